@@ -1,0 +1,72 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+// Imports point one way. Each folder of src/ lists the others that it may import.
+const belowPeer = ['runtime', 'protocol', 'config', 'wire', 'media', 'link'];
+const mayImport = {
+  runtime: [],
+  protocol: ['runtime'],
+  config: ['runtime', 'protocol'],
+  wire: ['runtime', 'protocol'],
+  media: ['runtime', 'protocol'],
+  link: ['runtime', 'protocol'],
+  peer: belowPeer,
+  daemon: [...belowPeer, 'peer'],
+  cli: [...belowPeer, 'peer', 'daemon'],
+};
+
+function importDirection([folder, allowed]) {
+  const forbidden = [...Object.keys(mayImport), 'sim'].filter(
+    (other) => other !== folder && !allowed.includes(other),
+  );
+  const patterns = [
+    {
+      regex: `^(\\.\\./)+(${forbidden.join('|')})/`,
+      message: `src/${folder} may import only: ${allowed.join(', ') || 'itself'}.`,
+    },
+  ];
+  if (folder === 'protocol') {
+    patterns.push({ regex: '^node:', message: 'The protocol does no I/O.' });
+  }
+  return {
+    files: [`src/${folder}/**/*.ts`],
+    rules: { 'no-restricted-imports': ['error', { patterns }] },
+  };
+}
+
+const injected = 'Use the injected clock and random source, so that a seed replays any run.';
+
+export default defineConfig(
+  { ignores: ['dist'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: ['src/**/*.ts', 'sim/**/*.ts'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+    },
+  },
+  Object.entries(mayImport).map(importDirection),
+  {
+    files: ['src/{protocol,wire,peer}/**/*.ts', 'src/media/{h264,rtp}/**/*.ts'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        ...['setTimeout', 'setInterval', 'setImmediate', 'performance'].map((name) => ({
+          name,
+          message: injected,
+        })),
+      ],
+      'no-restricted-properties': [
+        'error',
+        { object: 'Math', property: 'random', message: injected },
+        { object: 'Date', property: 'now', message: injected },
+      ],
+    },
+  },
+);
