@@ -1,0 +1,29 @@
+import { execFileSync } from 'node:child_process';
+
+const ffmpeg = (...args) =>
+  execFileSync('ffmpeg', ['-nostdin', '-v', 'error', ...args], {
+    encoding: 'utf8',
+    stdio: 'pipe',
+    maxBuffer: 2 ** 26,
+  });
+
+/** The MD5 of each picture that ffmpeg decodes from a file, in display order. */
+export function frameHashes(file) {
+  const output = '-map 0:v:0 -vsync passthrough -autoscale 0 -f framemd5 -'.split(' ');
+  return ffmpeg('-i', `file:${file}`, ...output)
+    .split('\n')
+    .filter((line) => line !== '' && !line.startsWith('#'))
+    .map((line) => line.split(',').at(-1).trim());
+}
+
+/**
+ * Encodes a test pattern and returns `path`, whose extension picks the container. By default it is
+ * 30 frames of 160x120 H.264 at 30 a second, with a keyframe every 10 and no B-frames. Later
+ * options win, so `extraArgs` can change any of that: `['-bf', '2', '-frames:v', '60']`.
+ */
+export function makeClip(path, extraArgs = []) {
+  const input = '-f lavfi -i testsrc2=size=160x120:rate=30';
+  const output = '-frames:v 30 -c:v libx264 -preset veryfast -threads 1 -g 10 -bf 0';
+  ffmpeg(...`${input} ${output}`.split(' '), ...extraArgs, '-y', `file:${path}`);
+  return path;
+}
