@@ -1,0 +1,61 @@
+import type { FileHandle } from 'node:fs/promises';
+import { McvError } from '../../runtime/errors.js';
+import { packageFile } from '../../runtime/package-file.js';
+import type { VideoFrame } from '../frame.js';
+import { fitsInFrame, frameTooLarge, totalBytes } from '../h264/nal.js';
+import { looksLikeAnnexB, readAnnexB } from './annex-b.js';
+import type { Notify } from './source.js';
+import type { Splicer } from './splicer.js';
+
+const HEAD_BYTES = 4096;
+const CHUNK_BYTES = 256 * 1024;
+const MP4_FIRST_BOXES = ['ftyp', 'styp', 'moov', 'mdat', 'free', 'skip', 'wide'];
+
+/** Reads a file once, from its start. */
+export type FileReader = () => AsyncIterable<VideoFrame>;
+
+export const sourcePath = (spec: string): string =>
+  spec === 'sample' ? packageFile('assets/sample.mp4') : spec;
+
+export async function readHead(file: FileHandle): Promise<Buffer> {
+  const { buffer, bytesRead } = await file.read(Buffer.alloc(HEAD_BYTES), { position: 0 });
+  if (bytesRead === 0) throw new McvError('invalid', 'the file is empty');
+  return buffer.subarray(0, bytesRead);
+}
+
+/** A reader for H.264 in MP4 or Annex B, told by content. Any other file is for ffmpeg. */
+export async function h264Reader(
+  file: FileHandle,
+  notify: Notify,
+): Promise<FileReader | undefined> {
+  const head = await readHead(file);
+  if (MP4_FIRST_BOXES.includes(head.toString('latin1', 4, 8))) {
+    const { holdsH264, readMp4 } = await import('./mp4.js');
+    return (await holdsH264(file)) ? () => readMp4(file, notify) : undefined;
+  }
+  return looksLikeAnnexB(head) ? () => readAnnexB(chunksOf(file)) : undefined;
+}
+
+async function* chunksOf(file: FileHandle): AsyncGenerator<Uint8Array> {
+  for (let position = 0; ;) {
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(CHUNK_BYTES), { position });
+    if (bytesRead === 0) return;
+    position += bytesRead;
+    yield buffer.subarray(0, bytesRead);
+  }
+}
+
+/** One pass over a file or pipe, from its first keyframe, as the next run of `splicer`. */
+export async function* onePass(
+  frames: AsyncIterable<VideoFrame>,
+  splicer: Splicer,
+): AsyncGenerator<VideoFrame> {
+  splicer.restart();
+  let started = false;
+  for await (const frame of frames) {
+    if (!fitsInFrame(totalBytes(frame.nalUnits), frame.nalUnits.length)) throw frameTooLarge();
+    started ||= frame.keyframe;
+    if (started) yield { ...frame, timestamp: splicer.place(frame) };
+  }
+  if (!started) throw new McvError('invalid', 'it has no H.264 keyframe to start from');
+}

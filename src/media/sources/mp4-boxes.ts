@@ -1,0 +1,95 @@
+import type { FileHandle } from 'node:fs/promises';
+
+// Two facts about an MP4 file that mediabunny does not tell: whether it is cut short, and where
+// its edit list ends. Box layouts are those of ISO/IEC 14496-12.
+
+interface Box {
+  type: string;
+  /** The offsets of its content. `end` may lie beyond its parent, if the file is cut short. */
+  start: number;
+  end: number;
+}
+
+const EDIT_LIST_BYTES = 256;
+
+/** Reads as zeros what lies beyond the end of the file. */
+async function readAt(file: FileHandle, position: number, length: number): Promise<Buffer> {
+  return (await file.read(Buffer.alloc(length), 0, length, position)).buffer;
+}
+
+async function* boxesIn(file: FileHandle, parent: Omit<Box, 'type'>): AsyncGenerator<Box> {
+  for (let position = parent.start; position + 8 <= parent.end;) {
+    const header = await readAt(file, position, 16);
+    const large = header.readUInt32BE(0) === 1;
+    const size = large ? Number(header.readBigUInt64BE(8)) : header.readUInt32BE(0);
+    const start = position + (large ? 16 : 8);
+    const end = size === 0 ? parent.end : position + size;
+    if (end < start) return;
+    yield { type: header.toString('latin1', 4, 8), start, end };
+    position = end;
+  }
+}
+
+async function child(
+  file: FileHandle,
+  parent: Omit<Box, 'type'> | undefined,
+  type: string,
+): Promise<Box | undefined> {
+  if (!parent) return undefined;
+  for await (const box of boxesIn(file, parent)) {
+    if (box.type === type) return { ...box, end: Math.min(box.end, parent.end) };
+  }
+  return undefined;
+}
+
+/** The field after the two dates: the timescale of `mvhd`, the track ID of `tkhd`. */
+async function fieldAfterDates(file: FileHandle, box: Box | undefined): Promise<number> {
+  if (!box) return 0;
+  const content = await readAt(file, box.start, 24);
+  return content.readUInt32BE(content[0] === 1 ? 20 : 12);
+}
+
+export async function isCutShort(file: FileHandle): Promise<boolean> {
+  const { size } = await file.stat();
+  let hasIndex = false;
+  for await (const { type, end } of boxesIn(file, { start: 0, end: size })) {
+    // Phones append trailers that are not boxes, so only the boxes that matter count.
+    if (end > size && ['moov', 'moof', 'mdat'].includes(type)) return true;
+    hasIndex ||= type === 'moov';
+  }
+  return !hasIndex;
+}
+
+/** When a track's presentation ends, in seconds; Infinity unless it has exactly one finite edit. */
+export async function editListEndSeconds(file: FileHandle, trackId: number): Promise<number> {
+  const moov = await child(file, { start: 0, end: (await file.stat()).size }, 'moov');
+  const timescale = await fieldAfterDates(file, await child(file, moov, 'mvhd'));
+  // The edit list of a fragmented file is written before its length is known.
+  if (!moov || timescale === 0 || (await child(file, moov, 'mvex'))) return Infinity;
+
+  for await (const trak of boxesIn(file, moov)) {
+    if (trak.type !== 'trak') continue;
+    trak.end = Math.min(trak.end, moov.end);
+    if ((await fieldAfterDates(file, await child(file, trak, 'tkhd'))) !== trackId) continue;
+    const elst = await child(file, await child(file, trak, 'edts'), 'elst');
+    if (elst) return editedLength(await readAt(file, elst.start, EDIT_LIST_BYTES)) / timescale;
+  }
+  return Infinity;
+}
+
+function editedLength(elst: Buffer): number {
+  const width = elst[0] === 1 ? 8 : 4;
+  const entryBytes = 2 * width + 4;
+  const end = 8 + elst.readUInt32BE(4) * entryBytes;
+  if (end > elst.length) return Infinity;
+
+  let length = 0;
+  const shown = [];
+  for (let at = 8; at < end; at += entryBytes) {
+    const duration = width === 8 ? Number(elst.readBigUInt64BE(at)) : elst.readUInt32BE(at);
+    length += duration;
+    // A media time of -1 is an empty edit, which only delays the start.
+    if (elst.readInt32BE(at + width) !== -1) shown.push(duration);
+  }
+  return shown.length === 1 && shown[0]! > 0 ? length : Infinity;
+}

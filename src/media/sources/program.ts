@@ -1,0 +1,74 @@
+import { type ChildProcessWithoutNullStreams, spawn, spawnSync } from 'node:child_process';
+import { accessSync, constants, statSync } from 'node:fs';
+import { delimiter, isAbsolute, join } from 'node:path';
+
+const LONGEST_LINE = 1000;
+
+/** The path of a program on PATH. */
+export function findProgram(name: string): string | undefined {
+  return (process.env.PATH ?? '')
+    .split(delimiter)
+    .filter((folder) => isAbsolute(folder))
+    .map((folder) => join(folder, name))
+    .find((path) => {
+      try {
+        accessSync(path, constants.X_OK);
+        return statSync(path).isFile();
+      } catch {
+        return false;
+      }
+    });
+}
+
+/** Node cannot ask the kernel to kill a child when we die, but util-linux's setpriv can. */
+function dieWithParent(): string[] {
+  const setpriv = findProgram('setpriv');
+  if (!setpriv) return [];
+  const { stdout } = spawnSync(setpriv, ['--help'], { encoding: 'utf8' });
+  return stdout?.includes('--pdeathsig') ? [setpriv, '--pdeathsig', 'KILL', '--'] : [];
+}
+
+export interface Program {
+  child: ChildProcessWithoutNullStreams;
+  /** Resolves once it has ended and all that it logged is reported, with whether it succeeded. */
+  ended: Promise<boolean>;
+  kill(): Promise<void>;
+}
+
+/** Runs a program with no shell, and reports its standard error as printable lines. */
+export function runProgram(path: string, args: string[], onLine: (line: string) => void): Program {
+  const [command, ...rest] = [...dieWithParent(), path, ...args];
+  // In a process group of its own, Ctrl-C reaches only us, and we end it in order.
+  const child = spawn(command!, rest, { detached: true });
+  // A write to a program that has gone reports that through its callback.
+  child.stdin.on('error', () => {});
+
+  let partial = '';
+  child.stderr.setEncoding('utf8').on('data', (text: string) => {
+    const lines = (partial + text).split(/[\r\n]/).map((line) => line.slice(0, LONGEST_LINE));
+    partial = lines.pop()!;
+    for (const line of lines) if (line.trim()) onLine(line.replace(/\p{Cc}/gu, ' ').trim());
+  });
+
+  let running = true;
+  const ended = new Promise<boolean>((resolve) => {
+    child.on('error', (error) => onLine(error.message));
+    child.on('close', (code) => {
+      running = false;
+      resolve(code === 0);
+    });
+  });
+
+  const kill = async (): Promise<void> => {
+    try {
+      // The whole group, because the program may be a wrapper script.
+      if (running && child.pid !== undefined) process.kill(-child.pid, 'SIGKILL');
+    } catch {
+      // It ended just now.
+    }
+    child.stdout.destroy();
+    child.stderr.destroy();
+    await ended;
+  };
+  return { child, ended, kill };
+}

@@ -1,0 +1,35 @@
+import { lookup } from 'node:dns/promises';
+import { McvError } from '../../runtime/errors.js';
+
+export interface RtpAddress {
+  host: string;
+  port: number;
+}
+
+export function parseRtpUrl(url: string): RtpAddress {
+  const [, host, port] = /^rtp:\/\/([\w.-]+):(\d{1,5})\/?$/i.exec(url) ?? [];
+  if (!host || Number(port) < 1 || Number(port) > 65535) {
+    throw new McvError(
+      'invalid',
+      'an RTP address is rtp://HOST:PORT, with an IPv4 host and a port from 1 to 65535',
+    );
+  }
+  return { host, port: Number(port) };
+}
+
+/** A host's IPv4 address and, if that is a multicast group, the interface to pin it to. */
+export async function resolveHost(
+  host: string,
+  interfaceAddress: string | undefined,
+): Promise<{ address: string; multicastInterface?: string }> {
+  const { address } = await lookup(host, 4).catch(() => {
+    throw new McvError('invalid', `cannot find the host ${host}`);
+  });
+  if (Number.parseInt(address, 10) >> 4 !== 0b1110) return { address };
+  // Unpinned multicast follows the default route, which may be a network that nobody named.
+  if (interfaceAddress) return { address, multicastInterface: interfaceAddress };
+  throw new McvError(
+    'failed',
+    `${host} is a multicast address, and there is no interface with an address to use it on`,
+  );
+}

@@ -1,0 +1,24 @@
+import type { Clock } from '../../runtime/clock.js';
+import type { VideoFrame } from '../frame.js';
+
+export interface VideoSource {
+  /** Yields in real time, counted from the first frame that is asked for. It can be read once. */
+  frames: AsyncIterable<VideoFrame>;
+  /** Ends `frames` and frees everything. */
+  close(): Promise<void>;
+}
+
+export interface SourceOptions {
+  /** Start a file again whenever it ends. */
+  loop?: boolean;
+  /** The only interface on which multicast may be joined. */
+  interfaceAddress?: string;
+  /** Gets one line for each thing that the user should know and that does not end the video. */
+  onNotice?(text: string): void;
+  /** Abandons the opening, or closes the source once it is open. */
+  signal?: AbortSignal;
+  /** Replaces real time, in tests. */
+  clock?: Clock;
+}
+
+export type Notify = (text: string) => void;
