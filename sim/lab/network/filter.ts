@@ -4,13 +4,26 @@ import { run, tool } from './tools.js';
 
 const TABLE = 'bridge lab';
 const RELAY_TABLE = 'netdev lab';
-const LOSS_SCALE = 1_000_000;
+
+// nftables cannot compare a random number with a value from a map, and a chain for each loss is
+// slow to load. So a link has a fade, of which each bit is one independent chance of loss:
+// together they let exp(-fade * FADE_STEP) of the packets through.
+const FADE_STEP = 1e-6;
+const FADE_BITS = 24;
+const TOTAL_FADE = 2 ** FADE_BITS;
+const DICE_SIDES = 1e9;
+
+const FADE_RULES = Array.from({ length: FADE_BITS }, (_, bit) => {
+  const losing = Math.round(-Math.expm1(-(2 ** bit) * FADE_STEP) * DICE_SIDES);
+  return `meta mark & ${2 ** bit} != 0 numgen random mod ${DICE_SIDES} < ${losing} drop`;
+});
 
 // The forward hook sees a multicast frame once for each port, so it can decide for each pair.
 // The input hook feeds the capture, which must not see a relayed packet a second time.
 // The priority must be below 0, as `filter` is: br_netfilter, once loaded, skips a chain at 0.
 const RULES = `table ${TABLE} {
-  map impaired { type ifname . ifname : verdict; }
+  map fades { type ifname . ifname : mark; }
+  chain fade { meta mark ${TOTAL_FADE} drop; ${FADE_RULES.join('; ')}; }
   chain prerouting {
     type filter hook prerouting priority filter;
     ether type != ip drop
@@ -19,7 +32,7 @@ const RULES = `table ${TABLE} {
   chain forward {
     type filter hook forward priority filter;
     oifname "${RELAY_PORT}" drop
-    iifname . oifname vmap @impaired
+    meta mark set iifname . oifname map @fades goto fade
   }
   chain input { type filter hook input priority filter; iifname "${RELAY_PORT}" drop; }
   chain output { type filter hook output priority filter; policy drop; }
@@ -34,7 +47,6 @@ export interface FilteredLink extends Link {
 export class Filter {
   readonly #namespaces: Namespaces;
   readonly #hosts: number[];
-  readonly #lossChains = new Set<number>();
   #links = new Map<number, FilteredLink>();
   #feedsRelay = false;
 
@@ -59,26 +71,18 @@ export class Filter {
 
   /** Changes all of the links at one instant, or none. */
   async apply(changes: FilteredLink[], revision: number): Promise<void> {
-    const before = changes.flatMap((link) => this.#links.get(pairOf(link)) ?? []);
-    const after = changes.filter((link) => droppedParts(link) > 0);
     const links = new Map(this.#links);
-    for (const link of before) links.delete(pairOf(link));
-    for (const link of after) links.set(pairOf(link), link);
-
-    const newChains = [...new Set(after.map(droppedParts))].filter(
-      (parts) => parts < LOSS_SCALE && !this.#lossChains.has(parts),
-    );
+    for (const link of changes) links.set(pairOf(link), link);
+    const oldFade = (link: Link): number => fadeOf(this.#links.get(pairOf(link)));
+    const changed = changes.filter((link) => fadeOf(link) !== oldFade(link));
+    const before = changed.filter((link) => oldFade(link) > 0);
+    const after = changed.filter((link) => fadeOf(link) > 0);
     await this.#nft('change the links', [
-      ...newChains.map(
-        (parts) =>
-          `table ${TABLE} { chain lose_${parts} { numgen random mod ${LOSS_SCALE} < ${parts} drop; }; }`,
-      ),
       ...elements('delete', before.map(ports)),
-      ...elements('add', after.map(portsAndVerdict)),
+      ...elements('add', after.map(portsAndFade)),
       ...(this.#feedsRelay ? relayRules([...links.values()], revision) : []),
     ]);
     this.#links = links;
-    for (const parts of newChains) this.#lossChains.add(parts);
   }
 
   #nft(purpose: string, lines: string[]): Promise<string> {
@@ -86,9 +90,10 @@ export class Filter {
   }
 }
 
-/** How many in LOSS_SCALE the bridge drops. Three digits keep the number of chains bounded. */
-function droppedParts({ relayed, conditions: { reachable, loss } }: FilteredLink): number {
-  return relayed || !reachable ? LOSS_SCALE : Math.ceil(Number((loss * LOSS_SCALE).toPrecision(3)));
+function fadeOf(link: FilteredLink | undefined): number {
+  if (!link) return 0;
+  if (link.relayed || !link.conditions.reachable) return TOTAL_FADE;
+  return Math.min(TOTAL_FADE, Math.ceil(-Math.log1p(-link.conditions.loss) / FADE_STEP));
 }
 
 function relayRules(links: FilteredLink[], revision: number): string[] {
@@ -103,12 +108,8 @@ function relayRules(links: FilteredLink[], revision: number): string[] {
 }
 
 const ports = ({ from, to }: Link): string => `${portOf(from)} . ${portOf(to)}`;
-
-function portsAndVerdict(link: FilteredLink): string {
-  const parts = droppedParts(link);
-  return `${ports(link)} : ${parts === LOSS_SCALE ? 'drop' : `goto lose_${parts}`}`;
-}
+const portsAndFade = (link: FilteredLink): string => `${ports(link)} : ${fadeOf(link)}`;
 
 function elements(verb: 'add' | 'delete', items: string[]): string[] {
-  return items.length === 0 ? [] : [`${verb} element ${TABLE} impaired { ${items.join(', ')} }`];
+  return items.length === 0 ? [] : [`${verb} element ${TABLE} fades { ${items.join(', ')} }`];
 }

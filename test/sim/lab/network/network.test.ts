@@ -86,8 +86,8 @@ describe.skipIf(lacks(...LAB_NEEDS))('a lab network', () => {
 
   // The kernel's dice take no seed, so each bound is over six standard deviations away.
   it.each([
-    { conditions: { loss: 0.3 }, shortest: 1.15, longest: 1.8 },
-    { conditions: { loss: 0.3, burst: 5 }, shortest: 3, longest: 8 },
+    { conditions: { loss: 0.3 }, tolerance: 0.05, shortest: 1.15, longest: 1.8 },
+    { conditions: { loss: 0.3, burst: 5 }, tolerance: 0.12, shortest: 3, longest: 8 },
   ])('loses packets on one link alone with $conditions', async (expected) => {
     await network.setLinks([link('a', 'b', expected.conditions)]);
     for (const hundreds of numbers(40)) {
@@ -98,9 +98,15 @@ describe.skipIf(lacks(...LAB_NEEDS))('a lab network', () => {
     const heard = labels(await heardByB());
     const lost = 4000 - heard.length;
     const runs = heard.filter((label, index) => label !== (heard[index - 1] ?? -1) + 1).length;
-    expect(Math.abs(lost / 4000 - 0.3)).toBeLessThan(0.12);
+    expect(Math.abs(lost / 4000 - 0.3)).toBeLessThan(expected.tolerance);
     expect(lost / runs).toBeGreaterThan(expected.shortest);
     expect(lost / runs).toBeLessThan(expected.longest);
+  });
+
+  it('passes nothing at total loss', async () => {
+    await network.setLinks([link('a', 'b', { loss: 1 })]);
+    await a.send(network.address('b'), numbers(100));
+    expect(await heardByB()).toEqual([]);
   });
 
   it('doubles packets on one link alone', async () => {
