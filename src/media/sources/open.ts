@@ -66,9 +66,10 @@ export async function openSource(spec: string, options: SourceOptions = {}): Pro
 /** A URL is named by its host alone, because any other part of it may hold a password. */
 function nameOf(spec: string): string {
   if (spec === '-') return 'standard input';
-  const [, scheme, rest] = /^(\w+:\/\/)(.*)/s.exec(spec) ?? [];
+  const [, scheme, rest] = /^(\w+:\/\/|rtsps?:)(.*)/is.exec(spec) ?? [];
   if (rest === undefined) return spec;
-  return scheme + (/^[\w.:[\]-]*/.exec(rest.slice(rest.lastIndexOf('@') + 1))?.[0] ?? '');
+  // With an @ further on, there is no telling where a password ends.
+  return scheme + (/^(?:[^/?#]*@)?([\w.:[\]-]+)(?:[/?#][^@]*)?$/.exec(rest)?.[1] ?? '…');
 }
 
 async function start(spec: string, opening: Opening): Promise<void> {

@@ -1,0 +1,135 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { FlvReader } from '../../../src/media/sources/flv.js';
+import { parseAvcConfiguration, splitSample } from '../../../src/media/sources/length-prefixed.js';
+import { editListEndSeconds, isCutShort } from '../../../src/media/sources/mp4-boxes.js';
+import { parseRtpUrl } from '../../../src/media/sources/rtp-address.js';
+import { h264StreamOf } from '../../../src/media/sources/sdp.js';
+import { Splicer } from '../../../src/media/sources/splicer.js';
+import { McvError } from '../../../src/runtime/errors.js';
+import { packageFile } from '../../../src/runtime/package-file.js';
+import { lacks } from '../../support/needs.js';
+import { scratchFolder } from '../../support/scratch.js';
+import { makeClip } from '../../support/video.js';
+
+const folder = scratchFolder();
+const damage = (length) => fc.array(fc.tuple(fc.nat(length - 1), fc.nat(255)), { maxLength: 9 });
+
+function damaged(bytes, changes) {
+  const copy = Buffer.from(bytes);
+  for (const [index, value] of changes) copy[index] = value;
+  return copy;
+}
+
+function expectResultOrRefusal(parse) {
+  try {
+    parse();
+  } catch (error) {
+    expect(error).toBeInstanceOf(McvError);
+  }
+}
+
+describe('length-prefixed H.264', () => {
+  it('gives back the NAL units, for each size of prefix', () => {
+    const nalUnits = fc.array(fc.uint8Array({ minLength: 1, maxLength: 200 }));
+    fc.assert(
+      fc.property(nalUnits, fc.constantFrom(1, 2, 4), (units, size) => {
+        const sample = units.flatMap((nal) => [...Array(size - 1).fill(0), nal.length, ...nal]);
+        expect(splitSample(Uint8Array.from(sample), size)).toEqual(units);
+      }),
+    );
+  });
+
+  it('reads or refuses any bytes', () => {
+    fc.assert(
+      fc.property(fc.uint8Array({ max: 3, maxLength: 40 }), (bytes) => {
+        expectResultOrRefusal(() => splitSample(bytes, 2));
+        expectResultOrRefusal(() => parseAvcConfiguration(bytes));
+      }),
+    );
+  });
+});
+
+describe('MP4 boxes', () => {
+  it('find the end of the edit, and survive damage and cuts', async () => {
+    const sample = readFileSync(packageFile('assets/sample.mp4'));
+    async function inspect(bytes) {
+      writeFileSync(join(folder, 'boxes.mp4'), bytes);
+      const file = await open(join(folder, 'boxes.mp4'));
+      const reading = Promise.all([editListEndSeconds(file, 1), isCutShort(file)]);
+      return reading.finally(() => file.close());
+    }
+    expect(await inspect(sample)).toEqual([4, false]);
+    await fc.assert(
+      fc.asyncProperty(damage(320), fc.nat(2000), async (changes, length) => {
+        const [endSeconds] = await inspect(damaged(sample.subarray(0, length), changes));
+        expect(endSeconds).toBeGreaterThan(0);
+      }),
+    );
+  });
+});
+
+describe.skipIf(lacks('ffmpeg'))('FLV', () => {
+  it('gives the same frames however it is cut into chunks, and survives damage', () => {
+    const flv = readFileSync(makeClip(join(folder, 'clip.flv'), ['-s', '32x32', '-frames:v', '6']));
+    const whole = new FlvReader().push(flv);
+    expect(whole).toHaveLength(6);
+    fc.assert(
+      fc.property(fc.integer({ min: 1, max: 99 }), damage(flv.length), (size, changes) => {
+        const reader = new FlvReader();
+        const frames = [];
+        for (let at = 0; at < flv.length; at += size) {
+          frames.push(...reader.push(flv.subarray(at, at + size)));
+        }
+        expect(frames).toEqual(whole);
+        expectResultOrRefusal(() => new FlvReader().push(damaged(flv, changes)));
+      }),
+    );
+  });
+});
+
+describe('addresses', () => {
+  const sdp = Buffer.from(
+    'v=0\nc=IN IP4 239.1.2.3/1\nm=audio 5002 RTP/AVP 0\nm=video 5004 RTP/AVP 97\n' +
+      'a=rtpmap:97 H264/90000\na=fmtp:97 packetization-mode=1; sprop-parameter-sets=Zw==,aA==\n',
+  );
+
+  it('come from an SDP, with the parameter sets', () => {
+    expect(h264StreamOf(sdp.toString())).toEqual({
+      host: '239.1.2.3',
+      port: 5004,
+      payloadType: 97,
+      parameterSets: [Buffer.of(0x67), Buffer.of(0x68)],
+    });
+  });
+
+  it('are read or refused, whatever the text', () => {
+    fc.assert(
+      fc.property(damage(sdp.length), fc.string(), (changes, text) => {
+        expectResultOrRefusal(() => h264StreamOf(damaged(sdp, changes).toString()));
+        expectResultOrRefusal(() => parseRtpUrl(`rtp://${text}`));
+      }),
+      { numRuns: 500 },
+    );
+  });
+});
+
+describe('Splicer', () => {
+  it('puts no keyframe before an earlier frame, whatever the timestamps', () => {
+    const frames = fc.array(fc.record({ timestamp: fc.maxSafeInteger(), keyframe: fc.boolean() }));
+    fc.assert(
+      fc.property(frames, (all) => {
+        const splicer = new Splicer();
+        let latest = -Infinity;
+        for (const { timestamp, keyframe } of all) {
+          const time = splicer.place({ timestamp: timestamp % 2 ** 40, keyframe });
+          if (keyframe) expect(time).toBeGreaterThanOrEqual(latest);
+          latest = Math.max(latest, time);
+        }
+      }),
+    );
+  });
+});

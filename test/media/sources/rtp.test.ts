@@ -1,0 +1,132 @@
+import { execFile } from 'node:child_process';
+import { statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { describe, expect, it } from 'vitest';
+import { buildRtp } from '../../../src/media/rtp/packet.js';
+import { packetize } from '../../../src/media/rtp/packetizer.js';
+import { openSink } from '../../../src/media/sinks/open.js';
+import { openSource } from '../../../src/media/sources/open.js';
+import { RtpFollower } from '../../../src/media/sources/rtp-follower.js';
+import { VirtualClock } from '../../../src/runtime/virtual-clock.js';
+import { lacks } from '../../support/needs.js';
+import { scratchFolder } from '../../support/scratch.js';
+import { frameHashes, makeClip } from '../../support/video.js';
+import { boundSocket, bytesOf, ffmpeg, framesOf, freePorts, record, take } from './support.js';
+
+const folder = scratchFolder();
+const sample = await framesOf('sample');
+
+describe('an RTP source', () => {
+  it.each([
+    ['unicast', '127.0.0.1'],
+    ['multicast pinned to loopback', '239.77.9.9'],
+  ])('gets every frame from an RTP sink by %s, and ends on BYE', async (_, host) => {
+    const url = `rtp://${host}:${await freePorts()}`;
+    const options = { interfaceAddress: '127.0.0.1' };
+    const source = await openSource(url, options);
+    const received = take(source, Infinity);
+    const sink = await openSink(url, options);
+    for (const frame of sample.slice(0, 40)) await sink.write(frame);
+    await sink.close();
+    const frames = await received;
+    expect(bytesOf(frames)).toEqual(bytesOf(sample.slice(0, 40)));
+    expect(frames.at(-1).timestamp).toBe(39 * 3000);
+  });
+
+  it('refuses multicast with no interface, as does the sink', async () => {
+    await expect(openSource('rtp://239.77.9.9:5004', {})).rejects.toThrow(/no interface/);
+    await expect(openSink('rtp://239.77.9.9:5004', {})).rejects.toThrow(/no interface/);
+  });
+
+  it('reports a port in use, and frees its own', async () => {
+    const port = await freePorts();
+    const source = await openSource(`rtp://127.0.0.1:${port}`, {});
+    await expect(openSource(`rtp://127.0.0.1:${port}`, {})).rejects.toThrow(/in use/);
+    await source.close();
+    for (const freed of [port, port + 1]) (await boundSocket(freed)).close();
+  });
+});
+
+describe('following senders', () => {
+  function following() {
+    const clock = new VirtualClock();
+    const frames = [];
+    const follower = new RtpFollower({
+      clock,
+      notify: () => {},
+      onFrame: (frame) => frames.push(frame),
+      onEnd: () => {},
+    });
+    const sender = (ssrc, sequence) => (frame) =>
+      packetize(frame.nalUnits, 1200).forEach((payload, index, { length }) => {
+        const header = { ssrc, sequence: sequence++, timestamp: frame.timestamp };
+        follower.receive(buildRtp(96, { ...header, marker: index === length - 1, payload }));
+      });
+    return { clock, frames, sender };
+  }
+  const clip = sample.slice(0, 20);
+
+  it('goes on from the first frame of a camera that returns', () => {
+    const { clock, frames, sender } = following();
+    for (const send of [sender(1, 100), sender(2, 9000)]) {
+      for (const frame of clip) {
+        send(frame);
+        clock.advance(33);
+      }
+    }
+    expect(bytesOf(frames)).toEqual(bytesOf([...clip, ...clip]));
+    expect(frames[20].timestamp).toBeGreaterThan(frames[19].timestamp);
+  });
+
+  it('ignores a second sender while the first is heard', () => {
+    const { clock, frames, sender } = following();
+    const [first, second] = [sender(1, 100), sender(2, 9000)];
+    clip.forEach((frame, index) => {
+      first(frame);
+      second(sample[30 + index]);
+      clock.advance(33);
+    });
+    expect(bytesOf(frames)).toEqual(bytesOf(clip));
+  });
+});
+
+describe.skipIf(lacks('ffmpeg'))("ffmpeg's own RTP", () => {
+  const rtpTo = (url) => ['-c', 'copy', '-f', 'rtp', '-rtpflags', 'send_bye', url];
+
+  async function send({ sdp = false, filter = [] }) {
+    const clip = makeClip(join(folder, 'clip.mp4'), ['-bf', '2', '-frames:v', '15']);
+    const url = `rtp://127.0.0.1:${await freePorts()}`;
+    const description = join(folder, 'stream.txt');
+    if (sdp) writeFileSync(description, ffmpeg('-i', clip, '-frames:v', '0', ...rtpTo(url)));
+    const source = await openSource(sdp ? description : url, {});
+    const [frames] = await Promise.all([
+      take(source, Infinity),
+      promisify(execFile)('ffmpeg', ['-nostdin', '-re', '-i', clip, ...filter, ...rtpTo(url)]),
+    ]);
+    expect(frameHashes(await record(frames, join(folder, 'out.mp4')))).toEqual(frameHashes(clip));
+  }
+
+  it('works with SPS and PPS only in the SDP', () => send({ sdp: true }));
+  it('works with SPS and PPS in the stream', () =>
+    send({ filter: ['-bsf:v', 'h264_mp4toannexb'] }));
+  it('loses none of a 300 KB keyframe while we stall, or else has warned of that', async () => {
+    const noise = ['-vf', 'scale=640:360,noise=alls=99', '-qp', '8', '-frames:v', '1'];
+    const clip = makeClip(join(folder, 'noise.h264'), noise);
+    expect(statSync(clip).size).toBeGreaterThan(300_000);
+    const url = `rtp://127.0.0.1:${await freePorts()}`;
+    const notices = [];
+    const source = await openSource(url, { onNotice: (text) => notices.push(text) });
+    if (notices.length > 0) {
+      await source.close();
+      return expect(notices).toEqual([expect.stringMatching(/receive buffer is only \d+ KiB/)]);
+    }
+    // This blocks our thread until all is sent.
+    ffmpeg('-i', clip, ...rtpTo(url));
+    expect(bytesOf(await take(source, Infinity))).toEqual(bytesOf(await framesOf(clip)));
+  });
+
+  it('says what to do when SPS and PPS never come', async () => {
+    await expect(send({})).rejects.toThrow(/h264_mp4toannexb/);
+  });
+});

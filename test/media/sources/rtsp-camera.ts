@@ -1,0 +1,59 @@
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { NalType, nalType } from '../../../src/media/h264/nal.js';
+import { buildRtp } from '../../../src/media/rtp/packet.js';
+import { packetize } from '../../../src/media/rtp/packetizer.js';
+
+const isParameterSet = (nal) => [NalType.sps, NalType.pps].includes(nalType(nal));
+
+/**
+ * An RTSP camera on loopback that has its SPS and PPS only in the SDP. It sends each client all of
+ * `frames` at once and then falls silent.
+ */
+export async function rtspCamera(frames) {
+  const sets = frames[0].nalUnits.filter(isParameterSet);
+  const sdp = [
+    ...['v=0', 'o=- 0 0 IN IP4 127.0.0.1', 's=camera', 'c=IN IP4 127.0.0.1', 't=0 0'],
+    ...['m=video 0 RTP/AVP 96', 'a=rtpmap:96 H264/90000', 'a=control:video'],
+    'a=fmtp:96 packetization-mode=1;sprop-parameter-sets=' +
+      sets.map((nal) => Buffer.from(nal).toString('base64')).join(','),
+    '',
+  ].join('\r\n');
+  const camera = { clients: new Set(), refusing: false };
+
+  function play(client) {
+    let sequence = 1;
+    for (const { nalUnits, timestamp } of frames) {
+      const picture = nalUnits.filter((nal) => !isParameterSet(nal));
+      packetize(picture, 1200).forEach((payload, index, { length }) => {
+        const marker = index === length - 1;
+        const rtp = buildRtp(96, { ssrc: 7, sequence: sequence++, timestamp, marker, payload });
+        client.write(Buffer.concat([Buffer.from([36, 0, rtp.length >> 8, rtp.length]), rtp]));
+      });
+    }
+  }
+
+  const server = createServer((client) => {
+    camera.clients.add(client);
+    client.on('close', () => camera.clients.delete(client)).on('error', () => {});
+    client.on('data', (data) => {
+      const [, method, number] = /^([A-Z_]+) .*CSeq: (\d+)/s.exec(data.toString()) ?? [];
+      if (!method) return;
+      const body = method === 'DESCRIBE' ? sdp : '';
+      const head = [
+        camera.refusing ? 'RTSP/1.0 401 Unauthorized' : 'RTSP/1.0 200 OK',
+        ...[`CSeq: ${number}`, 'Session: 1', `Content-Length: ${body.length}`],
+        'Transport: RTP/AVP/TCP;unicast;interleaved=0-1',
+      ];
+      client.write(`${head.join('\r\n')}\r\n\r\n${body}`);
+      if (method === 'PLAY') play(client);
+    });
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return Object.assign(camera, {
+    url: `rtsp://admin:hunter2@127.0.0.1:${server.address().port}/live?token=hunter2`,
+    hangUp: () => camera.clients.forEach((client) => client.end()),
+    /** Resolves only once every client has gone. */
+    stop: () => once(server.close(), 'close'),
+  });
+}

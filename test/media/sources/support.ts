@@ -1,0 +1,102 @@
+import { execFileSync } from 'node:child_process';
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { openSink } from '../../../src/media/sinks/open.js';
+import { loadClip } from '../../../src/media/sources/clip.js';
+import { openSource } from '../../../src/media/sources/open.js';
+import { VirtualClock } from '../../../src/runtime/virtual-clock.js';
+
+export const ffmpeg = (...args) =>
+  execFileSync('ffmpeg', ['-nostdin', '-v', 'error', '-y', ...args], { encoding: 'utf8' });
+
+export const probe = (file, entries) =>
+  execFileSync(
+    'ffprobe',
+    ['-v', 'fatal', '-select_streams', 'v', '-show_entries', entries, '-of', 'json', file],
+    { encoding: 'utf8' },
+  );
+
+/** When each picture is shown, in milliseconds after the first. */
+export function showTimes(file) {
+  const times = JSON.parse(probe(file, 'frame=pts_time')).frames.map((f) => 1000 * f.pts_time);
+  return times.map((time) => time - times[0]);
+}
+
+/** A clock that jumps to each deadline as soon as it is set. */
+export function hastyClock() {
+  let now = 0;
+  return {
+    now: () => now,
+    wallTime: () => now,
+    setTimeout(callback, delayMs) {
+      now += delayMs;
+      return setImmediate(callback);
+    },
+    clearTimeout: clearImmediate,
+  };
+}
+
+/** A virtual clock that tells a test when the code under test starts to wait on it. */
+export class WatchedClock extends VirtualClock {
+  onTimer = (delayMs) => void delayMs;
+
+  setTimeout(callback, delayMs) {
+    const handle = super.setTimeout(callback, delayMs);
+    this.onTimer(delayMs);
+    return handle;
+  }
+}
+
+/** Reads a source to its end, or `limit` frames of it, without waiting for real time. */
+export async function readAll(spec, { limit = Infinity, ...options } = {}) {
+  const result = { frames: [], notices: [], error: undefined };
+  const onNotice = (text) => result.notices.push(text);
+  const source = await openSource(spec, { clock: hastyClock(), onNotice, ...options });
+  try {
+    for await (const frame of source.frames) if (result.frames.push(frame) >= limit) break;
+  } catch (error) {
+    result.error = error;
+  }
+  await source.close();
+  return result;
+}
+
+export async function take(source, count) {
+  const frames = [];
+  const iterator = source.frames[Symbol.asyncIterator]();
+  while (frames.length < count) {
+    const { done, value } = await iterator.next();
+    if (done) break;
+    frames.push(value);
+  }
+  return frames;
+}
+
+export const framesOf = async (spec) => (await loadClip(spec)).frames.map(({ frame }) => frame);
+
+export async function record(frames, path) {
+  const sink = await openSink(path, {});
+  for (const frame of frames) await sink.write(frame);
+  await sink.close();
+  return path;
+}
+
+export const bytesOf = (frames) =>
+  frames.map(({ nalUnits }) => nalUnits.map((nal) => Buffer.from(nal).toString('base64')));
+
+export async function boundSocket(port = 0) {
+  const socket = createSocket('udp4');
+  await once(socket.bind(port, '127.0.0.1'), 'listening');
+  return socket;
+}
+
+/** A loopback port that is free, as is the one above it. */
+export async function freePorts() {
+  for (;;) {
+    const first = await boundSocket();
+    const { port } = first.address();
+    const second = await boundSocket(port + 1).catch(() => undefined);
+    await Promise.all([first, second].map((socket) => socket && once(socket.close(), 'close')));
+    if (second) return port;
+  }
+}
