@@ -1,3 +1,4 @@
+import { H264_PAYLOAD_TYPE } from '../../protocol/messages.js';
 import { Timer, type Clock } from '../../runtime/clock.js';
 import { randomBits, type Random } from '../../runtime/random.js';
 import type { VideoFrame } from '../frame.js';
@@ -16,7 +17,6 @@ import {
 } from './rtcp.js';
 import { TICKS_PER_MS } from './timeline.js';
 
-export const H264_PAYLOAD_TYPE = 96;
 const REPORT_INTERVAL_MS = 1000;
 const MAX_REPORTERS = 256;
 

@@ -1,0 +1,18 @@
+import { Argument } from 'commander';
+import { newProgram, runProgram } from '../../src/cli/program.js';
+import { footprint } from './footprint.js';
+import { machine } from './measure.js';
+
+const BENCHMARKS: Record<string, () => Promise<void>> = { footprint };
+
+await runProgram(
+  newProgram('bench', 'Measure the figures of docs/performance.md.')
+    .addArgument(new Argument('[names...]', 'default: all').choices(Object.keys(BENCHMARKS)))
+    .action(async (names: string[]) => {
+      console.log(`${machine()}\n`);
+      for (const name of names.length > 0 ? names : Object.keys(BENCHMARKS)) {
+        console.log(`## ${name}\n`);
+        await BENCHMARKS[name]!();
+      }
+    }),
+);

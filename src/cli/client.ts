@@ -1,0 +1,100 @@
+import { type ClientRequest, type IncomingMessage, request } from 'node:http';
+import type { ApiError } from '../daemon/notices.js';
+import { McvError, causeOf, errorCode } from '../runtime/errors.js';
+
+export type Parameters = Record<string, string | number | boolean | undefined>;
+
+export interface Opened {
+  request: ClientRequest;
+  /** Rejects with the daemon's own error unless it accepted the request. */
+  response: Promise<IncomingMessage>;
+}
+
+export const daemonWentAway = (): McvError => new McvError('no-daemon', 'the daemon went away');
+
+/** The chunks of an answer. A connection that breaks is the daemon's going away. */
+export async function* chunksOf(response: IncomingMessage): AsyncGenerator<Buffer> {
+  try {
+    yield* response;
+  } catch {
+    throw daemonWentAway();
+  }
+}
+
+export async function* jsonLinesOf<Line>(response: IncomingMessage): AsyncGenerator<Line> {
+  const decoder = new TextDecoder();
+  let rest = '';
+  for await (const chunk of chunksOf(response)) {
+    const lines = (rest + decoder.decode(chunk, { stream: true })).split('\n');
+    rest = lines.pop()!;
+    for (const line of lines) yield JSON.parse(line) as Line;
+  }
+}
+
+async function jsonOf<Answer>(response: IncomingMessage): Promise<Answer> {
+  for await (const answer of jsonLinesOf<Answer>(response)) return answer;
+  throw daemonWentAway();
+}
+
+/** A client of the control API. */
+export class Client {
+  readonly #socketPath: string;
+
+  constructor(socketPath: string) {
+    this.#socketPath = socketPath;
+  }
+
+  /** Sends the head of a request. The caller writes any body, and ends it. */
+  open(method: 'GET' | 'POST', route: string, parameters: Parameters = {}): Opened {
+    const query = new URLSearchParams();
+    for (const [key, value] of Object.entries(parameters)) {
+      if (value !== undefined) query.set(key, String(value));
+    }
+    const path = `/v1/${route}?${query.toString()}`;
+    const outgoing = request({ socketPath: this.#socketPath, method, path, agent: false });
+    const response = new Promise<IncomingMessage>((resolve, reject) => {
+      outgoing.on('error', (error) => reject(this.#unreachable(error)));
+      outgoing.on('response', (incoming) => {
+        if (incoming.statusCode === 200) return resolve(incoming);
+        jsonOf<{ error: ApiError }>(incoming)
+          .then(({ error }) => reject(new McvError(error.kind, error.message)))
+          .catch(reject);
+      });
+    });
+    outgoing.flushHeaders();
+    return { request: outgoing, response };
+  }
+
+  stream(method: 'GET' | 'POST', route: string, parameters?: Parameters): Promise<IncomingMessage> {
+    const opened = this.open(method, route, parameters);
+    opened.request.end();
+    return opened.response;
+  }
+
+  async get<Answer>(route: string, parameters?: Parameters): Promise<Answer> {
+    return jsonOf(await this.stream('GET', route, parameters));
+  }
+
+  async post<Answer>(route: string, parameters?: Parameters): Promise<Answer> {
+    return jsonOf(await this.stream('POST', route, parameters));
+  }
+
+  #unreachable(error: Error): McvError {
+    const path = this.#socketPath;
+    switch (errorCode(error)) {
+      case 'ENOENT':
+      case 'ECONNREFUSED':
+        return new McvError(
+          'no-daemon',
+          `no daemon at ${path}; start one with "mcv daemon --config FILE", or pass --socket`,
+        );
+      case 'EACCES':
+        return new McvError('no-daemon', `cannot open ${path}: only its owner and its group may`);
+      case 'ECONNRESET':
+      case 'EPIPE':
+        return daemonWentAway();
+      default:
+        return new McvError('no-daemon', `cannot reach a daemon at ${path}: ${causeOf(error)}`);
+    }
+  }
+}

@@ -1,0 +1,154 @@
+import type { ClientRequest } from 'node:http';
+import type { TransmitNotice } from '../daemon/notices.js';
+import { frameRecord } from '../daemon/records.js';
+import { type VideoSource, openSource } from '../media/sources/open.js';
+import { describeOutcome } from '../peer/describe.js';
+import type { PeerStatus } from '../peer/status.js';
+import type { TransmitOptions } from '../peer/transmission.js';
+import { McvError } from '../runtime/errors.js';
+import { daemonWentAway, jsonLinesOf } from './client.js';
+import type { Invocation } from './command.js';
+import { detach, isDetached, reportToParent } from './detach.js';
+import { interruption } from './program.js';
+import { Progress } from './progress.js';
+import { clockTime, rate, size } from './units.js';
+
+export interface TransmitFlags extends TransmitOptions {
+  source?: string;
+  loop?: boolean;
+  detach?: boolean;
+}
+
+type Ended = Extract<TransmitNotice, { type: 'ended' }>;
+
+async function pump(source: VideoSource, request: ClientRequest): Promise<void> {
+  try {
+    for await (const frame of source.frames) {
+      await new Promise((written) => request.write(frameRecord(frame), written));
+    }
+  } finally {
+    request.end();
+  }
+}
+
+/** The source is opened here, not in the daemon, so that its path and rights are the caller's. */
+async function send(
+  { client, options }: Invocation<TransmitFlags>,
+  target: string,
+  onNotice: (notice: TransmitNotice) => void,
+): Promise<Ended | undefined> {
+  const { loop, override, anyway, queue, emergency } = options;
+  const signal = interruption();
+  const { link } = await client.get<PeerStatus>('status');
+  let source: VideoSource | undefined;
+  let sourceFailure: Error | undefined;
+  try {
+    if (options.source !== undefined) {
+      source = await openSource(options.source, {
+        loop,
+        signal,
+        interfaceAddress: link.address,
+        onNotice: (text) => onNotice({ type: 'source', text }),
+      });
+    }
+    const from = source ? { source: 'body' } : { source: 'camera', loop };
+    const { request, response } = client.open('POST', 'transmit', {
+      target,
+      override,
+      anyway,
+      queue,
+      emergency,
+      ...from,
+    });
+    let accepted = false;
+    signal.addEventListener('abort', () => {
+      // Stopping by name brings the closing figures. Hanging up frees the slot too.
+      if (accepted) client.post('stop', { target }).catch(() => request.destroy());
+      else request.destroy();
+    });
+    try {
+      const notices = jsonLinesOf<TransmitNotice>(await response);
+      accepted = true;
+      for await (const notice of notices) {
+        if (notice.type === 'ended') {
+          if (notice.error) throw new McvError(notice.error.kind, notice.error.message);
+          if (sourceFailure) throw sourceFailure;
+          return notice;
+        }
+        onNotice(notice);
+        if (notice.type === 'granted' && source) {
+          pump(source, request).catch((error: Error) => (sourceFailure = error));
+        }
+      }
+      throw daemonWentAway();
+    } finally {
+      request.destroy();
+    }
+  } catch (error) {
+    if (signal.aborted) return undefined;
+    throw error;
+  } finally {
+    await source?.close();
+  }
+}
+
+function show(notice: TransmitNotice, target: string, progress: Progress): void {
+  switch (notice.type) {
+    case 'queued':
+      return progress.note(
+        `Waiting for a slot in ${target}: number ${notice.position} in the queue`,
+      );
+    case 'granted':
+      progress.start();
+      return progress.note(`Transmitting to ${target}, granted by ${notice.by.name}`);
+    case 'warning':
+      return progress.note(`${Math.round(notice.remainingMs / 1000)} s of transmit time left`);
+    case 'source':
+      return progress.note(notice.text);
+    case 'progress':
+      return progress.update(notice);
+  }
+}
+
+function refusal(ended: Ended, target: string): McvError | undefined {
+  if (!('cause' in ended)) return undefined;
+  const hint = ended.cause === 'limit-reached' ? '; try --queue, --override or --anyway' : '';
+  return new McvError('refused', `${target}: ${describeOutcome(ended)}${hint}`);
+}
+
+export async function transmit(
+  invocation: Invocation<TransmitFlags>,
+  target: string,
+): Promise<void> {
+  const progress = new Progress();
+  const onNotice = (notice: TransmitNotice): void => show(notice, target, progress);
+  if (isDetached()) {
+    return reportToParent(async (report) => {
+      const ended = await send(invocation, target, report);
+      return ended && refusal(ended, target);
+    });
+  }
+  if (invocation.options.detach) {
+    const granted = await detach(invocation.options.source === '-', onNotice);
+    if (granted)
+      invocation.print(
+        granted,
+        `Transmitting in the background; to end it run: mcv stop ${target}`,
+      );
+    return;
+  }
+
+  const ended = await send(invocation, target, onNotice).finally(() => progress.clear());
+  if (!ended) return;
+  const { frames, bytes, droppedFrames } = ended;
+  const { elapsedMs } = progress;
+  const dropped = droppedFrames > 0 ? `; ${droppedFrames} more did not fit the link` : '';
+  const refused = refusal(ended, target);
+  if (invocation.options.json || frames > 0 || !refused) {
+    invocation.print(
+      ended,
+      `Sent ${frames} frames (${size(bytes)}) in ${clockTime(elapsedMs)}, ${rate(bytes, elapsedMs)}${dropped}`,
+    );
+  }
+  if (refused) throw refused;
+}

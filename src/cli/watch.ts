@@ -1,0 +1,89 @@
+import type { WatchNotice } from '../daemon/notices.js';
+import { readRecords } from '../daemon/records.js';
+import { totalBytes } from '../media/h264/nal.js';
+import { SinkClosed, openSink } from '../media/sinks/open.js';
+import type { PeerStatus } from '../peer/status.js';
+import type { Party } from '../protocol/messages.js';
+import { chunksOf, daemonWentAway } from './client.js';
+import type { Invocation } from './command.js';
+import { interruption } from './program.js';
+import { Progress } from './progress.js';
+import { clockTime, size } from './units.js';
+
+export interface WatchFlags {
+  from?: string;
+  output?: string;
+}
+
+interface Watched {
+  from?: Party;
+  frames: number;
+  bytes: number;
+  reason: string;
+  lostPackets?: number;
+  damagedFrames?: number;
+  skippedFrames?: number;
+}
+
+function summaryOf(watched: Watched, elapsedMs: number): string {
+  const { from, frames, bytes, reason, lostPackets, damagedFrames, skippedFrames } = watched;
+  if (!from) return 'No video came';
+  return [
+    `Received ${frames} frames (${size(bytes)}) from ${from.name} in ${clockTime(elapsedMs)}`,
+    lostPackets && `${lostPackets} packets were lost, which cost ${damagedFrames} frames`,
+    skippedFrames && `${skippedFrames} frames were skipped because the output was too slow`,
+    reason === 'silent' && `${from.name} fell silent`,
+    reason === 'call-ended' && 'we left the call',
+  ]
+    .filter(Boolean)
+    .join('; ');
+}
+
+/** The output is opened here, not in the daemon, so that its path and rights are the caller's. */
+export async function watch(invocation: Invocation<WatchFlags>, target: string): Promise<void> {
+  const { client, options } = invocation;
+  const signal = interruption();
+  const progress = new Progress();
+  const { link } = await client.get<PeerStatus>('status');
+  const sink = await openSink(options.output, { interfaceAddress: link.address, title: target });
+  const watched: Watched = { frames: 0, bytes: 0, reason: 'stopped' };
+
+  const { request, response } = client.open('GET', 'watch', { target, from: options.from });
+  signal.addEventListener('abort', () => request.destroy());
+  try {
+    request.end();
+    for await (const record of readRecords(chunksOf(await response))) {
+      if ('frame' in record) {
+        await sink.write(record.frame);
+        watched.frames++;
+        watched.bytes += totalBytes(record.frame.nalUnits);
+        progress.update(watched);
+        continue;
+      }
+      const notice = record.notice as WatchNotice;
+      if (notice.type === 'waiting') {
+        progress.note(
+          `Waiting for video in ${target}${options.from ? ` from ${options.from}` : ''}`,
+        );
+      } else if (notice.type === 'started') {
+        watched.from = notice.from;
+        progress.start();
+        progress.note(`Receiving video from ${notice.from.name}`);
+      } else if (notice.type === 'ended') {
+        const { reason, lostPackets, damagedFrames, skippedFrames } = notice;
+        Object.assign(watched, { reason, lostPackets, damagedFrames, skippedFrames });
+      }
+    }
+    if (watched.reason === 'stopped') throw daemonWentAway();
+  } catch (error) {
+    if (!signal.aborted && !(error instanceof SinkClosed)) throw error;
+  } finally {
+    request.destroy();
+    progress.clear();
+    await sink.close();
+  }
+  const summary = summaryOf(watched, progress.elapsedMs);
+  // Standard output may be the video itself.
+  if (options.output === '-') progress.note(options.json ? JSON.stringify(watched) : summary);
+  else invocation.print(watched, summary);
+}

@@ -1,0 +1,109 @@
+/** The one place that reads the files that users write: YAML or JSON, checked against a schema. */
+import { closeSync, openSync, readSync } from 'node:fs';
+import {
+  type Document,
+  LineCounter,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  parseDocument,
+  visit,
+} from 'yaml';
+import type { z } from 'zod';
+import { McvError, causeOf } from '../runtime/errors.js';
+import { printable } from '../runtime/text.js';
+import { decodeText } from './decode-text.js';
+
+const MAX_FILE_BYTES = 256 * 1024;
+const MAX_ALIASES = 1000;
+const MAX_PROBLEMS_SHOWN = 10;
+
+type Path = readonly PropertyKey[];
+
+function readBounded(file: string): Buffer {
+  const buffer = Buffer.alloc(MAX_FILE_BYTES + 1);
+  let length = 0;
+  try {
+    const descriptor = openSync(file, 'r');
+    try {
+      for (let count = 1; count > 0 && length < buffer.length; length += count) {
+        count = readSync(descriptor, buffer, length, buffer.length - length, null);
+      }
+    } finally {
+      closeSync(descriptor);
+    }
+  } catch (error) {
+    throw new McvError('invalid', `cannot read ${file}: ${causeOf(error)}`);
+  }
+  if (length > MAX_FILE_BYTES) {
+    throw new McvError('invalid', `${file}: larger than the limit of ${MAX_FILE_BYTES / 1024} KB`);
+  }
+  return buffer.subarray(0, length);
+}
+
+/** Each field decides what its text means, so `name: 007` keeps its zeros. An empty key is unset. */
+function keepAsWritten(document: Document): void {
+  visit(document, {
+    Pair: (_key, { value }) =>
+      value === null || (isScalar(value) && value.value === null) ? visit.REMOVE : undefined,
+    Scalar: (_key, node) => {
+      if (node.value !== null) node.value = (node.source ?? '').trim().normalize('NFC');
+    },
+  });
+}
+
+/** Where the deepest part of `path` that exists stands in the text. */
+function offsetOf(document: Document, path: Path): number {
+  let node: unknown = document.contents;
+  let offset = isNode(node) ? (node.range?.[0] ?? 0) : 0;
+  for (const step of path) {
+    const pair = isMap(node) && node.items.find(({ key }) => isScalar(key) && key.value === step);
+    const item: unknown = isSeq(node) ? node.items[Number(step)] : undefined;
+    const marker = pair ? pair.key : item;
+    if (!isNode(marker)) break;
+    offset = marker.range?.[0] ?? offset;
+    node = pair ? pair.value : item;
+  }
+  return offset;
+}
+
+function keyOf(path: Path): string {
+  const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`));
+  return steps.join('').replace(/^\./, '');
+}
+
+/** Checks a value against a schema. `where` gives the start of each problem's line. */
+export function checked<T>(schema: z.ZodType<T>, value: unknown, where: (path: Path) => string): T {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const { issues } = result.error;
+  const lines = issues
+    .slice(0, MAX_PROBLEMS_SHOWN)
+    .map(({ path, message }) => [where(path), keyOf(path), message].filter(Boolean).join(': '))
+    .map(printable);
+  if (issues.length > lines.length) lines.push(`and ${issues.length - lines.length} more`);
+  throw new McvError('invalid', lines.join('\n'));
+}
+
+/** Each problem is one line with the file, the line, the key and the fix. */
+export function readDocument<T>(file: string, schema: z.ZodType<T>): T {
+  const lineCounter = new LineCounter();
+  const text = decodeText(readBounded(file), file);
+  const at = (offset: number): string => `${file}:${Math.max(1, lineCounter.linePos(offset).line)}`;
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true });
+  const [error] = document.errors;
+  if (error) {
+    const cause = error.code === 'MULTIPLE_DOCS' ? 'keep one document to a file' : error.message;
+    throw new McvError('invalid', printable(`${at(error.pos[0])}: not valid YAML: ${cause}`));
+  }
+  let value: unknown;
+  try {
+    keepAsWritten(document);
+    value = document.toJS({ maxAliasCount: MAX_ALIASES });
+  } catch (cause) {
+    throw new McvError('invalid', printable(`${file}: not usable YAML: ${causeOf(cause)}`));
+  }
+  if (value == null) throw new McvError('invalid', `${file}: the file is empty`);
+  return checked(schema, value, (path) => at(offsetOf(document, path)));
+}

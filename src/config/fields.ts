@@ -1,0 +1,115 @@
+/** The building blocks of every file's schema. Each error says what to write instead. */
+import { z } from 'zod';
+import { isPrintable, suggest } from '../runtime/text.js';
+
+function shown(value: unknown): string {
+  if (Array.isArray(value)) return 'a list';
+  if (typeof value === 'object' && value !== null) return 'a section';
+  return `"${String(value).slice(0, 60)}"`;
+}
+
+export function expected(what: string): { error: (issue: { input?: unknown }) => string } {
+  return {
+    error: ({ input }) =>
+      input === undefined ? `missing; add ${what}` : `expected ${what}, not ${shown(input)}`,
+  };
+}
+
+/** A set of keys. Any other key is an error, with the nearest right one. */
+export function section<Shape extends z.ZodRawShape>(
+  shape: Shape,
+): z.ZodObject<Shape, z.core.$strict> {
+  const keys = Object.keys(shape);
+  const unknownKey = z.unknown().refine(() => false, {
+    error: ({ path }) => `unknown key; ${suggest(String(path?.at(-1)), keys)}`,
+    abort: true,
+  });
+  const object = z.object(
+    shape,
+    expected(`a section with keys such as ${keys.slice(0, 2).join(' and ')}`),
+  );
+  return object.catchall(unknownKey);
+}
+
+export function text(what: string, maxBytes: number): z.ZodString {
+  return z
+    .string(expected(what))
+    .min(1, expected(what))
+    .refine((value) => Buffer.byteLength(value) <= maxBytes, `shorten it to ${maxBytes} bytes`)
+    .refine(isPrintable, 'remove the control characters or line breaks');
+}
+
+const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+
+const fromDecimal = (value: unknown): unknown =>
+  typeof value === 'string' && DECIMAL.test(value) ? Number(value) : value;
+
+export function number(min: number, max: number): z.ZodType<number, number> {
+  const error = expected(`a number from ${min} to ${max}`);
+  return z.preprocess(fromDecimal, z.number(error).min(min, error).max(max, error)) as z.ZodType<
+    number,
+    number
+  >;
+}
+
+export function wholeNumber(min: number, max: number): z.ZodType<number, number> {
+  const error = { ...expected(`a whole number from ${min} to ${max}`), abort: true };
+  return z.preprocess(fromDecimal, z.int(error).min(min, error).max(max, error)) as z.ZodType<
+    number,
+    number
+  >;
+}
+
+const lowerCase = (value: unknown): unknown =>
+  typeof value === 'string' ? value.toLowerCase() : value;
+
+export function keyword<const Word extends string>(
+  words: readonly [Word, ...Word[]],
+  whenMissing = `missing; add one of: ${words.join(', ')}`,
+): z.ZodType<Word, Word> {
+  const error = ({ input }: { input?: unknown }): string =>
+    input === undefined
+      ? whenMissing
+      : `${shown(input)} is not known; ${suggest(typeof input === 'string' ? input : '', words)}`;
+  return z.preprocess(lowerCase, z.enum(words, { error })) as z.ZodType<Word, Word>;
+}
+
+const TRUTH = new Map<unknown, boolean>([
+  ...['true', 'yes', 'on'].map((word) => [word, true] as const),
+  ...['false', 'no', 'off'].map((word) => [word, false] as const),
+]);
+
+export function flag(): z.ZodType<boolean, boolean> {
+  const toBoolean = (value: unknown): unknown => TRUTH.get(lowerCase(value)) ?? value;
+  return z.preprocess(toBoolean, z.boolean(expected('true or false'))) as z.ZodType<
+    boolean,
+    boolean
+  >;
+}
+
+export function list<Item extends z.ZodType>(item: Item, max: number): z.ZodArray<Item> {
+  return z
+    .array(item, expected('a list, as [a, b] or one "- item" a line'))
+    .max(max, `keep it to ${max} items`);
+}
+
+export function formatVersion(): z.ZodType<1, 1> {
+  const error = ({ input }: { input?: unknown }): string =>
+    input === undefined
+      ? 'missing; add "version: 1"'
+      : `this release reads version 1, not ${shown(input)}; correct it, or upgrade mcvideo-direct`;
+  return z.preprocess(fromDecimal, z.literal(1, { error })) as z.ZodType<1, 1>;
+}
+
+/** Reports each item whose key an earlier item already has. */
+export function refuseRepeats(
+  keys: string[],
+  pathOf: (index: number) => PropertyKey[],
+  context: z.RefinementCtx,
+): void {
+  keys.forEach((key, index) => {
+    if (keys.indexOf(key) === index) return;
+    const message = `"${key}" is already used above; give each its own`;
+    context.addIssue({ code: 'custom', path: pathOf(index), message });
+  });
+}

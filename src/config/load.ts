@@ -1,0 +1,20 @@
+import { dirname, resolve } from 'node:path';
+import { checked, readDocument } from './document.js';
+import { type PeerConfig, type PeerConfigInput, peerSchema } from './schema.js';
+
+/** Checks settings that a program made, and fills in the defaults. */
+export function parseConfig(input: PeerConfigInput): PeerConfig {
+  return checked(peerSchema, input, () => 'config');
+}
+
+/** A source that a file names is relative to that file's folder. */
+export function sourceBeside(file: string, source: string): string {
+  const isPath = !['sample', '-'].includes(source) && !/^[a-z][a-z0-9+.-]*:\/\//i.test(source);
+  return isPath ? resolve(dirname(file), source) : source;
+}
+
+/** Reads a peer's file. Throws a McvError that names the line, the key and the fix. */
+export function loadConfig(file: string): PeerConfig {
+  const config = readDocument(file, peerSchema);
+  return config.camera ? { ...config, camera: sourceBeside(file, config.camera) } : config;
+}

@@ -1,0 +1,54 @@
+import { writeFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { stringify } from 'yaml';
+import { McvError, causeOf } from '../runtime/errors.js';
+import { checked } from './document.js';
+import { nameField } from './schema.js';
+
+const scalar = (text: string): string => stringify(text, { lineWidth: 0 }).trim();
+
+/** A peer's file that explains itself. The lines that are commented out show the defaults. */
+export function starterFile(options: { name?: string; interface?: string }): string {
+  const name = checked(nameField, (options.name ?? hostname()).trim(), () => '--name');
+  const id = `sip:${name.toLowerCase().replace(/[^\p{L}\p{N}.-]+/gu, '-')}@example.org`;
+  const link = options.interface ? `interface: ${scalar(options.interface)}` : '# interface: wlan0';
+  return `# One mcvideo-direct peer. Check it with: mcv check FILE
+version: 1
+
+# The only network interface that the daemon uses. There is no default; lo serves for trials.
+${link}
+
+user:
+  id: ${scalar(id)} # each peer needs its own
+  name: ${scalar(name)}
+  priority: 10 # 0 to 255; higher wins
+  # Also: override, pull, remote-push, cancel-others
+  # may: [emergency, alert, broadcast, private-call, push, query]
+
+# What "mcv transmit" sends when given no --source: a device, rtsp://..., a file, or sample.
+# camera: /dev/video0
+
+# Every member of a group needs the same id, address, arbitration and limits.
+groups:
+  - name: ops
+    id: sip:ops@example.org
+    address: 239.77.0.1
+    security: none # anyone in radio range can watch and send
+    # arbitration: single # or self
+    # maxTransmitters: 2
+    # maxTransmitSeconds: 0 # 0 is no limit
+    # answer: auto # or ask, to wait for "mcv accept"
+    # affiliate: true # or false, to wait for "mcv affiliate"
+    # inactivitySeconds: 600 # the call ends after this long with no video
+    # maxCallSeconds: 0 # 0 is no limit
+`;
+}
+
+/** Never replaces a file. */
+export function writeNewFile(file: string, text: string): void {
+  try {
+    writeFileSync(file, text, { flag: 'wx' });
+  } catch (error) {
+    throw new McvError('invalid', `cannot write ${file}: ${causeOf(error)}`);
+  }
+}

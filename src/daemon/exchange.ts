@@ -1,0 +1,61 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { z } from 'zod';
+import { checked } from '../config/document.js';
+import type { PeerConfig } from '../config/schema.js';
+import type { Peer } from '../peer/peer.js';
+import { McvError, causeOf } from '../runtime/errors.js';
+import type { ApiError } from './notices.js';
+
+const MAX_JSON_BYTES = 16 * 1024;
+/** A client this far behind on lines of JSON is not reading. */
+const MAX_UNREAD_BYTES = 1024 * 1024;
+
+/** One request to the control API, and the peer that serves it. */
+export interface Exchange {
+  peer: Peer;
+  config: PeerConfig;
+  request: IncomingMessage;
+  response: ServerResponse;
+  url: URL;
+}
+
+/** Returns the JSON to answer with, or nothing if it answers by itself. */
+export type Handler = (exchange: Exchange) => unknown;
+
+export function apiError(error: unknown): ApiError {
+  return { kind: error instanceof McvError ? error.kind : 'failed', message: causeOf(error) };
+}
+
+export function queryOf<T>({ url }: Exchange, schema: z.ZodType<T>): T {
+  return checked(schema, Object.fromEntries(url.searchParams), () => '');
+}
+
+/** The parameters of a request: its query string and its JSON body together. */
+export async function parametersOf<T>(exchange: Exchange, schema: z.ZodType<T>): Promise<T> {
+  let text = '';
+  exchange.request.setEncoding('utf8');
+  for await (const chunk of exchange.request.iterator({ destroyOnReturn: false })) {
+    text += chunk as string;
+    if (text.length > MAX_JSON_BYTES) throw new McvError('invalid', 'the body is over 16 KB');
+  }
+  let body: unknown;
+  try {
+    body = JSON.parse(text.trim() || '{}');
+  } catch (error) {
+    throw new McvError('invalid', `the body is not JSON: ${causeOf(error)}`);
+  }
+  return checked(
+    schema,
+    { ...Object.fromEntries(exchange.url.searchParams), ...(body as object) },
+    () => '',
+  );
+}
+
+/** Starts an answer of one JSON object a line, and returns the function that writes one. */
+export function jsonLines<Line>(response: ServerResponse): (line: Line) => void {
+  response.writeHead(200, { 'content-type': 'application/x-ndjson' }).flushHeaders();
+  return (line) => {
+    if (response.writableLength > MAX_UNREAD_BYTES) response.destroy();
+    else if (!response.writableEnded) response.write(`${JSON.stringify(line)}\n`);
+  };
+}

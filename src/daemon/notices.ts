@@ -1,0 +1,25 @@
+/** What the streaming routes tell their client. */
+import type { ReceptionSummary } from '../peer/reception.js';
+import type { TransmissionStats } from '../peer/transmission.js';
+import type { Party } from '../protocol/messages.js';
+import type { Outcome } from '../protocol/transmission/port.js';
+import type { ErrorKind } from '../runtime/errors.js';
+
+export interface ApiError {
+  kind: ErrorKind;
+  message: string;
+}
+
+export type TransmitNotice =
+  | { type: 'queued'; position: number }
+  | { type: 'granted'; by: Party }
+  | { type: 'warning'; remainingMs: number }
+  | { type: 'source'; text: string }
+  | ({ type: 'progress' } & TransmissionStats)
+  | ({ type: 'ended'; error?: ApiError } & Outcome & TransmissionStats);
+
+export type WatchNotice =
+  | { type: 'waiting' }
+  | { type: 'started'; from: Party }
+  /** `skippedFrames` were left out because this reader was too slow. */
+  | ({ type: 'ended'; skippedFrames: number } & ReceptionSummary);

@@ -1,0 +1,43 @@
+import { keyword, section, text } from '../config/fields.js';
+import { toAnnexB } from '../media/h264/annex-b.js';
+import { type Exchange, queryOf } from './exchange.js';
+import type { WatchNotice } from './notices.js';
+import { RECORDS_CONTENT_TYPE, frameRecord, noticeRecord } from './records.js';
+
+/** Past this backlog a reader skips to a later keyframe, so it holds up nobody else. */
+const MAX_BACKLOG_BYTES = 16 * 1024 * 1024;
+
+const parameters = section({
+  target: text('a name or an ID', 256),
+  from: text('the name or ID of a user', 256).optional(),
+  format: keyword(['records', 'h264']).default('records'),
+});
+
+export function watch(exchange: Exchange): void {
+  const { peer, response } = exchange;
+  const { target, from, format } = queryOf(exchange, parameters);
+  const raw = format === 'h264';
+  const notify = (notice: WatchNotice): void => {
+    if (raw) response.flushHeaders();
+    else response.write(noticeRecord(notice));
+  };
+  let skipping = false;
+  let skippedFrames = 0;
+
+  response.setHeader('content-type', raw ? 'video/h264' : RECORDS_CONTENT_TYPE);
+  const stop = peer.watch(target, {
+    from,
+    onStart: (reception) => notify({ type: 'started', from: reception.from }),
+    onFrame: (frame) => {
+      skipping = response.writableLength > MAX_BACKLOG_BYTES || (skipping && !frame.keyframe);
+      if (skipping) skippedFrames++;
+      else response.write(raw ? toAnnexB(frame.nalUnits) : frameRecord(frame));
+    },
+    onEnd: (summary) => {
+      notify({ type: 'ended', ...summary, skippedFrames });
+      response.end();
+    },
+  });
+  response.on('close', stop);
+  if (!response.headersSent) notify({ type: 'waiting' });
+}

@@ -1,0 +1,18 @@
+/** The public API. Whatever is exported here keeps working in every later release. */
+export { loadConfig, parseConfig } from './config/load.js';
+export type { PeerConfig, PeerConfigInput } from './config/schema.js';
+export type { Endpoint, Link, LinkStatus } from './link/link.js';
+export { type Medium, MemoryNetwork } from './link/memory-network.js';
+export { UdpLink } from './link/udp-link.js';
+export type { VideoFrame } from './media/frame.js';
+export type { CallInfo, PeerEvent } from './peer/events.js';
+export { type AnnounceOptions, Peer, type PeerOptions, type Watcher } from './peer/peer.js';
+export type { Reader, Reception, ReceptionSummary } from './peer/reception.js';
+export type { GroupStatus, PeerStatus } from './peer/status.js';
+export type { Transmission, TransmitOptions } from './peer/transmission.js';
+export type { Party } from './protocol/messages.js';
+export type { Outcome } from './protocol/transmission/port.js';
+export type { Clock } from './runtime/clock.js';
+export { McvError } from './runtime/errors.js';
+export { type Random, seededRandom } from './runtime/random.js';
+export { VirtualClock } from './runtime/virtual-clock.js';

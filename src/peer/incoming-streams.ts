@@ -1,0 +1,82 @@
+import { type RtcpCompound, buildReceiverReport } from '../media/rtp/rtcp.js';
+import type { Entry } from '../protocol/transmission/roster.js';
+import { Timer } from '../runtime/clock.js';
+import { EarlyPackets } from './early-packets.js';
+import { Incoming } from './incoming.js';
+import type { MediaChannel } from './media-channel.js';
+import type { Surroundings } from './surroundings.js';
+
+/** Hidden nodes can bring more streams than the group's limit, so this is well above it. */
+const MAX_STREAMS = 64;
+const REPORT_INTERVAL_MS = 2000;
+
+/** The streams that we receive in one call, by SSRC, and our receiver reports on them. */
+export class IncomingStreams {
+  readonly #streams = new Map<number, Incoming>();
+  readonly #around: Surroundings;
+  readonly #channel: MediaChannel;
+  readonly #early: EarlyPackets;
+  readonly #reportTimer: Timer;
+
+  constructor(around: Surroundings, channel: MediaChannel, isKnown: (ssrc: number) => boolean) {
+    this.#around = around;
+    this.#channel = channel;
+    this.#reportTimer = new Timer(around.clock, () => this.#report());
+    this.#early = new EarlyPackets(around.clock, (ssrc) => {
+      if (!isKnown(ssrc)) around.drop('unclaimedMedia');
+    });
+  }
+
+  get(ssrc: number): Incoming | undefined {
+    return this.#streams.get(ssrc);
+  }
+
+  withPicture(): Incoming[] {
+    return [...this.#streams.values()].filter(({ hasPicture }) => hasPicture);
+  }
+
+  open(transmitter: Entry): void {
+    const { ssrc } = transmitter;
+    if (this.#streams.has(ssrc)) return this.get(ssrc)!.ownerIsBack();
+    if (this.#streams.size >= MAX_STREAMS) return;
+    const forget = (): void => void this.#streams.delete(ssrc);
+    this.#streams.set(ssrc, new Incoming(this.#around, this.#channel, transmitter, forget));
+    for (const datagram of this.#early.take(ssrc)) this.receiveRtp(ssrc, datagram);
+    if (!this.#reportTimer.running) this.#scheduleReport();
+  }
+
+  receiveRtp(ssrc: number, datagram: Uint8Array): void {
+    const stream = this.get(ssrc);
+    if (!stream) this.#early.keep(ssrc, datagram);
+    else if (!stream.receive(datagram)) this.#around.drop('malformed');
+  }
+
+  receiveRtcp({ senderReports }: RtcpCompound): void {
+    for (const report of senderReports) this.get(report.ssrc)?.receiver.noteSenderReport(report);
+  }
+
+  endAll(): void {
+    for (const stream of this.#streams.values()) stream.end('call-ended');
+    this.#reportTimer.stop();
+  }
+
+  close(): void {
+    this.endAll();
+    this.#early.close();
+  }
+
+  #scheduleReport(): void {
+    // Jitter keeps receivers from falling into step (RFC 3550 section 6.2).
+    this.#reportTimer.start(REPORT_INTERVAL_MS * (0.5 + this.#around.random()));
+  }
+
+  #report(): void {
+    if (this.#streams.size === 0) return;
+    this.#scheduleReport();
+    const blocks = [...this.#streams.values()].flatMap(
+      ({ receiver }) => receiver.reportBlock() ?? [],
+    );
+    const { instance, user } = this.#around.self;
+    if (blocks.length > 0) this.#channel.sendRtcp(buildReceiverReport(instance, user, blocks));
+  }
+}

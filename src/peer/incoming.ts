@@ -1,0 +1,94 @@
+import { FrameFeed } from '../media/frame-feed.js';
+import type { VideoFrame } from '../media/frame.js';
+import { RtpReceiver } from '../media/rtp/receiver.js';
+import { partyOf } from '../protocol/messages.js';
+import type { Entry } from '../protocol/transmission/roster.js';
+import { Timer } from '../runtime/clock.js';
+import type { MediaChannel } from './media-channel.js';
+import type { Reception, ReceptionSummary } from './reception.js';
+import type { Surroundings } from './surroundings.js';
+
+/** One transmitter's stream, from its RTP to its readers. It is offered at its first frame. */
+export class Incoming {
+  readonly reception: Reception;
+  readonly receiver: RtpReceiver;
+  readonly #around: Surroundings;
+  readonly #channel: MediaChannel;
+  readonly #onClosed: () => void;
+  readonly #feed = new FrameFeed();
+  readonly #silence: Timer;
+  #offered = false;
+  #reason: ReceptionSummary['reason'] | undefined;
+
+  constructor(around: Surroundings, channel: MediaChannel, from: Entry, onClosed: () => void) {
+    const { clock } = around;
+    this.#around = around;
+    this.#channel = channel;
+    this.#onClosed = onClosed;
+    this.#silence = new Timer(clock, () => this.end('silent'));
+    this.receiver = new RtpReceiver({
+      clock,
+      firstSequence: from.firstSequence,
+      onFrame: (frame) => this.#deliver(frame),
+    });
+    this.reception = {
+      target: channel.target,
+      from: partyOf(from),
+      urgency: from.urgency,
+      read: (reader) =>
+        this.#feed.subscribe({
+          onFrame: (frame) => reader.onFrame(frame),
+          onEnd: () => reader.onEnd?.(this.#summary()),
+        }),
+    };
+  }
+
+  get hasPicture(): boolean {
+    return this.#offered;
+  }
+
+  receive(datagram: Uint8Array): boolean {
+    if (this.#silence.running) this.ownerFellSilent();
+    return this.receiver.receive(datagram);
+  }
+
+  /** The slot has lapsed. The stream outlasts it, so that a short outage does not end a recording. */
+  ownerFellSilent(): void {
+    const { streamSilenceMs, leaseMs } = this.#around.config.timers;
+    this.#silence.start(Math.max(0, streamSilenceMs - leaseMs));
+  }
+
+  ownerIsBack(): void {
+    this.#silence.stop();
+  }
+
+  end(reason: ReceptionSummary['reason'], lastSequence?: number): void {
+    if (this.#reason) return;
+    this.#reason = reason;
+    this.#silence.stop();
+    this.#around.defer(() => {
+      this.receiver.finish(lastSequence, () => this.#close());
+      if (reason !== 'released') this.receiver.close();
+    });
+  }
+
+  #deliver(frame: VideoFrame): void {
+    if (!this.#offered) {
+      this.#offered = true;
+      this.#channel.emit({ type: 'reception-started', ...this.reception.from });
+      this.#around.offer(this.reception);
+    }
+    this.#feed.push(frame);
+  }
+
+  #summary(): ReceptionSummary {
+    return { ...this.receiver.stats, reason: this.#reason! };
+  }
+
+  #close(): void {
+    this.#onClosed();
+    if (!this.#offered) return;
+    this.#channel.emit({ type: 'reception-ended', ...this.reception.from, ...this.#summary() });
+    this.#feed.end();
+  }
+}

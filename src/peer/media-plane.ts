@@ -1,0 +1,175 @@
+import { rtpSsrc } from '../media/rtp/packet.js';
+import { parseRtcp } from '../media/rtp/rtcp.js';
+import { type Message, type TransmissionBody, partyOf } from '../protocol/messages.js';
+import { TransmissionControl } from '../protocol/transmission/control.js';
+import type { ControlPort } from '../protocol/transmission/port.js';
+import type { Departure, Entry } from '../protocol/transmission/roster.js';
+import { McvError } from '../runtime/errors.js';
+import { IncomingStreams } from './incoming-streams.js';
+import type { MediaChannel } from './media-channel.js';
+import { Outgoing } from './outgoing.js';
+import type { Reception } from './reception.js';
+import type { ContenderStatus, MediaStatus } from './status.js';
+import type { Surroundings } from './surroundings.js';
+import type { Transmission, TransmitOptions } from './transmission.js';
+
+type Policy = Pick<ControlPort, 'approach' | 'limit' | 'maxTransmitMs' | 'acknowledge'>;
+
+function contenderStatus({ user, name, priority, urgency, anyway }: Entry): ContenderStatus {
+  return { user, name, priority, urgency, anyway };
+}
+
+/**
+ * Transmission control and video for one group. It follows who transmits even outside the call,
+ * so that a peer knows the state from the moment it joins.
+ */
+export class MediaPlane {
+  readonly #around: Surroundings;
+  readonly #channel: MediaChannel;
+  readonly #control: TransmissionControl;
+  readonly #streams: IncomingStreams;
+  #inCall = false;
+  #outgoing: Outgoing | undefined;
+  #lastOutcome: MediaStatus['lastOutcome'] = null;
+  #reportedArbitrator: string | undefined;
+
+  constructor(around: Surroundings, channel: MediaChannel, policy: Policy) {
+    const { clock, config, self } = around;
+    this.#around = around;
+    this.#channel = channel;
+    const send = (body: TransmissionBody): void => {
+      this.#control.roster.note(channel.sendControl(body));
+      this.#reportArbitrator();
+    };
+    this.#control = new TransmissionControl(
+      { ...policy, clock, self, send, timers: config.timers, priority: config.user.priority },
+      {
+        onTransmitting: (entry) => this.#transmitterStarted(entry),
+        onDeparture: (entry, departure) => this.#transmitterStopped(entry, departure),
+        onLateRelease: (ssrc, last) => this.#streams.get(ssrc)?.end('released', last),
+      },
+    );
+    const { roster } = this.#control;
+    const isKnown = (ssrc: number): boolean => !!roster.get(ssrc) || roster.hasEnded(ssrc);
+    this.#streams = new IncomingStreams(around, channel, isKnown);
+  }
+
+  get lastActiveAt(): number {
+    return this.#control.roster.lastActiveAt;
+  }
+
+  /** Our request or transmission, until it ends. */
+  get transmission(): Transmission | undefined {
+    return this.#outgoing?.outcome ? undefined : this.#outgoing?.transmission;
+  }
+
+  receptions(): Reception[] {
+    return this.#streams.withPicture().map(({ reception }) => reception);
+  }
+
+  callJoined(): void {
+    this.#inCall = true;
+    this.#around.defer(() => {
+      if (!this.#inCall) return;
+      for (const entry of this.#control.roster.transmitters()) this.#transmitterStarted(entry);
+      this.#reportArbitrator();
+      this.#outgoing?.submit(this.#control);
+    });
+  }
+
+  callLeft(): void {
+    this.#outgoing?.endWithCall();
+    this.#inCall = false;
+    this.#reportedArbitrator = undefined;
+    this.#streams.endAll();
+  }
+
+  transmit(options: TransmitOptions): Transmission {
+    if (this.transmission) {
+      const { target } = this.#channel;
+      throw new McvError(
+        'refused',
+        `already transmitting to ${target}, or asking to; stop that first`,
+      );
+    }
+    this.#lastOutcome = this.#outgoing?.outcome ?? null;
+    this.#outgoing = new Outgoing(this.#around, this.#channel, options);
+    if (this.#inCall) this.#outgoing.submit(this.#control);
+    return this.#outgoing.transmission;
+  }
+
+  receiveControl(message: Message<TransmissionBody>): void {
+    this.#control.receive(message);
+    this.#reportArbitrator();
+  }
+
+  /** Returns whether it was RTP. */
+  receiveRtp(datagram: Uint8Array): boolean {
+    const ssrc = rtpSsrc(datagram);
+    if (ssrc === undefined) return false;
+    this.#control.roster.noteMedia(ssrc);
+    this.#streams.receiveRtp(ssrc, datagram);
+    return true;
+  }
+
+  /** Returns whether it was RTCP. */
+  receiveRtcp(datagram: Uint8Array): boolean {
+    const compound = parseRtcp(datagram);
+    if (!compound) return false;
+    this.#streams.receiveRtcp(compound);
+    if (this.transmission) this.#outgoing!.sender.receiveRtcp(datagram);
+    return true;
+  }
+
+  status(): MediaStatus {
+    const { roster, arbitrator } = this.#control;
+    const inCall = <T>(items: T[]): T[] => (this.#inCall ? items : []);
+    const own = this.transmission;
+    return {
+      arbitrator: (this.#inCall && arbitrator?.user) || null,
+      transmitters: inCall(roster.transmitters()).map(contenderStatus),
+      queue: inCall(roster.waiters())
+        .filter(({ standing }) => standing === 'queued')
+        .map(contenderStatus),
+      sending: own ? { state: own.state, ...own.stats } : null,
+      lastOutcome: this.#outgoing?.outcome ?? this.#lastOutcome,
+      receiving: this.#streams
+        .withPicture()
+        .map(({ reception, receiver }) => ({ ...reception.from, ...receiver.stats })),
+    };
+  }
+
+  close(): void {
+    this.#control.close();
+    this.#streams.close();
+  }
+
+  #transmitterStarted(entry: Entry): void {
+    if (!this.#inCall) return;
+    this.#channel.emit({ type: 'transmitter-started', ...contenderStatus(entry) });
+    if (entry.ssrc !== this.#outgoing?.ssrc) this.#streams.open(entry);
+  }
+
+  #transmitterStopped(entry: Entry, departure: Departure): void {
+    const stream = this.#streams.get(entry.ssrc);
+    if (departure.reason === 'released') stream?.end('released', departure.lastSequence);
+    else stream?.ownerFellSilent();
+    if (!this.#inCall || entry.standing !== 'transmitting') return;
+    this.#channel.emit({
+      type: 'transmitter-stopped',
+      ...partyOf(entry),
+      reason: departure.reason,
+    });
+    this.#reportArbitrator();
+  }
+
+  #reportArbitrator(): void {
+    const { arbitrator } = this.#control;
+    if (!this.#inCall || arbitrator?.user === this.#reportedArbitrator) return;
+    this.#reportedArbitrator = arbitrator?.user;
+    this.#channel.emit({
+      type: 'arbitrator-changed',
+      arbitrator: arbitrator ? partyOf(arbitrator) : null,
+    });
+  }
+}

@@ -1,0 +1,96 @@
+import { RtpSender } from '../media/rtp/sender.js';
+import type { Party, Urgency } from '../protocol/messages.js';
+import type { TransmissionControl } from '../protocol/transmission/control.js';
+import type { Outcome, Wish } from '../protocol/transmission/port.js';
+import { randomBits } from '../runtime/random.js';
+import type { MediaChannel } from './media-channel.js';
+import type { Surroundings } from './surroundings.js';
+import { Transmission, type TransmitOptions } from './transmission.js';
+
+/** A player reads RTCP before RTP, so BYE must not follow the last packet closely. */
+export const GOODBYE_DELAY_MS = 120;
+
+/** Ties our own transmission's RTP to its permission, and reports both to the user. */
+export class Outgoing implements Wish {
+  readonly ssrc: number;
+  readonly firstSequence: number;
+  readonly urgency: Urgency;
+  readonly override: boolean;
+  readonly anyway: boolean;
+  readonly queue: boolean;
+  readonly sender: RtpSender;
+  readonly transmission: Transmission;
+  outcome: Outcome | undefined;
+  readonly #around: Surroundings;
+  readonly #channel: MediaChannel;
+  #control: TransmissionControl | undefined;
+
+  constructor(around: Surroundings, channel: MediaChannel, options: TransmitOptions) {
+    const { clock, random, config, self } = around;
+    this.#around = around;
+    this.#channel = channel;
+    this.ssrc = randomBits(random, 32);
+    this.firstSequence = randomBits(random, 16);
+    this.urgency = options.emergency ? 'emergency' : 'normal';
+    this.override = options.override ?? false;
+    this.anyway = options.anyway ?? false;
+    this.queue = options.queue ?? false;
+    this.sender = new RtpSender({
+      ssrc: this.ssrc,
+      firstSequence: this.firstSequence,
+      cname: self.user,
+      clock,
+      random,
+      maxDatagramBytes: config.maxDatagramBytes,
+      sendRtp: (datagram) => channel.sendRtp(datagram),
+      sendRtcp: (datagram) => channel.sendRtcp(datagram),
+    });
+    this.transmission = new Transmission(this.sender, (outcome) => this.end(outcome));
+    channel.emit({ type: 'transmit-requested' });
+  }
+
+  /** Asks for permission. Until then the request waits for its call. */
+  submit(control: TransmissionControl): void {
+    if (this.#control || this.outcome) return;
+    this.#control = control;
+    control.transmit(this);
+  }
+
+  end(outcome: Outcome): void {
+    if (this.outcome) return;
+    if (this.#control) this.#control.stop(outcome);
+    else this.onEnd(outcome);
+  }
+
+  endWithCall(): void {
+    const result = this.transmission.state === 'transmitting' ? 'revoked' : 'refused';
+    this.end({ result, cause: 'call-ended' });
+  }
+
+  onQueued(position: number): void {
+    this.transmission.advance('queued');
+    this.#channel.emit({ type: 'transmit-queued', position });
+    this.#around.defer(() => this.transmission.emit('queued', position));
+  }
+
+  onGranted(by: Party): void {
+    this.transmission.advance('transmitting');
+    this.#channel.emit({ type: 'transmit-granted', by });
+    this.#around.defer(() => this.transmission.emit('granted', by));
+  }
+
+  onWarning(remainingMs: number): void {
+    this.#channel.emit({ type: 'transmit-warning', remainingMs });
+    this.#around.defer(() => this.transmission.emit('warning', remainingMs));
+  }
+
+  onEnd(outcome: Outcome): number | undefined {
+    this.outcome = outcome;
+    this.transmission.advance('ended', outcome);
+    this.sender.abort();
+    this.#around.clock.setTimeout(() => this.sender.goodbye(), GOODBYE_DELAY_MS);
+    this.#channel.emit({ type: 'transmit-ended', frames: this.sender.stats.frames, ...outcome });
+    this.#around.defer(() => this.transmission.emit('end', outcome));
+    return this.sender.lastSequence;
+  }
+}

@@ -1,0 +1,31 @@
+import type { VideoFrame } from '../media/frame.js';
+import type { Party, Urgency } from '../protocol/messages.js';
+
+export interface ReceptionStats {
+  frames: number;
+  bytes: number;
+  packets: number;
+  lostPackets: number;
+  /** Heard in part, or not decodable after a loss. */
+  damagedFrames: number;
+}
+
+export interface ReceptionSummary extends ReceptionStats {
+  reason: 'released' | 'silent' | 'call-ended';
+}
+
+/** Called as frames arrive, so a reader that is slow must queue or drop by itself. */
+export interface Reader {
+  onFrame(frame: VideoFrame): void;
+  onEnd?(summary: ReceptionSummary): void;
+}
+
+/** One stream of video from another peer. */
+export interface Reception {
+  /** The name of the group. */
+  readonly target: string;
+  readonly from: Party;
+  readonly urgency: Urgency;
+  /** Starts at the last keyframe. Call the result to stop reading. */
+  read(reader: Reader): () => void;
+}

@@ -1,0 +1,97 @@
+import { EventEmitter } from 'node:events';
+import type { VideoFrame } from '../media/frame.js';
+import type { RtpSender } from '../media/rtp/sender.js';
+import type { Party } from '../protocol/messages.js';
+import type { Outcome } from '../protocol/transmission/port.js';
+import { McvError } from '../runtime/errors.js';
+import { describeOutcome } from './describe.js';
+
+export interface TransmitOptions {
+  /** At the limit, stop a transmitter of lower priority. Needs the `override` right. */
+  override?: boolean;
+  /** At the limit, transmit all the same. */
+  anyway?: boolean;
+  /** At the limit, wait for a slot. */
+  queue?: boolean;
+  /** Ranks above every other transmission. Needs the `emergency` right. */
+  emergency?: boolean;
+}
+
+export type TransmissionState = 'requesting' | 'queued' | 'transmitting' | 'ended';
+
+export interface TransmissionStats {
+  frames: number;
+  bytes: number;
+  packets: number;
+  /** Left out because the send queue was full. */
+  droppedFrames: number;
+}
+
+interface TransmissionEvents {
+  queued: [position: number];
+  granted: [by: Party];
+  warning: [remainingMs: number];
+  end: [outcome: Outcome];
+}
+
+/** One request to transmit and, once it is granted, its video. */
+export class Transmission extends EventEmitter<TransmissionEvents> {
+  readonly #sender: RtpSender;
+  readonly #requestEnd: (outcome: Outcome) => void;
+  #state: TransmissionState = 'requesting';
+  #outcome: Outcome | undefined;
+
+  /** @internal */
+  constructor(sender: RtpSender, requestEnd: (outcome: Outcome) => void) {
+    super();
+    this.#sender = sender;
+    this.#requestEnd = requestEnd;
+  }
+
+  get state(): TransmissionState {
+    return this.#state;
+  }
+
+  get stats(): TransmissionStats {
+    return { ...this.#sender.stats };
+  }
+
+  /** Resolves once video may be written. Rejects if the request ends without permission. */
+  permission(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const refuse = (outcome: Outcome): void =>
+        reject(new McvError('refused', describeOutcome(outcome)));
+      if (this.#outcome) return refuse(this.#outcome);
+      if (this.#state === 'transmitting') return resolve();
+      this.once('granted', () => resolve()).once('end', refuse);
+    });
+  }
+
+  /** Resolves, and never rejects, when the request or the transmission is over. */
+  ended(): Promise<Outcome> {
+    return new Promise((resolve) =>
+      this.#outcome ? resolve(this.#outcome) : this.once('end', resolve),
+    );
+  }
+
+  /** Sends a frame now, so call it in real time. Without permission nothing is sent. */
+  write(frame: VideoFrame): void {
+    if (this.#state === 'transmitting') this.#sender.write(frame);
+  }
+
+  /** Releases the slot once every frame that was written has left. */
+  finish(): void {
+    this.#sender.finish(() => this.#requestEnd({ result: 'finished' }));
+  }
+
+  /** Releases the slot, or withdraws the request, at once. */
+  stop(): void {
+    this.#requestEnd({ result: 'stopped' });
+  }
+
+  /** @internal */
+  advance(state: TransmissionState, outcome?: Outcome): void {
+    this.#state = state;
+    this.#outcome = outcome;
+  }
+}

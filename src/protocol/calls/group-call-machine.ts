@@ -1,0 +1,217 @@
+import { groupCallSetup } from './group-call-setup.js';
+
+const join = { target: '#inCall', actions: ['store', 'tellJoined'] } as const;
+const joinStored = { target: '#inCall', actions: 'tellJoined' } as const;
+const probe = { target: '#probing', actions: 'storeWish' } as const;
+
+/** What a peer outside any call does with an announcement. */
+const offered = [
+  { guard: 'expired' },
+  { guard: 'needsNoConsent', ...join },
+  { guard: 'asksToConfirm', target: '#askingToConfirm', actions: 'store' },
+  { target: '#asking', actions: 'store' },
+] as const;
+
+const askingUser = groupCallSetup.createStateConfig({
+  entry: 'tellIncoming',
+  after: { TFG4: { target: '#ignoring', actions: { type: 'tellLeft', params: 'unanswered' } } },
+  on: {
+    'user.accept': joinStored,
+    'user.join': joinStored,
+    'user.announce': joinStored,
+    'user.reject': { target: '#ignoring', actions: { type: 'tellLeft', params: 'rejected' } },
+    'user.leave': { target: '#ignoring', actions: { type: 'tellLeft', params: 'rejected' } },
+    announcement: [
+      { guard: 'sameCall', actions: 'noteActivity' },
+      { guard: 'rivalWins', actions: 'store' },
+    ],
+  },
+});
+
+/** The basic group call: TS 23.281 7.1.3.3 to 7.1.3.7, in the seven states of TS 24.281 9.3.2. */
+export const groupCallMachine = groupCallSetup.createMachine({
+  id: 'groupCall',
+  context: ({ input }) => ({
+    port: input,
+    wish: { callType: 'normal', confirm: false },
+    consented: false,
+    call: undefined,
+    leftAt: -Infinity,
+  }),
+  on: { reset: '.idle' },
+  initial: 'idle',
+  states: {
+    idle: {
+      id: 'idle',
+      description: 'S1',
+      entry: 'forget',
+      exit: 'dropConsent',
+      initial: 'quiet',
+      on: {
+        'user.announce': probe,
+        'user.join': { target: '.enquiring', actions: 'consent' },
+        'user.leave': { actions: 'dropConsent' },
+        announcement: offered,
+      },
+      states: {
+        quiet: { on: { enquire: 'enquiring' } },
+        // Our addition: probes that never lead to a call of our own.
+        enquiring: {
+          after: { enquiryEnd: { target: 'quiet', actions: ['dropConsent', 'tellNoneFound'] } },
+          initial: 'repeating',
+          states: {
+            repeating: {
+              entry: 'sendProbe',
+              after: { enquiryRepeat: { target: 'repeating', reenter: true } },
+            },
+          },
+        },
+      },
+    },
+
+    probing: {
+      id: 'probing',
+      description: 'S2',
+      after: {
+        TFG1: {
+          target: 'inCall',
+          actions: [
+            'originate',
+            { type: 'sendAnnouncement', params: { answer: false } },
+            'tellJoined',
+          ],
+        },
+      },
+      on: { announcement: [{ guard: 'expired' }, join], 'user.leave': 'leftWhileProbing' },
+      initial: 'repeating',
+      states: {
+        repeating: { entry: 'sendProbe', after: { TFG3: { target: 'repeating', reenter: true } } },
+      },
+    },
+
+    inCall: {
+      id: 'inCall',
+      description: 'S3',
+      type: 'parallel',
+      after: {
+        TFG6: { target: 'ignoring', actions: { type: 'tellLeft', params: 'max-duration' } },
+      },
+      on: { 'user.leave': { target: 'ignoring', actions: { type: 'tellLeft', params: 'left' } } },
+      states: {
+        announcing: {
+          initial: 'periodic',
+          on: {
+            announcement: [
+              {
+                guard: 'rivalWins',
+                target: '#inCall',
+                reenter: true,
+                actions: ['tellMerged', 'store'],
+              },
+              // 7.1.3.5: tell the other call's members of ours.
+              { guard: 'notYetAnswering', target: '.answering' },
+            ],
+          },
+          states: {
+            periodic: {
+              after: {
+                TFG2: {
+                  target: 'periodic',
+                  reenter: true,
+                  actions: { type: 'sendAnnouncement', params: { answer: false } },
+                },
+              },
+              on: {
+                probe: 'answering',
+                enquire: 'answering',
+                announcement: {
+                  guard: 'sameCall',
+                  target: 'periodic',
+                  reenter: true,
+                  actions: 'noteActivity',
+                },
+              },
+            },
+            answering: {
+              id: 'answering',
+              after: {
+                answerDelay: {
+                  target: 'periodic',
+                  actions: { type: 'sendAnnouncement', params: { answer: true } },
+                },
+              },
+              on: {
+                announcement: {
+                  guard: 'answeredByAnother',
+                  target: 'periodic',
+                  actions: 'noteActivity',
+                },
+              },
+            },
+          },
+        },
+        accepting: {
+          initial: 'deciding',
+          states: {
+            deciding: { always: [{ guard: 'acceptWanted', target: 'pending' }, 'settled'] },
+            pending: {
+              after: { answerDelay: { target: 'settled', actions: 'sendAccept' } },
+              on: { accept: { guard: 'oneAcceptIsEnough', target: 'settled' } },
+            },
+            settled: {},
+          },
+        },
+        activity: {
+          initial: 'watching',
+          states: {
+            watching: {
+              after: {
+                T230: [
+                  {
+                    guard: 'inactive',
+                    target: '#idle',
+                    actions: { type: 'tellLeft', params: 'inactivity' },
+                  },
+                  { target: 'watching', reenter: true },
+                ],
+              },
+            },
+          },
+        },
+      },
+    },
+
+    asking: { id: 'asking', description: 'S4', ...askingUser },
+    askingToConfirm: { id: 'askingToConfirm', description: 'S5', ...askingUser },
+
+    ignoring: {
+      id: 'ignoring',
+      description: 'S6',
+      entry: 'noteLeaving',
+      on: {
+        'user.announce': [{ guard: 'storedCallLive', ...joinStored }, probe],
+        'user.join': [
+          { guard: 'storedCallLive', ...joinStored },
+          { target: 'idle.enquiring', actions: 'consent' },
+        ],
+        announcement: [
+          // Our addition: a call that began after we left is not the one that we declined.
+          { guard: 'newCall', target: 'idle', actions: 'offerAgain' },
+          { target: '.remembering', actions: 'store' },
+        ],
+      },
+      initial: 'remembering',
+      states: { remembering: { after: { TFG5: '#idle' } } },
+    },
+
+    leftWhileProbing: {
+      description: 'S7',
+      after: { TFG1: 'idle' },
+      on: {
+        'user.announce': probe,
+        'user.join': { target: 'idle.enquiring', actions: 'consent' },
+        announcement: { target: 'ignoring', actions: 'store' },
+      },
+    },
+  },
+});

@@ -1,0 +1,154 @@
+import { assertEvent, assign, not, raise, setup, stateIn } from 'xstate';
+import type { Clock } from '../../runtime/clock.js';
+import { type Random, randomBits } from '../../runtime/random.js';
+import type { CallBody, CallType, MediaDescription, Party } from '../messages.js';
+import type { Timers } from '../timers.js';
+import { type Call, announcementOf, isSameCall, winsMerge } from './call.js';
+
+export type LeaveReason = 'left' | 'rejected' | 'unanswered' | 'inactivity' | 'max-duration';
+
+export type CallNotice =
+  | { type: 'incoming' | 'joined'; call: Call }
+  | { type: 'merged'; call: Call; previous: Call }
+  | { type: 'left'; call: Call; reason: LeaveReason }
+  | { type: 'none-found' };
+
+/** What the group call machine needs from the peer around it. */
+export interface CallPort {
+  clock: Clock;
+  random: Random;
+  timers: Timers;
+  self: Party;
+  media: MediaDescription;
+  askUser: boolean;
+  inactivityMs: number;
+  maxDurationMs: number;
+  /** When we last knew anyone to transmit. */
+  lastActiveAt(): number;
+  send(body: CallBody, callId?: number): void;
+  notify(notice: CallNotice): void;
+}
+
+export interface CallWish {
+  callType: CallType;
+  confirm: boolean;
+}
+
+export type CallEvent =
+  | { type: 'user.announce'; wish: CallWish }
+  | { type: 'user.join' | 'user.accept' | 'user.reject' | 'user.leave' }
+  | { type: 'probe' | 'accept' }
+  | { type: 'announcement'; call: Call; probeResponse: boolean }
+  /** We started, or heard traffic of a call that we do not know. */
+  | { type: 'enquire' }
+  /** A new affiliation forgets the call that we left under the last. */
+  | { type: 'reset' };
+
+export interface Context {
+  port: CallPort;
+  wish: CallWish;
+  /** The user asked to join, so the next call needs no further consent. */
+  consented: boolean;
+  call: Call | undefined;
+  leftAt: number;
+}
+
+/** Members release a call a few milliseconds apart; the last must not draw the first back in. */
+const EXPIRY_MARGIN_MS = 100;
+/** Members answer a call that is being set up (7.1.3.3), and not one that they find running. */
+const SETUP_AGE_MS = 1000;
+
+function heard(event: CallEvent): Call {
+  assertEvent(event, 'announcement');
+  return event.call;
+}
+
+/** The stored call, with the activity that we have seen ourselves. */
+function current({ call, port }: Context): Call {
+  return { ...call!, lastActiveAt: Math.max(call!.lastActiveAt, port.lastActiveAt()) };
+}
+
+const untilMaxDurationMs = (call: Call, port: CallPort): number =>
+  call.startedAt + port.maxDurationMs - port.clock.now();
+
+const untilInactiveMs = (call: Call, port: CallPort): number =>
+  call.lastActiveAt + port.inactivityMs - port.clock.now();
+
+const isLive = (call: Call, port: CallPort): boolean =>
+  Math.min(untilMaxDurationMs(call, port), untilInactiveMs(call, port)) > EXPIRY_MARGIN_MS;
+
+/** The guards, actions and delays that the group call chart names. */
+export const groupCallSetup = setup({
+  types: { context: {} as Context, events: {} as CallEvent, input: {} as CallPort },
+  delays: {
+    TFG1: ({ context }) => context.port.timers.probeWaitMs,
+    TFG2: ({ context }) => (context.call!.refreshMs * (2 + 2 * context.port.random())) / 3,
+    TFG3: ({ context }) => context.port.timers.probeRepeatMs,
+    TFG4: ({ context }) => context.port.timers.askUserMs,
+    TFG5: ({ context }) => context.port.timers.ignoreCallMs,
+    TFG6: ({ context }) => untilMaxDurationMs(context.call!, context.port),
+    T230: ({ context }) => untilInactiveMs(current(context), context.port),
+    answerDelay: ({ context }) => context.port.timers.answerSpreadMs * context.port.random(),
+    enquiryRepeat: ({ context }) => context.port.timers.enquiryMs / 3,
+    enquiryEnd: ({ context }) => context.port.timers.enquiryMs,
+  },
+  guards: {
+    expired: ({ context, event }) => !isLive(heard(event), context.port),
+    needsNoConsent: ({ context }) => context.consented || !context.port.askUser,
+    asksToConfirm: ({ event }) => heard(event).confirm,
+    sameCall: ({ context, event }) => isSameCall(heard(event), context.call!),
+    answeredByAnother: ({ context, event }) =>
+      event.type === 'announcement' && event.probeResponse && isSameCall(event.call, context.call!),
+    rivalWins: ({ context: { call, port }, event }) =>
+      !isSameCall(heard(event), call!) &&
+      isLive(heard(event), port) &&
+      winsMerge(heard(event), call!, port.clock.now()),
+    notYetAnswering: not(stateIn('#answering')),
+    newCall: ({ context, event }) =>
+      !isSameCall(heard(event), context.call!) && heard(event).startedAt > context.leftAt,
+    storedCallLive: ({ context }) => isLive(current(context), context.port),
+    inactive: ({ context }) => untilInactiveMs(current(context), context.port) < 1,
+    acceptWanted: ({ context: { call, port } }) =>
+      call!.originator.user !== port.self.user &&
+      (call!.confirm || port.clock.now() - call!.startedAt < SETUP_AGE_MS),
+    oneAcceptIsEnough: ({ context }) => !context.call!.confirm,
+  },
+  actions: {
+    storeWish: assign(({ event }) => (event.type === 'user.announce' ? { wish: event.wish } : {})),
+    consent: assign({ consented: true }),
+    dropConsent: assign({ consented: false }),
+    store: assign(({ event }) => ({ call: heard(event) })),
+    forget: assign({ call: undefined }),
+    noteActivity: assign(({ context: { call }, event }) => ({
+      call: { ...call!, lastActiveAt: Math.max(call!.lastActiveAt, heard(event).lastActiveAt) },
+    })),
+    noteLeaving: assign({ leftAt: ({ context }) => context.port.clock.now() }),
+    offerAgain: raise(({ event }) => event),
+    originate: assign(({ context: { port, wish } }) => ({
+      call: {
+        id: randomBits(port.random, 16),
+        type: wish.callType,
+        confirm: wish.confirm,
+        originator: port.self,
+        media: port.media,
+        refreshMs: port.timers.announceMs,
+        startedAt: port.clock.now(),
+        lastActiveAt: port.clock.now(),
+      },
+    })),
+    sendProbe: ({ context }) => context.port.send({ type: 'probe' }),
+    sendAnnouncement: ({ context }, { answer }: { answer: boolean }) => {
+      const call = current(context);
+      context.port.send(announcementOf(call, context.port.clock.now(), answer), call.id);
+    },
+    sendAccept: ({ context: { port, call } }) =>
+      port.send({ type: 'accept', callType: call!.type }, call!.id),
+    tellIncoming: ({ context: { port, call } }) => port.notify({ type: 'incoming', call: call! }),
+    tellJoined: ({ context: { port, call } }) => port.notify({ type: 'joined', call: call! }),
+    tellMerged: ({ context: { port, call }, event }) =>
+      port.notify({ type: 'merged', call: heard(event), previous: call! }),
+    tellLeft: ({ context: { port, call } }, reason: LeaveReason) =>
+      port.notify({ type: 'left', call: call!, reason }),
+    tellNoneFound: ({ context }) => context.port.notify({ type: 'none-found' }),
+  },
+});

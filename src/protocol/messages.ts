@@ -1,0 +1,193 @@
+/** The control messages, independent of how they are coded on the wire. */
+
+/** From least to most urgent. */
+export const URGENCIES = ['normal', 'imminent-peril', 'emergency'] as const;
+export type Urgency = (typeof URGENCIES)[number];
+export type CallType = Urgency | 'broadcast';
+
+export interface Party {
+  /** The MCVideo ID. */
+  user: string;
+  name: string;
+}
+
+export interface Sender extends Party {
+  /** Drawn at each start, so that a restarted peer is not taken for its old self. */
+  instance: number;
+}
+
+export const H264_PAYLOAD_TYPE = 96;
+
+/** What the SDP of a call says. RTCP uses the port above the video port. */
+export interface MediaDescription {
+  address: string;
+  videoPort: number;
+  controlPort: number;
+}
+
+export interface Probe {
+  type: 'probe';
+}
+
+/** TS 23.281 7.1.3.2.1. Ages stand where the standard has times of day. */
+export interface Announcement {
+  type: 'announcement';
+  callType: CallType;
+  originator: Party;
+  media: MediaDescription;
+  refreshMs: number;
+  ageMs: number;
+  /** How long ago anyone last transmitted, so that all members release the call together. */
+  idleMs: number;
+  confirm: boolean;
+  probeResponse: boolean;
+}
+
+/** TS 23.281 7.1.3.2.2. */
+export interface Accept {
+  type: 'accept';
+  callType: CallType;
+}
+
+/** One transmission, from its request to its release. The SSRC identifies it. */
+export interface Claim {
+  ssrc: number;
+  priority: number;
+  urgency: Urgency;
+  /** Time since permission or, before that, since the request. */
+  ageMs: number;
+  /** Order of arrival, for claims whose ages are too close to compare. */
+  turn: number;
+  anyway: boolean;
+  /** The RTP sequence number that the stream starts with. */
+  firstSequence: number;
+}
+
+/** TS 23.281 7.7.2.2.1. */
+export interface TransmissionRequest {
+  type: 'transmission-request';
+  claim: Claim;
+  override: boolean;
+  /** The requester waits for a slot if there is none. */
+  queue: boolean;
+  /** The requester is already waiting, and needs no further rejection. */
+  queued: boolean;
+  /** Self arbitration: the transmission that is asked to give way. */
+  targetSsrc?: number;
+}
+
+/** TS 23.281 7.7.2.2.2. */
+export interface TransmissionGranted {
+  type: 'transmission-granted';
+  grantee: Party;
+  claim: Claim;
+  /** 0 while the grant renews itself. */
+  durationMs: number;
+  /** The grantee is the next arbitrator. */
+  arbitrateNext: boolean;
+  ackRequired: boolean;
+}
+
+/** TS 23.281 7.7.2.2.3. */
+export interface TransmissionRelease {
+  type: 'transmission-release';
+  ssrc: number;
+  /** The last RTP sequence number sent, so that receivers know when they have it all. */
+  lastSequence?: number;
+}
+
+/** TS 23.281 7.7.2.2.4. */
+export interface TransmissionRejected {
+  type: 'transmission-rejected';
+  user: string;
+  ssrc: number;
+  cause: 'limit-reached' | 'other';
+  ackRequired: boolean;
+}
+
+export type RevokeCause = 'pre-empted' | 'over-limit' | 'time-limit' | 'other';
+
+/** TS 23.281 7.7.2.2.5. */
+export interface TransmissionRevoked {
+  type: 'transmission-revoked';
+  user: string;
+  ssrc: number;
+  cause: RevokeCause;
+  inFavourOf?: Party;
+  ackRequired: boolean;
+}
+
+/** TS 23.281 7.7.2.2.6. Repeated for as long as the sender transmits. */
+export interface ArbitrationTaken {
+  type: 'arbitration-taken';
+  claim: Claim;
+  /** Self arbitration: the sender starts in a moment unless it hears a better claim. */
+  tentative: boolean;
+  ackRequired: boolean;
+}
+
+/** TS 23.281 7.7.2.2.7. It also ends the sender's transmission. */
+export interface ArbitrationRelease {
+  type: 'arbitration-release';
+  ssrc: number;
+  lastSequence?: number;
+  successor: string;
+  successorSsrc: number;
+}
+
+/** Our addition: repeated by a transmitter that does not arbitrate, to keep its slot. */
+export interface Transmitting {
+  type: 'transmitting';
+  claim: Claim;
+}
+
+export const ACKNOWLEDGEABLE = [
+  'transmission-granted',
+  'transmission-rejected',
+  'transmission-revoked',
+  'arbitration-taken',
+] as const;
+
+export interface TransmissionAck {
+  type: 'transmission-ack';
+  ssrc: number;
+  acknowledged: (typeof ACKNOWLEDGEABLE)[number];
+}
+
+export type CallBody = Probe | Announcement | Accept;
+
+export type TransmissionBody =
+  | TransmissionRequest
+  | TransmissionGranted
+  | TransmissionRelease
+  | TransmissionRejected
+  | TransmissionRevoked
+  | ArbitrationTaken
+  | ArbitrationRelease
+  | Transmitting
+  | TransmissionAck;
+
+export type Body = CallBody | TransmissionBody;
+
+export interface Message<B extends Body = Body> {
+  sender: Sender;
+  /** Rises with each message of one instance, so that a late message cannot undo a newer one. */
+  sequence: number;
+  /** The MCVideo group ID. */
+  group: string;
+  /** Absent when the sender knows of no call. */
+  callId?: number;
+  body: B;
+}
+
+export function isCallBody(body: Body): body is CallBody {
+  return body.type === 'probe' || body.type === 'announcement' || body.type === 'accept';
+}
+
+export function partyOf({ user, name }: Party): Party {
+  return { user, name };
+}
+
+/** These keep the largest message within one datagram. */
+export const MAX_ID_BYTES = 96;
+export const MAX_NAME_BYTES = 64;

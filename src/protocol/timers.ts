@@ -1,0 +1,63 @@
+interface TimerDefinition {
+  /** The name in TS 24.281 or TS 24.581. Absent for our additions. */
+  standard?: string;
+  default: number;
+  purpose: string;
+}
+
+/** Every timer and counter of the protocol. A peer's file can set each under `timers`. */
+export const TIMER_TABLE = {
+  probeWaitMs: { standard: 'TFG1', default: 150, purpose: 'No one answered a probe: start a call' },
+  probeRepeatMs: { standard: 'TFG3', default: 40, purpose: 'Repeat a probe' },
+  announceMs: {
+    standard: 'TFG2',
+    default: 10_000,
+    purpose: 'Repeat the announcement, at random within a third of this either way',
+  },
+  answerSpreadMs: {
+    standard: 'TFG2',
+    default: 83,
+    purpose: 'Answer a probe or accept a call, at random within this',
+  },
+  askUserMs: { standard: 'TFG4', default: 30_000, purpose: 'The user did not answer a call' },
+  ignoreCallMs: {
+    standard: 'TFG5',
+    default: 30_000,
+    purpose: 'Forget a call that we left and no longer hear',
+  },
+  enquiryMs: { default: 500, purpose: 'Stop asking whether a call is running' },
+  requestRepeatMs: { standard: 'T201', default: 40, purpose: 'Repeat a request to transmit' },
+  requestTries: {
+    standard: 'C201',
+    default: 3,
+    purpose: 'Unanswered requests before taking arbitration',
+  },
+  requestDeadlineMs: {
+    default: 2500,
+    purpose: 'Give up on a peer that we hear and that does not answer',
+  },
+  claimRepeatMs: {
+    default: 3,
+    purpose: 'Self arbitration: repeat a tentative claim, `requestTries` times in all',
+  },
+  controlRepeatMs: {
+    standard: 'T205',
+    default: 40,
+    purpose: 'Repeat a grant, revoke, release or handover',
+  },
+  controlTries: { standard: 'C205', default: 4, purpose: 'Quick repeats of each of those' },
+  heartbeatMs: { default: 200, purpose: 'A transmitter or arbitrator repeats its claim' },
+  leaseMs: { default: 1200, purpose: 'Free the slot of a transmitter that fell silent' },
+  takeoverMs: {
+    default: 300,
+    purpose: 'With no arbitrator, the best transmitter takes over; each next waits a third more',
+  },
+  streamSilenceMs: { standard: 'T203', default: 4000, purpose: 'Give up a received stream' },
+  warningMs: {
+    standard: 'T207',
+    default: 3000,
+    purpose: 'Warn this long before `maxTransmitSeconds` runs out',
+  },
+} as const satisfies Record<string, TimerDefinition>;
+
+export type Timers = Record<keyof typeof TIMER_TABLE, number>;

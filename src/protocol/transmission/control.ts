@@ -1,0 +1,126 @@
+import type { Actor } from 'xstate';
+import { startActor } from '../actor.js';
+import { type Message, type TransmissionAck, type TransmissionBody, partyOf } from '../messages.js';
+import { Arbiter } from './arbiter.js';
+import type { ParticipantEvent } from './participant-setup.js';
+import type { ControlPort, Outcome, Wish } from './port.js';
+import { Repeater } from './repeater.js';
+import { type Entry, Roster, type RosterListener } from './roster.js';
+import { selfArbitrationMachine } from './self-arbitration-machine.js';
+import { singleArbitratorMachine } from './single-arbitrator-machine.js';
+
+type ParticipantMachine = typeof singleArbitratorMachine | typeof selfArbitrationMachine;
+
+/** Transmission control for one group: turns messages into events for the group's machine. */
+export class TransmissionControl {
+  readonly roster: Roster;
+  readonly #port: ControlPort;
+  readonly #arbiter: Arbiter;
+  readonly #releases: Repeater;
+  readonly #actor: Actor<ParticipantMachine>;
+  /** Our latest claim. It outlives its end, so that we can answer for it. */
+  #ssrc: number | undefined;
+
+  constructor(port: ControlPort, listener: RosterListener) {
+    const { clock, timers } = port;
+    this.#port = port;
+    this.roster = new Roster(clock, timers, {
+      ...listener,
+      onTransmitting: (entry) => {
+        this.#arbiter.answered(entry.ssrc);
+        listener.onTransmitting(entry);
+      },
+      onDeparture: (entry, departure) => {
+        this.#arbiter.departed(entry);
+        listener.onDeparture(entry, departure);
+        this.#tell({ type: 'departure' });
+      },
+    });
+    this.#arbiter = new Arbiter(port, this.roster, (revoke) =>
+      this.#actor.send({ type: 'revokedSelf', ...revoke }),
+    );
+    this.#releases = new Repeater(clock, timers);
+    this.#actor = startActor<ParticipantMachine>(
+      port.approach === 'single' ? singleArbitratorMachine : selfArbitrationMachine,
+      {
+        port,
+        roster: this.roster,
+        arbiter: this.#arbiter,
+        release: (body) => this.#releases.start(body.ssrc, { send: () => port.send(body) }),
+      },
+      clock,
+    );
+  }
+
+  get arbitrator(): Entry | undefined {
+    return this.#port.approach === 'single' ? this.roster.arbitrator() : undefined;
+  }
+
+  transmit(wish: Wish): void {
+    this.#ssrc = wish.ssrc;
+    this.#actor.send({ type: 'user.transmit', wish });
+  }
+
+  stop(outcome: Outcome): void {
+    this.#actor.send({ type: 'user.stop', outcome });
+  }
+
+  /** Takes a message from another peer. */
+  receive(message: Message<TransmissionBody>): void {
+    const { body, sender } = message;
+    this.roster.note(message);
+    switch (body.type) {
+      case 'transmission-request':
+        return this.#tell({ type: 'request', message: { ...message, body } });
+      case 'arbitration-taken':
+        if (body.ackRequired) this.#acknowledge(body.claim.ssrc, body.type);
+        return this.#tell({ type: body.tentative ? 'tentative' : 'heartbeat' });
+      case 'transmitting':
+        return this.#tell({ type: 'heartbeat' });
+      case 'arbitration-release':
+        return this.#tell({ type: 'handover', toUs: body.successorSsrc === this.#ssrc });
+      case 'transmission-ack':
+        return this.#arbiter.answered(body.ssrc);
+      case 'transmission-release':
+        return;
+    }
+    const ssrc = body.type === 'transmission-granted' ? body.claim.ssrc : body.ssrc;
+    if (ssrc !== this.#ssrc) return;
+    if (body.ackRequired) this.#acknowledge(ssrc, body.type);
+    if (this.#isIdle() && body.type !== 'transmission-rejected') return this.#releaseAgain(ssrc);
+    const by = partyOf(sender);
+    if (body.type === 'transmission-granted') {
+      const { durationMs, arbitrateNext } = body;
+      this.#tell({ type: 'granted', by, durationMs, arbitrateNext });
+    } else if (body.type === 'transmission-rejected') {
+      this.#tell({ type: 'rejected', by, cause: body.cause });
+    } else {
+      this.#tell({ type: 'revoked', by, cause: body.cause, inFavourOf: body.inFavourOf });
+    }
+  }
+
+  close(): void {
+    this.#actor.stop();
+    this.#arbiter.resign();
+    this.#releases.cancelAll();
+    this.roster.close();
+  }
+
+  #isIdle(): boolean {
+    return this.#actor.getSnapshot().value === 'idle';
+  }
+
+  /** Most peers only listen. Sparing their machine each heartbeat keeps large groups cheap. */
+  #tell(event: ParticipantEvent): void {
+    if (!this.#isIdle()) this.#actor.send(event);
+  }
+
+  /** The arbitrator still counts a claim that we gave up. */
+  #releaseAgain(ssrc: number): void {
+    if (!this.#releases.has(ssrc)) this.#port.send({ type: 'transmission-release', ssrc });
+  }
+
+  #acknowledge(ssrc: number, acknowledged: TransmissionAck['acknowledged']): void {
+    this.#port.send({ type: 'transmission-ack', ssrc, acknowledged });
+  }
+}

@@ -1,0 +1,230 @@
+import { assertEvent, assign, raise, setup } from 'xstate';
+import {
+  type Message,
+  type Party,
+  type RevokeCause,
+  type TransmissionRelease,
+  type TransmissionRequest,
+  partyOf,
+} from '../messages.js';
+import { mayPreempt } from './admission.js';
+import type { Arbiter, SelfRevoke } from './arbiter.js';
+import { type Contender, bestFirst, claimOf, contenderOf } from './order.js';
+import { OwnClaim } from './own-claim.js';
+import type { ControlPort, Outcome, Wish } from './port.js';
+import type { Entry, Roster } from './roster.js';
+
+export interface ParticipantInput {
+  port: ControlPort;
+  roster: Roster;
+  arbiter: Arbiter;
+  /** Sends a release, and repeats it. */
+  release(body: TransmissionRelease): void;
+}
+
+export type ParticipantEvent =
+  | { type: 'user.transmit'; wish: Wish }
+  | { type: 'user.stop'; outcome: Outcome }
+  | { type: 'request'; message: Message<TransmissionRequest> }
+  | { type: 'granted'; by: Party; durationMs: number; arbitrateNext: boolean }
+  | { type: 'rejected'; by: Party; cause: 'limit-reached' | 'other' }
+  | { type: 'revoked'; by: Party; cause: RevokeCause; inFavourOf: Party | undefined }
+  | ({ type: 'revokedSelf' } & SelfRevoke)
+  | { type: 'handover'; toUs: boolean }
+  /** Another peer is about to transmit (`tentative`), repeated its claim, or is gone. */
+  | { type: 'tentative' | 'heartbeat' | 'departure' };
+
+export interface Context extends ParticipantInput {
+  own: OwnClaim | undefined;
+  tries: number;
+  durationMs: number;
+  /** Transmitters that did not answer our handover. */
+  passedOver: number[];
+}
+
+export function initialContext({ input }: { input: ParticipantInput }): Context {
+  return { ...input, own: undefined, tries: 0, durationMs: Infinity, passedOver: [] };
+}
+
+const verdict = ({ own }: Context): string => own!.admission().verdict;
+
+function otherArbitrator({ roster, own }: Context): Entry | undefined {
+  return roster
+    .transmitters()
+    .find(({ arbitrates, ssrc }) => arbitrates && ssrc !== own!.wish.ssrc);
+}
+
+function successor({ roster, own, passedOver }: Context): Entry | undefined {
+  return roster.holders().find(({ ssrc }) => ssrc !== own!.wish.ssrc && !passedOver.includes(ssrc));
+}
+
+function victim({ own }: Context): Contender | undefined {
+  const admission = own!.admission();
+  return admission.verdict === 'pre-empt' ? admission.victim : undefined;
+}
+
+function requestOf(event: ParticipantEvent): Message<TransmissionRequest> {
+  assertEvent(event, 'request');
+  return event.message;
+}
+
+function requester({ port }: Context, event: ParticipantEvent): Contender {
+  const { sender, body } = requestOf(event);
+  return contenderOf(sender, body.claim, port.clock.now());
+}
+
+const isAimedAtUs = ({ own }: Context, event: ParticipantEvent): boolean =>
+  requestOf(event).body.targetSsrc === own!.wish.ssrc;
+
+/** The guards, actions and delays that the charts of both approaches name. */
+export const participantSetup = setup({
+  types: { context: {} as Context, events: {} as ParticipantEvent, input: {} as ParticipantInput },
+  delays: {
+    T201: ({ context }) => context.port.timers.requestRepeatMs,
+    T205: ({ context }) => context.port.timers.controlRepeatMs,
+    T206: ({ context }) => Math.max(0, context.durationMs - context.port.timers.warningMs),
+    timeLimit: ({ context }) => context.durationMs,
+    deadline: ({ context }) => context.port.timers.requestDeadlineMs,
+    claimRepeat: ({ context }) => context.port.timers.claimRepeatMs,
+    queueRepeat: ({ context }) => 2 * context.port.timers.heartbeatMs,
+    // News is repeated quickly at first, so that one lost packet does not hide it for long.
+    heartbeat: ({ context: { tries, port } }) =>
+      tries < port.timers.requestTries ? port.timers.controlRepeatMs : port.timers.heartbeatMs,
+    takeover: ({ context: { roster, own, port } }) => {
+      const place = roster.transmitters().findIndex(({ ssrc }) => ssrc === own!.wish.ssrc);
+      return port.timers.takeoverMs * (1 + place / 3);
+    },
+    successorSilent: ({ context: { port } }) =>
+      port.timers.controlRepeatMs * port.timers.controlTries,
+  },
+  guards: {
+    triesLeft: ({ context }) => context.tries < context.port.timers.requestTries,
+    handoverTriesLeft: ({ context }) => context.tries < context.port.timers.controlTries,
+    anyway: ({ context }) => context.own!.wish.anyway,
+    willQueue: ({ context }) => context.own!.wish.queue,
+    cannotWait: ({ context: { own } }) => own!.wish.anyway || own!.wish.urgency === 'emergency',
+    room: ({ context }) => verdict(context) === 'room',
+    roomOrVictim: ({ context }) => verdict(context) !== 'full',
+    victimFound: ({ context }) => verdict(context) === 'pre-empt',
+    arbitratorHeard: ({ context }) => otherArbitrator(context) !== undefined,
+    noArbitratorHeard: ({ context }) => otherArbitrator(context) === undefined,
+    betterArbitrator: ({ context }) => {
+      const rival = otherArbitrator(context);
+      return rival !== undefined && bestFirst(rival, context.own!.contender) < 0;
+    },
+    betterRequest: ({ context, event }) =>
+      !requestOf(event).body.queued &&
+      bestFirst(requester(context, event), context.own!.contender) < 0,
+    namesUs: ({ event }) =>
+      (event.type === 'granted' && event.arbitrateNext) ||
+      (event.type === 'handover' && event.toUs),
+    successorNamed: ({ event }) => event.type === 'revokedSelf' && event.successor !== undefined,
+    noSuccessorLeft: ({ context }) => successor(context) === undefined,
+    aimedAtUs: ({ context, event }) => isAimedAtUs(context, event),
+    mustGiveWay: ({ context, event }) =>
+      isAimedAtUs(context, event) &&
+      !context.roster.hasEnded(requestOf(event).body.claim.ssrc) &&
+      mayPreempt(requester(context, event), requestOf(event).body.override, context.own!.contender),
+    nearLimit: ({ context: { roster, port } }) =>
+      roster.holders().length + roster.waiters().length > port.limit,
+    pastLimit: ({ context }) => context.own!.displacedBy() !== undefined,
+  },
+  actions: {
+    takeWish: assign(({ context: { port, roster }, event }) => {
+      assertEvent(event, 'user.transmit');
+      return { own: new OwnClaim(port, roster, event.wish), passedOver: [] };
+    }),
+    countTry: assign({ tries: ({ context }) => context.tries + 1 }),
+    resetTries: assign({ tries: 0 }),
+    noteDuration: assign({
+      durationMs: ({ context, event }) =>
+        Math.min(
+          context.port.maxTransmitMs,
+          (event.type === 'granted' && event.durationMs) || Infinity,
+        ),
+    }),
+    passOver: assign({
+      passedOver: ({ context }) => [...context.passedOver, successor(context)?.ssrc ?? -1],
+    }),
+
+    sendRequest: ({ context }) => context.own!.sendRequest(),
+    sendOverride: ({ context }) => context.own!.sendRequest({ targetSsrc: victim(context)?.ssrc }),
+    sendQueued: ({ context }) => context.own!.sendRequest({ queued: true }),
+    sendTaken: ({ context }) => context.own!.sendTaken(),
+    sendTransmitting: ({ context }) => context.own!.sendTransmitting(),
+    sendRelease: ({ context }) => context.release(context.own!.release()),
+    withdraw: ({ context }) => {
+      const { own, roster } = context;
+      if (roster.get(own!.wish.ssrc)) context.release(own!.release());
+    },
+    sendHandover: ({ context }) => {
+      const next = successor(context);
+      if (next) context.own!.sendHandover(next);
+    },
+
+    answerRequest: ({ context, event }) => context.arbiter.answer(requestOf(event)),
+    review: ({ context }) => context.arbiter.review(),
+    resign: ({ context }) => context.arbiter.resign(),
+    grantSuccessor: ({ context, event }) => {
+      assertEvent(event, 'revokedSelf');
+      context.arbiter.grant(event.successor!, true);
+    },
+    giveWay: ({ context, event }) => {
+      const { port, own } = context;
+      const grantee = requester(context, event);
+      const by = partyOf(grantee);
+      own!.end({ result: 'revoked', cause: 'pre-empted', by, inFavourOf: by });
+      port.send({
+        type: 'transmission-granted',
+        grantee: by,
+        claim: claimOf(grantee, port.clock.now()),
+        durationMs: 0,
+        arbitrateNext: false,
+        ackRequired: port.acknowledge,
+      });
+    },
+    refuseOverride: ({ context, event }) => {
+      const { user, ssrc } = requester(context, event);
+      const ackRequired = context.port.acknowledge;
+      context.port.send({
+        type: 'transmission-rejected',
+        user,
+        ssrc,
+        cause: 'limit-reached',
+        ackRequired,
+      });
+    },
+
+    reportPosition: ({ context }) => context.own!.reportPosition(),
+    begin: ({ context, event }) =>
+      context.own!.begin(event.type === 'granted' ? event.by : partyOf(context.port.self)),
+    warn: ({ context: { own, port, durationMs } }) =>
+      own!.wish.onWarning(Math.min(durationMs, port.timers.warningMs)),
+    endAsAsked: ({ context, event }) => {
+      assertEvent(event, 'user.stop');
+      context.own!.end(event.outcome);
+    },
+    endRefused: ({ context, event }) => {
+      const { cause, by } =
+        event.type === 'rejected' || event.type === 'revoked'
+          ? event
+          : { cause: 'limit-reached' as const, by: undefined };
+      context.own!.end({ result: 'refused', cause, by });
+    },
+    endUnanswered: ({ context }) => {
+      const deaf = context.port.approach === 'single' ? otherArbitrator(context) : victim(context);
+      context.own!.end({ result: 'refused', cause: 'unanswered', by: deaf && partyOf(deaf) });
+    },
+    endRevoked: ({ context, event }) => {
+      assertEvent(event, ['revoked', 'revokedSelf']);
+      const by = event.type === 'revoked' ? event.by : partyOf(context.port.self);
+      context.own!.end({ result: 'revoked', cause: event.cause, by, inFavourOf: event.inFavourOf });
+    },
+    endPastLimit: ({ context: { own } }) =>
+      own!.end({ result: 'revoked', cause: 'over-limit', inFavourOf: own!.displacedBy() }),
+    raiseOutOfTime: raise({
+      type: 'user.stop',
+      outcome: { result: 'revoked', cause: 'time-limit' },
+    }),
+  },
+});

@@ -1,0 +1,45 @@
+import type { Clock } from '../../runtime/clock.js';
+import type { Party, RevokeCause, Sender, TransmissionBody, Urgency } from '../messages.js';
+import type { Timers } from '../timers.js';
+
+export type Approach = 'single' | 'self';
+
+/** What transmission control needs from the peer around it. */
+export interface ControlPort {
+  clock: Clock;
+  timers: Timers;
+  self: Sender;
+  priority: number;
+  approach: Approach;
+  limit: number;
+  /** Infinity while a grant renews itself. */
+  maxTransmitMs: number;
+  /** Ask the addressee to acknowledge each grant, rejection and revoke. */
+  acknowledge: boolean;
+  send(body: TransmissionBody): void;
+}
+
+/** How a transmission, or the request for one, ended. `by` decided it. */
+export type Outcome =
+  | { result: 'finished' | 'stopped' }
+  | {
+      result: 'refused';
+      cause: 'limit-reached' | 'unanswered' | 'call-ended' | RevokeCause;
+      by?: Party;
+    }
+  | { result: 'revoked'; cause: 'call-ended' | RevokeCause; by?: Party; inFavourOf?: Party };
+
+/** A user's wish to transmit, and where its progress is reported. */
+export interface Wish {
+  ssrc: number;
+  firstSequence: number;
+  urgency: Urgency;
+  override: boolean;
+  anyway: boolean;
+  queue: boolean;
+  onQueued(position: number): void;
+  onGranted(by: Party): void;
+  onWarning(remainingMs: number): void;
+  /** Must stop the media at once. Returns the last RTP sequence number that was sent. */
+  onEnd(outcome: Outcome): number | undefined;
+}

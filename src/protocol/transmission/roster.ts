@@ -1,0 +1,214 @@
+import { type Clock, Timer } from '../../runtime/clock.js';
+import type { Claim, Message, Party, Sender, TransmissionBody } from '../messages.js';
+import type { Timers } from '../timers.js';
+import { type Contender, bestFirst, contenderOf } from './order.js';
+
+export type Standing = 'queued' | 'claiming' | 'granted' | 'transmitting';
+
+export interface Entry extends Contender {
+  standing: Standing;
+  /** It last sent Arbitration Taken. That names the arbitrator only in the single approach. */
+  arbitrates: boolean;
+  heardAt: number;
+  /** From the owner's last message. Absent while we know the claim only from its grant. */
+  owner?: { instance: number; sequence: number };
+}
+
+export type Departure =
+  { reason: 'released'; lastSequence: number | undefined } | { reason: 'silent' };
+
+export interface RosterListener {
+  onTransmitting(entry: Entry): void;
+  onDeparture(entry: Entry, departure: Departure): void;
+  /** A release for a claim whose slot had already lapsed. */
+  onLateRelease(ssrc: number, lastSequence: number | undefined): void;
+}
+
+const MAX_WAITERS = 256;
+const MAX_HOLDERS = 64;
+const MAX_ENDED = 512;
+
+const holds = ({ standing }: Pick<Entry, 'standing'>): boolean =>
+  standing === 'granted' || standing === 'transmitting';
+
+/**
+ * Who transmits and who waits in one group, as far as this peer can hear, itself included.
+ * Every entry is soft: its owner repeats it, and it lapses when the owner falls silent.
+ */
+export class Roster {
+  readonly #entries = new Map<number, Entry>();
+  /** Released claims, so that a late or doubled message cannot bring one back. */
+  readonly #ended = new Set<number>();
+  readonly #clock: Clock;
+  readonly #timers: Timers;
+  readonly #listener: RosterListener;
+  readonly #expiry: Timer;
+  #lastActiveAt = -Infinity;
+
+  constructor(clock: Clock, timers: Timers, listener: RosterListener) {
+    this.#clock = clock;
+    this.#timers = timers;
+    this.#listener = listener;
+    this.#expiry = new Timer(clock, () => this.#expire());
+  }
+
+  /** When anyone was last heard to transmit. */
+  get lastActiveAt(): number {
+    return this.#lastActiveAt;
+  }
+
+  get(ssrc: number): Entry | undefined {
+    return this.#entries.get(ssrc);
+  }
+
+  hasEnded(ssrc: number): boolean {
+    return this.#ended.has(ssrc);
+  }
+
+  holders(): Entry[] {
+    return this.#select(holds);
+  }
+
+  waiters(): Entry[] {
+    return this.#select((entry) => !holds(entry));
+  }
+
+  transmitters(): Entry[] {
+    return this.#select(({ standing }) => standing === 'transmitting');
+  }
+
+  /** Transmitters heard just now. One that may be dead must not cost a live one its slot. */
+  liveTransmitters(): Entry[] {
+    return this.transmitters().filter((entry) => this.#isFresh(entry));
+  }
+
+  arbitrator(): Entry | undefined {
+    return this.#select(({ arbitrates }) => arbitrates)[0];
+  }
+
+  /** Takes in a message, ours or another's. */
+  note(message: Message<TransmissionBody>): void {
+    const { body, sender } = message;
+    switch (body.type) {
+      case 'transmission-request':
+        this.#dropFormerSelf(sender);
+        // A request that crossed its grant must not take the slot back.
+        if (this.get(body.claim.ssrc)?.standing === 'granted') return;
+        if (body.queue) this.#noteOwn(message, body.claim, 'queued');
+        return;
+      case 'arbitration-taken':
+        return this.#noteOwn(message, body.claim, body.tentative ? 'claiming' : 'transmitting');
+      case 'transmitting':
+        return this.#noteOwn(message, body.claim, 'transmitting');
+      case 'transmission-granted':
+        return this.reserve(body.grantee, body.claim);
+      case 'transmission-revoked': {
+        const revokesItself = this.get(body.ssrc)?.owner?.instance === sender.instance;
+        return revokesItself ? this.#release(body.ssrc, undefined) : undefined;
+      }
+      case 'transmission-release':
+      case 'arbitration-release':
+        return this.#release(body.ssrc, body.lastSequence);
+    }
+  }
+
+  /** Holds a slot for a requester until it is heard to use it. */
+  reserve(grantee: Party, claim: Claim): void {
+    if (this.get(claim.ssrc)?.standing === 'transmitting') return;
+    const now = this.#clock.now();
+    const contender = contenderOf(grantee, { ...claim, ageMs: 0 }, now);
+    this.#put({ ...contender, standing: 'granted', arbitrates: false, heardAt: now });
+  }
+
+  /** Media renews a slot as its owner's messages do. */
+  noteMedia(ssrc: number): void {
+    const entry = this.get(ssrc);
+    if (!entry) return;
+    entry.heardAt = this.#lastActiveAt = this.#clock.now();
+    if (entry.standing !== 'transmitting') this.#put({ ...entry, standing: 'transmitting' });
+  }
+
+  close(): void {
+    this.#expiry.stop();
+  }
+
+  #select(wanted: (entry: Entry) => boolean): Entry[] {
+    return [...this.#entries.values()].filter(wanted).sort(bestFirst);
+  }
+
+  #isFresh({ heardAt }: Entry): boolean {
+    return this.#clock.now() - heardAt < 2 * this.#timers.heartbeatMs;
+  }
+
+  #noteOwn(message: Message<TransmissionBody>, claim: Claim, standing: Standing): void {
+    const { sender, sequence, body } = message;
+    const known = this.get(claim.ssrc);
+    const last = known?.owner;
+    if (last && (last.instance !== sender.instance || last.sequence >= sequence)) return;
+    if (known?.standing === 'transmitting' && standing !== 'transmitting') return;
+    if (!known) this.#dropFormerSelf(sender);
+    const now = this.#clock.now();
+    this.#put({
+      ...contenderOf(sender, claim, now),
+      standing,
+      arbitrates: body.type === 'arbitration-taken' && !body.tentative,
+      heardAt: now,
+      owner: { instance: sender.instance, sequence },
+    });
+  }
+
+  #put(entry: Entry): void {
+    if (this.hasEnded(entry.ssrc)) return;
+    const known = this.get(entry.ssrc);
+    if (!known || holds(known) !== holds(entry)) {
+      const full = holds(entry)
+        ? this.holders().length >= MAX_HOLDERS
+        : this.#entries.size >= MAX_WAITERS;
+      if (full) return;
+    }
+    this.#entries.set(entry.ssrc, entry);
+    if (known?.standing !== entry.standing) this.#armExpiry();
+    if (entry.standing !== 'transmitting') return;
+    this.#lastActiveAt = entry.heardAt;
+    if (known?.standing !== 'transmitting') this.#listener.onTransmitting(entry);
+  }
+
+  #release(ssrc: number, lastSequence: number | undefined): void {
+    if (this.hasEnded(ssrc)) return;
+    this.#ended.add(ssrc);
+    if (this.#ended.size > MAX_ENDED) this.#ended.delete(this.#ended.values().next().value!);
+    const entry = this.get(ssrc);
+    if (entry) this.#remove(entry, { reason: 'released', lastSequence });
+    else this.#listener.onLateRelease(ssrc, lastSequence);
+  }
+
+  /** A restarted peer need not wait out its old slot. A second device of the user stays fresh. */
+  #dropFormerSelf({ user, instance }: Sender): void {
+    for (const entry of this.#entries.values()) {
+      const former = entry.user === user && entry.owner && entry.owner.instance !== instance;
+      if (former && !this.#isFresh(entry)) this.#remove(entry, { reason: 'silent' });
+    }
+  }
+
+  #remove(entry: Entry, departure: Departure): void {
+    this.#entries.delete(entry.ssrc);
+    this.#listener.onDeparture(entry, departure);
+  }
+
+  #lapsesAt({ standing, heardAt }: Entry): number {
+    const { heartbeatMs, leaseMs } = this.#timers;
+    return heardAt + (standing === 'claiming' ? heartbeatMs : leaseMs);
+  }
+
+  #armExpiry(): void {
+    const next = Math.min(...[...this.#entries.values()].map((entry) => this.#lapsesAt(entry)));
+    if (Number.isFinite(next)) this.#expiry.start(next - this.#clock.now() + 1);
+  }
+
+  #expire(): void {
+    for (const entry of this.#entries.values()) {
+      if (this.#lapsesAt(entry) <= this.#clock.now()) this.#remove(entry, { reason: 'silent' });
+    }
+    this.#armExpiry();
+  }
+}

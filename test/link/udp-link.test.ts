@@ -1,0 +1,27 @@
+import { afterEach, expect, test } from 'vitest';
+import { UdpLink } from '../../src/link/udp-link.js';
+import { unusedAddress } from '../support/commands.js';
+
+const links = [];
+const open = (name = 'lo') => links[links.push(new UdpLink(name)) - 1];
+afterEach(() => links.splice(0).forEach((link) => link.close()));
+
+test('25 groups share one port with no cross-talk, and a link never hears itself', async () => {
+  const [sender, receiver] = [open(), open()];
+  const groups = Array.from({ length: 25 }, () => ({ address: unusedAddress(), port: 8809 }));
+  const echoes = [];
+  const heard = groups.map((group) => {
+    sender.listen(group, (datagram) => echoes.push(datagram));
+    return new Promise((resolve) => receiver.listen(group, (datagram) => resolve(datagram[0])));
+  });
+  groups.forEach((group, index) => sender.send(group, Uint8Array.of(index)));
+  expect(await Promise.all(heard)).toEqual([...groups.keys()]);
+  expect(echoes).toEqual([]);
+});
+
+test('a missing interface is named, with those that exist', () => {
+  expect(open('nowhere0').status()).toMatchObject({
+    up: false,
+    reason: expect.stringMatching(/no interface nowhere0 .*\blo\b/),
+  });
+});

@@ -1,0 +1,169 @@
+import { MemoryNetwork, Peer, VirtualClock, parseConfig, seededRandom } from '../../src/index.js';
+import { loadClip } from '../../src/media/sources/clip.js';
+import { decodeMessage } from '../../src/wire/codec.js';
+
+export const OPS = {
+  name: 'ops',
+  id: 'sip:ops@example.org',
+  address: '239.77.0.1',
+  security: 'none',
+};
+export const idOf = (name) => `sip:${name}@example.org`;
+
+const PARAMETER_SETS = (await loadClip('sample')).frames[0].frame.nalUnits.filter((nal) =>
+  [7, 8].includes(nal[0] & 31),
+);
+
+/** A stand-in for H.264: the protocol never looks further than the NAL unit types. */
+export function frame(index, { keyframe = index % 10 === 0, bytes = 3000 } = {}) {
+  const slice = Buffer.alloc(bytes, (index % 250) + 1);
+  slice.set([keyframe ? 0x65 : 0x41, 0x88]);
+  return {
+    nalUnits: keyframe ? [...PARAMETER_SETS, slice] : [slice],
+    timestamp: index * 3000,
+    keyframe,
+  };
+}
+
+/** Peers on an in-memory network, in virtual time, with a record of all that they send. */
+export class Team {
+  clock = new VirtualClock();
+  peers = {};
+  events = {};
+  /** Every datagram put on the air: control messages decoded, the rest as `rtp` or `rtcp`. */
+  air = [];
+  delayMs = 2;
+  loss = 0;
+  /** Return true to lose a datagram on its way to one receiver. */
+  drops = () => false;
+  #sides = [];
+  #alive = {};
+
+  constructor({ seed = 1, group = {}, timers = {} } = {}) {
+    this.random = seededRandom(seed);
+    this.group = group;
+    this.timers = timers;
+    this.network = new MemoryNetwork(this.clock, ({ from, datagram, destination }) => {
+      const message = decodeMessage(datagram);
+      const isMedia = typeof message === 'string';
+      const type = isMedia ? (destination.port % 2 ? 'rtcp' : 'rtp') : message.body.type;
+      const sent = {
+        at: this.clock.now(),
+        from,
+        type,
+        destination,
+        datagram,
+        ...(isMedia ? {} : message),
+      };
+      this.air.push(sent);
+      return (to) =>
+        this.#apart(from, to) || this.drops(sent, to) || this.random() < this.loss
+          ? []
+          : [this.delayMs];
+    });
+  }
+
+  /** Starts a peer, or starts it again. */
+  add(name, { priority = 0, may, group, groups, wallOffsetMs = 0, user, ...rest } = {}) {
+    const config = parseConfig({
+      version: 1,
+      user: { id: idOf(name), name, priority, may, ...user },
+      groups: groups ?? [{ ...OPS, ...this.group, ...group }],
+      timers: this.timers,
+      ...rest,
+    });
+    const life = (this.#alive[name] = {});
+    const isAlive = () => this.#alive[name] === life;
+    const link = this.network.link(name);
+    const peer = new Peer({
+      config,
+      random: seededRandom(Math.floor(this.random() * 2 ** 32)),
+      link: {
+        ...link,
+        listen: (at, take) => link.listen(at, (...args) => isAlive() && take(...args)),
+      },
+      clock: {
+        now: () => this.clock.now(),
+        wallTime: () => this.clock.now() + wallOffsetMs,
+        setTimeout: (task, delayMs) => this.clock.setTimeout(() => isAlive() && task(), delayMs),
+        clearTimeout: (handle) => this.clock.clearTimeout(handle),
+      },
+    });
+    this.events[name] = [];
+    peer.on('event', (event) => this.events[name].push({ ...event, at: this.clock.now() }));
+    return (this.peers[name] = peer);
+  }
+
+  /** Starts several peers and lets their start-up enquiries pass. */
+  start(members) {
+    const entries = Array.isArray(members)
+      ? members.map((name) => [name, {}])
+      : Object.entries(members);
+    for (const [name, options] of entries) this.add(name, options);
+    this.run(1000);
+    this.air = [];
+    return this.peers;
+  }
+
+  /** Starts several peers, all in one call. */
+  inCall(members) {
+    const peers = this.start(members);
+    Object.values(peers)[0].announce('ops');
+    this.run(1000);
+    this.air = [];
+    return peers;
+  }
+
+  /** Like kill -9: the peer sends and hears nothing more. */
+  kill(name) {
+    delete this.#alive[name];
+    delete this.peers[name];
+  }
+
+  partition(...sides) {
+    this.#sides = sides;
+  }
+
+  heal() {
+    this.#sides = [];
+  }
+
+  run(durationMs) {
+    this.clock.advance(durationMs);
+  }
+
+  ops(name) {
+    return this.peers[name].status().groups[0];
+  }
+
+  transmitters(name) {
+    return this.ops(name)
+      .transmitters.map((transmitter) => transmitter.name)
+      .sort();
+  }
+
+  eventsOf(name, type) {
+    return this.events[name].filter((event) => event.type === type);
+  }
+
+  sent(type, from) {
+    return this.air.filter((sent) => sent.type === type && (!from || sent.from === from));
+  }
+
+  /** Asks to transmit and, once granted, sends a frame every 100 ms. */
+  transmit(name, options = {}) {
+    const transmission = this.peers[name].transmit('ops', options);
+    const life = this.#alive[name];
+    const send = (index) => {
+      if (transmission.state !== 'transmitting' || this.#alive[name] !== life) return;
+      transmission.write(frame(index, { bytes: 100 }));
+      this.clock.setTimeout(() => send(index + 1), 100);
+    };
+    return transmission.on('granted', () => send(0));
+  }
+
+  #apart(from, to) {
+    const sideOf = (name) => this.#sides.findIndex((side) => side.includes(name));
+    return sideOf(from) !== sideOf(to);
+  }
+}
