@@ -1,4 +1,5 @@
 import { type ClientRequest, type IncomingMessage, request } from 'node:http';
+import { connect } from 'node:net';
 import type { ApiError } from '../daemon/notices.js';
 import { McvError, causeOf, errorCode } from '../runtime/errors.js';
 
@@ -51,7 +52,8 @@ export class Client {
       if (value !== undefined) query.set(key, String(value));
     }
     const path = `/v1/${route}?${query.toString()}`;
-    const outgoing = request({ socketPath: this.#socketPath, method, path, agent: false });
+    // With a connection of our own, Node sets up no agent, which is a tenth of a command's time.
+    const outgoing = request({ method, path, createConnection: () => connect(this.#socketPath) });
     const response = new Promise<IncomingMessage>((resolve, reject) => {
       outgoing.on('error', (error) => reject(this.#unreachable(error)));
       outgoing.on('response', (incoming) => {

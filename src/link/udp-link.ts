@@ -7,7 +7,7 @@ import type { DatagramHandler, Endpoint, Link, LinkStatus } from './link.js';
 export const WANTED_RECEIVE_BUFFER_BYTES = 2 * 1024 * 1024;
 const SEND_BUFFER_BYTES = 1024 * 1024;
 const MAX_UNSENT_DATAGRAMS = 4096;
-const WATCH_INTERVAL_MS = 500;
+const WATCH_INTERVAL_MS = 1000;
 /** TS 24.281 asks for this on every off-network message. */
 const TTL = 255;
 
