@@ -5,6 +5,7 @@ import {
   LineCounter,
   isMap,
   isNode,
+  isPair,
   isScalar,
   isSeq,
   parseDocument,
@@ -43,10 +44,14 @@ function readBounded(file: string): Buffer {
 }
 
 /** Each field decides what its text means, so `name: 007` keeps its zeros. An empty key is unset. */
-function keepAsWritten(document: Document): void {
+function keepAsWritten(document: Document, keepNullUnder: unknown[]): void {
+  const keepsNull = (node: unknown): boolean =>
+    isPair(node) && isScalar(node.key) && keepNullUnder.includes(node.key.value);
   visit(document, {
-    Pair: (_key, { value }) =>
-      value === null || (isScalar(value) && value.value === null) ? visit.REMOVE : undefined,
+    Pair: (_key, { value }, ancestors) => {
+      const isNull = value === null || (isScalar(value) && value.value === null);
+      return isNull && !ancestors.some(keepsNull) ? visit.REMOVE : undefined;
+    },
     Scalar: (_key, node) => {
       if (node.value !== null) node.value = (node.source ?? '').trim().normalize('NFC');
     },
@@ -87,7 +92,11 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown, where: (path: P
 }
 
 /** Each problem is one line with the file, the line, the key and the fix. */
-export function readDocument<T>(file: string, schema: z.ZodType<T>): T {
+export function readDocument<T>(
+  file: string,
+  schema: z.ZodType<T>,
+  { keepNullUnder = [] }: { keepNullUnder?: string[] } = {},
+): T {
   const lineCounter = new LineCounter();
   const text = decodeText(readBounded(file), file);
   const at = (offset: number): string => `${file}:${Math.max(1, lineCounter.linePos(offset).line)}`;
@@ -99,7 +108,7 @@ export function readDocument<T>(file: string, schema: z.ZodType<T>): T {
   }
   let value: unknown;
   try {
-    keepAsWritten(document);
+    keepAsWritten(document, keepNullUnder);
     value = document.toJS({ maxAliasCount: MAX_ALIASES });
   } catch (cause) {
     throw new McvError('invalid', printable(`${file}: not usable YAML: ${causeOf(cause)}`));

@@ -1,0 +1,66 @@
+/** All that the runner asks of an engine. Peers are named by name; times count from the run's start. */
+import type { VideoFrame } from '../src/media/frame.js';
+import type { PeerStatus } from '../src/peer/status.js';
+import type { TransmitOptions } from '../src/peer/transmission.js';
+import type { Outcome } from '../src/protocol/transmission/port.js';
+import type { LinkChange } from './results/record.js';
+import type { Recorder } from './results/recorder.js';
+import type { Scenario } from './scenario/scenario.js';
+
+export interface Engine {
+  name: 'virtual' | 'lab';
+  /**
+   * Applies `links`, then starts every peer that is `runningAtStart`. Time 0 is when it resolves.
+   * A condition that it cannot apply is a McvError, and it then leaves nothing behind.
+   */
+  open(setup: Setup): Promise<World>;
+}
+
+export interface Setup {
+  scenario: Scenario;
+  seed: number;
+  /** The directions that do not start as a PERFECT_LINK. */
+  links: LinkChange[];
+  /** Takes every event, every packet on the air, and every stream that any peer receives. */
+  recorder: Recorder;
+  /** Aborts at Ctrl-C: `open` and `advanceTo` then reject soon. */
+  signal?: AbortSignal;
+}
+
+export interface TransmitRequest {
+  target: string;
+  options: TransmitOptions;
+  /** To write once granted, each `sendAtMs` after the grant. It may be empty or endless. */
+  frames: Iterable<{ frame: VideoFrame; sendAtMs: number }>;
+  /** Finish this long after the grant. Infinity holds on until something else ends it. */
+  durationMs: number;
+  /** Call it just before each frame is written. */
+  onFrame(frame: VideoFrame): void;
+}
+
+/**
+ * One running team. The runner never asks a peer that is not running for anything, and time goes
+ * on while it waits for `start`, `act`, `transmit` and `status`. It ignores what becomes of a request once
+ * its peer is killed or the world is closed.
+ */
+export interface World {
+  /** Time 0, in milliseconds since 1970. */
+  readonly epochMs: number;
+  now(): number;
+  /** Resolves at that time, or at once if it has passed. */
+  advanceTo(atMs: number): Promise<void>;
+  setLinks(changes: LinkChange[]): Promise<void>;
+  /** Resolves once the peer answers. */
+  start(peer: string): Promise<void>;
+  /** Like `kill -9`. */
+  kill(peer: string): Promise<void>;
+  /** Moves the peer's wall clock, and no other. Steps add up, and outlast a restart. */
+  stepClock(peer: string, byMs: number): Promise<void>;
+  /** Performs one of ACTIONS with parameters as they were written. Rejects with the peer's McvError. */
+  act(peer: string, action: string, parameters: Record<string, unknown>): Promise<unknown>;
+  /** Resolves when the request or its transmission ends. Rejects if it could not even be made. */
+  transmit(peer: string, request: TransmitRequest): Promise<Outcome>;
+  status(peer: string): Promise<PeerStatus>;
+  /** Gives the recorder whatever is still due, and removes everything. Rejects if the run is unsound. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,90 @@
+/**
+ * What happened in one run. Every result is worked out from this alone. Peers and groups are named
+ * by name, and each list is in order of time. What the lab saw while starting has a time below 0.
+ */
+import type { ApiError } from '../../src/daemon/notices.js';
+import type { Endpoint } from '../../src/link/link.js';
+import type { PeerEvent } from '../../src/peer/events.js';
+import type { PeerStatus } from '../../src/peer/status.js';
+import type { LinkConditions } from '../link-conditions.js';
+import type { Scenario, Step } from '../scenario/scenario.js';
+
+export interface RunRecord {
+  scenario: Scenario;
+  engine: 'virtual' | 'lab';
+  seed: number;
+  /** Time 0, in milliseconds since 1970. */
+  epochMs: number;
+  steps: StepRecord[];
+  /** Every direction starts as a PERFECT_LINK. The first entry is at time 0. */
+  links: { atMs: number; changes: LinkChange[] }[];
+  events: EventRecord[];
+  /** The earliest of each kind, as many as fit in memory. `traffic` counts them all. */
+  packets: Packet[];
+  traffic: Record<PacketKind, Traffic>;
+  /** Datagrams that the shared channel had no time for. */
+  unsentPackets: number;
+  sent: Stream[];
+  received: ReceivedStream[];
+  /** One for each time that an expectation names, and one at the end. */
+  checkpoints: Checkpoint[];
+}
+
+/** The new conditions of one direction. */
+export interface LinkChange {
+  from: string;
+  to: string;
+  conditions: LinkConditions;
+}
+
+export interface StepRecord {
+  step: Step;
+  /** When it really began. */
+  atMs: number;
+  /** `pending` was still going on at the end; `interrupted` lost its peer to a kill. */
+  state: 'done' | 'failed' | 'pending' | 'interrupted';
+  /** An action's answer, or a transmission's outcome. */
+  answer?: unknown;
+  /** A request to transmit that was refused has one too. */
+  error?: ApiError;
+}
+
+export interface EventRecord {
+  atMs: number;
+  peer: string;
+  event: PeerEvent;
+}
+
+export type PacketKind = 'control' | 'rtp' | 'rtcp';
+
+export interface Packet {
+  atMs: number;
+  from: string;
+  source: Endpoint;
+  destination: Endpoint;
+  /** The UDP payload. */
+  datagram: Uint8Array;
+  kind: PacketKind;
+}
+
+export interface Traffic {
+  packets: number;
+  /** With IP and UDP headers. */
+  bytes: number;
+}
+
+export interface Stream {
+  from: string;
+  target: string;
+  frames: { atMs: number; digest: number }[];
+}
+
+export interface ReceivedStream extends Stream {
+  peer: string;
+}
+
+export interface Checkpoint {
+  atMs: number;
+  /** Of the peers that were running. */
+  statuses: Map<string, PeerStatus>;
+}

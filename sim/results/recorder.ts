@@ -1,0 +1,101 @@
+import { crc32 } from 'node:zlib';
+import type { VideoFrame } from '../../src/media/frame.js';
+import type { PeerEvent } from '../../src/peer/events.js';
+import { McvError } from '../../src/runtime/errors.js';
+import { IP_AND_UDP_HEADER_BYTES } from '../link-conditions.js';
+import type { Packet, PacketKind, ReceivedStream, RunRecord, Stream } from './record.js';
+
+/** For each kind, so that a flood of video leaves room for the control messages. */
+const MAX_KEPT_BYTES = 128 * 1024 * 1024;
+const BYTES_TO_KEEP_A_PACKET = 300;
+const MAX_EVENTS_AND_FRAMES = 5_000_000;
+
+type Observations = Pick<
+  RunRecord,
+  'events' | 'packets' | 'traffic' | 'unsentPackets' | 'sent' | 'received'
+>;
+
+export type FrameRecorder = (frame: VideoFrame, atMs: number) => void;
+
+/** RFC 5761 section 4 tells RTCP from RTP. */
+function kindOf([first = 0, second = 0]: Uint8Array): PacketKind {
+  if (first >> 6 !== 2) return 'control';
+  return second >= 192 && second <= 223 ? 'rtcp' : 'rtp';
+}
+
+/** Of the slices alone, because a sender repeats parameter sets where it sees fit. */
+function digestOf({ nalUnits }: VideoFrame): number {
+  const isSlice = ([header = 0]: Uint8Array): boolean => (header & 31) <= 5;
+  return nalUnits.filter(isSlice).reduce((digest, nal) => crc32(nal, digest), 0);
+}
+
+/** Collects what an engine observes, in any order. */
+export class Recorder {
+  readonly #keptBytes = { control: 0, rtp: 0, rtcp: 0 };
+  #entries = 0;
+  readonly #seen: Observations = {
+    events: [],
+    packets: [],
+    traffic: {
+      control: { packets: 0, bytes: 0 },
+      rtp: { packets: 0, bytes: 0 },
+      rtcp: { packets: 0, bytes: 0 },
+    },
+    unsentPackets: 0,
+    sent: [],
+    received: [],
+  };
+
+  event(peer: string, event: PeerEvent, atMs: number): void {
+    if (this.#hasRoom()) this.#seen.events.push({ atMs, peer, event });
+  }
+
+  /** One datagram as its sender put it on the air. It is kept, not copied. */
+  packet(packet: Omit<Packet, 'kind'>): void {
+    const kind = kindOf(packet.datagram);
+    this.#seen.traffic[kind].packets++;
+    this.#seen.traffic[kind].bytes += packet.datagram.length + IP_AND_UDP_HEADER_BYTES;
+    this.#keptBytes[kind] += packet.datagram.length + BYTES_TO_KEEP_A_PACKET;
+    if (this.#keptBytes[kind] <= MAX_KEPT_BYTES) this.#seen.packets.push({ ...packet, kind });
+  }
+
+  unsentPacket(): void {
+    this.#seen.unsentPackets++;
+  }
+
+  sending(stream: Omit<Stream, 'frames'>): FrameRecorder {
+    return this.#framesOf({ ...stream, frames: [] }, this.#seen.sent);
+  }
+
+  /** `peer` starts to receive a stream. Call the result with each of its frames. */
+  receiving(stream: Omit<ReceivedStream, 'frames'>): FrameRecorder {
+    return this.#framesOf({ ...stream, frames: [] }, this.#seen.received);
+  }
+
+  /** Throws once something had to be left out that an expectation might need. */
+  requireRoom(): void {
+    if (this.#entries <= MAX_EVENTS_AND_FRAMES) return;
+    throw new McvError(
+      'failed',
+      `the run has over ${MAX_EVENTS_AND_FRAMES} events and frames: shorten it, or use fewer peers`,
+    );
+  }
+
+  observations(): Observations {
+    this.requireRoom();
+    for (const list of [this.#seen.events, this.#seen.packets])
+      list.sort((a, b) => a.atMs - b.atMs);
+    return this.#seen;
+  }
+
+  #framesOf<S extends Stream>(stream: S, streams: S[]): FrameRecorder {
+    streams.push(stream);
+    return (frame, atMs) => {
+      if (this.#hasRoom()) stream.frames.push({ atMs, digest: digestOf(frame) });
+    };
+  }
+
+  #hasRoom(): boolean {
+    return ++this.#entries <= MAX_EVENTS_AND_FRAMES;
+  }
+}

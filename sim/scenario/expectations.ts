@@ -1,0 +1,174 @@
+/** The entries of `expect`, as they are written. sim/results/verdict.ts judges them. */
+import { z } from 'zod';
+import { expected, flag, keyword, section, wholeNumber } from '../../src/config/fields.js';
+import type { PeerEvent } from '../../src/peer/events.js';
+import type { Names } from './names.js';
+import { type Keys, complain, depending, oneOf } from './parsing.js';
+import { share, time } from './quantities.js';
+
+/** Without `atMs`, the end of the run. Without `peers`, all that it can concern. */
+interface Moment {
+  atMs?: number;
+  peers?: string[];
+}
+
+export interface Window {
+  afterMs?: number;
+  beforeMs?: number;
+}
+
+interface Period extends Window {
+  peers?: string[];
+}
+
+export interface Bounds {
+  atLeast: number;
+  atMost: number;
+}
+
+export type Expectation =
+  | (Moment & { that: 'same-call'; group: string })
+  | (Moment & { that: 'arbitrator'; group: string; is?: string })
+  | (Moment & { that: 'transmitters'; group: string; are: string[] })
+  | (Moment & { that: 'status'; group?: string; match: Keys })
+  | (Period & Bounds & { that: 'event'; match: Keys })
+  | (Period & Bounds & { that: 'frames-intact'; from: string })
+  | (Period & { that: 'first-picture'; from: string; atMostMs: number })
+  | (Period & { that: 'access-time'; atMostMs: number })
+  | (Window & { that: 'time-over-limit'; group: string; atMostMs: number });
+
+/** A misspelt type would make `never` pass. The compiler keeps this list whole. */
+const EVENT_TYPES: Record<PeerEvent['type'], true> = {
+  'link-changed': true,
+  affiliated: true,
+  deaffiliated: true,
+  'call-incoming': true,
+  'call-joined': true,
+  'call-merged': true,
+  'call-left': true,
+  'call-accepted': true,
+  'arbitrator-changed': true,
+  'transmitter-started': true,
+  'transmitter-stopped': true,
+  'transmit-requested': true,
+  'transmit-queued': true,
+  'transmit-granted': true,
+  'transmit-warning': true,
+  'transmit-ended': true,
+  'reception-started': true,
+  'reception-ended': true,
+};
+
+const eventPattern = z.looseObject(
+  { type: keyword(Object.keys(EVENT_TYPES) as [string]) },
+  expected('a part of an event, such as { type: call-joined }'),
+);
+const statusPattern = z
+  .looseObject({}, expected('a part of the status, such as { link: { up: true } }'))
+  .refine((pattern) => Object.keys(pattern).length > 0, 'name at least one field');
+
+const times = wholeNumber(0, 1_000_000).optional();
+
+function boundsOf({ atLeast, atMost }: Partial<Bounds>, context: z.RefinementCtx): Bounds {
+  const bounds = { atLeast: atLeast ?? (atMost === undefined ? 1 : 0), atMost: atMost ?? Infinity };
+  if (bounds.atLeast > bounds.atMost) complain(context, ['atMost'], 'it is below atLeast');
+  return bounds;
+}
+
+function windowOf(
+  { after, before }: { after?: number; before?: number },
+  context: z.RefinementCtx,
+): Window {
+  if (before !== undefined && before <= (after ?? 0)) {
+    complain(context, ['before'], `make it later than ${after === undefined ? '0s' : '"after"'}`);
+  }
+  return { afterMs: after, beforeMs: before };
+}
+
+export function expectationSchema(names: Names, firstGroup: string): z.ZodType<Expectation> {
+  const group = names.group.default(firstGroup);
+  const peers = names.peers.optional();
+  const moment = { that: z.string(), at: time.optional(), peers };
+  const window = { that: z.string(), after: time.optional(), before: time.optional() };
+  const period = { ...window, peers };
+  const nobody = z.array(z.string());
+  const are = depending((value) => (Array.isArray(value) && !value.length ? nobody : names.peers));
+
+  return oneOf<Expectation>('that', {
+    'same-call': section({ ...moment, group }).transform(({ at, ...rest }) => ({
+      ...rest,
+      that: 'same-call',
+      atMs: at,
+    })),
+    arbitrator: section({ ...moment, group, is: names.peer.optional() }).transform(
+      ({ at, ...rest }) => ({ ...rest, that: 'arbitrator', atMs: at }),
+    ),
+    transmitters: section({ ...moment, group, are }).transform(({ at, ...rest }) => ({
+      ...rest,
+      that: 'transmitters',
+      atMs: at,
+    })),
+    status: section({ ...moment, group: names.group.optional(), match: statusPattern }).transform(
+      ({ at, ...rest }) => ({ ...rest, that: 'status', atMs: at }),
+    ),
+    event: section({
+      ...period,
+      match: eventPattern,
+      count: times,
+      atLeast: times,
+      atMost: times,
+      never: flag().optional(),
+    }).transform(({ peers, match, count, never, ...rest }, context) => {
+      const exactly = never ? 0 : count;
+      const ways = [never || undefined, count, rest.atLeast ?? rest.atMost];
+      if (ways.filter((way) => way !== undefined).length > 1) {
+        complain(context, [], 'use only one of: never, count, or atLeast and atMost');
+      }
+      const bounds = exactly === undefined ? rest : { atLeast: exactly, atMost: exactly };
+      return {
+        that: 'event',
+        peers,
+        match,
+        ...windowOf(rest, context),
+        ...boundsOf(bounds, context),
+      };
+    }),
+    'frames-intact': section({
+      ...period,
+      from: names.peer,
+      atLeast: share.optional(),
+      atMost: share.optional(),
+    }).transform(({ peers, from, ...rest }, context) => ({
+      that: 'frames-intact',
+      peers,
+      from,
+      ...windowOf(rest, context),
+      ...boundsOf(rest, context),
+    })),
+    'first-picture': section({ ...period, from: names.peer, atMost: time }).transform(
+      ({ peers, from, atMost, ...rest }, context) => ({
+        that: 'first-picture',
+        peers,
+        from,
+        atMostMs: atMost,
+        ...windowOf(rest, context),
+      }),
+    ),
+    'access-time': section({ ...period, atMost: time }).transform(
+      ({ peers, atMost, ...rest }, context) => ({
+        that: 'access-time',
+        peers,
+        atMostMs: atMost,
+        ...windowOf(rest, context),
+      }),
+    ),
+    'time-over-limit': section({ ...window, group, atMost: time }).transform(
+      ({ group, atMost, ...rest }, context) => ({
+        that: 'time-over-limit',
+        group,
+        atMostMs: atMost,
+        ...windowOf(rest, context),
+      }),
+    ),
+  });
+}

@@ -1,0 +1,79 @@
+/** A scenario once it is checked: every default is filled in, and every name is as it was declared. */
+import type { PeerConfig } from '../../src/config/schema.js';
+import type { TransmitOptions } from '../../src/peer/transmission.js';
+import type { LinkConditions } from '../link-conditions.js';
+import type { Expectation } from './expectations.js';
+
+export interface Scenario {
+  name: string;
+  description: string;
+  durationMs: number;
+  groups: string[];
+  peers: ScenarioPeer[];
+  radio: {
+    rangeMetres?: number;
+    /** The rate of one channel that all peers share. */
+    channelKbps?: number;
+  };
+  links: LinkRule[];
+  /** In order of time, and then as written. */
+  timeline: Step[];
+  expectations: Expectation[];
+}
+
+/** In metres. */
+export type Position = [x: number, y: number];
+
+export interface ScenarioPeer {
+  name: string;
+  /** A whole peer's file but for `interface`. */
+  config: PeerConfig;
+  position: Position;
+  runningAtStart: boolean;
+}
+
+/** Changes the conditions that it names, from each of `from` to each of `to`. */
+export interface LinkRule {
+  from: string[];
+  to: string[];
+  conditions: Partial<LinkConditions>;
+}
+
+/** A part of some JSON: see `matches`. */
+export type Pattern = unknown;
+
+interface Request {
+  peer: string;
+  mustBeRefused: boolean;
+  returns?: Pattern;
+}
+
+export interface TransmitStep extends Request {
+  kind: 'transmit';
+  target: string;
+  options: TransmitOptions;
+  /** `sample` or a path. Without one, only control messages are sent. */
+  clip?: string;
+  /** From the grant; Infinity has no end. Without one, the clip is sent once. */
+  durationMs?: number;
+}
+
+export interface ActionStep extends Request {
+  kind: 'action';
+  action: string;
+  parameters: Record<string, unknown>;
+}
+
+export type PeerStep =
+  | TransmitStep
+  | ActionStep
+  | { kind: 'start' | 'kill' | 'restart'; peer: string }
+  | { kind: 'step-clock'; peer: string; byMs: number };
+
+export type RadioStep =
+  | { kind: 'link'; rule: LinkRule }
+  | { kind: 'partition'; sides: string[][] }
+  | { kind: 'heal' }
+  | { kind: 'walk'; peer: string; to: Position; durationMs: number };
+
+export type Step = (PeerStep | RadioStep) & { atMs: number };

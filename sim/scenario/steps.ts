@@ -1,0 +1,134 @@
+/** The entries of a timeline. One that names several peers becomes one step for each. */
+import { existsSync } from 'node:fs';
+import { z } from 'zod';
+import { flag, list, section, text } from '../../src/config/fields.js';
+import { sourceBeside } from '../../src/config/load.js';
+import { ACTIONS, type Action } from '../../src/daemon/actions.js';
+import { linkKeys, linkRule } from './link-rules.js';
+import type { Names } from './names.js';
+import { type Keys, asWritten, complain, depending, oneOf, withoutUnset } from './parsing.js';
+import { position, time, timeShift } from './quantities.js';
+import type { Step } from './scenario.js';
+import { MAX_PEERS, type Team } from './team.js';
+
+type Steps = z.ZodType<Step[]>;
+
+const head = { at: time, do: z.string() };
+const requestKeys = { refused: flag().default(false), returns: z.unknown().optional() };
+
+function clipField(file: string): z.ZodType<string | undefined> {
+  return text('sample, none or the path of a clip', 2048)
+    .default('sample')
+    .transform((source, context) => {
+      const word = source.toLowerCase();
+      if (word === 'none') return undefined;
+      if (word === 'sample') return word;
+      const path = sourceBeside(file, source);
+      if (existsSync(path)) return path;
+      return complain(context, [], `no file ${path}; name a clip, sample or none`);
+    });
+}
+
+function transmitSteps({ groups }: Team, names: Names, file: string): Steps {
+  const option = flag().optional();
+  return section({
+    ...head,
+    peer: names.peers,
+    target: names.target.default(groups[0]!),
+    source: clipField(file),
+    for: time.optional(),
+    loop: option,
+    override: option,
+    anyway: option,
+    queue: option,
+    emergency: option,
+    ...requestKeys,
+  }).transform((step) => {
+    const { override, anyway, queue, emergency } = step;
+    return step.peer.map((peer) => ({
+      kind: 'transmit',
+      atMs: step.at,
+      peer,
+      target: step.target,
+      options: withoutUnset({ override, anyway, queue, emergency }),
+      clip: step.source,
+      durationMs: step.for ?? (step.loop || !step.source ? Infinity : undefined),
+      mustBeRefused: step.refused,
+      returns: step.returns,
+    }));
+  });
+}
+
+function actionSteps(action: string, { parameters }: Action, team: Team, names: Names): Steps {
+  const shape = parameters.shape as Record<string, z.ZodType>;
+  const required = Object.keys(shape).filter((key) => !shape[key]!.safeParse(undefined).success);
+  const defaults = Object.fromEntries(
+    required.filter((key) => ['group', 'target'].includes(key)).map((key) => [key, team.groups[0]]),
+  );
+  const ofTeam = { group: names.group, target: names.target, user: names.peer };
+  const nameFields = Object.entries(ofTeam).filter(([key]) => key in shape);
+  const schemaWith = (fields: Keys): Steps =>
+    section({
+      ...head,
+      peer: names.peers,
+      ...asWritten({ ...shape, ...fields } as z.ZodRawShape),
+      ...requestKeys,
+    }).transform((step, context) => {
+      const written = Object.entries(step).filter(([key]) => key in shape);
+      const given: Keys = { ...defaults, ...Object.fromEntries(written) };
+      for (const { path, message } of parameters.safeParse(given).error?.issues ?? []) {
+        complain(context, path, message);
+      }
+      return step.peer.map((peer) => ({
+        kind: 'action',
+        atMs: step.at,
+        peer,
+        action,
+        parameters: given,
+        mustBeRefused: step.refused,
+        returns: step.returns,
+      }));
+    });
+  // A step that is meant to be refused may name a stranger.
+  const [lenient, strict] = [schemaWith({}), schemaWith(Object.fromEntries(nameFields))];
+  return depending((step) => (flag().safeParse((step as Keys).refused).data ? lenient : strict));
+}
+
+function faultSteps(names: Names): Record<string, Steps> {
+  const ofPeers = { ...head, peer: names.peers };
+  const life = (kind: 'start' | 'kill' | 'restart'): Steps =>
+    section(ofPeers).transform(({ at, peer }) => peer.map((peer) => ({ kind, atMs: at, peer })));
+  const sides = list(names.peers, MAX_PEERS)
+    .min(1, 'list at least one side')
+    .refine((all) => new Set(all.flat()).size === all.flat().length, 'put each peer on one side');
+  return {
+    start: life('start'),
+    kill: life('kill'),
+    restart: life('restart'),
+    'step-clock': section({ ...ofPeers, by: timeShift }).transform(({ at, peer, by }) =>
+      peer.map((peer) => ({ kind: 'step-clock', atMs: at, peer, byMs: by })),
+    ),
+    walk: section({ ...ofPeers, to: position, for: time }).transform(({ at, to, ...step }) =>
+      step.peer.map((peer) => ({ kind: 'walk', atMs: at, peer, to, durationMs: step.for })),
+    ),
+    link: section({ ...head, ...linkKeys(names) }).transform((step, context) => [
+      { kind: 'link', atMs: step.at, rule: linkRule(step, names, context) },
+    ]),
+    partition: section({ ...head, sides }).transform(({ at, sides }) => [
+      { kind: 'partition', atMs: at, sides },
+    ]),
+    heal: section(head).transform(({ at }) => [{ kind: 'heal', atMs: at }]),
+  };
+}
+
+export function stepsSchema(team: Team, names: Names, file: string): Steps {
+  const actions = Object.entries(ACTIONS).map(([name, action]): [string, Steps] => [
+    name,
+    actionSteps(name, action, team, names),
+  ]);
+  return oneOf('do', {
+    transmit: transmitSteps(team, names, file),
+    ...Object.fromEntries(actions),
+    ...faultSteps(names),
+  });
+}
