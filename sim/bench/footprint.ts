@@ -9,7 +9,8 @@ import { packageFile } from '../../src/runtime/package-file.js';
 import { cpuMs, percentile, printTable, residentMegabytes } from './measure.js';
 
 const RUNS = 40;
-const SETTLE_MS = 15_000;
+/** V8 compacts its heap once, some 15 s after the start. */
+const SETTLE_MS = 30_000;
 const IDLE_MS = 30_000;
 
 function timed(args: string[]): number {

@@ -1,6 +1,6 @@
 import { MemoryNetwork, Peer, VirtualClock, parseConfig, seededRandom } from '../../src/index.js';
 import { loadClip } from '../../src/media/sources/clip.js';
-import { decodeMessage } from '../../src/wire/codec.js';
+import { decodeMessage, encodeMessage } from '../../src/wire/codec.js';
 
 export const OPS = {
   name: 'ops',
@@ -33,7 +33,9 @@ export class Team {
   /** Every datagram put on the air: control messages decoded, the rest as `rtp` or `rtcp`. */
   air = [];
   delayMs = 2;
+  jitterMs = 0;
   loss = 0;
+  duplication = 0;
   /** Return true to lose a datagram on its way to one receiver. */
   drops = () => false;
   #sides = [];
@@ -59,7 +61,7 @@ export class Team {
       return (to) =>
         this.#apart(from, to) || this.drops(sent, to) || this.random() < this.loss
           ? []
-          : [this.delayMs];
+          : this.#copies();
     });
   }
 
@@ -120,6 +122,15 @@ export class Team {
     delete this.peers[name];
   }
 
+  /** Delivers a datagram again, as if it had been held up. */
+  replay({ from, destination, datagram }) {
+    this.network.link(from).send(destination, datagram);
+  }
+
+  replayChanged(sent, body) {
+    this.replay({ ...sent, datagram: encodeMessage({ ...decodeMessage(sent.datagram), body }) });
+  }
+
   partition(...sides) {
     this.#sides = sides;
   }
@@ -160,6 +171,11 @@ export class Team {
       this.clock.setTimeout(() => send(index + 1), 100);
     };
     return transmission.on('granted', () => send(0));
+  }
+
+  #copies() {
+    const delay = () => this.delayMs + this.jitterMs * this.random();
+    return this.random() < this.duplication ? [delay(), delay()] : [delay()];
   }
 
   #apart(from, to) {

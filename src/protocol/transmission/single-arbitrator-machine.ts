@@ -117,7 +117,7 @@ export const singleArbitratorMachine = participantSetup.createMachine({
             // The sender missed our Taken, and would name another successor.
             handover: { actions: 'sendTaken' },
             'user.stop': { target: '#pendingDelegation', actions: 'endAsAsked' },
-            revoked: { target: '#pendingDelegation', actions: 'endRevoked' },
+            // A rival arbitrator's revoke counts only once we step down, or each could stop the other.
             revokedSelf: [
               {
                 guard: 'successorNamed',
