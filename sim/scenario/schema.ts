@@ -1,7 +1,7 @@
 import { parse } from 'node:path';
 import { z } from 'zod';
 import { formatVersion, list, section, text } from '../../src/config/fields.js';
-import { type Expectation, expectationSchema } from './expectations.js';
+import { type Expectation, type Window, expectationSchema } from './expectations.js';
 import { linkKeys, linkRule } from './link-rules.js';
 import { namesOf } from './names.js';
 import { complain, depending } from './parsing.js';
@@ -28,7 +28,7 @@ function lastTimeOf(entry: Step | Expectation): number {
     const lengthMs = 'durationMs' in entry ? entry.durationMs : 0;
     return entry.atMs + (Number.isFinite(lengthMs) ? lengthMs! : 0);
   }
-  const { atMs = 0, afterMs = 0, beforeMs = 0 } = entry as Record<string, number | undefined>;
+  const { atMs = 0, afterMs = 0, beforeMs = 0 } = entry as Window & { atMs?: number };
   return Math.max(atMs, afterMs, beforeMs);
 }
 

@@ -1,0 +1,171 @@
+/** What the summary and the expectations both measure in a run. */
+import type { Window } from '../scenario/expectations.js';
+import type { Scenario } from '../scenario/scenario.js';
+import type { ReceivedStream, RunRecord, Stream } from './record.js';
+
+/** A frame sent later than this before the end may still have been on its way. */
+const IN_FLIGHT_MS = 500;
+
+export function within(
+  atMs: number,
+  { afterMs = -Infinity, beforeMs = Infinity }: Window,
+): boolean {
+  return atMs >= afterMs && atMs < beforeMs;
+}
+
+/** The members of a group, or the one peer with that name. */
+export function audienceOf({ peers }: Scenario, target: string): string[] {
+  return peers
+    .filter(({ name, config }) => name === target || config.groups.some((g) => g.name === target))
+    .map(({ name }) => name);
+}
+
+/** One request to transmit, and what came of it. */
+export interface Turn {
+  peer: string;
+  group: string;
+  requestedMs: number;
+  grantedMs?: number;
+  /** Unset if it outlasted the run. */
+  endedMs?: number;
+  /** It went over the limit on purpose. */
+  anyway: boolean;
+}
+
+export function turnsOf({ events, steps }: RunRecord): Turn[] {
+  const turns: Turn[] = [];
+  const open = new Map<string, Turn>();
+  for (const { atMs, peer, event } of events) {
+    if (!('group' in event)) continue;
+    const key = `${peer}\n${event.group}`;
+    if (event.type === 'transmit-requested') {
+      turns.push({ peer, group: event.group, requestedMs: atMs, anyway: false });
+      open.set(key, turns.at(-1)!);
+    }
+    const turn = open.get(key);
+    if (!turn) continue;
+    if (event.type === 'transmit-granted') turn.grantedMs ??= atMs;
+    if (event.type === 'transmitter-started' && event.name === peer) turn.anyway = event.anyway;
+    if (event.type === 'transmit-ended') turn.endedMs ??= atMs;
+  }
+  for (const { step, atMs } of steps) {
+    if (step.kind !== 'kill' && step.kind !== 'restart') continue;
+    for (const turn of turns) {
+      if (turn.peer === step.peer && turn.requestedMs < atMs) turn.endedMs ??= atMs;
+    }
+  }
+  return turns;
+}
+
+/** How long more peers held permission than the group allows, whether or not they heard each other. */
+export function timeOverLimitMs(
+  { scenario }: RunRecord,
+  turns: Turn[],
+  group: string,
+  { afterMs = 0, beforeMs = scenario.durationMs }: Window = {},
+): number {
+  const settings = scenario.peers.flatMap(({ config }) => config.groups);
+  const limits = settings.filter(({ name }) => name === group).map((g) => g.maxTransmitters);
+  const limit = Math.max(...limits);
+  const clamped = (atMs: number): number => Math.min(Math.max(atMs, afterMs), beforeMs);
+  const edges = turns
+    .filter((turn) => turn.group === group && turn.grantedMs !== undefined && !turn.anyway)
+    .flatMap(({ grantedMs, endedMs = Infinity }) => [
+      { atMs: clamped(grantedMs!), change: 1 },
+      { atMs: clamped(endedMs), change: -1 },
+    ])
+    .sort((a, b) => a.atMs - b.atMs);
+  let holders = 0;
+  let totalMs = 0;
+  for (const [index, { atMs, change }] of edges.entries()) {
+    holders += change;
+    if (holders > limit) totalMs += edges[index + 1]!.atMs - atMs;
+  }
+  return totalMs;
+}
+
+/** What one peer got of one stream that was meant for it. */
+export interface Delivery {
+  from: string;
+  to: string;
+  /** When each frame was sent, and whether it arrived bit for bit. */
+  frames: { atMs: number; intact: boolean }[];
+  requestedMs: number;
+  /** Unset if no frame arrived. */
+  firstPictureMs?: number;
+}
+
+/** A looped clip repeats its frames, so an arrival is of the latest like frame sent before it. */
+function arrivalTimes(sent: Stream[], received: ReceivedStream[]): Map<object, number> {
+  const byDigest = new Map<number, Stream['frames']>();
+  for (const frame of sent.flatMap(({ frames }) => frames)) {
+    const alike = byDigest.get(frame.digest);
+    if (alike) alike.push(frame);
+    else byDigest.set(frame.digest, [frame]);
+  }
+  const arrivals = new Map<object, number>();
+  for (const { digest, atMs } of received.flatMap(({ frames }) => frames)) {
+    const frame = byDigest.get(digest)?.findLast((like) => like.atMs <= atMs);
+    if (frame && !arrivals.has(frame)) arrivals.set(frame, atMs);
+  }
+  return arrivals;
+}
+
+/** The times at which `to` became able to get video from `from`: it started, or came into range. */
+function chancesOf({ steps, links }: RunRecord, from: string, to: string): number[] {
+  const times = steps
+    .filter(({ step }) => (step.kind === 'start' || step.kind === 'restart') && step.peer === to)
+    .map(({ atMs }) => atMs);
+  let reachable = true;
+  for (const { atMs, changes } of links) {
+    const change = changes.find((change) => change.from === from && change.to === to);
+    if (change?.conditions.reachable && !reachable) times.push(atMs);
+    reachable = change?.conditions.reachable ?? reachable;
+  }
+  return times;
+}
+
+export function deliveriesOf(record: RunRecord, turns: Turn[]): Delivery[] {
+  const { scenario, sent, received } = record;
+  const channels = new Map(sent.map((stream) => [`${stream.from}\n${stream.target}`, stream]));
+  return [...channels.values()].flatMap(({ from, target }) => {
+    const onChannel = (stream: Stream): boolean => stream.from === from && stream.target === target;
+    const streams = sent.filter(onChannel);
+    const audience = audienceOf(scenario, target).filter((peer) => peer !== from);
+    return audience.flatMap((to) => {
+      const got = received.filter((stream) => stream.peer === to && onChannel(stream));
+      const arrivals = arrivalTimes(streams, got);
+      const chances = chancesOf(record, from, to);
+      return streams.map(({ frames }): Delivery => {
+        const startMs = frames[0]!.atMs;
+        const turn = turns.findLast((turn) => turn.peer === from && turn.requestedMs <= startMs);
+        const requestedMs = turn?.requestedMs ?? startMs;
+        const first = frames.find((frame) => arrivals.has(frame));
+        const pictureMs = first && arrivals.get(first);
+        const dueMs = scenario.durationMs - IN_FLIGHT_MS;
+        return {
+          from,
+          to,
+          requestedMs,
+          frames: frames
+            .filter(({ atMs }) => atMs <= dueMs)
+            .map((frame) => ({ atMs: frame.atMs, intact: arrivals.has(frame) })),
+          firstPictureMs:
+            pictureMs === undefined
+              ? undefined
+              : pictureMs - Math.max(requestedMs, ...chances.filter((atMs) => atMs <= pictureMs)),
+        };
+      });
+    });
+  });
+}
+
+export interface Measures {
+  turns: Turn[];
+  deliveries: Delivery[];
+}
+
+export function measure(record: RunRecord): Measures {
+  const turns = turnsOf(record);
+  return { turns, deliveries: deliveriesOf(record, turns) };
+}

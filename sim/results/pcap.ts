@@ -1,0 +1,50 @@
+/** A run's packets as a pcap file of bare IPv4 datagrams. */
+import { IP_AND_UDP_HEADER_BYTES } from '../link-conditions.js';
+import type { Packet, RunRecord } from './record.js';
+
+const MAGIC_FOR_MICROSECONDS = 0xa1b2c3d4;
+const LINKTYPE_RAW = 101;
+const SNAPSHOT_BYTES = 65_535;
+const IP_HEADER_BYTES = 20;
+const UDP = 17;
+
+function words(...values: number[]): Buffer {
+  const bytes = Buffer.alloc(4 * values.length);
+  values.forEach((value, index) => bytes.writeUInt32LE(value, 4 * index));
+  return bytes;
+}
+
+/** RFC 1071. */
+function checksum(header: Buffer): number {
+  let sum = 0;
+  for (let at = 0; at < header.length; at += 2) sum += header.readUInt16BE(at);
+  while (sum > 0xffff) sum = (sum & 0xffff) + (sum >>> 16);
+  return sum ^ 0xffff;
+}
+
+/** The UDP checksum stays 0, which IPv4 allows. */
+function headersOf({ source, destination, datagram }: Packet): Buffer {
+  const length = IP_AND_UDP_HEADER_BYTES + datagram.length;
+  const headers = Buffer.alloc(IP_AND_UDP_HEADER_BYTES);
+  headers[0] = 0x45;
+  headers.writeUInt16BE(length, 2);
+  headers.set([1, UDP], 8);
+  headers.set(`${source.address}.${destination.address}`.split('.').map(Number), 12);
+  headers.writeUInt16BE(checksum(headers.subarray(0, IP_HEADER_BYTES)), 10);
+  headers.writeUInt16BE(source.port, 20);
+  headers.writeUInt16BE(destination.port, 22);
+  headers.writeUInt16BE(length - IP_HEADER_BYTES, 24);
+  return headers;
+}
+
+export function pcapOf({ packets, epochMs }: RunRecord): Buffer {
+  const version = 2 | (4 << 16);
+  const records = packets.flatMap((packet) => {
+    const time = Math.round(epochMs * 1000) + Math.round(packet.atMs * 1000);
+    const length = IP_AND_UDP_HEADER_BYTES + packet.datagram.length;
+    const head = words(Math.floor(time / 1e6), time % 1e6, length, length);
+    return [head, headersOf(packet), packet.datagram];
+  });
+  const head = words(MAGIC_FOR_MICROSECONDS, version, 0, 0, SNAPSHOT_BYTES, LINKTYPE_RAW);
+  return Buffer.concat([head, ...records]);
+}

@@ -1,0 +1,254 @@
+/** Judges a run by its scenario's expectations and by how its steps ended. */
+import type { GroupStatus, PeerStatus } from '../../src/peer/status.js';
+import type { Expectation } from '../scenario/expectations.js';
+import { shareText, timeText } from '../scenario/quantities.js';
+import {
+  type Finding,
+  type Verdict,
+  atPeers,
+  boundsText,
+  during,
+  inBounds,
+  listed,
+  verdictOf,
+} from './findings.js';
+import { type Measures, audienceOf, timeOverLimitMs, within } from './measures.js';
+import { Patterns } from './pattern.js';
+import type { RunRecord, StepRecord } from './record.js';
+
+type Of<That> = Extract<Expectation, { that: That }>;
+
+class Judge {
+  readonly #record: RunRecord;
+  readonly #measures: Measures;
+  readonly #patterns: Patterns;
+
+  constructor(record: RunRecord, measures: Measures) {
+    this.#record = record;
+    this.#measures = measures;
+    this.#patterns = new Patterns(record.scenario);
+  }
+
+  expectation(expectation: Expectation): Verdict {
+    switch (expectation.that) {
+      case 'same-call':
+        return this.#agreed(expectation, 'one call', ({ call }) => call && `call ${call.id}`);
+      case 'arbitrator':
+        return this.#arbitrator(expectation);
+      case 'transmitters':
+        return this.#transmitters(expectation);
+      case 'status':
+        return this.#status(expectation);
+      case 'event':
+        return this.#event(expectation);
+      case 'frames-intact':
+        return this.#framesIntact(expectation);
+      case 'first-picture':
+        return this.#firstPicture(expectation);
+      case 'access-time':
+        return this.#accessTime(expectation);
+      case 'time-over-limit':
+        return this.#timeOverLimit(expectation);
+    }
+  }
+
+  /** A step that says nothing of its end, and ends well, needs no verdict. */
+  step({ step, state, answer, error }: StepRecord): Verdict[] {
+    if (step.kind !== 'action' && step.kind !== 'transmit') return [];
+    const { mustBeRefused, returns } = step;
+    const unfinished = state === 'pending' || state === 'interrupted';
+    const lateIsFine = state === 'interrupted' || step.kind === 'transmit';
+    const endedWell = mustBeRefused ? error?.kind === 'refused' : unfinished ? lateIsFine : !error;
+    const passed = endedWell && (returns === undefined || this.#patterns.matches(returns, answer));
+    if (passed && !mustBeRefused && returns === undefined) return [];
+
+    const what = `${step.peer}'s ${step.kind === 'action' ? step.action : step.kind}`;
+    const result = returns === undefined ? '' : ` and returns ${this.#patterns.show(returns)}`;
+    const expected = `${what} at ${timeText(step.atMs)} ${mustBeRefused ? 'is refused' : 'succeeds'}`;
+    const returned = unfinished ? '' : this.#patterns.show(returns, answer ?? null);
+    const happened = {
+      pending: 'it was not over by the end of the run',
+      interrupted: `${step.peer} was killed first`,
+      failed: `${error?.message}${returns !== undefined && answer ? `; it returned ${returned}` : ''}`,
+      done: `it returned ${returned}`,
+    }[state];
+    return [{ passed, expected: expected + result, happened }];
+  }
+
+  #atMoment(
+    { atMs, peers, group }: { atMs?: number; peers?: string[]; group?: string },
+    what: string,
+    look: (status: PeerStatus, inGroup: GroupStatus) => [passed: boolean, found: string],
+  ): Verdict {
+    const { scenario, checkpoints } = this.#record;
+    const { statuses } = checkpoints.find((at) => at.atMs === (atMs ?? scenario.durationMs))!;
+    const members = group === undefined ? [...statuses.keys()] : audienceOf(scenario, group);
+    const findings = (peers ?? members.filter((peer) => statuses.has(peer))).map(
+      (peer): Finding => {
+        const status = statuses.get(peer);
+        if (!status) return [peer, false, 'not running'];
+        if (!members.includes(peer)) return [peer, false, `not a member of ${group}`];
+        return [
+          peer,
+          ...look(
+            status,
+            status.groups.find(({ name }) => name === group)!,
+          ),
+        ];
+      },
+    );
+    const when = atMs === undefined ? 'the end' : timeText(atMs);
+    const where = `${group === undefined ? '' : ` in ${group}`}${atPeers(peers)}`;
+    return verdictOf(`at ${when}, ${what}${where}`, findings, 'no such peer was running');
+  }
+
+  /** Every peer must have the same one, whichever it is. */
+  #agreed(
+    moment: Of<'same-call' | 'arbitrator'>,
+    what: string,
+    choiceOf: (group: GroupStatus) => string | null,
+  ): Verdict {
+    const choices = new Set<string | null>();
+    this.#atMoment(moment, what, (_, group) => [!!choices.add(choiceOf(group)), '']);
+    const agreed = choices.size === 1 && !choices.has(null);
+    return this.#atMoment(moment, what, (_, group) => [agreed, choiceOf(group) ?? 'none']);
+  }
+
+  #arbitrator(expectation: Of<'arbitrator'>): Verdict {
+    const { is } = expectation;
+    const nameOf = ({ arbitrator }: GroupStatus): string | null =>
+      arbitrator && this.#patterns.nameOf(arbitrator);
+    if (is === undefined) return this.#agreed(expectation, 'one arbitrator', nameOf);
+    return this.#atMoment(expectation, `${is} is the arbitrator`, (_, group) => [
+      nameOf(group) === is,
+      nameOf(group) ?? 'none',
+    ]);
+  }
+
+  #transmitters(expectation: Of<'transmitters'>): Verdict {
+    const textOf = (names: string[]): string => `[${names.toSorted().join(', ')}]`;
+    const wanted = textOf(expectation.are);
+    return this.#atMoment(expectation, `the transmitters are ${wanted}`, (_, group) => {
+      const found = textOf(group.transmitters.map(({ user }) => this.#patterns.nameOf(user)));
+      return [found === wanted, found];
+    });
+  }
+
+  #status(expectation: Of<'status'>): Verdict {
+    const { match } = expectation;
+    return this.#atMoment(expectation, `status ${this.#patterns.show(match)}`, (whole, group) => [
+      this.#patterns.matches(match, group ?? whole),
+      this.#patterns.show(match, group ?? whole),
+    ]);
+  }
+
+  #event(expectation: Of<'event'>): Verdict {
+    const { match, peers } = expectation;
+    const { events, scenario } = this.#record;
+    const ofType = events.filter(({ event }) => event.type === match.type);
+    const findings = (peers ?? scenario.peers.map(({ name }) => name)).map((peer): Finding => {
+      const own = ofType.filter((seen) => seen.peer === peer);
+      const times = own
+        .filter(
+          ({ atMs, event }) => within(atMs, expectation) && this.#patterns.matches(match, event),
+        )
+        .map(({ atMs }) => timeText(atMs));
+      const passed = inBounds(times.length, expectation);
+      if (times.length > 0) return [peer, passed, `${times.length}, at ${listed(times)}`];
+      const near = own.map(
+        ({ atMs, event }) => `${this.#patterns.show(match, event)} at ${timeText(atMs)}`,
+      );
+      return [peer, passed, near.length > 0 && !passed ? `none, only ${listed(near)}` : 'none'];
+    });
+    const count = expectation.atMost === 0 ? 'no' : boundsText(expectation, String);
+    const what = `${count} event ${this.#patterns.show(match)}`;
+    return verdictOf(
+      `${what}${atPeers(peers) || ' at each peer'}${during(expectation)}`,
+      findings,
+      '',
+    );
+  }
+
+  #atReceivers(
+    { from, peers }: Of<'frames-intact' | 'first-picture'>,
+    expected: string,
+    look: (deliveries: Measures['deliveries']) => [passed: boolean, found: string][],
+  ): Verdict {
+    const sent = this.#measures.deliveries.filter((delivery) => delivery.from === from);
+    const none = `${from} sent no video for it to judge`;
+    const findings = (peers ?? [...new Set(sent.map(({ to }) => to))]).flatMap(
+      (peer): Finding[] => {
+        const found = look(sent.filter(({ to }) => to === peer));
+        return found.length > 0 ? found.map((one) => [peer, ...one]) : [[peer, false, none]];
+      },
+    );
+    return verdictOf(expected, findings, none);
+  }
+
+  #framesIntact(expectation: Of<'frames-intact'>): Verdict {
+    const { from, peers } = expectation;
+    const what = `${boundsText(expectation, shareText)} of ${from}'s frames${during(expectation)}`;
+    return this.#atReceivers(
+      expectation,
+      `${what} arrive intact${atPeers(peers)}`,
+      (deliveries) => {
+        const sent = deliveries.flatMap(({ frames }) => frames);
+        const due = sent.filter(({ atMs }) => within(atMs, expectation));
+        if (due.length === 0) return [];
+        const intact = due.filter((frame) => frame.intact).length;
+        const share = intact / due.length;
+        return [[inBounds(share, expectation), `${shareText(share)} (${intact} of ${due.length})`]];
+      },
+    );
+  }
+
+  #firstPicture(expectation: Of<'first-picture'>): Verdict {
+    const { from, peers, atMostMs } = expectation;
+    const what = `the first picture from ${from} takes at most ${timeText(atMostMs)}`;
+    return this.#atReceivers(expectation, what + atPeers(peers) + during(expectation), (all) =>
+      all
+        .filter(({ requestedMs }) => within(requestedMs, expectation))
+        .map(({ firstPictureMs: tookMs }) =>
+          tookMs === undefined ? [false, 'no picture'] : [tookMs <= atMostMs, timeText(tookMs)],
+        ),
+    );
+  }
+
+  #accessTime(expectation: Of<'access-time'>): Verdict {
+    const { peers, atMostMs } = expectation;
+    const turns = this.#measures.turns.filter(({ requestedMs }) =>
+      within(requestedMs, expectation),
+    );
+    const findings = (peers ?? [...new Set(turns.map(({ peer }) => peer))]).flatMap((peer) => {
+      const found = turns
+        .filter((turn) => turn.peer === peer)
+        .map(({ requestedMs, grantedMs }): Finding => {
+          if (grantedMs === undefined)
+            return [peer, false, `not granted (${timeText(requestedMs)})`];
+          return [peer, grantedMs - requestedMs <= atMostMs, timeText(grantedMs - requestedMs)];
+        });
+      return found.length > 0 ? found : [[peer, false, 'did not ask'] satisfies Finding];
+    });
+    const what = `permission to transmit takes at most ${timeText(atMostMs)}`;
+    return verdictOf(what + atPeers(peers) + during(expectation), findings, 'no one asked');
+  }
+
+  #timeOverLimit(expectation: Of<'time-over-limit'>): Verdict {
+    const { group, atMostMs } = expectation;
+    const overMs = timeOverLimitMs(this.#record, this.#measures.turns, group, expectation);
+    return {
+      passed: overMs <= atMostMs,
+      expected: `${group} is over its limit for at most ${timeText(atMostMs)}${during(expectation)}`,
+      happened: timeText(overMs),
+    };
+  }
+}
+
+/** Those on steps come first, because a step that failed explains what follows. */
+export function verdictsOf(record: RunRecord, measures: Measures): Verdict[] {
+  const judge = new Judge(record, measures);
+  return [
+    ...record.steps.flatMap((step) => judge.step(step)),
+    ...record.scenario.expectations.map((expectation) => judge.expectation(expectation)),
+  ];
+}

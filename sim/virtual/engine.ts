@@ -1,0 +1,126 @@
+/** The daemon's own Peer, on a clock and a radio that a seed decides. */
+import { setImmediate as promisesSettled } from 'node:timers/promises';
+import { checked } from '../../src/config/document.js';
+import { ACTIONS } from '../../src/daemon/actions.js';
+import { MemoryNetwork } from '../../src/link/memory-network.js';
+import type { PeerStatus } from '../../src/peer/status.js';
+import type { Outcome } from '../../src/protocol/transmission/port.js';
+import { type Random, randomBits, seededRandom } from '../../src/runtime/random.js';
+import { VirtualClock } from '../../src/runtime/virtual-clock.js';
+import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
+import type { LinkChange } from '../results/record.js';
+import { Host } from './host.js';
+import { Radio } from './radio.js';
+
+const EPOCH_MS = Date.UTC(2025, 0, 1);
+
+/**
+ * Promises settle only between slices of virtual time, never by the machine's speed. The slices
+ * are short while an action waits for its answer.
+ */
+const SLICE_MS = { acting: 1, idle: 25 };
+
+class VirtualWorld implements World {
+  readonly epochMs = EPOCH_MS;
+  readonly #setup: Setup;
+  readonly #clock = new VirtualClock();
+  readonly #seeds: Random;
+  readonly #radio: Radio;
+  readonly #network: MemoryNetwork;
+  readonly #hosts = new Map<string, Host>();
+  readonly #wallShiftsMs = new Map<string, number>();
+  #actionsWaiting = 0;
+
+  constructor(setup: Setup) {
+    const { scenario, seed, recorder, links } = setup;
+    this.#setup = setup;
+    this.#seeds = seededRandom(seed);
+    this.#radio = new Radio(this.#clock, this.#newRandom(), recorder, scenario.radio.channelKbps);
+    this.#radio.setLinks(links);
+    this.#network = new MemoryNetwork(this.#clock, (transfer) => this.#radio.carry(transfer));
+    // Addresses follow the order of the peers in the scenario, whoever starts first.
+    for (const { name } of scenario.peers) this.#network.link(name);
+    for (const { name, runningAtStart } of scenario.peers) if (runningAtStart) this.#boot(name);
+  }
+
+  now(): number {
+    return this.#clock.now();
+  }
+
+  async advanceTo(atMs: number): Promise<void> {
+    do {
+      await promisesSettled();
+      const sliceMs = this.#actionsWaiting > 0 ? SLICE_MS.acting : SLICE_MS.idle;
+      this.#clock.advance(Math.max(0, Math.min(sliceMs, atMs - this.now())));
+    } while (this.now() < atMs);
+    await promisesSettled();
+  }
+
+  setLinks(changes: LinkChange[]): Promise<void> {
+    return Promise.resolve(this.#radio.setLinks(changes));
+  }
+
+  start(peer: string): Promise<void> {
+    return Promise.resolve(this.#boot(peer));
+  }
+
+  kill(peer: string): Promise<void> {
+    return Promise.resolve(this.#hosts.get(peer)!.kill());
+  }
+
+  stepClock(peer: string, byMs: number): Promise<void> {
+    this.#wallShiftsMs.set(peer, (this.#wallShiftsMs.get(peer) ?? 0) + byMs);
+    return Promise.resolve();
+  }
+
+  async act(peer: string, name: string, written: Record<string, unknown>): Promise<unknown> {
+    const action = ACTIONS[name]!;
+    const parameters = checked(action.parameters, written, () => '');
+    this.#actionsWaiting++;
+    try {
+      return await action.run(this.#hosts.get(peer)!.peer, parameters);
+    } finally {
+      this.#actionsWaiting--;
+    }
+  }
+
+  transmit(peer: string, request: TransmitRequest): Promise<Outcome> {
+    return this.#hosts.get(peer)!.transmit(request);
+  }
+
+  status(peer: string): Promise<PeerStatus> {
+    return Promise.resolve(this.#hosts.get(peer)!.peer.status());
+  }
+
+  close(): Promise<void> {
+    for (const host of this.#hosts.values()) host.kill();
+    return Promise.resolve();
+  }
+
+  #newRandom(): Random {
+    return seededRandom(randomBits(this.#seeds, 32));
+  }
+
+  #boot(name: string): void {
+    const { scenario, recorder } = this.#setup;
+    const host = new Host({
+      config: scenario.peers.find((peer) => peer.name === name)!.config,
+      link: this.#network.link(name),
+      clock: this.#clock,
+      random: this.#newRandom(),
+      epochMs: () => EPOCH_MS + (this.#wallShiftsMs.get(name) ?? 0),
+    });
+    this.#hosts.set(name, host);
+    host.peer.on('event', (event) => recorder.event(name, event, this.now()));
+    host.peer.on('reception', (reception) => {
+      const { from, target } = reception;
+      const note = recorder.receiving({ peer: name, from: from.name, target });
+      reception.read({ onFrame: (frame) => note(frame, this.now()) });
+    });
+  }
+}
+
+export const virtualEngine: Engine = {
+  name: 'virtual',
+  open: (setup) => Promise.resolve(new VirtualWorld(setup)),
+};

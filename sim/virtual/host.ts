@@ -1,0 +1,75 @@
+import type { PeerConfig } from '../../src/config/schema.js';
+import type { Link } from '../../src/link/link.js';
+import { Peer } from '../../src/peer/peer.js';
+import type { Outcome } from '../../src/protocol/transmission/port.js';
+import type { Clock } from '../../src/runtime/clock.js';
+import type { Random } from '../../src/runtime/random.js';
+import type { TransmitRequest } from '../engine.js';
+
+export interface HostOptions {
+  config: PeerConfig;
+  link: Link;
+  clock: Clock;
+  random: Random;
+  /** What its wall clock shows at time 0. It may change. */
+  epochMs: () => number;
+}
+
+/** One life of a peer, from its start to its kill. */
+export class Host {
+  readonly peer: Peer;
+  readonly #clock: Clock;
+  readonly #listening = new Set<() => void>();
+  #alive = true;
+
+  constructor({ config, link, clock, random, epochMs }: HostOptions) {
+    this.#clock = {
+      now: () => clock.now(),
+      wallTime: () => epochMs() + clock.now(),
+      setTimeout: (task, delayMs) => clock.setTimeout(() => this.#alive && task(), delayMs),
+      clearTimeout: (handle) => clock.clearTimeout(handle),
+    };
+    const listen: Link['listen'] = (endpoint, onDatagram) => {
+      const stop = link.listen(endpoint, onDatagram);
+      this.#listening.add(stop);
+      return () => {
+        this.#listening.delete(stop);
+        stop();
+      };
+    };
+    this.peer = new Peer({ config, random, clock: this.#clock, link: { ...link, listen } });
+  }
+
+  /** No timer of the peer fires again, and it hears nothing more. */
+  kill(): void {
+    this.#alive = false;
+    for (const stop of this.#listening) stop();
+  }
+
+  async transmit(request: TransmitRequest): Promise<Outcome> {
+    const transmission = this.peer.transmit(request.target, request.options);
+    const frames = request.frames[Symbol.iterator]();
+    transmission.once('granted', () => {
+      const grantedAt = this.#clock.now();
+      const at = (sinceGrantMs: number, task: () => void): unknown =>
+        this.#clock.setTimeout(
+          () => transmission.state === 'transmitting' && task(),
+          grantedAt + sinceGrantMs - this.#clock.now(),
+        );
+      const sendNext = (): void => {
+        const next = frames.next();
+        if (!next.done) {
+          at(next.value.sendAtMs, () => {
+            request.onFrame(next.value.frame);
+            transmission.write(next.value.frame);
+            sendNext();
+          });
+        } else if (request.durationMs < Infinity) {
+          at(request.durationMs, () => transmission.finish());
+        }
+      };
+      sendNext();
+    });
+    return transmission.ended();
+  }
+}
