@@ -1,6 +1,6 @@
 /** Walks a scenario's timeline on either engine. */
 import { McvError } from '../src/runtime/errors.js';
-import type { Engine, World } from './engine.js';
+import type { Engine } from './engine.js';
 import type { RunRecord, StepRecord } from './results/record.js';
 import { Recorder } from './results/recorder.js';
 import { Cast } from './run-cast.js';

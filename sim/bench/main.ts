@@ -1,9 +1,15 @@
 import { Argument } from 'commander';
 import { newProgram, runProgram } from '../../src/cli/program.js';
 import { footprint } from './footprint.js';
+import { labScale } from './lab-scale.js';
 import { machine } from './measure.js';
+import { virtualScale } from './virtual-scale.js';
 
-const BENCHMARKS: Record<string, () => Promise<void>> = { footprint };
+const BENCHMARKS: Record<string, () => Promise<void>> = {
+  footprint,
+  'virtual-scale': virtualScale,
+  'lab-scale': labScale,
+};
 
 await runProgram(
   newProgram('bench', 'Measure the figures of docs/performance.md.')

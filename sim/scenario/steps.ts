@@ -16,6 +16,9 @@ type Steps = z.ZodType<Step[]>;
 const head = { at: time, do: z.string() };
 const requestKeys = { refused: flag().default(false), returns: z.unknown().optional() };
 
+const firstGroupOf = ({ peers }: Team, peer: string): string =>
+  peers.find(({ name }) => name === peer)!.config.groups[0]!.name;
+
 function clipField(file: string): z.ZodType<string | undefined> {
   return text('sample, none or the path of a clip', 2048)
     .default('sample')
@@ -29,12 +32,12 @@ function clipField(file: string): z.ZodType<string | undefined> {
     });
 }
 
-function transmitSteps({ groups }: Team, names: Names, file: string): Steps {
+function transmitSteps(team: Team, names: Names, file: string): Steps {
   const option = flag().optional();
   return section({
     ...head,
     peer: names.peers,
-    target: names.target.default(groups[0]!),
+    target: names.target.optional(),
     source: clipField(file),
     for: time.optional(),
     loop: option,
@@ -49,7 +52,7 @@ function transmitSteps({ groups }: Team, names: Names, file: string): Steps {
       kind: 'transmit',
       atMs: step.at,
       peer,
-      target: step.target,
+      target: step.target ?? firstGroupOf(team, peer),
       options: withoutUnset({ override, anyway, queue, emergency }),
       clip: step.source,
       durationMs: step.for ?? (step.loop || !step.source ? Infinity : undefined),
@@ -62,9 +65,7 @@ function transmitSteps({ groups }: Team, names: Names, file: string): Steps {
 function actionSteps(action: string, { parameters }: Action, team: Team, names: Names): Steps {
   const shape = parameters.shape as Record<string, z.ZodType>;
   const required = Object.keys(shape).filter((key) => !shape[key]!.safeParse(undefined).success);
-  const defaults = Object.fromEntries(
-    required.filter((key) => ['group', 'target'].includes(key)).map((key) => [key, team.groups[0]]),
-  );
+  const defaulted = required.filter((key) => ['group', 'target'].includes(key));
   const ofTeam = { group: names.group, target: names.target, user: names.peer };
   const nameFields = Object.entries(ofTeam).filter(([key]) => key in shape);
   const schemaWith = (fields: Keys): Steps =>
@@ -75,8 +76,12 @@ function actionSteps(action: string, { parameters }: Action, team: Team, names: 
       ...requestKeys,
     }).transform((step, context) => {
       const written = Object.entries(step).filter(([key]) => key in shape);
-      const given: Keys = { ...defaults, ...Object.fromEntries(written) };
-      for (const { path, message } of parameters.safeParse(given).error?.issues ?? []) {
+      const parametersOf = (peer: string): Keys => ({
+        ...Object.fromEntries(defaulted.map((key) => [key, firstGroupOf(team, peer)])),
+        ...Object.fromEntries(written),
+      });
+      const { error } = parameters.safeParse(parametersOf(step.peer[0]!));
+      for (const { path, message } of error?.issues ?? []) {
         complain(context, path, message);
       }
       return step.peer.map((peer) => ({
@@ -84,7 +89,7 @@ function actionSteps(action: string, { parameters }: Action, team: Team, names: 
         atMs: step.at,
         peer,
         action,
-        parameters: given,
+        parameters: parametersOf(peer),
         mustBeRefused: step.refused,
         returns: step.returns,
       }));

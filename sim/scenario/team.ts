@@ -48,7 +48,7 @@ export const teamKeys = {
   groups: groupList.default([{ name: 'ops' }]),
   everyPeer: section(sharedKeys).optional(),
   peers: depending<PeerEntry[]>((value) =>
-    /^[-+.\d]+$/.test(String(value)) && !Array.isArray(value)
+    typeof value === 'number' || (typeof value === 'string' && /^[-+.\d]+$/.test(value))
       ? count.transform((count) => [{ name: 'peer', count }])
       : peerList,
   ),
@@ -115,6 +115,9 @@ function buildTeam(
       const { data: config, error } = peerSchema.safeParse(peerFile(keys, ownGroups));
       for (const issue of error?.issues ?? []) {
         complain(context, path, `${issue.path.join('.')}: ${issue.message}`);
+      }
+      if (team.peers.some((other) => other.config.user.id === config?.user.id)) {
+        complain(context, [...path, 'id'], 'it is already used; give each peer its own');
       }
       if (config?.camera) config.camera = sourceBeside(file, config.camera);
       if (config) team.peers.push({ name, config, position: keys.position ?? [0, 0] });

@@ -1,0 +1,61 @@
+import { resultOf } from '../results/result.js';
+import { resultLines } from '../results/text.js';
+import { runScenario } from '../run.js';
+import { parseScenario } from '../scenario/load.js';
+import type { Scenario } from '../scenario/scenario.js';
+import { percentile, printTable } from './measure.js';
+
+const TEAM_SIZES = [20, 50, 100, 200];
+const DURATION_SECONDS = 60;
+const TURN_SECONDS = 5;
+const SEEDS = [1, 2, 3];
+
+/** Both slots are in use nearly all the time, and pass from peer to peer. */
+function busyCall(peers: number): Scenario {
+  const timeline = Array.from({ length: (2 * DURATION_SECONDS) / TURN_SECONDS - 1 }, (_, turn) => ({
+    at: `${1 + (turn * TURN_SECONDS) / 2}s`,
+    peer: `peer${(turn % peers) + 1}`,
+    do: 'transmit',
+    source: 'none',
+    for: `${TURN_SECONDS - 0.5}s`,
+  }));
+  return parseScenario({
+    version: 1,
+    duration: `${DURATION_SECONDS}s`,
+    peers,
+    links: [{ delay: '2ms' }],
+    timeline,
+    expect: [{ that: 'same-call' }, { that: 'arbitrator' }],
+  });
+}
+
+async function timed(scenario: Scenario, seed: number): Promise<{ ms: number; packets: number }> {
+  const startedAt = performance.now();
+  const record = await runScenario(scenario, { seed });
+  const result = resultOf(record);
+  const ms = performance.now() - startedAt;
+  if (!result.passed) throw new Error(resultLines(result).join('\n'));
+  return { ms, packets: record.packets.length };
+}
+
+export async function virtualScale(): Promise<void> {
+  // Otherwise the smallest team would pay for the compiler's warm-up.
+  await timed(busyCall(50), 0);
+  const rows = [];
+  for (const peers of TEAM_SIZES) {
+    const runs = [];
+    for (const seed of SEEDS) runs.push(await timed(busyCall(peers), seed));
+    const medianMs = percentile(
+      runs.map(({ ms }) => ms),
+      0.5,
+    );
+    const { ms, packets } = runs.find(({ ms }) => ms === medianMs)!;
+    const delivered = packets * (peers - 1);
+    const speed = (1000 * DURATION_SECONDS) / ms;
+    rows.push([peers, packets, delivered, speed.toFixed(0), ((1000 * ms) / delivered).toFixed(1)]);
+  }
+  printTable([
+    ['Peers', 'Packets sent', 'Delivered', 'Times real time', 'µs per delivery'],
+    ...rows,
+  ]);
+}
