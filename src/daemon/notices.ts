@@ -1,7 +1,7 @@
 /** What the streaming routes tell their client. */
 import type { ReceptionSummary } from '../peer/reception.js';
 import type { TransmissionStats } from '../peer/transmission.js';
-import type { Party } from '../protocol/messages.js';
+import type { Party, Urgency } from '../protocol/messages.js';
 import type { Outcome } from '../protocol/transmission/port.js';
 import type { ErrorKind } from '../runtime/errors.js';
 
@@ -23,3 +23,10 @@ export type WatchNotice =
   | { type: 'started'; from: Party }
   /** `skippedFrames` were left out because this reader was too slow. */
   | ({ type: 'ended'; skippedFrames: number } & ReceptionSummary);
+
+export type ReceptionsNotice = { stream: number } & (
+  | { type: 'started'; target: string; from: Party; urgency: Urgency }
+  /** The frames that follow belong to this stream. */
+  | { type: 'frames' }
+  | Extract<WatchNotice, { type: 'ended' }>
+);

@@ -1,6 +1,7 @@
 import type { PeerEvent } from '../peer/events.js';
 import { ACTIONS } from './actions.js';
 import { type Exchange, type Handler, jsonLines, parametersOf } from './exchange.js';
+import { receptions } from './receptions-route.js';
 import { transmit } from './transmit-route.js';
 import { watch } from './watch-route.js';
 
@@ -19,6 +20,7 @@ export const ROUTES: Record<string, Handler> = {
   'GET /v1/status': ({ peer }) => peer.status(),
   'GET /v1/events': events,
   'GET /v1/watch': watch,
+  'GET /v1/receptions': receptions,
   'POST /v1/transmit': transmit,
   ...Object.fromEntries(actionRoutes),
 };

@@ -1,11 +1,9 @@
 import { keyword, section, text } from '../config/fields.js';
 import { toAnnexB } from '../media/h264/annex-b.js';
 import { type Exchange, queryOf } from './exchange.js';
+import { FrameGate } from './frame-gate.js';
 import type { WatchNotice } from './notices.js';
 import { RECORDS_CONTENT_TYPE, frameRecord, noticeRecord } from './records.js';
-
-/** Past this backlog a reader skips to a later keyframe, so it holds up nobody else. */
-const MAX_BACKLOG_BYTES = 16 * 1024 * 1024;
 
 const parameters = section({
   target: text('a name or an ID', 256),
@@ -21,20 +19,17 @@ export function watch(exchange: Exchange): void {
     if (raw) response.flushHeaders();
     else response.write(noticeRecord(notice));
   };
-  let skipping = false;
-  let skippedFrames = 0;
+  const gate = new FrameGate(response);
 
   response.setHeader('content-type', raw ? 'video/h264' : RECORDS_CONTENT_TYPE);
   const stop = peer.watch(target, {
     from,
     onStart: (reception) => notify({ type: 'started', from: reception.from }),
     onFrame: (frame) => {
-      skipping = response.writableLength > MAX_BACKLOG_BYTES || (skipping && !frame.keyframe);
-      if (skipping) skippedFrames++;
-      else response.write(raw ? toAnnexB(frame.nalUnits) : frameRecord(frame));
+      if (gate.admits(frame)) response.write(raw ? toAnnexB(frame.nalUnits) : frameRecord(frame));
     },
     onEnd: (summary) => {
-      notify({ type: 'ended', ...summary, skippedFrames });
+      notify({ type: 'ended', ...summary, skippedFrames: gate.skippedFrames });
       response.end();
     },
   });

@@ -172,6 +172,11 @@ export class Peer extends EventEmitter<PeerEvents> {
     };
   }
 
+  /** @internal */
+  receptions(): Reception[] {
+    return this.#groups.flatMap(({ plane }) => plane.receptions());
+  }
+
   /** The SDP with which a player can receive the call that we are in. */
   sdp(group: string): string {
     return this.#group(group).sdp();

@@ -1,0 +1,22 @@
+import type { ServerResponse } from 'node:http';
+import type { VideoFrame } from '../media/frame.js';
+
+const MAX_BACKLOG_BYTES = 16 * 1024 * 1024;
+
+/** Has a reader that falls behind skip to a later keyframe of a stream, so it holds up nobody else. */
+export class FrameGate {
+  skippedFrames = 0;
+  readonly #response: ServerResponse;
+  #skipping = false;
+
+  constructor(response: ServerResponse) {
+    this.#response = response;
+  }
+
+  admits({ keyframe }: VideoFrame): boolean {
+    const isBehind = this.#response.writableLength > MAX_BACKLOG_BYTES;
+    this.#skipping = isBehind || (this.#skipping && !keyframe);
+    if (this.#skipping) this.skippedFrames++;
+    return !this.#skipping;
+  }
+}
