@@ -19,11 +19,11 @@ export class Namespaces {
   #keeper: Started | undefined;
   #closed: Promise<void> | undefined;
 
-  static async create(count: number): Promise<Namespaces> {
+  static async create(count: number, folder = ''): Promise<Namespaces> {
     const namespaces = new Namespaces();
     try {
       while (namespaces.#networks.length < count) await namespaces.#add();
-      await namespaces.#startKeeper();
+      await namespaces.#startKeeper(folder);
       return namespaces;
     } catch (error) {
       await namespaces.close();
@@ -76,9 +76,9 @@ export class Namespaces {
     }
   }
 
-  async #startKeeper(): Promise<void> {
+  async #startKeeper(folder: string): Promise<void> {
     const passed = this.#networks.map((_, index) => `${FIRST_PASSED_DESCRIPTOR + index}`);
-    const argv = this.#inUserNamespace([...ownProgram('keeper-main'), ...passed]);
+    const argv = this.#inUserNamespace([...ownProgram('keeper-main'), folder, ...passed]);
     this.#keeper = start(argv, this.#descriptors());
     await ready("start the lab's keeper", this.#keeper);
   }

@@ -12,6 +12,8 @@ export interface LabNetworkOptions {
   hosts: string[];
   /** Routes 224.0.0.0/4 to radio0, for programs that join a group without naming an interface. */
   multicastRoute?: boolean;
+  /** A folder to remove, with all that it holds, once the lab's programs have ended. */
+  folder?: string;
 }
 
 export interface LinkChange {
@@ -53,11 +55,12 @@ export class LabNetwork {
     this.#links = links;
   }
 
-  static async create({ hosts, multicastRoute = false }: LabNetworkOptions): Promise<LabNetwork> {
+  static async create(options: LabNetworkOptions): Promise<LabNetwork> {
+    const { hosts, multicastRoute = false, folder } = options;
     checkHosts(hosts);
     if (process.platform !== 'linux') throw new McvError('failed', 'the lab needs Linux');
     requireTools('unshare', 'nsenter', 'ip', 'bridge', 'tc', 'nft', 'ethtool');
-    const namespaces = await Namespaces.create(hosts.length + 1);
+    const namespaces = await Namespaces.create(hosts.length + 1, folder);
     try {
       const numbers = hosts.map((_, index) => index + 1);
       // The rules come first, so that the chatter of interfaces coming up is never flooded.

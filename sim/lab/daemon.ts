@@ -1,0 +1,157 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { EventEmitter, once } from 'node:events';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { pathToFileURL } from 'node:url';
+import { stringify } from 'yaml';
+import { Client } from '../../src/cli/client.js';
+import type { PeerConfig } from '../../src/config/schema.js';
+import type { PeerEvent } from '../../src/peer/events.js';
+import { McvError, causeOf } from '../../src/runtime/errors.js';
+import { packageFile } from '../../src/runtime/package-file.js';
+import { RADIO } from './network/layout.js';
+import type { LabNetwork } from './network/network.js';
+
+const START_DEADLINE_MS = 60_000;
+const LAST_LINES = 12;
+const WALL_CLOCK = pathToFileURL(packageFile('dist/sim/lab/wall-clock-main.js')).href;
+
+interface DaemonEvents {
+  line: [text: string];
+  /** `timeMs` is on the machine's own clock, whatever the daemon's says. */
+  event: [event: PeerEvent, timeMs: number];
+  /** It ended though nobody here asked it to. */
+  died: [error: McvError];
+}
+
+interface LogEntry {
+  msg?: string;
+  event?: PeerEvent;
+  err?: unknown;
+}
+
+interface Life {
+  child: ChildProcess;
+  ended: Promise<void>;
+  endIsExpected: boolean;
+}
+
+function entryOf(line: string): LogEntry {
+  try {
+    return { ...(JSON.parse(line) as LogEntry) };
+  } catch {
+    return {};
+  }
+}
+
+/** One peer's `mcv daemon` in its namespace. Its folder and its clock outlast a restart. */
+export class LabDaemon extends EventEmitter<DaemonEvents> {
+  readonly name: string;
+  readonly folder: string;
+  readonly socketPath: string;
+  readonly client: Client;
+  readonly #network: LabNetwork;
+  /** The offset of the wall clock, and the one before it. */
+  #offsetsMs: [number, number] = [0, 0];
+  #life: Life | undefined;
+
+  constructor(network: LabNetwork, name: string, config: PeerConfig, folder: string) {
+    super();
+    this.#network = network;
+    this.name = name;
+    this.folder = folder;
+    this.socketPath = join(folder, 'mcv.sock');
+    this.client = new Client(this.socketPath);
+    mkdirSync(folder);
+    writeFileSync(join(folder, 'peer.yaml'), stringify({ ...config, interface: RADIO }));
+  }
+
+  get pid(): number | undefined {
+    return this.#life?.child.pid;
+  }
+
+  /** Resolves once the daemon answers. */
+  start(): Promise<void> {
+    const child = this.#spawn();
+    const lastLines: string[] = [];
+    const failure = (what: string): McvError =>
+      new McvError('failed', [`the daemon of ${this.name} ${what}`, ...lastLines].join('\n'));
+    const end = once(child, 'close').then(
+      ([status, signal]) => (signal ? `was ended by ${signal}` : `ended with status ${status}`),
+      (error) => `could not start: ${causeOf(error)}`,
+    );
+
+    return new Promise((resolve, reject) => {
+      const deadline = setTimeout(
+        () => reject(failure(`did not start within ${START_DEADLINE_MS / 1000} s`)),
+        START_DEADLINE_MS,
+      ).unref();
+      const ended = end.then((how) => {
+        if (this.#life === life) this.#life = undefined;
+        reject(failure(how));
+        if (!life.endIsExpected) this.emit('died', failure(how));
+      });
+      const life: Life = (this.#life = { child, ended, endIsExpected: false });
+
+      // A peer joins a running call before any client can connect, so only the log has every event.
+      createInterface({ input: child.stderr! }).on('line', (line) => {
+        const { msg, event, err } = entryOf(line);
+        if (lastLines.push(`  ${err ? line : (msg ?? line)}`) > LAST_LINES) lastLines.shift();
+        this.emit('line', line);
+        if (event) this.emit('event', event, this.#trueTimeOf(event));
+        if (msg !== 'daemon started') return;
+        clearTimeout(deadline);
+        resolve();
+      });
+    });
+  }
+
+  /** Resolves once the daemon has ended and its log is read. Something else has to end it. */
+  async expectEnd(): Promise<void> {
+    if (this.#life) this.#life.endIsExpected = true;
+    await this.#life?.ended;
+  }
+
+  kill(): Promise<void> {
+    this.#life?.child.kill('SIGKILL');
+    return this.expectEnd();
+  }
+
+  async stepClock(byMs: number): Promise<void> {
+    const [offsetMs] = this.#offsetsMs;
+    this.#offsetsMs = [offsetMs + Math.round(byMs), offsetMs];
+    if (!this.#life) return;
+    const { child, ended } = this.#life;
+    child.send(this.#offsetsMs[0], () => {});
+    await Promise.race([once(child, 'message'), ended]);
+  }
+
+  #spawn(): ChildProcess {
+    const node = [process.execPath, '--import', WALL_CLOCK];
+    const mcv = [packageFile('bin/mcv.js'), 'daemon', '--config', 'peer.yaml'];
+    const [program, ...args] = this.#network.command(this.name, [...node, ...mcv]);
+    return spawn(program!, args, {
+      cwd: this.folder,
+      // Out of reach of Ctrl-C, which is for the lab's owner.
+      detached: true,
+      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+      env: {
+        ...process.env,
+        HOME: this.folder,
+        XDG_STATE_HOME: join(this.folder, 'state'),
+        MCV_SOCKET: this.socketPath,
+        MCV_LAB_CLOCK_OFFSET_MS: `${this.#offsetsMs[0]}`,
+        // Reading certificates slows each start, and a lab has no way out.
+        NODE_EXTRA_CA_CERTS: undefined,
+      },
+    });
+  }
+
+  /** Around a step either offset may have held. The right one puts the event closest to now. */
+  #trueTimeOf({ time }: PeerEvent): number {
+    const distanceMs = (timeMs: number): number => Math.abs(Date.now() - timeMs);
+    const [current = 0, former = 0] = this.#offsetsMs.map((ms) => Date.parse(time) - ms);
+    return distanceMs(current) <= distanceMs(former) ? current : former;
+  }
+}

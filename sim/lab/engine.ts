@@ -1,0 +1,142 @@
+import { mkdtempSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { PeerStatus } from '../../src/peer/status.js';
+import type { Outcome } from '../../src/protocol/transmission/port.js';
+import { McvError } from '../../src/runtime/errors.js';
+import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
+import type { LinkChange } from '../results/record.js';
+import type { Recorder } from '../results/recorder.js';
+import { DatagramReader } from './datagrams.js';
+import { Lab, startEach } from './lab.js';
+import { requireTools } from './network/tools.js';
+import { act, followReceptions, sleepUntil, transmit } from './requests.js';
+
+const LAST_WORDS_MS = 2000;
+
+/** Real daemons in network namespaces, in real time. */
+export const labEngine: Engine = {
+  name: 'lab',
+  async open(setup) {
+    requireTools('dumpcap');
+    const { scenario, links } = setup;
+    const folder = mkdtempSync(join(tmpdir(), 'mcv-run-'));
+    const lab = await Lab.create({ scenario, links, folder });
+    try {
+      const world = new LabWorld(lab, setup);
+      await world.begin(scenario.peers.flatMap((peer) => (peer.runningAtStart ? peer.name : [])));
+      return world;
+    } catch (error) {
+      await lab.close();
+      throw error;
+    }
+  },
+};
+
+class LabWorld implements World {
+  epochMs = NaN;
+  readonly #lab: Lab;
+  readonly #recorder: Recorder;
+  /** Aborts with the reason why the run cannot go on. */
+  readonly #cutShort = new AbortController();
+  readonly #ended = new AbortController();
+  readonly #interruption: AbortSignal | undefined;
+  readonly #interrupt = (): void => this.#cutShort.abort(new McvError('failed', 'interrupted'));
+  /** What is seen before time 0 waits here until it can be given a time. */
+  #early: (() => void)[] | undefined = [];
+  #originMs = NaN;
+  #endMs = Infinity;
+  #stopCapture: (() => Promise<void>) | undefined;
+
+  constructor(lab: Lab, { recorder, signal }: Setup) {
+    this.#lab = lab;
+    this.#recorder = recorder;
+    this.#interruption = signal;
+    for (const daemon of lab.daemons) {
+      daemon.on('died', (error) => this.#cutShort.abort(error));
+      daemon.on('event', (event, timeMs) =>
+        this.#record(timeMs, (atMs) => recorder.event(daemon.name, event, atMs)),
+      );
+    }
+  }
+
+  async begin(peers: string[]): Promise<void> {
+    if (this.#interruption?.aborted) this.#interrupt();
+    this.#interruption?.addEventListener('abort', this.#interrupt, { signal: this.#ended.signal });
+    const reader = new DatagramReader();
+    this.#stopCapture = await this.#lab.network.capture(({ timeMs, from, ip }) => {
+      const udp = reader.read(ip);
+      if (udp) this.#record(timeMs, (atMs) => this.#recorder.packet({ atMs, from, ...udp }));
+    });
+    await startEach(peers, (peer) => this.start(peer), this.#cutShort.signal);
+    this.epochMs = Date.now();
+    this.#originMs = performance.now();
+    for (const write of this.#early!) write();
+    this.#early = undefined;
+  }
+
+  now(): number {
+    return performance.now() - this.#originMs;
+  }
+
+  advanceTo(atMs: number): Promise<void> {
+    return sleepUntil(this.#originMs + atMs, this.#cutShort.signal);
+  }
+
+  setLinks(changes: LinkChange[]): Promise<void> {
+    return this.#lab.network.setLinks(changes);
+  }
+
+  async start(peer: string): Promise<void> {
+    const daemon = this.#lab.daemon(peer);
+    await daemon.start();
+    const { ended } = await followReceptions(daemon.client, (stream) => {
+      const recordFrame = this.#recorder.receiving({ peer, ...stream });
+      return (frame) => recordFrame(frame, this.now());
+    });
+    ended.catch((error: unknown) => this.#cutShort.abort(error));
+  }
+
+  kill(peer: string): Promise<void> {
+    return this.#lab.daemon(peer).kill();
+  }
+
+  stepClock(peer: string, byMs: number): Promise<void> {
+    return this.#lab.daemon(peer).stepClock(byMs);
+  }
+
+  act(peer: string, action: string, parameters: Record<string, unknown>): Promise<unknown> {
+    return act(this.#lab.daemon(peer).client, action, parameters);
+  }
+
+  transmit(peer: string, request: TransmitRequest): Promise<Outcome> {
+    return transmit(this.#lab.daemon(peer).client, request, this.#ended.signal);
+  }
+
+  status(peer: string): Promise<PeerStatus> {
+    const { client } = this.#lab.daemon(peer);
+    return client.get<PeerStatus>('status').catch(async (error: unknown) => {
+      // A dead daemon's log says more than its broken connection.
+      await this.advanceTo(this.now() + LAST_WORDS_MS);
+      throw error;
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#endMs = Date.now();
+    this.#ended.abort();
+    try {
+      await this.#stopCapture?.();
+      await this.#lab.network.checkKeptUp();
+    } finally {
+      await this.#lab.close();
+    }
+    this.#cutShort.signal.throwIfAborted();
+  }
+
+  /** The daemons' farewells, after the end, are no part of the run. */
+  #record(timeMs: number, write: (atMs: number) => void): void {
+    if (this.#early) this.#early.push(() => write(timeMs - this.epochMs));
+    else if (timeMs <= this.#endMs) write(timeMs - this.epochMs);
+  }
+}

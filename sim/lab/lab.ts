@@ -1,0 +1,86 @@
+import { rmSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { McvError } from '../../src/runtime/errors.js';
+import type { Scenario } from '../scenario/scenario.js';
+import { LabDaemon } from './daemon.js';
+import { type LinkChange, LabNetwork } from './network/network.js';
+
+export interface LabOptions {
+  scenario: Scenario;
+  links: LinkChange[];
+  /** An empty folder, which is removed with the lab, or at once if the lab cannot be built. */
+  folder: string;
+  multicastRoute?: boolean;
+}
+
+const remove = (folder: string): void => rmSync(folder, { recursive: true, force: true });
+
+/** Starts a few at a time, so that those that already run keep their share of the processors. */
+export async function startEach<Item>(
+  items: Item[],
+  start: (item: Item) => Promise<void>,
+  signal?: AbortSignal,
+): Promise<void> {
+  const waiting = [...items];
+  const work = async (): Promise<void> => {
+    try {
+      while (waiting.length > 0 && !signal?.aborted) await start(waiting.shift()!);
+    } finally {
+      waiting.length = 0;
+    }
+  };
+  await Promise.all(Array.from({ length: 2 * availableParallelism() }, work));
+  signal?.throwIfAborted();
+}
+
+/** A scenario's team in a LabNetwork: what a run and the standing lab have in common. */
+export class Lab {
+  readonly network: LabNetwork;
+  /** None is started yet. */
+  readonly daemons: LabDaemon[] = [];
+  readonly #folder: string;
+  #closed: Promise<void> | undefined;
+
+  private constructor(network: LabNetwork, folder: string) {
+    this.network = network;
+    this.#folder = folder;
+  }
+
+  static async create({ scenario, links, folder, multicastRoute }: LabOptions): Promise<Lab> {
+    let lab: Lab | undefined;
+    try {
+      if (scenario.radio.channelKbps !== undefined) {
+        throw new McvError(
+          'invalid',
+          'the lab has no shared channel: remove radio.channel, or use the virtual engine',
+        );
+      }
+      const hosts = scenario.peers.map(({ name }) => name);
+      lab = new Lab(await LabNetwork.create({ hosts, folder, multicastRoute }), folder);
+      // A name may be any text, so a peer's folder has its number, which also ends its address.
+      for (const [index, { name, config }] of scenario.peers.entries()) {
+        lab.daemons.push(new LabDaemon(lab.network, name, config, join(folder, `${index + 1}`)));
+      }
+      await lab.network.setLinks(links);
+      return lab;
+    } catch (error) {
+      if (lab) await lab.close();
+      else remove(folder);
+      throw error;
+    }
+  }
+
+  daemon(name: string): LabDaemon {
+    return this.daemons.find((daemon) => daemon.name === name)!;
+  }
+
+  close(): Promise<void> {
+    return (this.#closed ??= this.#empty());
+  }
+
+  async #empty(): Promise<void> {
+    await Promise.all([...this.daemons.map((daemon) => daemon.expectEnd()), this.network.close()]);
+    remove(this.#folder);
+  }
+}

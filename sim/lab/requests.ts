@@ -1,0 +1,114 @@
+/** What a run asks of a daemon through its control API. */
+import { once } from 'node:events';
+import type { ClientRequest } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  type Client,
+  type Parameters,
+  chunksOf,
+  daemonWentAway,
+  jsonLinesOf,
+} from '../../src/cli/client.js';
+import { ACTIONS } from '../../src/daemon/actions.js';
+import type { ReceptionsNotice, TransmitNotice } from '../../src/daemon/notices.js';
+import { frameRecord, readRecords } from '../../src/daemon/records.js';
+import type { VideoFrame } from '../../src/media/frame.js';
+import type { Outcome } from '../../src/protocol/transmission/port.js';
+import { McvError } from '../../src/runtime/errors.js';
+import type { TransmitRequest } from '../engine.js';
+
+/** What the notice `ended` has beside the outcome. */
+const NOT_OF_OUTCOME = ['type', 'frames', 'bytes', 'packets', 'droppedFrames'];
+
+/** Resolves when `performance.now()` has reached `dueMs`, which a timer alone may fall short of. */
+export async function sleepUntil(dueMs: number, signal: AbortSignal): Promise<void> {
+  signal.throwIfAborted();
+  while (performance.now() < dueMs) {
+    await sleep(Math.ceil(dueMs - performance.now()), undefined, { signal }).catch(() =>
+      signal.throwIfAborted(),
+    );
+  }
+}
+
+export async function act(client: Client, action: string, parameters: object): Promise<unknown> {
+  if (ACTIONS[action]!.method === 'GET') return client.get(action, parameters as Parameters);
+  const { request, response } = client.open('POST', action);
+  request.end(JSON.stringify(parameters));
+  for await (const answer of jsonLinesOf(await response)) return answer;
+  throw daemonWentAway();
+}
+
+async function play(
+  wanted: TransmitRequest,
+  body: ClientRequest,
+  signal: AbortSignal,
+): Promise<void> {
+  const grantedMs = performance.now();
+  for (const { frame, sendAtMs } of wanted.frames) {
+    await sleepUntil(grantedMs + sendAtMs, signal);
+    wanted.onFrame(frame);
+    if (!body.write(frameRecord(frame))) await once(body, 'drain', { signal });
+  }
+  if (wanted.durationMs === Infinity) return;
+  await sleepUntil(grantedMs + wanted.durationMs, signal);
+  body.end();
+}
+
+/** Once `runEnded` aborts, no more frames are written. */
+export async function transmit(
+  client: Client,
+  wanted: TransmitRequest,
+  runEnded: AbortSignal,
+): Promise<Outcome> {
+  const { target, options } = wanted;
+  const { request, response } = client.open('POST', 'transmit', { target, ...options });
+  const over = new AbortController();
+  const signal = AbortSignal.any([over.signal, runEnded]);
+  try {
+    for await (const notice of jsonLinesOf<TransmitNotice>(await response)) {
+      // Playing fails only when it is cut short, and the answer then says why.
+      if (notice.type === 'granted') play(wanted, request, signal).catch(() => {});
+      if (notice.type !== 'ended') continue;
+      if (notice.error) throw new McvError(notice.error.kind, notice.error.message);
+      const fields = Object.entries(notice).filter(([key]) => !NOT_OF_OUTCOME.includes(key));
+      return Object.fromEntries(fields) as Outcome;
+    }
+    throw daemonWentAway();
+  } finally {
+    over.abort();
+    request.destroy();
+  }
+}
+
+/**
+ * Resolves once the daemon has agreed to send all that it receives. `onStream` returns the taker of
+ * that stream's frames. `ended` resolves when the daemon ends, and rejects if frames were left out.
+ */
+export async function followReceptions(
+  client: Client,
+  onStream: (stream: { from: string; target: string }) => (frame: VideoFrame) => void,
+): Promise<{ ended: Promise<void> }> {
+  const response = await client.stream('GET', 'receptions');
+  async function read(): Promise<void> {
+    const takers = new Map<number, (frame: VideoFrame) => void>();
+    let current = 0;
+    for await (const record of readRecords(chunksOf(response))) {
+      if ('frame' in record) {
+        takers.get(current)!(record.frame);
+        continue;
+      }
+      const notice = record.notice as ReceptionsNotice;
+      if (notice.type === 'frames') current = notice.stream;
+      if (notice.type === 'started') {
+        takers.set(notice.stream, onStream({ from: notice.from.name, target: notice.target }));
+      }
+      if (notice.type === 'ended' && takers.delete(notice.stream) && notice.skippedFrames > 0) {
+        throw new McvError('failed', 'the lab could not keep up with the video: use fewer peers');
+      }
+    }
+  }
+  const ended = read().catch((error: unknown) => {
+    if (!(error instanceof McvError && error.kind === 'no-daemon')) throw error;
+  });
+  return { ended };
+}

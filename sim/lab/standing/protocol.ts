@@ -1,0 +1,53 @@
+/** What the `lab` commands and the process that owns the standing lab say to each other. */
+import type { ApiError } from '../../../src/daemon/notices.js';
+import type { LinkChange } from '../../results/record.js';
+
+export interface TeamChoice {
+  scenario?: string;
+  peers?: number;
+}
+
+/** The owner's one message to `lab up`. */
+export type Greeting = { status: LabStatus } | { error: ApiError };
+
+export interface LabStatus {
+  version: 1;
+  ownerPid: number;
+  peers: {
+    name: string;
+    address: string;
+    /** Null once the daemon that the lab started has ended. */
+    pid: number | null;
+    socket: string;
+    folder: string;
+  }[];
+  /** The directions that are not perfect. */
+  links: LinkChange[];
+}
+
+/** How to run a program as one of the peers. */
+export interface Entry {
+  /** The start of the command line. */
+  argv: string[];
+  socket: string;
+  /** A folder with `mcv` in it. */
+  bin: string;
+}
+
+export interface LinkRequest {
+  /** Either one stands for every peer when it is left out. */
+  peer?: string;
+  other?: string;
+  oneWay?: boolean;
+  /** Start from a perfect link, not from the present one. */
+  reset?: boolean;
+  /** With the keys and units of a scenario's link. */
+  conditions: Record<string, unknown>;
+}
+
+/** Each is `POST /v1/NAME`, with its argument as JSON in the query's `argument`. */
+export interface Requests {
+  status(argument: null): LabStatus;
+  enter(peer: string): Entry;
+  link(request: LinkRequest): Promise<LinkChange[]>;
+}
