@@ -1,0 +1,120 @@
+/** What each peer was doing and believed, as stretches of time. */
+import type { PeerEvent } from '../../src/peer/events.js';
+import type { RunRecord } from '../results/record.js';
+import { eventText, stepText } from './words.js';
+
+export const LANES = [
+  'down',
+  'steps',
+  'call',
+  'arbitrator',
+  'transmitters',
+  'asks',
+  'sends',
+  'receives',
+  'events',
+] as const;
+
+export interface Span {
+  lane: (typeof LANES)[number];
+  label: string;
+  /** How it began and ended, in full. */
+  story: string;
+  startMs: number;
+  /** Unset for a moment. */
+  endMs?: number;
+}
+
+interface Effect {
+  lane: Span['lane'];
+  /** Tells apart the spans of one lane that run at once. */
+  of?: string;
+  /** Starts a span. Without a label, the effect only ends one. */
+  label?: string;
+}
+
+/** An event that has no effect here is shown as a moment. */
+function effectsOf(event: PeerEvent): Effect[] {
+  switch (event.type) {
+    case 'affiliated':
+      return [{ lane: 'events' }];
+    case 'call-incoming':
+      return [{ lane: 'call', label: `incoming ${event.call.id}` }];
+    case 'call-joined':
+    case 'call-merged':
+      return [{ lane: 'call', label: `call ${event.call.id} by ${event.call.originator.name}` }];
+    case 'call-left':
+      return [{ lane: 'call' }, { lane: 'arbitrator' }];
+    case 'arbitrator-changed':
+      return [{ lane: 'arbitrator', label: event.arbitrator?.name }];
+    case 'transmitter-started':
+      return [{ lane: 'transmitters', of: event.user, label: event.name }];
+    case 'transmitter-stopped':
+      return [{ lane: 'transmitters', of: event.user }];
+    case 'transmit-requested':
+      return [{ lane: 'asks', label: 'asking' }];
+    case 'transmit-queued':
+      return [{ lane: 'asks', label: `number ${event.position} in the queue` }];
+    case 'transmit-granted':
+      return [{ lane: 'asks' }, { lane: 'sends', label: `granted by ${event.by.name}` }];
+    case 'transmit-ended':
+      return [{ lane: 'asks' }, { lane: 'sends' }];
+    case 'reception-started':
+      return [{ lane: 'receives', of: event.user, label: `video from ${event.name}` }];
+    case 'reception-ended':
+      return [{ lane: 'receives', of: event.user }];
+    default:
+      return [];
+  }
+}
+
+/** In order of their start. */
+export function spansOf({ scenario, events, steps }: RunRecord, peer: string): Span[] {
+  const spans: Span[] = [];
+  const open = new Map<string, Span>();
+  const close = (key: string, atMs: number, how: string): void => {
+    const span = open.get(key);
+    if (span) Object.assign(span, { endMs: atMs, story: `${span.story}; then ${how}` });
+    open.delete(key);
+  };
+  const begin = (key: string, span: Span): void => {
+    span.endMs = scenario.durationMs;
+    spans.push(span);
+    open.set(key, span);
+  };
+  const goDown = (startMs: number, story: string): void =>
+    begin('down', { lane: 'down', label: 'not running', story, startMs });
+
+  if (!scenario.peers.find(({ name }) => name === peer)!.runningAtStart) goDown(0, 'not started');
+  const happenings = [
+    ...steps.filter(({ step }) => 'peer' in step && step.peer === peer),
+    ...events.filter((record) => record.peer === peer),
+  ];
+  for (const happening of happenings.sort((a, b) => a.atMs - b.atMs)) {
+    const { atMs } = happening;
+    if ('step' in happening) {
+      const { kind } = happening.step;
+      const story = stepText(happening);
+      spans.push({ lane: 'steps', label: story, story, startMs: atMs });
+      if (!['start', 'kill', 'restart'].includes(kind)) continue;
+      for (const key of open.keys()) close(key, atMs, kind);
+      if (kind === 'kill') goDown(atMs, 'killed');
+      continue;
+    }
+    const { event } = happening;
+    const story = eventText(event);
+    const effects = effectsOf(event);
+    const isSetback = event.type === 'transmit-ended' && 'cause' in event;
+    if (effects.length === 0 || isSetback) {
+      spans.push({ lane: 'events', label: story, story, startMs: atMs });
+    }
+    const group = 'group' in event ? event.group : '';
+    const prefix = scenario.groups.length > 1 ? `${group}: ` : '';
+    for (const { lane, of, label } of effects) {
+      const key = [lane, group, of].join('\n');
+      close(key, atMs, story);
+      if (label !== undefined) begin(key, { lane, label: prefix + label, story, startMs: atMs });
+    }
+  }
+  return spans;
+}

@@ -1,0 +1,59 @@
+/** Steps, events and messages in words. What is not known here is shown field by field. */
+import { describeEvent } from '../../src/peer/describe.js';
+import type { PeerEvent } from '../../src/peer/events.js';
+import { PERFECT_LINK } from '../link-conditions.js';
+import { conditionsText } from '../link-table.js';
+import { listed } from '../results/findings.js';
+import type { StepRecord } from '../results/record.js';
+import { timeText } from '../scenario/quantities.js';
+import type { Step } from '../scenario/scenario.js';
+
+const MAX_FIELDS_LENGTH = 240;
+
+export const secondsText = (ms: number): string => `${(ms / 1000).toFixed(3)} s`;
+
+function fieldText([key, value]: [string, unknown]): string {
+  if (value === false || value == null) return '';
+  if (value === true) return key;
+  if (value instanceof Uint8Array) return `${key} ${value.length} bytes`;
+  if (typeof value === 'number' && /ssrc$/i.test(key)) return `${key} 0x${value.toString(16)}`;
+  if (typeof value !== 'object') return `${key} ${value as string}`;
+  return 'name' in value ? `${key} ${String(value.name)}` : `${key} (${fieldsText(value)})`;
+}
+
+export function fieldsText(fields: object): string {
+  const parts = Object.entries(fields).map(fieldText);
+  return parts.filter(Boolean).join(', ').slice(0, MAX_FIELDS_LENGTH);
+}
+
+export function eventText(event: PeerEvent): string {
+  const words = describeEvent(event);
+  const isUnknown = words.endsWith(': undefined');
+  return isUnknown ? `${event.type}: ${fieldsText({ ...event, type: null, time: null })}` : words;
+}
+
+function deedText(step: Step): string {
+  switch (step.kind) {
+    case 'transmit':
+      return `transmit to ${step.target} ${fieldsText(step.options)}`.trim();
+    case 'action':
+      return `${step.action} ${fieldsText(step.parameters)}`.trim();
+    case 'step-clock':
+      return `clock steps by ${timeText(step.byMs)}`;
+    case 'walk':
+      return `walk to [${step.to.join('m, ')}m] in ${timeText(step.durationMs)}`;
+    case 'partition':
+      return `partition ${step.sides.map((side) => listed(side)).join(' | ')}`;
+    case 'link': {
+      const { from, to, conditions } = step.rule;
+      const change = conditionsText({ ...PERFECT_LINK, ...conditions }) || fieldsText(conditions);
+      return `link from ${listed(from)} to ${listed(to)}: ${change}`;
+    }
+    default:
+      return step.kind;
+  }
+}
+
+export function stepText({ step, error }: StepRecord): string {
+  return `${deedText(step)}${error ? ` (${error.message})` : ''}`;
+}
