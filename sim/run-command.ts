@@ -1,0 +1,125 @@
+/** `mcv-sim run`. */
+import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { interruption } from '../src/cli/program.js';
+import { McvError, causeOf } from '../src/runtime/errors.js';
+import { printable } from '../src/runtime/text.js';
+import type { Engine } from './engine.js';
+import { pcapOf } from './results/pcap.js';
+import type { RunRecord } from './results/record.js';
+import { resultOf } from './results/result.js';
+import { Sweep } from './results/sweep.js';
+import { resultLines, sweepLines } from './results/text.js';
+import { runScenario } from './run.js';
+import { loadScenario } from './scenario/load.js';
+import { timeText } from './scenario/quantities.js';
+import { virtualEngine } from './virtual/engine.js';
+
+const REDRAW_MS = 200;
+const LOGGED_EVERY_MS = 2000;
+
+export interface RunFlags {
+  engine: Engine['name'];
+  seed: number;
+  seeds?: number;
+  report?: string;
+  pcap?: string;
+  json?: boolean;
+}
+
+/** A live line on a terminal, and a line now and then in a log. */
+class StatusLine {
+  readonly #live = process.stderr.isTTY;
+  #shownAt = performance.now();
+
+  show(text: string): void {
+    if (performance.now() - this.#shownAt < (this.#live ? REDRAW_MS : LOGGED_EVERY_MS)) return;
+    this.#shownAt = performance.now();
+    process.stderr.write(this.#live ? `\r\x1b[K${text}` : `${text}\n`);
+  }
+
+  clear(): void {
+    if (this.#live) process.stderr.write('\r\x1b[K');
+  }
+}
+
+const shellWord = (word: string): string =>
+  /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+
+/** Before the run, so that a long one is not lost to a mistyped folder. */
+function checkOutputs(source: string, { report, pcap, seeds }: RunFlags): void {
+  const files = [report, pcap].filter((file) => file !== undefined);
+  if (seeds !== undefined && files.length > 0) {
+    throw new McvError('invalid', '--report and --pcap are of one run: use --seed, not --seeds');
+  }
+  if (new Set([source, ...files].map((file) => resolve(file))).size <= files.length) {
+    throw new McvError('invalid', 'the scenario, --report and --pcap each need their own file');
+  }
+  for (const file of files) {
+    try {
+      const existing = statSync(resolve(file), { throwIfNoEntry: false });
+      if (existing?.isDirectory()) throw new Error('it is a folder');
+      accessSync(existing ? file : dirname(file), constants.W_OK);
+    } catch (error) {
+      throw new McvError('invalid', `cannot write ${file}: ${causeOf(error)}`);
+    }
+  }
+}
+
+function save(file: string, content: string | Buffer): void {
+  try {
+    writeFileSync(file, content);
+  } catch (error) {
+    throw new McvError('failed', `cannot write ${file}: ${causeOf(error)}`);
+  }
+}
+
+async function saveOutputs(record: RunRecord, { report, pcap }: RunFlags): Promise<void> {
+  if (pcap !== undefined) {
+    save(pcap, pcapOf(record));
+    const sent = Object.values(record.traffic).reduce((sum, { packets }) => sum + packets, 0);
+    const leftOut = sent - record.packets.length;
+    if (leftOut > 0) console.error(`${pcap} is at its limit and lacks ${leftOut} later packets`);
+  }
+  if (report !== undefined) save(report, (await import('./report/report.js')).htmlReport(record));
+}
+
+function print<Result extends { passed: boolean }>(
+  result: Result,
+  linesOf: (result: Result) => string[],
+  { json }: RunFlags,
+): void {
+  console.log(json ? JSON.stringify(result) : linesOf(result).map(printable).join('\n'));
+  if (!result.passed) process.exitCode = 1;
+}
+
+export async function runCommand(source: string, flags: RunFlags): Promise<void> {
+  const scenario = loadScenario(source);
+  checkOutputs(source, flags);
+  const engine =
+    flags.engine === 'lab' ? (await import('./lab/engine.js')).labEngine : virtualEngine;
+  const signal = interruption();
+  const status = new StatusLine();
+  const run = (seed: number, label: string): Promise<RunRecord> => {
+    const onProgress = (atMs: number): void =>
+      status.show(`${printable(label)}: ${timeText(atMs)} of ${timeText(scenario.durationMs)}`);
+    return runScenario(scenario, { engine, seed, signal, onProgress });
+  };
+
+  if (flags.seeds === undefined) {
+    const record = await run(flags.seed, scenario.name).finally(() => status.clear());
+    print(resultOf(record), resultLines, flags);
+    return saveOutputs(record, flags);
+  }
+  const onEngine = engine === virtualEngine ? '' : ` --engine ${engine.name}`;
+  const sweep = new Sweep((seed) => `mcv-sim run ${shellWord(source)} --seed ${seed}${onEngine}`);
+  try {
+    for (let done = 0; done < flags.seeds; done++) {
+      const label = `${scenario.name}, run ${done + 1} of ${flags.seeds}, ${sweep.failed} failed`;
+      sweep.add(await run(flags.seed + done, label));
+    }
+  } finally {
+    status.clear();
+  }
+  print(sweep.result(), sweepLines, flags);
+}

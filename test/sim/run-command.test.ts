@@ -1,0 +1,85 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { MCV_SIM, run } from '../support/commands.js';
+import { lacks } from '../support/needs.js';
+import { scratchFolder } from '../support/scratch.js';
+
+const cwd = scratchFolder();
+const sim = (...args) => run([...MCV_SIM, ...args], { cwd }).done;
+
+writeFileSync(
+  join(cwd, 'bad link.yaml'),
+  `version: 1
+peers: [alice, bob, carol]
+radio: { channel: 6Mbit/s }
+links: [{ loss: 20%, burst: 3, duplicate: 5%, delay: 5ms, jitter: 3ms }]
+timeline:
+  - { at: 1s, peer: alice, do: transmit, for: 2s }
+  - { at: 2s, peer: bob, do: restart }
+expect:
+  - { that: frames-intact, from: alice, peers: bob, atLeast: 100% }
+`,
+);
+
+test('list names the built-in scenarios, and run takes one by name', async () => {
+  expect((await sim('list')).stdout).toMatch(/^group-call +Two peers/m);
+  const { status, stdout } = await sim('run', 'group-call', '--json');
+  expect(status).toBe(0);
+  expect(JSON.parse(stdout)).toMatchObject({
+    version: 1,
+    engine: 'virtual',
+    seed: 1,
+    passed: true,
+  });
+});
+
+test('one seed gives one capture in every process, and another seed another', async () => {
+  const capture = async (seed, file) => {
+    await sim('run', 'bad link.yaml', '--seed', seed, '--pcap', file);
+    return readFileSync(join(cwd, file));
+  };
+  const [a, b, c] = await Promise.all([capture('5', 'a'), capture('5', 'b'), capture('6', 'c')]);
+  expect([a.equals(b), a.equals(c)]).toEqual([true, false]);
+});
+
+test('a sweep that fails exits 1, and its replay command fails in the same way', async () => {
+  const sweep = await sim('run', 'bad link.yaml', '--seed', '3', '--seeds', '2');
+  expect(sweep.status).toBe(1);
+  const [, failure] = sweep.stdout.match(
+    /Seed 4\n(FAIL.*\n.*\n)Replay: mcv-sim run 'bad link.yaml' --seed 4\n/,
+  );
+  expect(sweep.stdout).toContain('FAILED on 2 of 2 seeds');
+  const replay = await sim('run', 'bad link.yaml', '--seed', '4');
+  expect(replay.status).toBe(1);
+  expect(replay.stdout).toContain(failure);
+});
+
+test.each([
+  [['grup-call'], 'did you mean "group-call"?'],
+  [['group-call', '--pcap', 'no/a.pcap'], 'cannot write no/a.pcap: no such file or folder'],
+  [['bad link.yaml', '--report', './bad link.yaml'], 'their own file'],
+  [['group-call', '--seeds', '2', '--pcap', 'a'], 'of one run'],
+])('run %j exits 2 before it starts', async (args, cause) => {
+  const { status, stdout, stderr } = await sim('run', ...args);
+  expect([status, stdout]).toEqual([2, '']);
+  expect(stderr).toContain(cause);
+});
+
+describe.skipIf(lacks('tshark'))('tshark', () => {
+  test('reads every packet of the capture, and finds no fault', async () => {
+    const { stdout } = await sim('run', 'group-call', '--json', '--pcap', 'call.pcap');
+    const { control, rtp, rtcp } = JSON.parse(stdout).summary.airtime;
+    const options = '-o ip.check_checksum:TRUE -d udp.port==8810,rtp -d udp.port==8811,rtcp';
+    const fields = '-d rtp.pt==96,h264 -T fields -e frame.protocols -e _ws.expert.message';
+    const args = `-n -r call.pcap ${options} ${fields}`.split(' ');
+    const lines = (await run(['tshark', ...args], { cwd }).done).stdout.trimEnd().split('\n');
+    const count = (pattern) => lines.filter((line) => pattern.test(line)).length;
+    expect([/udp:data\s*$/, /rtp:h264/, /udp:rtcp/].map(count)).toEqual(
+      [control, rtp, rtcp].map(({ packets }) => packets),
+    );
+    // tshark says this of every slice's picture data.
+    const remarks = lines.map((line) => line.replace(/^\S+\s*|\[Not decoded yet\]/g, ''));
+    expect(remarks.filter(Boolean)).toEqual([]);
+  });
+});
