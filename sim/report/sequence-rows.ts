@@ -1,7 +1,7 @@
 /** A run as a list of rows in order of time, with repeats folded into the first of their kind. */
 import { LinkTable } from '../link-table.js';
 import type { EventRecord, Packet, RunRecord, StepRecord, Stream } from '../results/record.js';
-import type { ScenarioPeer } from '../scenario/scenario.js';
+import type { Scenario, ScenarioPeer } from '../scenario/scenario.js';
 import { readMessage } from './messages.js';
 import { eventText, stepText } from './words.js';
 
@@ -30,6 +30,7 @@ type Content = Pick<Row, 'kind' | 'atMs' | 'title' | 'details'>;
 
 class Sequence {
   readonly rows: Row[] = [];
+  readonly #scenario: Scenario;
   readonly #peers: Map<string, ScenarioPeer>;
   readonly #running: Set<string>;
   readonly #links = new LinkTable();
@@ -38,7 +39,8 @@ class Sequence {
   /** For each sender, the rows that its repeats may join. */
   readonly #repeatable = new Map<string, Map<string, Row>>();
 
-  constructor({ scenario: { peers } }: RunRecord) {
+  constructor({ scenario }: RunRecord) {
+    const { peers } = (this.#scenario = scenario);
     this.#peers = new Map(peers.map((peer) => [peer.name, peer]));
     this.#running = new Set(peers.flatMap((peer) => (peer.runningAtStart ? peer.name : [])));
   }
@@ -61,7 +63,11 @@ class Sequence {
   }
 
   event({ atMs, peer, event }: EventRecord): void {
-    this.#add({ kind: 'event', atMs, title: '', details: eventText(event) }, peer, true);
+    this.#add(
+      { kind: 'event', atMs, title: '', details: eventText(event, this.#scenario) },
+      peer,
+      true,
+    );
   }
 
   video({ from, target, frames }: Stream): void {

@@ -42,8 +42,10 @@ function drawing({ kind, actors, inRange, outOfRange }: Row, xOf: Map<string, nu
   ]}`;
 }
 
+const byName = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
+
 function caption({ kind, title, details, actors, count, lastMs }: Row): Markup {
-  const who = listed([...actors]);
+  const who = listed([...actors].sort(byName));
   if (kind === 'event') return markup`at ${who}: ${details}`;
   if (kind === 'step') return markup`<b>${who && `${who}: `}${title}</b>`;
   const times = `${count} ${kind === 'video' ? 'frames' : 'times'} until ${secondsText(lastMs)}`;
@@ -67,7 +69,8 @@ export function sequenceSection(record: RunRecord, peers: string[]): Markup {
   );
   return markup`<p class="note">● sends, to every member at once. ▶ is in range, though a lossy link
     may still lose the packet. ✕ is out of range. ■ takes a step of the scenario. ◇ reports an event.
-    Repeats and heartbeats are counted in the row of the first.</p>
+    Repeats and heartbeats are counted in the row of the first.
+    ${record.engine === 'lab' && 'Before time 0, the daemons are still starting.'}</p>
     <input type="checkbox" id="with-events" checked><label for="with-events">Show events</label>
     <table class="sequence" style="--gap: ${gap}px"><thead><tr><th>Time</th>
       <th style="width: ${width}px"><svg class="${!isLevel && 'upright'}" width="${width}" height="${isLevel ? ROW_HEIGHT : UPRIGHT_NAMES_HEIGHT}">${names}</svg></th>

@@ -36,7 +36,9 @@ interface Effect {
 /** An event that has no effect here is shown as a moment. */
 function effectsOf(event: PeerEvent): Effect[] {
   switch (event.type) {
+    // Every peer has these two, so marks for them would only crowd the rest.
     case 'affiliated':
+    case 'call-accepted':
       return [{ lane: 'events' }];
     case 'call-incoming':
       return [{ lane: 'call', label: `incoming ${event.call.id}` }];
@@ -102,7 +104,7 @@ export function spansOf({ scenario, events, steps }: RunRecord, peer: string): S
       continue;
     }
     const { event } = happening;
-    const story = eventText(event);
+    const story = eventText(event, scenario);
     const effects = effectsOf(event);
     const isSetback = event.type === 'transmit-ended' && 'cause' in event;
     if (effects.length === 0 || isSetback) {

@@ -31,6 +31,8 @@ figure text { font-size: 12px }
 .cell.cut { fill: #1b1f24; stroke: none }
 .timeline .name { font-size: 13px; font-weight: 600 }
 .timeline .faint { fill: #4d5560 }
+.timeline text { paint-order: stroke; stroke: #fff; stroke-width: 2px }
+.timeline rect + text { stroke: none }
 .rule { stroke: #9aa2ad }
 .grid { stroke: #e6e9ed }
 .fault { stroke: #a51515; stroke-dasharray: 4 3 }

@@ -9,8 +9,8 @@ const PEERS_UNFOLDED = 8;
 const MAX_SPANS = 8000;
 const MAX_ROWS_A_LANE = 8;
 const MAX_RADIO_STEPS = 100;
-const MAX_MOMENT_CHARACTERS = 70;
-const [WIDTH, LEFT, RIGHT, ROW, CHARACTER] = [1160, 190, 1140, 17, 6.4];
+const MAX_MOMENT_CHARACTERS = 78;
+const [WIDTH, LEFT, RIGHT, ROW, CHARACTER] = [1160, 190, 1140, 17, 6.1];
 
 type Scale = (atMs: number) => number;
 
@@ -105,6 +105,10 @@ export function timelineSection(record: RunRecord, peers: string[]): Markup {
     return { name, spans };
   });
   const rest = bands.splice(PEERS_UNFOLDED);
+  const declared = record.scenario.peers.map(({ name }) => name);
+  for (const part of [bands, rest]) {
+    part.sort((a, b) => declared.indexOf(a.name) - declared.indexOf(b.name));
+  }
   return markup`<p class="note">Each band is one peer's own view: its call, whom it takes for the
     arbitrator and the transmitters, and what it sends and receives. Point at a bar for its times.</p>
     ${chart(bands, radio, durationMs)}

@@ -8,7 +8,7 @@ const MAX_PICTURES = 12;
 const MAX_GRAPH_PEERS = 8;
 const MAX_CAPTION_LINES = 6;
 const GRAPH = { width: 340, height: 230, radius: 85, margin: 13 };
-const MATRIX = { cell: 10, names: 64 };
+const MATRIX = { cell: 9, names: 64 };
 
 type Quality = 'clear' | 'impaired' | 'cut';
 type QualityOf = (from: string, to: string) => Quality;

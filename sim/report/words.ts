@@ -6,7 +6,7 @@ import { conditionsText } from '../link-table.js';
 import { listed } from '../results/findings.js';
 import type { StepRecord } from '../results/record.js';
 import { timeText } from '../scenario/quantities.js';
-import type { Step } from '../scenario/scenario.js';
+import type { Scenario, Step } from '../scenario/scenario.js';
 
 const MAX_FIELDS_LENGTH = 240;
 
@@ -26,10 +26,12 @@ export function fieldsText(fields: object): string {
   return parts.filter(Boolean).join(', ').slice(0, MAX_FIELDS_LENGTH);
 }
 
-export function eventText(event: PeerEvent): string {
+/** A team with one group needs no name for it. */
+export function eventText(event: PeerEvent, { groups }: Scenario): string {
   const words = describeEvent(event);
   const isUnknown = words.endsWith(': undefined');
-  return isUnknown ? `${event.type}: ${fieldsText({ ...event, type: null, time: null })}` : words;
+  if (isUnknown) return `${event.type}: ${fieldsText({ ...event, type: null, time: null })}`;
+  return groups.length === 1 && 'group' in event ? words.slice(`${event.group}: `.length) : words;
 }
 
 function deedText(step: Step): string {

@@ -1,28 +1,18 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, cpSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { chmodSync, cpSync, readFileSync, statSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { LabNetwork } from '../../../../sim/lab/network/network.js';
 import { packageFile } from '../../../../src/runtime/package-file.js';
 import { lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
+import { processesMarked } from '../support.js';
 import { LAB_NEEDS, link, outputOf } from './stations.js';
 
 const NOBODY = 65534;
 const OWNER = relative(packageFile('.'), join(import.meta.dirname, 'owner.js'));
 const isRoot = process.getuid() === 0;
-
-/** Every live process that has inherited `mark` in its environment. */
-function processesMarked(mark) {
-  return readdirSync('/proc').filter((pid) => {
-    try {
-      return Number(pid) > 0 && readFileSync(`/proc/${pid}/environ`, 'utf8').includes(mark);
-    } catch {
-      return false;
-    }
-  });
-}
 
 describe.skipIf(lacks(...LAB_NEEDS, 'dumpcap'))("a lab's namespaces", () => {
   // A copy of the built package, because another user may have no way into the checkout.

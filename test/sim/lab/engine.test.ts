@@ -1,0 +1,88 @@
+import { mkdtempSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test, vi } from 'vitest';
+import { labEngine } from '../../../sim/lab/engine.js';
+import { resultOf } from '../../../sim/results/result.js';
+import { runScenario } from '../../../sim/run.js';
+import { loadScenario } from '../../../sim/scenario/load.js';
+import { MCV_SIM, run } from '../../support/commands.js';
+import { lacks } from '../../support/needs.js';
+import { scratchFolder } from '../../support/scratch.js';
+import { scenarioOf, transmit } from '../support.js';
+import { ENGINE_NEEDS, processesMarked } from './support.js';
+
+const PASS_IN_THE_LAB = ['group-call', 'late-join', 'call-merge', 'hidden-node', 'one-way-link'];
+
+const inLab = (scenario) => runScenario(scenario, { engine: labEngine });
+const unmet = (record) => resultOf(record).expectations.filter(({ passed }) => !passed);
+
+describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
+  const folder = scratchFolder();
+
+  // Their expectations are in real time, which a busy machine can stretch.
+  test.each(PASS_IN_THE_LAB)('%s passes', { retry: 2 }, async (name) => {
+    expect(unmet(await inLab(loadScenario(name)))).toEqual([]);
+  });
+
+  test('a clock step outlasts a restart, and leaves the times of the record alone', async () => {
+    const record = await inLab(
+      scenarioOf({
+        peers: ['alice', '../bob $HOME'],
+        everyPeer: { maxDatagramBytes: 4000 },
+        duration: '3s',
+        timeline: [
+          transmit('0s', 'alice', { loop: true }),
+          { at: '0s', peer: '../bob $HOME', do: 'step-clock', by: '-1h' },
+          { at: '1s', peer: '../bob $HOME', do: 'restart' },
+        ],
+      }),
+    );
+    const starts = record.events.filter(({ event }) => event.type === 'affiliated');
+    const offsets = starts.map(({ atMs, event }) => Date.parse(event.time) - record.epochMs - atMs);
+    expect(offsets).toEqual([0, 0, -3_600_000]);
+    expect(starts[2].atMs).toBeGreaterThanOrEqual(1000);
+    expect(record.packets.some(({ datagram }) => datagram.length > 1500)).toBe(true);
+  });
+
+  test('a shared channel is an error', async () => {
+    const scenario = scenarioOf({ radio: { channel: '1Mbit/s' } });
+    await expect(inLab(scenario)).rejects.toThrow('the lab has no shared channel');
+  });
+
+  function launch(keys) {
+    const temporary = mkdtempSync(join(folder, 'run-'));
+    const file = `${temporary}.yaml`;
+    writeFileSync(file, JSON.stringify({ version: 1, peers: ['alice', 'bob'], ...keys }));
+    const env = { ...process.env, TMPDIR: temporary };
+    const left = () => [...readdirSync(temporary), ...processesMarked(temporary)];
+    return { ...run([...MCV_SIM, 'run', file, '--engine', 'lab'], { env }), temporary, left };
+  }
+
+  test('a wrong expectation fails', async () => {
+    const { done, left } = launch({ duration: '1s', expect: [{ that: 'arbitrator', is: 'bob' }] });
+    expect(await done).toMatchObject({ status: 1, stdout: expect.stringMatching(/FAIL.*bob/) });
+    expect(left()).toEqual([]);
+  });
+
+  test('a daemon that dies fails the run with its last lines', async () => {
+    const { done, said, temporary, left } = launch({ duration: '10min' });
+    await said(/ of 600s/);
+    const daemon = processesMarked(temporary).find((pid) =>
+      readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('peer.yaml'),
+    );
+    process.kill(Number(daemon), 'SIGKILL');
+    expect(await done).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/the daemon of \w+ was ended by SIGKILL\n.*daemon started/s),
+    });
+    expect(left()).toEqual([]);
+  });
+
+  test.each(['SIGINT', 'SIGKILL'])('nothing is left after %s', async (signal) => {
+    const { child, said, left } = launch({ duration: '10min' });
+    await said(/ of 600s/);
+    expect(left()).not.toEqual([]);
+    child.kill(signal);
+    await vi.waitFor(() => expect(left()).toEqual([]), { timeout: 60_000 });
+  });
+});
