@@ -1,19 +1,19 @@
 /** The message sequence chart: a table with one lifeline for each peer. */
-import { listed } from '../results/findings.js';
 import type { RunRecord } from '../results/record.js';
 import { type Markup, markup, shortened } from './markup.js';
 import { type Row, sequenceRows } from './sequence-rows.js';
 import { secondsText } from './words.js';
 
+const MAX_NAMES = 4;
 const LIFELINES_WIDTH = 560;
 const GAP = { least: 11, most: 90, forLevelNames: 60 };
 const [ROW_HEIGHT, MIDDLE, UPRIGHT_NAMES_HEIGHT] = [22, 11, 76];
 
 /** Each starts at the middle of its lifeline. */
 const SHAPES = {
-  sender: 'm-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0',
-  rightward: 'l-8-4v8z',
-  leftward: 'l8-4v8z',
+  sender: 'm-5 0a5 5 0 1 0 10 0a5 5 0 1 0-10 0',
+  rightward: 'l-6-3v6z',
+  leftward: 'l6-3v6z',
   cross: 'm-4-4l8 8m0-8l-8 8',
   square: 'm-4-4h8v8h-8z',
   diamond: 'm0-5l5 5-5 5-5-5z',
@@ -35,17 +35,15 @@ function drawing({ kind, actors, inRange, outOfRange }: Row, xOf: Map<string, nu
   const first = Math.min(...senders);
   const [toLeft, toRight] = [hearers.filter((x) => x < first), hearers.filter((x) => x > first)];
   return markup`${ends.length > 1 && markup`<path class="line" d="M${Math.min(...ends)} ${MIDDLE}H${Math.max(...ends)}"/>`}${[
+    marks('head', 'leftward', toLeft),
+    marks('head', 'rightward', toRight),
     marks('solid', 'sender', senders),
-    marks('solid', 'leftward', toLeft),
-    marks('solid', 'rightward', toRight),
     marks('cross', 'cross', deaf),
   ]}`;
 }
 
-const byName = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
-
 function caption({ kind, title, details, actors, count, lastMs }: Row): Markup {
-  const who = listed([...actors].sort(byName));
+  const who = actors.size > MAX_NAMES ? `${actors.size} peers` : [...actors].sort().join(', ');
   if (kind === 'event') return markup`at ${who}: ${details}`;
   if (kind === 'step') return markup`<b>${who && `${who}: `}${title}</b>`;
   const times = `${count} ${kind === 'video' ? 'frames' : 'times'} until ${secondsText(lastMs)}`;

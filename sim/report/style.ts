@@ -56,8 +56,9 @@ figure text { font-size: 12px }
 .step { background: #fdf0cf }
 .event { color: #4d5560 }
 #with-events:not(:checked) ~ table .event { display: none }
-.line { stroke: #1b1f24; stroke-width: 1.2 }
-.video .line { stroke: #14632b; stroke-width: 4 }
+.line { stroke: #5c6570 }
+.head { fill: #5c6570 }
+.video .line { stroke: #14632b; stroke-width: 3 }
 .hollow { fill: #fff; stroke: #4d5560 }
 .cross { stroke: #a51515; stroke-width: 1.6 }
 `;

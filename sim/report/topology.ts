@@ -56,7 +56,7 @@ function matrix(peers: string[], qualityOf: QualityOf): Markup {
       ({ quality, start, length }) =>
         markup`<rect class="cell ${quality}" x="${names + start * cell}" y="${at}" width="${length * cell}" height="${cell}"/>`,
     );
-    const name = shortened(from, 11);
+    const name = shortened(from, 9);
     return markup`${cells}<text x="${names - 3}" y="${at + 8}" text-anchor="end">${name}</text>
       <text transform="translate(${at + 8} ${names - 3})rotate(-90)">${name}</text>`;
   });
