@@ -31,6 +31,7 @@ function startPeer(name: string, link: UdpLink): Peer {
   const config = parseConfig({
     version: 1,
     user: { id: `sip:${name}@example.org`, name },
+    discoveryGroup: address,
     groups: [{ name: 'ops', id: 'sip:ops@example.org', address, security: 'none' }],
   });
   const peer = new Peer({ config, link });

@@ -69,7 +69,6 @@ export async function transmit(
       // Playing fails only when it is cut short, and the answer then says why.
       if (notice.type === 'granted') play(wanted, request, signal).catch(() => {});
       if (notice.type !== 'ended') continue;
-      if (notice.error) throw new McvError(notice.error.kind, notice.error.message);
       const fields = Object.entries(notice).filter(([key]) => !NOT_OF_OUTCOME.includes(key));
       return Object.fromEntries(fields) as Outcome;
     }

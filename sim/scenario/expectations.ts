@@ -40,6 +40,23 @@ export type Expectation =
 /** A misspelt type would make `never` pass. The compiler keeps this list whole. */
 const EVENT_TYPES: Record<PeerEvent['type'], true> = {
   'link-changed': true,
+  'peer-found': true,
+  'peer-lost': true,
+  'camera-used': true,
+  'video-relayed': true,
+  'push-requested': true,
+  'push-trying': true,
+  'push-result': true,
+  'call-type-changed': true,
+  'alert-raised': true,
+  'alert-acknowledged': true,
+  'alert-ended': true,
+  'private-call-incoming': true,
+  'private-call-ringing': true,
+  'private-call-started': true,
+  'private-direction-released': true,
+  'private-call-ended': true,
+
   affiliated: true,
   deaffiliated: true,
   'call-incoming': true,

@@ -65,7 +65,9 @@ function transmitSteps(team: Team, names: Names, file: string): Steps {
 function actionSteps(action: string, { parameters }: Action, team: Team, names: Names): Steps {
   const shape = parameters.shape as Record<string, z.ZodType>;
   const required = Object.keys(shape).filter((key) => !shape[key]!.safeParse(undefined).success);
-  const defaulted = required.filter((key) => ['group', 'target'].includes(key));
+  const defaulted = Object.keys(shape).filter(
+    (key) => key === 'group' || (key === 'target' && required.includes(key)),
+  );
   const ofTeam = { group: names.group, target: names.target, user: names.peer };
   const nameFields = Object.entries(ofTeam).filter(([key]) => key in shape);
   const schemaWith = (fields: Keys): Steps =>

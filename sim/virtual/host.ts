@@ -29,15 +29,19 @@ export class Host {
       setTimeout: (task, delayMs) => clock.setTimeout(() => this.#alive && task(), delayMs),
       clearTimeout: (handle) => clock.clearTimeout(handle),
     };
-    const listen: Link['listen'] = (endpoint, onDatagram) => {
-      const stop = link.listen(endpoint, onDatagram);
+    const untilKilled = (stop: () => void): (() => void) => {
       this.#listening.add(stop);
       return () => {
         this.#listening.delete(stop);
         stop();
       };
     };
-    this.peer = new Peer({ config, random, clock: this.#clock, link: { ...link, listen } });
+    const mortal: Link = {
+      ...link,
+      listen: (endpoint, onDatagram) => untilKilled(link.listen(endpoint, onDatagram)),
+      listenDirect: (onDatagram) => untilKilled(link.listenDirect(onDatagram)),
+    };
+    this.peer = new Peer({ config, random, clock: this.#clock, link: mortal });
   }
 
   /** No timer of the peer fires again, and it hears nothing more. */

@@ -5,6 +5,8 @@ import { McvError, causeOf, errorCode } from '../runtime/errors.js';
 
 export type Parameters = Record<string, string | number | boolean | undefined>;
 
+const ANSWER_WAIT_MS = 10_000;
+
 export interface Opened {
   request: ClientRequest;
   /** Rejects with the daemon's own error unless it accepted the request. */
@@ -73,12 +75,18 @@ export class Client {
     return opened.response;
   }
 
+  /** These routes answer at once, so silence means a daemon that is stopped or stuck. */
   async get<Answer>(route: string, parameters?: Parameters): Promise<Answer> {
-    return jsonOf(await this.stream('GET', route, parameters));
+    const opened = this.open('GET', route, parameters);
+    const stuck = new Error(`it has not answered for ${ANSWER_WAIT_MS / 1000} s`);
+    opened.request.setTimeout(ANSWER_WAIT_MS, () => opened.request.destroy(stuck)).end();
+    return jsonOf(await opened.response);
   }
 
-  async post<Answer>(route: string, parameters?: Parameters): Promise<Answer> {
-    return jsonOf(await this.stream('POST', route, parameters));
+  async post<Answer>(route: string, parameters: object = {}): Promise<Answer> {
+    const opened = this.open('POST', route);
+    opened.request.end(JSON.stringify(parameters));
+    return jsonOf(await opened.response);
   }
 
   #unreachable(error: Error): McvError {

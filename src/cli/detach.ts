@@ -4,7 +4,9 @@ import type { ApiError, TransmitNotice } from '../daemon/notices.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { interruption } from './program.js';
 
-type Report = TransmitNotice | { type: 'failed'; error: ApiError };
+/** From the daemon, or from the source that this process opened. */
+export type Notice = TransmitNotice | { type: 'source'; text: string };
+type Report = Notice | { type: 'failed'; error: ApiError };
 
 export function isDetached(): boolean {
   return process.env.MCV_DETACHED === '1' && process.send !== undefined;
@@ -12,7 +14,7 @@ export function isDetached(): boolean {
 
 /** In the child: passes notices up until the parent has gone. `run` returns any refusal. */
 export async function reportToParent(
-  run: (report: (notice: TransmitNotice) => void) => Promise<McvError | undefined>,
+  run: (report: (notice: Notice) => void) => Promise<McvError | undefined>,
 ): Promise<void> {
   const report = (message: Report): void => {
     if (process.connected) process.send!(message, undefined, {}, () => {});
@@ -26,8 +28,8 @@ export async function reportToParent(
 /** In the parent: resolves with the grant, or with nothing if the request was withdrawn first. */
 export function detach(
   keepInput: boolean,
-  onNotice: (notice: TransmitNotice) => void,
-): Promise<TransmitNotice | undefined> {
+  onNotice: (notice: Notice) => void,
+): Promise<Notice | undefined> {
   const child = spawn(process.execPath, process.argv.slice(1), {
     detached: true,
     env: { ...process.env, MCV_DETACHED: '1' },

@@ -1,5 +1,7 @@
 import { addCommonOptions } from './command.js';
 import { addCallCommands } from './commands/calls.js';
+import { addPresenceCommands } from './commands/presence.js';
+import { addPrivateCommands } from './commands/private.js';
 import { addSetupCommands } from './commands/setup.js';
 import { addStateCommands } from './commands/state.js';
 import { addVideoCommands } from './commands/video.js';
@@ -13,6 +15,8 @@ addSetupCommands(program);
 addStateCommands(program);
 addCallCommands(program);
 addVideoCommands(program);
+addPrivateCommands(program);
+addPresenceCommands(program);
 program.addHelpText(
   'after',
   `

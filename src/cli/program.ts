@@ -56,8 +56,10 @@ export function whenAborted(signal: AbortSignal): Promise<void> {
 export async function runProgram(program: Command): Promise<void> {
   // `mcv events | head` is no failure.
   process.stdout.on('error', (error) => {
-    if (process.stdout.listenerCount('error') === 1)
-      process.exit(errorCode(error) === 'EPIPE' ? 0 : 1);
+    if (process.stdout.listenerCount('error') > 1) return;
+    if (errorCode(error) === 'EPIPE') process.exit(0);
+    process.stderr.write(`${program.name()}: cannot write the output: ${causeOf(error)}\n`);
+    process.exit(EXIT_STATUS.failed);
   });
   try {
     await program.parseAsync();

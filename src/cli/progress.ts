@@ -28,7 +28,8 @@ export class Progress {
   update({ frames, bytes }: { frames: number; bytes: number }): void {
     const at = performance.now();
     if (at - this.#last.at < (this.#live ? REDRAW_MS : LOGGED_EVERY_MS)) return;
-    const speed = rate(bytes - this.#last.bytes, at - this.#last.at);
+    const speed =
+      bytes > this.#last.bytes ? rate(bytes - this.#last.bytes, at - this.#last.at) : 'no video';
     this.#last = { at, bytes };
     this.clear();
     const line = `${clockTime(this.elapsedMs)}  ${speed}  ${frames} frames`;

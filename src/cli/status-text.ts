@@ -1,21 +1,30 @@
-import { describeCall, describeOutcome, describeRank } from '../peer/describe.js';
-import type { ContenderStatus, GroupStatus, MediaStatus, PeerStatus } from '../peer/status.js';
+import { describeCall, describeLocation, describeOutcome, describeRank } from '../peer/describe.js';
+import type {
+  AlertStatus,
+  CameraUse,
+  ContenderStatus,
+  GroupStatus,
+  PeerStatus,
+  PrivateCallStatus,
+} from '../peer/status.js';
+import type { Party } from '../protocol/messages.js';
 import { clockTime, size } from './units.js';
 
 const row = (label: string, text: string): string => `  ${label.padEnd(13)}${text}`;
 
+const names = (parties: Party[]): string => parties.map(({ name }) => name).join(', ');
 const contender = (status: ContenderStatus): string => `${status.name} (${describeRank(status)})`;
 
 function callText({ affiliated, state, call, incomingCall, name }: GroupStatus): string {
   if (!affiliated) return 'not affiliated';
   if (call) return `in ${describeCall(call)}, for ${clockTime(call.ageMs)}`;
   if (incomingCall) return `incoming ${describeCall(incomingCall)}; run: mcv accept ${name}`;
-  if (state === 'ignoring') return `left the call; to go back run: mcv join ${name}`;
+  if (state === 'ignoring') return `outside the call; to join it run: mcv join ${name}`;
   return state === 'probing' ? 'starting a call' : 'no call';
 }
 
-function mediaRows({ queue, sending, receiving, lastOutcome }: MediaStatus): string[] {
-  const rows = queue.map((waiter, index) => row(`queue ${index + 1}`, contender(waiter)));
+function mediaRows({ sending, receiving, lastOutcome }: GroupStatus | PrivateCallStatus): string[] {
+  const rows: string[] = [];
   if (sending) {
     const { state, frames, bytes } = sending;
     rows.push(
@@ -35,18 +44,48 @@ function mediaRows({ queue, sending, receiving, lastOutcome }: MediaStatus): str
 function groupRows(group: GroupStatus): string[] {
   const { call, transmitters, maxTransmitters, arbitration, arbitrator } = group;
   const rows = [`${group.name} (${group.address}): ${callText(group)}`];
-  if (call?.confirm)
-    rows.push(row('confirmed by', call.accepted.map(({ name }) => name).join(', ') || 'no one'));
+  if (call?.confirm) rows.push(row('confirmed by', names(call.accepted) || 'no one'));
   if (call) {
     const name = transmitters.find(({ user }) => user === arbitrator)?.name ?? 'none';
     const who = transmitters.map(contender).join(', ') || 'no one';
     rows.push(row('arbitrator', arbitration === 'self' ? 'each peer for itself' : name));
     rows.push(row('transmitting', `${who}; ${transmitters.length} of ${maxTransmitters}`));
   }
+  rows.push(...group.queue.map((waiter, index) => row(`queue ${index + 1}`, contender(waiter))));
   return [...rows, ...mediaRows(group)];
 }
 
-export function statusText({ user, name, link, groups, dropped }: PeerStatus): string {
+function privateRows(call: PrivateCallStatus): string[] {
+  const { name, purpose, state, outgoing, maySend, mayReceive } = call;
+  const hint = state === 'ringing' && !outgoing ? `; run: mcv accept ${name}` : '';
+  const oneWay = maySend === mayReceive ? '' : `, ${maySend ? 'sending' : 'receiving'} only`;
+  return [`private ${purpose} with ${name}: ${state}${oneWay}${hint}`, ...mediaRows(call)];
+}
+
+function alertRows({
+  name,
+  group,
+  organization,
+  location,
+  ageMs,
+  acknowledgedBy,
+}: AlertStatus): string[] {
+  const place = location ? ` at ${describeLocation(location)}` : '';
+  const rows = [
+    `EMERGENCY ALERT in ${group} from ${name} (${organization})${place}, for ${clockTime(ageMs)}`,
+  ];
+  return acknowledgedBy.length > 0 ? [...rows, row('acknowledged', names(acknowledgedBy))] : rows;
+}
+
+function cameraRow({ by, to, purpose, time, active }: CameraUse): string {
+  return row(
+    'camera',
+    `${active ? 'IN USE' : 'was used'} by ${by.name} (${purpose} to ${to}) from ${time}`,
+  );
+}
+
+export function statusText(status: PeerStatus): string {
+  const { user, name, link, groups, dropped, unheardBy } = status;
   const rows = [`${name} (${user})`];
   const buffer = `receive buffer ${size(link.receiveBufferBytes ?? 0)}`;
   rows.push(
@@ -60,5 +99,20 @@ export function statusText({ user, name, link, groups, dropped }: PeerStatus): s
   const drops = Object.entries(dropped).filter(([, count]) => count > 0);
   if (drops.length > 0)
     rows.push(row('dropped', drops.map(([cause, count]) => `${count} ${cause}`).join(', ')));
-  return [...rows, ...groups.flatMap(groupRows)].join('\n');
+  if (unheardBy.length > 0)
+    rows.push(row('one-way', `we hear, but are not heard by: ${names(unheardBy)}`));
+  if (status.emergency)
+    rows.push(
+      row(
+        'emergency',
+        'all that we start is one, until: mcv downgrade GROUP, or mcv alert --cancel',
+      ),
+    );
+  return [
+    ...rows,
+    ...status.cameraUses.map(cameraRow),
+    ...status.alerts.flatMap(alertRows),
+    ...groups.flatMap(groupRows),
+    ...status.privateCalls.flatMap(privateRows),
+  ].join('\n');
 }

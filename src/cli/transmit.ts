@@ -1,20 +1,21 @@
 import type { ClientRequest } from 'node:http';
 import type { TransmitNotice } from '../daemon/notices.js';
-import { frameRecord } from '../daemon/records.js';
+import { frameRecord, noticeRecord } from '../daemon/records.js';
 import { type VideoSource, openSource } from '../media/sources/open.js';
 import { describeOutcome } from '../peer/describe.js';
 import type { PeerStatus } from '../peer/status.js';
 import type { TransmitOptions } from '../peer/transmission.js';
-import { McvError } from '../runtime/errors.js';
+import { McvError, causeOf } from '../runtime/errors.js';
 import { daemonWentAway, jsonLinesOf } from './client.js';
 import type { Invocation } from './command.js';
-import { detach, isDetached, reportToParent } from './detach.js';
+import { type Notice, detach, isDetached, reportToParent } from './detach.js';
 import { interruption } from './program.js';
 import { Progress } from './progress.js';
 import { clockTime, rate, size } from './units.js';
 
 export interface TransmitFlags extends TransmitOptions {
   source?: string;
+  relay?: string;
   loop?: boolean;
   detach?: boolean;
 }
@@ -26,6 +27,10 @@ async function pump(source: VideoSource, request: ClientRequest): Promise<void> 
     for await (const frame of source.frames) {
       await new Promise((written) => request.write(frameRecord(frame), written));
     }
+  } catch (error) {
+    // The daemon's log is the only place where a detached command can say it.
+    request.write(noticeRecord({ failure: causeOf(error) }));
+    throw error;
   } finally {
     request.end();
   }
@@ -35,7 +40,8 @@ async function pump(source: VideoSource, request: ClientRequest): Promise<void> 
 async function send(
   { client, options }: Invocation<TransmitFlags>,
   target: string,
-  onNotice: (notice: TransmitNotice) => void,
+  push: boolean,
+  onNotice: (notice: Notice) => void,
 ): Promise<Ended | undefined> {
   const { loop, override, anyway, queue, emergency } = options;
   const signal = interruption();
@@ -51,7 +57,11 @@ async function send(
         onNotice: (text) => onNotice({ type: 'source', text }),
       });
     }
-    const from = source ? { source: 'body' } : { source: 'camera', loop };
+    const own =
+      options.relay === undefined
+        ? { source: 'camera', loop }
+        : { source: 'relay', from: options.relay };
+    const from = { push, ...(source ? { source: 'body' } : own) };
     const { request, response } = client.open('POST', 'transmit', {
       target,
       override,
@@ -71,7 +81,6 @@ async function send(
       accepted = true;
       for await (const notice of notices) {
         if (notice.type === 'ended') {
-          if (notice.error) throw new McvError(notice.error.kind, notice.error.message);
           if (sourceFailure) throw sourceFailure;
           return notice;
         }
@@ -92,7 +101,7 @@ async function send(
   }
 }
 
-function show(notice: TransmitNotice, target: string, progress: Progress): void {
+function show(notice: Notice, target: string, progress: Progress): void {
   switch (notice.type) {
     case 'queued':
       return progress.note(
@@ -112,19 +121,27 @@ function show(notice: TransmitNotice, target: string, progress: Progress): void 
 
 function refusal(ended: Ended, target: string): McvError | undefined {
   if (!('cause' in ended)) return undefined;
-  const hint = ended.cause === 'limit-reached' ? '; try --queue, --override or --anyway' : '';
-  return new McvError('refused', `${target}: ${describeOutcome(ended)}${hint}`);
+  const hint = ended.cause === 'limit-reached' ? '; --queue would wait for a slot' : '';
+  const kind = ended.cause === 'source-failed' ? 'failed' : 'refused';
+  return new McvError(kind, ended.detail ?? `${target}: ${describeOutcome(ended)}${hint}`);
 }
 
 export async function transmit(
   invocation: Invocation<TransmitFlags>,
   target: string,
+  push = false,
 ): Promise<void> {
+  if (invocation.options.source === '-' && process.stdin.isTTY) {
+    throw new McvError(
+      'invalid',
+      '--source - reads standard input, which is a terminal; pipe H.264 into it',
+    );
+  }
   const progress = new Progress();
-  const onNotice = (notice: TransmitNotice): void => show(notice, target, progress);
+  const onNotice = (notice: Notice): void => show(notice, target, progress);
   if (isDetached()) {
     return reportToParent(async (report) => {
-      const ended = await send(invocation, target, report);
+      const ended = await send(invocation, target, push, report);
       return ended && refusal(ended, target);
     });
   }
@@ -138,7 +155,7 @@ export async function transmit(
     return;
   }
 
-  const ended = await send(invocation, target, onNotice).finally(() => progress.clear());
+  const ended = await send(invocation, target, push, onNotice).finally(() => progress.clear());
   if (!ended) return;
   const { frames, bytes, droppedFrames } = ended;
   const { elapsedMs } = progress;

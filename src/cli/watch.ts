@@ -2,13 +2,17 @@ import type { WatchNotice } from '../daemon/notices.js';
 import { readRecords } from '../daemon/records.js';
 import { totalBytes } from '../media/h264/nal.js';
 import { SinkClosed, openSink } from '../media/sinks/open.js';
-import type { PeerStatus } from '../peer/status.js';
-import type { Party } from '../protocol/messages.js';
+import type { GroupStatus, PeerStatus } from '../peer/status.js';
+import { type Party, isParty } from '../protocol/messages.js';
+import { McvError } from '../runtime/errors.js';
 import { chunksOf, daemonWentAway } from './client.js';
 import type { Invocation } from './command.js';
 import { interruption } from './program.js';
 import { Progress } from './progress.js';
 import { clockTime, size } from './units.js';
+
+/** By the clock and not by the frame, so that a stream that stalls is seen to. */
+const TICK_MS = 500;
 
 export interface WatchFlags {
   from?: string;
@@ -33,22 +37,40 @@ function summaryOf(watched: Watched, elapsedMs: number): string {
     lostPackets && `${lostPackets} packets were lost, which cost ${damagedFrames} frames`,
     skippedFrames && `${skippedFrames} frames were skipped because the output was too slow`,
     reason === 'silent' && `${from.name} fell silent`,
-    reason === 'call-ended' && 'we left the call',
+    reason === 'call-ended' && 'the call ended',
   ]
     .filter(Boolean)
     .join('; ');
 }
 
+function waitingText(groups: GroupStatus[], target: string, from: string | undefined): string {
+  const group = groups.find(({ id, name }) => isParty({ user: id, name }, target));
+  if (!group) return `Waiting for video from ${target}`;
+  const command = group.state === 'asking' ? 'accept' : group.state === 'ignoring' && 'join';
+  const hint = command ? `; we are outside its call, so run: mcv ${command} ${group.name}` : '';
+  return `Waiting for video in ${target}${from ? ` from ${from}` : ''}${hint}`;
+}
+
 /** The output is opened here, not in the daemon, so that its path and rights are the caller's. */
-export async function watch(invocation: Invocation<WatchFlags>, target: string): Promise<void> {
+export async function watch(
+  invocation: Invocation<WatchFlags>,
+  target: string,
+  pull = false,
+): Promise<void> {
   const { client, options } = invocation;
   const signal = interruption();
   const progress = new Progress();
-  const { link } = await client.get<PeerStatus>('status');
+  const { link, groups } = await client.get<PeerStatus>('status');
   const sink = await openSink(options.output, { interfaceAddress: link.address, title: target });
   const watched: Watched = { frames: 0, bytes: 0, reason: 'stopped' };
 
-  const { request, response } = client.open('GET', 'watch', { target, from: options.from });
+  const { request, response } = client.open('GET', 'watch', {
+    target,
+    from: options.from,
+    pull,
+    recording: /\.(mp4|h264)$/i.test(options.output ?? ''),
+  });
+  let ticker: NodeJS.Timeout | undefined;
   signal.addEventListener('abort', () => request.destroy());
   try {
     request.end();
@@ -57,17 +79,17 @@ export async function watch(invocation: Invocation<WatchFlags>, target: string):
         await sink.write(record.frame);
         watched.frames++;
         watched.bytes += totalBytes(record.frame.nalUnits);
-        progress.update(watched);
         continue;
       }
       const notice = record.notice as WatchNotice;
       if (notice.type === 'waiting') {
-        progress.note(
-          `Waiting for video in ${target}${options.from ? ` from ${options.from}` : ''}`,
-        );
+        progress.note(waitingText(groups, target, options.from));
+      } else if (notice.type === 'failed') {
+        throw new McvError('refused', notice.message);
       } else if (notice.type === 'started') {
         watched.from = notice.from;
         progress.start();
+        ticker = setInterval(() => progress.update(watched), TICK_MS);
         progress.note(`Receiving video from ${notice.from.name}`);
       } else if (notice.type === 'ended') {
         const { reason, lostPackets, damagedFrames, skippedFrames } = notice;
@@ -79,6 +101,7 @@ export async function watch(invocation: Invocation<WatchFlags>, target: string):
     if (!signal.aborted && !(error instanceof SinkClosed)) throw error;
   } finally {
     request.destroy();
+    clearInterval(ticker);
     progress.clear();
     await sink.close();
   }

@@ -1,8 +1,14 @@
 import { isIPv4 } from 'node:net';
 import { z } from 'zod';
-import { MAX_ID_BYTES, MAX_NAME_BYTES } from '../protocol/messages.js';
+import {
+  MAX_ID_BYTES,
+  MAX_NAME_BYTES,
+  MAX_TAGS,
+  MAX_TAG_BYTES,
+  isParty,
+} from '../protocol/messages.js';
 import { TIMER_TABLE, type Timers } from '../protocol/timers.js';
-import { folded } from '../runtime/text.js';
+import { folded, suggest } from '../runtime/text.js';
 import {
   expected,
   flag,
@@ -43,11 +49,45 @@ const isGroupAddress = (address: string): boolean =>
 
 const groupAddress = expected('an IPv4 multicast address such as 239.77.0.1');
 
+const tagField = text('a tag', MAX_TAG_BYTES);
+const tags = list(tagField, MAX_TAGS).default([]);
+const resolutions = list(
+  z
+    .string(expected('a size such as 1280x720'))
+    .toLowerCase()
+    .regex(/^[1-9]\d{1,4}x[1-9]\d{1,4}$/, expected('a size such as 1280x720')),
+  MAX_TAGS,
+).default([]);
+const videoMode = keyword(['urgent', 'non-urgent', 'non-real-time']).default('urgent');
+const packetPriority = wholeNumber(1, 8);
+
+type Priorities = Record<'signalling' | 'media', number>;
+
+const packetPriorities = (
+  signalling: number,
+  media: number,
+): z.ZodPrefault<z.ZodType<Priorities, Partial<Priorities>>> =>
+  section({
+    signalling: packetPriority.default(signalling),
+    media: packetPriority.default(media),
+  }).prefault({});
+
+export const locationKeys = { latitude: number(-90, 90), longitude: number(-180, 180) };
+
+export const criteriaKeys = {
+  tags,
+  codec: tagField.optional(),
+  near: section({ ...locationKeys, metres: number(0, 40_000_000) }).optional(),
+};
+
 export const userKeys = {
   id: uri('sip:alice@example.org'),
   name: nameField,
   priority: wholeNumber(0, 255).default(0),
   may: list(keyword(RIGHTS), 32).default([...DEFAULT_RIGHTS]),
+  mayCall: list(text('a name or an ID', MAX_ID_BYTES), 1024).optional(),
+  receive: tags,
+  emergencyGroup: text('the name of a group', MAX_ID_BYTES).optional(),
 };
 
 export const groupKeys = {
@@ -67,6 +107,17 @@ export const groupKeys = {
   affiliate: flag().default(true),
   inactivitySeconds: number(1, WEEK_SECONDS).default(600),
   maxCallSeconds: number(0, WEEK_SECONDS).default(0),
+  emergencySeconds: number(1, WEEK_SECONDS).default(600),
+  imminentPerilSeconds: number(1, WEEK_SECONDS).default(600),
+  maxReceivedStreams: wholeNumber(1, 64).default(32),
+  resolutions,
+  maxFrameRate: number(0, 1000).default(0),
+  videoMode,
+  packetPriority: section({
+    normal: packetPriorities(3, 6),
+    imminentPeril: packetPriorities(2, 5),
+    emergency: packetPriorities(1, 4),
+  }).prefault({}),
   mediaPort: wholeNumber(1024, 65_520)
     .refine((port) => port % 2 === 0, 'RTP takes an even port')
     .refine((port) => port < 8802 || port > 8809, 'the eight ports from here would include 8809')
@@ -94,11 +145,43 @@ export const peerSchema = section({
   interface: text('the name of a network interface', 15).optional(),
   user: section(userKeys),
   camera: text('a source such as /dev/video0', 2048).optional(),
-  tags: list(text('a tag', 32), 8).default([]),
+  tags,
+  organization: nameField.default('unnamed'),
+  location: section(locationKeys).optional(),
+  capabilities: section({
+    codecs: list(tagField, 4).default(['h264']),
+    resolutions,
+    features: list(tagField, MAX_TAGS).default([]),
+  }).prefault({}),
+  capabilitySeconds: number(0, 3600)
+    .refine((seconds) => seconds === 0 || seconds >= 1, 'use 0, or at least 1')
+    .default(15),
+  discoveryGroup: nameField.default('default'),
+  maxGroupCalls: wholeNumber(1, 64).default(64),
+  privateCalls: section({
+    max: wholeNumber(0, 32).default(4),
+    answer: keyword(['auto', 'ask']).default('auto'),
+    designated: flag().default(true),
+    notifyRelayed: flag().default(true),
+    inactivitySeconds: number(1, WEEK_SECONDS).default(600),
+    videoMode,
+    signallingPriority: packetPriority.default(3),
+    mediaPriority: packetPriority.default(6),
+  }).prefault({}),
   groups: list(section(groupKeys), 64).min(1, 'list at least one group'),
   maxDatagramBytes: wholeNumber(500, 8900).default(1200),
   timers: timersSection,
-}).superRefine(({ groups }, context) => {
+}).superRefine(({ groups, user: { emergencyGroup } }, context) => {
+  if (
+    emergencyGroup &&
+    !groups.some(({ id, name }) => isParty({ user: id, name }, emergencyGroup))
+  ) {
+    const message = `no such group; ${suggest(
+      emergencyGroup,
+      groups.map(({ name }) => name),
+    )}`;
+    context.addIssue({ code: 'custom', path: ['user', 'emergencyGroup'], message });
+  }
   for (const key of ['name', 'id', 'address'] as const) {
     const values = groups.map((group) => folded(group[key]));
     refuseRepeats(values, (index) => ['groups', index, key], context);

@@ -5,6 +5,7 @@ import type { PeerConfig } from '../config/schema.js';
 import type { Peer } from '../peer/peer.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import type { ApiError } from './notices.js';
+import type { Sources } from './sources.js';
 
 const MAX_JSON_BYTES = 16 * 1024;
 /** A client this far behind on lines of JSON is not reading. */
@@ -14,6 +15,7 @@ const MAX_UNREAD_BYTES = 1024 * 1024;
 export interface Exchange {
   peer: Peer;
   config: PeerConfig;
+  sources: Sources;
   request: IncomingMessage;
   response: ServerResponse;
   url: URL;

@@ -14,13 +14,14 @@ export type TransmitNotice =
   | { type: 'queued'; position: number }
   | { type: 'granted'; by: Party }
   | { type: 'warning'; remainingMs: number }
-  | { type: 'source'; text: string }
   | ({ type: 'progress' } & TransmissionStats)
-  | ({ type: 'ended'; error?: ApiError } & Outcome & TransmissionStats);
+  | ({ type: 'ended' } & Outcome & TransmissionStats);
 
 export type WatchNotice =
   | { type: 'waiting' }
   | { type: 'started'; from: Party }
+  /** A pull ended before any video came. */
+  | { type: 'failed'; message: string }
   /** `skippedFrames` were left out because this reader was too slow. */
   | ({ type: 'ended'; skippedFrames: number } & ReceptionSummary);
 

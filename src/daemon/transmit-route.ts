@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import { flag, keyword, section, text } from '../config/fields.js';
 import type { VideoFrame } from '../media/frame.js';
-import type { VideoSource } from '../media/sources/open.js';
 import type { Transmission } from '../peer/transmission.js';
-import { McvError } from '../runtime/errors.js';
-import { type Exchange, apiError, jsonLines, queryOf } from './exchange.js';
-import type { ApiError, TransmitNotice } from './notices.js';
+import { McvError, causeOf } from '../runtime/errors.js';
+import { printable } from '../runtime/text.js';
+import { type Exchange, jsonLines, queryOf } from './exchange.js';
+import type { TransmitNotice } from './notices.js';
 import { readRecords } from './records.js';
 
 const PROGRESS_INTERVAL_MS = 500;
@@ -13,7 +13,9 @@ const PROGRESS_INTERVAL_MS = 500;
 const parameters = section({
   target: text('a name or an ID', 256),
   // A client names no path or URL: the daemon would open it with its own rights.
-  source: keyword(['body', 'camera', 'sample']).default('body'),
+  source: keyword(['body', 'camera', 'sample', 'relay']).default('body'),
+  from: text('the user whose video is relayed', 256).optional(),
+  push: flag().optional(),
   loop: flag().optional(),
   override: flag().optional(),
   anyway: flag().optional(),
@@ -21,49 +23,51 @@ const parameters = section({
   emergency: flag().optional(),
 });
 
-function bodySource(request: IncomingMessage): VideoSource {
-  async function* frames(): AsyncGenerator<VideoFrame> {
-    for await (const record of readRecords(request.iterator({ destroyOnReturn: false }))) {
-      if ('frame' in record) yield record.frame;
-    }
+async function* bodyFrames(request: IncomingMessage): AsyncGenerator<VideoFrame> {
+  for await (const record of readRecords(request.iterator({ destroyOnReturn: false }))) {
+    if ('frame' in record) yield record.frame;
+    const failure = 'notice' in record && (record.notice as { failure?: unknown } | null)?.failure;
+    if (typeof failure === 'string') throw new Error(failure);
   }
-  return { frames: frames(), close: () => Promise.resolve() };
 }
 
-async function pump(source: VideoSource, transmission: Transmission): Promise<void> {
-  for await (const frame of source.frames) transmission.write(frame);
-  transmission.finish();
+async function pump(frames: AsyncIterable<VideoFrame>, transmission: Transmission): Promise<void> {
+  try {
+    for await (const frame of frames) transmission.write(frame);
+    transmission.finish();
+  } catch (error) {
+    transmission.fail(printable(causeOf(error)));
+  }
+}
+
+/** The source opens first, so that one that is broken costs no one a slot. */
+async function start(exchange: Exchange, signal: AbortSignal): Promise<Transmission> {
+  const { peer, config, sources, request } = exchange;
+  const { target, source, from, loop, ...options } = queryOf(exchange, parameters);
+  if (source === 'relay') {
+    if (from === undefined) throw new McvError('invalid', 'from: missing; name the user to relay');
+    return peer.relay(target, from, options);
+  }
+  const spec = source === 'camera' ? config.camera : source;
+  if (!spec)
+    throw new McvError(
+      'invalid',
+      "nothing to send: name a source, or set camera in the daemon's file",
+    );
+  const frames =
+    source === 'body' ? bodyFrames(request) : (await sources.open(spec, signal, loop)).frames;
+  signal.throwIfAborted();
+  const transmission = peer.transmit(target, options);
+  return transmission.once('granted', () => void pump(frames, transmission));
 }
 
 /** The transmission lasts no longer than the request, so a client that dies frees its slot. */
 export async function transmit(exchange: Exchange): Promise<void> {
-  const { peer, config, request, response } = exchange;
-  const { target, source: kind, loop, ...options } = queryOf(exchange, parameters);
+  const { response } = exchange;
   const gone = new AbortController();
   response.on('close', () => gone.abort());
-
-  let tell: ((notice: TransmitNotice) => void) | undefined = undefined;
-  let source = bodySource(request);
-  if (kind !== 'body') {
-    const spec = kind === 'camera' ? config.camera : kind;
-    if (!spec) {
-      throw new McvError(
-        'invalid',
-        "nothing to send: name a source, or set camera in the daemon's file",
-      );
-    }
-    const { openSource } = await import('../media/sources/open.js');
-    source = await openSource(spec, {
-      loop,
-      signal: gone.signal,
-      interfaceAddress: peer.status().link.address,
-      onNotice: (text) => tell?.({ type: 'source', text }),
-    });
-  }
-
-  const transmission = peer.transmit(target, options);
-  const notify = (tell = jsonLines<TransmitNotice>(response));
-  let error: ApiError | undefined;
+  const transmission = await start(exchange, gone.signal);
+  const notify = jsonLines<TransmitNotice>(response);
   let progress: NodeJS.Timeout | undefined;
   gone.signal.addEventListener('abort', () => transmission.stop());
   transmission.on('queued', (position) => notify({ type: 'queued', position }));
@@ -74,14 +78,10 @@ export async function transmit(exchange: Exchange): Promise<void> {
       () => notify({ type: 'progress', ...transmission.stats }),
       PROGRESS_INTERVAL_MS,
     );
-    pump(source, transmission).catch((cause) => {
-      error = apiError(cause);
-      transmission.finish();
-    });
   });
   transmission.on('end', (outcome) => {
     clearInterval(progress);
-    notify({ type: 'ended', ...outcome, ...transmission.stats, error });
+    notify({ type: 'ended', ...outcome, ...transmission.stats });
     response.end();
   });
 }

@@ -1,7 +1,7 @@
-export interface Endpoint {
-  address: string;
-  port: number;
-}
+import type { Endpoint } from '../protocol/messages.js';
+import type { Mdns, MdnsHandler } from './mdns.js';
+
+export type { Endpoint };
 
 export type DatagramHandler = (datagram: Uint8Array, from: Endpoint) => void;
 
@@ -10,6 +10,8 @@ export interface LinkStatus {
   up: boolean;
   /** Our address on the interface, while it is up. */
   address?: string;
+  /** The UDP port that we send from, and on which we hear one-to-one traffic. */
+  port?: number;
   /** Why it is down. */
   reason?: string;
   /** What the kernel really granted for each socket. */
@@ -17,6 +19,8 @@ export interface LinkStatus {
   /** Datagrams that the link could not send, and the last cause. */
   sendErrors?: number;
   lastSendError?: string;
+  /** Why packets carry no DSCP mark, where that is so. */
+  unmarked?: string;
 }
 
 /**
@@ -27,8 +31,15 @@ export interface Link {
   status(): LinkStatus;
   /** Hears a multicast group on one port until the returned function is called. */
   listen(group: Endpoint, onDatagram: DatagramHandler): () => void;
-  /** Never throws: what cannot be sent is lost. */
-  send(to: Endpoint, datagram: Uint8Array): void;
+  /** Hears what is sent to our own address and port. */
+  listenDirect(onDatagram: DatagramHandler): () => void;
+  /**
+   * Never throws: what cannot be sent is lost. `priority` is the ProSe per-packet priority, from
+   * 1, the most urgent, to 8.
+   */
+  send(to: Endpoint, datagram: Uint8Array, priority?: number): void;
+  /** @internal A link without this carries multicast DNS as it does any other datagram. */
+  openMdns?(onPacket: MdnsHandler): Mdns;
   /** Calls back whenever the link goes up or down, until the returned function is called. */
   onChange(listener: () => void): () => void;
 }

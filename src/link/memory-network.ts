@@ -8,6 +8,8 @@ export interface Transfer {
   source: Endpoint;
   destination: Endpoint;
   datagram: Uint8Array;
+  /** From 1, the most urgent, to 8. */
+  priority: number;
 }
 
 /**
@@ -43,9 +45,11 @@ export class MemoryNetwork {
   link(name: string): Link {
     const source = { address: this.#addressOf(name), port: SOURCE_PORT };
     return {
-      status: (): LinkStatus => ({ interface: 'memory', up: true, address: source.address }),
+      status: (): LinkStatus => ({ interface: 'memory', up: true, ...source }),
       listen: (group, onDatagram) => this.#listen(group, { name, onDatagram }),
-      send: (destination, datagram) => this.#carry({ from: name, source, destination, datagram }),
+      listenDirect: (onDatagram) => this.#listen(source, { name, onDatagram }),
+      send: (destination, datagram, priority = 8) =>
+        this.#carry({ from: name, source, destination, datagram, priority }),
       onChange: () => () => {},
     };
   }

@@ -1,7 +1,11 @@
+import type { Packet } from 'dns-packet';
 import { type Socket, createSocket } from 'node:dgram';
+import multicastDns from 'multicast-dns';
 import { causeOf } from '../runtime/errors.js';
+import { dscpMarker, whyUnmarked } from './dscp.js';
 import { type InterfaceState, interfaceState } from './interface-state.js';
 import type { DatagramHandler, Endpoint, Link, LinkStatus } from './link.js';
+import { MDNS_GROUP, type Mdns, type MdnsHandler } from './mdns.js';
 
 /** Room for a large keyframe while the process is stalled. net.core.rmem_max caps it. */
 export const WANTED_RECEIVE_BUFFER_BYTES = 2 * 1024 * 1024;
@@ -13,7 +17,8 @@ const TTL = 255;
 
 interface Membership {
   group: Endpoint;
-  onDatagram: DatagramHandler;
+  /** Gets each new socket: one at the start, and another whenever the interface returns. */
+  onSocket(socket: Socket, local: Endpoint): void;
   socket?: Socket;
 }
 
@@ -34,14 +39,26 @@ function bound({ address, port }: Endpoint, reuseAddr: boolean): Socket {
   return socket;
 }
 
+/** multicast-dns sends a tick later than it is asked to, when the socket may have closed. */
+function whileOpen(socket: Socket): Socket {
+  const close = socket.close.bind(socket);
+  socket.close = () => {
+    socket.send = () => {};
+    return close();
+  };
+  return socket;
+}
+
 /** UDP multicast on one named interface. It waits for the interface and follows its changes. */
 export class UdpLink implements Link {
   readonly #name: string;
   readonly #memberships = new Set<Membership>();
+  readonly #directHandlers = new Set<DatagramHandler>();
   readonly #listeners = new Set<() => void>();
   readonly #watcher: NodeJS.Timeout;
   #seen = '';
-  #open: { socket: Socket; local: Endpoint } | undefined;
+  #open: { socket: Socket; local: Endpoint; mark(priority: number): void } | undefined;
+  #port = 0;
   #reason: string | undefined;
   #sendErrors = 0;
   #lastSendError: string | undefined;
@@ -57,6 +74,8 @@ export class UdpLink implements Link {
       interface: this.#name,
       up: this.#open !== undefined,
       address: this.#open?.local.address,
+      port: this.#open?.local.port,
+      unmarked: whyUnmarked(),
       reason: this.#reason,
       receiveBufferBytes: this.#open?.socket.getRecvBufferSize(),
       sendErrors: this.#sendErrors,
@@ -65,7 +84,47 @@ export class UdpLink implements Link {
   }
 
   listen(group: Endpoint, onDatagram: DatagramHandler): () => void {
-    const membership: Membership = { group, onDatagram };
+    const onSocket = (socket: Socket, local: Endpoint): void => {
+      socket.on('message', (datagram, { address, port }) => {
+        // Multicast loops back, so that peers can share a host.
+        if (port !== local.port || address !== local.address)
+          onDatagram(datagram, { address, port });
+      });
+    };
+    return this.#addMembership({ group, onSocket });
+  }
+
+  listenDirect(onDatagram: DatagramHandler): () => void {
+    this.#directHandlers.add(onDatagram);
+    return () => this.#directHandlers.delete(onDatagram);
+  }
+
+  /** @internal */
+  openMdns(onPacket: MdnsHandler): Mdns {
+    let responder: multicastDns.MulticastDNS | undefined;
+    const membership: Membership = {
+      group: MDNS_GROUP,
+      onSocket: (socket, local) => {
+        socket.setMulticastInterface(local.address);
+        socket.setMulticastTTL(TTL);
+        // Given our socket, and told neither to bind nor to join, it keeps to our interface.
+        responder = multicastDns({ socket: whileOpen(socket), bind: false, multicast: false });
+        responder
+          .on('error', () => {})
+          .on('packet', (packet: Packet, from: Endpoint) => onPacket(packet, from.address));
+      },
+    };
+    const close = this.#addMembership(membership);
+    return {
+      close,
+      send: (packet) => {
+        if (packet.type === 'query') responder?.query({ ...packet, questions: packet.questions! });
+        else responder?.respond({ ...packet, answers: packet.answers! });
+      },
+    };
+  }
+
+  #addMembership(membership: Membership): () => void {
     this.#memberships.add(membership);
     try {
       if (this.#open) this.#join(membership, this.#open.local);
@@ -77,9 +136,10 @@ export class UdpLink implements Link {
     };
   }
 
-  send(to: Endpoint, datagram: Uint8Array): void {
-    const socket = this.#open?.socket;
-    if (!socket) return;
+  send(to: Endpoint, datagram: Uint8Array, priority = 8): void {
+    if (!this.#open) return;
+    const { socket } = this.#open;
+    this.#open.mark(priority);
     const failed = (cause: string): void => {
       this.#sendErrors++;
       this.#lastSendError = `cannot send to ${to.address}:${to.port}: ${cause}`;
@@ -111,8 +171,12 @@ export class UdpLink implements Link {
     if ('reason' in state) return this.#goDown(state.reason);
     this.#closeSockets();
     try {
-      const socket = bound({ address: state.address, port: 0 }, false);
-      this.#open = { socket, local: { address: state.address, port: socket.address().port } };
+      const socket = this.#boundForSending(state.address);
+      const local = { address: state.address, port: this.#port };
+      this.#open = { socket, local, mark: dscpMarker(socket) };
+      socket.on('message', (datagram, { address, port }) => {
+        for (const handler of this.#directHandlers) handler(datagram, { address, port });
+      });
       socket.setMulticastInterface(state.address);
       socket.setMulticastTTL(TTL);
       socket.setTTL(TTL);
@@ -132,11 +196,19 @@ export class UdpLink implements Link {
     membership.socket = socket;
     socket.setRecvBufferSize(WANTED_RECEIVE_BUFFER_BYTES);
     socket.addMembership(membership.group.address, local.address);
-    socket.on('message', (datagram, { address, port }) => {
-      // Multicast loops back, so that peers can share a host.
-      if (port === local.port && address === local.address) return;
-      membership.onDatagram(datagram, { address, port });
-    });
+    membership.onSocket(socket, local);
+  }
+
+  /** Keeps our port if it can, so that private calls outlast a link that comes and goes. */
+  #boundForSending(address: string): Socket {
+    let socket: Socket;
+    try {
+      socket = bound({ address, port: this.#port }, false);
+    } catch {
+      socket = bound({ address, port: 0 }, false);
+    }
+    this.#port = socket.address().port;
+    return socket;
   }
 
   #goDown(reason: string): void {

@@ -1,6 +1,9 @@
 /** Events and outcomes in words, for terminals and logs. */
 import type { Outcome } from '../protocol/transmission/port.js';
-import type { CallInfo, GroupEvent, UntimedEvent } from './events.js';
+import type { EndReason } from '../protocol/calls/messages.js';
+import type { Ending } from '../protocol/calls/private-call-machine.js';
+import type { Location } from '../protocol/presence/messages.js';
+import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from './events.js';
 import type { ContenderStatus } from './status.js';
 
 const CAUSES = {
@@ -10,6 +13,9 @@ const CAUSES = {
   'pre-empted': 'overridden',
   'over-limit': 'more were transmitting than the limit allows',
   'time-limit': 'the time allowed for one transmission ran out',
+  'receive-only': 'the call is a broadcast',
+  'not-allowed': 'the group does not allow this video',
+  'source-failed': 'its source failed',
   other: 'no cause was given',
 };
 
@@ -19,7 +25,34 @@ const LEAVING = {
   unanswered: 'did not answer',
   inactivity: 'released the inactive',
   'max-duration': 'reached the maximum duration of',
+  'broadcast-ended': 'the broadcaster ended',
 };
+
+/** How a private call ended, where that is the other side's doing. */
+const THEIR_ENDINGS: Record<EndReason, string> = {
+  'hung-up': 'hung up',
+  rejected: 'rejected the call',
+  busy: 'is busy',
+  'no-answer': 'did not answer',
+  cancelled: 'cancelled the call',
+  finished: 'has finished',
+  'media-failure': 'could not provide or take the video',
+  'no-camera': 'has no camera',
+  'not-permitted': 'does not permit it',
+  unreachable: 'is out of range, or does not hear us',
+  lost: 'is no longer heard',
+};
+
+export function describeEnding(name: string, { reason, by }: Ending): string {
+  const isTheirs = by === 'them' || reason === 'unreachable' || reason === 'lost';
+  return isTheirs
+    ? `${name} ${THEIR_ENDINGS[reason]}`
+    : `we ended it (${reason.replace('-', ' ')})`;
+}
+
+export function describeLocation({ latitude, longitude }: Location): string {
+  return `${latitude.toFixed(5)},${longitude.toFixed(5)}`;
+}
 
 const RECEPTION_ENDS = {
   released: 'ended',
@@ -29,7 +62,8 @@ const RECEPTION_ENDS = {
 
 export function describeOutcome(outcome: Outcome): string {
   if (!('cause' in outcome)) return outcome.result;
-  const { result, cause, by } = outcome;
+  const { result, cause, by, detail } = outcome;
+  if (detail) return result === 'refused' ? detail : `ended: ${detail}`;
   if (cause === 'unanswered') return `no answer${by ? ` from ${by.name}` : ''}: ${CAUSES[cause]}`;
   const winner = result === 'revoked' ? outcome.inFavourOf : undefined;
   const favour = winner ? `, in favour of ${winner.name}` : '';
@@ -45,8 +79,26 @@ export function describeRank({ priority, urgency, anyway }: ContenderStatus): st
   return marks.filter(Boolean).join(', ');
 }
 
-function describeGroupEvent(event: GroupEvent): string {
+function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): string {
   switch (event.type) {
+    case 'call-type-changed':
+      return `call ${event.call.id} is now ${event.call.type}`;
+    case 'alert-raised':
+      return `EMERGENCY ALERT from ${event.name} (${event.organization})${event.location ? ` at ${describeLocation(event.location)}` : ''}`;
+    case 'alert-acknowledged':
+      return `${event.name} acknowledged our alert`;
+    case 'alert-ended':
+      return `the alert of ${event.name} ${event.by ? `was cancelled by ${event.by.name}` : 'is no longer heard'}`;
+    case 'private-call-incoming':
+      return 'incoming private call; accept or reject it';
+    case 'private-call-ringing':
+      return 'ringing';
+    case 'private-call-started':
+      return `private ${event.purpose} started${event.requestedBy ? `, at the request of ${event.requestedBy.name}` : ''}`;
+    case 'private-direction-released':
+      return `no longer ${event.direction} video`;
+    case 'private-call-ended':
+      return `private ${event.purpose} over: ${describeEnding(withName, event)}`;
     case 'affiliated':
     case 'deaffiliated':
       return event.type;
@@ -85,9 +137,29 @@ function describeGroupEvent(event: GroupEvent): string {
   }
 }
 
-export function describeEvent(event: UntimedEvent): string {
-  if (event.type === 'link-changed') {
-    return event.up ? `link ${event.interface} is up` : `link is down: ${event.reason}`;
+function describeOwnEvent(event: OwnEvent): string {
+  switch (event.type) {
+    case 'link-changed':
+      return event.up ? `link ${event.interface} is up` : `link is down: ${event.reason}`;
+    case 'peer-found':
+      return `${event.name} is in range${event.sameUser ? ', with our own user ID: a second device, or a copied file' : ''}`;
+    case 'peer-lost':
+      return `${event.name} ${event.reason === 'goodbye' ? 'said goodbye' : 'is out of range'}`;
+    case 'camera-used':
+      return `${event.by.name} turned on our camera, for ${event.to}`;
+    case 'video-relayed':
+      return `${event.by.name} passes our video on to ${event.to}`;
+    case 'push-requested':
+      return `${event.by.name} asks ${event.source} to push its camera to ${event.to}`;
+    case 'push-trying':
+      return `${event.source.name} is trying to push to ${event.to}`;
+    case 'push-result':
+      return `${event.source.name} ${event.failure ? `failed (${event.failure}) to push` : 'is pushing'} to ${event.to}`;
   }
-  return `${event.group}: ${describeGroupEvent(event)}`;
+}
+
+export function describeEvent(event: UntimedEvent): string {
+  if ('group' in event) return `${event.group}: ${describeCallEvent(event)}`;
+  if ('with' in event) return `${event.withName}: ${describeCallEvent(event, event.withName)}`;
+  return describeOwnEvent(event);
 }

@@ -1,4 +1,7 @@
 import type { LeaveReason } from '../protocol/calls/group-call-setup.js';
+import type { EndReason, Purpose } from '../protocol/calls/messages.js';
+import type { Ending } from '../protocol/calls/private-call-machine.js';
+import type { Location } from '../protocol/presence/messages.js';
 import type { CallType, Party, Urgency } from '../protocol/messages.js';
 import type { Outcome } from '../protocol/transmission/port.js';
 import type { ReceptionSummary } from './reception.js';
@@ -28,11 +31,31 @@ export type GroupEvent =
   | { type: 'call-incoming' | 'call-joined'; call: CallInfo }
   | { type: 'call-merged'; call: CallInfo; previous: CallInfo }
   | { type: 'call-left'; call: CallInfo; reason: LeaveReason }
-  | ({ type: 'call-accepted' } & Party);
+  | { type: 'call-type-changed'; call: CallInfo; previous: CallType; by: string }
+  | ({ type: 'call-accepted' | 'alert-acknowledged' } & Party)
+  | ({ type: 'alert-raised'; organization: string; location?: Location } & Party)
+  /** `by` cancelled it. Without `by`, it was no longer heard. */
+  | ({ type: 'alert-ended'; by?: Party } & Party);
+
+export type PrivateEvent =
+  | MediaEvent
+  | { type: 'private-call-incoming' | 'private-call-ringing'; purpose: Purpose }
+  | { type: 'private-call-started'; purpose: Purpose; requestedBy?: Party }
+  | { type: 'private-direction-released'; direction: 'sending' | 'receiving' }
+  | ({ type: 'private-call-ended'; purpose: Purpose } & Ending);
+
+/** What concerns no one call. `to` names a user or a group. */
+export type OwnEvent =
+  | { type: 'link-changed'; interface: string; up: boolean; reason?: string }
+  | ({ type: 'peer-found'; sameUser: boolean } & Party)
+  | ({ type: 'peer-lost'; reason: 'goodbye' | 'expired' } & Party)
+  | { type: 'camera-used'; purpose: 'pull' | 'remote-push'; by: Party; to: string }
+  | { type: 'video-relayed'; by: Party; to: string }
+  | { type: 'push-requested'; by: Party; source: string; to: string }
+  | { type: 'push-trying' | 'push-result'; source: Party; to: string; failure?: EndReason };
 
 export type UntimedEvent =
-  | { type: 'link-changed'; interface: string; up: boolean; reason?: string }
-  | (GroupEvent & { group: string });
+  OwnEvent | (GroupEvent & { group: string }) | (PrivateEvent & { with: string; withName: string });
 
 /** Later releases add types, so ignore those that you do not know. `time` is ISO 8601. */
 export type PeerEvent = UntimedEvent & { time: string };

@@ -1,17 +1,27 @@
 import { EventEmitter } from 'node:events';
 import type { PeerConfig, Right } from '../config/schema.js';
 import type { Link } from '../link/link.js';
-import type { Party } from '../protocol/messages.js';
-import { type Clock, Timer, systemClock } from '../runtime/clock.js';
+import type { Direction } from '../protocol/calls/messages.js';
+import { type CallType, type Party, isParty } from '../protocol/messages.js';
+import { meets } from '../protocol/presence/criteria.js';
+import type { Device } from '../protocol/presence/directory.js';
+import type { Criteria, Location, PresenceRequest } from '../protocol/presence/messages.js';
+import { type Clock, systemClock } from '../runtime/clock.js';
 import { McvError } from '../runtime/errors.js';
-import { type Random, randomBits, systemRandom } from '../runtime/random.js';
-import { folded, printable, suggest } from '../runtime/text.js';
-import type { CallInfo, PeerEvent, UntimedEvent } from './events.js';
-import { GroupSession } from './group-session.js';
-import { GOODBYE_DELAY_MS } from './outgoing.js';
-import type { Reader, Reception } from './reception.js';
-import type { PeerStatus } from './status.js';
-import type { Surroundings } from './surroundings.js';
+import { type Random, systemRandom } from '../runtime/random.js';
+import { printable, suggest } from '../runtime/text.js';
+import { requireCriteria, requireLocation, requireName } from './arguments.js';
+import type { PrivateCall } from './direct/private-call.js';
+import type { PrivateSession } from './direct/private-session.js';
+import type { CallInfo, PeerEvent } from './events.js';
+import type { GroupSession } from './group/group-session.js';
+import { type Camera, feed, relayOf } from './media/feed.js';
+import { watchFirst } from './media/watch.js';
+import type { Store } from './memory.js';
+import { Parts } from './parts.js';
+import type { Reception, Watcher } from './reception.js';
+import { requireRight } from './rights.js';
+import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
 import type { Transmission, TransmitOptions } from './transmission.js';
 
 export interface PeerOptions {
@@ -21,17 +31,17 @@ export interface PeerOptions {
   link: Link;
   clock?: Clock;
   random?: Random;
+  /** What a pull or a remote push gets. Without it they are refused. */
+  camera?: Camera;
+  /** Without it, an alert does not outlast the Peer. */
+  store?: Store;
 }
 
 export interface AnnounceOptions {
   /** Ask every member to confirm that it joined. */
   confirm?: boolean;
-}
-
-export interface Watcher extends Reader {
-  /** Only this user's video: a name or an ID. */
-  from?: string;
-  onStart?(reception: Reception): void;
+  /** The type to start the call with, or to raise a running call to. */
+  type?: CallType;
 }
 
 interface PeerEvents {
@@ -40,67 +50,51 @@ interface PeerEvents {
   reception: [reception: Reception];
 }
 
-const isParty = ({ user, name }: Party, nameOrId: string): boolean =>
-  [user, name].map(folded).includes(folded(nameOrId));
+const RIGHT_TO_START: Partial<Record<CallType, Right>> = {
+  emergency: 'emergency',
+  'imminent-peril': 'emergency',
+  broadcast: 'broadcast',
+};
 
 /**
- * One MCVideo user on one link. It starts at once. A group is named by its name or its ID,
- * and whatever a user can get wrong is a McvError.
+ * One MCVideo user on one link. It starts at once. A group or user is named by its name or its ID;
+ * a target is a group if one has that name, else a user. Whatever a user can get wrong is a McvError.
  */
 export class Peer extends EventEmitter<PeerEvents> {
   readonly #config: PeerConfig;
-  readonly #link: Link;
-  readonly #clock: Clock;
-  readonly #groups: GroupSession[];
-  readonly #dropped = {
-    foreign: 0,
-    malformed: 0,
-    unsupported: 0,
-    otherGroup: 0,
-    unclaimedMedia: 0,
-  };
-  readonly #deferred: (() => void)[] = [];
-  readonly #drain: Timer;
-  readonly #stopFollowingLink: () => void;
+  readonly #parts: Parts;
   #closing: Promise<void> | undefined;
 
-  constructor({ config, link, clock = systemClock, random = systemRandom }: PeerOptions) {
+  constructor({
+    config,
+    link,
+    clock = systemClock,
+    random = systemRandom,
+    camera,
+    store,
+  }: PeerOptions) {
     super();
     this.setMaxListeners(0);
     this.#config = config;
-    this.#link = link;
-    this.#clock = clock;
-    this.#drain = new Timer(clock, () => {
-      while (this.#deferred.length > 0) this.#deferred.shift()!();
+    this.#parts = new Parts({
+      ...{ config, link, clock, random, camera, store },
+      onEvent: (event) => this.emit('event', event),
+      onReception: (reception) => this.emit('reception', reception),
     });
-    let sequence = 0;
-    const around: Surroundings = {
-      config,
-      link,
-      clock,
-      random,
-      self: { user: config.user.id, name: config.user.name, instance: randomBits(random, 32) },
-      nextSequence: () => ++sequence,
-      defer: (task) => this.#defer(task),
-      emit: (event) => this.#report(event),
-      offer: (reception) => this.emit('reception', reception),
-      drop: (cause) => this.#dropped[cause]++,
-    };
-    this.#groups = config.groups.map((group) => new GroupSession(around, group));
-    this.#stopFollowingLink = link.onChange(() => this.#linkChanged());
-    for (const group of this.#groups) if (group.config.affiliate) group.affiliate();
   }
 
   status(): PeerStatus {
-    return {
-      user: this.#config.user.id,
-      name: this.#config.user.name,
-      link: this.#link.status(),
-      groups: this.#groups.map((group) => group.status()),
-      privateCalls: [],
-      alerts: [],
-      dropped: { ...this.#dropped },
-    };
+    return this.#parts.status();
+  }
+
+  /** Who is in range, by name. */
+  peers(): PeerInfo[] {
+    return this.#described(this.#parts.neighbours.directory.all());
+  }
+
+  /** The streams that are being received. */
+  receptions(): Reception[] {
+    return this.#parts.planes().flatMap((plane) => plane.receptions());
   }
 
   affiliate(group: string): void {
@@ -108,144 +102,272 @@ export class Peer extends EventEmitter<PeerEvents> {
   }
 
   deaffiliate(group: string): void {
-    this.#group(group).deaffiliate();
+    const session = this.#group(group);
+    if (this.#parts.around.memory.alertIn(session.config.id) !== undefined) {
+      throw new McvError('refused', `our alert is on in ${session.config.name}; cancel it first`);
+    }
+    session.deaffiliate();
   }
 
-  /** Joins the group's call, or starts one if none is in range. */
-  async announce(group: string, { confirm = false }: AnnounceOptions = {}): Promise<CallInfo> {
-    return this.#onAir(group).announce({ callType: 'normal', confirm });
+  /** Joins the group's call, or starts one if none is in range. An emergency needs no group named. */
+  async announce(
+    group: string | undefined,
+    { confirm = false, type = 'normal' }: AnnounceOptions = {},
+  ): Promise<CallInfo> {
+    if (group === undefined && RIGHT_TO_START[type] !== 'emergency')
+      throw new McvError('invalid', 'name a group');
+    const session = this.#group(group ?? this.#emergencyGroup());
+    this.#require(RIGHT_TO_START[type]);
+    return session.announce({ callType: type, confirm, push: false });
   }
 
   /** Joins the group's call. Rejects if none is in range. */
   async join(group: string): Promise<CallInfo> {
-    return this.#onAir(group).join();
+    this.#require();
+    return this.#group(group).join();
   }
 
-  /** Leaves the call, which goes on for the others. */
+  /** Leaves the call, which goes on for the others unless it is our broadcast. */
   leave(group: string): void {
     this.#group(group).leave();
   }
 
-  /** Joins the call that awaits an answer. With only one such call, `target` may be left out. */
-  accept(target?: string): CallInfo {
+  /**
+   * Clears our emergency state, and returns the group's call to normal or ends a broadcast.
+   * Returns the call's type, which stays if another user set it and we may not cancel that.
+   */
+  downgrade(group: string): CallType | null {
+    const session = this.#group(group);
+    session.downgrade();
+    return session.status().call?.type ?? null;
+  }
+
+  /** Takes the call that awaits an answer. With only one such call, `target` may be left out. */
+  accept(target?: string): CallInfo | PrivateCallStatus {
     return this.#asking(target).answer(true);
   }
 
-  reject(target?: string): CallInfo {
+  reject(target?: string): CallInfo | PrivateCallStatus {
     return this.#asking(target).answer(false);
   }
 
   /** Starts or joins the call, and asks for permission to transmit. */
   transmit(target: string, options: TransmitOptions = {}): Transmission {
-    const group = this.#onAir(target);
-    if (options.override) this.#requireRight('override');
-    if (options.emergency) this.#requireRight('emergency');
-    return group.transmit(options);
+    const { override, emergency, push } = options;
+    this.#require(override && 'override', emergency && 'emergency', push && 'push');
+    const group = this.#parts.group(target);
+    if (group) return group.transmit(options);
+    if (emergency)
+      throw new McvError(
+        'invalid',
+        `an emergency needs a group, and "${printable(target)}" is none`,
+      );
+    const { calls } = this.#parts;
+    if (!push && !calls.callWith(target)) this.#require('private-call');
+    return calls.start(requireName(target), { purpose: push ? 'push' : 'call' }).transmit(options);
+  }
+
+  /** Passes on the video that we are receiving from `source`, and tells that user so. */
+  relay(target: string, source: string, options: TransmitOptions = {}): Transmission {
+    const reception = this.receptions().find(({ from }) => isParty(from, source));
+    if (!reception)
+      throw new McvError('refused', `no video from "${printable(source)}" is being received`);
+    const { neighbours, remotePush } = this.#parts;
+    return feed(this.transmit(target, { ...options, push: true }), relayOf(reception), () => {
+      const [device] = neighbours.directory.named(reception.from.user);
+      const name =
+        this.#parts.group(target)?.config.name ?? this.#parts.calls.live(target)[0]?.name;
+      if (device && name && this.#config.privateCalls.notifyRelayed)
+        remotePush.tellRelayed(device, name);
+    });
+  }
+
+  /** Has `source` push its camera to the target. Resolves with that user once its video flows. */
+  async requestPush(target: string, source: string): Promise<Party> {
+    this.#require('remote-push');
+    const group = this.#parts.group(target);
+    group?.requireAffiliation();
+    const recipient = group ?? requireName(target);
+    return this.#parts.remotePush.ask(await this.#find(source), recipient);
   }
 
   /** Ends our transmission or withdraws our request. Returns whether there was one. */
   stop(target: string): boolean {
-    const { transmission } = this.#group(target).plane;
-    transmission?.stop();
-    return transmission !== undefined;
+    const group = this.#parts.group(target);
+    const sessions = group ? [group] : this.#parts.calls.live(this.#known(target));
+    const transmissions = sessions.flatMap(({ plane }) => plane.transmission ?? []);
+    for (const transmission of transmissions) transmission.stop();
+    return transmissions.length > 0;
   }
 
   /** Follows the running stream from its last keyframe, or else the next. Call the result to stop. */
   watch(target: string, watcher: Watcher): () => void {
-    const group = this.#group(target);
-    group.requireAffiliation();
-    const wanted = ({ target, from }: Reception): boolean =>
-      target === group.config.name && (watcher.from === undefined || isParty(from, watcher.from));
-    let stopReading: (() => void) | undefined;
-    const follow = (reception: Reception): void => {
-      if (!wanted(reception)) return;
-      this.off('reception', follow);
-      watcher.onStart?.(reception);
-      stopReading = reception.read(watcher);
-    };
-    const running = group.plane.receptions().find(wanted);
-    if (running) follow(running);
-    else this.on('reception', follow);
-    return () => {
-      this.off('reception', follow);
-      stopReading?.();
-    };
+    const group = this.#parts.group(target);
+    if (group) group.requireAffiliation();
+    else this.#known(target);
+    const belongs = (reception: Reception): boolean =>
+      group
+        ? !reception.isPrivate && reception.target === group.config.name
+        : reception.isPrivate && isParty(reception.from, target);
+    return watchFirst(this, this.receptions(), belongs, watcher);
   }
 
-  /** @internal */
-  receptions(): Reception[] {
-    return this.#groups.flatMap(({ plane }) => plane.receptions());
-  }
-
-  /** The SDP with which a player can receive the call that we are in. */
+  /** The SDP with which a player can receive the group's call. */
   sdp(group: string): string {
     return this.#group(group).sdp();
   }
 
+  /** Starts a private call. With `manual`, the other user must accept it. */
+  call(user: string, { manual = false }: { manual?: boolean } = {}): PrivateCall {
+    this.#require('private-call');
+    return this.#handle(this.#parts.calls.start(this.#user(user), { purpose: 'call', manual }));
+  }
+
+  /** Gets a user's camera. */
+  pull(user: string): PrivateCall {
+    this.#require('pull');
+    return this.#handle(this.#parts.calls.start(this.#user(user), { purpose: 'pull' }));
+  }
+
+  /** Ends every private call with a user, or one direction of its video. Returns how many. */
+  hangup(user?: string, direction: Direction = 'both'): number {
+    const sessions = this.#parts.calls.live(user === undefined ? undefined : this.#known(user));
+    const names = [...new Set(sessions.map(({ name }) => name))];
+    if (names.length > 1) throw new McvError('invalid', `name one of: ${names.join(', ')}`);
+    const affected = sessions.filter((session) => session.carries(direction));
+    for (const session of affected) session.hangup(direction);
+    return affected.length;
+  }
+
+  /** Raises an emergency alert, which is repeated until it is cancelled. Returns the group's name. */
+  alert(group?: string): string {
+    const session = this.#group(group ?? this.#emergencyGroup());
+    session.requireAffiliation();
+    session.alerts.raise();
+    return session.config.name;
+  }
+
+  /** Cancels our alert or, with the `cancel-others` right, another user's. Returns whether there was one. */
+  cancelAlert(group?: string, user?: string): boolean {
+    return this.#group(group ?? this.#emergencyGroup()).alerts.cancel(user);
+  }
+
+  /** Asks for capabilities. Resolves with those who answered and match. */
+  query(target: string, criteria: Partial<Criteria> = {}): Promise<PeerInfo[]> {
+    return this.#ask('capability-request', target, criteria);
+  }
+
+  /** Asks what the target is doing. */
+  activity(target: string): Promise<PeerInfo[]> {
+    return this.#ask('activity-request', target, {});
+  }
+
+  /** Sets what alerts and capability announcements say. Undefined is unknown. */
+  setLocation(location: Location | undefined): void {
+    this.#parts.around.location = location && requireLocation(location);
+    if (!this.#closing) this.#parts.sharing.announceSoon();
+  }
+
   /** Releases any transmission and leaves every call. Resolves once the others have been told. */
   close(): Promise<void> {
-    this.#closing ??= new Promise((resolve) => {
-      const { controlRepeatMs, controlTries } = this.#config.timers;
-      this.#stopFollowingLink();
-      for (const group of this.#groups) {
-        group.plane.transmission?.stop();
-        group.deaffiliate();
-      }
-      // Time for one handover, and for the repeats of the release that follows it.
-      const farewellMs = Math.max(GOODBYE_DELAY_MS, 2 * controlRepeatMs * controlTries);
-      this.#clock.setTimeout(() => {
-        for (const group of this.#groups) group.close();
-        resolve();
-      }, farewellMs + 1);
-    });
-    return this.#closing;
+    return (this.#closing ??= this.#parts.close());
+  }
+
+  /** Checks that we can use the air, with these rights. */
+  #require(...rights: (Right | false | undefined)[]): void {
+    if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
+    for (const right of rights) if (right) requireRight(this.#config, right);
+    const { up, reason } = this.#parts.around.link.status();
+    if (!up) throw new McvError('failed', `the link is down: ${reason}`);
   }
 
   #group(nameOrId: string): GroupSession {
     if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
-    const group = this.#groups.find(({ config: { id, name } }) =>
-      isParty({ user: id, name }, nameOrId),
-    );
+    const group = this.#parts.group(nameOrId);
     if (group) return group;
-    const names = this.#groups.map(({ config }) => config.name);
+    const names = this.#config.groups.map(({ name }) => name);
     throw new McvError('invalid', `no group "${printable(nameOrId)}"; ${suggest(nameOrId, names)}`);
   }
 
-  #onAir(nameOrId: string): GroupSession {
-    const group = this.#group(nameOrId);
-    const { up, reason } = this.#link.status();
-    if (!up) throw new McvError('failed', `the link is down: ${reason}`);
-    return group;
+  #emergencyGroup(): string {
+    return this.#config.user.emergencyGroup ?? this.#config.groups[0]!.id;
   }
 
-  #asking(target: string | undefined): GroupSession {
-    if (target !== undefined) return this.#group(target);
-    const asking = this.#groups.filter(({ isAsking }) => isAsking);
+  #user(nameOrId: string): string {
+    const isGroup =
+      this.#parts.group(nameOrId) && this.#parts.neighbours.directory.named(nameOrId).length === 0;
+    if (isGroup) throw new McvError('invalid', `${nameOrId} is a group; name a user`);
+    return requireName(nameOrId);
+  }
+
+  #known(user: string): string {
+    const { neighbours, calls } = this.#parts;
+    if (calls.live(user).length > 0 || neighbours.directory.named(user).length > 0) return user;
+    throw neighbours.notInRange(user);
+  }
+
+  #find(user: string): Promise<Device> {
+    return new Promise((resolve, reject) =>
+      this.#parts.neighbours.find(user, (found) =>
+        found instanceof McvError ? reject(found) : resolve(found),
+      ),
+    );
+  }
+
+  #asking(target: string | undefined): GroupSession | PrivateSession {
+    const group = target === undefined ? undefined : this.#parts.group(target);
+    if (group) return group;
+    const groups = target === undefined ? this.#parts.groups : [];
+    const asking = [...groups, ...this.#parts.calls.live(target)].filter(
+      ({ isAsking }) => isAsking,
+    );
     if (asking.length === 1) return asking[0]!;
-    if (asking.length === 0) throw new McvError('refused', 'no call awaits an answer');
-    const names = asking.map(({ config }) => config.name).join(', ');
-    throw new McvError('invalid', `several calls await an answer; name one of: ${names}`);
+    if (asking.length === 0)
+      throw new McvError(
+        'refused',
+        'no call awaits an answer; a group call that has stopped ringing can still be joined',
+      );
+    throw new McvError(
+      'invalid',
+      `several calls await an answer; name one of: ${asking.map(({ name }) => name).join(', ')}`,
+    );
   }
 
-  #requireRight(right: Right): void {
-    const { name, may } = this.#config.user;
-    if (may.includes(right)) return;
-    throw new McvError('refused', `not permitted: ${name} lacks the right "${right}" in user.may`);
+  #handle(session: PrivateSession): PrivateCall {
+    const belongs = (reception: Reception): boolean =>
+      session.plane.receptions().includes(reception);
+    return {
+      answered: () => session.answered(),
+      ended: () => session.ended(),
+      watch: (watcher) => watchFirst(this, this.receptions(), belongs, watcher),
+      hangup: () => session.hangup(),
+    };
   }
 
-  #linkChanged(): void {
-    const { interface: name, up, reason } = this.#link.status();
-    this.#report({ type: 'link-changed', interface: name, up, reason });
-    if (up) this.#defer(() => this.#groups.forEach((group) => group.enquire()));
+  #described(devices: Device[]): PeerInfo[] {
+    return devices
+      .map((device) => this.#parts.neighbours.info(device))
+      .sort((a, b) => (a.name < b.name ? -1 : 1));
   }
 
-  #report(event: UntimedEvent): void {
-    const time = new Date(this.#clock.wallTime()).toISOString();
-    this.#defer(() => this.emit('event', { ...event, time }));
-  }
-
-  #defer(task: () => void): void {
-    this.#deferred.push(task);
-    if (!this.#drain.running) this.#drain.start(0);
+  async #ask(
+    type: PresenceRequest['type'],
+    target: string,
+    wanted: Partial<Criteria>,
+  ): Promise<PeerInfo[]> {
+    this.#require('query');
+    const criteria = requireCriteria(wanted);
+    const { sharing } = this.#parts;
+    const group = this.#parts.group(target);
+    if (group) {
+      group.requireAffiliation();
+      return this.#described(await sharing.query(type, (request) => group.send(request), criteria));
+    }
+    // One peer always answers, so that no match can be told from no answer.
+    const device = await this.#find(target);
+    const answers = this.#described(await sharing.query(type, device, { tags: [] }));
+    if (answers.length === 0)
+      throw new McvError('refused', `${device.name} is out of range, or does not hear us`);
+    return answers.filter(({ capabilities }) => !capabilities || meets(capabilities, criteria));
   }
 }

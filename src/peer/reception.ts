@@ -16,16 +16,25 @@ export interface ReceptionSummary extends ReceptionStats {
 
 /** Called as frames arrive, so a reader that is slow must queue or drop by itself. */
 export interface Reader {
+  /** The frames are being stored, which the peer's activity then says. */
+  recording?: boolean;
   onFrame(frame: VideoFrame): void;
   onEnd?(summary: ReceptionSummary): void;
 }
 
 /** One stream of video from another peer. */
 export interface Reception {
-  /** The name of the group. */
+  /** The name of the group or, in a private call, of the other user. */
   readonly target: string;
+  readonly isPrivate: boolean;
   readonly from: Party;
   readonly urgency: Urgency;
   /** Starts at the last keyframe. Call the result to stop reading. */
   read(reader: Reader): () => void;
+}
+
+export interface Watcher extends Reader {
+  /** Only this user's video: a name or an ID. */
+  from?: string;
+  onStart?(reception: Reception): void;
 }

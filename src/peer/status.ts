@@ -1,4 +1,6 @@
 import type { LinkStatus } from '../link/link.js';
+import type { Purpose } from '../protocol/calls/messages.js';
+import type { Activity, Capabilities, Location } from '../protocol/presence/messages.js';
 import type { CallState } from '../protocol/calls/group-call.js';
 import type { CallType, Party, Urgency } from '../protocol/messages.js';
 import type { Approach, Outcome } from '../protocol/transmission/port.js';
@@ -31,6 +33,10 @@ export interface CallStatus {
   originator: Party;
   ageMs: number;
   confirm: boolean;
+  /** It was started for a push. */
+  push: boolean;
+  /** The user who last set its type. In a broadcast, only that user transmits. */
+  typeSetBy: string;
   /** Those who were heard to accept. Only confirm mode has every member do so. */
   accepted: Party[];
 }
@@ -43,10 +49,58 @@ export interface GroupStatus extends MediaStatus {
   arbitration: Approach;
   maxTransmitters: number;
   state: CallState;
+  /** What our packets to the group carry now: 1 is the most urgent. */
+  packetPriority: { signalling: number; media: number };
   /** The call that we are in. */
   call: CallStatus | null;
   /** The call that waits for the user to accept or reject it. */
   incomingCall: CallStatus | null;
+}
+
+export interface PrivateCallStatus extends Pick<
+  MediaStatus,
+  'sending' | 'receiving' | 'lastOutcome'
+> {
+  /** The other user's ID. */
+  with: string;
+  name: string;
+  state: 'calling' | 'ringing' | 'active';
+  id: number;
+  purpose: Purpose;
+  /** We started it. */
+  outgoing: boolean;
+  maySend: boolean;
+  mayReceive: boolean;
+}
+
+export interface AlertStatus extends Party {
+  group: string;
+  organization: string;
+  location: Location | null;
+  ageMs: number;
+  /** Known only to the alert's sender. */
+  acknowledgedBy: Party[];
+}
+
+/** A use of our camera that another peer asked for. */
+export interface CameraUse {
+  purpose: 'pull' | 'remote-push';
+  by: Party;
+  /** The name of the user or group that got the video. */
+  to: string;
+  time: string;
+  active: boolean;
+}
+
+/** A peer in range. Null is not known. */
+export interface PeerInfo extends Party {
+  address: string;
+  /** This device takes the user's private calls. */
+  designated: boolean;
+  lastHeardMs: number;
+  hearsUs: boolean | null;
+  activity: (keyof Activity)[] | null;
+  capabilities: Capabilities | null;
 }
 
 /** `otherGroup` shares our address but not our ID; `unclaimedMedia` had no known transmitter. */
@@ -57,8 +111,15 @@ export interface PeerStatus {
   name: string;
   link: LinkStatus;
   groups: GroupStatus[];
-  privateCalls: never[];
-  alerts: never[];
+  privateCalls: PrivateCallStatus[];
+  alerts: AlertStatus[];
+  /** The user's own emergency state: whatever this peer starts is an emergency. */
+  emergency: boolean;
+  location: Location | null;
+  /** Newest first. */
+  cameraUses: CameraUse[];
+  /** Peers that we hear and that do not hear us. */
+  unheardBy: Party[];
   /** Datagrams that were heard and dropped, by cause. */
   dropped: Record<DropCause, number>;
 }

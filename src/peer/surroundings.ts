@@ -1,11 +1,19 @@
 import type { PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
-import type { Sender } from '../protocol/messages.js';
+import type { Endpoint, Message, Sender } from '../protocol/messages.js';
+import type { Location } from '../protocol/presence/messages.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Random } from '../runtime/random.js';
 import type { UntimedEvent } from './events.js';
+import type { Memory } from './memory.js';
+import type { Postbox } from './postbox.js';
 import type { Reception } from './reception.js';
 import type { DropCause } from './status.js';
+
+/** A peer that we can reach one-to-one. */
+export interface Contact extends Sender {
+  endpoint: Endpoint;
+}
 
 /** What the parts of one Peer share. */
 export interface Surroundings {
@@ -14,13 +22,19 @@ export interface Surroundings {
   link: Link;
   clock: Clock;
   random: Random;
-  nextSequence(): number;
+  postbox: Postbox;
+  memory: Memory;
+  location: Location | undefined;
   /**
    * Runs `task` in order, once the work in hand is over. A user's listener is called this way, so
    * that it never finds a machine in mid-step and cannot stop one by throwing.
    */
   defer(task: () => void): void;
+  /** Takes each sound message, and hands it to the part that it is for. */
+  route(message: Message, from: Contact): void;
   emit(event: UntimedEvent): void;
   offer(reception: Reception): void;
+  /** We may have begun or ceased to send, receive or record. */
+  noteActivity(): void;
   drop(cause: DropCause): void;
 }

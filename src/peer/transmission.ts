@@ -13,8 +13,10 @@ export interface TransmitOptions {
   anyway?: boolean;
   /** At the limit, wait for a slot. */
   queue?: boolean;
-  /** Ranks above every other transmission. Needs the `emergency` right. */
+  /** Ranks above every other transmission, and makes the group's call an emergency. Needs the `emergency` right. */
   emergency?: boolean;
+  /** To a user: a one-way call that needs no answer and ends with the video. Needs the `push` right. */
+  push?: boolean;
 }
 
 export type TransmissionState = 'requesting' | 'queued' | 'transmitting' | 'ended';
@@ -37,13 +39,19 @@ interface TransmissionEvents {
 /** One request to transmit and, once it is granted, its video. */
 export class Transmission extends EventEmitter<TransmissionEvents> {
   readonly #sender: RtpSender;
+  readonly #check: (frame: VideoFrame) => string | undefined;
   readonly #requestEnd: (outcome: Outcome) => void;
   #state: TransmissionState = 'requesting';
   #outcome: Outcome | undefined;
 
   /** @internal */
-  constructor(sender: RtpSender, requestEnd: (outcome: Outcome) => void) {
+  constructor(
+    sender: RtpSender,
+    check: (frame: VideoFrame) => string | undefined,
+    requestEnd: (outcome: Outcome) => void,
+  ) {
     super();
+    this.#check = check;
     this.#sender = sender;
     this.#requestEnd = requestEnd;
   }
@@ -76,12 +84,22 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
 
   /** Sends a frame now, so call it in real time. Without permission nothing is sent. */
   write(frame: VideoFrame): void {
-    if (this.#state === 'transmitting') this.#sender.write(frame);
+    if (this.#state !== 'transmitting') return;
+    const detail = this.#check(frame);
+    if (detail) this.#requestEnd({ result: 'revoked', cause: 'not-allowed', detail });
+    else this.#sender.write(frame);
   }
 
   /** Releases the slot once every frame that was written has left. */
   finish(): void {
     this.#sender.finish(() => this.#requestEnd({ result: 'finished' }));
+  }
+
+  /** As `finish`, for a source that broke. `detail` says how. */
+  fail(detail: string): void {
+    this.#sender.finish(() =>
+      this.#requestEnd({ result: 'revoked', cause: 'source-failed', detail }),
+    );
   }
 
   /** Releases the slot, or withdraws the request, at once. */

@@ -1,5 +1,14 @@
 /** The control messages, independent of how they are coded on the wire. */
 
+import { folded } from '../runtime/text.js';
+import type { AlertBody, PrivateBody, PushBody } from './calls/messages.js';
+import type { PresenceBody } from './presence/messages.js';
+
+export interface Endpoint {
+  address: string;
+  port: number;
+}
+
 /** From least to most urgent. */
 export const URGENCIES = ['normal', 'imminent-peril', 'emergency'] as const;
 export type Urgency = (typeof URGENCIES)[number];
@@ -23,13 +32,35 @@ export interface MediaDescription {
   address: string;
   videoPort: number;
   controlPort: number;
+  /** In a private call's offer or answer, where everything shares one port. */
+  direction?: 'sendrecv' | 'sendonly' | 'recvonly';
 }
 
 export interface Probe {
   type: 'probe';
 }
 
-/** TS 23.281 7.1.3.2.1. Ages stand where the standard has times of day. */
+/** The last change of a call's type. */
+export interface TypeStamp {
+  /** Counts the changes. */
+  version: number;
+  /** Drawn for each change. */
+  id: number;
+  /** The user who made it. */
+  by: string;
+  /** The `id` of the change that it replaced. */
+  ends: number;
+  ageMs: number;
+}
+
+/** TS 23.281 7.1.3.2.4 and 7.1.3.2.6, and the end of a broadcast. */
+export interface TypeEnd {
+  type: 'type-end';
+  ended: CallType;
+  stamp: TypeStamp;
+}
+
+/** TS 23.281 7.1.3.2.1, 7.1.3.2.3 and 7.1.3.2.5. Ages stand where the standard has times of day. */
 export interface Announcement {
   type: 'announcement';
   callType: CallType;
@@ -41,6 +72,10 @@ export interface Announcement {
   idleMs: number;
   confirm: boolean;
   probeResponse: boolean;
+  /** The call was started for a push (7.4.3.5). */
+  push: boolean;
+  /** Absent while the call has only ever been normal. */
+  stamp?: TypeStamp;
 }
 
 /** TS 23.281 7.1.3.2.2. */
@@ -61,6 +96,8 @@ export interface Claim {
   anyway: boolean;
   /** The RTP sequence number that the stream starts with. */
   firstSequence: number;
+  /** The categories of the video. */
+  tags: string[];
 }
 
 /** TS 23.281 7.7.2.2.1. */
@@ -154,7 +191,7 @@ export interface TransmissionAck {
   acknowledged: (typeof ACKNOWLEDGEABLE)[number];
 }
 
-export type CallBody = Probe | Announcement | Accept;
+export type CallBody = Probe | Announcement | Accept | TypeEnd;
 
 export type TransmissionBody =
   | TransmissionRequest
@@ -167,21 +204,79 @@ export type TransmissionBody =
   | Transmitting
   | TransmissionAck;
 
-export type Body = CallBody | TransmissionBody;
+interface Families {
+  call: CallBody;
+  transmission: TransmissionBody;
+  alert: AlertBody;
+  private: PrivateBody;
+  push: PushBody;
+  presence: PresenceBody;
+}
+
+export type Body = Families[keyof Families];
+
+const FAMILY_OF: Record<Body['type'], keyof Families> = {
+  probe: 'call',
+  announcement: 'call',
+  accept: 'call',
+  'type-end': 'call',
+  'transmission-request': 'transmission',
+  'transmission-granted': 'transmission',
+  'transmission-release': 'transmission',
+  'transmission-rejected': 'transmission',
+  'transmission-revoked': 'transmission',
+  'arbitration-taken': 'transmission',
+  'arbitration-release': 'transmission',
+  transmitting: 'transmission',
+  'transmission-ack': 'transmission',
+  alert: 'alert',
+  'alert-ack': 'alert',
+  'alert-cancel': 'alert',
+  'alert-cancel-ack': 'alert',
+  'private-setup': 'private',
+  'private-ringing': 'private',
+  'private-accept': 'private',
+  'private-accept-ack': 'private',
+  'private-keepalive': 'private',
+  'private-reject': 'private',
+  'private-release': 'private',
+  'private-release-ack': 'private',
+  'push-request': 'push',
+  'push-trying': 'push',
+  'push-result': 'push',
+  'relay-notice': 'push',
+  'capability-request': 'presence',
+  'activity-request': 'presence',
+  'capability-announcement': 'presence',
+  'activity-announcement': 'presence',
+};
 
 export interface Message<B extends Body = Body> {
   sender: Sender;
   /** Rises with each message of one instance, so that a late message cannot undo a newer one. */
   sequence: number;
-  /** The MCVideo group ID. */
+  /** The MCVideo group ID or, in a one-to-one message, the discovery group. */
   group: string;
+  /** The user that a one-to-one message is for. */
+  to?: string;
   /** Absent when the sender knows of no call. */
   callId?: number;
   body: B;
 }
 
-export function isCallBody(body: Body): body is CallBody {
-  return body.type === 'probe' || body.type === 'announcement' || body.type === 'accept';
+export function familyOf({ type }: Body): keyof Families {
+  return FAMILY_OF[type];
+}
+
+export function isOf<Family extends keyof Families>(
+  family: Family,
+  message: Message,
+): message is Message<Families[Family]> {
+  return familyOf(message.body) === family;
+}
+
+export function isParty({ user, name }: Party, nameOrId: string): boolean {
+  return [user, name].map(folded).includes(folded(nameOrId));
 }
 
 export function partyOf({ user, name }: Party): Party {
@@ -191,3 +286,5 @@ export function partyOf({ user, name }: Party): Party {
 /** These keep the largest message within one datagram. */
 export const MAX_ID_BYTES = 96;
 export const MAX_NAME_BYTES = 64;
+export const MAX_TAG_BYTES = 32;
+export const MAX_TAGS = 8;

@@ -44,3 +44,8 @@ export class Timer {
     this.#handle = undefined;
   }
 }
+
+/** A setting in seconds for which 0 means no limit. */
+export function limitMs(seconds: number): number {
+  return Math.ceil(seconds * 1000) || Infinity;
+}

@@ -14,7 +14,8 @@ export function seededRandom(seed: number): Random {
   };
 }
 
-function scramble(value: number): number {
+/** An integer hash: 32 bits in, 32 well-mixed bits out. */
+export function scramble(value: number): number {
   let bits = Math.imul(value ^ (value >>> 16), 0x21f0aaad);
   bits = Math.imul(bits ^ (bits >>> 15), 0x735a2d97);
   return (bits ^ (bits >>> 15)) >>> 0;
@@ -23,4 +24,8 @@ function scramble(value: number): number {
 /** A whole number from 0 to 2^bits - 1, for up to 32 bits. */
 export function randomBits(random: Random, bits: number): number {
   return Math.floor(random() * 2 ** bits);
+}
+
+export function randomBytes(random: Random, count: number): Buffer {
+  return Buffer.from(Array.from({ length: count }, () => randomBits(random, 8)));
 }

@@ -28,9 +28,11 @@ function wordsOf(type: protobuf.Enum): string[] {
   return words;
 }
 
-function read({ resolvedType, long }: protobuf.Field, value: unknown): unknown {
+function read({ resolvedType, long, type }: protobuf.Field, value: unknown): unknown {
   if (resolvedType instanceof protobuf.Type) return toPlain(resolvedType, value as Plain);
   if (resolvedType) return wordsOf(resolvedType)[value as number] ?? wordsOf(resolvedType)[0];
+  // protobufjs gives an array for bytes that are absent.
+  if (type === 'bytes') return Buffer.from(value as Uint8Array);
   return long ? protobuf.util.LongBits.from(value as number).toNumber(true) : value;
 }
 
@@ -40,8 +42,8 @@ export function toPlain(type: protobuf.Type, message: Plain): Plain {
     const value = message[field.name];
     const absent = field.partOf ? !Object.hasOwn(message, field.name) : value == null;
     if (absent) continue;
-    plain[field.name] = Array.isArray(value)
-      ? value.map((item) => read(field, item))
+    plain[field.name] = field.repeated
+      ? (value as unknown[]).map((item) => read(field, item))
       : read(field, value);
   }
   return plain;

@@ -2,13 +2,16 @@ import { isIPv4 } from 'node:net';
 import { type SessionDescription, parse, write } from 'sdp-transform';
 import { H264_PAYLOAD_TYPE, type MediaDescription } from '../protocol/messages.js';
 
-function sessionOf({ address, videoPort }: MediaDescription, id: number): SessionDescription {
+function sessionOf(
+  { address, videoPort, direction }: MediaDescription,
+  id: number,
+): SessionDescription {
   const payload = H264_PAYLOAD_TYPE;
   return {
     version: 0,
     origin: { username: '-', sessionId: id, sessionVersion: 0, netType: 'IN', ipVer: 4, address },
     name: '-',
-    connection: { version: 4, ip: `${address}/255` },
+    connection: { version: 4, ip: direction ? address : `${address}/255` },
     timing: { start: 0, stop: 0 },
     media: [
       {
@@ -19,6 +22,7 @@ function sessionOf({ address, videoPort }: MediaDescription, id: number): Sessio
         description: 'video component of MCVideo',
         rtp: [{ payload, codec: 'H264', rate: 90_000 }],
         fmtp: [{ payload, config: 'packetization-mode=1' }],
+        ...(direction && { direction, rtcpMux: 'rtcp-mux' }),
       },
     ],
   };
@@ -49,5 +53,6 @@ export function readSdp(sdp: string): MediaDescription | undefined {
   const controlPort = media.find(({ type }) => type === 'application')?.port;
   const address = String((video?.connection ?? connection)?.ip).split('/')[0]!;
   if (!isIPv4(address) || !isPort(video?.port) || !isPort(controlPort)) return undefined;
-  return { address, videoPort: video.port, controlPort };
+  if (video.direction === 'inactive') return undefined;
+  return { address, videoPort: video.port, controlPort, direction: video.direction };
 }

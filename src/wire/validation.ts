@@ -4,9 +4,14 @@ import {
   ACKNOWLEDGEABLE,
   MAX_ID_BYTES,
   MAX_NAME_BYTES,
+  MAX_TAGS,
+  MAX_TAG_BYTES,
   type Message,
   URGENCIES,
 } from '../protocol/messages.js';
+import { DIRECTIONS, END_REASONS, PURPOSES } from '../protocol/calls/messages.js';
+import { MAX_BLOOM_BYTES } from '../protocol/presence/bloom.js';
+import type { Advert } from '../protocol/presence/messages.js';
 import { isPrintable } from '../runtime/text.js';
 
 const text = (maxBytes: number): z.ZodString =>
@@ -27,7 +32,9 @@ const ssrc = bits(32);
 const ageMs = bits(42);
 const party = z.object({ user: id, name: text(MAX_NAME_BYTES) });
 const callType = z.enum([...URGENCIES, 'broadcast']);
+const words = z.array(text(MAX_TAG_BYTES)).max(MAX_TAGS);
 const claim = z.object({
+  tags: words,
   ssrc,
   priority: bits(8),
   urgency: z.enum(URGENCIES),
@@ -38,13 +45,34 @@ const claim = z.object({
 });
 const lastSequence = bits(16).optional();
 
+const media = z.object({
+  address: z.string(),
+  videoPort: bits(16),
+  controlPort: bits(16),
+  direction: z.enum(['sendrecv', 'sendonly', 'recvonly']).optional(),
+});
+const stamp = z.object({ version: bits(32), id: bits(32), by: id, ends: bits(32), ageMs });
+const location = z.object({
+  latitude: z.number().min(-90).max(90),
+  longitude: z.number().min(-180).max(180),
+});
+const reason = z.enum(END_REASONS);
+const direction = z.enum(DIRECTIONS);
+const bytes = (max: number): z.ZodType<Uint8Array> =>
+  z.custom<Uint8Array>((value) => value instanceof Uint8Array && value.length <= max);
+const activity = z.object({ receiving: flag, transmitting: flag, recording: flag });
+const validMs = bits(26);
+const sender = party.extend({ instance: bits(32) });
+
 const body = z.discriminatedUnion('type', [
   z.object({ type: z.literal('probe') }),
   z.object({
     type: z.literal('announcement'),
     callType,
     originator: party,
-    media: z.object({ address: z.string(), videoPort: bits(16), controlPort: bits(16) }),
+    media,
+    push: flag,
+    stamp: stamp.optional(),
     // Every member adopts the period, so a tiny one would flood the group.
     refreshMs: bits(24).min(100),
     ageMs,
@@ -95,10 +123,76 @@ const body = z.discriminatedUnion('type', [
   }),
   z.object({ type: z.literal('transmitting'), claim }),
   z.object({ type: z.literal('transmission-ack'), ssrc, acknowledged: z.enum(ACKNOWLEDGEABLE) }),
+  z.object({ type: z.literal('type-end'), ended: callType, stamp }),
+  z.object({
+    type: z.literal('alert'),
+    alertId: bits(32),
+    organization: text(MAX_NAME_BYTES),
+    location: location.optional(),
+    ageMs,
+  }),
+  z.object({
+    type: z.literal(['alert-ack', 'alert-cancel', 'alert-cancel-ack']),
+    alertId: bits(32),
+    user: id,
+  }),
+  z.object({
+    type: z.literal('private-setup'),
+    purpose: z.enum(PURPOSES),
+    manual: flag,
+    media: media.optional(),
+    requestedBy: party.optional(),
+  }),
+  z.object({ type: z.literal(['private-ringing', 'private-accept-ack', 'private-keepalive']) }),
+  z.object({ type: z.literal('private-accept'), media: media.optional() }),
+  z.object({ type: z.literal('private-reject'), reason }),
+  z.object({ type: z.literal('private-release'), direction, reason }),
+  z.object({ type: z.literal('private-release-ack'), direction }),
+  z.object({
+    type: z.literal('push-request'),
+    source: id,
+    recipient: id.optional(),
+    challenge: bytes(32).optional(),
+  }),
+  z.object({ type: z.literal('push-trying'), challenge: bytes(32).optional() }),
+  z.object({ type: z.literal('push-result'), failure: reason.optional() }),
+  z.object({ type: z.literal('relay-notice'), recipient: id }),
+  z.object({
+    type: z.literal(['capability-request', 'activity-request']),
+    queryId: bits(32),
+    criteria: z.object({
+      tags: words,
+      codec: text(MAX_TAG_BYTES).optional(),
+      near: location.extend({ metres: z.number().min(0) }).optional(),
+    }),
+    spreadMs: bits(12),
+    answered: bytes(MAX_BLOOM_BYTES),
+  }),
+  z.object({
+    type: z.literal('capability-announcement'),
+    queryId: bits(32).optional(),
+    capabilities: z.object({
+      codecs: words,
+      resolutions: words,
+      features: words,
+      tags: words,
+      camera: flag,
+      location: location.optional(),
+    }),
+    activity,
+    validMs,
+  }),
+  z.object({
+    type: z.literal('activity-announcement'),
+    queryId: bits(32).optional(),
+    activity,
+    validMs,
+  }),
 ]);
 
 const message: z.ZodType<Message> = z.object({
-  sender: party.extend({ instance: bits(32) }),
+  sender,
+  to: id.optional(),
   sequence: bits(53),
   group: id,
   callId: bits(16).optional(),
@@ -107,4 +201,15 @@ const message: z.ZodType<Message> = z.object({
 
 export function validMessage(candidate: unknown): Message | undefined {
   return message.safeParse(candidate).data;
+}
+
+const advert: z.ZodType<Advert> = sender.extend({
+  port: bits(16).min(1),
+  designated: flag,
+  heard: bytes(MAX_BLOOM_BYTES),
+  validMs,
+});
+
+export function validAdvert(candidate: unknown): Advert | undefined {
+  return advert.safeParse(candidate).data;
 }

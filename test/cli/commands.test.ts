@@ -184,7 +184,7 @@ describe('with daemons on loopback', () => {
       [['transmit', 'ops', '--source', 'clip.avi'], 1, 'ffmpeg'],
       [['transmit', 'ops'], 2, 'nothing to send'],
       [['transmit', 'ops', '--source', 'sample', '--override'], 3, 'lacks the right "override"'],
-      [['watch', 'opss', '--output', 'x.mp4'], 2, 'did you mean "ops"'],
+      [['watch', 'opss', '--output', 'x.mp4'], 3, 'did you mean "ops"'],
       [['watch', 'ops', '--output', 'no/folder.mp4'], 2, 'no such file or folder'],
     ]) {
       expect(await mcv(...args)).toMatchObject({ status, stderr: oneLine(pattern) });

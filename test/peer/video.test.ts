@@ -147,7 +147,7 @@ test('closing releases the transmission, and leaves no timer that sends', async 
 });
 
 test('an unknown group gets a suggestion', () => {
-  expect(() => new Team().add('alice').transmit('opps')).toThrow(
+  expect(() => new Team().add('alice').leave('opps')).toThrow(
     'no group "opps"; did you mean "ops"?',
   );
 });

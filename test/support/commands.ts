@@ -88,11 +88,16 @@ export class Daemons {
       version: 1,
       interface: this.network ? 'radio0' : 'lo',
       user: { id: idOf(name), name, ...user },
+      discoveryGroup: this.address,
       groups: [{ ...OPS, address: this.address, ...group }],
       ...rest,
     };
     writeFileSync(join(home, 'peer.yaml'), stringify(config));
-    const daemon = this.exec(name, [...MCV, 'daemon', '--config', 'peer.yaml'], { cwd: home });
+    const daemon = this.exec(
+      name,
+      [...MCV, 'daemon', '--config', 'peer.yaml', '--state-dir', 'state'],
+      { cwd: home },
+    );
     await daemon.said(/daemon started/);
     return (this.processes[name] = daemon);
   }

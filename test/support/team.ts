@@ -32,6 +32,9 @@ export class Team {
   events = {};
   /** Every datagram put on the air: control messages decoded, the rest as `rtp` or `rtcp`. */
   air = [];
+  /** Discovery and unasked capability announcements, which are kept out of `air`. */
+  background = [];
+  stored = {};
   delayMs = 2;
   jitterMs = 0;
   loss = 0;
@@ -45,19 +48,27 @@ export class Team {
     this.random = seededRandom(seed);
     this.group = group;
     this.timers = timers;
-    this.network = new MemoryNetwork(this.clock, ({ from, datagram, destination }) => {
+    this.network = new MemoryNetwork(this.clock, ({ from, datagram, destination, priority }) => {
       const message = decodeMessage(datagram);
       const isMedia = typeof message === 'string';
-      const type = isMedia ? (destination.port % 2 ? 'rtcp' : 'rtp') : message.body.type;
+      const media =
+        destination.port === 5353
+          ? 'mdns'
+          : datagram[1] >= 200 && datagram[1] <= 207
+            ? 'rtcp'
+            : 'rtp';
+      const type = isMedia ? media : message.body.type;
       const sent = {
         at: this.clock.now(),
         from,
         type,
         destination,
         datagram,
+        priority,
         ...(isMedia ? {} : message),
       };
-      this.air.push(sent);
+      const isBackground = type === 'mdns' || (type === 'capability-announcement' && !message.to);
+      (isBackground ? this.background : this.air).push(sent);
       return (to) =>
         this.#apart(from, to) || this.drops(sent, to) || this.random() < this.loss
           ? []
@@ -66,7 +77,7 @@ export class Team {
   }
 
   /** Starts a peer, or starts it again. */
-  add(name, { priority = 0, may, group, groups, wallOffsetMs = 0, user, ...rest } = {}) {
+  add(name, { priority = 0, may, group, groups, wallOffsetMs = 0, user, camera, ...rest } = {}) {
     const config = parseConfig({
       version: 1,
       user: { id: idOf(name), name, priority, may, ...user },
@@ -79,9 +90,15 @@ export class Team {
     const link = this.network.link(name);
     const peer = new Peer({
       config,
+      camera,
+      store: {
+        read: () => this.stored[name],
+        write: (state) => (this.stored[name] = structuredClone(state)),
+      },
       random: seededRandom(Math.floor(this.random() * 2 ** 32)),
       link: {
         ...link,
+        listenDirect: (take) => link.listenDirect((...args) => isAlive() && take(...args)),
         listen: (at, take) => link.listen(at, (...args) => isAlive() && take(...args)),
       },
       clock: {
@@ -143,6 +160,37 @@ export class Team {
     this.clock.advance(durationMs);
   }
 
+  /** Runs until a promise settles, and gives its value, or its error. */
+  async settle(promise, limitMs = 60_000) {
+    let result;
+    promise.then(
+      (value) => (result = { value }),
+      (value) => (result = { value }),
+    );
+    for (let elapsedMs = 0; !result && elapsedMs < limitMs; elapsedMs += 5) {
+      this.run(5);
+      await new Promise(setImmediate);
+    }
+    if (!result) throw new Error(`still pending after ${limitMs} ms`);
+    return result.value;
+  }
+
+  /** A camera that gives `count` frames, 33 ms apart. `on` says whether it is running. */
+  camera(count = Infinity) {
+    const camera = ({ onFrame, onEnd }) => {
+      let timer;
+      const step = (index) => {
+        if (index === count) return onEnd();
+        onFrame(frame(index));
+        timer = this.clock.setTimeout(() => step(index + 1), 33);
+      };
+      timer = this.clock.setTimeout(() => step(0), 0);
+      camera.on = true;
+      return () => ((camera.on = false), this.clock.clearTimeout(timer));
+    };
+    return Object.assign(camera, { on: false });
+  }
+
   ops(name) {
     return this.peers[name].status().groups[0];
   }
@@ -162,8 +210,8 @@ export class Team {
   }
 
   /** Asks to transmit and, once granted, sends a frame every 100 ms. */
-  transmit(name, options = {}) {
-    const transmission = this.peers[name].transmit('ops', options);
+  transmit(name, { target = 'ops', ...options } = {}) {
+    const transmission = this.peers[name].transmit(target, options);
     const life = this.#alive[name];
     const send = (index) => {
       if (transmission.state !== 'transmitting' || this.#alive[name] !== life) return;

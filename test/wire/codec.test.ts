@@ -69,7 +69,7 @@ test('the largest message fits a datagram', () => {
     group: party.user,
     body: { ...body, originator: party },
   };
-  expect(encodeMessage(message).length).toBeLessThan(800);
+  expect(encodeMessage(message).length).toBeLessThan(900);
 });
 
 test('the SDP has the shape of TS 24.281', () => {

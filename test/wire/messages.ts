@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { DIRECTIONS, END_REASONS, PURPOSES } from '../../src/protocol/calls/messages.js';
 
 const bits = (count) => fc.integer({ min: 0, max: 2 ** count - 1 });
 const optional = (arbitrary) => fc.option(arbitrary, { nil: undefined });
@@ -13,7 +14,9 @@ const urgency = fc.constantFrom('normal', 'imminent-peril', 'emergency');
 const callType = fc.oneof(urgency, fc.constant('broadcast'));
 const port = fc.integer({ min: 1024, max: 65_534 });
 const lastSequence = optional(bits(16));
+const words = fc.array(letters(8), { maxLength: 8 });
 const claim = fc.record({
+  tags: words,
   ssrc,
   priority: bits(8),
   urgency,
@@ -23,7 +26,74 @@ const claim = fc.record({
   firstSequence: bits(16),
 });
 
+const degrees = (max) =>
+  fc.integer({ min: -max * 1000, max: max * 1000 }).map((value) => value / 1000);
+const place = { latitude: degrees(90), longitude: degrees(180) };
+const location = optional(fc.record(place));
+const stamp = fc.record({ version: bits(32), id: bits(32), by: id, ends: bits(32), ageMs });
+const offer = fc.record({
+  address: fc.ipV4(),
+  videoPort: port,
+  controlPort: port,
+  direction: fc.constantFrom('sendrecv', 'sendonly', 'recvonly'),
+});
+const reason = fc.constantFrom(...END_REASONS);
+const direction = fc.constantFrom(...DIRECTIONS);
+const bytes = fc.uint8Array({ maxLength: 16 }).map((value) => Buffer.from(value));
+const alertReply = { alertId: bits(32), user: id };
+const request = {
+  queryId: bits(32),
+  criteria: fc.record({
+    tags: words,
+    codec: optional(letters(8)),
+    near: optional(fc.record({ ...place, metres: bits(20) })),
+  }),
+  spreadMs: bits(10),
+  answered: bytes,
+};
+const doing = {
+  queryId: optional(bits(32)),
+  activity: fc.record({ receiving: flag, transmitting: flag, recording: flag }),
+  validMs: bits(20),
+};
+
 export const BODIES = {
+  'type-end': { ended: callType, stamp },
+  alert: { alertId: bits(32), organization: letters(16), location, ageMs },
+  'alert-ack': alertReply,
+  'alert-cancel': alertReply,
+  'alert-cancel-ack': alertReply,
+  'private-setup': {
+    purpose: fc.constantFrom(...PURPOSES),
+    manual: flag,
+    media: offer,
+    requestedBy: optional(party),
+  },
+  'private-ringing': {},
+  'private-accept': { media: offer },
+  'private-accept-ack': {},
+  'private-keepalive': {},
+  'private-reject': { reason },
+  'private-release': { direction, reason },
+  'private-release-ack': { direction },
+  'push-request': { source: id, recipient: optional(id), challenge: optional(bytes) },
+  'push-trying': { challenge: optional(bytes) },
+  'push-result': { failure: optional(reason) },
+  'relay-notice': { recipient: id },
+  'capability-request': request,
+  'activity-request': request,
+  'capability-announcement': {
+    ...doing,
+    capabilities: fc.record({
+      codecs: words,
+      resolutions: words,
+      features: words,
+      tags: words,
+      camera: flag,
+      location,
+    }),
+  },
+  'activity-announcement': doing,
   probe: {},
   announcement: {
     callType,
@@ -34,6 +104,8 @@ export const BODIES = {
     idleMs: ageMs,
     confirm: flag,
     probeResponse: flag,
+    push: flag,
+    stamp: optional(stamp),
   },
   accept: { callType },
   'transmission-request': {
@@ -78,6 +150,7 @@ export const messageOf = (type) =>
     sender: fc.record({ user: id, name: letters(16), instance: bits(32) }),
     sequence: bits(48),
     group: id,
+    to: optional(id),
     callId: optional(bits(16)),
     body: fc.record({ type: fc.constant(type), ...BODIES[type] }),
   });

@@ -1,27 +1,92 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { describeCall } from '../../peer/describe.js';
 import type { CallInfo } from '../../peer/events.js';
+import type { PrivateCallStatus } from '../../peer/status.js';
 import { type Invocation, addCommand } from '../command.js';
-import type { Parameters } from '../client.js';
 
 async function callAction(
   invocation: Invocation,
   route: string,
-  parameters: Parameters,
+  parameters: object,
   verb = 'In',
 ): Promise<void> {
-  const result = await invocation.client.post<{ call: CallInfo }>(route, parameters);
-  invocation.print(result, `${verb} ${describeCall(result.call)}`);
+  const result = await invocation.client.post<{ call: CallInfo | PrivateCallStatus }>(
+    route,
+    parameters,
+  );
+  const { call } = result;
+  invocation.print(
+    result,
+    `${verb} ${'with' in call ? `a private call with ${call.name}` : describeCall(call)}`,
+  );
 }
 
 export function addCallCommands(program: Command): void {
-  addCommand<{ confirm?: boolean }>(program, {
-    usage: 'announce <group>',
-    summary: "start the group's call, or join it if one is in range",
-    examples: ['mcv announce ops --confirm'],
+  addCommand<{
+    confirm?: boolean;
+    emergency?: boolean;
+    imminentPeril?: boolean;
+    broadcast?: boolean;
+  }>(program, {
+    usage: 'announce [group]',
+    summary:
+      "start the group's call, or join it and raise its type; an emergency needs no group named",
+    examples: ['mcv announce ops --confirm', 'mcv announce --emergency'],
     options: { '--confirm': 'ask every member to confirm; "mcv status" lists who did' },
-    run: (invocation, group) =>
-      callAction(invocation, 'announce', { group, confirm: invocation.options.confirm }),
+    run(invocation, group) {
+      const { confirm, emergency, imminentPeril, broadcast } = invocation.options;
+      const type = emergency
+        ? 'emergency'
+        : imminentPeril
+          ? 'imminent-peril'
+          : broadcast
+            ? 'broadcast'
+            : 'normal';
+      return callAction(invocation, 'announce', { group, confirm, type });
+    },
+  })
+    .addOption(
+      new Option('--emergency', 'an emergency call').conflicts(['imminentPeril', 'broadcast']),
+    )
+    .addOption(new Option('--imminent-peril', 'an imminent peril call').conflicts('broadcast'))
+    .option('--broadcast', 'a call in which only we transmit');
+
+  addCommand<{ cancel?: boolean; user?: string }>(program, {
+    usage: 'alert [group]',
+    summary: 'raise an emergency alert, by default in the emergency group',
+    examples: ['mcv alert ops', 'mcv alert ops --cancel'],
+    options: {
+      '--cancel': 'cancel the alert',
+      '--user <user>': "cancel this user's alert, not ours",
+    },
+    async run(invocation, group) {
+      const { cancel, user } = invocation.options;
+      const result = await invocation.client.post<{ group?: string; cancelled?: boolean }>(
+        'alert',
+        { group, cancel, user },
+      );
+      const raised = `The alert is on in ${result.group}; "mcv status" lists who acknowledged it`;
+      invocation.print(
+        result,
+        cancel ? (result.cancelled ? 'Cancelled' : 'There was no such alert') : raised,
+      );
+    },
+  });
+
+  addCommand(program, {
+    usage: 'downgrade <group>',
+    summary: 'clear our emergency state, and return the call to normal or end a broadcast',
+    examples: ['mcv downgrade ops'],
+    async run(invocation, group) {
+      const result = await invocation.client.post<{ type: string | null; emergency: boolean }>(
+        'downgrade',
+        { group },
+      );
+      const call = result.type
+        ? `The call of ${group} is of type ${result.type}`
+        : `Not in a call of ${group}`;
+      invocation.print(result, result.emergency ? `${call}; our alert is still on` : call);
+    },
   });
 
   addCommand(program, {

@@ -39,11 +39,14 @@ export function addSetupCommands(program: Command): void {
     },
   });
 
-  addCommand<{ config: string; interface?: string }>(program, {
+  addCommand<{ config: string; interface?: string; stateDir?: string }>(program, {
     usage: 'daemon',
     summary: 'run a peer in the foreground',
     examples: ['mcv daemon --config alice.yaml --interface wlan0'],
-    options: { '--interface <name>': "the network interface, in place of the file's" },
+    options: {
+      '--interface <name>': "the network interface, in place of the file's",
+      '--state-dir <dir>': 'where to keep what must outlast a restart',
+    },
     async run({ options }) {
       const interrupted = interruption();
       const { loadConfig } = await import('../../config/load.js');
@@ -59,7 +62,9 @@ export function addSetupCommands(program: Command): void {
       const { createLog } = await import('../../daemon/log.js');
       const log = createLog(options.json ?? false);
       const socketPath = socketToServe(options.socket);
-      const daemon = await startDaemon({ config, interfaceName, socketPath, log });
+      const { defaultStateFolder } = await import('../../daemon/state-folder.js');
+      const stateFolder = options.stateDir ?? defaultStateFolder(options.config, config.user.id);
+      const daemon = await startDaemon({ config, interfaceName, socketPath, stateFolder, log });
       await whenAborted(interrupted);
       await daemon.stop();
     },

@@ -1,7 +1,14 @@
 import { type Command, Option } from 'commander';
+import type { Party } from '../../protocol/messages.js';
 import { addCommand } from '../command.js';
 import type { TransmitFlags } from '../transmit.js';
 import type { WatchFlags } from '../watch.js';
+
+const OUTPUT = 'a .h264 or .mp4 file, - (Annex B) or rtp://HOST:PORT (default: a player)';
+const SOURCE =
+  "a media file, - (Annex B), /dev/videoN, rtsp://..., rtp://HOST:PORT, an .sdp file or sample (default: the daemon's camera)";
+const LOOP = 'start the file again whenever it ends';
+const DETACH = 'return once granted, and go on until "mcv stop"';
 
 export function addVideoCommands(program: Command): void {
   addCommand<TransmitFlags>(program, {
@@ -12,11 +19,10 @@ export function addVideoCommands(program: Command): void {
       'mcv transmit ops --source /dev/video0 --queue --detach',
     ],
     options: {
-      '--source <source>':
-        "a media file, - (Annex B), /dev/videoN, rtsp://..., rtp://HOST:PORT, an .sdp file or sample (default: the daemon's camera)",
-      '--loop': 'start the file again whenever it ends',
-      '--emergency': 'rank above every other transmission, and pre-empt one at the limit',
-      '--detach': 'return once granted, and go on until "mcv stop"',
+      '--source <source>': SOURCE,
+      '--loop': LOOP,
+      '--emergency': 'make the call an emergency, and pre-empt a transmitter at the limit',
+      '--detach': DETACH,
     },
     run: async (invocation, target) =>
       (await import('../transmit.js')).transmit(invocation, target),
@@ -49,8 +55,47 @@ export function addVideoCommands(program: Command): void {
     examples: ['mcv watch ops', 'mcv watch ops --from alice --output alice.mp4'],
     options: {
       '--from <user>': "only this user's video",
-      '--output <out>': 'a .h264 or .mp4 file, - (Annex B) or rtp://HOST:PORT (default: a player)',
+      '--output <out>': OUTPUT,
     },
     run: async (invocation, target) => (await import('../watch.js')).watch(invocation, target),
   });
+
+  addCommand<WatchFlags>(program, {
+    usage: 'pull <user>',
+    summary: "get a user's camera, until it ends or Ctrl-C",
+    examples: ['mcv pull drone --output drone.mp4'],
+    options: { '--output <out>': OUTPUT },
+    run: async (invocation, user) => (await import('../watch.js')).watch(invocation, user, true),
+  });
+
+  addCommand<TransmitFlags & { by?: string }>(program, {
+    usage: 'push <target>',
+    summary: 'send video to a user or group with no need for an answer',
+    examples: [
+      'mcv push bob --source clip.mp4',
+      'mcv push bob --relay drone',
+      'mcv push ops --by drone',
+    ],
+    options: { '--source <source>': SOURCE, '--loop': LOOP, '--detach': DETACH },
+    async run(invocation, target) {
+      const { by } = invocation.options;
+      if (by === undefined)
+        return (await import('../transmit.js')).transmit(invocation, target, true);
+      const result = await invocation.client.post<{ source: Party }>('push', { target, by });
+      invocation.print(result, `${result.source.name} is pushing its camera to ${target}`);
+    },
+  })
+    .addOption(
+      new Option('--relay <user>', 'pass on the video being received from this user').conflicts([
+        'source',
+        'loop',
+        'by',
+      ]),
+    )
+    .addOption(
+      new Option(
+        '--by <user>',
+        'have this user send its camera, and return once it does',
+      ).conflicts(['source', 'loop']),
+    );
 }

@@ -17,6 +17,10 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+export function isRtpOrRtcp(datagram: Uint8Array): boolean {
+  return datagram[0]! >> 6 === RTP_VERSION;
+}
+
 /** The source of an RTP datagram, or undefined if it is RTCP or anything else. */
 export function rtpSsrc(datagram: Uint8Array): number | undefined {
   if (datagram.length < RTP_HEADER_BYTES || datagram[0]! >> 6 !== RTP_VERSION) return undefined;

@@ -15,6 +15,8 @@ export interface RtpReceiverOptions {
   clock: Clock;
   /** Where the sender said that it would start. It may be stale. */
   firstSequence?: number;
+  /** How long a missing packet is waited for. */
+  waitMs?: number;
   /** SPS and PPS from an SDP. */
   parameterSets?: Uint8Array[];
   onFrame: (frame: VideoFrame) => void;
@@ -59,12 +61,13 @@ export class RtpReceiver {
   #reported = { packets: 0, lostPackets: 0 };
   #senderReport: { ntpMiddle: number; atMs: number } | undefined;
 
-  constructor({ clock, firstSequence, parameterSets, onFrame }: RtpReceiverOptions) {
+  constructor({ clock, firstSequence, waitMs, parameterSets, onFrame }: RtpReceiverOptions) {
     this.#clock = clock;
     this.#linger = new Timer(clock, () => this.#flush());
     this.#reorder = new ReorderBuffer({
       clock,
       firstSequence,
+      waitMs,
       onPacket: (packet, gap) => this.#assemble(packet, gap),
     });
     this.#assembler = new FrameAssembler({

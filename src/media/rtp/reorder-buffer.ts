@@ -31,6 +31,8 @@ export interface ReorderOptions<Packet> {
   clock: Clock;
   /** Where the sender said that it would start. */
   firstSequence?: number;
+  /** How long a missing packet is waited for. */
+  waitMs?: number;
   onPacket: (packet: Packet, gap: Gap) => void;
 }
 
@@ -52,6 +54,10 @@ export class ReorderBuffer<Packet extends Sequenced> {
   constructor(options: ReorderOptions<Packet>) {
     this.#options = options;
     this.#timer = new Timer(options.clock, () => this.#giveUpOverdue());
+  }
+
+  get #waitMs(): number {
+    return this.#options.waitMs ?? REORDER_WAIT_MS;
   }
 
   /** The highest sequence number so far, with its wraps counted above bit 16. */
@@ -114,7 +120,7 @@ export class ReorderBuffer<Packet extends Sequenced> {
     this.#passOnReady();
     while (this.#held.size > 0 && this.#overfull) this.#skipGap();
     if (this.#held.size === 0) this.#timer.stop();
-    else if (!this.#timer.running) this.#timer.start(REORDER_WAIT_MS);
+    else if (!this.#timer.running) this.#timer.start(this.#waitMs);
   }
 
   get #overfull(): boolean {
@@ -143,7 +149,7 @@ export class ReorderBuffer<Packet extends Sequenced> {
   /** Each wait counts from a packet's own arrival, so that several gaps do not add up. */
   #giveUpOverdue(): void {
     for (const [index, { atMs }] of this.#held) {
-      const leftMs = atMs + REORDER_WAIT_MS - this.#options.clock.now();
+      const leftMs = atMs + this.#waitMs - this.#options.clock.now();
       if (leftMs >= 1) return this.#timer.start(leftMs);
       while (this.#held.has(index)) this.#skipGap();
     }

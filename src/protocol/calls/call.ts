@@ -1,29 +1,28 @@
-import {
-  type Announcement,
-  type CallType,
-  type MediaDescription,
-  type Party,
-  URGENCIES,
-  type Urgency,
-} from '../messages.js';
+import type { Announcement, MediaDescription, Party } from '../messages.js';
+import { type TypeChange, changeOf, compareTypes, stampOf } from './type-change.js';
 
 /** A group call as one peer knows it. Times are on that peer's monotonic clock. */
 export interface Call {
   id: number;
-  type: CallType;
+  change: TypeChange;
   originator: Party;
   media: MediaDescription;
   refreshMs: number;
   confirm: boolean;
+  push: boolean;
   startedAt: number;
   lastActiveAt: number;
+  /** Its broadcaster ended it. */
+  over?: boolean;
 }
 
 export function callFromAnnouncement(id: number, announcement: Announcement, now: number): Call {
-  const { callType, originator, media, refreshMs, confirm, ageMs, idleMs } = announcement;
+  const { callType, originator, media, refreshMs, confirm, push, ageMs, idleMs } = announcement;
+  const stamp = announcement.stamp ?? { version: 0, id: 0, by: originator.user, ends: 0, ageMs };
   return {
     id,
-    type: callType,
+    change: changeOf(callType, stamp, now),
+    push,
     originator,
     media,
     refreshMs,
@@ -34,10 +33,12 @@ export function callFromAnnouncement(id: number, announcement: Announcement, now
 }
 
 export function announcementOf(call: Call, now: number, probeResponse: boolean): Announcement {
-  const { type, originator, media, refreshMs, confirm } = call;
+  const { change, originator, media, refreshMs, confirm, push } = call;
   return {
     type: 'announcement',
-    callType: type,
+    callType: change.type,
+    stamp: change.version > 0 ? stampOf(change, now) : undefined,
+    push,
     originator,
     media,
     refreshMs,
@@ -52,10 +53,6 @@ export function isSameCall(a: Call, b: Call): boolean {
   return a.id === b.id && a.originator.user === b.originator.user;
 }
 
-export function urgencyOf(type: CallType): Urgency {
-  return type === 'broadcast' ? 'normal' : type;
-}
-
 /**
  * Whether `rival` wins when two calls of one group meet: by urgency, then age, then the lower ID.
  *
@@ -63,8 +60,7 @@ export function urgencyOf(type: CallType): Urgency {
  * when the difference lies right at the tolerance. The tolerance grows with age, so that passes.
  */
 export function winsMerge(rival: Call, own: Call, now: number): boolean {
-  const moreUrgent =
-    URGENCIES.indexOf(urgencyOf(rival.type)) - URGENCIES.indexOf(urgencyOf(own.type));
+  const moreUrgent = compareTypes(rival.change.type, own.change.type);
   if (moreUrgent !== 0) return moreUrgent > 0;
   const toleranceMs = 250 + (now - Math.min(rival.startedAt, own.startedAt)) / 100;
   const olderByMs = own.startedAt - rival.startedAt;

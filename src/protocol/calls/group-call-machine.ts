@@ -4,9 +4,15 @@ const join = { target: '#inCall', actions: ['store', 'tellJoined'] } as const;
 const joinStored = { target: '#inCall', actions: 'tellJoined' } as const;
 const probe = { target: '#probing', actions: 'storeWish' } as const;
 
+const broadcastEnded = {
+  target: '#ignoring',
+  actions: ['markOver', { type: 'tellLeft', params: 'broadcast-ended' }],
+} as const;
+
 /** What a peer outside any call does with an announcement. */
 const offered = [
   { guard: 'expired' },
+  { guard: 'noRoom' },
   { guard: 'needsNoConsent', ...join },
   { guard: 'asksToConfirm', target: '#askingToConfirm', actions: 'store' },
   { target: '#asking', actions: 'store' },
@@ -23,8 +29,10 @@ const askingUser = groupCallSetup.createStateConfig({
     'user.leave': { target: '#ignoring', actions: { type: 'tellLeft', params: 'rejected' } },
     announcement: [
       { guard: 'sameCall', actions: 'noteActivity' },
+      { guard: 'retyped', actions: 'store' },
       { guard: 'rivalWins', actions: 'store' },
     ],
+    broadcastEnded,
   },
 });
 
@@ -33,7 +41,7 @@ export const groupCallMachine = groupCallSetup.createMachine({
   id: 'groupCall',
   context: ({ input }) => ({
     port: input,
-    wish: { callType: 'normal', confirm: false },
+    wish: { callType: 'normal', confirm: false, push: false },
     consented: false,
     call: undefined,
     leftAt: -Infinity,
@@ -96,7 +104,11 @@ export const groupCallMachine = groupCallSetup.createMachine({
       after: {
         TFG6: { target: 'ignoring', actions: { type: 'tellLeft', params: 'max-duration' } },
       },
-      on: { 'user.leave': { target: 'ignoring', actions: { type: 'tellLeft', params: 'left' } } },
+      on: {
+        'user.leave': { target: 'ignoring', actions: { type: 'tellLeft', params: 'left' } },
+        broadcastEnded,
+        announceNow: { actions: { type: 'sendAnnouncement', params: { answer: false } } },
+      },
       states: {
         announcing: {
           initial: 'periodic',
@@ -108,7 +120,7 @@ export const groupCallMachine = groupCallSetup.createMachine({
                 reenter: true,
                 actions: ['tellMerged', 'store'],
               },
-              // 7.1.3.5: tell the other call's members of ours.
+              // 7.1.3.5: tell the other call's members of ours, or one that missed a change of type.
               { guard: 'notYetAnswering', target: '.answering' },
             ],
           },
@@ -163,6 +175,7 @@ export const groupCallMachine = groupCallSetup.createMachine({
         },
         activity: {
           initial: 'watching',
+          on: { retyped: { target: '.watching', actions: 'retype' } },
           states: {
             watching: {
               after: {
@@ -195,10 +208,12 @@ export const groupCallMachine = groupCallSetup.createMachine({
           { target: 'idle.enquiring', actions: 'consent' },
         ],
         announcement: [
-          // Our addition: a call that began after we left is not the one that we declined.
+          // Our addition: a call that began or was raised after we left is not what we declined.
           { guard: 'newCall', target: 'idle', actions: 'offerAgain' },
+          { guard: 'outdated' },
           { target: '.remembering', actions: 'store' },
         ],
+        broadcastEnded: { actions: 'markOver' },
       },
       initial: 'remembering',
       states: { remembering: { after: { TFG5: '#idle' } } },

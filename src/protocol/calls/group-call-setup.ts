@@ -4,8 +4,10 @@ import { type Random, randomBits } from '../../runtime/random.js';
 import type { CallBody, CallType, MediaDescription, Party } from '../messages.js';
 import type { Timers } from '../timers.js';
 import { type Call, announcementOf, isSameCall, winsMerge } from './call.js';
+import { type TypeChange, compareChanges, compareTypes } from './type-change.js';
 
-export type LeaveReason = 'left' | 'rejected' | 'unanswered' | 'inactivity' | 'max-duration';
+export type LeaveReason =
+  'left' | 'rejected' | 'unanswered' | 'inactivity' | 'max-duration' | 'broadcast-ended';
 
 export type CallNotice =
   | { type: 'incoming' | 'joined'; call: Call }
@@ -21,6 +23,8 @@ export interface CallPort {
   self: Party;
   media: MediaDescription;
   askUser: boolean;
+  /** False while we are in as many calls as we may be. */
+  hasRoom(): boolean;
   inactivityMs: number;
   maxDurationMs: number;
   /** When we last knew anyone to transmit. */
@@ -32,12 +36,16 @@ export interface CallPort {
 export interface CallWish {
   callType: CallType;
   confirm: boolean;
+  push: boolean;
 }
 
 export type CallEvent =
   | { type: 'user.announce'; wish: CallWish }
   | { type: 'user.join' | 'user.accept' | 'user.reject' | 'user.leave' }
-  | { type: 'probe' | 'accept' }
+  | { type: 'probe' | 'accept' | 'broadcastEnded' }
+  | { type: 'retyped'; change: TypeChange }
+  /** We changed the call's type, and the group should hear of it now. */
+  | { type: 'announceNow' }
   | { type: 'announcement'; call: Call; probeResponse: boolean }
   /** We started, or heard traffic of a call that we do not know. */
   | { type: 'enquire' }
@@ -69,10 +77,16 @@ function current({ call, port }: Context): Call {
 }
 
 const untilMaxDurationMs = (call: Call, port: CallPort): number =>
-  call.startedAt + port.maxDurationMs - port.clock.now();
+  call.over ? 0 : call.startedAt + port.maxDurationMs - port.clock.now();
 
-const untilInactiveMs = (call: Call, port: CallPort): number =>
-  call.lastActiveAt + port.inactivityMs - port.clock.now();
+function untilInactiveMs({ change, lastActiveAt }: Call, port: CallPort): number {
+  const limitMs = change.type === 'broadcast' ? port.timers.broadcastIdleMs : Infinity;
+  const activeAt = change.type === 'normal' ? lastActiveAt : Math.max(lastActiveAt, change.at);
+  return activeAt + Math.min(limitMs, port.inactivityMs) - port.clock.now();
+}
+
+const isAsWeKnowIt = (other: Call, call: Call): boolean =>
+  isSameCall(other, call) && compareChanges(other.change, call.change) === 0;
 
 const isLive = (call: Call, port: CallPort): boolean =>
   Math.min(untilMaxDurationMs(call, port), untilInactiveMs(call, port)) > EXPIRY_MARGIN_MS;
@@ -94,18 +108,29 @@ export const groupCallSetup = setup({
   },
   guards: {
     expired: ({ context, event }) => !isLive(heard(event), context.port),
+    noRoom: ({ context, event }) =>
+      !context.port.hasRoom() && heard(event).change.type !== 'emergency',
     needsNoConsent: ({ context }) => context.consented || !context.port.askUser,
     asksToConfirm: ({ event }) => heard(event).confirm,
-    sameCall: ({ context, event }) => isSameCall(heard(event), context.call!),
+    sameCall: ({ context, event }) => isAsWeKnowIt(heard(event), context.call!),
+    retyped: ({ context: { call }, event }) =>
+      isSameCall(heard(event), call!) && compareChanges(heard(event).change, call!.change) > 0,
+    outdated: ({ context: { call }, event }) =>
+      isSameCall(heard(event), call!) && compareChanges(heard(event).change, call!.change) < 0,
     answeredByAnother: ({ context, event }) =>
-      event.type === 'announcement' && event.probeResponse && isSameCall(event.call, context.call!),
+      event.type === 'announcement' &&
+      event.probeResponse &&
+      isAsWeKnowIt(event.call, context.call!),
     rivalWins: ({ context: { call, port }, event }) =>
       !isSameCall(heard(event), call!) &&
       isLive(heard(event), port) &&
       winsMerge(heard(event), call!, port.clock.now()),
     notYetAnswering: not(stateIn('#answering')),
-    newCall: ({ context, event }) =>
-      !isSameCall(heard(event), context.call!) && heard(event).startedAt > context.leftAt,
+    newCall: ({ context: { call, leftAt }, event }) => {
+      const { startedAt, change } = heard(event);
+      const raised = compareTypes(change.type, call!.change.type) > 0 && change.at > leftAt;
+      return raised || (!isSameCall(heard(event), call!) && startedAt > leftAt);
+    },
     storedCallLive: ({ context }) => isLive(current(context), context.port),
     inactive: ({ context }) => untilInactiveMs(current(context), context.port) < 1,
     acceptWanted: ({ context: { call, port } }) =>
@@ -122,12 +147,25 @@ export const groupCallSetup = setup({
     noteActivity: assign(({ context: { call }, event }) => ({
       call: { ...call!, lastActiveAt: Math.max(call!.lastActiveAt, heard(event).lastActiveAt) },
     })),
+    retype: assign(({ context, event }) => {
+      assertEvent(event, 'retyped');
+      return { call: { ...context.call!, change: event.change } };
+    }),
+    markOver: assign(({ context }) => ({ call: { ...context.call!, over: true } })),
     noteLeaving: assign({ leftAt: ({ context }) => context.port.clock.now() }),
     offerAgain: raise(({ event }) => event),
     originate: assign(({ context: { port, wish } }) => ({
       call: {
         id: randomBits(port.random, 16),
-        type: wish.callType,
+        change: {
+          type: wish.callType,
+          version: wish.callType === 'normal' ? 0 : 1,
+          id: wish.callType === 'normal' ? 0 : randomBits(port.random, 32),
+          by: port.self.user,
+          ends: 0,
+          at: port.clock.now(),
+        },
+        push: wish.push,
         confirm: wish.confirm,
         originator: port.self,
         media: port.media,
@@ -142,7 +180,7 @@ export const groupCallSetup = setup({
       context.port.send(announcementOf(call, context.port.clock.now(), answer), call.id);
     },
     sendAccept: ({ context: { port, call } }) =>
-      port.send({ type: 'accept', callType: call!.type }, call!.id),
+      port.send({ type: 'accept', callType: call!.change.type }, call!.id),
     tellIncoming: ({ context: { port, call } }) => port.notify({ type: 'incoming', call: call! }),
     tellJoined: ({ context: { port, call } }) => port.notify({ type: 'joined', call: call! }),
     tellMerged: ({ context: { port, call }, event }) =>

@@ -1,9 +1,11 @@
 import type { Actor } from 'xstate';
 import { startActor } from '../actor.js';
-import type { CallBody, Message } from '../messages.js';
-import { type Call, callFromAnnouncement } from './call.js';
+import type { CallBody, CallType, Message } from '../messages.js';
+import { type CallTypePort, callTypeMachine } from './call-type-machine.js';
+import { type Call, callFromAnnouncement, isSameCall } from './call.js';
 import { groupCallMachine } from './group-call-machine.js';
-import type { CallEvent, CallPort } from './group-call-setup.js';
+import type { CallEvent, CallNotice, CallPort } from './group-call-setup.js';
+import { type TypeChange, changeOf, compareChanges, stampOf } from './type-change.js';
 
 const STATES = {
   idle: 'idle',
@@ -22,17 +24,43 @@ const FIRST_ENQUIRY_PAUSE_MS = 250;
 const LONGEST_ENQUIRY_PAUSE_MS = 8000;
 const STRANGER_FORGOTTEN_MS = 2000;
 
-/** Call control for one group: turns messages into events for the group call machine. */
+export type GroupCallPort = CallPort &
+  Pick<CallTypePort, 'emergencyMs' | 'imminentPerilMs'> & {
+    retyped(change: TypeChange, previous: TypeChange): void;
+  };
+
+/** Call control for one group: turns messages into events for its call and call type machines. */
 export class GroupCall {
-  readonly #port: CallPort;
+  readonly #port: GroupCallPort;
+  readonly #typeActor: Actor<typeof callTypeMachine>;
+  #lastCallId = 0;
   readonly #actor: Actor<typeof groupCallMachine>;
   #strangerHeardAt = -Infinity;
   #nextEnquiryAt = 0;
   #enquiryPauseMs = 0;
 
-  constructor(port: CallPort) {
+  constructor(port: GroupCallPort) {
     this.#port = port;
-    this.#actor = startActor(groupCallMachine, port, port.clock);
+    const notify = (notice: CallNotice): void => {
+      this.#followCall(notice);
+      port.notify(notice);
+    };
+    this.#actor = startActor(groupCallMachine, { ...port, notify }, port.clock);
+    this.#typeActor = startActor(
+      callTypeMachine,
+      {
+        ...port,
+        user: port.self.user,
+        changed: (change, previous) => {
+          this.send({ type: 'retyped', change });
+          if (previous.type === 'broadcast' && change.type === 'normal')
+            this.send({ type: 'broadcastEnded' });
+          else port.retyped(change, previous);
+        },
+        tell: (change, ended) => this.#tell(change, ended),
+      },
+      port.clock,
+    );
   }
 
   get state(): CallState {
@@ -51,15 +79,26 @@ export class GroupCall {
     this.#actor.send(event);
   }
 
+  setType(callType: CallType): void {
+    this.#typeActor.send({ type: 'user.set', callType });
+  }
+
   receive({ body, callId }: Message<CallBody>): void {
+    const now = this.#port.clock.now();
+    const known = this.call;
     if (body.type === 'probe') {
       if (this.state === 'in-call') this.send(body);
-    } else if (body.type === 'accept') {
-      if (callId === this.call?.id) this.send(body);
-      else this.noteTraffic(callId);
-    } else if (callId !== undefined) {
-      const call = callFromAnnouncement(callId, body, this.#port.clock.now());
+    } else if (body.type === 'announcement') {
+      if (callId === undefined) return;
+      const call = callFromAnnouncement(callId, body, now);
+      if (known && isSameCall(call, known)) this.#hearChange(call.change, known);
       this.send({ type: 'announcement', call, probeResponse: body.probeResponse });
+    } else if (!known || callId !== known.id) {
+      if (body.type === 'accept') this.noteTraffic(callId);
+    } else if (body.type === 'accept') {
+      this.send(body);
+    } else {
+      this.#hearChange(changeOf('normal', body.stamp, now), known);
     }
   }
 
@@ -80,5 +119,29 @@ export class GroupCall {
 
   close(): void {
     this.#actor.stop();
+    this.#typeActor.stop();
+  }
+
+  #hearChange(change: TypeChange, known: Call): void {
+    if (compareChanges(change, known.change) <= 0) return;
+    if (this.state === 'in-call') this.#typeActor.send({ type: 'heard', change });
+    else if (known.change.type === 'broadcast' && change.type === 'normal')
+      this.send({ type: 'broadcastEnded' });
+  }
+
+  #followCall(notice: CallNotice): void {
+    if (notice.type === 'left') this.#typeActor.send({ type: 'call.left' });
+    if (notice.type !== 'joined' && notice.type !== 'merged') return;
+    const { id, change } = notice.call;
+    this.#lastCallId = id;
+    this.#typeActor.send({ type: 'call.joined', change });
+    const isOurNews = change.type !== 'normal' && change.by === this.#port.self.user;
+    if (isOurNews) this.#typeActor.send({ type: 'tell' });
+  }
+
+  #tell(change: TypeChange, ended: CallType): void {
+    if (change.type !== 'normal') return this.send({ type: 'announceNow' });
+    const stamp = stampOf(change, this.#port.clock.now());
+    this.#port.send({ type: 'type-end', ended, stamp }, this.#lastCallId);
   }
 }

@@ -8,7 +8,7 @@ import {
 import { admit, excess } from './admission.js';
 import { type Contender, claimOf, contenderOf } from './order.js';
 import type { ControlPort } from './port.js';
-import { Repeater } from './repeater.js';
+import { Repeater } from '../repeater.js';
 import type { Entry, Roster } from './roster.js';
 
 export interface SelfRevoke {

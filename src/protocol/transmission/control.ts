@@ -4,7 +4,7 @@ import { type Message, type TransmissionAck, type TransmissionBody, partyOf } fr
 import { Arbiter } from './arbiter.js';
 import type { ParticipantEvent } from './participant-setup.js';
 import type { ControlPort, Outcome, Wish } from './port.js';
-import { Repeater } from './repeater.js';
+import { Repeater } from '../repeater.js';
 import { type Entry, Roster, type RosterListener } from './roster.js';
 import { selfArbitrationMachine } from './self-arbitration-machine.js';
 import { singleArbitratorMachine } from './single-arbitrator-machine.js';

@@ -11,14 +11,26 @@ const CLEARLY_OLDER_MS = 1000;
 const SURELY_OLDER_MS = 20;
 const MAX_TURN = 2 ** 32 - 1;
 
-export function contenderOf({ user, name }: Party, claim: Claim, now: number): Contender {
-  const { ssrc, priority, urgency, turn, anyway, firstSequence, ageMs } = claim;
-  return { user, name, ssrc, priority, urgency, turn, anyway, firstSequence, since: now - ageMs };
+export function contenderOf(
+  { user, name }: Party,
+  { ageMs, ...claim }: Claim,
+  now: number,
+): Contender {
+  return { ...claim, user, name, since: now - ageMs };
 }
 
 export function claimOf(contender: Contender, now: number): Claim {
-  const { ssrc, priority, urgency, turn, anyway, firstSequence, since } = contender;
-  return { ssrc, priority, urgency, turn, anyway, firstSequence, ageMs: Math.round(now - since) };
+  const { ssrc, priority, urgency, turn, anyway, firstSequence, tags, since } = contender;
+  return {
+    ssrc,
+    priority,
+    urgency,
+    turn,
+    anyway,
+    firstSequence,
+    tags,
+    ageMs: Math.round(now - since),
+  };
 }
 
 function byRank(a: Contender, b: Contender): number {

@@ -26,6 +26,7 @@ export class OwnClaim {
       urgency,
       anyway,
       priority: port.priority,
+      tags: port.tags,
       since: port.clock.now(),
       turn: turnAfter(roster.waiters()),
     };

@@ -10,6 +10,7 @@ export interface ControlPort {
   timers: Timers;
   self: Sender;
   priority: number;
+  tags: string[];
   approach: Approach;
   limit: number;
   /** Infinity while a grant renews itself. */
@@ -19,15 +20,19 @@ export interface ControlPort {
   send(body: TransmissionBody): void;
 }
 
+/** Why this peer itself ends a transmission. `detail` then says more, in words. */
+type LocalCause = 'call-ended' | 'receive-only' | 'not-allowed' | 'source-failed';
+
 /** How a transmission, or the request for one, ended. `by` decided it. */
 export type Outcome =
   | { result: 'finished' | 'stopped' }
   | {
-      result: 'refused';
-      cause: 'limit-reached' | 'unanswered' | 'call-ended' | RevokeCause;
+      result: 'refused' | 'revoked';
+      cause: 'limit-reached' | 'unanswered' | RevokeCause | LocalCause;
       by?: Party;
-    }
-  | { result: 'revoked'; cause: 'call-ended' | RevokeCause; by?: Party; inFavourOf?: Party };
+      inFavourOf?: Party;
+      detail?: string;
+    };
 
 /** A user's wish to transmit, and where its progress is reported. */
 export interface Wish {

@@ -1,4 +1,5 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
+import { Recent } from '../../runtime/recent.js';
 import type { Claim, Message, Party, Sender, TransmissionBody } from '../messages.js';
 import type { Timers } from '../timers.js';
 import { type Contender, bestFirst, contenderOf } from './order.js';
@@ -38,7 +39,7 @@ const holds = ({ standing }: Pick<Entry, 'standing'>): boolean =>
 export class Roster {
   readonly #entries = new Map<number, Entry>();
   /** Released claims, so that a late or doubled message cannot bring one back. */
-  readonly #ended = new Set<number>();
+  readonly #ended = new Recent<number>(MAX_ENDED);
   readonly #clock: Clock;
   readonly #timers: Timers;
   readonly #listener: RosterListener;
@@ -174,9 +175,7 @@ export class Roster {
   }
 
   #release(ssrc: number, lastSequence: number | undefined): void {
-    if (this.hasEnded(ssrc)) return;
-    this.#ended.add(ssrc);
-    if (this.#ended.size > MAX_ENDED) this.#ended.delete(this.#ended.values().next().value!);
+    if (!this.#ended.add(ssrc)) return;
     const entry = this.get(ssrc);
     if (entry) this.#remove(entry, { reason: 'released', lastSequence });
     else this.#listener.onLateRelease(ssrc, lastSequence);

@@ -359,7 +359,7 @@ describe('7.9 affiliation', () => {
     team.transmit('alice');
     team.run(20_000);
     expect(() => bob.transmit('ops')).toThrow('not affiliated to ops');
-    expect(team.events.bob).toEqual([]);
+    expect(team.events.bob.filter(({ group }) => group)).toEqual([]);
     expect(team.air.filter(({ from }) => from === 'bob')).toEqual([]);
 
     for (const round of [1, 2]) {

@@ -1,12 +1,15 @@
-import { FrameFeed } from '../media/frame-feed.js';
-import type { VideoFrame } from '../media/frame.js';
-import { RtpReceiver } from '../media/rtp/receiver.js';
-import { partyOf } from '../protocol/messages.js';
-import type { Entry } from '../protocol/transmission/roster.js';
-import { Timer } from '../runtime/clock.js';
+import { FrameFeed } from '../../media/frame-feed.js';
+import type { VideoFrame } from '../../media/frame.js';
+import { RtpReceiver } from '../../media/rtp/receiver.js';
+import { partyOf } from '../../protocol/messages.js';
+import type { Entry } from '../../protocol/transmission/roster.js';
+import { Timer } from '../../runtime/clock.js';
 import type { MediaChannel } from './media-channel.js';
-import type { Reception, ReceptionSummary } from './reception.js';
-import type { Surroundings } from './surroundings.js';
+import type { Reader, Reception, ReceptionSummary } from '../reception.js';
+import type { Surroundings } from '../surroundings.js';
+
+/** How long a missing packet holds up those behind it, by the group's video mode. */
+const WAIT_MS = { urgent: 100, 'non-urgent': 1000, 'non-real-time': 2500 };
 
 /** One transmitter's stream, from its RTP to its readers. It is offered at its first frame. */
 export class Incoming {
@@ -17,6 +20,7 @@ export class Incoming {
   readonly #onClosed: () => void;
   readonly #feed = new FrameFeed();
   readonly #silence: Timer;
+  readonly #recorders = new Set<Reader>();
   #offered = false;
   #reason: ReceptionSummary['reason'] | undefined;
 
@@ -29,18 +33,20 @@ export class Incoming {
     this.receiver = new RtpReceiver({
       clock,
       firstSequence: from.firstSequence,
+      waitMs: WAIT_MS[channel.settings.videoMode],
       onFrame: (frame) => this.#deliver(frame),
     });
     this.reception = {
       target: channel.target,
       from: partyOf(from),
       urgency: from.urgency,
-      read: (reader) =>
-        this.#feed.subscribe({
-          onFrame: (frame) => reader.onFrame(frame),
-          onEnd: () => reader.onEnd?.(this.#summary()),
-        }),
+      isPrivate: channel.isPrivate,
+      read: (reader) => this.#read(reader),
     };
+  }
+
+  get isRecorded(): boolean {
+    return this.#recorders.size > 0;
   }
 
   get hasPicture(): boolean {
@@ -70,6 +76,19 @@ export class Incoming {
       this.receiver.finish(lastSequence, () => this.#close());
       if (reason !== 'released') this.receiver.close();
     });
+  }
+
+  #read(reader: Reader): () => void {
+    if (reader.recording) this.#recorders.add(reader);
+    this.#around.noteActivity();
+    const unsubscribe = this.#feed.subscribe({
+      onFrame: (frame) => reader.onFrame(frame),
+      onEnd: () => reader.onEnd?.(this.#summary()),
+    });
+    return () => {
+      unsubscribe();
+      if (this.#recorders.delete(reader)) this.#around.noteActivity();
+    };
   }
 
   #deliver(frame: VideoFrame): void {

@@ -1,13 +1,12 @@
-import { type RtcpCompound, buildReceiverReport } from '../media/rtp/rtcp.js';
-import type { Entry } from '../protocol/transmission/roster.js';
-import { Timer } from '../runtime/clock.js';
+import { type RtcpCompound, buildReceiverReport } from '../../media/rtp/rtcp.js';
+import type { Entry } from '../../protocol/transmission/roster.js';
+import { Timer } from '../../runtime/clock.js';
+import { folded } from '../../runtime/text.js';
 import { EarlyPackets } from './early-packets.js';
 import { Incoming } from './incoming.js';
 import type { MediaChannel } from './media-channel.js';
-import type { Surroundings } from './surroundings.js';
+import type { Surroundings } from '../surroundings.js';
 
-/** Hidden nodes can bring more streams than the group's limit, so this is well above it. */
-const MAX_STREAMS = 64;
 const REPORT_INTERVAL_MS = 2000;
 
 /** The streams that we receive in one call, by SSRC, and our receiver reports on them. */
@@ -38,7 +37,7 @@ export class IncomingStreams {
   open(transmitter: Entry): void {
     const { ssrc } = transmitter;
     if (this.#streams.has(ssrc)) return this.get(ssrc)!.ownerIsBack();
-    if (this.#streams.size >= MAX_STREAMS) return;
+    if (!this.#wants(transmitter)) return;
     const forget = (): void => void this.#streams.delete(ssrc);
     this.#streams.set(ssrc, new Incoming(this.#around, this.#channel, transmitter, forget));
     for (const datagram of this.#early.take(ssrc)) this.receiveRtp(ssrc, datagram);
@@ -63,6 +62,17 @@ export class IncomingStreams {
   close(): void {
     this.endAll();
     this.#early.close();
+  }
+
+  /** An emergency passes the limit on streams and the user's choice of categories. */
+  #wants({ user, urgency, tags }: Entry): boolean {
+    if (urgency === 'emergency') return true;
+    const categories = this.#around.config.user.receive.map(folded);
+    return (
+      this.#channel.admits(user) &&
+      this.#streams.size < this.#channel.settings.maxReceivedStreams &&
+      (categories.length === 0 || tags.some((tag) => categories.includes(folded(tag))))
+    );
   }
 
   #scheduleReport(): void {

@@ -1,5 +1,5 @@
-import { type Clock, Timer } from '../../runtime/clock.js';
-import type { Timers } from '../timers.js';
+import { type Clock, Timer } from '../runtime/clock.js';
+import type { Timers } from './timers.js';
 
 const PERSISTENT_REPEAT_MS = 1000;
 
@@ -11,7 +11,7 @@ interface Repetition {
   onUnanswered?: () => void;
 }
 
-/** Sends a message now and again until told that it has had its effect. Keyed by SSRC. */
+/** Sends a message now and again until told that it has had its effect. Each has a key. */
 export class Repeater {
   readonly #running = new Map<number, Timer>();
   readonly #clock: Clock;
@@ -22,18 +22,18 @@ export class Repeater {
     this.#timers = timers;
   }
 
-  has(ssrc: number): boolean {
-    return this.#running.has(ssrc);
+  has(key: number): boolean {
+    return this.#running.has(key);
   }
 
-  start(ssrc: number, { send, persistent, onUnanswered }: Repetition): void {
+  start(key: number, { send, persistent, onUnanswered }: Repetition): void {
     const { controlRepeatMs, controlTries, heartbeatMs } = this.#timers;
     let sent = 0;
     const step = (): void => {
       if (sent === controlTries) {
-        if (!persistent) this.cancel(ssrc);
+        if (!persistent) this.cancel(key);
         onUnanswered?.();
-        if (!this.has(ssrc)) return;
+        if (!this.has(key)) return;
       }
       sent++;
       if (sent <= controlTries) timer.start(controlRepeatMs);
@@ -41,17 +41,17 @@ export class Repeater {
       send();
     };
     const timer = new Timer(this.#clock, step);
-    this.cancel(ssrc);
-    this.#running.set(ssrc, timer);
+    this.cancel(key);
+    this.#running.set(key, timer);
     step();
   }
 
-  cancel(ssrc: number): void {
-    this.#running.get(ssrc)?.stop();
-    this.#running.delete(ssrc);
+  cancel(key: number): void {
+    this.#running.get(key)?.stop();
+    this.#running.delete(key);
   }
 
   cancelAll(): void {
-    for (const ssrc of this.#running.keys()) this.cancel(ssrc);
+    for (const key of this.#running.keys()) this.cancel(key);
   }
 }

@@ -1,11 +1,12 @@
-import { RtpSender } from '../media/rtp/sender.js';
-import type { Party, Urgency } from '../protocol/messages.js';
-import type { TransmissionControl } from '../protocol/transmission/control.js';
-import type { Outcome, Wish } from '../protocol/transmission/port.js';
-import { randomBits } from '../runtime/random.js';
+import { RtpSender } from '../../media/rtp/sender.js';
+import type { Party, Urgency } from '../../protocol/messages.js';
+import type { TransmissionControl } from '../../protocol/transmission/control.js';
+import type { Outcome, Wish } from '../../protocol/transmission/port.js';
+import { randomBits } from '../../runtime/random.js';
+import { formatCheck } from './format-check.js';
 import type { MediaChannel } from './media-channel.js';
-import type { Surroundings } from './surroundings.js';
-import { Transmission, type TransmitOptions } from './transmission.js';
+import type { Surroundings } from '../surroundings.js';
+import { Transmission, type TransmitOptions } from '../transmission.js';
 
 /** A player reads RTCP before RTP, so BYE must not follow the last packet closely. */
 export const GOODBYE_DELAY_MS = 120;
@@ -25,13 +26,18 @@ export class Outgoing implements Wish {
   readonly #channel: MediaChannel;
   #control: TransmissionControl | undefined;
 
-  constructor(around: Surroundings, channel: MediaChannel, options: TransmitOptions) {
+  constructor(
+    around: Surroundings,
+    channel: MediaChannel,
+    options: TransmitOptions,
+    urgency: Urgency,
+  ) {
     const { clock, random, config, self } = around;
     this.#around = around;
     this.#channel = channel;
     this.ssrc = randomBits(random, 32);
     this.firstSequence = randomBits(random, 16);
-    this.urgency = options.emergency ? 'emergency' : 'normal';
+    this.urgency = urgency;
     this.override = options.override ?? false;
     this.anyway = options.anyway ?? false;
     this.queue = options.queue ?? false;
@@ -45,7 +51,9 @@ export class Outgoing implements Wish {
       sendRtp: (datagram) => channel.sendRtp(datagram),
       sendRtcp: (datagram) => channel.sendRtcp(datagram),
     });
-    this.transmission = new Transmission(this.sender, (outcome) => this.end(outcome));
+    this.transmission = new Transmission(this.sender, formatCheck(channel.settings), (outcome) =>
+      this.end(outcome),
+    );
     channel.emit({ type: 'transmit-requested' });
   }
 
@@ -62,9 +70,10 @@ export class Outgoing implements Wish {
     else this.onEnd(outcome);
   }
 
-  endWithCall(): void {
+  /** Ends it for a reason of this peer's own. */
+  cutOff(cause: 'call-ended' | 'receive-only', detail?: string): void {
     const result = this.transmission.state === 'transmitting' ? 'revoked' : 'refused';
-    this.end({ result, cause: 'call-ended' });
+    this.end({ result, cause, detail });
   }
 
   onQueued(position: number): void {

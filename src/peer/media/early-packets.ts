@@ -1,4 +1,4 @@
-import { type Clock, Timer } from '../runtime/clock.js';
+import { type Clock, Timer } from '../../runtime/clock.js';
 
 const MAX_PACKETS = 512;
 const MAX_BYTES = 1024 * 1024;

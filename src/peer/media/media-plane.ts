@@ -1,19 +1,23 @@
-import { rtpSsrc } from '../media/rtp/packet.js';
-import { parseRtcp } from '../media/rtp/rtcp.js';
-import { type Message, type TransmissionBody, partyOf } from '../protocol/messages.js';
-import { TransmissionControl } from '../protocol/transmission/control.js';
-import type { ControlPort } from '../protocol/transmission/port.js';
-import type { Departure, Entry } from '../protocol/transmission/roster.js';
-import { McvError } from '../runtime/errors.js';
+import { rtpSsrc } from '../../media/rtp/packet.js';
+import { parseRtcp } from '../../media/rtp/rtcp.js';
+import {
+  type Message,
+  type TransmissionBody,
+  type Urgency,
+  partyOf,
+} from '../../protocol/messages.js';
+import { TransmissionControl } from '../../protocol/transmission/control.js';
+import type { Departure, Entry } from '../../protocol/transmission/roster.js';
+import type { Activity } from '../../protocol/presence/messages.js';
+import { limitMs } from '../../runtime/clock.js';
+import { McvError } from '../../runtime/errors.js';
 import { IncomingStreams } from './incoming-streams.js';
 import type { MediaChannel } from './media-channel.js';
 import { Outgoing } from './outgoing.js';
-import type { Reception } from './reception.js';
-import type { ContenderStatus, MediaStatus } from './status.js';
-import type { Surroundings } from './surroundings.js';
-import type { Transmission, TransmitOptions } from './transmission.js';
-
-type Policy = Pick<ControlPort, 'approach' | 'limit' | 'maxTransmitMs' | 'acknowledge'>;
+import type { Reception } from '../reception.js';
+import type { ContenderStatus, MediaStatus } from '../status.js';
+import type { Surroundings } from '../surroundings.js';
+import type { Transmission, TransmitOptions } from '../transmission.js';
 
 function contenderStatus({ user, name, priority, urgency, anyway }: Entry): ContenderStatus {
   return { user, name, priority, urgency, anyway };
@@ -33,8 +37,9 @@ export class MediaPlane {
   #lastOutcome: MediaStatus['lastOutcome'] = null;
   #reportedArbitrator: string | undefined;
 
-  constructor(around: Surroundings, channel: MediaChannel, policy: Policy) {
+  constructor(around: Surroundings, channel: MediaChannel) {
     const { clock, config, self } = around;
+    const { settings } = channel;
     this.#around = around;
     this.#channel = channel;
     const send = (body: TransmissionBody): void => {
@@ -42,16 +47,48 @@ export class MediaPlane {
       this.#reportArbitrator();
     };
     this.#control = new TransmissionControl(
-      { ...policy, clock, self, send, timers: config.timers, priority: config.user.priority },
+      {
+        clock,
+        self,
+        send,
+        timers: config.timers,
+        priority: config.user.priority,
+        tags: config.tags,
+        approach: settings.arbitration,
+        limit: settings.maxTransmitters,
+        maxTransmitMs: limitMs(settings.maxTransmitSeconds),
+        acknowledge: settings.acknowledge,
+      },
       {
         onTransmitting: (entry) => this.#transmitterStarted(entry),
         onDeparture: (entry, departure) => this.#transmitterStopped(entry, departure),
         onLateRelease: (ssrc, last) => this.#streams.get(ssrc)?.end('released', last),
       },
     );
+    this.#streams = new IncomingStreams(around, channel, (ssrc) => this.knows(ssrc));
+  }
+
+  knows(ssrc: number): boolean {
     const { roster } = this.#control;
-    const isKnown = (ssrc: number): boolean => !!roster.get(ssrc) || roster.hasEnded(ssrc);
-    this.#streams = new IncomingStreams(around, channel, isKnown);
+    return (
+      roster.get(ssrc) !== undefined ||
+      roster.hasEnded(ssrc) ||
+      this.#streams.get(ssrc) !== undefined
+    );
+  }
+
+  activity(): Activity {
+    const streams = this.#streams.withPicture();
+    return {
+      transmitting: this.transmission?.state === 'transmitting',
+      receiving: streams.length > 0,
+      recording: streams.some(({ isRecorded }) => isRecorded),
+    };
+  }
+
+  /** Ends our transmission or request, because another user broadcasts. */
+  silence(): void {
+    this.#outgoing?.cutOff('receive-only');
   }
 
   get lastActiveAt(): number {
@@ -77,23 +114,26 @@ export class MediaPlane {
     });
   }
 
-  callLeft(): void {
-    this.#outgoing?.endWithCall();
+  callLeft(detail?: string): void {
+    this.#outgoing?.cutOff('call-ended', detail);
     this.#inCall = false;
     this.#reportedArbitrator = undefined;
     this.#streams.endAll();
   }
 
-  transmit(options: TransmitOptions): Transmission {
-    if (this.transmission) {
-      const { target } = this.#channel;
-      throw new McvError(
-        'refused',
-        `already transmitting to ${target}, or asking to; stop that first`,
-      );
-    }
+  requireIdle(): void {
+    if (!this.transmission) return;
+    const { target } = this.#channel;
+    throw new McvError(
+      'refused',
+      `already transmitting to ${target}, or asking to; stop that first`,
+    );
+  }
+
+  transmit(options: TransmitOptions, urgency: Urgency): Transmission {
+    this.requireIdle();
     this.#lastOutcome = this.#outgoing?.outcome ?? null;
-    this.#outgoing = new Outgoing(this.#around, this.#channel, options);
+    this.#outgoing = new Outgoing(this.#around, this.#channel, options, urgency);
     if (this.#inCall) this.#outgoing.submit(this.#control);
     return this.#outgoing.transmission;
   }
@@ -101,6 +141,11 @@ export class MediaPlane {
   receiveControl(message: Message<TransmissionBody>): void {
     this.#control.receive(message);
     this.#reportArbitrator();
+    // A stream that we passed over, as at our limit, may be wanted by now.
+    const entry =
+      'claim' in message.body ? this.#control.roster.get(message.body.claim.ssrc) : undefined;
+    if (this.#inCall && entry?.standing === 'transmitting' && entry.ssrc !== this.#outgoing?.ssrc)
+      this.#streams.open(entry);
   }
 
   /** Returns whether it was RTP. */

@@ -1,0 +1,86 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { describeLocation } from '../../peer/describe.js';
+import type { PeerInfo } from '../../peer/status.js';
+import { type Invocation, addCommand } from '../command.js';
+
+function numbers(...keys: string[]): (text: string) => Record<string, number> {
+  return (text) => {
+    const values = text.split(',').map((part) => (part.trim() === '' ? NaN : Number(part)));
+    if (values.length !== keys.length || !values.every(Number.isFinite)) {
+      throw new InvalidArgumentError(
+        `Give ${keys.join(',')} as numbers, with a point for decimals.`,
+      );
+    }
+    return Object.fromEntries(keys.map((key, index) => [key, values[index]!]));
+  };
+}
+
+async function printPeers(
+  invocation: Invocation,
+  peers: PeerInfo[],
+  whenNone: string,
+): Promise<void> {
+  const { peersText } = await import('../peers-text.js');
+  invocation.print(peers, peers.length > 0 ? peersText(peers) : whenNone);
+}
+
+export function addPresenceCommands(program: Command): void {
+  addCommand(program, {
+    usage: 'peers',
+    summary: 'show who is in range, what they are doing, and whether they hear us',
+    examples: ['mcv peers'],
+    run: async (invocation) =>
+      printPeers(invocation, await invocation.client.get('peers'), 'No one is in range'),
+  });
+
+  addCommand<{ tag?: string[]; codec?: string; near?: object }>(program, {
+    usage: 'query <target>',
+    summary: 'ask a group or a user for capabilities',
+    examples: ['mcv query ops --tag thermal --near 46.52,6.63,500'],
+    options: { '--codec <codec>': 'only those with this codec' },
+    async run(invocation, target) {
+      const { tag: tags, codec, near } = invocation.options;
+      await printPeers(
+        invocation,
+        await invocation.client.post('query', { target, tags, codec, near }),
+        'No one matches',
+      );
+    },
+  })
+    .option(
+      '--tag <tag>',
+      'only those with this tag; may be repeated',
+      (tag, tags: string[] = []) => [...tags, tag],
+    )
+    .option(
+      '--near <lat,lon,metres>',
+      'only those within this distance',
+      numbers('latitude', 'longitude', 'metres'),
+    );
+
+  addCommand(program, {
+    usage: 'activity <target>',
+    summary: 'ask a group or a user who is transmitting, receiving or recording',
+    examples: ['mcv activity ops'],
+    run: async (invocation, target) =>
+      printPeers(
+        invocation,
+        await invocation.client.post('activity', { target }),
+        'No one answered',
+      ),
+  });
+
+  addCommand<{ at?: { latitude: number; longitude: number } }>(program, {
+    usage: 'location',
+    summary: 'set the location that alerts and capabilities carry; without --at, make it unknown',
+    examples: ['mcv location --at -33.8568,151.2153'],
+    async run(invocation) {
+      const { at } = invocation.options;
+      const result = await invocation.client.post('location', { ...at });
+      invocation.print(
+        result,
+        at ? `We are at ${describeLocation(at)}` : 'Our location is unknown',
+      );
+    },
+  }).option('--at <lat,lon>', 'in degrees', numbers('latitude', 'longitude'));
+}

@@ -1,0 +1,47 @@
+import { type Party, partyOf } from '../../protocol/messages.js';
+import { type Camera, feed } from '../media/feed.js';
+import type { CameraUse } from '../status.js';
+import type { Surroundings } from '../surroundings.js';
+import type { Transmission } from '../transmission.js';
+
+const MAX_PAST_USES = 16;
+
+/** The one camera that other peers can ask for, and the record of who did. */
+export class CameraService {
+  readonly #around: Surroundings;
+  readonly #camera: Camera | undefined;
+  #uses: CameraUse[] = [];
+
+  constructor(around: Surroundings, camera: Camera | undefined) {
+    this.#around = around;
+    this.#camera = camera;
+  }
+
+  get exists(): boolean {
+    return this.#camera !== undefined;
+  }
+
+  /** Newest first. */
+  uses(): CameraUse[] {
+    return this.#uses.map((use) => ({ ...use }));
+  }
+
+  serve(
+    transmission: Transmission,
+    { purpose, by, to }: { purpose: CameraUse['purpose']; by: Party; to: string },
+    onFirstFrame?: () => void,
+  ): void {
+    const logged: Camera = (reader) => {
+      const time = new Date(this.#around.clock.wallTime()).toISOString();
+      const use = { purpose, by: partyOf(by), to, time, active: true };
+      this.#uses = [
+        use,
+        ...this.#uses.filter(({ active }, index) => active || index < MAX_PAST_USES),
+      ];
+      this.#around.emit({ type: 'camera-used', purpose, by: use.by, to });
+      transmission.once('end', () => (use.active = false));
+      return this.#camera!(reader);
+    };
+    feed(transmission, logged, onFirstFrame);
+  }
+}

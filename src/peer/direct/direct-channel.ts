@@ -1,0 +1,30 @@
+import { isRtpOrRtcp } from '../../media/rtp/packet.js';
+import type { Body, Endpoint, Message } from '../../protocol/messages.js';
+import type { Contact, Surroundings } from '../surroundings.js';
+
+/** One-to-one traffic. Control, RTP and RTCP share the link's own port (RFC 5761). */
+export class DirectChannel {
+  readonly close: () => void;
+  readonly #around: Surroundings;
+
+  constructor(around: Surroundings, onMedia: (datagram: Uint8Array, from: Endpoint) => void) {
+    const { link, postbox, config, self } = around;
+    this.#around = around;
+    this.close = link.listenDirect((datagram, endpoint) => {
+      if (isRtpOrRtcp(datagram)) return onMedia(datagram, endpoint);
+      const message = postbox.open(datagram, { group: config.discoveryGroup, to: self.user });
+      if (message) around.route(message, { ...message.sender, endpoint });
+    });
+  }
+
+  send<B extends Body>(contact: Contact, body: B, callId?: number): Message<B> {
+    const { postbox, config } = this.#around;
+    const address = { group: config.discoveryGroup, to: contact.user, callId };
+    return postbox.send(contact.endpoint, address, body, config.privateCalls.signallingPriority);
+  }
+
+  sendMedia(contact: Contact, datagram: Uint8Array): void {
+    const { link, config } = this.#around;
+    link.send(contact.endpoint, datagram, config.privateCalls.mediaPriority);
+  }
+}

@@ -1,0 +1,186 @@
+import { rtpSsrc } from '../../media/rtp/packet.js';
+import type { EndReason, PrivateSetup } from '../../protocol/calls/messages.js';
+import { type Endpoint, type Message, isParty } from '../../protocol/messages.js';
+import { McvError } from '../../runtime/errors.js';
+import { randomBits } from '../../runtime/random.js';
+import { folded } from '../../runtime/text.js';
+import type { Neighbours } from '../presence/neighbours.js';
+import type { Contact, Surroundings } from '../surroundings.js';
+import type { CameraService } from './camera-service.js';
+import type { DirectChannel } from './direct-channel.js';
+import { PrivateSession, type SessionPlan } from './private-session.js';
+
+/** Ended calls are kept a while to answer repeats, so this is well above any limit on calls. */
+const MAX_SESSIONS = 256;
+
+type Wish = Pick<SessionPlan, 'purpose' | 'requestedBy'> & { manual?: boolean };
+
+/** All private calls of one peer: starts them, admits them, and routes their traffic. */
+export class PrivateCalls {
+  readonly #sessions = new Set<PrivateSession>();
+  readonly #around: Surroundings;
+  readonly #channel: DirectChannel;
+  readonly #neighbours: Neighbours;
+  readonly #camera: CameraService;
+
+  constructor(
+    around: Surroundings,
+    channel: DirectChannel,
+    neighbours: Neighbours,
+    camera: CameraService,
+  ) {
+    this.#around = around;
+    this.#channel = channel;
+    this.#neighbours = neighbours;
+    this.#camera = camera;
+  }
+
+  /** The calls that are not over; with `user`, only those with that user. */
+  live(user?: string): PrivateSession[] {
+    const isWith = ({ remote, plan }: PrivateSession): boolean =>
+      user === undefined || (remote ? isParty(remote, user) : folded(plan.target) === folded(user));
+    return [...this.#sessions].filter((session) => !session.ending && isWith(session));
+  }
+
+  /** The two-way call with a user. There is at most one, beside any pulls and pushes. */
+  callWith(user: string): PrivateSession | undefined {
+    return this.live(user).find(({ plan }) => plan.purpose === 'call');
+  }
+
+  start(user: string, { manual = false, ...wish }: Wish): PrivateSession {
+    const { config, random, self } = this.#around;
+    const running = wish.purpose === 'call' ? this.callWith(user) : undefined;
+    if (running?.isAsking) running.answer(true);
+    if (running) return running;
+    if (this.#isFull())
+      throw new McvError(
+        'refused',
+        `already in ${config.privateCalls.max} private calls, the limit`,
+      );
+    if (isParty(self, user) && this.#neighbours.directory.named(user).length === 0) {
+      throw new McvError('invalid', `${self.name} is this peer; name another user`);
+    }
+    const session = this.#open({
+      ...wish,
+      manual,
+      callId: randomBits(random, 16),
+      outgoing: true,
+      target: user,
+    });
+    session.tell({ type: 'user.call' });
+    this.#neighbours.find(user, (found) => {
+      if (session.remote || session.ending) return;
+      if (found instanceof McvError) return session.failToStart(found, 'unreachable');
+      const { mayCall } = config.user;
+      if (mayCall && !mayCall.some((allowed) => isParty(found, allowed))) {
+        const refusal = new McvError(
+          'refused',
+          `not permitted: ${found.name} is not in user.mayCall`,
+        );
+        return session.failToStart(refusal, 'not-permitted');
+      }
+      session.remote = found;
+      session.tell({ type: 'found' });
+    });
+    return session;
+  }
+
+  receive(message: Message, from: Contact): void {
+    const { body, callId } = message;
+    const session = [...this.#sessions].find(
+      ({ remote, plan }) =>
+        plan.callId === callId && remote?.instance === from.instance && remote.user === from.user,
+    );
+    if (session) {
+      session.remote = from;
+      session.receive(message);
+    } else if (body.type === 'private-setup' && callId !== undefined) {
+      this.#admit(body, callId, message.sequence, from);
+    }
+  }
+
+  receiveMedia(datagram: Uint8Array, { address, port }: Endpoint): void {
+    const ssrc = rtpSsrc(datagram);
+    const planes = [...this.#sessions]
+      .filter(({ remote }) => remote?.endpoint.address === address && remote.endpoint.port === port)
+      .map(({ plane }) => plane);
+    if (planes.length === 0) return this.#around.drop('unclaimedMedia');
+    if (ssrc === undefined) {
+      if (!planes.every((plane) => plane.receiveRtcp(datagram))) this.#around.drop('foreign');
+      return;
+    }
+    // Video that overtook its claim could belong to any call with that peer.
+    const owner = planes.find((plane) => plane.knows(ssrc));
+    for (const plane of owner ? [owner] : planes) plane.receiveRtp(datagram);
+  }
+
+  close(): void {
+    for (const session of this.#sessions) session.close();
+  }
+
+  #isFull(): boolean {
+    return this.live().length >= this.#around.config.privateCalls.max;
+  }
+
+  #open(plan: Omit<SessionPlan, 'onForgotten'>): PrivateSession {
+    const onForgotten = (): void =>
+      this.#around.defer(() => {
+        this.#sessions.delete(session);
+        session.close();
+      });
+    const session = new PrivateSession(this.#around, this.#channel, { ...plan, onForgotten });
+    this.#sessions.add(session);
+    return session;
+  }
+
+  #admit(setup: PrivateSetup, callId: number, sequence: number, from: Contact): void {
+    const { config } = this.#around;
+    // 7.2.3.4: of a user's devices, only the designated one answers.
+    if (!config.privateCalls.designated || this.#sessions.size >= MAX_SESSIONS) return;
+    const { purpose, manual, requestedBy } = setup;
+    if (purpose === 'call' && !this.#makeWayFor(callId, sequence, from)) return;
+    const refusal = this.#refusalOf(setup);
+    const session = this.#open({
+      callId,
+      purpose,
+      manual,
+      requestedBy,
+      outgoing: false,
+      target: from.name,
+      onActive: () =>
+        purpose === 'pull' &&
+        this.#camera.serve(session.transmit({}), { purpose, by: from, to: from.name }),
+    });
+    session.remote = from;
+    session.lastSequence = sequence;
+    const ask = purpose === 'call' && (manual || config.privateCalls.answer === 'ask');
+    session.tell({ type: 'setup', ask, refusal });
+  }
+
+  /** Settles a new call against one that we have with that user. Returns whether to admit it. */
+  #makeWayFor(callId: number, sequence: number, from: Contact): boolean {
+    const ours = this.callWith(from.user) ?? this.callWith(from.name);
+    if (!ours) return true;
+    const isSameDevice = !ours.remote || ours.remote.instance === from.instance;
+    if (isSameDevice && sequence < ours.lastSequence) return false;
+    if (!isSameDevice || !ours.plan.outgoing || ours.state === 'active') {
+      // It restarted, or we missed its release.
+      ours.tell({ type: 'user.end', reason: 'lost' });
+      return true;
+    }
+    // Both called at once. Each side sees the same two numbers, so one call gives way.
+    if (from.instance > this.#around.self.instance) {
+      ours.remote = from;
+      ours.lastSequence = sequence;
+      ours.plan.callId = callId;
+      ours.tell({ type: 'crossedCall' });
+    }
+    return false;
+  }
+
+  #refusalOf({ purpose, media }: PrivateSetup): EndReason | undefined {
+    if (!media) return 'media-failure';
+    if (purpose === 'pull' && !this.#camera.exists) return 'no-camera';
+    return this.#isFull() ? 'busy' : undefined;
+  }
+}

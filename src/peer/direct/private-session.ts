@@ -1,0 +1,310 @@
+import type { Actor } from 'xstate';
+import { startActor } from '../../protocol/actor.js';
+import type { Direction, EndReason, PrivateBody, Purpose } from '../../protocol/calls/messages.js';
+import {
+  type Ending,
+  type PrivateCallEvent,
+  type PrivateCallPort,
+  privateCallMachine,
+} from '../../protocol/calls/private-call-machine.js';
+import { type MediaDescription, type Message, type Party, isOf } from '../../protocol/messages.js';
+import { Repeater } from '../../protocol/repeater.js';
+import { Timer } from '../../runtime/clock.js';
+import { McvError } from '../../runtime/errors.js';
+import { describeEnding } from '../describe.js';
+import type { MediaEvent, PrivateEvent } from '../events.js';
+import { MediaPlane } from '../media/media-plane.js';
+import type { PrivateCallStatus } from '../status.js';
+import type { Contact, Surroundings } from '../surroundings.js';
+import type { Transmission, TransmitOptions } from '../transmission.js';
+import type { DirectChannel } from './direct-channel.js';
+
+export interface SessionPlan {
+  callId: number;
+  purpose: Purpose;
+  outgoing: boolean;
+  manual: boolean;
+  /** The other user, as our user named it or as it names itself. */
+  target: string;
+  requestedBy?: Party;
+  onActive?(): void;
+  onForgotten(): void;
+}
+
+type OneWay = Exclude<Direction, 'both'>;
+const OPPOSITE = { sending: 'receiving', receiving: 'sending' } as const;
+
+/** One private call, pull or push: its machine, its two directions of video, and who waits on it. */
+export class PrivateSession {
+  readonly plan: SessionPlan;
+  readonly plane: MediaPlane;
+  remote: Contact | undefined;
+  state: PrivateCallStatus['state'] = 'calling';
+  ending: Ending | undefined;
+  /** Of the newest message from the other side. */
+  lastSequence = 0;
+  readonly #around: Surroundings;
+  readonly #channel: DirectChannel;
+  readonly #actor: Actor<typeof privateCallMachine>;
+  readonly #open: Record<OneWay, boolean>;
+  readonly #releases: Repeater;
+  readonly #windUp: Timer;
+  readonly #watchers = new Set<() => void>();
+  #heardAt: number;
+  #activeAt = 0;
+  #failure: McvError | undefined;
+
+  constructor(around: Surroundings, channel: DirectChannel, plan: SessionPlan) {
+    const { clock, config } = around;
+    this.plan = plan;
+    this.#around = around;
+    this.#channel = channel;
+    this.#heardAt = clock.now();
+    const weSend = (plan.purpose === 'push') === plan.outgoing;
+    this.#open = {
+      sending: plan.purpose === 'call' || weSend,
+      receiving: plan.purpose === 'call' || !weSend,
+    };
+    this.#releases = new Repeater(clock, config.timers);
+    this.#windUp = new Timer(clock, () => this.#endIfSpent());
+    const target = (): string => this.name;
+    this.plane = new MediaPlane(around, {
+      get target() {
+        return target();
+      },
+      isPrivate: true,
+      settings: {
+        arbitration: 'self',
+        maxTransmitters: 2,
+        maxTransmitSeconds: 0,
+        maxReceivedStreams: 2,
+        acknowledge: false,
+        resolutions: [],
+        maxFrameRate: 0,
+        videoMode: config.privateCalls.videoMode,
+      },
+      admits: () => this.#open.receiving,
+      sendControl: (body) => channel.send(this.remote!, body, plan.callId),
+      sendRtp: (datagram) => channel.sendMedia(this.remote!, datagram),
+      sendRtcp: (datagram) => channel.sendMedia(this.remote!, datagram),
+      emit: (event) => this.#emitMedia(event),
+    });
+    const port: PrivateCallPort = {
+      clock,
+      timers: config.timers,
+      heardAt: () => this.#heardAt,
+      send: (body) => this.#send(body),
+      sendAccept: () => this.#send({ type: 'private-accept', media: this.#media() }),
+      sendSetup: () => {
+        const { purpose, manual, requestedBy } = plan;
+        this.#send({ type: 'private-setup', purpose, manual, requestedBy, media: this.#media() });
+      },
+      notify: (notice) => this.#notice(notice),
+    };
+    this.#actor = startActor(privateCallMachine, port, clock);
+  }
+
+  get name(): string {
+    return this.remote?.name ?? this.plan.target;
+  }
+
+  get isAsking(): boolean {
+    return !this.plan.outgoing && this.state === 'ringing' && !this.ending;
+  }
+
+  /** Whether a release of this direction would end anything. */
+  carries(direction: Direction): boolean {
+    return direction === 'both' || this.#open[direction];
+  }
+
+  answer(accept: boolean): PrivateCallStatus {
+    const status = this.status();
+    this.tell(accept ? { type: 'user.accept' } : { type: 'user.end', reason: 'rejected' });
+    // The call is not ringing any more, though the caller has yet to confirm it.
+    if (accept) this.state = 'calling';
+    return status;
+  }
+
+  tell(event: PrivateCallEvent): void {
+    this.#actor.send(event);
+  }
+
+  /** Ends a call whose other side could not be looked up or may not be called. */
+  failToStart(failure: McvError, reason: EndReason): void {
+    this.#failure = failure;
+    this.tell({ type: 'notFound', reason });
+  }
+
+  transmit(options: TransmitOptions): Transmission {
+    if (!this.#open.sending)
+      throw new McvError(
+        'refused',
+        `our video to ${this.name} was released; hang up and call again`,
+      );
+    return this.plane.transmit(options, 'normal');
+  }
+
+  hangup(direction: Direction = 'both'): void {
+    if (direction === 'both' || this.state !== 'active' || !this.#open[OPPOSITE[direction]]) {
+      const unanswered = this.plan.outgoing ? 'cancelled' : 'rejected';
+      return this.tell({
+        type: 'user.end',
+        reason: this.state === 'active' ? 'hung-up' : unanswered,
+      });
+    }
+    this.#closeDirection(direction);
+    const body = { type: 'private-release', direction, reason: 'hung-up' } as const;
+    this.#releases.start(0, { persistent: true, send: () => this.#send(body) });
+  }
+
+  /** Resolves once the call is answered or over. Rejects if it ended unanswered. */
+  async answered(): Promise<PrivateCallStatus> {
+    await this.#until(() => this.state === 'active');
+    if (this.state === 'active') return this.status();
+    throw this.#failure ?? new McvError('refused', describeEnding(this.name, this.ending!));
+  }
+
+  async ended(): Promise<Ending> {
+    await this.#until(() => false);
+    return this.ending!;
+  }
+
+  receive(message: Message): void {
+    this.#heardAt = this.#around.clock.now();
+    this.lastSequence = Math.max(this.lastSequence, message.sequence);
+    if (isOf('transmission', message)) return this.plane.receiveControl(message);
+    if (!isOf('private', message)) return;
+    const { body } = message;
+    switch (body.type) {
+      case 'private-setup':
+        return this.tell({ type: 'setup', ask: false });
+      case 'private-ringing':
+        return this.tell({ type: 'ringing' });
+      case 'private-accept':
+        return this.tell(
+          body.media ? { type: 'accept' } : { type: 'user.end', reason: 'media-failure' },
+        );
+      case 'private-accept-ack':
+        return this.tell({ type: 'acceptAck' });
+      case 'private-reject':
+        return this.tell({ type: 'reject', reason: body.reason });
+      case 'private-release':
+        if (body.direction === 'both') return this.tell({ type: 'release', reason: body.reason });
+        this.#send({ type: 'private-release-ack', direction: body.direction });
+        return this.#closeDirection(OPPOSITE[body.direction]);
+      case 'private-release-ack':
+        return body.direction === 'both'
+          ? this.tell({ type: 'releaseAck' })
+          : this.#releases.cancelAll();
+    }
+  }
+
+  status(): PrivateCallStatus {
+    const { callId, purpose, outgoing, target } = this.plan;
+    const { sending, receiving, lastOutcome } = this.plane.status();
+    const directions = { maySend: this.#open.sending, mayReceive: this.#open.receiving };
+    const who = { with: this.remote?.user ?? target, name: this.name };
+    return {
+      ...who,
+      state: this.state,
+      id: callId,
+      purpose,
+      outgoing,
+      ...directions,
+      sending,
+      receiving,
+      lastOutcome,
+    };
+  }
+
+  close(): void {
+    this.#actor.stop();
+    this.plane.close();
+  }
+
+  #until(isMet: () => boolean): Promise<void> {
+    return new Promise((resolve) => {
+      const check = (): void => {
+        if (!this.ending && !isMet()) return void this.#watchers.add(check);
+        this.#watchers.delete(check);
+        resolve();
+      };
+      check();
+    });
+  }
+
+  #media(): MediaDescription {
+    const { address = '0.0.0.0', port = 0 } = this.#around.link.status();
+    const { sending, receiving } = this.#open;
+    const direction = sending && receiving ? 'sendrecv' : sending ? 'sendonly' : 'recvonly';
+    return { address, videoPort: port, controlPort: port, direction };
+  }
+
+  #send(body: PrivateBody): void {
+    if (this.remote) this.#channel.send(this.remote, body, this.plan.callId);
+  }
+
+  #closeDirection(direction: OneWay): void {
+    if (!this.#open[direction] || this.ending) return;
+    this.#open[direction] = false;
+    this.#emit({ type: 'private-direction-released', direction });
+    if (direction === 'sending') this.plane.transmission?.stop();
+    if (!this.#open[OPPOSITE[direction]]) this.tell({ type: 'user.end', reason: 'hung-up' });
+  }
+
+  /** A pull or push lasts as long as its video, and a call until it has been idle too long. */
+  #endIfSpent(): void {
+    const { clock, config } = this.#around;
+    const { lastOutcome } = this.plane.status();
+    if (this.plan.purpose !== 'call' && lastOutcome) {
+      return this.tell({
+        type: 'user.end',
+        reason: 'cause' in lastOutcome ? 'media-failure' : 'finished',
+      });
+    }
+    const idleMs = clock.now() - Math.max(this.#activeAt, this.plane.lastActiveAt);
+    const leftMs = 1000 * config.privateCalls.inactivitySeconds - idleMs;
+    if (leftMs >= 1) this.#windUp.start(leftMs);
+    else this.tell({ type: 'user.end', reason: 'finished' });
+  }
+
+  #notice(notice: Parameters<PrivateCallPort['notify']>[0]): void {
+    if (notice.type === 'forgotten') return this.plan.onForgotten();
+    const { purpose, requestedBy } = this.plan;
+    if (notice.type === 'ended') {
+      this.ending = { reason: notice.reason, by: notice.by };
+      this.#windUp.stop();
+      this.#releases.cancelAll();
+      this.plane.callLeft(this.#failure?.message ?? describeEnding(this.name, this.ending));
+      this.#emit({ type: 'private-call-ended', purpose, ...this.ending });
+    } else if (notice.type === 'active') {
+      this.state = 'active';
+      this.#activeAt = this.#around.clock.now();
+      this.#emit({ type: 'private-call-started', purpose, requestedBy });
+      this.plane.callJoined();
+      this.#windUp.start(0);
+      this.plan.onActive?.();
+    } else {
+      this.state = 'ringing';
+      this.#emit({ type: `private-call-${notice.type}`, purpose });
+    }
+    for (const check of this.#watchers) check();
+  }
+
+  #emitMedia(event: MediaEvent): void {
+    this.#emit(event);
+    if (event.type !== 'transmit-ended' || this.ending) return;
+    // The repeats of the stream's release go first, so that the other side gets the last frame.
+    const { controlRepeatMs, controlTries } = this.#around.config.timers;
+    if (this.state === 'active') this.#windUp.start(controlRepeatMs * controlTries);
+    else if (this.plan.purpose !== 'call') this.#around.defer(() => this.hangup());
+  }
+
+  #emit(event: PrivateEvent): void {
+    this.#around.emit({
+      ...event,
+      with: this.remote?.user ?? this.plan.target,
+      withName: this.name,
+    });
+  }
+}

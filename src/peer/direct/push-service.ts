@@ -1,0 +1,129 @@
+import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/messages.js';
+import { type Message, partyOf } from '../../protocol/messages.js';
+import { Repeater } from '../../protocol/repeater.js';
+import { McvError } from '../../runtime/errors.js';
+import { randomBytes } from '../../runtime/random.js';
+import type { GroupSession } from '../group/group-session.js';
+import type { Contact, Surroundings } from '../surroundings.js';
+import type { Transmission } from '../transmission.js';
+import type { CameraService } from './camera-service.js';
+import type { DirectChannel } from './direct-channel.js';
+import type { PrivateCalls } from './private-calls.js';
+
+const MAX_REQUESTS = 128;
+const CHALLENGE_BYTES = 16;
+
+interface Served {
+  challenge: Uint8Array;
+  challengedAt: number;
+  started: boolean;
+  /** What a repeat of the request gets. */
+  answer: PushBody;
+}
+
+/** Pushes our camera where another peer asks us to: TS 23.281 7.4.3.4 and 7.4.3.5. */
+export class PushService {
+  readonly #around: Surroundings;
+  readonly #channel: DirectChannel;
+  readonly #calls: PrivateCalls;
+  readonly #camera: CameraService;
+  readonly #requests = new Map<string, Served>();
+  readonly #results: Repeater;
+
+  constructor(
+    around: Surroundings,
+    channel: DirectChannel,
+    calls: PrivateCalls,
+    camera: CameraService,
+  ) {
+    this.#around = around;
+    this.#channel = channel;
+    this.#calls = calls;
+    this.#camera = camera;
+    this.#results = new Repeater(around.clock, around.config.timers);
+  }
+
+  /** `group` is the one that the request was sent to, if any. */
+  receive(
+    { body, callId = 0 }: Message<PushRequest>,
+    from: Contact,
+    group: GroupSession | undefined,
+  ): void {
+    const { self, config, clock } = this.#around;
+    const recipient = group ?? body.recipient;
+    if (recipient === undefined) return;
+    const to = typeof recipient === 'string' ? recipient : recipient.config.name;
+    const served = this.#remembered(`${from.instance} ${callId}`, () =>
+      this.#around.emit({ type: 'push-requested', by: partyOf(from), source: body.source, to }),
+    );
+    if (body.source !== self.user || !config.privateCalls.designated) return;
+    // Only a live requester can echo the challenge, so a recorded request turns on no camera.
+    const isFresh =
+      body.challenge !== undefined &&
+      Buffer.compare(body.challenge, served.challenge) === 0 &&
+      clock.now() - served.challengedAt < 2 * config.timers.reachMs;
+    if (served.started || !isFresh) return void this.#channel.send(from, served.answer, callId);
+    served.started = true;
+    const report = (failure?: EndReason): void => {
+      served.answer = { type: 'push-result', failure };
+      this.#results.start(callId, { send: () => this.#channel.send(from, served.answer, callId) });
+    };
+    if (!this.#camera.exists) return report('no-camera');
+    if (!config.user.may.includes('push')) return report('not-permitted');
+    try {
+      const transmission = this.#transmit(recipient, from, report);
+      this.#camera.serve(transmission, { purpose: 'remote-push', by: from, to }, () => report());
+    } catch (error) {
+      if (!(error instanceof McvError)) throw error;
+      report('busy');
+    }
+  }
+
+  close(): void {
+    this.#results.cancelAll();
+  }
+
+  #remembered(key: string, onNew: () => void): Served {
+    let served = this.#requests.get(key);
+    if (!served) {
+      const { random, clock } = this.#around;
+      const challenge = randomBytes(random, CHALLENGE_BYTES);
+      served = {
+        challenge,
+        challengedAt: clock.now(),
+        started: false,
+        answer: { type: 'push-trying', challenge },
+      };
+      this.#requests.set(key, served);
+      if (this.#requests.size > MAX_REQUESTS)
+        this.#requests.delete(this.#requests.keys().next().value!);
+      onNew();
+    }
+    return served;
+  }
+
+  #transmit(
+    recipient: GroupSession | string,
+    by: Contact,
+    fail: (reason: EndReason) => void,
+  ): Transmission {
+    const running = typeof recipient === 'string' ? this.#calls.callWith(recipient) : undefined;
+    // 7.4.3.4 step 2a: a call that is up with the recipient is used, if our side of it is free.
+    const isFree =
+      running?.state === 'active' && running.carries('sending') && !running.plane.transmission;
+    const session =
+      typeof recipient !== 'string'
+        ? recipient
+        : isFree
+          ? running
+          : this.#calls.start(recipient, { purpose: 'push', requestedBy: partyOf(by) });
+    const transmission = session.transmit({ push: true });
+    return transmission.once('end', (outcome) => {
+      const ending = 'ending' in session ? session.ending?.reason : undefined;
+      const cause = 'cause' in outcome ? outcome.cause : undefined;
+      if (cause === 'source-failed' || cause === 'not-allowed') fail('media-failure');
+      else if (transmission.stats.frames === 0 || (cause && ending !== 'hung-up'))
+        fail(ending ?? 'busy');
+    });
+  }
+}

@@ -1,0 +1,125 @@
+import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/messages.js';
+import { type Message, type Party, partyOf } from '../../protocol/messages.js';
+import { Repeater } from '../../protocol/repeater.js';
+import { Timer } from '../../runtime/clock.js';
+import { McvError } from '../../runtime/errors.js';
+import { randomBits } from '../../runtime/random.js';
+import { Recent } from '../../runtime/recent.js';
+import { describeEnding } from '../describe.js';
+import type { GroupSession } from '../group/group-session.js';
+import type { Contact, Surroundings } from '../surroundings.js';
+import type { DirectChannel } from './direct-channel.js';
+
+/** Time for the source to find the recipient, win a slot and open a slow camera. */
+const RESULT_WAIT_MS = 30_000;
+const MAX_REMEMBERED = 128;
+
+interface Asked {
+  source: Contact;
+  /** The recipient, for people. */
+  to: string;
+  request: PushRequest;
+  trying: boolean;
+  deadline: number;
+  timer: Timer;
+  /** Absent once the result is in. */
+  settle?: (failure: EndReason | undefined) => void;
+}
+
+/** Asks other peers to push their cameras (TS 23.281 7.4.3.4, 7.4.3.5), and carries relay notices. */
+export class RemotePush {
+  readonly #around: Surroundings;
+  readonly #channel: DirectChannel;
+  readonly #asked = new Map<number, Asked>();
+  readonly #notices: Repeater;
+  readonly #noticesHeard = new Recent<string>(MAX_REMEMBERED);
+
+  constructor(around: Surroundings, channel: DirectChannel) {
+    this.#around = around;
+    this.#channel = channel;
+    this.#notices = new Repeater(around.clock, around.config.timers);
+  }
+
+  /** Resolves once the source says that its video flows. */
+  ask(source: Contact, recipient: GroupSession | string): Promise<Party> {
+    const { clock, random, config } = this.#around;
+    const id = randomBits(random, 16);
+    const isUser = typeof recipient === 'string';
+    const to = isUser ? recipient : recipient.config.name;
+    const request: PushRequest = {
+      type: 'push-request',
+      source: source.user,
+      recipient: isUser ? recipient : undefined,
+    };
+    // Each repeat also fetches a result that was lost.
+    const repeat = (): void => {
+      if (clock.now() >= asked.deadline)
+        return asked.settle?.(asked.trying ? 'lost' : 'unreachable');
+      asked.timer.start(asked.trying ? config.timers.heartbeatMs : config.timers.privateRepeatMs);
+      if (isUser) this.#channel.send(source, request, id);
+      else recipient.send(request, id);
+    };
+    const deadline = clock.now() + config.timers.reachMs;
+    const asked: Asked = {
+      source,
+      to,
+      request,
+      trying: false,
+      deadline,
+      timer: new Timer(clock, repeat),
+    };
+    this.#asked.set(id, asked);
+    if (this.#asked.size > MAX_REMEMBERED) this.#asked.delete(this.#asked.keys().next().value!);
+    return new Promise((resolve, reject) => {
+      asked.settle = (failure) => {
+        asked.timer.stop();
+        asked.settle = undefined;
+        this.#around.emit({ type: 'push-result', source: partyOf(source), to, failure });
+        if (!failure) return resolve(partyOf(source));
+        const who =
+          asked.trying && !['no-camera', 'not-permitted', 'media-failure', 'lost'].includes(failure)
+            ? to
+            : source.name;
+        const cause = describeEnding(who, { reason: failure, by: 'them' });
+        reject(new McvError('refused', `${source.name} did not push to ${to}: ${cause}`));
+      };
+      repeat();
+    });
+  }
+
+  /** 7.4.3.3: tells a source that we pass its video on. */
+  tellRelayed(source: Contact, recipient: string): void {
+    const id = randomBits(this.#around.random, 16);
+    this.#notices.start(id, {
+      send: () => this.#channel.send(source, { type: 'relay-notice', recipient }, id),
+    });
+  }
+
+  receive({ body, callId }: Message<PushBody>, from: Contact): void {
+    if (body.type === 'relay-notice') {
+      if (!this.#noticesHeard.add(`${from.instance} ${callId}`)) return;
+      return this.#around.emit({ type: 'video-relayed', by: partyOf(from), to: body.recipient });
+    }
+    const asked = this.#asked.get(callId ?? -1);
+    if (asked?.source.user !== from.user) return;
+    const source = partyOf(from);
+    if (body.type === 'push-trying' && !asked.trying && asked.settle) {
+      asked.trying = true;
+      asked.deadline = this.#around.clock.now() + RESULT_WAIT_MS;
+      asked.request.challenge = body.challenge;
+      asked.timer.start(0);
+      this.#around.emit({ type: 'push-trying', source, to: asked.to });
+    } else if (body.type === 'push-result') {
+      if (asked.settle) asked.settle(body.failure);
+      // The video had begun, and has now failed.
+      else if (body.failure)
+        this.#around.emit({ type: 'push-result', source, to: asked.to, failure: body.failure });
+      if (body.failure) this.#asked.delete(callId!);
+    }
+  }
+
+  close(): void {
+    this.#notices.cancelAll();
+    for (const asked of this.#asked.values()) asked.settle?.('cancelled');
+  }
+}

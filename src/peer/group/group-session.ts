@@ -1,0 +1,378 @@
+import type { GroupConfig } from '../../config/schema.js';
+import type { Call } from '../../protocol/calls/call.js';
+import type { CallEvent, CallNotice, CallWish } from '../../protocol/calls/group-call-setup.js';
+import { GroupCall } from '../../protocol/calls/group-call.js';
+import { type TypeChange, compareTypes } from '../../protocol/calls/type-change.js';
+import {
+  type Body,
+  type CallType,
+  type Message,
+  type Party,
+  isOf,
+  partyOf,
+} from '../../protocol/messages.js';
+import { limitMs } from '../../runtime/clock.js';
+import { McvError } from '../../runtime/errors.js';
+import { writePlayerSdp } from '../../wire/sdp.js';
+import type { CallInfo, GroupEvent } from '../events.js';
+import { MediaPlane } from '../media/media-plane.js';
+import { requireRight } from '../rights.js';
+import type { CallStatus, GroupStatus } from '../status.js';
+import type { Surroundings } from '../surroundings.js';
+import type { Transmission, TransmitOptions } from '../transmission.js';
+import { GroupAlerts } from './group-alerts.js';
+import { GroupChannel } from './group-channel.js';
+
+const MAX_ACCEPTED = 256;
+
+const infoOf = ({ id, change, originator }: Call): CallInfo => ({
+  id,
+  type: change.type,
+  originator,
+});
+
+interface Waiter {
+  resolve(call: CallInfo): void;
+  reject(error: McvError): void;
+}
+
+/** One group at one peer: its affiliation, its call and that call's media. */
+export class GroupSession {
+  readonly config: GroupConfig;
+  readonly plane: MediaPlane;
+  readonly #around: Surroundings;
+  readonly #channel: GroupChannel;
+  readonly #call: GroupCall;
+  readonly #accepted = new Map<string, Party>();
+  #waiters: Waiter[] = [];
+  #affiliated = false;
+  /** The type that the user asked for, until we are in a call that can be given it. */
+  #wishedType: CallType = 'normal';
+  readonly alerts: GroupAlerts;
+  readonly #hasRoom: () => boolean;
+
+  constructor(around: Surroundings, group: GroupConfig, hasRoom: () => boolean) {
+    this.config = group;
+    this.#around = around;
+    this.#hasRoom = hasRoom;
+    const channel = new GroupChannel(around, group, {
+      callType: () => this.#change?.type ?? this.#wishedType,
+      onRtp: (datagram) => this.#receiveRtp(datagram),
+      onRtcp: (datagram) => this.plane.receiveRtcp(datagram),
+    });
+    this.#channel = channel;
+    this.alerts = new GroupAlerts(around, group, (body) => channel.sendMessage(body));
+    this.plane = new MediaPlane(around, {
+      target: group.name,
+      isPrivate: false,
+      settings: group,
+      admits: (user) => this.#mayTransmit(user),
+      sendControl: (body) => channel.sendMessage(body, this.#call.call?.id),
+      sendRtp: (datagram) => channel.sendRtp(datagram),
+      sendRtcp: (datagram) => channel.sendRtcp(datagram),
+      emit: (event) => this.#emit(event),
+    });
+    this.#call = new GroupCall({
+      clock: around.clock,
+      random: around.random,
+      timers: around.config.timers,
+      self: partyOf(around.self),
+      media: channel.ownMedia,
+      askUser: group.answer === 'ask',
+      inactivityMs: limitMs(group.inactivitySeconds),
+      maxDurationMs: limitMs(group.maxCallSeconds),
+      lastActiveAt: () => this.plane.lastActiveAt,
+      hasRoom,
+      emergencyMs: limitMs(group.emergencySeconds),
+      imminentPerilMs: limitMs(group.imminentPerilSeconds),
+      retyped: (change, previous) => this.#retyped(change, previous),
+      send: (body, callId) =>
+        body.type === 'type-end' ? channel.sendMessage(body, callId) : this.send(body, callId),
+      notify: (notice) => this.#notice(notice),
+    });
+  }
+
+  get isAsking(): boolean {
+    return this.#call.state === 'asking';
+  }
+
+  get name(): string {
+    return this.config.name;
+  }
+
+  get isInCall(): boolean {
+    return this.#call.state === 'in-call';
+  }
+
+  /** Sends to the group, while we are affiliated. */
+  send(body: Body, callId?: number): void {
+    if (this.#affiliated) this.#channel.sendMessage(body, callId);
+  }
+
+  affiliate(): void {
+    if (this.#affiliated) return;
+    this.#affiliated = true;
+    this.#channel.open();
+    this.#call.send({ type: 'reset' });
+    this.#emit({ type: 'affiliated' });
+    this.enquire();
+  }
+
+  /** TS 23.281 7.9: nothing of the group is sent or received any more. */
+  deaffiliate(): void {
+    if (!this.#affiliated) return;
+    this.leave();
+    this.#affiliated = false;
+    this.#channel.close();
+    this.alerts.forgetHeard();
+    this.#emit({ type: 'deaffiliated' });
+  }
+
+  requireAffiliation(): void {
+    if (this.#affiliated) return;
+    throw new McvError('refused', `not affiliated to ${this.config.name}; affiliate first`);
+  }
+
+  enquire(): void {
+    if (this.#affiliated) this.#call.send({ type: 'enquire' });
+  }
+
+  announce(wish: CallWish): Promise<CallInfo> {
+    this.#wish(wish);
+    return this.#onceInCall();
+  }
+
+  join(): Promise<CallInfo> {
+    this.#enter({ type: 'user.join' }, 'normal');
+    return this.#onceInCall();
+  }
+
+  /** Clears the user's emergency state, and returns the call to normal or ends our broadcast. */
+  downgrade(): void {
+    const { config, memory, self } = this.#around;
+    const change = this.#change;
+    const wasInEmergency = memory.inEmergency;
+    if (!memory.hasAlert) memory.setEmergency(false);
+    if (!change || change.type === 'normal') return;
+    if (change.by !== self.user) {
+      if (wasInEmergency && !config.user.may.includes('cancel-others')) return;
+      requireRight(config, 'cancel-others');
+    }
+    this.#call.setType('normal');
+  }
+
+  answer(accept: boolean): CallInfo {
+    if (!this.isAsking)
+      throw new McvError('refused', `no call of ${this.config.name} awaits an answer`);
+    const call = infoOf(this.#call.call!);
+    this.#call.send({ type: accept ? 'user.accept' : 'user.reject' });
+    return call;
+  }
+
+  leave(): void {
+    this.#wishedType = 'normal';
+    if (this.#change?.type === 'broadcast' && this.#mayTransmit(this.#around.self.user))
+      this.#call.setType('normal');
+    this.#call.send({ type: 'user.leave' });
+    // While probing there is no call to leave, but a request may be waiting for one.
+    this.plane.callLeft();
+    this.#refuseWaiters(`left ${this.config.name} before its call began`);
+  }
+
+  transmit(options: TransmitOptions): Transmission {
+    const { self } = this.#around;
+    this.plane.requireIdle();
+    const isEmergency = options.emergency === true || this.#mustBeEmergency();
+    if (!isEmergency && !this.#mayTransmit(self.user)) {
+      throw new McvError(
+        'refused',
+        `${this.config.name} is in a broadcast by ${this.#change!.by}; no one else may transmit`,
+      );
+    }
+    this.#wish({
+      callType: isEmergency ? 'emergency' : 'normal',
+      confirm: false,
+      push: options.push ?? false,
+    });
+    const ourPeril = this.#change?.type === 'imminent-peril' && this.#change.by === self.user;
+    return this.plane.transmit(
+      options,
+      isEmergency ? 'emergency' : ourPeril ? 'imminent-peril' : 'normal',
+    );
+  }
+
+  receive(message: Message): void {
+    const { sender, callId } = message;
+    if (isOf('alert', message)) return this.alerts.receive(message);
+    if (isOf('transmission', message)) {
+      this.plane.receiveControl(message);
+      if (callId !== undefined) this.#call.noteTraffic(callId);
+    }
+    if (!isOf('call', message)) return;
+    this.#call.receive(message);
+    const acceptsOurs =
+      message.body.type === 'accept' && this.isInCall && callId === this.#call.call?.id;
+    if (acceptsOurs && !this.#accepted.has(sender.user) && this.#accepted.size < MAX_ACCEPTED) {
+      this.#accepted.set(sender.user, partyOf(sender));
+      this.#emit({ type: 'call-accepted', ...partyOf(sender) });
+    }
+  }
+
+  sdp(): string {
+    if (this.#call.state !== 'in-call') {
+      throw new McvError('refused', `not in a call of ${this.config.name}; announce or join one`);
+    }
+    return writePlayerSdp(this.#channel.media, this.#call.call!.id);
+  }
+
+  status(): GroupStatus {
+    const { name, id, address, arbitration, maxTransmitters } = this.config;
+    const state = this.#affiliated ? this.#call.state : 'idle';
+    return {
+      name,
+      id,
+      address,
+      affiliated: this.#affiliated,
+      arbitration,
+      maxTransmitters,
+      state,
+      packetPriority: this.#channel.packetPriority(),
+      call: state === 'in-call' ? this.#callStatus() : null,
+      incomingCall: state === 'asking' ? this.#callStatus() : null,
+      ...this.plane.status(),
+    };
+  }
+
+  close(): void {
+    this.#call.close();
+    this.plane.close();
+    this.alerts.close();
+    this.#channel.close();
+  }
+
+  #callStatus(): CallStatus {
+    const call = this.#call.call!;
+    const ageMs = Math.round(this.#around.clock.now() - call.startedAt);
+    return {
+      ...infoOf(call),
+      ageMs,
+      confirm: call.confirm,
+      push: call.push,
+      typeSetBy: call.change.by,
+      accepted: [...this.#accepted.values()],
+    };
+  }
+
+  get #change(): TypeChange | undefined {
+    return this.isInCall ? this.#call.call!.change : undefined;
+  }
+
+  #mustBeEmergency(): boolean {
+    const { memory, config } = this.#around;
+    return memory.inEmergency && config.user.may.includes('emergency');
+  }
+
+  #mayTransmit(user: string): boolean {
+    return this.#change?.type !== 'broadcast' || this.#change.by === user;
+  }
+
+  #wish(wish: CallWish): void {
+    const callType = this.#mustBeEmergency() ? 'emergency' : wish.callType;
+    const running = this.#change;
+    if (
+      callType === 'broadcast' &&
+      running &&
+      running.type !== 'normal' &&
+      running.by !== this.#around.self.user
+    ) {
+      throw new McvError(
+        'refused',
+        `${this.config.name} is in a call of type ${running.type}, set by ${running.by}`,
+      );
+    }
+    this.#enter({ type: 'user.announce', wish: { ...wish, callType } }, callType);
+    if (callType === 'emergency') this.#around.memory.setEmergency(true);
+    if (this.isInCall) this.#raiseToWishedType();
+  }
+
+  #enter(event: CallEvent, type: CallType): void {
+    this.requireAffiliation();
+    if (!this.isInCall && type !== 'emergency' && !this.#hasRoom()) {
+      throw new McvError(
+        'refused',
+        `already in ${this.#around.config.maxGroupCalls} group calls, the limit; leave one`,
+      );
+    }
+    if (compareTypes(type, this.#wishedType) > 0) this.#wishedType = type;
+    this.#call.send(event);
+  }
+
+  #raiseToWishedType(): void {
+    const [wished, running] = [this.#wishedType, this.#change];
+    this.#wishedType = 'normal';
+    if (!running || wished === 'normal') return;
+    // A second user's emergency takes the call over, so that the first cannot cancel it.
+    const takesOver =
+      wished === running.type && wished !== 'broadcast' && running.by !== this.#around.self.user;
+    if (takesOver || compareTypes(wished, running.type) > 0) this.#call.setType(wished);
+  }
+
+  #onceInCall(): Promise<CallInfo> {
+    if (this.isInCall) return Promise.resolve(infoOf(this.#call.call!));
+    return new Promise((resolve, reject) => this.#waiters.push({ resolve, reject }));
+  }
+
+  #retyped(change: TypeChange, previous: TypeChange): void {
+    const call = { ...infoOf(this.#call.call!), type: change.type };
+    if (change.type !== previous.type)
+      this.#emit({ type: 'call-type-changed', call, previous: previous.type, by: change.by });
+    this.#around.defer(() => this.#applyType());
+  }
+
+  /** Runs after the machines have settled on joining, merging or a change of type. */
+  #applyType(): void {
+    if (!this.isInCall) return;
+    this.#raiseToWishedType();
+    if (!this.#mayTransmit(this.#around.self.user)) this.plane.silence();
+    for (const waiter of this.#waiters.splice(0)) waiter.resolve(infoOf(this.#call.call!));
+  }
+
+  #refuseWaiters(reason: string): void {
+    for (const waiter of this.#waiters.splice(0)) waiter.reject(new McvError('refused', reason));
+  }
+
+  #receiveRtp(datagram: Uint8Array): boolean {
+    const isRtp = this.plane.receiveRtp(datagram);
+    if (isRtp) this.#call.noteTraffic();
+    return isRtp;
+  }
+
+  #notice(notice: CallNotice): void {
+    if (notice.type === 'none-found') {
+      return this.#refuseWaiters(`no call of ${this.config.name} is in range; announce one`);
+    }
+    const call = infoOf(notice.call);
+    this.#accepted.clear();
+    switch (notice.type) {
+      case 'incoming':
+        return this.#emit({ type: 'call-incoming', call });
+      case 'joined':
+        this.#channel.open(notice.call.media);
+        this.#emit({ type: 'call-joined', call });
+        this.#around.defer(() => this.#applyType());
+        return this.plane.callJoined();
+      case 'merged':
+        // Unlike TS 24.281, transmissions carry on: only the call's identity changes.
+        this.#channel.open(notice.call.media);
+        this.#around.defer(() => this.#applyType());
+        return this.#emit({ type: 'call-merged', call, previous: infoOf(notice.previous) });
+      case 'left':
+        this.plane.callLeft();
+        return this.#emit({ type: 'call-left', call, reason: notice.reason });
+    }
+  }
+
+  #emit(event: GroupEvent): void {
+    this.#around.emit({ ...event, group: this.config.name });
+  }
+}

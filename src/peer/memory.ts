@@ -1,0 +1,52 @@
+import { z } from 'zod';
+import { checked } from '../config/document.js';
+
+/** Keeps what must outlast a restart. The state is plain JSON. */
+export interface Store {
+  /** What was last written, or undefined. */
+  read(): unknown;
+  write(state: object): void;
+}
+
+// Loose, so that what a later release wrote is kept when this one writes.
+const stateSchema = z.looseObject({
+  version: z.literal(1, 'this state is from a later release'),
+  emergency: z.boolean().default(false),
+  alerts: z.record(z.string(), z.uint32()).default({}),
+});
+
+/** The user's emergency: whether one was declared, and the alert that is on in each group. */
+export class Memory {
+  readonly #store: Store | undefined;
+  readonly #state: z.output<typeof stateSchema>;
+
+  constructor(store: Store | undefined) {
+    this.#store = store;
+    this.#state = checked(stateSchema, store?.read() ?? { version: 1 }, () => 'stored state');
+  }
+
+  /** TS 23.281 7.1.3.8.1: until its user clears it, whatever this peer starts is an emergency. */
+  get inEmergency(): boolean {
+    return this.#state.emergency;
+  }
+
+  get hasAlert(): boolean {
+    return Object.keys(this.#state.alerts).length > 0;
+  }
+
+  setEmergency(emergency: boolean): void {
+    if (emergency === this.#state.emergency) return;
+    this.#state.emergency = emergency;
+    this.#store?.write(this.#state);
+  }
+
+  alertIn(groupId: string): number | undefined {
+    return this.#state.alerts[groupId];
+  }
+
+  setAlert(groupId: string, alertId: number | undefined): void {
+    if (alertId === undefined) delete this.#state.alerts[groupId];
+    else this.#state.alerts[groupId] = alertId;
+    this.#store?.write(this.#state);
+  }
+}

@@ -1,0 +1,208 @@
+import type { PeerConfig } from '../config/schema.js';
+import type { Link } from '../link/link.js';
+import { type Message, isOf, isParty } from '../protocol/messages.js';
+import type { Activity } from '../protocol/presence/messages.js';
+import { type Clock, Timer } from '../runtime/clock.js';
+import { type Random, randomBits } from '../runtime/random.js';
+import { CameraService } from './direct/camera-service.js';
+import { DirectChannel } from './direct/direct-channel.js';
+import { PrivateCalls } from './direct/private-calls.js';
+import { PushService } from './direct/push-service.js';
+import { RemotePush } from './direct/remote-push.js';
+import type { PeerEvent, UntimedEvent } from './events.js';
+import { GroupSession } from './group/group-session.js';
+import type { Camera } from './media/feed.js';
+import type { MediaPlane } from './media/media-plane.js';
+import { GOODBYE_DELAY_MS } from './media/outgoing.js';
+import { Memory, type Store } from './memory.js';
+import { Postbox } from './postbox.js';
+import { Neighbours } from './presence/neighbours.js';
+import { Sharing } from './presence/sharing.js';
+import type { Reception } from './reception.js';
+import type { DropCause, PeerStatus } from './status.js';
+import type { Contact, Surroundings } from './surroundings.js';
+
+export interface PartsOptions {
+  config: PeerConfig;
+  link: Link;
+  clock: Clock;
+  random: Random;
+  camera: Camera | undefined;
+  store: Store | undefined;
+  onEvent(event: PeerEvent): void;
+  onReception(reception: Reception): void;
+}
+
+/** Builds the parts of a Peer, carries messages and events between them, and shuts them down. */
+export class Parts {
+  readonly around: Surroundings;
+  readonly groups: GroupSession[];
+  readonly calls: PrivateCalls;
+  readonly neighbours: Neighbours;
+  readonly sharing: Sharing;
+  readonly remotePush: RemotePush;
+  readonly #camera: CameraService;
+  readonly #pushService: PushService;
+  readonly #direct: DirectChannel;
+  readonly #dropped: Record<DropCause, number> = {
+    foreign: 0,
+    malformed: 0,
+    unsupported: 0,
+    otherGroup: 0,
+    unclaimedMedia: 0,
+  };
+  readonly #stopFollowingLink: () => void;
+  #closing = false;
+
+  constructor(options: PartsOptions) {
+    const { config, link, camera } = options;
+    const around = (this.around = this.#surroundings(options));
+    const hasRoom = (): boolean =>
+      this.groups.filter(({ isInCall }) => isInCall).length < config.maxGroupCalls;
+    this.groups = config.groups.map((group) => new GroupSession(around, group, hasRoom));
+    this.#direct = new DirectChannel(around, (datagram, from) =>
+      this.calls.receiveMedia(datagram, from),
+    );
+    this.neighbours = new Neighbours(around, () => this.sharing.announceSoon());
+    this.#camera = new CameraService(around, camera);
+    this.calls = new PrivateCalls(around, this.#direct, this.neighbours, this.#camera);
+    this.remotePush = new RemotePush(around, this.#direct);
+    this.#pushService = new PushService(around, this.#direct, this.calls, this.#camera);
+    this.sharing = new Sharing(around, {
+      directory: this.neighbours.directory,
+      hasCamera: camera !== undefined,
+      activity: () => this.#activity(),
+      sendToGroups: (body) => this.groups.forEach((group) => group.send(body)),
+      sendTo: (contact, body) => this.#direct.send(contact, body),
+    });
+    this.#stopFollowingLink = link.onChange(() => this.#linkChanged());
+    for (const group of this.groups) {
+      if (group.alerts.resume() || group.config.affiliate) group.affiliate();
+    }
+    this.#introduce();
+  }
+
+  group(nameOrId: string): GroupSession | undefined {
+    return this.groups.find(({ config: { id, name } }) => isParty({ user: id, name }, nameOrId));
+  }
+
+  planes(): MediaPlane[] {
+    return [...this.groups, ...this.calls.live()].map(({ plane }) => plane);
+  }
+
+  status(): PeerStatus {
+    const { self, link, memory, location } = this.around;
+    const deaf = this.neighbours.directory.all().filter(({ hearsUs }) => hearsUs === false);
+    return {
+      user: self.user,
+      name: self.name,
+      link: link.status(),
+      groups: this.groups.map((group) => group.status()),
+      privateCalls: this.calls.live().map((session) => session.status()),
+      alerts: this.groups.flatMap(({ alerts }) => alerts.status()),
+      emergency: memory.inEmergency,
+      location: location ?? null,
+      cameraUses: this.#camera.uses(),
+      unheardBy: deaf.map(({ user, name }) => ({ user, name })),
+      dropped: { ...this.#dropped },
+    };
+  }
+
+  close(): Promise<void> {
+    const { config, clock } = this.around;
+    this.#closing = true;
+    this.#stopFollowingLink();
+    for (const plane of this.planes()) plane.transmission?.stop();
+    for (const session of this.calls.live()) session.hangup();
+    for (const group of this.groups) group.deaffiliate();
+    this.neighbours.sayGoodbye();
+    // Time for one handover, and for the repeats of the release that follows it.
+    const farewellMs = Math.max(
+      GOODBYE_DELAY_MS,
+      2 * config.timers.controlRepeatMs * config.timers.controlTries,
+    );
+    // A second goodbye, in case the first is lost.
+    clock.setTimeout(() => this.neighbours.sayGoodbye(), farewellMs / 2);
+    return new Promise((resolve) => {
+      clock.setTimeout(() => {
+        const parts = [
+          ...this.groups,
+          this.calls,
+          this.remotePush,
+          this.#pushService,
+          this.sharing,
+        ];
+        for (const part of [...parts, this.neighbours, this.#direct]) part.close();
+        resolve();
+      }, farewellMs + 1);
+    });
+  }
+
+  #surroundings(options: PartsOptions): Surroundings {
+    const { config, link, clock, random, store } = options;
+    const self = { user: config.user.id, name: config.user.name, instance: randomBits(random, 32) };
+    const drop = (cause: DropCause): void => void this.#dropped[cause]++;
+    const deferred: (() => void)[] = [];
+    const drain = new Timer(clock, () => {
+      while (deferred.length > 0) deferred.shift()!();
+    });
+    const defer = (task: () => void): void => {
+      deferred.push(task);
+      if (!drain.running) drain.start(0);
+    };
+    const noteActivity = (): void => defer(() => this.#closing || this.sharing.noteActivity());
+    const emit = (event: UntimedEvent): void => {
+      const time = new Date(clock.wallTime()).toISOString();
+      defer(() => options.onEvent({ ...event, time }));
+      if (/^(reception|transmit)-/.test(event.type)) noteActivity();
+    };
+    return {
+      ...{ config, self, link, clock, random, defer, drop, emit, noteActivity },
+      postbox: new Postbox(link, self, drop),
+      memory: new Memory(store),
+      location: config.location,
+      route: (message, from) => this.#route(message, from),
+      offer: (reception) => options.onReception(reception),
+    };
+  }
+
+  #route(message: Message, from: Contact): void {
+    const group =
+      message.to === undefined
+        ? this.groups.find(({ config }) => config.id === message.group)
+        : undefined;
+    if (this.#closing) {
+      if (message.body.type !== 'private-setup') this.calls.receive(message, from);
+      return;
+    }
+    this.neighbours.noteHeard(from);
+    if (isOf('presence', message)) this.sharing.receive(message, from);
+    else if (!isOf('push', message)) (group ?? this.calls).receive(message, from);
+    else if (message.body.type !== 'push-request') this.remotePush.receive(message, from);
+    else this.#pushService.receive({ ...message, body: message.body }, from, group);
+  }
+
+  #activity(): Activity {
+    const all = this.planes().map((plane) => plane.activity());
+    return {
+      transmitting: all.some(({ transmitting }) => transmitting),
+      receiving: all.some(({ receiving }) => receiving),
+      recording: all.some(({ recording }) => recording),
+    };
+  }
+
+  #introduce(): void {
+    this.neighbours.introduce();
+    this.sharing.announceSoon();
+  }
+
+  #linkChanged(): void {
+    const { interface: name, up, reason } = this.around.link.status();
+    this.around.emit({ type: 'link-changed', interface: name, up, reason });
+    if (!up) return;
+    this.around.defer(() => {
+      for (const group of this.groups) group.enquire();
+      this.#introduce();
+    });
+  }
+}

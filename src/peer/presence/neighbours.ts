@@ -1,0 +1,123 @@
+import { type Mdns, openMdns } from '../../link/mdns.js';
+import { partyOf } from '../../protocol/messages.js';
+import { type Device, Directory } from '../../protocol/presence/directory.js';
+import { Discovery } from '../../protocol/presence/discovery.js';
+import type { Activity } from '../../protocol/presence/messages.js';
+import { McvError } from '../../runtime/errors.js';
+import { printable, suggest } from '../../runtime/text.js';
+import { DiscoveryRecords } from '../../wire/discovery-records.js';
+import type { PeerInfo } from '../status.js';
+import type { Contact, Surroundings } from '../surroundings.js';
+
+/** The peers in range, found by DNS-SD and by their own messages. */
+export class Neighbours {
+  readonly directory: Directory;
+  readonly #around: Surroundings;
+  readonly #discovery: Discovery;
+  readonly #mdns: Mdns;
+
+  constructor(around: Surroundings, onFound: () => void) {
+    const { config, link, clock, random, self } = around;
+    this.#around = around;
+    const records = new DiscoveryRecords(config.discoveryGroup);
+    this.directory = new Directory(clock, {
+      onFound: (device, rivals) => {
+        this.#discovery.found(rivals);
+        around.emit({
+          type: 'peer-found',
+          ...partyOf(device),
+          sameUser: device.user === self.user,
+        });
+        onFound();
+      },
+      onLost: (device, reason) => around.emit({ type: 'peer-lost', ...partyOf(device), reason }),
+    });
+    this.#discovery = new Discovery(
+      {
+        clock,
+        random,
+        self,
+        timers: config.timers,
+        designated: config.privateCalls.designated,
+        send: (advert, asking) => {
+          const { address, port } = link.status();
+          if (address && port) this.#mdns.send(records.write({ ...advert, port }, address, asking));
+        },
+      },
+      this.directory,
+    );
+    this.#mdns = openMdns(link, (packet, address) => {
+      const heard = records.read(packet);
+      if (heard) this.#discovery.receive(heard.advert, heard.asking, address);
+    });
+  }
+
+  introduce(): void {
+    this.#discovery.introduce();
+  }
+
+  noteHeard(from: Contact): void {
+    this.directory.noteHeard(from, from.endpoint, this.#discovery.validMs);
+  }
+
+  /** Calls back with the device that takes a user's calls, or with why there is none. */
+  find(nameOrId: string, done: (found: Device | McvError) => void): void {
+    this.#discovery.find(nameOrId, (devices) => {
+      const users = [...new Set(devices.map(({ user }) => user))];
+      if (users.length > 1) {
+        return done(
+          new McvError(
+            'invalid',
+            `several users are named "${nameOrId}"; use one of: ${users.join(', ')}`,
+          ),
+        );
+      }
+      done(devices[0] ?? this.notInRange(nameOrId));
+    });
+  }
+
+  notInRange(nameOrId: string): McvError {
+    const names = [...this.#around.config.groups, ...this.directory.all()].map(({ name }) => name);
+    const choices = suggest(nameOrId, [...new Set(names)]);
+    return new McvError(
+      'refused',
+      `"${printable(nameOrId)}" is no group, and no user in range; ${choices}`,
+    );
+  }
+
+  info({
+    user,
+    name,
+    endpoint,
+    designated,
+    heardAt,
+    hearsUs,
+    capabilities,
+    activity,
+  }: Device): PeerInfo {
+    const now = this.#around.clock.now();
+    const doing = activity && activity.expiresAt > now ? activity.value : undefined;
+    const words = ['transmitting', 'receiving', 'recording'] satisfies (keyof Activity)[];
+    return {
+      user,
+      name,
+      address: endpoint.address,
+      designated,
+      lastHeardMs: Math.round(now - heardAt),
+      hearsUs,
+      activity: doing ? words.filter((word) => doing[word]) : null,
+      capabilities: capabilities && capabilities.expiresAt > now ? capabilities.value : null,
+    };
+  }
+
+  sayGoodbye(): void {
+    this.#discovery.close();
+    this.#discovery.sayGoodbye();
+  }
+
+  close(): void {
+    this.#discovery.close();
+    this.#mdns.close();
+    this.directory.close();
+  }
+}

@@ -1,0 +1,139 @@
+import type { Message } from '../../protocol/messages.js';
+import { bloomHas } from '../../protocol/presence/bloom.js';
+import { meets } from '../../protocol/presence/criteria.js';
+import type { Device, Directory } from '../../protocol/presence/directory.js';
+import type {
+  Activity,
+  Capabilities,
+  Criteria,
+  PresenceBody,
+  PresenceRequest,
+} from '../../protocol/presence/messages.js';
+import { periodAmong, spreadAmong, validityOf } from '../../protocol/presence/pace.js';
+import { Query } from '../../protocol/presence/query.js';
+import { Timer } from '../../runtime/clock.js';
+import type { Contact, Surroundings } from '../surroundings.js';
+
+export interface SharingPort {
+  directory: Directory;
+  hasCamera: boolean;
+  activity(): Activity;
+  sendToGroups(body: PresenceBody): void;
+  sendTo(contact: Contact, body: PresenceBody): void;
+}
+
+/** A group, or one peer. */
+export type Audience = ((request: PresenceRequest) => void) | Contact;
+
+/** How long an answer is cached where there are no periodic announcements. */
+const ANSWER_VALID_MS = 60_000;
+const MIN_NEWS_GAP_MS = 1000;
+const MAX_PENDING_ANSWERS = 32;
+
+/** Capabilities and activity, announced and asked for: TS 23.281 7.5.3. */
+export class Sharing {
+  readonly #around: Surroundings;
+  readonly #port: SharingPort;
+  readonly #queries = new Map<number, Query>();
+  readonly #answers = new Map<number, Timer>();
+  readonly #periodic: Timer;
+  readonly #news: Timer;
+  #announcedAt = -Infinity;
+  #announcedActivity = '';
+
+  constructor(around: Surroundings, port: SharingPort) {
+    this.#around = around;
+    this.#port = port;
+    this.#periodic = new Timer(around.clock, () => this.#announce());
+    this.#news = new Timer(around.clock, () => this.#announce());
+  }
+
+  /** Announces ahead of the period: something has changed, or a newcomer knows nothing of us. */
+  announceSoon(): void {
+    const { config, clock, random } = this.#around;
+    if (config.capabilitySeconds === 0 || this.#news.running) return;
+    const restMs = Math.max(0, this.#announcedAt + MIN_NEWS_GAP_MS - clock.now());
+    this.#news.start(restMs + 2 * spreadAmong(this.#port.directory.size) * random());
+  }
+
+  noteActivity(): void {
+    if (JSON.stringify(this.#port.activity()) !== this.#announcedActivity) this.announceSoon();
+  }
+
+  query(type: PresenceRequest['type'], audience: Audience, criteria: Criteria): Promise<Device[]> {
+    const { clock, random, config } = this.#around;
+    const { directory } = this.#port;
+    const isGroup = typeof audience === 'function';
+    return new Promise((resolve) => {
+      const query = new Query(clock, random, {
+        type,
+        criteria,
+        audience: isGroup
+          ? { spreadMs: spreadAmong(directory.size) }
+          : { withinMs: config.timers.reachMs },
+        send: isGroup ? audience : (request) => this.#port.sendTo(audience, request),
+        done: (instances) => {
+          this.#queries.delete(query.id);
+          resolve(instances.flatMap((instance) => directory.get(instance) ?? []));
+        },
+      });
+      this.#queries.set(query.id, query);
+      query.ask();
+    });
+  }
+
+  receive({ body }: Message<PresenceBody>, from: Contact): void {
+    if ('criteria' in body) return this.#answer(body, from);
+    const device = this.#port.directory.get(from.instance);
+    if (!device) return;
+    const expiresAt = this.#around.clock.now() + body.validMs;
+    device.activity = { value: body.activity, expiresAt };
+    if ('capabilities' in body) device.capabilities = { value: body.capabilities, expiresAt };
+    if (body.queryId !== undefined) this.#queries.get(body.queryId)?.noteAnswer(from.instance);
+  }
+
+  close(): void {
+    for (const timer of [this.#periodic, this.#news, ...this.#answers.values()]) timer.stop();
+    for (const query of this.#queries.values()) query.finish();
+  }
+
+  get #periodMs(): number {
+    return periodAmong(this.#port.directory.size, 1000 * this.#around.config.capabilitySeconds);
+  }
+
+  #capabilities(): Capabilities {
+    const { config, location } = this.#around;
+    return { ...config.capabilities, tags: config.tags, camera: this.#port.hasCamera, location };
+  }
+
+  #announcement(type: PresenceRequest['type'], queryId?: number): PresenceBody {
+    const validMs =
+      this.#around.config.capabilitySeconds > 0 ? validityOf(this.#periodMs) : ANSWER_VALID_MS;
+    const common = { queryId, activity: this.#port.activity(), validMs };
+    return type === 'activity-request'
+      ? { type: 'activity-announcement', ...common }
+      : { type: 'capability-announcement', ...common, capabilities: this.#capabilities() };
+  }
+
+  #announce(): void {
+    const { clock, random } = this.#around;
+    this.#news.stop();
+    this.#periodic.start(this.#periodMs * (0.8 + 0.4 * random()));
+    this.#announcedAt = clock.now();
+    this.#announcedActivity = JSON.stringify(this.#port.activity());
+    this.#port.sendToGroups(this.#announcement('capability-request'));
+  }
+
+  #answer({ type, queryId, criteria, spreadMs, answered }: PresenceRequest, asker: Contact): void {
+    const { clock, random, self } = this.#around;
+    const isPending = this.#answers.has(queryId) || this.#answers.size >= MAX_PENDING_ANSWERS;
+    if (isPending || bloomHas(answered, self.instance) || !meets(this.#capabilities(), criteria))
+      return;
+    const timer = new Timer(clock, () => {
+      this.#answers.delete(queryId);
+      this.#port.sendTo(asker, this.#announcement(type, queryId));
+    });
+    this.#answers.set(queryId, timer);
+    timer.start(spreadMs * random());
+  }
+}

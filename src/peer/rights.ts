@@ -1,0 +1,10 @@
+import type { PeerConfig, Right } from '../config/schema.js';
+import { McvError } from '../runtime/errors.js';
+
+export function requireRight({ user }: PeerConfig, right: Right): void {
+  if (user.may.includes(right)) return;
+  throw new McvError(
+    'refused',
+    `not permitted: ${user.name} lacks the right "${right}" in user.may`,
+  );
+}

@@ -1,0 +1,79 @@
+/** The messages of alerts, private calls and pushes. */
+import type { MediaDescription, Party } from '../messages.js';
+import type { Location } from '../presence/messages.js';
+
+/** TS 23.281 7.1.3.2.7. Repeated until it is cancelled. */
+export interface Alert {
+  type: 'alert';
+  alertId: number;
+  organization: string;
+  location?: Location;
+  ageMs: number;
+}
+
+/** `user` raised the alert, whoever sends this. */
+export interface AlertReply {
+  type: 'alert-ack' | 'alert-cancel' | 'alert-cancel-ack';
+  alertId: number;
+  user: string;
+}
+
+export type AlertBody = Alert | AlertReply;
+
+export const PURPOSES = ['call', 'pull', 'push'] as const;
+export type Purpose = (typeof PURPOSES)[number];
+
+export const END_REASONS = [
+  'hung-up',
+  'rejected',
+  'busy',
+  'no-answer',
+  'cancelled',
+  'finished',
+  'media-failure',
+  'no-camera',
+  'not-permitted',
+  'unreachable',
+  'lost',
+] as const;
+export type EndReason = (typeof END_REASONS)[number];
+
+/** Which video a release ends, as its sender sees it. */
+export const DIRECTIONS = ['both', 'sending', 'receiving'] as const;
+export type Direction = (typeof DIRECTIONS)[number];
+
+/** TS 23.281 7.2.3.2.1. `media` is absent when the offer is one that we cannot use. */
+export interface PrivateSetup {
+  type: 'private-setup';
+  purpose: Purpose;
+  manual: boolean;
+  media?: MediaDescription;
+  /** Who asked the caller for this push (7.4.3.4). */
+  requestedBy?: Party;
+}
+
+export type PrivateBody =
+  | PrivateSetup
+  | { type: 'private-ringing' | 'private-accept-ack' | 'private-keepalive' }
+  | { type: 'private-accept'; media?: MediaDescription }
+  | { type: 'private-reject'; reason: EndReason }
+  | { type: 'private-release'; direction: Direction; reason: EndReason }
+  | { type: 'private-release-ack'; direction: Direction };
+
+/** TS 23.281 7.4.3.2.1. It names no video: `source` sends its camera or nothing. */
+export interface PushRequest {
+  type: 'push-request';
+  source: string;
+  /** A user's name or ID. Absent when the video is for the group that the request is sent to. */
+  recipient?: string;
+  /** Echoes the source's, which shows that the request is no recording. */
+  challenge?: Uint8Array;
+}
+
+export type PushBody =
+  | PushRequest
+  | { type: 'push-trying'; challenge?: Uint8Array }
+  /** `failure` is absent once the video flows. */
+  | { type: 'push-result'; failure?: EndReason }
+  /** 7.4.3.3: tells a source that its video is being passed on. */
+  | { type: 'relay-notice'; recipient: string };

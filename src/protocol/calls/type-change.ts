@@ -1,0 +1,27 @@
+import type { CallType, TypeStamp } from '../messages.js';
+
+/** A call's type and who set it. `at` is on this peer's monotonic clock. */
+export interface TypeChange extends Omit<TypeStamp, 'ageMs'> {
+  type: CallType;
+  at: number;
+}
+
+const LOWEST_FIRST: CallType[] = ['normal', 'broadcast', 'imminent-peril', 'emergency'];
+
+/** Positive when `a` is the more urgent type. */
+export function compareTypes(a: CallType, b: CallType): number {
+  return LOWEST_FIRST.indexOf(a) - LOWEST_FIRST.indexOf(b);
+}
+
+/** Positive when `a` is the later change. Counted, since clocks cannot be compared. */
+export function compareChanges(a: TypeChange, b: TypeChange): number {
+  return a.version - b.version || compareTypes(a.type, b.type) || a.id - b.id;
+}
+
+export function changeOf(type: CallType, { ageMs, ...stamp }: TypeStamp, now: number): TypeChange {
+  return { ...stamp, type, at: now - ageMs };
+}
+
+export function stampOf({ version, id, by, ends, at }: TypeChange, now: number): TypeStamp {
+  return { version, id, by, ends, ageMs: Math.round(now - at) };
+}

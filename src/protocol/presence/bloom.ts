@@ -1,0 +1,34 @@
+/**
+ * A set of instance numbers in little space. The first octet salts the hashes, so that the one
+ * stranger in 300 that passes for a member is another each time.
+ */
+import { scramble } from '../../runtime/random.js';
+
+const BITS_PER_MEMBER = 12;
+const HASHES = 8;
+const MIN_BYTES = 8;
+export const MAX_BLOOM_BYTES = 376;
+
+function* bitsOf(filter: Uint8Array, member: number): Generator<number> {
+  for (let hash = 0; hash < HASHES; hash++) {
+    yield 8 + (scramble(member ^ scramble(filter[0]! * HASHES + hash)) % (8 * (filter.length - 1)));
+  }
+}
+
+export function bloomOf(members: number[], salt: number): Uint8Array {
+  const bytes = Math.max(MIN_BYTES, Math.ceil((members.length * BITS_PER_MEMBER) / 8));
+  const filter = new Uint8Array(Math.min(MAX_BLOOM_BYTES, 1 + bytes));
+  filter[0] = salt;
+  for (const member of members) {
+    for (const bit of bitsOf(filter, member)) filter[bit >> 3]! |= 1 << (bit & 7);
+  }
+  return filter;
+}
+
+export function bloomHas(filter: Uint8Array, member: number): boolean {
+  if (filter.length < 2) return false;
+  for (const bit of bitsOf(filter, member)) {
+    if (!(filter[bit >> 3]! & (1 << (bit & 7)))) return false;
+  }
+  return true;
+}

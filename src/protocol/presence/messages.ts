@@ -1,0 +1,71 @@
+/** The messages of discovery and of capability sharing (TS 23.281 7.5.3.2). */
+import type { Sender } from '../messages.js';
+
+/** In degrees, on WGS 84. */
+export interface Location {
+  latitude: number;
+  longitude: number;
+}
+
+export interface Capabilities {
+  codecs: string[];
+  resolutions: string[];
+  /** Of the camera, such as zoom. */
+  features: string[];
+  tags: string[];
+  /** A pull would get video. */
+  camera: boolean;
+  location?: Location;
+}
+
+export interface Activity {
+  receiving: boolean;
+  transmitting: boolean;
+  recording: boolean;
+}
+
+/** A peer matches when it meets every criterion that is given. */
+export interface Criteria {
+  tags: string[];
+  codec?: string;
+  near?: Location & { metres: number };
+}
+
+export interface PresenceRequest {
+  type: 'capability-request' | 'activity-request';
+  queryId: number;
+  criteria: Criteria;
+  /** Answer at random within this. */
+  spreadMs: number;
+  /** A Bloom filter of those whose answer has arrived. */
+  answered: Uint8Array;
+}
+
+export interface CapabilityAnnouncement {
+  type: 'capability-announcement';
+  queryId?: number;
+  capabilities: Capabilities;
+  activity: Activity;
+  validMs: number;
+}
+
+export interface ActivityAnnouncement {
+  type: 'activity-announcement';
+  queryId?: number;
+  activity: Activity;
+  validMs: number;
+}
+
+export type PresenceBody = PresenceRequest | CapabilityAnnouncement | ActivityAnnouncement;
+
+/** What a peer's discovery records say. */
+export interface Advert extends Sender {
+  /** The UDP port for one-to-one traffic. */
+  port: number;
+  /** This is the device that answers the user's private calls. */
+  designated: boolean;
+  /** A Bloom filter of the peers that it hears. */
+  heard: Uint8Array;
+  /** 0 is a goodbye. */
+  validMs: number;
+}

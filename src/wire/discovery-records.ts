@@ -1,0 +1,120 @@
+/** Adverts as DNS-SD records (RFC 6763). The discovery group is a subtype of the service. */
+import type { Answer, Packet } from 'dns-packet';
+import { createHash } from 'node:crypto';
+import type { Advert } from '../protocol/presence/messages.js';
+import { folded } from '../runtime/text.js';
+import { validAdvert } from './validation.js';
+
+const SERVICE = '_mcvideo._udp.local';
+const AUTHORITATIVE = 1 << 10;
+/** A TXT string holds 255 octets, so a longer value goes on under the same key and a number. */
+const PART_BYTES = 240;
+
+/** What the TXT record says, by key. */
+export type Attributes = Record<string, Uint8Array | undefined>;
+
+/** Lets a protected team hide who an advert is from. `open` fails for what it did not seal. */
+export interface AttributeCover {
+  seal(attributes: Attributes): Attributes;
+  open(attributes: Attributes): Attributes | undefined;
+}
+
+const UNCOVERED: AttributeCover = {
+  seal: (attributes) => attributes,
+  open: (attributes) => attributes,
+};
+
+function txtOf(attributes: Attributes): Buffer[] {
+  const strings = [Buffer.from('txtvers=1')];
+  for (const [key, value] of Object.entries(attributes)) {
+    for (let at = 0; value && at < value.length; at += PART_BYTES) {
+      strings.push(
+        Buffer.concat([
+          Buffer.from(`${key}${at / PART_BYTES || ''}=`),
+          value.subarray(at, at + PART_BYTES),
+        ]),
+      );
+    }
+  }
+  return strings;
+}
+
+function attributesOf(strings: Buffer[]): Attributes {
+  const attributes = Object.create(null) as Attributes;
+  for (const string of strings) {
+    const [whole, key] = /^([a-z]+)\d?=/.exec(string.toString('latin1', 0, 12)) ?? [];
+    if (!whole || !key) continue;
+    const [known, part] = [attributes[key], string.subarray(whole.length)];
+    attributes[key] = known ? Buffer.concat([known, part]) : part;
+  }
+  return attributes;
+}
+
+const textOf = (bytes: Uint8Array | undefined): string =>
+  bytes ? Buffer.from(bytes).toString() : '';
+
+export class DiscoveryRecords {
+  readonly #subtype: string;
+  readonly #cover: AttributeCover;
+
+  constructor(discoveryGroup: string, cover: AttributeCover = UNCOVERED) {
+    const label = createHash('sha256').update(folded(discoveryGroup)).digest('hex').slice(0, 12);
+    this.#subtype = `_${label}._sub.${SERVICE}`;
+    this.#cover = cover;
+  }
+
+  /** A question carries the asker's own records, so that one packet does for both models. */
+  write(advert: Advert, address: string, asking: boolean): Packet {
+    const label = advert.instance.toString(16).padStart(8, '0');
+    const [name, host] = [`${label}.${SERVICE}`, `mcv-${label}.local`];
+    const ttl = Math.ceil(advert.validMs / 1000);
+    const attributes = this.#cover.seal({
+      user: Buffer.from(advert.user),
+      name: Buffer.from(advert.name),
+      standby: advert.designated ? undefined : Buffer.from('1'),
+      heard: advert.heard,
+    });
+    const records: Answer[] = [
+      { type: 'PTR', name: this.#subtype, ttl, data: name },
+      { type: 'PTR', name: SERVICE, ttl, data: name },
+      { type: 'SRV', name, ttl, flush: true, data: { target: host, port: advert.port } },
+      { type: 'TXT', name, ttl, flush: true, data: txtOf(attributes) },
+      { type: 'A', name: host, ttl, flush: true, data: address },
+    ];
+    return asking
+      ? { type: 'query', questions: [{ type: 'PTR', name: this.#subtype }], additionals: records }
+      : { type: 'response', flags: AUTHORITATIVE, answers: records };
+  }
+
+  /** Undefined for a packet that is not for our discovery group. */
+  read({
+    questions = [],
+    answers = [],
+    additionals = [],
+  }: Packet): { advert?: Advert; asking: boolean } | undefined {
+    const asking = questions.some(({ name }) => name === this.#subtype || name === SERVICE);
+    const advert = this.#advertIn([...answers, ...additionals]);
+    return advert || asking ? { advert, asking } : undefined;
+  }
+
+  #advertIn(records: Answer[]): Advert | undefined {
+    const pointer = records.find(({ type, name }) => type === 'PTR' && name === this.#subtype);
+    if (pointer?.type !== 'PTR' || !/^[0-9a-f]{8}\./.test(pointer.data)) return undefined;
+    const [srv, txt] = ['SRV', 'TXT'].map((wanted) =>
+      records.find(({ type, name }) => type === wanted && name === pointer.data),
+    );
+    if (srv?.type !== 'SRV' || txt?.type !== 'TXT') return undefined;
+    const attributes = this.#cover.open(attributesOf(txt.data as Buffer[]));
+    return validAdvert(
+      attributes && {
+        instance: parseInt(pointer.data, 16),
+        user: textOf(attributes.user),
+        name: textOf(attributes.name),
+        designated: !attributes.standby,
+        heard: attributes.heard ?? new Uint8Array(),
+        port: srv.data.port,
+        validMs: (pointer.ttl ?? 0) * 1000,
+      },
+    );
+  }
+}
