@@ -1,5 +1,6 @@
 import { Argument } from 'commander';
 import { newProgram, runProgram } from '../../src/cli/program.js';
+import { arbitration, arbitrationInLab } from './arbitration.js';
 import { footprint } from './footprint.js';
 import { labScale } from './lab-scale.js';
 import { machine } from './measure.js';
@@ -9,6 +10,8 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   footprint,
   'virtual-scale': virtualScale,
   'lab-scale': labScale,
+  arbitration,
+  'arbitration-lab': arbitrationInLab,
 };
 
 await runProgram(
