@@ -10,6 +10,8 @@ const READ_AHEAD = { frames: 128, bytes: 8 * 1024 * 1024 };
 const LIVE_LIMIT = { frames: 1024, bytes: 32 * 1024 * 1024 };
 /** A reader that is further than this behind live video skips to the newest keyframe. */
 const LONGEST_LAG_MS = 2000;
+/** Stored video makes up a shorter delay. After a longer one, as at Ctrl-Z, it goes on in real time. */
+const LONGEST_CATCH_UP_MS = 1000;
 
 /**
  * The buffer between whatever produces frames and their one reader. Stored video leaves it at
@@ -136,7 +138,7 @@ export class Playout {
     if (this.#live) return 0;
     const now = this.#clock.now();
     const decodeMs = this.#decodeTimes[0]! / TICKS_PER_MS;
-    if (this.#originMs === undefined) {
+    if (this.#originMs === undefined || now - (this.#originMs + decodeMs) > LONGEST_CATCH_UP_MS) {
       this.#originMs = now - decodeMs;
       return 0;
     }

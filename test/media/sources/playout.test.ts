@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { Playout } from '../../../src/media/sources/playout.js';
 import { VirtualClock } from '../../../src/runtime/virtual-clock.js';
@@ -34,5 +35,30 @@ describe('live playout', () => {
       playout.push(frame(3, false));
       expect(await rest(playout, frames)).toEqual(expected);
     }
+  });
+});
+
+describe('stored playout', () => {
+  it.each([
+    { stallMs: 350, atOnce: 3 },
+    { stallMs: 5000, atOnce: 1 },
+  ])('gives $atOnce at once after a stall of $stallMs ms', async ({ stallMs, atOnce }) => {
+    const clock = new VirtualClock();
+    const playout = new Playout(clock);
+    for (let index = 0; index < 100; index++) playout.push(frame(9000 * index, index === 0));
+    const frames = playout.frames();
+    await frames.next();
+    clock.advance(stallMs);
+    let given = 0;
+    const reading = (async () => {
+      while (!(await frames.next()).done) given++;
+    })();
+    await setImmediate();
+    expect(given).toBe(atOnce);
+    clock.advance(100);
+    await setImmediate();
+    expect(given).toBe(atOnce + 1);
+    await playout.close();
+    await reading;
   });
 });
