@@ -26,7 +26,7 @@ export type WatchNotice =
   | ({ type: 'ended'; skippedFrames: number } & ReceptionSummary);
 
 export type ReceptionsNotice = { stream: number } & (
-  | { type: 'started'; target: string; from: Party; urgency: Urgency }
+  | { type: 'started'; target: string; isPrivate: boolean; from: Party; urgency: Urgency }
   /** The frames that follow belong to this stream. */
   | { type: 'frames' }
   | Extract<WatchNotice, { type: 'ended' }>

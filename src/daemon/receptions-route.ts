@@ -19,10 +19,10 @@ export function receptions({ peer, response }: Exchange): void {
 
   const follow = (reception: Reception): void => {
     if (reading.has(reception)) return;
-    const { target, from, urgency } = reception;
+    const { target, isPrivate, from, urgency } = reception;
     const stream = ++streams;
     const gate = new FrameGate(response);
-    notify({ type: 'started', stream, target, from, urgency });
+    notify({ type: 'started', stream, target, isPrivate, from, urgency });
     const stop = reception.read({
       onFrame(frame) {
         if (!gate.admits(frame)) return;

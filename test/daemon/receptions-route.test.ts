@@ -23,7 +23,12 @@ test('/v1/receptions tells apart a stream that was running and one that starts',
     else break;
   }
   const [, alice, bob] = streams;
-  expect(alice).toMatchObject({ target: 'ops', from: { name: 'alice' }, urgency: 'normal' });
+  expect(alice).toMatchObject({
+    target: 'ops',
+    isPrivate: false,
+    from: { name: 'alice' },
+    urgency: 'normal',
+  });
   expect(alice.frames[0].keyframe).toBe(true);
   expect([bob.from.name, bob.frames.length]).toEqual(['bob', 120]);
 });
