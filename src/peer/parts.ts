@@ -121,8 +121,10 @@ export class Parts {
       GOODBYE_DELAY_MS,
       2 * config.timers.controlRepeatMs * config.timers.controlTries,
     );
-    // A second goodbye, in case the first is lost.
-    clock.setTimeout(() => this.neighbours.sayGoodbye(), farewellMs / 2);
+    // No one acknowledges a goodbye, and a peer that misses it lists us for another minute.
+    for (let repeat = 1; repeat < 2 * config.timers.controlTries; repeat++) {
+      clock.setTimeout(() => this.neighbours.sayGoodbye(), repeat * config.timers.controlRepeatMs);
+    }
     return new Promise((resolve) => {
       clock.setTimeout(() => {
         const parts = [

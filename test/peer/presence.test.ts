@@ -44,6 +44,16 @@ describe('5.4 discovery', () => {
     expect(names(alice.peers())).toEqual(['dave']);
   });
 
+  test('a goodbye gets through though most of its copies are lost', () => {
+    const team = new Team();
+    const { alice, bob } = team.start(['alice', 'bob']);
+    let copies = 0;
+    team.drops = ({ from, type }) => from === 'bob' && type === 'mdns' && ++copies <= 6;
+    bob.close();
+    team.run(500);
+    expect(alice.peers()).toEqual([]);
+  });
+
   test('a one-way link shows', () => {
     const team = new Team();
     team.drops = ({ from }, to) => from === 'alice' && to === 'bob';
