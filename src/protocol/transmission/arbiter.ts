@@ -133,6 +133,8 @@ export class Arbiter {
     const inFavourOf = winner && partyOf(winner);
     const revoked = { type: 'transmission-revoked', user, ssrc, cause, inFavourOf } as const;
     if (this.#roster.get(ssrc)?.owner?.instance === this.#port.self.instance) {
+      // A successor knows only of the grants that it has heard.
+      for (const waitedOn of this.#heirs.keys()) this.#grantHeirOf(waitedOn);
       this.#port.send({ ...revoked, ackRequired: false });
       return this.#revokeSelf({ cause, inFavourOf, successor: heir });
     }

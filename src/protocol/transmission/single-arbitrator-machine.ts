@@ -141,8 +141,8 @@ export const singleArbitratorMachine = participantSetup.createMachine({
     pendingDelegation: {
       id: 'pendingDelegation',
       exit: ['resign', 'sendRelease'],
+      // Requests are left to the successor, or both could give away the same slot.
       on: {
-        request: { actions: 'answerRequest' },
         heartbeat: { guard: 'arbitratorHeard', target: 'idle' },
         'user.transmit': { target: 'pendingRequest', actions: 'takeWish' },
       },

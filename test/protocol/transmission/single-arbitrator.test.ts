@@ -202,6 +202,20 @@ describe('healing', () => {
     },
   );
 
+  test('requests that meet a handover get one slot between them', () => {
+    const team = transmitting({ ...three, dave: {} }, ['alice', 'bob']);
+    team.peers.alice.stop('ops');
+    team.run(1);
+    team.drops = ({ from, type }, to) =>
+      type === 'transmission-request' && to === (from === 'carol' ? 'bob' : 'alice');
+    team.transmit('carol');
+    team.transmit('dave');
+    team.run(100);
+    expect(
+      new Set(team.sent('transmission-granted').map(({ body }) => body.grantee.name)).size,
+    ).toBe(1);
+  });
+
   test('a request to an arbitrator that cannot hear us ends, with the reason', async () => {
     const team = transmitting(three, ['alice']);
     team.drops = ({ from }) => from === 'bob';
