@@ -4,12 +4,13 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 // Imports point one way. Each folder of src/ lists the others that it may import.
-const belowPeer = ['runtime', 'protocol', 'config', 'wire', 'media', 'link'];
+const belowPeer = ['runtime', 'protocol', 'config', 'wire', 'security', 'media', 'link'];
 const mayImport = {
   runtime: [],
   protocol: ['runtime'],
   config: ['runtime', 'protocol'],
   wire: ['runtime', 'protocol'],
+  security: ['runtime', 'protocol', 'config', 'wire'],
   media: ['runtime', 'protocol'],
   link: ['runtime', 'protocol'],
   peer: belowPeer,
@@ -53,7 +54,7 @@ export default defineConfig(
   },
   Object.entries(mayImport).map(importDirection),
   {
-    files: ['src/{protocol,wire,peer}/**/*.ts', 'src/media/{h264,rtp}/**/*.ts'],
+    files: ['src/{protocol,wire,security,peer}/**/*.ts', 'src/media/{h264,rtp}/**/*.ts'],
     rules: {
       'no-restricted-globals': [
         'error',

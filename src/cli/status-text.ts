@@ -12,6 +12,13 @@ import { clockTime, size } from './units.js';
 
 const row = (label: string, text: string): string => `  ${label.padEnd(13)}${text}`;
 
+const DROP_HINTS = [
+  ['wrongKey', 'a peer in range has other keys; compare the team and generation in its status'],
+  ['unprotected', 'a peer in range has no keys for a group that we protect'],
+  ['sealed', 'a peer in range protects a group that we have as open'],
+  ['removedMember', 'a member that was removed is in range'],
+] as const;
+
 const names = (parties: Party[]): string => parties.map(({ name }) => name).join(', ');
 const contender = (status: ContenderStatus): string => `${status.name} (${describeRank(status)})`;
 
@@ -28,7 +35,9 @@ function mediaRows({ sending, receiving, lastOutcome }: GroupStatus | PrivateCal
   if (sending) {
     const { state, frames, bytes } = sending;
     rows.push(
-      row('sending', state === 'transmitting' ? `${frames} frames, ${size(bytes)}` : state),
+      state === 'transmitting'
+        ? row('sending', `${frames} frames, ${size(bytes)}`)
+        : row('our request', state),
     );
   }
   for (const { name, frames, bytes, lostPackets } of receiving) {
@@ -43,7 +52,9 @@ function mediaRows({ sending, receiving, lastOutcome }: GroupStatus | PrivateCal
 
 function groupRows(group: GroupStatus): string[] {
   const { call, transmitters, maxTransmitters, arbitration, arbitrator } = group;
-  const rows = [`${group.name} (${group.address}): ${callText(group)}`];
+  const rows = [
+    `${group.name} (${group.address}, ${group.protected ? 'protected' : 'open'}): ${callText(group)}`,
+  ];
   if (call?.confirm) rows.push(row('confirmed by', names(call.accepted) || 'no one'));
   if (call) {
     const name = transmitters.find(({ user }) => user === arbitrator)?.name ?? 'none';
@@ -94,11 +105,22 @@ export function statusText(status: PeerStatus): string {
       link.up ? `${link.interface} up, ${link.address}, ${buffer}` : `down: ${link.reason}`,
     ),
   );
+  if (status.security) {
+    const { team, generation, oldKeys } = status.security;
+    rows.push(
+      row(
+        'keys',
+        `team ${team}, generation ${generation}${oldKeys ? '; using old keys for a gateway that has no others' : ''}`,
+      ),
+    );
+  }
   if (link.sendErrors)
     rows.push(row('not sent', `${link.sendErrors} datagrams; ${link.lastSendError}`));
   const drops = Object.entries(dropped).filter(([, count]) => count > 0);
   if (drops.length > 0)
     rows.push(row('dropped', drops.map(([cause, count]) => `${count} ${cause}`).join(', ')));
+  for (const [cause, hint] of DROP_HINTS)
+    if (dropped[cause] > 0) rows.push(row('', `${cause}: ${hint}`));
   if (unheardBy.length > 0)
     rows.push(row('one-way', `we hear, but are not heard by: ${names(unheardBy)}`));
   if (status.emergency)

@@ -2,7 +2,7 @@ import type { ClientRequest } from 'node:http';
 import type { TransmitNotice } from '../daemon/notices.js';
 import { frameRecord, noticeRecord } from '../daemon/records.js';
 import { type VideoSource, openSource } from '../media/sources/open.js';
-import { describeOutcome } from '../peer/describe.js';
+import { describeGrant, describeOutcome } from '../peer/describe.js';
 import type { PeerStatus } from '../peer/status.js';
 import type { TransmitOptions } from '../peer/transmission.js';
 import { McvError, causeOf } from '../runtime/errors.js';
@@ -109,7 +109,7 @@ function show(notice: Notice, target: string, progress: Progress): void {
       );
     case 'granted':
       progress.start();
-      return progress.note(`Transmitting to ${target}, granted by ${notice.by.name}`);
+      return progress.note(`Transmitting to ${target}, ${describeGrant(notice)}`);
     case 'warning':
       return progress.note(`${Math.round(notice.remainingMs / 1000)} s of transmit time left`);
     case 'source':
@@ -119,9 +119,15 @@ function show(notice: Notice, target: string, progress: Progress): void {
   }
 }
 
-function refusal(ended: Ended, target: string): McvError | undefined {
+function refusal(
+  ended: Ended,
+  target: string,
+  { override, emergency }: TransmitFlags,
+): McvError | undefined {
   if (!('cause' in ended)) return undefined;
-  const hint = ended.cause === 'limit-reached' ? '; --queue would wait for a slot' : '';
+  const advice =
+    override || emergency ? ', and none of them ranks below us' : '; --queue would wait for a slot';
+  const hint = ended.cause === 'limit-reached' ? advice : '';
   const kind = ended.cause === 'source-failed' ? 'failed' : 'refused';
   return new McvError(kind, ended.detail ?? `${target}: ${describeOutcome(ended)}${hint}`);
 }
@@ -142,7 +148,7 @@ export async function transmit(
   if (isDetached()) {
     return reportToParent(async (report) => {
       const ended = await send(invocation, target, push, report);
-      return ended && refusal(ended, target);
+      return ended && refusal(ended, target, invocation.options);
     });
   }
   if (invocation.options.detach) {
@@ -160,8 +166,9 @@ export async function transmit(
   const { frames, bytes, droppedFrames } = ended;
   const { elapsedMs } = progress;
   const dropped = droppedFrames > 0 ? `; ${droppedFrames} more did not fit the link` : '';
-  const refused = refusal(ended, target);
-  if (invocation.options.json || frames > 0 || !refused) {
+  const refused = refusal(ended, target, invocation.options);
+  if (elapsedMs === 0 && !refused) invocation.print(ended, 'Withdrew the request');
+  else if (invocation.options.json || frames > 0 || !refused) {
     invocation.print(
       ended,
       `Sent ${frames} frames (${size(bytes)}) in ${clockTime(elapsedMs)}, ${rate(bytes, elapsedMs)}${dropped}`,

@@ -1,5 +1,5 @@
 export function clockTime(durationMs: number): string {
-  const seconds = Math.floor(durationMs / 1000);
+  const seconds = Math.round(durationMs / 1000);
   const two = (value: number): string => String(value).padStart(2, '0');
   const minutes = Math.floor(seconds / 60);
   const head = minutes < 60 ? minutes : `${Math.floor(minutes / 60)}:${two(minutes % 60)}`;

@@ -74,7 +74,11 @@ function offsetOf(document: Document, path: Path): number {
 }
 
 function keyOf(path: Path): string {
-  const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`));
+  // No key of ours is this long, but a line of secret keys that lost its place could pass for one.
+  const shown = (key: string): string => (key.length > 32 ? `${key.slice(0, 8)}...` : key);
+  const steps = path.map((step) =>
+    typeof step === 'number' ? `[${step}]` : `.${shown(String(step))}`,
+  );
   return steps.join('').replace(/^\./, '');
 }
 

@@ -65,11 +65,10 @@ const lowerCase = (value: unknown): unknown =>
 
 export function keyword<const Word extends string>(
   words: readonly [Word, ...Word[]],
-  whenMissing = `missing; add one of: ${words.join(', ')}`,
 ): z.ZodType<Word, Word> {
   const error = ({ input }: { input?: unknown }): string =>
     input === undefined
-      ? whenMissing
+      ? `missing; add one of: ${words.join(', ')}`
       : `${shown(input)} is not known; ${suggest(typeof input === 'string' ? input : '', words)}`;
   return z.preprocess(lowerCase, z.enum(words, { error })) as z.ZodType<Word, Word>;
 }

@@ -5,6 +5,7 @@ import {
   MAX_NAME_BYTES,
   MAX_TAGS,
   MAX_TAG_BYTES,
+  RIGHTS,
   isParty,
 } from '../protocol/messages.js';
 import { TIMER_TABLE, type Timers } from '../protocol/timers.js';
@@ -30,8 +31,6 @@ const DEFAULT_RIGHTS = [
   'push',
   'query',
 ] as const;
-const RIGHTS = [...DEFAULT_RIGHTS, 'override', 'pull', 'remote-push', 'cancel-others'] as const;
-export type Right = (typeof RIGHTS)[number];
 
 const WEEK_SECONDS = 7 * 24 * 3600;
 
@@ -94,10 +93,7 @@ export const groupKeys = {
   name: nameField,
   id: uri('sip:ops@example.org'),
   address: z.string(groupAddress).refine(isGroupAddress, groupAddress),
-  security: keyword(
-    ['none'],
-    'missing; add "security: none" to accept that anyone in range can watch and send',
-  ),
+  security: keyword(['none']).optional(),
   wire: keyword(['protobuf']).default('protobuf'),
   arbitration: keyword(['single', 'self']).default('single'),
   maxTransmitters: wholeNumber(1, 32).default(2),
@@ -140,7 +136,7 @@ export const timersSection = section(timerKeys)
   })
   .prefault({});
 
-export const peerSchema = section({
+export const peerKeys = {
   version: formatVersion(),
   interface: text('the name of a network interface', 15).optional(),
   user: section(userKeys),
@@ -171,7 +167,35 @@ export const peerSchema = section({
   groups: list(section(groupKeys), 64).min(1, 'list at least one group'),
   maxDatagramBytes: wholeNumber(500, 8900).default(1200),
   timers: timersSection,
-}).superRefine(({ groups, user: { emergencyGroup } }, context) => {
+  // Its errors must not quote it.
+  keys: z.string('expected the text that "mcv provision" wrote').optional(),
+};
+
+/** With more, a sealed capability announcement would not fit a datagram. */
+const MAX_OFFER_BYTES = 360;
+
+export function checkOffer(
+  { tags, capabilities }: { tags: string[]; capabilities: Record<string, string[]> },
+  context: z.RefinementCtx,
+): void {
+  if (Buffer.byteLength([tags, ...Object.values(capabilities)].join()) <= MAX_OFFER_BYTES) return;
+  const message = `shorten the tags and capabilities to ${MAX_OFFER_BYTES} bytes in all`;
+  context.addIssue({ code: 'custom', path: ['capabilities'], message });
+}
+
+export const peerSchema = section(peerKeys).superRefine((config, context) => {
+  const {
+    groups,
+    keys,
+    user: { emergencyGroup },
+  } = config;
+  checkOffer(config, context);
+  groups.forEach(({ security }, index) => {
+    if (security === 'none' || keys !== undefined) return;
+    const message =
+      'missing; add "security: none" to accept that anyone in range can watch and send, or get keys: mcv init --team';
+    context.addIssue({ code: 'custom', path: ['groups', index, 'security'], message });
+  });
   if (
     emergencyGroup &&
     !groups.some(({ id, name }) => isParty({ user: id, name }, emergencyGroup))

@@ -7,11 +7,14 @@ import { nameField } from './schema.js';
 
 const scalar = (text: string): string => stringify(text, { lineWidth: 0 }).trim();
 
+const interfaceLine = (name: string | undefined): string =>
+  name ? `interface: ${scalar(name)}` : '# interface: wlan0';
+
 /** A peer's file that explains itself. The lines that are commented out show the defaults. */
 export function starterFile(options: { name?: string; interface?: string }): string {
   const name = checked(nameField, (options.name ?? hostname()).trim(), () => '--name');
   const id = `sip:${name.toLowerCase().replace(/[^\p{L}\p{N}.-]+/gu, '-')}@example.org`;
-  const link = options.interface ? `interface: ${scalar(options.interface)}` : '# interface: wlan0';
+  const link = interfaceLine(options.interface);
   return `# One mcvideo-direct peer. Check it with: mcv check FILE
 version: 1
 
@@ -52,3 +55,27 @@ export function writeNewFile(file: string, text: string): void {
     throw new McvError('invalid', `cannot write ${file}: ${causeOf(error)}`);
   }
 }
+
+export const teamStarter = (options: {
+  interface?: string;
+}): string => `# A team. Make each member's file, with its keys, by: mcv provision FILE --out DIR
+version: 1
+organization: Example Rescue
+${interfaceLine(options.interface)} # for every member that names none
+
+groups:
+  - name: ops
+    id: sip:ops@example.org
+    address: 239.77.0.1
+
+# A member takes the keys of a peer's "user", and others of a peer's file, such as camera and tags.
+members:
+  - name: alice
+    id: sip:alice@example.org
+    priority: 10 # 0 to 255; higher wins
+    may: [emergency, alert, broadcast, private-call, push, query, override, pull]
+    groups: [ops]
+  - name: bob
+    id: sip:bob@example.org
+    groups: [ops]
+`;

@@ -2,7 +2,7 @@
 import type { ReceptionSummary } from '../peer/reception.js';
 import type { TransmissionStats } from '../peer/transmission.js';
 import type { Party, Urgency } from '../protocol/messages.js';
-import type { Outcome } from '../protocol/transmission/port.js';
+import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import type { ErrorKind } from '../runtime/errors.js';
 
 export interface ApiError {
@@ -12,7 +12,7 @@ export interface ApiError {
 
 export type TransmitNotice =
   | { type: 'queued'; position: number }
-  | { type: 'granted'; by: Party }
+  | { type: 'granted'; by: Party; basis: Basis }
   | { type: 'warning'; remainingMs: number }
   | ({ type: 'progress' } & TransmissionStats)
   | ({ type: 'ended' } & Outcome & TransmissionStats);

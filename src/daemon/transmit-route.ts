@@ -72,8 +72,8 @@ export async function transmit(exchange: Exchange): Promise<void> {
   gone.signal.addEventListener('abort', () => transmission.stop());
   transmission.on('queued', (position) => notify({ type: 'queued', position }));
   transmission.on('warning', (remainingMs) => notify({ type: 'warning', remainingMs }));
-  transmission.on('granted', (by) => {
-    notify({ type: 'granted', by });
+  transmission.on('granted', (by, basis) => {
+    notify({ type: 'granted', by, basis });
     progress = setInterval(
       () => notify({ type: 'progress', ...transmission.stats }),
       PROGRESS_INTERVAL_MS,

@@ -1,7 +1,8 @@
 /** Events and outcomes in words, for terminals and logs. */
-import type { Outcome } from '../protocol/transmission/port.js';
+import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import type { EndReason } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
+import type { Party } from '../protocol/messages.js';
 import type { Location } from '../protocol/presence/messages.js';
 import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from './events.js';
 import type { ContenderStatus } from './status.js';
@@ -66,8 +67,19 @@ export function describeOutcome(outcome: Outcome): string {
   if (detail) return result === 'refused' ? detail : `ended: ${detail}`;
   if (cause === 'unanswered') return `no answer${by ? ` from ${by.name}` : ''}: ${CAUSES[cause]}`;
   const winner = result === 'revoked' ? outcome.inFavourOf : undefined;
-  const favour = winner ? `, in favour of ${winner.name}` : '';
+  const favour = winner
+    ? `, in favour of ${outcome.forEmergency ? 'an emergency of ' : ''}${winner.name}`
+    : '';
   return `${result}${by ? ` by ${by.name}` : ''}: ${CAUSES[cause]}${favour}`;
+}
+
+export function describeGrant({ by, basis }: { by: Party; basis: Basis }): string {
+  return {
+    granted: `granted by ${by.name}`,
+    own: 'by our own arbitration',
+    anyway: 'anyway, over the limit',
+    unanswered: 'with no answer from a peer that we hear, so perhaps over the limit',
+  }[basis];
 }
 
 export function describeCall({ id, type, originator }: CallInfo): string {
@@ -117,17 +129,18 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
     case 'transmitter-started':
       return `${event.name} transmits (${describeRank(event)})`;
     case 'transmitter-stopped':
+      if (event.revoked) return `${event.name} had to stop: ${CAUSES[event.revoked]}`;
       return `${event.name} ${event.reason === 'released' ? 'stopped transmitting' : 'fell silent'}`;
     case 'transmit-requested':
       return 'asking to transmit';
     case 'transmit-queued':
       return `waiting for a slot, number ${event.position} in the queue`;
     case 'transmit-granted':
-      return `permission to transmit, from ${event.by.name}`;
+      return `free to transmit, ${describeGrant(event)}`;
     case 'transmit-warning':
       return `${Math.round(event.remainingMs / 1000)} s of transmit time left`;
     case 'transmit-ended':
-      return event.result === 'refused'
+      return event.result === 'refused' || (event.result === 'stopped' && event.frames === 0)
         ? `request to transmit: ${describeOutcome(event)}`
         : `transmission ${describeOutcome(event)} (${event.frames} frames sent)`;
     case 'reception-started':

@@ -2,8 +2,8 @@ import type { LeaveReason } from '../protocol/calls/group-call-setup.js';
 import type { EndReason, Purpose } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
 import type { Location } from '../protocol/presence/messages.js';
-import type { CallType, Party, Urgency } from '../protocol/messages.js';
-import type { Outcome } from '../protocol/transmission/port.js';
+import type { CallType, Party, RevokeCause, Urgency } from '../protocol/messages.js';
+import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import type { ReceptionSummary } from './reception.js';
 
 export interface CallInfo {
@@ -16,10 +16,10 @@ export interface CallInfo {
 export type MediaEvent =
   | { type: 'arbitrator-changed'; arbitrator: Party | null }
   | ({ type: 'transmitter-started'; priority: number; urgency: Urgency; anyway: boolean } & Party)
-  | ({ type: 'transmitter-stopped'; reason: 'released' | 'silent' } & Party)
+  | ({ type: 'transmitter-stopped'; reason: 'released' | 'silent'; revoked?: RevokeCause } & Party)
   | { type: 'transmit-requested' }
   | { type: 'transmit-queued'; position: number }
-  | { type: 'transmit-granted'; by: Party }
+  | { type: 'transmit-granted'; by: Party; basis: Basis }
   | { type: 'transmit-warning'; remainingMs: number }
   | ({ type: 'transmit-ended'; frames: number } & Outcome)
   | ({ type: 'reception-started' } & Party)

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { checked } from '../config/document.js';
+import type { Marks } from '../security/replay-guard.js';
 
 /** Keeps what must outlast a restart. The state is plain JSON. */
 export interface Store {
@@ -13,9 +14,10 @@ const stateSchema = z.looseObject({
   version: z.literal(1, 'this state is from a later release'),
   emergency: z.boolean().default(false),
   alerts: z.record(z.string(), z.uint32()).default({}),
+  heard: z.array(z.tuple([z.string(), z.int()])).optional(),
 });
 
-/** The user's emergency: whether one was declared, and the alert that is on in each group. */
+/** What outlasts a restart: the user's emergency and alerts, and which sealed messages were heard. */
 export class Memory {
   readonly #store: Store | undefined;
   readonly #state: z.output<typeof stateSchema>;
@@ -37,6 +39,15 @@ export class Memory {
   setEmergency(emergency: boolean): void {
     if (emergency === this.#state.emergency) return;
     this.#state.emergency = emergency;
+    this.#store?.write(this.#state);
+  }
+
+  get heard(): Marks {
+    return this.#state.heard ?? [];
+  }
+
+  setHeard(marks: Marks): void {
+    this.#state.heard = marks;
     this.#store?.write(this.#state);
   }
 

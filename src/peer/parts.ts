@@ -4,6 +4,9 @@ import { type Message, isOf, isParty } from '../protocol/messages.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import { type Clock, Timer } from '../runtime/clock.js';
 import { type Random, randomBits } from '../runtime/random.js';
+import { unlock } from '../security/keyring.js';
+import { ReplayGuard } from '../security/replay-guard.js';
+import { Sealer } from '../security/sealer.js';
 import { CameraService } from './direct/camera-service.js';
 import { DirectChannel } from './direct/direct-channel.js';
 import { PrivateCalls } from './direct/private-calls.js';
@@ -19,7 +22,7 @@ import { Postbox } from './postbox.js';
 import { Neighbours } from './presence/neighbours.js';
 import { Sharing } from './presence/sharing.js';
 import type { Reception } from './reception.js';
-import type { DropCause, PeerStatus } from './status.js';
+import { DROP_CAUSES, type DropCause, type PeerStatus } from './status.js';
 import type { Contact, Surroundings } from './surroundings.js';
 
 export interface PartsOptions {
@@ -44,19 +47,18 @@ export class Parts {
   readonly #camera: CameraService;
   readonly #pushService: PushService;
   readonly #direct: DirectChannel;
-  readonly #dropped: Record<DropCause, number> = {
-    foreign: 0,
-    malformed: 0,
-    unsupported: 0,
-    otherGroup: 0,
-    unclaimedMedia: 0,
-  };
+  readonly #dropped = Object.fromEntries(DROP_CAUSES.map((cause) => [cause, 0])) as Record<
+    DropCause,
+    number
+  >;
+  #replays: ReplayGuard | undefined;
   readonly #stopFollowingLink: () => void;
   #closing = false;
 
   constructor(options: PartsOptions) {
-    const { config, link, camera } = options;
     const around = (this.around = this.#surroundings(options));
+    const { config, link } = around;
+    const { camera } = options;
     const hasRoom = (): boolean =>
       this.groups.filter(({ isInCall }) => isInCall).length < config.maxGroupCalls;
     this.groups = config.groups.map((group) => new GroupSession(around, group, hasRoom));
@@ -72,7 +74,8 @@ export class Parts {
       directory: this.neighbours.directory,
       hasCamera: camera !== undefined,
       activity: () => this.#activity(),
-      sendToGroups: (body) => this.groups.forEach((group) => group.send(body)),
+      sendToGroups: (body) =>
+        this.groups.forEach((group) => group.isOpenBesideKeys || group.send(body)),
       sendTo: (contact, body) => this.#direct.send(contact, body),
     });
     this.#stopFollowingLink = link.onChange(() => this.#linkChanged());
@@ -91,12 +94,25 @@ export class Parts {
   }
 
   status(): PeerStatus {
-    const { self, link, memory, location } = this.around;
+    const {
+      self,
+      link,
+      memory,
+      location,
+      postbox: { sealer },
+    } = this.around;
     const deaf = this.neighbours.directory.all().filter(({ hearsUs }) => hearsUs === false);
     return {
       user: self.user,
       name: self.name,
       link: link.status(),
+      security: sealer
+        ? {
+            team: sealer.keyring.teamId,
+            generation: sealer.keyring.generation,
+            oldKeys: sealer.isOnOldKeys,
+          }
+        : null,
       groups: this.groups.map((group) => group.status()),
       privateCalls: this.calls.live().map((session) => session.status()),
       alerts: this.groups.flatMap(({ alerts }) => alerts.status()),
@@ -135,13 +151,19 @@ export class Parts {
           this.sharing,
         ];
         for (const part of [...parts, this.neighbours, this.#direct]) part.close();
+        this.#replays?.save();
         resolve();
       }, farewellMs + 1);
     });
   }
 
   #surroundings(options: PartsOptions): Surroundings {
-    const { config, link, clock, random, store } = options;
+    const { link, clock, random, store } = options;
+    const { config, keyring } = unlock(options.config);
+    const memory = new Memory(store);
+    this.#replays =
+      keyring && new ReplayGuard(clock, memory.heard, (marks) => memory.setHeard(marks));
+    const sealer = keyring && new Sealer(keyring, clock, random, this.#replays);
     const self = { user: config.user.id, name: config.user.name, instance: randomBits(random, 32) };
     const drop = (cause: DropCause): void => void this.#dropped[cause]++;
     const deferred: (() => void)[] = [];
@@ -160,8 +182,8 @@ export class Parts {
     };
     return {
       ...{ config, self, link, clock, random, defer, drop, emit, noteActivity },
-      postbox: new Postbox(link, self, drop),
-      memory: new Memory(store),
+      postbox: new Postbox(link, self, sealer, drop),
+      memory,
       location: config.location,
       route: (message, from) => this.#route(message, from),
       offer: (reception) => options.onReception(reception),
@@ -177,6 +199,8 @@ export class Parts {
       if (message.body.type !== 'private-setup') this.calls.receive(message, from);
       return;
     }
+    // Anyone can speak in an open group, so that reaches no further than the group's own call.
+    if (group?.isOpenBesideKeys) return group.receive(message);
     this.neighbours.noteHeard(from);
     if (isOf('presence', message)) this.sharing.receive(message, from);
     else if (!isOf('push', message)) (group ?? this.calls).receive(message, from);

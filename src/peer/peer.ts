@@ -1,8 +1,9 @@
 import { EventEmitter } from 'node:events';
-import type { PeerConfig, Right } from '../config/schema.js';
+import type { PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import type { Direction } from '../protocol/calls/messages.js';
-import { type CallType, type Party, isParty } from '../protocol/messages.js';
+import { type CallType, type Party, type Right, isParty } from '../protocol/messages.js';
+import { RIGHT_TO_SET } from '../protocol/calls/type-change.js';
 import { meets } from '../protocol/presence/criteria.js';
 import type { Device } from '../protocol/presence/directory.js';
 import type { Criteria, Location, PresenceRequest } from '../protocol/presence/messages.js';
@@ -30,10 +31,11 @@ export interface PeerOptions {
   /** It stays the caller's to close. */
   link: Link;
   clock?: Clock;
+  /** Keys and nonces are drawn from it, so leave it out anywhere but in a test. */
   random?: Random;
   /** What a pull or a remote push gets. Without it they are refused. */
   camera?: Camera;
-  /** Without it, an alert does not outlast the Peer. */
+  /** Without it, neither an alert nor the refusal of old messages outlasts the Peer. */
   store?: Store;
 }
 
@@ -49,12 +51,6 @@ interface PeerEvents {
   /** Comes just before a stream's first frame. */
   reception: [reception: Reception];
 }
-
-const RIGHT_TO_START: Partial<Record<CallType, Right>> = {
-  emergency: 'emergency',
-  'imminent-peril': 'emergency',
-  broadcast: 'broadcast',
-};
 
 /**
  * One MCVideo user on one link. It starts at once. A group or user is named by its name or its ID;
@@ -75,12 +71,12 @@ export class Peer extends EventEmitter<PeerEvents> {
   }: PeerOptions) {
     super();
     this.setMaxListeners(0);
-    this.#config = config;
     this.#parts = new Parts({
       ...{ config, link, clock, random, camera, store },
       onEvent: (event) => this.emit('event', event),
       onReception: (reception) => this.emit('reception', reception),
     });
+    this.#config = this.#parts.around.config;
   }
 
   status(): PeerStatus {
@@ -114,10 +110,10 @@ export class Peer extends EventEmitter<PeerEvents> {
     group: string | undefined,
     { confirm = false, type = 'normal' }: AnnounceOptions = {},
   ): Promise<CallInfo> {
-    if (group === undefined && RIGHT_TO_START[type] !== 'emergency')
+    if (group === undefined && RIGHT_TO_SET[type] !== 'emergency')
       throw new McvError('invalid', 'name a group');
     const session = this.#group(group ?? this.#emergencyGroup());
-    this.#require(RIGHT_TO_START[type]);
+    this.#require(RIGHT_TO_SET[type]);
     return session.announce({ callType: type, confirm, push: false });
   }
 
@@ -173,6 +169,8 @@ export class Peer extends EventEmitter<PeerEvents> {
     if (!reception)
       throw new McvError('refused', `no video from "${printable(source)}" is being received`);
     const { neighbours, remotePush } = this.#parts;
+    if (reception.isProtected)
+      this.#refuseOpenGroup(target, 'protected video is not passed on to it');
     return feed(this.transmit(target, { ...options, push: true }), relayOf(reception), () => {
       const [device] = neighbours.directory.named(reception.from.user);
       const name =
@@ -187,6 +185,7 @@ export class Peer extends EventEmitter<PeerEvents> {
     this.#require('remote-push');
     const group = this.#parts.group(target);
     group?.requireAffiliation();
+    this.#refuseOpenGroup(target, 'a protected camera is not pushed to it');
     const recipient = group ?? requireName(target);
     return this.#parts.remotePush.ask(await this.#find(source), recipient);
   }
@@ -289,6 +288,12 @@ export class Peer extends EventEmitter<PeerEvents> {
     throw new McvError('invalid', `no group "${printable(nameOrId)}"; ${suggest(nameOrId, names)}`);
   }
 
+  #refuseOpenGroup(target: string, consequence: string): void {
+    const group = this.#parts.group(target);
+    if (group?.isOpenBesideKeys)
+      throw new McvError('refused', `${group.name} is an open group, so ${consequence}`);
+  }
+
   #emergencyGroup(): string {
     return this.#config.user.emergencyGroup ?? this.#config.groups[0]!.id;
   }
@@ -361,6 +366,7 @@ export class Peer extends EventEmitter<PeerEvents> {
     const group = this.#parts.group(target);
     if (group) {
       group.requireAffiliation();
+      this.#refuseOpenGroup(target, 'a peer with keys asks only its own team');
       return this.#described(await sharing.query(type, (request) => group.send(request), criteria));
     }
     // One peer always answers, so that no match can be told from no answer.

@@ -1,21 +1,46 @@
+import type { GroupConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import type { Body, Endpoint, Message, Sender } from '../protocol/messages.js';
+import type { SealKey, Sealer } from '../security/sealer.js';
 import { decodeMessage, encodeMessage } from '../wire/codec.js';
 import type { DropCause } from './status.js';
 
 export type Address = Pick<Message, 'group' | 'to' | 'callId'>;
 
-/** The one way in and out for control messages, to a group or to one peer. */
+/** The one way in and out for control messages. An address is protected or open, never both. */
 export class Postbox {
+  /** Absent for a peer that has no keys. */
+  readonly sealer: Sealer | undefined;
   readonly #link: Link;
   readonly #self: Sender;
   readonly #drop: (cause: DropCause) => void;
   #sequence = 0;
 
-  constructor(link: Link, self: Sender, drop: (cause: DropCause) => void) {
+  constructor(
+    link: Link,
+    self: Sender,
+    sealer: Sealer | undefined,
+    drop: (cause: DropCause) => void,
+  ) {
     this.#link = link;
     this.#self = self;
+    this.sealer = sealer;
     this.#drop = drop;
+  }
+
+  /** Absent for an open group. */
+  sealerOf({ security }: GroupConfig): Sealer | undefined {
+    return security === 'none' ? undefined : this.sealer;
+  }
+
+  /** Gives the message the next number. With no key it is open. */
+  write<B extends Body>(
+    address: Address,
+    body: B,
+    key: SealKey | undefined,
+  ): { message: Message<B>; datagram: Uint8Array } {
+    const message = { sender: this.#self, sequence: ++this.#sequence, ...address, body };
+    return { message, datagram: key ? this.sealer!.seal(message, key) : encodeMessage(message) };
   }
 
   /** Returns the message as it was sent. */
@@ -23,18 +48,24 @@ export class Postbox {
     endpoint: Endpoint,
     address: Address,
     body: B,
+    key: SealKey | undefined,
     priority: number,
   ): Message<B> {
-    const message = { sender: this.#self, sequence: ++this.#sequence, ...address, body };
-    this.#link.send(endpoint, encodeMessage(message), priority);
+    const { message, datagram } = this.write(address, body, key);
+    this.#link.send(endpoint, datagram, priority);
     return message;
   }
 
-  /** Counts and drops whatever is not a sound message for this group and addressee. */
-  open(datagram: Uint8Array, { group, to }: Address): Message | undefined {
-    const message = decodeMessage(datagram);
+  /** Counts and drops whatever is not a sound message for this address. */
+  open(
+    datagram: Uint8Array,
+    { group, to }: Address,
+    sealer: Sealer | undefined,
+  ): Message | undefined {
+    const isOurs = (message: Message): boolean => message.group === group && message.to === to;
+    const message = sealer ? sealer.open(datagram, isOurs) : decodeMessage(datagram);
     if (typeof message === 'string') this.#drop(message);
-    else if (message.group !== group || message.to !== to) this.#drop('otherGroup');
+    else if (!isOurs(message)) this.#drop('otherGroup');
     // A mesh can echo our own datagram back to us.
     else if (message.sender.instance !== this.#self.instance) return message;
     return undefined;

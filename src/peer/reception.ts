@@ -27,6 +27,7 @@ export interface Reception {
   /** The name of the group or, in a private call, of the other user. */
   readonly target: string;
   readonly isPrivate: boolean;
+  readonly isProtected: boolean;
   readonly from: Party;
   readonly urgency: Urgency;
   /** Starts at the last keyframe. Call the result to stop reading. */

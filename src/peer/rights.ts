@@ -1,4 +1,5 @@
-import type { PeerConfig, Right } from '../config/schema.js';
+import type { PeerConfig } from '../config/schema.js';
+import type { Right } from '../protocol/messages.js';
 import { McvError } from '../runtime/errors.js';
 
 export function requireRight({ user }: PeerConfig, right: Right): void {

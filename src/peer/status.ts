@@ -4,7 +4,7 @@ import type { Activity, Capabilities, Location } from '../protocol/presence/mess
 import type { CallState } from '../protocol/calls/group-call.js';
 import type { CallType, Party, Urgency } from '../protocol/messages.js';
 import type { Approach, Outcome } from '../protocol/transmission/port.js';
-import type { DecodeFailure } from '../wire/codec.js';
+import { SEAL_FAILURES } from '../security/sealer.js';
 import type { ReceptionStats } from './reception.js';
 import type { TransmissionState, TransmissionStats } from './transmission.js';
 
@@ -46,6 +46,7 @@ export interface GroupStatus extends MediaStatus {
   id: string;
   address: string;
   affiliated: boolean;
+  protected: boolean;
   arbitration: Approach;
   maxTransmitters: number;
   state: CallState;
@@ -104,12 +105,23 @@ export interface PeerInfo extends Party {
 }
 
 /** `otherGroup` shares our address but not our ID; `unclaimedMedia` had no known transmitter. */
-export type DropCause = DecodeFailure | 'otherGroup' | 'unclaimedMedia';
+export const DROP_CAUSES = [
+  'foreign',
+  'malformed',
+  'unsupported',
+  'sealed',
+  'otherGroup',
+  'unclaimedMedia',
+  ...SEAL_FAILURES,
+] as const;
+export type DropCause = (typeof DROP_CAUSES)[number];
 
 export interface PeerStatus {
   user: string;
   name: string;
   link: LinkStatus;
+  /** Null without keys. `oldKeys`: a gateway in range with an older file keeps us on its keys. */
+  security: { team: string; generation: number; oldKeys: boolean } | null;
   groups: GroupStatus[];
   privateCalls: PrivateCallStatus[];
   alerts: AlertStatus[];

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { VideoFrame } from '../media/frame.js';
 import type { RtpSender } from '../media/rtp/sender.js';
 import type { Party } from '../protocol/messages.js';
-import type { Outcome } from '../protocol/transmission/port.js';
+import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import { McvError } from '../runtime/errors.js';
 import { describeOutcome } from './describe.js';
 
@@ -31,7 +31,7 @@ export interface TransmissionStats {
 
 interface TransmissionEvents {
   queued: [position: number];
-  granted: [by: Party];
+  granted: [by: Party, basis: Basis];
   warning: [remainingMs: number];
   end: [outcome: Outcome];
 }

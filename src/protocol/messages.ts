@@ -2,7 +2,7 @@
 
 import { folded } from '../runtime/text.js';
 import type { AlertBody, PrivateBody, PushBody } from './calls/messages.js';
-import type { PresenceBody } from './presence/messages.js';
+import type { Advert, PresenceBody } from './presence/messages.js';
 
 export interface Endpoint {
   address: string;
@@ -13,6 +13,21 @@ export interface Endpoint {
 export const URGENCIES = ['normal', 'imminent-peril', 'emergency'] as const;
 export type Urgency = (typeof URGENCIES)[number];
 export type CallType = Urgency | 'broadcast';
+
+/** The order is that of the bits in a credential, so a new right goes last. */
+export const RIGHTS = [
+  'emergency',
+  'alert',
+  'broadcast',
+  'private-call',
+  'push',
+  'query',
+  'override',
+  'pull',
+  'remote-push',
+  'cancel-others',
+] as const;
+export type Right = (typeof RIGHTS)[number];
 
 export interface Party {
   /** The MCVideo ID. */
@@ -100,6 +115,13 @@ export interface Claim {
   tags: string[];
 }
 
+/** What opens a protected transmission. Its owner repeats it, so listening alone is enough. */
+export interface StreamKey {
+  key: Uint8Array;
+  /** The newest SRTP packet index of each of its streams. */
+  positions: { ssrc: number; index: number }[];
+}
+
 /** TS 23.281 7.7.2.2.1. */
 export interface TransmissionRequest {
   type: 'transmission-request';
@@ -131,6 +153,8 @@ export interface TransmissionRelease {
   ssrc: number;
   /** The last RTP sequence number sent, so that receivers know when they have it all. */
   lastSequence?: number;
+  /** Set when the sender did not stop by choice. */
+  revoked?: RevokeCause;
 }
 
 /** TS 23.281 7.7.2.2.4. */
@@ -142,7 +166,8 @@ export interface TransmissionRejected {
   ackRequired: boolean;
 }
 
-export type RevokeCause = 'pre-empted' | 'over-limit' | 'time-limit' | 'other';
+export const REVOKE_CAUSES = ['pre-empted', 'over-limit', 'time-limit', 'other'] as const;
+export type RevokeCause = (typeof REVOKE_CAUSES)[number];
 
 /** TS 23.281 7.7.2.2.5. */
 export interface TransmissionRevoked {
@@ -151,6 +176,7 @@ export interface TransmissionRevoked {
   ssrc: number;
   cause: RevokeCause;
   inFavourOf?: Party;
+  forEmergency: boolean;
   ackRequired: boolean;
 }
 
@@ -160,6 +186,7 @@ export interface ArbitrationTaken {
   claim: Claim;
   /** Self arbitration: the sender starts in a moment unless it hears a better claim. */
   tentative: boolean;
+  streamKey?: StreamKey;
   ackRequired: boolean;
 }
 
@@ -168,6 +195,7 @@ export interface ArbitrationRelease {
   type: 'arbitration-release';
   ssrc: number;
   lastSequence?: number;
+  revoked?: RevokeCause;
   successor: string;
   successorSsrc: number;
 }
@@ -176,6 +204,7 @@ export interface ArbitrationRelease {
 export interface Transmitting {
   type: 'transmitting';
   claim: Claim;
+  streamKey?: StreamKey;
 }
 
 export const ACKNOWLEDGEABLE = [
@@ -211,11 +240,14 @@ interface Families {
   private: PrivateBody;
   push: PushBody;
   presence: PresenceBody;
+  /** Only ever sealed, inside discovery records. */
+  discovery: { type: 'advert' } & Omit<Advert, keyof Sender>;
 }
 
 export type Body = Families[keyof Families];
 
 const FAMILY_OF: Record<Body['type'], keyof Families> = {
+  advert: 'discovery',
   probe: 'call',
   announcement: 'call',
   accept: 'call',
@@ -262,6 +294,8 @@ export interface Message<B extends Body = Body> {
   /** Absent when the sender knows of no call. */
   callId?: number;
   body: B;
+  /** Not on the wire: what a sealed message proved of its sender, and the key that it came under. */
+  proof?: { may: Right[]; keyId: number };
 }
 
 export function familyOf({ type }: Body): keyof Families {

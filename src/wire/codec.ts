@@ -1,4 +1,4 @@
-import type { MediaDescription, Message } from '../protocol/messages.js';
+import type { MediaDescription, Message, Party } from '../protocol/messages.js';
 import { type Plain, fromPlain, kebab, schema, toPlain } from './proto-mapping.js';
 import { readSdp, writeSdp } from './sdp.js';
 import { validMessage } from './validation.js';
@@ -7,39 +7,74 @@ import { validMessage } from './validation.js';
  * - `foreign`: not this protocol, or another version of it.
  * - `malformed`: ours by its header, but broken.
  * - `unsupported`: a kind of message from a later release.
+ * - `sealed`: protected, where open messages are expected.
  */
-export type DecodeFailure = 'foreign' | 'malformed' | 'unsupported';
+export type DecodeFailure = 'foreign' | 'malformed' | 'unsupported' | 'sealed';
 
 const HEADER = Buffer.from('MCV\x01', 'latin1');
 const MAX_CONTROL_BYTES = 4096;
 
 const Envelope = schema.lookupType('Envelope');
-const BODY_FIELDS = schema.lookupType('ControlMessage').oneofs.body!.oneof;
+const Control = schema.lookupType('ControlMessage');
+const BODY_FIELDS = Control.oneofs.body!.oneof;
 const FIELD_OF_TYPE = new Map(BODY_FIELDS.map((field) => [kebab(field), field]));
 const TYPE_OF_FIELD = new Map(BODY_FIELDS.map((field) => [field, kebab(field)]));
 
-export function encodeMessage({ body, ...head }: Message): Uint8Array {
+function plainOf({ body, ...head }: Message): Plain {
   const content: Plain = { ...body };
   if (content.media) content.media = writeSdp(content.media as MediaDescription, head.callId);
-  const open = { ...head, [FIELD_OF_TYPE.get(body.type)!]: content };
-  return Buffer.concat([HEADER, Envelope.encode(fromPlain(Envelope, { open })).finish()]);
+  return { ...head, [FIELD_OF_TYPE.get(body.type)!]: content };
+}
+
+function messageOf(plain: Plain): Message | DecodeFailure {
+  const field = BODY_FIELDS.find((name) => name in plain);
+  if (!field) return 'unsupported';
+  const body = plain[field] as Plain;
+  body.type = TYPE_OF_FIELD.get(field);
+  if (typeof body.media === 'string') body.media = readSdp(body.media);
+  plain.body = body;
+  return validMessage(plain) ?? 'malformed';
+}
+
+function orMalformed<Result>(decode: () => Result): Result | 'malformed' {
+  try {
+    return decode();
+  } catch {
+    return 'malformed';
+  }
+}
+
+export function withHeader(envelope: Plain): Uint8Array {
+  return Buffer.concat([HEADER, Envelope.encode(fromPlain(Envelope, envelope)).finish()]);
+}
+
+export function envelopeOf(datagram: Uint8Array): Plain | DecodeFailure {
+  if (!HEADER.every((octet, index) => datagram[index] === octet)) return 'foreign';
+  if (datagram.length > MAX_CONTROL_BYTES) return 'malformed';
+  return orMalformed(() => toPlain(Envelope, Envelope.decode(datagram.subarray(HEADER.length))));
+}
+
+export function encodeMessage(message: Message): Uint8Array {
+  return withHeader({ open: plainOf(message) });
 }
 
 /** Never throws, whatever the bytes. */
 export function decodeMessage(datagram: Uint8Array): Message | DecodeFailure {
-  if (!HEADER.every((octet, index) => datagram[index] === octet)) return 'foreign';
-  if (datagram.length > MAX_CONTROL_BYTES) return 'malformed';
-  try {
-    const envelope = Envelope.decode(datagram.subarray(HEADER.length));
-    const open = toPlain(Envelope, envelope).open as Plain | undefined;
-    const field = open && BODY_FIELDS.find((name) => name in open);
-    if (!field) return 'unsupported';
-    const body = open[field] as Plain;
-    body.type = TYPE_OF_FIELD.get(field);
-    if (typeof body.media === 'string') body.media = readSdp(body.media);
-    open.body = body;
-    return validMessage(open) ?? 'malformed';
-  } catch {
-    return 'malformed';
-  }
+  const envelope = envelopeOf(datagram);
+  if (typeof envelope === 'string') return envelope;
+  if (!envelope.open) return envelope.sealed ? 'sealed' : 'unsupported';
+  return orMalformed(() => messageOf(envelope.open as Plain));
+}
+
+/** A message with no header or envelope, for signing. */
+export function encodeControl(message: Message): Uint8Array {
+  return Control.encode(fromPlain(Control, plainOf(message))).finish();
+}
+
+/** The sender is the one given, whatever the message says. */
+export function decodeControl(bytes: Uint8Array, { user, name }: Party): Message | DecodeFailure {
+  return orMalformed(() => {
+    const plain = toPlain(Control, Control.decode(bytes));
+    return messageOf({ ...plain, sender: { ...(plain.sender as Plain), user, name } });
+  });
 }

@@ -11,18 +11,13 @@ const AUTHORITATIVE = 1 << 10;
 const PART_BYTES = 240;
 
 /** What the TXT record says, by key. */
-export type Attributes = Record<string, Uint8Array | undefined>;
+type Attributes = Record<string, Uint8Array | undefined>;
 
-/** Lets a protected team hide who an advert is from. `open` fails for what it did not seal. */
-export interface AttributeCover {
-  seal(attributes: Attributes): Attributes;
-  open(attributes: Attributes): Attributes | undefined;
+/** Hides a protected team's adverts. Each result of `seal` goes in a packet of its own. */
+export interface AdvertCover {
+  seal(advert: Advert): Uint8Array[];
+  open(sealed: Uint8Array): Advert | undefined;
 }
-
-const UNCOVERED: AttributeCover = {
-  seal: (attributes) => attributes,
-  open: (attributes) => attributes,
-};
 
 function txtOf(attributes: Attributes): Buffer[] {
   const strings = [Buffer.from('txtvers=1')];
@@ -55,25 +50,28 @@ const textOf = (bytes: Uint8Array | undefined): string =>
 
 export class DiscoveryRecords {
   readonly #subtype: string;
-  readonly #cover: AttributeCover;
+  readonly #cover: AdvertCover | undefined;
 
-  constructor(discoveryGroup: string, cover: AttributeCover = UNCOVERED) {
+  constructor(discoveryGroup: string, cover?: AdvertCover) {
     const label = createHash('sha256').update(folded(discoveryGroup)).digest('hex').slice(0, 12);
     this.#subtype = `_${label}._sub.${SERVICE}`;
     this.#cover = cover;
   }
 
   /** A question carries the asker's own records, so that one packet does for both models. */
-  write(advert: Advert, address: string, asking: boolean): Packet {
+  write(advert: Advert, address: string, asking: boolean): Packet[] {
+    const { user, name, designated, heard } = advert;
+    const standby = designated ? undefined : Buffer.from('1');
+    const all = this.#cover?.seal(advert).map((sealed) => ({ sealed })) ?? [
+      { user: Buffer.from(user), name: Buffer.from(name), standby, heard },
+    ];
+    return all.map((attributes) => this.#packet(advert, attributes, address, asking));
+  }
+
+  #packet(advert: Advert, attributes: Attributes, address: string, asking: boolean): Packet {
     const label = advert.instance.toString(16).padStart(8, '0');
     const [name, host] = [`${label}.${SERVICE}`, `mcv-${label}.local`];
     const ttl = Math.ceil(advert.validMs / 1000);
-    const attributes = this.#cover.seal({
-      user: Buffer.from(advert.user),
-      name: Buffer.from(advert.name),
-      standby: advert.designated ? undefined : Buffer.from('1'),
-      heard: advert.heard,
-    });
     const records: Answer[] = [
       { type: 'PTR', name: this.#subtype, ttl, data: name },
       { type: 'PTR', name: SERVICE, ttl, data: name },
@@ -94,7 +92,8 @@ export class DiscoveryRecords {
   }: Packet): { advert?: Advert; asking: boolean } | undefined {
     const asking = questions.some(({ name }) => name === this.#subtype || name === SERVICE);
     const advert = this.#advertIn([...answers, ...additionals]);
-    return advert || asking ? { advert, asking } : undefined;
+    // A protected team answers no stranger.
+    return advert || (asking && !this.#cover) ? { advert, asking } : undefined;
   }
 
   #advertIn(records: Answer[]): Advert | undefined {
@@ -104,17 +103,16 @@ export class DiscoveryRecords {
       records.find(({ type, name }) => type === wanted && name === pointer.data),
     );
     if (srv?.type !== 'SRV' || txt?.type !== 'TXT') return undefined;
-    const attributes = this.#cover.open(attributesOf(txt.data as Buffer[]));
-    return validAdvert(
-      attributes && {
-        instance: parseInt(pointer.data, 16),
-        user: textOf(attributes.user),
-        name: textOf(attributes.name),
-        designated: !attributes.standby,
-        heard: attributes.heard ?? new Uint8Array(),
-        port: srv.data.port,
-        validMs: (pointer.ttl ?? 0) * 1000,
-      },
-    );
+    const attributes = attributesOf(txt.data as Buffer[]);
+    if (this.#cover) return attributes.sealed && this.#cover.open(attributes.sealed);
+    return validAdvert({
+      instance: parseInt(pointer.data, 16),
+      user: textOf(attributes.user),
+      name: textOf(attributes.name),
+      designated: !attributes.standby,
+      heard: attributes.heard ?? new Uint8Array(),
+      port: srv.data.port,
+      validMs: (pointer.ttl ?? 0) * 1000,
+    });
   }
 }

@@ -7,6 +7,7 @@ import {
   MAX_TAGS,
   MAX_TAG_BYTES,
   type Message,
+  REVOKE_CAUSES,
   URGENCIES,
 } from '../protocol/messages.js';
 import { DIRECTIONS, END_REASONS, PURPOSES } from '../protocol/calls/messages.js';
@@ -43,7 +44,11 @@ const claim = z.object({
   anyway: flag,
   firstSequence: bits(16),
 });
-const lastSequence = bits(16).optional();
+const release = {
+  ssrc,
+  lastSequence: bits(16).optional(),
+  revoked: z.enum(REVOKE_CAUSES).optional(),
+};
 
 const media = z.object({
   address: z.string(),
@@ -62,6 +67,19 @@ const bytes = (max: number): z.ZodType<Uint8Array> =>
   z.custom<Uint8Array>((value) => value instanceof Uint8Array && value.length <= max);
 const activity = z.object({ receiving: flag, transmitting: flag, recording: flag });
 const validMs = bits(26);
+const advertKeys = {
+  port: bits(16).min(1),
+  designated: flag,
+  heard: bytes(MAX_BLOOM_BYTES),
+  validMs,
+};
+const keyShare = bytes(32).optional();
+const streamKey = z
+  .object({
+    key: bytes(28).refine(({ length }) => length === 28),
+    positions: z.array(z.object({ ssrc, index: bits(47) })).max(8),
+  })
+  .optional();
 const sender = party.extend({ instance: bits(32) });
 
 const body = z.discriminatedUnion('type', [
@@ -97,7 +115,7 @@ const body = z.discriminatedUnion('type', [
     arbitrateNext: flag,
     ackRequired: flag,
   }),
-  z.object({ type: z.literal('transmission-release'), ssrc, lastSequence }),
+  z.object({ type: z.literal('transmission-release'), ...release }),
   z.object({
     type: z.literal('transmission-rejected'),
     user: id,
@@ -109,19 +127,26 @@ const body = z.discriminatedUnion('type', [
     type: z.literal('transmission-revoked'),
     user: id,
     ssrc,
-    cause: z.enum(['pre-empted', 'over-limit', 'time-limit', 'other']),
+    cause: z.enum(REVOKE_CAUSES),
+    forEmergency: flag,
     inFavourOf: party.optional(),
     ackRequired: flag,
   }),
-  z.object({ type: z.literal('arbitration-taken'), claim, tentative: flag, ackRequired: flag }),
+  z.object({
+    type: z.literal('arbitration-taken'),
+    claim,
+    streamKey,
+    tentative: flag,
+    ackRequired: flag,
+  }),
   z.object({
     type: z.literal('arbitration-release'),
-    ssrc,
-    lastSequence,
+    ...release,
     successor: id,
     successorSsrc: ssrc,
   }),
-  z.object({ type: z.literal('transmitting'), claim }),
+  z.object({ type: z.literal('transmitting'), claim, streamKey }),
+  z.object({ type: z.literal('advert'), ...advertKeys }),
   z.object({ type: z.literal('transmission-ack'), ssrc, acknowledged: z.enum(ACKNOWLEDGEABLE) }),
   z.object({ type: z.literal('type-end'), ended: callType, stamp }),
   z.object({
@@ -142,9 +167,10 @@ const body = z.discriminatedUnion('type', [
     manual: flag,
     media: media.optional(),
     requestedBy: party.optional(),
+    keyShare,
   }),
   z.object({ type: z.literal(['private-ringing', 'private-accept-ack', 'private-keepalive']) }),
-  z.object({ type: z.literal('private-accept'), media: media.optional() }),
+  z.object({ type: z.literal('private-accept'), media: media.optional(), keyShare }),
   z.object({ type: z.literal('private-reject'), reason }),
   z.object({ type: z.literal('private-release'), direction, reason }),
   z.object({ type: z.literal('private-release-ack'), direction }),
@@ -203,12 +229,7 @@ export function validMessage(candidate: unknown): Message | undefined {
   return message.safeParse(candidate).data;
 }
 
-const advert: z.ZodType<Advert> = sender.extend({
-  port: bits(16).min(1),
-  designated: flag,
-  heard: bytes(MAX_BLOOM_BYTES),
-  validMs,
-});
+const advert: z.ZodType<Advert> = sender.extend(advertKeys);
 
 export function validAdvert(candidate: unknown): Advert | undefined {
   return advert.safeParse(candidate).data;

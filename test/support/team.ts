@@ -1,5 +1,7 @@
 import { MemoryNetwork, Peer, VirtualClock, parseConfig, seededRandom } from '../../src/index.js';
 import { loadClip } from '../../src/media/sources/clip.js';
+import { issueKeys } from '../../src/security/authority.js';
+import { Sealer } from '../../src/security/sealer.js';
 import { decodeMessage, encodeMessage } from '../../src/wire/codec.js';
 
 export const OPS = {
@@ -25,6 +27,15 @@ export function frame(index, { keyframe = index % 10 === 0, bytes = 3000 } = {})
   };
 }
 
+/** What went into each sealed datagram, so that a test can follow a protected call. */
+const sealedContent = new WeakMap();
+const { seal } = Sealer.prototype;
+Sealer.prototype.seal = function (message, key) {
+  const datagram = seal.call(this, message, key);
+  sealedContent.set(datagram, message);
+  return datagram;
+};
+
 /** Peers on an in-memory network, in virtual time, with a record of all that they send. */
 export class Team {
   clock = new VirtualClock();
@@ -35,6 +46,8 @@ export class Team {
   /** Discovery and unasked capability announcements, which are kept out of `air`. */
   background = [];
   stored = {};
+  members = new Map();
+  authority;
   delayMs = 2;
   jitterMs = 0;
   loss = 0;
@@ -44,12 +57,13 @@ export class Team {
   #sides = [];
   #alive = {};
 
-  constructor({ seed = 1, group = {}, timers = {} } = {}) {
+  constructor({ seed = 1, group = {}, timers = {}, keys = false } = {}) {
+    this.keys = keys;
     this.random = seededRandom(seed);
     this.group = group;
     this.timers = timers;
     this.network = new MemoryNetwork(this.clock, ({ from, datagram, destination, priority }) => {
-      const message = decodeMessage(datagram);
+      const message = sealedContent.get(datagram) ?? decodeMessage(datagram);
       const isMedia = typeof message === 'string';
       const media =
         destination.port === 5353
@@ -77,14 +91,18 @@ export class Team {
   }
 
   /** Starts a peer, or starts it again. */
-  add(name, { priority = 0, may, group, groups, wallOffsetMs = 0, user, camera, ...rest } = {}) {
-    const config = parseConfig({
+  add(
+    name,
+    { priority = 0, may, group, groups, wallOffsetMs = 0, user, camera, overrule, ...rest } = {},
+  ) {
+    let config = parseConfig({
       version: 1,
       user: { id: idOf(name), name, priority, may, ...user },
       groups: groups ?? [{ ...OPS, ...this.group, ...group }],
       timers: this.timers,
       ...rest,
     });
+    if (this.keys) config = { ...this.provision(config), ...overrule };
     const life = (this.#alive[name] = {});
     const isAlive = () => this.#alive[name] === life;
     const link = this.network.link(name);
@@ -111,6 +129,26 @@ export class Team {
     this.events[name] = [];
     peer.on('event', (event) => this.events[name].push({ ...event, at: this.clock.now() }));
     return (this.peers[name] = peer);
+  }
+
+  /** Makes a peer a member, and returns its config with keys. A group named `open` stays open. */
+  provision(config) {
+    const groups = config.groups.map((group) =>
+      group.name === 'open' ? group : { ...group, security: undefined },
+    );
+    const ids = groups.filter(({ security }) => !security).map(({ id }) => id);
+    this.members.set(config.user.id, { ...config.user, groups: ids });
+    return { ...config, groups, keys: this.issue().get(config.user.id) };
+  }
+
+  issue(options = {}) {
+    const issued = issueKeys([...this.members.values()], {
+      random: this.random,
+      previous: this.authority,
+      ...options,
+    });
+    this.authority = issued.authority;
+    return issued.keys;
   }
 
   /** Starts several peers and lets their start-up enquiries pass. */

@@ -13,7 +13,7 @@ const advert = fc.record({
   port: fc.integer({ min: 1, max: 65_535 }),
   designated: fc.boolean(),
   heard: fc
-    .uint8Array({ minLength: 9, maxLength: 376, size: 'max' })
+    .uint8Array({ minLength: 9, maxLength: 304, size: 'max' })
     .map((bytes) => Buffer.from(bytes)),
   validMs: fc.constantFrom(0, 60_000),
 });
@@ -21,7 +21,7 @@ const advert = fc.record({
 test('an advert survives DNS-SD, fits a datagram, and is for its own discovery group alone', () => {
   fc.assert(
     fc.property(advert, fc.boolean(), (sent, asking) => {
-      const bytes = encode(records.write(sent, '10.0.0.1', asking));
+      const bytes = encode(records.write(sent, '10.0.0.1', asking)[0]);
       expect(bytes.length).toBeLessThan(1200);
       expect(records.read(decode(bytes))).toEqual({ advert: sent, asking });
       expect(new DiscoveryRecords('other').read(decode(bytes))).toBeUndefined();
@@ -35,7 +35,7 @@ test('whatever DNS can decode is read without a throw', () => {
       advert,
       fc.array(fc.tuple(fc.nat(), fc.nat(255)), { maxLength: 3 }),
       (sent, edits) => {
-        const bytes = encode(records.write(sent, '10.0.0.1', true));
+        const bytes = encode(records.write(sent, '10.0.0.1', true)[0]);
         for (const [at, value] of edits) bytes[at % bytes.length] = value;
         let packet;
         try {

@@ -57,7 +57,16 @@ const doing = {
   validMs: bits(20),
 };
 
+const streamKey = optional(
+  fc.record({
+    key: fc.uint8Array({ minLength: 28, maxLength: 28 }).map((value) => Buffer.from(value)),
+    positions: fc.array(fc.record({ ssrc, index: bits(40) }), { maxLength: 3 }),
+  }),
+);
+const revokeCause = fc.constantFrom('pre-empted', 'over-limit', 'time-limit', 'other');
+
 export const BODIES = {
+  advert: { port, designated: flag, heard: bytes, validMs: bits(20) },
   'type-end': { ended: callType, stamp },
   alert: { alertId: bits(32), organization: letters(16), location, ageMs },
   'alert-ack': alertReply,
@@ -70,7 +79,7 @@ export const BODIES = {
     requestedBy: optional(party),
   },
   'private-ringing': {},
-  'private-accept': { media: offer },
+  'private-accept': { media: offer, keyShare: optional(bytes) },
   'private-accept-ack': {},
   'private-keepalive': {},
   'private-reject': { reason },
@@ -122,7 +131,7 @@ export const BODIES = {
     arbitrateNext: flag,
     ackRequired: flag,
   },
-  'transmission-release': { ssrc, lastSequence },
+  'transmission-release': { ssrc, lastSequence, revoked: optional(revokeCause) },
   'transmission-rejected': {
     user: id,
     ssrc,
@@ -132,13 +141,20 @@ export const BODIES = {
   'transmission-revoked': {
     user: id,
     ssrc,
-    cause: fc.constantFrom('pre-empted', 'over-limit', 'time-limit', 'other'),
+    cause: revokeCause,
+    forEmergency: flag,
     inFavourOf: optional(party),
     ackRequired: flag,
   },
-  'arbitration-taken': { claim, tentative: flag, ackRequired: flag },
-  'arbitration-release': { ssrc, lastSequence, successor: id, successorSsrc: ssrc },
-  transmitting: { claim },
+  'arbitration-taken': { claim, streamKey, tentative: flag, ackRequired: flag },
+  'arbitration-release': {
+    ssrc,
+    lastSequence,
+    revoked: optional(revokeCause),
+    successor: id,
+    successorSsrc: ssrc,
+  },
+  transmitting: { claim, streamKey },
   'transmission-ack': {
     ssrc,
     acknowledged: fc.constantFrom('transmission-granted', 'arbitration-taken'),

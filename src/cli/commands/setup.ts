@@ -1,41 +1,74 @@
 import type { Command } from 'commander';
 import { socketToServe } from '../../daemon/socket-path.js';
-import { McvError } from '../../runtime/errors.js';
+import type { Unlocked } from '../../security/keyring.js';
+import { McvError, causeOf } from '../../runtime/errors.js';
 import { addCommand } from '../command.js';
 import { interruption, whenAborted } from '../program.js';
 
+async function loadUnlocked(file: string): Promise<Unlocked> {
+  const { loadConfig } = await import('../../config/load.js');
+  const { unlock } = await import('../../security/keyring.js');
+  const config = loadConfig(file);
+  try {
+    return unlock(config);
+  } catch (error) {
+    throw new McvError('invalid', `${file}: ${causeOf(error)}`);
+  }
+}
+
 export function addSetupCommands(program: Command): void {
-  addCommand<{ name?: string; interface?: string }>(program, {
+  addCommand<{ name?: string; interface?: string; team?: boolean }>(program, {
     usage: 'init [file]',
     summary: 'write a commented starter file (default: mcv.yaml; - prints it)',
-    examples: ['mcv init alice.yaml --name alice --interface wlan0'],
+    examples: ['mcv init team.yaml --team', 'mcv init alice.yaml --name alice --interface wlan0'],
     options: {
+      '--team':
+        "a team file for provisioning, in place of one open peer's file (default: team.yaml)",
       '--name <name>': "the user's name (default: this machine's name)",
       '--interface <name>': 'the network interface to use',
     },
-    async run(invocation, file = 'mcv.yaml') {
-      const { starterFile, writeNewFile } = await import('../../config/starter.js');
-      const text = starterFile(invocation.options);
+    async run(invocation, file = invocation.options.team ? 'team.yaml' : 'mcv.yaml') {
+      const { options } = invocation;
+      const { starterFile, teamStarter, writeNewFile } = await import('../../config/starter.js');
+      const text = options.team ? teamStarter(options) : starterFile(options);
       if (file === '-') return void process.stdout.write(text);
       writeNewFile(file, text);
-      const flag = invocation.options.interface ? '' : ' --interface NAME';
-      invocation.print(
-        { file },
-        `Wrote ${file}. Edit it, then run: mcv daemon --config ${file}${flag}`,
-      );
+      const next = options.team
+        ? `mcv provision ${file} --out keys`
+        : `mcv daemon --config ${file}${options.interface ? '' : ' --interface NAME'}\nIts group is open to anyone in range. For a private team, start with: mcv init --team`;
+      invocation.print({ file }, `Wrote ${file}. Edit it, then run: ${next}`);
     },
   });
+
+  addCommand<{ out: string; finish?: boolean }>(program, {
+    usage: 'provision <team>',
+    summary: "write each member's file, with its keys; run it again after any change to the team",
+    examples: ['mcv provision team.yaml --out keys'],
+    options: { '--finish': 'every gateway has its latest file: drop the old keys and credentials' },
+    async run(invocation, team) {
+      const { provision, provisionedText } = await import('../provision.js');
+      const result = provision(team, invocation.options.out, invocation.options.finish ?? false);
+      invocation.print(result, provisionedText(result));
+    },
+  }).requiredOption('--out <dir>', "the folder for the members' files and the team's authority");
 
   addCommand(program, {
     usage: 'check <file>',
     summary: "validate a peer's file; --json prints it with every default",
     examples: ['mcv check alice.yaml'],
     async run(invocation, file) {
-      const { loadConfig } = await import('../../config/load.js');
-      const config = loadConfig(file);
-      const groups = config.groups.map(({ name }) => name).join(', ');
+      const { config, keyring, warning } = await loadUnlocked(file);
+      if (warning) process.stderr.write(`${file}: ${warning}\n`);
+      const groups = config.groups
+        .map(({ name, security }) => `${name} (${security === 'none' ? 'open' : 'protected'})`)
+        .join(', ');
+      const keys = keyring && { team: keyring.teamId, generation: keyring.generation };
       const where = config.interface ? `on ${config.interface}` : 'with no interface yet';
-      invocation.print(config, `${file} is valid: ${config.user.name} ${where}, in ${groups}`);
+      const team = keys ? `; team ${keys.team}, key generation ${keys.generation}` : '';
+      invocation.print(
+        { ...config, keys },
+        `${file} is valid: ${config.user.name} ${where}, in ${groups}${team}`,
+      );
     },
   });
 
@@ -49,8 +82,7 @@ export function addSetupCommands(program: Command): void {
     },
     async run({ options }) {
       const interrupted = interruption();
-      const { loadConfig } = await import('../../config/load.js');
-      const config = loadConfig(options.config);
+      const { config, warning } = await loadUnlocked(options.config);
       const interfaceName = options.interface ?? config.interface;
       if (!interfaceName) {
         throw new McvError(
@@ -61,6 +93,7 @@ export function addSetupCommands(program: Command): void {
       const { startDaemon } = await import('../../daemon/daemon.js');
       const { createLog } = await import('../../daemon/log.js');
       const log = createLog(options.json ?? false);
+      if (warning) log.warn(warning);
       const socketPath = socketToServe(options.socket);
       const { defaultStateFolder } = await import('../../daemon/state-folder.js');
       const stateFolder = options.stateDir ?? defaultStateFolder(options.config, config.user.id);

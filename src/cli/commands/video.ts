@@ -44,7 +44,7 @@ export function addVideoCommands(program: Command): void {
       const result = await invocation.client.post<{ stopped: boolean }>('stop', { target });
       invocation.print(
         result,
-        `${result.stopped ? 'Stopped' : 'Was not'} transmitting to ${target}`,
+        `${result.stopped ? 'No longer' : 'Was not'} transmitting to ${target}, or asking to`,
       );
     },
   });

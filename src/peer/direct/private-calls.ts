@@ -138,7 +138,7 @@ export class PrivateCalls {
     // 7.2.3.4: of a user's devices, only the designated one answers.
     if (!config.privateCalls.designated || this.#sessions.size >= MAX_SESSIONS) return;
     const { purpose, manual, requestedBy } = setup;
-    if (purpose === 'call' && !this.#makeWayFor(callId, sequence, from)) return;
+    if (purpose === 'call' && !this.#makeWayFor(setup, callId, sequence, from)) return;
     const refusal = this.#refusalOf(setup);
     const session = this.#open({
       callId,
@@ -154,11 +154,15 @@ export class PrivateCalls {
     session.remote = from;
     session.lastSequence = sequence;
     const ask = purpose === 'call' && (manual || config.privateCalls.answer === 'ask');
-    session.tell({ type: 'setup', ask, refusal });
+    session.tell({
+      type: 'setup',
+      ask,
+      refusal: session.agreeOn(setup) ? refusal : 'media-failure',
+    });
   }
 
   /** Settles a new call against one that we have with that user. Returns whether to admit it. */
-  #makeWayFor(callId: number, sequence: number, from: Contact): boolean {
+  #makeWayFor(setup: PrivateSetup, callId: number, sequence: number, from: Contact): boolean {
     const ours = this.callWith(from.user) ?? this.callWith(from.name);
     if (!ours) return true;
     const isSameDevice = !ours.remote || ours.remote.instance === from.instance;
@@ -173,13 +177,16 @@ export class PrivateCalls {
       ours.remote = from;
       ours.lastSequence = sequence;
       ours.plan.callId = callId;
-      ours.tell({ type: 'crossedCall' });
+      ours.tell(
+        ours.agreeOn(setup)
+          ? { type: 'crossedCall' }
+          : { type: 'user.end', reason: 'media-failure' },
+      );
     }
     return false;
   }
 
-  #refusalOf({ purpose, media }: PrivateSetup): EndReason | undefined {
-    if (!media) return 'media-failure';
+  #refusalOf({ purpose }: PrivateSetup): EndReason | undefined {
     if (purpose === 'pull' && !this.#camera.exists) return 'no-camera';
     return this.#isFull() ? 'busy' : undefined;
   }

@@ -1,16 +1,30 @@
 import type { Actor } from 'xstate';
 import { startActor } from '../../protocol/actor.js';
-import type { Direction, EndReason, PrivateBody, Purpose } from '../../protocol/calls/messages.js';
+import type {
+  Direction,
+  EndReason,
+  PrivateBody,
+  PrivateSetup,
+  Purpose,
+} from '../../protocol/calls/messages.js';
 import {
   type Ending,
   type PrivateCallEvent,
   type PrivateCallPort,
   privateCallMachine,
 } from '../../protocol/calls/private-call-machine.js';
-import { type MediaDescription, type Message, type Party, isOf } from '../../protocol/messages.js';
+import {
+  type Body,
+  type MediaDescription,
+  type Message,
+  type Party,
+  familyOf,
+  isOf,
+} from '../../protocol/messages.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
+import { CallKey } from '../../security/call-key.js';
 import { describeEnding } from '../describe.js';
 import type { MediaEvent, PrivateEvent } from '../events.js';
 import { MediaPlane } from '../media/media-plane.js';
@@ -34,6 +48,12 @@ export interface SessionPlan {
 type OneWay = Exclude<Direction, 'both'>;
 const OPPOSITE = { sending: 'receiving', receiving: 'sending' } as const;
 
+/** The rest may be said before both sides have the key. */
+const needsCallKey = (body: Body): boolean =>
+  familyOf(body) === 'transmission' ||
+  body.type === 'private-accept-ack' ||
+  body.type === 'private-keepalive';
+
 /** One private call, pull or push: its machine, its two directions of video, and who waits on it. */
 export class PrivateSession {
   readonly plan: SessionPlan;
@@ -49,6 +69,7 @@ export class PrivateSession {
   readonly #open: Record<OneWay, boolean>;
   readonly #releases: Repeater;
   readonly #windUp: Timer;
+  readonly #callKey: CallKey | undefined;
   readonly #watchers = new Set<() => void>();
   #heardAt: number;
   #activeAt = 0;
@@ -60,6 +81,8 @@ export class PrivateSession {
     this.#around = around;
     this.#channel = channel;
     this.#heardAt = clock.now();
+    const { sealer } = around.postbox;
+    const callKey = (this.#callKey = sealer && new CallKey(sealer, around.random));
     const weSend = (plan.purpose === 'push') === plan.outgoing;
     this.#open = {
       sending: plan.purpose === 'call' || weSend,
@@ -73,6 +96,7 @@ export class PrivateSession {
         return target();
       },
       isPrivate: true,
+      isProtected: sealer !== undefined,
       settings: {
         arbitration: 'self',
         maxTransmitters: 2,
@@ -84,7 +108,7 @@ export class PrivateSession {
         videoMode: config.privateCalls.videoMode,
       },
       admits: () => this.#open.receiving,
-      sendControl: (body) => channel.send(this.remote!, body, plan.callId),
+      sendControl: (body) => channel.send(this.remote!, body, plan.callId, callKey?.key),
       sendRtp: (datagram) => channel.sendMedia(this.remote!, datagram),
       sendRtcp: (datagram) => channel.sendMedia(this.remote!, datagram),
       emit: (event) => this.#emitMedia(event),
@@ -94,10 +118,18 @@ export class PrivateSession {
       timers: config.timers,
       heardAt: () => this.#heardAt,
       send: (body) => this.#send(body),
-      sendAccept: () => this.#send({ type: 'private-accept', media: this.#media() }),
+      sendAccept: () =>
+        this.#send({ type: 'private-accept', media: this.#media(), keyShare: callKey?.share }),
       sendSetup: () => {
         const { purpose, manual, requestedBy } = plan;
-        this.#send({ type: 'private-setup', purpose, manual, requestedBy, media: this.#media() });
+        this.#send({
+          type: 'private-setup',
+          purpose,
+          manual,
+          requestedBy,
+          media: this.#media(),
+          keyShare: callKey?.share,
+        });
       },
       notify: (notice) => this.#notice(notice),
     };
@@ -127,6 +159,11 @@ export class PrivateSession {
 
   tell(event: PrivateCallEvent): void {
     this.#actor.send(event);
+  }
+
+  /** Returns whether the call can go ahead on the other side's offer or answer. */
+  agreeOn({ media, keyShare }: Pick<PrivateSetup, 'media' | 'keyShare'>): boolean {
+    return media !== undefined && (this.#callKey?.agree(keyShare, this.remote!.user) ?? true);
   }
 
   /** Ends a call whose other side could not be looked up or may not be called. */
@@ -170,6 +207,10 @@ export class PrivateSession {
   }
 
   receive(message: Message): void {
+    // Only a live caller can have the key that our fresh share made. So a recorded pull is never
+    // confirmed, and turns on no camera.
+    const isUnderCallKey = message.proof?.keyId === this.#callKey?.key?.id;
+    if (needsCallKey(message.body) && !isUnderCallKey) return this.#around.drop('notPermitted');
     this.#heardAt = this.#around.clock.now();
     this.lastSequence = Math.max(this.lastSequence, message.sequence);
     if (isOf('transmission', message)) return this.plane.receiveControl(message);
@@ -182,7 +223,7 @@ export class PrivateSession {
         return this.tell({ type: 'ringing' });
       case 'private-accept':
         return this.tell(
-          body.media ? { type: 'accept' } : { type: 'user.end', reason: 'media-failure' },
+          this.agreeOn(body) ? { type: 'accept' } : { type: 'user.end', reason: 'media-failure' },
         );
       case 'private-accept-ack':
         return this.tell({ type: 'acceptAck' });
@@ -220,6 +261,7 @@ export class PrivateSession {
   close(): void {
     this.#actor.stop();
     this.plane.close();
+    this.#callKey?.forget();
   }
 
   #until(isMet: () => boolean): Promise<void> {
@@ -241,7 +283,8 @@ export class PrivateSession {
   }
 
   #send(body: PrivateBody): void {
-    if (this.remote) this.#channel.send(this.remote, body, this.plan.callId);
+    const key = needsCallKey(body) ? this.#callKey?.key : undefined;
+    if (this.remote) this.#channel.send(this.remote, body, this.plan.callId, key);
   }
 
   #closeDirection(direction: OneWay): void {

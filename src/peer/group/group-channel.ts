@@ -7,6 +7,7 @@ import {
   type Message,
   familyOf,
 } from '../../protocol/messages.js';
+import type { Sealer } from '../../security/sealer.js';
 import type { Surroundings } from '../surroundings.js';
 
 /** TS 24.281 fixes this port for call signalling. */
@@ -29,6 +30,7 @@ export class GroupChannel {
   readonly #around: Surroundings;
   readonly #group: GroupConfig;
   readonly #owner: Owner;
+  readonly #sealer: Sealer | undefined;
   readonly #listening = new Map<string, () => void>();
   #media: MediaDescription;
 
@@ -37,6 +39,7 @@ export class GroupChannel {
     this.#around = around;
     this.#group = group;
     this.#owner = owner;
+    this.#sealer = around.postbox.sealerOf(group);
     this.ownMedia = { address, videoPort: mediaPort, controlPort: mediaPort + CONTROL_PORT_OFFSET };
     this.#media = this.ownMedia;
   }
@@ -57,7 +60,7 @@ export class GroupChannel {
     const { address, id } = this.#group;
     this.#media = { address, videoPort, controlPort };
     const onMessage: DatagramHandler = (datagram, endpoint) => {
-      const message = around.postbox.open(datagram, { group: id });
+      const message = around.postbox.open(datagram, { group: id }, this.#sealer);
       if (message) around.route(message, { ...message.sender, endpoint });
     };
     const wanted = new Map<string, [number, DatagramHandler]>([
@@ -91,7 +94,8 @@ export class GroupChannel {
       family === 'alert' ? 'emergency' : body.type === 'announcement' ? body.callType : undefined;
     const priority =
       family === 'presence' ? PRESENCE_PRIORITY : this.packetPriority(type).signalling;
-    return this.#around.postbox.send({ address, port }, { group: id, callId }, body, priority);
+    const key = this.#sealer?.currentKey(id);
+    return this.#around.postbox.send({ address, port }, { group: id, callId }, body, key, priority);
   }
 
   sendRtp(datagram: Uint8Array): void {

@@ -65,6 +65,7 @@ export class GroupSession {
     this.plane = new MediaPlane(around, {
       target: group.name,
       isPrivate: false,
+      isProtected: group.security !== 'none',
       settings: group,
       admits: (user) => this.#mayTransmit(user),
       sendControl: (body) => channel.sendMessage(body, this.#call.call?.id),
@@ -98,6 +99,11 @@ export class GroupSession {
 
   get name(): string {
     return this.config.name;
+  }
+
+  /** An open group of a peer that has keys. */
+  get isOpenBesideKeys(): boolean {
+    return this.config.security === 'none' && this.#around.postbox.sealer !== undefined;
   }
 
   get isInCall(): boolean {
@@ -233,6 +239,7 @@ export class GroupSession {
       id,
       address,
       affiliated: this.#affiliated,
+      protected: this.config.security !== 'none',
       arbitration,
       maxTransmitters,
       state,

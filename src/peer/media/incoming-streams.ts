@@ -36,7 +36,7 @@ export class IncomingStreams {
 
   open(transmitter: Entry): void {
     const { ssrc } = transmitter;
-    if (this.#streams.has(ssrc)) return this.get(ssrc)!.ownerIsBack();
+    if (this.#streams.has(ssrc)) return this.get(ssrc)!.ownerIsHeard(transmitter);
     if (!this.#wants(transmitter)) return;
     const forget = (): void => void this.#streams.delete(ssrc);
     this.#streams.set(ssrc, new Incoming(this.#around, this.#channel, transmitter, forget));
@@ -44,10 +44,12 @@ export class IncomingStreams {
     if (!this.#reportTimer.running) this.#scheduleReport();
   }
 
-  receiveRtp(ssrc: number, datagram: Uint8Array): void {
+  /** Returns whether the packet shows that its transmitter is alive. */
+  receiveRtp(ssrc: number, datagram: Uint8Array): boolean {
     const stream = this.get(ssrc);
-    if (!stream) this.#early.keep(ssrc, datagram);
-    else if (!stream.receive(datagram)) this.#around.drop('malformed');
+    if (stream) return stream.receive(datagram);
+    this.#early.keep(ssrc, datagram);
+    return !this.#channel.isProtected;
   }
 
   receiveRtcp({ senderReports }: RtcpCompound): void {
@@ -65,7 +67,8 @@ export class IncomingStreams {
   }
 
   /** An emergency passes the limit on streams and the user's choice of categories. */
-  #wants({ user, urgency, tags }: Entry): boolean {
+  #wants({ user, urgency, tags, streamKey }: Entry): boolean {
+    if (this.#channel.isProtected && !streamKey) return false;
     if (urgency === 'emergency') return true;
     const categories = this.#around.config.user.receive.map(folded);
     return (
@@ -83,10 +86,12 @@ export class IncomingStreams {
   #report(): void {
     if (this.#streams.size === 0) return;
     this.#scheduleReport();
-    const blocks = [...this.#streams.values()].flatMap(
-      ({ receiver }) => receiver.reportBlock() ?? [],
-    );
     const { instance, user } = this.#around.self;
-    if (blocks.length > 0) this.#channel.sendRtcp(buildReceiverReport(instance, user, blocks));
+    // One for each stream, since each has its own key.
+    for (const { receiver, cipher } of this.#streams.values()) {
+      const block = receiver.reportBlock();
+      if (block)
+        this.#channel.sendRtcp(cipher.protectRtcp(buildReceiverReport(instance, user, [block])));
+    }
   }
 }

@@ -4,6 +4,7 @@ import { RtpReceiver } from '../../media/rtp/receiver.js';
 import { partyOf } from '../../protocol/messages.js';
 import type { Entry } from '../../protocol/transmission/roster.js';
 import { Timer } from '../../runtime/clock.js';
+import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
 import type { MediaChannel } from './media-channel.js';
 import type { Reader, Reception, ReceptionSummary } from '../reception.js';
 import type { Surroundings } from '../surroundings.js';
@@ -15,6 +16,7 @@ const WAIT_MS = { urgent: 100, 'non-urgent': 1000, 'non-real-time': 2500 };
 export class Incoming {
   readonly reception: Reception;
   readonly receiver: RtpReceiver;
+  readonly cipher: MediaCipher;
   readonly #around: Surroundings;
   readonly #channel: MediaChannel;
   readonly #onClosed: () => void;
@@ -29,6 +31,9 @@ export class Incoming {
     this.#around = around;
     this.#channel = channel;
     this.#onClosed = onClosed;
+    this.cipher = channel.isProtected
+      ? SrtpCipher.forReceiving(around.random, from.ssrc, from.streamKey!)
+      : NO_CIPHER;
     this.#silence = new Timer(clock, () => this.end('silent'));
     this.receiver = new RtpReceiver({
       clock,
@@ -41,6 +46,7 @@ export class Incoming {
       from: partyOf(from),
       urgency: from.urgency,
       isPrivate: channel.isPrivate,
+      isProtected: channel.isProtected,
       read: (reader) => this.#read(reader),
     };
   }
@@ -53,9 +59,13 @@ export class Incoming {
     return this.#offered;
   }
 
+  /** Returns whether it was sound. */
   receive(datagram: Uint8Array): boolean {
-    if (this.#silence.running) this.ownerFellSilent();
-    return this.receiver.receive(datagram);
+    const packet = this.cipher.unprotectRtp(datagram);
+    const isSound = typeof packet !== 'string' && this.receiver.receive(packet);
+    if (!isSound) this.#around.drop(typeof packet === 'string' ? packet : 'malformed');
+    else if (this.#silence.running) this.ownerFellSilent();
+    return isSound;
   }
 
   /** The slot has lapsed. The stream outlasts it, so that a short outage does not end a recording. */
@@ -64,7 +74,8 @@ export class Incoming {
     this.#silence.start(Math.max(0, streamSilenceMs - leaseMs));
   }
 
-  ownerIsBack(): void {
+  ownerIsHeard({ streamKey }: Entry): void {
+    this.cipher.follow(streamKey);
     this.#silence.stop();
   }
 

@@ -19,6 +19,7 @@ export interface MediaChannel {
   /** The name of the group, or of the other user. */
   readonly target: string;
   readonly isPrivate: boolean;
+  readonly isProtected: boolean;
   readonly settings: MediaSettings;
   /** Whether this user's video is to be received. */
   admits(user: string): boolean;

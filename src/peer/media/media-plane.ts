@@ -1,4 +1,4 @@
-import { rtpSsrc } from '../../media/rtp/packet.js';
+import { isRtpOrRtcp, rtpSsrc } from '../../media/rtp/packet.js';
 import { parseRtcp } from '../../media/rtp/rtcp.js';
 import {
   type Message,
@@ -11,6 +11,7 @@ import type { Departure, Entry } from '../../protocol/transmission/roster.js';
 import type { Activity } from '../../protocol/presence/messages.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
+import { type MediaCipher, NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
 import { IncomingStreams } from './incoming-streams.js';
 import type { MediaChannel } from './media-channel.js';
 import { Outgoing } from './outgoing.js';
@@ -152,13 +153,17 @@ export class MediaPlane {
   receiveRtp(datagram: Uint8Array): boolean {
     const ssrc = rtpSsrc(datagram);
     if (ssrc === undefined) return false;
-    this.#control.roster.noteMedia(ssrc);
-    this.#streams.receiveRtp(ssrc, datagram);
+    if (this.#streams.receiveRtp(ssrc, datagram)) this.#control.roster.noteMedia(ssrc);
     return true;
   }
 
   /** Returns whether it was RTCP. */
-  receiveRtcp(datagram: Uint8Array): boolean {
+  receiveRtcp(received: Uint8Array): boolean {
+    if (!isRtpOrRtcp(received)) return false;
+    // Without a cipher it is of a stream that we do not receive.
+    const datagram = this.#cipherOfRtcp(received)?.unprotectRtcp(received);
+    if (typeof datagram === 'string') this.#around.drop(datagram);
+    if (typeof datagram !== 'object') return true;
     const compound = parseRtcp(datagram);
     if (!compound) return false;
     this.#streams.receiveRtcp(compound);
@@ -189,6 +194,12 @@ export class MediaPlane {
     this.#streams.close();
   }
 
+  #cipherOfRtcp(datagram: Uint8Array): MediaCipher | undefined {
+    if (!this.#channel.isProtected) return NO_CIPHER;
+    const ssrc = srtcpSubject(datagram) ?? -1;
+    return (ssrc === this.#outgoing?.ssrc ? this.#outgoing : this.#streams.get(ssrc))?.cipher;
+  }
+
   #transmitterStarted(entry: Entry): void {
     if (!this.#inCall) return;
     this.#channel.emit({ type: 'transmitter-started', ...contenderStatus(entry) });
@@ -204,6 +215,7 @@ export class MediaPlane {
       type: 'transmitter-stopped',
       ...partyOf(entry),
       reason: departure.reason,
+      revoked: departure.reason === 'released' ? departure.revoked : undefined,
     });
     this.#reportArbitrator();
   }

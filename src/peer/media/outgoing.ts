@@ -1,8 +1,9 @@
 import { RtpSender } from '../../media/rtp/sender.js';
-import type { Party, Urgency } from '../../protocol/messages.js';
+import type { Party, StreamKey, Urgency } from '../../protocol/messages.js';
 import type { TransmissionControl } from '../../protocol/transmission/control.js';
-import type { Outcome, Wish } from '../../protocol/transmission/port.js';
+import type { Basis, Outcome, Wish } from '../../protocol/transmission/port.js';
 import { randomBits } from '../../runtime/random.js';
+import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
 import { formatCheck } from './format-check.js';
 import type { MediaChannel } from './media-channel.js';
 import type { Surroundings } from '../surroundings.js';
@@ -19,6 +20,7 @@ export class Outgoing implements Wish {
   readonly override: boolean;
   readonly anyway: boolean;
   readonly queue: boolean;
+  readonly cipher: MediaCipher;
   readonly sender: RtpSender;
   readonly transmission: Transmission;
   outcome: Outcome | undefined;
@@ -41,15 +43,18 @@ export class Outgoing implements Wish {
     this.override = options.override ?? false;
     this.anyway = options.anyway ?? false;
     this.queue = options.queue ?? false;
+    this.cipher = channel.isProtected
+      ? SrtpCipher.forSending(random, this.ssrc, this.firstSequence)
+      : NO_CIPHER;
     this.sender = new RtpSender({
       ssrc: this.ssrc,
       firstSequence: this.firstSequence,
       cname: self.user,
       clock,
       random,
-      maxDatagramBytes: config.maxDatagramBytes,
-      sendRtp: (datagram) => channel.sendRtp(datagram),
-      sendRtcp: (datagram) => channel.sendRtcp(datagram),
+      maxDatagramBytes: config.maxDatagramBytes - this.cipher.overheadBytes,
+      sendRtp: (datagram) => channel.sendRtp(this.cipher.protectRtp(datagram)),
+      sendRtcp: (datagram) => channel.sendRtcp(this.cipher.protectRtcp(datagram)),
     });
     this.transmission = new Transmission(this.sender, formatCheck(channel.settings), (outcome) =>
       this.end(outcome),
@@ -76,16 +81,20 @@ export class Outgoing implements Wish {
     this.end({ result, cause, detail });
   }
 
+  streamKey(): StreamKey | undefined {
+    return this.cipher.streamKey();
+  }
+
   onQueued(position: number): void {
     this.transmission.advance('queued');
     this.#channel.emit({ type: 'transmit-queued', position });
     this.#around.defer(() => this.transmission.emit('queued', position));
   }
 
-  onGranted(by: Party): void {
+  onGranted(by: Party, basis: Basis): void {
     this.transmission.advance('transmitting');
-    this.#channel.emit({ type: 'transmit-granted', by });
-    this.#around.defer(() => this.transmission.emit('granted', by));
+    this.#channel.emit({ type: 'transmit-granted', by, basis });
+    this.#around.defer(() => this.transmission.emit('granted', by, basis));
   }
 
   onWarning(remainingMs: number): void {

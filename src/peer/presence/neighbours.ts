@@ -8,6 +8,7 @@ import { printable, suggest } from '../../runtime/text.js';
 import { DiscoveryRecords } from '../../wire/discovery-records.js';
 import type { PeerInfo } from '../status.js';
 import type { Contact, Surroundings } from '../surroundings.js';
+import { advertCover } from './advert-cover.js';
 
 /** The peers in range, found by DNS-SD and by their own messages. */
 export class Neighbours {
@@ -19,7 +20,13 @@ export class Neighbours {
   constructor(around: Surroundings, onFound: () => void) {
     const { config, link, clock, random, self } = around;
     this.#around = around;
-    const records = new DiscoveryRecords(config.discoveryGroup);
+    const { sealer } = around.postbox;
+    const records = sealer
+      ? new DiscoveryRecords(
+          `${sealer.keyring.teamId} ${config.discoveryGroup}`,
+          advertCover(around, sealer),
+        )
+      : new DiscoveryRecords(config.discoveryGroup);
     this.directory = new Directory(clock, {
       onFound: (device, rivals) => {
         this.#discovery.found(rivals);
@@ -41,7 +48,9 @@ export class Neighbours {
         designated: config.privateCalls.designated,
         send: (advert, asking) => {
           const { address, port } = link.status();
-          if (address && port) this.#mdns.send(records.write({ ...advert, port }, address, asking));
+          if (!address || !port) return;
+          for (const packet of records.write({ ...advert, port }, address, asking))
+            this.#mdns.send(packet);
         },
       },
       this.directory,

@@ -16,18 +16,28 @@ export interface Call {
   over?: boolean;
 }
 
+export function neverChanged({
+  originator,
+  startedAt,
+}: Pick<Call, 'originator' | 'startedAt'>): TypeChange {
+  return { type: 'normal', version: 0, id: 0, by: originator.user, ends: 0, at: startedAt };
+}
+
 export function callFromAnnouncement(id: number, announcement: Announcement, now: number): Call {
   const { callType, originator, media, refreshMs, confirm, push, ageMs, idleMs } = announcement;
-  const stamp = announcement.stamp ?? { version: 0, id: 0, by: originator.user, ends: 0, ageMs };
+  const { stamp } = announcement;
+  const startedAt = now - ageMs;
   return {
     id,
-    change: changeOf(callType, stamp, now),
+    change: stamp
+      ? changeOf(callType, stamp, now)
+      : { ...neverChanged({ originator, startedAt }), type: callType },
     push,
     originator,
     media,
     refreshMs,
     confirm,
-    startedAt: now - ageMs,
+    startedAt,
     lastActiveAt: now - idleMs,
   };
 }

@@ -136,12 +136,15 @@ export const groupCallMachine = groupCallSetup.createMachine({
               on: {
                 probe: 'answering',
                 enquire: 'answering',
-                announcement: {
-                  guard: 'sameCall',
-                  target: 'periodic',
-                  reenter: true,
-                  actions: 'noteActivity',
-                },
+                announcement: [
+                  {
+                    guard: 'toldByAnother',
+                    target: 'periodic',
+                    reenter: true,
+                    actions: 'noteActivity',
+                  },
+                  { guard: 'sameCall', actions: 'noteActivity' },
+                ],
               },
             },
             answering: {

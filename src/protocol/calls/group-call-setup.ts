@@ -91,6 +91,10 @@ const isAsWeKnowIt = (other: Call, call: Call): boolean =>
 const isLive = (call: Call, port: CallPort): boolean =>
   Math.min(untilMaxDurationMs(call, port), untilInactiveMs(call, port)) > EXPIRY_MARGIN_MS;
 
+/** Whoever set the type goes on saying so, since a protected group may believe no one else. */
+const isOursToTell = ({ call, port }: Context): boolean =>
+  call!.change.version > 0 && call!.change.by === port.self.user;
+
 /** The guards, actions and delays that the group call chart names. */
 export const groupCallSetup = setup({
   types: { context: {} as Context, events: {} as CallEvent, input: {} as CallPort },
@@ -113,11 +117,14 @@ export const groupCallSetup = setup({
     needsNoConsent: ({ context }) => context.consented || !context.port.askUser,
     asksToConfirm: ({ event }) => heard(event).confirm,
     sameCall: ({ context, event }) => isAsWeKnowIt(heard(event), context.call!),
+    toldByAnother: ({ context, event }) =>
+      !isOursToTell(context) && isAsWeKnowIt(heard(event), context.call!),
     retyped: ({ context: { call }, event }) =>
       isSameCall(heard(event), call!) && compareChanges(heard(event).change, call!.change) > 0,
     outdated: ({ context: { call }, event }) =>
       isSameCall(heard(event), call!) && compareChanges(heard(event).change, call!.change) < 0,
     answeredByAnother: ({ context, event }) =>
+      !isOursToTell(context) &&
       event.type === 'announcement' &&
       event.probeResponse &&
       isAsWeKnowIt(event.call, context.call!),

@@ -2,10 +2,10 @@ import type { Actor } from 'xstate';
 import { startActor } from '../actor.js';
 import type { CallBody, CallType, Message } from '../messages.js';
 import { type CallTypePort, callTypeMachine } from './call-type-machine.js';
-import { type Call, callFromAnnouncement, isSameCall } from './call.js';
+import { type Call, callFromAnnouncement, isSameCall, neverChanged } from './call.js';
 import { groupCallMachine } from './group-call-machine.js';
 import type { CallEvent, CallNotice, CallPort } from './group-call-setup.js';
-import { type TypeChange, changeOf, compareChanges, stampOf } from './type-change.js';
+import { type TypeChange, changeOf, compareChanges, mayTell, stampOf } from './type-change.js';
 
 const STATES = {
   idle: 'idle',
@@ -83,7 +83,8 @@ export class GroupCall {
     this.#typeActor.send({ type: 'user.set', callType });
   }
 
-  receive({ body, callId }: Message<CallBody>): void {
+  receive(message: Message<CallBody>): void {
+    const { body, callId } = message;
     const now = this.#port.clock.now();
     const known = this.call;
     if (body.type === 'probe') {
@@ -91,14 +92,17 @@ export class GroupCall {
     } else if (body.type === 'announcement') {
       if (callId === undefined) return;
       const call = callFromAnnouncement(callId, body, now);
-      if (known && isSameCall(call, known)) this.#hearChange(call.change, known);
+      const ours = known && isSameCall(call, known) ? known.change : undefined;
+      if (!mayTell(message, call.change, ours)) call.change = ours ?? neverChanged(call);
+      if (ours) this.#hearChange(call.change, known!);
       this.send({ type: 'announcement', call, probeResponse: body.probeResponse });
     } else if (!known || callId !== known.id) {
       if (body.type === 'accept') this.noteTraffic(callId);
     } else if (body.type === 'accept') {
       this.send(body);
     } else {
-      this.#hearChange(changeOf('normal', body.stamp, now), known);
+      const change = changeOf('normal', body.stamp, now);
+      if (mayTell(message, change, known.change)) this.#hearChange(change, known);
     }
   }
 

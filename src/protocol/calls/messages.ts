@@ -50,12 +50,14 @@ export interface PrivateSetup {
   media?: MediaDescription;
   /** Who asked the caller for this push (7.4.3.4). */
   requestedBy?: Party;
+  /** In a protected team, the caller's X25519 share. The accept has the callee's. */
+  keyShare?: Uint8Array;
 }
 
 export type PrivateBody =
   | PrivateSetup
   | { type: 'private-ringing' | 'private-accept-ack' | 'private-keepalive' }
-  | { type: 'private-accept'; media?: MediaDescription }
+  | { type: 'private-accept'; media?: MediaDescription; keyShare?: Uint8Array }
   | { type: 'private-reject'; reason: EndReason }
   | { type: 'private-release'; direction: Direction; reason: EndReason }
   | { type: 'private-release-ack'; direction: Direction };

@@ -1,4 +1,4 @@
-import type { CallType, TypeStamp } from '../messages.js';
+import type { CallType, Message, Right, TypeStamp } from '../messages.js';
 
 /** A call's type and who set it. `at` is on this peer's monotonic clock. */
 export interface TypeChange extends Omit<TypeStamp, 'ageMs'> {
@@ -24,4 +24,29 @@ export function changeOf(type: CallType, { ageMs, ...stamp }: TypeStamp, now: nu
 
 export function stampOf({ version, id, by, ends, at }: TypeChange, now: number): TypeStamp {
   return { version, id, by, ends, ageMs: Math.round(now - at) };
+}
+
+export const RIGHT_TO_SET: Partial<Record<CallType, Right>> = {
+  emergency: 'emergency',
+  'imminent-peril': 'emergency',
+  broadcast: 'broadcast',
+};
+
+/**
+ * Members repeat a call's type for each other. In a protected group we believe only one that could
+ * have made the change itself.
+ */
+export function mayTell(
+  { sender, proof }: Message,
+  change: TypeChange,
+  known: TypeChange | undefined,
+): boolean {
+  if (!proof) return true;
+  const right = RIGHT_TO_SET[change.type];
+  if (right && !proof.may.includes(right)) return false;
+  const lowers =
+    known !== undefined &&
+    compareChanges(change, known) > 0 &&
+    compareTypes(change.type, known.type) < 0;
+  return !lowers || sender.user === known.by || proof.may.includes('cancel-others');
 }

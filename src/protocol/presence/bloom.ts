@@ -7,7 +7,7 @@ import { scramble } from '../../runtime/random.js';
 const BITS_PER_MEMBER = 12;
 const HASHES = 8;
 const MIN_BYTES = 8;
-export const MAX_BLOOM_BYTES = 376;
+export const MAX_BLOOM_BYTES = 304;
 
 function* bitsOf(filter: Uint8Array, member: number): Generator<number> {
   for (let hash = 0; hash < HASHES; hash++) {

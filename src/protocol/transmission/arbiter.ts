@@ -1,8 +1,8 @@
 import {
   type Message,
-  type Party,
   type RevokeCause,
   type TransmissionRequest,
+  type TransmissionRevoked,
   partyOf,
 } from '../messages.js';
 import { admit, excess } from './admission.js';
@@ -11,9 +11,9 @@ import type { ControlPort } from './port.js';
 import { Repeater } from '../repeater.js';
 import type { Entry, Roster } from './roster.js';
 
-export interface SelfRevoke {
-  cause: RevokeCause;
-  inFavourOf: Party | undefined;
+export type Revocation = Pick<TransmissionRevoked, 'cause' | 'inFavourOf' | 'forEmergency'>;
+
+export interface SelfRevoke extends Revocation {
   /** The requester that gets both our slot and the arbitration (7.7.2.8). */
   successor?: Contender;
 }
@@ -130,13 +130,17 @@ export class Arbiter {
 
   #revoke(victim: Contender, cause: RevokeCause, winner?: Contender, heir?: Contender): void {
     const { user, ssrc } = victim;
-    const inFavourOf = winner && partyOf(winner);
-    const revoked = { type: 'transmission-revoked', user, ssrc, cause, inFavourOf } as const;
+    const why = {
+      cause,
+      inFavourOf: winner && partyOf(winner),
+      forEmergency: winner?.urgency === 'emergency',
+    };
+    const revoked = { type: 'transmission-revoked', user, ssrc, ...why } as const;
     if (this.#roster.get(ssrc)?.owner?.instance === this.#port.self.instance) {
       // A successor knows only of the grants that it has heard.
       for (const waitedOn of this.#heirs.keys()) this.#grantHeirOf(waitedOn);
       this.#port.send({ ...revoked, ackRequired: false });
-      return this.#revokeSelf({ cause, inFavourOf, successor: heir });
+      return this.#revokeSelf({ ...why, successor: heir });
     }
     if (heir) this.#heirs.set(ssrc, heir);
     this.#answers.cancel(ssrc);

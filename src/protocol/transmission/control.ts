@@ -95,7 +95,8 @@ export class TransmissionControl {
     } else if (body.type === 'transmission-rejected') {
       this.#tell({ type: 'rejected', by, cause: body.cause });
     } else {
-      this.#tell({ type: 'revoked', by, cause: body.cause, inFavourOf: body.inFavourOf });
+      const { cause, inFavourOf, forEmergency } = body;
+      this.#tell({ type: 'revoked', by, cause, inFavourOf, forEmergency });
     }
   }
 

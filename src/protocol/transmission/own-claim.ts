@@ -1,7 +1,13 @@
-import { type Party, type TransmissionRelease, partyOf } from '../messages.js';
+import {
+  type Party,
+  REVOKE_CAUSES,
+  type RevokeCause,
+  type TransmissionRelease,
+  partyOf,
+} from '../messages.js';
 import { type Admission, admit, excess, waitersAhead } from './admission.js';
 import { type Contender, claimOf, turnAfter, turnAmong } from './order.js';
-import type { ControlPort, Outcome, Wish } from './port.js';
+import type { Basis, ControlPort, Outcome, Wish } from './port.js';
 import type { Roster } from './roster.js';
 
 /** This peer's one request or transmission in a group: its rank, its messages and its user. */
@@ -12,6 +18,7 @@ export class OwnClaim {
   readonly #roster: Roster;
   #permitted = false;
   #position = 0;
+  #revoked: RevokeCause | undefined;
   #lastSequence: number | undefined;
 
   constructor(port: ControlPort, roster: Roster, wish: Wish) {
@@ -30,10 +37,6 @@ export class OwnClaim {
       since: port.clock.now(),
       turn: turnAfter(roster.waiters()),
     };
-  }
-
-  get permitted(): boolean {
-    return this.#permitted;
   }
 
   /** What we would answer to our own request, going by what we hear. */
@@ -64,15 +67,22 @@ export class OwnClaim {
   sendTaken(): void {
     const tentative = !this.#permitted;
     const claim = this.#claimAmong(tentative ? this.#roster.waiters() : this.#roster.holders());
-    this.#port.send({ type: 'arbitration-taken', claim, tentative, ackRequired: false });
+    const streamKey = this.wish.streamKey();
+    this.#port.send({ type: 'arbitration-taken', claim, tentative, streamKey, ackRequired: false });
   }
 
   sendTransmitting(): void {
-    this.#port.send({ type: 'transmitting', claim: this.#claimAmong(this.#roster.holders()) });
+    const claim = this.#claimAmong(this.#roster.holders());
+    this.#port.send({ type: 'transmitting', claim, streamKey: this.wish.streamKey() });
   }
 
   release(): TransmissionRelease {
-    return { type: 'transmission-release', ssrc: this.wish.ssrc, lastSequence: this.#lastSequence };
+    return {
+      type: 'transmission-release',
+      ssrc: this.wish.ssrc,
+      lastSequence: this.#lastSequence,
+      revoked: this.#revoked,
+    };
   }
 
   sendHandover({ user, ssrc }: Contender): void {
@@ -91,14 +101,15 @@ export class OwnClaim {
   }
 
   /** Seniority counts from here. */
-  begin(by: Party): void {
+  begin(by: Party, basis: Basis): void {
     this.#permitted = true;
     this.contender.since = this.#port.clock.now();
     this.contender.turn = turnAfter(this.#others(this.#roster.holders()));
-    this.wish.onGranted(by);
+    this.wish.onGranted(by, basis);
   }
 
   end(outcome: Outcome): void {
+    this.#revoked = REVOKE_CAUSES.find((cause) => 'cause' in outcome && outcome.cause === cause);
     this.#lastSequence = this.wish.onEnd(outcome);
   }
 

@@ -2,16 +2,15 @@ import { assertEvent, assign, raise, setup } from 'xstate';
 import {
   type Message,
   type Party,
-  type RevokeCause,
   type TransmissionRelease,
   type TransmissionRequest,
   partyOf,
 } from '../messages.js';
 import { mayPreempt } from './admission.js';
-import type { Arbiter, SelfRevoke } from './arbiter.js';
+import type { Arbiter, Revocation, SelfRevoke } from './arbiter.js';
 import { type Contender, bestFirst, claimOf, contenderOf } from './order.js';
 import { OwnClaim } from './own-claim.js';
-import type { ControlPort, Outcome, Wish } from './port.js';
+import type { Basis, ControlPort, Outcome, Wish } from './port.js';
 import type { Entry, Roster } from './roster.js';
 
 export interface ParticipantInput {
@@ -28,7 +27,7 @@ export type ParticipantEvent =
   | { type: 'request'; message: Message<TransmissionRequest> }
   | { type: 'granted'; by: Party; durationMs: number; arbitrateNext: boolean }
   | { type: 'rejected'; by: Party; cause: 'limit-reached' | 'other' }
-  | { type: 'revoked'; by: Party; cause: RevokeCause; inFavourOf: Party | undefined }
+  | ({ type: 'revoked'; by: Party } & Revocation)
   | ({ type: 'revokedSelf' } & SelfRevoke)
   | { type: 'handover'; toUs: boolean }
   /** Another peer is about to transmit (`tentative`), repeated its claim, or is gone. */
@@ -61,6 +60,14 @@ function successor({ roster, own, passedOver }: Context): Entry | undefined {
 function victim({ own }: Context): Contender | undefined {
   const admission = own!.admission();
   return admission.verdict === 'pre-empt' ? admission.victim : undefined;
+}
+
+function ownBasis(context: Context, event: ParticipantEvent): Basis {
+  if (context.own!.wish.anyway && (event.type === 'rejected' || verdict(context) === 'full'))
+    return 'anyway';
+  const unanswered =
+    context.port.approach === 'single' ? otherArbitrator(context) : victim(context);
+  return unanswered ? 'unanswered' : 'own';
 }
 
 function requestOf(event: ParticipantEvent): Message<TransmissionRequest> {
@@ -173,7 +180,13 @@ export const participantSetup = setup({
       const { port, own } = context;
       const grantee = requester(context, event);
       const by = partyOf(grantee);
-      own!.end({ result: 'revoked', cause: 'pre-empted', by, inFavourOf: by });
+      own!.end({
+        result: 'revoked',
+        cause: 'pre-empted',
+        by,
+        inFavourOf: by,
+        forEmergency: grantee.urgency === 'emergency',
+      });
       port.send({
         type: 'transmission-granted',
         grantee: by,
@@ -197,7 +210,9 @@ export const participantSetup = setup({
 
     reportPosition: ({ context }) => context.own!.reportPosition(),
     begin: ({ context, event }) =>
-      context.own!.begin(event.type === 'granted' ? event.by : partyOf(context.port.self)),
+      event.type === 'granted'
+        ? context.own!.begin(event.by, 'granted')
+        : context.own!.begin(partyOf(context.port.self), ownBasis(context, event)),
     warn: ({ context: { own, port, durationMs } }) =>
       own!.wish.onWarning(Math.min(durationMs, port.timers.warningMs)),
     endAsAsked: ({ context, event }) => {
@@ -218,7 +233,8 @@ export const participantSetup = setup({
     endRevoked: ({ context, event }) => {
       assertEvent(event, ['revoked', 'revokedSelf']);
       const by = event.type === 'revoked' ? event.by : partyOf(context.port.self);
-      context.own!.end({ result: 'revoked', cause: event.cause, by, inFavourOf: event.inFavourOf });
+      const { cause, inFavourOf, forEmergency } = event;
+      context.own!.end({ result: 'revoked', cause, by, inFavourOf, forEmergency });
     },
     endPastLimit: ({ context: { own } }) =>
       own!.end({ result: 'revoked', cause: 'over-limit', inFavourOf: own!.displacedBy() }),

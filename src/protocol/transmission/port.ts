@@ -1,5 +1,12 @@
 import type { Clock } from '../../runtime/clock.js';
-import type { Party, RevokeCause, Sender, TransmissionBody, Urgency } from '../messages.js';
+import type {
+  Party,
+  RevokeCause,
+  Sender,
+  StreamKey,
+  TransmissionBody,
+  Urgency,
+} from '../messages.js';
 import type { Timers } from '../timers.js';
 
 export type Approach = 'single' | 'self';
@@ -31,8 +38,13 @@ export type Outcome =
       cause: 'limit-reached' | 'unanswered' | RevokeCause | LocalCause;
       by?: Party;
       inFavourOf?: Party;
+      /** The slot went to an emergency. */
+      forEmergency?: boolean;
       detail?: string;
     };
+
+/** What our permission rests on: another's grant, a free slot, or neither. */
+export type Basis = 'granted' | 'own' | 'anyway' | 'unanswered';
 
 /** A user's wish to transmit, and where its progress is reported. */
 export interface Wish {
@@ -42,8 +54,9 @@ export interface Wish {
   override: boolean;
   anyway: boolean;
   queue: boolean;
+  streamKey(): StreamKey | undefined;
   onQueued(position: number): void;
-  onGranted(by: Party): void;
+  onGranted(by: Party, basis: Basis): void;
   onWarning(remainingMs: number): void;
   /** Must stop the media at once. Returns the last RTP sequence number that was sent. */
   onEnd(outcome: Outcome): number | undefined;

@@ -1,6 +1,14 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { Recent } from '../../runtime/recent.js';
-import type { Claim, Message, Party, Sender, TransmissionBody } from '../messages.js';
+import type {
+  Claim,
+  Message,
+  Party,
+  Sender,
+  StreamKey,
+  TransmissionBody,
+  TransmissionRelease,
+} from '../messages.js';
 import type { Timers } from '../timers.js';
 import { type Contender, bestFirst, contenderOf } from './order.js';
 
@@ -11,12 +19,14 @@ export interface Entry extends Contender {
   /** It last sent Arbitration Taken. That names the arbitrator only in the single approach. */
   arbitrates: boolean;
   heardAt: number;
+  streamKey?: StreamKey;
   /** From the owner's last message. Absent while we know the claim only from its grant. */
   owner?: { instance: number; sequence: number };
 }
 
-export type Departure =
-  { reason: 'released'; lastSequence: number | undefined } | { reason: 'silent' };
+type Release = Omit<TransmissionRelease, 'type'>;
+
+export type Departure = ({ reason: 'released' } & Release) | { reason: 'silent' };
 
 export interface RosterListener {
   onTransmitting(entry: Entry): void;
@@ -105,11 +115,13 @@ export class Roster {
         return this.reserve(body.grantee, body.claim);
       case 'transmission-revoked': {
         const revokesItself = this.get(body.ssrc)?.owner?.instance === sender.instance;
-        return revokesItself ? this.#release(body.ssrc, undefined) : undefined;
+        return revokesItself
+          ? this.#release(sender, { ssrc: body.ssrc, revoked: body.cause })
+          : undefined;
       }
       case 'transmission-release':
       case 'arbitration-release':
-        return this.#release(body.ssrc, body.lastSequence);
+        return this.#release(sender, body);
     }
   }
 
@@ -144,6 +156,7 @@ export class Roster {
   #noteOwn(message: Message<TransmissionBody>, claim: Claim, standing: Standing): void {
     const { sender, sequence, body } = message;
     const known = this.get(claim.ssrc);
+    if (known && known.user !== sender.user) return;
     const last = known?.owner;
     if (last && (last.instance !== sender.instance || last.sequence >= sequence)) return;
     if (known?.standing === 'transmitting' && standing !== 'transmitting') return;
@@ -155,6 +168,7 @@ export class Roster {
       arbitrates: body.type === 'arbitration-taken' && !body.tentative,
       heardAt: now,
       owner: { instance: sender.instance, sequence },
+      streamKey: 'streamKey' in body ? body.streamKey : undefined,
     });
   }
 
@@ -174,10 +188,10 @@ export class Roster {
     if (known?.standing !== 'transmitting') this.#listener.onTransmitting(entry);
   }
 
-  #release(ssrc: number, lastSequence: number | undefined): void {
-    if (!this.#ended.add(ssrc)) return;
+  #release({ user }: Sender, { ssrc, lastSequence, revoked }: Release): void {
     const entry = this.get(ssrc);
-    if (entry) this.#remove(entry, { reason: 'released', lastSequence });
+    if ((entry && entry.user !== user) || !this.#ended.add(ssrc)) return;
+    if (entry) this.#remove(entry, { reason: 'released', ssrc, lastSequence, revoked });
     else this.#listener.onLateRelease(ssrc, lastSequence);
   }
 

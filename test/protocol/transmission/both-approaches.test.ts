@@ -40,6 +40,24 @@ describe.each(['single', 'self'])('%s arbitration', (arbitration) => {
       expect(team.transmitters('bob')).toEqual(['alice', 'carol']);
     });
 
+    test('everyone is told that an emergency took the slot, and on what a permission rests', () => {
+      const team = transmitting({ alice: {}, bob: {}, carol: {} }, ['alice'], limit(1));
+      team.transmit('bob', { emergency: true });
+      team.run(500);
+      team.transmit('carol', { anyway: true });
+      team.run(500);
+      expect(team.ops('alice').lastOutcome).toMatchObject({
+        forEmergency: true,
+        inFavourOf: { name: 'bob' },
+      });
+      expect(team.eventsOf('carol', 'transmitter-stopped')).toMatchObject([
+        { name: 'alice', revoked: 'pre-empted' },
+      ]);
+      expect(
+        ['alice', 'bob', 'carol'].map((name) => team.eventsOf(name, 'transmit-granted')[0].basis),
+      ).toEqual(['own', 'granted', 'anyway']);
+    });
+
     test('override and emergency need their rights', () => {
       const { alice } = transmitting({ alice: { may: [] } }, [], limit(1)).peers;
       expect(() => alice.transmit('ops', { override: true })).toThrow('lacks the right "override"');

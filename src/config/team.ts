@@ -1,0 +1,95 @@
+import { z } from 'zod';
+import { isParty } from '../protocol/messages.js';
+import { folded, suggest } from '../runtime/text.js';
+import { readDocument } from './document.js';
+import { formatVersion, list, refuseRepeats, section, text } from './fields.js';
+import { checkOffer, groupKeys, nameField, peerKeys, userKeys } from './schema.js';
+
+/** With more, a credential would not fit a datagram beside the largest message. */
+export const MAX_GROUPS_PER_MEMBER = 32;
+
+/** It becomes a file's name, on whatever system the files are carried over. */
+const fileName = nameField.regex(
+  /^[^-.\\/:*?"<>|][^\\/:*?"<>|]*$/,
+  'it names a file, so use none of \\ / : * ? " < > |, and start with no . or -',
+);
+
+const SET_BY_THE_TEAM = {
+  version: true,
+  user: true,
+  groups: true,
+  keys: true,
+  organization: true,
+} as const;
+const ownKeys = z.object(peerKeys).omit(SET_BY_THE_TEAM).shape;
+
+const teamSchema = section({
+  version: formatVersion(),
+  organization: peerKeys.organization,
+  interface: ownKeys.interface,
+  groups: list(section(groupKeys), 256).min(1, 'list at least one group'),
+  members: list(
+    section({
+      ...userKeys,
+      name: fileName,
+      groups: list(text('the name of a group', 256), MAX_GROUPS_PER_MEMBER).min(
+        1,
+        'list at least one group',
+      ),
+      ...ownKeys,
+    }).superRefine(checkOffer),
+    1000,
+  ).min(1, 'list at least one member'),
+}).superRefine((team, context) => {
+  for (const key of ['name', 'id', 'address'] as const) {
+    refuseRepeats(
+      team.groups.map((group) => folded(group[key])),
+      (index) => ['groups', index, key],
+      context,
+    );
+  }
+  for (const key of ['name', 'id'] as const) {
+    refuseRepeats(
+      team.members.map((member) => folded(member[key])),
+      (index) => ['members', index, key],
+      context,
+    );
+  }
+  team.members.forEach((member, index) => {
+    const refuseStranger = (name: string, among: Team['groups'], ...path: PropertyKey[]): void => {
+      if (among.some((group) => isGroup(group, name))) return;
+      const message = `no group "${name}"; ${suggest(
+        name,
+        among.map((group) => group.name),
+      )}`;
+      context.addIssue({ code: 'custom', path: ['members', index, ...path], message });
+    };
+    member.groups.forEach((name, place) => refuseStranger(name, team.groups, 'groups', place));
+    if (member.emergencyGroup)
+      refuseStranger(member.emergencyGroup, groupsOf(team, member), 'emergencyGroup');
+  });
+});
+
+type Group = z.output<z.ZodObject<typeof groupKeys>>;
+export interface Team {
+  organization: string;
+  interface?: string;
+  groups: Group[];
+  members: (z.output<z.ZodObject<typeof userKeys & typeof ownKeys>> & { groups: string[] })[];
+}
+
+const isGroup = ({ id, name }: Group, nameOrId: string): boolean =>
+  isParty({ user: id, name }, nameOrId);
+
+/** In the member's own order, since the first is its emergency group. */
+export function groupsOf(team: Pick<Team, 'groups'>, member: { groups: string[] }): Group[] {
+  return [
+    ...new Set(
+      member.groups.flatMap((name) => team.groups.find((group) => isGroup(group, name)) ?? []),
+    ),
+  ];
+}
+
+export function loadTeam(file: string): Team {
+  return readDocument(file, teamSchema);
+}

@@ -1,0 +1,25 @@
+import type { Sealer } from '../../security/sealer.js';
+import type { AdvertCover } from '../../wire/discovery-records.js';
+import type { Surroundings } from '../surroundings.js';
+
+/** A protected team's adverts are sealed messages, so the records show nothing of who is there. */
+export function advertCover({ postbox, config }: Surroundings, sealer: Sealer): AdvertCover {
+  const address = { group: config.discoveryGroup };
+  return {
+    // Under every key of a changeover, so that we are found by gateways on either side of it.
+    seal: ({ port, designated, heard, validMs }) =>
+      sealer
+        .keysOf()
+        .map(
+          (key) =>
+            postbox.write(address, { type: 'advert', port, designated, heard, validMs }, key)
+              .datagram,
+        ),
+    open: (datagram) => {
+      const message = sealer.holdsKeyFor(datagram)
+        ? postbox.open(datagram, address, sealer)
+        : undefined;
+      return message?.body.type === 'advert' ? { ...message.sender, ...message.body } : undefined;
+    },
+  };
+}

@@ -1,0 +1,160 @@
+/** The team's authority: it keeps every key, and works out each member's keyring. */
+import { z } from 'zod';
+import type { Right } from '../protocol/messages.js';
+import { McvError } from '../runtime/errors.js';
+import { type Random, randomBytes } from '../runtime/random.js';
+import { fingerprint, groupTag, issueCredential } from './credential.js';
+import { type SharedKeys, bytesOf, secretField, sharedKeysField, writeKeyring } from './keyring.js';
+import { SECRET_BYTES, rawPublicOf, secretKey } from './primitives.js';
+
+/** Each one keeps another old key alive, and discovery is sent under them all. */
+const MAX_OPEN_CHANGEOVERS = 4;
+
+export const authoritySchema = z.object({
+  version: z.literal(1),
+  secret: secretField,
+  generation: z.uint32(),
+  team: sharedKeysField,
+  groups: z.record(z.string(), sharedKeysField),
+  members: z.record(
+    z.string(),
+    z.object({
+      secret: secretField,
+      groups: z.array(z.string()),
+      /** Fingerprints of the credentials that still count, the current one last. */
+      credentials: z.array(z.string()),
+    }),
+  ),
+  refused: z.array(z.string()),
+});
+
+export type Authority = z.output<typeof authoritySchema>;
+
+export interface Member {
+  id: string;
+  name: string;
+  priority: number;
+  may: Right[];
+  /** The IDs of its protected groups. */
+  groups: string[];
+}
+
+export interface Issued {
+  authority: Authority;
+  /** The `keys` of each member's file, by its ID. */
+  keys: Map<string, string>;
+  /** The IDs of those who were members and are no longer. */
+  removed: string[];
+  /** Old keys or old credentials still count, until a run with `finish`. */
+  changeover: boolean;
+}
+
+interface IssueOptions {
+  random: Random;
+  previous?: Authority;
+  /** Every gateway has its latest file: drop the old keys, and refuse the old credentials. */
+  finish?: boolean;
+}
+
+function replaceKeys(authority: Authority, members: Member[], newSecret: () => string): string[] {
+  const byId = new Map(members.map((member) => [member.id, member]));
+  const removed = Object.keys(authority.members).filter((id) => !byId.has(id));
+  const leftGroups = new Set(
+    Object.entries(authority.members).flatMap(([id, { groups }]) =>
+      groups.filter((group) => !byId.get(id)?.groups.includes(group)),
+    ),
+  );
+  const exposed = [
+    ...(removed.length > 0 ? [authority.team] : []),
+    ...[...leftGroups].map((id) => authority.groups[id]!),
+  ];
+  if (exposed.length > 0) authority.generation++;
+  for (const keys of exposed) keys.push({ generation: authority.generation, key: newSecret() });
+  for (const id of removed) {
+    authority.refused.push(...authority.members[id]!.credentials);
+    delete authority.members[id];
+  }
+  return removed;
+}
+
+/** Keeps every key that no one has lost the right to, so that other gateways need not be touched. */
+export function issueKeys(members: Member[], { random, previous, finish }: IssueOptions): Issued {
+  const newSecret = (): string => randomBytes(random, SECRET_BYTES).toString('base64url');
+  const newKeys = (): SharedKeys => [{ generation: 0, key: newSecret() }];
+  const authority: Authority = structuredClone(previous) ?? {
+    version: 1,
+    secret: newSecret(),
+    generation: 0,
+    team: newKeys(),
+    groups: {},
+    members: {},
+    refused: [],
+  };
+  const removed = replaceKeys(authority, members, newSecret);
+  const signer = secretKey('ed25519', bytesOf(authority.secret));
+
+  const credentials = members.map(({ id, name, priority, may, groups }) => {
+    const record = (authority.members[id] ??= { secret: newSecret(), groups, credentials: [] });
+    const issue = (): Buffer => {
+      const publicKey = rawPublicOf(secretKey('ed25519', bytesOf(record.secret)));
+      return issueCredential(signer, {
+        user: id,
+        name,
+        priority,
+        may,
+        publicKey,
+        groups: groups.map(groupTag).sort(),
+      });
+    };
+    let issued = issue();
+    // A member that is given back what it once had would get the very credential that was refused.
+    if (authority.refused.includes(fingerprint(issued))) {
+      record.secret = newSecret();
+      issued = issue();
+    }
+    record.groups = groups;
+    record.credentials = [
+      ...record.credentials.filter((old) => old !== fingerprint(issued)),
+      fingerprint(issued),
+    ];
+    if (finish)
+      authority.refused.push(...record.credentials.splice(0, record.credentials.length - 1));
+    for (const group of groups) authority.groups[group] ??= newKeys();
+    return issued;
+  });
+
+  const shared = [authority.team, ...Object.values(authority.groups)];
+  if (finish) for (const keys of shared) keys.splice(0, keys.length - 1);
+  if (shared.some(({ length }) => length > 1 + MAX_OPEN_CHANGEOVERS)) {
+    throw new McvError(
+      'invalid',
+      `${MAX_OPEN_CHANGEOVERS} changeovers are still open; run with --finish`,
+    );
+  }
+  const { generation, team, refused } = authority;
+  const common = {
+    generation,
+    team,
+    refused,
+    authority: rawPublicOf(signer).toString('base64url'),
+  };
+  const keys = members.map(({ id, groups }, index): [string, string] => [
+    id,
+    writeKeyring({
+      ...common,
+      secret: authority.members[id]!.secret,
+      credential: credentials[index]!.toString('base64url'),
+      groups: Object.fromEntries(groups.map((group) => [group, authority.groups[group]!])),
+    }),
+  ]);
+  const pending = [
+    ...shared,
+    ...Object.values(authority.members).map((member) => member.credentials),
+  ];
+  return {
+    authority,
+    keys: new Map(keys),
+    removed,
+    changeover: pending.some(({ length }) => length > 1),
+  };
+}

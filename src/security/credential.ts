@@ -1,0 +1,25 @@
+import type { KeyObject } from 'node:crypto';
+import { type Credential, decodeCredential, encodeCredential } from '../wire/sealed.js';
+import { SIGNATURE_BYTES, type Verifier, digest, isSigned, signed } from './primitives.js';
+
+export const groupTag = (groupId: string): number =>
+  digest('group', Buffer.from(groupId)).readUInt32BE();
+
+/** Names a credential, or an authority's key, in lists and to people. */
+export const fingerprint = (bytes: Uint8Array): string =>
+  digest('fingerprint', bytes).toString('hex', 0, 8);
+
+/** The credential, then the authority's signature over it. */
+export function issueCredential(authority: KeyObject, credential: Credential): Buffer {
+  const bytes = encodeCredential(credential);
+  return Buffer.concat([bytes, signed(authority, 'credential', bytes)]);
+}
+
+/** Undefined unless this authority issued it. */
+export function readCredential(authority: Verifier, issued: Uint8Array): Credential | undefined {
+  const [bytes, signature] = [
+    issued.subarray(0, -SIGNATURE_BYTES),
+    issued.subarray(-SIGNATURE_BYTES),
+  ];
+  return isSigned(authority, signature, 'credential', bytes) ? decodeCredential(bytes) : undefined;
+}

@@ -1,0 +1,121 @@
+/** The `keys` of a peer's file. No error here repeats any part of it. */
+import type { KeyObject } from 'node:crypto';
+import { z } from 'zod';
+import type { PeerConfig } from '../config/schema.js';
+import { McvError } from '../runtime/errors.js';
+import type { Credential } from '../wire/sealed.js';
+import { fingerprint, groupTag, readCredential } from './credential.js';
+import { type Verifier, digest, rawPublicOf, secretKey, verifierOf } from './primitives.js';
+
+const PREFIX = 'mcv-keys-1.';
+
+export const secretField = z.base64url().length(43);
+/** Oldest first. More than one means that a changeover is under way. */
+export const sharedKeysField = z
+  .array(z.object({ generation: z.uint32(), key: secretField }))
+  .min(1);
+export type SharedKeys = z.output<typeof sharedKeysField>;
+
+const contentSchema = z.object({
+  /** Rises whenever a key is replaced. */
+  generation: z.uint32(),
+  authority: secretField,
+  secret: secretField,
+  credential: z.base64url(),
+  /** For discovery and for one-to-one messages. */
+  team: sharedKeysField,
+  groups: z.record(z.string(), sharedKeysField),
+  /** Fingerprints of credentials. */
+  refused: z.array(z.string()),
+});
+
+export type KeyringContent = z.output<typeof contentSchema>;
+
+export interface Keyring extends Pick<
+  KeyringContent,
+  'generation' | 'team' | 'groups' | 'refused'
+> {
+  authority: Verifier;
+  /** The authority's fingerprint, which every member of a team has in common. */
+  teamId: string;
+  secret: KeyObject;
+  issued: Uint8Array;
+  credential: Credential;
+}
+
+export const bytesOf = (text: string): Buffer => Buffer.from(text, 'base64url');
+const checksum = (text: string): string =>
+  digest('keyring', Buffer.from(text)).toString('hex', 0, 4);
+
+export function writeKeyring(content: KeyringContent): string {
+  const text = Buffer.from(JSON.stringify(content)).toString('base64url');
+  return `${PREFIX}${text}.${checksum(text)}`;
+}
+
+function contentOf(written: string): KeyringContent | undefined {
+  const [text = '', sum] = written.slice(PREFIX.length).split('.');
+  try {
+    return sum === checksum(text)
+      ? contentSchema.parse(JSON.parse(bytesOf(text).toString()))
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function readKeyring(keys: string): Keyring {
+  const written = keys.replace(/\s/g, '');
+  if (!written.startsWith(PREFIX) && /^mcv-keys-\d+\./.test(written)) {
+    throw new McvError('invalid', 'keys: they are from a later release; upgrade mcvideo-direct');
+  }
+  const damaged = new McvError(
+    'invalid',
+    'keys: damaged or cut short; copy the file that "mcv provision" wrote again',
+  );
+  const content = written.startsWith(PREFIX) ? contentOf(written) : undefined;
+  if (!content) throw damaged;
+  const authority = verifierOf(bytesOf(content.authority));
+  const issued = bytesOf(content.credential);
+  const credential = readCredential(authority, issued);
+  const secret = secretKey('ed25519', bytesOf(content.secret));
+  if (!credential || !rawPublicOf(secret).equals(credential.publicKey)) throw damaged;
+  return { ...content, authority, teamId: fingerprint(authority.raw), secret, issued, credential };
+}
+
+export interface Unlocked {
+  /** With the user as the credential has it, since that is what every other peer goes by. */
+  config: PeerConfig;
+  keyring: Keyring | undefined;
+  /** Set where the file says something else. */
+  warning?: string;
+}
+
+export function unlock(config: PeerConfig): Unlocked {
+  if (config.keys === undefined) return { config, keyring: undefined };
+  const keyring = readKeyring(config.keys);
+  const { user: id, name, priority, may, groups } = keyring.credential;
+  for (const group of config.groups) {
+    if (
+      group.security === 'none' ||
+      (keyring.groups[group.id] && groups.includes(groupTag(group.id)))
+    )
+      continue;
+    throw new McvError(
+      'invalid',
+      `keys: there is none for the group ${group.name}; add it to this member in the team file and provision again, or say "security: none"`,
+    );
+  }
+  const vouched = { id, name, priority, may };
+  const canonical = (value: unknown): string =>
+    JSON.stringify(Array.isArray(value) ? [...new Set(value)].sort() : value);
+  const overruled = Object.entries(vouched)
+    .filter(
+      ([key, value]) => canonical(value) !== canonical(config.user[key as keyof typeof vouched]),
+    )
+    .map(([key]) => `user.${key}`);
+  const warning =
+    overruled.length > 0
+      ? `the credential overrules ${overruled.join(' and ')}; change the team file and provision again`
+      : undefined;
+  return { config: { ...config, user: { ...config.user, ...vouched } }, keyring, warning };
+}

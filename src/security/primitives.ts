@@ -1,0 +1,139 @@
+/** node:crypto's primitives over raw keys. Secrets come from the injected random source. */
+import {
+  type KeyObject,
+  createCipheriv,
+  createDecipheriv,
+  createHash,
+  createHmac,
+  createPrivateKey,
+  createPublicKey,
+  diffieHellman,
+  sign,
+  verify,
+} from 'node:crypto';
+
+export const SECRET_BYTES = 32;
+export const SIGNATURE_BYTES = 64;
+export const TAG_BYTES = 16;
+
+/** The DER that RFC 8410 puts before a raw key. */
+const PREFIXES = {
+  ed25519: { secret: '302e020100300506032b657004220420', public: '302a300506032b6570032100' },
+  x25519: { secret: '302e020100300506032b656e04220420', public: '302a300506032b656e032100' },
+};
+type Curve = keyof typeof PREFIXES;
+
+const der = (prefix: string, key: Uint8Array): Buffer =>
+  Buffer.concat([Buffer.from(prefix, 'hex'), key]);
+
+export function secretKey(curve: Curve, secret: Uint8Array): KeyObject {
+  return createPrivateKey({
+    key: der(PREFIXES[curve].secret, secret),
+    format: 'der',
+    type: 'pkcs8',
+  });
+}
+
+export function publicKey(curve: Curve, raw: Uint8Array): KeyObject {
+  return createPublicKey({ key: der(PREFIXES[curve].public, raw), format: 'der', type: 'spki' });
+}
+
+export function rawPublicOf(secret: KeyObject): Buffer {
+  return Buffer.from(createPublicKey(secret).export({ format: 'jwk' }).x!, 'base64url');
+}
+
+/** Undefined for a key that is no point, or one of small order. */
+export function sharedSecret(ours: KeyObject, theirs: Uint8Array): Buffer | undefined {
+  try {
+    return diffieHellman({ privateKey: ours, publicKey: publicKey('x25519', theirs) });
+  } catch {
+    return undefined;
+  }
+}
+
+/** Each use of a key has its own label, so that nothing made for one can pass for another. */
+const labelled = (label: string, parts: Uint8Array[]): Buffer =>
+  Buffer.concat([Buffer.from(`mcvideo-direct 1 ${label}\0`), ...parts]);
+
+export function digest(label: string, ...parts: Uint8Array[]): Buffer {
+  return createHash('sha256').update(labelled(label, parts)).digest();
+}
+
+/** The first block of HKDF-Expand (RFC 5869) with SHA-256. */
+export function derive(key: Uint8Array, label: string, ...parts: Uint8Array[]): Buffer {
+  return createHmac('sha256', key)
+    .update(labelled(label, [...parts, Uint8Array.of(1)]))
+    .digest();
+}
+
+export function signed(key: KeyObject, label: string, ...parts: Uint8Array[]): Buffer {
+  return sign(null, labelled(label, parts), key);
+}
+
+export interface Verifier {
+  raw: Uint8Array;
+  key: KeyObject;
+}
+
+export const verifierOf = (raw: Uint8Array): Verifier => ({ raw, key: publicKey('ed25519', raw) });
+
+/** Peers that share a process, as in the simulator, all check the same signatures. */
+const verified = new Set<string>();
+const MAX_VERIFIED = 1024;
+
+export function isSigned(
+  by: Verifier,
+  signature: Uint8Array,
+  label: string,
+  ...parts: Uint8Array[]
+): boolean {
+  if (signature.length !== SIGNATURE_BYTES) return false;
+  const content = labelled(label, parts);
+  const memo = digest('memo', by.raw, signature, content).toString('latin1');
+  if (verified.has(memo)) return true;
+  if (!verify(null, content, by.key, signature)) return false;
+  if (verified.size >= MAX_VERIFIED) verified.delete(verified.values().next().value!);
+  verified.add(memo);
+  return true;
+}
+
+const gcmFor = (key: Uint8Array): 'aes-128-gcm' | 'aes-256-gcm' =>
+  key.length === 16 ? 'aes-128-gcm' : 'aes-256-gcm';
+
+/** Returns the ciphertext and the tag, for the caller to join with whatever else it sends. */
+export function encrypt(
+  key: Uint8Array,
+  nonce: Uint8Array,
+  associated: Uint8Array,
+  plain: Uint8Array,
+): Buffer[] {
+  const cipher = createCipheriv(gcmFor(key), key, nonce).setAAD(associated);
+  return [cipher.update(plain), cipher.final(), cipher.getAuthTag()];
+}
+
+/** Takes the ciphertext with its tag. Undefined unless the tag is right. */
+export function decrypt(
+  key: Uint8Array,
+  nonce: Uint8Array,
+  associated: Uint8Array,
+  sealed: Uint8Array,
+): Buffer | undefined {
+  if (sealed.length < TAG_BYTES) return undefined;
+  const decipher = createDecipheriv(gcmFor(key), key, nonce, { authTagLength: TAG_BYTES });
+  const plain = decipher
+    .setAAD(associated)
+    .setAuthTag(sealed.subarray(-TAG_BYTES))
+    .update(sealed.subarray(0, -TAG_BYTES));
+  try {
+    decipher.final();
+    return plain;
+  } catch {
+    return undefined;
+  }
+}
+
+export function uint32(value: number): Buffer {
+  const bytes = Buffer.allocUnsafe(4);
+  bytes.writeUInt32BE(value);
+  return bytes;
+}
