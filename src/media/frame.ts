@@ -16,3 +16,13 @@ export interface VideoFrame {
   /** A decoder can start here: an IDR picture, or one with a recovery point. */
   keyframe: boolean;
 }
+
+/** One Opus packet. */
+export interface AudioPacket {
+  payload: Uint8Array;
+  /** When it starts, in 90 kHz ticks from the same origin as the video that it goes with. */
+  timestamp: number;
+}
+
+/** Larger Opus packets are refused. It is 20 ms at 160 kbit/s, and fits the smallest datagram. */
+export const MAX_AUDIO_BYTES = 400;

@@ -1,4 +1,4 @@
-import type { VideoFrame } from '../media/frame.js';
+import type { AudioPacket, VideoFrame } from '../media/frame.js';
 import type { Party, Urgency } from '../protocol/messages.js';
 
 export interface ReceptionStats {
@@ -19,6 +19,8 @@ export interface Reader {
   /** The frames are being stored, which the peer's activity then says. */
   recording?: boolean;
   onFrame(frame: VideoFrame): void;
+  /** Never before the first frame. Its timestamps are on the frames' timeline. */
+  onAudio?(packet: AudioPacket): void;
   onEnd?(summary: ReceptionSummary): void;
 }
 
@@ -28,6 +30,7 @@ export interface Reception {
   readonly target: string;
   readonly isPrivate: boolean;
   readonly isProtected: boolean;
+  readonly hasAudio: boolean;
   readonly from: Party;
   readonly urgency: Urgency;
   /** Starts at the last keyframe. Call the result to stop reading. */

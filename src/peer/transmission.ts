@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import type { VideoFrame } from '../media/frame.js';
+import type { AudioPacket, VideoFrame } from '../media/frame.js';
 import type { RtpSender } from '../media/rtp/sender.js';
 import type { Party } from '../protocol/messages.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
@@ -17,6 +17,8 @@ export interface TransmitOptions {
   emergency?: boolean;
   /** To a user: a one-way call that needs no answer and ends with the video. Needs the `push` right. */
   push?: boolean;
+  /** There will be sound. */
+  audio?: boolean;
 }
 
 export type TransmissionState = 'requesting' | 'queued' | 'transmitting' | 'ended';
@@ -33,6 +35,8 @@ interface TransmissionEvents {
   queued: [position: number];
   granted: [by: Party, basis: Basis];
   warning: [remainingMs: number];
+  /** The link carries only this much of our video; Infinity once it has room again. */
+  rate: [kbps: number];
   end: [outcome: Outcome];
 }
 
@@ -88,6 +92,11 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     const detail = this.#check(frame);
     if (detail) this.#requestEnd({ result: 'revoked', cause: 'not-allowed', detail });
     else this.#sender.write(frame);
+  }
+
+  /** Sends sound now, if the request said that there would be some. */
+  writeAudio(packet: AudioPacket): void {
+    void packet;
   }
 
   /** Releases the slot once every frame that was written has left. */

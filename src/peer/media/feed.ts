@@ -1,4 +1,4 @@
-import type { VideoFrame } from '../../media/frame.js';
+import type { AudioPacket, VideoFrame } from '../../media/frame.js';
 import { causeOf } from '../../runtime/errors.js';
 import type { Reception } from '../reception.js';
 import type { Transmission } from '../transmission.js';
@@ -7,14 +7,25 @@ import type { Transmission } from '../transmission.js';
  * Starts live video, and returns the function that stops it. It gives frames in real time, and
  * calls `onEnd` if it runs out or fails.
  */
-export type Camera = (reader: {
+export interface Camera {
+  (reader: CameraReader): () => void;
+  /** It will give sound too. */
+  hasAudio?: boolean;
+}
+
+export interface CameraReader {
   onFrame(frame: VideoFrame): void;
+  onAudio(packet: AudioPacket): void;
   onEnd(error?: unknown): void;
-}) => () => void;
+}
 
 export function relayOf(reception: Reception): Camera {
   return (reader) =>
-    reception.read({ onFrame: (frame) => reader.onFrame(frame), onEnd: () => reader.onEnd() });
+    reception.read({
+      onFrame: (frame) => reader.onFrame(frame),
+      onAudio: (packet) => reader.onAudio(packet),
+      onEnd: () => reader.onEnd(),
+    });
 }
 
 /** Runs a camera for as long as a transmission has permission. */
@@ -32,6 +43,7 @@ export function feed(
         if (!started && transmission.state === 'transmitting') onFirstFrame?.();
         started = true;
       },
+      onAudio: (packet) => transmission.writeAudio(packet),
       onEnd: (error) => (error ? transmission.fail(causeOf(error)) : transmission.finish()),
     });
     transmission.once('end', stop);

@@ -47,6 +47,7 @@ export class Incoming {
       urgency: from.urgency,
       isPrivate: channel.isPrivate,
       isProtected: channel.isProtected,
+      hasAudio: false,
       read: (reader) => this.#read(reader),
     };
   }
