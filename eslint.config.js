@@ -54,7 +54,7 @@ export default defineConfig(
   },
   Object.entries(mayImport).map(importDirection),
   {
-    files: ['src/{protocol,wire,security,peer}/**/*.ts', 'src/media/{h264,rtp}/**/*.ts'],
+    files: ['src/{protocol,wire,security,peer}/**/*.ts', 'src/media/{h264,rtp,repair}/**/*.ts'],
     rules: {
       'no-restricted-globals': [
         'error',

@@ -40,6 +40,8 @@ export type Expectation =
 /** A misspelt type would make `never` pass. The compiler keeps this list whole. */
 const EVENT_TYPES: Record<PeerEvent['type'], true> = {
   'link-changed': true,
+  'transmit-overload': true,
+  'reception-gap': true,
   'peer-found': true,
   'peer-lost': true,
   'camera-used': true,

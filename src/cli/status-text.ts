@@ -30,19 +30,40 @@ function callText({ affiliated, state, call, incomingCall, name }: GroupStatus):
   return state === 'probing' ? 'starting a call' : 'no call';
 }
 
+const percent = (share: number): string => `${Math.round(100 * share)}%`;
+
+function sendingRows(sending: NonNullable<GroupStatus['sending']>): string[] {
+  const { state, frames, bytes, packets, parityPackets, limitKbps, droppedFrames, receivers } =
+    sending;
+  if (state !== 'transmitting') return [row('our request', state)];
+  return [
+    row(
+      'sending',
+      `${frames} frames, ${size(bytes)}, ${percent(parityPackets / (packets || 1))} parity`,
+    ),
+    ...(limitKbps === null
+      ? []
+      : [row('overload', `room for ${limitKbps} kbit/s; ${droppedFrames} frames dropped`)]),
+    ...receivers.map(({ name, loss, lostPackets, roundTripMs }) =>
+      row(
+        '',
+        `at ${name ?? 'a stranger'}: ${percent(loss)} loss, ${lostPackets} packets not mended, round trip ${roundTripMs} ms`,
+      ),
+    ),
+  ];
+}
+
 function mediaRows({ sending, receiving, lastOutcome }: GroupStatus | PrivateCallStatus): string[] {
   const rows: string[] = [];
-  if (sending) {
-    const { state, frames, bytes } = sending;
+  if (sending) rows.push(...sendingRows(sending));
+  for (const stream of receiving) {
+    const { name, frames, kbps, loss, repairedFrames, lostFrames, delayMs } = stream;
+    const quality = `${percent(loss)} loss, ${repairedFrames} frames repaired, ${lostFrames} lost, delay ${delayMs} ms`;
     rows.push(
-      state === 'transmitting'
-        ? row('sending', `${frames} frames, ${size(bytes)}`)
-        : row('our request', state),
-    );
-  }
-  for (const { name, frames, bytes, lostPackets } of receiving) {
-    rows.push(
-      row('receiving', `${name}: ${frames} frames, ${size(bytes)}, ${lostPackets} packets lost`),
+      row(
+        'receiving',
+        `${name}: ${frames} frames, ${kbps > 0 ? `${kbps} kbit/s` : 'no video now'}, ${quality}`,
+      ),
     );
   }
   if (lastOutcome && 'cause' in lastOutcome)

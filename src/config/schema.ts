@@ -166,6 +166,13 @@ export const peerKeys = {
   }).prefault({}),
   groups: list(section(groupKeys), 64).min(1, 'list at least one group'),
   maxDatagramBytes: wholeNumber(500, 8900).default(1200),
+  linkKbps: number(0, 10_000_000)
+    .refine((kbps) => kbps === 0 || kbps >= 64, 'use 0, or at least 64')
+    .default(0),
+  repair: section({
+    budgetPercent: number(0, 200).default(75),
+    minParityPercent: number(0, 100).default(0),
+  }).prefault({}),
   timers: timersSection,
   // Its errors must not quote it.
   keys: z.string('expected the text that "mcv provision" wrote').optional(),

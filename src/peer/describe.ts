@@ -143,6 +143,12 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
       return event.result === 'refused' || (event.result === 'stopped' && event.frames === 0)
         ? `request to transmit: ${describeOutcome(event)}`
         : `transmission ${describeOutcome(event)} (${event.frames} frames sent)`;
+    case 'transmit-overload':
+      return event.limitKbps === null
+        ? 'the link has room again'
+        : `the link is overloaded: it carries about ${event.limitKbps} kbit/s of video`;
+    case 'reception-gap':
+      return `video from ${event.name} resumes after ${event.durationMs} ms; ${event.lostFrames} frames were lost`;
     case 'reception-started':
       return `receiving video from ${event.name}`;
     case 'reception-ended':

@@ -22,7 +22,11 @@ export type MediaEvent =
   | { type: 'transmit-granted'; by: Party; basis: Basis }
   | { type: 'transmit-warning'; remainingMs: number }
   | ({ type: 'transmit-ended'; frames: number } & Outcome)
+  /** Frames are being dropped to fit the link; null when it has room again. */
+  | { type: 'transmit-overload'; limitKbps: number | null }
   | ({ type: 'reception-started' } & Party)
+  /** The picture resumes after a loss that could not be mended. */
+  | ({ type: 'reception-gap'; lostFrames: number; durationMs: number } & Party)
   | ({ type: 'reception-ended' } & Party & ReceptionSummary);
 
 export type GroupEvent =

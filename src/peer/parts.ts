@@ -1,6 +1,7 @@
 import type { PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
-import { type Message, isOf, isParty } from '../protocol/messages.js';
+import { SendQueue } from '../link/send-queue.js';
+import { type Message, isOf, isParty, partyOf } from '../protocol/messages.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import { type Clock, Timer } from '../runtime/clock.js';
 import { type Random, randomBits } from '../runtime/random.js';
@@ -150,7 +151,8 @@ export class Parts {
           this.#pushService,
           this.sharing,
         ];
-        for (const part of [...parts, this.neighbours, this.#direct]) part.close();
+        for (const part of [...parts, this.neighbours, this.#direct, this.around.sendQueue])
+          part.close();
         this.#replays?.save();
         resolve();
       }, farewellMs + 1);
@@ -185,6 +187,12 @@ export class Parts {
       postbox: new Postbox(link, self, sealer, drop),
       memory,
       location: config.location,
+      sendQueue: new SendQueue(link, clock, config.linkKbps),
+      partyOf: (instance) => {
+        const device = this.neighbours.directory.get(instance);
+        return device && partyOf(device);
+      },
+      peersInRange: () => this.neighbours.directory.size,
       route: (message, from) => this.#route(message, from),
       offer: (reception) => options.onReception(reception),
     };

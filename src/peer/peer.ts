@@ -171,13 +171,17 @@ export class Peer extends EventEmitter<PeerEvents> {
     const { neighbours, remotePush } = this.#parts;
     if (reception.isProtected)
       this.#refuseOpenGroup(target, 'protected video is not passed on to it');
-    return feed(this.transmit(target, { ...options, push: true }), relayOf(reception), () => {
-      const [device] = neighbours.directory.named(reception.from.user);
-      const name =
-        this.#parts.group(target)?.config.name ?? this.#parts.calls.live(target)[0]?.name;
-      if (device && name && this.#config.privateCalls.notifyRelayed)
-        remotePush.tellRelayed(device, name);
-    });
+    return feed(
+      this.transmit(target, { ...options, push: true, audio: reception.hasAudio }),
+      relayOf(reception),
+      () => {
+        const [device] = neighbours.directory.named(reception.from.user);
+        const name =
+          this.#parts.group(target)?.config.name ?? this.#parts.calls.live(target)[0]?.name;
+        if (device && name && this.#config.privateCalls.notifyRelayed)
+          remotePush.tellRelayed(device, name);
+      },
+    );
   }
 
   /** Has `source` push its camera to the target. Resolves with that user once its video flows. */

@@ -5,7 +5,17 @@ export interface ReceptionStats {
   frames: number;
   bytes: number;
   packets: number;
+  /** After repair. */
   lostPackets: number;
+  repairedPackets: number;
+  repairedFrames: number;
+  /** Missing between those that were delivered, going by their timestamps. */
+  lostFrames: number;
+  /** Over the last second: the share of packets that the link lost, and the rate of the video. */
+  loss: number;
+  kbps: number;
+  /** How long frames wait here for repair, on average. */
+  delayMs: number;
   /** Heard in part, or not decodable after a loss. */
   damagedFrames: number;
 }

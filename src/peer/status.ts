@@ -14,6 +14,17 @@ export interface ContenderStatus extends Party {
   anyway: boolean;
 }
 
+/** How one receiver of our video is doing. Its user is null if we do not know it. */
+export interface ReceiverStatus {
+  user: string | null;
+  name: string | null;
+  /** The share of packets that its link loses. */
+  loss: number;
+  /** After repair. */
+  lostPackets: number;
+  roundTripMs: number;
+}
+
 export interface MediaStatus {
   /** A user ID. Always null under self arbitration. */
   arbitrator: string | null;
@@ -21,7 +32,7 @@ export interface MediaStatus {
   transmitters: ContenderStatus[];
   /** Next first. */
   queue: ContenderStatus[];
-  sending: ({ state: TransmissionState } & TransmissionStats) | null;
+  sending: ({ state: TransmissionState; receivers: ReceiverStatus[] } & TransmissionStats) | null;
   /** How our last request or transmission ended. */
   lastOutcome: Outcome | null;
   receiving: (Party & ReceptionStats)[];

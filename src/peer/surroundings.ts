@@ -1,6 +1,7 @@
 import type { PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
-import type { Endpoint, Message, Sender } from '../protocol/messages.js';
+import type { SendQueue } from '../link/send-queue.js';
+import type { Endpoint, Message, Party, Sender } from '../protocol/messages.js';
 import type { Location } from '../protocol/presence/messages.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Random } from '../runtime/random.js';
@@ -23,6 +24,7 @@ export interface Surroundings {
   clock: Clock;
   random: Random;
   postbox: Postbox;
+  sendQueue: SendQueue;
   memory: Memory;
   location: Location | undefined;
   /**
@@ -32,6 +34,8 @@ export interface Surroundings {
   defer(task: () => void): void;
   /** Takes each sound message, and hands it to the part that it is for. */
   route(message: Message, from: Contact): void;
+  partyOf(instance: number): Party | undefined;
+  peersInRange(): number;
   emit(event: UntimedEvent): void;
   offer(reception: Reception): void;
   /** We may have begun or ceased to send, receive or record. */

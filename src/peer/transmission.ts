@@ -1,10 +1,10 @@
 import { EventEmitter } from 'node:events';
 import type { AudioPacket, VideoFrame } from '../media/frame.js';
-import type { RtpSender } from '../media/rtp/sender.js';
 import type { Party } from '../protocol/messages.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import { McvError } from '../runtime/errors.js';
 import { describeOutcome } from './describe.js';
+import type { OutgoingMedia } from './media/outgoing-media.js';
 
 export interface TransmitOptions {
   /** At the limit, stop a transmitter of lower priority. Needs the `override` right. */
@@ -27,8 +27,15 @@ export interface TransmissionStats {
   frames: number;
   bytes: number;
   packets: number;
-  /** Left out because the send queue was full. */
+  /** Left out because the link could not keep up. */
   droppedFrames: number;
+  /** The rate of video that the link has room for. Null unless it has been overloaded. */
+  limitKbps: number | null;
+  parityPackets: number;
+  /** The part of the parity that receivers asked for. */
+  requestedPackets: number;
+  /** Sent again for receivers that came late. */
+  catchUpPackets: number;
 }
 
 interface TransmissionEvents {
@@ -42,7 +49,7 @@ interface TransmissionEvents {
 
 /** One request to transmit and, once it is granted, its video. */
 export class Transmission extends EventEmitter<TransmissionEvents> {
-  readonly #sender: RtpSender;
+  readonly #media: OutgoingMedia;
   readonly #check: (frame: VideoFrame) => string | undefined;
   readonly #requestEnd: (outcome: Outcome) => void;
   #state: TransmissionState = 'requesting';
@@ -50,13 +57,13 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
 
   /** @internal */
   constructor(
-    sender: RtpSender,
+    media: OutgoingMedia,
     check: (frame: VideoFrame) => string | undefined,
     requestEnd: (outcome: Outcome) => void,
   ) {
     super();
     this.#check = check;
-    this.#sender = sender;
+    this.#media = media;
     this.#requestEnd = requestEnd;
   }
 
@@ -65,7 +72,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
   }
 
   get stats(): TransmissionStats {
-    return { ...this.#sender.stats };
+    return this.#media.stats;
   }
 
   /** Resolves once video may be written. Rejects if the request ends without permission. */
@@ -91,22 +98,22 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     if (this.#state !== 'transmitting') return;
     const detail = this.#check(frame);
     if (detail) this.#requestEnd({ result: 'revoked', cause: 'not-allowed', detail });
-    else this.#sender.write(frame);
+    else this.#media.write(frame);
   }
 
   /** Sends sound now, if the request said that there would be some. */
   writeAudio(packet: AudioPacket): void {
-    void packet;
+    if (this.#state === 'transmitting') this.#media.writeAudio(packet);
   }
 
-  /** Releases the slot once every frame that was written has left. */
+  /** Releases the slot once every frame that was written has left, and receivers ask no more. */
   finish(): void {
-    this.#sender.finish(() => this.#requestEnd({ result: 'finished' }));
+    this.#media.finish(() => this.#requestEnd({ result: 'finished' }));
   }
 
   /** As `finish`, for a source that broke. `detail` says how. */
   fail(detail: string): void {
-    this.#sender.finish(() =>
+    this.#media.finish(() =>
       this.#requestEnd({ result: 'revoked', cause: 'source-failed', detail }),
     );
   }

@@ -41,6 +41,17 @@ export interface Sender extends Party {
 }
 
 export const H264_PAYLOAD_TYPE = 96;
+export const OPUS_PAYLOAD_TYPE = 97;
+
+/** The ports of a group call, counted from the video's. */
+export const PORT_OFFSETS = {
+  video: 0,
+  videoRtcp: 1,
+  audio: 2,
+  audioRtcp: 3,
+  repair: 4,
+  control: 6,
+} as const;
 
 /** What the SDP of a call says. RTCP uses the port above the video port. */
 export interface MediaDescription {
@@ -111,6 +122,8 @@ export interface Claim {
   anyway: boolean;
   /** The RTP sequence number that the stream starts with. */
   firstSequence: number;
+  /** It has sound. */
+  audio: boolean;
   /** The categories of the video. */
   tags: string[];
 }

@@ -1,6 +1,25 @@
 import { isIPv4 } from 'node:net';
 import { type SessionDescription, parse, write } from 'sdp-transform';
-import { H264_PAYLOAD_TYPE, type MediaDescription } from '../protocol/messages.js';
+import {
+  H264_PAYLOAD_TYPE,
+  type MediaDescription,
+  OPUS_PAYLOAD_TYPE,
+  PORT_OFFSETS,
+} from '../protocol/messages.js';
+
+function audioOf({ videoPort, direction }: MediaDescription): SessionDescription['media'][number] {
+  const payload = OPUS_PAYLOAD_TYPE;
+  return {
+    type: 'audio',
+    port: direction ? videoPort : videoPort + PORT_OFFSETS.audio,
+    protocol: 'RTP/AVP',
+    payloads: String(payload),
+    description: 'audio component of MCVideo',
+    rtp: [{ payload, codec: 'opus', rate: 48_000, encoding: 2 }],
+    fmtp: [],
+    direction,
+  };
+}
 
 function sessionOf(
   { address, videoPort, direction }: MediaDescription,
@@ -31,14 +50,20 @@ function sessionOf(
 /** The SDP of a call, in the shape of TS 24.281 9.3.1.1.2. It holds no text of any user. */
 export function writeSdp(media: MediaDescription, id = 0): string {
   const session = sessionOf(media, id);
+  session.media.unshift(audioOf(media));
   const control = { type: 'application', port: media.controlPort, protocol: 'udp' };
   session.media.push({ ...control, payloads: 'MCVideo', rtp: [], fmtp: [] });
   return write(session);
 }
 
-/** The same without transmission control: one "udp" section makes ffmpeg read no section as RTP. */
-export function writePlayerSdp(media: MediaDescription, id: number): string {
-  return write(sessionOf(media, id));
+/**
+ * The same for a player. One "udp" section would make ffmpeg read no section as RTP, and sound
+ * that never comes would hold up its picture.
+ */
+export function writePlayerSdp(media: MediaDescription, id: number, hasAudio: boolean): string {
+  const session = sessionOf(media, id);
+  if (hasAudio) session.media.push(audioOf(media));
+  return write(session);
 }
 
 const isPort = (port: unknown): port is number =>
@@ -53,6 +78,7 @@ export function readSdp(sdp: string): MediaDescription | undefined {
   const controlPort = media.find(({ type }) => type === 'application')?.port;
   const address = String((video?.connection ?? connection)?.ip).split('/')[0]!;
   if (!isIPv4(address) || !isPort(video?.port) || !isPort(controlPort)) return undefined;
-  if (video.direction === 'inactive') return undefined;
+  const lacksPortsAbove = !video.direction && video.port + PORT_OFFSETS.repair > 65_535;
+  if (lacksPortsAbove || video.direction === 'inactive') return undefined;
   return { address, videoPort: video.port, controlPort, direction: video.direction };
 }

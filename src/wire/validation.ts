@@ -36,6 +36,7 @@ const callType = z.enum([...URGENCIES, 'broadcast']);
 const words = z.array(text(MAX_TAG_BYTES)).max(MAX_TAGS);
 const claim = z.object({
   tags: words,
+  audio: flag,
   ssrc,
   priority: bits(8),
   urgency: z.enum(URGENCIES),

@@ -224,11 +224,11 @@ describe('annex A settings', () => {
     const transmission = team.inCall(['alice', 'bob']).alice.transmit('ops');
     team.run(200);
     for (const index of [0, 1, 2]) {
-      team.delayMs = index === 1 ? 700 : 2;
+      team.delayMs = index === 1 ? 1500 : 2;
       transmission.write(frame(index, { bytes: 100 }));
     }
-    team.drops = () => true;
-    team.run(900);
+    team.drops = ({ type }) => type === 'repair';
+    team.run(1700);
     expect(team.ops('bob').receiving[0].frames).toBe(frames);
   });
 

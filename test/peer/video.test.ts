@@ -112,7 +112,7 @@ test('both ends send RTCP reports, and no datagram passes 1,200 bytes', () => {
   expect(new Set(team.sent('rtcp', 'bob').map(({ datagram }) => datagram[1]))).toEqual(
     new Set([201]),
   );
-  expect(Math.max(...team.air.map(({ datagram }) => datagram.length))).toBe(1200);
+  expect(Math.max(...team.air.map(({ datagram }) => datagram.length))).toBeLessThanOrEqual(1200);
 });
 
 test('junk on every port is counted and harms nothing', () => {

@@ -69,8 +69,10 @@ export class Team {
         destination.port === 5353
           ? 'mdns'
           : datagram[1] >= 200 && datagram[1] <= 207
-            ? 'rtcp'
-            : 'rtp';
+            ? datagram[1] === 204
+              ? 'repair-request'
+              : 'rtcp'
+            : (['rtp', 'audio'][(datagram[1] & 127) - 96] ?? 'repair');
       const type = isMedia ? media : message.body.type;
       const sent = {
         at: this.clock.now(),

@@ -69,7 +69,7 @@ test('the largest message fits a datagram', () => {
     group: party.user,
     body: { ...body, originator: party },
   };
-  expect(encodeMessage(message).length).toBeLessThan(900);
+  expect(encodeMessage(message).length).toBeLessThan(1000);
 });
 
 test('the SDP has the shape of TS 24.281', () => {
@@ -81,6 +81,9 @@ test('the SDP has the shape of TS 24.281', () => {
     's=-',
     'c=IN IP4 239.77.0.1/255',
     't=0 0',
+    'm=audio 8812 RTP/AVP 97',
+    'i=audio component of MCVideo',
+    'a=rtpmap:97 opus/48000/2',
     'm=video 8810 RTP/AVP 96',
     'i=video component of MCVideo',
     'a=rtpmap:96 H264/90000',

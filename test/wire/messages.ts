@@ -12,11 +12,12 @@ const ssrc = bits(32);
 const ageMs = bits(40);
 const urgency = fc.constantFrom('normal', 'imminent-peril', 'emergency');
 const callType = fc.oneof(urgency, fc.constant('broadcast'));
-const port = fc.integer({ min: 1024, max: 65_534 });
+const port = fc.integer({ min: 1024, max: 65_530 });
 const lastSequence = optional(bits(16));
 const words = fc.array(letters(8), { maxLength: 8 });
 const claim = fc.record({
   tags: words,
+  audio: flag,
   ssrc,
   priority: bits(8),
   urgency,

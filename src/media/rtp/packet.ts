@@ -1,8 +1,8 @@
-import { RtpHeader } from 'werift-rtp';
+/** The fixed RTP header (RFC 3550 5.1). werift-rtp codes it bit by bit, which cost a tenth of the CPU. */
 
 export const RTP_HEADER_BYTES = 12;
 export const RTP_VERSION = 2;
-/** werift takes time that grows with the square of an extension's length. */
+const MARKER = 0x80;
 const MAX_HEADER_BYTES = 1024;
 
 export interface MediaPacket {
@@ -31,7 +31,6 @@ export function rtpSsrc(datagram: Uint8Array): number | undefined {
 /** Returns undefined for a malformed datagram. The payload shares the datagram's memory. */
 export function parseRtp(datagram: Uint8Array): MediaPacket | undefined {
   if (rtpSsrc(datagram) === undefined) return undefined;
-  // werift checks no lengths, and misplaces the payload after some extensions.
   const bytes = asBuffer(datagram);
   let start = RTP_HEADER_BYTES + 4 * (bytes[0]! & 0x0f);
   if (bytes[0]! & 0x10) {
@@ -40,14 +39,23 @@ export function parseRtp(datagram: Uint8Array): MediaPacket | undefined {
   }
   const end = bytes.length - (bytes[0]! & 0x20 ? bytes.at(-1)! : 0);
   if (start > end || start > MAX_HEADER_BYTES) return undefined;
-  const { ssrc, sequenceNumber, timestamp, marker } = RtpHeader.deSerialize(bytes);
-  return { ssrc, sequence: sequenceNumber, timestamp, marker, payload: bytes.subarray(start, end) };
+  return {
+    ssrc: bytes.readUInt32BE(8),
+    sequence: sequenceOf(bytes),
+    timestamp: bytes.readUInt32BE(4),
+    marker: bytes[1]! >= MARKER,
+    payload: bytes.subarray(start, end),
+  };
 }
 
 export function buildRtp(payloadType: number, packet: MediaPacket): Buffer {
   const { ssrc, sequence, timestamp, marker, payload } = packet;
-  const header = new RtpHeader({ payloadType, ssrc, sequenceNumber: sequence, timestamp, marker });
-  const datagram = header.serialize(RTP_HEADER_BYTES + payload.length);
+  const datagram = Buffer.allocUnsafe(RTP_HEADER_BYTES + payload.length);
+  datagram[0] = RTP_VERSION << 6;
+  datagram[1] = (marker ? MARKER : 0) | payloadType;
+  datagram.writeUInt16BE(sequence & 0xffff, 2);
+  datagram.writeUInt32BE(timestamp >>> 0, 4);
+  datagram.writeUInt32BE(ssrc, 8);
   datagram.set(payload, RTP_HEADER_BYTES);
   return datagram;
 }
@@ -55,4 +63,8 @@ export function buildRtp(payloadType: number, packet: MediaPacket): Buffer {
 /** How far a 16-bit sequence number is ahead of another, the short way round. */
 export function sequenceDistance(from: number, to: number): number {
   return ((to - from) << 16) >> 16;
+}
+
+export function sequenceOf(datagram: Uint8Array): number {
+  return (datagram[2]! << 8) | datagram[3]!;
 }

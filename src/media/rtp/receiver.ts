@@ -57,6 +57,7 @@ export class RtpReceiver {
   #onFinished: (() => void)[] = [];
   #closed = false;
   #previous: ReceivedPacket | undefined;
+  #frameArrivalMs = 0;
   #jitterTicks = 0;
   #reported = { packets: 0, lostPackets: 0 };
   #senderReport: { ntpMiddle: number; atMs: number } | undefined;
@@ -116,6 +117,25 @@ export class RtpReceiver {
     for (const done of this.#onFinished.splice(0)) done();
   }
 
+  /** How many packets up to this one are still to come; undefined if it is out of reach. */
+  outstanding(sequence: number): number | undefined {
+    return this.#reorder.outstanding(sequence);
+  }
+
+  skipTo(sequence: number): void {
+    if (!this.#closed) this.#reorder.skipTo(sequence);
+  }
+
+  /** On the frames' timeline: the time whose RTP timestamp ends in these bits. */
+  timestampNear(timestamp: number, bits: number): number {
+    return this.#timeline.near(timestamp, bits);
+  }
+
+  /** How long the frame being delivered has been here, from its first packet. */
+  get frameAgeMs(): number {
+    return this.#clock.now() - this.#frameArrivalMs;
+  }
+
   noteSenderReport({ ntpTimestamp }: SenderReport): void {
     const ntpMiddle = Number(BigInt.asUintN(32, ntpTimestamp >> 16n));
     this.#senderReport = { ntpMiddle, atMs: this.#clock.now() };
@@ -151,6 +171,11 @@ export class RtpReceiver {
       this.stats.lostPackets += gap;
       this.#measureJitter(packet);
     }
+    const isSameFrame = packet.timestamp === this.#previous?.timestamp;
+    this.#frameArrivalMs = Math.min(
+      packet.arrivalMs,
+      isSameFrame ? this.#frameArrivalMs : Infinity,
+    );
     this.#previous = packet;
     const { parts, marker, size } = packet;
     const timestamp = this.#timeline.unwrap(packet.timestamp, packet.arrivalMs, gap);

@@ -83,6 +83,18 @@ export class ReorderBuffer<Packet extends Sequenced> {
     }
   }
 
+  /** Gives up on whatever comes before this packet. */
+  skipTo(sequence: number): void {
+    const isFar = !this.#started || Math.abs(sequenceDistance(this.#next, sequence)) > MAX_DROPOUT;
+    if (!isFar && sequenceDistance(this.#next, sequence) <= 0) return;
+    this.flush();
+    const skipped = sequenceDistance(this.#next, sequence);
+    if (isFar) this.#beginRun(sequence, 'unknown');
+    else if (skipped > 0)
+      this.#beginRun(this.#next + skipped, this.#passedAny ? skipped : 'unknown');
+    this.#started = true;
+  }
+
   /** Stops waiting, and passes on all that is held. */
   flush(): void {
     while (this.#held.size > 0) this.#skipGap();

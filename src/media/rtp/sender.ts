@@ -2,23 +2,24 @@ import { H264_PAYLOAD_TYPE } from '../../protocol/messages.js';
 import { Timer, type Clock } from '../../runtime/clock.js';
 import { randomBits, type Random } from '../../runtime/random.js';
 import type { VideoFrame } from '../frame.js';
-import { fitsInFrame, frameTooLarge, totalBytes } from '../h264/nal.js';
+import {
+  NalType,
+  fitsInFrame,
+  frameTooLarge,
+  isReference,
+  isSlice,
+  nalType,
+  totalBytes,
+} from '../h264/nal.js';
 import { ParameterSetRepeater } from '../h264/parameter-sets.js';
+import { audioTimeOf } from './audio.js';
 import { Pacer } from './pacer.js';
 import { buildRtp, RTP_HEADER_BYTES } from './packet.js';
 import { packetize } from './packetizer.js';
-import {
-  buildGoodbye,
-  buildSenderReport,
-  ntpTime,
-  parseRtcp,
-  type ReportBlock,
-  type SenderReport,
-} from './rtcp.js';
+import { buildGoodbye, buildSenderReport, ntpTime, type SenderReport } from './rtcp.js';
 import { TICKS_PER_MS } from './timeline.js';
 
 const REPORT_INTERVAL_MS = 1000;
-const MAX_REPORTERS = 256;
 
 export interface RtpSenderOptions {
   ssrc: number;
@@ -28,9 +29,17 @@ export interface RtpSenderOptions {
   random: Random;
   /** With the RTP header. */
   maxDatagramBytes: number;
-  sendRtp: (datagram: Uint8Array) => void;
+  /** Whether the link has room for a frame. */
+  admits?: (frame: VideoFrame) => boolean;
+  /** `entry` comes with the first packet of a keyframe. */
+  sendRtp: (datagram: Uint8Array, keyframe: boolean, entry: Entry | undefined) => void;
   sendRtcp?: (datagram: Uint8Array) => void;
+  /** Sound on our timeline, to send reports for, so that a player can keep the two in step. */
+  audio?: { ssrc: number; sendRtcp: (datagram: Uint8Array) => void };
 }
+
+/** How a keyframe lets a decoder in: at once, or after a cycle of intra refresh. */
+export type Entry = 'idr' | 'recovery-point';
 
 export interface SenderStats {
   /** Frames that have left whole, and the bytes of their NAL units. */
@@ -40,27 +49,23 @@ export interface SenderStats {
   droppedFrames: number;
 }
 
-export interface ReceiverReport extends ReportBlock {
-  receivedAtMs: number;
-}
-
 interface QueuedPacket {
   payload: Uint8Array;
   timestamp: number;
   /** Set on the last packet of a frame. */
   frameBytes: number | undefined;
+  keyframe: boolean;
+  entry: Entry | undefined;
 }
 
 /** Sends one H.264 stream as paced RTP, with its RTCP reports. */
 export class RtpSender {
   readonly stats: SenderStats = { frames: 0, bytes: 0, packets: 0, droppedFrames: 0 };
-  /** The latest report on this stream from each receiver, by the receiver's SSRC. */
-  readonly reports = new Map<number, ReceiverReport>();
+  readonly timestampOrigin: number;
   readonly #options: RtpSenderOptions;
   readonly #repeater = new ParameterSetRepeater();
   readonly #pacer: Pacer<QueuedPacket>;
   readonly #reportTimer: Timer;
-  readonly #timestampOrigin: number;
   /** Ties the stream's time to our clock, for sender reports. */
   #anchor: { timestamp: number; atMs: number } | undefined;
   #payloadBytes = 0;
@@ -72,7 +77,7 @@ export class RtpSender {
     this.#options = options;
     this.#pacer = new Pacer(options.clock, (packet) => this.#send(packet));
     this.#reportTimer = new Timer(options.clock, () => this.#report());
-    this.#timestampOrigin = randomBits(options.random, 32);
+    this.timestampOrigin = randomBits(options.random, 32);
   }
 
   /** That of the last packet sent. */
@@ -87,12 +92,16 @@ export class RtpSender {
     const { nalUnits } = this.#repeater.apply(frame);
     const bytes = totalBytes(nalUnits);
     if (!fitsInFrame(bytes, nalUnits.length)) throw frameTooLarge();
-    this.#needsKeyframe = this.#pacer.full || (this.#needsKeyframe && !frame.keyframe);
-    if (this.#needsKeyframe) {
+    const isUseless = this.#needsKeyframe && !frame.keyframe;
+    if (isUseless || this.#pacer.full || this.#options.admits?.(frame) === false) {
+      this.#needsKeyframe ||= nalUnits.some((nal) => isSlice(nal) && isReference(nal));
       this.stats.droppedFrames++;
       return;
     }
-    const timestamp = (this.#timestampOrigin + frame.timestamp) >>> 0;
+    this.#needsKeyframe = false;
+    const { keyframe } = frame;
+    const entry = nalUnits.some((nal) => nalType(nal) === NalType.idr) ? 'idr' : 'recovery-point';
+    const timestamp = this.timestampOrigin + frame.timestamp;
     const isFirst = this.#anchor === undefined;
     if (isFirst || frame.keyframe) this.#anchor = { timestamp, atMs: this.#options.clock.now() };
     if (isFirst) this.#scheduleReport();
@@ -100,7 +109,9 @@ export class RtpSender {
     this.#pacer.enqueue(
       payloads.map((payload, index) => ({
         payload,
-        timestamp,
+        timestamp: timestamp >>> 0,
+        keyframe,
+        entry: keyframe && index === 0 ? entry : undefined,
         frameBytes: index === payloads.length - 1 ? bytes : undefined,
       })),
     );
@@ -125,25 +136,12 @@ export class RtpSender {
     this.abort();
     // A source that sent nothing says no goodbye (RFC 3550 section 6.3.7).
     if (!this.#anchor) return;
-    this.#options.sendRtcp?.(buildGoodbye(this.#senderReport(), this.#options.cname));
+    const { sendRtcp, audio, cname } = this.#options;
+    sendRtcp?.(buildGoodbye(this.#senderReport(), cname));
+    audio?.sendRtcp(buildGoodbye(this.#audioReport(audio.ssrc), cname));
   }
 
-  /** Returns false for a malformed datagram. */
-  receiveRtcp(datagram: Uint8Array): boolean {
-    const compound = parseRtcp(datagram);
-    if (!compound) return false;
-    for (const { reporter, block } of compound.receptionReports) {
-      if (block.ssrc !== this.#options.ssrc) continue;
-      // Deleting first keeps the reporter that has been silent longest at the front.
-      this.reports.delete(reporter);
-      this.reports.set(reporter, { ...block, receivedAtMs: this.#options.clock.now() });
-      if (this.reports.size > MAX_REPORTERS) this.reports.delete(this.reports.keys().next().value!);
-    }
-    for (const reporter of compound.goodbyes) this.reports.delete(reporter);
-    return true;
-  }
-
-  #send({ payload, timestamp, frameBytes }: QueuedPacket): void {
+  #send({ payload, timestamp, frameBytes, keyframe, entry }: QueuedPacket): void {
     const { ssrc, sendRtp } = this.#options;
     const marker = frameBytes !== undefined;
     this.stats.packets++;
@@ -153,7 +151,11 @@ export class RtpSender {
       this.stats.bytes += frameBytes;
     }
     const sequence = this.lastSequence!;
-    sendRtp(buildRtp(H264_PAYLOAD_TYPE, { ssrc, sequence, timestamp, marker, payload }));
+    sendRtp(
+      buildRtp(H264_PAYLOAD_TYPE, { ssrc, sequence, timestamp, marker, payload }),
+      keyframe,
+      entry,
+    );
     this.#settle();
   }
 
@@ -171,16 +173,33 @@ export class RtpSender {
 
   #report(): void {
     this.#scheduleReport();
-    this.#options.sendRtcp?.(buildSenderReport(this.#senderReport(), this.#options.cname));
+    const { sendRtcp, audio, cname } = this.#options;
+    sendRtcp?.(buildSenderReport(this.#senderReport(), cname));
+    audio?.sendRtcp(buildSenderReport(this.#audioReport(audio.ssrc), cname));
+  }
+
+  /** It has not wrapped. */
+  get #timestampNow(): number {
+    const { timestamp, atMs } = this.#anchor!;
+    return timestamp + (this.#options.clock.now() - atMs) * TICKS_PER_MS;
+  }
+
+  #audioReport(ssrc: number): SenderReport {
+    return {
+      ...this.#senderReport(),
+      ssrc,
+      rtpTimestamp: audioTimeOf(this.#timestampNow),
+      packetCount: 0,
+      octetCount: 0,
+    };
   }
 
   #senderReport(): SenderReport {
     const { ssrc, clock } = this.#options;
-    const { timestamp, atMs } = this.#anchor!;
     return {
       ssrc,
       ntpTimestamp: ntpTime(clock.wallTime()),
-      rtpTimestamp: (timestamp + (clock.now() - atMs) * TICKS_PER_MS) >>> 0,
+      rtpTimestamp: this.#timestampNow >>> 0,
       packetCount: this.stats.packets >>> 0,
       octetCount: this.#payloadBytes >>> 0,
     };

@@ -9,6 +9,12 @@ const MAX_SURPRISE_TICKS = 10 * VIDEO_TICKS_PER_SECOND;
 export class Timeline {
   #last: { timestamp: number; ticks: number; arrivalMs: number } | undefined;
 
+  /** The time nearest to the last packet's whose RTP timestamp ends in these bits. */
+  near(timestamp: number, bits: number): number {
+    const last = this.#last ?? { timestamp, ticks: timestamp };
+    return last.ticks + (((timestamp - last.timestamp) << (32 - bits)) >> (32 - bits));
+  }
+
   /** Takes packets in sequence order. */
   unwrap(timestamp: number, arrivalMs: number, gap: Gap): number {
     const last = this.#last ?? { timestamp, ticks: timestamp, arrivalMs };

@@ -21,6 +21,10 @@ export class CameraService {
     return this.#camera !== undefined;
   }
 
+  get hasAudio(): boolean {
+    return this.#camera?.hasAudio ?? false;
+  }
+
   /** Newest first. */
   uses(): CameraUse[] {
     return this.#uses.map((use) => ({ ...use }));

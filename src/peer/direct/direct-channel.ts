@@ -35,9 +35,4 @@ export class DirectChannel {
       config.privateCalls.signallingPriority,
     );
   }
-
-  sendMedia(contact: Contact, datagram: Uint8Array): void {
-    const { link, config } = this.#around;
-    link.send(contact.endpoint, datagram, config.privateCalls.mediaPriority);
-  }
 }

@@ -1,4 +1,4 @@
-import { rtpSsrc } from '../../media/rtp/packet.js';
+import { transmissionOf } from '../../media/rtp/streams.js';
 import type { EndReason, PrivateSetup } from '../../protocol/calls/messages.js';
 import { type Endpoint, type Message, isParty } from '../../protocol/messages.js';
 import { McvError } from '../../runtime/errors.js';
@@ -100,18 +100,14 @@ export class PrivateCalls {
   }
 
   receiveMedia(datagram: Uint8Array, { address, port }: Endpoint): void {
-    const ssrc = rtpSsrc(datagram);
+    const ssrc = transmissionOf(datagram);
     const planes = [...this.#sessions]
       .filter(({ remote }) => remote?.endpoint.address === address && remote.endpoint.port === port)
       .map(({ plane }) => plane);
     if (planes.length === 0) return this.#around.drop('unclaimedMedia');
-    if (ssrc === undefined) {
-      if (!planes.every((plane) => plane.receiveRtcp(datagram))) this.#around.drop('foreign');
-      return;
-    }
-    // Video that overtook its claim could belong to any call with that peer.
-    const owner = planes.find((plane) => plane.knows(ssrc));
-    for (const plane of owner ? [owner] : planes) plane.receiveRtp(datagram);
+    // RTCP, or video that overtook its claim, could belong to any call with that peer.
+    const owner = planes.find((plane) => ssrc !== undefined && plane.knows(ssrc));
+    for (const plane of owner ? [owner] : planes) plane.receiveMedia(datagram);
   }
 
   close(): void {
@@ -149,7 +145,11 @@ export class PrivateCalls {
       target: from.name,
       onActive: () =>
         purpose === 'pull' &&
-        this.#camera.serve(session.transmit({}), { purpose, by: from, to: from.name }),
+        this.#camera.serve(session.transmit({ audio: this.#camera.hasAudio }), {
+          purpose,
+          by: from,
+          to: from.name,
+        }),
     });
     session.remote = from;
     session.lastSequence = sequence;

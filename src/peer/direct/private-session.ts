@@ -109,8 +109,8 @@ export class PrivateSession {
       },
       admits: () => this.#open.receiving,
       sendControl: (body) => channel.send(this.remote!, body, plan.callId, callKey?.key),
-      sendRtp: (datagram) => channel.sendMedia(this.remote!, datagram),
-      sendRtcp: (datagram) => channel.sendMedia(this.remote!, datagram),
+      endpointOf: () => this.remote!.endpoint,
+      mediaPriority: () => config.privateCalls.mediaPriority,
       emit: (event) => this.#emitMedia(event),
     });
     const port: PrivateCallPort = {

@@ -117,7 +117,7 @@ export class PushService {
         : isFree
           ? running
           : this.#calls.start(recipient, { purpose: 'push', requestedBy: partyOf(by) });
-    const transmission = session.transmit({ push: true });
+    const transmission = session.transmit({ push: true, audio: this.#camera.hasAudio });
     return transmission.once('end', (outcome) => {
       const ending = 'ending' in session ? session.ending?.reason : undefined;
       const cause = 'cause' in outcome ? outcome.cause : undefined;

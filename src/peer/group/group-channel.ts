@@ -3,24 +3,25 @@ import type { DatagramHandler } from '../../link/link.js';
 import {
   type Body,
   type CallType,
+  type Endpoint,
   type MediaDescription,
   type Message,
+  PORT_OFFSETS,
   familyOf,
 } from '../../protocol/messages.js';
 import type { Sealer } from '../../security/sealer.js';
+import type { MediaPort } from '../media/media-channel.js';
 import type { Surroundings } from '../surroundings.js';
 
 /** TS 24.281 fixes this port for call signalling. */
 const SIGNALLING_PORT = 8809;
-/** The ports between are kept for sound and for repair. */
-const CONTROL_PORT_OFFSET = 6;
+/** RTCP for sound is sent for other players; we do not read it. */
+const MEDIA_PORTS = ['video', 'videoRtcp', 'audio', 'repair'] as const;
 const PRESENCE_PRIORITY = 7;
 
 interface Owner {
   callType(): CallType;
-  /** These two return whether the datagram was of their kind. */
-  onRtp(datagram: Uint8Array): boolean;
-  onRtcp(datagram: Uint8Array): boolean;
+  onMedia(datagram: Uint8Array): void;
 }
 
 /** A group's multicast address: its ports, and the priority of what is sent to them. */
@@ -40,7 +41,11 @@ export class GroupChannel {
     this.#group = group;
     this.#owner = owner;
     this.#sealer = around.postbox.sealerOf(group);
-    this.ownMedia = { address, videoPort: mediaPort, controlPort: mediaPort + CONTROL_PORT_OFFSET };
+    this.ownMedia = {
+      address,
+      videoPort: mediaPort,
+      controlPort: mediaPort + PORT_OFFSETS.control,
+    };
     this.#media = this.ownMedia;
   }
 
@@ -63,17 +68,13 @@ export class GroupChannel {
       const message = around.postbox.open(datagram, { group: id }, this.#sealer);
       if (message) around.route(message, { ...message.sender, endpoint });
     };
+    const onMedia: DatagramHandler = (datagram) => this.#owner.onMedia(datagram);
     const wanted = new Map<string, [number, DatagramHandler]>([
       [`messages ${SIGNALLING_PORT}`, [SIGNALLING_PORT, onMessage]],
       [`messages ${controlPort}`, [controlPort, onMessage]],
-      [
-        `rtp ${videoPort}`,
-        [videoPort, (datagram) => this.#owner.onRtp(datagram) || around.drop('foreign')],
-      ],
-      [
-        `rtcp ${videoPort}`,
-        [videoPort + 1, (datagram) => this.#owner.onRtcp(datagram) || around.drop('foreign')],
-      ],
+      ...MEDIA_PORTS.map((name) => videoPort + PORT_OFFSETS[name]).map(
+        (port): [string, [number, DatagramHandler]] => [`media ${port}`, [port, onMedia]],
+      ),
     ]);
     this.#stopListening((key) => !wanted.has(key));
     for (const [key, [port, handler]] of wanted) {
@@ -98,20 +99,8 @@ export class GroupChannel {
     return this.#around.postbox.send({ address, port }, { group: id, callId }, body, key, priority);
   }
 
-  sendRtp(datagram: Uint8Array): void {
-    this.#sendMedia(this.#media.videoPort, datagram);
-  }
-
-  sendRtcp(datagram: Uint8Array): void {
-    this.#sendMedia(this.#media.videoPort + 1, datagram);
-  }
-
-  #sendMedia(port: number, datagram: Uint8Array): void {
-    this.#around.link.send(
-      { address: this.#group.address, port },
-      datagram,
-      this.packetPriority().media,
-    );
+  endpointOf(port: MediaPort): Endpoint {
+    return { address: this.#group.address, port: this.#media.videoPort + PORT_OFFSETS[port] };
   }
 
   #stopListening(unwanted: (key: string) => boolean): void {

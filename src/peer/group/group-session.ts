@@ -57,8 +57,7 @@ export class GroupSession {
     this.#hasRoom = hasRoom;
     const channel = new GroupChannel(around, group, {
       callType: () => this.#change?.type ?? this.#wishedType,
-      onRtp: (datagram) => this.#receiveRtp(datagram),
-      onRtcp: (datagram) => this.plane.receiveRtcp(datagram),
+      onMedia: (datagram) => this.plane.receiveMedia(datagram) && this.#call.noteTraffic(),
     });
     this.#channel = channel;
     this.alerts = new GroupAlerts(around, group, (body) => channel.sendMessage(body));
@@ -69,8 +68,8 @@ export class GroupSession {
       settings: group,
       admits: (user) => this.#mayTransmit(user),
       sendControl: (body) => channel.sendMessage(body, this.#call.call?.id),
-      sendRtp: (datagram) => channel.sendRtp(datagram),
-      sendRtcp: (datagram) => channel.sendRtcp(datagram),
+      endpointOf: (port) => channel.endpointOf(port),
+      mediaPriority: () => channel.packetPriority().media,
       emit: (event) => this.#emit(event),
     });
     this.#call = new GroupCall({
@@ -228,7 +227,7 @@ export class GroupSession {
     if (this.#call.state !== 'in-call') {
       throw new McvError('refused', `not in a call of ${this.config.name}; announce or join one`);
     }
-    return writePlayerSdp(this.#channel.media, this.#call.call!.id);
+    return writePlayerSdp(this.#channel.media, this.#call.call!.id, this.plane.hasAudio);
   }
 
   status(): GroupStatus {
@@ -346,12 +345,6 @@ export class GroupSession {
 
   #refuseWaiters(reason: string): void {
     for (const waiter of this.#waiters.splice(0)) waiter.reject(new McvError('refused', reason));
-  }
-
-  #receiveRtp(datagram: Uint8Array): boolean {
-    const isRtp = this.plane.receiveRtp(datagram);
-    if (isRtp) this.#call.noteTraffic();
-    return isRtp;
   }
 
   #notice(notice: CallNotice): void {

@@ -1,26 +1,20 @@
-import { type RtcpCompound, buildReceiverReport } from '../../media/rtp/rtcp.js';
 import type { Entry } from '../../protocol/transmission/roster.js';
-import { Timer } from '../../runtime/clock.js';
 import { folded } from '../../runtime/text.js';
 import { EarlyPackets } from './early-packets.js';
 import { Incoming } from './incoming.js';
 import type { MediaChannel } from './media-channel.js';
 import type { Surroundings } from '../surroundings.js';
 
-const REPORT_INTERVAL_MS = 2000;
-
-/** The streams that we receive in one call, by SSRC, and our receiver reports on them. */
+/** The streams that we receive in one call, by the SSRC of their video. */
 export class IncomingStreams {
   readonly #streams = new Map<number, Incoming>();
   readonly #around: Surroundings;
   readonly #channel: MediaChannel;
   readonly #early: EarlyPackets;
-  readonly #reportTimer: Timer;
 
   constructor(around: Surroundings, channel: MediaChannel, isKnown: (ssrc: number) => boolean) {
     this.#around = around;
     this.#channel = channel;
-    this.#reportTimer = new Timer(around.clock, () => this.#report());
     this.#early = new EarlyPackets(around.clock, (ssrc) => {
       if (!isKnown(ssrc)) around.drop('unclaimedMedia');
     });
@@ -41,7 +35,6 @@ export class IncomingStreams {
     const forget = (): void => void this.#streams.delete(ssrc);
     this.#streams.set(ssrc, new Incoming(this.#around, this.#channel, transmitter, forget));
     for (const datagram of this.#early.take(ssrc)) this.receiveRtp(ssrc, datagram);
-    if (!this.#reportTimer.running) this.#scheduleReport();
   }
 
   /** Returns whether the packet shows that its transmitter is alive. */
@@ -52,13 +45,8 @@ export class IncomingStreams {
     return !this.#channel.isProtected;
   }
 
-  receiveRtcp({ senderReports }: RtcpCompound): void {
-    for (const report of senderReports) this.get(report.ssrc)?.receiver.noteSenderReport(report);
-  }
-
   endAll(): void {
     for (const stream of this.#streams.values()) stream.end('call-ended');
-    this.#reportTimer.stop();
   }
 
   close(): void {
@@ -76,22 +64,5 @@ export class IncomingStreams {
       this.#streams.size < this.#channel.settings.maxReceivedStreams &&
       (categories.length === 0 || tags.some((tag) => categories.includes(folded(tag))))
     );
-  }
-
-  #scheduleReport(): void {
-    // Jitter keeps receivers from falling into step (RFC 3550 section 6.2).
-    this.#reportTimer.start(REPORT_INTERVAL_MS * (0.5 + this.#around.random()));
-  }
-
-  #report(): void {
-    if (this.#streams.size === 0) return;
-    this.#scheduleReport();
-    const { instance, user } = this.#around.self;
-    // One for each stream, since each has its own key.
-    for (const { receiver, cipher } of this.#streams.values()) {
-      const block = receiver.reportBlock();
-      if (block)
-        this.#channel.sendRtcp(cipher.protectRtcp(buildReceiverReport(instance, user, [block])));
-    }
   }
 }

@@ -1,45 +1,66 @@
 import { FrameFeed } from '../../media/frame-feed.js';
-import type { VideoFrame } from '../../media/frame.js';
-import { RtpReceiver } from '../../media/rtp/receiver.js';
+import type { AudioPacket, VideoFrame } from '../../media/frame.js';
+import { type Need, type Request, readRepair, writeRequest } from '../../media/repair/packets.js';
+import { VIDEO_TIME_BITS } from '../../media/rtp/audio.js';
+import { parseRtp } from '../../media/rtp/packet.js';
+import { type SenderReport, buildReceiverReport } from '../../media/rtp/rtcp.js';
+import { ssrcOf, streamOf } from '../../media/rtp/streams.js';
 import { partyOf } from '../../protocol/messages.js';
 import type { Entry } from '../../protocol/transmission/roster.js';
 import { Timer } from '../../runtime/clock.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
-import type { MediaChannel } from './media-channel.js';
-import type { Reader, Reception, ReceptionSummary } from '../reception.js';
+import type { Reader, Reception, ReceptionStats, ReceptionSummary } from '../reception.js';
 import type { Surroundings } from '../surroundings.js';
+import { IncomingAudio } from './incoming-audio.js';
+import { type Gap, IncomingVideo } from './incoming-video.js';
+import { type MediaChannel, REPAIR_DEADLINE_MS, sendRtcp } from './media-channel.js';
 
-/** How long a missing packet holds up those behind it, by the group's video mode. */
-const WAIT_MS = { urgent: 100, 'non-urgent': 1000, 'non-real-time': 2500 };
+/** The sender sizes its parity by our reports, so the first goes soon. A crowd reports less often. */
+const REPORT_MS = { first: 120, least: 500, perPeer: 40 };
+/** Sound that comes before the first frame is kept for it. */
+const MAX_EARLY_AUDIO = 150;
 
-/** One transmitter's stream, from its RTP to its readers. It is offered at its first frame. */
+/** One transmitter's streams, from their RTP to their readers. It is offered at its first frame. */
 export class Incoming {
   readonly reception: Reception;
-  readonly receiver: RtpReceiver;
   readonly cipher: MediaCipher;
   readonly #around: Surroundings;
   readonly #channel: MediaChannel;
+  readonly #ssrc: number;
   readonly #onClosed: () => void;
+  readonly #video: IncomingVideo;
+  readonly #audio: IncomingAudio;
   readonly #feed = new FrameFeed();
+  readonly #readers = new Set<Reader>();
   readonly #silence: Timer;
-  readonly #recorders = new Set<Reader>();
-  #offered = false;
+  readonly #report: Timer;
+  /** Undefined from the first frame on. */
+  #earlyAudio: AudioPacket[] | undefined = [];
   #reason: ReceptionSummary['reason'] | undefined;
+  #closed = false;
 
   constructor(around: Surroundings, channel: MediaChannel, from: Entry, onClosed: () => void) {
-    const { clock } = around;
+    const { clock, random } = around;
+    const { ssrc, firstSequence, since } = from;
     this.#around = around;
     this.#channel = channel;
+    this.#ssrc = ssrc;
     this.#onClosed = onClosed;
     this.cipher = channel.isProtected
-      ? SrtpCipher.forReceiving(around.random, from.ssrc, from.streamKey!)
+      ? SrtpCipher.forReceiving(random, ssrc, from.streamKey!)
       : NO_CIPHER;
     this.#silence = new Timer(clock, () => this.end('silent'));
-    this.receiver = new RtpReceiver({
-      clock,
-      firstSequence: from.firstSequence,
-      waitMs: WAIT_MS[channel.settings.videoMode],
-      onFrame: (frame) => this.#deliver(frame),
+    this.#report = new Timer(clock, () => this.#sendReport());
+    const common = { clock, random, deadlineMs: REPAIR_DEADLINE_MS[channel.settings.videoMode] };
+    this.#video = new IncomingVideo({
+      ...{ ...common, firstSequence, since },
+      ask: (needs) => this.#ask(ssrc, needs),
+      onFrame: (frame, gap) => this.#deliver(frame, gap),
+    });
+    this.#audio = new IncomingAudio({
+      ...common,
+      ask: (needs) => this.#ask(ssrcOf('audio', ssrc), needs),
+      onPacket: (packet) => this.#deliverAudio(packet),
     });
     this.reception = {
       target: channel.target,
@@ -47,26 +68,44 @@ export class Incoming {
       urgency: from.urgency,
       isPrivate: channel.isPrivate,
       isProtected: channel.isProtected,
-      hasAudio: false,
+      hasAudio: from.audio,
       read: (reader) => this.#read(reader),
     };
   }
 
+  get stats(): ReceptionStats {
+    return this.#video.stats;
+  }
+
   get isRecorded(): boolean {
-    return this.#recorders.size > 0;
+    return [...this.#readers].some(({ recording }) => recording);
   }
 
   get hasPicture(): boolean {
-    return this.#offered;
+    return this.#earlyAudio === undefined;
   }
 
   /** Returns whether it was sound. */
   receive(datagram: Uint8Array): boolean {
     const packet = this.cipher.unprotectRtp(datagram);
-    const isSound = typeof packet !== 'string' && this.receiver.receive(packet);
-    if (!isSound) this.#around.drop(typeof packet === 'string' ? packet : 'malformed');
-    else if (this.#silence.running) this.ownerFellSilent();
-    return isSound;
+    if (typeof packet === 'string' || !this.#take(packet)) {
+      this.#around.drop(typeof packet === 'string' ? packet : 'malformed');
+      return false;
+    }
+    if (this.#silence.running) this.ownerFellSilent();
+    if (!this.#report.running && !this.#reason)
+      this.#report.start(REPORT_MS.first * (1 + this.#around.random()));
+    return true;
+  }
+
+  /** Another receiver's request. */
+  overhear({ ssrc, needs }: Request): void {
+    for (const need of needs)
+      (ssrc === this.#ssrc ? this.#video : this.#audio).repair.overhear(need);
+  }
+
+  noteSenderReport(report: SenderReport): void {
+    this.#video.receiver.noteSenderReport(report);
   }
 
   /** The slot has lapsed. The stream outlasts it, so that a short outage does not end a recording. */
@@ -84,41 +123,95 @@ export class Incoming {
     if (this.#reason) return;
     this.#reason = reason;
     this.#silence.stop();
+    this.#report.stop();
     this.#around.defer(() => {
-      this.receiver.finish(lastSequence, () => this.#close());
-      if (reason !== 'released') this.receiver.close();
+      this.#video.finish(lastSequence, () => this.#close());
+      if (reason !== 'released') this.#video.receiver.close();
     });
   }
 
+  #take(packet: Uint8Array): boolean {
+    if (this.#closed) return true;
+    const stream = streamOf(packet);
+    if (stream === 'video') return this.#video.receive(packet);
+    if (stream === 'audio') return this.#audio.receive(packet);
+    const payload = parseRtp(packet)?.payload;
+    const repair = payload && readRepair(payload);
+    if (repair) (stream === 'videoRepair' ? this.#video : this.#audio).receiveRepair(repair);
+    return repair !== undefined;
+  }
+
+  #ask(ssrc: number, needs: Need[]): void {
+    if (this.#reason) return;
+    const request = writeRequest(this.#around.self.instance, { ssrc, needs });
+    sendRtcp(this.#around.link, this.#channel, 'repair', this.cipher.protectRtcp(request));
+  }
+
+  #sendReport(): void {
+    const { self, random } = this.#around;
+    // Jitter keeps receivers from falling into step (RFC 3550 section 6.2).
+    const intervalMs = Math.max(
+      REPORT_MS.least,
+      this.#channel.isPrivate ? 0 : REPORT_MS.perPeer * this.#around.peersInRange(),
+    );
+    this.#report.start(intervalMs * (0.75 + random() / 2));
+    const block = this.#video.reportBlock(this.#ssrc);
+    if (!block) return;
+    sendRtcp(
+      this.#around.link,
+      this.#channel,
+      'videoRtcp',
+      this.cipher.protectRtcp(buildReceiverReport(self.instance, self.user, [block])),
+    );
+  }
+
   #read(reader: Reader): () => void {
-    if (reader.recording) this.#recorders.add(reader);
-    this.#around.noteActivity();
     const unsubscribe = this.#feed.subscribe({
-      onFrame: (frame) => reader.onFrame(frame),
+      onFrame: (frame) => {
+        reader.onFrame(frame);
+        if (this.#readers.has(reader)) return;
+        this.#readers.add(reader);
+        this.#around.noteActivity();
+      },
       onEnd: () => reader.onEnd?.(this.#summary()),
     });
     return () => {
       unsubscribe();
-      if (this.#recorders.delete(reader)) this.#around.noteActivity();
+      if (this.#readers.delete(reader)) this.#around.noteActivity();
     };
   }
 
-  #deliver(frame: VideoFrame): void {
-    if (!this.#offered) {
-      this.#offered = true;
+  #deliver(frame: VideoFrame, gap: Gap | undefined): void {
+    const early = this.#earlyAudio;
+    this.#earlyAudio = undefined;
+    if (early) {
       this.#channel.emit({ type: 'reception-started', ...this.reception.from });
       this.#around.offer(this.reception);
     }
+    if (gap) this.#channel.emit({ type: 'reception-gap', ...this.reception.from, ...gap });
     this.#feed.push(frame);
+    for (const packet of early ?? []) this.#deliverAudio(packet, frame.timestamp);
+  }
+
+  #deliverAudio(packet: AudioPacket, notBefore = -Infinity): void {
+    if (this.#earlyAudio) {
+      if (this.#earlyAudio.push(packet) > MAX_EARLY_AUDIO) this.#earlyAudio.shift();
+      return;
+    }
+    const timestamp = this.#video.receiver.timestampNear(packet.timestamp, VIDEO_TIME_BITS);
+    if (timestamp < notBefore) return;
+    for (const reader of this.#readers) reader.onAudio?.({ payload: packet.payload, timestamp });
   }
 
   #summary(): ReceptionSummary {
-    return { ...this.receiver.stats, reason: this.#reason! };
+    return { ...this.stats, reason: this.#reason! };
   }
 
   #close(): void {
+    this.#audio.close();
+    this.#closed = true;
     this.#onClosed();
-    if (!this.#offered) return;
+    if (!this.hasPicture) return;
     this.#channel.emit({ type: 'reception-ended', ...this.reception.from, ...this.#summary() });
     this.#feed.end();
   }

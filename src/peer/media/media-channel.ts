@@ -1,5 +1,6 @@
 import type { GroupConfig } from '../../config/schema.js';
-import type { Message, TransmissionBody } from '../../protocol/messages.js';
+import type { Link } from '../../link/link.js';
+import type { Endpoint, Message, PORT_OFFSETS, TransmissionBody } from '../../protocol/messages.js';
 import type { MediaEvent } from '../events.js';
 
 export type MediaSettings = Pick<
@@ -14,6 +15,11 @@ export type MediaSettings = Pick<
   | 'videoMode'
 >;
 
+export type MediaPort = Exclude<keyof typeof PORT_OFFSETS, 'control'>;
+
+/** How long a loss is worked on, holding up the video behind it, by the video mode. */
+export const REPAIR_DEADLINE_MS = { urgent: 800, 'non-urgent': 3000, 'non-real-time': 8000 };
+
 /** Where one call's transmission control and media go, and its rules for them. */
 export interface MediaChannel {
   /** The name of the group, or of the other user. */
@@ -25,7 +31,17 @@ export interface MediaChannel {
   admits(user: string): boolean;
   /** Returns the message as it was sent. */
   sendControl(body: TransmissionBody): Message<TransmissionBody>;
-  sendRtp(datagram: Uint8Array): void;
-  sendRtcp(datagram: Uint8Array): void;
+  endpointOf(port: MediaPort): Endpoint;
+  mediaPriority(): number;
   emit(event: MediaEvent): void;
+}
+
+/** Reports and requests are small and cannot wait, so they pass the send queue by. */
+export function sendRtcp(
+  link: Link,
+  channel: MediaChannel,
+  port: MediaPort,
+  datagram: Uint8Array,
+): void {
+  link.send(channel.endpointOf(port), datagram, channel.mediaPriority());
 }

@@ -1,5 +1,7 @@
-import { isRtpOrRtcp, rtpSsrc } from '../../media/rtp/packet.js';
+import { readRequest } from '../../media/repair/packets.js';
+import { isRtpOrRtcp } from '../../media/rtp/packet.js';
 import { parseRtcp } from '../../media/rtp/rtcp.js';
+import { videoSsrcOf, transmissionOf } from '../../media/rtp/streams.js';
 import {
   type Message,
   type TransmissionBody,
@@ -96,6 +98,10 @@ export class MediaPlane {
     return this.#control.roster.lastActiveAt;
   }
 
+  get hasAudio(): boolean {
+    return this.#control.roster.transmitters().some(({ audio }) => audio);
+  }
+
   /** Our request or transmission, until it ends. */
   get transmission(): Transmission | undefined {
     return this.#outgoing?.outcome ? undefined : this.#outgoing?.transmission;
@@ -149,26 +155,15 @@ export class MediaPlane {
       this.#streams.open(entry);
   }
 
-  /** Returns whether it was RTP. */
-  receiveRtp(datagram: Uint8Array): boolean {
-    const ssrc = rtpSsrc(datagram);
-    if (ssrc === undefined) return false;
-    if (this.#streams.receiveRtp(ssrc, datagram)) this.#control.roster.noteMedia(ssrc);
-    return true;
-  }
-
-  /** Returns whether it was RTCP. */
-  receiveRtcp(received: Uint8Array): boolean {
-    if (!isRtpOrRtcp(received)) return false;
-    // Without a cipher it is of a stream that we do not receive.
-    const datagram = this.#cipherOfRtcp(received)?.unprotectRtcp(received);
-    if (typeof datagram === 'string') this.#around.drop(datagram);
-    if (typeof datagram !== 'object') return true;
-    const compound = parseRtcp(datagram);
-    if (!compound) return false;
-    this.#streams.receiveRtcp(compound);
-    if (this.transmission) this.#outgoing!.sender.receiveRtcp(datagram);
-    return true;
+  /** Takes RTP and RTCP alike. Returns whether it was RTP. */
+  receiveMedia(datagram: Uint8Array): boolean {
+    const ssrc = transmissionOf(datagram);
+    if (ssrc !== undefined) {
+      if (this.#streams.receiveRtp(ssrc, datagram)) this.#control.roster.noteMedia(ssrc);
+    } else if (!isRtpOrRtcp(datagram) || !this.#receiveRtcp(datagram)) {
+      this.#around.drop('foreign');
+    }
+    return ssrc !== undefined;
   }
 
   status(): MediaStatus {
@@ -181,11 +176,13 @@ export class MediaPlane {
       queue: inCall(roster.waiters())
         .filter(({ standing }) => standing === 'queued')
         .map(contenderStatus),
-      sending: own ? { state: own.state, ...own.stats } : null,
+      sending: own
+        ? { state: own.state, ...own.stats, receivers: this.#outgoing!.media.receivers() }
+        : null,
       lastOutcome: this.#outgoing?.outcome ?? this.#lastOutcome,
       receiving: this.#streams
         .withPicture()
-        .map(({ reception, receiver }) => ({ ...reception.from, ...receiver.stats })),
+        .map(({ reception, stats }) => ({ ...reception.from, ...stats })),
     };
   }
 
@@ -194,10 +191,33 @@ export class MediaPlane {
     this.#streams.close();
   }
 
+  /** Returns false for what is not RTCP. */
+  #receiveRtcp(received: Uint8Array): boolean {
+    // Without a cipher it is of a stream that we do not receive.
+    const datagram = this.#cipherOfRtcp(received)?.unprotectRtcp(received);
+    if (typeof datagram === 'string') this.#around.drop(datagram);
+    if (typeof datagram !== 'object') return true;
+    const own = this.transmission && this.#outgoing!.media;
+    const request = readRequest(datagram);
+    if (request) {
+      own?.receiveRequest(request);
+      (
+        this.#streams.get(request.ssrc) ?? this.#streams.get(videoSsrcOf('audio', request.ssrc))
+      )?.overhear(request);
+      return true;
+    }
+    const compound = parseRtcp(datagram);
+    if (!compound) return false;
+    for (const report of compound.senderReports)
+      this.#streams.get(report.ssrc)?.noteSenderReport(report);
+    own?.receiveReports(compound);
+    return true;
+  }
+
   #cipherOfRtcp(datagram: Uint8Array): MediaCipher | undefined {
     if (!this.#channel.isProtected) return NO_CIPHER;
     const ssrc = srtcpSubject(datagram) ?? -1;
-    return (ssrc === this.#outgoing?.ssrc ? this.#outgoing : this.#streams.get(ssrc))?.cipher;
+    return (ssrc === this.#outgoing?.ssrc ? this.#outgoing.media : this.#streams.get(ssrc))?.cipher;
   }
 
   #transmitterStarted(entry: Entry): void {

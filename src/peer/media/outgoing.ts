@@ -1,11 +1,9 @@
-import { RtpSender } from '../../media/rtp/sender.js';
 import type { Party, StreamKey, Urgency } from '../../protocol/messages.js';
 import type { TransmissionControl } from '../../protocol/transmission/control.js';
 import type { Basis, Outcome, Wish } from '../../protocol/transmission/port.js';
-import { randomBits } from '../../runtime/random.js';
-import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
 import { formatCheck } from './format-check.js';
 import type { MediaChannel } from './media-channel.js';
+import { OutgoingMedia } from './outgoing-media.js';
 import type { Surroundings } from '../surroundings.js';
 import { Transmission, type TransmitOptions } from '../transmission.js';
 
@@ -20,8 +18,8 @@ export class Outgoing implements Wish {
   readonly override: boolean;
   readonly anyway: boolean;
   readonly queue: boolean;
-  readonly cipher: MediaCipher;
-  readonly sender: RtpSender;
+  readonly audio: boolean;
+  readonly media: OutgoingMedia;
   readonly transmission: Transmission;
   outcome: Outcome | undefined;
   readonly #around: Surroundings;
@@ -34,29 +32,17 @@ export class Outgoing implements Wish {
     options: TransmitOptions,
     urgency: Urgency,
   ) {
-    const { clock, random, config, self } = around;
     this.#around = around;
     this.#channel = channel;
-    this.ssrc = randomBits(random, 32);
-    this.firstSequence = randomBits(random, 16);
+    this.audio = options.audio ?? false;
+    this.media = new OutgoingMedia(around, channel, this.audio, (kbps) => this.#onRate(kbps));
+    this.ssrc = this.media.ssrc;
+    this.firstSequence = this.media.firstSequence;
     this.urgency = urgency;
     this.override = options.override ?? false;
     this.anyway = options.anyway ?? false;
     this.queue = options.queue ?? false;
-    this.cipher = channel.isProtected
-      ? SrtpCipher.forSending(random, this.ssrc, this.firstSequence)
-      : NO_CIPHER;
-    this.sender = new RtpSender({
-      ssrc: this.ssrc,
-      firstSequence: this.firstSequence,
-      cname: self.user,
-      clock,
-      random,
-      maxDatagramBytes: config.maxDatagramBytes - this.cipher.overheadBytes,
-      sendRtp: (datagram) => channel.sendRtp(this.cipher.protectRtp(datagram)),
-      sendRtcp: (datagram) => channel.sendRtcp(this.cipher.protectRtcp(datagram)),
-    });
-    this.transmission = new Transmission(this.sender, formatCheck(channel.settings), (outcome) =>
+    this.transmission = new Transmission(this.media, formatCheck(channel.settings), (outcome) =>
       this.end(outcome),
     );
     channel.emit({ type: 'transmit-requested' });
@@ -82,7 +68,7 @@ export class Outgoing implements Wish {
   }
 
   streamKey(): StreamKey | undefined {
-    return this.cipher.streamKey();
+    return this.media.cipher.streamKey();
   }
 
   onQueued(position: number): void {
@@ -105,10 +91,15 @@ export class Outgoing implements Wish {
   onEnd(outcome: Outcome): number | undefined {
     this.outcome = outcome;
     this.transmission.advance('ended', outcome);
-    this.sender.abort();
-    this.#around.clock.setTimeout(() => this.sender.goodbye(), GOODBYE_DELAY_MS);
-    this.#channel.emit({ type: 'transmit-ended', frames: this.sender.stats.frames, ...outcome });
+    this.media.abort();
+    this.#around.clock.setTimeout(() => this.media.goodbye(), GOODBYE_DELAY_MS);
+    this.#channel.emit({ type: 'transmit-ended', frames: this.media.stats.frames, ...outcome });
     this.#around.defer(() => this.transmission.emit('end', outcome));
-    return this.sender.lastSequence;
+    return this.media.lastSequence;
+  }
+
+  #onRate(kbps: number): void {
+    this.#channel.emit({ type: 'transmit-overload', limitKbps: this.media.stats.limitKbps });
+    this.#around.defer(() => this.transmission.emit('rate', kbps));
   }
 }

@@ -20,7 +20,7 @@ export function contenderOf(
 }
 
 export function claimOf(contender: Contender, now: number): Claim {
-  const { ssrc, priority, urgency, turn, anyway, firstSequence, tags, since } = contender;
+  const { ssrc, priority, urgency, turn, anyway, firstSequence, audio, tags, since } = contender;
   return {
     ssrc,
     priority,
@@ -28,6 +28,7 @@ export function claimOf(contender: Contender, now: number): Claim {
     turn,
     anyway,
     firstSequence,
+    audio,
     tags,
     ageMs: Math.round(now - since),
   };

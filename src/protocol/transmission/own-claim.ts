@@ -22,7 +22,7 @@ export class OwnClaim {
   #lastSequence: number | undefined;
 
   constructor(port: ControlPort, roster: Roster, wish: Wish) {
-    const { ssrc, firstSequence, urgency, anyway } = wish;
+    const { ssrc, firstSequence, urgency, anyway, audio } = wish;
     this.wish = wish;
     this.#port = port;
     this.#roster = roster;
@@ -32,6 +32,7 @@ export class OwnClaim {
       firstSequence,
       urgency,
       anyway,
+      audio,
       priority: port.priority,
       tags: port.tags,
       since: port.clock.now(),

@@ -115,6 +115,9 @@ export const participantSetup = setup({
     victimFound: ({ context }) => verdict(context) === 'pre-empt',
     arbitratorHeard: ({ context }) => otherArbitrator(context) !== undefined,
     noArbitratorHeard: ({ context }) => otherArbitrator(context) === undefined,
+    // As when the process was held up for longer than the deadline.
+    noOneToWaitFor: ({ context }) =>
+      otherArbitrator(context) === undefined && verdict(context) === 'room',
     betterArbitrator: ({ context }) => {
       const rival = otherArbitrator(context);
       return rival !== undefined && bestFirst(rival, context.own!.contender) < 0;

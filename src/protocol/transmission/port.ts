@@ -53,6 +53,7 @@ export interface Wish {
   urgency: Urgency;
   override: boolean;
   anyway: boolean;
+  audio: boolean;
   queue: boolean;
   streamKey(): StreamKey | undefined;
   onQueued(position: number): void;

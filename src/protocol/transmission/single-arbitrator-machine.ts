@@ -19,7 +19,13 @@ export const singleArbitratorMachine = participantSetup.createMachine({
     pendingRequest: {
       id: 'pendingRequest',
       entry: 'resetTries',
-      after: { deadline: [{ guard: 'cannotWait', target: '#arbitrating' }, ...noAnswer] },
+      after: {
+        deadline: [
+          { guard: 'cannotWait', target: '#arbitrating' },
+          { guard: 'noOneToWaitFor', target: '#arbitrating' },
+          ...noAnswer,
+        ],
+      },
       on: {
         ...whileAsking,
         rejected: [{ guard: 'anyway', target: '#transmitting' }, ...noSlot],

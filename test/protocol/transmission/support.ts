@@ -29,7 +29,8 @@ function step({ from, type, body }) {
 export function flow(team) {
   const ongoing = (text) => /(media|taken)$/.test(text) && team.before.has(text);
   const drawn = team.air.filter(
-    ({ type }) => !['transmitting', 'rtcp', 'announcement'].includes(type),
+    ({ type }) =>
+      !['transmitting', 'rtcp', 'repair', 'repair-request', 'announcement'].includes(type),
   );
   return [...new Set(drawn.map(step))].filter((text) => !ongoing(text));
 }

@@ -1,0 +1,126 @@
+import { type Clock, Timer } from '../runtime/clock.js';
+import type { Endpoint, Link } from './link.js';
+
+interface Waiting {
+  to: Endpoint;
+  datagram: Uint8Array;
+  priority: number;
+  /** Lower leaves first. */
+  rank: number;
+  owner: object;
+}
+
+const IP_AND_UDP_BYTES = 28;
+/** Control messages never wait here, so media leaves them this much of a configured rate. */
+const MEDIA_SHARE = 0.92;
+const BURST_MS = 5;
+const MAX_WAITING = 4096;
+const MIN_KBPS = 64;
+
+/** A queue this long on the way, and not shrinking, is overload; one this short is none. */
+const QUEUE_MS = { overload: 120, clear: 50 };
+const NEWS_INTERVAL_MS = 400;
+/** Below what was seen to get through, so that the queue out there drains. */
+const BACK_OFF = 0.8;
+const RATE_SAMPLES = 6;
+const PROBE = 1.04;
+const MAX_FOUND_KBPS = 50_000;
+
+/**
+ * Paces a peer's media to the link's rate, the most urgent first. The rate is configured, or is
+ * found when receivers see a queue build up. With neither, nothing waits here.
+ */
+export class SendQueue {
+  readonly #link: Link;
+  readonly #clock: Clock;
+  readonly #timer: Timer;
+  readonly #configuredKbps: number;
+  #foundKbps = Infinity;
+  #waiting: Waiting[] = [];
+  /** When the link will have carried all that we have given it. */
+  #freeAt = 0;
+  #bytes = 0;
+  #recentKbps: number[] = [];
+  #news = { at: -Infinity, queueMs: 0 };
+
+  /** `linkKbps` is 0 where it is not known. */
+  constructor(link: Link, clock: Clock, linkKbps: number) {
+    this.#link = link;
+    this.#clock = clock;
+    this.#configuredKbps = MEDIA_SHARE * linkKbps || Infinity;
+    this.#timer = new Timer(clock, () => this.#sendDue());
+  }
+
+  get kbps(): number {
+    return Math.min(this.#configuredKbps, this.#foundKbps);
+  }
+
+  /** All that it was ever given, with IP and UDP headers. */
+  get bytes(): number {
+    return this.#bytes;
+  }
+
+  /** `nudge`, between -0.5 and 0.5, orders the packets of one priority. */
+  send(to: Endpoint, datagram: Uint8Array, priority: number, owner: object, nudge = 0): void {
+    this.#bytes += datagram.length + IP_AND_UDP_BYTES;
+    if (this.kbps === Infinity && this.#waiting.length === 0)
+      return this.#link.send(to, datagram, priority);
+    const rank = priority + nudge;
+    const place = 1 + this.#waiting.findLastIndex((other) => other.rank <= rank);
+    this.#waiting.splice(place, 0, { to, datagram, priority, rank, owner });
+    if (this.#waiting.length > MAX_WAITING) this.#waiting.pop();
+    if (!this.#timer.running) this.#sendDue();
+  }
+
+  /** How long a packet of this priority would wait. */
+  backlogMs(priority: number): number {
+    let bytes = 0;
+    for (const waiting of this.#waiting) {
+      if (waiting.priority <= priority) bytes += waiting.datagram.length + IP_AND_UDP_BYTES;
+    }
+    return (8 * bytes) / this.kbps;
+  }
+
+  discard(owner: object): void {
+    this.#waiting = this.#waiting.filter((waiting) => waiting.owner !== owner);
+  }
+
+  /** Takes what receivers see: how long our packets queue on the way, and how much gets through. */
+  noteQueue(queueMs: number, deliveredKbps: number | undefined): void {
+    const now = this.#clock.now();
+    const last = this.#news;
+    if (now - last.at < NEWS_INTERVAL_MS) return;
+    this.#news = { at: now, queueMs };
+    // The best of the last few, since less gets through whenever we had less to send.
+    if (deliveredKbps !== undefined)
+      this.#recentKbps = [...this.#recentKbps.slice(1 - RATE_SAMPLES), deliveredKbps];
+    // Twice in a row, since one burst of loss looks like a queue too.
+    const isOverloaded =
+      Math.min(queueMs, last.queueMs) > QUEUE_MS.overload &&
+      queueMs > last.queueMs - QUEUE_MS.clear;
+    if (isOverloaded && this.#recentKbps.length > 0) {
+      this.#foundKbps = Math.max(
+        MIN_KBPS,
+        Math.min(this.#foundKbps, BACK_OFF * Math.max(...this.#recentKbps)),
+      );
+    } else if (queueMs < QUEUE_MS.clear) {
+      this.#foundKbps = this.#foundKbps < MAX_FOUND_KBPS ? this.#foundKbps * PROBE : Infinity;
+    }
+  }
+
+  close(): void {
+    this.#timer.stop();
+    this.#waiting = [];
+  }
+
+  #sendDue(): void {
+    const now = this.#clock.now();
+    while (this.#waiting.length > 0 && this.#freeAt <= now + BURST_MS) {
+      const { to, datagram, priority } = this.#waiting.shift()!;
+      this.#freeAt =
+        Math.max(now, this.#freeAt) + (8 * (datagram.length + IP_AND_UDP_BYTES)) / this.kbps;
+      this.#link.send(to, datagram, priority);
+    }
+    if (this.#waiting.length > 0) this.#timer.start(Math.max(1, this.#freeAt - BURST_MS - now));
+  }
+}

@@ -1,0 +1,69 @@
+import type { AudioPacket } from '../../media/frame.js';
+import type { Need, RepairPacket } from '../../media/repair/packets.js';
+import { RepairReceiver } from '../../media/repair/repair-receiver.js';
+import { readAudio } from '../../media/rtp/audio.js';
+import { sequenceDistance, sequenceOf } from '../../media/rtp/packet.js';
+import { ReorderBuffer } from '../../media/rtp/reorder-buffer.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { Random } from '../../runtime/random.js';
+
+export interface IncomingAudioOptions {
+  clock: Clock;
+  random: Random;
+  deadlineMs: number;
+  ask(needs: Need[]): void;
+  /** Its timestamp is still the low bits of the video's RTP time. */
+  onPacket(packet: AudioPacket): void;
+}
+
+/** Two seconds of sound. What lies further back than this is not worth asking for. */
+const MAX_MENDED_GAP = 100;
+
+/** One stream of sound, mended and in order. */
+export class IncomingAudio {
+  readonly repair: RepairReceiver;
+  readonly #reorder: ReorderBuffer<AudioPacket & { sequence: number; size: number }>;
+  #last: number | undefined;
+
+  constructor(options: IncomingAudioOptions) {
+    this.#reorder = new ReorderBuffer({
+      clock: options.clock,
+      waitMs: options.deadlineMs,
+      onPacket: ({ payload, timestamp }) => options.onPacket({ payload, timestamp }),
+    });
+    this.repair = new RepairReceiver({ ...options, onMended: (datagram) => this.#order(datagram) });
+  }
+
+  /** Returns false for a malformed packet. */
+  receive(datagram: Uint8Array): boolean {
+    const sequence = sequenceOf(datagram);
+    if (
+      this.#last === undefined ||
+      Math.abs(sequenceDistance(this.#last, sequence)) > MAX_MENDED_GAP
+    ) {
+      this.repair.startAt(sequence);
+      this.#reorder.skipTo(sequence);
+    }
+    this.#last = sequence;
+    const isSound = this.#order(datagram);
+    this.repair.addSource(datagram);
+    return isSound;
+  }
+
+  receiveRepair(packet: RepairPacket): void {
+    if (packet.kind === 'parity') this.repair.addRepair(packet);
+  }
+
+  /** Passes on whatever is held. */
+  close(): void {
+    this.repair.close();
+    this.#reorder.flush();
+  }
+
+  #order(datagram: Uint8Array): boolean {
+    const packet = readAudio(datagram);
+    if (packet)
+      this.#reorder.push({ ...packet, sequence: sequenceOf(datagram), size: datagram.length });
+    return packet !== undefined;
+  }
+}

@@ -1,0 +1,216 @@
+import type { VideoFrame } from '../../media/frame.js';
+import { LateEntry } from '../../media/repair/late-entry.js';
+import type { Need, RepairPacket } from '../../media/repair/packets.js';
+import { RepairReceiver } from '../../media/repair/repair-receiver.js';
+import { asBuffer, sequenceDistance, sequenceOf } from '../../media/rtp/packet.js';
+import { RtpReceiver } from '../../media/rtp/receiver.js';
+import type { ReportBlock } from '../../media/rtp/rtcp.js';
+import { TICKS_PER_MS } from '../../media/rtp/timeline.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { Random } from '../../runtime/random.js';
+import { Recent } from '../../runtime/recent.js';
+import type { ReceptionStats } from '../reception.js';
+
+export interface Gap {
+  lostFrames: number;
+  durationMs: number;
+}
+
+export interface IncomingVideoOptions {
+  clock: Clock;
+  random: Random;
+  deadlineMs: number;
+  firstSequence: number;
+  /** When the transmission began. */
+  since: number;
+  /** With no needs, it asks to be caught up. */
+  ask(needs: Need[]): void;
+  /** `gap` comes with the first frame after a loss that could not be mended. */
+  onFrame(frame: VideoFrame, gap: Gap | undefined): void;
+}
+
+/** Further from the start than this, a catch-up is quicker than repair. */
+const MAX_MENDED_START = 256;
+const MEASURE_MS = 1000;
+const MAX_TIMED_FRAMES = 512;
+const SMOOTHING = 0.05;
+
+/** One stream of video: its packets mended and put in order, and how that is going. */
+export class IncomingVideo {
+  readonly receiver: RtpReceiver;
+  readonly repair: RepairReceiver;
+  readonly #options: IncomingVideoOptions;
+  readonly #lateEntry: LateEntry;
+  readonly #mendedFrames = new Recent<number>(MAX_TIMED_FRAMES);
+  readonly #counts = { repairedPackets: 0, repairedFrames: 0, lostFrames: 0 };
+  /** What the link itself delivered, in all and when last measured and reported. */
+  readonly #raw = { expected: 0, received: 0 };
+  #reported = { ...this.#raw };
+  #measured = { ...this.#raw, at: 0, bytes: 0, loss: 0, kbps: 0 };
+  #highest: number | undefined;
+  #heardAt = 0;
+  #delivered: { timestamp: number; faults: number; intervalTicks: number } | undefined;
+  #delayMs = 0;
+
+  constructor(options: IncomingVideoOptions) {
+    const { clock, firstSequence, deadlineMs } = options;
+    this.#options = options;
+    this.receiver = new RtpReceiver({
+      clock,
+      firstSequence,
+      waitMs: deadlineMs,
+      onFrame: (frame) => this.#deliver(frame),
+    });
+    this.#lateEntry = new LateEntry({
+      ...options,
+      receiver: this.receiver,
+      ask: () => options.ask([]),
+    });
+    this.repair = new RepairReceiver({
+      ...options,
+      onMended: (datagram) => this.#mended(datagram),
+    });
+  }
+
+  get stats(): ReceptionStats {
+    this.#measure();
+    const { loss, kbps } = this.#measured;
+    return {
+      ...this.receiver.stats,
+      ...this.#counts,
+      loss,
+      kbps,
+      delayMs: Math.round(this.#delayMs),
+    };
+  }
+
+  /** Returns false for a malformed packet. */
+  receive(datagram: Uint8Array): boolean {
+    const sequence = sequenceOf(datagram);
+    this.#noteHeard(sequence);
+    this.#raw.received++;
+    this.#advanceTo(sequence);
+    const isSound = this.#lateEntry.push(datagram);
+    this.repair.addSource(datagram);
+    return isSound;
+  }
+
+  receiveRepair(packet: RepairPacket): void {
+    if (packet.kind === 'parity') {
+      // The first packets of all may be the ones that were lost.
+      if (this.#highest === undefined) this.#noteHeard(packet.start);
+    } else if (!this.#lateEntry.follows(packet)) {
+      return;
+    } else if (packet.body.length > 0) {
+      this.#lateEntry.push(packet.body);
+      this.repair.addSource(packet.body);
+    }
+    this.repair.addRepair(packet);
+  }
+
+  /** As RFC 3550 has it, but for the fraction lost, which is before repair. */
+  reportBlock(ssrc: number): ReportBlock | undefined {
+    const [expected, received] = [
+      this.#raw.expected - this.#reported.expected,
+      this.#raw.received - this.#reported.received,
+    ];
+    if (this.#highest === undefined) return undefined;
+    this.#reported = { ...this.#raw };
+    const fractionLost =
+      expected > received ? Math.min(255, Math.floor((256 * (expected - received)) / expected)) : 0;
+    const block = this.receiver.reportBlock() ?? {
+      ssrc,
+      packetsLost: 0,
+      highestSequence: this.#highest,
+      jitter: 0,
+      lsr: 0,
+      dlsr: 0,
+    };
+    const highestSequence =
+      (block.highestSequence + sequenceDistance(block.highestSequence, this.#highest)) >>> 0;
+    return { ...block, fractionLost, highestSequence };
+  }
+
+  finish(lastSequence: number | undefined, done: () => void): void {
+    this.#lateEntry.open();
+    this.receiver.finish(lastSequence, () => {
+      this.repair.close();
+      done();
+    });
+  }
+
+  /** Decides, at the first packet and after an outage, between mending and being caught up. */
+  #noteHeard(sequence: number): void {
+    const { clock, deadlineMs, firstSequence, since } = this.#options;
+    const now = clock.now();
+    const isFirst = this.#highest === undefined;
+    const missed =
+      (sequence - (this.#highest === undefined ? firstSequence : this.#highest + 1)) & 0xffff;
+    const awayMs = now - (isFirst ? since : this.#heardAt);
+    this.#heardAt = now;
+    const isLate = missed > 0 && (awayMs > deadlineMs || (isFirst && missed > MAX_MENDED_START));
+    if (!isFirst && !isLate) return;
+    const from = isLate ? sequence : firstSequence;
+    this.#highest = (from - 1) & 0xffff;
+    this.repair.startAt(from);
+    if (isFirst) this.#measured.at = now;
+    if (isLate) this.#lateEntry.begin(sequence);
+  }
+
+  #advanceTo(sequence: number): void {
+    const ahead = sequenceDistance(this.#highest!, sequence);
+    if (ahead <= 0) return;
+    this.#raw.expected += ahead;
+    this.#highest = sequence;
+  }
+
+  #mended(datagram: Uint8Array): void {
+    this.#counts.repairedPackets++;
+    if (this.#mendedFrames.add(asBuffer(datagram).readUInt32BE(4))) this.#counts.repairedFrames++;
+    this.#lateEntry.push(datagram);
+  }
+
+  #measure(): void {
+    const now = this.#options.clock.now();
+    const last = this.#measured;
+    if (now - last.at < MEASURE_MS) return;
+    const [expected, received] = [
+      this.#raw.expected - last.expected,
+      this.#raw.received - last.received,
+    ];
+    const { bytes } = this.receiver.stats;
+    const loss =
+      expected > received ? Math.round((1000 * (expected - received)) / expected) / 1000 : 0;
+    this.#measured = {
+      ...this.#raw,
+      at: now,
+      bytes,
+      loss,
+      kbps: Math.round((8 * (bytes - last.bytes)) / (now - last.at)),
+    };
+  }
+
+  #deliver(frame: VideoFrame): void {
+    const { lostPackets, damagedFrames } = this.receiver.stats;
+    const faults = lostPackets + damagedFrames;
+    const last = this.#delivered ?? { timestamp: frame.timestamp, faults, intervalTicks: 0 };
+    const stepTicks = frame.timestamp - last.timestamp;
+    let { intervalTicks } = last;
+    let gap: Gap | undefined;
+    if (faults > last.faults) {
+      const lostFrames = Math.max(
+        1,
+        intervalTicks > 0 ? Math.round(stepTicks / intervalTicks) - 1 : 0,
+      );
+      gap = { lostFrames, durationMs: Math.round(Math.max(0, stepTicks) / TICKS_PER_MS) };
+      this.#counts.lostFrames += lostFrames;
+    } else {
+      // A mean, so that B-frames, which step back and forth, do no harm.
+      intervalTicks += (stepTicks - intervalTicks) * (intervalTicks === 0 ? 1 : SMOOTHING);
+    }
+    this.#delivered = { timestamp: frame.timestamp, faults, intervalTicks };
+    this.#delayMs += SMOOTHING * (this.receiver.frameAgeMs - this.#delayMs);
+    this.#measure();
+    this.#options.onFrame(frame, gap);
+  }
+}
