@@ -238,7 +238,7 @@ describe('a link that is too slow', () => {
     ).toBeLessThan(1000);
     expect(team.got.r0.length).toBe(team.transmission.stats.frames);
     expect(team.got.r0.filter((index) => index % GOP === 0)).toHaveLength(5);
-    expect(Math.max(...delays(team))).toBeLessThan(1400);
+    expect(Math.max(...delays(team))).toBeLessThan(1700);
     expect(rates).toEqual([644]);
   });
 
@@ -266,7 +266,7 @@ describe('a link that is too slow', () => {
     expect(team.ops('alice').sending.limitKbps).toEqual(expect.closeTo(650, -2.8));
     const late = team.got.r0.flatMap((index, place) => (index > 300 ? [delays(team)[place]] : []));
     expect(late.length).toBeGreaterThan(150);
-    expect(Math.max(...late)).toBeLessThan(1800);
+    expect(Math.max(...late)).toBeLessThan(2200);
   });
 
   test('an emergency goes before other video, and control before both', () => {

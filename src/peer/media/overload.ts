@@ -4,7 +4,7 @@ import { isReference, isSlice } from '../../media/h264/nal.js';
 import { type MediaChannel, REPAIR_DEADLINE_MS } from './media-channel.js';
 
 /** How much of the repair deadline a frame may spend waiting to leave, by what it would cost to drop. */
-const PATIENCE = { disposable: 0.15, reference: 0.6, keyframe: 0.9 };
+const PATIENCE = { disposable: 0.15, reference: 1, keyframe: 1.25 };
 /** Of the link's rate, what an encoder should aim at. Headers and repair take the rest. */
 const VIDEO_SHARE = 0.7;
 const NOTABLE_CHANGE = 1.25;
