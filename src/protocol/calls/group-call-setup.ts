@@ -6,6 +6,8 @@ import type { Timers } from '../timers.js';
 import { type Call, announcementOf, isSameCall, winsMerge } from './call.js';
 import { type TypeChange, compareChanges, compareTypes } from './type-change.js';
 
+const NEW_CALL = { forMs: 600, refreshMs: 200 };
+
 export type LeaveReason =
   'left' | 'rejected' | 'unanswered' | 'inactivity' | 'max-duration' | 'broadcast-ended';
 
@@ -79,6 +81,13 @@ function current({ call, port }: Context): Call {
 const untilMaxDurationMs = (call: Call, port: CallPort): number =>
   call.over ? 0 : call.startedAt + port.maxDurationMs - port.clock.now();
 
+/** A member that no one hears cannot ask for the call, so a new one is announced more than once. */
+function refreshMsOf({ originator, startedAt, refreshMs }: Call, port: CallPort): number {
+  const isOurNewCall =
+    originator.user === port.self.user && port.clock.now() - startedAt < NEW_CALL.forMs;
+  return isOurNewCall ? Math.min(refreshMs, NEW_CALL.refreshMs) : refreshMs;
+}
+
 function untilInactiveMs({ change, lastActiveAt }: Call, port: CallPort): number {
   const limitMs = change.type === 'broadcast' ? port.timers.broadcastIdleMs : Infinity;
   const activeAt = change.type === 'normal' ? lastActiveAt : Math.max(lastActiveAt, change.at);
@@ -96,7 +105,8 @@ export const groupCallSetup = setup({
   types: { context: {} as Context, events: {} as CallEvent, input: {} as CallPort },
   delays: {
     TFG1: ({ context }) => context.port.timers.probeWaitMs,
-    TFG2: ({ context }) => (context.call!.refreshMs * (2 + 2 * context.port.random())) / 3,
+    TFG2: ({ context }) =>
+      (refreshMsOf(context.call!, context.port) * (2 + 2 * context.port.random())) / 3,
     TFG3: ({ context }) => context.port.timers.probeRepeatMs,
     TFG4: ({ context }) => context.port.timers.askUserMs,
     TFG5: ({ context }) => context.port.timers.ignoreCallMs,

@@ -18,6 +18,7 @@ describe('7.1.3.3 group communication setup', () => {
       ...Array(4).fill('probe'),
       'announcement',
       'accept',
+      ...Array(3).fill('announcement'),
     ]);
     expect(team.air.map(({ at }) => at - 1000).slice(0, 5)).toEqual([0, 40, 80, 120, 150]);
     expect(team.air.every(({ destination }) => destination.port === 8809)).toBe(true);
@@ -54,6 +55,17 @@ describe('7.1.3.3 group communication setup', () => {
     expect(times.length).toBeLessThan(50);
     expect(Math.min(...gaps)).toBeGreaterThan(6666);
     expect(Math.max(...gaps)).toBeLessThan(13_334);
+  });
+
+  test('a member that is not heard, and misses the first announcement, joins within a second', () => {
+    const team = new Team();
+    const { alice, bob } = team.start(['alice', 'bob']);
+    let announcements = 0;
+    team.drops = ({ from, type }) =>
+      from === 'bob' || (type === 'announcement' && ++announcements <= 2);
+    alice.announce('ops');
+    team.run(1000);
+    expect(bob.status().groups[0].state).toBe('in-call');
   });
 
   test('leaving while probing starts no call', async () => {
