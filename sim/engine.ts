@@ -1,5 +1,6 @@
 /** All that the runner asks of an engine. Peers are named by name; times count from the run's start. */
 import type { VideoFrame } from '../src/media/frame.js';
+import type { Clip } from '../src/media/sources/clip.js';
 import type { PeerStatus } from '../src/peer/status.js';
 import type { TransmitOptions } from '../src/peer/transmission.js';
 import type { Outcome } from '../src/protocol/transmission/port.js';
@@ -21,6 +22,8 @@ export interface Setup {
   seed: number;
   /** The directions that do not start as a PERFECT_LINK. */
   links: LinkChange[];
+  /** By source. Each peer's camera is among them. */
+  clips: Map<string, Clip>;
   /** Takes every event, every packet on the air, and every stream that any peer receives. */
   recorder: Recorder;
   /** Aborts at Ctrl-C: `open` and `advanceTo` then reject soon. */
@@ -52,8 +55,8 @@ export interface World {
   setLinks(changes: LinkChange[]): Promise<void>;
   /** Resolves once the peer answers. */
   start(peer: string): Promise<void>;
-  /** Like `kill -9`. */
-  kill(peer: string): Promise<void>;
+  /** Like `kill -9` or, if `graceful`, like SIGTERM. */
+  kill(peer: string, graceful: boolean): Promise<void>;
   /** Moves the peer's wall clock, and no other. Steps add up, and outlast a restart. */
   stepClock(peer: string, byMs: number): Promise<void>;
   /** Performs one of ACTIONS with parameters as they were written. Rejects with the peer's McvError. */

@@ -32,7 +32,7 @@ subcommand(
   'run <scenario>',
   'run a scenario file, or a built-in one by name; exit 1 if an expectation fails',
   'mcv-sim run group-call --report call.html',
-  'mcv-sim run my-team.yaml --seeds 200',
+  'mcv-sim run my-team.yaml --seeds 200 --loss 10%',
   'mcv-sim run hidden-node --engine lab --pcap air.pcap',
 )
   .addOption(
@@ -47,6 +47,7 @@ subcommand(
     1,
   )
   .option('--seeds <n>', 'run this many seeds, counting up from --seed', wholeNumber(1, 100_000))
+  .option('--loss <share>', 'add this loss, such as 10%, to every link; video is then not judged')
   .option('--report <file>', 'write a report as one HTML page')
   .option('--pcap <file>', 'write every packet that was sent')
   .option('--json', 'print the result as JSON')

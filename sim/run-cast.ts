@@ -39,7 +39,7 @@ export class Cast {
       if (this.#ready.has(peer)) this.#ready.set(peer, stepped);
       return;
     }
-    if (this.#ready.has(peer)) this.#kill(peer);
+    if (this.#ready.has(peer)) this.#kill(peer, kind === 'kill' && step.graceful === true);
     if (kind === 'kill') return;
     this.#ready.set(
       peer,
@@ -72,13 +72,13 @@ export class Cast {
       .catch((cause: unknown) => (this.#fault ??= { cause }));
   }
 
-  #kill(peer: string): void {
+  #kill(peer: string, graceful: boolean): void {
     for (const [record, step] of this.#pending) {
       if (step.peer === peer && this.#pending.delete(record)) record.state = 'interrupted';
     }
     this.#stopping.set(
       peer,
-      this.#after(this.#ready.get(peer), () => this.#world.kill(peer)),
+      this.#after(this.#ready.get(peer), () => this.#world.kill(peer, graceful)),
     );
     this.#ready.delete(peer);
   }

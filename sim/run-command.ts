@@ -2,6 +2,7 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { interruption } from '../src/cli/program.js';
+import { checked } from '../src/config/document.js';
 import { McvError, causeOf } from '../src/runtime/errors.js';
 import { printable } from '../src/runtime/text.js';
 import type { Engine } from './engine.js';
@@ -11,8 +12,9 @@ import { resultOf } from './results/result.js';
 import { Sweep } from './results/sweep.js';
 import { resultLines, sweepLines } from './results/text.js';
 import { runScenario } from './run.js';
+import { withAddedLoss } from './scenario/added-loss.js';
 import { loadScenario } from './scenario/load.js';
-import { timeText } from './scenario/quantities.js';
+import { share, timeText } from './scenario/quantities.js';
 import { virtualEngine } from './virtual/engine.js';
 
 const REDRAW_MS = 200;
@@ -22,6 +24,7 @@ export interface RunFlags {
   engine: Engine['name'];
   seed: number;
   seeds?: number;
+  loss?: string;
   report?: string;
   pcap?: string;
   json?: boolean;
@@ -44,7 +47,7 @@ class StatusLine {
 }
 
 const shellWord = (word: string): string =>
-  /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  /^[\w./%-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
 /** Before the run, so that a long one is not lost to a mistyped folder. */
 function checkOutputs(source: string, { report, pcap, seeds }: RunFlags): void {
@@ -94,7 +97,11 @@ function print<Result extends { passed: boolean }>(
 }
 
 export async function runCommand(source: string, flags: RunFlags): Promise<void> {
-  const scenario = loadScenario(source);
+  const written = loadScenario(source);
+  const addedLoss = checked(share, flags.loss ?? '0%', () => '--loss');
+  const scenario = withAddedLoss(written, addedLoss);
+  const unjudged = written.expectations.length - scenario.expectations.length;
+  if (unjudged > 0) console.error(`Expectations on video that --loss leaves out: ${unjudged}`);
   checkOutputs(source, flags);
   const engine =
     flags.engine === 'lab' ? (await import('./lab/engine.js')).labEngine : virtualEngine;
@@ -112,7 +119,10 @@ export async function runCommand(source: string, flags: RunFlags): Promise<void>
     return saveOutputs(record, flags);
   }
   const onEngine = engine === virtualEngine ? '' : ` --engine ${engine.name}`;
-  const sweep = new Sweep((seed) => `mcv-sim run ${shellWord(source)} --seed ${seed}${onEngine}`);
+  const withLoss = flags.loss === undefined ? '' : ` --loss ${shellWord(flags.loss)}`;
+  const sweep = new Sweep(
+    (seed) => `mcv-sim run ${shellWord(source)} --seed ${seed}${withLoss}${onEngine}`,
+  );
   try {
     for (let done = 0; done < flags.seeds; done++) {
       const label = `${scenario.name}, run ${done + 1} of ${flags.seeds}, ${sweep.failed} failed`;

@@ -3,6 +3,7 @@ import { McvError } from '../src/runtime/errors.js';
 import type { Engine } from './engine.js';
 import type { RunRecord, StepRecord } from './results/record.js';
 import { Recorder } from './results/recorder.js';
+import { servedStreams } from './results/served-streams.js';
 import { Cast } from './run-cast.js';
 import { clipsOf } from './scenario/clips.js';
 import type { PeerStep, Scenario, Step } from './scenario/scenario.js';
@@ -45,7 +46,7 @@ export async function runScenario(
   const ticks = Array.from({ length: Math.ceil(durationMs / TICK_MS) }, (_, n) => n * TICK_MS);
   const times = new Set([...ticks, ...timeline.map(({ atMs }) => atMs), ...checkpoints]);
 
-  const world = await engine.open({ scenario, seed, links, recorder, signal });
+  const world = await engine.open({ scenario, seed, links, clips, recorder, signal });
   const running = peers.filter((peer) => peer.runningAtStart).map(({ name }) => name);
   const cast = new Cast(world, recorder, clips, running);
 
@@ -87,5 +88,14 @@ export async function runScenario(
   await cast.dismiss();
   await world.close();
   const { epochMs } = world;
-  return { scenario, engine: engine.name, seed, epochMs, ...log, ...recorder.observations() };
+  const record = {
+    scenario,
+    engine: engine.name,
+    seed,
+    epochMs,
+    ...log,
+    ...recorder.observations(),
+  };
+  record.sent.push(...servedStreams(record, clips));
+  return record;
 }

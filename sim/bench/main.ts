@@ -4,12 +4,16 @@ import { arbitration, arbitrationInLab } from './arbitration.js';
 import { footprint } from './footprint.js';
 import { labScale } from './lab-scale.js';
 import { machine } from './measure.js';
+import { presence } from './presence.js';
+import { sweep } from './sweep.js';
 import { virtualScale } from './virtual-scale.js';
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   footprint,
   'virtual-scale': virtualScale,
   'lab-scale': labScale,
+  presence,
+  sweep,
   arbitration,
   'arbitration-lab': arbitrationInLab,
 };

@@ -113,8 +113,8 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     await this.#life?.ended;
   }
 
-  kill(): Promise<void> {
-    this.#life?.child.kill('SIGKILL');
+  kill(graceful = false): Promise<void> {
+    this.#life?.child.kill(graceful ? 'SIGTERM' : 'SIGKILL');
     return this.expectEnd();
   }
 
@@ -129,7 +129,14 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
 
   #spawn(): ChildProcess {
     const node = [process.execPath, '--import', WALL_CLOCK];
-    const mcv = [packageFile('bin/mcv.js'), 'daemon', '--config', 'peer.yaml'];
+    const mcv = [
+      packageFile('bin/mcv.js'),
+      'daemon',
+      '--config',
+      'peer.yaml',
+      '--state-dir',
+      'state',
+    ];
     const [program, ...args] = this.#network.command(this.name, [...node, ...mcv]);
     return spawn(program!, args, {
       cwd: this.folder,
@@ -139,7 +146,6 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
       env: {
         ...process.env,
         HOME: this.folder,
-        XDG_STATE_HOME: join(this.folder, 'state'),
         MCV_SOCKET: this.socketPath,
         MCV_LAB_CLOCK_OFFSET_MS: `${this.#offsetsMs[0]}`,
         // Reading certificates slows each start, and a lab has no way out.

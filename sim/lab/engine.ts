@@ -91,14 +91,14 @@ class LabWorld implements World {
     const daemon = this.#lab.daemon(peer);
     await daemon.start();
     const { ended } = await followReceptions(daemon.client, (stream) => {
-      const recordFrame = this.#recorder.receiving({ peer, ...stream });
+      const recordFrame = this.#recorder.receiving(peer, stream);
       return (frame) => recordFrame(frame, this.now());
     });
     ended.catch((error: unknown) => this.#cutShort.abort(error));
   }
 
-  kill(peer: string): Promise<void> {
-    return this.#lab.daemon(peer).kill();
+  kill(peer: string, graceful: boolean): Promise<void> {
+    return this.#lab.daemon(peer).kill(graceful);
   }
 
   stepClock(peer: string, byMs: number): Promise<void> {

@@ -13,6 +13,7 @@ import { ACTIONS } from '../../src/daemon/actions.js';
 import type { ReceptionsNotice, TransmitNotice } from '../../src/daemon/notices.js';
 import { frameRecord, readRecords } from '../../src/daemon/records.js';
 import type { VideoFrame } from '../../src/media/frame.js';
+import type { Reception } from '../../src/peer/reception.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';
 import type { TransmitRequest } from '../engine.js';
@@ -30,12 +31,9 @@ export async function sleepUntil(dueMs: number, signal: AbortSignal): Promise<vo
   }
 }
 
-export async function act(client: Client, action: string, parameters: object): Promise<unknown> {
+export function act(client: Client, action: string, parameters: object): Promise<unknown> {
   if (ACTIONS[action]!.method === 'GET') return client.get(action, parameters as Parameters);
-  const { request, response } = client.open('POST', action);
-  request.end(JSON.stringify(parameters));
-  for await (const answer of jsonLinesOf(await response)) return answer;
-  throw daemonWentAway();
+  return client.post(action, parameters);
 }
 
 async function play(
@@ -85,7 +83,7 @@ export async function transmit(
  */
 export async function followReceptions(
   client: Client,
-  onStream: (stream: { from: string; target: string }) => (frame: VideoFrame) => void,
+  onStream: (stream: Omit<Reception, 'read'>) => (frame: VideoFrame) => void,
 ): Promise<{ ended: Promise<void> }> {
   const response = await client.stream('GET', 'receptions');
   async function read(): Promise<void> {
@@ -99,7 +97,7 @@ export async function followReceptions(
       const notice = record.notice as ReceptionsNotice;
       if (notice.type === 'frames') current = notice.stream;
       if (notice.type === 'started') {
-        takers.set(notice.stream, onStream({ from: notice.from.name, target: notice.target }));
+        takers.set(notice.stream, onStream(notice));
       }
       if (notice.type === 'ended' && takers.delete(notice.stream) && notice.skippedFrames > 0) {
         throw new McvError('failed', 'the lab could not keep up with the video: use fewer peers');

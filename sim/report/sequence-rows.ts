@@ -38,6 +38,7 @@ class Sequence {
   readonly #latest = new Map<string, Row>();
   /** For each sender, the rows that its repeats may join. */
   readonly #repeatable = new Map<string, Map<string, Row>>();
+  readonly #chatterRows = new Map<string, Row>();
 
   constructor({ scenario }: RunRecord) {
     const { peers } = (this.#scenario = scenario);
@@ -50,6 +51,7 @@ class Sequence {
     this.#links.apply(changes);
     for (const { from } of changes) this.#repeatable.delete(from);
     this.#latest.clear();
+    this.#chatterRows.clear();
   }
 
   step(record: StepRecord): void {
@@ -59,10 +61,15 @@ class Sequence {
     if (peer === undefined) return;
     this.#repeatable.delete(peer);
     if (step.kind === 'kill') this.#running.delete(peer);
-    if (step.kind === 'start' || step.kind === 'restart') this.#running.add(peer);
+    if (step.kind !== 'start' && step.kind !== 'restart') return;
+    this.#running.add(peer);
+    this.#chatterRows.clear();
   }
 
   event({ atMs, peer, event }: EventRecord): void {
+    if (event.type === 'peer-found') {
+      return this.#chatter({ kind: 'event', atMs, title: '', details: 'peers are found' }, peer);
+    }
     this.#add(
       { kind: 'event', atMs, title: '', details: eventText(event, this.#scenario) },
       peer,
@@ -77,11 +84,15 @@ class Sequence {
     this.#noteRange(row, from, target);
   }
 
-  message({ atMs, from, datagram }: Packet): void {
+  message(packet: Packet): void {
+    const { atMs, from } = packet;
     const { config } = this.#peers.get(from)!;
-    const { type, group: id, ...message } = readMessage(datagram);
+    const { type, group: id, to, isChatter, ...message } = readMessage(packet);
+    if (isChatter) return this.#chatter({ kind: 'message', atMs, title: type, details: '' }, from);
+    const addressee = to && this.#scenario.peers.find(({ config }) => config.user.id === to)?.name;
     const group = config.groups.find((group) => group.id === id)?.name;
-    const details = `${config.groups.length > 1 && group ? `${group}: ` : ''}${message.details}`;
+    const where = addressee ? `to ${addressee}` : config.groups.length > 1 && group;
+    const details = [where, message.details].filter(Boolean).join(': ');
     const key = `${type}\n${details}`;
     const own = this.#repeatable.get(from) ?? new Map<string, Row>();
     this.#repeatable.set(from, own);
@@ -93,7 +104,18 @@ class Sequence {
     const content: Content = { kind: 'message', atMs, title: type, details };
     const row = this.#add(content, from, this.#peers.size > SMALL_TEAM);
     own.set(key, row);
-    this.#noteRange(row, from, group);
+    this.#noteRange(row, from, addressee ?? group);
+  }
+
+  /** One row for all of a kind, whoever it is from, until a peer starts or a link changes. */
+  #chatter(content: Content, actor: string): void {
+    const row = this.#chatterRows.get(content.title) ?? this.#add(content, actor, false);
+    if (this.#chatterRows.has(content.title)) row.count++;
+    this.#chatterRows.set(content.title, row);
+    row.lastMs = content.atMs;
+    if (content.kind === 'message' && (row.count === 1 || !row.actors.has(actor)))
+      this.#noteRange(row, actor, undefined);
+    row.actors.add(actor);
   }
 
   #add(content: Content, actor: string | undefined, mayShare: boolean): Row {

@@ -65,9 +65,9 @@ export function sequenceSection(record: RunRecord, peers: string[]): Markup {
     (row) => markup`<tr class="${row.kind}"><td>${secondsText(row.atMs)}</td>
       <td class="lifelines"><svg width="${width}" height="${ROW_HEIGHT}">${drawing(row, xOf)}</svg></td><td>${caption(row)}</td></tr>`,
   );
-  return markup`<p class="note">● sends, to every member at once. ▶ is in range, though a lossy link
+  return markup`<p class="note">● sends, to every member at once or to the one peer named. ▶ is in range, though a lossy link
     may still lose the packet. ✕ is out of range. ■ takes a step of the scenario. ◇ reports an event.
-    Repeats and heartbeats are counted in the row of the first.
+    Repeats, heartbeats, discovery and periodic capabilities are counted in the row of the first.
     ${record.engine === 'lab' && 'Before time 0, the daemons are still starting.'}</p>
     <input type="checkbox" id="with-events" checked><label for="with-events">Show events</label>
     <table class="sequence" style="--gap: ${gap}px"><thead><tr><th>Time</th>

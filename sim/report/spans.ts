@@ -7,6 +7,7 @@ export const LANES = [
   'down',
   'steps',
   'call',
+  'alerts',
   'arbitrator',
   'transmitters',
   'asks',
@@ -36,15 +37,31 @@ interface Effect {
 /** An event that has no effect here is shown as a moment. */
 function effectsOf(event: PeerEvent): Effect[] {
   switch (event.type) {
-    // Every peer has these two, so marks for them would only crowd the rest.
+    // Every peer has these, so marks for them would only crowd the rest.
     case 'affiliated':
     case 'call-accepted':
+    case 'peer-found':
       return [{ lane: 'events' }];
     case 'call-incoming':
       return [{ lane: 'call', label: `incoming ${event.call.id}` }];
     case 'call-joined':
     case 'call-merged':
-      return [{ lane: 'call', label: `call ${event.call.id} by ${event.call.originator.name}` }];
+    case 'call-type-changed': {
+      const { type, id, originator } = event.call;
+      const kind = type === 'normal' ? '' : `${type} `;
+      return [{ lane: 'call', label: `${kind}call ${id} by ${originator.name}` }];
+    }
+    case 'private-call-incoming':
+    case 'private-call-ringing':
+      return [{ lane: 'call', of: event.purpose, label: 'ringing' }];
+    case 'private-call-started':
+      return [{ lane: 'call', of: event.purpose, label: `private ${event.purpose}` }];
+    case 'private-call-ended':
+      return [{ lane: 'call', of: event.purpose }];
+    case 'alert-raised':
+      return [{ lane: 'alerts', of: event.user, label: `alert by ${event.name}` }];
+    case 'alert-ended':
+      return [{ lane: 'alerts', of: event.user }];
     case 'call-left':
       return [{ lane: 'call' }, { lane: 'arbitrator' }];
     case 'arbitrator-changed':
@@ -100,20 +117,23 @@ export function spansOf({ scenario, events, steps }: RunRecord, peer: string): S
       spans.push({ lane: 'steps', label: story, story, startMs: atMs });
       if (!['start', 'kill', 'restart'].includes(kind)) continue;
       for (const key of open.keys()) close(key, atMs, kind);
-      if (kind === 'kill') goDown(atMs, 'killed');
+      if (kind === 'kill') goDown(atMs, story);
       continue;
     }
     const { event } = happening;
     const story = eventText(event, scenario);
     const effects = effectsOf(event);
-    const isSetback = event.type === 'transmit-ended' && 'cause' in event;
+    const isSetback =
+      (event.type === 'transmit-ended' && 'cause' in event) ||
+      (event.type === 'private-call-ended' && !['hung-up', 'finished'].includes(event.reason));
     if (effects.length === 0 || isSetback) {
       spans.push({ lane: 'events', label: story, story, startMs: atMs });
     }
-    const group = 'group' in event ? event.group : '';
-    const prefix = scenario.groups.length > 1 ? `${group}: ` : '';
+    const where = 'group' in event ? event.group : 'with' in event ? event.withName : '';
+    const prefix =
+      'with' in event ? `with ${where}: ` : scenario.groups.length > 1 ? `${where}: ` : '';
     for (const { lane, of, label } of effects) {
-      const key = [lane, group, of].join('\n');
+      const key = [lane, where, of].join('\n');
       close(key, atMs, story);
       if (label !== undefined) begin(key, { lane, label: prefix + label, story, startMs: atMs });
     }

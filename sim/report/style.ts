@@ -40,6 +40,7 @@ figure text { font-size: 12px }
 .span.call { fill: #dbe9fb }
 .span.arbitrator { fill: #ece0f8 }
 .span.transmitters, .span.asks { fill: #fdf0cf }
+.span.alerts { fill: #f6b8b8 }
 .span.sends { fill: #f9c784 }
 .span.receives { fill: #d3efd9 }
 .span.down { stroke-dasharray: 3 2 }

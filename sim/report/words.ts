@@ -18,6 +18,8 @@ function fieldText([key, value]: [string, unknown]): string {
   if (value instanceof Uint8Array) return `${key} ${value.length} bytes`;
   if (typeof value === 'number' && /ssrc$/i.test(key)) return `${key} 0x${value.toString(16)}`;
   if (typeof value !== 'object') return `${key} ${value as string}`;
+  if (Array.isArray(value) && value.every((item) => typeof item === 'string'))
+    return value.length > 0 ? `${key} ${value.join(' ')}` : '';
   return 'name' in value ? `${key} ${String(value.name)}` : `${key} (${fieldsText(value)})`;
 }
 
@@ -29,8 +31,7 @@ export function fieldsText(fields: object): string {
 /** A team with one group needs no name for it. */
 export function eventText(event: PeerEvent, { groups }: Scenario): string {
   const words = describeEvent(event);
-  const isUnknown = words.endsWith(': undefined');
-  if (isUnknown) return `${event.type}: ${fieldsText({ ...event, type: null, time: null })}`;
+  if ('with' in event) return `with ${words}`;
   return groups.length === 1 && 'group' in event ? words.slice(`${event.group}: `.length) : words;
 }
 
@@ -51,6 +52,8 @@ function deedText(step: Step): string {
       const change = conditionsText({ ...PERFECT_LINK, ...conditions }) || fieldsText(conditions);
       return `link from ${listed(from)} to ${listed(to)}: ${change}`;
     }
+    case 'kill':
+      return step.graceful ? 'shut down' : 'kill';
     default:
       return step.kind;
   }

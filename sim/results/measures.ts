@@ -23,11 +23,16 @@ export function audienceOf({ peers }: Scenario, target: string): string[] {
 /** One request to transmit, and what came of it. */
 export interface Turn {
   peer: string;
-  group: string;
+  /** Unset in a private call. */
+  group?: string;
+  /** The group, or the other peer. */
+  target: string;
   requestedMs: number;
   grantedMs?: number;
   /** Unset if it outlasted the run. */
   endedMs?: number;
+  /** How many frames its peer says that it sent, if it ended before its video did. */
+  cutAfterFrames?: number;
   /** It went over the limit on purpose. */
   anyway: boolean;
 }
@@ -36,17 +41,22 @@ export function turnsOf({ events, steps }: RunRecord): Turn[] {
   const turns: Turn[] = [];
   const open = new Map<string, Turn>();
   for (const { atMs, peer, event } of events) {
-    if (!('group' in event)) continue;
-    const key = `${peer}\n${event.group}`;
+    if (!('group' in event || 'with' in event)) continue;
+    const where =
+      'group' in event ? { group: event.group, target: event.group } : { target: event.withName };
+    const key = `${peer}\n${where.target}`;
     if (event.type === 'transmit-requested') {
-      turns.push({ peer, group: event.group, requestedMs: atMs, anyway: false });
+      turns.push({ peer, ...where, requestedMs: atMs, anyway: false });
       open.set(key, turns.at(-1)!);
     }
     const turn = open.get(key);
     if (!turn) continue;
     if (event.type === 'transmit-granted') turn.grantedMs ??= atMs;
     if (event.type === 'transmitter-started' && event.name === peer) turn.anyway = event.anyway;
-    if (event.type === 'transmit-ended') turn.endedMs ??= atMs;
+    if (event.type !== 'transmit-ended') continue;
+    turn.endedMs = atMs;
+    if (event.result !== 'finished') turn.cutAfterFrames = event.frames;
+    open.delete(key);
   }
   for (const { step, atMs } of steps) {
     if (step.kind !== 'kill' && step.kind !== 'restart') continue;
@@ -130,16 +140,18 @@ export function deliveriesOf(record: RunRecord, turns: Turn[]): Delivery[] {
   const channels = new Map(sent.map((stream) => [`${stream.from}\n${stream.target}`, stream]));
   return [...channels.values()].flatMap(({ from, target }) => {
     const onChannel = (stream: Stream): boolean => stream.from === from && stream.target === target;
-    const streams = sent.filter(onChannel);
+    const streams = sent.filter(onChannel).sort((a, b) => a.frames[0]!.atMs - b.frames[0]!.atMs);
     const audience = audienceOf(scenario, target).filter((peer) => peer !== from);
     return audience.flatMap((to) => {
       const got = received.filter((stream) => stream.peer === to && onChannel(stream));
       const arrivals = arrivalTimes(streams, got);
       const chances = chancesOf(record, from, to);
-      return streams.map(({ frames }): Delivery => {
+      return streams.map(({ frames, requestedMs: askedMs }): Delivery => {
         const startMs = frames[0]!.atMs;
-        const turn = turns.findLast((turn) => turn.peer === from && turn.requestedMs <= startMs);
-        const requestedMs = turn?.requestedMs ?? startMs;
+        const turn = turns.findLast(
+          (turn) => turn.peer === from && turn.target === target && turn.requestedMs <= startMs,
+        );
+        const requestedMs = askedMs ?? turn?.requestedMs ?? startMs;
         const first = frames.find((frame) => arrivals.has(frame));
         const pictureMs = first && arrivals.get(first);
         const dueMs = scenario.durationMs - IN_FLIGHT_MS;

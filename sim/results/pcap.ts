@@ -7,6 +7,8 @@ const LINKTYPE_RAW = 101;
 const SNAPSHOT_BYTES = 65_535;
 const IP_HEADER_BYTES = 20;
 const UDP = 17;
+/** As a UdpLink sends them. */
+const TTL = 255;
 
 function words(...values: number[]): Buffer {
   const bytes = Buffer.alloc(4 * values.length);
@@ -28,7 +30,7 @@ function headersOf({ source, destination, datagram }: Packet): Buffer {
   const headers = Buffer.alloc(IP_AND_UDP_HEADER_BYTES);
   headers[0] = 0x45;
   headers.writeUInt16BE(length, 2);
-  headers.set([1, UDP], 8);
+  headers.set([TTL, UDP], 8);
   headers.set(`${source.address}.${destination.address}`.split('.').map(Number), 12);
   headers.writeUInt16BE(checksum(headers.subarray(0, IP_HEADER_BYTES)), 10);
   headers.writeUInt16BE(source.port, 20);

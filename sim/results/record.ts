@@ -75,8 +75,11 @@ export interface Traffic {
 
 export interface Stream {
   from: string;
+  /** A group, or the peer that the stream is for. */
   target: string;
-  frames: { atMs: number; digest: number }[];
+  frames: { atMs: number; digest: number; keyframe: boolean }[];
+  /** When another peer asked for it. */
+  requestedMs?: number;
 }
 
 export interface ReceivedStream extends Stream {

@@ -1,9 +1,10 @@
 import { crc32 } from 'node:zlib';
 import type { VideoFrame } from '../../src/media/frame.js';
 import type { PeerEvent } from '../../src/peer/events.js';
+import type { Reception } from '../../src/peer/reception.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { IP_AND_UDP_HEADER_BYTES } from '../link-conditions.js';
-import type { Packet, PacketKind, ReceivedStream, RunRecord, Stream } from './record.js';
+import type { Packet, PacketKind, RunRecord, Stream } from './record.js';
 
 /** For each kind, so that a flood of video leaves room for the control messages. */
 const MAX_KEPT_BYTES = 128 * 1024 * 1024;
@@ -24,7 +25,7 @@ function kindOf([first = 0, second = 0]: Uint8Array): PacketKind {
 }
 
 /** Of the slices alone, because a sender repeats parameter sets where it sees fit. */
-function digestOf({ nalUnits }: VideoFrame): number {
+export function digestOf({ nalUnits }: VideoFrame): number {
   const isSlice = ([header = 0]: Uint8Array): boolean => (header & 31) <= 5;
   return nalUnits.filter(isSlice).reduce((digest, nal) => crc32(nal, digest), 0);
 }
@@ -68,7 +69,8 @@ export class Recorder {
   }
 
   /** `peer` starts to receive a stream. Call the result with each of its frames. */
-  receiving(stream: Omit<ReceivedStream, 'frames'>): FrameRecorder {
+  receiving(peer: string, { from, target, isPrivate }: Omit<Reception, 'read'>): FrameRecorder {
+    const stream = { peer, from: from.name, target: isPrivate ? peer : target };
     return this.#framesOf({ ...stream, frames: [] }, this.#seen.received);
   }
 
@@ -91,7 +93,8 @@ export class Recorder {
   #framesOf<S extends Stream>(stream: S, streams: S[]): FrameRecorder {
     streams.push(stream);
     return (frame, atMs) => {
-      if (this.#hasRoom()) stream.frames.push({ atMs, digest: digestOf(frame) });
+      if (this.#hasRoom())
+        stream.frames.push({ atMs, digest: digestOf(frame), keyframe: frame.keyframe });
     };
   }
 

@@ -8,9 +8,12 @@ const loaded = new WeakMap<Scenario, Map<string, Clip>>();
 export async function clipsOf(scenario: Scenario): Promise<Map<string, Clip>> {
   const clips = loaded.get(scenario) ?? new Map<string, Clip>();
   loaded.set(scenario, clips);
-  for (const step of scenario.timeline) {
-    if (step.kind !== 'transmit' || step.clip === undefined || clips.has(step.clip)) continue;
-    clips.set(step.clip, await loadClip(step.clip));
+  const sources = [
+    ...scenario.timeline.map((step) => (step.kind === 'transmit' ? step.clip : undefined)),
+    ...scenario.peers.map(({ config }) => config.camera),
+  ];
+  for (const source of sources) {
+    if (source !== undefined && !clips.has(source)) clips.set(source, await loadClip(source));
   }
   return clips;
 }

@@ -14,6 +14,8 @@ export interface Scenario {
     rangeMetres?: number;
     /** The rate of one channel that all peers share. */
     channelKbps?: number;
+    /** The share that every link loses, beside what its own rules say. */
+    addedLoss?: number;
   };
   links: LinkRule[];
   /** In order of time, and then as written. */
@@ -67,7 +69,8 @@ export interface ActionStep extends Request {
 export type PeerStep =
   | TransmitStep
   | ActionStep
-  | { kind: 'start' | 'kill' | 'restart'; peer: string }
+  | { kind: 'start' | 'restart'; peer: string }
+  | { kind: 'kill'; peer: string; graceful?: boolean }
   | { kind: 'step-clock'; peer: string; byMs: number };
 
 export type RadioStep =

@@ -19,6 +19,10 @@ const requestKeys = { refused: flag().default(false), returns: z.unknown().optio
 const firstGroupOf = ({ peers }: Team, peer: string): string =>
   peers.find(({ name }) => name === peer)!.config.groups[0]!.name;
 
+/** For these the peer itself chooses the group, by its `emergencyGroup`. */
+const goesToEmergencyGroup = (action: string, { type }: Keys): boolean =>
+  action === 'alert' || (typeof type === 'string' && /^(emergency|imminent-peril)$/i.test(type));
+
 function clipField(file: string): z.ZodType<string | undefined> {
   return text('sample, none or the path of a clip', 2048)
     .default('sample')
@@ -45,15 +49,16 @@ function transmitSteps(team: Team, names: Names, file: string): Steps {
     anyway: option,
     queue: option,
     emergency: option,
+    push: option,
     ...requestKeys,
   }).transform((step) => {
-    const { override, anyway, queue, emergency } = step;
+    const { override, anyway, queue, emergency, push } = step;
     return step.peer.map((peer) => ({
       kind: 'transmit',
       atMs: step.at,
       peer,
       target: step.target ?? firstGroupOf(team, peer),
-      options: withoutUnset({ override, anyway, queue, emergency }),
+      options: withoutUnset({ override, anyway, queue, emergency, push }),
       clip: step.source,
       durationMs: step.for ?? (step.loop || !step.source ? Infinity : undefined),
       mustBeRefused: step.refused,
@@ -68,7 +73,13 @@ function actionSteps(action: string, { parameters }: Action, team: Team, names: 
   const defaulted = Object.keys(shape).filter(
     (key) => key === 'group' || (key === 'target' && required.includes(key)),
   );
-  const ofTeam = { group: names.group, target: names.target, user: names.peer };
+  const ofTeam = {
+    group: names.group,
+    target: names.target,
+    user: names.peer,
+    relay: names.peer,
+    by: names.peer,
+  };
   const nameFields = Object.entries(ofTeam).filter(([key]) => key in shape);
   const schemaWith = (fields: Keys): Steps =>
     section({
@@ -78,8 +89,9 @@ function actionSteps(action: string, { parameters }: Action, team: Team, names: 
       ...requestKeys,
     }).transform((step, context) => {
       const written = Object.entries(step).filter(([key]) => key in shape);
+      const filled = goesToEmergencyGroup(action, step) ? [] : defaulted;
       const parametersOf = (peer: string): Keys => ({
-        ...Object.fromEntries(defaulted.map((key) => [key, firstGroupOf(team, peer)])),
+        ...Object.fromEntries(filled.map((key) => [key, firstGroupOf(team, peer)])),
         ...Object.fromEntries(written),
       });
       const { error } = parameters.safeParse(parametersOf(step.peer[0]!));
@@ -112,6 +124,9 @@ function faultSteps(names: Names): Record<string, Steps> {
     start: life('start'),
     kill: life('kill'),
     restart: life('restart'),
+    'shut-down': section(ofPeers).transform(({ at, peer }) =>
+      peer.map((peer) => ({ kind: 'kill', atMs: at, peer, graceful: true })),
+    ),
     'step-clock': section({ ...ofPeers, by: timeShift }).transform(({ at, peer, by }) =>
       peer.map((peer) => ({ kind: 'step-clock', atMs: at, peer, byMs: by })),
     ),

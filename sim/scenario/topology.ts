@@ -27,6 +27,7 @@ const alike = (a: LinkConditions, b: LinkConditions): boolean =>
 /** Turns link rules, partitions and positions into the conditions of each direction. */
 export class Topology {
   readonly #rangeMetres: number;
+  readonly #addedLoss: number;
   readonly #directions = new Map<string, Map<string, Direction>>();
   readonly #walks = new Map<string, Walk>();
   #sideOf = new Map<string, number>();
@@ -35,6 +36,7 @@ export class Topology {
 
   constructor({ peers, links, radio }: Scenario) {
     this.#rangeMetres = radio.rangeMetres ?? Infinity;
+    this.#addedLoss = radio.addedLoss ?? 0;
     for (const { name, position } of peers) {
       const others = peers.filter((other) => other.name !== name);
       const perfect = { ruled: PERFECT_LINK, applied: PERFECT_LINK };
@@ -71,7 +73,8 @@ export class Topology {
     const changes: LinkChange[] = [];
     const update = (from: string, to: string): void => {
       const direction = this.#directions.get(from)!.get(to)!;
-      const { ruled, applied } = direction;
+      const { applied } = direction;
+      const ruled = this.#withAddedLoss(direction.ruled);
       const conditions = this.#inReach(from, to, atMs) ? ruled : { ...ruled, reachable: false };
       if (alike(conditions, applied)) return;
       direction.applied = conditions;
@@ -88,6 +91,11 @@ export class Topology {
       if (atMs >= startMs + durationMs) this.#stale.delete(peer);
     }
     return changes;
+  }
+
+  #withAddedLoss(conditions: LinkConditions): LinkConditions {
+    if (this.#addedLoss === 0) return conditions;
+    return { ...conditions, loss: conditions.loss + (1 - conditions.loss) * this.#addedLoss };
   }
 
   #inReach(from: string, to: string, atMs: number): boolean {

@@ -29,6 +29,8 @@ class VirtualWorld implements World {
   readonly #network: MemoryNetwork;
   readonly #hosts = new Map<string, Host>();
   readonly #wallShiftsMs = new Map<string, number>();
+  /** What each peer has stored, as JSON. It outlasts the peer. */
+  readonly #disks = new Map<string, string>();
   #actionsWaiting = 0;
 
   constructor(setup: Setup) {
@@ -64,8 +66,12 @@ class VirtualWorld implements World {
     return Promise.resolve(this.#boot(peer));
   }
 
-  kill(peer: string): Promise<void> {
-    return Promise.resolve(this.#hosts.get(peer)!.kill());
+  kill(peer: string, graceful: boolean): Promise<void> {
+    const host = this.#hosts.get(peer)!;
+    // A farewell takes virtual time, which stands still while the runner waits.
+    if (graceful) void host.peer.close().then(() => host.kill());
+    else host.kill();
+    return Promise.resolve();
   }
 
   stepClock(peer: string, byMs: number): Promise<void> {
@@ -102,9 +108,16 @@ class VirtualWorld implements World {
   }
 
   #boot(name: string): void {
-    const { scenario, recorder } = this.#setup;
+    const { scenario, recorder, clips } = this.#setup;
+    const { config } = scenario.peers.find((peer) => peer.name === name)!;
+    this.#hosts.get(name)?.kill();
     const host = new Host({
-      config: scenario.peers.find((peer) => peer.name === name)!.config,
+      config,
+      cameraClip: config.camera === undefined ? undefined : clips.get(config.camera),
+      store: {
+        read: () => JSON.parse(this.#disks.get(name) ?? 'null') as unknown,
+        write: (state) => void this.#disks.set(name, JSON.stringify(state)),
+      },
       link: this.#network.link(name),
       clock: this.#clock,
       random: this.#newRandom(),
@@ -113,8 +126,7 @@ class VirtualWorld implements World {
     this.#hosts.set(name, host);
     host.peer.on('event', (event) => recorder.event(name, event, this.now()));
     host.peer.on('reception', (reception) => {
-      const { from, target } = reception;
-      const note = recorder.receiving({ peer: name, from: from.name, target });
+      const note = recorder.receiving(name, reception);
       reception.read({ onFrame: (frame) => note(frame, this.now()) });
     });
   }

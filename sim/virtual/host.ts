@@ -1,8 +1,11 @@
 import type { PeerConfig } from '../../src/config/schema.js';
 import type { Link } from '../../src/link/link.js';
+import type { Clip } from '../../src/media/sources/clip.js';
+import type { Camera } from '../../src/peer/media/feed.js';
+import type { Store } from '../../src/peer/memory.js';
 import { Peer } from '../../src/peer/peer.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
-import type { Clock } from '../../src/runtime/clock.js';
+import { type Clock, Timer } from '../../src/runtime/clock.js';
 import type { Random } from '../../src/runtime/random.js';
 import type { TransmitRequest } from '../engine.js';
 
@@ -11,8 +14,26 @@ export interface HostOptions {
   link: Link;
   clock: Clock;
   random: Random;
+  cameraClip: Clip | undefined;
+  store: Store;
   /** What its wall clock shows at time 0. It may change. */
   epochMs: () => number;
+}
+
+/** As in the daemon, each use plays the clip once from its start. */
+function cameraOf({ frames }: Clip, clock: Clock): Camera {
+  return (reader) => {
+    const startedAt = clock.now();
+    let next = 0;
+    const timer = new Timer(clock, () => {
+      const due = frames[next++];
+      if (!due) return reader.onEnd();
+      timer.start(startedAt + (frames[next] ?? due).sendAtMs - clock.now());
+      reader.onFrame(due.frame);
+    });
+    timer.start(0);
+    return () => timer.stop();
+  };
 }
 
 /** One life of a peer, from its start to its kill. */
@@ -22,7 +43,7 @@ export class Host {
   readonly #listening = new Set<() => void>();
   #alive = true;
 
-  constructor({ config, link, clock, random, epochMs }: HostOptions) {
+  constructor({ config, link, clock, random, cameraClip, store, epochMs }: HostOptions) {
     this.#clock = {
       now: () => clock.now(),
       wallTime: () => epochMs() + clock.now(),
@@ -41,7 +62,8 @@ export class Host {
       listen: (endpoint, onDatagram) => untilKilled(link.listen(endpoint, onDatagram)),
       listenDirect: (onDatagram) => untilKilled(link.listenDirect(onDatagram)),
     };
-    this.peer = new Peer({ config, random, clock: this.#clock, link: mortal });
+    const camera = cameraClip && cameraOf(cameraClip, this.#clock);
+    this.peer = new Peer({ config, random, camera, store, clock: this.#clock, link: mortal });
   }
 
   /** No timer of the peer fires again, and it hears nothing more. */

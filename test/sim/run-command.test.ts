@@ -55,10 +55,18 @@ test('a sweep that fails exits 1, and its replay command fails in the same way',
   expect(replay.stdout).toContain(failure);
 });
 
+test('--loss adds to every link, and says that video is not judged', async () => {
+  const { status, stdout, stderr } = await sim('run', 'bad link.yaml', '--loss', '100%', '--json');
+  expect(status).toBe(0);
+  expect(stderr).toContain('--loss leaves out: 1');
+  expect(JSON.parse(stdout).summary.framesIntact.map(({ intact }) => intact)).toEqual([0, 0]);
+});
+
 test.each([
   [['grup-call'], 'did you mean "group-call"?'],
   [['group-call', '--pcap', 'no/a.pcap'], 'cannot write no/a.pcap: no such file or folder'],
   [['bad link.yaml', '--report', './bad link.yaml'], 'their own file'],
+  [['group-call', '--loss', '0.1'], '--loss: '],
   [['group-call', '--seeds', '2', '--pcap', 'a'], 'of one run'],
 ])('run %j exits 2 before it starts', async (args, cause) => {
   const { status, stdout, stderr } = await sim('run', ...args);
@@ -73,13 +81,15 @@ describe.skipIf(lacks('tshark'))('tshark', () => {
     const options = '-o ip.check_checksum:TRUE -d udp.port==8810,rtp -d udp.port==8811,rtcp';
     const fields = '-d rtp.pt==96,h264 -T fields -e frame.protocols -e _ws.expert.message';
     const args = `-n -r call.pcap ${options} ${fields}`.split(' ');
-    const lines = (await run(['tshark', ...args], { cwd }).done).stdout.trimEnd().split('\n');
+    const lines = (await run(['tshark', ...args], { cwd }).done).stdout.split('\n');
     const count = (pattern) => lines.filter((line) => pattern.test(line)).length;
-    expect([/udp:data\s*$/, /rtp:h264/, /udp:rtcp/].map(count)).toEqual(
+    expect([/udp:(data|mdns)\s/, /rtp:h264/, /udp:rtcp/].map(count)).toEqual(
       [control, rtp, rtcp].map(({ packets }) => packets),
     );
-    // tshark says this of every slice's picture data.
-    const remarks = lines.map((line) => line.replace(/^\S+\s*|\[Not decoded yet\]/g, ''));
+    expect(count(/udp:mdns/)).toBeGreaterThan(0);
+    // tshark says these of picture data, of mDNS questions, whose IDs are all 0, and of binary TXT.
+    const harmless = /\[Not decoded yet\]|DNS \w+ retransmission[^,]*|Trailing stray characters|,/g;
+    const remarks = lines.map((line) => line.replace(/^\S+\s*/, '').replace(harmless, ''));
     expect(remarks.filter(Boolean)).toEqual([]);
   });
 });

@@ -2,6 +2,7 @@
 // TeamChoice in JSON. The lab's keeper tidies up if this process dies.
 import { rmSync } from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { whenAborted } from '../../../src/cli/program.js';
 import { apiError } from '../../../src/daemon/exchange.js';
 import { listenOnSocket } from '../../../src/daemon/server.js';
@@ -15,12 +16,13 @@ const ending = new AbortController();
 const end = (): void => ending.abort(new McvError('failed', 'interrupted'));
 let lab: StandingLab | undefined;
 
-async function answerTo({ url = '' }: IncomingMessage): Promise<unknown> {
-  const { pathname, searchParams } = new URL(url, 'http://lab');
+async function answerTo(request: IncomingMessage): Promise<unknown> {
+  const { pathname } = new URL(request.url ?? '', 'http://lab');
   const name = pathname.slice('/v1/'.length);
   if (name === 'ping') return {};
   if (!lab) throw new McvError('failed', 'the lab is still starting');
-  return lab[name as keyof Requests](JSON.parse(searchParams.get('argument')!) as never);
+  const { argument } = (await json(request)) as { argument: never };
+  return lab[name as keyof Requests](argument);
 }
 
 function serve(request: IncomingMessage, response: ServerResponse): void {

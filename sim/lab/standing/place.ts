@@ -35,7 +35,7 @@ export async function askOwner<Name extends keyof Requests>(
   argument: Parameters<Requests[Name]>[0],
 ): Promise<Awaited<ReturnType<Requests[Name]>>> {
   try {
-    const answer = await ownerClient().post(name, { argument: JSON.stringify(argument) });
+    const answer = await ownerClient().post(name, { argument });
     return answer as Awaited<ReturnType<Requests[Name]>>;
   } catch (error) {
     if (!(error instanceof McvError) || error.kind !== 'no-daemon') throw error;

@@ -45,7 +45,7 @@ export interface LinkRequest {
   conditions: Record<string, unknown>;
 }
 
-/** Each is `POST /v1/NAME`, with its argument as JSON in the query's `argument`. */
+/** Each is `POST /v1/NAME`, with `{ argument }` as its body. */
 export interface Requests {
   status(argument: null): LabStatus;
   enter(peer: string): Entry;

@@ -4,14 +4,12 @@ import { describe, expect, test, vi } from 'vitest';
 import { labEngine } from '../../../sim/lab/engine.js';
 import { resultOf } from '../../../sim/results/result.js';
 import { runScenario } from '../../../sim/run.js';
-import { loadScenario } from '../../../sim/scenario/load.js';
+import { builtInScenarios, loadScenario } from '../../../sim/scenario/load.js';
 import { MCV_SIM, run } from '../../support/commands.js';
 import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { scenarioOf, transmit } from '../support.js';
 import { ENGINE_NEEDS, processesMarked } from './support.js';
-
-const PASS_IN_THE_LAB = ['group-call', 'late-join', 'call-merge', 'hidden-node', 'one-way-link'];
 
 const inLab = (scenario) => runScenario(scenario, { engine: labEngine });
 const unmet = (record) => resultOf(record).expectations.filter(({ passed }) => !passed);
@@ -20,7 +18,7 @@ describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
   const folder = scratchFolder();
 
   // Their expectations are in real time, which a busy machine can stretch.
-  test.each(PASS_IN_THE_LAB)('%s passes', { retry: 2 }, async (name) => {
+  test.each(builtInScenarios())('%s passes', { retry: 2 }, async (name) => {
     expect(unmet(await inLab(loadScenario(name)))).toEqual([]);
   });
 

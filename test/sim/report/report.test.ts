@@ -2,6 +2,8 @@ import { expect, test } from 'vitest';
 import { htmlReport } from '../../../sim/report/report.js';
 import { sequenceRows } from '../../../sim/report/sequence-rows.js';
 import { spansOf } from '../../../sim/report/spans.js';
+import { runScenario } from '../../../sim/run.js';
+import { builtInScenarios, loadScenario } from '../../../sim/scenario/load.js';
 import { simulate, transmit } from '../support.js';
 
 const talk = (at, peer, keys) => transmit(at, peer, { source: 'none', for: '3s', ...keys });
@@ -59,14 +61,35 @@ test("a kill ends all of a peer's bars, until it starts again", async () => {
   ]);
 });
 
-test('messages and events of unknown types are still shown', async () => {
+test('a message of an unknown type is still shown', async () => {
   const { record } = await simulate({ duration: '1s' });
-  record.packets.push({ ...record.packets[0], atMs: 900, datagram: Buffer.from('MCV\x01') });
-  const event = { type: 'alert-raised', group: 'ops', by: { name: 'bob' }, time: '' };
-  record.events.push({ atMs: 900, peer: 'alice', event });
-  const [timeline, chart] = htmlReport(record).split('id="Messages"');
-  expect(chart).toContain('<b>unsupported</b> 4 bytes');
-  for (const part of [timeline, chart]) expect(part).toContain('alert-raised: group ops, by bob');
+  const packet = record.packets.find(({ destination }) => destination.port === 8809);
+  record.packets.push({ ...packet, atMs: 900, datagram: Buffer.from('MCV\x01') });
+  expect(htmlReport(record)).toContain('<b>unsupported</b> 4 bytes');
+});
+
+test('presence chatter takes a row of each kind, and a private message reaches one peer', async () => {
+  const { record } = await simulate({
+    duration: '90s',
+    timeline: [
+      { at: '1s', peer: 'alice', do: 'call', user: 'bob' },
+      { at: '2s', peer: 'alice', do: 'hangup' },
+      { at: '3s', peer: 'carol', do: 'shut-down' },
+    ],
+  });
+  const { rows } = sequenceRows(record);
+  const titled = (wanted) => rows.filter(({ title }) => title === wanted);
+  for (const title of ['discovery', 'capability-announcement', 'goodbye', 'private-setup']) {
+    expect(titled(title), title).toHaveLength(1);
+  }
+  expect([...titled('private-setup')[0].inRange]).toEqual(['bob']);
+  const calls = spansOf(record, 'bob').filter(({ lane }) => lane === 'call');
+  expect(calls).toMatchObject([{ label: 'with alice: private call', endMs: 2000 }]);
+});
+
+test.each(builtInScenarios())('the page of %s has words for everything', async (name) => {
+  const page = htmlReport(await runScenario(loadScenario(name)));
+  expect(page).not.toMatch(/NaN|undefined|\[object|<b>(foreign|malformed)/);
 });
 
 test('the page of a large, long run is bounded and says what it leaves out', async () => {

@@ -1,0 +1,13 @@
+import type { Scenario } from './scenario.js';
+
+/** The same scenario on worse links. Lost video is not repaired, so pictures are not judged. */
+export function withAddedLoss(scenario: Scenario, addedLoss: number): Scenario {
+  if (addedLoss === 0) return scenario;
+  return {
+    ...scenario,
+    radio: { ...scenario.radio, addedLoss },
+    expectations: scenario.expectations.filter(
+      ({ that }) => that !== 'frames-intact' && that !== 'first-picture',
+    ),
+  };
+}
