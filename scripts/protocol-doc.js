@@ -6,41 +6,54 @@ import { TIMER_TABLE } from '../dist/src/protocol/timers.js';
 
 const PAGE = 'docs/protocol.md';
 
-/** A state is drawn if it is at the top, or has an ID so that other states can reach it. */
-const isDrawn = (node) => node.path.length === 1 || (node.config.id && !node.parent.config.id);
-const drawnAs = (node) => (!node.parent || isDrawn(node) ? node : drawnAs(node.parent));
-const withInner = (node) => [node, ...Object.values(node.states).flatMap(withInner)];
+const childrenOf = (node) => Object.values(node.states);
+const withInner = (node) => [node, ...childrenOf(node).flatMap(withInner)];
 
-/** A state that only groups drawn states stands for each of them. */
-function drawnIn(node) {
-  const inner = withInner(node)
-    .slice(1)
-    .filter((state) => state.parent === node && isDrawn(state));
-  return inner.length > 0 ? inner : [drawnAs(node)];
+function labelOf({ delay, eventType, guard }) {
+  const condition = guard?.type ? `${guard.type} ${guard.params}` : guard;
+  return (
+    [delay ?? eventType, condition && `[${condition}]`].filter(Boolean).join(' ') || 'otherwise'
+  );
 }
 
-function diagram({ root }) {
+/** The lines that draw a machine, or one region of a parallel machine. */
+function chart(top) {
+  // A state is drawn if it is at the top, or has an ID so that other states can reach it.
+  const isDrawn = (node) => node.parent === top || (node.config.id && !node.parent.config.id);
+  const drawnAs = (node) => (isDrawn(node) ? node : drawnAs(node.parent));
+  // A state that only groups drawn states stands for each of them.
+  const drawnIn = (node) => {
+    const inner = childrenOf(node).filter(isDrawn);
+    return inner.length > 0 ? inner : [drawnAs(node)];
+  };
+
   const edges = new Map();
-  for (const node of withInner(root).slice(1)) {
+  for (const node of withInner(top)) {
     for (const transition of [...[...node.transitions.values()].flat(), ...(node.always ?? [])]) {
       if (!transition.target) continue;
       const to = drawnIn(transition.target[0])[0].key;
-      const event = transition.delay ?? transition.eventType;
-      const label = [event, transition.guard && `[${transition.guard}]`].filter(Boolean).join(' ');
-      for (const { key: from } of drawnIn(node).filter(({ key }) => key !== to)) {
+      // An arrow from every state would hide the rest.
+      const sources = node === top ? [`any_${top.key}`] : drawnIn(node).map(({ key }) => key);
+      for (const from of sources.filter((key) => key !== to)) {
         const edge = `${from} --> ${to}`;
-        edges.set(edge, (edges.get(edge) ?? new Set()).add(label || 'otherwise'));
+        edges.set(edge, (edges.get(edge) ?? new Set()).add(labelOf(transition)));
       }
     }
   }
-  const lines = [...edges].map(([edge, labels]) => `  ${edge}: ${[...labels].join('<br>')}`);
+  const lines = [...edges].map(([edge, labels]) => `${edge}: ${[...labels].join('<br>')}`);
+  const usesAny = lines.some((line) => line.startsWith('any_'));
   return [
-    '```mermaid',
-    'stateDiagram-v2',
-    `  [*] --> ${root.config.initial}`,
+    ...(usesAny ? [`state "any state" as any_${top.key}`] : []),
+    `[*] --> ${top.config.initial}`,
     ...lines,
-    '```',
-  ].join('\n');
+  ];
+}
+
+function diagram({ root }) {
+  const indented = (lines) => lines.map((line) => `  ${line}`);
+  const boxed = (region) => [`state ${region.key} {`, ...indented(chart(region)), '}'];
+  const lines = root.type === 'parallel' ? childrenOf(root).flatMap(boxed) : chart(root);
+  return ['```mermaid', 'stateDiagram-v2', ...indented(lines), '```'].join('\n');
 }
 
 function timerTable() {

@@ -24,9 +24,21 @@ user:
   priority: 10 # 0 to 255; higher wins
   # Also: override, pull, remote-push, cancel-others
   # may: [emergency, alert, broadcast, private-call, push, query]
+  # Alerts go to the first group, unless emergencyGroup names another.
 
 # What "mcv transmit" sends when given no --source: a device, rtsp://..., a file, or sample.
+# Other peers can pull it, or have it pushed, with no one here to accept.
 # camera: /dev/video0
+
+# Examples of what alerts and "mcv query" tell the others.
+# organization: Rescue 4
+# location: { latitude: 46.52, longitude: 6.63 }
+# tags: [thermal]
+
+# discoveryGroup: default # only peers with the same one find and call each other
+# privateCalls:
+#   answer: auto # or ask, to ring until "mcv accept"
+#   max: 4
 
 # Every member of a group needs the same id, address, arbitration and limits.
 groups:
@@ -41,6 +53,7 @@ groups:
     # affiliate: true # or false, to wait for "mcv affiliate"
     # inactivitySeconds: 600 # the call ends after this long with no video
     # maxCallSeconds: 0 # 0 is no limit
+    # emergencySeconds: 600 # an emergency call then returns to normal
 `;
 }
 
