@@ -10,17 +10,30 @@ export interface Mdns {
   close(): void;
 }
 
+const HEADER_BYTES = 12;
+const COUNT_OFFSETS = [4, 6, 8, 10];
+const SHORTEST_ENTRY_BYTES = 5;
+
+/** Undefined for a malformed datagram. */
+export function readMdns(datagram: Uint8Array): Packet | undefined {
+  if (datagram.length < HEADER_BYTES) return undefined;
+  const bytes = Buffer.from(datagram.buffer, datagram.byteOffset, datagram.length);
+  // dns-packet makes room for as many entries as the header claims: up to 2 MB for any junk.
+  const entries = COUNT_OFFSETS.reduce((sum, offset) => sum + bytes.readUInt16BE(offset), 0);
+  if (entries * SHORTEST_ENTRY_BYTES > bytes.length) return undefined;
+  try {
+    return decode(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
 /** On a real interface this is multicast-dns. That cannot run in virtual time, so other links carry the same packets themselves. */
 export function openMdns(link: Link, onPacket: MdnsHandler): Mdns {
   if (link.openMdns) return link.openMdns(onPacket);
   const close = link.listen(MDNS_GROUP, (datagram, from) => {
-    let packet: Packet;
-    try {
-      packet = decode(Buffer.from(datagram.buffer, datagram.byteOffset, datagram.length));
-    } catch {
-      return;
-    }
-    onPacket(packet, from.address);
+    const packet = readMdns(datagram);
+    if (packet) onPacket(packet, from.address);
   });
   return { close, send: (packet) => link.send(MDNS_GROUP, encode(packet)) };
 }

@@ -1,11 +1,10 @@
-import type { Packet } from 'dns-packet';
 import { type Socket, createSocket } from 'node:dgram';
 import multicastDns from 'multicast-dns';
 import { causeOf } from '../runtime/errors.js';
 import { dscpMarker, whyUnmarked } from './dscp.js';
 import { type InterfaceState, interfaceState } from './interface-state.js';
 import type { DatagramHandler, Endpoint, Link, LinkStatus } from './link.js';
-import { MDNS_GROUP, type Mdns, type MdnsHandler } from './mdns.js';
+import { MDNS_GROUP, type Mdns, type MdnsHandler, readMdns } from './mdns.js';
 
 /** Room for a large keyframe while the process is stalled. net.core.rmem_max caps it. */
 export const WANTED_RECEIVE_BUFFER_BYTES = 2 * 1024 * 1024;
@@ -109,9 +108,12 @@ export class UdpLink implements Link {
         socket.setMulticastTTL(TTL);
         // Given our socket, and told neither to bind nor to join, it keeps to our interface.
         responder = multicastDns({ socket: whileOpen(socket), bind: false, multicast: false });
-        responder
-          .on('error', () => {})
-          .on('packet', (packet: Packet, from: Endpoint) => onPacket(packet, from.address));
+        responder.on('error', () => {});
+        // Its own listener would decode junk unchecked.
+        socket.removeAllListeners('message').on('message', (datagram, { address }) => {
+          const packet = readMdns(datagram);
+          if (packet) onPacket(packet, address);
+        });
       },
     };
     const close = this.#addMembership(membership);

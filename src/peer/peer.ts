@@ -165,7 +165,9 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Passes on the video that we are receiving from `source`, and tells that user so. */
   relay(target: string, source: string, options: TransmitOptions = {}): Transmission {
-    const reception = this.receptions().find(({ from }) => isParty(from, source));
+    const named = this.receptions().filter(({ from }) => isParty(from, source));
+    // Anyone can take a member's name in an open group.
+    const reception = named.find(({ isProtected }) => isProtected) ?? named[0];
     if (!reception)
       throw new McvError('refused', `no video from "${printable(source)}" is being received`);
     const { neighbours, remotePush } = this.#parts;

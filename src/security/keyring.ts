@@ -91,7 +91,13 @@ export interface Unlocked {
 }
 
 export function unlock(config: PeerConfig): Unlocked {
-  if (config.keys === undefined) return { config, keyring: undefined };
+  if (config.keys === undefined) {
+    // A program can get past the schema. Such a group would then send its media keys in the open.
+    const group = config.groups.find(({ security }) => security !== 'none');
+    if (group)
+      throw new McvError('invalid', `keys: missing, but the group ${group.name} is protected`);
+    return { config, keyring: undefined };
+  }
   const keyring = readKeyring(config.keys);
   const { user: id, name, priority, may, groups } = keyring.credential;
   for (const group of config.groups) {

@@ -7,6 +7,8 @@ export type Marks = [session: string, sequence: number][];
 
 export const MAX_SESSIONS = 2048;
 const WINDOW = 512;
+/** A message that was overtaken is waited for between one and three times this long. */
+const REORDER_MS = 2000;
 const SAVE_DELAY_MS = { traffic: 5000, presence: 300_000 };
 
 /** These start or end something that a user would see, so they are on disk before we act on them. */
@@ -18,12 +20,19 @@ const SAVED_AT_ONCE: ReadonlySet<Body['type']> = new Set([
   'private-setup',
 ]);
 
+interface Session {
+  window: ReplayWindow;
+  heardAt: number;
+  /** What was the highest number at some moment of the last REORDER_MS or two. */
+  checkpoint: { sequence: number; at: number };
+}
+
 /**
- * Refuses a message that was heard before. It needs no clock, and nothing of the sender but that
+ * Refuses a message that was heard before. It needs no wall clock, and nothing of the sender but that
  * each of its starts has a new instance number.
  */
 export class ReplayGuard {
-  readonly #sessions = new Map<string, ReplayWindow>();
+  readonly #sessions = new Map<string, Session>();
   readonly #clock: Clock;
   readonly #store: (marks: Marks) => void;
   readonly #timer: Timer;
@@ -35,18 +44,22 @@ export class ReplayGuard {
     this.#store = store;
     this.#timer = new Timer(clock, () => this.save());
     for (const [session, sequence] of marks)
-      this.#sessions.set(session, new ReplayWindow(WINDOW, sequence));
+      this.#sessions.set(session, this.#sessionFrom(sequence));
   }
 
   isNew(session: string, sequence: number): boolean {
-    return this.#sessions.get(session)?.isNew(sequence) ?? true;
+    const known = this.#sessions.get(session);
+    if (known) this.#closeOldGaps(known);
+    return known?.window.isNew(sequence) ?? true;
   }
 
   note(session: string, sequence: number, body: Body): void {
-    const window = this.#sessions.get(session) ?? new ReplayWindow(WINDOW);
-    window.note(sequence);
+    const now = this.#clock.now();
+    const known = this.#sessions.get(session) ?? this.#sessionFrom(-1);
+    known.window.note(sequence);
+    known.heardAt = now;
     this.#sessions.delete(session);
-    this.#sessions.set(session, window);
+    this.#sessions.set(session, known);
     if (this.#sessions.size > MAX_SESSIONS)
       this.#sessions.delete(this.#sessions.keys().next().value!);
 
@@ -56,7 +69,6 @@ export class ReplayGuard {
       SAVE_DELAY_MS[
         familyOf(body) === 'presence' || body.type === 'advert' ? 'presence' : 'traffic'
       ];
-    const now = this.#clock.now();
     if (now + delayMs < this.#dueAt) {
       this.#dueAt = now + delayMs;
       this.#timer.start(delayMs);
@@ -68,6 +80,24 @@ export class ReplayGuard {
     if (this.#dueAt === Infinity) return;
     this.#timer.stop();
     this.#dueAt = Infinity;
-    this.#store([...this.#sessions].map(([session, { highest }]) => [session, highest]));
+    this.#store([...this.#sessions].map(([session, { window }]) => [session, window.highest]));
+  }
+
+  #sessionFrom(sequence: number): Session {
+    const at = this.#clock.now();
+    return {
+      window: new ReplayWindow(WINDOW, sequence),
+      heardAt: at,
+      checkpoint: { sequence, at },
+    };
+  }
+
+  /** Otherwise the one repeat of a call that we missed could be played to us an hour later. */
+  #closeOldGaps(session: Session): void {
+    const { window, heardAt, checkpoint } = session;
+    const now = this.#clock.now();
+    if (now - checkpoint.at < REORDER_MS) return;
+    window.closeUpTo(now - heardAt < REORDER_MS ? checkpoint.sequence : window.highest);
+    session.checkpoint = { sequence: window.highest, at: now };
   }
 }

@@ -2,7 +2,7 @@
 export class ReplayWindow {
   readonly #seen: Uint8Array;
   readonly #size: number;
-  readonly #floor: number;
+  #floor: number;
   #highest: number;
 
   /** Everything up to `floor` counts as seen. */
@@ -21,6 +21,11 @@ export class ReplayWindow {
     if (counter <= Math.max(this.#floor, this.#highest - this.#size)) return false;
     const bit = counter % this.#size;
     return !(this.#seen[bit >> 3]! & (1 << (bit & 7)));
+  }
+
+  /** From now on, all up to this counter count as seen. */
+  closeUpTo(counter: number): void {
+    this.#floor = Math.max(this.#floor, counter);
   }
 
   /** Call it only once the counter is known to be authentic. */

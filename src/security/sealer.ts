@@ -4,6 +4,7 @@ import { type Random, randomBytes } from '../runtime/random.js';
 import { type DecodeFailure, decodeControl, encodeControl } from '../wire/codec.js';
 import {
   type Credential,
+  type Sealed,
   decodeSealed,
   decodeSigned,
   encodeSealed,
@@ -63,6 +64,17 @@ export function sealKeyOf(key: Uint8Array, generation = 0, group?: string): Seal
   return { id: derive(key, 'key id').readUInt32BE(), key, generation, group };
 }
 
+/** The outer layer of a message, as a datagram. */
+export function sealed(plain: Uint8Array, { id: keyId, key }: SealKey, random: Random): Uint8Array {
+  const salt = randomBytes(random, SALT_BYTES);
+  const ciphertext = Buffer.concat(encrypt(derive(key, 'seal', salt), NONCE, uint32(keyId), plain));
+  return encodeSealed({ keyId, salt, ciphertext });
+}
+
+export function unsealed({ salt, ciphertext }: Sealed, { id, key }: SealKey): Buffer | undefined {
+  return decrypt(derive(key, 'seal', salt), NONCE, uint32(id), ciphertext);
+}
+
 /** Signs then encrypts what we send, and undoes both for what we hear, the cheapest check first. */
 export class Sealer {
   readonly keyring: Keyring;
@@ -118,8 +130,8 @@ export class Sealer {
   }
 
   holdsKeyFor(datagram: Uint8Array): boolean {
-    const sealed = decodeSealed(datagram);
-    return typeof sealed !== 'string' && this.#keys.has(sealed.keyId);
+    const outer = decodeSealed(datagram);
+    return typeof outer !== 'string' && this.#keys.has(outer.keyId);
   }
 
   /** Lets us open what is sealed with this key, until the returned function is called. */
@@ -129,17 +141,13 @@ export class Sealer {
     return () => this.#keys.delete(key.id);
   }
 
-  seal(message: Message, { id: keyId, key }: SealKey): Uint8Array {
+  seal(message: Message, key: SealKey): Uint8Array {
     const { secret, issued: credential, generation } = this.keyring;
     // The credential says who we are.
     const bytes = encodeControl({ ...message, sender: { ...message.sender, user: '', name: '' } });
-    const signature = signed(secret, 'message', uint32(keyId), uint32(generation), bytes);
+    const signature = signed(secret, 'message', uint32(key.id), uint32(generation), bytes);
     const plain = encodeSigned({ credential, generation, message: bytes, signature });
-    const salt = randomBytes(this.#random, SALT_BYTES);
-    const ciphertext = Buffer.concat(
-      encrypt(derive(key, 'seal', salt), NONCE, uint32(keyId), plain),
-    );
-    return encodeSealed({ keyId, salt, ciphertext });
+    return sealed(plain, key, this.#random);
   }
 
   /** Never throws. `isOurs` says whether the message came to the address that it was sealed for. */
@@ -147,17 +155,12 @@ export class Sealer {
     datagram: Uint8Array,
     isOurs: (message: Message) => boolean,
   ): Message | SealFailure | DecodeFailure | 'otherGroup' {
-    const sealed = decodeSealed(datagram);
-    if (typeof sealed === 'string') return sealed === 'open' ? 'unprotected' : sealed;
-    const key = this.#keys.get(sealed.keyId);
+    const outer = decodeSealed(datagram);
+    if (typeof outer === 'string') return outer === 'open' ? 'unprotected' : outer;
+    const key = this.#keys.get(outer.keyId);
     if (!key) return 'wrongKey';
     // An outsider gets no further than this, so it can never make us check a signature.
-    const plain = decrypt(
-      derive(key.key, 'seal', sealed.salt),
-      NONCE,
-      uint32(key.id),
-      sealed.ciphertext,
-    );
+    const plain = unsealed(outer, key);
     if (!plain) return 'tampered';
     const content = decodeSigned(plain);
     if (!content) return 'malformed';

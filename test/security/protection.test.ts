@@ -1,8 +1,11 @@
 import { describe, expect, test, vi } from 'vitest';
+import { encode } from 'dns-packet';
 import { seededRandom, VirtualClock } from '../../src/index.js';
+import { MDNS_GROUP } from '../../src/link/mdns.js';
 import { readKeyring } from '../../src/security/keyring.js';
 import * as primitives from '../../src/security/primitives.js';
 import { Sealer } from '../../src/security/sealer.js';
+import { DiscoveryRecords } from '../../src/wire/discovery-records.js';
 import { decodeSealed } from '../../src/wire/sealed.js';
 import { OPS, Team, frame, idOf } from '../support/team.js';
 
@@ -198,6 +201,75 @@ describe('refused', () => {
       expect(dropped(team, 'bob').replayed).toBeGreaterThan(10);
     },
   );
+
+  test.each([0, 1])(
+    'the repeat of a call that was lost, played back later (chatter: %s)',
+    (capabilitySeconds) => {
+      const team = new Team({ keys: true });
+      const { alice } = team.start({ alice: { capabilitySeconds }, bob: {} });
+      team.drops = (sent) => sent === team.sent('private-setup')[0];
+      alice.call('bob');
+      team.run(1000);
+      alice.hangup('bob');
+      team.run(40_000);
+      team.drops = () => false;
+      team.events.bob.length = 0;
+      team.replay(team.sent('private-setup')[0]);
+      team.run(5000);
+      expect([team.events.bob, dropped(team, 'bob')]).toEqual([[], { replayed: 1 }]);
+    },
+  );
+
+  test("a member's activity or goodbye under another's instance number", () => {
+    const team = protectedCall();
+    const { sender } = team.background.find(({ from, body }) => from === 'alice' && body);
+    const { send, sealer } = insider(team, 'mallory');
+    const activity = { transmitting: true, receiving: false, recording: false };
+    send({ type: 'activity-announcement', activity, validMs: 60_000 }, { sender });
+    const advert = { port: 1, designated: true, heard: new Uint8Array(), validMs: 0 };
+    const goodbye = { sender, sequence: 2, group: 'default', body: { type: 'advert', ...advert } };
+    const records = new DiscoveryRecords(`${sealer.keyring.teamId} default`, {
+      seal: () => [sealer.seal(goodbye, sealer.currentKey())],
+    });
+    const [packet] = records.write({ ...sender, ...advert }, '10.0.0.9', false);
+    team.network.link('mallory').send(MDNS_GROUP, encode(packet));
+    team.run(100);
+    expect(team.peers.bob.peers().find(({ name }) => name === 'alice')).toMatchObject({
+      activity: [],
+    });
+    expect(dropped(team, 'bob')).toEqual({});
+  });
+
+  test("an outsider's RTP, which draws no word from an idle peer", () => {
+    const team = new Team({ keys: true });
+    team.start(['bob']);
+    team.run(5000);
+    team.air = [];
+    team.network
+      .link('outsider')
+      .send({ address: OPS.address, port: 8810 }, Buffer.alloc(40, 0x80));
+    team.run(2000);
+    expect([team.sent('probe'), dropped(team, 'bob')]).toEqual([[], { unclaimedMedia: 1 }]);
+  });
+
+  test('a protected group with no keys, and its SDP for a player', () => {
+    const team = protectedCall();
+    expect(() => team.peers.bob.sdp('ops')).toThrow('ops is protected');
+    expect(() => team.add('dave', { overrule: { keys: undefined } })).toThrow('keys: missing');
+  });
+
+  test("an open group's peer with a member's name, as the source of a relay", () => {
+    const open = { ...OPS, name: 'open', id: 'sip:open@example.org', address: '239.77.0.9' };
+    const team = new Team({ keys: true });
+    const { bob } = team.start({ alice: {}, bob: { groups: [open, OPS] } });
+    team.keys = false;
+    team.add('guest', { groups: [open], user: { id: idOf('alice'), name: 'alice' } });
+    team.transmit('guest', { target: 'open' });
+    team.transmit('alice');
+    team.run(2000);
+    expect(bob.receptions()).toHaveLength(2);
+    expect(() => bob.relay('open', 'alice')).toThrow('protected video is not passed on');
+  });
 
   test('a recorded pull turns on no camera, even at a gateway that lost its state', () => {
     const team = new Team({ keys: true });
@@ -397,6 +469,18 @@ test('a peer that lost its state is accepted again, and no salt or media key rep
     new Set(team.sent('arbitration-taken').map(({ body }) => body.streamKey.key.toString('hex')))
       .size,
   ).toBe(3);
+});
+
+test('a message that was overtaken still counts', () => {
+  const team = protectedCall(['alice', 'bob']);
+  team.drops = ({ type }) => type === 'alert';
+  team.peers.alice.alert();
+  team.transmit('alice');
+  team.run(1500);
+  team.drops = () => false;
+  team.replay(team.sent('alert')[0]);
+  team.run(5);
+  expect(team.peers.bob.status().alerts).toHaveLength(1);
 });
 
 test('a peer that can only listen gets the video', () => {

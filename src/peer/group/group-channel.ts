@@ -11,9 +11,9 @@ import type { Sealer } from '../../security/sealer.js';
 import type { Surroundings } from '../surroundings.js';
 
 /** TS 24.281 fixes this port for call signalling. */
-const SIGNALLING_PORT = 8809;
+export const SIGNALLING_PORT = 8809;
 /** The ports between are kept for sound and for repair. */
-const CONTROL_PORT_OFFSET = 6;
+export const CONTROL_PORT_OFFSET = 6;
 const PRESENCE_PRIORITY = 7;
 
 interface Owner {

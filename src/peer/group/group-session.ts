@@ -225,6 +225,12 @@ export class GroupSession {
   }
 
   sdp(): string {
+    if (this.config.security !== 'none') {
+      throw new McvError(
+        'refused',
+        `${this.config.name} is protected, so no player can read it; use watch with --output rtp://HOST:PORT`,
+      );
+    }
     if (this.#call.state !== 'in-call') {
       throw new McvError('refused', `not in a call of ${this.config.name}; announce or join one`);
     }
@@ -350,7 +356,8 @@ export class GroupSession {
 
   #receiveRtp(datagram: Uint8Array): boolean {
     const isRtp = this.plane.receiveRtp(datagram);
-    if (isRtp) this.#call.noteTraffic();
+    // Anyone can send what looks like RTP. A protected stream shows itself by its sealed claims.
+    if (isRtp && this.config.security === 'none') this.#call.noteTraffic();
     return isRtp;
   }
 

@@ -85,7 +85,8 @@ export class Sharing {
   receive({ body }: Message<PresenceBody>, from: Contact): void {
     if ('criteria' in body) return this.#answer(body, from);
     const device = this.#port.directory.get(from.instance);
-    if (!device) return;
+    // A sender chooses its instance number, so it may be another user's.
+    if (device?.user !== from.user) return;
     const expiresAt = this.#around.clock.now() + body.validMs;
     device.activity = { value: body.activity, expiresAt };
     if ('capabilities' in body) device.capabilities = { value: body.capabilities, expiresAt };

@@ -90,7 +90,7 @@ export class Directory {
   }
 
   noteAdvert(advert: Advert, address: string, listsUs: boolean): void {
-    if (advert.validMs === 0) return this.#noteGoodbye(advert.instance);
+    if (advert.validMs === 0) return this.#noteGoodbye(advert);
     const device = this.noteHeard(advert, { address, port: advert.port }, advert.validMs);
     if (!device) return;
     device.designated = advert.designated;
@@ -102,9 +102,9 @@ export class Directory {
     this.#sweep.stop();
   }
 
-  #noteGoodbye(instance: number): void {
+  #noteGoodbye({ instance, user }: Sender): void {
     const device = this.get(instance);
-    if (!device) return;
+    if (device?.user !== user) return;
     this.#departed.add(instance);
     this.#devices.delete(instance);
     this.#listener.onLost(device, 'goodbye');
