@@ -3,7 +3,7 @@ import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { interruption } from '../src/cli/program.js';
-import { parseConfig } from '../src/config/load.js';
+import type { PeerConfig } from '../src/config/schema.js';
 import { UdpLink } from '../src/link/udp-link.js';
 import type { VideoFrame } from '../src/media/frame.js';
 import { openSink } from '../src/media/sinks/open.js';
@@ -11,6 +11,9 @@ import { openSource } from '../src/media/sources/open.js';
 import { describeEvent } from '../src/peer/describe.js';
 import { Peer } from '../src/peer/peer.js';
 import { McvError } from '../src/runtime/errors.js';
+import { systemRandom } from '../src/runtime/random.js';
+import { provisioned } from './keys.js';
+import { parseScenario } from './scenario/load.js';
 
 const NAMES = ['alice', 'bob', 'carol'] as const;
 
@@ -25,15 +28,16 @@ class Tally {
   }
 }
 
-function startPeer(name: string, link: UdpLink): Peer {
+/** A team with fresh keys, which no one keeps. */
+function teamConfigs(): PeerConfig[] {
   // An address of its own keeps two demos on one machine apart.
   const address = `239.78.${(process.pid >> 8) & 255}.${process.pid & 255}`;
-  const config = parseConfig({
-    version: 1,
-    user: { id: `sip:${name}@example.org`, name },
-    discoveryGroup: address,
-    groups: [{ name: 'ops', id: 'sip:ops@example.org', address, security: 'none' }],
-  });
+  const team = parseScenario({ version: 1, peers: NAMES, groups: [{ name: 'ops', address }] });
+  return provisioned(team, systemRandom).peers.map(({ config }) => config);
+}
+
+function startPeer(config: PeerConfig, link: UdpLink): Peer {
+  const { name } = config.user;
   const peer = new Peer({ config, link });
   const startedAt = performance.now();
   peer.on('event', (event) => {
@@ -85,9 +89,11 @@ async function send(peer: Peer, seconds: number | undefined, stop: AbortSignal):
 export async function demo({ seconds }: { seconds?: number }): Promise<void> {
   const stop = interruption();
   const folder = mkdtempSync(join(tmpdir(), 'mcv-demo-'));
-  console.log('Three peers, no server: real UDP multicast on loopback. alice sends video.\n');
+  console.log(
+    'Three peers, no server: real UDP multicast on loopback, encrypted. alice sends video.\n',
+  );
   const links = NAMES.map(() => new UdpLink('lo'));
-  const peers = NAMES.map((name, index) => startPeer(name, links[index]!));
+  const peers = teamConfigs().map((config, index) => startPeer(config, links[index]!));
   try {
     const files = NAMES.slice(1).map((name) => join(folder, `${name}.mp4`));
     const recordings = await Promise.all(

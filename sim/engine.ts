@@ -4,12 +4,15 @@ import type { Clip } from '../src/media/sources/clip.js';
 import type { PeerStatus } from '../src/peer/status.js';
 import type { TransmitOptions } from '../src/peer/transmission.js';
 import type { Outcome } from '../src/protocol/transmission/port.js';
+import type { Random } from '../src/runtime/random.js';
 import type { LinkChange } from './results/record.js';
 import type { Recorder } from './results/recorder.js';
 import type { Scenario } from './scenario/scenario.js';
 
 export interface Engine {
   name: 'virtual' | 'lab';
+  /** What the team's keys are drawn from. */
+  keySource(): Random;
   /**
    * Applies `links`, then starts every peer that is `runningAtStart`. Time 0 is when it resolves.
    * A condition that it cannot apply is a McvError, and it then leaves nothing behind.
@@ -18,6 +21,7 @@ export interface Engine {
 }
 
 export interface Setup {
+  /** Its peers have their keys. */
   scenario: Scenario;
   seed: number;
   /** The directions that do not start as a PERFECT_LINK. */

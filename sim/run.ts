@@ -1,6 +1,7 @@
 /** Walks a scenario's timeline on either engine. */
 import { McvError } from '../src/runtime/errors.js';
 import type { Engine } from './engine.js';
+import { provisioned } from './keys.js';
 import type { RunRecord, StepRecord } from './results/record.js';
 import { Recorder } from './results/recorder.js';
 import { servedStreams } from './results/served-streams.js';
@@ -33,11 +34,12 @@ function checkpointTimes({ expectations, durationMs }: Scenario): Set<number> {
 
 /** Runs a scenario once. `resultOf` then says whether it passed. */
 export async function runScenario(
-  scenario: Scenario,
+  written: Scenario,
   { engine = virtualEngine, seed = 1, signal, onProgress }: RunOptions = {},
 ): Promise<RunRecord> {
+  const clips = await clipsOf(written);
+  const scenario = provisioned(written, engine.keySource());
   const { timeline, durationMs, peers } = scenario;
-  const clips = await clipsOf(scenario);
   const recorder = new Recorder();
   const topology = new Topology(scenario);
   const links = topology.changes(0);

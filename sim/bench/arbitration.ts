@@ -17,6 +17,12 @@ const HEAL_MS = 10_000;
 const SETTLE_MS = 3000;
 const CONTENTION = { fromMs: 14_000, untilMs: 22_000 };
 
+interface Bench {
+  engine: Engine;
+  seeds: number;
+  security?: 'none';
+}
+
 const at = (ms: number): string => `${Math.round(ms)}ms`;
 const transmit = (atMs: number, peer: number, more: object = {}): object => ({
   ...{ at: at(atMs), peer: `peer${peer}`, do: 'transmit', source: 'none' },
@@ -43,7 +49,7 @@ function contention(random: () => number): object[] {
 }
 
 function play(
-  engine: Engine,
+  { engine, security }: Bench,
   arbitration: string,
   lossy: boolean,
   seed: number,
@@ -66,7 +72,7 @@ function play(
   const scenario = parseScenario({
     version: 1,
     duration: at(lossy ? CONTENTION.untilMs + 3000 : KILL_MS),
-    groups: [{ name: 'ops', arbitration, maxTransmitters: LIMIT }],
+    groups: [{ name: 'ops', arbitration, maxTransmitters: LIMIT, security }],
     peers: Array.from({ length: PEERS }, (_, index) => ({
       name: `peer${index + 1}`,
       priority: index,
@@ -116,11 +122,11 @@ function overLimitMs(turns: Turn[]): number[] {
   });
 }
 
-async function column(engine: Engine, arbitration: string, seeds: number): Promise<string[]> {
+async function column(bench: Bench, arbitration: string): Promise<string[]> {
   const [clean, first, second, kill, heal, over] = [[], [], [], [], [], []] as number[][];
-  for (let seed = 1; seed <= seeds; seed++) {
-    clean!.push(accessMs(turnsOf(await play(engine, arbitration, false, seed))[1]!));
-    const record = await play(engine, arbitration, true, seed);
+  for (let seed = 1; seed <= bench.seeds; seed++) {
+    clean!.push(accessMs(turnsOf(await play(bench, arbitration, false, seed))[1]!));
+    const record = await play(bench, arbitration, true, seed);
     const turns = turnsOf(record);
     first!.push(accessMs(turns[0]!));
     second!.push(accessMs(turns[1]!));
@@ -138,11 +144,9 @@ async function column(engine: Engine, arbitration: string, seeds: number): Promi
   ];
 }
 
-async function table(engine: Engine, seeds: number): Promise<void> {
-  const [single, self] = [
-    await column(engine, 'single', seeds),
-    await column(engine, 'self', seeds),
-  ];
+async function table(bench: Bench): Promise<void> {
+  const { engine, seeds, security } = bench;
+  const [single, self] = [await column(bench, 'single'), await column(bench, 'self')];
   const labels = [
     'Request to permission, another transmitting, no loss',
     'The same at 10% loss',
@@ -153,10 +157,17 @@ async function table(engine: Engine, seeds: number): Promise<void> {
     'Longest time over the limit',
   ];
   printTable([
-    [`${engine.name}, ${seeds} seeds, times at p99`, 'Single arbitrator', 'Self arbitration'],
+    [
+      `${engine.name}, ${security ? 'open' : 'protected'}, ${seeds} seeds, times at p99`,
+      'Single arbitrator',
+      'Self arbitration',
+    ],
     ...labels.map((label, row) => [label, single[row]!, self[row]!]),
   ]);
 }
 
-export const arbitration = (): Promise<void> => table(virtualEngine, 1000);
-export const arbitrationInLab = (): Promise<void> => table(labEngine, 5);
+export const arbitration = (): Promise<void> =>
+  table({ engine: virtualEngine, seeds: 1000, security: 'none' });
+export const arbitrationProtected = (): Promise<void> =>
+  table({ engine: virtualEngine, seeds: 200 });
+export const arbitrationInLab = (): Promise<void> => table({ engine: labEngine, seeds: 5 });

@@ -8,6 +8,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { CallInfo } from '../../src/peer/events.js';
 import type { PeerStatus } from '../../src/peer/status.js';
 import { McvError } from '../../src/runtime/errors.js';
+import { systemRandom } from '../../src/runtime/random.js';
+import { provisioned } from '../keys.js';
 import type { LabDaemon } from '../lab/daemon.js';
 import { Lab, startEach } from '../lab/lab.js';
 import { parseScenario } from '../scenario/load.js';
@@ -44,7 +46,7 @@ async function bringIntoOneCall(daemons: LabDaemon[]): Promise<void> {
 
 export async function labScale(): Promise<void> {
   const bare = await startBareNodes();
-  const scenario = parseScenario({ version: 1, peers: PEERS });
+  const scenario = provisioned(parseScenario({ version: 1, peers: PEERS }), systemRandom);
   const elapsed = stopwatch();
   const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
   const lab = await Lab.create({ scenario, links: [], folder });

@@ -1,7 +1,9 @@
 import { Argument } from 'commander';
 import { newProgram, runProgram } from '../../src/cli/program.js';
-import { arbitration, arbitrationInLab } from './arbitration.js';
+import { arbitration, arbitrationInLab, arbitrationProtected } from './arbitration.js';
 import { footprint } from './footprint.js';
+import { fuzz } from './fuzz.js';
+import { junk } from './junk.js';
 import { labScale } from './lab-scale.js';
 import { machine } from './measure.js';
 import { presence } from './presence.js';
@@ -15,7 +17,10 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   presence,
   sweep,
   arbitration,
+  'arbitration-protected': arbitrationProtected,
   'arbitration-lab': arbitrationInLab,
+  junk,
+  fuzz,
 };
 
 await runProgram(

@@ -1,5 +1,5 @@
-import { decodeMessage } from '../../src/wire/codec.js';
 import { IP_AND_UDP_HEADER_BYTES } from '../link-conditions.js';
+import { MessageReader } from '../report/messages.js';
 import type { RunRecord } from '../results/record.js';
 import { resultOf } from '../results/result.js';
 import { resultLines } from '../results/text.js';
@@ -99,9 +99,12 @@ async function query(): Promise<Row[]> {
     duration: '10s',
     timeline: [{ at: '8s', peer: 'peer1', do: 'query' }],
   };
-  const runs = await measured(5, keys, ({ packets, steps }) => {
-    const times = packets.flatMap(({ atMs, datagram }) => {
-      const message = atMs >= 8000 && decodeMessage(datagram);
+  const runs = await measured(5, keys, (record) => {
+    const { packets, steps } = record;
+    const reader = new MessageReader(record);
+    const times = packets.flatMap((packet) => {
+      const { atMs } = packet;
+      const message = atMs >= 8000 && reader.open(packet);
       return typeof message === 'object' && message.to !== undefined ? atMs - 8000 : [];
     });
     const burst = (startMs: number): number =>
@@ -130,7 +133,7 @@ async function query(): Promise<Row[]> {
 }
 
 export async function presence(): Promise<void> {
-  const rows: Row[] = [['Figure', 'Measured', 'Target']];
+  const rows: Row[] = [['Figure, protected', 'Measured', 'Target']];
   for (const figures of [newPeer, privateCall, idleTraffic, query]) rows.push(...(await figures()));
   printTable(rows);
 }

@@ -11,7 +11,7 @@ const TURN_SECONDS = 5;
 const SEEDS = [1, 2, 3];
 
 /** Both slots are in use nearly all the time, and pass from peer to peer. */
-function busyCall(peers: number): Scenario {
+function busyCall(peers: number, security?: 'none'): Scenario {
   const timeline = Array.from({ length: (2 * DURATION_SECONDS) / TURN_SECONDS - 1 }, (_, turn) => ({
     at: `${1 + (turn * TURN_SECONDS) / 2}s`,
     peer: `peer${(turn % peers) + 1}`,
@@ -23,6 +23,7 @@ function busyCall(peers: number): Scenario {
     version: 1,
     duration: `${DURATION_SECONDS}s`,
     peers,
+    groups: [{ name: 'ops', security }],
     links: [{ delay: '2ms' }],
     timeline,
     expect: [{ that: 'same-call' }, { that: 'arbitrator' }],
@@ -38,13 +39,13 @@ async function timed(scenario: Scenario, seed: number): Promise<{ ms: number; pa
   return { ms, packets: record.packets.length };
 }
 
-export async function virtualScale(): Promise<void> {
+async function table(security?: 'none'): Promise<void> {
   // Otherwise the smallest team would pay for the compiler's warm-up.
-  await timed(busyCall(50), 0);
+  await timed(busyCall(50, security), 0);
   const rows = [];
   for (const peers of TEAM_SIZES) {
     const runs = [];
-    for (const seed of SEEDS) runs.push(await timed(busyCall(peers), seed));
+    for (const seed of SEEDS) runs.push(await timed(busyCall(peers, security), seed));
     const medianMs = percentile(
       runs.map(({ ms }) => ms),
       0.5,
@@ -55,7 +56,18 @@ export async function virtualScale(): Promise<void> {
     rows.push([peers, packets, delivered, speed.toFixed(0), ((1000 * ms) / delivered).toFixed(1)]);
   }
   printTable([
-    ['Peers', 'Packets sent', 'Delivered', 'Times real time', 'µs per delivery'],
+    [
+      `Peers, ${security ? 'open' : 'protected'}`,
+      'Packets sent',
+      'Delivered',
+      'Times real time',
+      'µs per delivery',
+    ],
     ...rows,
   ]);
+}
+
+export async function virtualScale(): Promise<void> {
+  await table();
+  await table('none');
 }

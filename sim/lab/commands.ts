@@ -100,9 +100,10 @@ export function addLabCommands(program: Command): void {
         throw new McvError('invalid', `--peers takes a whole number from 1 to ${MAX_HOSTS}`);
       }
       const { labUp } = await import('./standing/up-and-down.js');
-      console.error('Starting the lab; "mcv-sim lab down" ends it.');
       const [status, { statusText }] = await Promise.all([
-        labUp({ scenario, peers: count }),
+        labUp({ scenario, peers: count }, () =>
+          console.error('Starting the lab; "mcv-sim lab down" ends it.'),
+        ),
         import('./standing/text.js'),
       ]);
       console.log(statusText(status));

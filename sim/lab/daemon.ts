@@ -64,7 +64,9 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     this.socketPath = join(folder, 'mcv.sock');
     this.client = new Client(this.socketPath);
     mkdirSync(folder);
-    writeFileSync(join(folder, 'peer.yaml'), stringify({ ...config, interface: RADIO }));
+    writeFileSync(join(folder, 'peer.yaml'), stringify({ ...config, interface: RADIO }), {
+      mode: 0o600,
+    });
   }
 
   get pid(): number | undefined {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { PeerStatus } from '../../src/peer/status.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';
+import { systemRandom } from '../../src/runtime/random.js';
 import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
 import type { LinkChange } from '../results/record.js';
 import type { Recorder } from '../results/recorder.js';
@@ -17,6 +18,7 @@ const LAST_WORDS_MS = 2000;
 /** Real daemons in network namespaces, in real time. */
 export const labEngine: Engine = {
   name: 'lab',
+  keySource: () => systemRandom,
   async open(setup) {
     requireTools('dumpcap');
     const { scenario, links } = setup;

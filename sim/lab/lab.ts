@@ -7,6 +7,7 @@ import { LabDaemon } from './daemon.js';
 import { type LinkChange, LabNetwork } from './network/network.js';
 
 export interface LabOptions {
+  /** Its peers have their keys. */
   scenario: Scenario;
   links: LinkChange[];
   /** An empty folder, which is removed with the lab, or at once if the lab cannot be built. */

@@ -13,10 +13,10 @@ import { ACTIONS } from '../../src/daemon/actions.js';
 import type { ReceptionsNotice, TransmitNotice } from '../../src/daemon/notices.js';
 import { frameRecord, readRecords } from '../../src/daemon/records.js';
 import type { VideoFrame } from '../../src/media/frame.js';
-import type { Reception } from '../../src/peer/reception.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';
 import type { TransmitRequest } from '../engine.js';
+import type { StreamStart } from '../results/recorder.js';
 
 /** What the notice `ended` has beside the outcome. */
 const NOT_OF_OUTCOME = ['type', 'frames', 'bytes', 'packets', 'droppedFrames'];
@@ -83,7 +83,7 @@ export async function transmit(
  */
 export async function followReceptions(
   client: Client,
-  onStream: (stream: Omit<Reception, 'read'>) => (frame: VideoFrame) => void,
+  onStream: (stream: StreamStart) => (frame: VideoFrame) => void,
 ): Promise<{ ended: Promise<void> }> {
   const response = await client.stream('GET', 'receptions');
   async function read(): Promise<void> {

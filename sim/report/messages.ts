@@ -1,13 +1,19 @@
 import { decode } from 'dns-packet';
 import { MDNS_GROUP } from '../../src/link/mdns.js';
+import type { Message } from '../../src/protocol/messages.js';
+import { systemRandom } from '../../src/runtime/random.js';
+import { VirtualClock } from '../../src/runtime/virtual-clock.js';
+import { unlock } from '../../src/security/keyring.js';
+import { Sealer } from '../../src/security/sealer.js';
 import { decodeMessage } from '../../src/wire/codec.js';
-import type { Packet } from '../results/record.js';
+import type { Packet, RunRecord } from '../results/record.js';
 import { fieldsText } from './words.js';
 
-/** Fields that change with each repeat, or that say nothing about the course of a call. */
+/** Fields that change with each repeat, that say nothing about the course of a call, or that are keys. */
 const UNSHOWN = new Set([
   ...['type', 'ageMs', 'idleMs', 'turn', 'firstSequence', 'refreshMs', 'media'],
   ...['queryId', 'spreadMs', 'answered', 'validMs', 'alertId'],
+  ...['streamKey', 'keyShare', 'challenge'],
 ]);
 
 export interface ReadMessage {
@@ -28,11 +34,7 @@ function readDiscovery(datagram: Uint8Array): ReadMessage {
   return { type: isGoodbye ? 'goodbye' : 'discovery', details: 'by mDNS', isChatter: !isGoodbye };
 }
 
-/** The one place where the report reads a control datagram. */
-export function readMessage({ datagram, destination }: Packet): ReadMessage {
-  if (destination.address === MDNS_GROUP.address) return readDiscovery(datagram);
-  const message = decodeMessage(datagram);
-  if (typeof message === 'string') return { type: message, details: `${datagram.length} bytes` };
+function describe(message: Message): ReadMessage {
   const { body, callId, group, to } = message;
   const fields = { call: callId, ...body, ...('claim' in body && { ...body.claim, claim: null }) };
   const shown = Object.entries(fields).filter(
@@ -40,4 +42,36 @@ export function readMessage({ datagram, destination }: Packet): ReadMessage {
   );
   const isChatter = body.type === 'capability-announcement' && body.queryId === undefined;
   return { type: body.type, details: fieldsText(Object.fromEntries(shown)), group, to, isChatter };
+}
+
+/** The one place where a run's control datagrams are read. It opens them with their senders' keys. */
+export class MessageReader {
+  readonly #sealers = new Map<string, Sealer>();
+  readonly #usersByAddress = new Map<string, string>();
+
+  constructor({ scenario, packets }: RunRecord) {
+    for (const { name, config } of scenario.peers) {
+      const { keyring } = unlock(config);
+      if (keyring) this.#sealers.set(name, new Sealer(keyring, new VirtualClock(), systemRandom));
+      const address = packets.find(({ from }) => from === name)?.source.address;
+      if (address) this.#usersByAddress.set(address, config.user.id);
+    }
+  }
+
+  /** `sealed` is under a private call's key, which only its two peers ever had. */
+  open({ datagram, from }: Packet): Message | string {
+    const open = decodeMessage(datagram);
+    if (open !== 'sealed') return open;
+    const message = this.#sealers.get(from)?.open(datagram, () => true) ?? 'wrongKey';
+    return message === 'wrongKey' ? 'sealed' : message;
+  }
+
+  read(packet: Packet): ReadMessage {
+    const { datagram, destination } = packet;
+    if (destination.address === MDNS_GROUP.address) return readDiscovery(datagram);
+    const message = this.open(packet);
+    if (typeof message !== 'string') return describe(message);
+    const details = message === 'sealed' ? "under the call's own key" : `${datagram.length} bytes`;
+    return { type: message, details, to: this.#usersByAddress.get(destination.address) };
+  }
 }

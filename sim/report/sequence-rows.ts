@@ -2,7 +2,7 @@
 import { LinkTable } from '../link-table.js';
 import type { EventRecord, Packet, RunRecord, StepRecord, Stream } from '../results/record.js';
 import type { Scenario, ScenarioPeer } from '../scenario/scenario.js';
-import { readMessage } from './messages.js';
+import { MessageReader } from './messages.js';
 import { eventText, stepText } from './words.js';
 
 const MAX_ROWS = 1500;
@@ -31,6 +31,7 @@ type Content = Pick<Row, 'kind' | 'atMs' | 'title' | 'details'>;
 class Sequence {
   readonly rows: Row[] = [];
   readonly #scenario: Scenario;
+  readonly #reader: MessageReader;
   readonly #peers: Map<string, ScenarioPeer>;
   readonly #running: Set<string>;
   readonly #links = new LinkTable();
@@ -40,8 +41,9 @@ class Sequence {
   readonly #repeatable = new Map<string, Map<string, Row>>();
   readonly #chatterRows = new Map<string, Row>();
 
-  constructor({ scenario }: RunRecord) {
-    const { peers } = (this.#scenario = scenario);
+  constructor(record: RunRecord) {
+    const { peers } = (this.#scenario = record.scenario);
+    this.#reader = new MessageReader(record);
     this.#peers = new Map(peers.map((peer) => [peer.name, peer]));
     this.#running = new Set(peers.flatMap((peer) => (peer.runningAtStart ? peer.name : [])));
   }
@@ -87,7 +89,7 @@ class Sequence {
   message(packet: Packet): void {
     const { atMs, from } = packet;
     const { config } = this.#peers.get(from)!;
-    const { type, group: id, to, isChatter, ...message } = readMessage(packet);
+    const { type, group: id, to, isChatter, ...message } = this.#reader.read(packet);
     if (isChatter) return this.#chatter({ kind: 'message', atMs, title: type, details: '' }, from);
     const addressee = to && this.#scenario.peers.find(({ config }) => config.user.id === to)?.name;
     const group = config.groups.find((group) => group.id === id)?.name;

@@ -1,6 +1,6 @@
 /** What each peer was doing and believed, as stretches of time. */
 import type { PeerEvent } from '../../src/peer/events.js';
-import type { RunRecord } from '../results/record.js';
+import type { RunRecord, Stream } from '../results/record.js';
 import { eventText, stepText } from './words.js';
 
 export const LANES = [
@@ -15,6 +15,8 @@ export const LANES = [
   'receives',
   'events',
 ] as const;
+
+const MAX_FRAME_GAP_MS = 1000;
 
 export interface Span {
   lane: (typeof LANES)[number];
@@ -87,10 +89,26 @@ function effectsOf(event: PeerEvent): Effect[] {
   }
 }
 
+/** A reception outlasts its frames, so its bar is drawn only where they came. */
+function whileFramesCame(span: Span, streams: Stream[]): Span[] {
+  const distanceMs = ({ frames }: Stream): number =>
+    Math.abs((frames[0]?.atMs ?? Infinity) - span.startMs);
+  const [stream] = streams.toSorted((a, b) => distanceMs(a) - distanceMs(b));
+  const bars: Span[] = [];
+  for (const { atMs } of stream?.frames ?? []) {
+    const last = bars.at(-1);
+    if (last && atMs - last.endMs! <= MAX_FRAME_GAP_MS) last.endMs = atMs;
+    else bars.push({ ...span, startMs: atMs, endMs: atMs });
+  }
+  return bars;
+}
+
 /** In order of their start. */
-export function spansOf({ scenario, events, steps }: RunRecord, peer: string): Span[] {
+export function spansOf({ scenario, events, steps, received }: RunRecord, peer: string): Span[] {
   const spans: Span[] = [];
   const open = new Map<string, Span>();
+  /** For each reception, the streams that it could be. */
+  const streamsOf = new Map<Span, Stream[]>();
   const close = (key: string, atMs: number, how: string): void => {
     const span = open.get(key);
     if (span) Object.assign(span, { endMs: atMs, story: `${span.story}; then ${how}` });
@@ -137,6 +155,16 @@ export function spansOf({ scenario, events, steps }: RunRecord, peer: string): S
       close(key, atMs, story);
       if (label !== undefined) begin(key, { lane, label: prefix + label, story, startMs: atMs });
     }
+    if (event.type !== 'reception-started') continue;
+    const target = 'group' in event ? event.group : peer;
+    streamsOf.set(
+      spans.at(-1)!,
+      received.filter(
+        (got) => got.peer === peer && got.from === event.name && got.target === target,
+      ),
+    );
   }
-  return spans;
+  return spans
+    .flatMap((span) => (streamsOf.has(span) ? whileFramesCame(span, streamsOf.get(span)!) : span))
+    .sort((a, b) => a.startMs - b.startMs);
 }

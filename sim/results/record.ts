@@ -10,6 +10,7 @@ import type { LinkConditions } from '../link-conditions.js';
 import type { Scenario, Step } from '../scenario/scenario.js';
 
 export interface RunRecord {
+  /** With its peers' keys, which no result may show. */
   scenario: Scenario;
   engine: 'virtual' | 'lab';
   seed: number;

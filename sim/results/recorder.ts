@@ -16,6 +16,7 @@ type Observations = Pick<
   'events' | 'packets' | 'traffic' | 'unsentPackets' | 'sent' | 'received'
 >;
 
+export type StreamStart = Pick<Reception, 'from' | 'target' | 'isPrivate'>;
 export type FrameRecorder = (frame: VideoFrame, atMs: number) => void;
 
 /** RFC 5761 section 4 tells RTCP from RTP. */
@@ -69,7 +70,7 @@ export class Recorder {
   }
 
   /** `peer` starts to receive a stream. Call the result with each of its frames. */
-  receiving(peer: string, { from, target, isPrivate }: Omit<Reception, 'read'>): FrameRecorder {
+  receiving(peer: string, { from, target, isPrivate }: StreamStart): FrameRecorder {
     const stream = { peer, from: from.name, target: isPrivate ? peer : target };
     return this.#framesOf({ ...stream, frames: [] }, this.#seen.received);
   }

@@ -1,19 +1,26 @@
+import { z } from 'zod';
+import { checked, readDocument } from '../../src/config/document.js';
 import { TICKS_PER_MS } from '../../src/media/rtp/timeline.js';
 import { type Clip, loadClip } from '../../src/media/sources/clip.js';
+import { causeOf } from '../../src/runtime/errors.js';
+import { complain } from './parsing.js';
 import type { Scenario } from './scenario.js';
 
 const loaded = new WeakMap<Scenario, Map<string, Clip>>();
+
+/** Goes through the file again, so that the error names its line as any other mistake does. */
+function refuseAt({ file, name }: Scenario, place: PropertyKey[], error: unknown): never {
+  const refusal = z.unknown().transform((_, context) => complain(context, place, causeOf(error)));
+  return file === undefined ? checked(refusal, {}, () => name) : readDocument(file, refusal);
+}
 
 /** The clips that a scenario sends, by source. They are read once, however often it is run. */
 export async function clipsOf(scenario: Scenario): Promise<Map<string, Clip>> {
   const clips = loaded.get(scenario) ?? new Map<string, Clip>();
   loaded.set(scenario, clips);
-  const sources = [
-    ...scenario.timeline.map((step) => (step.kind === 'transmit' ? step.clip : undefined)),
-    ...scenario.peers.map(({ config }) => config.camera),
-  ];
-  for (const source of sources) {
-    if (source !== undefined && !clips.has(source)) clips.set(source, await loadClip(source));
+  for (const [source, place] of scenario.clipPlaces) {
+    if (clips.has(source)) continue;
+    clips.set(source, await loadClip(source).catch((error) => refuseAt(scenario, place, error)));
   }
   return clips;
 }

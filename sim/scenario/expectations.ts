@@ -1,7 +1,7 @@
 /** The entries of `expect`, as they are written. sim/results/verdict.ts judges them. */
 import { z } from 'zod';
-import { expected, flag, keyword, section, wholeNumber } from '../../src/config/fields.js';
-import type { PeerEvent } from '../../src/peer/events.js';
+import { expected, flag, section, wholeNumber } from '../../src/config/fields.js';
+import { eventPattern } from './event-pattern.js';
 import type { Names } from './names.js';
 import { type Keys, complain, depending, oneOf } from './parsing.js';
 import { share, time } from './quantities.js';
@@ -37,49 +37,6 @@ export type Expectation =
   | (Period & { that: 'access-time'; atMostMs: number })
   | (Window & { that: 'time-over-limit'; group: string; atMostMs: number });
 
-/** A misspelt type would make `never` pass. The compiler keeps this list whole. */
-const EVENT_TYPES: Record<PeerEvent['type'], true> = {
-  'link-changed': true,
-  'peer-found': true,
-  'peer-lost': true,
-  'camera-used': true,
-  'video-relayed': true,
-  'push-requested': true,
-  'push-trying': true,
-  'push-result': true,
-  'call-type-changed': true,
-  'alert-raised': true,
-  'alert-acknowledged': true,
-  'alert-ended': true,
-  'private-call-incoming': true,
-  'private-call-ringing': true,
-  'private-call-started': true,
-  'private-direction-released': true,
-  'private-call-ended': true,
-
-  affiliated: true,
-  deaffiliated: true,
-  'call-incoming': true,
-  'call-joined': true,
-  'call-merged': true,
-  'call-left': true,
-  'call-accepted': true,
-  'arbitrator-changed': true,
-  'transmitter-started': true,
-  'transmitter-stopped': true,
-  'transmit-requested': true,
-  'transmit-queued': true,
-  'transmit-granted': true,
-  'transmit-warning': true,
-  'transmit-ended': true,
-  'reception-started': true,
-  'reception-ended': true,
-};
-
-const eventPattern = z.looseObject(
-  { type: keyword(Object.keys(EVENT_TYPES) as [string]) },
-  expected('a part of an event, such as { type: call-joined }'),
-);
 const statusPattern = z
   .looseObject({}, expected('a part of the status, such as { link: { up: true } }'))
   .refine((pattern) => Object.keys(pattern).length > 0, 'name at least one field');
@@ -130,7 +87,7 @@ export function expectationSchema(names: Names, firstGroup: string): z.ZodType<E
     ),
     event: section({
       ...period,
-      match: eventPattern,
+      match: eventPattern(names),
       count: times,
       atLeast: times,
       atMost: times,

@@ -25,7 +25,10 @@ export function loadScenario(nameOrFile: string): Scenario {
   if (!/[./]/.test(file) && !existsSync(file)) {
     throw new McvError('invalid', `no scenario or file "${file}"; ${suggest(file, builtIn)}`);
   }
-  return readDocument(file, scenarioSchema(file), { keepNullUnder: ['match', 'returns'] });
+  return {
+    ...readDocument(file, scenarioSchema(file), { keepNullUnder: ['match', 'returns'] }),
+    file,
+  };
 }
 
 /** Checks a scenario that a program made, with the keys and units of a file. */

@@ -10,6 +10,8 @@ export interface Names {
   peer: z.ZodType<string>;
   /** One name or a list. The name of an entry with a `count` stands for all of its peers. */
   peers: z.ZodType<string[]>;
+  /** A peer's name or its ID. */
+  user: z.ZodType<string>;
   group: z.ZodType<string>;
   target: z.ZodType<string>;
 }
@@ -42,6 +44,7 @@ export function namesOf({ peers, groups, families }: Team): Names {
     everyone,
     peer: among('peer', everyone),
     peers: depending((value) => (Array.isArray(value) ? several : one)),
+    user: among('peer', [...everyone, ...peers.map(({ config }) => config.user.id)]),
     group: among('group', groups),
     target: among('group or peer', [...groups, ...everyone]),
   };

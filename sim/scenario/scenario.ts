@@ -21,6 +21,10 @@ export interface Scenario {
   /** In order of time, and then as written. */
   timeline: Step[];
   expectations: Expectation[];
+  /** Unset for a scenario that a program made. */
+  file?: string;
+  /** The keys under which each clip is named. Clips are read later than the file. */
+  clipPlaces: Map<string, PropertyKey[]>;
 }
 
 /** In metres. */
@@ -28,7 +32,7 @@ export type Position = [x: number, y: number];
 
 export interface ScenarioPeer {
   name: string;
-  /** A whole peer's file but for `interface`. */
+  /** A whole peer's file but for `interface` and, until it is `provisioned`, `keys`. */
   config: PeerConfig;
   position: Position;
   runningAtStart: boolean;

@@ -80,7 +80,10 @@ function schemaFor(team: Team, file: string): z.ZodType<Scenario> {
     const durationMs = duration ?? lastMs + RUN_ON_MS;
     const tooLate = `the run ends at ${timeText(durationMs)}; make "duration" longer`;
 
-    for (const [step] of timeline) {
+    const clipPlaces = new Map(team.clipPlaces);
+    for (const [index, [step]] of timeline.entries()) {
+      if (step!.kind === 'transmit' && step!.clip !== undefined && !clipPlaces.has(step!.clip))
+        clipPlaces.set(step!.clip, ['timeline', index, 'source']);
       if (step!.atMs >= durationMs) refuse(step!, tooLate);
       if (step!.kind === 'walk' && radio?.range === undefined) {
         refuse(step!, 'walking changes nothing without a range; add "radio: { range: 300m }"');
@@ -100,6 +103,7 @@ function schemaFor(team: Team, file: string): z.ZodType<Scenario> {
       links,
       timeline: steps,
       expectations: expect,
+      clipPlaces,
     };
   });
 }

@@ -6,7 +6,7 @@ import { groupKeys, nameField, peerSchema, userKeys } from '../../src/config/sch
 import { folded, suggest } from '../../src/runtime/text.js';
 import { type Keys, asWritten, complain, depending, isSection } from './parsing.js';
 import { position } from './quantities.js';
-import type { Position, ScenarioPeer } from './scenario.js';
+import type { Position, Scenario, ScenarioPeer } from './scenario.js';
 
 export const MAX_PEERS = 500;
 
@@ -15,6 +15,7 @@ export interface Team {
   peers: Omit<ScenarioPeer, 'runningAtStart'>[];
   /** The peers that each entry with a `count` stands for, by the entry's name. */
   families: Map<string, string[]>;
+  clipPlaces: Scenario['clipPlaces'];
 }
 
 type Named = Keys & { name: string };
@@ -31,7 +32,7 @@ function named(shape: z.ZodRawShape): z.ZodType<Named> {
   return depending((value) => (isSection(value) ? whole : bare));
 }
 
-const fileKeys = without(peerSchema.shape, ['version', 'interface', 'user', 'groups']);
+const fileKeys = without(peerSchema.shape, ['version', 'interface', 'user', 'groups', 'keys']);
 const groupList = list(named(asWritten(groupKeys)), 64).min(1, 'list at least one group');
 const count = wholeNumber(1, MAX_PEERS);
 const sharedKeys = {
@@ -66,6 +67,8 @@ function peerFile(entry: PeerEntry, groups: Named[]): Keys {
     user: { id: idOf(entry.name), ...only(userKeys) },
     groups,
     ...only(fileKeys),
+    // Each run issues its own.
+    keys: '',
   };
 }
 
@@ -77,10 +80,14 @@ function buildTeam(
   const groups = written.groups.map((group, index) => ({
     id: idOf(group.name),
     address: `239.77.0.${index + 1}`,
-    security: 'none',
     ...group,
   }));
-  const team: Team = { groups: groups.map(({ name }) => name), peers: [], families: new Map() };
+  const team: Team = {
+    groups: groups.map(({ name }) => name),
+    peers: [],
+    families: new Map(),
+    clipPlaces: new Map(),
+  };
   for (const key of ['name', 'id', 'address'] as const) {
     const values = groups.map((group) => folded(group[key]));
     refuseRepeats(values, (index) => ['groups', index, key], context);
@@ -119,7 +126,10 @@ function buildTeam(
       if (team.peers.some((other) => other.config.user.id === config?.user.id)) {
         complain(context, [...path, 'id'], 'it is already used; give each peer its own');
       }
-      if (config?.camera) config.camera = sourceBeside(file, config.camera);
+      if (config?.camera) {
+        config.camera = sourceBeside(file, config.camera);
+        team.clipPlaces.set(config.camera, [...(entry.camera ? path : ['everyPeer']), 'camera']);
+      }
       if (config) team.peers.push({ name, config, position: keys.position ?? [0, 0] });
     }
   }

@@ -13,6 +13,8 @@ import { Host } from './host.js';
 import { Radio } from './radio.js';
 
 const EPOCH_MS = Date.UTC(2025, 0, 1);
+/** The same keys each time, so that one seed gives one capture. */
+const KEY_SEED = 23_281;
 
 /**
  * Promises settle only between slices of virtual time, never by the machine's speed. The slices
@@ -134,5 +136,6 @@ class VirtualWorld implements World {
 
 export const virtualEngine: Engine = {
   name: 'virtual',
+  keySource: () => seededRandom(KEY_SEED),
   open: (setup) => Promise.resolve(new VirtualWorld(setup)),
 };

@@ -75,8 +75,14 @@ test.each([
 });
 
 describe.skipIf(lacks('tshark'))('tshark', () => {
-  test('reads every packet of the capture, and finds no fault', async () => {
-    const { stdout } = await sim('run', 'group-call', '--json', '--pcap', 'call.pcap');
+  test('reads every packet of an open group, and finds no fault', async () => {
+    const timeline = [{ at: '1s', peer: 'peer1', do: 'transmit' }];
+    const groups = [{ name: 'ops', security: 'none' }];
+    writeFileSync(
+      join(cwd, 'open.yaml'),
+      JSON.stringify({ version: 1, duration: '6s', peers: 3, groups, timeline }),
+    );
+    const { stdout } = await sim('run', 'open.yaml', '--json', '--pcap', 'call.pcap');
     const { control, rtp, rtcp } = JSON.parse(stdout).summary.airtime;
     const options = '-o ip.check_checksum:TRUE -d udp.port==8810,rtp -d udp.port==8811,rtcp';
     const fields = '-d rtp.pt==96,h264 -T fields -e frame.protocols -e _ws.expert.message';

@@ -7,6 +7,8 @@ import { whenAborted } from '../../../src/cli/program.js';
 import { apiError } from '../../../src/daemon/exchange.js';
 import { listenOnSocket } from '../../../src/daemon/server.js';
 import { McvError } from '../../../src/runtime/errors.js';
+import { systemRandom } from '../../../src/runtime/random.js';
+import { provisioned } from '../../keys.js';
 import { loadScenario, parseScenario } from '../../scenario/load.js';
 import { claimLabFolder, ownerSocket } from './place.js';
 import type { Greeting, Requests, TeamChoice } from './protocol.js';
@@ -47,7 +49,8 @@ async function own({ scenario: file, peers }: TeamChoice): Promise<void> {
     throw error;
   });
   server.on('request', serve);
-  lab = await StandingLab.up(scenario, folder, ending.signal);
+  await greet({ starting: true });
+  lab = await StandingLab.up(provisioned(scenario, systemRandom), folder, ending.signal);
   process.off('disconnect', end);
   if (await greet({ status: lab.status() })) await whenAborted(ending.signal);
   await lab.down();

@@ -7,8 +7,8 @@ export interface TeamChoice {
   peers?: number;
 }
 
-/** The owner's one message to `lab up`. */
-export type Greeting = { status: LabStatus } | { error: ApiError };
+/** What the owner tells `lab up`: that the place is its own, and then how the start went. */
+export type Greeting = { starting: true } | { status: LabStatus } | { error: ApiError };
 
 export interface LabStatus {
   version: 1;

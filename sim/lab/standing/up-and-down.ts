@@ -6,7 +6,7 @@ import { isLabAlive, ownerClient } from './place.js';
 import type { Greeting, LabStatus, TeamChoice } from './protocol.js';
 
 /** Starts the lab's owner in the background, and resolves once every daemon answers. */
-export function labUp(team: TeamChoice): Promise<LabStatus> {
+export function labUp(team: TeamChoice, onStarting: () => void): Promise<LabStatus> {
   const interrupted = interruption();
   const args = [packageFile('dist/sim/lab/standing/owner-main.js'), JSON.stringify(team)];
   const owner = spawn(process.execPath, args, {
@@ -22,6 +22,7 @@ export function labUp(team: TeamChoice): Promise<LabStatus> {
       reject(failure ?? new McvError('failed', cause));
     });
     owner.on('message', (greeting: Greeting) => {
+      if ('starting' in greeting) return onStarting();
       if ('error' in greeting) failure = new McvError(greeting.error.kind, greeting.error.message);
       if ('error' in greeting || interrupted.aborted) return;
       owner.disconnect();

@@ -88,7 +88,9 @@ describe.skipIf(lacks(...ENGINE_NEEDS, 'ffmpeg'))('the standing lab', () => {
       ['link impair peer1', 2, 'add one of: --loss'],
       ['link impair peer1 --loss 0.1', 2, 'loss: expected a share'],
     ])('lab %s gets a clear line', async (words, status, text) => {
-      expect(await lab(words).done).toMatchObject(failure(status, text));
+      const ended = await lab(words).done;
+      expect(ended).toMatchObject(failure(status, text));
+      expect(ended.stderr).not.toContain('Starting');
     });
 
     test('down ends what runs in it, and leaves nothing', async () => {

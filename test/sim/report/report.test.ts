@@ -61,6 +61,21 @@ test("a kill ends all of a peer's bars, until it starts again", async () => {
   ]);
 });
 
+test('the bar of received video has gaps where no frame came, and ends with the last', async () => {
+  const { record } = await simulate({
+    duration: '16s',
+    timeline: [
+      transmit('0s', 'alice', { loop: true }),
+      { at: '1s', do: 'partition', sides: ['bob'] },
+      { at: '2500ms', do: 'heal' },
+      { at: '6s', peer: 'alice', do: 'kill' },
+    ],
+  });
+  const bars = spansOf(record, 'bob').filter(({ lane }) => lane === 'receives');
+  expect(bars.map(({ endMs }) => Math.round(endMs / 100))).toEqual([10, 60]);
+  expect(bars[1].startMs).toBeGreaterThan(2500);
+});
+
 test('a message of an unknown type is still shown', async () => {
   const { record } = await simulate({ duration: '1s' });
   const packet = record.packets.find(({ destination }) => destination.port === 8809);
@@ -83,6 +98,11 @@ test('presence chatter takes a row of each kind, and a private message reaches o
     expect(titled(title), title).toHaveLength(1);
   }
   expect([...titled('private-setup')[0].inRange]).toEqual(['bob']);
+  expect(titled('sealed').map(({ inRange }) => [...inRange])).toEqual([
+    ['bob'],
+    ['alice'],
+    ['bob'],
+  ]);
   const calls = spansOf(record, 'bob').filter(({ lane }) => lane === 'call');
   expect(calls).toMatchObject([{ label: 'with alice: private call', endMs: 2000 }]);
 });

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { clipsOf } from '../../../sim/scenario/clips.js';
 import { loadScenario, parseScenario } from '../../../sim/scenario/load.js';
 import * as quantities from '../../../sim/scenario/quantities.js';
 import { ACTIONS } from '../../../src/daemon/actions.js';
@@ -45,6 +46,16 @@ describe('a mistake is named with its line', () => {
     [check('that: same-cal'), 4, 'did you mean "same-call"?'],
     [check('that: event, never: true, match: { type: call-joind }'), 4, '"call-joined"?'],
     [check('that: event, never: true, count: 1, match: { type: affiliated }'), 4, 'only one of'],
+    [
+      check('that: event, never: true, match: { type: transmit-ended, reason: x }'),
+      4,
+      'unknown key',
+    ],
+    [check('that: event, never: true, match: { type: transmit-ended, by: alise }'), 4, '"alice"?'],
+    [check('that: event, match: { type: alert-ended, by: { name: eve } }'), 4, 'no peer "eve"'],
+    [check('that: event, match: { type: call-joined, call: { typ: normal } }'), 4, '"type"?'],
+    [check('that: event, match: { type: private-call-ended, by: bob }'), 4, 'them'],
+    [`${HEAD}everyPeer: { keys: x }`, 3, 'unknown key'],
     [check('that: access-time, atMost: 1s, after: 2s, before: 1s'), 4, 'make it later'],
     ['version: 1\npeers:\n  - alice\n  - Alice', 4, 'already used'],
     ['version: 1\npeers:\n  - { name: a, id: "a:b" }\n  - { name: b, id: "a:b" }', 4, 'already'],
@@ -55,6 +66,17 @@ describe('a mistake is named with its line', () => {
     expect(() => load(text)).toThrow(`${file}:${line}: `);
     expect(() => load(text)).toThrow(cause);
   });
+});
+
+test.each([
+  [
+    `${HEAD}timeline:\n  - { at: 1s, peer: bob, do: transmit, source: team.yaml }`,
+    '4: timeline[0].source',
+  ],
+  ['version: 1\npeers:\n  - alice\n  - { name: drone, camera: gone.mp4 }', '4: peers[1].camera'],
+  [`${HEAD}everyPeer: { camera: team.yaml }`, '3: everyPeer.camera'],
+])('a bad clip is named with its line: %s', async (text, place) => {
+  await expect(clipsOf(load(text))).rejects.toThrow(`${file}:${place}: cannot read`);
 });
 
 test('two lines make a team, and each peer has a whole file', () => {

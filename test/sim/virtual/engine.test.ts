@@ -93,7 +93,7 @@ test('an engine that cannot start a peer fails the run, and is closed', async ()
       close: async () => (closed = true),
     });
   const scenario = scenarioOf({ timeline: [{ at: '1s', peer: 'bob', do: 'restart' }] });
-  await expect(runScenario(scenario, { engine: { name: 'lab', open } })).rejects.toThrow(
+  await expect(runScenario(scenario, { engine: { ...virtualEngine, open } })).rejects.toThrow(
     'no memory',
   );
   expect(closed).toBe(true);

@@ -1,0 +1,199 @@
+/** Every parser of bytes from the air. A new one needs only an entry in TARGETS. */
+import { encode } from 'dns-packet';
+import { readMdns } from '../../src/link/mdns.js';
+import { NalType, nalType } from '../../src/media/h264/nal.js';
+import { parseSps } from '../../src/media/h264/sps.js';
+import { RtpReceiver } from '../../src/media/rtp/receiver.js';
+import { buildGoodbye, buildReceiverReport, parseRtcp } from '../../src/media/rtp/rtcp.js';
+import { RtpSender } from '../../src/media/rtp/sender.js';
+import { bloomHas, bloomOf } from '../../src/protocol/presence/bloom.js';
+import { seededRandom } from '../../src/runtime/random.js';
+import { VirtualClock } from '../../src/runtime/virtual-clock.js';
+import { SrtpCipher, srtcpSubject } from '../../src/security/media-cipher.js';
+import { holdToCredential } from '../../src/security/permissions.js';
+import { Sealer, sealed, unsealed } from '../../src/security/sealer.js';
+import {
+  decodeControl,
+  decodeMessage,
+  encodeControl,
+  encodeMessage,
+} from '../../src/wire/codec.js';
+import { type AdvertCover, DiscoveryRecords } from '../../src/wire/discovery-records.js';
+import { readSdp, writeSdp } from '../../src/wire/sdp.js';
+import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
+import type { Corpus } from './corpus.js';
+
+export interface Target {
+  /** Valid input, in an order in which it could arrive. */
+  samples: Uint8Array[];
+  /** Returns whether the input was taken. It may keep state, as its parser does in a peer. */
+  parse(input: Uint8Array): boolean;
+}
+
+const SSRC = 0xcafe0000;
+/** So that the stream wraps. */
+const FIRST_SEQUENCE = 65_500;
+const FRAME_MS = 33;
+const random = seededRandom(1);
+
+const isTaken = (result: unknown): boolean => typeof result === 'object';
+const sealerOf = ({ keyring }: Corpus): Sealer => new Sealer(keyring, new VirtualClock(), random);
+const opens = (sealer: Sealer, datagram: Uint8Array): boolean =>
+  isTaken(sealer.open(datagram, () => true));
+
+/** All under the team's key, as if they were one-to-one. */
+function sealedMessages({ messages }: Corpus, sealer: Sealer): Uint8Array[] {
+  return messages.map((message) => sealer.seal({ ...message, to: 'sip:b' }, sealer.currentKey()));
+}
+
+function rtpPackets({ frames }: Corpus): Uint8Array[] {
+  const clock = new VirtualClock();
+  const packets: Uint8Array[] = [];
+  const sender = new RtpSender({
+    ...{ ssrc: SSRC, firstSequence: FIRST_SEQUENCE, cname: 'sip:a', clock, random },
+    maxDatagramBytes: 500,
+    sendRtp: (datagram) => packets.push(datagram),
+  });
+  for (const frame of frames) {
+    sender.write(frame);
+    clock.advance(FRAME_MS);
+  }
+  return packets;
+}
+
+function rtcpPackets(): Uint8Array[] {
+  const counts = { fractionLost: 1, packetsLost: 2, highestSequence: 3, jitter: 4 };
+  const block = { ssrc: SSRC, ...counts, lsr: 5, dlsr: 6 };
+  const report = { ssrc: SSRC, ntpTimestamp: 1n, rtpTimestamp: 2, packetCount: 3, octetCount: 4 };
+  return [buildGoodbye(report, 'sip:a'), buildReceiverReport(7, 'sip:b', [block, block])];
+}
+
+function ciphers(): Record<'sender' | 'receiver', SrtpCipher> {
+  const sender = SrtpCipher.forSending(random, SSRC, FIRST_SEQUENCE);
+  return { sender, receiver: SrtpCipher.forReceiving(random, SSRC, sender.streamKey()) };
+}
+
+function discovery(cover?: AdvertCover): Target {
+  const records = new DiscoveryRecords('default', cover);
+  const sender = { user: 'sip:a', name: 'a', instance: 1 };
+  const advert = {
+    ...sender,
+    port: 5000,
+    designated: true,
+    heard: bloomOf([2, 3], 4),
+    validMs: 9000,
+  };
+  return {
+    samples: [true, false].flatMap((asking) =>
+      records.write(advert, '10.0.0.1', asking).map((packet) => encode(packet)),
+    ),
+    parse: (input) => {
+      const packet = readMdns(input);
+      const heard = packet && records.read(packet)?.advert;
+      if (heard) bloomHas(heard.heard, 2);
+      return heard !== undefined;
+    },
+  };
+}
+
+export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
+  'open control': ({ messages }) => ({
+    samples: messages.map(encodeMessage),
+    parse: (input) => isTaken(decodeMessage(input)),
+  }),
+
+  'sealed control': (corpus) => {
+    const sealer = sealerOf(corpus);
+    return { samples: sealedMessages(corpus, sealer), parse: (input) => opens(sealer, input) };
+  },
+
+  // What anyone with the shared key could send: credential, message and signature.
+  'signed layer': (corpus) => {
+    const sealer = sealerOf(corpus);
+    const key = sealer.currentKey();
+    return {
+      samples: sealedMessages(corpus, sealer).map((datagram) =>
+        unsealed(decodeSealed(datagram) as Sealed, key)!,
+      ),
+      parse: (input) => opens(sealer, sealed(input, key, random)),
+    };
+  },
+
+  // What a member could sign.
+  'signed message': (corpus) => {
+    const { credential } = corpus.keyring;
+    const packet = ciphers().sender.protectRtp(rtpPackets(corpus)[0]!);
+    return {
+      samples: corpus.messages.map(encodeControl),
+      parse: (input) => {
+        const message = decodeControl(input, credential);
+        if (typeof message === 'string') return false;
+        const streamKey = 'streamKey' in message.body && message.body.streamKey;
+        if (streamKey) SrtpCipher.forReceiving(random, SSRC, streamKey).unprotectRtp(packet);
+        return holdToCredential(message, credential);
+      },
+    };
+  },
+
+  SDP: ({ messages }) => ({
+    samples: messages.flatMap(({ body }) =>
+      'media' in body && body.media ? Buffer.from(writeSdp(body.media)) : [],
+    ),
+    parse: (input) => isTaken(readSdp(Buffer.from(input).toString())),
+  }),
+
+  'mDNS, open records': () => discovery(),
+
+  'mDNS, sealed records': (corpus) => {
+    const sealer = sealerOf(corpus);
+    return discovery({
+      seal: (advert) => [
+        sealer.seal(
+          { sender: advert, sequence: 1, group: 'default', body: { type: 'advert', ...advert } },
+          sealer.currentKey(),
+        ),
+      ],
+      open: (datagram) => {
+        const message = sealer.holdsKeyFor(datagram) && sealer.open(datagram, () => true);
+        if (typeof message !== 'object' || message.body.type !== 'advert') return undefined;
+        return { ...message.sender, ...message.body };
+      },
+    });
+  },
+
+  'RTP and H.264 depacketizing': (corpus) => {
+    const clock = new VirtualClock();
+    const receiver = new RtpReceiver({ clock, onFrame: () => {} });
+    return {
+      samples: rtpPackets(corpus),
+      parse: (input) => {
+        clock.advance(1);
+        return receiver.receive(input);
+      },
+    };
+  },
+
+  'H.264 SPS': ({ frames }) => ({
+    samples: frames[0]!.nalUnits.filter((nal) => nalType(nal) === NalType.sps),
+    parse: (input) => isTaken(parseSps(input)),
+  }),
+
+  RTCP: () => ({ samples: rtcpPackets(), parse: (input) => isTaken(parseRtcp(input)) }),
+
+  SRTP: (corpus) => {
+    const { sender, receiver } = ciphers();
+    return {
+      samples: rtpPackets(corpus).map((packet) => sender.protectRtp(packet)),
+      parse: (input) => isTaken(receiver.unprotectRtp(input)),
+    };
+  },
+
+  SRTCP: () => {
+    const { sender, receiver } = ciphers();
+    const [fromSender, feedback] = rtcpPackets();
+    return {
+      samples: [sender.protectRtcp(fromSender!), receiver.protectRtcp(feedback!)],
+      parse: (input) => srtcpSubject(input) !== undefined && isTaken(receiver.unprotectRtcp(input)),
+    };
+  },
+};

@@ -1,0 +1,27 @@
+/** Provisions a team that exists for one run, as `mcv provision` would. */
+import type { PeerConfig } from '../src/config/schema.js';
+import type { Random } from '../src/runtime/random.js';
+import { issueKeys } from '../src/security/authority.js';
+import type { Scenario } from './scenario/scenario.js';
+
+/** Each user's `keys`, by its ID. There are none if every group is open. */
+function keysByUser(configs: PeerConfig[], random: Random): Map<string, string> {
+  const members = configs.map(({ user, groups }) => ({
+    ...user,
+    groups: groups.filter(({ security }) => security !== 'none').map(({ id }) => id),
+  }));
+  const isOpen = members.every(({ groups }) => groups.length === 0);
+  return isOpen ? new Map<string, string>() : issueKeys(members, { random }).keys;
+}
+
+export function provisioned(scenario: Scenario, random: Random): Scenario {
+  const keys = keysByUser(
+    scenario.peers.map(({ config }) => config),
+    random,
+  );
+  const peers = scenario.peers.map((peer) => ({
+    ...peer,
+    config: { ...peer.config, keys: keys.get(peer.config.user.id) },
+  }));
+  return { ...scenario, peers };
+}

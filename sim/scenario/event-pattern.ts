@@ -1,0 +1,97 @@
+/** A pattern that no event could match is refused, because it would make `never` pass. */
+import { z } from 'zod';
+import { keyword, section } from '../../src/config/fields.js';
+import type { PeerEvent } from '../../src/peer/events.js';
+import type { Names } from './names.js';
+import { type Keys, asWritten, depending, isSection, oneOf } from './parsing.js';
+
+type FieldOf<Type, Event = PeerEvent> = Event extends { type: infer Types }
+  ? Type extends Types
+    ? Exclude<keyof Event, 'type' | 'time'>
+    : never
+  : never;
+
+/** The compiler keeps this table whole: every type, and every field of each. */
+type EventFields = { [Type in PeerEvent['type']]: Record<FieldOf<Type>, z.ZodType> };
+
+const any = z.unknown();
+const anyOf = <Key extends string>(...keys: Key[]): Record<Key, z.ZodType> =>
+  Object.fromEntries(keys.map((key): [Key, z.ZodType] => [key, any])) as Record<Key, z.ZodType>;
+const partOf = (fields: z.ZodRawShape): z.ZodType => section(asWritten(fields));
+
+function eventFields({ user, group }: Names): EventFields {
+  const who = { user, name: user };
+  const party = depending((value) => (isSection(value) ? partOf(who) : user));
+  const call = partOf({ ...anyOf('id', 'type'), originator: party });
+  // A call that fails may be with a stranger.
+  const direct = anyOf('with', 'withName');
+  const media = { group, ...direct };
+  const privateCall = { ...direct, purpose: any };
+  const pushAnswer = { source: party, ...anyOf('to', 'failure') };
+  return {
+    'link-changed': anyOf('interface', 'up', 'reason'),
+    'peer-found': { ...who, sameUser: any },
+    'peer-lost': { ...who, reason: any },
+    'camera-used': { by: party, ...anyOf('purpose', 'to') },
+    'video-relayed': { by: party, to: any },
+    'push-requested': { by: party, source: user, to: any },
+    'push-trying': pushAnswer,
+    'push-result': pushAnswer,
+
+    'private-call-incoming': privateCall,
+    'private-call-ringing': privateCall,
+    'private-call-started': { ...privateCall, requestedBy: party },
+    'private-direction-released': { ...direct, direction: any },
+    'private-call-ended': { ...privateCall, reason: any, by: keyword(['us', 'them']) },
+
+    affiliated: { group },
+    deaffiliated: { group },
+    'call-incoming': { group, call },
+    'call-joined': { group, call },
+    'call-merged': { group, call, previous: call },
+    'call-left': { group, call, reason: any },
+    'call-type-changed': { group, call, previous: any, by: user },
+    'call-accepted': { group, ...who },
+    'alert-raised': {
+      group,
+      ...who,
+      organization: any,
+      location: partOf(anyOf('latitude', 'longitude')),
+    },
+    'alert-acknowledged': { group, ...who },
+    'alert-ended': { group, ...who, by: party },
+
+    'arbitrator-changed': {
+      ...media,
+      arbitrator: depending((value) => (value === null ? any : party)),
+    },
+    'transmitter-started': { ...media, ...who, ...anyOf('priority', 'urgency', 'anyway') },
+    'transmitter-stopped': { ...media, ...who, ...anyOf('reason', 'revoked') },
+    'transmit-requested': media,
+    'transmit-queued': { ...media, position: any },
+    'transmit-granted': { ...media, by: party, basis: any },
+    'transmit-warning': { ...media, remainingMs: any },
+    'transmit-ended': {
+      ...media,
+      ...anyOf('frames', 'result', 'cause', 'forEmergency', 'detail'),
+      by: party,
+      inFavourOf: party,
+    },
+    'reception-started': { ...media, ...who },
+    'reception-ended': {
+      ...media,
+      ...who,
+      ...anyOf('reason', 'frames', 'bytes', 'packets', 'lostPackets', 'damagedFrames'),
+    },
+  };
+}
+
+export function eventPattern(names: Names): z.ZodType<Keys> {
+  const kinds = Object.entries(eventFields(names)).map(
+    ([type, fields]): [string, z.ZodType<Keys>] => [
+      type,
+      section({ type: any.transform(() => type), ...asWritten({ time: any, ...fields }) }),
+    ],
+  );
+  return oneOf('type', Object.fromEntries(kinds));
+}
