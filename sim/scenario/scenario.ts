@@ -14,11 +14,17 @@ export interface Scenario {
     rangeMetres?: number;
     /** The rate of one channel that all peers share. */
     channelKbps?: number;
+    /** The share that every link loses, beside what its own rules say. */
+    addedLoss?: number;
   };
   links: LinkRule[];
   /** In order of time, and then as written. */
   timeline: Step[];
   expectations: Expectation[];
+  /** Unset for a scenario that a program made. */
+  file?: string;
+  /** The keys under which each clip is named. Clips are read later than the file. */
+  clipPlaces: Map<string, PropertyKey[]>;
 }
 
 /** In metres. */
@@ -26,7 +32,7 @@ export type Position = [x: number, y: number];
 
 export interface ScenarioPeer {
   name: string;
-  /** A whole peer's file but for `interface`. */
+  /** A whole peer's file but for `interface` and, until it is `provisioned`, `keys`. */
   config: PeerConfig;
   position: Position;
   runningAtStart: boolean;
@@ -67,7 +73,8 @@ export interface ActionStep extends Request {
 export type PeerStep =
   | TransmitStep
   | ActionStep
-  | { kind: 'start' | 'kill' | 'restart'; peer: string }
+  | { kind: 'start' | 'restart'; peer: string }
+  | { kind: 'kill'; peer: string; graceful?: boolean }
   | { kind: 'step-clock'; peer: string; byMs: number };
 
 export type RadioStep =

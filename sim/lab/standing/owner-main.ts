@@ -2,10 +2,13 @@
 // TeamChoice in JSON. The lab's keeper tidies up if this process dies.
 import { rmSync } from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { whenAborted } from '../../../src/cli/program.js';
 import { apiError } from '../../../src/daemon/exchange.js';
 import { listenOnSocket } from '../../../src/daemon/server.js';
 import { McvError } from '../../../src/runtime/errors.js';
+import { systemRandom } from '../../../src/runtime/random.js';
+import { provisioned } from '../../keys.js';
 import { loadScenario, parseScenario } from '../../scenario/load.js';
 import { claimLabFolder, ownerSocket } from './place.js';
 import type { Greeting, Requests, TeamChoice } from './protocol.js';
@@ -15,12 +18,13 @@ const ending = new AbortController();
 const end = (): void => ending.abort(new McvError('failed', 'interrupted'));
 let lab: StandingLab | undefined;
 
-async function answerTo({ url = '' }: IncomingMessage): Promise<unknown> {
-  const { pathname, searchParams } = new URL(url, 'http://lab');
+async function answerTo(request: IncomingMessage): Promise<unknown> {
+  const { pathname } = new URL(request.url ?? '', 'http://lab');
   const name = pathname.slice('/v1/'.length);
   if (name === 'ping') return {};
   if (!lab) throw new McvError('failed', 'the lab is still starting');
-  return lab[name as keyof Requests](JSON.parse(searchParams.get('argument')!) as never);
+  const { argument } = (await json(request)) as { argument: never };
+  return lab[name as keyof Requests](argument);
 }
 
 function serve(request: IncomingMessage, response: ServerResponse): void {
@@ -45,7 +49,8 @@ async function own({ scenario: file, peers }: TeamChoice): Promise<void> {
     throw error;
   });
   server.on('request', serve);
-  lab = await StandingLab.up(scenario, folder, ending.signal);
+  await greet({ starting: true });
+  lab = await StandingLab.up(provisioned(scenario, systemRandom), folder, ending.signal);
   process.off('disconnect', end);
   if (await greet({ status: lab.status() })) await whenAborted(ending.signal);
   await lab.down();

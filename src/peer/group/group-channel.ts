@@ -14,7 +14,7 @@ import type { MediaPort } from '../media/media-channel.js';
 import type { Surroundings } from '../surroundings.js';
 
 /** TS 24.281 fixes this port for call signalling. */
-const SIGNALLING_PORT = 8809;
+export const SIGNALLING_PORT = 8809;
 /** RTCP for sound is sent for other players; we do not read it. */
 const MEDIA_PORTS = ['video', 'videoRtcp', 'audio', 'repair'] as const;
 const PRESENCE_PRIORITY = 7;

@@ -57,7 +57,11 @@ export class GroupSession {
     this.#hasRoom = hasRoom;
     const channel = new GroupChannel(around, group, {
       callType: () => this.#change?.type ?? this.#wishedType,
-      onMedia: (datagram) => this.plane.receiveMedia(datagram) && this.#call.noteTraffic(),
+      onMedia: (datagram) => {
+ const isRtp = this.plane.receiveMedia(datagram);
+ // Anyone can send what looks like RTP. A protected stream shows itself by its sealed claims.
+ if (isRtp && group.security === 'none') this.#call.noteTraffic();
+},
     });
     this.#channel = channel;
     this.alerts = new GroupAlerts(around, group, (body) => channel.sendMessage(body));
@@ -224,6 +228,12 @@ export class GroupSession {
   }
 
   sdp(): string {
+    if (this.config.security !== 'none') {
+      throw new McvError(
+        'refused',
+        `${this.config.name} is protected, so no player can read it; use watch with --output rtp://HOST:PORT`,
+      );
+    }
     if (this.#call.state !== 'in-call') {
       throw new McvError('refused', `not in a call of ${this.config.name}; announce or join one`);
     }
