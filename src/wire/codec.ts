@@ -1,4 +1,5 @@
 import type { MediaDescription, Message } from '../protocol/messages.js';
+import { keepingLastResult } from '../runtime/last-result.js';
 import { type Plain, fromPlain, kebab, schema, toPlain } from './proto-mapping.js';
 import { readSdp, writeSdp } from './sdp.js';
 import { validMessage } from './validation.js';
@@ -25,8 +26,7 @@ export function encodeMessage({ body, ...head }: Message): Uint8Array {
   return Buffer.concat([HEADER, Envelope.encode(fromPlain(Envelope, { open })).finish()]);
 }
 
-/** Never throws, whatever the bytes. */
-export function decodeMessage(datagram: Uint8Array): Message | DecodeFailure {
+function decode(datagram: Uint8Array): Message | DecodeFailure {
   if (!HEADER.every((octet, index) => datagram[index] === octet)) return 'foreign';
   if (datagram.length > MAX_CONTROL_BYTES) return 'malformed';
   try {
@@ -43,3 +43,6 @@ export function decodeMessage(datagram: Uint8Array): Message | DecodeFailure {
     return 'malformed';
   }
 }
+
+/** Never throws, whatever the bytes. The result may be shared, so do not change it. */
+export const decodeMessage = keepingLastResult(decode);
