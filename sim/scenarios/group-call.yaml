@@ -1,6 +1,6 @@
 version: 1
 description: Two peers send video to a group, and a third is refused at the limit
-duration: 7s
+duration: 7.5s
 
 # With no `groups`, everyone is in the group `ops`, which allows two transmitters.
 peers: [alice, bob, carol, dave]
@@ -22,6 +22,7 @@ expect:
   - { that: event, peers: carol, match: { type: transmit-ended, cause: limit-reached, by: alice } }
   # When alice finishes, she hands arbitration to the one who still transmits.
   - { that: arbitrator, at: 5.5s, is: bob }
+  # Even a peer that loses every copy of bob's release frees his slot after 1.2 s.
   - { that: transmitters, are: [] }
   - { that: access-time, peers: bob, atMost: 300ms }
   - { that: first-picture, from: alice, atMost: 1s }
