@@ -1,4 +1,5 @@
 import { type Packet, decode, encode } from 'dns-packet';
+import { keepingLastResult } from '../runtime/last-result.js';
 import type { Endpoint, Link } from './link.js';
 
 export const MDNS_GROUP: Endpoint = { address: '224.0.0.251', port: 5353 };
@@ -28,11 +29,13 @@ export function readMdns(datagram: Uint8Array): Packet | undefined {
   }
 }
 
+const packetIn = keepingLastResult(readMdns);
+
 /** On a real interface this is multicast-dns. That cannot run in virtual time, so other links carry the same packets themselves. */
 export function openMdns(link: Link, onPacket: MdnsHandler): Mdns {
   if (link.openMdns) return link.openMdns(onPacket);
   const close = link.listen(MDNS_GROUP, (datagram, from) => {
-    const packet = readMdns(datagram);
+    const packet = packetIn(datagram);
     if (packet) onPacket(packet, from.address);
   });
   return { close, send: (packet) => link.send(MDNS_GROUP, encode(packet)) };

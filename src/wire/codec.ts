@@ -1,4 +1,5 @@
 import type { MediaDescription, Message, Party } from '../protocol/messages.js';
+import { keepingLastResult } from '../runtime/last-result.js';
 import { type Plain, fromPlain, kebab, schema, toPlain } from './proto-mapping.js';
 import { readSdp, writeSdp } from './sdp.js';
 import { validMessage } from './validation.js';
@@ -58,13 +59,15 @@ export function encodeMessage(message: Message): Uint8Array {
   return withHeader({ open: plainOf(message) });
 }
 
-/** Never throws, whatever the bytes. */
-export function decodeMessage(datagram: Uint8Array): Message | DecodeFailure {
+function decode(datagram: Uint8Array): Message | DecodeFailure {
   const envelope = envelopeOf(datagram);
   if (typeof envelope === 'string') return envelope;
   if (!envelope.open) return envelope.sealed ? 'sealed' : 'unsupported';
   return orMalformed(() => messageOf(envelope.open as Plain));
 }
+
+/** Never throws, whatever the bytes. The result may be shared, so do not change it. */
+export const decodeMessage = keepingLastResult(decode);
 
 /** A message with no header or envelope, for signing. */
 export function encodeControl(message: Message): Uint8Array {
