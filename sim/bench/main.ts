@@ -3,25 +3,34 @@ import { newProgram, runProgram } from '../../src/cli/program.js';
 import { arbitration, arbitrationInLab } from './arbitration.js';
 import { footprint } from './footprint.js';
 import { labScale } from './lab-scale.js';
-import { machine } from './measure.js';
+import { type BenchOptions, machine } from './measure.js';
+import { videoCost } from './video/cost.js';
+import { videoEntry } from './video/entry.js';
+import { videoUnderLoss } from './video/loss.js';
+import { videoMemory } from './video/memory.js';
 import { virtualScale } from './virtual-scale.js';
 
-const BENCHMARKS: Record<string, () => Promise<void>> = {
+const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   footprint,
   'virtual-scale': virtualScale,
   'lab-scale': labScale,
   arbitration,
   'arbitration-lab': arbitrationInLab,
+  video: videoUnderLoss,
+  'video-cost': videoCost,
+  'video-entry': videoEntry,
+  'video-memory': videoMemory,
 };
 
 await runProgram(
   newProgram('bench', 'Measure the figures of docs/performance.md.')
     .addArgument(new Argument('[names...]', 'default: all').choices(Object.keys(BENCHMARKS)))
-    .action(async (names: string[]) => {
+    .option('--quick', 'shorten the video benchmarks, and write no document')
+    .action(async (names: string[], options: BenchOptions) => {
       console.log(`${machine()}\n`);
       for (const name of names.length > 0 ? names : Object.keys(BENCHMARKS)) {
         console.log(`## ${name}\n`);
-        await BENCHMARKS[name]!();
+        await BENCHMARKS[name]!(options);
       }
     }),
 );

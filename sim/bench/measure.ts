@@ -1,6 +1,11 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { cpus } from 'node:os';
 
+export interface BenchOptions {
+  /** A short run, to try the benchmark. It writes no document. */
+  quick?: boolean;
+}
+
 export function machine(): string {
   return `${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}`;
 }
@@ -24,15 +29,30 @@ export function cpuMs(pid: number): number {
     .reduce((sum, ms) => sum + ms, 0);
 }
 
-/** Prints a Markdown table. The first row is its head. */
-export function printTable(rows: (string | number)[][]): void {
+/** A Markdown table. The first row is its head. */
+export function tableText(rows: (string | number)[][]): string {
   const widths = rows[0]!.map((_, column) =>
     Math.max(...rows.map((row) => String(row[column]).length)),
   );
   const line = (cells: (string | number)[]): string =>
     `| ${cells.map((cell, column) => String(cell).padEnd(widths[column]!)).join(' | ')} |`;
   const [head, ...body] = rows;
-  console.log(
-    [line(head!), line(widths.map((width) => '-'.repeat(width))), ...body.map(line), ''].join('\n'),
-  );
+  return [head!, widths.map((width) => '-'.repeat(width)), ...body]
+    .map((row) => `${line(row)}\n`)
+    .join('');
+}
+
+export function printTable(rows: (string | number)[][]): void {
+  console.log(tableText(rows));
+}
+
+export const percentText = (share: number, digits = 1): string =>
+  `${(100 * share).toFixed(digits)}%`;
+
+/** Of the least-squares line through points `[x, y]`. */
+export function slope(points: [number, number][]): number {
+  const mean = (of: (x: number, y: number) => number): number =>
+    points.reduce((sum, [x, y]) => sum + of(x, y), 0) / points.length;
+  const meanX = mean((x) => x);
+  return mean((x, y) => (x - meanX) * y) / mean((x) => (x - meanX) ** 2);
 }

@@ -24,7 +24,7 @@ function kindOf([first = 0, second = 0]: Uint8Array): PacketKind {
 }
 
 /** Of the slices alone, because a sender repeats parameter sets where it sees fit. */
-function digestOf({ nalUnits }: VideoFrame): number {
+export function digestOf({ nalUnits }: VideoFrame): number {
   const isSlice = ([header = 0]: Uint8Array): boolean => (header & 31) <= 5;
   return nalUnits.filter(isSlice).reduce((digest, nal) => crc32(nal, digest), 0);
 }

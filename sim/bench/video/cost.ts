@@ -1,0 +1,126 @@
+/** What a stream costs in CPU beside GStreamer's SRTP, and what 16 cost one daemon on one core. */
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { VideoFrame } from '../../../src/media/frame.js';
+import { packageFile } from '../../../src/runtime/package-file.js';
+import type { LabDaemon } from '../../lab/daemon.js';
+import { type Started, run, start } from '../../lab/network/tools.js';
+import {
+  type BenchOptions,
+  cpuMs,
+  percentText,
+  printTable,
+  residentMegabytes,
+} from '../measure.js';
+import { type Footage, footage } from './footage.js';
+import { PROTECTED, launchReceiver, launchSender, succeeded } from './gstreamer.js';
+import { intactText } from './loss-report.js';
+import { bytesOf, intactShare } from './pictures.js';
+import { DRAIN_MS, type Rig, between, follow, inRig, numbered, send } from './rig.js';
+
+const PEERS = ['sender', 'receiver'];
+const RIVAL_HOSTS = ['rival-sender', 'rival-receiver'];
+const GROUPS = numbered('group', 16);
+
+/** Each process's share of one core in the clip's second half, when the compiler has settled. */
+async function steadyLoads(pids: number[], { durationMs }: Footage): Promise<number[]> {
+  await sleep(0.5 * durationMs);
+  const [startMs, before] = [performance.now(), pids.map(cpuMs)];
+  await sleep(0.45 * durationMs);
+  const elapsedMs = performance.now() - startMs;
+  return pids.map((pid, index) => (cpuMs(pid) - before[index]!) / elapsedMs);
+}
+
+const mcv = ({ socketPath }: LabDaemon, ...args: string[]): Started =>
+  start([process.execPath, packageFile('bin/mcv.js'), '--socket', socketPath, ...args]);
+
+async function oneStream(rig: Rig, clip: Footage): Promise<string[][]> {
+  const [sender, receiver] = rig.daemons as [LabDaemon, LabDaemon];
+  const output = join(rig.folder, 'ours.h264');
+  const watch = mcv(receiver, 'watch', 'ops', '--output', output);
+  const rivalReceiver = await launchReceiver(rig, RIVAL_HOSTS[1]!, PROTECTED);
+  const transmit = mcv(sender, 'transmit', 'ops', '--source', clip.file);
+  const rivalSender = await launchSender(rig, RIVAL_HOSTS[0]!, PROTECTED, clip.file);
+  const sending = [sender, transmit.child, rivalSender.child];
+  const receiving = [receiver, watch.child, rivalReceiver];
+  const loads = await steadyLoads(
+    [...sending, ...receiving].map(({ pid }) => pid!),
+    clip,
+  );
+  await Promise.all([transmit, watch, rivalSender].map(succeeded));
+  await sleep(DRAIN_MS);
+  const videos = [readFileSync(output), await rivalReceiver.stop()];
+  const [ours, rivals] = await Promise.all(videos.map((video) => intactShare(clip, video)));
+  const cells = ([daemon = 0, command = 0, rival = 0]: number[]): string[] => [
+    ...[daemon, command, daemon + command, rival].map((load) => percentText(load, 2)),
+    ...[daemon + command, daemon].map((load) => (load / rival).toFixed(1)),
+  ];
+  return [
+    [
+      'Share of one core',
+      'Daemon',
+      '`mcv` command',
+      'Both',
+      'GStreamer SRTP',
+      'Times (target 3)',
+      'Daemon alone',
+    ],
+    ['Sending from a file', ...cells(loads.slice(0, 3))],
+    ['Receiving to a file', ...cells(loads.slice(3))],
+    ['Frames intact', '', '', intactText(ours!), intactText(rivals!), '', ''],
+  ];
+}
+
+/** One group for each stream, so that a single daemon can send them all. */
+async function manyStreams(rig: Rig, clip: Footage): Promise<string[][]> {
+  const [sender, receiver] = rig.daemons as [LabDaemon, LabDaemon];
+  const core = /Cpus_allowed_list:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))![1]!;
+  await run('pin the daemon', [
+    'taskset',
+    '--all-tasks',
+    '--cpu-list',
+    '--pid',
+    core,
+    `${receiver.pid}`,
+  ]);
+  const streams: { frame: VideoFrame }[][] = [];
+  await follow(receiver, () => {
+    const frames = streams[streams.push([]) - 1]!;
+    return (frame) => frames.push({ frame });
+  });
+  let peakMegabytes = 0;
+  const note = (): void =>
+    void (peakMegabytes = Math.max(peakMegabytes, residentMegabytes(receiver.pid!)));
+  const [[load]] = await Promise.all([
+    steadyLoads([receiver.pid!], clip),
+    ...GROUPS.map(async (target, index) => {
+      // Cameras are not in step. If they were, the receiver would wake once for all their frames.
+      await sleep(35 * index);
+      await send(sender, clip, { target, onFrame: ({ keyframe }) => keyframe && note() });
+    }),
+  ]);
+  await sleep(DRAIN_MS);
+  const shares = [];
+  for (const frames of streams) shares.push(await intactShare(clip, bytesOf(frames)));
+  return [
+    [`One daemon on one core, ${GROUPS.length} streams`, 'Measured', 'Target'],
+    ['Share of the core', percentText(load!), 'Under 100%'],
+    ['Most resident memory', `${peakMegabytes.toFixed(0)} MB`, 'Under 200 MB'],
+    [
+      'Streams with every frame intact',
+      `${shares.filter((share) => share === 1).length}`,
+      `${GROUPS.length}`,
+    ],
+    ['Frames intact in the worst stream', intactText(Math.min(...shares)), '100%'],
+  ];
+}
+
+export async function videoCost({ quick }: BenchOptions): Promise<void> {
+  const clip = await footage({ seconds: quick ? 4 : 28 });
+  const links = between(PEERS, RIVAL_HOSTS, { reachable: false });
+  printTable(
+    await inRig({ peers: PEERS, otherHosts: RIVAL_HOSTS, links }, (rig) => oneStream(rig, clip)),
+  );
+  printTable(await inRig({ peers: PEERS, groups: GROUPS }, (rig) => manyStreams(rig, clip)));
+}

@@ -1,0 +1,77 @@
+/** What ffmpeg makes of the video that arrived. */
+import { createHash } from 'node:crypto';
+import type { VideoFrame } from '../../../src/media/frame.js';
+import { toAnnexB } from '../../../src/media/h264/annex-b.js';
+import type { Clip } from '../../../src/media/sources/clip.js';
+import { cannot, start } from '../../lab/network/tools.js';
+import { digestOf } from '../../results/recorder.js';
+
+export interface TimedFrame {
+  frame: VideoFrame;
+  atMs: number;
+}
+
+const decoded = new Map<string, Promise<string[]>>();
+
+export const bytesOf = (frames: { frame: VideoFrame }[]): Buffer =>
+  toAnnexB(frames.flatMap(({ frame }) => frame.nalUnits));
+
+async function decode(annexB: Buffer, limit?: number): Promise<string[]> {
+  const { child, ended } = start([
+    ...'ffmpeg -v quiet -threads 1 -probesize 32 -f h264 -i - -fps_mode passthrough'.split(' '),
+    ...(limit ? ['-frames:v', `${limit}`] : []),
+    ...['-f', 'framemd5', '-'],
+  ]);
+  let output = '';
+  child.stdout.on('data', (text) => (output += text));
+  child.stdin.end(annexB);
+  const { complaint } = await ended;
+  // Status 1 and 69 are for video that is too damaged, which is a result like any other.
+  if (![0, 1, 69].includes(child.exitCode!)) throw cannot('decode with ffmpeg', complaint);
+  return output.match(/(?<=, )[0-9a-f]{32}$/gm) ?? [];
+}
+
+/** The MD5 of each picture, up to `limit`. The same bytes are decoded only once. */
+function picturesOf(annexB: Buffer, limit?: number): Promise<string[]> {
+  const key = `${createHash('sha256').update(annexB).digest('hex')} ${limit}`;
+  if (!decoded.has(key)) decoded.set(key, decode(annexB, limit));
+  return decoded.get(key)!;
+}
+
+async function referenceOf({ frames }: Clip): Promise<string[]> {
+  const pictures = await picturesOf(bytesOf(frames));
+  if (pictures.length === frames.length) return pictures;
+  throw cannot('decode the clip', `${pictures.length} of ${frames.length} frames came out`);
+}
+
+/** The share of the clip's pictures that decode bit-exact. One that is repeated counts once. */
+export async function intactShare(clip: Clip, annexB: Buffer): Promise<number> {
+  const missing = [...(await referenceOf(clip))];
+  for (const picture of await picturesOf(annexB)) {
+    const index = missing.indexOf(picture);
+    if (index >= 0) missing.splice(index, 1);
+  }
+  return 1 - missing.length / clip.frames.length;
+}
+
+/** When the frame arrived that first decodes bit-exact: Infinity if none does. */
+export async function firstPictureAtMs(clip: Clip, arrivals: TimedFrame[]): Promise<number> {
+  const reference = await referenceOf(clip);
+  // The very first picture is nearly always the one, which spares decoding the rest.
+  for (const limit of [1, undefined]) {
+    const pictures = await picturesOf(bytesOf(arrivals), limit);
+    const exact = pictures.find((picture) => reference.includes(picture));
+    if (exact === undefined) continue;
+    const digest = digestOf(clip.frames[reference.indexOf(exact)]!.frame);
+    return arrivals.find(({ frame }) => digestOf(frame) === digest)?.atMs ?? Infinity;
+  }
+  return Infinity;
+}
+
+/** From sending to arrival, for each frame that arrived as it was sent. */
+export function delaysMs(sent: TimedFrame[], arrivals: TimedFrame[]): number[] {
+  const sentAtMs = new Map(sent.map(({ frame, atMs }) => [digestOf(frame), atMs]));
+  return arrivals
+    .map(({ frame, atMs }) => atMs - (sentAtMs.get(digestOf(frame)) ?? NaN))
+    .filter(Number.isFinite);
+}

@@ -1,0 +1,137 @@
+/** Daemons with keys in a lab, beside hosts for other programs. */
+import { mkdtempSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { parseConfig } from '../../../src/config/load.js';
+import type { PeerConfig } from '../../../src/config/schema.js';
+import type { VideoFrame } from '../../../src/media/frame.js';
+import type { Clip } from '../../../src/media/sources/clip.js';
+import { describeOutcome } from '../../../src/peer/describe.js';
+import { McvError } from '../../../src/runtime/errors.js';
+import { systemRandom } from '../../../src/runtime/random.js';
+import { issueKeys } from '../../../src/security/authority.js';
+import { LabDaemon } from '../../lab/daemon.js';
+import { startEach } from '../../lab/lab.js';
+import { type LinkChange, LabNetwork } from '../../lab/network/network.js';
+import { followReceptions, transmit } from '../../lab/requests.js';
+import { type LinkConditions, PERFECT_LINK } from '../../link-conditions.js';
+import { looped } from '../../scenario/clips.js';
+import type { TimedFrame } from './pictures.js';
+
+/** For the last frames to be mended, or to leave a jitter buffer. */
+export const DRAIN_MS = 1500;
+
+interface RigOptions {
+  peers: string[];
+  /** All are protected, and every peer is in each. */
+  groups?: string[];
+  otherHosts?: string[];
+  links?: LinkChange[];
+}
+
+export interface Rig {
+  network: LabNetwork;
+  /** Running, in the order of `peers`. */
+  daemons: LabDaemon[];
+  /** Removed with the lab. */
+  folder: string;
+}
+
+export const numbered = (name: string, count: number): string[] =>
+  Array.from({ length: count }, (_, index) => `${name}${index + 1}`);
+
+/** Both directions between each of `some` and each of `others`. */
+export function between(
+  some: string[],
+  others: string[],
+  changed: Partial<LinkConditions>,
+): LinkChange[] {
+  const conditions = { ...PERFECT_LINK, ...changed };
+  return some.flatMap((one) =>
+    others
+      .filter((other) => other !== one)
+      .flatMap((other) => [
+        { from: one, to: other, conditions },
+        { from: other, to: one, conditions },
+      ]),
+  );
+}
+
+function protectedConfigs(peers: string[], groupNames: string[]): PeerConfig[] {
+  const party = (name: string): { id: string; name: string } => ({
+    id: `sip:${name}@example.org`,
+    name,
+  });
+  const groups = groupNames.map((name, index) => ({
+    ...party(name),
+    address: `239.77.0.${index + 1}`,
+  }));
+  const users = peers.map((name) => ({ ...party(name), priority: 0, may: [] }));
+  const members = users.map((user) => ({ ...user, groups: groups.map(({ id }) => id) }));
+  const { keys } = issueKeys(members, { random: systemRandom });
+  return users.map((user) => parseConfig({ version: 1, user, groups, keys: keys.get(user.id) }));
+}
+
+export async function inRig<Result>(
+  { peers, groups = ['ops'], otherHosts = [], links = [] }: RigOptions,
+  measure: (rig: Rig) => Promise<Result>,
+): Promise<Result> {
+  const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
+  const network = await LabNetwork.create({ hosts: [...peers, ...otherHosts], folder });
+  try {
+    const daemons = protectedConfigs(peers, groups).map(
+      (config, index) => new LabDaemon(network, peers[index]!, config, join(folder, peers[index]!)),
+    );
+    await network.setLinks(links);
+    await startEach(daemons, (daemon) => daemon.start());
+    const deaths: Error[] = [];
+    for (const daemon of daemons) daemon.on('died', (error) => deaths.push(error));
+    const result = await measure({ network, daemons, folder });
+    if (deaths[0]) throw deaths[0];
+    await network.checkKeptUp();
+    return result;
+  } finally {
+    await network.close();
+  }
+}
+
+interface SendOptions {
+  target?: string;
+  /** The clip is looped or cut to fit. */
+  durationMs?: number;
+  onFrame?: (frame: VideoFrame) => void;
+}
+
+/** Writes a clip to the control API in real time. */
+export async function send(
+  { client }: LabDaemon,
+  clip: Clip,
+  { target = 'ops', durationMs = clip.durationMs, onFrame = () => {} }: SendOptions = {},
+): Promise<void> {
+  // A millisecond short, lest rounding start another pass.
+  const request = {
+    target,
+    options: {},
+    frames: looped(clip, durationMs - 1),
+    durationMs,
+    onFrame,
+  };
+  const outcome = await transmit(client, request, new AbortController().signal);
+  if (outcome.result !== 'finished') throw new McvError('failed', describeOutcome(outcome));
+}
+
+/** Calls `onStream` for each stream that comes out of the daemon, and its result for each frame. */
+export async function follow(
+  daemon: LabDaemon,
+  onStream: () => (frame: VideoFrame) => void,
+): Promise<void> {
+  const { ended } = await followReceptions(daemon.client, onStream);
+  ended.catch((error: McvError) => daemon.emit('died', error));
+}
+
+/** A list that grows by every frame that comes out of the daemon. */
+export async function arrivalsAt(daemon: LabDaemon): Promise<TimedFrame[]> {
+  const arrivals: TimedFrame[] = [];
+  await follow(daemon, () => (frame) => arrivals.push({ frame, atMs: performance.now() }));
+  return arrivals;
+}
