@@ -5,7 +5,7 @@ import { footprint } from './footprint.js';
 import { labScale } from './lab-scale.js';
 import { type BenchOptions, machine } from './measure.js';
 import { videoCost } from './video/cost.js';
-import { videoEntry } from './video/entry.js';
+import { videoEntry, videoEntryInLab } from './video/entry.js';
 import { videoUnderLoss } from './video/loss.js';
 import { videoMemory } from './video/memory.js';
 import { virtualScale } from './virtual-scale.js';
@@ -19,6 +19,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   video: videoUnderLoss,
   'video-cost': videoCost,
   'video-entry': videoEntry,
+  'video-entry-lab': videoEntryInLab,
   'video-memory': videoMemory,
 };
 

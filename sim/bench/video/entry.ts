@@ -175,6 +175,9 @@ async function entryTable(
 
 export async function videoEntry({ quick }: BenchOptions): Promise<void> {
   printTable(await entryTable('Virtual', playVirtually, quick ? 2 : 10, 2));
-  printTable(await entryTable('Lab', playInLab, 1, quick ? 1 : 2));
   printTable(await feedbackTable(await footage({ seconds: 4 }), quick ? 3 : 8));
+}
+
+export async function videoEntryInLab({ quick }: BenchOptions): Promise<void> {
+  printTable(await entryTable('Lab', playInLab, 1, quick ? 1 : 3));
 }
