@@ -7,7 +7,8 @@ import { promisify } from 'node:util';
 import type { GroupConfig } from '../../src/config/schema.js';
 import { MDNS_GROUP } from '../../src/link/mdns.js';
 import { loadClip } from '../../src/media/sources/clip.js';
-import { CONTROL_PORT_OFFSET, SIGNALLING_PORT } from '../../src/peer/group/group-channel.js';
+import { SIGNALLING_PORT } from '../../src/peer/group/group-channel.js';
+import { PORT_OFFSETS } from '../../src/protocol/messages.js';
 import type { PeerStatus } from '../../src/peer/status.js';
 import { packageFile } from '../../src/runtime/package-file.js';
 import { systemRandom } from '../../src/runtime/random.js';
@@ -29,7 +30,7 @@ const LAST_FRAMES_MS = 1000;
 const REQUEST = { target: 'ops', options: {} };
 
 async function flood(lab: Lab, { address, mediaPort }: GroupConfig): Promise<number> {
-  const ports = [SIGNALLING_PORT, mediaPort, mediaPort + 1, mediaPort + CONTROL_PORT_OFFSET];
+  const ports = [SIGNALLING_PORT, ...Object.values(PORT_OFFSETS).filter((offset) => offset !== PORT_OFFSETS.audioRtcp).map((offset) => mediaPort + offset)];
   const endpoints = [...ports.map((port) => ({ address, port })), MDNS_GROUP];
   const plan: JunkPlan = { endpoints, perSecond: JUNK_PER_SECOND, durationMs: DURATION_MS };
   const main = [process.execPath, packageFile('dist/sim/bench/junk-main.js'), JSON.stringify(plan)];
