@@ -3,9 +3,13 @@ import { encode } from 'dns-packet';
 import { readMdns } from '../../src/link/mdns.js';
 import { NalType, nalType } from '../../src/media/h264/nal.js';
 import { parseSps } from '../../src/media/h264/sps.js';
+import { readRepair, readRequest, writeRepair, writeRequest } from '../../src/media/repair/packets.js';
+import { RepairSender } from '../../src/media/repair/repair-sender.js';
+import { buildAudio, readAudio } from '../../src/media/rtp/audio.js';
 import { RtpReceiver } from '../../src/media/rtp/receiver.js';
 import { buildGoodbye, buildReceiverReport, parseRtcp } from '../../src/media/rtp/rtcp.js';
 import { RtpSender } from '../../src/media/rtp/sender.js';
+import { IncomingVideo } from '../../src/peer/media/incoming-video.js';
 import { bloomHas, bloomOf } from '../../src/protocol/presence/bloom.js';
 import { seededRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
@@ -34,6 +38,7 @@ const SSRC = 0xcafe0000;
 /** So that the stream wraps. */
 const FIRST_SEQUENCE = 65_500;
 const FRAME_MS = 33;
+const MAX_REPAIR_SAMPLES = 100;
 const random = seededRandom(1);
 
 const isTaken = (result: unknown): boolean => typeof result === 'object';
@@ -71,6 +76,17 @@ function rtcpPackets(): Uint8Array[] {
 function ciphers(): Record<'sender' | 'receiver', SrtpCipher> {
   const sender = SrtpCipher.forSending(random, SSRC, FIRST_SEQUENCE);
   return { sender, receiver: SrtpCipher.forReceiving(random, SSRC, sender.streamKey()) };
+}
+
+function repairSender(clock: VirtualClock, packets: Uint8Array[], sent: Uint8Array[]): RepairSender {
+  const sender = new RepairSender({
+    ...{ clock, deadlineMs: 800, budget: 1, minParity: 0.3 },
+    ...{ loss: () => 0, roundTripMs: () => 0, backlogMs: () => 0, linkKbps: () => Infinity },
+    send: (packet) => sent.length < MAX_REPAIR_SAMPLES && sent.push(writeRepair(packet)),
+  });
+  packets.forEach((packet, index) => sender.add(packet, false, index % 8 === 0 ? 'idr' : undefined));
+  sender.catchUp();
+  return sender;
 }
 
 function discovery(cover?: AdvertCover): Target {
@@ -172,6 +188,44 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
       },
     };
   },
+
+  'repair packets': (corpus) => {
+    const clock = new VirtualClock();
+    const packets = rtpPackets(corpus);
+    const samples: Uint8Array[] = [];
+    repairSender(clock, packets, samples);
+    const options = { clock, random, deadlineMs: 800, firstSequence: FIRST_SEQUENCE, since: 0 };
+    const video = new IncomingVideo({ ...options, ask: () => {}, onFrame: () => {} });
+    return {
+      samples,
+      parse: (input) => {
+        // Now and then an outage, so that copies are followed too.
+        clock.advance(random() < 0.01 ? 1000 : 1);
+        video.receive(packets[Math.floor(random() * packets.length)]!);
+        const packet = readRepair(input);
+        if (packet) video.receiveRepair(packet);
+        return packet !== undefined;
+      },
+    };
+  },
+
+  'repair requests': (corpus) => {
+    const sender = repairSender(new VirtualClock(), rtpPackets(corpus), []);
+    const needs = [0, 8].map((offset) => ({ start: FIRST_SEQUENCE + offset, packets: 2, seen: 1 }));
+    return {
+      samples: [writeRequest(1, { ssrc: SSRC, needs })],
+      parse: (input) => {
+        const request = readRequest(input);
+        for (const need of request?.needs ?? []) sender.answer(need);
+        return request !== undefined;
+      },
+    };
+  },
+
+  'Opus over RTP': () => ({
+    samples: [buildAudio(SSRC, 1, 90_000, Buffer.alloc(80, 7))],
+    parse: (input) => isTaken(readAudio(input)),
+  }),
 
   'H.264 SPS': ({ frames }) => ({
     samples: frames[0]!.nalUnits.filter((nal) => nalType(nal) === NalType.sps),

@@ -1,6 +1,6 @@
 import type { Scenario } from './scenario.js';
 
-/** The same scenario on worse links. Lost video is not repaired, so pictures are not judged. */
+/** The same scenario on worse links. What it expects of pictures was written for its own. */
 export function withAddedLoss(scenario: Scenario, addedLoss: number): Scenario {
   if (addedLoss === 0) return scenario;
   return {

@@ -10,10 +10,6 @@ peers:
   - carol # Her first step is `start`, so she is off until then.
   - { name: dave, position: [500m, 0m] }
 
-everyPeer:
-  # dave learns of the call from its next announcement, which by default may be 13 s away.
-  timers: { announceMs: 1000 }
-
 timeline:
   - { at: 1s, peer: alice, do: transmit, for: 8s }
   - { at: 2.5s, peer: carol, do: start }
@@ -26,7 +22,7 @@ expect:
   - { that: transmitters, at: 7s, are: [alice] }
   # They join alice's call, and start none of their own.
   - { that: event, match: { type: call-joined, call: { originator: alice } }, count: 1 }
-  # The picture starts at the next keyframe. The sample clip has one each second.
-  - { that: first-picture, from: alice, peers: [carol, dave], atMost: 3s }
+  # They are caught up from the last keyframe, with no wait for the next.
+  - { that: first-picture, from: alice, peers: [carol, dave], atMost: 1.5s }
   - { that: frames-intact, from: alice, peers: [carol, dave], after: 7s, atLeast: 100% }
   - { that: frames-intact, from: alice, peers: bob, atLeast: 100% }

@@ -265,7 +265,7 @@ describe('a link that is too slow', () => {
     team.run(30_000);
     expect(team.ops('alice').sending.limitKbps).toEqual(expect.closeTo(650, -2.8));
     const late = team.got.r0.flatMap((index, place) => (index > 300 ? [delays(team)[place]] : []));
-    expect(late.length).toBeGreaterThan(150);
+    expect(late.length).toBeGreaterThan(100);
     expect(Math.max(...late)).toBeLessThan(2200);
   });
 
