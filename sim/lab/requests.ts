@@ -96,6 +96,7 @@ export async function followReceptions(
         takers.get(current)!(record.frame);
         continue;
       }
+      if ('audio' in record) continue;
       const notice = record.notice as ReceptionsNotice;
       if (notice.type === 'frames') current = notice.stream;
       if (notice.type === 'started') {

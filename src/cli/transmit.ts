@@ -1,6 +1,6 @@
 import type { ClientRequest } from 'node:http';
 import type { TransmitNotice } from '../daemon/notices.js';
-import { frameRecord, noticeRecord } from '../daemon/records.js';
+import { audioRecord, frameRecord, noticeRecord } from '../daemon/records.js';
 import { type VideoSource, openSource } from '../media/sources/open.js';
 import { describeGrant, describeOutcome } from '../peer/describe.js';
 import type { PeerStatus } from '../peer/status.js';
@@ -15,6 +15,7 @@ import { clockTime, rate, size } from './units.js';
 
 export interface TransmitFlags extends TransmitOptions {
   source?: string;
+  microphone?: string;
   relay?: string;
   loop?: boolean;
   detach?: boolean;
@@ -23,6 +24,7 @@ export interface TransmitFlags extends TransmitOptions {
 type Ended = Extract<TransmitNotice, { type: 'ended' }>;
 
 async function pump(source: VideoSource, request: ClientRequest): Promise<void> {
+  source.onAudio((packet) => request.write(audioRecord(packet)));
   try {
     for await (const frame of source.frames) {
       await new Promise((written) => request.write(frameRecord(frame), written));
@@ -43,7 +45,7 @@ async function send(
   push: boolean,
   onNotice: (notice: Notice) => void,
 ): Promise<Ended | undefined> {
-  const { loop, override, anyway, queue, emergency } = options;
+  const { loop, audio, microphone, override, anyway, queue, emergency } = options;
   const signal = interruption();
   const { link } = await client.get<PeerStatus>('status');
   let source: VideoSource | undefined;
@@ -52,6 +54,8 @@ async function send(
     if (options.source !== undefined) {
       source = await openSource(options.source, {
         loop,
+        audio,
+        microphone,
         signal,
         interfaceAddress: link.address,
         onNotice: (text) => onNotice({ type: 'source', text }),
@@ -61,13 +65,16 @@ async function send(
       options.relay === undefined
         ? { source: 'camera', loop }
         : { source: 'relay', from: options.relay };
-    const from = { push, ...(source ? { source: 'body' } : own) };
+    const from = source
+      ? { source: 'body', audio: source.hasAudio }
+      : { ...own, audio: audio === false ? audio : undefined };
     const { request, response } = client.open('POST', 'transmit', {
       target,
       override,
       anyway,
       queue,
       emergency,
+      push,
       ...from,
     });
     let accepted = false;
@@ -79,10 +86,17 @@ async function send(
     try {
       const notices = jsonLinesOf<TransmitNotice>(await response);
       accepted = true;
+      let limited = false;
       for await (const notice of notices) {
         if (notice.type === 'ended') {
           if (sourceFailure) throw sourceFailure;
           return notice;
+        }
+        if (notice.type === 'rate') {
+          source?.limitRate(notice.kbps ?? Infinity);
+          // The user hears when a limit begins and ends, and not of each new figure.
+          if (limited === (notice.kbps !== null)) continue;
+          limited = !limited;
         }
         onNotice(notice);
         if (notice.type === 'granted' && source) {
@@ -112,6 +126,12 @@ function show(notice: Notice, target: string, progress: Progress): void {
       return progress.note(`Transmitting to ${target}, ${describeGrant(notice)}`);
     case 'warning':
       return progress.note(`${Math.round(notice.remainingMs / 1000)} s of transmit time left`);
+    case 'rate':
+      return progress.note(
+        notice.kbps === null
+          ? 'The link has room for the video again'
+          : `The link carries only ${notice.kbps} kbit/s of the video`,
+      );
     case 'source':
       return progress.note(notice.text);
     case 'progress':
@@ -141,6 +161,12 @@ export async function transmit(
     throw new McvError(
       'invalid',
       '--source - reads standard input, which is a terminal; pipe H.264 into it',
+    );
+  }
+  if (invocation.options.microphone !== undefined && invocation.options.source === undefined) {
+    throw new McvError(
+      'invalid',
+      "--microphone needs --source; for the daemon's camera, set microphone in its file",
     );
   }
   const progress = new Progress();

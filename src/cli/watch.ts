@@ -81,6 +81,10 @@ export async function watch(
         watched.bytes += totalBytes(record.frame.nalUnits);
         continue;
       }
+      if ('audio' in record) {
+        await sink.writeAudio?.(record.audio);
+        continue;
+      }
       const notice = record.notice as WatchNotice;
       if (notice.type === 'waiting') {
         progress.note(waitingText(groups, target, options.from));
@@ -88,6 +92,7 @@ export async function watch(
         throw new McvError('refused', notice.message);
       } else if (notice.type === 'started') {
         watched.from = notice.from;
+        if (notice.audio) sink.expectAudio?.();
         progress.start();
         ticker = setInterval(() => progress.update(watched), TICK_MS);
         progress.note(`Receiving video from ${notice.from.name}`);

@@ -141,6 +141,7 @@ export const peerKeys = {
   interface: text('the name of a network interface', 15).optional(),
   user: section(userKeys),
   camera: text('a source such as /dev/video0', 2048).optional(),
+  microphone: text('an ALSA or PulseAudio device such as default', 256).optional(),
   tags,
   organization: nameField.default('unnamed'),
   location: section(locationKeys).optional(),

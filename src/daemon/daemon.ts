@@ -54,7 +54,7 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
     interfaceAddress: link.status().address,
     onNotice: (text) => log.warn(text),
   }));
-  const camera = config.camera ? sources.asCamera(config.camera) : undefined;
+  const camera = config.camera ? sources.asCamera(config.camera, config.microphone) : undefined;
   let peer: Peer;
   try {
     peer = new Peer({ config, link, camera, store: fileStore(stateFolder, log) });

@@ -13,9 +13,12 @@ export class FrameGate {
     this.#response = response;
   }
 
+  get isBehind(): boolean {
+    return this.#response.writableLength > MAX_BACKLOG_BYTES;
+  }
+
   admits({ keyframe }: VideoFrame): boolean {
-    const isBehind = this.#response.writableLength > MAX_BACKLOG_BYTES;
-    this.#skipping = isBehind || (this.#skipping && !keyframe);
+    this.#skipping = this.isBehind || (this.#skipping && !keyframe);
     if (this.#skipping) this.skippedFrames++;
     return !this.#skipping;
   }

@@ -14,20 +14,29 @@ export type TransmitNotice =
   | { type: 'queued'; position: number }
   | { type: 'granted'; by: Party; basis: Basis }
   | { type: 'warning'; remainingMs: number }
+  /** What the link has for the video, or null once it has room again. */
+  | { type: 'rate'; kbps: number | null }
   | ({ type: 'progress' } & TransmissionStats)
   | ({ type: 'ended' } & Outcome & TransmissionStats);
 
 export type WatchNotice =
   | { type: 'waiting' }
-  | { type: 'started'; from: Party }
+  | { type: 'started'; from: Party; audio: boolean }
   /** A pull ended before any video came. */
   | { type: 'failed'; message: string }
   /** `skippedFrames` were left out because this reader was too slow. */
   | ({ type: 'ended'; skippedFrames: number } & ReceptionSummary);
 
 export type ReceptionsNotice = { stream: number } & (
-  | { type: 'started'; target: string; isPrivate: boolean; from: Party; urgency: Urgency }
-  /** The frames that follow belong to this stream. */
+  | {
+      type: 'started';
+      target: string;
+      isPrivate: boolean;
+      from: Party;
+      urgency: Urgency;
+      audio: boolean;
+    }
+  /** The frames and sound that follow belong to this stream. */
   | { type: 'frames' }
   | Extract<WatchNotice, { type: 'ended' }>
 );

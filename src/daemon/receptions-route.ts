@@ -2,7 +2,7 @@ import type { Reception } from '../peer/reception.js';
 import type { Exchange } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { ReceptionsNotice } from './notices.js';
-import { RECORDS_CONTENT_TYPE, frameRecord, noticeRecord } from './records.js';
+import { RECORDS_CONTENT_TYPE, audioRecord, frameRecord, noticeRecord } from './records.js';
 
 /** A client this far behind has stopped reading, and notices alone would grow without bound. */
 const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
@@ -22,12 +22,25 @@ export function receptions({ peer, response }: Exchange): void {
     const { target, isPrivate, from, urgency } = reception;
     const stream = ++streams;
     const gate = new FrameGate(response);
-    notify({ type: 'started', stream, target, isPrivate, from, urgency });
+    notify({
+      type: 'started',
+      stream,
+      target,
+      isPrivate,
+      from,
+      urgency,
+      audio: reception.hasAudio,
+    });
+    const write = (record: Buffer): void => {
+      if (current !== stream) notify({ type: 'frames', stream: (current = stream) });
+      response.write(record);
+    };
     const stop = reception.read({
       onFrame(frame) {
-        if (!gate.admits(frame)) return;
-        if (current !== stream) notify({ type: 'frames', stream: (current = stream) });
-        response.write(frameRecord(frame));
+        if (gate.admits(frame)) write(frameRecord(frame));
+      },
+      onAudio(packet) {
+        if (!gate.isBehind) write(audioRecord(packet));
       },
       onEnd(summary) {
         reading.delete(reception);

@@ -2,15 +2,22 @@
  * The stream that carries video over the control API. A record is a kind (1 octet), a length
  * (4 octets) and a body; docs/api.md gives the bodies. Readers skip kinds that they do not know.
  */
-import { MAX_FRAME_BYTES, type VideoFrame } from '../media/frame.js';
+import {
+  type AudioPacket,
+  MAX_AUDIO_BYTES,
+  MAX_FRAME_BYTES,
+  type VideoFrame,
+} from '../media/frame.js';
 import { McvError } from '../runtime/errors.js';
 
 export const RECORDS_CONTENT_TYPE = 'application/vnd.mcvideo-direct.records.v1';
 
-export type StreamRecord = { notice: unknown } | { frame: VideoFrame };
+export type StreamRecord = { notice: unknown } | { frame: VideoFrame } | { audio: AudioPacket };
 
 const NOTICE = 1;
 const FRAME = 2;
+const AUDIO = 3;
+const TIMESTAMP_BYTES = 8;
 const HEAD_BYTES = 5;
 const FRAME_HEAD_BYTES = 9;
 /** A frame at the limit, with the lengths of its NAL units. */
@@ -45,8 +52,29 @@ export function frameRecord({ nalUnits, timestamp, keyframe }: VideoFrame): Buff
   return bytes;
 }
 
+export function audioRecord({ payload, timestamp }: AudioPacket): Buffer {
+  const bytes = record(AUDIO, TIMESTAMP_BYTES + payload.length);
+  bytes.set(payload, bytes.writeBigInt64BE(BigInt(timestamp), HEAD_BYTES));
+  return bytes;
+}
+
 const broken = (cause: string): McvError =>
   new McvError('invalid', `broken video stream: ${cause}`);
+
+function timestampAt(body: Buffer, offset: number): number {
+  const timestamp = Number(body.readBigInt64BE(offset));
+  if (!Number.isSafeInteger(timestamp)) throw broken('a timestamp is out of range');
+  return timestamp;
+}
+
+function audioOf(body: Buffer): AudioPacket {
+  const payload = body.subarray(TIMESTAMP_BYTES);
+  if (payload.length === 0 || payload.length > MAX_AUDIO_BYTES) {
+    throw broken(`an Opus packet must have 1 to ${MAX_AUDIO_BYTES} octets`);
+  }
+  // A copy, because sound that waits would otherwise keep the frames around it in memory.
+  return { payload: Buffer.from(payload), timestamp: timestampAt(body, 0) };
+}
 
 function frameOf(body: Buffer): VideoFrame {
   const nalUnits: Uint8Array[] = [];
@@ -57,9 +85,7 @@ function frameOf(body: Buffer): VideoFrame {
     nalUnits.push(body.subarray(at - length, at));
   }
   if (nalUnits.length === 0) throw broken('a frame is empty');
-  const timestamp = Number(body.readBigInt64BE(1));
-  if (!Number.isSafeInteger(timestamp)) throw broken('a timestamp is out of range');
-  return { nalUnits, timestamp, keyframe: (body[0]! & 1) === 1 };
+  return { nalUnits, timestamp: timestampAt(body, 1), keyframe: (body[0]! & 1) === 1 };
 }
 
 function noticeOf(body: Buffer): unknown {
@@ -87,6 +113,7 @@ export async function* readRecords(
       if (rest.length < neededBytes) break;
       const body = rest.subarray(HEAD_BYTES, neededBytes);
       if (rest[0] === FRAME) yield { frame: frameOf(body) };
+      if (rest[0] === AUDIO) yield { audio: audioOf(body) };
       if (rest[0] === NOTICE) yield { notice: noticeOf(body) };
       rest = rest.subarray(neededBytes);
     }

@@ -1,15 +1,23 @@
 import { statSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { FrameFeed } from '../media/frame-feed.js';
-import type { VideoFrame } from '../media/frame.js';
+import type { AudioPacket, VideoFrame } from '../media/frame.js';
 import type { SourceOptions, VideoSource } from '../media/sources/open.js';
 import type { Camera } from '../peer/media/feed.js';
 
+type Wishes = Pick<SourceOptions, 'loop' | 'microphone'>;
+
+interface User {
+  /** What this user's link has for the video. */
+  kbps: number;
+  onAudio?: (packet: AudioPacket) => void;
+}
+
 interface Running {
-  opened: Promise<unknown>;
+  opened: Promise<VideoSource>;
   feed: FrameFeed;
   stop: AbortController;
-  users: number;
+  users: Set<User>;
   failure?: Error;
 }
 
@@ -37,16 +45,24 @@ export class Sources {
     this.#options = options;
   }
 
-  async open(spec: string, signal: AbortSignal, loop?: boolean): Promise<VideoSource> {
-    if (isClip(spec)) return openSource(spec, { ...this.#options(), signal, loop });
+  async open(spec: string, signal: AbortSignal, wishes: Wishes): Promise<VideoSource> {
+    if (isClip(spec)) return openSource(spec, { ...this.#options(), ...wishes, signal });
     signal.throwIfAborted();
-    const running = this.#running.get(spec) ?? this.#start(spec);
-    running.users++;
+    const running = this.#running.get(spec) ?? this.#start(spec, wishes.microphone);
+    const user: User = { kbps: Infinity };
+    let source: VideoSource | undefined = undefined;
+    // One encoder serves all, so it follows the slowest link.
+    const limitRate = (): void =>
+      source?.limitRate(Math.min(...[...running.users].map(({ kbps }) => kbps)));
+    running.users.add(user);
     const leave = (): void => {
-      if (--running.users === 0) this.#forget(spec, running);
+      running.users.delete(user);
+      if (running.users.size === 0) this.#forget(spec, running);
+      else limitRate();
     };
     signal.addEventListener('abort', leave, { once: true });
-    await running.opened;
+    source = await running.opened;
+    let listener: User['onAudio'];
     async function* frames(): AsyncGenerator<VideoFrame> {
       const queue = new Readable({ objectMode: true, read: () => {}, signal });
       const stop = running.feed.subscribe({
@@ -54,22 +70,37 @@ export class Sources {
         onEnd: () => queue.push(null),
       });
       try {
-        yield* queue;
+        for await (const frame of queue) {
+          yield frame as VideoFrame;
+          user.onAudio = listener;
+        }
       } finally {
+        user.onAudio = undefined;
         stop();
       }
       if (running.failure) throw running.failure;
     }
-    return { frames: frames(), close: () => Promise.resolve() };
+    return {
+      frames: frames(),
+      hasAudio: source.hasAudio,
+      onAudio: (next) => void (listener = next),
+      limitRate(kbps) {
+        user.kbps = kbps;
+        limitRate();
+      },
+      close: () => Promise.resolve(),
+    };
   }
 
   /** The same, in the form that a Peer takes. */
-  asCamera(spec: string): Camera {
-    return (reader) => {
+  asCamera(spec: string, microphone?: string): Camera {
+    const camera: Camera = (reader) => {
       const stop = new AbortController();
       const play = async (): Promise<void> => {
-        for await (const frame of (await this.open(spec, stop.signal)).frames)
-          reader.onFrame(frame);
+        const source = await this.open(spec, stop.signal, { microphone });
+        camera.hasAudio = source.hasAudio;
+        source.onAudio((packet) => reader.onAudio(packet));
+        for await (const frame of source.frames) reader.onFrame(frame);
       };
       play().then(
         () => reader.onEnd(),
@@ -77,15 +108,21 @@ export class Sources {
       );
       return () => stop.abort();
     };
+    // Whether a file or an RTSP camera has sound is known only once it has been on.
+    camera.hasAudio =
+      microphone !== undefined || /^rtsps?:/i.test(spec) || (spec !== 'sample' && isClip(spec));
+    return camera;
   }
 
-  #start(spec: string): Running {
+  #start(spec: string, microphone: string | undefined): Running {
     const stop = new AbortController();
-    const opened = openSource(spec, { ...this.#options(), signal: stop.signal });
-    const running: Running = { opened, stop, feed: new FrameFeed(), users: 0 };
+    const opened = openSource(spec, { ...this.#options(), microphone, signal: stop.signal });
+    const running: Running = { opened, stop, feed: new FrameFeed(), users: new Set() };
     this.#running.set(spec, running);
     const play = async (): Promise<void> => {
-      for await (const frame of (await opened).frames) running.feed.push(frame);
+      const source = await opened;
+      source.onAudio((packet) => running.users.forEach((user) => user.onAudio?.(packet)));
+      for await (const frame of source.frames) running.feed.push(frame);
     };
     void play()
       .catch((error: Error) => (running.failure = error))

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { flag, keyword, section, text } from '../config/fields.js';
-import type { VideoFrame } from '../media/frame.js';
+import type { VideoSource } from '../media/sources/open.js';
 import type { Transmission } from '../peer/transmission.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { printable } from '../runtime/text.js';
@@ -16,6 +16,7 @@ const parameters = section({
   source: keyword(['body', 'camera', 'sample', 'relay']).default('body'),
   from: text('the user whose video is relayed', 256).optional(),
   push: flag().optional(),
+  audio: flag().optional(),
   loop: flag().optional(),
   override: flag().optional(),
   anyway: flag().optional(),
@@ -23,21 +24,19 @@ const parameters = section({
   emergency: flag().optional(),
 });
 
-async function* bodyFrames(request: IncomingMessage): AsyncGenerator<VideoFrame> {
+async function pumpBody(request: IncomingMessage, transmission: Transmission): Promise<void> {
   for await (const record of readRecords(request.iterator({ destroyOnReturn: false }))) {
-    if ('frame' in record) yield record.frame;
+    if ('frame' in record) transmission.write(record.frame);
+    if ('audio' in record) transmission.writeAudio(record.audio);
     const failure = 'notice' in record && (record.notice as { failure?: unknown } | null)?.failure;
     if (typeof failure === 'string') throw new Error(failure);
   }
 }
 
-async function pump(frames: AsyncIterable<VideoFrame>, transmission: Transmission): Promise<void> {
-  try {
-    for await (const frame of frames) transmission.write(frame);
-    transmission.finish();
-  } catch (error) {
-    transmission.fail(printable(causeOf(error)));
-  }
+async function pumpSource(source: VideoSource, transmission: Transmission): Promise<void> {
+  source.onAudio((packet) => transmission.writeAudio(packet));
+  transmission.on('rate', (kbps) => source.limitRate(kbps));
+  for await (const frame of source.frames) transmission.write(frame);
 }
 
 /** The source opens first, so that one that is broken costs no one a slot. */
@@ -54,11 +53,18 @@ async function start(exchange: Exchange, signal: AbortSignal): Promise<Transmiss
       'invalid',
       "nothing to send: name a source, or set camera in the daemon's file",
     );
-  const frames =
-    source === 'body' ? bodyFrames(request) : (await sources.open(spec, signal, loop)).frames;
+  const microphone = source === 'camera' ? config.microphone : undefined;
+  const own =
+    source === 'body' ? undefined : await sources.open(spec, signal, { loop, microphone });
   signal.throwIfAborted();
-  const transmission = peer.transmit(target, options);
-  return transmission.once('granted', () => void pump(frames, transmission));
+  const audio = own ? own.hasAudio && options.audio !== false : options.audio;
+  const transmission = peer.transmit(target, { ...options, audio });
+  return transmission.once('granted', () => {
+    (own ? pumpSource(own, transmission) : pumpBody(request, transmission)).then(
+      () => transmission.finish(),
+      (error: unknown) => transmission.fail(printable(causeOf(error))),
+    );
+  });
 }
 
 /** The transmission lasts no longer than the request, so a client that dies frees its slot. */
@@ -72,6 +78,9 @@ export async function transmit(exchange: Exchange): Promise<void> {
   gone.signal.addEventListener('abort', () => transmission.stop());
   transmission.on('queued', (position) => notify({ type: 'queued', position }));
   transmission.on('warning', (remainingMs) => notify({ type: 'warning', remainingMs }));
+  transmission.on('rate', (kbps) =>
+    notify({ type: 'rate', kbps: Number.isFinite(kbps) ? Math.round(kbps) : null }),
+  );
   transmission.on('granted', (by, basis) => {
     notify({ type: 'granted', by, basis });
     progress = setInterval(

@@ -5,7 +5,7 @@ import type { Watcher } from '../peer/reception.js';
 import { type Exchange, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { WatchNotice } from './notices.js';
-import { RECORDS_CONTENT_TYPE, frameRecord, noticeRecord } from './records.js';
+import { RECORDS_CONTENT_TYPE, audioRecord, frameRecord, noticeRecord } from './records.js';
 
 const parameters = section({
   target: text('a name or an ID', 256),
@@ -33,10 +33,13 @@ export async function watch(exchange: Exchange): Promise<void> {
     recording,
     onStart: (reception) => {
       started = true;
-      notify({ type: 'started', from: reception.from });
+      notify({ type: 'started', from: reception.from, audio: reception.hasAudio });
     },
     onFrame: (frame) => {
       if (gate.admits(frame)) response.write(raw ? toAnnexB(frame.nalUnits) : frameRecord(frame));
+    },
+    onAudio: (packet) => {
+      if (!raw && !gate.isBehind) response.write(audioRecord(packet));
     },
     onEnd: (summary) => {
       notify({ type: 'ended', ...summary, skippedFrames: gate.skippedFrames });

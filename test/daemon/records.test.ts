@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { frameRecord, noticeRecord, readRecords } from '../../src/daemon/records.js';
+import { audioRecord, frameRecord, noticeRecord, readRecords } from '../../src/daemon/records.js';
 import { McvError } from '../../src/runtime/errors.js';
 
 const frame = fc.record({
@@ -11,12 +11,22 @@ const frame = fc.record({
   timestamp: fc.maxSafeInteger(),
   keyframe: fc.boolean(),
 });
+const audio = fc.record({
+  payload: fc.uint8Array({ minLength: 1, maxLength: 400 }).map((bytes) => Buffer.from(bytes)),
+  timestamp: fc.maxSafeInteger(),
+});
 const records = fc.array(
-  fc.oneof(fc.record({ frame }), fc.record({ notice: fc.record({ text: fc.string() }) })),
+  fc.oneof(
+    fc.record({ frame }),
+    fc.record({ audio }),
+    fc.record({ notice: fc.record({ text: fc.string() }) }),
+  ),
 );
 const bytesOf = (list) =>
   Buffer.concat(
-    list.map((item) => (item.frame ? frameRecord(item.frame) : noticeRecord(item.notice))),
+    list.map(({ frame, audio, notice }) =>
+      frame ? frameRecord(frame) : audio ? audioRecord(audio) : noticeRecord(notice),
+    ),
   );
 
 async function read(bytes, chunkBytes = 7) {
@@ -45,6 +55,11 @@ test('a damaged stream fails only with a clear error', () =>
     }),
     { numRuns: 500 },
   ));
+
+test.each([0, 401])('an Opus packet of %i octets is refused', async (length) => {
+  const bytes = audioRecord({ payload: Buffer.alloc(length), timestamp: 0 });
+  await expect(read(bytes)).rejects.toThrow('1 to 400 octets');
+});
 
 test('an oversized record is refused by its head, and an unknown kind is skipped', async () => {
   await expect(read(Buffer.from('02ffffffff', 'hex'))).rejects.toThrow('over the size limit');

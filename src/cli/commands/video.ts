@@ -8,6 +8,10 @@ const OUTPUT = 'a .h264 or .mp4 file, - (Annex B) or rtp://HOST:PORT (default: a
 const SOURCE =
   "a media file, - (Annex B), /dev/videoN, rtsp://..., rtp://HOST:PORT, an .sdp file or sample (default: the daemon's camera)";
 const LOOP = 'start the file again whenever it ends';
+const SOUND = {
+  '--microphone <device>': 'take the sound from an ALSA device, pulse or pulse:SOURCE',
+  '--no-audio': 'leave the sound out',
+};
 const DETACH = 'return once granted, and go on until "mcv stop"';
 
 export function addVideoCommands(program: Command): void {
@@ -21,6 +25,7 @@ export function addVideoCommands(program: Command): void {
     options: {
       '--source <source>': SOURCE,
       '--loop': LOOP,
+      ...SOUND,
       '--emergency': 'make the call an emergency, and pre-empt a transmitter at the limit',
       '--detach': DETACH,
     },
@@ -76,7 +81,7 @@ export function addVideoCommands(program: Command): void {
       'mcv push bob --relay drone',
       'mcv push ops --by drone',
     ],
-    options: { '--source <source>': SOURCE, '--loop': LOOP, '--detach': DETACH },
+    options: { '--source <source>': SOURCE, '--loop': LOOP, ...SOUND, '--detach': DETACH },
     async run(invocation, target) {
       const { by } = invocation.options;
       if (by === undefined)
@@ -89,6 +94,7 @@ export function addVideoCommands(program: Command): void {
       new Option('--relay <user>', 'pass on the video being received from this user').conflicts([
         'source',
         'loop',
+        'microphone',
         'by',
       ]),
     )
@@ -96,6 +102,6 @@ export function addVideoCommands(program: Command): void {
       new Option(
         '--by <user>',
         'have this user send its camera, and return once it does',
-      ).conflicts(['source', 'loop']),
+      ).conflicts(['source', 'loop', 'microphone', 'audio']),
     );
 }

@@ -4,7 +4,8 @@ import { McvError } from '../../runtime/errors.js';
 import { toAnnexB } from '../h264/annex-b.js';
 import { parseRtpUrl } from '../sources/rtp-address.js';
 import { type ByteOutput, fileOutput, streamOutput } from './bytes.js';
-import { playerOutput } from './player.js';
+import { PlayerSink } from './player-sink.js';
+import { findPlayer } from './player.js';
 import type { VideoSink } from './sink.js';
 
 export { SinkClosed, type VideoSink } from './sink.js';
@@ -26,7 +27,7 @@ export async function openSink(
   spec: string | undefined,
   options: SinkOptions = {},
 ): Promise<VideoSink> {
-  if (spec === undefined) return annexBSink(playerOutput(options.title ?? 'mcv'));
+  if (spec === undefined) return new PlayerSink(findPlayer(options.title ?? 'mcv'), systemClock);
   if (spec === '-') return annexBSink(streamOutput(process.stdout, 'standard output'));
   if (/^rtp:\/\//i.test(spec)) {
     const { openRtpSink } = await import('./rtp.js');

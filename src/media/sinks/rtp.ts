@@ -4,17 +4,21 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { systemClock } from '../../runtime/clock.js';
 import { causeOf, McvError } from '../../runtime/errors.js';
 import { randomBits, systemRandom } from '../../runtime/random.js';
+import { asBuffer } from '../rtp/packet.js';
+import { buildGoodbye, buildSenderReport, parseRtcp } from '../rtp/rtcp.js';
 import { RtpSender } from '../rtp/sender.js';
 import { resolveHost, type RtpAddress } from '../sources/rtp-address.js';
+import { RtpSound } from './rtp-sound.js';
 import type { VideoSink } from './sink.js';
 
 const MAX_DATAGRAM_BYTES = 1200;
+const RTP_TIMESTAMP_OFFSET = 4;
 /** The sender drops frames once its queue is long, so writers are held back before that. */
 const MAX_QUEUED_FRAMES = 8;
 /** A player that reads BYE before the last packets never shows them. */
 const GOODBYE_DELAY_MS = 200;
 
-/** Sends RTP to a port, and RTCP to the one above. */
+/** Sends RTP to a port, and RTCP to the one above. Sound takes the next two. */
 export async function openRtpSink(
   { host, port }: RtpAddress,
   interfaceAddress: string | undefined,
@@ -46,15 +50,38 @@ export async function openRtpSink(
   };
 
   const ssrc = randomBits(systemRandom, 32);
+  const cname = `mcv-${ssrc.toString(16)}`;
+  let sound: RtpSound | undefined;
+  let firstTicks: number | undefined;
+  let latestTicks = 0;
+  /** What the sender adds to a frame's timestamp. */
+  let videoOrigin: number | undefined;
+
+  function sendVideo(datagram: Uint8Array): void {
+    videoOrigin ??= asBuffer(datagram).readUInt32BE(RTP_TIMESTAMP_OFFSET) - firstTicks!;
+    send(datagram, port);
+  }
+
+  /** Each report on the video has a twin on the sound, for the same instant. */
+  function sendReports(datagram: Uint8Array): void {
+    send(datagram, port + 1);
+    const rtcp = parseRtcp(datagram);
+    const video = rtcp?.senderReports[0];
+    if (!sound || !video || videoOrigin === undefined) return;
+    const ticks = latestTicks + ((video.rtpTimestamp - videoOrigin - latestTicks) | 0);
+    const build = rtcp.goodbyes.length > 0 ? buildGoodbye : buildSenderReport;
+    send(build(sound.report(video.ntpTimestamp, ticks), cname), port + 3);
+  }
+
   const sender = new RtpSender({
     ssrc,
     firstSequence: randomBits(systemRandom, 16),
-    cname: `mcv-${ssrc.toString(16)}`,
+    cname,
     clock: systemClock,
     random: systemRandom,
     maxDatagramBytes: MAX_DATAGRAM_BYTES,
-    sendRtp: (datagram) => send(datagram, port),
-    sendRtcp: port < 65535 ? (datagram) => send(datagram, port + 1) : undefined,
+    sendRtp: sendVideo,
+    sendRtcp: port < 65535 ? sendReports : undefined,
   });
 
   let written = 0;
@@ -71,11 +98,19 @@ export async function openRtpSink(
     async write(frame) {
       if (failure) throw failure;
       if (closed || frame.nalUnits.length === 0) return;
+      firstTicks ??= frame.timestamp;
+      latestTicks = frame.timestamp;
       sender.write(frame);
       written++;
       while (written - sender.stats.frames - sender.stats.droppedFrames > MAX_QUEUED_FRAMES) {
         await new Promise<void>((resolve) => waiters.push(resolve));
       }
+    },
+    expectAudio() {
+      if (port + 3 <= 65535) sound = new RtpSound(systemRandom);
+    },
+    writeAudio(packet) {
+      if (sound && !closed) send(sound.datagramOf(packet), port + 2);
     },
     close: () => (closed ??= close()),
   };

@@ -1,8 +1,12 @@
-import type { VideoFrame } from '../frame.js';
+import type { AudioPacket, VideoFrame } from '../frame.js';
 
 export interface VideoSink {
   /** Resolves when the sink can take another frame. */
   write(frame: VideoFrame): Promise<void>;
+  /** Says, before the first frame, that there may be sound. */
+  expectAudio?(): void;
+  /** Absent where the output has no place for sound. */
+  writeAudio?(packet: AudioPacket): Promise<void> | void;
   /** Writes out whatever is left. */
   close(): Promise<void>;
 }

@@ -1,97 +1,159 @@
 import { resolve } from 'node:path';
-import { McvError } from '../../runtime/errors.js';
-import type { VideoFrame } from '../frame.js';
+import type { Readable } from 'node:stream';
+import { causeOf, McvError } from '../../runtime/errors.js';
+import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../frame.js';
+import { TICKS_PER_MS } from '../rtp/timeline.js';
+import type { EncoderRate } from './encoder-rate.js';
+import { FfmpegLog, findFfmpeg, LOG_ARGS } from './ffmpeg-log.js';
 import { FlvReader } from './flv.js';
-import { findProgram, runProgram } from './program.js';
+import { opusOutput, OpusReader, shifted } from './opus-encoding.js';
+import { runProgram } from './program.js';
+import { MAX_QUEUED_PACKETS } from './sound-queue.js';
 import type { Notify } from './source.js';
 
 const COPY = ['-c:v', 'copy'];
-const ENCODE = [
+const encoding = (kbps: number): string[] => [
   // H.264 in 4:2:0 needs an even width and height.
   ...['-vf', 'crop=trunc(iw/2)*2:trunc(ih/2)*2', '-pix_fmt', 'yuv420p'],
   ...['-c:v', 'libx264', '-preset', 'veryfast', '-tune', 'zerolatency'],
-  ...['-crf', '23', '-maxrate', '2M', '-bufsize', '1M', '-enc_time_base', '1:1000'],
+  ...['-crf', '23', '-maxrate', `${kbps}k`, '-bufsize', `${kbps / 2}k`, '-enc_time_base', '1:1000'],
   // The first frame after 1.5 s, which is within 2 s down to 2 frames a second.
   ...['-force_key_frames', 'expr:isnan(prev_forced_t)+gte(t,prev_forced_t+1.5)'],
 ];
+/** FLV has no negative times, and ffmpeg would avoid them by moving the video but not the sound. */
+const FLV_HEADROOM_SECONDS = 60;
+/** More than the rounding of FLV's timestamps, and less than a frame. */
+const RESUME_AFTER_TICKS = 2 * TICKS_PER_MS;
 
-const ERROR_LINE = /\[(?:error|fatal|panic)\] (.*)/;
-const VIDEO_STREAM_LINE = /^\[info\]\s+Stream #0:\d+\S*: Video: (\w+)(?!.*attached pic)/;
-/** What ffmpeg says after an error, which would hide the cause. */
-const AFTERWORD = /^(Conversion failed|Last message repeated|To ignore this|Error opening)/;
-const CUT_SHORT = /ended prematurely|partial file/i;
+export interface FfmpegOptions {
+  notify: Notify;
+  rate: EncoderRate;
+  /** Gets any sound, on the frames' timeline, once the first keyframe has been taken. */
+  onAudio?: (packet: AudioPacket) => void;
+}
 
-/** One input as ffmpeg reads it. Each `read` is one run of ffmpeg. */
+/** Ends a run of ffmpeg that must start again with other arguments. */
+export class Rerun extends Error {}
+
+export function fileInput(path: string): string[] {
+  // The prefix keeps a name from being taken for an option or a protocol, and the whitelist
+  // keeps a playlist from reaching the network.
+  return ['-protocol_whitelist', 'file', '-fflags', '+genpts', '-i', `file:${resolve(path)}`];
+}
+
+/** One input as ffmpeg reads it. */
 export class FfmpegInput {
-  readonly #path: string;
+  readonly #path = findFfmpeg();
+  readonly #kind: 'file' | 'device' | 'rtsp';
   readonly #inputArgs: string[];
-  readonly #notify: Notify;
-  /** Copying is tried first, so that H.264 needs no probe and no second connection. */
+  readonly #options: FfmpegOptions;
+  /** Copying the video alone is tried first, so that plain H.264 needs no second connection. */
   #encode: boolean;
+  #hasAudio = false;
+  #soundFailed = false;
 
-  static file(path: string, notify: Notify): FfmpegInput {
-    // The prefix keeps a name from being taken for an option or a protocol, and the whitelist
-    // keeps a playlist from reaching the network.
-    const args = [
-      '-protocol_whitelist',
-      'file',
-      '-fflags',
-      '+genpts',
-      '-i',
-      `file:${resolve(path)}`,
-    ];
-    return new FfmpegInput(args, false, notify);
+  static file(path: string, options: FfmpegOptions): FfmpegInput {
+    return new FfmpegInput('file', fileInput(path), options);
   }
 
-  static camera(device: string, notify: Notify): FfmpegInput {
-    return new FfmpegInput(['-f', 'v4l2', '-i', resolve(device)], true, notify);
+  static camera(device: string, options: FfmpegOptions): FfmpegInput {
+    return new FfmpegInput('device', ['-f', 'v4l2', '-i', resolve(device)], options);
   }
 
-  static rtsp(url: string, notify: Notify): FfmpegInput {
+  static rtsp(url: string, options: FfmpegOptions): FfmpegInput {
     // TCP loses nothing on the way from the camera, and never joins a multicast group.
-    const transport = ['-rtsp_transport', 'tcp', '-allowed_media_types', 'video'];
+    const transport = ['-rtsp_transport', 'tcp'];
     const probe = ['-analyzeduration', '1000000', '-fpsprobesize', '0'];
     const lowerScheme = url.replace(/^\w+/, (scheme) => scheme.toLowerCase());
-    return new FfmpegInput([...transport, ...probe, '-i', lowerScheme], false, notify);
+    return new FfmpegInput('rtsp', [...transport, ...probe, '-i', lowerScheme], options);
   }
 
-  private constructor(inputArgs: string[], encode: boolean, notify: Notify) {
-    const path = findProgram('ffmpeg');
-    if (!path) {
-      throw new McvError('failed', 'it needs ffmpeg, which is not on PATH (apt install ffmpeg)');
-    }
-    this.#path = path;
-    this.#inputArgs = inputArgs;
-    this.#encode = encode;
-    this.#notify = notify;
+  private constructor(kind: 'file' | 'device' | 'rtsp', args: string[], options: FfmpegOptions) {
+    this.#kind = kind;
+    this.#inputArgs = args;
+    this.#encode = kind === 'device';
+    this.#options = options;
   }
 
-  /** Ends when ffmpeg does, and throws its last error line if it failed. */
+  /** Known once there has been a frame. */
+  get hasAudio(): boolean {
+    return this.#hasAudio && !this.#soundFailed;
+  }
+
+  /**
+   * Ends when ffmpeg does, and throws its last error line if it failed. When the encoder's rate
+   * changes a file goes on from where it was, and a camera throws Rerun.
+   */
   async *read(signal: AbortSignal): AsyncGenerator<VideoFrame> {
+    let resumeTicks = 0;
+    let started = false;
+    let soundFailure: string | undefined;
+    for (;;) {
+      const withSound = this.hasAudio && soundFailure === undefined;
+      try {
+        for await (const frame of this.#run(signal, withSound, resumeTicks)) {
+          // Only video that works without the sound shows that the sound was at fault.
+          if (soundFailure !== undefined && !this.#soundFailed) {
+            this.#soundFailed = true;
+            this.#options.notify(`its sound is left out: ${soundFailure}`);
+          }
+          started = true;
+          yield frame;
+          resumeTicks = frame.timestamp + RESUME_AFTER_TICKS;
+        }
+        return;
+      } catch (error) {
+        signal.throwIfAborted();
+        if (error instanceof Rerun && (!started || this.#kind === 'file')) continue;
+        if (started || !withSound) throw error;
+        soundFailure = causeOf(error);
+      }
+    }
+  }
+
+  async *#run(
+    signal: AbortSignal,
+    withSound: boolean,
+    fromTicks: number,
+  ): AsyncGenerator<VideoFrame> {
     signal.throwIfAborted();
-    const log = { codec: '', error: '', noVideo: false, cutShort: false };
+    const { rate, notify, onAudio } = this.#options;
+    const { kbps } = rate;
+    const log = new FfmpegLog(this.#inputArgs.at(-1)!);
     const needsEncoding = (): boolean => !this.#encode && log.codec !== '' && log.codec !== 'h264';
-    const ffmpeg = runProgram(this.#path, this.#args(), (line) => {
-      log.codec ||= VIDEO_STREAM_LINE.exec(line)?.[1] ?? '';
-      if (needsEncoding()) stop();
-      // A line with no level is from the loader or a wrapper, which speak only when they fail.
-      const error = line.startsWith('[') ? ERROR_LINE.exec(line)?.[1]?.trim() : line;
-      if (!error || AFTERWORD.test(error)) return;
-      log.error = this.#withoutSecrets(error);
-      log.noVideo ||= error.includes('matches no streams');
-      log.cutShort ||= CUT_SHORT.test(error);
+    const foundSound = (): boolean => onAudio !== undefined && log.hasAudio && !this.#hasAudio;
+    let onListed: () => void;
+    const listed = new Promise<void>((resolve) => (onListed = resolve));
+    const ffmpeg = runProgram(this.#path, this.#args(withSound, fromTicks), (line) => {
+      log.read(line);
+      if (foundSound() || (log.listed && needsEncoding())) stop();
+      else if (log.listed) onListed();
     });
     const stop = (): void => void ffmpeg.kill();
     signal.addEventListener('abort', stop);
+    const soundFrom = this.#holdSound(ffmpeg.secondOutput, fromTicks);
 
     let succeeded = false;
     try {
       const flv = new FlvReader();
-      for await (const chunk of ffmpeg.child.stdout) yield* flv.push(chunk as Buffer);
+      const offsetTicks = fromTicks - FLV_HEADROOM_SECONDS * VIDEO_TICKS_PER_SECOND;
+      for await (const chunk of ffmpeg.child.stdout) {
+        // The log comes by another pipe, and may yet show that this run is the wrong one.
+        if (!log.listed) await Promise.race([listed, ffmpeg.ended]);
+        if (needsEncoding() || foundSound()) break;
+        for (const frame of flv.push(chunk as Buffer)) {
+          if (this.#encode && rate.kbps !== kbps) {
+            notify(`its video is now encoded at up to ${rate.kbps} kbit/s`);
+            throw new Rerun();
+          }
+          yield shifted(frame, offsetTicks);
+          if (frame.keyframe) soundFrom(frame.timestamp + offsetTicks);
+        }
+      }
       succeeded = await ffmpeg.ended;
     } catch (error) {
       signal.throwIfAborted();
-      if (!needsEncoding()) throw error;
+      if (!needsEncoding() && !foundSound()) throw error;
     } finally {
       signal.removeEventListener('abort', stop);
       await ffmpeg.kill();
@@ -100,34 +162,51 @@ export class FfmpegInput {
     signal.throwIfAborted();
     // ffmpeg takes a text file for a video of a terminal, in the codec "ansi".
     if (log.noVideo || log.codec === 'ansi') throw new McvError('invalid', 'it has no video track');
-    if (needsEncoding()) {
-      this.#notify(`its video is ${log.codec}, so ffmpeg encodes it to H.264`);
-      this.#encode = true;
-      yield* this.read(signal);
-    } else if (log.cutShort) {
-      throw new McvError('invalid', 'the file is cut short');
-    } else if (!succeeded) {
-      const { exitCode, signalCode } = ffmpeg.child;
-      const kind = log.error.includes('Invalid data') ? 'invalid' : 'failed';
-      throw new McvError(kind, `ffmpeg: ${log.error || `ended with ${signalCode ?? exitCode}`}`);
+    if (needsEncoding() || foundSound()) {
+      if (needsEncoding()) notify(`its video is ${log.codec}, so ffmpeg encodes it to H.264`);
+      this.#encode ||= needsEncoding();
+      this.#hasAudio ||= foundSound();
+      throw new Rerun();
     }
+    if (log.cutShort) throw new McvError('invalid', 'the file is cut short');
+    if (!succeeded) throw log.failureOf(ffmpeg);
   }
 
-  #args(): string[] {
+  /** Reads sound as it comes, so that it never blocks ffmpeg. The result says where it starts. */
+  #holdSound(output: Readable, offsetTicks: number): (startTicks: number) => void {
+    const reader = new OpusReader();
+    let held: AudioPacket[] = [];
+    let startTicks: number | undefined;
+    const release = (): void => {
+      if (startTicks === undefined) return;
+      for (const packet of held.splice(0)) {
+        if (packet.timestamp >= startTicks) this.#options.onAudio?.(packet);
+      }
+    };
+    output.on('data', (chunk: Buffer) => {
+      const packets = reader.push(chunk).map((packet) => shifted(packet, offsetTicks));
+      held = [...held, ...packets].slice(-MAX_QUEUED_PACKETS);
+      release();
+    });
+    return (ticks) => {
+      startTicks ??= ticks;
+      release();
+    };
+  }
+
+  #args(withSound: boolean, fromTicks: number): string[] {
+    const video = this.#encode ? encoding(this.#options.rate.kbps) : COPY;
     return [
-      ...['-nostdin', '-hide_banner', '-nostats', '-loglevel', 'level+info'],
+      ...LOG_ARGS,
+      ...(fromTicks > 0 ? ['-ss', (fromTicks / VIDEO_TICKS_PER_SECOND).toFixed(6)] : []),
+      ...(this.#kind === 'rtsp' && !withSound ? ['-allowed_media_types', 'video'] : []),
+      // Sound that cannot be decoded must not count as a failure of the video.
+      ...(withSound ? ['-max_error_rate', '1'] : []),
       ...this.#inputArgs,
-      ...['-map', '0:V:0', '-map_metadata', '-1', ...(this.#encode ? ENCODE : COPY)],
+      ...['-map', '0:V:0', '-map_metadata', '-1', ...video],
+      ...['-output_ts_offset', `${FLV_HEADROOM_SECONDS}`],
       ...['-f', 'flv', '-flvflags', 'no_duration_filesize', '-flush_packets', '1', 'pipe:1'],
+      ...(withSound ? opusOutput('pipe:3') : []),
     ];
-  }
-
-  /** A URL can hold a password in its user part, its path or its query, so none is quoted. */
-  #withoutSecrets(line: string): string {
-    const input = this.#inputArgs.at(-1)!;
-    return line
-      .replace(`${input}: `, '')
-      .replaceAll(input, 'the source')
-      .replace(/\b[a-z]+:\/\/\S+/gi, 'the source');
   }
 }

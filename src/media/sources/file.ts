@@ -23,13 +23,20 @@ export async function readHead(file: FileHandle): Promise<Buffer> {
   return buffer.subarray(0, bytesRead);
 }
 
+const isMp4 = (head: Buffer): boolean => MP4_FIRST_BOXES.includes(head.toString('latin1', 4, 8));
+
+/** Whether a file that `h264Reader` reads has sound too. */
+export async function hasSoundtrack(file: FileHandle): Promise<boolean> {
+  return isMp4(await readHead(file)) && (await import('./mp4.js')).holdsSound(file);
+}
+
 /** A reader for H.264 in MP4 or Annex B, told by content. Any other file is for ffmpeg. */
 export async function h264Reader(
   file: FileHandle,
   notify: Notify,
 ): Promise<FileReader | undefined> {
   const head = await readHead(file);
-  if (MP4_FIRST_BOXES.includes(head.toString('latin1', 4, 8))) {
+  if (isMp4(head)) {
     const { holdsH264, readMp4 } = await import('./mp4.js');
     return (await holdsH264(file)) ? () => readMp4(file, notify) : undefined;
   }

@@ -26,6 +26,17 @@ export function splitSample(sample: Uint8Array, lengthBytes: number): Uint8Array
   return nalUnits;
 }
 
+/** With lengths of four octets. */
+export function joinSample(nalUnits: Uint8Array[]): Buffer {
+  return Buffer.concat(
+    nalUnits.flatMap((nal) => {
+      const length = Buffer.alloc(4);
+      length.writeUInt32BE(nal.length);
+      return [length, nal];
+    }),
+  );
+}
+
 /** Reads an AVCDecoderConfigurationRecord, the content of an `avcC` box. */
 export function parseAvcConfiguration(record: Uint8Array): AvcConfiguration {
   const parameterSets = [];

@@ -55,6 +55,15 @@ export async function holdsH264(file: FileHandle): Promise<boolean> {
   }
 }
 
+export async function holdsSound(file: FileHandle): Promise<boolean> {
+  const input = await openInput(file);
+  try {
+    return (await input.getAudioTracks()).length > 0;
+  } finally {
+    input.dispose();
+  }
+}
+
 export async function* readMp4(file: FileHandle, notify: Notify): AsyncGenerator<VideoFrame> {
   const input = await openInput(file);
   try {

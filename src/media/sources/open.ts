@@ -5,14 +5,19 @@ import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { type Clock, systemClock } from '../../runtime/clock.js';
 import { causeOf, McvError } from '../../runtime/errors.js';
-import type { VideoFrame } from '../frame.js';
+import type { AudioPacket, VideoFrame } from '../frame.js';
 import { superviseCamera } from './camera.js';
-import { FfmpegInput } from './ffmpeg.js';
-import { h264Reader, onePass, readHead, sourcePath } from './file.js';
+import { EncoderRate } from './encoder-rate.js';
+import { findFfmpeg } from './ffmpeg-log.js';
+import { FfmpegInput, type FfmpegOptions } from './ffmpeg.js';
+import { h264Reader, hasSoundtrack, onePass, readHead, sourcePath } from './file.js';
+import { superviseMicrophone } from './microphone.js';
+import { shifted } from './opus-encoding.js';
 import { feedFromPipe } from './pipe.js';
 import { Playout } from './playout.js';
 import { parseRtpUrl } from './rtp-address.js';
 import type { RtpStream } from './sdp.js';
+import { Soundtrack } from './soundtrack.js';
 import type { Notify, SourceOptions, VideoSource } from './source.js';
 import { Splicer } from './splicer.js';
 
@@ -24,6 +29,9 @@ interface Opening extends SourceOptions {
   playout: Playout;
   clock: Clock;
   notify: Notify;
+  rate: EncoderRate;
+  /** Set by whatever turns out to give sound. */
+  sound: { from?: { hasAudio: boolean } };
 }
 
 /**
@@ -35,6 +43,9 @@ export async function openSource(spec: string, options: SourceOptions = {}): Pro
   signal?.throwIfAborted();
   const name = nameOf(spec);
   const playout = new Playout(clock);
+  const rate = new EncoderRate(clock);
+  const sound: Opening['sound'] = {};
+  playout.signal.addEventListener('abort', () => rate.stop());
   const abort = (): void => void playout.close();
   signal?.addEventListener('abort', abort, { signal: playout.signal });
 
@@ -53,14 +64,22 @@ export async function openSource(spec: string, options: SourceOptions = {}): Pro
 
   try {
     const notify = (text: string): void => options.onNotice?.(`${name}: ${text}`);
-    await start(spec, { ...options, playout, clock, notify });
+    const opening = { ...options, playout, clock, notify, rate, sound };
+    await start(spec, opening);
     signal?.throwIfAborted();
+    startMicrophone(opening);
   } catch (error) {
     await playout.close();
     signal?.throwIfAborted();
     throw named(error);
   }
-  return { frames: frames(), close: () => playout.close() };
+  return {
+    frames: frames(),
+    hasAudio: sound.from?.hasAudio ?? false,
+    onAudio: (listener) => void (playout.onAudio = listener),
+    limitRate: (kbps) => void (playout.signal.aborted || rate.limit(kbps)),
+    close: () => playout.close(),
+  };
 }
 
 /** A URL is named by its host alone, because any other part of it may hold a password. */
@@ -79,7 +98,7 @@ async function start(spec: string, opening: Opening): Promise<void> {
     if (!URL.canParse(spec)) {
       throw new McvError('invalid', 'not a valid URL; percent-encode any / ? or # in a password');
     }
-    return startCamera(() => FfmpegInput.rtsp(spec, opening.notify), opening);
+    return startCamera((options) => FfmpegInput.rtsp(spec, options), opening);
   }
   if (/^\w+:\/\//.test(spec)) {
     throw new McvError('invalid', 'a URL must start with rtsp:// or rtp://');
@@ -89,9 +108,38 @@ async function start(spec: string, opening: Opening): Promise<void> {
   const entry = await stat(path);
   await access(path, constants.R_OK);
   if (entry.isCharacterDevice()) {
-    return startCamera(() => FfmpegInput.camera(path, opening.notify), opening);
+    return startCamera((options) => FfmpegInput.camera(path, options), opening);
   }
   return entry.isFIFO() ? startPipe(() => openPipe(path), opening) : startFile(path, opening);
+}
+
+const wantsOwnSound = ({ audio, microphone }: Opening): boolean =>
+  audio !== false && microphone === undefined;
+
+function canEncodeSound(notify: Notify): boolean {
+  try {
+    return Boolean(findFfmpeg());
+  } catch (error) {
+    notify(`its sound is left out: ${causeOf(error)}`);
+    return false;
+  }
+}
+
+function startMicrophone({ audio, microphone, playout, clock, sound, ...options }: Opening): void {
+  const notify = (text: string): void => options.onNotice?.(`microphone ${microphone}: ${text}`);
+  if (audio === false || microphone === undefined || !canEncodeSound(notify)) return;
+  sound.from = { hasAudio: true };
+  const { signal } = playout;
+  playout.closeAfter(superviseMicrophone(microphone, playout, { clock, notify, signal }));
+}
+
+type MakeInput = (options: FfmpegOptions) => FfmpegInput;
+
+/** An input whose sound moves in time as `splicer` moves its frames. */
+function ffmpegInput(make: MakeInput, splicer: Splicer, opening: Opening): FfmpegInput {
+  const { playout, notify, rate, sound } = opening;
+  const onAudio = (packet: AudioPacket): void => playout.pushSound(shifted(packet, splicer.offset));
+  return (sound.from = make({ notify, rate, ...(wantsOwnSound(opening) && { onAudio }) }));
 }
 
 function refuseLoop({ loop }: Opening): void {
@@ -116,11 +164,13 @@ async function startRtp(stream: RtpStream, opening: Opening): Promise<void> {
   await listenForRtp(stream, opening);
 }
 
-async function startCamera(input: () => FfmpegInput, opening: Opening): Promise<void> {
+async function startCamera(make: MakeInput, opening: Opening): Promise<void> {
   refuseLoop(opening);
   const { playout, clock, notify } = opening;
   playout.live = true;
-  const frames = superviseCamera(input(), { clock, notify, signal: playout.signal });
+  const splicer = new Splicer();
+  const input = ffmpegInput(make, splicer, opening);
+  const frames = superviseCamera(input, splicer, { clock, notify, signal: playout.signal });
   playout.endWith(playout.pushAll(frames));
   await playout.firstFrame();
 }
@@ -151,12 +201,19 @@ async function playFile(path: string, file: FileHandle, opening: Opening): Promi
     said.add(text);
   };
 
+  const splicer = new Splicer();
+  let soundtrack: Soundtrack | undefined;
   let read = await h264Reader(file, notify);
   if (!read) {
-    const ffmpeg = FfmpegInput.file(path, notify);
+    const make: MakeInput = (options) => FfmpegInput.file(path, options);
+    const ffmpeg = ffmpegInput(make, splicer, opening);
     read = () => ffmpeg.read(playout.signal);
+  } else if (wantsOwnSound(opening) && (await hasSoundtrack(file)) && canEncodeSound(notify)) {
+    soundtrack = new Soundtrack(path, playout, notify);
+    opening.sound.from = { hasAudio: true };
   }
-  const splicer = new Splicer();
-  do await playout.pushAll(onePass(read(), splicer));
-  while (loop);
+  do {
+    const frames = onePass(read(), splicer);
+    await playout.pushAll(soundtrack?.along(frames, splicer) ?? frames);
+  } while (loop);
 }

@@ -1,11 +1,14 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
-import type { VideoFrame } from '../frame.js';
+import type { AudioPacket, VideoFrame } from '../frame.js';
 import { totalBytes } from '../h264/nal.js';
+import { PACKET_TICKS } from '../opus.js';
 import { TICKS_PER_MS } from '../rtp/timeline.js';
+import { Arrivals } from './arrivals.js';
+import { SoundQueue } from './sound-queue.js';
 import { insertSorted } from './splicer.js';
 
 /** How far stored video is read ahead. It must exceed what H.264 can reorder. */
-const READ_AHEAD = { frames: 128, bytes: 8 * 1024 * 1024 };
+const READ_AHEAD = { frames: 128, bytes: 8 * 1024 * 1024, packets: 100 };
 /** Live video cannot be held back, so past this it is dropped up to the next keyframe. */
 const LIVE_LIMIT = { frames: 1024, bytes: 32 * 1024 * 1024 };
 /** A reader that is further than this behind live video skips to the newest keyframe. */
@@ -15,9 +18,16 @@ const LONGEST_CATCH_UP_MS = 1000;
 
 /**
  * The buffer between whatever produces frames and their one reader. Stored video leaves it at
- * the pace of its timestamps and holds the producer back; live video leaves it at once.
+ * the pace of its timestamps and holds the producer back; live video leaves it at once. Sound
+ * leaves beside the video, which never waits for it.
  */
 export class Playout {
+  onAudio: (packet: AudioPacket) => void = () => {};
+  readonly #sound = new SoundQueue();
+  readonly #arrivals = new Arrivals();
+  #soundProducer: Promise<void> | undefined;
+  /** The latest timestamp of the frames that have left. */
+  #latestTicks: number | undefined;
   readonly #clock: Clock;
   readonly #closing = new AbortController();
   #live = false;
@@ -69,14 +79,38 @@ export class Playout {
       .then(() => this.#wake());
   }
 
+  /** `close` waits for this producer of sound too, which must not reject. */
+  closeAfter(producer: Promise<void>): void {
+    this.#soundProducer = producer;
+  }
+
+  /** The video's time at a reading of the clock, if it has begun. */
+  ticksAt(timeMs: number): number | undefined {
+    const originMs = (this.#live ? this.#arrivals.originMs : this.#originMs) ?? Infinity;
+    return originMs < Infinity ? Math.round((timeMs - originMs) * TICKS_PER_MS) : undefined;
+  }
+
+  pushSound(packet: AudioPacket): void {
+    this.#sound.push(packet);
+    this.#wake();
+  }
+
+  /** Rejects once closed. */
+  async roomForSound(): Promise<void> {
+    while (this.#sound.length >= READ_AHEAD.packets && !this.signal.aborted) await this.#change();
+    this.signal.throwIfAborted();
+  }
+
   push(frame: VideoFrame): void {
     const now = this.#clock.now();
     if (this.#live) {
+      this.#arrivals.note(frame.timestamp, now);
       const lagMs = now - (this.#queue[0]?.arrivedMs ?? now);
       const superseded = frame.keyframe && (!this.#reading || lagMs > LONGEST_LAG_MS);
       if (superseded || this.#exceeds(LIVE_LIMIT)) this.#discard();
     }
     if (this.#needsKeyframe && !frame.keyframe) return;
+    if (this.#needsKeyframe) this.#sound.takeUntil(frame.timestamp - PACKET_TICKS);
     this.#needsKeyframe = false;
     this.#queue.push({ frame, arrivedMs: now });
     insertSorted(this.#decodeTimes, frame.timestamp);
@@ -107,14 +141,17 @@ export class Playout {
     try {
       while (this.#queue.length > 0 || !this.#finished()) {
         if (this.signal.aborted) return;
-        const waitMs = this.#timeToNextFrameMs();
-        if (waitMs <= 0) {
+        const frameWaitMs = this.#timeToNextFrameMs();
+        const soundWaitMs = this.#releaseSound();
+        if (frameWaitMs <= 0) {
           yield this.#take();
         } else {
+          const waitMs = Math.min(frameWaitMs, soundWaitMs);
           if (waitMs < Infinity) timer.start(Math.ceil(waitMs));
           await this.#change();
         }
       }
+      if (!this.signal.aborted) this.#releaseSound(this.#latestTicks! + PACKET_TICKS);
     } finally {
       timer.stop();
       await this.close();
@@ -125,6 +162,7 @@ export class Playout {
     this.#closing.abort();
     this.#wake();
     await this.#producer;
+    await this.#soundProducer;
   }
 
   #finished(): boolean {
@@ -145,8 +183,18 @@ export class Playout {
     return this.#originMs + decodeMs - now;
   }
 
+  /** Passes on the sound that is due, and returns the time until more is. */
+  #releaseSound(untilTicks = this.#live ? Infinity : this.ticksAt(this.#clock.now())): number {
+    if (this.#latestTicks === undefined || untilTicks === undefined) return Infinity;
+    const due = this.#sound.takeUntil(untilTicks);
+    for (const packet of due) this.onAudio(packet);
+    if (due.length > 0) this.#wake();
+    return this.#live ? Infinity : (this.#sound.nextTicks - untilTicks) / TICKS_PER_MS;
+  }
+
   #take(): VideoFrame {
     const { frame } = this.#queue.shift()!;
+    this.#latestTicks = Math.max(this.#latestTicks ?? -Infinity, frame.timestamp);
     this.#decodeTimes.shift();
     this.#bytes -= totalBytes(frame.nalUnits);
     this.#wake();

@@ -1,6 +1,7 @@
 import { type ChildProcessWithoutNullStreams, spawn, spawnSync } from 'node:child_process';
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
+import type { Readable } from 'node:stream';
 
 const LONGEST_LINE = 1000;
 
@@ -30,6 +31,8 @@ function dieWithParent(): string[] {
 
 export interface Program {
   child: ChildProcessWithoutNullStreams;
+  /** What it writes to file descriptor 3. It is lost unless it is listened to at once. */
+  secondOutput: Readable;
   /** Resolves once it has ended and all that it logged is reported, with whether it succeeded. */
   ended: Promise<boolean>;
   kill(): Promise<void>;
@@ -39,7 +42,8 @@ export interface Program {
 export function runProgram(path: string, args: string[], onLine: (line: string) => void): Program {
   const [command, ...rest] = [...dieWithParent(), path, ...args];
   // In a process group of its own, Ctrl-C reaches only us, and we end it in order.
-  const child = spawn(command!, rest, { detached: true });
+  const child = spawn(command!, rest, { detached: true, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });
+  const secondOutput = (child.stdio[3] as Readable).on('error', () => {}).resume();
   // A write to a program that has gone reports that through its callback.
   child.stdin.on('error', () => {});
 
@@ -68,7 +72,8 @@ export function runProgram(path: string, args: string[], onLine: (line: string) 
     }
     child.stdout.destroy();
     child.stderr.destroy();
+    secondOutput.destroy();
     await ended;
   };
-  return { child, ended, kill };
+  return { child, secondOutput, ended, kill };
 }

@@ -1,9 +1,14 @@
 import type { Clock } from '../../runtime/clock.js';
-import type { VideoFrame } from '../frame.js';
+import type { AudioPacket, VideoFrame } from '../frame.js';
 
 export interface VideoSource {
   /** Yields in real time, counted from the first frame that is asked for. It can be read once. */
   frames: AsyncIterable<VideoFrame>;
+  readonly hasAudio: boolean;
+  /** Sets what gets the sound: in real time, after the first frame, and while `frames` is read. */
+  onAudio(listener: (packet: AudioPacket) => void): void;
+  /** Says what the link has for this video, or Infinity. It matters only where we encode. */
+  limitRate(kbps: number): void;
   /** Ends `frames` and frees everything. */
   close(): Promise<void>;
 }
@@ -11,6 +16,10 @@ export interface VideoSource {
 export interface SourceOptions {
   /** Start a file again whenever it ends. */
   loop?: boolean;
+  /** False leaves all sound out. */
+  audio?: boolean;
+  /** An ALSA or PulseAudio device, whose sound replaces the source's own. */
+  microphone?: string;
   /** The only interface on which multicast may be joined. */
   interfaceAddress?: string;
   /** Gets one line for each thing that the user should know and that does not end the video. */

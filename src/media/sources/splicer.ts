@@ -20,6 +20,11 @@ export class Splicer {
     return this.#recent.at(-1) ?? -Infinity;
   }
 
+  /** What was added to the timestamp that was placed last. */
+  get offset(): number {
+    return this.#offset ?? 0;
+  }
+
   /** The usual time from one frame to the next, of late. */
   get intervalTicks(): number {
     const gaps = this.#recent

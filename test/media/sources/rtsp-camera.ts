@@ -8,27 +8,35 @@ const isParameterSet = (nal) => [NalType.sps, NalType.pps].includes(nalType(nal)
 
 /**
  * An RTSP camera on loopback that has its SPS and PPS only in the SDP. It sends each client all of
- * `frames` at once and then falls silent.
+ * `frames` at once and of any `sound` (G.711) and then falls silent.
  */
-export async function rtspCamera(frames) {
+export async function rtspCamera(frames, sound = undefined) {
   const sets = frames[0].nalUnits.filter(isParameterSet);
   const sdp = [
     ...['v=0', 'o=- 0 0 IN IP4 127.0.0.1', 's=camera', 'c=IN IP4 127.0.0.1', 't=0 0'],
     ...['m=video 0 RTP/AVP 96', 'a=rtpmap:96 H264/90000', 'a=control:video'],
     'a=fmtp:96 packetization-mode=1;sprop-parameter-sets=' +
       sets.map((nal) => Buffer.from(nal).toString('base64')).join(','),
+    ...(sound ? ['m=audio 0 RTP/AVP 0', 'a=control:audio'] : []),
     '',
   ].join('\r\n');
   const camera = { clients: new Set(), refusing: false };
 
   function play(client) {
+    const send = (channel, rtp) =>
+      client.write(Buffer.concat([Buffer.from([36, channel, rtp.length >> 8, rtp.length]), rtp]));
     let sequence = 1;
+    let samples = 0;
     for (const { nalUnits, timestamp } of frames) {
+      for (; samples < sound?.length && samples / 8 <= timestamp / 90; samples += 160) {
+        const payload = sound.subarray(samples, samples + 160);
+        send(2, buildRtp(0, { ssrc: 8, sequence: samples / 160 + 1, timestamp: samples, payload }));
+      }
       const picture = nalUnits.filter((nal) => !isParameterSet(nal));
       packetize(picture, 1200).forEach((payload, index, { length }) => {
         const marker = index === length - 1;
         const rtp = buildRtp(96, { ssrc: 7, sequence: sequence++, timestamp, marker, payload });
-        client.write(Buffer.concat([Buffer.from([36, 0, rtp.length >> 8, rtp.length]), rtp]));
+        send(0, rtp);
       });
     }
   }
@@ -43,7 +51,7 @@ export async function rtspCamera(frames) {
       const head = [
         camera.refusing ? 'RTSP/1.0 401 Unauthorized' : 'RTSP/1.0 200 OK',
         ...[`CSeq: ${number}`, 'Session: 1', `Content-Length: ${body.length}`],
-        'Transport: RTP/AVP/TCP;unicast;interleaved=0-1',
+        `Transport: RTP/AVP/TCP;unicast;${/interleaved=\S+/.exec(data)?.[0] ?? ''}`,
       ];
       client.write(`${head.join('\r\n')}\r\n\r\n${body}`);
       if (method === 'PLAY') play(client);

@@ -1,0 +1,66 @@
+import { causeOf } from '../../runtime/errors.js';
+import type { AudioPacket } from '../frame.js';
+import { PACKET_TICKS } from '../opus.js';
+import { TICKS_PER_MS } from '../rtp/timeline.js';
+import { Arrivals } from './arrivals.js';
+import type { Playout } from './playout.js';
+import { readSound } from './sound-alone.js';
+import { BackOff, type Device, runOnce, type Supervision } from './supervision.js';
+
+const FIRST_PACKET_MS = 10_000;
+/** 20 ms of what ffmpeg asks PulseAudio for. Left alone, the server may gather seconds. */
+const PULSE_FRAGMENT_BYTES = 3840;
+
+/** `pulse` and `pulse:SOURCE` are PulseAudio's. Any other name is ALSA's. */
+function inputArgs(name: string): string[] {
+  const pulse = /^pulse(?::(.+))?$/s.exec(name);
+  const device = pulse
+    ? ['-f', 'pulse', '-fragment_size', `${PULSE_FRAGMENT_BYTES}`, '-i', pulse[1] ?? 'default']
+    : ['-f', 'alsa', '-i', name];
+  return ['-probesize', '32', ...device];
+}
+
+/**
+ * Puts a microphone's sound beside the video until the playout closes, across drop-outs. The two
+ * share no clock, so they are matched by when they reach us.
+ */
+export async function superviseMicrophone(
+  name: string,
+  playout: Playout,
+  supervision: Supervision,
+): Promise<void> {
+  const { clock, signal, notify } = supervision;
+  const microphone: Device<AudioPacket> = {
+    gives: 'sound',
+    read: (run) => readSound(inputArgs(name), run),
+    patienceMs: FIRST_PACKET_MS,
+    starts: () => true,
+  };
+  const backOff = new BackOff(supervision);
+  let troubled = false;
+
+  while (!signal.aborted) {
+    const arrivals = new Arrivals();
+    let runTicks = 0;
+    let nextTicks = -Infinity;
+    try {
+      for await (const { payload, timestamp } of runOnce(microphone, supervision)) {
+        if (troubled) notify('the sound is back');
+        troubled = false;
+        runTicks = timestamp + PACKET_TICKS;
+        arrivals.note(runTicks, clock.now());
+        const ticks = playout.ticksAt(arrivals.originMs + timestamp / TICKS_PER_MS);
+        if (ticks === undefined) continue;
+        // Packets follow one another exactly until they are a whole packet out.
+        if (Math.abs(ticks - nextTicks) >= PACKET_TICKS) nextTicks = ticks;
+        playout.pushSound({ payload, timestamp: nextTicks });
+        nextTicks += PACKET_TICKS;
+      }
+    } catch (error) {
+      if (signal.aborted) return;
+      if (!troubled) notify(`${causeOf(error)}; the video goes on without sound until it is back`);
+      troubled = true;
+    }
+    await backOff.pauseAfter(runTicks / TICKS_PER_MS);
+  }
+}
