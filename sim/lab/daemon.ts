@@ -64,7 +64,9 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     this.socketPath = join(folder, 'mcv.sock');
     this.client = new Client(this.socketPath);
     mkdirSync(folder);
-    writeFileSync(join(folder, 'peer.yaml'), stringify({ ...config, interface: RADIO }));
+    writeFileSync(join(folder, 'peer.yaml'), stringify({ ...config, interface: RADIO }), {
+      mode: 0o600,
+    });
   }
 
   get pid(): number | undefined {
@@ -113,8 +115,8 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     await this.#life?.ended;
   }
 
-  kill(): Promise<void> {
-    this.#life?.child.kill('SIGKILL');
+  kill(graceful = false): Promise<void> {
+    this.#life?.child.kill(graceful ? 'SIGTERM' : 'SIGKILL');
     return this.expectEnd();
   }
 
@@ -129,7 +131,14 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
 
   #spawn(): ChildProcess {
     const node = [process.execPath, '--import', WALL_CLOCK];
-    const mcv = [packageFile('bin/mcv.js'), 'daemon', '--config', 'peer.yaml'];
+    const mcv = [
+      packageFile('bin/mcv.js'),
+      'daemon',
+      '--config',
+      'peer.yaml',
+      '--state-dir',
+      'state',
+    ];
     const [program, ...args] = this.#network.command(this.name, [...node, ...mcv]);
     return spawn(program!, args, {
       cwd: this.folder,
@@ -139,7 +148,6 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
       env: {
         ...process.env,
         HOME: this.folder,
-        XDG_STATE_HOME: join(this.folder, 'state'),
         MCV_SOCKET: this.socketPath,
         MCV_LAB_CLOCK_OFFSET_MS: `${this.#offsetsMs[0]}`,
         // Reading certificates slows each start, and a lab has no way out.

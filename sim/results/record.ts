@@ -10,6 +10,7 @@ import type { LinkConditions } from '../link-conditions.js';
 import type { Scenario, Step } from '../scenario/scenario.js';
 
 export interface RunRecord {
+  /** With its peers' keys, which no result may show. */
   scenario: Scenario;
   engine: 'virtual' | 'lab';
   seed: number;
@@ -75,8 +76,11 @@ export interface Traffic {
 
 export interface Stream {
   from: string;
+  /** A group, or the peer that the stream is for. */
   target: string;
-  frames: { atMs: number; digest: number }[];
+  frames: { atMs: number; digest: number; keyframe: boolean }[];
+  /** When another peer asked for it. */
+  requestedMs?: number;
 }
 
 export interface ReceivedStream extends Stream {

@@ -165,19 +165,25 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Passes on the video that we are receiving from `source`, and tells that user so. */
   relay(target: string, source: string, options: TransmitOptions = {}): Transmission {
-    const reception = this.receptions().find(({ from }) => isParty(from, source));
+    const named = this.receptions().filter(({ from }) => isParty(from, source));
+    // Anyone can take a member's name in an open group.
+    const reception = named.find(({ isProtected }) => isProtected) ?? named[0];
     if (!reception)
       throw new McvError('refused', `no video from "${printable(source)}" is being received`);
     const { neighbours, remotePush } = this.#parts;
     if (reception.isProtected)
       this.#refuseOpenGroup(target, 'protected video is not passed on to it');
-    return feed(this.transmit(target, { ...options, push: true }), relayOf(reception), () => {
-      const [device] = neighbours.directory.named(reception.from.user);
-      const name =
-        this.#parts.group(target)?.config.name ?? this.#parts.calls.live(target)[0]?.name;
-      if (device && name && this.#config.privateCalls.notifyRelayed)
-        remotePush.tellRelayed(device, name);
-    });
+    return feed(
+      this.transmit(target, { ...options, push: true, audio: reception.hasAudio }),
+      relayOf(reception),
+      () => {
+        const [device] = neighbours.directory.named(reception.from.user);
+        const name =
+          this.#parts.group(target)?.config.name ?? this.#parts.calls.live(target)[0]?.name;
+        if (device && name && this.#config.privateCalls.notifyRelayed)
+          remotePush.tellRelayed(device, name);
+      },
+    );
   }
 
   /** Has `source` push its camera to the target. Resolves with that user once its video flows. */

@@ -7,8 +7,8 @@ export interface TeamChoice {
   peers?: number;
 }
 
-/** The owner's one message to `lab up`. */
-export type Greeting = { status: LabStatus } | { error: ApiError };
+/** What the owner tells `lab up`: that the place is its own, and then how the start went. */
+export type Greeting = { starting: true } | { status: LabStatus } | { error: ApiError };
 
 export interface LabStatus {
   version: 1;
@@ -45,7 +45,7 @@ export interface LinkRequest {
   conditions: Record<string, unknown>;
 }
 
-/** Each is `POST /v1/NAME`, with its argument as JSON in the query's `argument`. */
+/** Each is `POST /v1/NAME`, with `{ argument }` as its body. */
 export interface Requests {
   status(argument: null): LabStatus;
   enter(peer: string): Entry;
