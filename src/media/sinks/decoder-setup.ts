@@ -8,12 +8,16 @@ export interface DecoderSetup {
   pps: Uint8Array;
   width: number;
   height: number;
+  /** How many frames late a frame may be decoded, or 0 if the stream does not say. */
+  reorderFrames: number;
 }
 
 /** Undefined unless a decoder can start at this frame. */
 export function decoderSetup({ keyframe, nalUnits }: VideoFrame): DecoderSetup | undefined {
   const sps = nalUnits.find((nal) => nalType(nal) === NalType.sps);
   const pps = nalUnits.find((nal) => nalType(nal) === NalType.pps);
-  const size = sps && parseSps(sps);
-  return keyframe && size && pps ? { sps, pps, width: size.width, height: size.height } : undefined;
+  const parsed = sps && parseSps(sps);
+  if (!keyframe || !parsed || !pps) return undefined;
+  const { width, height, maxReorderFrames = 0 } = parsed;
+  return { sps, pps, width, height, reorderFrames: maxReorderFrames };
 }

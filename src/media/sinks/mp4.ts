@@ -107,7 +107,9 @@ export class Mp4Sink implements VideoSink {
     if (this.#fragments === 0) {
       // ffmpeg moves the picture, and not the sound, if a frame is shown before it is decoded.
       const leads = frames.map(({ timestamp }, index) => decodeTimes[index]! - timestamp);
-      this.#delayTicks = Math.ceil(Math.max(0, ...leads) / PACKET_TICKS) * PACKET_TICKS;
+      const statedTicks = this.#setup!.reorderFrames * this.#splicer.intervalTicks;
+      const leadTicks = Math.max(Math.min(statedTicks, FRAGMENT_TICKS), ...leads);
+      this.#delayTicks = Math.ceil(leadTicks / PACKET_TICKS) * PACKET_TICKS;
       this.#sound?.startEarly(this.#delayTicks);
     }
     return frames.map(({ nalUnits, timestamp, keyframe }, index) => {
