@@ -30,7 +30,12 @@ const LAST_FRAMES_MS = 1000;
 const REQUEST = { target: 'ops', options: {} };
 
 async function flood(lab: Lab, { address, mediaPort }: GroupConfig): Promise<number> {
-  const ports = [SIGNALLING_PORT, ...Object.values(PORT_OFFSETS).filter((offset) => offset !== PORT_OFFSETS.audioRtcp).map((offset) => mediaPort + offset)];
+  const ports = [
+    SIGNALLING_PORT,
+    ...Object.values(PORT_OFFSETS)
+      .filter((offset) => offset !== PORT_OFFSETS.audioRtcp)
+      .map((offset) => mediaPort + offset),
+  ];
   const endpoints = [...ports.map((port) => ({ address, port })), MDNS_GROUP];
   const plan: JunkPlan = { endpoints, perSecond: JUNK_PER_SECOND, durationMs: DURATION_MS };
   const main = [process.execPath, packageFile('dist/sim/bench/junk-main.js'), JSON.stringify(plan)];

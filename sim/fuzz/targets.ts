@@ -3,7 +3,12 @@ import { encode } from 'dns-packet';
 import { readMdns } from '../../src/link/mdns.js';
 import { NalType, nalType } from '../../src/media/h264/nal.js';
 import { parseSps } from '../../src/media/h264/sps.js';
-import { readRepair, readRequest, writeRepair, writeRequest } from '../../src/media/repair/packets.js';
+import {
+  readRepair,
+  readRequest,
+  writeRepair,
+  writeRequest,
+} from '../../src/media/repair/packets.js';
 import { RepairSender } from '../../src/media/repair/repair-sender.js';
 import { buildAudio, readAudio } from '../../src/media/rtp/audio.js';
 import { RtpReceiver } from '../../src/media/rtp/receiver.js';
@@ -78,13 +83,19 @@ function ciphers(): Record<'sender' | 'receiver', SrtpCipher> {
   return { sender, receiver: SrtpCipher.forReceiving(random, SSRC, sender.streamKey()) };
 }
 
-function repairSender(clock: VirtualClock, packets: Uint8Array[], sent: Uint8Array[]): RepairSender {
+function repairSender(
+  clock: VirtualClock,
+  packets: Uint8Array[],
+  sent: Uint8Array[],
+): RepairSender {
   const sender = new RepairSender({
     ...{ clock, deadlineMs: 800, budget: 1, minParity: 0.3 },
     ...{ loss: () => 0, roundTripMs: () => 0, backlogMs: () => 0, linkKbps: () => Infinity },
     send: (packet) => sent.length < MAX_REPAIR_SAMPLES && sent.push(writeRepair(packet)),
   });
-  packets.forEach((packet, index) => sender.add(packet, false, index % 8 === 0 ? 'idr' : undefined));
+  packets.forEach((packet, index) =>
+    sender.add(packet, false, index % 8 === 0 ? 'idr' : undefined),
+  );
   sender.catchUp();
   return sender;
 }

@@ -78,13 +78,13 @@ function eventFields({ user, group }: Names): EventFields {
       inFavourOf: party,
     },
     'transmit-overload': { ...media, ...anyOf('limitKbps') },
- 'reception-gap': { ...media, ...who, ...anyOf('lostFrames', 'durationMs') },
+    'reception-gap': { ...media, ...who, ...anyOf('lostFrames', 'durationMs') },
     'reception-started': { ...media, ...who },
     'reception-ended': {
       ...media,
       ...who,
       ...anyOf('reason', 'frames', 'bytes', 'packets', 'lostPackets', 'damagedFrames'),
- ...anyOf('repairedPackets', 'repairedFrames', 'lostFrames', 'loss', 'kbps', 'delayMs'),
+      ...anyOf('repairedPackets', 'repairedFrames', 'lostFrames', 'loss', 'kbps', 'delayMs'),
     },
   };
 }
