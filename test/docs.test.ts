@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { parseConfig } from '../src/config/load.js';
 import { groupKeys, peerSchema, userKeys } from '../src/config/schema.js';
 import { ACTIONS } from '../src/daemon/actions.js';
+import { DROP_CAUSES } from '../src/peer/status.js';
 import { OPS } from './support/team.js';
 
 const page = (name) => readFileSync(`docs/${name}.md`, 'utf8');
@@ -47,4 +48,8 @@ test('config.md has every key, and coverage.md names no other', () => {
 test('commands.md has every command, and api.md every action', () => {
   expect(commands.filter((name) => !page('commands').includes(`\`${name}`))).toEqual([]);
   expect(Object.keys(ACTIONS).filter((name) => !page('api').includes(`/v1/${name}\``))).toEqual([]);
+});
+
+test('security.md explains every drop counter', () => {
+  expect(DROP_CAUSES.filter((cause) => !page('security').includes(`| \`${cause}\``))).toEqual([]);
 });
