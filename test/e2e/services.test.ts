@@ -42,13 +42,9 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'dumpcap', 'ffmpeg'))(
       return watcher;
     }
 
-    /** Sends the clip to the mast's camera port in real time. */
-    const film = (loops) =>
-      words(
-        'mast',
-        `ffmpeg -nostdin -re -stream_loop ${loops} -i clip.mp4 -c copy -bsf:v h264_mp4toannexb ` +
-          '-rtpflags send_bye -f rtp rtp://127.0.0.1:5004',
-      );
+    /** Sends to the mast's camera port in real time. */
+    const film = (input) =>
+      words('mast', `ffmpeg -nostdin -re ${input} -rtpflags send_bye -f rtp rtp://127.0.0.1:5004`);
     const cameraIsOpen = async () => (await ok(words('mast', 'ss -Hlun'))).includes(':5004');
 
     beforeAll(async () => {
@@ -132,12 +128,13 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'dumpcap', 'ffmpeg'))(
       const pulls = [record('alice', 'pull mast'), record('alice', 'pull mast')];
       await statusBecomes('mast', { cameraUses: [{ active: true }, { active: true }] });
       await eventually(async () => expect(await cameraIsOpen()).toBe(true));
-      await ok(film(0));
+      await ok(film('-i clip.mp4 -c copy -bsf:v h264_mp4toannexb'));
       for (const pull of pulls) expect(await pull.hashes()).toEqual(sent);
     });
 
     test('kill -9 of a pull turns the camera off', async () => {
-      const camera = film(-1);
+      const camera = film('-f lavfi -i testsrc2=size=160x120 -c:v libx264 -tune zerolatency -g 10');
+      await camera.said(/time=00:00:0[1-9]/);
       const pull = record('alice', 'pull mast');
       await pull.said(/Receiving/);
       expect(await cameraIsOpen()).toBe(true);
