@@ -58,10 +58,10 @@ export class GroupSession {
     const channel = new GroupChannel(around, group, {
       callType: () => this.#change?.type ?? this.#wishedType,
       onMedia: (datagram) => {
- const isRtp = this.plane.receiveMedia(datagram);
- // Anyone can send what looks like RTP. A protected stream shows itself by its sealed claims.
- if (isRtp && group.security === 'none') this.#call.noteTraffic();
-},
+        const isRtp = this.plane.receiveMedia(datagram);
+        // Anyone can send what looks like RTP. A protected stream shows itself by its sealed claims.
+        if (isRtp && group.security === 'none') this.#call.noteTraffic();
+      },
     });
     this.#channel = channel;
     this.alerts = new GroupAlerts(around, group, (body) => channel.sendMessage(body));
