@@ -23,20 +23,22 @@ export async function rtspCamera(frames, sound = undefined) {
   const camera = { clients: new Set(), refusing: false };
 
   function play(client) {
-    const send = (channel, rtp) =>
+    const send = (channel, type, packet) => {
+      // ffmpeg takes a timestamp of 0 for none, and would count from the second packet.
+      const rtp = buildRtp(type, { ...packet, timestamp: packet.timestamp + 1 });
       client.write(Buffer.concat([Buffer.from([36, channel, rtp.length >> 8, rtp.length]), rtp]));
+    };
     let sequence = 1;
     let samples = 0;
     for (const { nalUnits, timestamp } of frames) {
       for (; samples < sound?.length && samples / 8 <= timestamp / 90; samples += 160) {
         const payload = sound.subarray(samples, samples + 160);
-        send(2, buildRtp(0, { ssrc: 8, sequence: samples / 160 + 1, timestamp: samples, payload }));
+        send(2, 0, { ssrc: 8, sequence: samples / 160 + 1, timestamp: samples, payload });
       }
       const picture = nalUnits.filter((nal) => !isParameterSet(nal));
       packetize(picture, 1200).forEach((payload, index, { length }) => {
         const marker = index === length - 1;
-        const rtp = buildRtp(96, { ssrc: 7, sequence: sequence++, timestamp, marker, payload });
-        send(0, rtp);
+        send(0, 96, { ssrc: 7, sequence: sequence++, timestamp, marker, payload });
       });
     }
   }

@@ -31,13 +31,17 @@ async function recordSource(spec, name, { isDone = () => false, ...options } = {
   const source = await openSource(spec, { onNotice, ...options });
   const sink = await openSink(result.file);
   if (source.hasAudio) sink.expectAudio();
-  source.onAudio((packet) => result.packets.push(packet) && sink.writeAudio(packet));
+  source.onAudio((packet) => {
+    sink.writeAudio(packet);
+    result.packets.push(packet);
+    if (isDone(result, source)) void source.close();
+  });
   for await (const frame of source.frames) {
     await sink.write(frame);
     result.frames.push(frame);
     if (isDone(result, source)) break;
   }
-  await sink.close();
+  await Promise.all([source.close(), sink.close()]);
   return result;
 }
 
@@ -110,21 +114,14 @@ describe.skipIf(lacks('ffmpeg'))("a file's sound", () => {
 
 describe.skipIf(lacks('ffmpeg'))("an RTSP camera's sound", () => {
   it('keeps in step', async () => {
-    const clip = makeBeepingClip(at('rtsp.mp4'), 4, ['-g', '200']);
+    const clip = makeBeepingClip(at('rtsp.mp4'), 4, ['-g', '200', '-sc_threshold', '0']);
     ffmpeg('-i', clip, '-ar', '8000', '-f', 'mulaw', at('rtsp.ul'));
     const camera = await rtspCamera(await framesOf(clip), readFileSync(at('rtsp.ul')));
-    const source = await openSource(camera.url);
-    const sink = await openSink(at('rtsp.out.mp4'));
-    sink.expectAudio();
-    let latestTicks = 0;
-    source.onAudio((packet) => {
-      void sink.writeAudio(packet);
-      if ((latestTicks = packet.timestamp) > 1.9 * 90_000) void source.close();
-    });
-    for await (const frame of source.frames) await sink.write(frame);
-    await Promise.all([sink.close(), camera.stop()]);
-    expect(latestTicks).toBeGreaterThan(0);
-    expect(beepOffsets(at('rtsp.out.mp4')).slice(0, 2)).toEqual(inSync(2));
+    // It all comes at once, so either track may be the last to get there.
+    const isDone = ({ frames, packets }) => frames.length >= 60 && packets.length >= 100;
+    const { file } = await recordSource(camera.url, 'rtsp', { isDone });
+    await camera.stop();
+    expect(beepOffsets(file).slice(0, 2)).toEqual(inSync(2));
   });
 
   it('does not hold the video up if it never comes', async () => {
