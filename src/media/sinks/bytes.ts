@@ -1,4 +1,4 @@
-import { constants } from 'node:fs';
+import { constants, writeFileSync } from 'node:fs';
 import { access, type FileHandle, open, stat, unlink } from 'node:fs/promises';
 import type { Writable } from 'node:stream';
 import { causeOf, errorCode, McvError } from '../../runtime/errors.js';
@@ -47,11 +47,17 @@ export async function fileOutput(path: string): Promise<ByteOutput> {
     throw new McvError('invalid', `cannot write ${path}: ${causeOf(error)}`);
   });
   let file: FileHandle | undefined;
+  let isRegular = false;
   return {
     async write(bytes) {
       try {
-        file ??= await open(path, 'w');
-        await file.writeFile(bytes);
+        if (!file) {
+          file = await open(path, 'w');
+          isRegular = (await file.stat()).isFile();
+        }
+        // Going through the thread pool wakes two threads for each frame. Only a pipe needs that.
+        if (isRegular) writeFileSync(file.fd, bytes);
+        else await file.writeFile(bytes);
       } catch (error) {
         throw writeFailure(path, error);
       }
