@@ -31,10 +31,12 @@ function busyCall(peers: number, security?: 'none'): Scenario {
 }
 
 async function timed(scenario: Scenario, seed: number): Promise<{ ms: number; packets: number }> {
-  const startedAt = performance.now();
+  const before = process.cpuUsage();
   const record = await runScenario(scenario, { seed });
   const result = resultOf(record);
-  const ms = performance.now() - startedAt;
+  // Processor time, which other work on the machine distorts far less than elapsed time.
+  const { user, system } = process.cpuUsage(before);
+  const ms = (user + system) / 1000;
   if (!result.passed) throw new Error(resultLines(result).join('\n'));
   return { ms, packets: record.packets.length };
 }
