@@ -141,6 +141,7 @@ export const peerKeys = {
   interface: text('the name of a network interface', 15).optional(),
   user: section(userKeys),
   camera: text('a source such as /dev/video0', 2048).optional(),
+  microphone: text('an ALSA or PulseAudio device such as default', 256).optional(),
   tags,
   organization: nameField.default('unnamed'),
   location: section(locationKeys).optional(),
@@ -166,6 +167,13 @@ export const peerKeys = {
   }).prefault({}),
   groups: list(section(groupKeys), 64).min(1, 'list at least one group'),
   maxDatagramBytes: wholeNumber(500, 8900).default(1200),
+  linkKbps: number(0, 10_000_000)
+    .refine((kbps) => kbps === 0 || kbps >= 64, 'use 0, or at least 64')
+    .default(0),
+  repair: section({
+    budgetPercent: number(0, 200).default(75),
+    minParityPercent: number(0, 100).default(0),
+  }).prefault({}),
   timers: timersSection,
   // Its errors must not quote it.
   keys: z.string('expected the text that "mcv provision" wrote').optional(),
