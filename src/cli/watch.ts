@@ -26,15 +26,16 @@ interface Watched {
   reason: string;
   lostPackets?: number;
   damagedFrames?: number;
+  lostFrames?: number;
   skippedFrames?: number;
 }
 
 function summaryOf(watched: Watched, elapsedMs: number): string {
-  const { from, frames, bytes, reason, lostPackets, damagedFrames, skippedFrames } = watched;
+  const { from, frames, bytes, reason, lostPackets, lostFrames, skippedFrames } = watched;
   if (!from) return 'No video came';
   return [
     `Received ${frames} frames (${size(bytes)}) from ${from.name} in ${clockTime(elapsedMs)}`,
-    lostPackets && `${lostPackets} packets were lost, which cost ${damagedFrames} frames`,
+    lostPackets && `packets not mended: ${lostPackets}, frames lost: ${lostFrames}`,
     skippedFrames && `${skippedFrames} frames were skipped because the output was too slow`,
     reason === 'silent' && `${from.name} fell silent`,
     reason === 'call-ended' && 'the call ended',
@@ -97,8 +98,8 @@ export async function watch(
         ticker = setInterval(() => progress.update(watched), TICK_MS);
         progress.note(`Receiving video from ${notice.from.name}`);
       } else if (notice.type === 'ended') {
-        const { reason, lostPackets, damagedFrames, skippedFrames } = notice;
-        Object.assign(watched, { reason, lostPackets, damagedFrames, skippedFrames });
+        const { reason, lostPackets, damagedFrames, lostFrames, skippedFrames } = notice;
+        Object.assign(watched, { reason, lostPackets, damagedFrames, lostFrames, skippedFrames });
       }
     }
     if (watched.reason === 'stopped') throw daemonWentAway();

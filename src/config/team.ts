@@ -93,3 +93,10 @@ export function groupsOf(team: Pick<Team, 'groups'>, member: { groups: string[] 
 export function loadTeam(file: string): Team {
   return readDocument(file, teamSchema);
 }
+
+/** Tells the files apart by their keys, so that one is not judged by another's schema. */
+export function kindOfFile(file: string): 'peer' | 'team' | 'authority' {
+  const content = readDocument(file, z.unknown());
+  const has = (key: string): boolean => Object.hasOwn(content as object, key);
+  return has('members') && !has('user') ? (has('secret') ? 'authority' : 'team') : 'peer';
+}

@@ -83,7 +83,7 @@ export function describeGrant({ by, basis }: { by: Party; basis: Basis }): strin
 }
 
 export function describeCall({ id, type, originator }: CallInfo): string {
-  return `${type === 'normal' ? '' : `${type} `}call ${id}, started by ${originator.name}`;
+  return `call ${id}, started by ${originator.name}${type === 'normal' ? '' : `, now of type ${type}`}`;
 }
 
 export function describeRank({ priority, urgency, anyway }: ContenderStatus): string {

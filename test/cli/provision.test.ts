@@ -30,6 +30,8 @@ test('init leads to a team file that provisions', async () => {
   expect((await mcv('init', 'solo.yaml')).stdout).toContain('mcv init --team');
   expect((await mcv('init', 'start.yaml', '--team')).stdout).toContain('mcv provision start.yaml');
   expect(await mcv('provision', 'start.yaml', '--out', 'start')).toMatchObject({ status: 0 });
+  expect((await mcv('check', 'start.yaml')).stdout).toContain('a valid team file, of alice, bob');
+  expect((await mcv('check', 'start/authority.json')).stderr).toContain("holds a team's keys");
   expect((await mcv('check', 'start/alice.yaml')).stdout).toContain('ops (protected)');
 });
 

@@ -84,7 +84,7 @@ export function addCallCommands(program: Command): void {
       );
       const call = result.type
         ? `The call of ${group} is of type ${result.type}`
-        : `Not in a call of ${group}`;
+        : `No call or broadcast of ${group} is running here now`;
       invocation.print(result, result.emergency ? `${call}; our alert is still on` : call);
     },
   });

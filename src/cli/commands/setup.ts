@@ -54,9 +54,21 @@ export function addSetupCommands(program: Command): void {
 
   addCommand(program, {
     usage: 'check <file>',
-    summary: "validate a peer's file; --json prints it with every default",
+    summary: "validate a peer's file or a team file; --json prints it with every default",
     examples: ['mcv check alice.yaml'],
     async run(invocation, file) {
+      const { kindOfFile, loadTeam } = await import('../../config/team.js');
+      const kind = kindOfFile(file);
+      if (kind === 'authority') {
+        throw new McvError('invalid', `${file} holds a team's keys; only "mcv provision" reads it`);
+      }
+      if (kind === 'team') {
+        const team = loadTeam(file);
+        return invocation.print(
+          team,
+          `${file} is a valid team file, of ${team.members.map(({ name }) => name).join(', ')}`,
+        );
+      }
       const { config, keyring, warning } = await loadUnlocked(file);
       if (warning) process.stderr.write(`${file}: ${warning}\n`);
       const groups = config.groups
