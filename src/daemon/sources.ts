@@ -100,6 +100,7 @@ export class Sources {
         const source = await this.open(spec, stop.signal, { microphone });
         camera.hasAudio = source.hasAudio;
         source.onAudio((packet) => reader.onAudio(packet));
+        reader.followRate((kbps) => source.limitRate(kbps));
         for await (const frame of source.frames) reader.onFrame(frame);
       };
       play().then(

@@ -18,7 +18,7 @@ const MAX_WAITING = 4096;
 const MIN_KBPS = 64;
 
 /** A queue this long on the way, and not shrinking, is overload; one this short is none. */
-const QUEUE_MS = { overload: 120, clear: 50 };
+const QUEUE_MS = { overload: 120, certain: 800, clear: 50 };
 const NEWS_INTERVAL_MS = 400;
 /** Below what was seen to get through, so that the queue out there drains. */
 const BACK_OFF = 0.8;
@@ -40,8 +40,8 @@ export class SendQueue {
   /** When the link will have carried all that we have given it. */
   #freeAt = 0;
   #bytes = 0;
-  #recentKbps: number[] = [];
-  #news = { at: -Infinity, queueMs: 0 };
+  #samples: { deliveredKbps: number; offeredKbps: number }[] = [];
+  #news = { at: -Infinity, queueMs: 0, bytes: 0 };
 
   /** `linkKbps` is 0 where it is not known. */
   constructor(link: Link, clock: Clock, linkKbps: number) {
@@ -90,19 +90,25 @@ export class SendQueue {
     const now = this.#clock.now();
     const last = this.#news;
     if (now - last.at < NEWS_INTERVAL_MS) return;
-    this.#news = { at: now, queueMs };
+    this.#news = { at: now, queueMs, bytes: this.#bytes };
+    if (deliveredKbps !== undefined && Number.isFinite(last.at)) {
+      const offeredKbps = (8 * (this.#bytes - last.bytes)) / (now - last.at);
+      this.#samples = [...this.#samples.slice(1 - RATE_SAMPLES), { deliveredKbps, offeredKbps }];
+    }
     // The best of the last few, since less gets through whenever we had less to send.
-    if (deliveredKbps !== undefined)
-      this.#recentKbps = [...this.#recentKbps.slice(1 - RATE_SAMPLES), deliveredKbps];
+    const capacityKbps = Math.max(0, ...this.#samples.map((sample) => sample.deliveredKbps));
+    const offeredKbps =
+      this.#samples.reduce((sum, sample) => sum + sample.offeredKbps, 0) / this.#samples.length;
     // Twice in a row, since one burst of loss looks like a queue too.
-    const isOverloaded =
-      Math.min(queueMs, last.queueMs) > QUEUE_MS.overload &&
-      queueMs > last.queueMs - QUEUE_MS.clear;
-    if (isOverloaded && this.#recentKbps.length > 0) {
-      this.#foundKbps = Math.max(
-        MIN_KBPS,
-        Math.min(this.#foundKbps, BACK_OFF * Math.max(...this.#recentKbps)),
-      );
+    const lastingMs = Math.min(queueMs, last.queueMs);
+    const isQueueing = lastingMs > QUEUE_MS.overload && queueMs > last.queueMs - QUEUE_MS.clear;
+    // So does a receiver that is short of CPU, but all that we send still reaches that one.
+    const isProven =
+      this.#foundKbps < Infinity ||
+      capacityKbps < BACK_OFF * offeredKbps ||
+      lastingMs > QUEUE_MS.certain;
+    if (isQueueing && isProven && capacityKbps > 0) {
+      this.#foundKbps = Math.max(MIN_KBPS, Math.min(this.#foundKbps, BACK_OFF * capacityKbps));
     } else if (queueMs < QUEUE_MS.clear) {
       this.#foundKbps = this.#foundKbps < MAX_FOUND_KBPS ? this.#foundKbps * PROBE : Infinity;
     }

@@ -174,7 +174,11 @@ export class Peer extends EventEmitter<PeerEvents> {
     if (reception.isProtected)
       this.#refuseOpenGroup(target, 'protected video is not passed on to it');
     return feed(
-      this.transmit(target, { ...options, push: true, audio: reception.hasAudio }),
+      this.transmit(target, {
+        ...options,
+        push: true,
+        audio: reception.hasAudio && options.audio !== false,
+      }),
       relayOf(reception),
       () => {
         const [device] = neighbours.directory.named(reception.from.user);

@@ -269,6 +269,27 @@ describe('a link that is too slow', () => {
     expect(Math.max(...late)).toBeLessThan(2200);
   });
 
+  test('a receiver that is often held up is not taken for one', () => {
+    const team = stream({ receivers: 1, frames: 300 });
+    team.drops = ({ from, at }) => {
+      team.delayMs = from === 'alice' && at > 3000 ? 400 - (at % 250) : 2;
+    };
+    team.runOut();
+    expect([...team.got.r0]).toEqual(team.all);
+  });
+
+  test("a pulled camera is told the link's rate", () => {
+    const team = new Team();
+    const rates = [];
+    const camera = (reader) => (
+      reader.followRate((kbps) => rates.push(kbps)),
+      team.camera()(reader)
+    );
+    team.start({ alice: { may: ['pull'] }, drone: { camera, linkKbps: 300 } }).alice.pull('drone');
+    team.run(3000);
+    expect(rates).toEqual([193]);
+  });
+
   test('an emergency goes before other video, and control before both', () => {
     const team = new Team();
     const { alice } = team.start({ alice: { linkKbps: 1000 }, bob: {} });

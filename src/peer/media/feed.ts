@@ -17,6 +17,8 @@ export interface CameraReader {
   onFrame(frame: VideoFrame): void;
   onAudio(packet: AudioPacket): void;
   onEnd(error?: unknown): void;
+  /** A camera that can lower its rate listens here for the kbit/s that the link has room for. */
+  followRate(listener: (kbps: number) => void): void;
 }
 
 export function relayOf(reception: Reception): Camera {
@@ -44,6 +46,7 @@ export function feed(
         started = true;
       },
       onAudio: (packet) => transmission.writeAudio(packet),
+      followRate: (listener) => void transmission.on('rate', listener),
       onEnd: (error) => (error ? transmission.fail(causeOf(error)) : transmission.finish()),
     });
     transmission.once('end', stop);
