@@ -26,7 +26,7 @@ const JUNK_PER_SECOND = 10_000;
 const DURATION_MS = 120_000;
 const MEMORY_AT_MS = [30_000, 60_000, 90_000, 120_000];
 const REQUEST_GAP_MS = 500;
-const LAST_FRAMES_MS = 1000;
+const WIND_DOWN_MS = 1000;
 const REQUEST = { target: 'ops', options: {} };
 
 async function flood(lab: Lab, { address, mediaPort }: GroupConfig): Promise<number> {
@@ -59,29 +59,29 @@ async function framesIntact(from: LabDaemon, to: LabDaemon, signal: AbortSignal)
     },
     signal,
   );
-  await sleepUntil(performance.now() + LAST_FRAMES_MS, signal);
+  await sleepUntil(performance.now() + WIND_DOWN_MS, signal);
   const intact = sent!.reduce((count, digest) => count + Number(digest === got![count]), 0);
   return `${intact} of ${sent!.length}`;
 }
 
-/** From outside the daemon, so that time spent behind junk in its queues counts. */
+/** From before the request reaches the daemon, so that time spent behind junk there counts. */
 async function accessTimesMs(daemon: LabDaemon, signal: AbortSignal): Promise<number[]> {
-  const times: number[] = [];
-  const grants: number[] = [];
-  daemon.on('event', ({ type }) => type === 'transmit-granted' && grants.push(performance.now()));
+  const asked: number[] = [];
+  const granted: number[] = [];
+  daemon.on('event', ({ type }, timeMs) => type === 'transmit-granted' && granted.push(timeMs));
+  const request = { ...REQUEST, frames: [], durationMs: REQUEST_GAP_MS / 2, onFrame: () => {} };
   const startMs = performance.now();
   for (let atMs = 2 * REQUEST_GAP_MS; atMs < DURATION_MS; atMs += REQUEST_GAP_MS) {
     await sleepUntil(startMs + atMs, signal);
-    const askedAt = performance.now();
-    const durationMs = REQUEST_GAP_MS / 2;
-    await transmit(
-      daemon.client,
-      { ...REQUEST, frames: [], durationMs, onFrame: () => {} },
-      signal,
-    );
-    times.push((grants.pop() ?? Infinity) - askedAt);
+    asked.push(Date.now());
+    await transmit(daemon.client, request, signal);
   }
-  return times;
+  await sleepUntil(performance.now() + WIND_DOWN_MS, signal);
+  return asked.map((askedMs, index) => {
+    const isItsGrant = (timeMs: number): boolean =>
+      timeMs >= askedMs && timeMs < (asked[index + 1] ?? Infinity);
+    return (granted.find(isItsGrant) ?? Infinity) - askedMs;
+  });
 }
 
 async function cost(pid: number, signal: AbortSignal): Promise<string[]> {
