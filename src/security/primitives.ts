@@ -124,11 +124,16 @@ export function decrypt(
     .setAAD(associated)
     .setAuthTag(sealed.subarray(-TAG_BYTES))
     .update(sealed.subarray(0, -TAG_BYTES));
+  // A wrong tag is thrown, and recording the stack is much of what a forged datagram costs us.
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
   try {
     decipher.final();
     return plain;
   } catch {
     return undefined;
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }
 
