@@ -170,4 +170,4 @@ export const arbitration = (): Promise<void> =>
   table({ engine: virtualEngine, seeds: 1000, security: 'none' });
 export const arbitrationProtected = (): Promise<void> =>
   table({ engine: virtualEngine, seeds: 200 });
-export const arbitrationInLab = (): Promise<void> => table({ engine: labEngine, seeds: 5 });
+export const arbitrationInLab = (): Promise<void> => table({ engine: labEngine, seeds: 2 });

@@ -13,3 +13,4 @@ timeline:
 expect:
   # Each receiver loses other packets, and the same parity mends them all.
   - { that: frames-intact, from: alice, atLeast: 99% }
+  - { that: same-call }

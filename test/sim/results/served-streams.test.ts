@@ -6,6 +6,8 @@ const peers = [
   'bob',
   { name: 'drone', camera: 'sample' },
 ];
+/** So that loss costs frames. */
+const everyPeer = { repair: { budgetPercent: 0 } };
 const pull = { at: '1s', peer: 'alice', do: 'pull', user: 'drone' };
 const pushBy = (target) => ({ at: '1s', peer: 'alice', do: 'push', by: 'drone', target });
 const relay = (target) => ({ at: '2.5s', peer: 'alice', do: 'push', relay: 'drone', target });
@@ -20,7 +22,7 @@ test.each([
   ['a relay to a group', [pull, relay('ops')], 'alice', 'bob', 90],
 ])('%s is counted frame by frame, and its loss is seen', async (_, timeline, from, to, sent) => {
   const pairOf = async (steps) => {
-    const { summary } = await simulate({ peers, duration: '7s', timeline: steps });
+    const { summary } = await simulate({ peers, everyPeer, duration: '7s', timeline: steps });
     return summary.framesIntact.find((pair) => pair.from === from && pair.to === to);
   };
   expect(await pairOf(timeline)).toMatchObject({ sent, intact: sent });

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { simulate, transmit } from '../support.js';
 
-/** carol is cut off, and transmits for 1 s beside alice. */
+/** carol is cut off, and transmits beside alice for 1 s, and for the 140 ms in which its end can be mended. */
 const SPLIT = {
   duration: '5s',
   groups: [{ name: 'ops', maxTransmitters: 1 }],
@@ -24,8 +24,8 @@ test.each([
   [{ that: 'first-picture', from: 'alice', atMost: '10ms' }, /^bob: 270ms; carol: no picture$/],
   [{ that: 'access-time', atMost: '1ms' }, /^alice, carol: 270ms$/],
   [{ that: 'access-time', peers: 'bob', atMost: '1s' }, /^bob: did not ask$/],
-  [{ that: 'time-over-limit', atMost: '0s' }, /^1s$/],
-  [{ that: 'time-over-limit', after: '3s', atMost: '0s' }, /^270ms$/],
+  [{ that: 'time-over-limit', atMost: '0s' }, /^1.14s$/],
+  [{ that: 'time-over-limit', after: '3s', atMost: '0s' }, /^410ms$/],
   [{ that: 'event', match: { type: 'reception-started' }, never: true }, /^bob: 1, at 1.27s$/],
   [
     { that: 'event', peers: 'alice', match: { type: 'transmit-granted', by: 'bob' } },
@@ -88,6 +88,7 @@ test('a transmission sent anyway is not time over the limit', async () => {
 
 test('frames intact agrees with what the receivers count, on a looped clip with loss', async () => {
   const { record, summary } = await simulate({
+    everyPeer: { repair: { budgetPercent: 0 } },
     links: [{ loss: '1%', delay: '20ms' }],
     timeline: [transmit('1s', 'alice', { for: '10s' })],
   });
