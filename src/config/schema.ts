@@ -1,4 +1,3 @@
-import { isIPv4 } from 'node:net';
 import { z } from 'zod';
 import {
   MAX_ID_BYTES,
@@ -22,6 +21,7 @@ import {
   text,
   wholeNumber,
 } from './fields.js';
+import { groupAddress } from './group-address.js';
 
 const DEFAULT_RIGHTS = [
   'emergency',
@@ -41,12 +41,6 @@ const uri = (example: string): z.ZodString =>
   );
 
 export const nameField = text('a name', MAX_NAME_BYTES);
-
-/** 224.0.0.x belongs to routing and discovery protocols. */
-const isGroupAddress = (address: string): boolean =>
-  isIPv4(address) && /^2(2[4-9]|3\d)\./.test(address) && !address.startsWith('224.0.0.');
-
-const groupAddress = expected('an IPv4 multicast address such as 239.77.0.1');
 
 const tagField = text('a tag', MAX_TAG_BYTES);
 const tags = list(tagField, MAX_TAGS).default([]);
@@ -92,7 +86,7 @@ export const userKeys = {
 export const groupKeys = {
   name: nameField,
   id: uri('sip:ops@example.org'),
-  address: z.string(groupAddress).refine(isGroupAddress, groupAddress),
+  address: groupAddress,
   security: keyword(['none']).optional(),
   wire: keyword(['protobuf']).default('protobuf'),
   arbitration: keyword(['single', 'self']).default('single'),
