@@ -1,4 +1,4 @@
-import { describeCall, describeLocation, describeOutcome, describeRank } from '../peer/describe.js';
+import { describeCall, describeLocation, describeMismatch, describeOutcome, describeRank } from '../peer/describe.js';
 import type {
   AlertStatus,
   CameraUse,
@@ -11,13 +11,6 @@ import type { Party } from '../protocol/messages.js';
 import { clockTime, size } from './units.js';
 
 const row = (label: string, text: string): string => `  ${label.padEnd(13)}${text}`;
-
-const DROP_HINTS = [
-  ['wrongKey', 'a peer in range has other keys; compare the team and generation in its status'],
-  ['unprotected', 'a peer in range has no keys for a group that we protect'],
-  ['sealed', 'a peer in range protects a group that we have as open'],
-  ['removedMember', 'a member that was removed is in range'],
-] as const;
 
 const names = (parties: Party[]): string => parties.map(({ name }) => name).join(', ');
 const contender = (status: ContenderStatus): string => `${status.name} (${describeRank(status)})`;
@@ -140,8 +133,7 @@ export function statusText(status: PeerStatus): string {
   const drops = Object.entries(dropped).filter(([, count]) => count > 0);
   if (drops.length > 0)
     rows.push(row('dropped', drops.map(([cause, count]) => `${count} ${cause}`).join(', ')));
-  for (const [cause, hint] of DROP_HINTS)
-    if (dropped[cause] > 0) rows.push(row('', `${cause}: ${hint}`));
+  rows.push(...status.mismatches.map((mismatch) => row('mismatch', describeMismatch(mismatch))));
   if (unheardBy.length > 0)
     rows.push(row('one-way', `we hear, but are not heard by: ${names(unheardBy)}`));
   if (status.emergency)

@@ -5,6 +5,7 @@ import type { Ending } from '../protocol/calls/private-call-machine.js';
 import type { Party } from '../protocol/messages.js';
 import type { Location } from '../protocol/presence/messages.js';
 import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from './events.js';
+import type { Mismatch } from './status.js';
 import type { ContenderStatus } from './status.js';
 
 const CAUSES = {
@@ -181,4 +182,8 @@ export function describeEvent(event: UntimedEvent): string {
   if ('group' in event) return `${event.group}: ${describeCallEvent(event)}`;
   if ('with' in event) return `${event.withName}: ${describeCallEvent(event, event.withName)}`;
   return describeOwnEvent(event);
+}
+
+export function describeMismatch({ group, name, address, detail }: Mismatch): string {
+  return `in ${group}, ${name ?? 'a peer'} at ${address} ${detail}`;
 }

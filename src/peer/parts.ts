@@ -19,6 +19,7 @@ import type { Camera } from './media/feed.js';
 import type { MediaPlane } from './media/media-plane.js';
 import { GOODBYE_DELAY_MS } from './media/outgoing.js';
 import { Memory, type Store } from './memory.js';
+import { Mismatches } from './mismatches.js';
 import { Postbox } from './postbox.js';
 import { Neighbours } from './presence/neighbours.js';
 import { Sharing } from './presence/sharing.js';
@@ -75,8 +76,8 @@ export class Parts {
       directory: this.neighbours.directory,
       hasCamera: camera !== undefined,
       activity: () => this.#activity(),
-      sendToGroups: (body) =>
-        this.groups.forEach((group) => group.isOpenBesideKeys || group.send(body)),
+      sendToGroups: (bodyFor) =>
+        this.groups.forEach((group) => group.isOpenBesideKeys || group.send(bodyFor(group.config))),
       sendTo: (contact, body) => this.#direct.send(contact, body),
     });
     this.#stopFollowingLink = link.onChange(() => this.#linkChanged());
@@ -100,7 +101,7 @@ export class Parts {
       link,
       memory,
       location,
-      postbox: { sealer },
+      postbox: { sealer, mismatches },
     } = this.around;
     const deaf = this.neighbours.directory.all().filter(({ hearsUs }) => hearsUs === false);
     return {
@@ -121,6 +122,7 @@ export class Parts {
       location: location ?? null,
       cameraUses: this.#camera.uses(),
       unheardBy: deaf.map(({ user, name }) => ({ user, name })),
+      mismatches: mismatches.list(),
       dropped: { ...this.#dropped },
     };
   }
@@ -184,7 +186,7 @@ export class Parts {
     };
     return {
       ...{ config, self, link, clock, random, defer, drop, emit, noteActivity },
-      postbox: new Postbox(link, self, sealer, drop),
+      postbox: new Postbox(link, self, sealer, drop, new Mismatches(clock)),
       memory,
       location: config.location,
       sendQueue: new SendQueue(link, clock, config.linkKbps),

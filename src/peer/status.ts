@@ -127,6 +127,21 @@ export const DROP_CAUSES = [
 ] as const;
 export type DropCause = (typeof DROP_CAUSES)[number];
 
+export type MismatchKind = 'settings' | 'keys' | 'group-id' | 'open-or-protected';
+
+/** A peer that is heard at a group's address, but is not set up as we are. */
+export interface Mismatch {
+  /** Our name for the group. */
+  group: string;
+  /** Null where its messages cannot be read. Proven only for `settings` in a protected group. */
+  user: string | null;
+  name: string | null;
+  address: string;
+  kind: MismatchKind;
+  /** Words that follow the peer's name. */
+  detail: string;
+}
+
 export interface PeerStatus {
   user: string;
   name: string;
@@ -143,6 +158,8 @@ export interface PeerStatus {
   cameraUses: CameraUse[];
   /** Peers that we hear and that do not hear us. */
   unheardBy: Party[];
+  /** Each lapses once its peer is put right or falls silent. */
+  mismatches: Mismatch[];
   /** Datagrams that were heard and dropped, by cause. */
   dropped: Record<DropCause, number>;
 }

@@ -81,6 +81,15 @@ const streamKey = z
     positions: z.array(z.object({ ssrc, index: bits(47) })).max(8),
   })
   .optional();
+const sharedSettings = z.object({
+  arbitration: z.enum(['single', 'self']),
+  maxTransmitters: bits(32),
+  maxTransmitSeconds: bits(32),
+  inactivitySeconds: bits(32),
+  maxCallSeconds: bits(32),
+  emergencySeconds: bits(32),
+  imminentPerilSeconds: bits(32),
+});
 const sender = party.extend({ instance: bits(32) });
 
 const body = z.discriminatedUnion('type', [
@@ -206,6 +215,7 @@ const body = z.discriminatedUnion('type', [
       camera: flag,
       location: location.optional(),
     }),
+    settings: sharedSettings.optional(),
     activity,
     validMs,
   }),

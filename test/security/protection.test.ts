@@ -100,6 +100,8 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
     name: index ? `g${index}` : 'ops',
     id: `sip:${index}`.padEnd(96, 'g'),
     address: `239.77.100.${100 + index}`,
+    ...{ maxTransmitSeconds: 604_800, inactivitySeconds: 604_800, maxCallSeconds: 604_800 },
+    ...{ emergencySeconds: 604_800, imminentPerilSeconds: 604_800 },
   }));
   const member = (letter) => ({
     groups,

@@ -102,6 +102,17 @@ export const BODIES = {
       camera: flag,
       location,
     }),
+    settings: optional(
+      fc.record({
+        arbitration: fc.constantFrom('single', 'self'),
+        maxTransmitters: bits(6),
+        maxTransmitSeconds: bits(20),
+        inactivitySeconds: bits(20),
+        maxCallSeconds: bits(20),
+        emergencySeconds: bits(20),
+        imminentPerilSeconds: bits(20),
+      }),
+    ),
   },
   'activity-announcement': doing,
   probe: {},

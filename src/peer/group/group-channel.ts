@@ -10,6 +10,7 @@ import {
   familyOf,
 } from '../../protocol/messages.js';
 import type { Sealer } from '../../security/sealer.js';
+import { isLoopProbe } from '../../wire/loop-probe.js';
 import type { MediaPort } from '../media/media-channel.js';
 import type { Surroundings } from '../surroundings.js';
 
@@ -62,10 +63,10 @@ export class GroupChannel {
   /** Listens on the ports of a call. Its address is not followed: we use only the one we were given. */
   open({ videoPort, controlPort }: MediaDescription = this.ownMedia): void {
     const around = this.#around;
-    const { address, id } = this.#group;
+    const { address } = this.#group;
     this.#media = { address, videoPort, controlPort };
     const onMessage: DatagramHandler = (datagram, endpoint) => {
-      const message = around.postbox.open(datagram, { group: id }, this.#sealer);
+      const message = around.postbox.openInGroup(datagram, this.#group, endpoint);
       if (message) around.route(message, { ...message.sender, endpoint });
     };
     const onMedia: DatagramHandler = (datagram) => this.#owner.onMedia(datagram);
@@ -78,8 +79,11 @@ export class GroupChannel {
     ]);
     this.#stopListening((key) => !wanted.has(key));
     for (const [key, [port, handler]] of wanted) {
+      const onDatagram: DatagramHandler = (datagram, from) => {
+        if (!isLoopProbe(datagram)) handler(datagram, from);
+      };
       if (!this.#listening.has(key))
-        this.#listening.set(key, around.link.listen({ address, port }, handler));
+        this.#listening.set(key, around.link.listen({ address, port }, onDatagram));
     }
   }
 

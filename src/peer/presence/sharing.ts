@@ -1,3 +1,4 @@
+import type { GroupConfig } from '../../config/schema.js';
 import type { Message } from '../../protocol/messages.js';
 import { bloomHas } from '../../protocol/presence/bloom.js';
 import { meets } from '../../protocol/presence/criteria.js';
@@ -11,6 +12,7 @@ import type {
 } from '../../protocol/presence/messages.js';
 import { periodAmong, spreadAmong, validityOf } from '../../protocol/presence/pace.js';
 import { Query } from '../../protocol/presence/query.js';
+import { type SharedSettings, sharedSettingsOf } from '../../protocol/presence/shared-settings.js';
 import { Timer } from '../../runtime/clock.js';
 import type { Contact, Surroundings } from '../surroundings.js';
 
@@ -18,7 +20,7 @@ export interface SharingPort {
   directory: Directory;
   hasCamera: boolean;
   activity(): Activity;
-  sendToGroups(body: PresenceBody): void;
+  sendToGroups(bodyFor: (group: GroupConfig) => PresenceBody): void;
   sendTo(contact: Contact, body: PresenceBody): void;
 }
 
@@ -107,13 +109,13 @@ export class Sharing {
     return { ...config.capabilities, tags: config.tags, camera: this.#port.hasCamera, location };
   }
 
-  #announcement(type: PresenceRequest['type'], queryId?: number): PresenceBody {
+  #announcement(type: PresenceRequest['type'], queryId?: number, settings?: SharedSettings): PresenceBody {
     const validMs =
       this.#around.config.capabilitySeconds > 0 ? validityOf(this.#periodMs) : ANSWER_VALID_MS;
     const common = { queryId, activity: this.#port.activity(), validMs };
     return type === 'activity-request'
       ? { type: 'activity-announcement', ...common }
-      : { type: 'capability-announcement', ...common, capabilities: this.#capabilities() };
+      : { type: 'capability-announcement', ...common, capabilities: this.#capabilities(), settings };
   }
 
   #announce(): void {
@@ -122,7 +124,7 @@ export class Sharing {
     this.#periodic.start(this.#periodMs * (0.8 + 0.4 * random()));
     this.#announcedAt = clock.now();
     this.#announcedActivity = JSON.stringify(this.#port.activity());
-    this.#port.sendToGroups(this.#announcement('capability-request'));
+    this.#port.sendToGroups((group) => this.#announcement('capability-request', undefined, sharedSettingsOf(group)));
   }
 
   #answer({ type, queryId, criteria, spreadMs, answered }: PresenceRequest, asker: Contact): void {

@@ -1,5 +1,6 @@
 /** The messages of discovery and of capability sharing (TS 23.281 7.5.3.2). */
 import type { Sender } from '../messages.js';
+import type { SharedSettings } from './shared-settings.js';
 
 /** In degrees, on WGS 84. */
 export interface Location {
@@ -45,6 +46,8 @@ export interface CapabilityAnnouncement {
   type: 'capability-announcement';
   queryId?: number;
   capabilities: Capabilities;
+  /** Of the group that it is sent to. Absent in an answer. */
+  settings?: SharedSettings;
   activity: Activity;
   validMs: number;
 }
