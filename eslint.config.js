@@ -15,7 +15,8 @@ const mayImport = {
   link: ['runtime', 'protocol'],
   peer: belowPeer,
   daemon: [...belowPeer, 'peer'],
-  cli: [...belowPeer, 'peer', 'daemon'],
+  doctor: [...belowPeer, 'peer', 'daemon'],
+  cli: [...belowPeer, 'peer', 'daemon', 'doctor'],
 };
 
 function importDirection([folder, allowed]) {

@@ -1,0 +1,78 @@
+import { type Stats, statSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { readHead, sourcePath } from '../../media/sources/file.js';
+import { openSource } from '../../media/sources/open.js';
+import { parseRtpUrl } from '../../media/sources/rtp-address.js';
+import { causeOf, errorCode } from '../../runtime/errors.js';
+import { type Verdict, ok, problem, shellWord, unchecked } from '../finding.js';
+import { numbersAfter } from '../kernel-tables.js';
+import { kernelFile } from '../system.js';
+
+const V4L2_MAJOR = 81;
+const READ = 0o4;
+const READ_AND_WRITE = 0o6;
+const FIRST_FRAME_MS = 30_000;
+const CORRECT = 'correct "camera:" in the peer\'s file';
+const TRY = 'mcv transmit GROUP  # sends the camera to that group';
+
+/** The user of a process, if the file's mode denies it these rights. */
+function deniedUser(pid: number, entry: Stats, rights: number): number | undefined {
+  const status = kernelFile(`/proc/${pid}/status`);
+  const [, uid] = numbersAfter(status, 'Uid:') ?? [];
+  if (uid === undefined || uid === 0) return undefined;
+  const groups = ['Gid:', 'Groups:'].flatMap((name) => numbersAfter(status, name) ?? []);
+  const shift = entry.uid === uid ? 6 : groups.includes(entry.gid) ? 3 : 0;
+  return ((entry.mode >> shift) & rights) === rights ? undefined : uid;
+}
+
+async function checkFile(path: string): Promise<Verdict> {
+  const file = await open(path);
+  const head = await readHead(file).finally(() => file.close());
+  if (/^\s*(SDP:|v=0)/.test(head.toString()))
+    return unchecked(`${path} describes a live stream, which is left to the daemon`, TRY);
+  const signal = AbortSignal.timeout(FIRST_FRAME_MS);
+  await (await openSource(path, { audio: false, signal })).close();
+  return ok(`${path} gives video`);
+}
+
+async function checkPath(path: string, pid: number): Promise<Verdict> {
+  const entry = statSync(path);
+  const isDevice = entry.isCharacterDevice();
+  if (isDevice && ((entry.rdev >> 8) & 0xfff) !== V4L2_MAJOR)
+    return problem(`${path} is no video device`, `${CORRECT}; ls /dev/video* lists them`);
+  const denied = deniedUser(pid, entry, isDevice ? READ_AND_WRITE : READ);
+  if (denied !== undefined) {
+    return problem(
+      `the mode of ${path} does not let user ${denied} open it`,
+      isDevice
+        ? `usermod -aG ${entry.gid} "$(id -nu ${denied})"  # then restart the daemon`
+        : `chmod a+r ${shellWord(path)}`,
+    );
+  }
+  if (isDevice) return ok(`${path} is a video device that we may open; it was not turned on`);
+  if (entry.isFIFO()) return unchecked(`${path} is a pipe, which is left to the daemon`, TRY);
+  return checkFile(path);
+}
+
+/**
+ * `pid` is the process that will open it. A live camera is never opened here: that could take it
+ * from the daemon, or send on another interface.
+ */
+export async function checkCamera(camera: string | undefined, pid: number): Promise<Verdict> {
+  if (camera === undefined) return ok('the file names none');
+  try {
+    if (/^rtp:/i.test(camera)) parseRtpUrl(camera);
+    // A URL may hold a password, so it is not quoted.
+    else if (!/^\w+:\/\//.test(camera) && camera !== '-')
+      return await checkPath(sourcePath(camera), pid);
+    else if (camera !== '-' && !(/^rtsps?:/i.test(camera) && URL.canParse(camera)))
+      return problem('it is no valid rtsp:// or rtp:// URL', CORRECT);
+    return unchecked('it is a live stream, which is left to the daemon', TRY);
+  } catch (error) {
+    const code = errorCode(error);
+    if (typeof code !== 'string') return problem(causeOf(error), CORRECT);
+    const message = `cannot read ${camera}: ${causeOf(error)}`;
+    if (code === 'EACCES' && pid !== process.pid) return unchecked(message, 'sudo mcv doctor');
+    return problem(message, camera.startsWith('/dev/') ? `plug it in, or ${CORRECT}` : CORRECT);
+  }
+}

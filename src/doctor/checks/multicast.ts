@@ -1,0 +1,44 @@
+import { MDNS_GROUP } from '../../link/mdns.js';
+import { SIGNALLING_PORT } from '../../peer/group/group-channel.js';
+import { type Endpoint, PORT_OFFSETS } from '../../protocol/messages.js';
+import { type Verdict, ok, problem, shellWord } from '../finding.js';
+import { type Echo, echoOf } from '../multicast-loop.js';
+import type { Radio } from '../radio.js';
+
+const MDNS_ADDRESS = { IPv4: MDNS_GROUP.address, IPv6: 'ff02::fb' };
+
+/** Tries every port of every group, discovery, and as port 0 one that the kernel chooses. */
+export function loopEveryPort(radio: Radio): Promise<Echo[]> {
+  const endpoints: Endpoint[] = [
+    ...radio.groups.flatMap(({ address, mediaPort }) =>
+      [SIGNALLING_PORT, ...Object.values(PORT_OFFSETS).map((offset) => mediaPort + offset), 0].map(
+        (port) => ({ address, port }),
+      ),
+    ),
+    ...radio.families.map((family) => ({ address: MDNS_ADDRESS[family], port: MDNS_GROUP.port })),
+  ];
+  return Promise.all(endpoints.map((endpoint) => echoOf(endpoint, radio)));
+}
+
+export function checkMulticast({ name, groups }: Radio, echoes: Echo[]): Verdict {
+  const failed = echoes.find((echo) => echo.fate === 'failed');
+  if (failed) {
+    const { address, port, cause } = failed;
+    return problem(
+      `cannot use ${address} port ${port} on ${name}: ${cause}`,
+      cause.includes('in use')
+        ? `stop the program that holds the port: ss -ulpn sport = :${port}`
+        : `look for its cause in: ip address show dev ${shellWord(name)}`,
+    );
+  }
+  const addresses = groups.map(({ address }) => address);
+  const silent = addresses.filter(
+    (address) => !echoes.some((echo) => echo.address === address && echo.fate === 'heard'),
+  );
+  return silent.length > 0
+    ? problem(
+        `nothing sent to ${silent.join(', ')} on ${name} comes back`,
+        'see the firewall check',
+      )
+    : ok(`what is sent to ${addresses.join(', ')} on ${name} comes back`);
+}

@@ -1,0 +1,39 @@
+import { describeMismatch } from '../../peer/describe.js';
+import type { MismatchKind, PeerInfo } from '../../peer/status.js';
+import { type Verdict, ok, problem, unchecked } from '../finding.js';
+import type { RunningDaemon } from '../subject.js';
+
+const FIX_OF_KIND: Record<MismatchKind, string> = {
+  settings: 'write the same values under that group in both files, and restart the changed daemon',
+  keys: "if it is ours, copy it its latest file from mcv provision; if not, change the group's address",
+  'group-id': 'write the same "id:" in both files, or give each group its own "address:"',
+  'open-or-protected':
+    'give both gateways their files from one mcv provision, or write "security: none" in both',
+};
+
+const NO_ONE = unchecked('no peer is in range', 'start another gateway, then run: mcv doctor');
+
+export function checkOneWay({ peers }: RunningDaemon): Verdict[] {
+  if (peers.length === 0) return [NO_ONE];
+  const names = (some: PeerInfo[]): string => some.map(({ name }) => name).join(', ');
+  const unknown = peers.filter(({ hearsUs }) => hearsUs === null);
+  const verdicts = peers
+    .filter(({ hearsUs }) => hearsUs === false)
+    .map(({ name, address }) =>
+      problem(
+        `we hear ${name} at ${address}, but it does not hear us`,
+        `run mcv doctor on ${name}'s gateway; if that finds nothing, raise our transmit power or move closer`,
+      ),
+    );
+  if (unknown.length > 0) {
+    const fix = 'run mcv doctor again in 20 s';
+    verdicts.push(unchecked(`it is too soon to tell for ${names(unknown)}`, fix));
+  }
+  return verdicts.length > 0 ? verdicts : [ok(`we are heard by ${names(peers)}`)];
+}
+
+export function checkMismatches({ status: { mismatches }, peers }: RunningDaemon): Verdict[] {
+  if (mismatches.length > 0)
+    return mismatches.map((each) => problem(describeMismatch(each), FIX_OF_KIND[each.kind]));
+  return [peers.length > 0 ? ok('no one is heard with other keys or group settings') : NO_ONE];
+}
