@@ -138,6 +138,7 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
       'peer.yaml',
       '--state-dir',
       'state',
+      '--log-all',
     ];
     const [program, ...args] = this.#network.command(this.name, [...node, ...mcv]);
     return spawn(program!, args, {

@@ -1,5 +1,6 @@
 import { addCommonOptions } from './command.js';
 import { addCallCommands } from './commands/calls.js';
+import { addDaemonCommands } from './commands/daemon.js';
 import { addPresenceCommands } from './commands/presence.js';
 import { addPrivateCommands } from './commands/private.js';
 import { addSetupCommands } from './commands/setup.js';
@@ -12,6 +13,7 @@ const program = addCommonOptions(
   newProgram('mcv', 'Off-network MCVideo: video directly between peers, with no server.'),
 );
 addSetupCommands(program);
+addDaemonCommands(program);
 addStateCommands(program);
 addCallCommands(program);
 addVideoCommands(program);

@@ -1,10 +1,10 @@
+import type { GatewayStatus } from '../daemon/gateway.js';
 import { describeCall, describeLocation, describeOutcome, describeRank } from '../peer/describe.js';
 import type {
   AlertStatus,
   CameraUse,
   ContenderStatus,
   GroupStatus,
-  PeerStatus,
   PrivateCallStatus,
 } from '../peer/status.js';
 import type { Party } from '../protocol/messages.js';
@@ -116,7 +116,29 @@ function cameraRow({ by, to, purpose, time, active }: CameraUse): string {
   );
 }
 
-export function statusText(status: PeerStatus): string {
+function daemonRows({
+  transmitTo,
+  recording,
+  forwardTo,
+  problems,
+}: GatewayStatus['daemon']): string[] {
+  return [
+    ...problems.map(({ message }) => row('PROBLEM', message)),
+    transmitTo &&
+      row(
+        'camera to',
+        `${transmitTo.group}${transmitTo.paused ? '; stopped by hand, until: mcv reload' : ''}`,
+      ),
+    recording &&
+      row(
+        'recording',
+        `${recording.streams} now; ${size(recording.usedBytes)} of ${size(recording.quotaBytes)} in ${recording.folder}`,
+      ),
+    ...forwardTo.map((to) => row('forwarding', to)),
+  ].filter((text) => text !== null);
+}
+
+export function statusText(status: GatewayStatus): string {
   const { user, name, link, groups, dropped, unheardBy } = status;
   const rows = [`${name} (${user})`];
   const buffer = `receive buffer ${size(link.receiveBufferBytes ?? 0)}`;
@@ -153,6 +175,7 @@ export function statusText(status: PeerStatus): string {
     );
   return [
     ...rows,
+    ...daemonRows(status.daemon),
     ...status.cameraUses.map(cameraRow),
     ...status.alerts.flatMap(alertRows),
     ...groups.flatMap(groupRows),

@@ -16,5 +16,10 @@ export function sourceBeside(file: string, source: string): string {
 /** Reads a peer's file. Throws a McvError that names the line, the key and the fix. */
 export function loadConfig(file: string): PeerConfig {
   const config = readDocument(file, peerSchema);
-  return config.camera ? { ...config, camera: sourceBeside(file, config.camera) } : config;
+  const { camera, record } = config;
+  return {
+    ...config,
+    ...(camera && { camera: sourceBeside(file, camera) }),
+    ...(record?.folder && { record: { ...record, folder: resolve(dirname(file), record.folder) } }),
+  };
 }

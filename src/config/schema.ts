@@ -22,6 +22,7 @@ import {
   wholeNumber,
 } from './fields.js';
 import { groupAddress } from './group-address.js';
+import { checkRoles, groupsNamedBy, roleKeys } from './roles.js';
 
 const DEFAULT_RIGHTS = [
   'emergency',
@@ -168,6 +169,7 @@ export const peerKeys = {
     budgetPercent: number(0, 200).default(75),
     minParityPercent: number(0, 100).default(0),
   }).prefault({}),
+  ...roleKeys,
   timers: timersSection,
   // Its errors must not quote it.
   keys: z.string('expected the text that "mcv provision" wrote').optional(),
@@ -185,6 +187,23 @@ export function checkOffer(
   context.addIssue({ code: 'custom', path: ['capabilities'], message });
 }
 
+/** Reports each name, at its path, that is none of `groups`. */
+export function refuseStrangeGroups(
+  groups: { id: string; name: string }[],
+  named: [name: string | undefined, path: PropertyKey[]][],
+  context: z.RefinementCtx,
+): void {
+  const names = groups.map(({ name }) => name);
+  for (const [wanted, path] of named) {
+    if (!wanted || groups.some(({ id, name }) => isParty({ user: id, name }, wanted))) continue;
+    context.addIssue({
+      code: 'custom',
+      path,
+      message: `no group "${wanted}"; ${suggest(wanted, names)}`,
+    });
+  }
+}
+
 export const peerSchema = section(peerKeys).superRefine((config, context) => {
   const {
     groups,
@@ -198,16 +217,12 @@ export const peerSchema = section(peerKeys).superRefine((config, context) => {
       'missing; add "security: none" to accept that anyone in range can watch and send, or get keys: mcv init --team';
     context.addIssue({ code: 'custom', path: ['groups', index, 'security'], message });
   });
-  if (
-    emergencyGroup &&
-    !groups.some(({ id, name }) => isParty({ user: id, name }, emergencyGroup))
-  ) {
-    const message = `no such group; ${suggest(
-      emergencyGroup,
-      groups.map(({ name }) => name),
-    )}`;
-    context.addIssue({ code: 'custom', path: ['user', 'emergencyGroup'], message });
-  }
+  checkRoles(config, context);
+  refuseStrangeGroups(
+    groups,
+    [[emergencyGroup, ['user', 'emergencyGroup']], ...groupsNamedBy(config)],
+    context,
+  );
   for (const key of ['name', 'id', 'address'] as const) {
     const values = groups.map((group) => folded(group[key]));
     refuseRepeats(values, (index) => ['groups', index, key], context);

@@ -1,9 +1,17 @@
 import { z } from 'zod';
 import { isParty } from '../protocol/messages.js';
-import { folded, suggest } from '../runtime/text.js';
+import { folded } from '../runtime/text.js';
 import { readDocument } from './document.js';
 import { formatVersion, list, refuseRepeats, section, text } from './fields.js';
-import { checkOffer, groupKeys, nameField, peerKeys, userKeys } from './schema.js';
+import { checkRoles, groupsNamedBy } from './roles.js';
+import {
+  checkOffer,
+  groupKeys,
+  nameField,
+  peerKeys,
+  refuseStrangeGroups,
+  userKeys,
+} from './schema.js';
 
 /** With more, a credential would not fit a datagram beside the largest message. */
 export const MAX_GROUPS_PER_MEMBER = 32;
@@ -37,7 +45,9 @@ const teamSchema = section({
         'list at least one group',
       ),
       ...ownKeys,
-    }).superRefine(checkOffer),
+    })
+      .superRefine(checkOffer)
+      .superRefine(checkRoles),
     1000,
   ).min(1, 'list at least one member'),
 }).superRefine((team, context) => {
@@ -56,17 +66,23 @@ const teamSchema = section({
     );
   }
   team.members.forEach((member, index) => {
-    const refuseStranger = (name: string, among: Team['groups'], ...path: PropertyKey[]): void => {
-      if (among.some((group) => isGroup(group, name))) return;
-      const message = `no group "${name}"; ${suggest(
-        name,
-        among.map((group) => group.name),
-      )}`;
-      context.addIssue({ code: 'custom', path: ['members', index, ...path], message });
-    };
-    member.groups.forEach((name, place) => refuseStranger(name, team.groups, 'groups', place));
-    if (member.emergencyGroup)
-      refuseStranger(member.emergencyGroup, groupsOf(team, member), 'emergencyGroup');
+    const at = (...path: PropertyKey[]): PropertyKey[] => ['members', index, ...path];
+    refuseStrangeGroups(
+      team.groups,
+      member.groups.map((name, place) => [name, at('groups', place)]),
+      context,
+    );
+    refuseStrangeGroups(
+      groupsOf(team, member),
+      [
+        [member.emergencyGroup, at('emergencyGroup')],
+        ...groupsNamedBy(member).map(([name, path]): [string | undefined, PropertyKey[]] => [
+          name,
+          at(...path),
+        ]),
+      ],
+      context,
+    );
   });
 });
 

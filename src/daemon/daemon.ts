@@ -1,98 +1,133 @@
+import type { Server } from 'node:http';
+import { resolve } from 'node:path';
 import type { Logger } from 'pino';
-import type { PeerConfig } from '../config/schema.js';
-import { UdpLink, WANTED_RECEIVE_BUFFER_BYTES } from '../link/udp-link.js';
-import { describeEvent } from '../peer/describe.js';
-import type { PeerEvent } from '../peer/events.js';
-import { Peer } from '../peer/peer.js';
-import { listenOnSocket, serve } from './server.js';
-import { Sources } from './sources.js';
-import { fileStore } from './state-folder.js';
+import { McvError, causeOf } from '../runtime/errors.js';
+import { listenOnSocket } from './control-socket.js';
+import { lockFolder } from './folder-lock.js';
+import { Gateway } from './gateway.js';
+import { MetricsPort } from './metrics-port.js';
+import { logPeer, warnOfLink } from './peer-log.js';
+import { ROUTES } from './routes.js';
+import { serve } from './server.js';
+import { type Settings, loadSettings } from './settings.js';
+import { defaultStateFolder } from './state-folder.js';
 
 export interface DaemonOptions {
-  config: PeerConfig;
-  interfaceName: string;
+  configFile: string;
+  /** In place of the file's. */
+  interfaceName?: string;
   socketPath: string;
-  stateFolder: string;
+  stateFolder?: string;
   log: Logger;
 }
 
-export interface Daemon {
-  peer: Peer;
-  /** Releases any transmission, then ends every client's request. */
-  stop(): Promise<void>;
-}
+/** A Gateway behind the control API: its start, its reloads and its end, one at a time. */
+export class Daemon {
+  readonly gateway: Gateway;
+  readonly #options: DaemonOptions;
+  readonly #server: Server;
+  readonly #metricsPort: MetricsPort;
+  readonly #unlock: () => void;
+  #work: Promise<unknown> = Promise.resolve();
+  #isStopping = false;
 
-const DROP_SUMMARY_INTERVAL_MS = 10_000;
-
-function logEvent(log: Logger, event: PeerEvent): void {
-  const isAlarming =
-    (event.type === 'link-changed' && !event.up) ||
-    (event.type === 'peer-found' && event.sameUser) ||
-    (event.type === 'transmit-ended' && 'detail' in event && event.detail !== undefined) ||
-    event.type === 'alert-raised';
-  const level = isAlarming ? 'warn' : 'info';
-  log[level]({ event }, describeEvent(event));
-}
-
-/** One line for all that was dropped, so that junk on the air cannot fill the log. */
-function summariseDrops(log: Logger, peer: Peer): NodeJS.Timeout {
-  let reported = 0;
-  return setInterval(() => {
-    const { dropped } = peer.status();
-    const total = Object.values(dropped).reduce((sum, count) => sum + count, 0);
-    if (total > reported) log.warn({ dropped }, `dropped ${total - reported} unusable datagrams`);
-    reported = total;
-  }, DROP_SUMMARY_INTERVAL_MS);
-}
-
-/** A Peer on a real interface, behind the control API. */
-export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
-  const { config, interfaceName, socketPath, stateFolder, log } = options;
-  const server = await listenOnSocket(socketPath);
-  const link = new UdpLink(interfaceName);
-  const sources = new Sources(() => ({
-    interfaceAddress: link.status().address,
-    onNotice: (text) => log.warn(text),
-  }));
-  const camera = config.camera ? sources.asCamera(config.camera, config.microphone) : undefined;
-  let peer: Peer;
-  try {
-    peer = new Peer({ config, link, camera, store: fileStore(stateFolder, log) });
-  } catch (error) {
-    server.close();
-    link.close();
-    throw error;
+  private constructor(
+    options: DaemonOptions,
+    gateway: Gateway,
+    server: Server,
+    unlock: () => void,
+  ) {
+    this.gateway = gateway;
+    this.#options = options;
+    this.#server = server;
+    this.#unlock = unlock;
+    this.#metricsPort = new MetricsPort(gateway);
+    const routes = { ...ROUTES, 'POST /v1/reload': () => this.reload().then(() => ({})) };
+    server.on('request', (request, response) => void serve(gateway, routes, request, response));
+    logPeer(options.log, gateway.peer);
   }
-  server.on(
-    'request',
-    (request, response) => void serve({ peer, config, sources, request, response }, log),
-  );
-  peer.on('event', (event) => logEvent(log, event));
-  const dropSummary = summariseDrops(log, peer);
 
-  const status = link.status();
-  log.info(
-    { user: config.user.id, link: status, socket: socketPath, state: stateFolder },
-    'daemon started',
-  );
-  if (!status.up) log.warn(`waiting for the link: ${status.reason}`);
-  if (status.unmarked) log.warn(`packets carry no DSCP priority marks: ${status.unmarked}`);
-  if ((status.receiveBufferBytes ?? Infinity) < WANTED_RECEIVE_BUFFER_BYTES) {
-    log.warn(
-      `the receive buffer is only ${status.receiveBufferBytes} bytes, so a stall can lose video; ` +
-        `run: sysctl -w net.core.rmem_max=${WANTED_RECEIVE_BUFFER_BYTES}`,
+  static async start(options: DaemonOptions): Promise<Daemon> {
+    const { socketPath, log } = options;
+    const settings = loadSettings(options.configFile, options.interfaceName);
+    const { config } = settings;
+    const configFile = resolve(options.configFile);
+    const stateFolder = resolve(
+      options.stateFolder ?? defaultStateFolder(configFile, config.user.id),
     );
+    const unlock = await lockFolder(stateFolder, log);
+    let server: Server | undefined;
+    let daemon: Daemon;
+    try {
+      server = await listenOnSocket(socketPath);
+      daemon = new Daemon(
+        options,
+        new Gateway(settings, { configFile, stateFolder, log }),
+        server,
+        unlock,
+      );
+    } catch (error) {
+      server?.close();
+      unlock();
+      throw error;
+    }
+    await daemon.#inTurn(async () => {
+      await daemon.gateway.roles.follow(config);
+      await daemon.#settle(settings);
+    });
+    const { link } = daemon.gateway.peer.status();
+    log.info(
+      { user: config.user.id, link, socket: socketPath, state: stateFolder },
+      'daemon started',
+    );
+    warnOfLink(log, link);
+    return daemon;
   }
 
-  return {
-    peer,
-    async stop() {
-      clearInterval(dropSummary);
-      server.close();
-      await peer.close();
-      server.closeAllConnections();
-      link.close();
-      log.info('daemon stopped');
-    },
-  };
+  /** Reads the file again. If it is wrong, this rejects and the settings in force stay. */
+  reload(): Promise<void> {
+    const { configFile, interfaceName, log } = this.#options;
+    const { problems } = this.gateway;
+    return this.#inTurn(async () => {
+      if (this.#isStopping) throw new McvError('failed', 'the daemon is shutting down');
+      let settings: Settings;
+      try {
+        settings = loadSettings(configFile, interfaceName);
+      } catch (error) {
+        problems.raise(
+          'config',
+          `the old settings stay in force: ${causeOf(error).replaceAll('\n', '; ')}`,
+        );
+        throw error;
+      }
+      await this.gateway.reconfigure(settings);
+      await this.#settle(settings);
+      problems.clear('config');
+      log.info(`reloaded ${configFile}`);
+    });
+  }
+
+  /** Releases any transmission, then ends every client's request. */
+  stop(): Promise<void> {
+    this.#isStopping = true;
+    return this.#inTurn(async () => {
+      this.#server.close();
+      await this.#metricsPort.follow(undefined);
+      await this.gateway.close();
+      this.#server.closeAllConnections();
+      this.#unlock();
+      this.#options.log.info('daemon stopped');
+    });
+  }
+
+  async #settle({ config, warning }: Settings): Promise<void> {
+    if (warning) this.#options.log.warn(warning);
+    await this.#metricsPort.follow(config.metrics);
+  }
+
+  #inTurn(task: () => Promise<void>): Promise<void> {
+    const result = this.#work.then(task);
+    this.#work = result.catch(() => {});
+    return result;
+  }
 }

@@ -1,11 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { z } from 'zod';
 import { checked } from '../config/document.js';
-import type { PeerConfig } from '../config/schema.js';
 import type { Peer } from '../peer/peer.js';
 import { McvError, causeOf } from '../runtime/errors.js';
+import type { Gateway } from './gateway.js';
 import type { ApiError } from './notices.js';
-import type { Sources } from './sources.js';
 
 const MAX_JSON_BYTES = 16 * 1024;
 /** A client this far behind on lines of JSON is not reading. */
@@ -13,9 +12,8 @@ const MAX_UNREAD_BYTES = 1024 * 1024;
 
 /** One request to the control API, and the peer that serves it. */
 export interface Exchange {
+  gateway: Gateway;
   peer: Peer;
-  config: PeerConfig;
-  sources: Sources;
   request: IncomingMessage;
   response: ServerResponse;
   url: URL;
@@ -23,6 +21,11 @@ export interface Exchange {
 
 /** Returns the JSON to answer with, or nothing if it answers by itself. */
 export type Handler = (exchange: Exchange) => unknown;
+
+export function answer(response: ServerResponse, status: number, body: unknown): void {
+  response.writeHead(status, { 'content-type': 'application/json' });
+  response.end(`${JSON.stringify(body)}\n`);
+}
 
 export function apiError(error: unknown): ApiError {
   return { kind: error instanceof McvError ? error.kind : 'failed', message: causeOf(error) };

@@ -1,7 +1,9 @@
 import type { PeerEvent } from '../peer/events.js';
 import { ACTIONS } from './actions.js';
 import { type Exchange, type Handler, jsonLines, parametersOf } from './exchange.js';
+import { health, metrics } from './monitoring-routes.js';
 import { receptions } from './receptions-route.js';
+import { recordings } from './recordings-routes.js';
 import { transmit } from './transmit-route.js';
 import { watch } from './watch-route.js';
 
@@ -17,7 +19,10 @@ const actionRoutes = Object.entries(ACTIONS).map(([name, action]): [string, Hand
 ]);
 
 export const ROUTES: Record<string, Handler> = {
-  'GET /v1/status': ({ peer }) => peer.status(),
+  'GET /v1/status': ({ gateway }) => gateway.status(),
+  'GET /v1/health': health,
+  'GET /v1/metrics': metrics,
+  'GET /v1/recordings': recordings,
   'GET /v1/events': events,
   'GET /v1/watch': watch,
   'GET /v1/receptions': receptions,

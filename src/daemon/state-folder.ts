@@ -6,6 +6,7 @@ import type { Logger } from 'pino';
 import type { Store } from '../peer/memory.js';
 import { McvError, causeOf, errorCode } from '../runtime/errors.js';
 import { replacePrivateFile } from '../runtime/files.js';
+import type { Problems } from './problems.js';
 
 /** One for each peer's file and user, so that several peers can share a machine. */
 export function defaultStateFolder(configFile: string, user: string): string {
@@ -19,7 +20,7 @@ export function defaultStateFolder(configFile: string, user: string): string {
 }
 
 /** A disk that fails is logged, and never stops a call or an alert. */
-export function fileStore(folder: string, log: Logger): Store {
+export function fileStore(folder: string, log: Logger, problems: Problems): Store {
   const path = join(folder, 'state.json');
   return {
     read() {
@@ -44,8 +45,12 @@ export function fileStore(folder: string, log: Logger): Store {
       try {
         mkdirSync(folder, { recursive: true, mode: 0o700 });
         replacePrivateFile(path, `${JSON.stringify(state)}\n`);
+        problems.clear('state');
       } catch (error) {
-        log.error(`cannot write ${path}, so a restart would forget our state: ${causeOf(error)}`);
+        problems.raise(
+          'state',
+          `cannot write ${path}, so a restart would forget our state: ${causeOf(error)}`,
+        );
       }
     },
   };

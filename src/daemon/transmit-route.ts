@@ -1,11 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import { flag, keyword, section, text } from '../config/fields.js';
-import type { VideoSource } from '../media/sources/open.js';
 import type { Transmission } from '../peer/transmission.js';
-import { McvError, causeOf } from '../runtime/errors.js';
-import { printable } from '../runtime/text.js';
+import { McvError } from '../runtime/errors.js';
 import { type Exchange, jsonLines, queryOf } from './exchange.js';
 import type { TransmitNotice } from './notices.js';
+import { pumpOnceGranted, pumpSource } from './pump.js';
 import { readRecords } from './records.js';
 
 const PROGRESS_INTERVAL_MS = 500;
@@ -33,15 +32,10 @@ async function pumpBody(request: IncomingMessage, transmission: Transmission): P
   }
 }
 
-async function pumpSource(source: VideoSource, transmission: Transmission): Promise<void> {
-  source.onAudio((packet) => transmission.writeAudio(packet));
-  transmission.on('rate', (kbps) => source.limitRate(kbps));
-  for await (const frame of source.frames) transmission.write(frame);
-}
-
 /** The source opens first, so that one that is broken costs no one a slot. */
 async function start(exchange: Exchange, signal: AbortSignal): Promise<Transmission> {
-  const { peer, config, sources, request } = exchange;
+  const { peer, request } = exchange;
+  const { config, sources } = exchange.gateway;
   const { target, source, from, loop, ...options } = queryOf(exchange, parameters);
   if (source === 'relay') {
     if (from === undefined) throw new McvError('invalid', 'from: missing; name the user to relay');
@@ -59,12 +53,9 @@ async function start(exchange: Exchange, signal: AbortSignal): Promise<Transmiss
   signal.throwIfAborted();
   const audio = own ? own.hasAudio && options.audio !== false : options.audio;
   const transmission = peer.transmit(target, { ...options, audio });
-  return transmission.once('granted', () => {
-    (own ? pumpSource(own, transmission) : pumpBody(request, transmission)).then(
-      () => transmission.finish(),
-      (error: unknown) => transmission.fail(printable(causeOf(error))),
-    );
-  });
+  return pumpOnceGranted(transmission, () =>
+    own ? pumpSource(own, transmission) : pumpBody(request, transmission),
+  );
 }
 
 /** The transmission lasts no longer than the request, so a client that dies frees its slot. */

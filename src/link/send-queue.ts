@@ -34,7 +34,7 @@ export class SendQueue {
   readonly #link: Link;
   readonly #clock: Clock;
   readonly #timer: Timer;
-  readonly #configuredKbps: number;
+  #configuredKbps = Infinity;
   #foundKbps = Infinity;
   #waiting: Waiting[] = [];
   /** When the link will have carried all that we have given it. */
@@ -47,8 +47,12 @@ export class SendQueue {
   constructor(link: Link, clock: Clock, linkKbps: number) {
     this.#link = link;
     this.#clock = clock;
-    this.#configuredKbps = MEDIA_SHARE * linkKbps || Infinity;
+    this.linkKbps = linkKbps;
     this.#timer = new Timer(clock, () => this.#sendDue());
+  }
+
+  set linkKbps(kbps: number) {
+    this.#configuredKbps = MEDIA_SHARE * kbps || Infinity;
   }
 
   get kbps(): number {

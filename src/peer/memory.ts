@@ -32,8 +32,8 @@ export class Memory {
     return this.#state.emergency;
   }
 
-  get hasAlert(): boolean {
-    return Object.keys(this.#state.alerts).length > 0;
+  hasAlertIn(groups: { id: string }[]): boolean {
+    return groups.some(({ id }) => this.alertIn(id) !== undefined);
   }
 
   setEmergency(emergency: boolean): void {

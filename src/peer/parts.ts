@@ -1,11 +1,12 @@
-import type { PeerConfig } from '../config/schema.js';
+import { isDeepStrictEqual } from 'node:util';
+import type { GroupConfig, PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import { SendQueue } from '../link/send-queue.js';
 import { type Message, isOf, isParty, partyOf } from '../protocol/messages.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import { type Clock, Timer } from '../runtime/clock.js';
 import { type Random, randomBits } from '../runtime/random.js';
-import { unlock } from '../security/keyring.js';
+import { type Unlocked, unlock } from '../security/keyring.js';
 import { ReplayGuard } from '../security/replay-guard.js';
 import { Sealer } from '../security/sealer.js';
 import { CameraService } from './direct/camera-service.js';
@@ -23,6 +24,7 @@ import { Postbox } from './postbox.js';
 import { Neighbours } from './presence/neighbours.js';
 import { Sharing } from './presence/sharing.js';
 import type { Reception } from './reception.js';
+import { isGroupKept } from './reconfiguration.js';
 import { DROP_CAUSES, type DropCause, type PeerStatus } from './status.js';
 import type { Contact, Surroundings } from './surroundings.js';
 
@@ -40,7 +42,7 @@ export interface PartsOptions {
 /** Builds the parts of a Peer, carries messages and events between them, and shuts them down. */
 export class Parts {
   readonly around: Surroundings;
-  readonly groups: GroupSession[];
+  groups: GroupSession[];
   readonly calls: PrivateCalls;
   readonly neighbours: Neighbours;
   readonly sharing: Sharing;
@@ -60,9 +62,7 @@ export class Parts {
     const around = (this.around = this.#surroundings(options));
     const { config, link } = around;
     const { camera } = options;
-    const hasRoom = (): boolean =>
-      this.groups.filter(({ isInCall }) => isInCall).length < config.maxGroupCalls;
-    this.groups = config.groups.map((group) => new GroupSession(around, group, hasRoom));
+    this.groups = config.groups.map((group) => this.#newGroup(group));
     this.#direct = new DirectChannel(around, (datagram, from) =>
       this.calls.receiveMedia(datagram, from),
     );
@@ -73,17 +73,39 @@ export class Parts {
     this.#pushService = new PushService(around, this.#direct, this.calls, this.#camera);
     this.sharing = new Sharing(around, {
       directory: this.neighbours.directory,
-      hasCamera: camera !== undefined,
+      hasCamera: () => this.#camera.exists,
       activity: () => this.#activity(),
       sendToGroups: (body) =>
         this.groups.forEach((group) => group.isOpenBesideKeys || group.send(body)),
       sendTo: (contact, body) => this.#direct.send(contact, body),
     });
     this.#stopFollowingLink = link.onChange(() => this.#linkChanged());
-    for (const group of this.groups) {
-      if (group.alerts.resume() || group.config.affiliate) group.affiliate();
+    this.#start(this.groups);
+  }
+
+  get settings(): Unlocked {
+    return { config: this.around.config, keyring: this.around.postbox.sealer?.keyring };
+  }
+
+  /** Takes new settings of the same peer. Only the groups that they change leave their calls. */
+  adopt(next: Unlocked, camera: Camera | undefined): void {
+    const { around, settings } = this;
+    const kept = this.groups.filter(({ config }) => isGroupKept(config, settings, next));
+    for (const group of this.groups.filter((group) => !kept.includes(group))) {
+      group.deaffiliate();
+      around.clock.setTimeout(() => group.close(), this.#farewellMs);
     }
-    this.#introduce();
+    const { config, keyring } = next;
+    if (!isDeepStrictEqual(config.location, around.config.location))
+      around.location = config.location;
+    around.config = config;
+    around.sendQueue.linkKbps = config.linkKbps;
+    if (keyring) around.postbox.sealer!.rekey(keyring);
+    this.#camera.replace(camera);
+    this.groups = config.groups.map(
+      (group) => kept.find(({ config }) => config.id === group.id) ?? this.#newGroup(group),
+    );
+    this.#start(this.groups.filter((group) => !kept.includes(group)));
   }
 
   group(nameOrId: string): GroupSession | undefined {
@@ -133,11 +155,6 @@ export class Parts {
     for (const session of this.calls.live()) session.hangup();
     for (const group of this.groups) group.deaffiliate();
     this.neighbours.sayGoodbye();
-    // Time for one handover, and for the repeats of the release that follows it.
-    const farewellMs = Math.max(
-      GOODBYE_DELAY_MS,
-      2 * config.timers.controlRepeatMs * config.timers.controlTries,
-    );
     // No one acknowledges a goodbye, and a peer that misses it lists us for another minute.
     for (let repeat = 1; repeat < 2 * config.timers.controlTries; repeat++) {
       clock.setTimeout(() => this.neighbours.sayGoodbye(), repeat * config.timers.controlRepeatMs);
@@ -155,8 +172,27 @@ export class Parts {
           part.close();
         this.#replays?.save();
         resolve();
-      }, farewellMs + 1);
+      }, this.#farewellMs);
     });
+  }
+
+  /** Time for one handover, and for the repeats of the release that follows it. */
+  get #farewellMs(): number {
+    const { controlRepeatMs, controlTries } = this.around.config.timers;
+    return Math.max(GOODBYE_DELAY_MS, 2 * controlRepeatMs * controlTries) + 1;
+  }
+
+  #newGroup(group: GroupConfig): GroupSession {
+    const hasRoom = (): boolean =>
+      this.groups.filter(({ isInCall }) => isInCall).length < this.around.config.maxGroupCalls;
+    return new GroupSession(this.around, group, hasRoom);
+  }
+
+  #start(groups: GroupSession[]): void {
+    for (const group of groups) {
+      if (group.alerts.resume() || group.config.affiliate) group.affiliate();
+    }
+    this.#introduce();
   }
 
   #surroundings(options: PartsOptions): Surroundings {

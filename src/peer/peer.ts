@@ -11,6 +11,7 @@ import { type Clock, systemClock } from '../runtime/clock.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, systemRandom } from '../runtime/random.js';
 import { printable, suggest } from '../runtime/text.js';
+import { unlock } from '../security/keyring.js';
 import { requireCriteria, requireLocation, requireName } from './arguments.js';
 import type { PrivateCall } from './direct/private-call.js';
 import type { PrivateSession } from './direct/private-session.js';
@@ -19,8 +20,9 @@ import type { GroupSession } from './group/group-session.js';
 import { type Camera, feed, relayOf } from './media/feed.js';
 import { watchFirst } from './media/watch.js';
 import type { Store } from './memory.js';
-import { Parts } from './parts.js';
+import { Parts, type PartsOptions } from './parts.js';
 import type { Reception, Watcher } from './reception.js';
+import { isSamePeer } from './reconfiguration.js';
 import { requireRight } from './rights.js';
 import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
 import type { Transmission, TransmitOptions } from './transmission.js';
@@ -57,8 +59,8 @@ interface PeerEvents {
  * a target is a group if one has that name, else a user. Whatever a user can get wrong is a McvError.
  */
 export class Peer extends EventEmitter<PeerEvents> {
-  readonly #config: PeerConfig;
-  readonly #parts: Parts;
+  readonly #options: PartsOptions;
+  #parts: Parts;
   #closing: Promise<void> | undefined;
 
   constructor({
@@ -71,12 +73,35 @@ export class Peer extends EventEmitter<PeerEvents> {
   }: PeerOptions) {
     super();
     this.setMaxListeners(0);
-    this.#parts = new Parts({
+    this.#options = {
       ...{ config, link, clock, random, camera, store },
       onEvent: (event) => this.emit('event', event),
       onReception: (reception) => this.emit('reception', reception),
-    });
-    this.#config = this.#parts.around.config;
+    };
+    this.#parts = new Parts(this.#options);
+  }
+
+  /** @internal */
+  get isClosing(): boolean {
+    return this.#closing !== undefined;
+  }
+
+  get #config(): PeerConfig {
+    return this.#parts.around.config;
+  }
+
+  /** @internal Calls go on unless the change affects them. Nothing changes if it throws. */
+  async reconfigure({
+    config,
+    link,
+    camera,
+  }: Pick<PartsOptions, 'config' | 'link' | 'camera'>): Promise<void> {
+    const next = unlock(config);
+    if (link === this.#parts.around.link && isSamePeer(this.#parts.settings, next))
+      return this.#parts.adopt(next, camera);
+    await this.close();
+    this.#parts = new Parts({ ...this.#options, config, link, camera });
+    this.#closing = undefined;
   }
 
   status(): PeerStatus {

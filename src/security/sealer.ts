@@ -77,7 +77,7 @@ export function unsealed({ salt, ciphertext }: Sealed, { id, key }: SealKey): Bu
 
 /** Signs then encrypts what we send, and undoes both for what we hear, the cheapest check first. */
 export class Sealer {
-  readonly keyring: Keyring;
+  keyring: Keyring;
   readonly #clock: Clock;
   readonly #random: Random;
   readonly #replays: ReplayGuard | undefined;
@@ -93,6 +93,18 @@ export class Sealer {
     this.#clock = clock;
     this.#random = random;
     this.#replays = replays;
+    this.rekey(keyring);
+  }
+
+  /** Takes a newer keyring of the same team. */
+  rekey(keyring: Keyring): void {
+    this.keyring = keyring;
+    this.#members.clear();
+    for (const [group, keys] of this.#shared) {
+      for (const { id } of keys) this.#keys.delete(id);
+      // A group that we were taken out of still gets our goodbyes.
+      this.#shared.set(group, keys.slice(-1));
+    }
     const scopes: [string | undefined, SharedKeys][] = [
       [undefined, keyring.team],
       ...Object.entries(keyring.groups),

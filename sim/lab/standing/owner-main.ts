@@ -5,7 +5,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { whenAborted } from '../../../src/cli/program.js';
 import { apiError } from '../../../src/daemon/exchange.js';
-import { listenOnSocket } from '../../../src/daemon/server.js';
+import { listenOnSocket } from '../../../src/daemon/control-socket.js';
 import { McvError } from '../../../src/runtime/errors.js';
 import { systemRandom } from '../../../src/runtime/random.js';
 import { provisioned } from '../../keys.js';

@@ -1,20 +1,6 @@
 import type { Command } from 'commander';
-import { socketToServe } from '../../daemon/socket-path.js';
-import type { Unlocked } from '../../security/keyring.js';
-import { McvError, causeOf } from '../../runtime/errors.js';
+import { McvError } from '../../runtime/errors.js';
 import { addCommand } from '../command.js';
-import { interruption, whenAborted } from '../program.js';
-
-async function loadUnlocked(file: string): Promise<Unlocked> {
-  const { loadConfig } = await import('../../config/load.js');
-  const { unlock } = await import('../../security/keyring.js');
-  const config = loadConfig(file);
-  try {
-    return unlock(config);
-  } catch (error) {
-    throw new McvError('invalid', `${file}: ${causeOf(error)}`);
-  }
-}
 
 export function addSetupCommands(program: Command): void {
   addCommand<{ name?: string; interface?: string; team?: boolean }>(program, {
@@ -69,7 +55,8 @@ export function addSetupCommands(program: Command): void {
           `${file} is a valid team file, of ${team.members.map(({ name }) => name).join(', ')}`,
         );
       }
-      const { config, keyring, warning } = await loadUnlocked(file);
+      const { loadUnlocked } = await import('../../daemon/settings.js');
+      const { config, keyring, warning } = loadUnlocked(file);
       if (warning) process.stderr.write(`${file}: ${warning}\n`);
       const groups = config.groups
         .map(({ name, security }) => `${name} (${security === 'none' ? 'open' : 'protected'})`)
@@ -83,35 +70,4 @@ export function addSetupCommands(program: Command): void {
       );
     },
   });
-
-  addCommand<{ config: string; interface?: string; stateDir?: string }>(program, {
-    usage: 'daemon',
-    summary: 'run a peer in the foreground',
-    examples: ['mcv daemon --config alice.yaml --interface wlan0'],
-    options: {
-      '--interface <name>': "the network interface, in place of the file's",
-      '--state-dir <dir>': 'where to keep what must outlast a restart',
-    },
-    async run({ options }) {
-      const interrupted = interruption();
-      const { config, warning } = await loadUnlocked(options.config);
-      const interfaceName = options.interface ?? config.interface;
-      if (!interfaceName) {
-        throw new McvError(
-          'invalid',
-          `${options.config}: interface: missing; add a line such as "interface: wlan0", or pass --interface`,
-        );
-      }
-      const { startDaemon } = await import('../../daemon/daemon.js');
-      const { createLog } = await import('../../daemon/log.js');
-      const log = createLog(options.json ?? false);
-      if (warning) log.warn(warning);
-      const socketPath = socketToServe(options.socket);
-      const { defaultStateFolder } = await import('../../daemon/state-folder.js');
-      const stateFolder = options.stateDir ?? defaultStateFolder(options.config, config.user.id);
-      const daemon = await startDaemon({ config, interfaceName, socketPath, stateFolder, log });
-      await whenAborted(interrupted);
-      await daemon.stop();
-    },
-  }).requiredOption('--config <file>', "the peer's file");
 }

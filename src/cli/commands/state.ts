@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { describeEvent } from '../../peer/describe.js';
 import type { PeerEvent } from '../../peer/events.js';
-import type { PeerStatus } from '../../peer/status.js';
+import type { GatewayStatus } from '../../daemon/gateway.js';
 import { daemonWentAway, jsonLinesOf } from '../client.js';
 import { addCommand } from '../command.js';
 import { interruption } from '../program.js';
@@ -13,7 +13,7 @@ export function addStateCommands(program: Command): void {
     summary: 'show the link, and each group with its call and transmitters',
     examples: ['mcv status', "mcv status --json | jq '.groups[0].transmitters'"],
     async run(invocation) {
-      const status = await invocation.client.get<PeerStatus>('status');
+      const status = await invocation.client.get<GatewayStatus>('status');
       invocation.print(status, statusText(status));
     },
   });

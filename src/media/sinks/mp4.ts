@@ -11,11 +11,12 @@ import { GaplessSound } from './gapless-sound.js';
 import { mp4Fragment, mp4Header, type Sample } from './mp4-boxes.js';
 import type { VideoSink } from './sink.js';
 
-const FRAGMENT_TICKS = VIDEO_TICKS_PER_SECOND;
+/** With the time that writing takes, a crash then costs less than a second. */
+const FRAGMENT_TICKS = VIDEO_TICKS_PER_SECOND / 2;
 /** Bounds a fragment whose timestamps stand still. */
 const FRAGMENT_BYTES = 16 * 1024 * 1024;
 const FRAGMENT_FRAMES = 1024;
-const IDLE_FLUSH_MS = 1000;
+const IDLE_FLUSH_MS = 500;
 /** Sound may come this long before or after its picture. */
 const SOUND_SKEW_TICKS = 2 * VIDEO_TICKS_PER_SECOND;
 
@@ -108,7 +109,7 @@ export class Mp4Sink implements VideoSink {
       // ffmpeg moves the picture, and not the sound, if a frame is shown before it is decoded.
       const leads = frames.map(({ timestamp }, index) => decodeTimes[index]! - timestamp);
       const statedTicks = this.#setup!.reorderFrames * this.#splicer.intervalTicks;
-      const leadTicks = Math.max(Math.min(statedTicks, FRAGMENT_TICKS), ...leads);
+      const leadTicks = Math.max(Math.min(statedTicks, VIDEO_TICKS_PER_SECOND), ...leads);
       this.#delayTicks = Math.ceil(leadTicks / PACKET_TICKS) * PACKET_TICKS;
       this.#sound?.startEarly(this.#delayTicks);
     }

@@ -22,17 +22,23 @@ const annexBSink = (output: ByteOutput): VideoSink => ({
   close: () => output.close(),
 });
 
-/** Opens a `.h264` or `.mp4` file, `-`, `rtp://HOST:PORT` or, given nothing, a player. */
+async function openNetworkSink(url: string, options: SinkOptions): Promise<VideoSink> {
+  const address = parseRtpUrl(url.replace(/^udp/i, 'rtp'));
+  const { openUdpOutput } = await import('./udp-output.js');
+  const sinkOn = /^rtp/i.test(url)
+    ? (await import('./rtp.js')).rtpSink
+    : (await import('./mpeg-ts-sink.js')).mpegTsSink;
+  return sinkOn(await openUdpOutput(address, options.interfaceAddress), address.port);
+}
+
+/** Opens a `.h264` or `.mp4` file, `-`, `rtp://HOST:PORT`, `udp://HOST:PORT` or, given nothing, a player. */
 export async function openSink(
   spec: string | undefined,
   options: SinkOptions = {},
 ): Promise<VideoSink> {
   if (spec === undefined) return new PlayerSink(findPlayer(options.title ?? 'mcv'), systemClock);
   if (spec === '-') return annexBSink(streamOutput(process.stdout, 'standard output'));
-  if (/^rtp:\/\//i.test(spec)) {
-    const { openRtpSink } = await import('./rtp.js');
-    return openRtpSink(parseRtpUrl(spec), options.interfaceAddress);
-  }
+  if (/^(rtp|udp):\/\//i.test(spec)) return openNetworkSink(spec, options);
   switch (extname(spec).toLowerCase()) {
     case '.h264':
       return annexBSink(await fileOutput(spec));
@@ -44,7 +50,7 @@ export async function openSink(
     default:
       throw new McvError(
         'invalid',
-        `cannot write ${spec}: the output is a .h264 or .mp4 file, - or rtp://HOST:PORT`,
+        `cannot write ${spec}: the output is a .h264 or .mp4 file, -, rtp://HOST:PORT or udp://HOST:PORT`,
       );
   }
 }

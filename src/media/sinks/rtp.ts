@@ -1,15 +1,12 @@
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { systemClock } from '../../runtime/clock.js';
-import { causeOf, McvError } from '../../runtime/errors.js';
 import { randomBits, systemRandom } from '../../runtime/random.js';
 import { asBuffer } from '../rtp/packet.js';
 import { buildGoodbye, buildSenderReport, parseRtcp } from '../rtp/rtcp.js';
 import { RtpSender } from '../rtp/sender.js';
-import { resolveHost, type RtpAddress } from '../sources/rtp-address.js';
 import { RtpSound } from './rtp-sound.js';
 import type { VideoSink } from './sink.js';
+import type { UdpOutput } from './udp-output.js';
 
 const MAX_DATAGRAM_BYTES = 1200;
 const RTP_TIMESTAMP_OFFSET = 4;
@@ -19,35 +16,10 @@ const MAX_QUEUED_FRAMES = 8;
 const GOODBYE_DELAY_MS = 200;
 
 /** Sends RTP to a port, and RTCP to the one above. Sound takes the next two. */
-export async function openRtpSink(
-  { host, port }: RtpAddress,
-  interfaceAddress: string | undefined,
-): Promise<VideoSink> {
-  const { address, multicastInterface } = await resolveHost(host, interfaceAddress);
-  const cannotSend = (error: unknown): McvError =>
-    new McvError('failed', `cannot send to ${host}:${port}: ${causeOf(error)}`);
-
-  const socket = createSocket('udp4');
-  try {
-    await once(socket.bind(0, multicastInterface), 'listening');
-    if (multicastInterface) socket.setMulticastInterface(multicastInterface);
-  } catch (error) {
-    socket.close();
-    throw cannotSend(error);
-  }
-
-  let failure: McvError | undefined;
-  let lastSend: Promise<void> = Promise.resolve();
+export function rtpSink(output: UdpOutput, port: number): VideoSink {
   const waiters: (() => void)[] = [];
-  socket.on('error', (error) => (failure ??= cannotSend(error)));
-  const send = (datagram: Uint8Array, toPort: number): void => {
-    lastSend = new Promise((resolve) =>
-      socket.send(datagram, toPort, address, (error) => {
-        if (error) failure ??= cannotSend(error);
-        for (const wake of [resolve, ...waiters.splice(0)]) wake();
-      }),
-    );
-  };
+  const send = (datagram: Uint8Array, toPort: number): void =>
+    void output.send(datagram, toPort).then(() => waiters.splice(0).forEach((wake) => wake()));
 
   const ssrc = randomBits(systemRandom, 32);
   const cname = `mcv-${ssrc.toString(16)}`;
@@ -90,13 +62,12 @@ export async function openRtpSink(
     await new Promise<void>((resolve) => sender.finish(resolve));
     if (written > 0) await delay(GOODBYE_DELAY_MS);
     sender.goodbye();
-    await lastSend;
-    await once(socket.close(), 'close');
+    await output.close();
   }
 
   return {
     async write(frame) {
-      if (failure) throw failure;
+      output.check();
       if (closed || frame.nalUnits.length === 0) return;
       firstTicks ??= frame.timestamp;
       latestTicks = frame.timestamp;
@@ -107,7 +78,7 @@ export async function openRtpSink(
       }
     },
     expectAudio() {
-      if (port + 3 <= 65535) sound = new RtpSound(systemRandom);
+      if (port + 3 <= 65535) sound ??= new RtpSound(systemRandom);
     },
     writeAudio(packet) {
       if (sound && !closed) send(sound.datagramOf(packet), port + 2);

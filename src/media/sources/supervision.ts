@@ -50,10 +50,10 @@ export async function* runOnce<Item>(
 
 /** The pauses between runs, which grow for as long as runs are short. */
 export class BackOff {
-  readonly #supervision: Supervision;
+  readonly #supervision: Omit<Supervision, 'notify'>;
   #pauseMs = FIRST_RETRY_MS;
 
-  constructor(supervision: Supervision) {
+  constructor(supervision: Omit<Supervision, 'notify'>) {
     this.#supervision = supervision;
   }
 

@@ -9,7 +9,7 @@ const MAX_PAST_USES = 16;
 /** The one camera that other peers can ask for, and the record of who did. */
 export class CameraService {
   readonly #around: Surroundings;
-  readonly #camera: Camera | undefined;
+  #camera: Camera | undefined;
   #uses: CameraUse[] = [];
 
   constructor(around: Surroundings, camera: Camera | undefined) {
@@ -25,6 +25,11 @@ export class CameraService {
     return this.#camera?.hasAudio ?? false;
   }
 
+  /** Uses that are running keep the camera that they had. */
+  replace(camera: Camera | undefined): void {
+    this.#camera = camera;
+  }
+
   /** Newest first. */
   uses(): CameraUse[] {
     return this.#uses.map((use) => ({ ...use }));
@@ -35,6 +40,7 @@ export class CameraService {
     { purpose, by, to }: { purpose: CameraUse['purpose']; by: Party; to: string },
     onFirstFrame?: () => void,
   ): void {
+    const camera = this.#camera;
     const logged: Camera = (reader) => {
       const time = new Date(this.#around.clock.wallTime()).toISOString();
       const use = { purpose, by: partyOf(by), to, time, active: true };
@@ -44,7 +50,9 @@ export class CameraService {
       ];
       this.#around.emit({ type: 'camera-used', purpose, by: use.by, to });
       transmission.once('end', () => (use.active = false));
-      return this.#camera!(reader);
+      if (camera) return camera(reader);
+      reader.onEnd(new Error('there is no camera any more'));
+      return () => {};
     };
     feed(transmission, logged, onFirstFrame);
   }

@@ -23,7 +23,9 @@ export class GroupAlerts {
       send,
       timers: config.timers,
       self: partyOf(self),
-      organization: config.organization,
+      get organization() {
+        return around.config.organization;
+      },
       location: () => around.location,
       notify: (notice) => this.#notice(notice),
     });
@@ -51,7 +53,7 @@ export class GroupAlerts {
     const isOurs = user === undefined || isParty(self, user);
     if (!isOurs) requireRight(config, 'cancel-others');
     const cancelled = this.#alerts.cancel(user ?? self.user);
-    if (isOurs && !memory.hasAlert) memory.setEmergency(false);
+    if (isOurs && !memory.hasAlertIn(config.groups)) memory.setEmergency(false);
     return cancelled;
   }
 

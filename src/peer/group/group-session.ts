@@ -161,7 +161,7 @@ export class GroupSession {
     const { config, memory, self } = this.#around;
     const change = this.#change;
     const wasInEmergency = memory.inEmergency;
-    if (!memory.hasAlert) memory.setEmergency(false);
+    if (!memory.hasAlertIn(config.groups)) memory.setEmergency(false);
     if (!change || change.type === 'normal') return;
     if (change.by !== self.user) {
       if (wasInEmergency && !config.user.may.includes('cancel-others')) return;

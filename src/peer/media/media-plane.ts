@@ -55,8 +55,12 @@ export class MediaPlane {
         self,
         send,
         timers: config.timers,
-        priority: config.user.priority,
-        tags: config.tags,
+        get priority() {
+          return around.config.user.priority;
+        },
+        get tags() {
+          return around.config.tags;
+        },
         approach: settings.arbitration,
         limit: settings.maxTransmitters,
         maxTransmitMs: limitMs(settings.maxTransmitSeconds),

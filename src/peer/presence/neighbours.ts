@@ -45,7 +45,9 @@ export class Neighbours {
         random,
         self,
         timers: config.timers,
-        designated: config.privateCalls.designated,
+        get designated() {
+          return around.config.privateCalls.designated;
+        },
         send: (advert, asking) => {
           const { address, port } = link.status();
           if (!address || !port) return;

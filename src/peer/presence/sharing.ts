@@ -16,7 +16,7 @@ import type { Contact, Surroundings } from '../surroundings.js';
 
 export interface SharingPort {
   directory: Directory;
-  hasCamera: boolean;
+  hasCamera(): boolean;
   activity(): Activity;
   sendToGroups(body: PresenceBody): void;
   sendTo(contact: Contact, body: PresenceBody): void;
@@ -104,7 +104,7 @@ export class Sharing {
 
   #capabilities(): Capabilities {
     const { config, location } = this.#around;
-    return { ...config.capabilities, tags: config.tags, camera: this.#port.hasCamera, location };
+    return { ...config.capabilities, tags: config.tags, camera: this.#port.hasCamera(), location };
   }
 
   #announcement(type: PresenceRequest['type'], queryId?: number): PresenceBody {

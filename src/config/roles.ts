@@ -1,0 +1,76 @@
+/** The keys of a peer's file that give a daemon work to do with nobody at its keyboard. */
+import { z } from 'zod';
+import { MAX_ID_BYTES } from '../protocol/messages.js';
+import { parseHostPort } from '../runtime/host-port.js';
+import { expected, flag, list, number, refuseRepeats, section, text } from './fields.js';
+
+const groupName = text('the name of a group', MAX_ID_BYTES);
+
+/** `record: true` takes every default, and `record: false` is as good as no key. */
+function switchedOn(value: unknown): unknown {
+  const { success, data } = flag().safeParse(value);
+  return !success ? value : data ? {} : undefined;
+}
+
+const recordSection = section({
+  folder: text('a folder', 2048).optional(),
+  quotaMegabytes: number(1, 100_000_000).default(1000),
+  segmentSeconds: number(1, 86_400).default(300),
+});
+
+const destination = expected('rtp://HOST:PORT, or udp://HOST:PORT for MPEG-TS');
+const isDestination = (to: string): boolean =>
+  /^(rtp|udp):\/\/[^[]/i.test(to) && Boolean(parseHostPort(to.slice(6).replace(/\/$/, ''))?.port);
+
+const listenAddress = expected('HOST:PORT, such as 127.0.0.1:9809');
+
+export const roleKeys = {
+  transmitTo: groupName.optional(),
+  record: z.preprocess(switchedOn, recordSection.optional()).optional() as z.ZodOptional<
+    z.ZodType<z.output<typeof recordSection> | undefined, z.input<typeof recordSection> | boolean>
+  >,
+  forward: list(
+    section({
+      to: z.string(destination).refine(isDestination, destination),
+      group: groupName.optional(),
+      from: text('the name or ID of a user', MAX_ID_BYTES).optional(),
+      interface: text('the name of a network interface', 15).optional(),
+    }),
+    16,
+  ).default([]),
+  metrics: z.string(listenAddress).refine(parseHostPort, listenAddress).optional(),
+};
+
+type Roles = z.output<z.ZodObject<typeof roleKeys>>;
+export type RecordConfig = z.output<typeof recordSection>;
+export type ForwardConfig = Roles['forward'][number];
+
+/** Each group that the roles name, with the path of its key. */
+export function groupsNamedBy({
+  transmitTo,
+  forward,
+}: Roles): [string | undefined, PropertyKey[]][] {
+  return [
+    [transmitTo, ['transmitTo']],
+    ...forward.map(({ group }, index): [string | undefined, PropertyKey[]] => [
+      group,
+      ['forward', index, 'group'],
+    ]),
+  ];
+}
+
+export function checkRoles(
+  { transmitTo, camera, forward }: Roles & { camera?: string },
+  context: z.RefinementCtx,
+): void {
+  const refuse = (message: string, ...path: PropertyKey[]): void =>
+    context.addIssue({ code: 'custom', path, message });
+  if (transmitTo && !camera) refuse('there is nothing to send; set camera too', 'transmitTo');
+  const destinations = forward.map(({ to }) => to.toLowerCase());
+  refuseRepeats(destinations, (index) => ['forward', index, 'to'], context);
+  forward.forEach(({ to, interface: name }, index) => {
+    if (name || !/^\w+:\/\/2(2[4-9]|3\d)\./.test(to)) return;
+    const message = 'missing; name the interface on which this unencrypted multicast may leave';
+    refuse(message, 'forward', index, 'interface');
+  });
+}

@@ -1,0 +1,45 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { closeSync, mkdirSync, openSync, readdirSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
+import type { Logger } from 'pino';
+import { McvError, causeOf } from '../runtime/errors.js';
+import { isAnswering } from './control-socket.js';
+
+const LOCK_NAME = /^lock-[0-9a-f]{16}$/;
+
+/**
+ * Keeps other daemons out of a folder, until the result is called. Each listens on a socket of its
+ * own there and then tries the others. The kernel closes a socket with its process, so a crash
+ * leaves no lock, and of two daemons that start together at least one sees the other.
+ */
+export async function lockFolder(folder: string, log: Logger): Promise<() => void> {
+  const own = `lock-${randomBytes(8).toString('hex')}`;
+  const server = createServer((client) => client.destroy()).unref();
+  let descriptor: number | undefined;
+  // Through the descriptor, since the folder's own path may be too long for a socket.
+  const pathOf = (name: string): string => `/proc/self/fd/${descriptor}/${name}`;
+  const unlock = (): void => {
+    server.close();
+    if (descriptor !== undefined) closeSync(descriptor);
+  };
+  let isTaken = false;
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    descriptor = openSync(folder, 'r');
+    await once(server.listen(pathOf(own)), 'listening');
+    for (const name of readdirSync(folder).filter((name) => LOCK_NAME.test(name) && name !== own)) {
+      if (await isAnswering(pathOf(name))) isTaken = true;
+      else rmSync(pathOf(name), { force: true });
+    }
+  } catch (error) {
+    // A disk that is full or has turned read-only must not keep a gateway off the air.
+    log.warn(`cannot lock ${folder}, so a second daemon would not be refused: ${causeOf(error)}`);
+  }
+  if (!isTaken) return unlock;
+  unlock();
+  throw new McvError(
+    'failed',
+    `another daemon is using ${folder}; stop it, or give this one its own folder`,
+  );
+}

@@ -1,0 +1,112 @@
+import type { Logger } from 'pino';
+import type { PeerConfig } from '../config/schema.js';
+import { UdpLink } from '../link/udp-link.js';
+import type { Camera } from '../peer/media/feed.js';
+import { Peer } from '../peer/peer.js';
+import type { PeerStatus } from '../peer/status.js';
+import { type Problem, Problems } from './problems.js';
+import { Roles } from './roles/roles.js';
+import type { Settings } from './settings.js';
+import { Sources } from './sources.js';
+import { fileStore } from './state-folder.js';
+import { Tally } from './tally.js';
+
+export interface GatewayStatus extends PeerStatus {
+  daemon: {
+    pid: number;
+    configFile: string;
+    stateFolder: string;
+    hasCamera: boolean;
+    /** `paused`: the user stopped it. */
+    transmitTo: { group: string; paused: boolean } | null;
+    recording: { folder: string; usedBytes: number; quotaBytes: number; streams: number } | null;
+    forwardTo: string[];
+    problems: Problem[];
+  };
+}
+
+export interface GatewayOptions {
+  configFile: string;
+  stateFolder: string;
+  log: Logger;
+}
+
+/** What a daemon runs: a Peer on a real interface, with its camera and its unattended roles. */
+export class Gateway {
+  readonly peer: Peer;
+  readonly sources: Sources;
+  readonly roles: Roles;
+  readonly problems: Problems;
+  readonly tally: Tally;
+  readonly log: Logger;
+  readonly #options: GatewayOptions;
+  #settings: Settings;
+  #link: UdpLink;
+
+  constructor(settings: Settings, options: GatewayOptions) {
+    const { stateFolder, log } = options;
+    const { config, interfaceName } = settings;
+    this.#options = options;
+    this.#settings = settings;
+    this.log = log;
+    const problems = (this.problems = new Problems(log));
+    const link = (this.#link = new UdpLink(interfaceName));
+    this.sources = new Sources(() => ({
+      interfaceAddress: this.#link.status().address,
+      onNotice: (text) => log.warn(text),
+    }));
+    try {
+      const store = fileStore(stateFolder, log, problems);
+      this.peer = new Peer({ config, link, camera: this.#cameraOf(config), store });
+    } catch (error) {
+      link.close();
+      throw error;
+    }
+    this.tally = new Tally(this.peer);
+    this.roles = new Roles({ peer: this.peer, problems, log }, this.sources, stateFolder);
+  }
+
+  get config(): PeerConfig {
+    return this.#settings.config;
+  }
+
+  status(): GatewayStatus {
+    const { configFile, stateFolder } = this.#options;
+    const { camera, transmitTo, forward } = this.config;
+    const { recorder, transmitter } = this.roles;
+    const { folder = '', usedBytes = 0, quotaBytes = 0 } = recorder?.archive ?? {};
+    return {
+      ...this.peer.status(),
+      daemon: {
+        ...{ pid: process.pid, configFile, stateFolder, hasCamera: camera !== undefined },
+        transmitTo: transmitTo
+          ? { group: transmitTo, paused: transmitter?.isPaused ?? false }
+          : null,
+        recording: recorder ? { folder, usedBytes, quotaBytes, streams: recorder.streams } : null,
+        forwardTo: forward.map(({ to }) => to),
+        problems: this.problems.all(),
+      },
+    };
+  }
+
+  async reconfigure(settings: Settings): Promise<void> {
+    const { config, interfaceName } = settings;
+    const oldLink = this.#link;
+    if (interfaceName !== this.#settings.interfaceName) this.#link = new UdpLink(interfaceName);
+    await this.peer.reconfigure({ config, link: this.#link, camera: this.#cameraOf(config) });
+    if (oldLink !== this.#link) oldLink.close();
+    this.#settings = settings;
+    await this.roles.follow(config);
+  }
+
+  /** The peer goes first, so that recordings get the end of their streams. */
+  async close(): Promise<void> {
+    await Promise.all([this.roles.transmitter?.stop(), this.peer.close()]);
+    await this.roles.follow(undefined);
+    this.#link.close();
+  }
+
+  #cameraOf({ camera, microphone }: PeerConfig): Camera | undefined {
+    return camera ? this.sources.asCamera(camera, microphone) : undefined;
+  }
+}

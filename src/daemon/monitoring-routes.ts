@@ -1,0 +1,26 @@
+import { type Exchange, answer } from './exchange.js';
+import type { Gateway } from './gateway.js';
+import type { Metrics } from './metrics.js';
+
+const metricsOf = new WeakMap<Gateway, Promise<Metrics>>();
+
+/** prom-client is loaded at the first request, so that a daemon that nobody scrapes does not pay for it. */
+export async function metrics({ gateway, response }: Exchange): Promise<void> {
+  if (!metricsOf.has(gateway))
+    metricsOf.set(
+      gateway,
+      import('./metrics.js').then(({ Metrics }) => new Metrics(gateway)),
+    );
+  const source = await metricsOf.get(gateway)!;
+  const text = await source.text();
+  response.writeHead(200, { 'content-type': source.contentType }).end(text);
+}
+
+export function health({ gateway, response }: Exchange): void {
+  const { link, daemon } = gateway.status();
+  const problems = [
+    ...(link.up ? [] : [{ subject: 'link', message: link.reason }]),
+    ...daemon.problems,
+  ];
+  answer(response, problems.length === 0 ? 200 : 503, { healthy: problems.length === 0, problems });
+}

@@ -1,0 +1,90 @@
+import type { FileHandle } from 'node:fs/promises';
+import type { AudioPacket, VideoFrame } from '../../media/frame.js';
+import { totalBytes } from '../../media/h264/nal.js';
+import { Mp4Sink } from '../../media/sinks/mp4.js';
+import { systemClock } from '../../runtime/clock.js';
+import type { Archive, Entry } from './archive.js';
+import type { RecordingInfo } from './info.js';
+
+/** More than this in memory means that the disk is slower than the video. */
+const MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024;
+
+export interface SegmentListener {
+  onWritten(): void;
+  onFailure(error: unknown): void;
+}
+
+/** One file of a recording. Nothing here makes its caller wait for the disk. */
+export class Segment {
+  readonly startedAt = systemClock.now();
+  bytes = 0;
+  hasFailed = false;
+  readonly #archive: Archive;
+  readonly #info: RecordingInfo;
+  readonly #listener: SegmentListener;
+  readonly #sink: Mp4Sink;
+  #created: { entry: Entry; file: FileHandle } | undefined;
+  #unwrittenBytes = 0;
+
+  constructor(archive: Archive, info: RecordingInfo, hasAudio: boolean, listener: SegmentListener) {
+    this.#archive = archive;
+    this.#info = info;
+    this.#listener = listener;
+    const output = {
+      write: (bytes: Uint8Array) => this.#append(bytes),
+      close: async () => this.#created?.file.close(),
+    };
+    this.#sink = new Mp4Sink(output, systemClock);
+    if (hasAudio) this.#sink.expectAudio();
+  }
+
+  write(frame: VideoFrame): void {
+    const bytes = totalBytes(frame.nalUnits);
+    this.bytes += bytes;
+    this.#unwrittenBytes += bytes;
+    if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES)
+      return this.#fail(new Error('the disk is too slow'));
+    this.#sink.write(frame).then(
+      () => (this.#unwrittenBytes -= bytes),
+      (error: unknown) => this.#fail(error),
+    );
+  }
+
+  writeAudio(packet: AudioPacket): void {
+    this.#sink.writeAudio(packet);
+  }
+
+  describe(changes: Partial<RecordingInfo>): Promise<void> {
+    Object.assign(this.#info, changes);
+    const saved = this.#created ? this.#archive.save(this.#created.entry) : Promise.resolve();
+    return saved.catch((error: unknown) => this.#fail(error));
+  }
+
+  async close(reason: string): Promise<void> {
+    const endedAt = new Date().toISOString();
+    await this.#sink.close().catch((error: unknown) => this.#fail(error));
+    await this.describe({ endedAt, reason: this.hasFailed ? 'failed' : reason });
+  }
+
+  /** Each fragment is forced to the disk, or a power loss would take all that the kernel held. */
+  async #append(bytes: Uint8Array): Promise<void> {
+    const { entry, file } = (this.#created ??= await this.#archive.create(this.#info));
+    const wholeBytes = entry.bytes;
+    try {
+      await this.#archive.reserve(entry, bytes.length);
+      await file.writeFile(bytes);
+      await file.datasync();
+    } catch (error) {
+      entry.bytes = wholeBytes;
+      await file.truncate(wholeBytes).catch(() => {});
+      throw error;
+    }
+    if (!this.hasFailed) this.#listener.onWritten();
+  }
+
+  #fail(error: unknown): void {
+    if (this.hasFailed) return;
+    this.hasFailed = true;
+    this.#listener.onFailure(error);
+  }
+}

@@ -1,0 +1,72 @@
+import { join } from 'node:path';
+import type { PeerConfig } from '../../config/schema.js';
+import type { Sources } from '../sources.js';
+import type { Recorder } from './recorder.js';
+import type { Role, Workplace } from './role.js';
+import type { Transmitter } from './transmitter.js';
+
+/** The unattended roles that the config asks for. Their code is loaded only when it does. */
+export class Roles {
+  recorder: Recorder | undefined;
+  transmitter: Transmitter | undefined;
+  readonly #workplace: Workplace;
+  readonly #sources: Sources;
+  readonly #stateFolder: string;
+  /** By the settings that each was started with. */
+  readonly #running = new Map<string, Role>();
+
+  constructor(workplace: Workplace, sources: Sources, stateFolder: string) {
+    this.#workplace = workplace;
+    this.#sources = sources;
+    this.#stateFolder = stateFolder;
+  }
+
+  /** Starts and stops roles to match. Those whose settings are the same go on undisturbed. */
+  async follow(config: PeerConfig | undefined): Promise<void> {
+    const wanted = config ? this.#wantedBy(config) : new Map<string, never>();
+    for (const [settings, role] of this.#running) {
+      const isPaused = role === this.transmitter && this.transmitter.isPaused;
+      if (wanted.has(settings) && !isPaused) continue;
+      this.#running.delete(settings);
+      if (role === this.recorder) this.recorder = undefined;
+      if (role === this.transmitter) this.transmitter = undefined;
+      await role.stop();
+    }
+    for (const [settings, start] of wanted) {
+      if (!this.#running.has(settings)) this.#running.set(settings, await start());
+    }
+    if (config?.record) this.recorder?.configure(config.record);
+  }
+
+  #wantedBy({
+    record,
+    forward,
+    transmitTo: group,
+    camera,
+    microphone,
+  }: PeerConfig): Map<string, () => Promise<Role>> {
+    const workplace = this.#workplace;
+    const wanted = new Map<string, () => Promise<Role>>();
+    if (record) {
+      const folder = record.folder ?? join(this.#stateFolder, 'recordings');
+      wanted.set(`record ${folder}`, async () => {
+        const { Recorder } = await import('./recorder.js');
+        return (this.recorder = new Recorder(workplace, folder, record));
+      });
+    }
+    for (const settings of forward) {
+      wanted.set(`forward ${JSON.stringify(settings)}`, async () => {
+        const { Forwarder } = await import('./forwarder.js');
+        return new Forwarder(workplace, settings);
+      });
+    }
+    if (group && camera) {
+      const settings = { group, camera, microphone };
+      wanted.set(`transmit ${JSON.stringify(settings)}`, async () => {
+        const { Transmitter } = await import('./transmitter.js');
+        return (this.transmitter = new Transmitter(workplace, this.#sources, settings));
+      });
+    }
+    return wanted;
+  }
+}

@@ -1,0 +1,27 @@
+import { loadConfig } from '../config/load.js';
+import { McvError, causeOf } from '../runtime/errors.js';
+import { type Unlocked, unlock } from '../security/keyring.js';
+
+export interface Settings extends Unlocked {
+  interfaceName: string;
+}
+
+export function loadUnlocked(file: string): Unlocked {
+  const config = loadConfig(file);
+  try {
+    return unlock(config);
+  } catch (error) {
+    throw new McvError('invalid', `${file}: ${causeOf(error)}`);
+  }
+}
+
+/** What a daemon runs on. `interfaceName` replaces the file's. */
+export function loadSettings(file: string, interfaceName: string | undefined): Settings {
+  const unlocked = loadUnlocked(file);
+  interfaceName ??= unlocked.config.interface;
+  if (interfaceName) return { ...unlocked, interfaceName };
+  throw new McvError(
+    'invalid',
+    `${file}: interface: missing; add a line such as "interface: wlan0", or pass --interface`,
+  );
+}
