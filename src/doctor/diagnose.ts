@@ -57,7 +57,7 @@ async function networkFindings(subject: Subject, options: DoctorOptions): Promis
 export async function diagnose(options: DoctorOptions): Promise<Report> {
   const { subject, ofDaemon, ofConfig } = await findSubject(options);
   const { daemon, config, configFile, interfaceName } = subject;
-  const pid = daemon?.status.daemon?.pid ?? process.pid;
+  const pid = daemon?.status.daemon.pid ?? process.pid;
   const noDaemon = unchecked('only a running daemon hears the peers', startCommand(configFile));
   const findings = [
     ...found('daemon', ofDaemon),

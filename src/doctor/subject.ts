@@ -2,7 +2,8 @@ import { accessSync, constants, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { loadConfig } from '../config/load.js';
 import type { PeerConfig } from '../config/schema.js';
-import type { PeerInfo, PeerStatus } from '../peer/status.js';
+import type { GatewayStatus } from '../daemon/gateway.js';
+import type { PeerInfo } from '../peer/status.js';
 import { causeOf, errorCode } from '../runtime/errors.js';
 import { unlock } from '../security/keyring.js';
 import { type Verdict, ok, problem, shellWord, unchecked, warning } from './finding.js';
@@ -15,7 +16,7 @@ export interface SubjectOptions {
 }
 
 export interface RunningDaemon {
-  status: PeerStatus & { daemon?: { pid: number; configFile: string } };
+  status: GatewayStatus;
   peers: PeerInfo[];
 }
 
@@ -59,13 +60,13 @@ async function findDaemon(options: SubjectOptions): Promise<[Verdict, RunningDae
       ? [unchecked(cause, 'sudo mcv doctor')]
       : [problem(cause, 'restart the daemon')];
   }
-  const { name, link, daemon: process } = daemon.status;
+  const { name, link, daemon: itself } = daemon.status;
   const running = `${name}'s daemon runs on ${link.interface}`;
   const isAnother =
     (interfaceName !== undefined && interfaceName !== link.interface) ||
-    (configFile && process && realPath(configFile) !== realPath(process.configFile));
+    (configFile !== undefined && realPath(configFile) !== realPath(itself.configFile));
   if (!isAnother) return [ok(running), daemon];
-  const message = `${running} with ${process?.configFile ?? 'its own file'}, which is not what was named, so it is left out`;
+  const message = `${running} with ${itself.configFile}, which is not what was named, so it is left out`;
   return [unchecked(message, 'pass the right --socket, or leave out --config and --interface')];
 }
 
@@ -92,7 +93,7 @@ export async function findSubject(
   options: SubjectOptions,
 ): Promise<{ subject: Subject; ofDaemon: Verdict; ofConfig: Verdict }> {
   const [ofDaemon, daemon] = await findDaemon(options);
-  const named = options.configFile ?? daemon?.status.daemon?.configFile;
+  const named = options.configFile ?? daemon?.status.daemon.configFile;
   const configFile = named === undefined ? undefined : resolve(named);
   const [ofConfig, config] = configFile ? readConfig(configFile) : [];
   const interfaceName = options.interfaceName ?? daemon?.status.link.interface ?? config?.interface;

@@ -4,7 +4,7 @@ import { type Verdict, ok, problem, unchecked } from '../finding.js';
 import type { RunningDaemon } from '../subject.js';
 
 const FIX_OF_KIND: Record<MismatchKind, string> = {
-  settings: 'write the same values under that group in both files, and restart the changed daemon',
+  settings: 'write the same values under that group in both files, then run: mcv reload',
   keys: "if it is ours, copy it its latest file from mcv provision; if not, change the group's address",
   'group-id': 'write the same "id:" in both files, or give each group its own "address:"',
   'open-or-protected':

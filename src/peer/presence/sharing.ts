@@ -18,7 +18,7 @@ import type { Contact, Surroundings } from '../surroundings.js';
 
 export interface SharingPort {
   directory: Directory;
-  hasCamera: boolean;
+  hasCamera(): boolean;
   activity(): Activity;
   sendToGroups(bodyFor: (group: GroupConfig) => PresenceBody): void;
   sendTo(contact: Contact, body: PresenceBody): void;
@@ -106,7 +106,7 @@ export class Sharing {
 
   #capabilities(): Capabilities {
     const { config, location } = this.#around;
-    return { ...config.capabilities, tags: config.tags, camera: this.#port.hasCamera, location };
+    return { ...config.capabilities, tags: config.tags, camera: this.#port.hasCamera(), location };
   }
 
   #announcement(type: PresenceRequest['type'], queryId?: number, settings?: SharedSettings): PresenceBody {
