@@ -1,5 +1,11 @@
 import type { GatewayStatus } from '../daemon/gateway.js';
-import { describeCall, describeLocation, describeMismatch, describeOutcome, describeRank } from '../peer/describe.js';
+import {
+  describeCall,
+  describeLocation,
+  describeMismatch,
+  describeOutcome,
+  describeRank,
+} from '../peer/describe.js';
 import type {
   AlertStatus,
   CameraUse,

@@ -38,7 +38,8 @@ const STAND_IN: Record<Family, string> = { IPv4: '239.77.0.1', IPv6: 'ff12::77:1
 
 export async function readRadio(name: string, { config, daemon }: Subject): Promise<Radio> {
   const devices = await jsonFrom<Device[]>('ip', '-d', 'link', 'show');
-  const device = 'value' in devices ? devices.value.find(({ ifname }) => ifname === name) : undefined;
+  const device =
+    'value' in devices ? devices.value.find(({ ifname }) => ifname === name) : undefined;
   const addresses: Radio['addresses'] = {};
   for (const { family, address } of networkInterfaces()[name] ?? []) addresses[family] ??= address;
   const standIn = { address: STAND_IN[addresses.IPv6 && !addresses.IPv4 ? 'IPv6' : 'IPv4'] };

@@ -1,11 +1,10 @@
 import { accessSync, constants, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { loadConfig } from '../config/load.js';
 import type { PeerConfig } from '../config/schema.js';
 import type { GatewayStatus } from '../daemon/gateway.js';
+import { loadUnlocked } from '../daemon/settings.js';
 import type { PeerInfo } from '../peer/status.js';
 import { causeOf, errorCode } from '../runtime/errors.js';
-import { unlock } from '../security/keyring.js';
 import { type Verdict, ok, problem, shellWord, unchecked, warning } from './finding.js';
 
 export interface SubjectOptions {
@@ -65,7 +64,17 @@ async function findDaemon(options: SubjectOptions): Promise<[Verdict, RunningDae
   const isAnother =
     (interfaceName !== undefined && interfaceName !== link.interface) ||
     (configFile !== undefined && realPath(configFile) !== realPath(itself.configFile));
-  if (!isAnother) return [ok(running), daemon];
+  if (!isAnother) {
+    const troubles = itself.problems.map(({ subject, message }) => `${subject}: ${message}`);
+    const verdict =
+      troubles.length > 0
+        ? problem(
+            `${running}, and reports ${troubles.join('; ')}`,
+            'remove that cause; after a change to its file, run: mcv reload',
+          )
+        : ok(running);
+    return [verdict, daemon];
+  }
   const message = `${running} with ${itself.configFile}, which is not what was named, so it is left out`;
   return [unchecked(message, 'pass the right --socket, or leave out --config and --interface')];
 }
@@ -78,7 +87,7 @@ function readConfig(file: string): [Verdict, PeerConfig?] {
       return [unchecked(`cannot read ${file}: ${causeOf(error)}`, 'sudo mcv doctor')];
   }
   try {
-    const { config, warning: overruled } = unlock(loadConfig(file));
+    const { config, warning: overruled } = loadUnlocked(file);
     return overruled
       ? [warning(`${file}: ${overruled}`, 'mcv provision TEAM --out DIR'), config]
       : [ok(`${file} is valid`), config];

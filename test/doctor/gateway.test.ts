@@ -66,6 +66,16 @@ test("the daemon's file is found, and another's daemon is left out", async () =>
   expect((await doctor(team, 'bob', ['--config', fileWith({})])).daemon.result).toBe('unchecked');
 });
 
+test('what the daemon itself finds wrong is passed on', async () => {
+  await team.start('carol');
+  writeFileSync(team.file('carol/peer.yaml'), 'version: 2');
+  await team.mcv('carol', 'reload').done;
+  expect(await doctor(team, 'carol')).toMatchObject({
+    failed: ['daemon', 'config'],
+    daemon: { message: expect.stringContaining('the old settings stay in force') },
+  });
+});
+
 test('a key file that others can read is a problem, which its fix ends', async () => {
   const user = { ...base.user, priority: 0, may: [] };
   const name = fileWith(new Team().provision({ user, groups: [group] }), "al's keys.yaml");
@@ -80,7 +90,8 @@ test('a key file that others can read is a problem, which its fix ends', async (
 });
 
 test('a small receive buffer is a problem', async () => {
-  const granting = (bytes) => checkReceiveBuffer({ status: { link: { receiveBufferBytes: bytes } } });
+  const granting = (bytes) =>
+    checkReceiveBuffer({ status: { link: { receiveBufferBytes: bytes } } });
   expect(await granting(425_984)).toMatchObject({
     result: 'problem',
     fix: expect.stringContaining('sysctl -w net.core.rmem_max=2097152'),

@@ -17,8 +17,10 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
     eventually(async () => expect(await peersOf('alice')).toMatchObject([{ name: 'bob' }]));
   const withoutRights = { before: ['setpriv', '--bounding-set=-all', '--inh-caps=-all'] };
 
+  const env = { PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
+  const untilUp = (name) => `until ip link show ${name} | grep -q 'state UP'; do sleep 0.1; done`;
+
   async function sh(host, ...lines) {
-    const env = { PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
     const { done } = team.exec(host, ['sh', '-ec', lines.join('\n')], { env });
     const { status, stdout, stderr } = await done;
     expect(status, stderr).toBe(0);
@@ -37,14 +39,31 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
       'ip link set radio0 master br0',
       `ip address add ${team.network.address(host)}/24 dev br0`,
       'ip link set br0 up',
-      'until ip link show br0 | grep -q "state UP"; do sleep 0.1; done',
+      untilUp('br0'),
     );
+
+  /** The lab's own bridge passes no IGMP, so this joins the two radios directly. */
+  async function cable() {
+    const anchor = team.exec('bob', ['sh', '-c', 'ip link delete radio0; echo gone; exec cat'], { env });
+    await anchor.said(/gone/);
+    const pair = `type veth peer name radio0 netns ${anchor.child.pid}`;
+    await sh('alice', 'ip link delete radio0', `ip link add radio0 ${pair}`);
+    anchor.child.stdin.end();
+    for (const host of ['alice', 'bob'])
+      await sh(host, `ip address add ${team.network.address(host)}/24 dev radio0`, 'ip link set radio0 up');
+    await sh('alice', untilUp('radio0'));
+  }
 
   beforeEach(async () => {
     team.network = await LabNetwork.create({ hosts: ['alice', 'bob'] });
     // A new namespace inherits the machine's setting.
     for (const host of ['alice', 'bob'])
-      await sh(host, ...['all', 'default', 'radio0'].map((scope) => `sysctl -w net.ipv4.conf.${scope}.rp_filter=0`));
+      await sh(
+        host,
+        ...['all', 'default', 'radio0'].map(
+          (scope) => `sysctl -w net.ipv4.conf.${scope}.rp_filter=0`,
+        ),
+      );
   });
   afterEach(() => team.stopAll());
 
@@ -82,7 +101,11 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
     const named = () => examine('--interface', 'radio0');
     const down = (await named()).interface;
     expect(down).toMatchObject({ result: 'problem', message: 'radio0 is down' });
-    await sh('alice', down.fix, 'until ip link show radio0 | grep -q "state UP"; do sleep 0.1; done');
+    await sh(
+      'alice',
+      down.fix,
+      untilUp('radio0'),
+    );
     await sh('alice', 'ip -6 address flush dev radio0');
     const bare = (await named()).interface;
     expect(bare).toMatchObject({ result: 'problem', message: 'radio0 has no IPv4 address' });
@@ -129,7 +152,10 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
   });
 
   test('a chain that iptables made gets a fix for iptables', async () => {
-    await sh('alice', "nft 'add table ip filter; add chain ip filter INPUT { type filter hook input priority 0; policy drop; }'");
+    await sh(
+      'alice',
+      "nft 'add table ip filter; add chain ip filter INPUT { type filter hook input priority 0; policy drop; }'",
+    );
     expect((await examine('--interface', 'radio0')).firewall.fix).toContain(
       'iptables -t filter -I INPUT -i radio0 -p udp --dport 8810:8816 -j ACCEPT',
     );
@@ -178,6 +204,7 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
   });
 
   test('a bridge elsewhere that passes only discovery is suspected, until a querier is heard', async () => {
+    await cable();
     await start('alice');
     expect((await examine()).snooping).toMatchObject({
       result: 'unchecked',
@@ -185,7 +212,10 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
     });
     // A Linux bridge floods while it has no querier. The rule makes it prune, as a switch does.
     await bridge('bob', 'mcast_snooping 1');
-    await sh('bob', `nft 'add table bridge prune; add chain bridge prune out { type filter hook output priority 0; ip daddr ${team.address} drop; }'`);
+    await sh(
+      'bob',
+      `nft 'add table bridge prune; add chain bridge prune out { type filter hook output priority 0; ip daddr ${team.address} drop; }'`,
+    );
     await start('bob', { interface: 'br0' });
     await eventually(async () =>
       expect((await examine()).snooping).toMatchObject({
@@ -200,8 +230,9 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
   });
 
   test('a snooping bridge of our own passes when it hears an IGMPv3 querier', async () => {
+    await cable();
     await bridge('alice', 'mcast_snooping 1');
-    await bridge('bob', 'mcast_snooping 1 mcast_igmp_version 3 mcast_query_use_ifaddr 1');
+    await bridge('bob', 'mcast_snooping 1 mcast_igmp_version 3 mcast_query_use_ifaddr 1 mcast_startup_query_interval 100 mcast_query_interval 100');
     await sh('bob', 'ip link set br0 type bridge mcast_querier 1');
     await eventually(async () =>
       expect((await examine('--interface', 'br0')).snooping.message).toBe(

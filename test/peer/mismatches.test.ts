@@ -5,6 +5,7 @@ import { LOOP_PROBE } from '../../src/wire/loop-probe.js';
 import { OPS, Team, idOf } from '../support/team.js';
 
 const mismatches = (peer) => peer.status().mismatches;
+const textOf = (peer) => statusText({ ...peer.status(), daemon: { forwardTo: [], problems: [] } });
 const addressOf = (peer) => peer.status().link.address;
 
 describe.each([false, true])('group settings, with keys: %s', (keys) => {
@@ -29,7 +30,7 @@ describe.each([false, true])('group settings, with keys: %s', (keys) => {
     ]);
     expect(mismatches(carol)).toEqual(mismatches(alice));
     expect(mismatches(bob)).toHaveLength(2);
-    expect(statusText(alice.status())).toContain(
+    expect(textOf(alice)).toContain(
       `mismatch     in ops, bob at ${addressOf(bob)} has "arbitration: self"`,
     );
 
@@ -41,7 +42,7 @@ describe.each([false, true])('group settings, with keys: %s', (keys) => {
     team.add('bob');
     team.run(3000);
     expect(mismatches(alice)).toEqual([]);
-    expect(statusText(alice.status())).not.toContain('mismatch');
+    expect(textOf(alice)).not.toContain('mismatch');
   });
 
   test('are compared group by group', () => {

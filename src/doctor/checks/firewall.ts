@@ -45,7 +45,10 @@ function blocked(way: Way, lost: Echo[], gates: Gate[], place: Place): Verdict {
   }
   // A packet must pass every chain, so a rule in a table of our own would not help.
   const commands = suspects.flatMap((gate) => commandsToOpen(gate, place));
-  return problem(`${message}; the rules that drop are in ${named(suspects)}`, commands.join(' && '));
+  return problem(
+    `${message}; the rules that drop are in ${named(suspects)}`,
+    commands.join(' && '),
+  );
 }
 
 /** The echoes show whether our ports are open. The rules show where to open them. */

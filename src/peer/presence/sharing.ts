@@ -109,13 +109,22 @@ export class Sharing {
     return { ...config.capabilities, tags: config.tags, camera: this.#port.hasCamera(), location };
   }
 
-  #announcement(type: PresenceRequest['type'], queryId?: number, settings?: SharedSettings): PresenceBody {
+  #announcement(
+    type: PresenceRequest['type'],
+    queryId?: number,
+    settings?: SharedSettings,
+  ): PresenceBody {
     const validMs =
       this.#around.config.capabilitySeconds > 0 ? validityOf(this.#periodMs) : ANSWER_VALID_MS;
     const common = { queryId, activity: this.#port.activity(), validMs };
     return type === 'activity-request'
       ? { type: 'activity-announcement', ...common }
-      : { type: 'capability-announcement', ...common, capabilities: this.#capabilities(), settings };
+      : {
+          type: 'capability-announcement',
+          ...common,
+          capabilities: this.#capabilities(),
+          settings,
+        };
   }
 
   #announce(): void {
@@ -124,7 +133,9 @@ export class Sharing {
     this.#periodic.start(this.#periodMs * (0.8 + 0.4 * random()));
     this.#announcedAt = clock.now();
     this.#announcedActivity = JSON.stringify(this.#port.activity());
-    this.#port.sendToGroups((group) => this.#announcement('capability-request', undefined, sharedSettingsOf(group)));
+    this.#port.sendToGroups((group) =>
+      this.#announcement('capability-request', undefined, sharedSettingsOf(group)),
+    );
   }
 
   #answer({ type, queryId, criteria, spreadMs, answered }: PresenceRequest, asker: Contact): void {
