@@ -1,14 +1,18 @@
 /** What an idle daemon and one command cost, beside a bare Node in the same run. */
 import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Client } from '../../src/cli/client.js';
 import { starterFile } from '../../src/config/starter.js';
 import { packageFile } from '../../src/runtime/package-file.js';
 import { cpuMs, percentile, printTable, residentMegabytes } from './measure.js';
 
 const RUNS = 40;
+const STARTS = 10;
+const POLL_MS = 10;
 /** V8 compacts its heap once, some 15 s after the start. */
 const SETTLE_MS = 30_000;
 const IDLE_MS = 30_000;
@@ -19,15 +23,31 @@ function timed(args: string[]): number {
   return status === 0 ? performance.now() - start : NaN;
 }
 
+/** From starting a program until `answers` resolves. */
+async function startMs(args: string[], answers: () => Promise<unknown>): Promise<number> {
+  const start = performance.now();
+  const child = spawn(process.execPath, args, { stdio: 'ignore' });
+  const ended = once(child, 'exit');
+  while (child.exitCode === null && !(await answers().catch(() => false))) await sleep(POLL_MS);
+  const elapsedMs = child.exitCode === null ? performance.now() - start : NaN;
+  child.kill();
+  await ended;
+  return elapsedMs;
+}
+
 export async function footprint(): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
   const config = join(folder, 'peer.yaml');
   writeFileSync(config, starterFile({ name: 'idle', interface: 'lo' }));
-  const mcv = [packageFile('bin/mcv.js'), '--socket', join(folder, 'mcv.sock')];
-  const children = [
-    ['-e', 'setInterval(() => {}, 1e6)'],
-    [...mcv, 'daemon', '--config', config],
-  ].map((args) => spawn(process.execPath, args, { stdio: 'ignore' }));
+  const socket = join(folder, 'mcv.sock');
+  const mcv = [packageFile('bin/mcv.js'), '--socket', socket];
+  const daemon = [...mcv, 'daemon', '--config', config, '--state-dir', folder];
+  const starts = [];
+  while (starts.length < STARTS)
+    starts.push(await startMs(daemon, () => new Client(socket).get('status')));
+  const children = [['-e', 'setInterval(() => {}, 1e6)'], daemon].map((args) =>
+    spawn(process.execPath, args, { stdio: 'ignore' }),
+  );
   try {
     const pids = children.map(({ pid }) => pid!);
     await sleep(SETTLE_MS);
@@ -47,6 +67,11 @@ export async function footprint(): Promise<void> {
     printTable([
       ['', 'Bare Node', 'mcv'],
       [`\`node -e 0\` and \`mcv status\`, median of ${RUNS}`, median(0), median(1)],
+      [
+        `From the daemon's start to its first answer, worst of ${STARTS}`,
+        '',
+        `${Math.max(...starts).toFixed(0)} ms`,
+      ],
       ['Idle, resident memory', ...memory.map((megabytes) => `${megabytes.toFixed(0)} MB`)],
       [
         `Idle, share of one core over ${IDLE_MS / 1000} s`,

@@ -6,6 +6,7 @@ import { fuzz } from './fuzz.js';
 import { junk } from './junk.js';
 import { labScale } from './lab-scale.js';
 import { presence } from './presence.js';
+import { soak } from './soak.js';
 import { sweep } from './sweep.js';
 import { type BenchOptions, machine } from './measure.js';
 import { videoCost } from './video/cost.js';
@@ -25,6 +26,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'arbitration-lab': arbitrationInLab,
   junk,
   fuzz,
+  soak,
   video: videoUnderLoss,
   'video-cost': videoCost,
   'video-entry': videoEntry,
@@ -35,7 +37,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
 await runProgram(
   newProgram('bench', 'Measure the figures of docs/performance.md.')
     .addArgument(new Argument('[names...]', 'default: all').choices(Object.keys(BENCHMARKS)))
-    .option('--quick', 'shorten the video benchmarks, and write no document')
+    .option('--quick', 'shorten the long benchmarks, and write no document')
     .action(async (names: string[], options: BenchOptions) => {
       console.log(`${machine()}\n`);
       for (const name of names.length > 0 ? names : Object.keys(BENCHMARKS)) {

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { list, refuseRepeats, section, wholeNumber } from '../../src/config/fields.js';
 import { sourceBeside } from '../../src/config/load.js';
+import { roleKeys } from '../../src/config/roles.js';
 import { groupKeys, nameField, peerSchema, userKeys } from '../../src/config/schema.js';
 import { folded, suggest } from '../../src/runtime/text.js';
 import { type Keys, asWritten, complain, depending, isSection } from './parsing.js';
@@ -32,7 +33,15 @@ function named(shape: z.ZodRawShape): z.ZodType<Named> {
   return depending((value) => (isSection(value) ? whole : bare));
 }
 
-const fileKeys = without(peerSchema.shape, ['version', 'interface', 'user', 'groups', 'keys']);
+// Unattended roles are the daemon's, so the virtual engine could not honour them.
+const fileKeys = without(peerSchema.shape, [
+  'version',
+  'interface',
+  'user',
+  'groups',
+  'keys',
+  ...Object.keys(roleKeys),
+]);
 const groupList = list(named(asWritten(groupKeys)), 64).min(1, 'list at least one group');
 const count = wholeNumber(1, MAX_PEERS);
 const sharedKeys = {

@@ -1,6 +1,6 @@
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { LabNetwork } from '../../sim/lab/network/network.js';
-import { Daemons } from '../support/commands.js';
+import { Daemons, eventually } from '../support/commands.js';
 import { lacks } from '../support/needs.js';
 import { frameHashes, makeClip } from '../support/video.js';
 
@@ -18,7 +18,6 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'dumpcap', 'ffmpeg'))(
     const start = (name) => team.start(name, settings[name]);
     const mcv = (name, line) => team.mcv(name, ...line.split(' '));
     const words = (name, line) => team.exec(name, line.split(' '));
-    const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 100 });
     let sent;
 
     async function ok(command) {

@@ -111,6 +111,18 @@ describe('repair', () => {
     expect(intact(team)).toEqual(Array(3).fill(team.all));
   });
 
+  test('a burst that takes twenty requests in a row does not cost the block', () => {
+    const team = stream({ receivers: 1, frames: 50 });
+    team.run(1000);
+    team.air = [];
+    team.drops = ({ type }) =>
+      (type === 'rtp' && team.sent('rtp').length <= 5) ||
+      (type === 'repair-request' && team.sent('repair-request').length <= 20);
+    team.runOut();
+    expect(team.sent('repair-request').length).toBeGreaterThan(20);
+    expect(intact(team)).toEqual([team.all]);
+  });
+
   test('a receiver that cannot ask is helped by parity sent ahead', () => {
     const team = stream({ receivers: 1 });
     impair(team, { loss: 0.05 });

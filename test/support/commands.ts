@@ -1,13 +1,17 @@
 import { spawn } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { afterAll } from 'vitest';
+import { afterAll, vi } from 'vitest';
 import { stringify } from 'yaml';
+import { Client } from '../../src/cli/client.js';
 import { scratchFolder } from './scratch.js';
 import { OPS, idOf } from './team.js';
 
 export const MCV = [process.execPath, resolve('bin/mcv.js')];
 export const MCV_SIM = [process.execPath, resolve('bin/mcv-sim.js')];
+
+/** For a state that no event announces. The bound only ends a test that hangs. */
+export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 100 });
 
 const running = new Set();
 afterAll(() => running.forEach((child) => child.kill('SIGKILL')));
@@ -80,8 +84,18 @@ export class Daemons {
     return JSON.parse((await this.mcv(name, 'status', '--json').done).stdout);
   }
 
-  /** Resolves once the daemon answers. It runs in another folder than the commands do. */
-  async start(name, { user, group, ...rest } = {}) {
+  /** Asks the control API, with no command to start. */
+  get(name, route) {
+    return new Client(this.socket(name)).get(route);
+  }
+
+  async kill(name, signal = 'SIGTERM') {
+    this.processes[name].child.kill(signal);
+    return this.processes[name].done;
+  }
+
+  /** Writes a daemon's file, in a folder of its own. */
+  configure(name, { user, group, ...rest } = {}) {
     const home = this.file(name);
     mkdirSync(home, { recursive: true });
     const config = {
@@ -93,11 +107,13 @@ export class Daemons {
       ...rest,
     };
     writeFileSync(join(home, 'peer.yaml'), stringify(config));
-    const daemon = this.exec(
-      name,
-      [...MCV, 'daemon', '--config', 'peer.yaml', '--state-dir', 'state'],
-      { cwd: home },
-    );
+  }
+
+  /** Resolves once the daemon answers. It runs in another folder than the commands do. */
+  async start(name, settings = {}, { flags = [], wrap = (argv) => argv } = {}) {
+    this.configure(name, settings);
+    const argv = [...MCV, 'daemon', '--config', 'peer.yaml', '--state-dir', 'state', ...flags];
+    const daemon = this.exec(name, wrap(argv), { cwd: this.file(name) });
     await daemon.said(/daemon started/);
     return (this.processes[name] = daemon);
   }

@@ -40,6 +40,7 @@ Sealer.prototype.seal = function (message, key) {
 export class Team {
   clock = new VirtualClock();
   peers = {};
+  links = {};
   events = {};
   /** Every datagram put on the air: control messages decoded, the rest as `rtp` or `rtcp`. */
   air = [];
@@ -116,11 +117,11 @@ export class Team {
         write: (state) => (this.stored[name] = structuredClone(state)),
       },
       random: seededRandom(Math.floor(this.random() * 2 ** 32)),
-      link: {
+      link: (this.links[name] = {
         ...link,
         listenDirect: (take) => link.listenDirect((...args) => isAlive() && take(...args)),
         listen: (at, take) => link.listen(at, (...args) => isAlive() && take(...args)),
-      },
+      }),
       clock: {
         now: () => this.clock.now(),
         wallTime: () => this.clock.now() + wallOffsetMs,

@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 
 const ffmpeg = (...args) =>
   execFileSync('ffmpeg', ['-nostdin', '-v', 'error', ...args], {
@@ -26,4 +26,23 @@ export function makeClip(path, extraArgs = []) {
   const output = '-frames:v 30 -c:v libx264 -preset veryfast -threads 1 -g 10 -bf 0';
   ffmpeg(...`${input} ${output}`.split(' '), ...extraArgs, '-y', `file:${path}`);
   return path;
+}
+
+/** What ffmpeg complains of while it decodes a file: nothing, for one that plays. */
+export function complaintsOf(file) {
+  const args = [
+    '-nostdin',
+    '-v',
+    'error',
+    '-i',
+    `file:${file}`,
+    '-vsync',
+    'passthrough',
+    '-enc_time_base',
+    '-1',
+    '-f',
+    'null',
+    '-',
+  ];
+  return spawnSync('ffmpeg', args, { encoding: 'utf8' }).stderr;
 }

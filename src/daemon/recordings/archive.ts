@@ -88,6 +88,7 @@ export class Archive {
   async close(): Promise<void> {
     await this.#work;
     this.#unlock?.();
+    this.#unlock = undefined;
   }
 
   /** One thing at a time, and none before the folder has been read. */

@@ -29,6 +29,8 @@ const SETTLE_MS = 3;
 const SLOT_MS = 24;
 const RETRY_MS = 28;
 const RETRY_GROWTH = 1.15;
+/** Requests are small, and a burst of loss can take many in a row, so later tries go in copies. */
+const COPIES_BY_TRY = [1, 1, 2, 4, 6, 8];
 
 /** Mends the losses of one RTP stream from parity, and asks for what it still lacks. */
 export class RepairReceiver {
@@ -170,6 +172,7 @@ export class RepairReceiver {
   #askWhatIsDue(): void {
     const now = this.#options.clock.now();
     const needs: Need[] = [];
+    let copies = 0;
     this.#timerDueAt = Infinity;
     for (const block of this.#open.values()) {
       if (now >= block.giveUpAt) {
@@ -179,10 +182,10 @@ export class RepairReceiver {
       if (block.askAt <= now + 1 && needs.length < MAX_NEEDS) {
         needs.push({ start: block.start, packets: this.#lacking(block), seen: block.seen });
         block.askAt = this.#retryAt(block);
-        block.tries++;
+        copies = Math.max(copies, COPIES_BY_TRY[block.tries++] ?? COPIES_BY_TRY.at(-1)!);
       }
       this.#wakeBy(block.askAt);
     }
-    if (needs.length > 0) this.#options.ask(needs);
+    while (copies-- > 0) this.#options.ask(needs);
   }
 }

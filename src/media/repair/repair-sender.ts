@@ -37,14 +37,14 @@ const PARITY_UNHEARD = 0.35;
 /** A receiver that is worse than this has to ask, within the budget. */
 const MAX_LOSS_AHEAD = 0.25;
 /** A whole block can be lost in a burst, and then some of its parity too. */
-const GENEROUS_LIMIT = { times: 2, plus: 8 };
+const GENEROUS_LIMIT = { times: 2, plus: 32 };
 const CREDIT_PACKETS = 256;
 /** Several receivers that ask at once need one answer, not one each. */
 const ANSWER_LASTS_MS = 20;
 /** After the last block before a pause, no later packet shows a receiver what it missed. */
-const MARK_DELAYS_MS = { pause: [60, 60, 120, 240], end: [15, 15, 15, 15, 15, 15, 15, 15] };
-/** The stream is over once no one has asked for this long. */
-const QUIET_MS = 140;
+const MARK_DELAYS_MS = { pause: [60, 60, 120, 240], end: Array<number>(16).fill(8) };
+/** The stream is over once no one has asked for this long. Requests too are lost on a lossy link. */
+const QUIET_MS = { clean: 140, lossy: 300 };
 const MAX_BLOCKS = 512;
 
 /** Codes one RTP stream in blocks, and sends parity: some ahead, and more on request. */
@@ -231,7 +231,10 @@ export class RepairSender {
 
   #awaitQuiet(): void {
     if (!this.#finishing) return;
-    const quietMs = QUIET_MS + this.#options.roundTripMs() + this.#options.backlogMs();
+    const quietMs =
+      QUIET_MS[this.#options.loss() ? 'lossy' : 'clean'] +
+      this.#options.roundTripMs() +
+      this.#options.backlogMs();
     this.#quietTimer.start(Math.min(quietMs, this.#finishing.by - this.#options.clock.now()));
   }
 }
