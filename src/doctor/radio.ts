@@ -26,7 +26,7 @@ export interface Radio {
   devices: Reading<Device[]>;
   /** Absent where `devices` could not be read. */
   device: Device | undefined;
-  /** Empty while it is down. */
+  /** Of IPv6, the link-local one. Empty while it is down. */
   addresses: Partial<Record<Family, string>>;
   groups: { address: string; mediaPort: number }[];
   /** Those of the groups. */
@@ -41,7 +41,9 @@ export async function readRadio(name: string, { config, daemon }: Subject): Prom
   const device =
     'value' in devices ? devices.value.find(({ ifname }) => ifname === name) : undefined;
   const addresses: Radio['addresses'] = {};
-  for (const { family, address } of networkInterfaces()[name] ?? []) addresses[family] ??= address;
+  for (const { family, address } of networkInterfaces()[name] ?? []) {
+    if (family === 'IPv4' || address.startsWith('fe80:')) addresses[family] ??= address;
+  }
   const standIn = { address: STAND_IN[addresses.IPv6 && !addresses.IPv4 ? 'IPv6' : 'IPv4'] };
   const mediaPort = groupKeys.mediaPort.parse(undefined);
   const groups = (config?.groups ?? daemon?.status.groups ?? [standIn]).map((group) => ({

@@ -1,4 +1,4 @@
-import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, mkdirSync, writeFileSync } from 'node:fs';
 import { afterAll, describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { doctorText } from '../../src/cli/doctor-text.js';
@@ -134,6 +134,28 @@ describe.skipIf(lacks('ffmpeg'))('with ffmpeg', () => {
     expect(JSON.stringify(verdict)).not.toContain('secret');
   });
 });
+
+test.skipIf(process.getuid() !== 0)(
+  "a device is judged by the rights of the daemon's user",
+  async () => {
+    const device = team.file('video0');
+    await team.exec('nobody', ['mknod', '-m', '600', device, 'c', '81', '250']).done;
+    const daemon = team.exec('nobody', ['sh', '-c', 'echo up; exec cat'], {
+      uid: 65534,
+      gid: 44,
+      cwd: '/',
+    });
+    await daemon.said(/up/);
+    chownSync(device, 0, 45);
+    chmodSync(device, 0o660);
+    expect(await checkCamera(device, daemon.child.pid)).toMatchObject({
+      result: 'problem',
+      fix: expect.stringContaining('usermod -aG 45 "$(id -nu 65534)"'),
+    });
+    chownSync(device, 0, 44);
+    expect((await checkCamera(device, daemon.child.pid)).result).toBe('ok');
+  },
+);
 
 test('no finding can steer the terminal', () => {
   const findings = [{ check: 'camera', result: 'problem', message: 'a\x1b[2J\nb', fix: 'c\rd' }];

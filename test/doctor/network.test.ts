@@ -44,13 +44,19 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
 
   /** The lab's own bridge passes no IGMP, so this joins the two radios directly. */
   async function cable() {
-    const anchor = team.exec('bob', ['sh', '-c', 'ip link delete radio0; echo gone; exec cat'], { env });
+    const anchor = team.exec('bob', ['sh', '-c', 'ip link delete radio0; echo gone; exec cat'], {
+      env,
+    });
     await anchor.said(/gone/);
     const pair = `type veth peer name radio0 netns ${anchor.child.pid}`;
     await sh('alice', 'ip link delete radio0', `ip link add radio0 ${pair}`);
     anchor.child.stdin.end();
     for (const host of ['alice', 'bob'])
-      await sh(host, `ip address add ${team.network.address(host)}/24 dev radio0`, 'ip link set radio0 up');
+      await sh(
+        host,
+        `ip address add ${team.network.address(host)}/24 dev radio0`,
+        'ip link set radio0 up',
+      );
     await sh('alice', untilUp('radio0'));
   }
 
@@ -101,11 +107,7 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
     const named = () => examine('--interface', 'radio0');
     const down = (await named()).interface;
     expect(down).toMatchObject({ result: 'problem', message: 'radio0 is down' });
-    await sh(
-      'alice',
-      down.fix,
-      untilUp('radio0'),
-    );
+    await sh('alice', down.fix, untilUp('radio0'));
     await sh('alice', 'ip -6 address flush dev radio0');
     const bare = (await named()).interface;
     expect(bare).toMatchObject({ result: 'problem', message: 'radio0 has no IPv4 address' });
@@ -232,7 +234,10 @@ describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces
   test('a snooping bridge of our own passes when it hears an IGMPv3 querier', async () => {
     await cable();
     await bridge('alice', 'mcast_snooping 1');
-    await bridge('bob', 'mcast_snooping 1 mcast_igmp_version 3 mcast_query_use_ifaddr 1 mcast_startup_query_interval 100 mcast_query_interval 100');
+    await bridge(
+      'bob',
+      'mcast_snooping 1 mcast_igmp_version 3 mcast_query_use_ifaddr 1 mcast_startup_query_interval 100 mcast_query_interval 100',
+    );
     await sh('bob', 'ip link set br0 type bridge mcast_querier 1');
     await eventually(async () =>
       expect((await examine('--interface', 'br0')).snooping.message).toBe(

@@ -29,7 +29,7 @@ export function checkInterface(radio: Radio, daemon: RunningDaemon | undefined):
   }
   if (missing) {
     return problem(
-      `${name} ${device ? '' : 'is down or '}has no ${missing} address`,
+      `${name} ${device ? '' : 'is down or '}has no ${missing === 'IPv6' ? 'IPv6 link-local' : missing} address`,
       `ip address add ${EXAMPLE_ADDRESS[missing]} dev ${word}  # N: this gateway's own number`,
     );
   }
