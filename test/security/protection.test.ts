@@ -97,11 +97,11 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
   const long = (letter, bytes) => letter.repeat(bytes);
   const groups = Array.from({ length: 32 }, (_, index) => ({
     ...OPS,
+    ...{ maxTransmitSeconds: 604_800, inactivitySeconds: 604_800, maxCallSeconds: 604_800 },
+    ...{ emergencySeconds: 604_800, imminentPerilSeconds: 604_800 },
     name: index ? `g${index}` : 'ops',
     id: `sip:${index}`.padEnd(96, 'g'),
     address: `239.77.100.${100 + index}`,
-    ...{ maxTransmitSeconds: 604_800, inactivitySeconds: 604_800, maxCallSeconds: 604_800 },
-    ...{ emergencySeconds: 604_800, imminentPerilSeconds: 604_800 },
   }));
   const member = (letter) => ({
     groups,
