@@ -116,7 +116,6 @@ export class Daemon {
       await this.gateway.close();
       this.#server.closeAllConnections();
       this.#unlock();
-      this.#options.log.info('daemon stopped');
     });
   }
 

@@ -31,7 +31,7 @@ const asJson = (): DestinationStream =>
   destination({ fd: 2, sync: false, maxLength: MAX_UNWRITTEN_BYTES }).on('error', () => {});
 
 /** JSON lines on standard error, or plain words when a person reads them at a terminal. */
-export function createLog({ json, everyLine }: LogOptions): { log: Logger; close: () => void } {
+export function createLog({ json, everyLine }: LogOptions): { log: Logger; flush: () => void } {
   const output = json || !process.stderr.isTTY ? asJson() : inWords;
   const repeats = new Repeats<LogLine>(systemClock, ({ level, msg }, omitted) => {
     const time = new Date().toISOString();
@@ -48,5 +48,5 @@ export function createLog({ json, everyLine }: LogOptions): { log: Logger; close
     timestamp: pino.stdTimeFunctions.isoTime,
     formatters: { level: (level: string) => ({ level }) },
   };
-  return { log: pino(options, everyLine ? output : { write }), close: () => repeats.flush() };
+  return { log: pino(options, everyLine ? output : { write }), flush: () => repeats.flush() };
 }

@@ -23,7 +23,7 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
     import('../../daemon/daemon.js'),
     import('../../daemon/log.js'),
   ]);
-  const { log, close } = createLog({ json: options.json, everyLine: options.logAll });
+  const { log, flush } = createLog({ json: options.json, everyLine: options.logAll });
   try {
     started = Daemon.start({
       configFile: options.config,
@@ -35,8 +35,10 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
     const daemon = await started;
     await whenAborted(interrupted);
     await daemon.stop();
+    flush();
+    log.info('daemon stopped');
   } finally {
-    close();
+    flush();
   }
 }
 
