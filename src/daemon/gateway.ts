@@ -4,11 +4,11 @@ import { UdpLink } from '../link/udp-link.js';
 import type { Camera } from '../peer/media/feed.js';
 import { Peer } from '../peer/peer.js';
 import type { PeerStatus } from '../peer/status.js';
+import { FileStore } from './file-store.js';
 import { type Problem, Problems } from './problems.js';
 import { Roles } from './roles/roles.js';
 import type { Settings } from './settings.js';
 import { Sources } from './sources.js';
-import { fileStore } from './state-folder.js';
 import { Tally } from './tally.js';
 
 export interface GatewayStatus extends PeerStatus {
@@ -56,7 +56,7 @@ export class Gateway {
       onNotice: (text) => log.warn(text),
     }));
     try {
-      const store = fileStore(stateFolder, log, problems);
+      const store = new FileStore(stateFolder, log, problems);
       this.peer = new Peer({ config, link, camera: this.#cameraOf(config), store });
     } catch (error) {
       link.close();

@@ -1,4 +1,5 @@
 import { closeSync, fsyncSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 
 function flushFolder(path: string): void {
@@ -17,4 +18,10 @@ export function replacePrivateFile(path: string, content: string): void {
   writeFileSync(draft, content, { mode: 0o600, flag: 'wx', flush: true });
   renameSync(draft, path);
   flushFolder(dirname(path));
+}
+
+/** Forces a file, or the names in a folder, to the disk. */
+export async function flushToDisk(path: string): Promise<void> {
+  const handle = await open(path);
+  await handle.sync().finally(() => handle.close());
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { URGENCIES } from '../../protocol/messages.js';
 import { errorCode } from '../../runtime/errors.js';
+import { flushToDisk } from '../../runtime/files.js';
 import { lockFolder } from '../folder-lock.js';
 import { INFO_FILE, type RecordingInfo, infoSchema, stemOf, writeInfo } from './info.js';
 import { cutToWholeFragments } from './mend.js';
@@ -59,8 +60,7 @@ export class Archive {
       await writeInfo(this.#path(entry, 'json'), info);
       const file = await open(this.#path(entry, 'mp4'), 'wx', 0o640);
       this.#entries.push(entry);
-      const folder = await open(this.folder);
-      await folder.sync().finally(() => folder.close());
+      await flushToDisk(this.folder);
       return { entry, file };
     });
   }
