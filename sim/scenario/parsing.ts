@@ -2,6 +2,8 @@
 import { z } from 'zod';
 import { expected, keyword } from '../../src/config/fields.js';
 
+export { isSection } from '../../src/config/fields.js';
+
 export type Keys = Record<string, unknown>;
 
 export function complain(context: z.RefinementCtx, path: PropertyKey[], message: string): never {
@@ -9,26 +11,40 @@ export function complain(context: z.RefinementCtx, path: PropertyKey[], message:
   return z.NEVER;
 }
 
+interface Choice {
+  pick(value: unknown): z.ZodType;
+  /** Set where the word under one key decides. */
+  by?: { key: string; words: string[] };
+}
+
+/** How each of these schemas chooses, so that a JSON Schema can list its forms. */
+export const choices = new WeakMap<z.ZodType, Choice>();
+
 /** Checks a value with the schema that `pick` chooses for it. */
-export function depending<T>(pick: (value: unknown) => z.ZodType<T>): z.ZodType<T> {
-  return z.unknown().transform((value, context) => {
+export function depending<T>(
+  pick: (value: unknown) => z.ZodType<T>,
+  by?: Choice['by'],
+): z.ZodType<T> {
+  const schema = z.unknown().transform((value, context) => {
     const result = pick(value).safeParse(value);
     for (const { path, message } of result.error?.issues ?? []) complain(context, path, message);
     return result.data as T;
   });
+  choices.set(schema, { pick, by });
+  return schema;
 }
-
-export const isSection = (value: unknown): value is Keys =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 /** A section whose other keys depend on the word under `key`. */
 export function oneOf<T>(key: string, kinds: Record<string, z.ZodType<T>>): z.ZodType<T> {
   const word = keyword(Object.keys(kinds) as [string]);
   const head = z.object({ [key]: word }, expected(`a section with the key "${key}"`));
-  return depending((value) => {
-    const kind = head.safeParse(value).data?.[key];
-    return kind === undefined ? (head as unknown as z.ZodType<T>) : kinds[kind]!;
-  });
+  return depending(
+    (value) => {
+      const kind = head.safeParse(value).data?.[key];
+      return kind === undefined ? (head as unknown as z.ZodType<T>) : kinds[kind]!;
+    },
+    { key, words: Object.keys(kinds) },
+  );
 }
 
 /** Makes each key optional, and checks it but leaves it as written, for its own schema to read later. */

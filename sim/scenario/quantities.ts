@@ -1,6 +1,6 @@
 /** Numbers that are written with their unit. */
 import { z } from 'zod';
-import { expected } from '../../src/config/fields.js';
+import { asAscii, expected } from '../../src/config/fields.js';
 
 export const MAX_RUN_MS = 24 * 3_600_000;
 const CENTURY_MS = 36_525 * 24 * 3_600_000;
@@ -10,8 +10,19 @@ export type Quantity = z.ZodType<number, string>;
 function quantity(what: string, units: Record<string, number>, min: number, max: number): Quantity {
   const wrong = expected(what);
   const factors = new Map(Object.entries(units));
-  return z.string(wrong).transform((input, context) => {
-    const [, digits, unit = ''] = /^([+-]?(?:\d{1,15}(?:\.\d*)?|\.\d+))\s*(\D+)$/.exec(input) ?? [];
+  // For editors, whose patterns have no flag for letter case.
+  const unitPattern = Object.keys(units)
+    .join('|')
+    .replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
+  const written = z
+    .string(wrong)
+    .meta({
+      pattern: `^[+-]?[0-9.]+ *(${unitPattern})$`,
+      patternErrorMessage: `Expected ${what}.`,
+    });
+  return written.transform((input, context) => {
+    const [, digits, unit = ''] =
+      /^([+-]?(?:\d{1,15}(?:\.\d*)?|\.\d+))\s*(\D+)$/.exec(asAscii(input)) ?? [];
     // The rounding makes 1.1s and 1100ms the same time.
     const value = Number(
       (Number(digits) * (factors.get(unit.toLowerCase()) ?? NaN)).toPrecision(15),

@@ -26,10 +26,27 @@ function decode(bytes: Buffer, file: string): string {
   );
 }
 
+/** The fence of a block that was copied from Markdown. */
+function withoutFence(text: string): string {
+  return /^\s*```/.test(text) ? text.replace(/^ *```\w* *$/gm, '') : text;
+}
+
+const STRING_OR_COMMENT =
+  /"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|(?<![^\s,{[])(\/\/.*|\/\*[^]*?(?:\*\/|$))/g;
+
+/** Editors allow comments in JSON settings. Each line keeps its number. */
+function withoutJsonComments(text: string): string {
+  if (!/^\s*(\{|\/[/*])/.test(text)) return text;
+  return text.replace(STRING_OR_COMMENT, (match, comment) =>
+    comment ? match.replace(/.+/g, '') : match,
+  );
+}
+
 /** The text of a file, however an editor saved it. */
 export function decodeText(bytes: Buffer, file: string): string {
-  return decode(bytes, file)
+  const text = decode(bytes, file)
     .replace(/^\ufeff+/, '')
     .replace(/\r+\n?/g, (ending) => (ending.endsWith('\n') ? '\n' : '\n'.repeat(ending.length)))
     .replace(/[\u00a0\u202f]/g, ' ');
+  return withoutJsonComments(withoutFence(text));
 }

@@ -1,23 +1,15 @@
 /** The one place that reads the files that users write: YAML or JSON, checked against a schema. */
 import { closeSync, openSync, readSync } from 'node:fs';
-import {
-  type Document,
-  LineCounter,
-  isMap,
-  isNode,
-  isPair,
-  isScalar,
-  isSeq,
-  parseDocument,
-  visit,
-} from 'yaml';
+import { type Document, isMap, isNode, isScalar, isSeq } from 'yaml';
 import type { z } from 'zod';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { printable } from '../runtime/text.js';
 import { decodeText } from './decode-text.js';
+import { isSection } from './fields.js';
+import { plainValue } from './plain-value.js';
+import { type Refuse, parseTree } from './yaml-tree.js';
 
 const MAX_FILE_BYTES = 256 * 1024;
-const MAX_ALIASES = 1000;
 const MAX_PROBLEMS_SHOWN = 10;
 
 type Path = readonly PropertyKey[];
@@ -41,21 +33,6 @@ function readBounded(file: string): Buffer {
     throw new McvError('invalid', `${file}: larger than the limit of ${MAX_FILE_BYTES / 1024} KB`);
   }
   return buffer.subarray(0, length);
-}
-
-/** Each field decides what its text means, so `name: 007` keeps its zeros. An empty key is unset. */
-function keepAsWritten(document: Document, keepNullUnder: unknown[]): void {
-  const keepsNull = (node: unknown): boolean =>
-    isPair(node) && isScalar(node.key) && keepNullUnder.includes(node.key.value);
-  visit(document, {
-    Pair: (_key, { value }, ancestors) => {
-      const isNull = value === null || (isScalar(value) && value.value === null);
-      return isNull && !ancestors.some(keepsNull) ? visit.REMOVE : undefined;
-    },
-    Scalar: (_key, node) => {
-      if (node.value !== null) node.value = (node.source ?? '').trim().normalize('NFC');
-    },
-  });
 }
 
 /** Where the deepest part of `path` that exists stands in the text. */
@@ -101,22 +78,15 @@ export function readDocument<T>(
   schema: z.ZodType<T>,
   { keepNullUnder = [] }: { keepNullUnder?: string[] } = {},
 ): T {
-  const lineCounter = new LineCounter();
   const text = decodeText(readBounded(file), file);
-  const at = (offset: number): string => `${file}:${Math.max(1, lineCounter.linePos(offset).line)}`;
-  const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true });
-  const [error] = document.errors;
-  if (error) {
-    const cause = error.code === 'MULTIPLE_DOCS' ? 'keep one document to a file' : error.message;
-    throw new McvError('invalid', printable(`${at(error.pos[0])}: not valid YAML: ${cause}`));
-  }
-  let value: unknown;
-  try {
-    keepAsWritten(document, keepNullUnder);
-    value = document.toJS({ maxAliasCount: MAX_ALIASES });
-  } catch (cause) {
-    throw new McvError('invalid', printable(`${file}: not usable YAML: ${causeOf(cause)}`));
-  }
-  if (value == null) throw new McvError('invalid', `${file}: the file is empty`);
+  const at = (offset: number): string => `${file}:${text.slice(0, offset).split('\n').length}`;
+  const refuse: Refuse = (offset, message) => {
+    throw new McvError('invalid', printable(`${at(offset)}: ${message}`));
+  };
+  const document = parseTree(text, refuse);
+  const value = plainValue(document, keepNullUnder, refuse);
+  if (value === null) throw new McvError('invalid', `${file}: the file is empty`);
+  // It tells an editor which schema a JSON file follows.
+  if (isSection(value)) delete value.$schema;
   return checked(schema, value, (path) => at(offsetOf(document, path)));
 }

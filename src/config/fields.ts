@@ -1,17 +1,28 @@
 /** The building blocks of every file's schema. Each error says what to write instead. */
 import { z } from 'zod';
-import { isPrintable, suggest } from '../runtime/text.js';
+import { folded, isPrintable, suggest } from '../runtime/text.js';
+
+export const isSection = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 function shown(value: unknown): string {
   if (Array.isArray(value)) return 'a list';
-  if (typeof value === 'object' && value !== null) return 'a section';
+  if (isSection(value)) return 'a section';
   return `"${String(value).slice(0, 60)}"`;
 }
+
+/** 1,200 is more than a thousand to some and about one to others. */
+const commaAdvice = (input: unknown): string =>
+  typeof input === 'string' && /^[+-]?[\d.]+,\d/.test(input)
+    ? '; write a point in a decimal, and nothing between thousands'
+    : '';
 
 export function expected(what: string): { error: (issue: { input?: unknown }) => string } {
   return {
     error: ({ input }) =>
-      input === undefined ? `missing; add ${what}` : `expected ${what}, not ${shown(input)}`,
+      input === undefined
+        ? `missing; add ${what}`
+        : `expected ${what}, not ${shown(input)}${commaAdvice(input)}`,
   };
 }
 
@@ -39,10 +50,14 @@ export function text(what: string, maxBytes: number): z.ZodString {
     .refine(isPrintable, 'remove the control characters or line breaks');
 }
 
-const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+
+/** Full-width characters and the typeset minus. NFKC on all of it would read 10² as 102. */
+export const asAscii = (text: string): string =>
+  text.replace(/[\uff01-\uff5e]/g, (wide) => wide.normalize('NFKC')).replace('\u2212', '-');
 
 const fromDecimal = (value: unknown): unknown =>
-  typeof value === 'string' && DECIMAL.test(value) ? Number(value) : value;
+  typeof value === 'string' && DECIMAL.test(asAscii(value)) ? Number(asAscii(value)) : value;
 
 export function number(min: number, max: number): z.ZodType<number, number> {
   const error = expected(`a number from ${min} to ${max}`);
@@ -60,8 +75,7 @@ export function wholeNumber(min: number, max: number): z.ZodType<number, number>
   >;
 }
 
-const lowerCase = (value: unknown): unknown =>
-  typeof value === 'string' ? value.toLowerCase() : value;
+const lowerCase = (value: unknown): unknown => (typeof value === 'string' ? folded(value) : value);
 
 export function keyword<const Word extends string>(
   words: readonly [Word, ...Word[]],

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { isParty } from '../protocol/messages.js';
 import { folded } from '../runtime/text.js';
 import { readDocument } from './document.js';
-import { formatVersion, list, refuseRepeats, section, text } from './fields.js';
+import { formatVersion, isSection, list, refuseRepeats, section, text } from './fields.js';
 import { checkRoles, groupsNamedBy } from './roles.js';
 import {
   checkOffer,
@@ -31,7 +31,7 @@ const SET_BY_THE_TEAM = {
 } as const;
 const ownKeys = z.object(peerKeys).omit(SET_BY_THE_TEAM).shape;
 
-const teamSchema = section({
+export const teamSchema = section({
   version: formatVersion(),
   organization: peerKeys.organization,
   interface: ownKeys.interface,
@@ -113,6 +113,11 @@ export function loadTeam(file: string): Team {
 /** Tells the files apart by their keys, so that one is not judged by another's schema. */
 export function kindOfFile(file: string): 'peer' | 'team' | 'authority' {
   const content = readDocument(file, z.unknown());
-  const has = (key: string): boolean => Object.hasOwn(content as object, key);
-  return has('members') && !has('user') ? (has('secret') ? 'authority' : 'team') : 'peer';
+  if (!isSection(content) || 'user' in content) return 'peer';
+  if ('members' in content) return 'secret' in content ? 'authority' : 'team';
+  // A list of members under a misspelt key.
+  const listsMembers = (value: unknown): boolean =>
+    Array.isArray(value) &&
+    value.some((item) => isSection(item) && 'id' in item && 'groups' in item);
+  return Object.values(content).some(listsMembers) ? 'team' : 'peer';
 }

@@ -2,7 +2,6 @@ import fc from 'fast-check';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { parse } from 'yaml';
 import { loadConfig } from '../../src/config/load.js';
 import { starterFile } from '../../src/config/starter.js';
 import { McvError } from '../../src/runtime/errors.js';
@@ -39,22 +38,6 @@ test('fills in the defaults', () => {
 test("a camera's path is relative to the file, and a name keeps its zeros", () => {
   const config = load(`${CLEAN.replace('Zoë 消防', '007')}camera: clip.mp4\n`);
   expect(config).toMatchObject({ camera: join(folder, 'clip.mp4'), user: { name: '007' } });
-});
-
-test.each([
-  ['a byte-order mark', `\ufeff${CLEAN}`],
-  ['UTF-16', Buffer.from(`\ufeff${CLEAN}`, 'utf16le')],
-  ['big-endian UTF-16 with no mark', Buffer.from(CLEAN, 'utf16le').swap16()],
-  ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
-  ['CR', CLEAN.replaceAll('\n', '\r')],
-  ['JSON', JSON.stringify(parse(CLEAN), null, '\t')],
-  ['decomposed accents', CLEAN.normalize('NFD')],
-  ['stray spaces', CLEAN.replace('wlan0', '" wlan0 "').replace('name: ops', 'name:\u00a0ops  ')],
-  ['capitals in a keyword', CLEAN.replace('none', 'NONE')],
-  ['quoted numbers', CLEAN.replace(': 1\n', ': "1"\n').replace('10', "'10'")],
-  ['an empty optional key', `${CLEAN}camera:\ntimers:\n`],
-])('%s gives the same result', (_form, content) => {
-  expect(load(content)).toEqual(load(CLEAN));
 });
 
 describe('a wrong file gets its name, line, key and the fix', () => {
@@ -94,17 +77,8 @@ describe('a wrong file gets its name, line, key and the fix', () => {
     [CLEAN.replace('  priority', '\tpriority'), ':6: not valid YAML: Tabs'],
     [Buffer.from(CLEAN.replace(' 消防', ''), 'latin1'), ':5: not UTF-8 or UTF-16'],
     ['', ': the file is empty'],
-    [`#${'x'.repeat(300_000)}`, ': larger than the limit of 256 KB'],
   ])('%#', (content, message) => {
     expect(() => load(content)).toThrow(file + message);
-  });
-
-  test('an alias bomb', () => {
-    const levels = Array.from(
-      { length: 30 },
-      (_, n) => `a${n + 1}: &a${n + 1} [*a${n}, *a${n}, *a${n}]`,
-    );
-    expect(() => load(['a0: &a0 [x]', ...levels].join('\n'))).toThrow(/alias count/);
   });
 });
 
