@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 /** The public API. Whatever is exported here keeps working in every later release. */
 export { loadConfig, parseConfig } from './config/load.js';
 export type { PeerConfig, PeerConfigInput } from './config/schema.js';
