@@ -14,15 +14,13 @@ function quantity(what: string, units: Record<string, number>, min: number, max:
   const unitPattern = Object.keys(units)
     .join('|')
     .replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`);
-  const written = z
-    .string(wrong)
-    .meta({
-      pattern: `^[+-]?[0-9.]+ *(${unitPattern})$`,
-      patternErrorMessage: `Expected ${what}.`,
-    });
+  const written = z.string(wrong).meta({
+    pattern: `^[+-]?[0-9.]+ *(${unitPattern})$`,
+    patternErrorMessage: `Expected ${what}.`,
+  });
   return written.transform((input, context) => {
     const [, digits, unit = ''] =
-      /^([+-]?(?:\d{1,15}(?:\.\d*)?|\.\d+))\s*(\D+)$/.exec(asAscii(input)) ?? [];
+      /^([+-]?(?:\d{1,15}(?:\.\d*)?|\.\d+))\s*([^\d\s]+)$/.exec(asAscii(input)) ?? [];
     // The rounding makes 1.1s and 1100ms the same time.
     const value = Number(
       (Number(digits) * (factors.get(unit.toLowerCase()) ?? NaN)).toPrecision(15),

@@ -1,7 +1,7 @@
 /** The entries of a timeline. One that names several peers becomes one step for each. */
 import { existsSync } from 'node:fs';
 import { z } from 'zod';
-import { flag, list, section, text } from '../../src/config/fields.js';
+import { flag, keyword, list, section, text } from '../../src/config/fields.js';
 import { sourceBeside } from '../../src/config/load.js';
 import { ACTIONS, type Action } from '../../src/daemon/actions.js';
 import { linkKeys, linkRule } from './link-rules.js';
@@ -21,7 +21,7 @@ const firstGroupOf = ({ peers }: Team, peer: string): string =>
 
 /** For these the peer itself chooses the group, by its `emergencyGroup`. */
 const goesToEmergencyGroup = (action: string, { type }: Keys): boolean =>
-  action === 'alert' || (typeof type === 'string' && /^(emergency|imminent-peril)$/i.test(type));
+  action === 'alert' || keyword(['emergency', 'imminent-peril']).safeParse(type).success;
 
 function clipField(file: string): z.ZodType<string | undefined> {
   return text('sample, none or the path of a clip', 2048)

@@ -54,3 +54,8 @@ ${lines(999, member)}`);
   expect(members).toHaveLength(1000);
   expect(members[999]).toMatchObject({ name: 'm998', priority: 7, may: ['alert', 'push', 'pull'] });
 });
+
+test('a time padded with a file of spaces is refused', () => {
+  const text = `version: 1\npeers: 1\nduration: 1${' '.repeat(250_000)}1`;
+  expect(() => SAMPLES[2].read(text)).toThrow(':3: duration: expected a time');
+});

@@ -113,3 +113,13 @@ test('a team file is known as one when "members" is misspelt', () => {
   expect(() => team.read(team.text.replace('members', 'membres'))).toThrow('mean "members"?');
   expect(kindOfFile(file)).toBe('team');
 });
+
+test.each(['EMERGENCY', 'ｅｍｅｒｇｅｎｃｙ'])(
+  'a step of type %s leaves the group to the peer',
+  (type) => {
+    const { timeline } = scenario.read(
+      scenario.text.replace('transmit, for: 3s', `announce, type: ${type}`),
+    );
+    expect(timeline[0].parameters).toEqual({ type });
+  },
+);
