@@ -14,7 +14,7 @@ use_commands() {
   "$1/mcv" provision team.yaml --out keys >/dev/null
   "$1/mcv" check keys/alice.yaml
   "$1/mcv-sim" run group-call | tail -n 1
-  timeout 120 "$1/mcv-sim" demo --seconds 3 | tail -n 2
+  timeout 120 "$1/mcv-sim" demo --seconds 3 | grep 'identical to what was sent'
   local package
   package=$(dirname "$(realpath "$1/mcv")")/..
   ls "$package"/schemas/{peer,team,scenario}.schema.json >/dev/null

@@ -6,6 +6,7 @@ import { loadConfig } from '../../src/config/load.js';
 import { starterFile } from '../../src/config/starter.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { scratchFolder } from '../support/scratch.js';
+import { OPEN_GROUPS } from './samples.js';
 
 const folder = scratchFolder();
 const file = join(folder, 'peer.yaml');
@@ -17,11 +18,7 @@ user:
   id: sip:zoe@example.org
   name: Zoë 消防
   priority: 10
-groups:
-  - name: ops
-    id: sip:ops@example.org
-    address: 239.77.0.1
-    security: none
+${OPEN_GROUPS}
 `;
 
 test('fills in the defaults', () => {

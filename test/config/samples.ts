@@ -10,6 +10,12 @@ const reading = (load) => (content) => (writeFileSync(file, content), load(file)
 
 export const NAME = 'Zoë Миро 消防 👩‍🔧';
 
+export const OPEN_GROUPS = `groups:
+  - name: ops
+    id: sip:ops@example.org
+    address: 239.77.0.1
+    security: none`;
+
 /** Each names a user NAME with priority 10, and has `arbitration: self` and `acknowledge: true`. */
 export const SAMPLES = [
   {
@@ -21,11 +27,7 @@ user:
   id: sip:zoe@example.org
   name: ${NAME}
   priority: 10
-groups:
-  - name: ops
-    id: sip:ops@example.org
-    address: 239.77.0.1
-    security: none
+${OPEN_GROUPS}
     arbitration: self
     acknowledge: true
 `,
