@@ -5,6 +5,7 @@ import { footprint } from './footprint.js';
 import { fuzz } from './fuzz.js';
 import { junk } from './junk.js';
 import { labScale } from './lab-scale.js';
+import { linkReturn } from './link-return.js';
 import { presence } from './presence.js';
 import { sweep } from './sweep.js';
 import { type BenchOptions, machine } from './measure.js';
@@ -18,6 +19,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   footprint,
   'virtual-scale': virtualScale,
   'lab-scale': labScale,
+  'link-return': linkReturn,
   presence,
   sweep,
   arbitration,

@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { McvError } from '../../src/runtime/errors.js';
+import { ipVersionOf } from '../../src/runtime/ip.js';
 import type { Scenario } from '../scenario/scenario.js';
 import { LabDaemon } from './daemon.js';
 import { type LinkChange, LabNetwork } from './network/network.js';
@@ -58,7 +59,8 @@ export class Lab {
         );
       }
       const hosts = scenario.peers.map(({ name }) => name);
-      lab = new Lab(await LabNetwork.create({ hosts, folder, multicastRoute }), folder);
+      const ipVersion = ipVersionOf(scenario.peers[0]!.config.groups[0]!.address);
+      lab = new Lab(await LabNetwork.create({ hosts, ipVersion, folder, multicastRoute }), folder);
       // A name may be any text, so a peer's folder has its number, which also ends its address.
       for (const [index, { name, config }] of scenario.peers.entries()) {
         lab.daemons.push(new LabDaemon(lab.network, name, config, join(folder, `${index + 1}`)));

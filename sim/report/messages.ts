@@ -1,5 +1,5 @@
 import { decode } from 'dns-packet';
-import { MDNS_GROUP } from '../../src/link/mdns.js';
+import { MDNS_GROUPS } from '../../src/link/mdns.js';
 import type { Message } from '../../src/protocol/messages.js';
 import { systemRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
@@ -68,7 +68,8 @@ export class MessageReader {
 
   read(packet: Packet): ReadMessage {
     const { datagram, destination } = packet;
-    if (destination.address === MDNS_GROUP.address) return readDiscovery(datagram);
+    if (Object.values(MDNS_GROUPS).some(({ address }) => address === destination.address))
+      return readDiscovery(datagram);
     const message = this.open(packet);
     if (typeof message !== 'string') return describe(message);
     const details = message === 'sealed' ? "under the call's own key" : `${datagram.length} bytes`;

@@ -3,7 +3,7 @@ import type { VideoFrame } from '../../src/media/frame.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Reception } from '../../src/peer/reception.js';
 import { McvError } from '../../src/runtime/errors.js';
-import { IP_AND_UDP_HEADER_BYTES } from '../link-conditions.js';
+import { headerBytesOf } from '../../src/runtime/ip.js';
 import type { Packet, PacketKind, RunRecord, Stream } from './record.js';
 
 /** For each kind, so that a flood of video leaves room for the control messages. */
@@ -56,7 +56,8 @@ export class Recorder {
   packet(packet: Omit<Packet, 'kind'>): void {
     const kind = kindOf(packet.datagram);
     this.#seen.traffic[kind].packets++;
-    this.#seen.traffic[kind].bytes += packet.datagram.length + IP_AND_UDP_HEADER_BYTES;
+    this.#seen.traffic[kind].bytes +=
+      packet.datagram.length + headerBytesOf(packet.destination.address);
     this.#keptBytes[kind] += packet.datagram.length + BYTES_TO_KEEP_A_PACKET;
     if (this.#keptBytes[kind] <= MAX_KEPT_BYTES) this.#seen.packets.push({ ...packet, kind });
   }

@@ -1,6 +1,7 @@
 /** The peers and groups of a scenario, and the file that each peer gets. */
 import { z } from 'zod';
 import { list, refuseRepeats, section, wholeNumber } from '../../src/config/fields.js';
+import { refuseMixedIpVersions } from '../../src/config/group-address.js';
 import { sourceBeside } from '../../src/config/load.js';
 import { groupKeys, nameField, peerSchema, userKeys } from '../../src/config/schema.js';
 import { folded, suggest } from '../../src/runtime/text.js';
@@ -92,6 +93,10 @@ function buildTeam(
     const values = groups.map((group) => folded(group[key]));
     refuseRepeats(values, (index) => ['groups', index, key], context);
   }
+  refuseMixedIpVersions(
+    groups.map(({ address }) => ({ address: String(address) })),
+    context,
+  );
   const membership = (wanted: Named[] | undefined, path: PropertyKey[]): Named[] | undefined =>
     wanted?.map((own, index) => {
       const group = groups.find(({ name }) => folded(name) === folded(own.name));

@@ -12,8 +12,10 @@ timeline:
   - { at: 1s, peer: alice, do: transmit, for: 6s }
   # She hears the arbitrator, so she does not take its place. Her request runs out.
   - { at: 2s, peer: carol, do: transmit, refused: true, returns: { cause: unanswered } }
+  - { at: 2s, peer: carol, do: call, user: bob, refused: true }
 
 expect:
+  - { that: status, peers: carol, match: { unheardBy: [alice, bob], privateCalls: [] } }
   - { that: same-call, at: 6s }
   - { that: arbitrator, at: 6s, is: alice }
   - { that: transmitters, at: 6s, are: [alice] }

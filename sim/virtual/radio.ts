@@ -1,5 +1,6 @@
 import type { Medium, Transfer } from '../../src/link/memory-network.js';
 import type { Clock } from '../../src/runtime/clock.js';
+import { headerBytesOf } from '../../src/runtime/ip.js';
 import type { Random } from '../../src/runtime/random.js';
 import { IP_AND_UDP_HEADER_BYTES, LinkModel, MAX_QUEUE_WAIT_MS } from '../link-conditions.js';
 import type { LinkChange } from '../results/record.js';
@@ -40,7 +41,11 @@ export class Radio {
       this.#recorder.unsentPacket();
       return () => NOTHING;
     }
-    const bytes = transfer.datagram.length;
+    // A link's model adds the headers of IPv4, so what IPv6 needs beyond them counts as payload.
+    const bytes =
+      transfer.datagram.length +
+      headerBytesOf(transfer.destination.address) -
+      IP_AND_UDP_HEADER_BYTES;
     const endMs = startMs + ((bytes + IP_AND_UDP_HEADER_BYTES) * 8) / this.#channelKbps;
     this.#busyUntilMs = endMs;
     this.#recorder.packet({ ...transfer, atMs: startMs });

@@ -21,7 +21,7 @@ import {
   text,
   wholeNumber,
 } from './fields.js';
-import { groupAddress } from './group-address.js';
+import { groupAddress, refuseMixedIpVersions } from './group-address.js';
 
 const DEFAULT_RIGHTS = [
   'emergency',
@@ -192,6 +192,7 @@ export const peerSchema = section(peerKeys).superRefine((config, context) => {
     user: { emergencyGroup },
   } = config;
   checkOffer(config, context);
+  refuseMixedIpVersions(groups, context);
   groups.forEach(({ security }, index) => {
     if (security === 'none' || keys !== undefined) return;
     const message =

@@ -3,6 +3,7 @@ import { isParty } from '../protocol/messages.js';
 import { folded, suggest } from '../runtime/text.js';
 import { readDocument } from './document.js';
 import { formatVersion, list, refuseRepeats, section, text } from './fields.js';
+import { refuseMixedIpVersions } from './group-address.js';
 import { checkOffer, groupKeys, nameField, peerKeys, userKeys } from './schema.js';
 
 /** With more, a credential would not fit a datagram beside the largest message. */
@@ -41,6 +42,7 @@ const teamSchema = section({
     1000,
   ).min(1, 'list at least one member'),
 }).superRefine((team, context) => {
+  refuseMixedIpVersions(team.groups, context);
   for (const key of ['name', 'id', 'address'] as const) {
     refuseRepeats(
       team.groups.map((group) => folded(group[key])),

@@ -1,6 +1,7 @@
 /** Node 20 cannot set the IP header's DSCP, so setsockopt is called through the optional koffi. */
 import type { Socket } from 'node:dgram';
 import { createRequire } from 'node:module';
+import type { IpVersion } from '../runtime/ip.js';
 
 type SetOption = (
   fd: number,
@@ -10,8 +11,10 @@ type SetOption = (
   bytes: number,
 ) => number;
 
-const IPPROTO_IP = 0;
-const IP_TOS = 1;
+const OPTIONS = {
+  4: { level: 0, number: 1, name: 'IP_TOS' },
+  6: { level: 41, number: 67, name: 'IPV6_TCLASS' },
+};
 
 /** By packet priority, 1 to 8. Wi-Fi queues 48 and 56 as voice, and 32 to 46 as video. */
 const DSCP = [56, 48, 48, 46, 40, 34, 18, 0];
@@ -36,7 +39,8 @@ export function whyUnmarked(): string | undefined {
 }
 
 /** Returns a function that marks whatever the socket sends next. */
-export function dscpMarker(socket: Socket): (priority: number) => void {
+export function dscpMarker(socket: Socket, version: IpVersion): (priority: number) => void {
+  const { level, number, name } = OPTIONS[version];
   load();
   const state = Object.getOwnPropertySymbols(socket).find(
     ({ description }) => description === 'state symbol',
@@ -48,7 +52,7 @@ export function dscpMarker(socket: Socket): (priority: number) => void {
     const wanted = DSCP[priority - 1]! << 2;
     if (fd === undefined || !setOption || wanted === tos[0]) return;
     tos[0] = wanted;
-    if (setOption(fd, IPPROTO_IP, IP_TOS, tos, tos.byteLength) !== 0)
-      failure = 'the kernel refused IP_TOS';
+    if (setOption(fd, level, number, tos, tos.byteLength) !== 0)
+      failure = `the kernel refused ${name}`;
   };
 }

@@ -1,4 +1,5 @@
 import type { Endpoint } from '../protocol/messages.js';
+import type { IpVersion } from '../runtime/ip.js';
 import type { Mdns, MdnsHandler } from './mdns.js';
 
 export type { Endpoint };
@@ -29,6 +30,8 @@ export interface LinkStatus {
  */
 export interface Link {
   status(): LinkStatus;
+  /** A link starts on IPv4. A Peer calls this with the version of its groups, before it listens. */
+  useIpVersion?(version: IpVersion): void;
   /** Hears a multicast group on one port until the returned function is called. */
   listen(group: Endpoint, onDatagram: DatagramHandler): () => void;
   /** Hears what is sent to our own address and port. */

@@ -1,8 +1,10 @@
 import { type Packet, decode, encode } from 'dns-packet';
+import type { IpVersion } from '../runtime/ip.js';
 import { keepingLastResult } from '../runtime/last-result.js';
 import type { Endpoint, Link } from './link.js';
 
 export const MDNS_GROUP: Endpoint = { address: '224.0.0.251', port: 5353 };
+export const MDNS_GROUPS = { 4: MDNS_GROUP, 6: { ...MDNS_GROUP, address: 'ff02::fb' } };
 
 export type MdnsHandler = (packet: Packet, fromAddress: string) => void;
 
@@ -32,11 +34,12 @@ export function readMdns(datagram: Uint8Array): Packet | undefined {
 const packetIn = keepingLastResult(readMdns);
 
 /** On a real interface this is multicast-dns. That cannot run in virtual time, so other links carry the same packets themselves. */
-export function openMdns(link: Link, onPacket: MdnsHandler): Mdns {
+export function openMdns(link: Link, version: IpVersion, onPacket: MdnsHandler): Mdns {
   if (link.openMdns) return link.openMdns(onPacket);
-  const close = link.listen(MDNS_GROUP, (datagram, from) => {
+  const group = MDNS_GROUPS[version];
+  const close = link.listen(group, (datagram, from) => {
     const packet = packetIn(datagram);
     if (packet) onPacket(packet, from.address);
   });
-  return { close, send: (packet) => link.send(MDNS_GROUP, encode(packet)) };
+  return { close, send: (packet) => link.send(group, encode(packet)) };
 }

@@ -1,4 +1,5 @@
 import type { Clock } from '../runtime/clock.js';
+import type { IpVersion } from '../runtime/ip.js';
 import type { DatagramHandler, Endpoint, Link, LinkStatus } from './link.js';
 
 /** One datagram put on the air. */
@@ -34,7 +35,7 @@ export class MemoryNetwork {
   readonly #clock: Clock;
   readonly #medium: Medium;
   readonly #hearers = new Map<string, Set<Hearer>>();
-  readonly #addresses = new Map<string, string>();
+  readonly #hostNumbers = new Map<string, number>();
 
   constructor(clock: Clock, medium: Medium = lossless) {
     this.#clock = clock;
@@ -43,9 +44,10 @@ export class MemoryNetwork {
 
   /** A link for the host with this name. A name keeps its address, as across a restart. */
   link(name: string): Link {
-    const source = { address: this.#addressOf(name), port: SOURCE_PORT };
+    let source = this.#endpointOf(name, 4);
     return {
       status: (): LinkStatus => ({ interface: 'memory', up: true, ...source }),
+      useIpVersion: (version) => void (source = this.#endpointOf(name, version)),
       listen: (group, onDatagram) => this.#listen(group, { name, onDatagram }),
       listenDirect: (onDatagram) => this.#listen(source, { name, onDatagram }),
       send: (destination, datagram, priority = 8) =>
@@ -54,12 +56,14 @@ export class MemoryNetwork {
     };
   }
 
-  #addressOf(name: string): string {
-    const host = this.#addresses.size;
+  #endpointOf(name: string, version: IpVersion): Endpoint {
+    const host = this.#hostNumbers.get(name) ?? this.#hostNumbers.size;
+    this.#hostNumbers.set(name, host);
     const address =
-      this.#addresses.get(name) ?? `10.77.${Math.floor(host / 250)}.${(host % 250) + 1}`;
-    this.#addresses.set(name, address);
-    return address;
+      version === 6
+        ? `fe80::${(host + 1).toString(16)}`
+        : `10.77.${Math.floor(host / 250)}.${(host % 250) + 1}`;
+    return { address, port: SOURCE_PORT };
   }
 
   #listen(endpoint: Endpoint, hearer: Hearer): () => void {

@@ -1,5 +1,7 @@
 import { type Clock, Timer } from '../runtime/clock.js';
+import { headerBytesOf } from '../runtime/ip.js';
 import type { Endpoint, Link } from './link.js';
+import { type Delivery, LossTrials } from './loss-trials.js';
 
 interface Waiting {
   to: Endpoint;
@@ -10,7 +12,9 @@ interface Waiting {
   owner: object;
 }
 
-const IP_AND_UDP_BYTES = 28;
+const bytesOf = (to: Endpoint, datagram: Uint8Array): number =>
+  datagram.length + headerBytesOf(to.address);
+
 /** Control messages never wait here, so media leaves them this much of a configured rate. */
 const MEDIA_SHARE = 0.92;
 const BURST_MS = 5;
@@ -28,13 +32,14 @@ const MAX_FOUND_KBPS = 50_000;
 
 /**
  * Paces a peer's media to the link's rate, the most urgent first. The rate is configured, or is
- * found when receivers see a queue build up. With neither, nothing waits here.
+ * found when receivers see a queue build up or overflow. With neither, nothing waits here.
  */
 export class SendQueue {
   readonly #link: Link;
   readonly #clock: Clock;
   readonly #timer: Timer;
   readonly #configuredKbps: number;
+  readonly #lossTrials = new LossTrials();
   #foundKbps = Infinity;
   #waiting: Waiting[] = [];
   /** When the link will have carried all that we have given it. */
@@ -62,7 +67,7 @@ export class SendQueue {
 
   /** `nudge`, between -0.5 and 0.5, orders the packets of one priority. */
   send(to: Endpoint, datagram: Uint8Array, priority: number, owner: object, nudge = 0): void {
-    this.#bytes += datagram.length + IP_AND_UDP_BYTES;
+    this.#bytes += bytesOf(to, datagram);
     if (this.kbps === Infinity && this.#waiting.length === 0)
       return this.#link.send(to, datagram, priority);
     const rank = priority + nudge;
@@ -76,7 +81,7 @@ export class SendQueue {
   backlogMs(priority: number): number {
     let bytes = 0;
     for (const waiting of this.#waiting) {
-      if (waiting.priority <= priority) bytes += waiting.datagram.length + IP_AND_UDP_BYTES;
+      if (waiting.priority <= priority) bytes += bytesOf(waiting.to, waiting.datagram);
     }
     return (8 * bytes) / this.kbps;
   }
@@ -86,7 +91,7 @@ export class SendQueue {
   }
 
   /** Takes what receivers see: how long our packets queue on the way, and how much gets through. */
-  noteQueue(queueMs: number, deliveredKbps: number | undefined): void {
+  noteQueue(queueMs: number, deliveredKbps: number | undefined, best?: Delivery): void {
     const now = this.#clock.now();
     const last = this.#news;
     if (now - last.at < NEWS_INTERVAL_MS) return;
@@ -109,7 +114,11 @@ export class SendQueue {
       lastingMs > QUEUE_MS.certain;
     if (isQueueing && isProven && capacityKbps > 0) {
       this.#foundKbps = Math.max(MIN_KBPS, Math.min(this.#foundKbps, BACK_OFF * capacityKbps));
-    } else if (queueMs < QUEUE_MS.clear) {
+      return;
+    }
+    if (best)
+      this.#foundKbps = Math.max(MIN_KBPS, this.#lossTrials.nextLimit(now, best, this.#foundKbps));
+    if (queueMs < QUEUE_MS.clear && !this.#lossTrials.isTrying) {
       this.#foundKbps = this.#foundKbps < MAX_FOUND_KBPS ? this.#foundKbps * PROBE : Infinity;
     }
   }
@@ -123,8 +132,7 @@ export class SendQueue {
     const now = this.#clock.now();
     while (this.#waiting.length > 0 && this.#freeAt <= now + BURST_MS) {
       const { to, datagram, priority } = this.#waiting.shift()!;
-      this.#freeAt =
-        Math.max(now, this.#freeAt) + (8 * (datagram.length + IP_AND_UDP_BYTES)) / this.kbps;
+      this.#freeAt = Math.max(now, this.#freeAt) + (8 * bytesOf(to, datagram)) / this.kbps;
       this.#link.send(to, datagram, priority);
     }
     if (this.#waiting.length > 0) this.#timer.start(Math.max(1, this.#freeAt - BURST_MS - now));

@@ -1,41 +1,38 @@
-import { type Socket, createSocket } from 'node:dgram';
+import type { Socket } from 'node:dgram';
 import multicastDns from 'multicast-dns';
 import { causeOf } from '../runtime/errors.js';
+import { type IpVersion, endpointText } from '../runtime/ip.js';
 import { dscpMarker, whyUnmarked } from './dscp.js';
 import { type InterfaceState, interfaceState } from './interface-state.js';
 import type { DatagramHandler, Endpoint, Link, LinkStatus } from './link.js';
-import { MDNS_GROUP, type Mdns, type MdnsHandler, readMdns } from './mdns.js';
+import { MDNS_GROUPS, type Mdns, type MdnsHandler, readMdns } from './mdns.js';
+import { reportMembership } from './membership-report.js';
+import { type Attachment, boundSocket, selectorOf, senderOf } from './sockets.js';
 
 /** Room for a large keyframe while the process is stalled. net.core.rmem_max caps it. */
 export const WANTED_RECEIVE_BUFFER_BYTES = 2 * 1024 * 1024;
 const SEND_BUFFER_BYTES = 1024 * 1024;
+const MAX_SENDERS = 8;
 const MAX_UNSENT_DATAGRAMS = 4096;
-const WATCH_INTERVAL_MS = 1000;
+const WATCH_INTERVAL_MS = { up: 1000, down: 200 };
+/** A snooping switch forgets a member after 260 s unless a querier asks, and at once if it restarts. */
+export const REPORT_INTERVAL_MS = 15_000;
 /** TS 24.281 asks for this on every off-network message. */
 const TTL = 255;
+
+type Local = Endpoint & Attachment;
 
 interface Membership {
   group: Endpoint;
   /** Gets each new socket: one at the start, and another whenever the interface returns. */
-  onSocket(socket: Socket, local: Endpoint): void;
+  onSocket(socket: Socket, local: Local): void;
   socket?: Socket;
+  /** The last few addresses heard since the last report. */
+  senders: Set<string>;
 }
 
-function bound({ address, port }: Endpoint, reuseAddr: boolean): Socket {
-  const socket = createSocket({
-    type: 'udp4',
-    reuseAddr,
-    // Addresses are always numeric. Skipping DNS also makes binding and sending synchronous.
-    lookup: (host, _options, done) => done(null, host, 4),
-  });
-  let failure: Error | undefined;
-  socket.on('error', (error) => (failure = error));
-  socket.bind({ address, port, exclusive: true });
-  if (failure) {
-    socket.close();
-    throw new Error(`cannot listen on ${address}:${port}: ${causeOf(failure)}`);
-  }
-  return socket;
+function noteSender({ senders }: Membership, address: string): void {
+  if (senders.add(address).size > MAX_SENDERS) senders.delete(senders.values().next().value!);
 }
 
 /** multicast-dns sends a tick later than it is asked to, when the socket may have closed. */
@@ -54,9 +51,11 @@ export class UdpLink implements Link {
   readonly #memberships = new Set<Membership>();
   readonly #directHandlers = new Set<DatagramHandler>();
   readonly #listeners = new Set<() => void>();
-  readonly #watcher: NodeJS.Timeout;
+  readonly #reporter: NodeJS.Timeout;
+  #watcher: NodeJS.Timeout | undefined;
+  #version: IpVersion = 4;
   #seen = '';
-  #open: { socket: Socket; local: Endpoint; mark(priority: number): void } | undefined;
+  #open: { socket: Socket; local: Local; mark(priority: number): void } | undefined;
   #port = 0;
   #reason: string | undefined;
   #sendErrors = 0;
@@ -65,7 +64,13 @@ export class UdpLink implements Link {
   constructor(interfaceName: string) {
     this.#name = interfaceName;
     this.#follow();
-    this.#watcher = setInterval(() => this.#follow(), WATCH_INTERVAL_MS);
+    this.#reporter = setInterval(() => this.#reportMemberships(), REPORT_INTERVAL_MS);
+  }
+
+  useIpVersion(version: IpVersion): void {
+    if (version === this.#version) return;
+    this.#version = version;
+    if (this.#watcher) this.#follow();
   }
 
   status(): LinkStatus {
@@ -84,13 +89,16 @@ export class UdpLink implements Link {
 
   listen(group: Endpoint, onDatagram: DatagramHandler): () => void {
     const onSocket = (socket: Socket, local: Endpoint): void => {
-      socket.on('message', (datagram, { address, port }) => {
+      socket.on('message', (datagram, remote) => {
+        const from = senderOf(remote);
         // Multicast loops back, so that peers can share a host.
-        if (port !== local.port || address !== local.address)
-          onDatagram(datagram, { address, port });
+        if (from.port === local.port && from.address === local.address) return;
+        noteSender(membership, from.address);
+        onDatagram(datagram, from);
       });
     };
-    return this.#addMembership({ group, onSocket });
+    const membership: Membership = { group, onSocket, senders: new Set() };
+    return this.#addMembership(membership);
   }
 
   listenDirect(onDatagram: DatagramHandler): () => void {
@@ -101,16 +109,25 @@ export class UdpLink implements Link {
   /** @internal */
   openMdns(onPacket: MdnsHandler): Mdns {
     let responder: multicastDns.MulticastDNS | undefined;
+    const group = MDNS_GROUPS[this.#version];
     const membership: Membership = {
-      group: MDNS_GROUP,
+      group,
+      senders: new Set(),
       onSocket: (socket, local) => {
-        socket.setMulticastInterface(local.address);
+        socket.setMulticastInterface(selectorOf(local));
         socket.setMulticastTTL(TTL);
         // Given our socket, and told neither to bind nor to join, it keeps to our interface.
-        responder = multicastDns({ socket: whileOpen(socket), bind: false, multicast: false });
+        responder = multicastDns({
+          socket: whileOpen(socket),
+          ip: group.address,
+          bind: false,
+          multicast: false,
+        });
         responder.on('error', () => {});
         // Its own listener would decode junk unchecked.
-        socket.removeAllListeners('message').on('message', (datagram, { address }) => {
+        socket.removeAllListeners('message').on('message', (datagram, remote) => {
+          const { address } = senderOf(remote);
+          noteSender(membership, address);
           const packet = readMdns(datagram);
           if (packet) onPacket(packet, address);
         });
@@ -144,7 +161,7 @@ export class UdpLink implements Link {
     this.#open.mark(priority);
     const failed = (cause: string): void => {
       this.#sendErrors++;
-      this.#lastSendError = `cannot send to ${to.address}:${to.port}: ${cause}`;
+      this.#lastSendError = `cannot send to ${endpointText(to)}: ${cause}`;
     };
     if (socket.getSendQueueCount() > MAX_UNSENT_DATAGRAMS) return failed('the link is too slow');
     socket.send(datagram, to.port, to.address, (error) => error && failed(causeOf(error)));
@@ -156,17 +173,43 @@ export class UdpLink implements Link {
   }
 
   close(): void {
-    clearInterval(this.#watcher);
+    clearInterval(this.#reporter);
+    clearTimeout(this.#watcher);
+    this.#watcher = undefined;
     this.#closeSockets();
     this.#reason = 'closed';
   }
 
   #follow(): void {
-    const state = interfaceState(this.#name);
+    const state = interfaceState(this.#name, this.#version);
     const seen = JSON.stringify(state);
+    // Before any listener is told, since one may close the link.
+    clearTimeout(this.#watcher);
+    const waitMs = WATCH_INTERVAL_MS['reason' in state ? 'down' : 'up'];
+    this.#watcher = setTimeout(() => this.#follow(), waitMs);
     if (seen === this.#seen && this.#open) return;
     this.#seen = seen;
     this.#reopen(state);
+  }
+
+  #reportMemberships(): void {
+    if (!this.#open) return;
+    const all = [...this.#memberships];
+    try {
+      for (const address of new Set(all.map(({ group }) => group.address))) {
+        const ports = all.filter(({ group }) => group.address === address);
+        // Video comes from few, so the ports with the fewest senders go first.
+        const senders = ports
+          .map(({ senders }) => [...senders])
+          .sort((a, b) => a.length - b.length);
+        const sockets = ports.map(({ socket }) => socket!);
+        reportMembership(address, sockets, [...new Set(senders.flat())], this.#open.local);
+      }
+    } catch {
+      // The interface has changed since we last looked.
+      this.#reopen(interfaceState(this.#name, this.#version));
+    }
+    for (const { senders } of all) senders.clear();
   }
 
   #reopen(state: InterfaceState): void {
@@ -174,12 +217,12 @@ export class UdpLink implements Link {
     this.#closeSockets();
     try {
       const socket = this.#boundForSending(state.address);
-      const local = { address: state.address, port: this.#port };
-      this.#open = { socket, local, mark: dscpMarker(socket) };
-      socket.on('message', (datagram, { address, port }) => {
-        for (const handler of this.#directHandlers) handler(datagram, { address, port });
+      const local = { name: this.#name, address: state.address, port: this.#port };
+      this.#open = { socket, local, mark: dscpMarker(socket, this.#version) };
+      socket.on('message', (datagram, remote) => {
+        for (const handler of this.#directHandlers) handler(datagram, senderOf(remote));
       });
-      socket.setMulticastInterface(state.address);
+      socket.setMulticastInterface(selectorOf(local));
       socket.setMulticastTTL(TTL);
       socket.setTTL(TTL);
       socket.setSendBufferSize(SEND_BUFFER_BYTES);
@@ -193,11 +236,11 @@ export class UdpLink implements Link {
   }
 
   /** One socket each, bound to the group: no cross-talk, and no limit of 20 joins. */
-  #join(membership: Membership, local: Endpoint): void {
-    const socket = bound(membership.group, true);
+  #join(membership: Membership, local: Local): void {
+    const socket = boundSocket(membership.group, this.#name, true);
     membership.socket = socket;
     socket.setRecvBufferSize(WANTED_RECEIVE_BUFFER_BYTES);
-    socket.addMembership(membership.group.address, local.address);
+    socket.addMembership(membership.group.address, selectorOf(local));
     membership.onSocket(socket, local);
   }
 
@@ -205,9 +248,9 @@ export class UdpLink implements Link {
   #boundForSending(address: string): Socket {
     let socket: Socket;
     try {
-      socket = bound({ address, port: this.#port }, false);
+      socket = boundSocket({ address, port: this.#port }, this.#name, false);
     } catch {
-      socket = bound({ address, port: 0 }, false);
+      socket = boundSocket({ address, port: 0 }, this.#name, false);
     }
     this.#port = socket.address().port;
     return socket;

@@ -4,6 +4,7 @@ import { SendQueue } from '../link/send-queue.js';
 import { type Message, isOf, isParty, partyOf } from '../protocol/messages.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import { type Clock, Timer } from '../runtime/clock.js';
+import { ipVersionOf } from '../runtime/ip.js';
 import { type Random, randomBits } from '../runtime/random.js';
 import { unlock } from '../security/keyring.js';
 import { ReplayGuard } from '../security/replay-guard.js';
@@ -59,6 +60,7 @@ export class Parts {
   constructor(options: PartsOptions) {
     const around = (this.around = this.#surroundings(options));
     const { config, link } = around;
+    link.useIpVersion?.(ipVersionOf(config.groups[0]!.address));
     const { camera } = options;
     const hasRoom = (): boolean =>
       this.groups.filter(({ isInCall }) => isInCall).length < config.maxGroupCalls;

@@ -2,6 +2,7 @@
 import type { Answer, Packet } from 'dns-packet';
 import { createHash } from 'node:crypto';
 import type { Advert } from '../protocol/presence/messages.js';
+import { ipVersionOf } from '../runtime/ip.js';
 import { folded } from '../runtime/text.js';
 import { validAdvert } from './validation.js';
 
@@ -77,7 +78,13 @@ export class DiscoveryRecords {
       { type: 'PTR', name: SERVICE, ttl, data: name },
       { type: 'SRV', name, ttl, flush: true, data: { target: host, port: advert.port } },
       { type: 'TXT', name, ttl, flush: true, data: txtOf(attributes) },
-      { type: 'A', name: host, ttl, flush: true, data: address },
+      {
+        type: ipVersionOf(address) === 6 ? 'AAAA' : 'A',
+        name: host,
+        ttl,
+        flush: true,
+        data: address,
+      },
     ];
     return asking
       ? { type: 'query', questions: [{ type: 'PTR', name: this.#subtype }], additionals: records }

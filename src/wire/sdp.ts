@@ -1,4 +1,4 @@
-import { isIPv4 } from 'node:net';
+import { isIP } from 'node:net';
 import { type SessionDescription, parse, write } from 'sdp-transform';
 import {
   H264_PAYLOAD_TYPE,
@@ -6,6 +6,7 @@ import {
   OPUS_PAYLOAD_TYPE,
   PORT_OFFSETS,
 } from '../protocol/messages.js';
+import { ipVersionOf } from '../runtime/ip.js';
 
 function audioOf({ videoPort, direction }: MediaDescription): SessionDescription['media'][number] {
   const payload = OPUS_PAYLOAD_TYPE;
@@ -26,11 +27,14 @@ function sessionOf(
   id: number,
 ): SessionDescription {
   const payload = H264_PAYLOAD_TYPE;
+  const ipVer = ipVersionOf(address);
+  // RFC 8866 5.7: only an IPv4 multicast address has a TTL.
+  const ip = direction || ipVer === 6 ? address : `${address}/255`;
   return {
     version: 0,
-    origin: { username: '-', sessionId: id, sessionVersion: 0, netType: 'IN', ipVer: 4, address },
+    origin: { username: '-', sessionId: id, sessionVersion: 0, netType: 'IN', ipVer, address },
     name: '-',
-    connection: { version: 4, ip: direction ? address : `${address}/255` },
+    connection: { version: ipVer, ip },
     timing: { start: 0, stop: 0 },
     media: [
       {
@@ -77,7 +81,7 @@ export function readSdp(sdp: string): MediaDescription | undefined {
   );
   const controlPort = media.find(({ type }) => type === 'application')?.port;
   const address = String((video?.connection ?? connection)?.ip).split('/')[0]!;
-  if (!isIPv4(address) || !isPort(video?.port) || !isPort(controlPort)) return undefined;
+  if (!isIP(address) || !isPort(video?.port) || !isPort(controlPort)) return undefined;
   const lacksPortsAbove = !video.direction && video.port + PORT_OFFSETS.repair > 65_535;
   if (lacksPortsAbove || video.direction === 'inactive') return undefined;
   return { address, videoPort: video.port, controlPort, direction: video.direction };

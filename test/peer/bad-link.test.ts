@@ -269,6 +269,62 @@ describe('a link that is too slow', () => {
     expect(Math.max(...late)).toBeLessThan(2200);
   });
 
+  test.each([
+    [1000, 0],
+    [1000, 0.1],
+    [1500, 0],
+  ])(
+    'one of %i kbit/s that drops what does not fit is found, at a loss of %d',
+    (rateKbps, loss) => {
+      const team = stream({ receivers: 2, frames: 1200 });
+      let freeAt = 0;
+      team.drops = (sent) => {
+        if (sent.from !== 'alice') return false;
+        if (sent.fits === undefined && (sent.fits = freeAt - sent.at < 30))
+          freeAt = Math.max(freeAt, sent.at) + (8 * bytesOf([sent])) / rateKbps;
+        return !sent.fits;
+      };
+      team.loss = loss;
+      team.run(39_000);
+      expect(team.ops('alice').sending.limitKbps).toBeLessThan(rateKbps);
+      const late = team.got.r0.flatMap((index, place) =>
+        index > 300 ? [delays(team)[place]] : [],
+      );
+      console.log(
+        rateKbps,
+        loss,
+        late.length,
+        Math.max(...late),
+        team
+          .eventsOf('alice', 'transmit-overload')
+          .map((e) => `${Math.round(e.at)}:${e.limitKbps}`)
+          .join(' '),
+        team.eventsOf('r0', 'reception-gap').length,
+      );
+      expect(late.length).toBeGreaterThan(200);
+      expect(Math.max(...late)).toBeLessThan(2200);
+    },
+  );
+
+  test.each([0.3, 0.45])(
+    'a radio that loses %d of its packets is not left with a limit',
+    (loss) => {
+      const team = stream({ receivers: 1, frames: 1500 });
+      team.loss = loss;
+      const limits = Array.from({ length: 45 }, () => {
+        team.run(1000);
+        return team.ops('alice').sending.limitKbps;
+      });
+      console.log(
+        loss,
+        limits.join(' '),
+        team.got.r0.length,
+        team.transmission.stats.droppedFrames,
+      );
+      expect(limits.filter((kbps) => kbps !== null && kbps < 2000).length).toBeLessThan(10);
+    },
+  );
+
   test('a receiver that is often held up is not taken for one', () => {
     const team = stream({ receivers: 1, frames: 300 });
     team.drops = ({ from, at }) => {

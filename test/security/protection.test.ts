@@ -1,4 +1,5 @@
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import * as bloom from '../../src/protocol/presence/bloom.js';
 import { encode } from 'dns-packet';
 import { seededRandom, VirtualClock } from '../../src/index.js';
 import { MDNS_GROUP } from '../../src/link/mdns.js';
@@ -99,11 +100,12 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
     ...OPS,
     name: index ? `g${index}` : 'ops',
     id: `sip:${index}`.padEnd(96, 'g'),
-    address: `239.77.100.${100 + index}`,
+    address: `ff12:1111:2222:3333:4444:5555:6666:7${100 + index}`,
   }));
   const member = (letter) => ({
     groups,
     organization: long('o', 64),
+    discoveryGroup: long('d', 64),
     tags: Array(8).fill(long('t', 32)),
     location: { latitude: 1, longitude: 1 },
     capabilities: { features: Array(3).fill(long('f', 28)) },
@@ -116,6 +118,10 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
   team.run(1000);
   team.transmit('b');
   team.run(1000);
+  // An advert grows with the number of peers in range.
+  vi.spyOn(bloom, 'bloomOf').mockReturnValue(new Uint8Array(bloom.MAX_BLOOM_BYTES));
+  onTestFinished(() => vi.mocked(bloom.bloomOf).mockRestore());
+  team.run(20_000);
   expect(team.sent('transmission-granted')).not.toEqual([]);
   expect(
     Math.max(...[...team.air, ...team.background].map(({ datagram }) => datagram.length)),

@@ -113,8 +113,13 @@ const playInLab: Play = (clip, entriesMs) => {
   return inRig({ peers, links: between(late, peers, { reachable: false }) }, play);
 };
 
-function liveAtMs(sent: TimedFrame[], { atMs, arrivals }: Entry): number {
-  const since = sent.filter((one) => one.atMs >= atMs && one.atMs < atMs + PATIENCE_MS);
+/** When the first frame arrived that was sent after the entry. */
+export function liveAtMs(
+  sent: TimedFrame[],
+  { atMs, arrivals }: Entry,
+  patienceMs = PATIENCE_MS,
+): number {
+  const since = sent.filter((one) => one.atMs >= atMs && one.atMs < atMs + patienceMs);
   const sentAtMs = new Map(since.map((one) => [digestOf(one.frame), one.atMs]));
   const live = arrivals.find((one) => one.atMs >= (sentAtMs.get(digestOf(one.frame)) ?? Infinity));
   return live?.atMs ?? Infinity;

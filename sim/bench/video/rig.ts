@@ -8,6 +8,7 @@ import type { VideoFrame } from '../../../src/media/frame.js';
 import type { Clip } from '../../../src/media/sources/clip.js';
 import { describeOutcome } from '../../../src/peer/describe.js';
 import { McvError } from '../../../src/runtime/errors.js';
+import type { IpVersion } from '../../../src/runtime/ip.js';
 import { systemRandom } from '../../../src/runtime/random.js';
 import { issueKeys } from '../../../src/security/authority.js';
 import { LabDaemon } from '../../lab/daemon.js';
@@ -27,6 +28,7 @@ interface RigOptions {
   groups?: string[];
   otherHosts?: string[];
   links?: LinkChange[];
+  ipVersion?: IpVersion;
 }
 
 export interface Rig {
@@ -57,14 +59,18 @@ export function between(
   );
 }
 
-function protectedConfigs(peers: string[], groupNames: string[]): PeerConfig[] {
+function protectedConfigs(
+  peers: string[],
+  groupNames: string[],
+  ipVersion: IpVersion,
+): PeerConfig[] {
   const party = (name: string): { id: string; name: string } => ({
     id: `sip:${name}@example.org`,
     name,
   });
   const groups = groupNames.map((name, index) => ({
     ...party(name),
-    address: `239.77.0.${index + 1}`,
+    address: `${ipVersion === 6 ? 'ff12::77:' : '239.77.0.'}${index + 1}`,
   }));
   const users = peers.map((name) => ({ ...party(name), priority: 0, may: [] }));
   const members = users.map((user) => ({ ...user, groups: groups.map(({ id }) => id) }));
@@ -73,13 +79,13 @@ function protectedConfigs(peers: string[], groupNames: string[]): PeerConfig[] {
 }
 
 export async function inRig<Result>(
-  { peers, groups = ['ops'], otherHosts = [], links = [] }: RigOptions,
+  { peers, groups = ['ops'], otherHosts = [], links = [], ipVersion = 4 }: RigOptions,
   measure: (rig: Rig) => Promise<Result>,
 ): Promise<Result> {
   const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
-  const network = await LabNetwork.create({ hosts: [...peers, ...otherHosts], folder });
+  const network = await LabNetwork.create({ hosts: [...peers, ...otherHosts], ipVersion, folder });
   try {
-    const daemons = protectedConfigs(peers, groups).map(
+    const daemons = protectedConfigs(peers, groups, ipVersion).map(
       (config, index) => new LabDaemon(network, peers[index]!, config, join(folder, peers[index]!)),
     );
     await network.setLinks(links);

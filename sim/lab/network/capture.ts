@@ -21,7 +21,7 @@ export async function captureFrames(
   namespaces: Namespaces,
   onFrame: (frame: Buffer, timeMs: number) => void,
 ): Promise<() => Promise<void>> {
-  const options = ['-q', '-P', '-i', BRIDGE, '-f', 'ip and udp', '-B', `${BUFFER_MIB}`, '-w', '-'];
+  const options = ['-q', '-P', '-i', BRIDGE, '-f', 'udp', '-B', `${BUFFER_MIB}`, '-w', '-'];
   const dumpcap = start(namespaces.command(HUB, [tool('dumpcap'), ...options]));
   const reader = new PcapReader();
   let stopping = false;

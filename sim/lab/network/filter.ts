@@ -1,3 +1,4 @@
+import type { IpVersion } from '../../../src/runtime/ip.js';
 import { HUB, pairOf, portOf, RELAY_PORT, type Link } from './layout.js';
 import type { Namespaces } from './namespaces.js';
 import { run, tool } from './tools.js';
@@ -18,16 +19,22 @@ const FADE_RULES = Array.from({ length: FADE_BITS }, (_, bit) => {
   return `meta mark & ${2 ** bit} != 0 numgen random mod ${DICE_SIDES} < ${losing} drop`;
 });
 
+// Of what the hosts' kernels say by themselves, only address resolution crosses the bridge.
+const CHATTER_RULES = {
+  4: 'ether type != { ip, arp } drop; ip protocol igmp drop',
+  6: 'ether type != ip6 drop; icmpv6 type != { nd-neighbor-solicit, nd-neighbor-advert } drop',
+};
+const RELAYED = { 4: 'ip protocol != igmp', 6: 'meta protocol ip6 meta l4proto != ipv6-icmp' };
+
 // The forward hook sees a multicast frame once for each port, so it can decide for each pair.
 // The input hook feeds the capture, which must not see a relayed packet a second time.
 // The priority must be below 0, as `filter` is: br_netfilter, once loaded, skips a chain at 0.
-const RULES = `table ${TABLE} {
+const rulesFor = (version: IpVersion): string => `table ${TABLE} {
   map fades { type ifname . ifname : mark; }
   chain fade { meta mark ${TOTAL_FADE} drop; ${FADE_RULES.join('; ')}; }
   chain prerouting {
     type filter hook prerouting priority filter;
-    ether type != ip drop
-    ip protocol igmp drop
+    ${CHATTER_RULES[version]}
   }
   chain forward {
     type filter hook forward priority filter;
@@ -47,16 +54,25 @@ export interface FilteredLink extends Link {
 export class Filter {
   readonly #namespaces: Namespaces;
   readonly #hosts: number[];
+  readonly #version: IpVersion;
   #links = new Map<number, FilteredLink>();
   #feedsRelay = false;
 
-  constructor(namespaces: Namespaces, hosts: number[]) {
+  constructor(namespaces: Namespaces, hosts: number[], version: IpVersion) {
+    this.#version = version;
     this.#hosts = hosts;
     this.#namespaces = namespaces;
   }
 
   async install(): Promise<void> {
-    await this.#nft('filter the bridge (kernel module nf_tables with bridge support)', [RULES]);
+    await this.#nft('filter the bridge (kernel module nf_tables with bridge support)', [
+      rulesFor(this.#version),
+    ]);
+  }
+
+  /** A snooping bridge has to hear the hosts' membership reports. */
+  async admitChatter(): Promise<void> {
+    await this.#nft('filter the bridge', [`flush chain ${TABLE} prerouting`]);
   }
 
   /** Prepares to copy packets to the relay's port as they come from their sender. */
@@ -80,7 +96,7 @@ export class Filter {
     await this.#nft('change the links', [
       ...elements('delete', before.map(ports)),
       ...elements('add', after.map(portsAndFade)),
-      ...(this.#feedsRelay ? relayRules([...links.values()], revision) : []),
+      ...(this.#feedsRelay ? relayRules([...links.values()], revision, this.#version) : []),
     ]);
     this.#links = links;
   }
@@ -96,11 +112,11 @@ function fadeOf(link: FilteredLink | undefined): number {
   return Math.min(TOTAL_FADE, Math.ceil(-Math.log1p(-link.conditions.loss) / FADE_STEP));
 }
 
-function relayRules(links: FilteredLink[], revision: number): string[] {
+function relayRules(links: FilteredLink[], revision: number, version: IpVersion): string[] {
   const senders = new Set(links.filter((link) => link.relayed).map((link) => portOf(link.from)));
   const flush = `flush chain ${RELAY_TABLE} to_relay`;
   if (senders.size === 0) return [flush];
-  const match = `iifname { ${[...senders].join(', ')} } ip protocol != igmp`;
+  const match = `iifname { ${[...senders].join(', ')} } ${RELAYED[version]}`;
   return [
     flush,
     `add rule ${RELAY_TABLE} to_relay ${match} meta mark set ${revision} dup to ${RELAY_PORT}`,

@@ -1,4 +1,5 @@
 // Hosts are numbered from 1. A host's number is that of its namespace, and ends its addresses.
+import type { IpVersion } from '../../../src/runtime/ip.js';
 import type { LinkConditions } from '../../link-conditions.js';
 
 export const MAX_HOSTS = 250;
@@ -25,11 +26,17 @@ export interface Link {
 const hex = (byte: number): string => byte.toString(16).padStart(2, '0');
 
 export const portOf = (host: number): string => `port${host}`;
-export const addressOf = (host: number): string => `10.88.0.${host}`;
+/** The IPv6 address is the one that the kernel derives from `macOf` the host. */
+export const addressOf = (host: number, version: IpVersion = 4): string =>
+  version === 6 ? `fe80::ff:fe00:${host.toString(16)}` : `10.88.0.${host}`;
 export const macOf = (host: number): string => `02:00:00:00:00:${hex(host)}`;
 export const pairOf = ({ from, to }: Link): number => from * 256 + to;
 
 export const senderOf = (frame: Buffer): number => frame.readUInt8(11);
+
+/** Undefined for a multicast or broadcast frame. */
+export const addresseeOf = (frame: Buffer): number | undefined =>
+  frame.readUInt8(0) & 1 ? undefined : frame.readUInt8(5);
 
 /** Gives a frame the `macOf` a host as its destination. */
 export function addressFrameTo(frame: Buffer, host: number): void {

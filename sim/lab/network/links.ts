@@ -1,7 +1,8 @@
 import { causeOf } from '../../../src/runtime/errors.js';
+import type { IpVersion } from '../../../src/runtime/ip.js';
 import { PERFECT_LINK, type LinkConditions } from '../../link-conditions.js';
 import { Filter, type FilteredLink } from './filter.js';
-import { BRIDGE, HUB, type Link } from './layout.js';
+import { BRIDGE, HUB, portOf, type Link } from './layout.js';
 import type { Namespaces } from './namespaces.js';
 import { NetemPlan } from './netem.js';
 import { Relay } from './relay.js';
@@ -18,18 +19,20 @@ const REVISIONS = 255;
 export class Links {
   readonly #namespaces: Namespaces;
   readonly #filter: Filter;
+  readonly #version: IpVersion;
   #netem: Promise<NetemPlan | undefined> | undefined;
   #relay: Relay | undefined;
   #revision = 0;
   #lastChange: Promise<unknown> = Promise.resolve();
 
-  private constructor(namespaces: Namespaces, hosts: number[]) {
+  private constructor(namespaces: Namespaces, hosts: number[], version: IpVersion) {
+    this.#version = version;
     this.#namespaces = namespaces;
-    this.#filter = new Filter(namespaces, hosts);
+    this.#filter = new Filter(namespaces, hosts, version);
   }
 
-  static async create(namespaces: Namespaces, hosts: number[]): Promise<Links> {
-    const links = new Links(namespaces, hosts);
+  static async create(namespaces: Namespaces, hosts: number[], version: IpVersion): Promise<Links> {
+    const links = new Links(namespaces, hosts, version);
     await links.#filter.install();
     return links;
   }
@@ -39,6 +42,10 @@ export class Links {
     const change = this.#lastChange.then(() => this.#apply(changes));
     this.#lastChange = change.catch(() => {});
     return change;
+  }
+
+  admitChatter(): Promise<void> {
+    return this.#filter.admitChatter();
   }
 
   async overflowed(): Promise<number> {
@@ -87,9 +94,13 @@ export class Links {
   /** Tries the very commands that a link would need, on a device that carries no host's packets. */
   async #tryNetem(): Promise<NetemPlan | undefined> {
     const conditions = { ...PERFECT_LINK, delayMs: 2, jitterMs: 1 };
-    const trial = new NetemPlan(() => BRIDGE).commands({ from: 1, to: 2, conditions });
+    const trial = new NetemPlan(() => BRIDGE, this.#version).commands({
+      from: 1,
+      to: 2,
+      conditions,
+    });
     return this.#tc(trial).then(
-      () => new NetemPlan(),
+      () => new NetemPlan(portOf, this.#version),
       () => undefined,
     );
   }

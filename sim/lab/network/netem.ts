@@ -1,3 +1,4 @@
+import type { IpVersion } from '../../../src/runtime/ip.js';
 import { addressOf, pairOf, portOf, type Link } from './layout.js';
 
 const MAX_HELD_PACKETS = 100_000;
@@ -10,8 +11,10 @@ export class NetemPlan {
   readonly #sortedPorts = new Set<number>();
   readonly #sortedPairs = new Set<number>();
   readonly #deviceOf: (host: number) => string;
+  readonly #version: IpVersion;
 
-  constructor(deviceOf = portOf) {
+  constructor(deviceOf = portOf, version: IpVersion = 4) {
+    this.#version = version;
     this.#deviceOf = deviceOf;
   }
 
@@ -25,9 +28,14 @@ export class NetemPlan {
     const lines: string[] = [];
     if (!this.#sortedPorts.has(to)) lines.push(`qdisc add ${device} root handle 1: htb`);
     if (isNew) {
+      const source = addressOf(from, this.#version);
+      const match =
+        this.#version === 6
+          ? `ipv6 prio 1 u32 match ip6 src ${source}/128`
+          : `ip prio 1 u32 match ip src ${source}/32`;
       lines.push(
         `class add ${device} parent 1: classid ${classId} htb rate 10gbit burst 10mb cburst 10mb quantum 1514`,
-        `filter add ${device} parent 1: protocol ip prio 1 u32 match ip src ${addressOf(from)}/32 flowid ${classId}`,
+        `filter add ${device} parent 1: protocol ${match} flowid ${classId}`,
       );
     }
     this.#sortedPorts.add(to);

@@ -1,15 +1,18 @@
 import { McvError } from '../../../src/runtime/errors.js';
+import type { IpVersion } from '../../../src/runtime/ip.js';
 import type { LinkConditions } from '../../link-conditions.js';
 import { captureFrames } from './capture.js';
-import { addressOf, ETHERNET_HEADER_BYTES, MAX_HOSTS, pairOf, senderOf } from './layout.js';
+import { addressOf, ETHERNET_HEADER_BYTES, MAX_HOSTS, pairOf, RADIO, senderOf } from './layout.js';
 import type { Link } from './layout.js';
 import { Links } from './links.js';
 import { Namespaces } from './namespaces.js';
 import { requireTools } from './tools.js';
-import { buildTopology } from './topology.js';
+import { addRadios, buildTopology, runBatch, startSnooping, type Topology } from './topology.js';
 
 export interface LabNetworkOptions {
   hosts: string[];
+  /** With 6, each host has a link-local address and no other. The default is 4. */
+  ipVersion?: IpVersion;
   /** Routes 224.0.0.0/4 to radio0, for programs that join a group without naming an interface. */
   multicastRoute?: boolean;
   /** A folder to remove, with all that it holds, once the lab's programs have ended. */
@@ -47,16 +50,18 @@ const RANGES = [
 export class LabNetwork {
   readonly #hosts: string[];
   readonly #namespaces: Namespaces;
+  readonly #topology: Topology;
   readonly #links: Links;
 
-  private constructor(hosts: string[], namespaces: Namespaces, links: Links) {
+  private constructor(hosts: string[], topology: Topology, links: Links) {
     this.#hosts = [...hosts];
-    this.#namespaces = namespaces;
+    this.#topology = topology;
+    this.#namespaces = topology.namespaces;
     this.#links = links;
   }
 
   static async create(options: LabNetworkOptions): Promise<LabNetwork> {
-    const { hosts, multicastRoute = false, folder } = options;
+    const { hosts, ipVersion = 4, multicastRoute = false, folder } = options;
     checkHosts(hosts);
     if (process.platform !== 'linux') throw new McvError('failed', 'the lab needs Linux');
     requireTools('unshare', 'nsenter', 'ip', 'bridge', 'tc', 'nft', 'ethtool');
@@ -64,9 +69,10 @@ export class LabNetwork {
     try {
       const numbers = hosts.map((_, index) => index + 1);
       // The rules come first, so that the chatter of interfaces coming up is never flooded.
-      const links = await Links.create(namespaces, numbers);
-      await buildTopology(namespaces, numbers, multicastRoute);
-      return new LabNetwork(hosts, namespaces, links);
+      const links = await Links.create(namespaces, numbers, ipVersion);
+      const topology = { namespaces, hosts: numbers, ipVersion, multicastRoute };
+      await buildTopology(topology);
+      return new LabNetwork(hosts, topology, links);
     } catch (error) {
       await namespaces.close();
       throw error;
@@ -74,7 +80,7 @@ export class LabNetwork {
   }
 
   address(host: string): string {
-    return addressOf(this.#numberOf(host));
+    return addressOf(this.#numberOf(host), this.#topology.ipVersion);
   }
 
   /**
@@ -83,6 +89,26 @@ export class LabNetwork {
    */
   command(host: string, argv: string[]): string[] {
     return this.#namespaces.command(this.#numberOf(host), argv);
+  }
+
+  /** Runs lines of `ip` or `tc` in a host, and returns their output. */
+  configure(host: string, program: 'ip' | 'tc', ...lines: string[]): Promise<string> {
+    return runBatch(`configure ${host}`, this.#namespaces, this.#numberOf(host), program, lines);
+  }
+
+  async removeRadio(host: string): Promise<void> {
+    await this.configure(host, 'ip', `link delete ${RADIO}`);
+  }
+
+  /** Makes a removed radio again: with its name and addresses, but with a new index. */
+  addRadio(host: string): Promise<void> {
+    return addRadios(this.#topology, [this.#numberOf(host)]);
+  }
+
+  /** From now on, a host gets a group only for this long after its last IGMP or MLD report. */
+  async snoopWithNoQuerier(membershipMs: number): Promise<void> {
+    await this.#links.admitChatter();
+    await startSnooping(this.#topology, membershipMs);
   }
 
   /** Each change is to one direction. Where a direction is named twice, the later one holds. */

@@ -1,9 +1,6 @@
 import type { Random } from '../../../src/runtime/random.js';
 import { IP_AND_UDP_HEADER_BYTES, LinkModel, type LinkConditions } from '../../link-conditions.js';
-import { BROADCAST_NUMBER, ETHERNET_HEADER_BYTES, senderOf } from './layout.js';
-
-const IP_DESTINATION_AT = ETHERNET_HEADER_BYTES + 16;
-const FIRST_MULTICAST_OCTET = 224;
+import { addresseeOf, ETHERNET_HEADER_BYTES, senderOf } from './layout.js';
 
 /** Changes to the relay's links. One without conditions is no longer the relay's to carry. */
 export interface RelayUpdate {
@@ -50,12 +47,10 @@ export class RelaySwitch {
   ): void {
     const receivers = this.#revisions.get(revision)?.get(senderOf(frame));
     if (!receivers) return;
-    const addressee = frame.readUInt8(IP_DESTINATION_AT + 3);
-    const forAll =
-      frame.readUInt8(IP_DESTINATION_AT) >= FIRST_MULTICAST_OCTET || addressee === BROADCAST_NUMBER;
+    const addressee = addresseeOf(frame);
     const payloadBytes = frame.length - ETHERNET_HEADER_BYTES - IP_AND_UDP_HEADER_BYTES;
     for (const [to, model] of receivers) {
-      if (!forAll && to !== addressee) continue;
+      if (addressee !== undefined && to !== addressee) continue;
       for (const delayMs of model.deliveries(payloadBytes, nowMs)) deliver(to, delayMs);
     }
   }

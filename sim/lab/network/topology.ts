@@ -1,5 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { McvError } from '../../../src/runtime/errors.js';
+import type { IpVersion } from '../../../src/runtime/ip.js';
 import { addressOf, BRIDGE, BRIDGE_NUMBER, HUB, macOf, portOf, RADIO } from './layout.js';
 import type { Namespaces } from './namespaces.js';
 import { run, tool } from './tools.js';
@@ -7,6 +8,13 @@ import { run, tool } from './tools.js';
 const HOSTS_AT_ONCE = 8;
 const PORT_POLL_MS = 10;
 const MAX_PORT_POLLS = 500;
+
+export interface Topology {
+  namespaces: Namespaces;
+  hosts: number[];
+  ipVersion: IpVersion;
+  multicastRoute: boolean;
+}
 
 export function runBatch(
   purpose: string,
@@ -19,16 +27,31 @@ export function runBatch(
 }
 
 /** Joins each host's radio to one bridge, which floods multicast and learns nothing. */
-export async function buildTopology(
-  namespaces: Namespaces,
-  hosts: number[],
-  multicastRoute: boolean,
-): Promise<void> {
-  await runBatch('make the bridge (kernel modules bridge and veth)', namespaces, HUB, 'ip', [
+export async function buildTopology(topology: Topology): Promise<void> {
+  const { namespaces, hosts } = topology;
+  await runBatch('make the bridge (kernel module bridge)', namespaces, HUB, 'ip', [
     'link set lo up',
     `link add ${BRIDGE} address ${macOf(BRIDGE_NUMBER)} type bridge mcast_snooping 0`,
     `address add ${addressOf(BRIDGE_NUMBER)}/24 dev ${BRIDGE}`,
     `link set ${BRIDGE} up`,
+  ]);
+  await addRadios(topology, hosts);
+}
+
+/** The bridge takes itself for the querier, but none of its queries reaches a host. */
+export async function startSnooping({ namespaces }: Topology, membershipMs: number): Promise<void> {
+  const timers = `mcast_membership_interval ${Math.round(membershipMs / 10)} mcast_query_response_interval 1`;
+  await runBatch('make the bridge snoop', namespaces, HUB, 'ip', [
+    `address add fe80::1/64 dev ${BRIDGE} nodad`,
+    `link set ${BRIDGE} type bridge ${timers}`,
+    `link set ${BRIDGE} type bridge mcast_snooping 1`,
+    `link set ${BRIDGE} type bridge mcast_querier 1`,
+  ]);
+}
+
+export async function addRadios(topology: Topology, hosts: number[]): Promise<void> {
+  const { namespaces } = topology;
+  await runBatch('make the radios (kernel module veth)', namespaces, HUB, 'ip', [
     ...hosts.flatMap((host) => [
       `link add ${portOf(host)} type veth peer name ${RADIO} address ${macOf(host)} netns ${namespaces.path(host)}`,
       `link set ${portOf(host)} master ${BRIDGE} up`,
@@ -46,37 +69,38 @@ export async function buildTopology(
   );
   for (let first = 0; first < hosts.length; first += HOSTS_AT_ONCE) {
     const some = hosts.slice(first, first + HOSTS_AT_ONCE);
-    await Promise.all(some.map((host) => setUpHost(namespaces, host, hosts, multicastRoute)));
+    await Promise.all(some.map((host) => setUpHost(topology, host)));
   }
-  await untilForwarding(namespaces);
+  await untilForwarding(namespaces, hosts);
 }
 
-async function setUpHost(
-  namespaces: Namespaces,
-  host: number,
-  hosts: number[],
-  multicastRoute: boolean,
-): Promise<void> {
+async function setUpHost(topology: Topology, host: number): Promise<void> {
+  const { namespaces, hosts, ipVersion, multicastRoute } = topology;
+  const address = addressOf(host, ipVersion);
   // A veth leaves checksums unfinished, which would spoil captured and relayed packets.
   const finishChecksums = [tool('ethtool'), '--offload', RADIO, 'tx', 'off'];
   await run(`set up ${RADIO}`, namespaces.command(host, finishChecksums));
   await runBatch(`set up ${RADIO}`, namespaces, host, 'ip', [
     'link set lo up',
-    `address add ${addressOf(host)}/24 broadcast + dev ${RADIO}`,
+    `address add ${ipVersion === 6 ? `${address}/64 nodad` : `${address}/24 broadcast +`} dev ${RADIO}`,
     `link set ${RADIO} up`,
-    ...(multicastRoute ? [`route add 224.0.0.0/4 dev ${RADIO}`] : []),
+    ...(multicastRoute && ipVersion === 4 ? [`route add 224.0.0.0/4 dev ${RADIO}`] : []),
     // ARP cannot cross a one-way link. Permanent entries also do not count against
     // net.ipv4.neigh.default.gc_thresh3, whose default would stop a lab at 32 hosts.
     ...hosts
       .filter((other) => other !== host)
-      .map((other) => `neighbour add ${addressOf(other)} lladdr ${macOf(other)} dev ${RADIO}`),
+      .map(
+        (other) =>
+          `neighbour add ${addressOf(other, ipVersion)} lladdr ${macOf(other)} dev ${RADIO}`,
+      ),
   ]);
 }
 
 /** The kernel notices a port's carrier in the background, and drops its packets until then. */
-async function untilForwarding(namespaces: Namespaces): Promise<void> {
+async function untilForwarding(namespaces: Namespaces, hosts: number[]): Promise<void> {
+  const show = hosts.length === 1 ? `link show dev ${portOf(hosts[0]!)}` : 'link show';
   for (let poll = 0; poll < MAX_PORT_POLLS; poll++) {
-    const ports = await runBatch('read the bridge', namespaces, HUB, 'bridge', ['link show']);
+    const ports = await runBatch('read the bridge', namespaces, HUB, 'bridge', [show]);
     if (!/ state (?!forwarding)/.test(ports)) return;
     await pause(PORT_POLL_MS);
   }

@@ -17,6 +17,9 @@ interface Tracked extends Listener {
   bytes: number;
   /** What reached it between its last two reports. */
   kbps: number | undefined;
+  /** Between the same two reports: its loss before repair, and whether any was left after. */
+  latestLoss: number;
+  isDamaged: boolean;
 }
 
 const HISTORY = 4096;
@@ -62,6 +65,8 @@ export class Audience {
       leastRoundTripMs: Math.min(roundTripMs, last?.leastRoundTripMs ?? MAX_BASE_ROUND_TRIP_MS),
       heardAt: now,
       bytes,
+      latestLoss: loss,
+      isDamaged: packetsLost > (last?.lostPackets ?? 0),
       kbps:
         last && now - last.heardAt > 100
           ? (8 * (bytes - last.bytes) * (1 - loss)) / (now - last.heardAt)
@@ -90,13 +95,23 @@ export class Audience {
 
   /** As the best-placed receiver sees it: a queue that it meets too is one that everyone shares. */
   sharedQueue(): { queueMs: number; kbps: number | undefined } | undefined {
-    const since = this.#clock.now() - CONGESTION_NEWS_MS;
-    return [...this.#listeners.values()]
-      .filter(({ heardAt }) => heardAt > since)
+    return this.#justHeard()
       .map(({ roundTripMs, leastRoundTripMs, kbps }) => ({
         queueMs: roundTripMs - leastRoundTripMs,
         kbps,
       }))
       .sort((a, b) => a.queueMs - b.queueMs)[0];
+  }
+
+  /** What the receiver with the least loss last got: loss that it has too may be shared by all. */
+  bestDelivery(): { kbps: number; loss: number; isDamaged: boolean } | undefined {
+    const [best] = this.#justHeard().sort((a, b) => a.loss - b.loss);
+    if (best?.kbps === undefined) return undefined;
+    return { kbps: best.kbps, loss: best.latestLoss, isDamaged: best.isDamaged };
+  }
+
+  #justHeard(): Tracked[] {
+    const since = this.#clock.now() - CONGESTION_NEWS_MS;
+    return [...this.#listeners.values()].filter(({ heardAt }) => heardAt > since);
   }
 }

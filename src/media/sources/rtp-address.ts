@@ -1,4 +1,6 @@
 import { lookup } from 'node:dns/promises';
+import { isIPv6 } from 'node:net';
+import { networkInterfaces } from 'node:os';
 import { McvError } from '../../runtime/errors.js';
 
 export interface RtpAddress {
@@ -17,6 +19,14 @@ export function parseRtpUrl(url: string): RtpAddress {
   return { host, port: Number(port) };
 }
 
+/** The link's own address is IPv6 when its groups are, but its interface may have both kinds. */
+function ipv4Beside(own: string | undefined): string | undefined {
+  if (!own || !isIPv6(own)) return own;
+  return Object.values(networkInterfaces())
+    .find((addresses) => addresses?.some(({ address }) => address === own))
+    ?.find(({ family }) => family === 'IPv4')?.address;
+}
+
 /** A host's IPv4 address and, if that is a multicast group, the interface to pin it to. */
 export async function resolveHost(
   host: string,
@@ -27,9 +37,10 @@ export async function resolveHost(
   });
   if (Number.parseInt(address, 10) >> 4 !== 0b1110) return { address };
   // Unpinned multicast follows the default route, which may be a network that nobody named.
-  if (interfaceAddress) return { address, multicastInterface: interfaceAddress };
+  const multicastInterface = ipv4Beside(interfaceAddress);
+  if (multicastInterface) return { address, multicastInterface };
   throw new McvError(
     'failed',
-    `${host} is a multicast address, and there is no interface with an address to use it on`,
+    `${host} is a multicast address, and there is no interface with an IPv4 address to use it on`,
   );
 }

@@ -145,7 +145,8 @@ export class OutgoingMedia {
     const ours = receptionReports.filter(({ block }) => block.ssrc === this.ssrc);
     for (const { reporter, block } of ours) this.#audience.noteReport(reporter, block);
     const queue = ours.length > 0 ? this.#audience.sharedQueue() : undefined;
-    if (queue) this.#around.sendQueue.noteQueue(queue.queueMs, queue.kbps);
+    if (queue)
+      this.#around.sendQueue.noteQueue(queue.queueMs, queue.kbps, this.#audience.bestDelivery());
   }
 
   /** Calls back once all that was written has left, and its end has been mended. */

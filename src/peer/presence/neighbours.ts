@@ -4,6 +4,7 @@ import { type Device, Directory } from '../../protocol/presence/directory.js';
 import { Discovery } from '../../protocol/presence/discovery.js';
 import type { Activity } from '../../protocol/presence/messages.js';
 import { McvError } from '../../runtime/errors.js';
+import { ipVersionOf } from '../../runtime/ip.js';
 import { printable, suggest } from '../../runtime/text.js';
 import { DiscoveryRecords } from '../../wire/discovery-records.js';
 import type { PeerInfo } from '../status.js';
@@ -55,7 +56,7 @@ export class Neighbours {
       },
       this.directory,
     );
-    this.#mdns = openMdns(link, (packet, address) => {
+    this.#mdns = openMdns(link, ipVersionOf(config.groups[0]!.address), (packet, address) => {
       const heard = records.read(packet);
       if (heard) this.#discovery.receive(heard.advert, heard.asking, address);
     });
