@@ -11,15 +11,21 @@ const SAMPLES = 3;
 /** Reports that come sooner after a change of rate are still about the old one. */
 const SETTLE_MS = 700;
 /** Repair copes with less than the first. Once a bottleneck is known, the second is our own probing. */
-const SUSPECT_LOSS = { first: 0.25, again: 0.05 };
+const SUSPECT_LOSS = { first: 0.25, again: 0.06 };
 const BACK_OFF = 0.8;
 /** A trial succeeds when no more than this share of the loss is left. */
 const RELIEF = 0.65;
 const RADIO_LOSS_KNOWN_MS = 30_000;
 
-const lossesOf = (samples: Delivery[]): number[] => samples.map(({ loss }) => loss);
 const meanLoss = (samples: Delivery[]): number =>
-  lossesOf(samples).reduce((sum, loss) => sum + loss) / samples.length;
+  samples.reduce((sum, { loss }) => sum + loss, 0) / samples.length;
+
+/** Under a limit that bites, we send at the limit or pause, and the pauses lower what is delivered. */
+function capacityKbps(samples: Delivery[], limitKbps: number): number {
+  const deliveredKbps = Math.max(...samples.map(({ kbps }) => kbps));
+  const passedKbps = limitKbps * (1 - meanLoss(samples));
+  return passedKbps < 2 * deliveredKbps ? passedKbps : deliveredKbps;
+}
 
 /**
  * Finds a bottleneck that drops packets instead of queueing them. Its loss looks like a radio's,
@@ -51,16 +57,15 @@ export class LossTrials {
     if (trial) this.#hasBottleneck = true;
     if (!this.#isSuspect(now)) return limitKbps;
     this.#trial = { loss, formerKbps: limitKbps };
-    const deliveredKbps = Math.max(...samples.map(({ kbps }) => kbps));
-    return this.#changeTo(BACK_OFF * Math.min(limitKbps, deliveredKbps), now);
+    return this.#changeTo(BACK_OFF * capacityKbps(samples, limitKbps), now);
   }
 
-  /** It takes loss in every report, since an outage shows in only one or two. */
   #isSuspect(now: number): boolean {
+    const samples = this.#samples;
     const radioLoss = now < this.#radio.knownUntil ? this.#radio.loss : 0;
-    const ownLoss = Math.min(...lossesOf(this.#samples)) - radioLoss;
-    if (this.#hasBottleneck) return ownLoss > SUSPECT_LOSS.again;
-    return ownLoss > SUSPECT_LOSS.first && this.#samples.some(({ isDamaged }) => isDamaged);
+    if (this.#hasBottleneck) return meanLoss(samples) - radioLoss > SUSPECT_LOSS.again;
+    // In every report, since an outage shows in only one or two.
+    return samples.every(({ loss, isDamaged }) => isDamaged && loss - radioLoss > SUSPECT_LOSS.first);
   }
 
   #changeTo(kbps: number, now: number): number {

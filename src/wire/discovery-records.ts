@@ -1,5 +1,5 @@
 /** Adverts as DNS-SD records (RFC 6763). The discovery group is a subtype of the service. */
-import type { Answer, Packet } from 'dns-packet';
+import { type Answer, type Packet, encodingLength } from 'dns-packet';
 import { createHash } from 'node:crypto';
 import type { Advert } from '../protocol/presence/messages.js';
 import { ipVersionOf } from '../runtime/ip.js';
@@ -10,6 +10,8 @@ const SERVICE = '_mcvideo._udp.local';
 const AUTHORITATIVE = 1 << 10;
 /** A TXT string holds 255 octets, so a longer value goes on under the same key and a number. */
 const PART_BYTES = 240;
+/** What the smallest MTU of IPv6 leaves for a UDP payload. */
+const MAX_PACKET_BYTES = 1232;
 
 /** What the TXT record says, by key. */
 type Attributes = Record<string, Uint8Array | undefined>;
@@ -73,22 +75,21 @@ export class DiscoveryRecords {
     const label = advert.instance.toString(16).padStart(8, '0');
     const [name, host] = [`${label}.${SERVICE}`, `mcv-${label}.local`];
     const ttl = Math.ceil(advert.validMs / 1000);
-    const records: Answer[] = [
-      { type: 'PTR', name: this.#subtype, ttl, data: name },
+    const pointer: Answer = { type: 'PTR', name: this.#subtype, ttl, data: name };
+    const text: Answer = { type: 'TXT', name, ttl, flush: true, data: txtOf(attributes) };
+    const packetOf = (records: Answer[]): Packet =>
+      asking
+        ? { type: 'query', questions: [{ type: 'PTR', name: this.#subtype }], additionals: records }
+        : { type: 'response', flags: AUTHORITATIVE, answers: records };
+    const whole = packetOf([
+      pointer,
       { type: 'PTR', name: SERVICE, ttl, data: name },
       { type: 'SRV', name, ttl, flush: true, data: { target: host, port: advert.port } },
-      { type: 'TXT', name, ttl, flush: true, data: txtOf(attributes) },
-      {
-        type: ipVersionOf(address) === 6 ? 'AAAA' : 'A',
-        name: host,
-        ttl,
-        flush: true,
-        data: address,
-      },
-    ];
-    return asking
-      ? { type: 'query', questions: [{ type: 'PTR', name: this.#subtype }], additionals: records }
-      : { type: 'response', flags: AUTHORITATIVE, answers: records };
+      text,
+      { type: ipVersionOf(address) === 6 ? 'AAAA' : 'A', name: host, ttl, flush: true, data: address },
+    ]);
+    // A sealed advert with long names, in a crowd, leaves no room for what only a browser reads.
+    return encodingLength(whole) <= MAX_PACKET_BYTES ? whole : packetOf([pointer, text]);
   }
 
   /** Undefined for a packet that is not for our discovery group. */
@@ -109,9 +110,10 @@ export class DiscoveryRecords {
     const [srv, txt] = ['SRV', 'TXT'].map((wanted) =>
       records.find(({ type, name }) => type === wanted && name === pointer.data),
     );
-    if (srv?.type !== 'SRV' || txt?.type !== 'TXT') return undefined;
+    if (txt?.type !== 'TXT') return undefined;
     const attributes = attributesOf(txt.data as Buffer[]);
     if (this.#cover) return attributes.sealed && this.#cover.open(attributes.sealed);
+    if (srv?.type !== 'SRV') return undefined;
     return validAdvert({
       instance: parseInt(pointer.data, 16),
       user: textOf(attributes.user),

@@ -273,6 +273,8 @@ describe('a link that is too slow', () => {
     [1000, 0],
     [1000, 0.1],
     [1500, 0],
+    [1900, 0],
+    [500, 0],
   ])(
     'one of %i kbit/s that drops what does not fit is found, at a loss of %d',
     (rateKbps, loss) => {

@@ -111,18 +111,18 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
     capabilities: { features: Array(3).fill(long('f', 28)) },
     user: { id: `sip:${long(letter, 92)}`, name: long(letter, 64) },
   });
+  // An advert grows with the number of peers in range.
+  vi.spyOn(bloom, 'bloomOf').mockReturnValue(new Uint8Array(bloom.MAX_BLOOM_BYTES));
+  onTestFinished(() => vi.mocked(bloom.bloomOf).mockRestore());
   const team = new Team({ keys: true });
   const { a } = team.start({ a: member('a'), b: member('b') });
   a.alert();
   team.transmit('a');
   team.run(1000);
   team.transmit('b');
-  team.run(1000);
-  // An advert grows with the number of peers in range.
-  vi.spyOn(bloom, 'bloomOf').mockReturnValue(new Uint8Array(bloom.MAX_BLOOM_BYTES));
-  onTestFinished(() => vi.mocked(bloom.bloomOf).mockRestore());
-  team.run(20_000);
+  team.run(3000);
   expect(team.sent('transmission-granted')).not.toEqual([]);
+  expect(a.peers()).toMatchObject([{ name: long('b', 64), hearsUs: false }]);
   expect(
     Math.max(...[...team.air, ...team.background].map(({ datagram }) => datagram.length)),
   ).toBeLessThanOrEqual(1232);

@@ -75,9 +75,9 @@ test.each([
 });
 
 describe.skipIf(lacks('tshark'))('tshark', () => {
-  test('reads every packet of an open group, and finds no fault', async () => {
+  test.each(['239.77.0.1', 'ff12::77:1'])('finds no fault in an open group at %s', async (address) => {
     const timeline = [{ at: '1s', peer: 'peer1', do: 'transmit' }];
-    const groups = [{ name: 'ops', security: 'none' }];
+    const groups = [{ name: 'ops', address, security: 'none' }];
     writeFileSync(
       join(cwd, 'open.yaml'),
       JSON.stringify({ version: 1, duration: '6s', peers: 3, groups, timeline }),
@@ -85,7 +85,7 @@ describe.skipIf(lacks('tshark'))('tshark', () => {
     const { stdout } = await sim('run', 'open.yaml', '--json', '--pcap', 'call.pcap');
     const { control, rtp, rtcp } = JSON.parse(stdout).summary.airtime;
     const options =
-      '-o ip.check_checksum:TRUE -d udp.port==8810,rtp -d udp.port==8811,rtcp -d udp.port==8814,rtp';
+      '-o ip.check_checksum:TRUE -o udp.check_checksum:TRUE -d udp.port==8810,rtp -d udp.port==8811,rtcp -d udp.port==8814,rtp';
     const fields = '-d rtp.pt==96,h264 -T fields -e frame.protocols -e _ws.expert.message';
     const args = `-n -r call.pcap ${options} ${fields}`.split(' ');
     const lines = (await run(['tshark', ...args], { cwd }).done).stdout.split('\n');

@@ -19,10 +19,10 @@ describe('NetemPlan', () => {
     ]);
   });
 
-  it.skipIf(lacks('namespaces'))(
-    'builds a tree that tc accepts, with plain queues as leaves',
-    () => {
-      const plan = new NetemPlan(() => 'lo');
+  it.skipIf(lacks('namespaces')).each([4, 6])(
+    'builds a tree for IPv%i that tc accepts, with plain queues as leaves',
+    (version) => {
+      const plan = new NetemPlan(() => 'lo', version);
       const lines = [1, 3, 1]
         .flatMap((from) => plan.commands(link(from, 2, { delayMs: 5 })))
         .map((line) => line.replace(/netem .*/, 'pfifo'));
