@@ -1,11 +1,16 @@
 /** What new settings mean for a running peer. */
 import { isDeepStrictEqual } from 'node:util';
 import type { GroupConfig } from '../config/schema.js';
+import { ipVersionOf } from '../runtime/ip.js';
 import type { Unlocked } from '../security/keyring.js';
 
 /** Every call rests on these. */
-function identityOf({ config: { user, discoveryGroup, timers }, keyring }: Unlocked): unknown {
-  return [user.id, user.name, discoveryGroup, timers, keyring?.teamId];
+function identityOf({
+  config: { user, discoveryGroup, timers, groups },
+  keyring,
+}: Unlocked): unknown {
+  const ipVersion = ipVersionOf(groups[0]!.address);
+  return [user.id, user.name, discoveryGroup, timers, keyring?.teamId, ipVersion];
 }
 
 export function isSamePeer(before: Unlocked, after: Unlocked): boolean {

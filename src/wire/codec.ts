@@ -14,6 +14,8 @@ export type DecodeFailure = 'foreign' | 'malformed' | 'unsupported' | 'sealed';
 
 const HEADER = Buffer.from('MCV\x01', 'latin1');
 const MAX_CONTROL_BYTES = 4096;
+/** With the largest credential, a signature and a seal, this fills an IPv6 packet of 1,280 bytes. */
+const MAX_SIGNED_BYTES = 700;
 
 const Envelope = schema.lookupType('Envelope');
 const Control = schema.lookupType('ControlMessage');
@@ -21,9 +23,10 @@ const BODY_FIELDS = Control.oneofs.body!.oneof;
 const FIELD_OF_TYPE = new Map(BODY_FIELDS.map((field) => [kebab(field), field]));
 const TYPE_OF_FIELD = new Map(BODY_FIELDS.map((field) => [field, kebab(field)]));
 
-function plainOf({ body, ...head }: Message): Plain {
+function plainOf({ body, ...head }: Message, titled = true): Plain {
   const content: Plain = { ...body };
-  if (content.media) content.media = writeSdp(content.media as MediaDescription, head.callId);
+  if (content.media)
+    content.media = writeSdp(content.media as MediaDescription, head.callId, titled);
   return { ...head, [FIELD_OF_TYPE.get(body.type)!]: content };
 }
 
@@ -71,7 +74,10 @@ export const decodeMessage = keepingLastResult(decode);
 
 /** A message with no header or envelope, for signing. */
 export function encodeControl(message: Message): Uint8Array {
-  return Control.encode(fromPlain(Control, plainOf(message))).finish();
+  const encode = (titled: boolean): Uint8Array =>
+    Control.encode(fromPlain(Control, plainOf(message, titled))).finish();
+  const bytes = encode(true);
+  return bytes.length > MAX_SIGNED_BYTES ? encode(false) : bytes;
 }
 
 /** The sender is the one given, whatever the message says. */

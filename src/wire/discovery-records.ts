@@ -86,7 +86,13 @@ export class DiscoveryRecords {
       { type: 'PTR', name: SERVICE, ttl, data: name },
       { type: 'SRV', name, ttl, flush: true, data: { target: host, port: advert.port } },
       text,
-      { type: ipVersionOf(address) === 6 ? 'AAAA' : 'A', name: host, ttl, flush: true, data: address },
+      {
+        type: ipVersionOf(address) === 6 ? 'AAAA' : 'A',
+        name: host,
+        ttl,
+        flush: true,
+        data: address,
+      },
     ]);
     // A sealed advert with long names, in a crowd, leaves no room for what only a browser reads.
     return encodingLength(whole) <= MAX_PACKET_BYTES ? whole : packetOf([pointer, text]);

@@ -51,10 +51,14 @@ function sessionOf(
   };
 }
 
-/** The SDP of a call, in the shape of TS 24.281 9.3.1.1.2. It holds no text of any user. */
-export function writeSdp(media: MediaDescription, id = 0): string {
+/**
+ * The SDP of a call, in the shape of TS 24.281 9.3.1.1.2. It holds no text of any user. No one acts
+ * on the titles of its sections, so a message that is short of room can do without them.
+ */
+export function writeSdp(media: MediaDescription, id = 0, titled = true): string {
   const session = sessionOf(media, id);
   session.media.unshift(audioOf(media));
+  if (!titled) for (const section of session.media) delete section.description;
   const control = { type: 'application', port: media.controlPort, protocol: 'udp' };
   session.media.push({ ...control, payloads: 'MCVideo', rtp: [], fmtp: [] });
   return write(session);

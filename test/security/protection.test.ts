@@ -111,8 +111,12 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
     capabilities: { features: Array(3).fill(long('f', 28)) },
     user: { id: `sip:${long(letter, 92)}`, name: long(letter, 64) },
   });
-  // An advert grows with the number of peers in range.
-  vi.spyOn(bloom, 'bloomOf').mockReturnValue(new Uint8Array(bloom.MAX_BLOOM_BYTES));
+  // Adverts and queries grow with the number of peers in range.
+  const { bloomOf } = bloom;
+  const crowd = [...Array(500).keys()];
+  vi.spyOn(bloom, 'bloomOf').mockImplementation((members, ...rest) =>
+    bloomOf([...members, ...crowd], ...rest),
+  );
   onTestFinished(() => vi.mocked(bloom.bloomOf).mockRestore());
   const team = new Team({ keys: true });
   const { a } = team.start({ a: member('a'), b: member('b') });
@@ -120,9 +124,12 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
   team.transmit('a');
   team.run(1000);
   team.transmit('b');
+  a.call(long('b', 64));
+  const near = { latitude: 1, longitude: 1, metres: 5 };
+  a.query('ops', { tags: member('b').tags, codec: long('c', 32), near });
   team.run(3000);
   expect(team.sent('transmission-granted')).not.toEqual([]);
-  expect(a.peers()).toMatchObject([{ name: long('b', 64), hearsUs: false }]);
+  expect(a.peers()).toMatchObject([{ name: long('b', 64), hearsUs: true }]);
   expect(
     Math.max(...[...team.air, ...team.background].map(({ datagram }) => datagram.length)),
   ).toBeLessThanOrEqual(1232);

@@ -75,29 +75,33 @@ test.each([
 });
 
 describe.skipIf(lacks('tshark'))('tshark', () => {
-  test.each(['239.77.0.1', 'ff12::77:1'])('finds no fault in an open group at %s', async (address) => {
-    const timeline = [{ at: '1s', peer: 'peer1', do: 'transmit' }];
-    const groups = [{ name: 'ops', address, security: 'none' }];
-    writeFileSync(
-      join(cwd, 'open.yaml'),
-      JSON.stringify({ version: 1, duration: '6s', peers: 3, groups, timeline }),
-    );
-    const { stdout } = await sim('run', 'open.yaml', '--json', '--pcap', 'call.pcap');
-    const { control, rtp, rtcp } = JSON.parse(stdout).summary.airtime;
-    const options =
-      '-o ip.check_checksum:TRUE -o udp.check_checksum:TRUE -d udp.port==8810,rtp -d udp.port==8811,rtcp -d udp.port==8814,rtp';
-    const fields = '-d rtp.pt==96,h264 -T fields -e frame.protocols -e _ws.expert.message';
-    const args = `-n -r call.pcap ${options} ${fields}`.split(' ');
-    const lines = (await run(['tshark', ...args], { cwd }).done).stdout.split('\n');
-    const count = (pattern) => lines.filter((line) => pattern.test(line)).length;
-    expect([/udp:(data|mdns)\s/, /udp:rtp/, /udp:rtcp/].map(count)).toEqual(
-      [control, rtp, rtcp].map(({ packets }) => packets),
-    );
-    expect(count(/rtp:h264/)).toBeGreaterThan(120);
-    expect(count(/udp:mdns/)).toBeGreaterThan(0);
-    // tshark says these of picture data, of mDNS questions, whose IDs are all 0, and of binary TXT.
-    const harmless = /\[Not decoded yet\]|DNS \w+ retransmission[^,]*|Trailing stray characters|,/g;
-    const remarks = lines.map((line) => line.replace(/^\S+\s*/, '').replace(harmless, ''));
-    expect(remarks.filter(Boolean)).toEqual([]);
-  });
+  test.each(['239.77.0.1', 'ff12::77:1'])(
+    'finds no fault in an open group at %s',
+    async (address) => {
+      const timeline = [{ at: '1s', peer: 'peer1', do: 'transmit' }];
+      const groups = [{ name: 'ops', address, security: 'none' }];
+      writeFileSync(
+        join(cwd, 'open.yaml'),
+        JSON.stringify({ version: 1, duration: '6s', peers: 3, groups, timeline }),
+      );
+      const { stdout } = await sim('run', 'open.yaml', '--json', '--pcap', 'call.pcap');
+      const { control, rtp, rtcp } = JSON.parse(stdout).summary.airtime;
+      const options =
+        '-o ip.check_checksum:TRUE -o udp.check_checksum:TRUE -d udp.port==8810,rtp -d udp.port==8811,rtcp -d udp.port==8814,rtp';
+      const fields = '-d rtp.pt==96,h264 -T fields -e frame.protocols -e _ws.expert.message';
+      const args = `-n -r call.pcap ${options} ${fields}`.split(' ');
+      const lines = (await run(['tshark', ...args], { cwd }).done).stdout.split('\n');
+      const count = (pattern) => lines.filter((line) => pattern.test(line)).length;
+      expect([/udp:(data|mdns)\s/, /udp:rtp/, /udp:rtcp/].map(count)).toEqual(
+        [control, rtp, rtcp].map(({ packets }) => packets),
+      );
+      expect(count(/rtp:h264/)).toBeGreaterThan(120);
+      expect(count(/udp:mdns/)).toBeGreaterThan(0);
+      // tshark says these of picture data, of mDNS questions, whose IDs are all 0, and of binary TXT.
+      const harmless =
+        /\[Not decoded yet\]|DNS \w+ retransmission[^,]*|Trailing stray characters|,/g;
+      const remarks = lines.map((line) => line.replace(/^\S+\s*/, '').replace(harmless, ''));
+      expect(remarks.filter(Boolean)).toEqual([]);
+    },
+  );
 });

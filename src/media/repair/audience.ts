@@ -1,4 +1,5 @@
 import type { Clock } from '../../runtime/clock.js';
+import { sequenceDistance } from '../rtp/packet.js';
 import type { ReportBlock } from '../rtp/rtcp.js';
 
 export interface Listener {
@@ -17,7 +18,9 @@ interface Tracked extends Listener {
   bytes: number;
   /** What reached it between its last two reports. */
   kbps: number | undefined;
-  /** Between the same two reports: its loss before repair, and whether any was left after. */
+  highestSequence: number;
+  /** Between the same two reports: the packets sent, its loss, and whether repair left any. */
+  packets: number;
   latestLoss: number;
   isDamaged: boolean;
 }
@@ -65,6 +68,8 @@ export class Audience {
       leastRoundTripMs: Math.min(roundTripMs, last?.leastRoundTripMs ?? MAX_BASE_ROUND_TRIP_MS),
       heardAt: now,
       bytes,
+      highestSequence,
+      packets: last ? Math.max(0, sequenceDistance(last.highestSequence, highestSequence)) : 0,
       latestLoss: loss,
       isDamaged: packetsLost > (last?.lostPackets ?? 0),
       kbps:
@@ -104,10 +109,15 @@ export class Audience {
   }
 
   /** What the receiver with the least loss last got: loss that it has too may be shared by all. */
-  bestDelivery(): { kbps: number; loss: number; isDamaged: boolean } | undefined {
+  bestDelivery(): { kbps: number; packets: number; loss: number; isDamaged: boolean } | undefined {
     const [best] = this.#justHeard().sort((a, b) => a.loss - b.loss);
     if (best?.kbps === undefined) return undefined;
-    return { kbps: best.kbps, loss: best.latestLoss, isDamaged: best.isDamaged };
+    return {
+      kbps: best.kbps,
+      packets: best.packets,
+      loss: best.latestLoss,
+      isDamaged: best.isDamaged,
+    };
   }
 
   #justHeard(): Tracked[] {

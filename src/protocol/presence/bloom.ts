@@ -15,9 +15,9 @@ function* bitsOf(filter: Uint8Array, member: number): Generator<number> {
   }
 }
 
-export function bloomOf(members: number[], salt: number): Uint8Array {
+export function bloomOf(members: number[], salt: number, maxBytes = MAX_BLOOM_BYTES): Uint8Array {
   const bytes = Math.max(MIN_BYTES, Math.ceil((members.length * BITS_PER_MEMBER) / 8));
-  const filter = new Uint8Array(Math.min(MAX_BLOOM_BYTES, 1 + bytes));
+  const filter = new Uint8Array(Math.min(maxBytes, 1 + bytes));
   filter[0] = salt;
   for (const member of members) {
     for (const bit of bitsOf(filter, member)) filter[bit >> 3]! |= 1 << (bit & 7);

@@ -6,6 +6,8 @@ import type { Criteria, PresenceRequest } from './messages.js';
 /** After the first round, each asks again only those whose answer has not come. */
 const LATER_ROUNDS = 8;
 const ROUND_MS = 100;
+/** Beside the longest criteria, more would not fit an MTU of 1,280. */
+const MAX_ANSWERED_BYTES = 240;
 
 export interface QueryPlan {
   type: PresenceRequest['type'];
@@ -38,7 +40,7 @@ export class Query {
     const isFirst = this.#round++ === 0;
     const spreadMs = 'withinMs' in audience ? 0 : isFirst ? audience.spreadMs : ROUND_MS / 2;
     this.#timer.start(spreadMs + ROUND_MS / (spreadMs > 0 ? 2 : 1));
-    const answered = bloomOf([...this.#answered], this.id + this.#round);
+    const answered = bloomOf([...this.#answered], this.id + this.#round, MAX_ANSWERED_BYTES);
     this.#plan.send({ type, queryId: this.id, criteria, spreadMs, answered });
   }
 

@@ -53,6 +53,11 @@ describe
     await field.expectVideo(ALICE, group);
     await field.act(BOB, 'alert');
     await field.statusBecomes(ALICE, { alerts: [{ name: BOB }] });
+    // The longest message of all: it has the SDP, and names who raised the call's type.
+    await field.act(BOB, 'announce', { group, type: 'emergency' });
+    await eventually(async () =>
+      expect((await field.status(ALICE)).groups[0].call.type).toBe('emergency'),
+    );
     await eventually(async () =>
       expect(await field.act(ALICE, 'query', { target: BOB })).toMatchObject([
         { capabilities: { tags: team.everyPeer.tags } },

@@ -39,7 +39,11 @@ test('IPv6 fragments are put together too', () => {
   const udp = Buffer.from([0, 7, 0, 9, 0, 11, 0, 0, 1, 2, 3]);
   const addresses = `fe80${'0'.repeat(27)}1ff12${'0'.repeat(26)}77`;
   const fragment = (place, part) =>
-    Buffer.concat([Buffer.from([0x60, 0, 0, 0, 0, 8 + part.length, 44, 255]), Buffer.from(`${addresses}1100${place}00000001`, 'hex'), part]);
+    Buffer.concat([
+      Buffer.from([0x60, 0, 0, 0, 0, 8 + part.length, 44, 255]),
+      Buffer.from(`${addresses}1100${place}00000001`, 'hex'),
+      part,
+    ]);
   const reader = new DatagramReader();
   expect(reader.read(fragment('0001', udp.subarray(0, 8)))).toBeUndefined();
   expect(reader.read(fragment('0008', udp.subarray(8)))).toEqual({
