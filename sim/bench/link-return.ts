@@ -4,6 +4,7 @@ import type { IpVersion } from '../../src/runtime/ip.js';
 import { seededRandom } from '../../src/runtime/random.js';
 import { RADIO } from '../lab/network/layout.js';
 import type { LabNetwork } from '../lab/network/network.js';
+import { run } from '../lab/network/tools.js';
 import { type BenchOptions, percentile, printTable } from './measure.js';
 import { liveAtMs } from './video/entry.js';
 import { type Footage, footage } from './video/footage.js';
@@ -17,27 +18,37 @@ const PATIENCE_MS = 4000;
 
 interface Fault {
   label: string;
+  host: 'sender' | 'receiver';
+  /** The interface is deleted, instead of being set down. */
+  isRemade?: boolean;
   ipVersion?: IpVersion;
-  begin(network: LabNetwork): Promise<unknown>;
-  end(network: LabNetwork): Promise<unknown>;
+  skipsAddressCheck?: boolean;
 }
 
-const flap = (host: string): Omit<Fault, 'label'> => ({
-  begin: (network) => network.configure(host, 'ip', `link set ${RADIO} down`),
-  end: (network) => network.configure(host, 'ip', `link set ${RADIO} up`),
-});
-const remake = (host: string): Omit<Fault, 'label'> => ({
-  begin: (network) => network.removeRadio(host),
-  end: (network) => network.addRadio(host),
-});
-
 const FAULTS: Fault[] = [
-  { label: 'Down and up at the sender', ...flap('sender') },
-  { label: 'Down and up at the receiver', ...flap('receiver') },
-  { label: 'Made again at the sender', ...remake('sender') },
-  { label: 'Made again at the receiver', ...remake('receiver') },
-  { label: 'IPv6, down and up at the receiver', ipVersion: 6, ...flap('receiver') },
+  { label: 'Down and up at the sender', host: 'sender' },
+  { label: 'Down and up at the receiver', host: 'receiver' },
+  { label: 'Made again at the sender', host: 'sender', isRemade: true },
+  { label: 'Made again at the receiver', host: 'receiver', isRemade: true },
+  { label: 'IPv6, down and up at the receiver', host: 'receiver', ipVersion: 6 },
+  {
+    label: 'The same, with `accept_dad=0`',
+    host: 'receiver',
+    ipVersion: 6,
+    skipsAddressCheck: true,
+  },
 ];
+
+/** Resolves, once the interface is back, with when we began to set it up. */
+async function outage(network: LabNetwork, { host, isRemade }: Fault, ms: number): Promise<number> {
+  if (isRemade) await network.removeRadio(host);
+  else await network.configure(host, 'ip', `link set ${RADIO} down`);
+  await sleep(ms);
+  if (isRemade) await network.addRadio(host, { up: false });
+  const atMs = performance.now();
+  await network.configure(host, 'ip', `link set ${RADIO} up`);
+  return atMs;
+}
 
 interface Times {
   pictureMs: number;
@@ -50,19 +61,19 @@ async function timesOf(fault: Fault, clip: Footage, runs: number): Promise<Times
   const sent: TimedFrame[] = [];
   const returns = OUTAGES_MS.map((): { atMs: number; arrivals: TimedFrame[] }[] => []);
   async function play({ network, daemons: [sender, receiver] }: Rig): Promise<void> {
+    if (fault.skipsAddressCheck) {
+      const file = `/proc/sys/net/ipv6/conf/${RADIO}/accept_dad`;
+      await run('set accept_dad', network.command(fault.host, ['tee', file]), ['0']);
+    }
     const arrivals = await arrivalsAt(receiver!);
     const onFrame = (frame: TimedFrame['frame']): void =>
       void sent.push({ frame, atMs: performance.now() });
     // It ends with the lab. If it ends sooner, the table shows that no video came.
     send(sender!, clip, { durationMs: Infinity, onFrame }).catch(() => {});
     for (const [index, outageMs] of OUTAGES_MS.entries()) {
-      for (let run = 0; run < runs; run++) {
+      for (let count = 0; count < runs; count++) {
         await sleep(GOP_MS * (0.5 + random()));
-        await fault.begin(network);
-        await sleep(outageMs);
-        // Taken first, so the lab's own time to bring the interface back counts against us.
-        const atMs = performance.now();
-        await fault.end(network);
+        const atMs = await outage(network, fault, outageMs);
         await sleep(PATIENCE_MS);
         returns[index]!.push({ atMs, arrivals: arrivals.filter((one) => one.atMs > atMs) });
       }

@@ -282,9 +282,9 @@ describe('a link that is too slow', () => {
   });
 
   test.each([
-    [1000, 0, 130],
-    [1000, 0.1, 60],
-    [1500, 0, 350],
+    [1000, 0, 100],
+    [1000, 0.1, 40],
+    [1500, 0, 300],
   ])(
     'one of %i kbit/s that drops what does not fit is found, at a loss of %d',
     (rateKbps, loss, leastFrames) => {

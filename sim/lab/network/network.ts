@@ -101,8 +101,8 @@ export class LabNetwork {
   }
 
   /** Makes a removed radio again: with its name and addresses, but with a new index. */
-  addRadio(host: string): Promise<void> {
-    return addRadios(this.#topology, [this.#numberOf(host)]);
+  addRadio(host: string, { up = true } = {}): Promise<void> {
+    return addRadios(this.#topology, [this.#numberOf(host)], up);
   }
 
   /** From now on, a host gets a group only for this long after its last IGMP or MLD report. */

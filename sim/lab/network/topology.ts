@@ -49,7 +49,7 @@ export async function startSnooping({ namespaces }: Topology, membershipMs: numb
   ]);
 }
 
-export async function addRadios(topology: Topology, hosts: number[]): Promise<void> {
+export async function addRadios(topology: Topology, hosts: number[], up = true): Promise<void> {
   const { namespaces } = topology;
   await runBatch('make the radios (kernel module veth)', namespaces, HUB, 'ip', [
     ...hosts.flatMap((host) => [
@@ -69,12 +69,12 @@ export async function addRadios(topology: Topology, hosts: number[]): Promise<vo
   );
   for (let first = 0; first < hosts.length; first += HOSTS_AT_ONCE) {
     const some = hosts.slice(first, first + HOSTS_AT_ONCE);
-    await Promise.all(some.map((host) => setUpHost(topology, host)));
+    await Promise.all(some.map((host) => setUpHost(topology, host, up)));
   }
-  await untilForwarding(namespaces, hosts);
+  if (up) await untilForwarding(namespaces, hosts);
 }
 
-async function setUpHost(topology: Topology, host: number): Promise<void> {
+async function setUpHost(topology: Topology, host: number, up: boolean): Promise<void> {
   const { namespaces, hosts, ipVersion, multicastRoute } = topology;
   const address = addressOf(host, ipVersion);
   // A veth leaves checksums unfinished, which would spoil captured and relayed packets.
@@ -83,8 +83,8 @@ async function setUpHost(topology: Topology, host: number): Promise<void> {
   await runBatch(`set up ${RADIO}`, namespaces, host, 'ip', [
     'link set lo up',
     `address add ${ipVersion === 6 ? `${address}/64 nodad` : `${address}/24 broadcast +`} dev ${RADIO}`,
-    `link set ${RADIO} up`,
-    ...(multicastRoute && ipVersion === 4 ? [`route add 224.0.0.0/4 dev ${RADIO}`] : []),
+    `link set ${RADIO} ${up ? 'up' : 'down'}`,
+    ...(up && multicastRoute && ipVersion === 4 ? [`route add 224.0.0.0/4 dev ${RADIO}`] : []),
     // ARP cannot cross a one-way link. Permanent entries also do not count against
     // net.ipv4.neigh.default.gc_thresh3, whose default would stop a lab at 32 hosts.
     ...hosts
