@@ -98,6 +98,8 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
   const long = (letter, bytes) => letter.repeat(bytes);
   const groups = Array.from({ length: 32 }, (_, index) => ({
     ...OPS,
+    ...{ maxTransmitSeconds: 604_800, inactivitySeconds: 604_800, maxCallSeconds: 604_800 },
+    ...{ emergencySeconds: 604_800, imminentPerilSeconds: 604_800 },
     name: index ? `g${index}` : 'ops',
     id: `sip:${index}`.padEnd(96, 'g'),
     address: `ff12:1111:2222:3333:4444:5555:6666:7${100 + index}`,
