@@ -3,6 +3,7 @@ import { isParty } from '../protocol/messages.js';
 import { folded } from '../runtime/text.js';
 import { readDocument } from './document.js';
 import { formatVersion, isSection, list, refuseRepeats, section, text } from './fields.js';
+import { refuseMixedIpVersions } from './group-address.js';
 import { checkRoles, groupsNamedBy } from './roles.js';
 import {
   checkOffer,
@@ -51,6 +52,7 @@ export const teamSchema = section({
     1000,
   ).min(1, 'list at least one member'),
 }).superRefine((team, context) => {
+  refuseMixedIpVersions(team.groups, context);
   for (const key of ['name', 'id', 'address'] as const) {
     refuseRepeats(
       team.groups.map((group) => folded(group[key])),

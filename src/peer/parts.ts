@@ -5,6 +5,7 @@ import { SendQueue } from '../link/send-queue.js';
 import { type Message, isOf, isParty, partyOf } from '../protocol/messages.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import { type Clock, Timer } from '../runtime/clock.js';
+import { ipVersionOf } from '../runtime/ip.js';
 import { type Random, randomBits } from '../runtime/random.js';
 import { type Unlocked, unlock } from '../security/keyring.js';
 import { ReplayGuard } from '../security/replay-guard.js';
@@ -62,6 +63,7 @@ export class Parts {
   constructor(options: PartsOptions) {
     const around = (this.around = this.#surroundings(options));
     const { config, link } = around;
+    link.useIpVersion?.(ipVersionOf(config.groups[0]!.address));
     const { camera } = options;
     this.groups = config.groups.map((group) => this.#newGroup(group));
     this.#direct = new DirectChannel(around, (datagram, from) =>

@@ -4,7 +4,7 @@ import { stringify } from 'yaml';
 import { loadConfig } from '../../src/config/load.js';
 import { fingerprint } from '../../src/security/credential.js';
 import { readKeyring } from '../../src/security/keyring.js';
-import { Daemons, MCV } from '../support/commands.js';
+import { Daemons, MCV, eventually } from '../support/commands.js';
 import { idOf } from '../support/team.js';
 
 const team = new Daemons();
@@ -159,10 +159,11 @@ describe('provisioned daemons', () => {
       outputs.push(await mcv('check', 'f/broken.yaml'));
       expect(outputs.at(-1).status).toBe(2);
     }
+    const state = await eventually(() => readFileSync(team.file('f/bob/state.json')));
     const said =
       [...outputs, team.processes.alice.output]
         .map(({ stdout, stderr }) => stdout + stderr)
-        .join() + readFileSync(team.file('f/bob/state.json'));
+        .join() + state;
     expect(said).not.toMatch(/[\w-]{40}/);
   });
 });

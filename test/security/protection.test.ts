@@ -1,4 +1,5 @@
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import * as bloom from '../../src/protocol/presence/bloom.js';
 import { encode } from 'dns-packet';
 import { seededRandom, VirtualClock } from '../../src/index.js';
 import { MDNS_GROUP } from '../../src/link/mdns.js';
@@ -101,24 +102,36 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
     ...{ emergencySeconds: 604_800, imminentPerilSeconds: 604_800 },
     name: index ? `g${index}` : 'ops',
     id: `sip:${index}`.padEnd(96, 'g'),
-    address: `239.77.100.${100 + index}`,
+    address: `ff12:1111:2222:3333:4444:5555:6666:7${100 + index}`,
   }));
   const member = (letter) => ({
     groups,
     organization: long('o', 64),
+    discoveryGroup: long('d', 64),
     tags: Array(8).fill(long('t', 32)),
     location: { latitude: 1, longitude: 1 },
     capabilities: { features: Array(3).fill(long('f', 28)) },
     user: { id: `sip:${long(letter, 92)}`, name: long(letter, 64) },
   });
+  // Adverts and queries grow with the number of peers in range.
+  const { bloomOf } = bloom;
+  const crowd = [...Array(500).keys()];
+  vi.spyOn(bloom, 'bloomOf').mockImplementation((members, ...rest) =>
+    bloomOf([...members, ...crowd], ...rest),
+  );
+  onTestFinished(() => vi.mocked(bloom.bloomOf).mockRestore());
   const team = new Team({ keys: true });
   const { a } = team.start({ a: member('a'), b: member('b') });
   a.alert();
   team.transmit('a');
   team.run(1000);
   team.transmit('b');
-  team.run(1000);
+  a.call(long('b', 64));
+  const near = { latitude: 1, longitude: 1, metres: 5 };
+  a.query('ops', { tags: member('b').tags, codec: long('c', 32), near });
+  team.run(3000);
   expect(team.sent('transmission-granted')).not.toEqual([]);
+  expect(a.peers()).toMatchObject([{ name: long('b', 64), hearsUs: true }]);
   expect(
     Math.max(...[...team.air, ...team.background].map(({ datagram }) => datagram.length)),
   ).toBeLessThanOrEqual(1232);

@@ -1,4 +1,5 @@
 import type { Clock } from '../../runtime/clock.js';
+import { sequenceDistance } from '../rtp/packet.js';
 import type { ReportBlock } from '../rtp/rtcp.js';
 
 export interface Listener {
@@ -17,6 +18,11 @@ interface Tracked extends Listener {
   bytes: number;
   /** What reached it between its last two reports. */
   kbps: number | undefined;
+  highestSequence: number;
+  /** Between the same two reports: the packets sent, its loss, and whether repair left any. */
+  packets: number;
+  latestLoss: number;
+  isDamaged: boolean;
 }
 
 const HISTORY = 4096;
@@ -62,6 +68,10 @@ export class Audience {
       leastRoundTripMs: Math.min(roundTripMs, last?.leastRoundTripMs ?? MAX_BASE_ROUND_TRIP_MS),
       heardAt: now,
       bytes,
+      highestSequence,
+      packets: last ? Math.max(0, sequenceDistance(last.highestSequence, highestSequence)) : 0,
+      latestLoss: loss,
+      isDamaged: packetsLost > (last?.lostPackets ?? 0),
       kbps:
         last && now - last.heardAt > 100
           ? (8 * (bytes - last.bytes) * (1 - loss)) / (now - last.heardAt)
@@ -90,13 +100,28 @@ export class Audience {
 
   /** As the best-placed receiver sees it: a queue that it meets too is one that everyone shares. */
   sharedQueue(): { queueMs: number; kbps: number | undefined } | undefined {
-    const since = this.#clock.now() - CONGESTION_NEWS_MS;
-    return [...this.#listeners.values()]
-      .filter(({ heardAt }) => heardAt > since)
+    return this.#justHeard()
       .map(({ roundTripMs, leastRoundTripMs, kbps }) => ({
         queueMs: roundTripMs - leastRoundTripMs,
         kbps,
       }))
       .sort((a, b) => a.queueMs - b.queueMs)[0];
+  }
+
+  /** What the receiver with the least loss last got: loss that it has too may be shared by all. */
+  bestDelivery(): { kbps: number; packets: number; loss: number; isDamaged: boolean } | undefined {
+    const [best] = this.#justHeard().sort((a, b) => a.loss - b.loss);
+    if (best?.kbps === undefined) return undefined;
+    return {
+      kbps: best.kbps,
+      packets: best.packets,
+      loss: best.latestLoss,
+      isDamaged: best.isDamaged,
+    };
+  }
+
+  #justHeard(): Tracked[] {
+    const since = this.#clock.now() - CONGESTION_NEWS_MS;
+    return [...this.#listeners.values()].filter(({ heardAt }) => heardAt > since);
   }
 }
