@@ -16,6 +16,7 @@ const mayImport = {
   peer: belowPeer,
   daemon: [...belowPeer, 'peer'],
   cli: [...belowPeer, 'peer', 'daemon'],
+  console: ['runtime', 'protocol', 'peer', 'daemon'],
 };
 
 function importDirection([folder, allowed]) {
@@ -32,7 +33,7 @@ function importDirection([folder, allowed]) {
     patterns.push({ regex: '^node:', message: 'The protocol does no I/O.' });
   }
   return {
-    files: [`src/${folder}/**/*.ts`],
+    files: [`src/${folder}/**/*.{ts,tsx}`],
     rules: { 'no-restricted-imports': ['error', { patterns }] },
   };
 }
@@ -43,9 +44,9 @@ export default defineConfig(
   { ignores: ['dist'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
-  { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },
+  { files: ['**/*.{ts,tsx}'], extends: [tseslint.configs.recommended] },
   {
-    files: ['src/**/*.ts', 'sim/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}', 'sim/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

@@ -21,11 +21,15 @@ const program = newProgram('mcv-sim', 'Run a whole mcvideo-direct team on one ma
 subcommand(
   program,
   'demo',
-  'three peers on loopback: one sends, two record',
+  'three peers on loopback take turns to send, with a console to watch them in',
   'mcv-sim demo --seconds 10',
 )
-  .option('--seconds <n>', 'send for this long (default: one pass of the clip)', positiveNumber)
-  .action(async (options: { seconds?: number }) => (await import('./demo.js')).demo(options));
+  .option(
+    '--seconds <n>',
+    'end after this long (default: at Ctrl-C or, with no terminal, after one round)',
+    positiveNumber,
+  )
+  .action(async (options: { seconds?: number }) => (await import('./demo/demo.js')).demo(options));
 
 subcommand(
   program,

@@ -1,5 +1,5 @@
 /** Results for a terminal. */
-import { rate, size } from '../../src/cli/units.js';
+import { rate, size } from '../../src/runtime/units.js';
 import { shareText, timeText } from '../scenario/quantities.js';
 import type { Verdict } from './findings.js';
 import type { RunResult, Spread, Summary } from './result.js';

@@ -1,5 +1,5 @@
 import { printable } from '../runtime/text.js';
-import { clockTime, rate } from './units.js';
+import { clockTime, rate } from '../runtime/units.js';
 
 const REDRAW_MS = 400;
 /** A log file gets a line now and then instead of a live one. */

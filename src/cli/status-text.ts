@@ -8,7 +8,7 @@ import type {
   PrivateCallStatus,
 } from '../peer/status.js';
 import type { Party } from '../protocol/messages.js';
-import { clockTime, size } from './units.js';
+import { clockTime, size } from '../runtime/units.js';
 
 const row = (label: string, text: string): string => `  ${label.padEnd(13)}${text}`;
 

@@ -11,7 +11,7 @@ import type { Invocation } from './command.js';
 import { type Notice, detach, isDetached, reportToParent } from './detach.js';
 import { interruption } from './program.js';
 import { Progress } from './progress.js';
-import { clockTime, rate, size } from './units.js';
+import { clockTime, rate, size } from '../runtime/units.js';
 
 export interface TransmitFlags extends TransmitOptions {
   source?: string;

@@ -9,7 +9,7 @@ import { chunksOf, daemonWentAway } from './client.js';
 import type { Invocation } from './command.js';
 import { interruption } from './program.js';
 import { Progress } from './progress.js';
-import { clockTime, size } from './units.js';
+import { clockTime, size } from '../runtime/units.js';
 
 /** By the clock and not by the frame, so that a stream that stalls is seen to. */
 const TICK_MS = 500;

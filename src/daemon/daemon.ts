@@ -4,13 +4,15 @@ import type { Logger } from 'pino';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { listenOnSocket } from './control-socket.js';
 import { lockFolder } from './folder-lock.js';
-import { Gateway } from './gateway.js';
+import type { Handler } from './exchange.js';
+import { Gateway, type GatewayOptions } from './gateway.js';
 import { MetricsPort } from './metrics-port.js';
 import { logPeer, warnOfLink } from './peer-log.js';
 import { ROUTES } from './routes.js';
 import { serve } from './server.js';
 import { type Settings, loadSettings } from './settings.js';
 import { defaultStateFolder } from './state-folder.js';
+import type { WebConsole, WebOptions } from './web/web-console.js';
 
 export interface DaemonOptions {
   configFile: string;
@@ -19,6 +21,10 @@ export interface DaemonOptions {
   socketPath: string;
   stateFolder?: string;
   log: Logger;
+  web?: WebOptions;
+  /** The demo's: a link that loses packets, and the routes that set how many. */
+  openLink?: GatewayOptions['openLink'];
+  routes?: Record<string, Handler>;
 }
 
 /** A Gateway behind the control API: its start, its reloads and its end, one at a time. */
@@ -28,6 +34,8 @@ export class Daemon {
   readonly #server: Server;
   readonly #metricsPort: MetricsPort;
   readonly #unlock: () => void;
+  readonly #routes: Record<string, Handler>;
+  #web: WebConsole | undefined;
   #work: Promise<unknown> = Promise.resolve();
   #isStopping = false;
 
@@ -42,13 +50,18 @@ export class Daemon {
     this.#server = server;
     this.#unlock = unlock;
     this.#metricsPort = new MetricsPort(gateway);
-    const routes = { ...ROUTES, 'POST /v1/reload': () => this.reload().then(() => ({})) };
+    const routes = (this.#routes = {
+      ...ROUTES,
+      'POST /v1/reload': () => this.reload().then(() => ({})),
+      'GET /v1/console': () => this.console(),
+      ...options.routes,
+    });
     server.on('request', (request, response) => void serve(gateway, routes, request, response));
     logPeer(options.log, gateway.peer);
   }
 
   static async start(options: DaemonOptions): Promise<Daemon> {
-    const { socketPath, log } = options;
+    const { socketPath, log, openLink } = options;
     const settings = loadSettings(options.configFile, options.interfaceName);
     const { config } = settings;
     const configFile = resolve(options.configFile);
@@ -62,7 +75,7 @@ export class Daemon {
       server = await listenOnSocket(socketPath);
       daemon = new Daemon(
         options,
-        new Gateway(settings, { configFile, stateFolder, log }),
+        new Gateway(settings, { configFile, stateFolder, log, openLink }),
         server,
         unlock,
       );
@@ -71,10 +84,12 @@ export class Daemon {
       unlock();
       throw error;
     }
-    await daemon.#inTurn(async () => {
-      await daemon.gateway.roles.follow(config);
-      await daemon.#settle(settings);
-    });
+    try {
+      await daemon.#inTurn(() => daemon.#begin(settings));
+    } catch (error) {
+      await daemon.stop();
+      throw error;
+    }
     const { link } = daemon.gateway.peer.status();
     log.info(
       { user: config.user.id, link, socket: socketPath, state: stateFolder },
@@ -82,6 +97,12 @@ export class Daemon {
     );
     warnOfLink(log, link);
     return daemon;
+  }
+
+  console(): { url: string; urls: string[] } {
+    const urls = this.#web?.urls();
+    if (urls?.[0]) return { url: urls[0], urls };
+    throw new McvError('failed', 'the console is off; start the daemon with --http 127.0.0.1:8080');
   }
 
   /** Reads the file again. If it is wrong, this rejects and the settings in force stay. */
@@ -112,12 +133,24 @@ export class Daemon {
     this.#isStopping = true;
     return this.#inTurn(async () => {
       this.#server.close();
+      this.#web?.close();
       await this.#metricsPort.follow(undefined);
       await this.gateway.close();
       this.#server.closeAllConnections();
       this.#unlock();
       this.#options.log.info('daemon stopped');
     });
+  }
+
+  async #begin(settings: Settings): Promise<void> {
+    const { web } = this.#options;
+    if (web) {
+      const { WebConsole } = await import('./web/web-console.js');
+      this.#web = new WebConsole(this.gateway, this.#routes, web);
+      await this.#web.listen();
+    }
+    await this.gateway.roles.follow(settings.config);
+    await this.#settle(settings);
   }
 
   async #settle({ config, warning }: Settings): Promise<void> {

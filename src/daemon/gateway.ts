@@ -29,6 +29,7 @@ export interface GatewayOptions {
   configFile: string;
   stateFolder: string;
   log: Logger;
+  openLink?: (interfaceName: string) => UdpLink;
 }
 
 /** What a daemon runs: a Peer on a real interface, with its camera and its unattended roles. */
@@ -50,7 +51,7 @@ export class Gateway {
     this.#settings = settings;
     this.log = log;
     const problems = (this.problems = new Problems(log));
-    const link = (this.#link = new UdpLink(interfaceName));
+    const link = (this.#link = this.#openLink(interfaceName));
     this.sources = new Sources(() => ({
       interfaceAddress: this.#link.status().address,
       onNotice: (text) => log.warn(text),
@@ -92,7 +93,7 @@ export class Gateway {
   async reconfigure(settings: Settings): Promise<void> {
     const { config, interfaceName } = settings;
     const oldLink = this.#link;
-    if (interfaceName !== this.#settings.interfaceName) this.#link = new UdpLink(interfaceName);
+    if (interfaceName !== this.#settings.interfaceName) this.#link = this.#openLink(interfaceName);
     await this.peer.reconfigure({ config, link: this.#link, camera: this.#cameraOf(config) });
     if (oldLink !== this.#link) oldLink.close();
     this.#settings = settings;
@@ -104,6 +105,10 @@ export class Gateway {
     await Promise.all([this.roles.transmitter?.stop(), this.peer.close()]);
     await this.roles.follow(undefined);
     this.#link.close();
+  }
+
+  #openLink(interfaceName: string): UdpLink {
+    return this.#options.openLink?.(interfaceName) ?? new UdpLink(interfaceName);
   }
 
   #cameraOf({ camera, microphone }: PeerConfig): Camera | undefined {

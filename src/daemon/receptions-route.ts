@@ -1,26 +1,45 @@
+import { flag, keyword, section, wholeNumber } from '../config/fields.js';
 import type { Reception } from '../peer/reception.js';
-import type { Exchange } from './exchange.js';
+import { type Exchange, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { ReceptionsNotice } from './notices.js';
-import { RECORDS_CONTENT_TYPE, audioRecord, frameRecord, noticeRecord } from './records.js';
+import { RECORDS_CONTENT_TYPE, noticeRecord } from './records.js';
+import { mpegTsCoder, plainCoder } from './stream-coders.js';
+
+const parameters = section({
+  format: keyword(['records', 'mpegts']).default('records'),
+  audio: flag().default(true),
+  stream: wholeNumber(1, Number.MAX_SAFE_INTEGER).optional(),
+});
+
+/** The same in every request, so that one can ask for a stream that another showed. */
+const numbers = new WeakMap<Reception, number>();
+let lastNumber = 0;
+
+function numberOf(reception: Reception): number {
+  if (!numbers.has(reception)) numbers.set(reception, ++lastNumber);
+  return numbers.get(reception)!;
+}
 
 /** A client this far behind has stopped reading, and notices alone would grow without bound. */
 const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
 
 /** Every stream that the peer receives, running or to come, in one answer without end. */
-export function receptions({ peer, response }: Exchange): void {
+export function receptions(exchange: Exchange): void {
+  const { peer, response } = exchange;
+  const { format, audio, stream: only } = queryOf(exchange, parameters);
   const notify = (notice: ReceptionsNotice): void => {
     if (response.writableLength > MAX_UNREAD_BYTES) response.destroy();
     else response.write(noticeRecord(notice));
   };
   const reading = new Map<Reception, () => void>();
-  let streams = 0;
   let current: number | undefined;
 
   const follow = (reception: Reception): void => {
-    if (reading.has(reception)) return;
+    const stream = numberOf(reception);
+    if (reading.has(reception) || stream !== (only ?? stream)) return;
     const { target, isPrivate, from, urgency } = reception;
-    const stream = ++streams;
+    const coder = (format === 'mpegts' ? mpegTsCoder : plainCoder)(audio && reception.hasAudio);
     const gate = new FrameGate(response);
     notify({
       type: 'started',
@@ -37,10 +56,11 @@ export function receptions({ peer, response }: Exchange): void {
     };
     const stop = reception.read({
       onFrame(frame) {
-        if (gate.admits(frame)) write(frameRecord(frame));
+        if (gate.admits(frame)) write(coder.frame(frame));
       },
       onAudio(packet) {
-        if (!gate.isBehind) write(audioRecord(packet));
+        const record = gate.isBehind ? undefined : coder.audio(packet);
+        if (record) write(record);
       },
       onEnd(summary) {
         reading.delete(reception);

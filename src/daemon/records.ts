@@ -17,6 +17,7 @@ export type StreamRecord = { notice: unknown } | { frame: VideoFrame } | { audio
 const NOTICE = 1;
 const FRAME = 2;
 const AUDIO = 3;
+const MPEG_TS = 4;
 const TIMESTAMP_BYTES = 8;
 const HEAD_BYTES = 5;
 const FRAME_HEAD_BYTES = 9;
@@ -55,6 +56,13 @@ export function frameRecord({ nalUnits, timestamp, keyframe }: VideoFrame): Buff
 export function audioRecord({ payload, timestamp }: AudioPacket): Buffer {
   const bytes = record(AUDIO, TIMESTAMP_BYTES + payload.length);
   bytes.set(payload, bytes.writeBigInt64BE(BigInt(timestamp), HEAD_BYTES));
+  return bytes;
+}
+
+export function mpegTsRecord(packets: Uint8Array, keyframe: boolean): Buffer {
+  const bytes = record(MPEG_TS, 1 + packets.length);
+  bytes[HEAD_BYTES] = keyframe ? 1 : 0;
+  bytes.set(packets, HEAD_BYTES + 1);
   return bytes;
 }
 

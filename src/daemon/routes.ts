@@ -3,7 +3,7 @@ import { ACTIONS } from './actions.js';
 import { type Exchange, type Handler, jsonLines, parametersOf } from './exchange.js';
 import { health, metrics } from './monitoring-routes.js';
 import { receptions } from './receptions-route.js';
-import { recordings } from './recordings-routes.js';
+import { recording, recordings } from './recordings-routes.js';
 import { transmit } from './transmit-route.js';
 import { watch } from './watch-route.js';
 
@@ -23,6 +23,7 @@ export const ROUTES: Record<string, Handler> = {
   'GET /v1/health': health,
   'GET /v1/metrics': metrics,
   'GET /v1/recordings': recordings,
+  'GET /v1/recording': recording,
   'GET /v1/events': events,
   'GET /v1/watch': watch,
   'GET /v1/receptions': receptions,

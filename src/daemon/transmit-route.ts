@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import type { z } from 'zod';
 import { flag, keyword, section, text } from '../config/fields.js';
 import type { Transmission } from '../peer/transmission.js';
 import { McvError } from '../runtime/errors.js';
@@ -14,6 +15,7 @@ const parameters = section({
   // A client names no path or URL: the daemon would open it with its own rights.
   source: keyword(['body', 'camera', 'sample', 'relay']).default('body'),
   from: text('the user whose video is relayed', 256).optional(),
+  detach: flag().optional(),
   push: flag().optional(),
   audio: flag().optional(),
   loop: flag().optional(),
@@ -22,6 +24,8 @@ const parameters = section({
   queue: flag().optional(),
   emergency: flag().optional(),
 });
+
+type Wishes = Omit<z.output<typeof parameters>, 'detach'>;
 
 async function pumpBody(request: IncomingMessage, transmission: Transmission): Promise<void> {
   for await (const record of readRecords(request.iterator({ destroyOnReturn: false }))) {
@@ -33,10 +37,13 @@ async function pumpBody(request: IncomingMessage, transmission: Transmission): P
 }
 
 /** The source opens first, so that one that is broken costs no one a slot. */
-async function start(exchange: Exchange, signal: AbortSignal): Promise<Transmission> {
+async function start(
+  exchange: Exchange,
+  { target, source, from, loop, ...options }: Wishes,
+  signal: AbortSignal,
+): Promise<Transmission> {
   const { peer, request } = exchange;
   const { config, sources } = exchange.gateway;
-  const { target, source, from, loop, ...options } = queryOf(exchange, parameters);
   if (source === 'relay') {
     if (from === undefined) throw new McvError('invalid', 'from: missing; name the user to relay');
     return peer.relay(target, from, options);
@@ -58,12 +65,29 @@ async function start(exchange: Exchange, signal: AbortSignal): Promise<Transmiss
   );
 }
 
+/** Answers once the request is granted or queued, and leaves it running. */
+async function detached(exchange: Exchange, wishes: Wishes): Promise<TransmitNotice> {
+  if (wishes.source === 'body')
+    throw new McvError('invalid', 'detach: it needs another source than body');
+  const over = new AbortController();
+  const transmission = await start(exchange, wishes, over.signal).catch((error: unknown) => {
+    over.abort();
+    throw error;
+  });
+  transmission.once('end', () => over.abort());
+  return new Promise((resolve, reject) => {
+    transmission.once('queued', (position) => resolve({ type: 'queued', position }));
+    transmission.once('granted', (by, basis) => resolve({ type: 'granted', by, basis }));
+    transmission.permission().catch(reject);
+  });
+}
+
 /** The transmission lasts no longer than the request, so a client that dies frees its slot. */
-export async function transmit(exchange: Exchange): Promise<void> {
+async function attached(exchange: Exchange, wishes: Wishes): Promise<void> {
   const { response } = exchange;
   const gone = new AbortController();
   response.on('close', () => gone.abort());
-  const transmission = await start(exchange, gone.signal);
+  const transmission = await start(exchange, wishes, gone.signal);
   const notify = jsonLines<TransmitNotice>(response);
   let progress: NodeJS.Timeout | undefined;
   gone.signal.addEventListener('abort', () => transmission.stop());
@@ -84,4 +108,9 @@ export async function transmit(exchange: Exchange): Promise<void> {
     notify({ type: 'ended', ...outcome, ...transmission.stats });
     response.end();
   });
+}
+
+export function transmit(exchange: Exchange): Promise<unknown> {
+  const { detach, ...wishes } = queryOf(exchange, parameters);
+  return (detach ? detached : attached)(exchange, wishes);
 }

@@ -56,6 +56,7 @@ describe('with no daemon', () => {
     const { status, stdout } = await run([...MCV_SIM, 'demo', '--seconds', '1'], {
       env: { TMPDIR: team.folder },
     }).done;
+    expect(stdout).toMatch(/console: http:\/\/127.0.0.1:\d+\/#token=/);
     expect(stdout.match(/recorded [1-9]\d* frames, identical/g)).toHaveLength(2);
     expect(status).toBe(0);
   });

@@ -19,7 +19,7 @@ type Tool = keyof typeof DEBIAN_PACKAGES;
 
 const MAX_COMPLAINT_LENGTH = 4096;
 
-function find(name: Tool): string | undefined {
+export function findProgram(name: string): string | undefined {
   // An ordinary user's PATH often lacks the sbin folders.
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin'];
   return folders.map((folder) => join(folder, name)).find(mayRun);
@@ -44,12 +44,12 @@ function missing(names: Tool[]): McvError {
 
 /** Names every missing tool at once, so that one install is enough. */
 export function requireTools(...names: Tool[]): void {
-  const absent = names.filter((name) => !find(name));
+  const absent = names.filter((name) => !findProgram(name));
   if (absent.length > 0) throw missing(absent);
 }
 
 export function tool(name: Tool): string {
-  const path = find(name);
+  const path = findProgram(name);
   if (!path) throw missing([name]);
   return path;
 }

@@ -2,16 +2,40 @@ import type { Command } from 'commander';
 import type { Daemon } from '../../daemon/daemon.js';
 import type { Recording } from '../../daemon/recordings/archive.js';
 import { socketToServe } from '../../daemon/socket-path.js';
+import type { WebOptions } from '../../daemon/web/web-console.js';
+import { McvError } from '../../runtime/errors.js';
+import { parseHostPort } from '../../runtime/host-port.js';
 import { printable } from '../../runtime/text.js';
 import { type CommonOptions, addCommand } from '../command.js';
 import { interruption, whenAborted } from '../program.js';
-import { size } from '../units.js';
+import { size } from '../../runtime/units.js';
 
 interface DaemonFlags {
   config: string;
   interface?: string;
   stateDir?: string;
   logAll?: boolean;
+  http?: string;
+  httpName?: string;
+  tlsCert?: string;
+  tlsKey?: string;
+}
+
+function webOptions({ http, httpName, tlsCert, tlsKey }: DaemonFlags): WebOptions | undefined {
+  if (http === undefined) {
+    if (httpName ?? tlsCert ?? tlsKey)
+      throw new McvError('invalid', '--http-name, --tls-cert and --tls-key need --http');
+    return undefined;
+  }
+  const address = parseHostPort(http.replace(/^:?(\d+)$/, '127.0.0.1:$1'));
+  if (!address)
+    throw new McvError(
+      'invalid',
+      `--http: expected HOST:PORT, such as 127.0.0.1:8080, not "${http}"`,
+    );
+  if (!tlsCert !== !tlsKey) throw new McvError('invalid', 'give both --tls-cert and --tls-key');
+  const tls = tlsCert && tlsKey ? { certificate: tlsCert, key: tlsKey } : undefined;
+  return { address, names: httpName?.split(','), tls };
 }
 
 async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
@@ -30,6 +54,7 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
       interfaceName: options.interface,
       socketPath: socketToServe(options.socket),
       stateFolder: options.stateDir,
+      web: webOptions(options),
       log,
     });
     const daemon = await started;
@@ -57,10 +82,24 @@ export function addDaemonCommands(program: Command): void {
     options: {
       '--interface <name>': "the network interface, in place of the file's",
       '--state-dir <dir>': 'where to keep what must outlast a restart',
+      '--http <host:port>': 'serve the console there; a port alone is on loopback',
+      '--http-name <names>': 'other names by which browsers reach it, with commas between',
+      '--tls-cert <file>': 'serve it over TLS, with this certificate (PEM)',
+      '--tls-key <file>': "the certificate's key (PEM)",
       '--log-all': 'log every line, without summing up repeats',
     },
     run: ({ options }) => runDaemon(options),
   }).requiredOption('--config <file>', "the peer's file");
+
+  addCommand(program, {
+    usage: 'console',
+    summary: "print the console's address, token included",
+    examples: ['mcv console', 'xdg-open "$(mcv console | head -n 1)"'],
+    async run(invocation) {
+      const found = await invocation.client.get<{ urls: string[] }>('console');
+      invocation.print(found, found.urls.join('\n'));
+    },
+  });
 
   addCommand(program, {
     usage: 'reload',

@@ -1,0 +1,153 @@
+import { mkdtempSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { interruption } from '../../src/cli/program.js';
+import { number, section } from '../../src/config/fields.js';
+import { parseConfig } from '../../src/config/load.js';
+import type { PeerConfig } from '../../src/config/schema.js';
+import type { Daemon, DaemonOptions } from '../../src/daemon/daemon.js';
+import { parametersOf } from '../../src/daemon/exchange.js';
+import type { Archive } from '../../src/daemon/recordings/archive.js';
+import { describeEvent } from '../../src/peer/describe.js';
+import type { PeerEvent } from '../../src/peer/events.js';
+import type { Peer } from '../../src/peer/peer.js';
+import { RIGHTS } from '../../src/protocol/messages.js';
+import { McvError } from '../../src/runtime/errors.js';
+import { systemRandom } from '../../src/runtime/random.js';
+import { provisioned } from '../keys.js';
+import { loopbackGroupAddress, startOnLoopback } from '../loopback.js';
+import { parseScenario } from '../scenario/load.js';
+import { LossyLink } from './lossy-link.js';
+import { playRound } from './story.js';
+import { verdictOn } from './verdict.js';
+
+const PEERS = [
+  {
+    name: 'alice',
+    priority: 5,
+    camera: 'sample',
+    tags: ['helmet'],
+    location: { latitude: 46.558, longitude: 8.561 },
+  },
+  { name: 'bob', priority: 5, camera: 'sample', tags: ['drone', 'thermal'] },
+  {
+    name: 'carol',
+    priority: 10,
+    may: [...RIGHTS],
+    location: { latitude: 46.556, longitude: 8.565 },
+  },
+];
+
+/** Enough to follow the story, without each peer saying the same. */
+const TOLD = /^(transmit-|reception-|alert-raised|private-call-(started|ended))/;
+/** For the last frames to reach the recordings. */
+const DRAIN_MS = 300;
+
+/** A team with fresh keys, which no one keeps. */
+function teamConfigs(): PeerConfig[] {
+  const groups = [{ name: 'ops', address: loopbackGroupAddress(), maxTransmitters: 1 }];
+  const team = parseScenario({
+    version: 1,
+    peers: PEERS,
+    groups,
+    everyPeer: { organization: 'Demo team' },
+  });
+  return provisioned(team, systemRandom).peers.map(({ config }) =>
+    parseConfig({ ...config, record: { quotaMegabytes: 20 } }),
+  );
+}
+
+/** The console, with a link whose loss it can set. */
+function consoleOptions(): Partial<DaemonOptions> {
+  let link: LossyLink;
+  return {
+    web: { address: { host: '127.0.0.1', port: 0 } },
+    openLink: (name) => (link = new LossyLink(name)),
+    routes: {
+      'GET /v1/status': ({ gateway }) => ({ ...gateway.status(), demo: { loss: link.loss } }),
+      'POST /v1/demo': async (exchange) => {
+        link.loss = (await parametersOf(exchange, section({ loss: number(0, 1) }))).loss;
+        return {};
+      },
+    },
+  };
+}
+
+function narrate(peers: Peer[], url: string): void {
+  const startedAt = performance.now();
+  for (const peer of peers) {
+    const { name } = peer.status();
+    const isTold = ({ type }: PeerEvent): boolean =>
+      TOLD.test(type) || (peer === peers.at(-1) && type.startsWith('call-'));
+    peer.on('event', (event) => {
+      const seconds = ((performance.now() - startedAt) / 1000).toFixed(2).padStart(6);
+      if (isTold(event)) console.log(`${seconds} s  ${name.padEnd(6)} ${describeEvent(event)}`);
+    });
+  }
+  console.log('Three peers, no server: real UDP multicast on loopback, encrypted.');
+  console.log('alice and bob take turns, and then alice overrides bob in an emergency.');
+  console.log(`\nWatch it at carol's console: ${url}\n`);
+}
+
+async function judge(archives: Archive[]): Promise<void> {
+  const verdicts = await Promise.all(archives.map(verdictOn));
+  console.log();
+  verdicts.forEach(({ frames, gaps, wrong }, index) => {
+    const how =
+      wrong > 0
+        ? 'NOT what was sent'
+        : gaps > 0
+          ? `intact, but with ${gaps} gaps`
+          : 'identical to what was sent';
+    if (frames > 0)
+      console.log(
+        `${PEERS[index]!.name} recorded ${frames} frames, ${how}: ${archives[index]!.folder}`,
+      );
+  });
+  if (verdicts.some(({ wrong }) => wrong > 0))
+    throw new McvError('failed', 'video was damaged on loopback');
+}
+
+/** At a terminal it runs until Ctrl-C; otherwise for one round. `seconds` replaces either. */
+export async function demo({ seconds }: { seconds?: number }): Promise<void> {
+  const stopping = new AbortController();
+  const stop = stopping.signal;
+  const interrupted = interruption();
+  interrupted.addEventListener('abort', () => stopping.abort());
+  const folder = mkdtempSync(join(tmpdir(), 'mcv-demo-'));
+  const daemons: Daemon[] = [];
+  const archives: Archive[] = [];
+  let received = 0;
+  try {
+    for (const config of teamConfigs()) {
+      const { name } = config.user;
+      const daemon = await startOnLoopback(
+        config,
+        join(folder, name),
+        name === 'carol' ? consoleOptions() : {},
+      );
+      daemons.push(daemon);
+      archives.push(daemon.gateway.roles.recorder!.archive);
+    }
+    const peers = daemons.map(({ gateway }) => gateway.peer);
+    const [alice, bob] = peers as [Peer, Peer];
+    const { url } = daemons.at(-1)!.console();
+    const isEndless = seconds === undefined && process.stdout.isTTY;
+    narrate(peers, url);
+    bob.on('reception', () => {
+      if (received++ === 0 && seconds !== undefined)
+        setTimeout(() => stopping.abort(), 1000 * seconds).unref();
+    });
+    do {
+      await playRound(alice, bob, stop);
+      if (isEndless && !stop.aborted) console.log(`\nAgain, until Ctrl-C. The console: ${url}\n`);
+    } while (!stop.aborted && received > 0 && (isEndless || seconds !== undefined));
+    await sleep(DRAIN_MS);
+  } finally {
+    await Promise.all(daemons.map((daemon) => daemon.stop()));
+  }
+  await judge(archives);
+  if (received === 0 && !interrupted.aborted)
+    throw new McvError('failed', 'no video crossed loopback');
+}

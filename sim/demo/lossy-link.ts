@@ -1,0 +1,21 @@
+import type { DatagramHandler, Endpoint } from '../../src/link/link.js';
+import { UdpLink } from '../../src/link/udp-link.js';
+
+/** A real link that throws away a share of what it hears. */
+export class LossyLink extends UdpLink {
+  loss = 0;
+
+  override listen(group: Endpoint, onDatagram: DatagramHandler): () => void {
+    return super.listen(group, this.#lossy(onDatagram));
+  }
+
+  override listenDirect(onDatagram: DatagramHandler): () => void {
+    return super.listenDirect(this.#lossy(onDatagram));
+  }
+
+  #lossy(onDatagram: DatagramHandler): DatagramHandler {
+    return (datagram, from) => {
+      if (Math.random() >= this.loss) onDatagram(datagram, from);
+    };
+  }
+}

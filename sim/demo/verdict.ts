@@ -1,0 +1,31 @@
+import { join } from 'node:path';
+import type { Archive } from '../../src/daemon/recordings/archive.js';
+import { loadClip } from '../../src/media/sources/clip.js';
+import { digestOf } from '../results/recorder.js';
+
+export interface Verdict {
+  frames: number;
+  /** Where a frame does not follow the one before it in the clip. */
+  gaps: number;
+  /** Frames that are none of the clip's. */
+  wrong: number;
+}
+
+/** Reads the recordings back, and compares them with the clip that was sent. */
+export async function verdictOn(archive: Archive): Promise<Verdict> {
+  const digestsOf = async (file: string): Promise<number[]> =>
+    (await loadClip(file)).frames.map(({ frame }) => digestOf(frame));
+  const sent = await digestsOf('sample');
+  const verdict = { frames: 0, gaps: 0, wrong: 0 };
+  for (const { file, part } of await archive.list()) {
+    const places = (await digestsOf(join(archive.folder, file))).map((digest) =>
+      sent.indexOf(digest),
+    );
+    const expected = (index: number): number | undefined =>
+      index > 0 ? (places[index - 1]! + 1) % sent.length : part === 1 ? 0 : places[0];
+    verdict.frames += places.length;
+    verdict.wrong += places.filter((place) => place < 0).length;
+    verdict.gaps += places.filter((place, index) => place !== expected(index)).length;
+  }
+  return verdict;
+}

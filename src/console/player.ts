@@ -1,0 +1,87 @@
+import type Library from 'mpegts.js';
+
+/** The page loads it as a plain script. */
+declare const mpegts: (typeof Library)['default'];
+type Loader = InstanceType<typeof mpegts.BaseLoader>;
+
+const SETTINGS = {
+  enableStashBuffer: false,
+  lazyLoad: false,
+  deferLoadAfterSourceOpen: false,
+  autoCleanupSourceBuffer: true,
+  // Longer than any usual distance between keyframes, or the one being played would go.
+  autoCleanupMaxBackwardDuration: 40,
+  autoCleanupMinBackwardDuration: 20,
+};
+
+/** In seconds of video that has come and is not yet shown. */
+const BEHIND = { wanted: 0.1, hurry: 0.2, jump: 0.6 };
+const HURRIED_RATE = 1.15;
+
+/** Shows MPEG-TS as it is pushed, close to its newest frame. */
+export class Player {
+  readonly #video: HTMLVideoElement;
+  readonly #player: ReturnType<typeof mpegts.createPlayer>;
+  #loader: Loader | undefined;
+  #waiting: Uint8Array<ArrayBuffer>[] = [];
+  #offset = 0;
+
+  constructor(video: HTMLVideoElement, onError: () => void) {
+    const opened = (loader: Loader): void => {
+      this.#loader = loader;
+      for (const packets of this.#waiting.splice(0)) this.push(packets);
+    };
+    // All tiles share one connection, since a browser opens only six to a host.
+    class Pushed extends mpegts.BaseLoader {
+      constructor() {
+        super('pushed');
+      }
+
+      override open(): void {
+        this._status = mpegts.LoaderStatus.kBuffering;
+        queueMicrotask(() => opened(this));
+      }
+
+      override abort(): void {
+        this._status = mpegts.LoaderStatus.kComplete;
+      }
+    }
+    mpegts.LoggingControl.enableAll = false;
+    this.#video = video;
+    this.#player = mpegts.createPlayer(
+      { type: 'mpegts', isLive: true, url: location.href },
+      { ...SETTINGS, customLoader: Pushed },
+    );
+    this.#player.on(mpegts.Events.ERROR, onError);
+    this.#player.attachMediaElement(video);
+    this.#player.load();
+  }
+
+  push(packets: Uint8Array<ArrayBuffer>): void {
+    if (!this.#loader) return void this.#waiting.push(packets);
+    this.#loader.onDataArrival?.(
+      packets.slice().buffer,
+      this.#offset,
+      (this.#offset += packets.length),
+    );
+    this.keepUp();
+  }
+
+  /** A little behind, it plays faster; further, it jumps. So it cannot drift. */
+  keepUp(): void {
+    const video = this.#video;
+    const { buffered } = video;
+    if (buffered.length === 0 || video.seeking) return;
+    const last = buffered.length - 1;
+    const behind = buffered.end(last) - video.currentTime;
+    if (behind > BEHIND.jump || video.currentTime < buffered.start(last))
+      video.currentTime = Math.max(buffered.start(last), buffered.end(last) - BEHIND.wanted);
+    else if (behind > BEHIND.hurry) video.playbackRate = HURRIED_RATE;
+    else if (behind < BEHIND.wanted) video.playbackRate = 1;
+    if (video.paused) video.play().catch(() => {});
+  }
+
+  close(): void {
+    this.#player.destroy();
+  }
+}

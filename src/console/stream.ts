@@ -1,0 +1,121 @@
+import type { ReceptionsNotice } from '../daemon/notices.js';
+import { chunksOf } from './api.js';
+import { Player } from './player.js';
+import { type Picture, readRecords } from './records.js';
+
+export type StreamInfo = Extract<ReceptionsNotice, { type: 'started' }>;
+export type StreamState = 'waiting' | 'live' | 'stalled' | 'unplayable';
+
+const STALL_MS = 1500;
+/** Video comes and none is shown for this long: the player is started afresh. */
+const STUCK_MS = 4000;
+const MAX_CACHED_FRAMES = 1024;
+
+/** One received stream, and the element that shows it. */
+export class Stream {
+  readonly info: StreamInfo;
+  readonly video = Object.assign(document.createElement('video'), {
+    muted: true,
+    playsInline: true,
+  });
+  #player: Player | undefined;
+  /** From the last keyframe on, for a player that starts afresh. */
+  #cache: Picture[] = [];
+  #sound: AbortController | undefined;
+  #failures = 0;
+  #position = 0;
+  #cameAt = performance.now();
+  #startedAt = performance.now();
+  #shownAt: number | undefined;
+
+  constructor(info: StreamInfo) {
+    this.info = info;
+  }
+
+  get hasSoundOn(): boolean {
+    return this.#sound !== undefined;
+  }
+
+  /** Since the picture last moved. */
+  get stillMs(): number {
+    return performance.now() - Math.min(this.#cameAt, this.#shownAt ?? Infinity);
+  }
+
+  get state(): StreamState {
+    if (this.#failures > 1) return 'unplayable';
+    if (this.stillMs > STALL_MS) return 'stalled';
+    return this.#shownAt === undefined ? 'waiting' : 'live';
+  }
+
+  push(picture: Picture): void {
+    this.#cameAt = performance.now();
+    if (picture.keyframe || this.#cache.length >= MAX_CACHED_FRAMES) this.#cache = [];
+    if (picture.keyframe || this.#cache.length > 0) this.#cache.push(picture);
+    if (this.#sound) return;
+    if (this.#player) this.#player.push(picture.packets);
+    else if (picture.keyframe) this.#restart();
+  }
+
+  /** Call it often. It goes by what the element has played, not by what has come. */
+  watch(): void {
+    const { currentTime, seeking, readyState } = this.video;
+    const now = performance.now();
+    this.#player?.keepUp();
+    if (
+      !seeking &&
+      readyState >= HTMLMediaElement.HAVE_CURRENT_DATA &&
+      currentTime !== this.#position
+    ) {
+      this.#position = currentTime;
+      this.#shownAt = now;
+      this.#failures = 0;
+    }
+    // A browser may rest the video of a page that is not in view.
+    if (document.hidden) this.#startedAt = now;
+    const isStuck = this.#cameAt - Math.max(this.#shownAt ?? 0, this.#startedAt) > STUCK_MS;
+    if (isStuck && this.#player) this.#fail();
+  }
+
+  /** Sound comes on a connection of its own, so that no other tile ever waits for it. */
+  setSound(on: boolean): void {
+    if (on === this.hasSoundOn) return;
+    this.#sound?.abort();
+    this.#sound = on ? new AbortController() : undefined;
+    this.#restart();
+    const sound = this.#sound;
+    if (sound)
+      void this.#playWithSound(sound.signal).catch(
+        () => sound === this.#sound && this.setSound(false),
+      );
+  }
+
+  close(): void {
+    this.#sound?.abort();
+    this.#player?.close();
+    this.#player = this.#sound = undefined;
+  }
+
+  async #playWithSound(signal: AbortSignal): Promise<void> {
+    const route = `receptions?format=mpegts&stream=${this.info.stream}`;
+    for await (const record of readRecords(chunksOf(route, signal))) {
+      if ('keyframe' in record && !signal.aborted) this.#player?.push(record.packets);
+    }
+  }
+
+  #restart(): void {
+    this.#player?.close();
+    this.#startedAt = performance.now();
+    this.video.muted = !this.#sound;
+    const player: Player = new Player(this.video, () =>
+      setTimeout(() => player === this.#player && this.#fail()),
+    );
+    this.#player = player;
+    for (const { packets } of this.#sound ? [] : this.#cache) player.push(packets);
+  }
+
+  /** The next keyframe starts it again. */
+  #fail(): void {
+    this.#failures++;
+    this.close();
+  }
+}

@@ -1,0 +1,107 @@
+import { type VNode, h } from 'preact';
+import type { ReceptionStats } from '../peer/reception.js';
+import type { CallType } from '../protocol/messages.js';
+import { CALL_TYPES, Name, Panel, type View } from './parts.js';
+import type { Stream } from './stream.js';
+
+/** The most urgent first. */
+const ORDER: CallType[] = ['emergency', 'imminent-peril', 'broadcast', 'normal'];
+
+interface Shown {
+  stream: Stream;
+  type: CallType;
+  stats: ReceptionStats | undefined;
+}
+
+function shownOf(stream: Stream, { status }: View): Shown {
+  const { target, isPrivate, from, urgency } = stream.info;
+  const group = isPrivate ? undefined : status.groups.find(({ name }) => name === target);
+  const received = group?.receiving ?? status.privateCalls.flatMap(({ receiving }) => receiving);
+  const type = ORDER.find((type) => type === urgency || type === group?.call?.type)!;
+  return { stream, type, stats: received.find(({ user }) => user === from.user) };
+}
+
+function qualityText({ loss, kbps, repairedFrames, lostFrames }: ReceptionStats): string {
+  const grade =
+    kbps === 0 ? 'No signal' : loss < 0.02 ? 'Good link' : loss < 0.15 ? 'Fair link' : 'Poor link';
+  return `${grade}: ${Math.round(100 * loss)}% loss, ${kbps} kbit/s, ${repairedFrames} frames repaired, ${lostFrames} lost`;
+}
+
+function coverText({ state, stillMs }: Stream): string | undefined {
+  return {
+    live: undefined,
+    waiting: 'Waiting for the picture',
+    stalled: `STALLED: no new picture for ${Math.round(stillMs / 1000)} s`,
+    unplayable: 'This browser cannot play this video',
+  }[state];
+}
+
+function Tile({ stream, type, stats, model }: Shown & Pick<View, 'model'>): VNode {
+  const { from, target, isPrivate, audio, urgency } = stream.info;
+  const cover = coverText(stream);
+  const mount = (element: HTMLElement | null): void => {
+    if (element && stream.video.parentNode !== element) element.append(stream.video);
+  };
+  return (
+    <article
+      class={`tile ${type}`}
+      aria-label={`Video from ${from.name}`}
+      data-state={stream.state}
+    >
+      {ORDER.indexOf(type) < ORDER.indexOf('broadcast') && (
+        <p class="strip">
+          {CALL_TYPES[type]}
+          {type === urgency ? '' : ' CALL'}
+        </p>
+      )}
+      <div class="screen">
+        <div ref={mount} />
+        {cover && <p class="cover">{cover}</p>}
+      </div>
+      <div class="row">
+        <div>
+          <h3>
+            <Name of={from.name} />{' '}
+            <span class="quiet">
+              {isPrivate
+                ? 'in a private call'
+                : `in ${target}, ${CALL_TYPES[type].toLowerCase()} call`}
+            </span>
+          </h3>
+          <p class="quiet">{stats ? qualityText(stats) : 'Measuring the link'}</p>
+        </div>
+        {audio && (
+          <button aria-pressed={stream.hasSoundOn} onClick={() => model.toggleSound(stream)}>
+            {stream.hasSoundOn ? 'Sound is on' : 'Sound is off'}
+          </button>
+        )}
+      </div>
+    </article>
+  );
+}
+
+export function Tiles(view: View): VNode {
+  const { model, status } = view;
+  const rank = ({ type, stream }: Shown): number =>
+    ORDER.length * ORDER.indexOf(type) + ORDER.indexOf(stream.info.urgency);
+  const all = [...model.streams.values()]
+    .map((stream) => shownOf(stream, view))
+    .sort((a, b) => rank(a) - rank(b));
+  const isSending = [...status.groups, ...status.privateCalls].some(
+    ({ sending }) => sending?.state === 'transmitting',
+  );
+  return (
+    <Panel title="Live video">
+      <div class="tiles">
+        {all.map((shown) => (
+          <Tile key={shown.stream.info.stream} model={model} {...shown} />
+        ))}
+        {all.length === 0 && (
+          <p class="empty quiet">
+            {isSending ? 'We are transmitting, and no one else is' : 'No one is transmitting'}
+          </p>
+        )}
+      </div>
+    </Panel>
+  );
+}

@@ -1,0 +1,56 @@
+/** The console's files. All are in the package, and a request can only choose among them. */
+import { createHash } from 'node:crypto';
+import { readFileSync, readdirSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, extname, join } from 'node:path';
+import { packageFile } from '../../runtime/package-file.js';
+
+export interface Asset {
+  type: string;
+  body: Buffer;
+}
+
+const TYPES: Record<string, string> = {
+  '.html': 'text/html; charset=utf-8',
+  '.css': 'text/css; charset=utf-8',
+  '.svg': 'image/svg+xml',
+  '.js': 'text/javascript; charset=utf-8',
+  '.mjs': 'text/javascript; charset=utf-8',
+};
+
+/** The page words things as the commands do. */
+const SHARED_MODULES = ['peer/describe.js', 'runtime/units.js'];
+
+/** By the path that each is served under. */
+export function loadAssets(): Map<string, Asset> {
+  const { resolve } = createRequire(import.meta.url);
+  const own = readdirSync(packageFile('dist/src/console')).filter((name) => name.endsWith('.js'));
+  const modules = [...own.map((name) => `console/${name}`), ...SHARED_MODULES];
+  const files = {
+    '/': packageFile('assets/console/index.html'),
+    '/style.css': packageFile('assets/console/style.css'),
+    '/icon.svg': packageFile('assets/console/icon.svg'),
+    '/vendor/mpegts.js': resolve('mpegts.js'),
+    '/vendor/preact.js': join(dirname(resolve('preact/package.json')), 'dist/preact.mjs'),
+    ...Object.fromEntries(modules.map((name) => [`/${name}`, packageFile(`dist/src/${name}`)])),
+  };
+  return new Map(
+    Object.entries(files).map(([path, file]) => [
+      path,
+      { type: TYPES[extname(file)]!, body: readFileSync(file) },
+    ]),
+  );
+}
+
+/** The page loads nothing from elsewhere, runs no script but ours, and cannot be framed. */
+export function contentPolicy(page: Asset): string {
+  const importMap = /<script type="importmap">([^]*?)<\/script>/.exec(page.body.toString())![1]!;
+  return [
+    "default-src 'self'",
+    `script-src 'self' 'sha256-${createHash('sha256').update(importMap).digest('base64')}'`,
+    "media-src 'self' blob:",
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+  ].join('; ');
+}
