@@ -1,6 +1,7 @@
 import { Argument } from 'commander';
 import { newProgram, runProgram } from '../../src/cli/program.js';
 import { arbitration, arbitrationInLab, arbitrationProtected } from './arbitration.js';
+import { consoleDelay } from './console.js';
 import { footprint } from './footprint.js';
 import { fuzz } from './fuzz.js';
 import { junk } from './junk.js';
@@ -32,6 +33,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'video-entry': videoEntry,
   'video-entry-lab': videoEntryInLab,
   'video-memory': videoMemory,
+  console: consoleDelay,
 };
 
 await runProgram(

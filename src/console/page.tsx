@@ -59,8 +59,10 @@ function Console(view: View): VNode {
           {demo && <DemoLoss model={model} loss={demo.loss} />}
         </div>
         <div class="side">
-          <PrivateCalls {...view} />
-          <Groups {...view} />
+          <div class="calls">
+            <PrivateCalls {...view} />
+            <Groups {...view} />
+          </div>
           <Peers {...view} />
         </div>
         <div class="history">

@@ -24,7 +24,7 @@ function shownOf(stream: Stream, { status }: View): Shown {
 function qualityText({ loss, kbps, repairedFrames, lostFrames }: ReceptionStats): string {
   const grade =
     kbps === 0 ? 'No signal' : loss < 0.02 ? 'Good link' : loss < 0.15 ? 'Fair link' : 'Poor link';
-  return `${grade}: ${Math.round(100 * loss)}% loss, ${kbps} kbit/s, ${repairedFrames} frames repaired, ${lostFrames} lost`;
+  return `${grade}: ${Math.round(100 * loss)}% loss, ${kbps} kbit/s. Frames: ${repairedFrames}\u00a0repaired, ${lostFrames}\u00a0lost`;
 }
 
 function coverText({ state, stillMs }: Stream): string | undefined {
@@ -44,16 +44,11 @@ function Tile({ stream, type, stats, model }: Shown & Pick<View, 'model'>): VNod
   };
   return (
     <article
-      class={`tile ${type}`}
+      class={`tile ${urgency}`}
       aria-label={`Video from ${from.name}`}
       data-state={stream.state}
     >
-      {ORDER.indexOf(type) < ORDER.indexOf('broadcast') && (
-        <p class="strip">
-          {CALL_TYPES[type]}
-          {type === urgency ? '' : ' CALL'}
-        </p>
-      )}
+      {urgency !== 'normal' && <p class="strip">{CALL_TYPES[urgency]}</p>}
       <div class="screen">
         <div ref={mount} />
         {cover && <p class="cover">{cover}</p>}

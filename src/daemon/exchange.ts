@@ -22,6 +22,11 @@ export interface Exchange {
 /** Returns the JSON to answer with, or nothing if it answers by itself. */
 export type Handler = (exchange: Exchange) => unknown;
 
+/** What is no URL at all becomes one that has no route. */
+export function urlOf({ url = '' }: IncomingMessage): URL {
+  return URL.parse(url, 'http://daemon') ?? new URL('http://daemon/-');
+}
+
 export function answer(response: ServerResponse, status: number, body: unknown): void {
   response.writeHead(status, { 'content-type': 'application/json' });
   response.end(`${JSON.stringify(body)}\n`);

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type ErrorKind, McvError } from '../runtime/errors.js';
-import { type Handler, answer, apiError } from './exchange.js';
+import { type Handler, answer, apiError, urlOf } from './exchange.js';
 import type { Gateway } from './gateway.js';
 
 const HTTP_STATUS: Record<ErrorKind, number> = {
@@ -17,7 +17,7 @@ export async function serve(
   response: ServerResponse,
 ): Promise<void> {
   try {
-    const url = new URL(request.url ?? '/', 'http://daemon');
+    const url = urlOf(request);
     const route = `${request.method} ${url.pathname}`;
     const handler = routes[route];
     if (!handler)

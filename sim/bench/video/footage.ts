@@ -11,11 +11,26 @@ const RECORDING = '/usr/share/forensics-samples/original-files/movie1/VID_201912
 const RECORDING_FRAMES = 41;
 const FRAME_RATE = 30;
 
+/** A row of squares at the top left, the lowest bit first. White is 1. */
+export const COUNTER = { bits: 10, side: 32 };
+
+function counterFilters(): string {
+  const { bits, side } = COUNTER;
+  const ones = Array.from(
+    { length: bits },
+    (_, bit) =>
+      `,drawbox=${bit * side}:0:${side}:${side}:white:fill:enable='bitand(n,${2 ** bit})'`,
+  );
+  return `,drawbox=0:0:${bits * side}:${side}:black:fill${ones.join('')}`;
+}
+
 export interface Encoding {
   seconds: number;
   gopSeconds?: number;
   /** Only the first frame is an IDR picture, and a refresh takes `gopSeconds`. */
   intraRefresh?: boolean;
+  /** Each frame shows its number. */
+  counter?: boolean;
 }
 
 export type Footage = Clip & { file: string };
@@ -25,12 +40,13 @@ export async function footage({
   seconds,
   gopSeconds = 2,
   intraRefresh,
+  counter,
 }: Encoding): Promise<Footage> {
   if (!existsSync(RECORDING)) {
     throw new McvError('failed', 'no footage to send: apt install forensics-samples-files');
   }
   const options = [
-    `-an -vf scale=1280:720,loop=-1:${RECORDING_FRAMES},setpts=N/${FRAME_RATE}/TB`,
+    `-an -vf scale=1280:720,loop=-1:${RECORDING_FRAMES},setpts=N/${FRAME_RATE}/TB${counter ? counterFilters() : ''}`,
     `-r ${FRAME_RATE} -frames:v ${seconds * FRAME_RATE} -c:v libx264 -preset veryfast`,
     '-tune zerolatency -threads 1 -b:v 2M -maxrate 2M -bufsize 1M -sc_threshold 0',
     `-g ${gopSeconds * FRAME_RATE} -intra-refresh ${intraRefresh ? 1 : 0} -f mp4`,

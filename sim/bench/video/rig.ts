@@ -104,7 +104,7 @@ interface SendOptions {
 
 /** Writes a clip to the control API in real time. */
 export async function send(
-  { client }: LabDaemon,
+  { client }: Pick<LabDaemon, 'client'>,
   clip: Clip,
   { target = 'ops', durationMs = clip.durationMs, onFrame = () => {} }: SendOptions = {},
 ): Promise<void> {

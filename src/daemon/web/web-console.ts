@@ -5,7 +5,7 @@ import { createServer as createTlsServer } from 'node:https';
 import { networkInterfaces } from 'node:os';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import { type HostPort, hostPortText } from '../../runtime/host-port.js';
-import { type Handler, answer } from '../exchange.js';
+import { type Handler, answer, urlOf } from '../exchange.js';
 import type { Gateway } from '../gateway.js';
 import { serve } from '../server.js';
 import { listenOnPort } from '../tcp-server.js';
@@ -112,7 +112,7 @@ export class WebConsole {
     response.setHeader('x-content-type-options', 'nosniff');
     response.setHeader('referrer-policy', 'no-referrer');
     response.setHeader('cache-control', 'no-store');
-    const url = URL.parse(request.url ?? '', 'http://daemon') ?? new URL('http://daemon/nowhere');
+    const url = urlOf(request);
     // The page's own files hold nothing of the gateway, and a browser fetches them before it has the token.
     const asset = request.method === 'GET' ? this.#assets.get(url.pathname) : undefined;
     const denial =

@@ -1,0 +1,150 @@
+/** How soon the console shows a picture, and how far behind the daemon it stays. */
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Browser, Page } from 'playwright-core';
+import { Client } from '../../src/cli/client.js';
+import type { Daemon } from '../../src/daemon/daemon.js';
+import type { Peer } from '../../src/peer/peer.js';
+import { systemRandom } from '../../src/runtime/random.js';
+import { launchChromium } from '../browser.js';
+import { provisioned } from '../keys.js';
+import { loopbackGroupAddress, startOnLoopback } from '../loopback.js';
+import { digestOf } from '../results/recorder.js';
+import { parseScenario } from '../scenario/load.js';
+import { type BenchOptions, percentile, printTable } from './measure.js';
+import { COUNTER, type Footage, footage } from './video/footage.js';
+import { numbered, send } from './video/rig.js';
+
+const GROUPS = numbered('group', 4);
+const OPENINGS = 10;
+const OPENING_MS = 4000;
+const PERIODS = 5;
+const SAMPLE_MS = 500;
+
+/** Runs in the page. Gives the time, and the number that each tile's picture shows now. */
+const READ_TILES = `(() => {
+  const canvas = (window.probe ??= new OffscreenCanvas(${COUNTER.bits}, 1).getContext('2d', { willReadFrequently: true }));
+  const tiles = [...document.querySelectorAll('article')].map((tile) => {
+    const time = Date.now();
+    canvas.drawImage(tile.querySelector('video'), 0, 0, ${COUNTER.bits * COUNTER.side}, ${COUNTER.side}, 0, 0, ${COUNTER.bits}, 1);
+    const pixels = canvas.getImageData(0, 0, ${COUNTER.bits}, 1).data;
+    let frame = 0;
+    for (let bit = 0; bit < ${COUNTER.bits}; bit++) frame |= (pixels[4 * bit] > 128) << bit;
+    return { group: /group\\d/.exec(tile.textContent)[0], time, frame };
+  });
+  return tiles;
+})()`;
+
+/** Runs in the page from its start. Notes when each tile first presents a frame. */
+const NOTE_PICTURES = `window.pictures = [];
+new MutationObserver(() => document.querySelectorAll('video').forEach((video) => {
+  video.noted ??= video.requestVideoFrameCallback(() => pictures.push(performance.now()));
+})).observe(document, { childList: true, subtree: true });`;
+
+/** When each frame of the clip last came out of the daemon, by group and frame number. */
+function noteArrivals(peer: Peer, clip: Footage): Map<string, number> {
+  const numbers = new Map(clip.frames.map(({ frame }, index) => [digestOf(frame), index]));
+  const arrivals = new Map<string, number>();
+  peer.on('reception', (reception) =>
+    reception.read({
+      onFrame: (frame) =>
+        void arrivals.set(`${reception.target} ${numbers.get(digestOf(frame))}`, Date.now()),
+    }),
+  );
+  return arrivals;
+}
+
+async function open(browser: Browser, url: string): Promise<{ page: Page; picturesMs: number[] }> {
+  const page = await browser.newPage();
+  await page.addInitScript(NOTE_PICTURES);
+  await page.goto(url);
+  await sleep(OPENING_MS / 2);
+  const picturesMs = await page.evaluate<number[]>('pictures');
+  return { page, picturesMs: GROUPS.map((_, index) => picturesMs[index] ?? Infinity) };
+}
+
+const spread = (values: number[]): string =>
+  `${[0.5, 0.99, 1].map((share) => percentile(values, share).toFixed(0)).join(', ')} ms`;
+
+async function measure(
+  browser: Browser,
+  url: string,
+  arrivals: Map<string, number>,
+  durationMs: number,
+): Promise<void> {
+  const openings: number[][] = [];
+  while (openings.length < OPENINGS) {
+    const { page, picturesMs } = await open(browser, url);
+    openings.push(picturesMs);
+    await page.close();
+  }
+  const rows = [
+    [`${GROUPS.length} streams`, 'Median, p99, worst', 'Target'],
+    [
+      `Opening to the first picture, of ${OPENINGS}`,
+      spread(openings.map((times) => times[0]!)),
+      '1000 ms',
+    ],
+    ['Opening to a picture in every tile', spread(openings.map((times) => times.at(-1)!)), ''],
+  ];
+  const { page } = await open(browser, url);
+  for (let period = 1; period <= PERIODS; period++) {
+    const behindMs: number[] = [];
+    for (
+      const endMs = performance.now() + durationMs / PERIODS;
+      performance.now() < endMs;
+      await sleep(SAMPLE_MS)
+    ) {
+      const tiles =
+        await page.evaluate<{ group: string; time: number; frame: number }[]>(READ_TILES);
+      for (const name of GROUPS) {
+        const tile = tiles.find(({ group }) => group === name);
+        behindMs.push(
+          tile ? tile.time - (arrivals.get(`${name} ${tile.frame}`) ?? -Infinity) : Infinity,
+        );
+      }
+    }
+    rows.push([
+      `Behind the daemon, up to minute ${((period * durationMs) / PERIODS / 60_000).toFixed(1)}`,
+      spread(behindMs),
+      '500 ms',
+    ]);
+  }
+  printTable(rows);
+}
+
+export async function consoleDelay({ quick }: BenchOptions): Promise<void> {
+  const durationMs = quick ? 30_000 : 10 * 60_000;
+  const clip = await footage({ seconds: 28, counter: true });
+  const groups = GROUPS.map((name, index) => ({ name, address: loopbackGroupAddress(index) }));
+  const { peers } = provisioned(
+    parseScenario({ version: 1, peers: ['sender', 'viewer'], groups }),
+    systemRandom,
+  );
+  const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
+  const browser = await launchChromium();
+  const daemons: Daemon[] = [];
+  try {
+    const web = { address: { host: '127.0.0.1', port: 0 } };
+    for (const { name, config } of peers)
+      daemons.push(
+        await startOnLoopback(config, join(folder, name), name === 'viewer' ? { web } : {}),
+      );
+    const viewer = daemons[1]!;
+    const arrivals = noteArrivals(viewer.gateway.peer, clip);
+    const client = new Client(join(folder, 'sender', 'mcv.sock'));
+    // They end with the daemon. One that ends sooner shows as a tile that is missing.
+    for (const target of GROUPS)
+      send({ client }, clip, { target, durationMs: 2 * durationMs + OPENINGS * OPENING_MS }).catch(
+        () => {},
+      );
+    await sleep(OPENING_MS);
+    await measure(browser, viewer.console().url, arrivals, durationMs);
+  } finally {
+    await browser.close();
+    await Promise.all(daemons.map((daemon) => daemon.stop()));
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
