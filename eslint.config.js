@@ -17,6 +17,7 @@ const mayImport = {
   daemon: [...belowPeer, 'peer'],
   doctor: [...belowPeer, 'peer', 'daemon'],
   cli: [...belowPeer, 'peer', 'daemon', 'doctor'],
+  console: ['runtime', 'protocol', 'peer', 'daemon'],
 };
 
 function importDirection([folder, allowed]) {
@@ -33,7 +34,7 @@ function importDirection([folder, allowed]) {
     patterns.push({ regex: '^node:', message: 'The protocol does no I/O.' });
   }
   return {
-    files: [`src/${folder}/**/*.ts`],
+    files: [`src/${folder}/**/*.{ts,tsx}`],
     rules: { 'no-restricted-imports': ['error', { patterns }] },
   };
 }
@@ -44,9 +45,9 @@ export default defineConfig(
   { ignores: ['dist'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
-  { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },
+  { files: ['**/*.{ts,tsx}'], extends: [tseslint.configs.recommended] },
   {
-    files: ['src/**/*.ts', 'sim/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}', 'sim/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
