@@ -4,7 +4,6 @@ import type { LabDaemon } from '../lab/daemon.js';
 import type { Lab } from '../lab/lab.js';
 import type { LinkChange } from '../lab/network/network.js';
 import { RADIO } from '../lab/network/layout.js';
-import { run, tool } from '../lab/network/tools.js';
 import { between } from './video/rig.js';
 
 const GAP_MS = { least: 5000, most: 35_000 };
@@ -70,7 +69,7 @@ export class Faults {
   }
 
   #setRadio(host: string, state: string): Promise<string> {
-    return run('flap', this.#lab.network.command(host, [tool('ip'), 'link', 'set', RADIO, state]));
+    return this.#lab.network.configure(host, 'ip', `link set ${RADIO} ${state}`);
   }
 
   async #partition(): Promise<void> {

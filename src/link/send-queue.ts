@@ -27,7 +27,8 @@ const NEWS_INTERVAL_MS = 400;
 /** Below what was seen to get through, so that the queue out there drains. */
 const BACK_OFF = 0.8;
 const RATE_SAMPLES = 6;
-const PROBE = 1.04;
+/** After this many clear reports we are well past the rate that was found, so that was wrong or is over. */
+const PROBE = { careful: 1.04, bold: 1.3, boldAfter: 10 };
 const MAX_FOUND_KBPS = 50_000;
 
 /**
@@ -45,6 +46,7 @@ export class SendQueue {
   /** When the link will have carried all that we have given it. */
   #freeAt = 0;
   #bytes = 0;
+  #clearReports = 0;
   #samples: { deliveredKbps: number; offeredKbps: number }[] = [];
   #news = { at: -Infinity, queueMs: 0, bytes: 0 };
 
@@ -100,6 +102,7 @@ export class SendQueue {
     const last = this.#news;
     if (now - last.at < NEWS_INTERVAL_MS) return;
     this.#news = { at: now, queueMs, bytes: this.#bytes };
+    this.#clearReports = queueMs < QUEUE_MS.clear ? this.#clearReports + 1 : 0;
     if (deliveredKbps !== undefined && Number.isFinite(last.at)) {
       const offeredKbps = (8 * (this.#bytes - last.bytes)) / (now - last.at);
       this.#samples = [...this.#samples.slice(1 - RATE_SAMPLES), { deliveredKbps, offeredKbps }];
@@ -120,10 +123,12 @@ export class SendQueue {
       this.#foundKbps = Math.max(MIN_KBPS, Math.min(this.#foundKbps, BACK_OFF * capacityKbps));
       return;
     }
-    if (best)
-      this.#foundKbps = Math.max(MIN_KBPS, this.#lossTrials.nextLimit(now, best, this.#foundKbps));
-    if (queueMs < QUEUE_MS.clear && !this.#lossTrials.isTrying) {
-      this.#foundKbps = this.#foundKbps < MAX_FOUND_KBPS ? this.#foundKbps * PROBE : Infinity;
+    const before = this.#foundKbps;
+    if (best) this.#foundKbps = Math.max(MIN_KBPS, this.#lossTrials.nextLimit(now, best, before));
+    if (this.#foundKbps < before) this.#clearReports = 0;
+    if (this.#clearReports > 0 && !this.#lossTrials.isTrying) {
+      const step = this.#clearReports > PROBE.boldAfter && !best?.loss ? PROBE.bold : PROBE.careful;
+      this.#foundKbps = this.#foundKbps < MAX_FOUND_KBPS ? this.#foundKbps * step : Infinity;
     }
   }
 

@@ -11,7 +11,7 @@ const WINDOW = 512;
 const REORDER_MS = 2000;
 const SAVE_DELAY_MS = { traffic: 5000, presence: 300_000 };
 
-/** These start or end something that a user would see, so they are on disk before we act on them. */
+/** These start or end something that a user would see, so they are stored before we act on them. */
 const SAVED_AT_ONCE: ReadonlySet<Body['type']> = new Set([
   'announcement',
   'type-end',

@@ -329,6 +329,22 @@ describe('a link that is too slow', () => {
     expect([...team.got.r0]).toEqual(team.all);
   });
 
+  test('once a bottleneck is gone, so is the limit within seconds', () => {
+    const team = stream({ receivers: 1, frames: 900 });
+    const bottleneck = new LinkModel({ ...PERFECT_LINK, delayMs: 2, rateKbps: 300 }, team.random);
+    team.drops = ({ from, datagram, at }) => {
+      [team.delayMs] =
+        from === 'alice' && at < 12_000 ? bottleneck.deliveries(datagram.length, at) : [2];
+      return team.delayMs === undefined;
+    };
+    team.run(10_000);
+    expect(team.ops('alice').sending.limitKbps).toBeLessThan(300);
+    team.run(14_000);
+    const { droppedFrames } = team.transmission.stats;
+    team.run(5000);
+    expect(team.transmission.stats.droppedFrames).toBe(droppedFrames);
+  });
+
   test("a pulled camera is told the link's rate", () => {
     const team = new Team();
     const rates = [];

@@ -35,6 +35,12 @@ async function steadyLoads(pids: number[], { durationMs }: Footage): Promise<num
 const mcv = ({ socketPath }: LabDaemon, ...args: string[]): Started =>
   start([process.execPath, packageFile('bin/mcv.js'), '--socket', socketPath, ...args]);
 
+/** It ends with the lab. */
+function floor({ network }: Rig, host: number, ...args: string[]): Started['child'] {
+  const main = [process.execPath, packageFile('dist/sim/bench/video/floor-main.js')];
+  return start(network.command(RIVAL_HOSTS[host]!, [...main, ...args])).child;
+}
+
 async function oneStream(rig: Rig, clip: Footage): Promise<string[][]> {
   const [sender, receiver] = rig.daemons as [LabDaemon, LabDaemon];
   const output = join(rig.folder, 'ours.h264');
@@ -42,8 +48,18 @@ async function oneStream(rig: Rig, clip: Footage): Promise<string[][]> {
   const rivalReceiver = await launchReceiver(rig, RIVAL_HOSTS[1]!, PROTECTED);
   const transmit = mcv(sender, 'transmit', 'ops', '--source', clip.file);
   const rivalSender = await launchSender(rig, RIVAL_HOSTS[0]!, PROTECTED, clip.file);
-  const sending = [sender, transmit.child, rivalSender.child];
-  const receiving = [receiver, watch.child, rivalReceiver];
+  const sending = [
+    sender,
+    transmit.child,
+    rivalSender.child,
+    floor(rig, 0, 'send', rig.network.address(RIVAL_HOSTS[1]!)),
+  ];
+  const receiving = [
+    receiver,
+    watch.child,
+    rivalReceiver,
+    floor(rig, 1, 'receive', join(rig.folder, 'floor')),
+  ];
   const loads = await steadyLoads(
     [...sending, ...receiving].map(({ pid }) => pid!),
     clip,
@@ -52,9 +68,9 @@ async function oneStream(rig: Rig, clip: Footage): Promise<string[][]> {
   await sleep(DRAIN_MS);
   const videos = [readFileSync(output), await rivalReceiver.stop()];
   const [ours, rivals] = await Promise.all(videos.map((video) => intactShare(clip, video)));
-  const cells = ([daemon = 0, command = 0, rival = 0]: number[]): string[] => [
+  const cells = ([daemon = 0, command = 0, rival = 0, bare = 0]: number[]): string[] => [
     ...[daemon, command, daemon + command, rival].map((load) => percentText(load, 2)),
-    ...[daemon + command, daemon].map((load) => (load / rival).toFixed(1)),
+    ...[daemon + command, daemon, bare].map((load) => (load / rival).toFixed(1)),
   ];
   return [
     [
@@ -65,10 +81,11 @@ async function oneStream(rig: Rig, clip: Footage): Promise<string[][]> {
       'GStreamer SRTP',
       'Times (target 3)',
       'Daemon alone',
+      'Bare Node',
     ],
-    ['Sending from a file', ...cells(loads.slice(0, 3))],
-    ['Receiving to a file', ...cells(loads.slice(3))],
-    ['Frames intact', '', '', intactText(ours!), intactText(rivals!), '', ''],
+    ['Sending from a file', ...cells(loads.slice(0, sending.length))],
+    ['Receiving to a file', ...cells(loads.slice(sending.length))],
+    ['Frames intact', '', '', intactText(ours!), intactText(rivals!), '', '', ''],
   ];
 }
 

@@ -58,6 +58,7 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
       log,
     });
     const daemon = await started;
+    (await import('../../daemon/heap.js')).keepHeapSmall();
     await whenAborted(interrupted);
     await daemon.stop();
     flush();
