@@ -135,7 +135,7 @@ function chancesOf({ steps, links }: RunRecord, from: string, to: string): numbe
   return times;
 }
 
-export function deliveriesOf(record: RunRecord, turns: Turn[]): Delivery[] {
+function deliveriesOf(record: RunRecord, turns: Turn[]): Delivery[] {
   const { scenario, sent, received } = record;
   const channels = new Map(sent.map((stream) => [`${stream.from}\n${stream.target}`, stream]));
   return [...channels.values()].flatMap(({ from, target }) => {

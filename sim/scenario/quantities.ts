@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { asAscii, expected } from '../../src/config/fields.js';
 
-export const MAX_RUN_MS = 24 * 3_600_000;
+const MAX_RUN_MS = 24 * 3_600_000;
 const CENTURY_MS = 36_525 * 24 * 3_600_000;
 
 export type Quantity = z.ZodType<number, string>;

@@ -1,3 +1,5 @@
+import { endpointText } from './ip.js';
+
 export interface HostPort {
   host: string;
   /** 0 lets the system choose one to listen on. */
@@ -11,6 +13,5 @@ export function parseHostPort(text: string): HostPort | undefined {
   return host && Number(port) <= 65_535 ? { host, port: Number(port) } : undefined;
 }
 
-export function hostPortText({ host, port }: HostPort): string {
-  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
-}
+export const hostPortText = ({ host, port }: HostPort): string =>
+  endpointText({ address: host, port });

@@ -1,15 +1,15 @@
+import { headerBytesOf } from '../../runtime/ip.js';
 import { type Verdict, ok, problem, shellWord, unchecked } from '../finding.js';
 import type { Radio } from '../radio.js';
 
 /** Of IP and UDP. */
-const HEADER_BYTES = { IPv4: 28, IPv6: 48 };
 /** Control messages are made to fit the smallest MTU of IPv6. */
-const CONTROL_BYTES = 1280 - HEADER_BYTES.IPv6;
+const CONTROL_BYTES = 1280 - headerBytesOf('::');
 
-export function checkMtu({ name, device, families }: Radio, mediaBytes?: number): Verdict {
+export function checkMtu({ name, device, groups }: Radio, mediaBytes?: number): Verdict {
   if (!device) return unchecked('the MTU is read with ip, of iproute2', 'apt install iproute2');
   const { mtu } = device;
-  const headers = Math.max(...families.map((family) => HEADER_BYTES[family]));
+  const headers = Math.max(...groups.map(({ address }) => headerBytesOf(address)));
   const needed = headers + Math.max(CONTROL_BYTES, mediaBytes ?? 0);
   if (mtu >= needed) {
     return mediaBytes === undefined

@@ -1,11 +1,9 @@
-import { MDNS_GROUP } from '../../link/mdns.js';
+import { MDNS_GROUPS } from '../../link/mdns.js';
 import { SIGNALLING_PORT } from '../../peer/group/group-channel.js';
 import { type Endpoint, PORT_OFFSETS } from '../../protocol/messages.js';
 import { type Verdict, ok, problem, shellWord } from '../finding.js';
 import { type Echo, echoOf } from '../multicast-loop.js';
 import type { Radio } from '../radio.js';
-
-const MDNS_ADDRESS = { IPv4: MDNS_GROUP.address, IPv6: 'ff02::fb' };
 
 /** Tries every port of every group, discovery, and as port 0 one that the kernel chooses. */
 export function loopEveryPort(radio: Radio): Promise<Echo[]> {
@@ -15,7 +13,7 @@ export function loopEveryPort(radio: Radio): Promise<Echo[]> {
         (port) => ({ address, port }),
       ),
     ),
-    ...radio.families.map((family) => ({ address: MDNS_ADDRESS[family], port: MDNS_GROUP.port })),
+    ...radio.families.map((family) => MDNS_GROUPS[family === 'IPv6' ? 6 : 4]),
   ];
   return Promise.all(endpoints.map((endpoint) => echoOf(endpoint, radio)));
 }

@@ -2,7 +2,7 @@ import { H264_PAYLOAD_TYPE } from '../../protocol/messages.js';
 import { rtpSsrc } from './packet.js';
 
 /** The RTP streams of one transmission. Each has the next SSRC and payload type after the video's. */
-export const STREAMS = ['video', 'audio', 'videoRepair', 'audioRepair'] as const;
+const STREAMS = ['video', 'audio', 'videoRepair', 'audioRepair'] as const;
 export type Stream = (typeof STREAMS)[number];
 
 export const payloadTypeOf = (stream: Stream): number =>
