@@ -4,7 +4,8 @@ import { addCommand } from '../command.js';
 import type { TransmitFlags } from '../transmit.js';
 import type { WatchFlags } from '../watch.js';
 
-const OUTPUT = 'a .h264 or .mp4 file, - (Annex B), rtp://HOST:PORT or udp://HOST:PORT (MPEG-TS) (default: a player)';
+const OUTPUT =
+  'a .h264 or .mp4 file, - (Annex B), rtp://HOST:PORT or udp://HOST:PORT (MPEG-TS) (default: a player)';
 const SOURCE =
   "a media file, - (Annex B), /dev/videoN, rtsp://..., rtp://HOST:PORT, an .sdp file or sample (default: the daemon's camera)";
 const LOOP = 'start the file again whenever it ends';
