@@ -1,5 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { newProgram, runProgram, subcommand } from '../src/cli/program.js';
+import { WIRES } from '../src/protocol/messages.js';
 import { addLabCommands } from './lab/commands.js';
 import type { RunFlags } from './run-command.js';
 
@@ -52,6 +53,9 @@ subcommand(
   )
   .option('--seeds <n>', 'run this many seeds, counting up from --seed', wholeNumber(1, 100_000))
   .option('--loss <share>', 'add this loss, such as 10%, to every link; video is then not judged')
+  .addOption(
+    new Option('--wire <encoding>', 'code every group this way; 3gpp also makes them open').choices(WIRES),
+  )
   .option('--report <file>', 'write a report as one HTML page')
   .option('--pcap <file>', 'write every packet that was sent')
   .option('--json', 'print the result as JSON')

@@ -3,6 +3,7 @@ import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { interruption } from '../src/cli/program.js';
 import { checked } from '../src/config/document.js';
+import type { Wire } from '../src/protocol/messages.js';
 import { McvError, causeOf } from '../src/runtime/errors.js';
 import { printable } from '../src/runtime/text.js';
 import type { Engine } from './engine.js';
@@ -15,6 +16,7 @@ import { runScenario } from './run.js';
 import { withAddedLoss } from './scenario/added-loss.js';
 import { loadScenario } from './scenario/load.js';
 import { share, timeText } from './scenario/quantities.js';
+import { withWire } from './scenario/wire.js';
 import { virtualEngine } from './virtual/engine.js';
 
 const REDRAW_MS = 200;
@@ -25,6 +27,7 @@ export interface RunFlags {
   seed: number;
   seeds?: number;
   loss?: string;
+  wire?: Wire;
   report?: string;
   pcap?: string;
   json?: boolean;
@@ -99,7 +102,7 @@ function print<Result extends { passed: boolean }>(
 export async function runCommand(source: string, flags: RunFlags): Promise<void> {
   const written = loadScenario(source);
   const addedLoss = checked(share, flags.loss ?? '0%', () => '--loss');
-  const scenario = withAddedLoss(written, addedLoss);
+  const scenario = withWire(withAddedLoss(written, addedLoss), flags.wire);
   const unjudged = written.expectations.length - scenario.expectations.length;
   if (unjudged > 0) console.error(`Expectations on video that --loss leaves out: ${unjudged}`);
   checkOutputs(source, flags);
@@ -120,8 +123,9 @@ export async function runCommand(source: string, flags: RunFlags): Promise<void>
   }
   const onEngine = engine === virtualEngine ? '' : ` --engine ${engine.name}`;
   const withLoss = flags.loss === undefined ? '' : ` --loss ${shellWord(flags.loss)}`;
+  const onWire = flags.wire === undefined ? '' : ` --wire ${flags.wire}`;
   const sweep = new Sweep(
-    (seed) => `mcv-sim run ${shellWord(source)} --seed ${seed}${withLoss}${onEngine}`,
+    (seed) => `mcv-sim run ${shellWord(source)} --seed ${seed}${withLoss}${onWire}${onEngine}`,
   );
   try {
     for (let done = 0; done < flags.seeds; done++) {

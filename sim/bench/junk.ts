@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import type { GroupConfig } from '../../src/config/schema.js';
 import { MDNS_GROUP } from '../../src/link/mdns.js';
 import { loadClip } from '../../src/media/sources/clip.js';
-import { SIGNALLING_PORT } from '../../src/peer/group/group-channel.js';
+import { SIGNALLING_PORT } from '../../src/wire/3gpp/codec.js';
 import { PORT_OFFSETS } from '../../src/protocol/messages.js';
 import type { PeerStatus } from '../../src/peer/status.js';
 import { packageFile } from '../../src/runtime/package-file.js';

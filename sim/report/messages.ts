@@ -5,6 +5,7 @@ import { systemRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
 import { unlock } from '../../src/security/keyring.js';
 import { Sealer } from '../../src/security/sealer.js';
+import { decode3gpp } from '../../src/wire/3gpp/codec.js';
 import { decodeMessage } from '../../src/wire/codec.js';
 import type { Packet, RunRecord } from '../results/record.js';
 import { fieldsText } from './words.js';
@@ -60,7 +61,7 @@ export class MessageReader {
 
   /** `sealed` is under a private call's key, which only its two peers ever had. */
   open({ datagram, from }: Packet): Message | string {
-    const open = decodeMessage(datagram);
+    const open = decode3gpp(datagram)[0] ?? decodeMessage(datagram);
     if (open !== 'sealed') return open;
     const message = this.#sealers.get(from)?.open(datagram, () => true) ?? 'wrongKey';
     return message === 'wrongKey' ? 'sealed' : message;

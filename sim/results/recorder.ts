@@ -4,6 +4,7 @@ import type { PeerEvent } from '../../src/peer/events.js';
 import type { Reception } from '../../src/peer/reception.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { headerBytesOf } from '../../src/runtime/ip.js';
+import { isTransmissionControl } from '../../src/wire/3gpp/rtcp-app.js';
 import type { Packet, PacketKind, RunRecord, Stream } from './record.js';
 
 /** For each kind, so that a flood of video leaves room for the control messages. */
@@ -20,8 +21,9 @@ export type StreamStart = Pick<Reception, 'from' | 'target' | 'isPrivate'>;
 export type FrameRecorder = (frame: VideoFrame, atMs: number) => void;
 
 /** RFC 5761 section 4 tells RTCP from RTP. */
-function kindOf([first = 0, second = 0]: Uint8Array): PacketKind {
-  if (first >> 6 !== 2) return 'control';
+function kindOf(datagram: Uint8Array): PacketKind {
+  const [first = 0, second = 0] = datagram;
+  if (first >> 6 !== 2 || isTransmissionControl(datagram)) return 'control';
   return second >= 192 && second <= 223 ? 'rtcp' : 'rtp';
 }
 

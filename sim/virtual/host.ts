@@ -61,6 +61,7 @@ export class Host {
       ...link,
       listen: (endpoint, onDatagram) => untilKilled(link.listen(endpoint, onDatagram)),
       listenDirect: (onDatagram) => untilKilled(link.listenDirect(onDatagram)),
+      listenAt: (port, onDatagram) => untilKilled(link.listenAt!(port, onDatagram)),
     };
     const camera = cameraClip && cameraOf(cameraClip, this.#clock);
     this.peer = new Peer({ config, random, camera, store, clock: this.#clock, link: mortal });

@@ -5,6 +5,7 @@ import {
   MAX_TAGS,
   MAX_TAG_BYTES,
   RIGHTS,
+  WIRES,
   isParty,
 } from '../protocol/messages.js';
 import { TIMER_TABLE, type Timers } from '../protocol/timers.js';
@@ -89,7 +90,7 @@ export const groupKeys = {
   id: uri('sip:ops@example.org'),
   address: groupAddress,
   security: keyword(['none']).optional(),
-  wire: keyword(['protobuf']).default('protobuf'),
+  wire: keyword(WIRES).default('protobuf'),
   arbitration: keyword(['single', 'self']).default('single'),
   maxTransmitters: wholeNumber(1, 32).default(2),
   maxTransmitSeconds: number(0, WEEK_SECONDS).default(0),
@@ -187,6 +188,19 @@ export function checkOffer(
   context.addIssue({ code: 'custom', path: ['capabilities'], message });
 }
 
+/** Reports each group that would have keys and a 3GPP encoding. */
+export function refuseProtected3gpp(
+  groups: { wire?: unknown; security?: unknown }[],
+  context: z.RefinementCtx,
+): void {
+  groups.forEach(({ wire, security }, index) => {
+    if (wire !== '3gpp' || security === 'none') return;
+    const message =
+      'the 3GPP encodings have no room for our keys and signatures, so they are for open groups; add "security: none", or use "wire: protobuf"';
+    context.addIssue({ code: 'custom', path: ['groups', index, 'wire'], message });
+  });
+}
+
 /** Reports each name, at its path, that is none of `groups`. */
 export function refuseStrangeGroups(
   groups: { id: string; name: string }[],
@@ -212,8 +226,9 @@ export const peerSchema = section(peerKeys).superRefine((config, context) => {
   } = config;
   checkOffer(config, context);
   refuseMixedIpVersions(groups, context);
-  groups.forEach(({ security }, index) => {
-    if (security === 'none' || keys !== undefined) return;
+  refuseProtected3gpp(groups, context);
+  groups.forEach(({ security, wire }, index) => {
+    if (security === 'none' || wire === '3gpp' || keys !== undefined) return;
     const message =
       'missing; add "security: none" to accept that anyone in range can watch and send, or get keys: mcv init --team';
     context.addIssue({ code: 'custom', path: ['groups', index, 'security'], message });

@@ -10,6 +10,7 @@ import {
   groupKeys,
   nameField,
   peerKeys,
+  refuseProtected3gpp,
   refuseStrangeGroups,
   userKeys,
 } from './schema.js';
@@ -53,6 +54,7 @@ export const teamSchema = section({
   ).min(1, 'list at least one member'),
 }).superRefine((team, context) => {
   refuseMixedIpVersions(team.groups, context);
+  refuseProtected3gpp(team.groups, context);
   for (const key of ['name', 'id', 'address'] as const) {
     refuseRepeats(
       team.groups.map((group) => folded(group[key])),

@@ -36,6 +36,8 @@ export interface Link {
   listen(group: Endpoint, onDatagram: DatagramHandler): () => void;
   /** Hears what is sent to our own address and port. */
   listenDirect(onDatagram: DatagramHandler): () => void;
+  /** Also hears this port of our own address, if no one else on the host has it. */
+  listenAt?(port: number, onDatagram: DatagramHandler): () => void;
   /**
    * Never throws: what cannot be sent is lost. `priority` is the ProSe per-packet priority, from
    * 1, the most urgent, to 8.

@@ -50,6 +50,7 @@ export class MemoryNetwork {
       useIpVersion: (version) => void (source = this.#endpointOf(name, version)),
       listen: (group, onDatagram) => this.#listen(group, { name, onDatagram }),
       listenDirect: (onDatagram) => this.#listen(source, { name, onDatagram }),
+      listenAt: (port, onDatagram) => this.#listen({ ...source, port }, { name, onDatagram }),
       send: (destination, datagram, priority = 8) =>
         this.#carry({ from: name, source, destination, datagram, priority }),
       onChange: () => () => {},

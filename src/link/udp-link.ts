@@ -51,6 +51,8 @@ export class UdpLink implements Link {
   readonly #memberships = new Set<Membership>();
   readonly #directHandlers = new Set<DatagramHandler>();
   readonly #listeners = new Set<() => void>();
+  /** Each closes one port of `listenAt`. */
+  readonly #extraPorts = new Set<() => void>();
   readonly #reporter: NodeJS.Timeout;
   #watcher: NodeJS.Timeout | undefined;
   #version: IpVersion = 4;
@@ -104,6 +106,30 @@ export class UdpLink implements Link {
   listenDirect(onDatagram: DatagramHandler): () => void {
     this.#directHandlers.add(onDatagram);
     return () => this.#directHandlers.delete(onDatagram);
+  }
+
+  listenAt(port: number, onDatagram: DatagramHandler): () => void {
+    let socket: Socket | undefined;
+    const rebind = (): void => {
+      socket?.close();
+      socket = undefined;
+      if (!this.#open || !this.#listeners.has(rebind)) return;
+      try {
+        socket = boundSocket({ address: this.#open.local.address, port }, this.#name, false);
+        socket.on('message', (datagram, remote) => onDatagram(datagram, senderOf(remote)));
+      } catch {
+        // Another peer on this host has it.
+      }
+    };
+    const stop = (): void => {
+      this.#listeners.delete(rebind);
+      this.#extraPorts.delete(stop);
+      rebind();
+    };
+    this.#listeners.add(rebind);
+    this.#extraPorts.add(stop);
+    rebind();
+    return stop;
   }
 
   /** @internal */
@@ -177,6 +203,7 @@ export class UdpLink implements Link {
     clearTimeout(this.#watcher);
     this.#watcher = undefined;
     this.#closeSockets();
+    for (const stop of this.#extraPorts) stop();
     this.#reason = 'closed';
   }
 

@@ -2,6 +2,7 @@ import type { GroupConfig } from '../config/schema.js';
 import type { Endpoint, Message, Party } from '../protocol/messages.js';
 import { differences, sharedSettingsOf } from '../protocol/presence/shared-settings.js';
 import type { Clock } from '../runtime/clock.js';
+import { decode3gpp } from '../wire/3gpp/codec.js';
 import { decodeMessage } from '../wire/codec.js';
 import type { DropCause, Mismatch, MismatchKind } from './status.js';
 
@@ -17,6 +18,7 @@ const MEANING: Partial<Record<DropCause, [MismatchKind, string]>> = {
   unprotected: ['open-or-protected', 'has the group open, where we protect it'],
   sealed: ['open-or-protected', 'protects the group, where we have it open'],
   otherGroup: ['group-id', 'uses the address for another group'],
+  otherWire: ['wire', 'uses the other encoding'],
 };
 
 interface Entry {
@@ -44,10 +46,15 @@ export class Mismatches {
     if (!meaning) return;
     const [kind, detail] = meaning;
     this.#note(group, from, kind, MISMATCH_MS, () => {
-      const open = decodeMessage(datagram);
-      if (typeof open === 'string') return { detail };
-      const ids = `has "id: ${open.group}" where we have "id: ${group.id}"`;
-      return { sender: open.sender, detail: kind === 'group-id' ? ids : detail };
+      const [standard] = decode3gpp(datagram);
+      const open = standard ?? decodeMessage(datagram);
+      const sender = typeof open === 'string' ? undefined : open.sender;
+      if (kind === 'wire') {
+        const theirs = group.wire === '3gpp' ? 'protobuf' : '3gpp';
+        return { sender, detail: `has "wire: ${theirs}" where we have "wire: ${group.wire}"` };
+      }
+      if (kind !== 'group-id' || typeof open === 'string') return { sender, detail };
+      return { sender, detail: `has "id: ${open.group}" where we have "id: ${group.id}"` };
     });
   }
 
@@ -59,13 +66,14 @@ export class Mismatches {
         mismatch.group === group.name &&
         mismatch.address === from.address &&
         (port === from.port || mismatch.user === sender.user) &&
-        (mismatch.kind !== 'settings' || announced !== undefined),
+        (!['settings', 'wire'].includes(mismatch.kind) || announced !== undefined),
     );
     if (!announced?.settings) return;
     const unlike = differences(sharedSettingsOf(group), announced.settings);
     if (unlike.length === 0) return;
     const detail = `has ${unlike.join(', and ')}`;
-    this.#note(group, from, 'settings', announced.validMs, () => ({ sender, detail }));
+    const kind = announced.settings.wire === group.wire ? 'settings' : 'wire';
+    this.#note(group, from, kind, announced.validMs, () => ({ sender, detail }));
   }
 
   /** `describe` runs only for a new entry, so that a flood is not decoded. */

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { GroupConfig, PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import { SendQueue } from '../link/send-queue.js';
-import { type Message, isOf, isParty, partyOf } from '../protocol/messages.js';
+import { type Endpoint, type Message, isOf, isParty, partyOf } from '../protocol/messages.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import { type Clock, Timer } from '../runtime/clock.js';
 import { ipVersionOf } from '../runtime/ip.js';
@@ -10,6 +10,7 @@ import { type Random, randomBits } from '../runtime/random.js';
 import { type Unlocked, unlock } from '../security/keyring.js';
 import { ReplayGuard } from '../security/replay-guard.js';
 import { Sealer } from '../security/sealer.js';
+import { Senders, isAnonymous, replyEndpoint } from '../wire/3gpp/senders.js';
 import { CameraService } from './direct/camera-service.js';
 import { DirectChannel } from './direct/direct-channel.js';
 import { PrivateCalls } from './direct/private-calls.js';
@@ -28,7 +29,7 @@ import { Sharing } from './presence/sharing.js';
 import type { Reception } from './reception.js';
 import { isGroupKept } from './reconfiguration.js';
 import { DROP_CAUSES, type DropCause, type PeerStatus } from './status.js';
-import type { Contact, Surroundings } from './surroundings.js';
+import type { Surroundings } from './surroundings.js';
 
 export interface PartsOptions {
   config: PeerConfig;
@@ -66,9 +67,10 @@ export class Parts {
     link.useIpVersion?.(ipVersionOf(config.groups[0]!.address));
     const { camera } = options;
     this.groups = config.groups.map((group) => this.#newGroup(group));
-    this.#direct = new DirectChannel(around, (datagram, from) =>
-      this.calls.receiveMedia(datagram, from),
-    );
+    this.#direct = new DirectChannel(around, {
+      onMedia: (datagram, from) => this.calls.receiveMedia(datagram, from),
+      roster: () => this.calls.roster,
+    });
     this.neighbours = new Neighbours(around, () => this.sharing.announceSoon());
     this.#camera = new CameraService(around, camera);
     this.calls = new PrivateCalls(around, this.#direct, this.neighbours, this.#camera);
@@ -105,6 +107,7 @@ export class Parts {
     around.sendQueue.linkKbps = config.linkKbps;
     if (keyring) around.postbox.sealer!.rekey(keyring);
     this.#camera.replace(camera);
+    this.#direct.followSettings();
     this.groups = config.groups.map(
       (group) => kept.find(({ config }) => config.id === group.id) ?? this.#newGroup(group),
     );
@@ -225,6 +228,7 @@ export class Parts {
     return {
       ...{ config, self, link, clock, random, defer, drop, emit, noteActivity },
       postbox: new Postbox(link, self, sealer, drop, new Mismatches(clock)),
+      senders: new Senders(self, () => this.neighbours.directory.all()),
       memory,
       location: config.location,
       sendQueue: new SendQueue(link, clock, config.linkKbps),
@@ -238,7 +242,9 @@ export class Parts {
     };
   }
 
-  #route(message: Message, from: Contact): void {
+  #route(message: Message, source: Endpoint): void {
+    const { sender, bare } = message;
+    const from = { ...sender, endpoint: bare ? replyEndpoint(sender, source) : source };
     const group =
       message.to === undefined
         ? this.groups.find(({ config }) => config.id === message.group)
@@ -249,7 +255,7 @@ export class Parts {
     }
     // Anyone can speak in an open group, so that reaches no further than the group's own call.
     if (group?.isOpenBesideKeys) return group.receive(message);
-    this.neighbours.noteHeard(from);
+    if (!(bare && isAnonymous(sender))) this.neighbours.noteHeard(from);
     if (isOf('presence', message)) this.sharing.receive(message, from);
     else if (!isOf('push', message)) (group ?? this.calls).receive(message, from);
     else if (message.body.type !== 'push-request') this.remotePush.receive(message, from);

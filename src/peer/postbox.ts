@@ -2,11 +2,19 @@ import type { GroupConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import type { Body, Endpoint, Message, Sender } from '../protocol/messages.js';
 import type { SealKey, Sealer } from '../security/sealer.js';
+import { read3gpp } from '../wire/3gpp/codec.js';
+import type { Coder } from '../wire/3gpp/coder.js';
 import { decodeMessage, encodeMessage } from '../wire/codec.js';
 import type { Mismatches } from './mismatches.js';
 import type { DropCause } from './status.js';
 
 export type Address = Pick<Message, 'group' | 'to' | 'callId'>;
+
+/** What a message is written under: a key or, if it is open, perhaps a coder. With neither it is protobuf. */
+export type Cover = SealKey | Coder | undefined;
+
+const isFor = ({ group, to }: Address, message: Message): boolean =>
+  message.group === group && message.to === to;
 
 /** The one way in and out for control messages. An address is protected or open, never both. */
 export class Postbox {
@@ -37,14 +45,16 @@ export class Postbox {
     return security === 'none' ? undefined : this.sealer;
   }
 
-  /** Gives the message the next number. With no key it is open. */
+  /** Gives the message the next number. */
   write<B extends Body>(
     address: Address,
     body: B,
-    key: SealKey | undefined,
+    cover: Cover,
   ): { message: Message<B>; datagram: Uint8Array } {
     const message = { sender: this.#self, sequence: ++this.#sequence, ...address, body };
-    return { message, datagram: key ? this.sealer!.seal(message, key) : encodeMessage(message) };
+    if (!cover) return { message, datagram: encodeMessage(message) };
+    const datagram = 'encode' in cover ? cover.encode(message) : this.sealer!.seal(message, cover);
+    return { message, datagram };
   }
 
   /** Returns the message as it was sent. */
@@ -52,44 +62,56 @@ export class Postbox {
     endpoint: Endpoint,
     address: Address,
     body: B,
-    key: SealKey | undefined,
+    cover: Cover,
     priority: number,
   ): Message<B> {
-    const { message, datagram } = this.write(address, body, key);
+    const { message, datagram } = this.write(address, body, cover);
     this.#link.send(endpoint, datagram, priority);
     return message;
   }
 
+  /** Counts and drops whatever is not a sound sealed message for this address. */
+  open(datagram: Uint8Array, address: Address, sealer: Sealer): Message | undefined {
+    return this.admit([sealer.open(datagram, (message) => isFor(address, message))], address)[0];
+  }
+
   /** Counts and drops whatever is not a sound message for this address. */
-  open(datagram: Uint8Array, address: Address, sealer: Sealer | undefined): Message | undefined {
-    const opened = this.#open(datagram, address, sealer);
-    return typeof opened === 'string' ? undefined : opened;
+  admit(
+    decoded: (Message | DropCause)[],
+    address: Address,
+    onDropped?: (cause: DropCause) => void,
+  ): Message[] {
+    return decoded.filter((message): message is Message => {
+      // A mesh can echo our own datagram back to us.
+      if (typeof message !== 'string' && isFor(address, message))
+        return message.sender.instance !== this.#self.instance;
+      const cause = typeof message === 'string' ? message : 'otherGroup';
+      this.#drop(cause);
+      onDropped?.(cause);
+      return false;
+    });
   }
 
   /** The same at a group's address, where it also notes a sender that is not set up as we are. */
-  openInGroup(datagram: Uint8Array, group: GroupConfig, from: Endpoint): Message | undefined {
-    const opened = this.#open(datagram, { group: group.id }, this.sealerOf(group));
-    if (typeof opened === 'string') {
-      this.mismatches.noteDropped(group, from, opened, datagram);
-      return undefined;
-    }
-    if (opened) this.mismatches.noteSound(group, from, opened);
-    return opened;
+  openInGroup(
+    datagram: Uint8Array,
+    group: GroupConfig,
+    from: Endpoint,
+    coder: Coder | undefined,
+  ): Message[] {
+    const address = { group: group.id };
+    const decoded = coder?.decode(datagram, from) ?? [this.#fromProtobuf(datagram, group)];
+    const messages = this.admit(decoded, address, (cause) =>
+      this.mismatches.noteDropped(group, from, cause, datagram),
+    );
+    for (const message of messages) this.mismatches.noteSound(group, from, message);
+    return messages;
   }
 
-  #open(
-    datagram: Uint8Array,
-    { group, to }: Address,
-    sealer: Sealer | undefined,
-  ): Message | DropCause | undefined {
-    const isOurs = (message: Message): boolean => message.group === group && message.to === to;
-    const message = sealer ? sealer.open(datagram, isOurs) : decodeMessage(datagram);
-    if (typeof message !== 'string' && isOurs(message)) {
-      // A mesh can echo our own datagram back to us.
-      return message.sender.instance === this.#self.instance ? undefined : message;
-    }
-    const cause = typeof message === 'string' ? message : 'otherGroup';
-    this.#drop(cause);
-    return cause;
+  #fromProtobuf(datagram: Uint8Array, group: GroupConfig): Message | DropCause {
+    const message =
+      this.sealerOf(group)?.open(datagram, (opened) => isFor({ group: group.id }, opened)) ??
+      decodeMessage(datagram);
+    return message === 'foreign' && typeof read3gpp(datagram) !== 'string' ? 'otherWire' : message;
   }
 }

@@ -115,19 +115,23 @@ export interface PeerInfo extends Party {
   capabilities: Capabilities | null;
 }
 
-/** `otherGroup` shares our address but not our ID; `unclaimedMedia` had no known transmitter. */
+/**
+ * `otherGroup` shares our address but not our ID; `otherWire` is in the encoding that the group does
+ * not use; `unclaimedMedia` had no known transmitter.
+ */
 export const DROP_CAUSES = [
   'foreign',
   'malformed',
   'unsupported',
   'sealed',
   'otherGroup',
+  'otherWire',
   'unclaimedMedia',
   ...SEAL_FAILURES,
 ] as const;
 export type DropCause = (typeof DROP_CAUSES)[number];
 
-export type MismatchKind = 'settings' | 'keys' | 'group-id' | 'open-or-protected';
+export type MismatchKind = 'settings' | 'keys' | 'group-id' | 'open-or-protected' | 'wire';
 
 /** A peer that is heard at a group's address, but is not set up as we are. */
 export interface Mismatch {

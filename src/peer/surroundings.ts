@@ -5,6 +5,7 @@ import type { Endpoint, Message, Party, Sender } from '../protocol/messages.js';
 import type { Location } from '../protocol/presence/messages.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Random } from '../runtime/random.js';
+import type { Senders } from '../wire/3gpp/senders.js';
 import type { UntimedEvent } from './events.js';
 import type { Memory } from './memory.js';
 import type { Postbox } from './postbox.js';
@@ -24,6 +25,7 @@ export interface Surroundings {
   clock: Clock;
   random: Random;
   postbox: Postbox;
+  senders: Senders;
   sendQueue: SendQueue;
   memory: Memory;
   location: Location | undefined;
@@ -33,7 +35,7 @@ export interface Surroundings {
    */
   defer(task: () => void): void;
   /** Takes each sound message, and hands it to the part that it is for. */
-  route(message: Message, from: Contact): void;
+  route(message: Message, from: Endpoint): void;
   partyOf(instance: number): Party | undefined;
   peersInRange(): number;
   emit(event: UntimedEvent): void;

@@ -9,6 +9,10 @@ export interface Endpoint {
   port: number;
 }
 
+/** The encodings of control messages. */
+export const WIRES = ['protobuf', '3gpp'] as const;
+export type Wire = (typeof WIRES)[number];
+
 /** From least to most urgent. */
 export const URGENCIES = ['normal', 'imminent-peril', 'emergency'] as const;
 export type Urgency = (typeof URGENCIES)[number];
@@ -120,8 +124,8 @@ export interface Claim {
   /** Order of arrival, for claims whose ages are too close to compare. */
   turn: number;
   anyway: boolean;
-  /** The RTP sequence number that the stream starts with. */
-  firstSequence: number;
+  /** The RTP sequence number that the stream starts with. Not known of a bare claim. */
+  firstSequence?: number;
   /** It has sound. */
   audio: boolean;
   /** The categories of the video. */
@@ -309,6 +313,10 @@ export interface Message<B extends Body = Body> {
   body: B;
   /** Not on the wire: what a sealed message proved of its sender, and the key that it came under. */
   proof?: { may: Right[]; keyId: number };
+  /** Not on the wire: it came in a 3GPP encoding. */
+  wire?: '3gpp';
+  /** Not on the wire: it came without our additions, so what they would say is assumed. */
+  bare?: true;
 }
 
 export function familyOf({ type }: Body): keyof Families {

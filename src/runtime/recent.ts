@@ -11,6 +11,10 @@ export class Recent<Key> {
     return this.#keys.has(key);
   }
 
+  delete(key: Key): void {
+    this.#keys.delete(key);
+  }
+
   /** Returns whether the key is new. */
   add(key: Key): boolean {
     if (this.#keys.has(key)) return false;

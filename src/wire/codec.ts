@@ -1,4 +1,4 @@
-import type { MediaDescription, Message, Party } from '../protocol/messages.js';
+import type { Body, MediaDescription, Message, Party } from '../protocol/messages.js';
 import { keepingLastResult } from '../runtime/last-result.js';
 import { type Plain, fromPlain, kebab, schema, toPlain } from './proto-mapping.js';
 import { readSdp, writeSdp } from './sdp.js';
@@ -85,5 +85,42 @@ export function decodeControl(bytes: Uint8Array, { user, name }: Party): Message
   return orMalformed(() => {
     const plain = toPlain(Control, Control.decode(bytes));
     return messageOf({ ...plain, sender: { ...(plain.sender as Plain), user, name } });
+  });
+}
+
+/** Texts that travel beside a message, each at the place in it that it may stand for. */
+export interface Stated {
+  group?: string;
+  to?: string;
+  sender: { user?: string };
+  body: Plain;
+}
+
+/** A copy in which `swap` has had each text that `stated` has one for. */
+function swapped(plain: Plain, stated: Plain, swap: (own: string, stated: string) => string): Plain {
+  const copy = { ...plain };
+  for (const [key, other] of Object.entries(stated)) {
+    const own = plain[key];
+    if (typeof own === 'string' && typeof other === 'string') copy[key] = swap(own, other);
+    else if (own && typeof other === 'object')
+      copy[key] = swapped(own as Plain, other as Plain, swap);
+  }
+  return copy;
+}
+
+/** A message with no envelope, whose SDP and whose texts that are `stated` are left empty. */
+export function encodeBeside(message: Message, { body, ...head }: Stated): Uint8Array {
+  const plain = plainOf({ ...message, body: { ...message.body, media: undefined } as Body });
+  const stated = { ...head, [FIELD_OF_TYPE.get(message.body.type)!]: body };
+  const rest = swapped(plain, stated, (own, other) => (own === other ? '' : own));
+  return Control.encode(fromPlain(Control, rest)).finish();
+}
+
+export function decodeBeside(bytes: Uint8Array, { body, ...head }: Stated): Message | DecodeFailure {
+  if (bytes.length > MAX_CONTROL_BYTES) return 'malformed';
+  return orMalformed(() => {
+    const rest = toPlain(Control, Control.decode(bytes));
+    const stated = { ...head, [BODY_FIELDS.find((name) => name in rest) ?? '']: body };
+    return messageOf(swapped(rest, stated, (own, other) => own || other));
   });
 }

@@ -51,16 +51,28 @@ function sessionOf(
   };
 }
 
+function callSessionOf(media: MediaDescription, id: number): SessionDescription {
+  const session = sessionOf(media, id);
+  const control = { type: 'application', port: media.controlPort, protocol: 'udp' };
+  session.media.unshift(audioOf(media));
+  session.media.push({ ...control, payloads: 'MCVideo', rtp: [], fmtp: [] });
+  return session;
+}
+
 /**
  * The SDP of a call, in the shape of TS 24.281 9.3.1.1.2. It holds no text of any user. No one acts
  * on the titles of its sections, so a message that is short of room can do without them.
  */
 export function writeSdp(media: MediaDescription, id = 0, titled = true): string {
-  const session = sessionOf(media, id);
-  session.media.unshift(audioOf(media));
+  const session = callSessionOf(media, id);
   if (!titled) for (const section of session.media) delete section.description;
-  const control = { type: 'application', port: media.controlPort, protocol: 'udp' };
-  session.media.push({ ...control, payloads: 'MCVideo', rtp: [], fmtp: [] });
+  return write(session);
+}
+
+/** The same for MONP, where a private call also names the port of its sound's RTCP (10.3.1.1.2). */
+export function writeStandardSdp(media: MediaDescription, id: number): string {
+  const session = callSessionOf(media, id);
+  if (media.direction) session.media[0]!.rtcp = { port: media.videoPort };
   return write(session);
 }
 

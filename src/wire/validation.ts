@@ -9,6 +9,7 @@ import {
   type Message,
   REVOKE_CAUSES,
   URGENCIES,
+  WIRES,
 } from '../protocol/messages.js';
 import { DIRECTIONS, END_REASONS, PURPOSES } from '../protocol/calls/messages.js';
 import { MAX_BLOOM_BYTES } from '../protocol/presence/bloom.js';
@@ -43,7 +44,7 @@ const claim = z.object({
   ageMs,
   turn: bits(32),
   anyway: flag,
-  firstSequence: bits(16),
+  firstSequence: bits(16).optional(),
 });
 const release = {
   ssrc,
@@ -89,6 +90,7 @@ const sharedSettings = z.object({
   maxCallSeconds: bits(32),
   emergencySeconds: bits(32),
   imminentPerilSeconds: bits(32),
+  wire: z.enum(WIRES),
 });
 const sender = party.extend({ instance: bits(32) });
 

@@ -2,6 +2,7 @@ import { MemoryNetwork, Peer, VirtualClock, parseConfig, seededRandom } from '..
 import { loadClip } from '../../src/media/sources/clip.js';
 import { issueKeys } from '../../src/security/authority.js';
 import { Sealer } from '../../src/security/sealer.js';
+import { decode3gpp } from '../../src/wire/3gpp/codec.js';
 import { decodeMessage, encodeMessage } from '../../src/wire/codec.js';
 
 export const OPS = {
@@ -64,7 +65,7 @@ export class Team {
     this.group = group;
     this.timers = timers;
     this.network = new MemoryNetwork(this.clock, ({ from, datagram, destination, priority }) => {
-      const message = sealedContent.get(datagram) ?? decodeMessage(datagram);
+      const message = sealedContent.get(datagram) ?? decode3gpp(datagram)[0] ?? decodeMessage(datagram);
       const isMedia = typeof message === 'string';
       const media =
         destination.port === 5353
@@ -120,6 +121,7 @@ export class Team {
       link: (this.links[name] = {
         ...link,
         listenDirect: (take) => link.listenDirect((...args) => isAlive() && take(...args)),
+        listenAt: (port, take) => link.listenAt(port, (...args) => isAlive() && take(...args)),
         listen: (at, take) => link.listen(at, (...args) => isAlive() && take(...args)),
       }),
       clock: {

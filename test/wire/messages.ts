@@ -24,7 +24,7 @@ const claim = fc.record({
   ageMs,
   turn: bits(32),
   anyway: flag,
-  firstSequence: bits(16),
+  firstSequence: optional(bits(16)),
 });
 
 const degrees = (max) =>
@@ -111,6 +111,7 @@ export const BODIES = {
         maxCallSeconds: bits(20),
         emergencySeconds: bits(20),
         imminentPerilSeconds: bits(20),
+        wire: fc.constantFrom('protobuf', '3gpp'),
       }),
     ),
   },

@@ -1,5 +1,5 @@
 import { MDNS_GROUP } from '../../link/mdns.js';
-import { SIGNALLING_PORT } from '../../peer/group/group-channel.js';
+import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
 import { PORT_OFFSETS } from '../../protocol/messages.js';
 import { type Verdict, ok, problem, shellWord, unchecked } from '../finding.js';
 import type { Gate, Way } from '../firewall-rules.js';

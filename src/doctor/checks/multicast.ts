@@ -1,5 +1,5 @@
 import { MDNS_GROUPS } from '../../link/mdns.js';
-import { SIGNALLING_PORT } from '../../peer/group/group-channel.js';
+import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
 import { type Endpoint, PORT_OFFSETS } from '../../protocol/messages.js';
 import { type Verdict, ok, problem, shellWord } from '../finding.js';
 import { type Echo, echoOf } from '../multicast-loop.js';

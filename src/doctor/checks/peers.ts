@@ -7,6 +7,7 @@ const FIX_OF_KIND: Record<MismatchKind, string> = {
   settings: 'write the same values under that group in both files, then run: mcv reload',
   keys: "if it is ours, copy it its latest file from mcv provision; if not, change the group's address",
   'group-id': 'write the same "id:" in both files, or give each group its own "address:"',
+  wire: 'write the same "wire:" under that group in both files, then run: mcv reload',
   'open-or-protected':
     'give both gateways their files from one mcv provision, or write "security: none" in both',
 };

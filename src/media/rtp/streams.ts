@@ -23,3 +23,8 @@ export function transmissionOf(datagram: Uint8Array): number | undefined {
   const ssrc = rtpSsrc(datagram);
   return ssrc === undefined ? undefined : videoSsrcOf(streamOf(datagram), ssrc);
 }
+
+/** The SSRC of a packet that has our payload type for video. */
+export function videoSourceOf(datagram: Uint8Array): number | undefined {
+  return (datagram[1]! & 0x7f) === H264_PAYLOAD_TYPE ? rtpSsrc(datagram) : undefined;
+}

@@ -1,38 +1,92 @@
+import type { DatagramHandler } from '../../link/link.js';
 import { isRtpOrRtcp } from '../../media/rtp/packet.js';
+import { videoSourceOf } from '../../media/rtp/streams.js';
 import type { Body, Endpoint, Message } from '../../protocol/messages.js';
 import type { SealKey } from '../../security/sealer.js';
+import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
+import type { CoderPort } from '../../wire/3gpp/coder.js';
+import { DirectCoder } from '../../wire/3gpp/direct-coder.js';
+import { isTransmissionControl } from '../../wire/3gpp/rtcp-app.js';
 import type { Contact, Surroundings } from '../surroundings.js';
+
+interface Owner extends Pick<CoderPort, 'roster'> {
+  onMedia: DatagramHandler;
+}
 
 /** One-to-one traffic. Control, RTP and RTCP share the link's own port (RFC 5761). */
 export class DirectChannel {
-  readonly close: () => void;
   readonly #around: Surroundings;
+  readonly #owner: Owner;
+  /** Absent for a peer that has keys. */
+  readonly #coder: DirectCoder | undefined;
+  readonly #stopListening: () => void;
+  #stopListeningAtStandardPort: (() => void) | undefined;
 
-  constructor(around: Surroundings, onMedia: (datagram: Uint8Array, from: Endpoint) => void) {
-    const { link, postbox, config, self } = around;
+  constructor(around: Surroundings, owner: Owner) {
+    const { link, clock, senders, postbox, config } = around;
     this.#around = around;
-    this.close = link.listenDirect((datagram, endpoint) => {
-      if (isRtpOrRtcp(datagram)) return onMedia(datagram, endpoint);
-      const message = postbox.open(
-        datagram,
-        { group: config.discoveryGroup, to: self.user },
-        postbox.sealer,
-      );
-      if (message) around.route(message, { ...message.sender, endpoint });
-    });
+    this.#owner = owner;
+    if (!postbox.sealer) {
+      const prefers3gpp = (): boolean => this.#prefers3gpp;
+      const group = config.discoveryGroup;
+      this.#coder = new DirectCoder({ ...owner, clock, senders, group, prefers3gpp });
+    }
+    this.#stopListening = link.listenDirect((datagram, from) => this.#receive(datagram, from));
+    this.followSettings();
+  }
+
+  /** A peer that does not use our discovery calls us at the standard's port. */
+  followSettings(): void {
+    if (!this.#prefers3gpp) return this.#leaveStandardPort();
+    this.#stopListeningAtStandardPort ??= this.#around.link.listenAt?.(
+      SIGNALLING_PORT,
+      (datagram, from) => this.#receive(datagram, from),
+    );
   }
 
   /** A protected peer seals it with the call's key if given one, else with the team's. */
   send<B extends Body>(contact: Contact, body: B, callId?: number, callKey?: SealKey): Message<B> {
     const { postbox, config } = this.#around;
     const address = { group: config.discoveryGroup, to: contact.user, callId };
-    const key = callKey ?? postbox.sealer?.currentKey();
+    const cover = callKey ?? postbox.sealer?.currentKey() ?? this.#coder;
     return postbox.send(
       contact.endpoint,
       address,
       body,
-      key,
+      cover,
       config.privateCalls.signallingPriority,
     );
+  }
+
+  close(): void {
+    this.#stopListening();
+    this.#leaveStandardPort();
+  }
+
+  get #prefers3gpp(): boolean {
+    const { config, postbox } = this.#around;
+    return !postbox.sealer && config.groups.some(({ wire }) => wire === '3gpp');
+  }
+
+  #leaveStandardPort(): void {
+    this.#stopListeningAtStandardPort?.();
+    this.#stopListeningAtStandardPort = undefined;
+  }
+
+  #receive(datagram: Uint8Array, from: Endpoint): void {
+    const around = this.#around;
+    const { postbox, config, self } = around;
+    const coder = this.#coder;
+    if (isRtpOrRtcp(datagram) && !(coder && isTransmissionControl(datagram))) {
+      const ssrc = videoSourceOf(datagram);
+      const assumed = ssrc !== undefined && coder?.claimBehind(ssrc, from);
+      if (assumed) around.route(assumed, from);
+      return this.#owner.onMedia(datagram, from);
+    }
+    const address = { group: config.discoveryGroup, to: self.user };
+    const messages = coder
+      ? postbox.admit(coder.decode(datagram, from), address)
+      : [postbox.open(datagram, address, postbox.sealer!)];
+    for (const message of messages) if (message) around.route(message, from);
   }
 }

@@ -4,6 +4,7 @@ import { type Endpoint, type Message, isParty } from '../../protocol/messages.js
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
 import { folded } from '../../runtime/text.js';
+import type { MediaPlane } from '../media/media-plane.js';
 import type { Neighbours } from '../presence/neighbours.js';
 import type { Contact, Surroundings } from '../surroundings.js';
 import type { CameraService } from './camera-service.js';
@@ -33,6 +34,14 @@ export class PrivateCalls {
     this.#channel = channel;
     this.#neighbours = neighbours;
     this.#camera = camera;
+  }
+
+  /** Of all calls at once. In a private call no one ranks the transmitters. */
+  get roster(): MediaPlane['roster'] {
+    return {
+      get: (ssrc) => this.live().flatMap(({ plane }) => plane.roster.get(ssrc) ?? [])[0],
+      holders: () => [],
+    };
   }
 
   /** The calls that are not over; with `user`, only those with that user. */
@@ -92,18 +101,19 @@ export class PrivateCalls {
         plan.callId === callId && remote?.instance === from.instance && remote.user === from.user,
     );
     if (session) {
-      session.remote = from;
+      // A bare peer may send from other ports than the one that it is called at.
+      if (!message.bare) session.remote = from;
       session.receive(message);
     } else if (body.type === 'private-setup' && callId !== undefined) {
-      this.#admit(body, callId, message.sequence, from);
+      this.#admit({ ...message, body }, callId, from);
     }
   }
 
-  receiveMedia(datagram: Uint8Array, { address, port }: Endpoint): void {
+  receiveMedia(datagram: Uint8Array, from: Endpoint): void {
     const ssrc = transmissionOf(datagram);
-    const planes = [...this.#sessions]
-      .filter(({ remote }) => remote?.endpoint.address === address && remote.endpoint.port === port)
-      .map(({ plane }) => plane);
+    const sessions = [...this.#sessions].filter((session) => session.far.sendsFrom(from));
+    if (ssrc !== undefined) for (const session of sessions) session.noteMedia();
+    const planes = sessions.map(({ plane }) => plane);
     if (planes.length === 0) return this.#around.drop('unclaimedMedia');
     // RTCP, or video that overtook its claim, could belong to any call with that peer.
     const owner = planes.find((plane) => ssrc !== undefined && plane.knows(ssrc));
@@ -129,7 +139,8 @@ export class PrivateCalls {
     return session;
   }
 
-  #admit(setup: PrivateSetup, callId: number, sequence: number, from: Contact): void {
+  #admit(message: Message<PrivateSetup>, callId: number, from: Contact): void {
+    const { body: setup, sequence } = message;
     const { config } = this.#around;
     // 7.2.3.4: of a user's devices, only the designated one answers.
     if (!config.privateCalls.designated || this.#sessions.size >= MAX_SESSIONS) return;
@@ -152,7 +163,7 @@ export class PrivateCalls {
         }),
     });
     session.remote = from;
-    session.lastSequence = sequence;
+    session.noteHeard(message);
     const ask = purpose === 'call' && (manual || config.privateCalls.answer === 'ask');
     session.tell({
       type: 'setup',

@@ -32,6 +32,7 @@ import type { PrivateCallStatus } from '../status.js';
 import type { Contact, Surroundings } from '../surroundings.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
 import type { DirectChannel } from './direct-channel.js';
+import { FarSide } from './far-side.js';
 
 export interface SessionPlan {
   callId: number;
@@ -58,6 +59,7 @@ const needsCallKey = (body: Body): boolean =>
 export class PrivateSession {
   readonly plan: SessionPlan;
   readonly plane: MediaPlane;
+  readonly far: FarSide;
   remote: Contact | undefined;
   state: PrivateCallStatus['state'] = 'calling';
   ending: Ending | undefined;
@@ -71,7 +73,6 @@ export class PrivateSession {
   readonly #windUp: Timer;
   readonly #callKey: CallKey | undefined;
   readonly #watchers = new Set<() => void>();
-  #heardAt: number;
   #activeAt = 0;
   #failure: McvError | undefined;
 
@@ -80,7 +81,7 @@ export class PrivateSession {
     this.plan = plan;
     this.#around = around;
     this.#channel = channel;
-    this.#heardAt = clock.now();
+    this.far = new FarSide(clock, () => this.remote?.endpoint);
     const { sealer } = around.postbox;
     const callKey = (this.#callKey = sealer && new CallKey(sealer, around.random));
     const weSend = (plan.purpose === 'push') === plan.outgoing;
@@ -108,15 +109,18 @@ export class PrivateSession {
         videoMode: config.privateCalls.videoMode,
       },
       admits: () => this.#open.receiving,
-      sendControl: (body) => channel.send(this.remote!, body, plan.callId, callKey?.key),
-      endpointOf: () => this.remote!.endpoint,
+      sendControl: (body) => {
+        const contact = { ...this.remote!, endpoint: this.far.endpointOf('control') };
+        return channel.send(contact, body, plan.callId, callKey?.key);
+      },
+      endpointOf: (port) => this.far.endpointOf(port),
       mediaPriority: () => config.privateCalls.mediaPriority,
       emit: (event) => this.#emitMedia(event),
     });
     const port: PrivateCallPort = {
       clock,
       timers: config.timers,
-      heardAt: () => this.#heardAt,
+      heardAt: () => this.far.silentSince(this.state === 'active', config.timers),
       send: (body) => this.#send(body),
       sendAccept: () =>
         this.#send({ type: 'private-accept', media: this.#media(), keyShare: callKey?.share }),
@@ -206,13 +210,22 @@ export class PrivateSession {
     return this.ending!;
   }
 
+  noteHeard(message: Message): void {
+    this.far.noteHeard(message);
+    this.lastSequence = Math.max(this.lastSequence, message.sequence);
+  }
+
+  /** A bare caller acknowledges our accept only once, so its video counts as that too. */
+  noteMedia(): void {
+    if (this.far.isBare && this.state !== 'active') this.tell({ type: 'acceptAck' });
+  }
+
   receive(message: Message): void {
     // Only a live caller can have the key that our fresh share made. So a recorded pull is never
     // confirmed, and turns on no camera.
     const isUnderCallKey = message.proof?.keyId === this.#callKey?.key?.id;
     if (needsCallKey(message.body) && !isUnderCallKey) return this.#around.drop('notPermitted');
-    this.#heardAt = this.#around.clock.now();
-    this.lastSequence = Math.max(this.lastSequence, message.sequence);
+    this.noteHeard(message);
     if (isOf('transmission', message)) return this.plane.receiveControl(message);
     if (!isOf('private', message)) return;
     const { body } = message;

@@ -45,7 +45,7 @@ export class PushService {
 
   /** `group` is the one that the request was sent to, if any. */
   receive(
-    { body, callId = 0 }: Message<PushRequest>,
+    { body, callId = 0, wire }: Message<PushRequest>,
     from: Contact,
     group: GroupSession | undefined,
   ): void {
@@ -62,7 +62,9 @@ export class PushService {
       body.challenge !== undefined &&
       Buffer.compare(body.challenge, served.challenge) === 0 &&
       clock.now() - served.challengedAt < 2 * config.timers.reachMs;
-    if (served.started || !isFresh) return void this.#channel.send(from, served.answer, callId);
+    if (served.started || !isFresh) this.#channel.send(from, served.answer, callId);
+    // MONP has no challenge. It is never protected, so one would prove nothing.
+    if (served.started || !(isFresh || wire === '3gpp')) return;
     served.started = true;
     const report = (failure?: EndReason): void => {
       served.answer = { type: 'push-result', failure };

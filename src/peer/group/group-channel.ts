@@ -1,5 +1,6 @@
 import type { GroupConfig } from '../../config/schema.js';
 import type { DatagramHandler } from '../../link/link.js';
+import { videoSourceOf } from '../../media/rtp/streams.js';
 import {
   type Body,
   type CallType,
@@ -10,17 +11,17 @@ import {
   familyOf,
 } from '../../protocol/messages.js';
 import type { Sealer } from '../../security/sealer.js';
+import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
+import { GroupCoder, type GroupCoderPort } from '../../wire/3gpp/group-coder.js';
 import { isLoopProbe } from '../../wire/loop-probe.js';
 import type { MediaPort } from '../media/media-channel.js';
 import type { Surroundings } from '../surroundings.js';
 
-/** TS 24.281 fixes this port for call signalling. */
-export const SIGNALLING_PORT = 8809;
 /** RTCP for sound is sent for other players; we do not read it. */
 const MEDIA_PORTS = ['video', 'videoRtcp', 'audio', 'repair'] as const;
 const PRESENCE_PRIORITY = 7;
 
-interface Owner {
+interface Owner extends Pick<GroupCoderPort, 'call' | 'holdsCall' | 'roster'> {
   callType(): CallType;
   onMedia(datagram: Uint8Array): void;
 }
@@ -33,6 +34,7 @@ export class GroupChannel {
   readonly #group: GroupConfig;
   readonly #owner: Owner;
   readonly #sealer: Sealer | undefined;
+  readonly #coder: GroupCoder | undefined;
   readonly #listening = new Map<string, () => void>();
   #media: MediaDescription;
 
@@ -42,6 +44,9 @@ export class GroupChannel {
     this.#group = group;
     this.#owner = owner;
     this.#sealer = around.postbox.sealerOf(group);
+    const { clock, senders } = around;
+    if (group.wire === '3gpp')
+      this.#coder = new GroupCoder({ ...owner, clock, senders, group: group.id });
     this.ownMedia = {
       address,
       videoPort: mediaPort,
@@ -66,10 +71,15 @@ export class GroupChannel {
     const { address } = this.#group;
     this.#media = { address, videoPort, controlPort };
     const onMessage: DatagramHandler = (datagram, endpoint) => {
-      const message = around.postbox.openInGroup(datagram, this.#group, endpoint);
-      if (message) around.route(message, { ...message.sender, endpoint });
+      const messages = around.postbox.openInGroup(datagram, this.#group, endpoint, this.#coder);
+      for (const message of messages) around.route(message, endpoint);
     };
-    const onMedia: DatagramHandler = (datagram) => this.#owner.onMedia(datagram);
+    const onMedia: DatagramHandler = (datagram, endpoint) => {
+      const ssrc = this.#coder && videoSourceOf(datagram);
+      const assumed = ssrc !== undefined && this.#coder!.claimBehind(ssrc, endpoint);
+      if (assumed) around.route(assumed, endpoint);
+      this.#owner.onMedia(datagram);
+    };
     const wanted = new Map<string, [number, DatagramHandler]>([
       [`messages ${SIGNALLING_PORT}`, [SIGNALLING_PORT, onMessage]],
       [`messages ${controlPort}`, [controlPort, onMessage]],
@@ -99,8 +109,8 @@ export class GroupChannel {
       family === 'alert' ? 'emergency' : body.type === 'announcement' ? body.callType : undefined;
     const priority =
       family === 'presence' ? PRESENCE_PRIORITY : this.packetPriority(type).signalling;
-    const key = this.#sealer?.currentKey(id);
-    return this.#around.postbox.send({ address, port }, { group: id, callId }, body, key, priority);
+    const cover = this.#sealer?.currentKey(id) ?? this.#coder;
+    return this.#around.postbox.send({ address, port }, { group: id, callId }, body, cover, priority);
   }
 
   endpointOf(port: MediaPort): Endpoint {

@@ -57,6 +57,9 @@ export class GroupSession {
     this.#hasRoom = hasRoom;
     const channel = new GroupChannel(around, group, {
       callType: () => this.#change?.type ?? this.#wishedType,
+      call: () => this.#call.call,
+      holdsCall: () => this.isInCall || this.isAsking,
+      roster: () => this.plane.roster,
       onMedia: (datagram) => {
         const isRtp = this.plane.receiveMedia(datagram);
         // Anyone can send what looks like RTP. A protected stream shows itself by its sealed claims.

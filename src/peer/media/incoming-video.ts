@@ -20,7 +20,7 @@ export interface IncomingVideoOptions {
   clock: Clock;
   random: Random;
   deadlineMs: number;
-  firstSequence: number;
+  firstSequence: number | undefined;
   /** When the transmission began. */
   since: number;
   /** With no needs, it asks to be caught up. */
@@ -144,13 +144,14 @@ export class IncomingVideo {
     const { clock, deadlineMs, firstSequence, since } = this.#options;
     const now = clock.now();
     const isFirst = this.#highest === undefined;
-    const missed =
-      (sequence - (this.#highest === undefined ? firstSequence : this.#highest + 1)) & 0xffff;
+    const due = this.#highest === undefined ? firstSequence : this.#highest + 1;
+    // Where the start is not known, only the time can tell that we missed it.
+    const missed = due === undefined ? 1 : (sequence - due) & 0xffff;
     const awayMs = now - (isFirst ? since : this.#heardAt);
     this.#heardAt = now;
     const isLate = missed > 0 && (awayMs > deadlineMs || (isFirst && missed > MAX_MENDED_START));
     if (!isFirst && !isLate) return;
-    const from = isLate ? sequence : firstSequence;
+    const from = isLate ? sequence : (firstSequence ?? sequence);
     this.#highest = (from - 1) & 0xffff;
     this.repair.startAt(from);
     if (isFirst) this.#measured.at = now;

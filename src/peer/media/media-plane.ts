@@ -9,7 +9,7 @@ import {
   partyOf,
 } from '../../protocol/messages.js';
 import { TransmissionControl } from '../../protocol/transmission/control.js';
-import type { Departure, Entry } from '../../protocol/transmission/roster.js';
+import type { Departure, Entry, Roster } from '../../protocol/transmission/roster.js';
 import type { Activity } from '../../protocol/presence/messages.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
@@ -96,6 +96,10 @@ export class MediaPlane {
   /** Ends our transmission or request, because another user broadcasts. */
   silence(): void {
     this.#outgoing?.cutOff('receive-only');
+  }
+
+  get roster(): Pick<Roster, 'get' | 'holders'> {
+    return this.#control.roster;
   }
 
   get lastActiveAt(): number {

@@ -1,3 +1,4 @@
+import type { Wire } from '../messages.js';
 import type { Approach } from '../transmission/port.js';
 
 /** What every member of a group must have alike. Each key is that of a group in a peer's file. */
@@ -9,6 +10,7 @@ export interface SharedSettings {
   maxCallSeconds: number;
   emergencySeconds: number;
   imminentPerilSeconds: number;
+  wire: Wire;
 }
 
 /** As they are announced, in whole seconds. */
@@ -21,6 +23,7 @@ export function sharedSettingsOf(group: SharedSettings): SharedSettings {
     maxCallSeconds: Math.ceil(group.maxCallSeconds),
     emergencySeconds: Math.ceil(group.emergencySeconds),
     imminentPerilSeconds: Math.ceil(group.imminentPerilSeconds),
+    wire: group.wire,
   };
 }
 

@@ -99,7 +99,10 @@ export class Roster {
 
   /** Takes in a message, ours or another's. */
   note(message: Message<TransmissionBody>): void {
-    const { body, sender } = message;
+    const { body, sender, bare } = message;
+    // A peer that is not ours may keep one SSRC for all its transmissions.
+    if (bare && 'claim' in body && body.type !== 'transmission-granted')
+      this.#ended.delete(body.claim.ssrc);
     switch (body.type) {
       case 'transmission-request':
         this.#dropFormerSelf(sender);

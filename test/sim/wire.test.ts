@@ -1,0 +1,54 @@
+import { describe, expect, test } from 'vitest';
+import { MessageReader } from '../../sim/report/messages.js';
+import { htmlReport } from '../../sim/report/report.js';
+import { Sweep } from '../../sim/results/sweep.js';
+import { runScenario } from '../../sim/run.js';
+import { withAddedLoss } from '../../sim/scenario/added-loss.js';
+import { builtInScenarios, loadScenario } from '../../sim/scenario/load.js';
+import { withWire } from '../../sim/scenario/wire.js';
+import { stripAdditionsOf } from '../support/stripped.js';
+
+const in3gpp = (name) => withWire(loadScenario(name), '3gpp');
+
+async function failuresOf(scenario, seeds) {
+  const sweep = new Sweep((seed) => `seed ${seed}`);
+  for (const seed of seeds) sweep.add(await runScenario(scenario, { seed }));
+  return sweep.result().failures;
+}
+
+describe.each([0, 10])('in the 3GPP encodings, with %i percent of loss added', (percent) => {
+  test.each(builtInScenarios())('%s passes', async (name) => {
+    expect(await failuresOf(withAddedLoss(in3gpp(name), percent / 100), [1])).toEqual([]);
+  });
+});
+
+describe('with our additions stripped from one peer', () => {
+  const cases = builtInScenarios().flatMap((name) =>
+    loadScenario(name).peers.slice(0,5).map((peer) => [name, peer.name]),
+  );
+  test.each(cases)('%s passes with those of %s', async (name, peer) => {
+    const counts = stripAdditionsOf(peer);
+    expect(await failuresOf(in3gpp(name), [1])).toEqual([]);
+    expect(counts.changed).toBeGreaterThan(0);
+  });
+});
+
+test('only capabilities stay protobuf, and the report reads every message', async () => {
+  const record = await runScenario(in3gpp('group-call'));
+  const reader = new MessageReader(record);
+  const typesStartingWith = (isWanted) =>
+    new Set(
+      record.packets
+        .filter(({ kind, destination }) => kind === 'control' && destination.port !== 5353)
+        .filter(({ datagram }) => isWanted(datagram[0]))
+        .map((packet) => reader.read(packet).type),
+    );
+  expect(typesStartingWith((first) => first === 0x4d)).toEqual(
+    new Set(['capability-announcement']),
+  );
+  expect(typesStartingWith((first) => first === 0x16)).toEqual(
+    new Set(['probe', 'announcement', 'accept']),
+  );
+  expect(typesStartingWith((first) => first >> 6 === 2)).toContain('transmission-granted');
+  expect(htmlReport(record)).toContain('<b>arbitration-taken</b>');
+});
