@@ -30,6 +30,7 @@ import {
 import { type AdvertCover, DiscoveryRecords } from '../../src/wire/discovery-records.js';
 import { readSdp, writeSdp } from '../../src/wire/sdp.js';
 import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
+import { parserOf3gpp, samplesOf3gpp } from './3gpp-targets.js';
 import type { Corpus } from './corpus.js';
 
 export interface Target {
@@ -127,6 +128,13 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   'open control': ({ messages }) => ({
     samples: messages.map(encodeMessage),
     parse: (input) => isTaken(decodeMessage(input)),
+  }),
+
+  MONP: (corpus) => ({ samples: samplesOf3gpp(corpus, false), parse: parserOf3gpp() }),
+
+  'transmission control in RTCP': (corpus) => ({
+    samples: samplesOf3gpp(corpus, true),
+    parse: parserOf3gpp(),
   }),
 
   'sealed control': (corpus) => {

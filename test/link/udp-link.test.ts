@@ -25,3 +25,19 @@ test('a missing interface is named, with those that exist', () => {
     reason: expect.stringMatching(/no interface nowhere0 .*\blo\b/),
   });
 });
+
+test('of two links on one host, the first hears a fixed port, and gives it up when it closes', async () => {
+  const [first, second, probe] = [open(), open(), open()];
+  const at = { address: probe.status().address, port: probe.status().port };
+  probe.close();
+  const heardBy = (link) =>
+    new Promise((resolve) => link.listenAt(at.port, (datagram) => resolve([link, datagram[0]])));
+  const heard = Promise.race([heardBy(first), heardBy(second)]);
+  expect(second.status().up).toBe(true);
+  second.send(at, Uint8Array.of(1));
+  expect(await heard).toEqual([first, 1]);
+  first.close();
+  const next = heardBy(second);
+  second.send(at, Uint8Array.of(2));
+  expect(await next).toEqual([second, 2]);
+});

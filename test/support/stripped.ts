@@ -1,19 +1,13 @@
+import { onTestFinished, vi } from 'vitest';
+import { withoutAdditions } from '../../sim/fuzz/3gpp-targets.js';
 import { MemoryNetwork } from '../../src/link/memory-network.js';
 import { isOf } from '../../src/protocol/messages.js';
-import { decodeMonp, encodeMonp } from '../../src/wire/3gpp/monp.js';
-import {
-  decodeTransmissionControl,
-  encodeTransmissionControl,
-} from '../../src/wire/3gpp/rtcp-app.js';
+import { decode3gpp } from '../../src/wire/3gpp/codec.js';
 import { decodeMessage } from '../../src/wire/codec.js';
-import { onTestFinished, vi } from 'vitest';
 
 /** What is left of a datagram without our additions. Discovery and capabilities are not touched. */
 export function stripped(datagram) {
-  const packets = decodeTransmissionControl(datagram)?.filter(({ type }) => type !== 'additions');
-  if (packets) return packets.length > 0 ? encodeTransmissionControl(packets) : undefined;
-  const monp = datagram[0] === 0x16 && decodeMonp(datagram);
-  if (monp) return encodeMonp({ ...monp, additions: undefined });
+  if (decode3gpp(datagram).length > 0) return withoutAdditions(datagram);
   const message = decodeMessage(datagram);
   return typeof message === 'string' || isOf('presence', message) ? datagram : undefined;
 }

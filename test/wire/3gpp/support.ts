@@ -1,0 +1,1 @@
+export const hex = (text) => Buffer.from(text.replace(/\s/g, ''), 'hex');
