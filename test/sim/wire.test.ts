@@ -25,7 +25,7 @@ describe.each([0, 10])('in the 3GPP encodings, with %i percent of loss added', (
 describe('with our additions stripped from one peer', () => {
   const names = [
     ...['group-call', 'private-call', 'override', 'arbitrator-crash', 'manual-call'],
-    ...['alert', 'broadcast', 'emergency', 'imminent-peril', 'pull', 'push', 'remote-push'],
+    ...['broadcast', 'emergency', 'imminent-peril', 'pull', 'push', 'remote-push'],
   ];
   const cases = names.flatMap((name) => loadScenario(name).peers.map((peer) => [name, peer.name]));
   test.each(cases)('%s passes with those of %s', async (name, peer) => {

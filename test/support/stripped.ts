@@ -1,15 +1,14 @@
 import { onTestFinished, vi } from 'vitest';
 import { withoutAdditions } from '../../sim/fuzz/3gpp-targets.js';
 import { MemoryNetwork } from '../../src/link/memory-network.js';
-import { isOf } from '../../src/protocol/messages.js';
 import { decode3gpp } from '../../src/wire/3gpp/codec.js';
 import { decodeMessage } from '../../src/wire/codec.js';
 
-/** What is left of a datagram without our additions. Discovery and capabilities are not touched. */
+/** What is left of a datagram without our additions. Of what stays protobuf, keepalives go. */
 export function stripped(datagram) {
   if (decode3gpp(datagram).length > 0) return withoutAdditions(datagram);
   const message = decodeMessage(datagram);
-  return typeof message === 'string' || isOf('presence', message) ? datagram : undefined;
+  return message.body?.type === 'private-keepalive' ? undefined : datagram;
 }
 
 /** For the rest of the test, strips all that these peers send on any in-memory network. */

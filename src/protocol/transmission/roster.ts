@@ -50,6 +50,8 @@ export class Roster {
   readonly #entries = new Map<number, Entry>();
   /** Released claims, so that a late or doubled message cannot bring one back. */
   readonly #ended = new Recent<number>(MAX_ENDED);
+  /** Requests that came bare. Their owners will not say that they have begun. */
+  readonly #bareRequests = new Recent<number>(MAX_WAITERS);
   readonly #clock: Clock;
   readonly #timers: Timers;
   readonly #listener: RosterListener;
@@ -106,6 +108,7 @@ export class Roster {
     switch (body.type) {
       case 'transmission-request':
         this.#dropFormerSelf(sender);
+        if (bare) this.#bareRequests.add(body.claim.ssrc);
         // A request that crossed its grant must not take the slot back.
         if (this.get(body.claim.ssrc)?.standing === 'granted') return;
         if (body.queue) this.#noteOwn(message, body.claim, 'queued');
@@ -211,9 +214,15 @@ export class Roster {
     this.#listener.onDeparture(entry, departure);
   }
 
-  #lapsesAt({ standing, heardAt }: Entry): number {
+  /** A bare grantee shows that it has its grant by asking no more. */
+  #beginsUnheard({ standing, ssrc }: Entry): boolean {
+    return standing === 'granted' && this.#bareRequests.has(ssrc);
+  }
+
+  #lapsesAt(entry: Entry): number {
     const { heartbeatMs, leaseMs } = this.#timers;
-    return heardAt + (standing === 'claiming' ? heartbeatMs : leaseMs);
+    const isBrief = entry.standing === 'claiming' || this.#beginsUnheard(entry);
+    return entry.heardAt + (isBrief ? heartbeatMs : leaseMs);
   }
 
   #armExpiry(): void {
@@ -223,7 +232,9 @@ export class Roster {
 
   #expire(): void {
     for (const entry of this.#entries.values()) {
-      if (this.#lapsesAt(entry) <= this.#clock.now()) this.#remove(entry, { reason: 'silent' });
+      if (this.#lapsesAt(entry) > this.#clock.now()) continue;
+      if (this.#beginsUnheard(entry)) this.noteMedia(entry.ssrc);
+      else this.#remove(entry, { reason: 'silent' });
     }
     this.#armExpiry();
   }

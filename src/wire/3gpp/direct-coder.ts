@@ -34,15 +34,25 @@ interface Exchange {
   is3gpp: boolean;
   weBegan: boolean;
   beganAt: number;
+  isAnswered?: boolean;
   /** Absent unless it is a private call that is not over. */
   purpose?: Purpose;
   /** The other side, once it has been heard bare. */
   bare?: { sender: Sender; address: string };
 }
 
+const keyOf = (callId: number, user = ''): string => `${callId} ${user}`;
+
 type OfPrivateCall = Extract<MonpMessage, { caller: string }>;
 
-function privateBodyOf(monp: OfPrivateCall): PrivateBody {
+/** A release states no reason, so it has the usual one. */
+function releaseReasonOf(exchange: Exchange | undefined): EndReason {
+  if (!exchange?.isAnswered) return exchange?.weBegan ? 'rejected' : 'cancelled';
+  const isBySource = exchange.purpose === (exchange.weBegan ? 'pull' : 'push');
+  return isBySource ? 'finished' : 'hung-up';
+}
+
+function privateBodyOf(monp: OfPrivateCall, exchange: Exchange | undefined): PrivateBody {
   const media = 'sdp' in monp ? attempt(() => readSdp(monp.sdp)) : undefined;
   switch (monp.type) {
     case 'private-call-setup-request': {
@@ -58,7 +68,7 @@ function privateBodyOf(monp: OfPrivateCall): PrivateBody {
     case 'private-call-reject':
       return { type: 'private-reject', reason: END_REASON[monp.reason] };
     case 'private-call-release':
-      return { type: 'private-release', direction: 'both', reason: 'hung-up' };
+      return { type: 'private-release', direction: 'both', reason: releaseReasonOf(exchange) };
     case 'private-call-release-ack':
       return { type: 'private-release-ack', direction: 'both' };
   }
@@ -120,11 +130,12 @@ export class DirectCoder implements Coder {
 
   #follow(message: Message, user: string, is3gpp: boolean, isOurs: boolean): Exchange {
     const { callId = 0, body } = message;
-    const key = `${callId} ${user}`;
+    const key = keyOf(callId, user);
     const beganAt = this.#port.clock.now();
     const exchange = this.#exchanges.get(key) ?? { callId, is3gpp, weBegan: isOurs, beganAt };
     if (body.type === 'private-setup')
       Object.assign(exchange, { is3gpp, weBegan: isOurs, purpose: body.purpose });
+    if (body.type === 'private-accept') exchange.isAnswered = true;
     if (body.type === 'private-release' || body.type === 'private-reject') delete exchange.purpose;
     this.#exchanges.set(key, exchange);
     return exchange;
@@ -156,7 +167,7 @@ export class DirectCoder implements Coder {
     const self = senders.self.user;
     const draft = (callId: number, body: Draft['body'], to: string, user?: string): Draft => {
       // Discovery may find the sender in mid-call, and it must stay who it was.
-      const { bare } = this.#exchanges.get(`${callId} ${user}`) ?? {};
+      const { bare } = this.#exchanges.get(keyOf(callId, user)) ?? {};
       const sender = bare?.address === from.address ? bare.sender : senders.at(from, user);
       return { sender, to, callId, body };
     };
@@ -164,7 +175,8 @@ export class DirectCoder implements Coder {
       const { callId, caller, callee } = monp;
       const isToCaller = caller === self && monp.type !== 'private-call-setup-request';
       const [to, user] = isToCaller ? [caller, callee] : [callee, caller];
-      return draft(callId, privateBodyOf(monp), to, user);
+      const body = privateBodyOf(monp, this.#exchanges.get(keyOf(callId, user)));
+      return draft(callId, body, to, user);
     }
     if (monp.type === 'private-remote-video-push-request') {
       const { callId, pushOriginator: source, recipientUser: recipient } = monp;
