@@ -54,7 +54,9 @@ subcommand(
   .option('--seeds <n>', 'run this many seeds, counting up from --seed', wholeNumber(1, 100_000))
   .option('--loss <share>', 'add this loss, such as 10%, to every link; video is then not judged')
   .addOption(
-    new Option('--wire <encoding>', 'code every group this way; 3gpp also makes them open').choices(WIRES),
+    new Option('--wire <encoding>', 'code every group this way; 3gpp also makes them open').choices(
+      WIRES,
+    ),
   )
   .option('--report <file>', 'write a report as one HTML page')
   .option('--pcap <file>', 'write every packet that was sent')

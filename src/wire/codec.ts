@@ -97,7 +97,11 @@ export interface Stated {
 }
 
 /** A copy in which `swap` has had each text that `stated` has one for. */
-function swapped(plain: Plain, stated: Plain, swap: (own: string, stated: string) => string): Plain {
+function swapped(
+  plain: Plain,
+  stated: Plain,
+  swap: (own: string, stated: string) => string,
+): Plain {
   const copy = { ...plain };
   for (const [key, other] of Object.entries(stated)) {
     const own = plain[key];
@@ -116,7 +120,10 @@ export function encodeBeside(message: Message, { body, ...head }: Stated): Uint8
   return Control.encode(fromPlain(Control, rest)).finish();
 }
 
-export function decodeBeside(bytes: Uint8Array, { body, ...head }: Stated): Message | DecodeFailure {
+export function decodeBeside(
+  bytes: Uint8Array,
+  { body, ...head }: Stated,
+): Message | DecodeFailure {
   if (bytes.length > MAX_CONTROL_BYTES) return 'malformed';
   return orMalformed(() => {
     const rest = toPlain(Control, Control.decode(bytes));

@@ -85,9 +85,9 @@ describe('a group call', () => {
     const raised = announcement({ callType: 'emergency-group', changeTime: 9000 });
     const end = { ...announcement(), type: 'group-call-emergency-end', changeTime: 9000 };
     const again = { ...raised, changeTime: 9005 };
-    expect([announcement(), raised, announcement(), end, raised, again, end].map(typeAfter)).toEqual(
-      ['normal', 'emergency', 'emergency', 'normal', 'normal', 'emergency', 'emergency'],
-    );
+    expect(
+      [announcement(), raised, announcement(), end, raised, again, end].map(typeAfter),
+    ).toEqual(['normal', 'emergency', 'emergency', 'normal', 'normal', 'emergency', 'emergency']);
     alice.downgrade('ops');
     expect(lastMonp('type-end')).toMatchObject({
       ...{ type: 'group-call-emergency-end', changeTime: 9006 },
@@ -114,7 +114,9 @@ describe('transmission control', () => {
     team.run(1000);
     for (const round of [1, 2]) {
       zed.control(request);
-      const [granted] = decodeTransmissionControl(team.sent('transmission-granted').at(-1).datagram);
+      const [granted] = decodeTransmissionControl(
+        team.sent('transmission-granted').at(-1).datagram,
+      );
       expect(granted).toMatchObject({ user: ZED, videoSsrc: SSRC, priority: 5 });
       zed.video(40);
       expect(team.transmitters('bob')).toEqual(['alice', 'zed']);
@@ -141,7 +143,12 @@ describe('transmission control', () => {
   test('takes a grant and a revoke that have only the fields of Release 15', async () => {
     const { team, zed } = withZed(['alice']);
     zed.signal(announcement({}));
-    zed.control({ type: 'transmission-arbitration-taken', user: ZED, audioSsrc: SSRC, priority: 9 });
+    zed.control({
+      type: 'transmission-arbitration-taken',
+      user: ZED,
+      audioSsrc: SSRC,
+      priority: 9,
+    });
     expect(team.ops('alice').arbitrator).toBe(ZED);
     const transmission = team.transmit('alice');
     team.run(50);
@@ -154,7 +161,12 @@ describe('transmission control', () => {
 
 test('an alert is acknowledged, ends at its cancel, and can be raised again', () => {
   const { team, zed, alice, lastMonp } = withZed(['alice']);
-  const alert = { type: 'group-emergency-alert', group: OPS.id, originator: ZED, organization: 'Z' };
+  const alert = {
+    type: 'group-emergency-alert',
+    group: OPS.id,
+    originator: ZED,
+    organization: 'Z',
+  };
   const alertsAfter = (monp) => (zed.signal(monp), alice.status().alerts.map(({ user }) => user));
   const cancel = { ...alert, type: 'group-emergency-alert-cancel', sender: ZED };
   expect([alert, alert, cancel, alert].map(alertsAfter)).toEqual([[ZED], [ZED], [], []]);

@@ -19,29 +19,35 @@ describe.each(ROLES)('with the additions of $names stripped', ({ names }) => {
     return team;
   }
 
-  test.each(['single', 'self'])('%s arbitration refuses, overrides and frees slots', async (how) => {
-    const team = inCall({ arbitration: how, acknowledge: true });
-    const transmit = (name, options) => {
-      const transmission = team.transmit(name, options);
+  test.each(['single', 'self'])(
+    '%s arbitration refuses, overrides and frees slots',
+    async (how) => {
+      const team = inCall({ arbitration: how, acknowledge: true });
+      const transmit = (name, options) => {
+        const transmission = team.transmit(name, options);
+        team.run(2000);
+        return transmission;
+      };
+      const expectOnAir = (...expected) =>
+        expect(NAMES.map((name) => team.transmitters(name))).toEqual(NAMES.map(() => expected));
+      const [alice, bob] = [transmit('alice'), transmit('bob')];
+      expectOnAir('alice', 'bob');
+      expect(await transmit('carol').ended()).toMatchObject({ cause: 'limit-reached' });
+      expect(await transmit('chief').ended()).toMatchObject({ cause: 'limit-reached' });
+      transmit('chief', { override: true });
+      expect(await bob.ended()).toMatchObject({
+        cause: 'pre-empted',
+        inFavourOf: { name: 'chief' },
+      });
+      expectOnAir('alice', 'chief');
+      transmit('carol', { queue: true });
+      alice.stop();
       team.run(2000);
-      return transmission;
-    };
-    const expectOnAir = (...expected) =>
-      expect(NAMES.map((name) => team.transmitters(name))).toEqual(NAMES.map(() => expected));
-    const [alice, bob] = [transmit('alice'), transmit('bob')];
-    expectOnAir('alice', 'bob');
-    expect(await transmit('carol').ended()).toMatchObject({ cause: 'limit-reached' });
-    expect(await transmit('chief').ended()).toMatchObject({ cause: 'limit-reached' });
-    transmit('chief', { override: true });
-    expect(await bob.ended()).toMatchObject({ cause: 'pre-empted', inFavourOf: { name: 'chief' } });
-    expectOnAir('alice', 'chief');
-    transmit('carol', { queue: true });
-    alice.stop();
-    team.run(2000);
-    expectOnAir('carol', 'chief');
-    const arbitrator = how === 'single' ? idOf('chief') : null;
-    expect(NAMES.map((name) => team.ops(name).arbitrator)).toEqual(NAMES.map(() => arbitrator));
-  });
+      expectOnAir('carol', 'chief');
+      const arbitrator = how === 'single' ? idOf('chief') : null;
+      expect(NAMES.map((name) => team.ops(name).arbitrator)).toEqual(NAMES.map(() => arbitrator));
+    },
+  );
 
   test('an emergency that one raises and another ends is over for all', () => {
     const team = inCall();

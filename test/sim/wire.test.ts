@@ -25,9 +25,13 @@ describe.each([0, 10])('in the 3GPP encodings, with %i percent of loss added', (
 describe('with our additions stripped from one peer', () => {
   const names = [
     ...['group-call', 'private-call', 'override', 'arbitrator-crash', 'manual-call'],
-    ...['broadcast', 'emergency', 'imminent-peril', 'pull', 'push', 'remote-push'],
+    ...['alert', 'broadcast', 'emergency', 'imminent-peril', 'pull', 'push', 'remote-push'],
   ];
-  const cases = names.flatMap((name) => loadScenario(name).peers.map((peer) => [name, peer.name]));
+  // These expect what only the additions say: a location, and who asked for a push.
+  const needAdditions = ['alert alice', 'remote-push drone'];
+  const cases = names
+    .flatMap((name) => loadScenario(name).peers.map((peer) => [name, peer.name]))
+    .filter((pair) => !needAdditions.includes(pair.join(' ')));
   test.each(cases)('%s passes with those of %s', async (name, peer) => {
     const counts = stripAdditionsOf(peer);
     expect(await failuresOf(in3gpp(name), [1])).toEqual([]);

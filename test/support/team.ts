@@ -65,7 +65,8 @@ export class Team {
     this.group = group;
     this.timers = timers;
     this.network = new MemoryNetwork(this.clock, ({ from, datagram, destination, priority }) => {
-      const message = sealedContent.get(datagram) ?? decode3gpp(datagram)[0] ?? decodeMessage(datagram);
+      const message =
+        sealedContent.get(datagram) ?? decode3gpp(datagram)[0] ?? decodeMessage(datagram);
       const isMedia = typeof message === 'string';
       const media =
         destination.port === 5353

@@ -40,7 +40,7 @@ export class DirectChannel {
     if (!this.#prefers3gpp) return this.#leaveStandardPort();
     this.#stopListeningAtStandardPort ??= this.#around.link.listenAt?.(
       SIGNALLING_PORT,
-      (datagram, from) => this.#receive(datagram, from),
+      (datagram, from) => this.#receiveMessages(datagram, from),
     );
   }
 
@@ -74,19 +74,21 @@ export class DirectChannel {
   }
 
   #receive(datagram: Uint8Array, from: Endpoint): void {
-    const around = this.#around;
-    const { postbox, config, self } = around;
     const coder = this.#coder;
-    if (isRtpOrRtcp(datagram) && !(coder && isTransmissionControl(datagram))) {
-      const ssrc = videoSourceOf(datagram);
-      const assumed = ssrc !== undefined && coder?.claimBehind(ssrc, from);
-      if (assumed) around.route(assumed, from);
-      return this.#owner.onMedia(datagram, from);
-    }
+    if (!isRtpOrRtcp(datagram) || (coder && isTransmissionControl(datagram)))
+      return this.#receiveMessages(datagram, from);
+    const ssrc = videoSourceOf(datagram);
+    const assumed = ssrc !== undefined && coder?.claimBehind(ssrc, from);
+    if (assumed) this.#around.route(assumed, from);
+    this.#owner.onMedia(datagram, from);
+  }
+
+  #receiveMessages(datagram: Uint8Array, from: Endpoint): void {
+    const { postbox, config, self } = this.#around;
     const address = { group: config.discoveryGroup, to: self.user };
-    const messages = coder
-      ? postbox.admit(coder.decode(datagram, from), address)
+    const messages = this.#coder
+      ? postbox.admit(this.#coder.decode(datagram, from), address)
       : [postbox.open(datagram, address, postbox.sealer!)];
-    for (const message of messages) if (message) around.route(message, from);
+    for (const message of messages) if (message) this.#around.route(message, from);
   }
 }

@@ -110,7 +110,13 @@ export class GroupChannel {
     const priority =
       family === 'presence' ? PRESENCE_PRIORITY : this.packetPriority(type).signalling;
     const cover = this.#sealer?.currentKey(id) ?? this.#coder;
-    return this.#around.postbox.send({ address, port }, { group: id, callId }, body, cover, priority);
+    return this.#around.postbox.send(
+      { address, port },
+      { group: id, callId },
+      body,
+      cover,
+      priority,
+    );
   }
 
   endpointOf(port: MediaPort): Endpoint {

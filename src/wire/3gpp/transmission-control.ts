@@ -58,7 +58,8 @@ export function controlPacketOf(
   const ackRequired = 'ackRequired' in body && body.ackRequired;
   // A claim has its own urgency: in an emergency call, only the emergency pre-empts.
   const urgency = 'claim' in body ? body.claim.urgency : callType;
-  const indicator = INDICATOR[callType === 'broadcast' && urgency === 'normal' ? callType : urgency];
+  const indicator =
+    INDICATOR[callType === 'broadcast' && urgency === 'normal' ? callType : urgency];
   const packet = (type: ControlType, ssrc: number, fields: ControlFields): ControlPacket => ({
     ...{ type, ssrc, ackRequired },
     ...fields,
