@@ -189,8 +189,8 @@ test('a private call comes to port 8809, uses the ports of its SDP, and needs no
   zed.control({ type: 'transmission-arbitration-taken', user: ZED }, { address, port });
   expect(team.eventsOf('alice', 'transmitter-started')).toMatchObject([{ with: ZED }]);
   team.transmit('alice', { target: 'zed' });
-  team.run(1000);
-  const portOf = (type) => team.sent(type, 'alice').at(-1).destination.port;
+  team.run(6000);
+  const portOf = (type) => team.sent(type, 'alice').at(-1)?.destination.port;
   expect(['private-accept', 'arbitration-taken', 'rtp', 'rtcp'].map(portOf)).toEqual([
     8809, 6002, 6000, 6001,
   ]);
