@@ -98,7 +98,7 @@ async function judge(archives: Archive[]): Promise<void> {
       wrong > 0
         ? 'NOT what was sent'
         : gaps > 0
-          ? `intact, but with ${gaps} gaps`
+          ? `each as it was sent (gaps: ${gaps})`
           : 'identical to what was sent';
     if (frames > 0)
       console.log(

@@ -170,7 +170,7 @@ export function provisionedText({ authority, files, removed, changeover }: Provi
         `${'removed'.padEnd(10)}${id}: its credential is refused, and the keys that it had are replaced`,
     ),
     toCopy &&
-      'Copy each new or changed file to its gateway, and run there: mcv daemon --config FILE',
+      'Copy each new or changed file to its gateway, and run there: mcv daemon --config FILE, or mcv reload',
     changeover &&
       'Old keys and credentials still count, so that gateways can change one at a time. Once all have, provision with --finish.',
     `Keep ${authority} off the gateways, and back it up: it holds every key.`,

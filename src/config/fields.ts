@@ -101,9 +101,12 @@ export function flag(): z.ZodType<boolean, boolean> {
 }
 
 export function list<Item extends z.ZodType>(item: Item, max: number): z.ZodArray<Item> {
-  return z
-    .array(item, expected('a list, as [a, b] or one "- item" a line'))
-    .max(max, `keep it to ${max} items`);
+  // Otherwise zod also judges the length of a text that stands in the list's place.
+  const tooMany = {
+    error: `keep it to ${max} items`,
+    when: ({ value }: { value: unknown }) => Array.isArray(value),
+  };
+  return z.array(item, expected('a list, as [a, b] or one "- item" a line')).max(max, tooMany);
 }
 
 export function formatVersion(): z.ZodType<1, 1> {

@@ -1,3 +1,4 @@
+import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { checked, readDocument } from './document.js';
 import { type PeerConfig, type PeerConfigInput, peerSchema } from './schema.js';
@@ -7,10 +8,14 @@ export function parseConfig(input: PeerConfigInput): PeerConfig {
   return checked(peerSchema, input, () => 'config');
 }
 
-/** A source that a file names is relative to that file's folder. */
+/** A path that a file names is relative to that file's folder, or starts with ~ as in a shell. */
+function pathBeside(file: string, path: string): string {
+  return resolve(dirname(file), path.replace(/^~(?=\/|$)/, homedir));
+}
+
 export function sourceBeside(file: string, source: string): string {
   const isPath = !['sample', '-'].includes(source) && !/^[a-z][a-z0-9+.-]*:\/\//i.test(source);
-  return isPath ? resolve(dirname(file), source) : source;
+  return isPath ? pathBeside(file, source) : source;
 }
 
 /** Reads a peer's file. Throws a McvError that names the line, the key and the fix. */
@@ -20,6 +25,6 @@ export function loadConfig(file: string): PeerConfig {
   return {
     ...config,
     ...(camera && { camera: sourceBeside(file, camera) }),
-    ...(record?.folder && { record: { ...record, folder: resolve(dirname(file), record.folder) } }),
+    ...(record?.folder && { record: { ...record, folder: pathBeside(file, record.folder) } }),
   };
 }

@@ -1,7 +1,7 @@
 /** The keys of a peer's file that give a daemon work to do with nobody at its keyboard. */
 import { z } from 'zod';
 import { MAX_ID_BYTES } from '../protocol/messages.js';
-import { parseHostPort } from '../runtime/host-port.js';
+import { type HostPort, parseHostPort } from '../runtime/host-port.js';
 import { expected, flag, list, number, refuseRepeats, section, text } from './fields.js';
 
 const groupName = text('the name of a group', MAX_ID_BYTES);
@@ -19,8 +19,23 @@ const recordSection = section({
 });
 
 const destination = expected('rtp://HOST:PORT, or udp://HOST:PORT for MPEG-TS');
+const addressOf = (to: string): HostPort | undefined =>
+  parseHostPort(to.slice(6).replace(/\/$/, ''));
 const isDestination = (to: string): boolean =>
-  /^(rtp|udp):\/\/[^[]/i.test(to) && Boolean(parseHostPort(to.slice(6).replace(/\/$/, ''))?.port);
+  /^(rtp|udp):\/\/[^[]/i.test(to) && Boolean(addressOf(to)?.port);
+
+function shareAPort(one: string, other: string): boolean {
+  const reaches = (from: string, to: string): boolean => {
+    const [a, b] = [addressOf(from), addressOf(to)];
+    return (
+      a !== undefined &&
+      a.host === b?.host &&
+      b.port >= a.port &&
+      b.port - a.port < (/^rtp/i.test(from) ? 4 : 1)
+    );
+  };
+  return reaches(one, other) || reaches(other, one);
+}
 
 const listenAddress = expected('HOST:PORT, such as 127.0.0.1:9809');
 
@@ -69,6 +84,16 @@ export function checkRoles(
   const destinations = forward.map(({ to }) => to.toLowerCase());
   refuseRepeats(destinations, (index) => ['forward', index, 'to'], context);
   forward.forEach(({ to, interface: name }, index) => {
+    const rival = forward
+      .slice(0, index)
+      .find((other) => other.to.toLowerCase() !== to.toLowerCase() && shareAPort(other.to, to));
+    if (rival)
+      refuse(
+        `it shares a port with ${rival.to}, since RTP takes four; move it`,
+        'forward',
+        index,
+        'to',
+      );
     if (name || !/^\w+:\/\/2(2[4-9]|3\d)\./.test(to)) return;
     const message = 'missing; name the interface on which this unencrypted multicast may leave';
     refuse(message, 'forward', index, 'interface');

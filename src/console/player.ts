@@ -8,10 +8,9 @@ const SETTINGS = {
   enableStashBuffer: false,
   lazyLoad: false,
   deferLoadAfterSourceOpen: false,
-  autoCleanupSourceBuffer: true,
-  // Longer than any usual distance between keyframes, or the one being played would go.
-  autoCleanupMaxBackwardDuration: 40,
-  autoCleanupMinBackwardDuration: 20,
+  // The browser evicts what has been played. The library would also remove what is still needed,
+  // where IDR pictures are far apart.
+  autoCleanupSourceBuffer: false,
 };
 
 /** In seconds of video that has come and is not yet shown. */

@@ -4,6 +4,8 @@ import type { ReceptionsNotice } from '../daemon/notices.js';
 export interface Picture {
   packets: Uint8Array<ArrayBuffer>;
   keyframe: boolean;
+  /** It is only for a player that starts at the next picture. */
+  isLeadIn: boolean;
 }
 
 const HEAD_BYTES = 5;
@@ -23,7 +25,12 @@ export async function* readRecords(
       part.set(chunk.subarray(0, lacking), filled);
       chunk = chunk.subarray(lacking);
       if (kind === NOTICE) yield JSON.parse(new TextDecoder().decode(part)) as ReceptionsNotice;
-      if (kind === MPEG_TS) yield { packets: part.subarray(1), keyframe: (part[0]! & 1) === 1 };
+      if (kind === MPEG_TS)
+        yield {
+          packets: part.subarray(1),
+          keyframe: (part[0]! & 1) !== 0,
+          isLeadIn: (part[0]! & 2) !== 0,
+        };
       const nextBytes = kind === undefined ? new DataView(part.buffer).getUint32(1) : HEAD_BYTES;
       kind = kind === undefined ? part[0] : undefined;
       part = new Uint8Array(nextBytes);

@@ -9,6 +9,7 @@ export type StreamState = 'waiting' | 'live' | 'stalled' | 'unplayable';
 const STALL_MS = 1500;
 /** Video comes and none is shown for this long: the player is started afresh. */
 const STUCK_MS = 4000;
+const MAX_SLOWNESS_MS = 10_000;
 const MAX_CACHED_FRAMES = 1024;
 
 /** One received stream, and the element that shows it. */
@@ -24,6 +25,8 @@ export class Stream {
   #sound: AbortController | undefined;
   #failures = 0;
   #position = 0;
+  /** Between the last three frames. */
+  #gapsMs: [number, number] = [0, 0];
   #cameAt = performance.now();
   #startedAt = performance.now();
   #shownAt: number | undefined;
@@ -43,14 +46,18 @@ export class Stream {
 
   get state(): StreamState {
     if (this.#failures > 1) return 'unplayable';
-    if (this.stillMs > STALL_MS) return 'stalled';
+    if (this.stillMs > STALL_MS + this.#slownessMs) return 'stalled';
     return this.#shownAt === undefined ? 'waiting' : 'live';
   }
 
   push(picture: Picture): void {
-    this.#cameAt = performance.now();
-    if (picture.keyframe || this.#cache.length >= MAX_CACHED_FRAMES) this.#cache = [];
+    const startsAnew = picture.keyframe && !this.#cache.at(-1)?.isLeadIn;
+    if (startsAnew || this.#cache.length >= MAX_CACHED_FRAMES) this.#cache = [];
     if (picture.keyframe || this.#cache.length > 0) this.#cache.push(picture);
+    if (picture.isLeadIn) return;
+    const now = performance.now();
+    this.#gapsMs = [this.#gapsMs[1], now - this.#cameAt];
+    this.#cameAt = now;
     if (this.#sound) return;
     if (this.#player) this.#player.push(picture.packets);
     else if (picture.keyframe) this.#restart();
@@ -72,7 +79,9 @@ export class Stream {
     }
     // A browser may rest the video of a page that is not in view.
     if (document.hidden) this.#startedAt = now;
-    const isStuck = this.#cameAt - Math.max(this.#shownAt ?? 0, this.#startedAt) > STUCK_MS;
+    const isStuck =
+      this.#cameAt - Math.max(this.#shownAt ?? 0, this.#startedAt) >
+      STUCK_MS + 2 * this.#slownessMs;
     if (isStuck && this.#player) this.#fail();
   }
 
@@ -97,9 +106,17 @@ export class Stream {
 
   async #playWithSound(signal: AbortSignal): Promise<void> {
     const route = `receptions?format=mpegts&stream=${this.info.stream}`;
+    let hasBegun = false;
     for await (const record of readRecords(chunksOf(route, signal))) {
-      if ('keyframe' in record && !signal.aborted) this.#player?.push(record.packets);
+      if (!('keyframe' in record) || signal.aborted || (record.isLeadIn && hasBegun)) continue;
+      hasBegun = true;
+      this.#player?.push(record.packets);
     }
+  }
+
+  /** A camera that is always slow has not stalled. */
+  get #slownessMs(): number {
+    return Math.min(...this.#gapsMs, MAX_SLOWNESS_MS);
   }
 
   #restart(): void {

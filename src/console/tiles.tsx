@@ -22,8 +22,7 @@ function shownOf(stream: Stream, { status }: View): Shown {
 }
 
 function qualityText({ loss, kbps, repairedFrames, lostFrames }: ReceptionStats): string {
-  const grade =
-    kbps === 0 ? 'No signal' : loss < 0.02 ? 'Good link' : loss < 0.15 ? 'Fair link' : 'Poor link';
+  const grade = loss < 0.02 ? 'Good link' : loss < 0.15 ? 'Fair link' : 'Poor link';
   return `${grade}: ${Math.round(100 * loss)}% loss, ${kbps} kbit/s. Frames: ${repairedFrames}\u00a0repaired, ${lostFrames}\u00a0lost`;
 }
 
@@ -63,7 +62,13 @@ function Tile({ stream, type, stats, model }: Shown & Pick<View, 'model'>): VNod
                 : `in ${target}, ${CALL_TYPES[type].toLowerCase()} call`}
             </span>
           </h3>
-          <p class="quiet">{stats ? qualityText(stats) : 'Measuring the link'}</p>
+          <p class="quiet">
+            {stream.state === 'stalled'
+              ? 'No usable video is arriving'
+              : stats
+                ? qualityText(stats)
+                : 'Measuring the link'}
+          </p>
         </div>
         {audio && (
           <button aria-pressed={stream.hasSoundOn} onClick={() => model.toggleSound(stream)}>

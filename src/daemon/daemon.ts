@@ -52,7 +52,7 @@ export class Daemon {
     this.#metricsPort = new MetricsPort(gateway);
     const routes = (this.#routes = {
       ...ROUTES,
-      'POST /v1/reload': () => this.reload().then(() => ({})),
+      'POST /v1/reload': () => this.reload(),
       'GET /v1/console': () => this.console(),
       ...options.routes,
     });
@@ -106,7 +106,7 @@ export class Daemon {
   }
 
   /** Reads the file again. If it is wrong, this rejects and the settings in force stay. */
-  reload(): Promise<void> {
+  reload(): Promise<{ warning?: string }> {
     const { configFile, interfaceName, log } = this.#options;
     const { problems } = this.gateway;
     return this.#inTurn(async () => {
@@ -125,6 +125,7 @@ export class Daemon {
       await this.#settle(settings);
       problems.clear('config');
       log.info(`reloaded ${configFile}`);
+      return { warning: settings.warning };
     });
   }
 
@@ -157,7 +158,7 @@ export class Daemon {
     await this.#metricsPort.follow(config.metrics);
   }
 
-  #inTurn(task: () => Promise<void>): Promise<void> {
+  #inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
     const result = this.#work.then(task);
     this.#work = result.catch(() => {});
     return result;

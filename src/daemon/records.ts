@@ -59,9 +59,9 @@ export function audioRecord({ payload, timestamp }: AudioPacket): Buffer {
   return bytes;
 }
 
-export function mpegTsRecord(packets: Uint8Array, keyframe: boolean): Buffer {
+export function mpegTsRecord(packets: Uint8Array, keyframe: boolean, isLeadIn = false): Buffer {
   const bytes = record(MPEG_TS, 1 + packets.length);
-  bytes[HEAD_BYTES] = keyframe ? 1 : 0;
+  bytes[HEAD_BYTES] = (keyframe ? 1 : 0) | (isLeadIn ? 2 : 0);
   bytes.set(packets, HEAD_BYTES + 1);
   return bytes;
 }

@@ -1,4 +1,6 @@
 import { loadConfig } from '../config/load.js';
+import type { PeerConfig } from '../config/schema.js';
+import { kindOfFile } from '../config/team.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { type Unlocked, unlock } from '../security/keyring.js';
 
@@ -6,8 +8,20 @@ export interface Settings extends Unlocked {
   interfaceName: string;
 }
 
+function loadPeer(file: string): PeerConfig {
+  try {
+    return loadConfig(file);
+  } catch (error) {
+    if (kindOfFile(file) === 'peer') throw error;
+    throw new McvError(
+      'invalid',
+      `${file} is a whole team's; use one of the members' files that "mcv provision" writes`,
+    );
+  }
+}
+
 export function loadUnlocked(file: string): Unlocked {
-  const config = loadConfig(file);
+  const config = loadPeer(file);
   try {
     return unlock(config);
   } catch (error) {

@@ -1,5 +1,6 @@
 /** The forms in which `/v1/receptions` gives one stream. */
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../media/frame.js';
+import { greyPictureBefore } from '../media/h264/grey-picture.js';
 import { GaplessSound } from '../media/sinks/gapless-sound.js';
 import { MpegTsMuxer } from '../media/sinks/mpeg-ts.js';
 import { audioRecord, frameRecord, mpegTsRecord } from './records.js';
@@ -33,7 +34,9 @@ export function mpegTsCoder(withSound: boolean): StreamCoder {
         latest - SOUND_PATIENCE_TICKS,
       ) ?? [])
         parts.push(muxer.sound(packet));
-      return mpegTsRecord(Buffer.concat(parts), frame.keyframe);
+      const record = mpegTsRecord(Buffer.concat(parts), frame.keyframe);
+      const grey = frame.keyframe && greyPictureBefore(frame.nalUnits);
+      return grey ? Buffer.concat([mpegTsRecord(muxer.leadIn(grey), true, true), record]) : record;
     },
     audio: ({ payload, timestamp }) =>
       void sound?.push({ payload, timestamp: timestamp - (origin ?? timestamp) }),

@@ -3,14 +3,18 @@ import { headerBytesOf } from '../runtime/ip.js';
 import type { Endpoint, Link } from './link.js';
 import { type Delivery, LossTrials } from './loss-trials.js';
 
-interface Waiting {
+export interface Parcel {
   to: Endpoint;
   datagram: Uint8Array;
   priority: number;
-  /** Lower leaves first. */
-  rank: number;
+  /** Between -0.5 and 0.5. It orders the packets of one priority. */
+  nudge: number;
   owner: object;
+  onSent?: () => void;
 }
+
+/** Lower leaves first. */
+const rankOf = ({ priority, nudge }: Parcel): number => priority + nudge;
 
 const bytesOf = (to: Endpoint, datagram: Uint8Array): number =>
   datagram.length + headerBytesOf(to.address);
@@ -42,7 +46,7 @@ export class SendQueue {
   readonly #lossTrials = new LossTrials();
   #configuredKbps = Infinity;
   #foundKbps = Infinity;
-  #waiting: Waiting[] = [];
+  #waiting: Parcel[] = [];
   /** When the link will have carried all that we have given it. */
   #freeAt = 0;
   #bytes = 0;
@@ -66,19 +70,15 @@ export class SendQueue {
     return Math.min(this.#configuredKbps, this.#foundKbps);
   }
 
-  /** All that it was ever given, with IP and UDP headers. */
+  /** All that has left, with IP and UDP headers. */
   get bytes(): number {
     return this.#bytes;
   }
 
-  /** `nudge`, between -0.5 and 0.5, orders the packets of one priority. */
-  send(to: Endpoint, datagram: Uint8Array, priority: number, owner: object, nudge = 0): void {
-    this.#bytes += bytesOf(to, datagram);
-    if (this.kbps === Infinity && this.#waiting.length === 0)
-      return this.#link.send(to, datagram, priority);
-    const rank = priority + nudge;
-    const place = 1 + this.#waiting.findLastIndex((other) => other.rank <= rank);
-    this.#waiting.splice(place, 0, { to, datagram, priority, rank, owner });
+  send(parcel: Parcel): void {
+    if (this.kbps === Infinity && this.#waiting.length === 0) return this.#dispatch(parcel);
+    const place = 1 + this.#waiting.findLastIndex((other) => rankOf(other) <= rankOf(parcel));
+    this.#waiting.splice(place, 0, parcel);
     if (this.#waiting.length > MAX_WAITING) this.#waiting.pop();
     if (!this.#timer.running) this.#sendDue();
   }
@@ -137,12 +137,19 @@ export class SendQueue {
     this.#waiting = [];
   }
 
+  #dispatch({ to, datagram, priority, onSent }: Parcel): void {
+    this.#bytes += bytesOf(to, datagram);
+    this.#link.send(to, datagram, priority);
+    onSent?.();
+  }
+
   #sendDue(): void {
     const now = this.#clock.now();
     while (this.#waiting.length > 0 && this.#freeAt <= now + BURST_MS) {
-      const { to, datagram, priority } = this.#waiting.shift()!;
+      const parcel = this.#waiting.shift()!;
+      const { to, datagram } = parcel;
       this.#freeAt = Math.max(now, this.#freeAt) + (8 * bytesOf(to, datagram)) / this.kbps;
-      this.#link.send(to, datagram, priority);
+      this.#dispatch(parcel);
     }
     if (this.#waiting.length > 0) this.#timer.start(Math.max(1, this.#freeAt - BURST_MS - now));
   }

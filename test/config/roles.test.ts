@@ -1,5 +1,8 @@
+import { homedir } from 'node:os';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { sourceBeside } from '../../src/config/load.js';
 import { parseConfig } from '../../src/index.js';
 import { hostPortText, parseHostPort } from '../../src/runtime/host-port.js';
 import { OPS } from '../support/team.js';
@@ -13,6 +16,11 @@ test('record takes a switch or a section', () => {
   expect([parse({ record: false }).record, parse({}).record]).toEqual([undefined, undefined]);
 });
 
+test('a path may start with ~', () => {
+  expect(sourceBeside('/etc/a.yaml', '~/b.mp4')).toBe(join(homedir(), 'b.mp4'));
+  expect(sourceBeside('/etc/a.yaml', '~b.mp4')).toBe('/etc/~b.mp4');
+});
+
 test.each([
   [{ transmitTo: 'ops' }, 'transmitTo: there is nothing to send; set camera too'],
   [{ transmitTo: 'opz', camera: 'sample' }, 'transmitTo: no group "opz"; did you mean "ops"?'],
@@ -23,6 +31,11 @@ test.each([
     { forward: [{ to: 'udp://a:1' }, { to: 'UDP://a:1' }] },
     'forward[1].to: "udp://a:1" is already used',
   ],
+  [
+    { forward: [{ to: 'udp://a:5006' }, { to: 'rtp://a:5004' }] },
+    'forward[1].to: it shares a port',
+  ],
+  [{ forward: 'udp://127.0.0.1:1234' }, /^[^\n]*forward: expected a list[^\n]*$/],
   [{ metrics: '9809' }, 'metrics: expected HOST:PORT'],
 ])('%j is refused', (keys, message) => expect(() => parse(keys)).toThrow(message));
 

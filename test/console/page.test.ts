@@ -3,6 +3,7 @@ import { launchChromium } from '../../sim/browser.js';
 import { Daemons, eventually } from '../support/commands.js';
 import { lacks } from '../support/needs.js';
 import { makeBeepingClip } from '../support/sound.js';
+import { makeClip } from '../support/video.js';
 
 const HOSTILE = '<img src=x onerror="document.title=`owned`">';
 
@@ -128,6 +129,15 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     child.kill('SIGSTOP');
     await see(/STALLED: no new picture/, tileOf(HOSTILE)).finally(() => child.kill('SIGCONT'));
     await team.mcv('ana', 'stop', 'ops').done;
+  });
+
+  test('shows a stream with intra refresh that was running before the page opened', async () => {
+    const clip = makeClip(team.file('refresh.mp4'), ['-intra-refresh', '1', '-frames:v', '3000']);
+    await mcv('bo', `transmit ops --source ${clip} --detach`);
+    await framesAdvance(tileOf('bo'));
+    await page.reload();
+    await framesAdvance(tileOf('bo'));
+    await mcv('bo', 'stop ops');
   });
 
   test('calls, accepts, rejects and pulls', async () => {

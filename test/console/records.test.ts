@@ -4,7 +4,7 @@ import { readRecords } from '../../src/console/records.js';
 import { audioRecord, mpegTsRecord, noticeRecord } from '../../src/daemon/records.js';
 
 const picture = fc.record(
-  { packets: fc.uint8Array({ maxLength: 400 }), keyframe: fc.boolean() },
+  { packets: fc.uint8Array({ maxLength: 400 }), keyframe: fc.boolean(), isLeadIn: fc.boolean() },
   { noNullPrototype: true },
 );
 const notice = fc.record({ type: fc.string({ unit: 'grapheme' }) }, { noNullPrototype: true });
@@ -19,7 +19,7 @@ test('the page reads records however they are cut, and skips other kinds', async
         const bytes = Buffer.concat(
           sent.flatMap((one) => [
             OTHER_KIND,
-            one.packets ? mpegTsRecord(one.packets, one.keyframe) : noticeRecord(one),
+            one.packets ? mpegTsRecord(one.packets, one.keyframe, one.isLeadIn) : noticeRecord(one),
           ]),
         );
         const chunks = Array.from({ length: Math.ceil(bytes.length / step) }, (_, index) =>

@@ -297,8 +297,13 @@ describe('a link that is too slow', () => {
         return !sent.fits;
       };
       team.loss = loss;
-      team.run(39_000);
-      expect(team.ops('alice').sending.limitKbps).toBeLessThan(rateKbps);
+      team.run(9000);
+      // It probes upwards, so at some moments it is over.
+      const limits = Array.from(
+        { length: 30 },
+        () => (team.run(1000), team.ops('alice').sending.limitKbps),
+      );
+      expect(limits.filter((kbps) => kbps !== null && kbps < rateKbps).length).toBeGreaterThan(20);
       const late = team.got.r0.flatMap((index, place) =>
         index > 300 ? [delays(team)[place]] : [],
       );

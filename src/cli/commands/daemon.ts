@@ -10,6 +10,8 @@ import { type CommonOptions, addCommand } from '../command.js';
 import { interruption, whenAborted } from '../program.js';
 import { size } from '../../runtime/units.js';
 
+const LINGER_MS = 3000;
+
 interface DaemonFlags {
   config: string;
   interface?: string;
@@ -65,6 +67,8 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
     log.info('daemon stopped');
   } finally {
     flush();
+    // All is released and written by now, so nothing that lingers may keep the process.
+    setTimeout(() => process.exit(), LINGER_MS).unref();
   }
 }
 
@@ -108,7 +112,10 @@ export function addDaemonCommands(program: Command): void {
     usage: 'reload',
     summary: 'have the daemon read its file again, as SIGHUP does, and say if it is wrong',
     examples: ['mcv reload'],
-    run: async (invocation) => invocation.print(await invocation.client.post('reload'), 'Reloaded'),
+    async run(invocation) {
+      const answer = await invocation.client.post<{ warning?: string }>('reload');
+      invocation.print(answer, answer.warning ? `Reloaded, but ${answer.warning}` : 'Reloaded');
+    },
   });
 
   addCommand(program, {

@@ -13,6 +13,7 @@ export interface Sps {
   /** In pixels, after cropping. */
   width: number;
   height: number;
+  macroblocks: number;
   /** Frames a second, if the stream states a believable rate. */
   frameRate?: number;
   /** How many frames may come before a frame in decoding order and after it on screen. */
@@ -63,6 +64,7 @@ function readSequence(reader: BitReader): Sps {
   let width = 16 * (reader.unsigned(MAX_MACROBLOCKS_A_SIDE) + 1);
   let height = 16 * (reader.unsigned(MAX_MACROBLOCKS_A_SIDE) + 1);
   const mayHaveFields = !reader.flag();
+  const macroblocks = ((width * height) / 256) * (mayHaveFields ? 2 : 1);
   if (mayHaveFields) reader.flag(); // Adaptive frame and field coding
   reader.flag(); // Direct 8x8 inference
   if (reader.flag()) {
@@ -76,6 +78,7 @@ function readSequence(reader: BitReader): Sps {
     profile,
     width,
     height,
+    macroblocks,
     pictureOrder,
     frameNumberBits,
     separateColourPlanes,

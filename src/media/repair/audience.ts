@@ -45,9 +45,9 @@ export class Audience {
     this.#clock = clock;
   }
 
-  noteSent(sequence: number, at: number, bytesInAll: number): void {
+  noteSent(sequence: number, bytesInAll: number): void {
     this.#lastSequence = sequence;
-    this.#sentAt[sequence % HISTORY] = at;
+    this.#sentAt[sequence % HISTORY] = this.#clock.now();
     this.#bytesSent[sequence % HISTORY] = bytesInAll;
   }
 

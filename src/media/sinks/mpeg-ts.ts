@@ -37,19 +37,14 @@ export class MpegTsMuxer {
   frame(frame: VideoFrame): Buffer {
     const shown = ORIGIN_TICKS + this.#splicer.place(frame);
     const decoded = this.#decodingTime(frame, shown);
-    const hasDelimiter = nalType(frame.nalUnits[0]!) === nalType(DELIMITER);
-    const data = toAnnexB(hasDelimiter ? frame.nalUnits : [DELIMITER, ...frame.nalUnits]);
-    const packetizer = this.#packetizer;
-    const tables =
-      this.#frames++ % TABLES_EVERY_FRAMES === 0 || frame.keyframe
-        ? [
-            packetizer.packets(PID.associations, associationTable()),
-            packetizer.packets(PID.programme, programmeTable(this.hasSound)),
-          ]
-        : [];
-    const payload = pes(STREAM_ID.video, data, Math.max(shown, decoded), decoded);
-    const clock = clockField(decoded - CLOCK_LEAD_TICKS, frame.keyframe);
-    return Buffer.concat([...tables, packetizer.packets(PID.video, payload, clock)]);
+    const withTables = this.#frames++ % TABLES_EVERY_FRAMES === 0 || frame.keyframe;
+    return this.#packets(this.#packetizer, frame, Math.max(shown, decoded), decoded, withTables);
+  }
+
+  /** A picture for just before the last frame, which only a player that starts there is given. */
+  leadIn(nalUnits: Uint8Array[]): Buffer {
+    const ticks = this.#lastDecoded - this.#splicer.intervalTicks;
+    return this.#packets(new Packetizer(), { nalUnits, keyframe: true }, ticks, ticks, true);
   }
 
   sound({ payload, timestamp }: AudioPacket): Buffer {
@@ -62,6 +57,26 @@ export class MpegTsMuxer {
     const data = Buffer.concat([Buffer.from([0x7f, 0xe0, ...size]), payload]);
     const shown = ORIGIN_TICKS + timestamp + this.#splicer.offset;
     return this.#packetizer.packets(PID.sound, pes(STREAM_ID.sound, data, shown));
+  }
+
+  #packets(
+    packetizer: Packetizer,
+    { nalUnits, keyframe }: Omit<VideoFrame, 'timestamp'>,
+    shown: number,
+    decoded: number,
+    withTables: boolean,
+  ): Buffer {
+    const hasDelimiter = nalType(nalUnits[0]!) === nalType(DELIMITER);
+    const data = toAnnexB(hasDelimiter ? nalUnits : [DELIMITER, ...nalUnits]);
+    const tables = withTables
+      ? [
+          packetizer.packets(PID.associations, associationTable()),
+          packetizer.packets(PID.programme, programmeTable(this.hasSound)),
+        ]
+      : [];
+    const payload = pes(STREAM_ID.video, data, shown, decoded);
+    const clock = clockField(decoded - CLOCK_LEAD_TICKS, keyframe);
+    return Buffer.concat([...tables, packetizer.packets(PID.video, payload, clock)]);
   }
 
   /** The times of showing in rising order, as many frames late as the stream reorders. */

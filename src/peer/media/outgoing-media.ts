@@ -72,12 +72,10 @@ export class OutgoingMedia {
       admits: (frame) => this.#overload.admits(frame),
       sendRtp: (datagram, keyframe, entry) => {
         this.#repair.video.add(datagram, keyframe, entry);
-        this.#audience.noteSent(
-          sequenceOf(datagram),
-          clock.now() + this.#backlogMs(),
-          sendQueue.bytes,
+        // When it really leaves, or our own queue would pass for one on the way.
+        this.#send('video', datagram, 0, () =>
+          this.#audience.noteSent(sequenceOf(datagram), sendQueue.bytes),
         );
-        this.#send('video', datagram, 0);
       },
       sendRtcp: (datagram) =>
         sendRtcp(around.link, channel, 'videoRtcp', this.cipher.protectRtcp(datagram)),
@@ -173,16 +171,15 @@ export class OutgoingMedia {
     return this.#around.sendQueue.backlogMs(this.#channel.mediaPriority());
   }
 
-  #send(stream: Stream, datagram: Uint8Array, nudge: number): void {
-    const channel = this.#channel;
-    const to = channel.endpointOf(PORT_OF[stream]);
-    this.#around.sendQueue.send(
-      to,
-      this.cipher.protectRtp(datagram),
-      channel.mediaPriority(),
-      this,
+  #send(stream: Stream, datagram: Uint8Array, nudge: number, onSent?: () => void): void {
+    this.#around.sendQueue.send({
+      to: this.#channel.endpointOf(PORT_OF[stream]),
+      datagram: this.cipher.protectRtp(datagram),
+      priority: this.#channel.mediaPriority(),
+      owner: this,
       nudge,
-    );
+      onSent,
+    });
   }
 
   #repairSender(stream: 'videoRepair' | 'audioRepair'): RepairSender {

@@ -2,25 +2,13 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { AccessUnitSplitter } from '../../../src/media/h264/access-units.js';
 import { AnnexBSplitter } from '../../../src/media/h264/annex-b.js';
+import { bits, nalOf, se, ue } from '../../../src/media/h264/bit-writer.js';
 import { PictureTimer } from '../../../src/media/h264/timing.js';
 
 export const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 export const hexOf = (nalUnits) => nalUnits.map((nal) => Buffer.from(nal).toString('hex'));
 
-export const bits = (count, value) => value.toString(2).padStart(count, '0');
-export const ue = (value) => bits(2 * (value + 1).toString(2).length - 1, value + 1);
-export const se = (value) => ue(value > 0 ? 2 * value - 1 : -2 * value);
-
-/** A NAL unit from its header byte and strings of bits. */
-export function nalOf(header, ...fields) {
-  const bytes = [header];
-  for (const octet of `${fields.join('')}1`.match(/.{1,8}/g)) {
-    const byte = parseInt(octet.padEnd(8, '0'), 2);
-    if (byte <= 3 && bytes.at(-1) === 0 && bytes.at(-2) === 0) bytes.push(3);
-    bytes.push(byte);
-  }
-  return Buffer.from(bytes);
-}
+export { bits, nalOf, se, ue };
 
 /** A Main profile SPS with 4-bit frame numbers and no usability information. */
 export function spsOf({ id = 0, order = ue(0) + ue(0), macroblocks = 10, fields = false } = {}) {
