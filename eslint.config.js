@@ -13,10 +13,11 @@ const mayImport = {
   security: ['runtime', 'protocol', 'config', 'wire'],
   media: ['runtime', 'protocol'],
   link: ['runtime', 'protocol'],
+  capture: belowPeer,
   peer: belowPeer,
   daemon: [...belowPeer, 'peer'],
   doctor: [...belowPeer, 'peer', 'daemon'],
-  cli: [...belowPeer, 'peer', 'daemon', 'doctor'],
+  cli: [...belowPeer, 'peer', 'daemon', 'doctor', 'capture'],
   console: ['runtime', 'protocol', 'peer', 'daemon'],
 };
 

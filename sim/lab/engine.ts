@@ -1,6 +1,7 @@
 import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { DatagramReader } from '../../src/capture/network/datagrams.js';
 import type { PeerStatus } from '../../src/peer/status.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';
@@ -8,7 +9,6 @@ import { systemRandom } from '../../src/runtime/random.js';
 import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
 import type { LinkChange } from '../results/record.js';
 import type { Recorder } from '../results/recorder.js';
-import { DatagramReader } from './datagrams.js';
 import { Lab, startEach } from './lab.js';
 import { requireTools } from './network/tools.js';
 import { act, followReceptions, sleepUntil, transmit } from './requests.js';
@@ -68,7 +68,10 @@ class LabWorld implements World {
     const reader = new DatagramReader();
     this.#stopCapture = await this.#lab.network.capture(({ timeMs, from, ip }) => {
       const udp = reader.read(ip);
-      if (udp) this.#record(timeMs, (atMs) => this.#recorder.packet({ atMs, from, ...udp }));
+      if (!udp) return;
+      // A copy, so that the capture's whole chunk is not kept for it.
+      const packet = { ...udp, from, datagram: Buffer.from(udp.datagram) };
+      this.#record(timeMs, (atMs) => this.#recorder.packet({ atMs, ...packet }));
     });
     await startEach(peers, (peer) => this.start(peer), this.#cutShort.signal);
     this.epochMs = Date.now();

@@ -1,4 +1,5 @@
 import { decode } from 'dns-packet';
+import { messageDetails } from '../../src/capture/words.js';
 import { MDNS_GROUPS } from '../../src/link/mdns.js';
 import type { Message } from '../../src/protocol/messages.js';
 import { systemRandom } from '../../src/runtime/random.js';
@@ -7,14 +8,6 @@ import { unlock } from '../../src/security/keyring.js';
 import { Sealer } from '../../src/security/sealer.js';
 import { decodeMessage } from '../../src/wire/codec.js';
 import type { Packet, RunRecord } from '../results/record.js';
-import { fieldsText } from './words.js';
-
-/** Fields that change with each repeat, that say nothing about the course of a call, or that are keys. */
-const UNSHOWN = new Set([
-  ...['type', 'ageMs', 'idleMs', 'turn', 'firstSequence', 'refreshMs', 'media'],
-  ...['queryId', 'spreadMs', 'answered', 'validMs', 'alertId'],
-  ...['streamKey', 'keyShare', 'challenge'],
-]);
 
 export interface ReadMessage {
   type: string;
@@ -35,13 +28,9 @@ function readDiscovery(datagram: Uint8Array): ReadMessage {
 }
 
 function describe(message: Message): ReadMessage {
-  const { body, callId, group, to } = message;
-  const fields = { call: callId, ...body, ...('claim' in body && { ...body.claim, claim: null }) };
-  const shown = Object.entries(fields).filter(
-    ([key, value]) => !UNSHOWN.has(key) && value !== 'normal' && value !== 0,
-  );
+  const { body, group, to } = message;
   const isChatter = body.type === 'capability-announcement' && body.queryId === undefined;
-  return { type: body.type, details: fieldsText(Object.fromEntries(shown)), group, to, isChatter };
+  return { type: body.type, details: messageDetails(message), group, to, isChatter };
 }
 
 /** The one place where a run's control datagrams are read. It opens them with their senders' keys. */

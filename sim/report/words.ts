@@ -1,4 +1,5 @@
 /** Steps, events and messages in words. What is not known here is shown field by field. */
+import { fieldsText } from '../../src/capture/words.js';
 import { describeEvent } from '../../src/peer/describe.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import { PERFECT_LINK } from '../link-conditions.js';
@@ -8,25 +9,7 @@ import type { StepRecord } from '../results/record.js';
 import { timeText } from '../scenario/quantities.js';
 import type { Scenario, Step } from '../scenario/scenario.js';
 
-const MAX_FIELDS_LENGTH = 240;
-
 export const secondsText = (ms: number): string => `${(ms / 1000).toFixed(3)} s`;
-
-function fieldText([key, value]: [string, unknown]): string {
-  if (value === false || value == null) return '';
-  if (value === true) return key;
-  if (value instanceof Uint8Array) return `${key} ${value.length} bytes`;
-  if (typeof value === 'number' && /ssrc$/i.test(key)) return `${key} 0x${value.toString(16)}`;
-  if (typeof value !== 'object') return `${key} ${value as string}`;
-  if (Array.isArray(value) && value.every((item) => typeof item === 'string'))
-    return value.length > 0 ? `${key} ${value.join(' ')}` : '';
-  return 'name' in value ? `${key} ${String(value.name)}` : `${key} (${fieldsText(value)})`;
-}
-
-export function fieldsText(fields: object): string {
-  const parts = Object.entries(fields).map(fieldText);
-  return parts.filter(Boolean).join(', ').slice(0, MAX_FIELDS_LENGTH);
-}
 
 /** A team with one group needs no name for it. */
 export function eventText(event: PeerEvent, { groups }: Scenario): string {

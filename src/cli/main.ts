@@ -1,6 +1,7 @@
 import { addCommonOptions } from './command.js';
 import { addCallCommands } from './commands/calls.js';
 import { addDaemonCommands } from './commands/daemon.js';
+import { addDecodeCommand } from './commands/decode.js';
 import { addPresenceCommands } from './commands/presence.js';
 import { addPrivateCommands } from './commands/private.js';
 import { addSetupCommands } from './commands/setup.js';
@@ -19,6 +20,7 @@ addCallCommands(program);
 addVideoCommands(program);
 addPrivateCommands(program);
 addPresenceCommands(program);
+addDecodeCommand(program);
 program.addHelpText(
   'after',
   `

@@ -16,3 +16,5 @@ export const ipv6FromHex = (hex: string): string => canonicalIpv6(hex.match(/.{4
 
 export const endpointText = ({ address, port }: { address: string; port: number }): string =>
   ipVersionOf(address) === 6 ? `[${address}]:${port}` : `${address}:${port}`;
+
+export const isMulticast = (address: string): boolean => /^(2(2[4-9]|3\d)\.|ff..:)/i.test(address);

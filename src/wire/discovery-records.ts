@@ -6,7 +6,7 @@ import { ipVersionOf } from '../runtime/ip.js';
 import { folded } from '../runtime/text.js';
 import { validAdvert } from './validation.js';
 
-const SERVICE = '_mcvideo._udp.local';
+export const SERVICE = '_mcvideo._udp.local';
 const AUTHORITATIVE = 1 << 10;
 /** A TXT string holds 255 octets, so a longer value goes on under the same key and a number. */
 const PART_BYTES = 240;
@@ -105,29 +105,33 @@ export class DiscoveryRecords {
     additionals = [],
   }: Packet): { advert?: Advert; asking: boolean } | undefined {
     const asking = questions.some(({ name }) => name === this.#subtype || name === SERVICE);
-    const advert = this.#advertIn([...answers, ...additionals]);
+    const advert = advertIn([...answers, ...additionals], this.#subtype, this.#cover);
     // A protected team answers no stranger.
     return advert || (asking && !this.#cover) ? { advert, asking } : undefined;
   }
+}
 
-  #advertIn(records: Answer[]): Advert | undefined {
-    const pointer = records.find(({ type, name }) => type === 'PTR' && name === this.#subtype);
-    if (pointer?.type !== 'PTR' || !/^[0-9a-f]{8}\./.test(pointer.data)) return undefined;
-    const [srv, txt] = ['SRV', 'TXT'].map((wanted) =>
-      records.find(({ type, name }) => type === wanted && name === pointer.data),
-    );
-    if (txt?.type !== 'TXT') return undefined;
-    const attributes = attributesOf(txt.data as Buffer[]);
-    if (this.#cover) return attributes.sealed && this.#cover.open(attributes.sealed);
-    if (srv?.type !== 'SRV') return undefined;
-    return validAdvert({
-      instance: parseInt(pointer.data, 16),
-      user: textOf(attributes.user),
-      name: textOf(attributes.name),
-      designated: !attributes.standby,
-      heard: attributes.heard ?? new Uint8Array(),
-      port: srv.data.port,
-      validMs: (pointer.ttl ?? 0) * 1000,
-    });
-  }
+export function advertIn(
+  records: Answer[],
+  subtype: string,
+  cover?: Pick<AdvertCover, 'open'>,
+): Advert | undefined {
+  const pointer = records.find(({ type, name }) => type === 'PTR' && name === subtype);
+  if (pointer?.type !== 'PTR' || !/^[0-9a-f]{8}\./.test(pointer.data)) return undefined;
+  const [srv, txt] = ['SRV', 'TXT'].map((wanted) =>
+    records.find(({ type, name }) => type === wanted && name === pointer.data),
+  );
+  if (txt?.type !== 'TXT') return undefined;
+  const attributes = attributesOf(txt.data as Buffer[]);
+  if (cover) return attributes.sealed && cover.open(attributes.sealed);
+  if (srv?.type !== 'SRV') return undefined;
+  return validAdvert({
+    instance: parseInt(pointer.data, 16),
+    user: textOf(attributes.user),
+    name: textOf(attributes.name),
+    designated: !attributes.standby,
+    heard: attributes.heard ?? new Uint8Array(),
+    port: srv.data.port,
+    validMs: (pointer.ttl ?? 0) * 1000,
+  });
 }

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { H264_PAYLOAD_TYPE } from '../../../src/protocol/messages.js';
 import type { LabDaemon } from '../../lab/daemon.js';
-import { DatagramReader } from '../../lab/datagrams.js';
+import { DatagramReader } from '../../../src/capture/network/datagrams.js';
 import {
   type BenchOptions,
   percentText,

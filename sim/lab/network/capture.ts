@@ -1,7 +1,7 @@
+import { CaptureReader } from '../../../src/capture/file/reader.js';
 import { McvError } from '../../../src/runtime/errors.js';
 import { addressOf, BRIDGE, BRIDGE_NUMBER, BROADCAST_NUMBER, HUB, senderOf } from './layout.js';
 import type { Namespaces } from './namespaces.js';
-import { PcapReader } from './pcap-reader.js';
 import { cannot, ready, start, tool } from './tools.js';
 
 const BUFFER_MIB = 64;
@@ -23,11 +23,11 @@ export async function captureFrames(
 ): Promise<() => Promise<void>> {
   const options = ['-q', '-P', '-i', BRIDGE, '-f', 'udp', '-B', `${BUFFER_MIB}`, '-w', '-'];
   const dumpcap = start(namespaces.command(HUB, [tool('dumpcap'), ...options]));
-  const reader = new PcapReader();
+  const reader = new CaptureReader();
   let stopping = false;
   dumpcap.child.stdout.on('data', (chunk: Buffer) => {
-    for (const { frame, timeMs } of reader.read(chunk)) {
-      if (senderOf(frame) !== BRIDGE_NUMBER) onFrame(frame, timeMs);
+    for (const { bytes: frame, timeUs } of reader.read(chunk)) {
+      if (senderOf(frame) !== BRIDGE_NUMBER) onFrame(frame, timeUs! / 1000);
       else if (stopping && !dumpcap.child.killed) dumpcap.child.kill('SIGINT');
     }
   });

@@ -1,5 +1,5 @@
 import { afterAll, describe, expect, test } from 'vitest';
-import { DatagramReader } from '../../../sim/lab/datagrams.js';
+import { DatagramReader } from '../../../src/capture/network/datagrams.js';
 import { lacks } from '../../support/needs.js';
 import { FIELD_NEEDS, Field, eventually } from './field.js';
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { DatagramReader } from '../../../sim/lab/datagrams.js';
+import { DatagramReader } from '../../../src/capture/network/datagrams.js';
 import { readMdns } from '../../../src/link/mdns.js';
 import { lacks } from '../../support/needs.js';
 import { frameHashes } from '../../support/video.js';

@@ -1,0 +1,76 @@
+import type { Message } from '../../protocol/messages.js';
+import { isMulticast } from '../../runtime/ip.js';
+import type { Sealer } from '../../security/sealer.js';
+import { decodeMessage } from '../../wire/codec.js';
+import { type Sealed, decodeSealed } from '../../wire/sealed.js';
+import type { Datagram } from '../network/datagrams.js';
+import { shownBody } from '../words.js';
+import type { MessageFinding, SealedFinding, UnreadableFinding } from './entries.js';
+import type { Parties } from './parties.js';
+
+export function unreadable(
+  { datagram, missingBytes = 0 }: Pick<Datagram, 'datagram' | 'missingBytes'>,
+  reason: UnreadableFinding['reason'] = 'malformed',
+): UnreadableFinding {
+  const bytes = datagram.length + missingBytes;
+  return { kind: 'unreadable', reason: missingBytes ? 'snapLength' : reason, bytes };
+}
+
+/** The message in a sealed datagram, or why it stays sealed. */
+export function unseal(
+  datagram: Uint8Array,
+  type: SealedFinding['type'],
+  sealer: Sealer | undefined,
+): Message | SealedFinding | UnreadableFinding {
+  const outer: Sealed | string = decodeSealed(datagram);
+  const bytes = datagram.length;
+  if (typeof outer === 'string') return { kind: 'unreadable', reason: 'malformed', bytes };
+  const opened = sealer?.open(datagram, () => true) ?? 'noKeys';
+  switch (opened) {
+    case 'malformed':
+    case 'unsupported':
+      return { kind: 'unreadable', reason: opened, bytes };
+    case 'foreign':
+    case 'sealed':
+      return { kind: 'unreadable', reason: 'malformed', bytes };
+    case 'otherGroup':
+      // It is sealed with the key of another group than the one that it names.
+      return { kind: 'sealed', type, reason: 'notPermitted', keyId: outer.keyId, bytes };
+    default:
+      if (typeof opened === 'object') return opened;
+      return { kind: 'sealed', type, reason: opened, keyId: outer.keyId, bytes };
+  }
+}
+
+function findingOf(message: Message): MessageFinding {
+  const { sender, sequence, group, to, callId, body, proof } = message;
+  const head = { kind: 'message', wire: 'protobuf', type: body.type } as const;
+  return {
+    ...head,
+    protected: !!proof,
+    sender,
+    sequence,
+    group,
+    to,
+    callId,
+    body: shownBody(body),
+  };
+}
+
+/** A protobuf message, open or sealed. Undefined for any other datagram. */
+export function readControl(
+  udp: Datagram,
+  parties: Parties,
+  sealer: Sealer | undefined,
+): MessageFinding | SealedFinding | UnreadableFinding | undefined {
+  const open = decodeMessage(udp.datagram);
+  if (open === 'foreign') return undefined;
+  if (udp.missingBytes) return unreadable(udp);
+  if (typeof open === 'string' && open !== 'sealed') return unreadable(udp, open);
+  parties.notePath(udp, open === 'sealed' ? 'sealed' : 'open');
+  const type = isMulticast(udp.destination.address) ? 'group' : 'one-to-one';
+  const message = open === 'sealed' ? unseal(udp.datagram, type, sealer) : open;
+  if ('kind' in message) return message;
+  parties.noteMessage(udp.source, message);
+  return findingOf(message);
+}

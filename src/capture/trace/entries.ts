@@ -1,0 +1,164 @@
+/** What a trace is made of. Each entry is one line of `mcv decode --json`; docs/captures.md lists them. */
+import type { Need } from '../../media/repair/packets.js';
+import type { ReportBlock } from '../../media/rtp/rtcp.js';
+import type { Stream } from '../../media/rtp/streams.js';
+import type { Sender } from '../../protocol/messages.js';
+import type { SealFailure } from '../../security/sealer.js';
+import type { Skipped } from '../network/datagrams.js';
+import type { ShownBody } from '../words.js';
+
+/** Where a datagram is in the capture, and where it went. */
+export interface Origin {
+  /** From 1, as Wireshark numbers them. */
+  frame: number;
+  /** ISO 8601, to the microsecond. */
+  time: string | null;
+  /** Since the first frame. */
+  seconds: number | null;
+  source: string;
+  destination: string;
+  /** The name of the user who was last heard from that address and port. */
+  from?: string;
+}
+
+export interface MessageFinding {
+  kind: 'message';
+  wire: 'protobuf';
+  type: string;
+  protected: boolean;
+  sender: Sender;
+  sequence: number;
+  group: string;
+  to?: string;
+  callId?: number;
+  body: ShownBody;
+}
+
+export interface DiscoveryFinding {
+  kind: 'discovery';
+  /** Only a question has no advert. */
+  type: 'question' | 'advert' | 'goodbye';
+  asking: boolean;
+  protected: boolean;
+  advert?: Sender & { port: number; designated: boolean; validMs: number };
+}
+
+export interface SealedFinding {
+  kind: 'sealed';
+  type: 'group' | 'one-to-one' | 'discovery';
+  reason: 'noKeys' | SealFailure;
+  /** It travels in the open, and tells nothing of the key. */
+  keyId: number;
+  bytes: number;
+}
+
+export interface UnreadableFinding {
+  kind: 'unreadable';
+  reason: 'malformed' | 'unsupported' | 'snapLength';
+  bytes: number;
+}
+
+/**
+ * - `open`: plain RTP.
+ * - `opened`: SRTP, decrypted with the key in its claim.
+ * - `sealed`: SRTP whose key we lack.
+ * - `unknown`: its sender has sent no message that would tell.
+ */
+export type Protection = 'open' | 'opened' | 'sealed' | 'unknown';
+
+/** Why the content of a media packet was not read although its stream's can be. */
+export type MediaFault = 'tampered' | 'replayed' | 'malformed' | 'snapLength';
+
+export interface RtpFinding {
+  kind: 'rtp';
+  stream: Stream;
+  ssrc: number;
+  sequence: number;
+  timestamp: number;
+  marker: boolean;
+  bytes: number;
+  protection: Protection;
+  fault?: MediaFault;
+  /** Of video: the type of each NAL unit that it carries, whole or in part. */
+  nalTypes?: number[];
+  repair?: { kind: 'parity' | 'copy' | 'end'; start: number; count: number; index: number };
+}
+
+export interface RtcpFinding {
+  kind: 'rtcp';
+  /** Of the first packet, whose header is never encrypted. */
+  type: 'sender-report' | 'receiver-report' | 'repair-request' | 'other';
+  ssrc: number;
+  bytes: number;
+  protection: Protection;
+  fault?: MediaFault;
+  sent?: { packets: number; octets: number };
+  blocks?: ReportBlock[];
+  goodbye?: boolean;
+}
+
+export interface RepairRequestFinding {
+  kind: 'repair-request';
+  ssrc: number;
+  protected: boolean;
+  /** With none, it asks for a catch-up. */
+  needs: Need[];
+}
+
+export interface StreamStartFinding {
+  kind: 'stream-start';
+  stream: Stream;
+  ssrc: number;
+}
+
+export type Finding =
+  | MessageFinding
+  | DiscoveryFinding
+  | SealedFinding
+  | UnreadableFinding
+  | RtpFinding
+  | RtcpFinding
+  | RepairRequestFinding
+  | StreamStartFinding;
+
+/** Its origin is that of its first packet. */
+export interface StreamSummary extends Origin {
+  kind: 'stream';
+  stream: Stream;
+  ssrc: number;
+  protection: Protection;
+  durationSeconds: number;
+  packets: number;
+  /** Of UDP payloads, as they were sent. */
+  bytes: number;
+  /** Gaps in the sequence numbers, where the capture was made. */
+  missing: number;
+  duplicates: number;
+  /** They failed authentication, or are malformed. */
+  bad: number;
+  frames?: number;
+  /** Only if the video could be read. */
+  idrFrames?: number;
+  /** The highest share that a receiver reported as lost, from 0 to 1. */
+  worstReportedLoss?: number;
+}
+
+export interface Totals {
+  kind: 'totals';
+  frames: number;
+  durationSeconds: number;
+  messages: number;
+  discovery: number;
+  rtp: number;
+  /** Repair requests included. */
+  rtcp: number;
+  sealed: number;
+  unreadable: number;
+  /** Our datagrams whose end the snap length cut off. */
+  cutShort: number;
+  other: Skipped & { udp: number; notIp: number };
+  /** Frames, by the name of their link type. */
+  unknownLinks: Record<string, number>;
+}
+
+export type Entry = (Origin & Finding) | StreamSummary | Totals;

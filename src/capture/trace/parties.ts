@@ -1,0 +1,68 @@
+import type { Endpoint, Message } from '../../protocol/messages.js';
+import { systemRandom } from '../../runtime/random.js';
+import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
+import type { Datagram } from '../network/datagrams.js';
+import { RecentMap } from '../recent-map.js';
+
+const MAX_REMEMBERED = 1024;
+
+export interface Transmission {
+  /** Absent while a protected transmission's key has not been heard. */
+  cipher?: MediaCipher;
+  /** Tells a repeat of the key from another transmission that drew the same SSRC. */
+  key?: Uint8Array;
+}
+
+const keyOf = ({ address, port }: Endpoint): string => `${address} ${port}`;
+const pathOf = ({ source, destination }: Datagram): string =>
+  `${keyOf(source)} ${destination.address}`;
+
+/**
+ * What the messages so far have told of who sends from where, and of their transmissions. A peer
+ * sends everything but discovery from one port, so its messages explain its media.
+ */
+export class Parties {
+  readonly #names = new RecentMap<string, string>(MAX_REMEMBERED);
+  readonly #paths = new RecentMap<string, 'open' | 'sealed'>(MAX_REMEMBERED);
+  readonly #transmissions = new RecentMap<number, Transmission>(MAX_REMEMBERED);
+
+  nameAt(source: Endpoint): string | undefined {
+    return this.#names.get(keyOf(source));
+  }
+
+  noteName(source: Endpoint, name: string): void {
+    this.#names.set(keyOf(source), name);
+  }
+
+  /** How the last message from this source to this address came, if there was one. */
+  pathOf(udp: Datagram): 'open' | 'sealed' | undefined {
+    return this.#paths.get(pathOf(udp));
+  }
+
+  notePath(udp: Datagram, how: 'open' | 'sealed'): void {
+    this.#paths.set(pathOf(udp), how);
+  }
+
+  transmission(videoSsrc: number): Transmission | undefined {
+    return this.#transmissions.get(videoSsrc);
+  }
+
+  /** An open claim never undoes a protected one. */
+  noteOpenClaim(ssrc: number): void {
+    this.#transmissions.set(ssrc, this.transmission(ssrc) ?? { cipher: NO_CIPHER });
+  }
+
+  noteMessage(source: Endpoint, { sender, body, proof }: Message): void {
+    this.noteName(source, sender.name);
+    if (!('claim' in body)) return;
+    const { ssrc } = body.claim;
+    if (!proof) return this.noteOpenClaim(ssrc);
+    const known = this.#transmissions.set(ssrc, this.transmission(ssrc) ?? {});
+    const streamKey = 'streamKey' in body && body.streamKey;
+    if (!streamKey) return;
+    if (known.key && Buffer.compare(known.key, streamKey.key) === 0)
+      return known.cipher!.follow(streamKey);
+    known.key = streamKey.key;
+    known.cipher = SrtpCipher.forReceiving(systemRandom, ssrc, streamKey);
+  }
+}

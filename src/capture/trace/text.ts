@@ -1,0 +1,184 @@
+/** The entries of a trace as lines for people. */
+import { NalType } from '../../media/h264/nal.js';
+import type { Stream } from '../../media/rtp/streams.js';
+import { rate, size } from '../../runtime/units.js';
+import { fieldsText, messageDetails, ssrcText } from '../words.js';
+import type * as Trace from './entries.js';
+
+const STREAM_WORDS: Record<Stream, string> = {
+  video: 'video',
+  audio: 'sound',
+  videoRepair: 'video repair',
+  audioRepair: 'sound repair',
+};
+
+const PROTECTION_WORDS: Record<Trace.Protection, string> = {
+  open: '',
+  opened: 'SRTP opened',
+  sealed: 'SRTP sealed',
+  unknown: 'no claim seen',
+};
+
+const FAULT_WORDS: Record<Trace.MediaFault | Trace.UnreadableFinding['reason'], string> = {
+  tampered: 'failed authentication',
+  replayed: 'a repeat',
+  malformed: 'malformed',
+  unsupported: 'a message of a later release',
+  snapLength: 'cut by the snap length',
+};
+
+const SEAL_WORDS: Record<Trace.SealedFinding['reason'], string> = {
+  noKeys: 'no keys given',
+  wrongKey: "not one of this member's keys",
+  unprotected: 'not sealed after all',
+  tampered: FAULT_WORDS.tampered,
+  replayed: FAULT_WORDS.replayed,
+  badCredential: "its credential is not from this team's authority",
+  removedMember: 'from a removed member',
+  badSignature: 'its signature is wrong',
+  notPermitted: 'its sender lacks the right or the group',
+};
+
+const NAL_WORDS = new Map<number, string>(
+  Object.entries(NalType).map(([name, type]) => [type, name]),
+);
+
+type Part = string | false | undefined;
+const listed = (...parts: Part[]): string => parts.filter(Boolean).join(', ');
+const counted = (count: number, one: string, many = `${one}s`): string =>
+  `${count} ${count === 1 ? one : many}`;
+const ifAny = (count: number | undefined, what: string): Part => !!count && `${count} ${what}`;
+const percent = (share: number): string => `${Math.round(100 * share)}%`;
+
+function sealedText({ type, reason, keyId, bytes }: Trace.SealedFinding): string {
+  const isCall = type === 'one-to-one' && reason === 'wrongKey';
+  const why = isCall ? "under a private call's own key, or another team's" : SEAL_WORDS[reason];
+  return listed(`${type} message`, `${bytes} bytes`, `key ID ${keyId.toString(16)}: ${why}`);
+}
+
+function discoveryText({ advert, asking, protected: isProtected }: Trace.DiscoveryFinding): string {
+  if (!advert) return 'who is there?';
+  const { user, port, designated, validMs } = advert;
+  const valid = validMs > 0 && `valid ${validMs / 1000} s`;
+  const flags = [
+    !designated && 'standby',
+    asking && 'asks who is there',
+    isProtected && 'protected',
+  ];
+  return listed(user, `port ${port}`, valid, ...flags);
+}
+
+function rtpText(packet: Trace.RtpFinding): string {
+  const { stream, ssrc, sequence, timestamp, marker, bytes, nalTypes, repair, fault } = packet;
+  return listed(
+    `${STREAM_WORDS[stream]} ${ssrcText(ssrc)}`,
+    fieldsText({ sequence, timestamp, marker }),
+    `${bytes} bytes`,
+    nalTypes?.map((type) => NAL_WORDS.get(type) ?? `NAL ${type}`).join(' '),
+    repair &&
+      `${repair.kind}${repair.kind === 'end' ? '' : ` ${repair.index}`} of block ${repair.start}+${repair.count}`,
+    PROTECTION_WORDS[packet.protection],
+    fault && FAULT_WORDS[fault],
+  );
+}
+
+function rtcpText(packet: Trace.RtcpFinding): string {
+  const { type, ssrc, bytes, sent, blocks = [], goodbye, fault } = packet;
+  return listed(
+    `${type} ${ssrcText(ssrc)}`,
+    `${bytes} bytes`,
+    sent && `sent ${counted(sent.packets, 'packet')}`,
+    ...blocks.map(
+      ({ ssrc, fractionLost, packetsLost }) =>
+        `of ${ssrcText(ssrc)} lost ${percent(fractionLost / 256)} (${packetsLost} not mended)`,
+    ),
+    goodbye && 'goodbye',
+    PROTECTION_WORDS[packet.protection].replace('SRTP', 'SRTCP'),
+    fault && FAULT_WORDS[fault],
+  );
+}
+
+function requestText({ ssrc, needs, protected: isProtected }: Trace.RepairRequestFinding): string {
+  const wants = needs.map(({ start, packets }) => `${packets} more for block ${start}`);
+  return listed(ssrcText(ssrc), listed(...wants) || 'a catch-up', isProtected && 'protected');
+}
+
+function streamText(summary: Trace.StreamSummary): string {
+  const { stream, ssrc, packets, bytes, durationSeconds, frames, idrFrames } = summary;
+  const loss = summary.worstReportedLoss;
+  return listed(
+    `${STREAM_WORDS[stream]} ${ssrcText(ssrc)}`,
+    `${counted(packets, 'packet')} in ${durationSeconds.toFixed(1)} s`,
+    size(bytes),
+    durationSeconds > 0 && rate(bytes, 1000 * durationSeconds),
+    frames !== undefined && counted(frames, 'frame'),
+    ifAny(idrFrames, 'IDR'),
+    `${summary.missing} missing`,
+    ifAny(summary.duplicates, 'repeated'),
+    ifAny(summary.bad, 'bad'),
+    loss !== undefined && `receivers lost up to ${percent(loss)}`,
+    PROTECTION_WORDS[summary.protection],
+  );
+}
+
+function totalsText(totals: Trace.Totals): string {
+  const { frames, durationSeconds, other, cutShort } = totals;
+  const ours = listed(
+    counted(totals.messages, 'message'),
+    ifAny(totals.discovery, 'discovery'),
+    ifAny(totals.rtp, 'RTP'),
+    ifAny(totals.rtcp, 'RTCP'),
+    ifAny(totals.sealed, 'still sealed'),
+    ifAny(totals.unreadable, 'unreadable'),
+  );
+  const others = listed(
+    ifAny(other.udp, 'UDP'),
+    ifAny(other.notUdp, 'IP but not UDP'),
+    ifAny(other.notIp, 'not IP'),
+    ifAny(other.brokenIp, 'with broken or cut headers'),
+    other.strayFragments > 0 && counted(other.strayFragments, 'stray fragment'),
+    ...Object.entries(totals.unknownLinks).map(([name, count]) => `${count} of unknown ${name}`),
+  );
+  const sentences = [
+    `${counted(frames, 'packet')} in ${durationSeconds.toFixed(3)} s: ${ours}.`,
+    others && `Other traffic: ${others}.`,
+    cutShort > 0 && `The snap length cut ${cutShort} of ours short.`,
+  ];
+  return sentences.filter(Boolean).join(' ');
+}
+
+function titleAndDetails(entry: Exclude<Trace.Entry, Trace.Totals>): [string, string] {
+  switch (entry.kind) {
+    case 'message': {
+      const where = entry.to ? `to ${entry.to}` : entry.group;
+      const details = messageDetails(entry, Infinity);
+      return [entry.type, listed(where, details, entry.protected && 'protected')];
+    }
+    case 'discovery':
+      return [entry.type, discoveryText(entry)];
+    case 'sealed':
+      return ['sealed', sealedText(entry)];
+    case 'unreadable':
+      return ['unreadable', `${entry.bytes} bytes: ${FAULT_WORDS[entry.reason]}`];
+    case 'rtp':
+      return ['rtp', rtpText(entry)];
+    case 'rtcp':
+      return ['rtcp', rtcpText(entry)];
+    case 'repair-request':
+      return [entry.kind, requestText(entry)];
+    case 'stream-start':
+      return [entry.kind, `${STREAM_WORDS[entry.stream]} ${ssrcText(entry.ssrc)}`];
+    case 'stream':
+      return ['stream-summary', streamText(entry)];
+  }
+}
+
+export function entryText(entry: Trace.Entry): string {
+  if (entry.kind === 'totals') return totalsText(entry);
+  const { frame, seconds, source, destination } = entry;
+  const from = (entry.kind === 'discovery' && entry.advert?.name) || entry.from;
+  const place = `${String(frame).padStart(6)} ${(seconds?.toFixed(6) ?? '-').padStart(11)}`;
+  const path = `${source} > ${destination}`.padEnd(34);
+  const [title, details] = titleAndDetails(entry);
+  return `${place}  ${path}  ${(from ?? '-').padEnd(8)} ${title}  ${details}`.trimEnd();
+}

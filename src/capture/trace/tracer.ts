@@ -1,0 +1,150 @@
+import { isRtpOrRtcp } from '../../media/rtp/packet.js';
+import { endpointText } from '../../runtime/ip.js';
+import { systemRandom } from '../../runtime/random.js';
+import { VirtualClock } from '../../runtime/virtual-clock.js';
+import type { Keyring } from '../../security/keyring.js';
+import { Sealer } from '../../security/sealer.js';
+import type { Frame } from '../file/format.js';
+import { type Datagram, DatagramReader } from '../network/datagrams.js';
+import { ipPacketIn, linkTypeName } from '../network/link-layer.js';
+import { readControl } from './control.js';
+import { isMdns, readDiscovery } from './discovery.js';
+import type { Entry, Finding, Origin, RtpFinding, StreamStartFinding, Totals } from './entries.js';
+import { readRtcp, readRtp } from './media.js';
+import { Parties } from './parties.js';
+import { Streams } from './streams.js';
+
+export interface TraceOptions {
+  /** A member's, to open what is sealed for it. */
+  keyring?: Keyring;
+  /** List each RTP packet and report, besides summing them up. */
+  packets?: boolean;
+}
+
+type Read = Exclude<Finding, StreamStartFinding>;
+
+const COUNTED_AS = {
+  message: 'messages',
+  discovery: 'discovery',
+  rtp: 'rtp',
+  rtcp: 'rtcp',
+  'repair-request': 'rtcp',
+  sealed: 'sealed',
+  unreadable: 'unreadable',
+} as const satisfies Record<Read['kind'], keyof Totals>;
+
+function isoTime(timeUs: number): string | null {
+  const ms = Math.floor(timeUs / 1000);
+  const date = new Date(ms);
+  if (Number.isNaN(date.getTime())) return null;
+  return date.toISOString().replace('Z', `${String(timeUs - ms * 1000).padStart(3, '0')}Z`);
+}
+
+/** Turns captured frames into the entries of a trace, in bounded memory. No frame makes it throw. */
+export class Tracer {
+  readonly #emit: (entry: Entry) => void;
+  readonly #listsPackets: boolean;
+  readonly #sealer: Sealer | undefined;
+  readonly #datagrams = new DatagramReader();
+  readonly #parties = new Parties();
+  readonly #streams: Streams;
+  readonly #counts = {
+    ...{ frames: 0, messages: 0, discovery: 0, rtp: 0, rtcp: 0 },
+    ...{ sealed: 0, unreadable: 0, cutShort: 0 },
+  };
+  readonly #other = { udp: 0, notIp: 0 };
+  readonly #unknownLinks: Record<string, number> = {};
+  #firstUs: number | undefined;
+  #earliestUs = Infinity;
+  #latestUs = -Infinity;
+  /** A frame without a time is taken to come with the one before it. */
+  #nowUs = 0;
+
+  constructor(emit: (entry: Entry) => void, { keyring, packets = false }: TraceOptions = {}) {
+    this.#emit = emit;
+    this.#listsPackets = packets;
+    this.#sealer = keyring && new Sealer(keyring, new VirtualClock(), systemRandom);
+    this.#streams = new Streams(emit);
+  }
+
+  add({ timeUs, linkType, bytes }: Frame): void {
+    this.#counts.frames++;
+    if (timeUs !== undefined) this.#advanceTo(timeUs);
+    const ip = ipPacketIn(linkType, bytes);
+    if (ip === 'not-ip') return void this.#other.notIp++;
+    if (ip === 'unknown-link') {
+      const name = linkTypeName(linkType);
+      return void (this.#unknownLinks[name] = (this.#unknownLinks[name] ?? 0) + 1);
+    }
+    const udp = this.#datagrams.read(ip, this.#nowUs);
+    if (!udp) return;
+    const findings = this.#read(udp);
+    if (findings.length === 0) this.#other.udp++;
+    else if (udp.missingBytes) this.#counts.cutShort++;
+    for (const finding of findings) this.#take(finding, udp, timeUs);
+  }
+
+  /** Sums up the streams that are still running. The totals are left to the caller to show. */
+  end(): Totals {
+    this.#streams.endAll();
+    return {
+      kind: 'totals',
+      ...this.#counts,
+      durationSeconds: Math.max(0, this.#latestUs - this.#earliestUs) / 1e6,
+      other: { ...this.#other, ...this.#datagrams.skipped },
+      unknownLinks: this.#unknownLinks,
+    };
+  }
+
+  #advanceTo(timeUs: number): void {
+    this.#firstUs ??= timeUs;
+    this.#earliestUs = Math.min(this.#earliestUs, timeUs);
+    this.#latestUs = Math.max(this.#latestUs, timeUs);
+    this.#streams.endIdle((this.#nowUs = timeUs));
+  }
+
+  /** By content, since a call chooses its own ports. */
+  #read(udp: Datagram): Read[] {
+    const parties = this.#parties;
+    let finding;
+    if (isMdns(udp)) finding = readDiscovery(udp, parties, this.#sealer);
+    else if (isRtpOrRtcp(udp.datagram)) finding = readRtp(udp, parties) ?? readRtcp(udp, parties);
+    else finding = readControl(udp, parties, this.#sealer);
+    return finding ? [finding] : [];
+  }
+
+  #take(finding: Read, udp: Datagram, timeUs: number | undefined): void {
+    this.#counts[COUNTED_AS[finding.kind]]++;
+    if (finding.kind === 'rtp') this.#tally(finding, udp, timeUs);
+    if (finding.kind === 'rtcp')
+      for (const block of finding.blocks ?? []) this.#streams.noteReport(block);
+    const isMedia = finding.kind === 'rtp' || finding.kind === 'rtcp';
+    if (this.#listsPackets || !isMedia) this.#show(finding, this.#originOf(udp, timeUs));
+  }
+
+  #tally(packet: RtpFinding, udp: Datagram, timeUs: number | undefined): void {
+    const { stream, ssrc } = packet;
+    if (!this.#streams.has(ssrc)) {
+      const origin = this.#originOf(udp, timeUs);
+      this.#streams.start(origin, packet, this.#nowUs);
+      this.#show({ kind: 'stream-start', stream, ssrc }, origin);
+    }
+    this.#streams.add(packet, this.#nowUs, () => this.#parties.nameAt(udp.source));
+  }
+
+  #show(finding: Finding, origin: Origin): void {
+    // So that a line of JSON starts with its kind.
+    this.#emit(Object.assign({ kind: finding.kind }, origin, finding));
+  }
+
+  #originOf({ source, destination }: Datagram, timeUs: number | undefined): Origin {
+    return {
+      frame: this.#counts.frames,
+      time: timeUs === undefined ? null : isoTime(timeUs),
+      seconds: timeUs === undefined ? null : (timeUs - this.#firstUs!) / 1e6,
+      source: endpointText(source),
+      destination: endpointText(destination),
+      from: this.#parties.nameAt(source),
+    };
+  }
+}

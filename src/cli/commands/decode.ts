@@ -1,0 +1,71 @@
+import type { Command } from 'commander';
+import { createReadStream } from 'node:fs';
+import { type Readable, addAbortSignal } from 'node:stream';
+import type { Entry } from '../../capture/trace/entries.js';
+import { McvError, causeOf, errorCode } from '../../runtime/errors.js';
+import { printable } from '../../runtime/text.js';
+import type { Keyring } from '../../security/keyring.js';
+import { addCommand } from '../command.js';
+import { interruption } from '../program.js';
+
+async function keyringIn(file: string): Promise<Keyring | undefined> {
+  const { loadUnlocked } = await import('../../daemon/settings.js');
+  const { keyring } = loadUnlocked(file);
+  if (!keyring) process.stderr.write(`${file} holds no keys, so protected traffic stays sealed.\n`);
+  return keyring;
+}
+
+function openInput(file: string): Readable {
+  if (file !== '-') return createReadStream(file);
+  if (!process.stdin.isTTY) return process.stdin;
+  throw new McvError('invalid', 'standard input is a terminal; pipe a capture in, or name a file');
+}
+
+function naming(file: string, error: unknown): unknown {
+  const name = file === '-' ? 'standard input' : file;
+  if (error instanceof McvError) return new McvError(error.kind, `${name}: ${error.message}`);
+  if (!errorCode(error)) return error;
+  return new McvError('invalid', `cannot read ${name}: ${causeOf(error)}`);
+}
+
+/** With no listener for errors, which would keep a closed pipe from ending the program quietly. */
+const drained = (): Promise<void> =>
+  new Promise((resolve) => process.stdout.once('drain', resolve));
+
+const needsKeys = (entry: Entry): boolean => entry.kind === 'totals' && entry.sealed > 0;
+
+export function addDecodeCommand(program: Command): void {
+  addCommand<{ config?: string; packets?: boolean }>(program, {
+    usage: 'decode <file>',
+    summary: 'show a pcap or pcapng capture as a trace of messages (- is standard input)',
+    examples: [
+      'mcv decode call.pcapng --config alice.yaml',
+      'tcpdump -i wlan0 -U -w - | mcv decode -',
+    ],
+    options: {
+      '--config <file>': "a member's file, whose keys open its groups' protected traffic",
+      '--packets': 'list each RTP packet and report, besides the summary of each stream',
+    },
+    async run({ options: { config, packets, json } }, file) {
+      const { decodeCapture } = await import('../../capture/decode.js');
+      const { entryText } = await import('../../capture/trace/text.js');
+      const keyring = config === undefined ? undefined : await keyringIn(config);
+      const lineOf = (entry: Entry): string =>
+        `${printable(json ? JSON.stringify(entry) : entryText(entry))}\n`;
+      // Ctrl-C ends a live trace with its summaries.
+      const signal = interruption();
+      const input = addAbortSignal(signal, openInput(file));
+      try {
+        for await (const entries of decodeCapture(input, { keyring, packets, signal })) {
+          if (!process.stdout.write(entries.map(lineOf).join(''))) await drained();
+          if (config === undefined && entries.some(needsKeys))
+            process.stderr.write("To open what is sealed, give a member's file with --config.\n");
+        }
+      } catch (error) {
+        throw naming(file, error);
+      } finally {
+        input.destroy();
+      }
+    },
+  });
+}
