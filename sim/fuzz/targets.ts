@@ -30,6 +30,7 @@ import {
 import { type AdvertCover, DiscoveryRecords } from '../../src/wire/discovery-records.js';
 import { readSdp, writeSdp } from '../../src/wire/sdp.js';
 import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
+import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import type { Corpus } from './corpus.js';
 
 export interface Target {
@@ -232,6 +233,15 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
       },
     };
   },
+
+  'capture files': captureFiles,
+
+  'captured datagrams': (corpus) =>
+    capturedDatagrams(corpus, [
+      ...sealedMessages(corpus, sealerOf(corpus)),
+      ...rtpPackets(corpus).slice(0, MAX_REPAIR_SAMPLES),
+      ...rtcpPackets(),
+    ]),
 
   'Opus over RTP': () => ({
     samples: [buildAudio(SSRC, 1, 90_000, Buffer.alloc(80, 7))],

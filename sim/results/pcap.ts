@@ -66,7 +66,7 @@ function ipv6HeadersOf({ source, destination, datagram }: Packet): Buffer {
   return headers;
 }
 
-export function pcapOf({ packets, epochMs }: RunRecord): Buffer {
+export function pcapOf({ packets, epochMs }: Pick<RunRecord, 'packets' | 'epochMs'>): Buffer {
   const version = 2 | (4 << 16);
   const records = packets.flatMap((packet) => {
     const time = Math.round(epochMs * 1000) + Math.round(packet.atMs * 1000);

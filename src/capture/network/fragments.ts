@@ -1,4 +1,4 @@
-import { RecentMap } from '../recent-map.js';
+import { RecentMap } from '../../runtime/recent-map.js';
 import type { FragmentPlace, IpPacket, IpPayload } from './ip.js';
 
 const MAX_UNFINISHED = 256;
@@ -41,8 +41,10 @@ export class Reassembler {
     this.strays++;
     const key = `${from} ${to} ${payload.protocol} ${place.id}`;
     let whole = this.#unfinished.get(key);
-    if (!whole || Math.abs(nowUs - whole.sinceUs) > LIFETIME_US)
-      whole = this.#unfinished.set(key, { sinceUs: nowUs, parts: new Map(), receivedBytes: 0 });
+    if (!whole || Math.abs(nowUs - whole.sinceUs) > LIFETIME_US) {
+      whole = { sinceUs: nowUs, parts: new Map(), receivedBytes: 0 };
+      this.#unfinished.set(key, whole);
+    }
     if (whole.parts.has(place.offset)) return undefined;
 
     // A copy, so that the capture's whole chunk is not kept for it.

@@ -1,6 +1,9 @@
-/** The headers of IPv4 (RFC 791) and IPv6 (RFC 8200). Checksums are not checked: a capture at the sender comes before they are filled in. */
+/**
+ * The headers of IPv4 (RFC 791) and IPv6 (RFC 8200). Checksums are not checked, since a capture at
+ * the sender comes before they are filled in.
+ */
 import { ipv6FromHex } from '../../runtime/ip.js';
-import { RecentMap } from '../recent-map.js';
+import { RecentMap } from '../../runtime/recent-map.js';
 
 export interface IpPayload {
   protocol: number;
@@ -36,7 +39,8 @@ const spellings = new RecentMap<string, string>(1024);
 
 function ipv6At(ip: Buffer, at: number): string {
   const hex = ip.toString('hex', at, at + 16);
-  return spellings.get(hex) ?? spellings.set(hex, ipv6FromHex(hex));
+  if (!spellings.has(hex)) spellings.set(hex, ipv6FromHex(hex));
+  return spellings.get(hex)!;
 }
 
 const ipv4At = (ip: Buffer, at: number): string =>

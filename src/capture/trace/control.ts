@@ -2,14 +2,19 @@ import type { Message } from '../../protocol/messages.js';
 import { isMulticast } from '../../runtime/ip.js';
 import type { Sealer } from '../../security/sealer.js';
 import { decodeMessage } from '../../wire/codec.js';
-import { type Sealed, decodeSealed } from '../../wire/sealed.js';
+import { decodeSealed } from '../../wire/sealed.js';
 import type { Datagram } from '../network/datagrams.js';
 import { shownBody } from '../words.js';
-import type { MessageFinding, SealedFinding, UnreadableFinding } from './entries.js';
+import type {
+  MessageContent,
+  MessageFinding,
+  SealedFinding,
+  UnreadableFinding,
+} from './entries.js';
 import type { Parties } from './parties.js';
 
 export function unreadable(
-  { datagram, missingBytes = 0 }: Pick<Datagram, 'datagram' | 'missingBytes'>,
+  { datagram, missingBytes = 0 }: Datagram,
   reason: UnreadableFinding['reason'] = 'malformed',
 ): UnreadableFinding {
   const bytes = datagram.length + missingBytes;
@@ -22,7 +27,7 @@ export function unseal(
   type: SealedFinding['type'],
   sealer: Sealer | undefined,
 ): Message | SealedFinding | UnreadableFinding {
-  const outer: Sealed | string = decodeSealed(datagram);
+  const outer = decodeSealed(datagram);
   const bytes = datagram.length;
   if (typeof outer === 'string') return { kind: 'unreadable', reason: 'malformed', bytes };
   const opened = sealer?.open(datagram, () => true) ?? 'noKeys';
@@ -42,19 +47,8 @@ export function unseal(
   }
 }
 
-function findingOf(message: Message): MessageFinding {
-  const { sender, sequence, group, to, callId, body, proof } = message;
-  const head = { kind: 'message', wire: 'protobuf', type: body.type } as const;
-  return {
-    ...head,
-    protected: !!proof,
-    sender,
-    sequence,
-    group,
-    to,
-    callId,
-    body: shownBody(body),
-  };
+export function contentOf({ sender, sequence, group, to, callId, body }: Message): MessageContent {
+  return { sender, sequence, group, to, callId, body: shownBody(body) };
 }
 
 /** A protobuf message, open or sealed. Undefined for any other datagram. */
@@ -72,5 +66,6 @@ export function readControl(
   const message = open === 'sealed' ? unseal(udp.datagram, type, sealer) : open;
   if ('kind' in message) return message;
   parties.noteMessage(udp.source, message);
-  return findingOf(message);
+  const head = { kind: 'message', wire: 'protobuf', type: message.body.type } as const;
+  return { ...head, protected: !!message.proof, ...contentOf(message) };
 }

@@ -4,6 +4,7 @@ import type { ReportBlock } from '../../media/rtp/rtcp.js';
 import type { Stream } from '../../media/rtp/streams.js';
 import type { Sender } from '../../protocol/messages.js';
 import type { SealFailure } from '../../security/sealer.js';
+import type { DecodeFailure } from '../../wire/codec.js';
 import type { Skipped } from '../network/datagrams.js';
 import type { ShownBody } from '../words.js';
 
@@ -21,17 +22,31 @@ export interface Origin {
   from?: string;
 }
 
-export interface MessageFinding {
-  kind: 'message';
-  wire: 'protobuf';
-  type: string;
-  protected: boolean;
+export interface MessageContent {
   sender: Sender;
   sequence: number;
   group: string;
   to?: string;
   callId?: number;
   body: ShownBody;
+}
+
+export interface MessageFinding extends MessageContent {
+  kind: 'message';
+  wire: 'protobuf';
+  type: string;
+  protected: boolean;
+}
+
+export interface StandardFinding {
+  kind: 'message';
+  wire: '3gpp';
+  type: string;
+  /** As its standard writes it. */
+  name: string;
+  elements: Record<string, unknown>;
+  /** The message that our additions make of it, or why they make none. Null without them. */
+  additions: MessageContent | DecodeFailure | null;
 }
 
 export interface DiscoveryFinding {
@@ -113,6 +128,7 @@ export interface StreamStartFinding {
 
 export type Finding =
   | MessageFinding
+  | StandardFinding
   | DiscoveryFinding
   | SealedFinding
   | UnreadableFinding

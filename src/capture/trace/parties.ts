@@ -1,8 +1,8 @@
 import type { Endpoint, Message } from '../../protocol/messages.js';
 import { systemRandom } from '../../runtime/random.js';
+import { RecentMap } from '../../runtime/recent-map.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
 import type { Datagram } from '../network/datagrams.js';
-import { RecentMap } from '../recent-map.js';
 
 const MAX_REMEMBERED = 1024;
 
@@ -47,19 +47,15 @@ export class Parties {
     return this.#transmissions.get(videoSsrc);
   }
 
-  /** An open claim never undoes a protected one. */
-  noteOpenClaim(ssrc: number): void {
-    this.#transmissions.set(ssrc, this.transmission(ssrc) ?? { cipher: NO_CIPHER });
-  }
-
   noteMessage(source: Endpoint, { sender, body, proof }: Message): void {
     this.noteName(source, sender.name);
     if (!('claim' in body)) return;
     const { ssrc } = body.claim;
-    if (!proof) return this.noteOpenClaim(ssrc);
-    const known = this.#transmissions.set(ssrc, this.transmission(ssrc) ?? {});
+    // An open claim never undoes a protected one.
+    const known = this.transmission(ssrc) ?? (proof ? {} : { cipher: NO_CIPHER });
+    this.#transmissions.set(ssrc, known);
     const streamKey = 'streamKey' in body && body.streamKey;
-    if (!streamKey) return;
+    if (!proof || !streamKey) return;
     if (known.key && Buffer.compare(known.key, streamKey.key) === 0)
       return known.cipher!.follow(streamKey);
     known.key = streamKey.key;

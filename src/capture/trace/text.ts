@@ -2,6 +2,7 @@
 import { NalType } from '../../media/h264/nal.js';
 import type { Stream } from '../../media/rtp/streams.js';
 import { rate, size } from '../../runtime/units.js';
+import { INDICATOR } from '../../wire/3gpp/rtcp-app.js';
 import { fieldsText, messageDetails, ssrcText } from '../words.js';
 import type * as Trace from './entries.js';
 
@@ -49,6 +50,29 @@ const counted = (count: number, one: string, many = `${one}s`): string =>
   `${count} ${count === 1 ? one : many}`;
 const ifAny = (count: number | undefined, what: string): Part => !!count && `${count} ${what}`;
 const percent = (share: number): string => `${Math.round(100 * share)}%`;
+
+function contentText(content: Trace.MessageContent): string {
+  return listed(content.to ? `to ${content.to}` : content.group, messageDetails(content, Infinity));
+}
+
+/** Of an SDP, the lines that say where the media goes. */
+const sdpText = (sdp: string): string => `(${(sdp.match(/^[cm]=.*/gm) ?? []).join('; ')})`;
+
+function indicatorText(indicator: number): string {
+  const set = Object.entries(INDICATOR).filter(([, bit]) => indicator & bit);
+  return set.map(([name]) => name).join(' ') || `0x${indicator.toString(16)}`;
+}
+
+function standardText({ elements, additions }: Trace.StandardFinding): string {
+  const shown = { ...elements };
+  if (typeof shown.sdp === 'string') shown.sdp = sdpText(shown.sdp);
+  if (typeof shown.indicator === 'number') shown.indicator = indicatorText(shown.indicator);
+  const stated = fieldsText(shown, Infinity);
+  if (additions === null) return stated;
+  const added =
+    typeof additions === 'string' ? additions : listed(additions.body.type, contentText(additions));
+  return `${stated} [additions: ${added}]`.trimStart();
+}
 
 function sealedText({ type, reason, keyId, bytes }: Trace.SealedFinding): string {
   const isCall = type === 'one-to-one' && reason === 'wrongKey';
@@ -149,11 +173,9 @@ function totalsText(totals: Trace.Totals): string {
 
 function titleAndDetails(entry: Exclude<Trace.Entry, Trace.Totals>): [string, string] {
   switch (entry.kind) {
-    case 'message': {
-      const where = entry.to ? `to ${entry.to}` : entry.group;
-      const details = messageDetails(entry, Infinity);
-      return [entry.type, listed(where, details, entry.protected && 'protected')];
-    }
+    case 'message':
+      if (entry.wire === '3gpp') return [entry.name, standardText(entry)];
+      return [entry.type, listed(contentText(entry), entry.protected && 'protected')];
     case 'discovery':
       return [entry.type, discoveryText(entry)];
     case 'sealed':

@@ -7,6 +7,7 @@ import { Sealer } from '../../security/sealer.js';
 import type { Frame } from '../file/format.js';
 import { type Datagram, DatagramReader } from '../network/datagrams.js';
 import { ipPacketIn, linkTypeName } from '../network/link-layer.js';
+import { readStandard } from './3gpp.js';
 import { readControl } from './control.js';
 import { isMdns, readDiscovery } from './discovery.js';
 import type { Entry, Finding, Origin, RtpFinding, StreamStartFinding, Totals } from './entries.js';
@@ -32,6 +33,8 @@ const COUNTED_AS = {
   sealed: 'sealed',
   unreadable: 'unreadable',
 } as const satisfies Record<Read['kind'], keyof Totals>;
+
+const listOf = (finding: Read | undefined): Read[] => (finding ? [finding] : []);
 
 function isoTime(timeUs: number): string | null {
   const ms = Math.floor(timeUs / 1000);
@@ -106,11 +109,11 @@ export class Tracer {
   /** By content, since a call chooses its own ports. */
   #read(udp: Datagram): Read[] {
     const parties = this.#parties;
-    let finding;
-    if (isMdns(udp)) finding = readDiscovery(udp, parties, this.#sealer);
-    else if (isRtpOrRtcp(udp.datagram)) finding = readRtp(udp, parties) ?? readRtcp(udp, parties);
-    else finding = readControl(udp, parties, this.#sealer);
-    return finding ? [finding] : [];
+    if (isMdns(udp)) return listOf(readDiscovery(udp, parties, this.#sealer));
+    const standard = readStandard(udp, parties);
+    if (standard) return standard;
+    if (isRtpOrRtcp(udp.datagram)) return listOf(readRtp(udp, parties) ?? readRtcp(udp, parties));
+    return listOf(readControl(udp, parties, this.#sealer));
   }
 
   #take(finding: Read, udp: Datagram, timeUs: number | undefined): void {

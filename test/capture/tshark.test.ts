@@ -1,0 +1,180 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createWriteStream, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { PERFECT_LINK } from '../../sim/link-conditions.js';
+import { FIELD_NEEDS, Field, OPS_BY_VERSION, eventually } from '../e2e/network/field.js';
+import { run } from '../support/commands.js';
+import { lacks } from '../support/needs.js';
+import { makeBeepingClip } from '../support/sound.js';
+import { decoded, mcvDecode, parsed } from './support.js';
+
+const NEEDS = [...FIELD_NEEDS, 'tshark', 'dumpcap', 'editcap', 'mergecap'];
+/** The options that the manual gives. */
+const DECODE_AS = readFileSync('docs/captures.md', 'utf8')
+  .match(/-d \S+/g)
+  .join(' ')
+  .split(' ');
+const EXPERT_ERROR = 0x800000;
+const positive = { asymmetricMatch: (count) => count > 0 };
+const CAPTURES = {
+  'ethernet.pcapng': ['tshark', '-i', 'radio0'],
+  'cooked.pcap': ['dumpcap', '-P', '-i', 'any', '-y', 'LINUX_SLL'],
+  'cooked2.pcapng': ['dumpcap', '-i', 'any', '-y', 'LINUX_SLL2'],
+};
+
+describe.skipIf(lacks(...NEEDS)).each([
+  ['protobuf', 4],
+  ['3gpp', 6],
+])('a call in a lab, as %s over IPv%d', (wire, version) => {
+  const field = new Field();
+  const file = (name) => join(field.folder, name);
+  const original = file('ethernet.pcapng');
+  let trace;
+  afterAll(() => field.close());
+
+  async function tool(...argv) {
+    const { status, stdout, stderr } = await run(argv).done;
+    expect(status, stderr).toBe(0);
+    return stdout;
+  }
+  const traceOf = (path) => decoded(readFileSync(path), { packets: true });
+
+  /** At alice, where none of her own packets is lost. It is saved, and also decoded live. */
+  async function startCapture([name, argv]) {
+    const [program, ...args] = field.network.command('alice', [...argv, '-q', '-w', '-']);
+    const capture = spawn(program, args, { stdio: ['ignore', 'pipe', 'ignore'] });
+    const saved = capture.stdout.pipe(createWriteStream(file(name)));
+    const live = mcvDecode('-');
+    capture.stdout.pipe(live.child.stdin);
+    await once(capture.stdout, 'data');
+    return async () => {
+      await live.said(/alice +goodbye/);
+      capture.kill('SIGINT');
+      await once(saved, 'close');
+      expect(await live.done).toMatchObject({ status: 0, stderr: '' });
+    };
+  }
+
+  beforeAll(async () => {
+    const groups = [{ ...OPS_BY_VERSION[version], security: 'none', wire }];
+    // Datagrams above the MTU, so that the kernel makes fragments.
+    await field.open({ groups, peers: ['alice', 'bob'], everyPeer: { maxDatagramBytes: 3000 } });
+    const noise = ['-vf', 'noise=alls=40:allf=t', '-b:v', '600k'];
+    const clip = makeBeepingClip(file('beeps.mp4'), 1, noise);
+    const stops = await Promise.all(Object.entries(CAPTURES).map(startCapture));
+    await field.start();
+    const transmit = ['mcv', 'transmit', 'ops', '--source', clip, '--loop', '--detach'];
+    await field.exec('alice', transmit);
+    const conditions = { ...PERFECT_LINK, loss: 0.3 };
+    await field.network.setLinks([{ from: 'alice', to: 'bob', conditions }]);
+    await eventually(async () => {
+      const { of } = await traceOf(original);
+      expect([of('repair-request').length, of('stream').length]).toEqual([positive, 4]);
+      const reports = new Set(of('rtcp').map(({ type }) => type));
+      expect(reports).toEqual(new Set(['sender-report', 'receiver-report']));
+    });
+    await field.act('alice', 'stop', { target: 'ops' });
+    await field.lab.daemon('alice').kill(true);
+    await Promise.all(stops.map((stop) => stop()));
+    trace = parsed((await mcvDecode(original, '--json', '--packets').done).stdout);
+  }, 300_000);
+
+  test('tshark finds no malformed packet, and agrees with mcv decode on each', async () => {
+    const fields = ['frame.number', 'frame.time_epoch', 'rtp.ssrc', 'rtp.seq', 'rtcp.pt'];
+    fields.push('rtcp.app.name', 'rtcp.length_check', '_ws.malformed', '_ws.expert.severity');
+    const columns = fields.flatMap((name) => ['-e', name]);
+    const text = await tool('tshark', '-n', '-r', original, ...DECODE_AS, '-Tfields', ...columns);
+    const rows = text
+      .replace(/\n$/, '')
+      .split('\n')
+      .map((line) => {
+        const [frame, time, ssrc, sequence, rtcp, apps, lengths, malformed, severity] =
+          line.split('\t');
+        return {
+          frame: +frame,
+          time: +time,
+          ssrc,
+          sequence,
+          rtcp,
+          apps,
+          lengths,
+          malformed,
+          severity,
+        };
+      });
+    const isError = (severity) => severity.split(',').some((one) => Number(one) >= EXPERT_ERROR);
+    expect(rows.filter(({ malformed, severity }) => malformed || isError(severity))).toEqual([]);
+    expect(rows.filter(({ rtcp, lengths }) => rtcp && !/^(1|True)$/.test(lengths))).toEqual([]);
+    const apps = new Set(rows.flatMap(({ apps }) => apps.split(',')).filter(Boolean));
+    expect([...apps].sort()).toEqual(wire === '3gpp' ? ['MCV0', 'MCV1', 'MCVR', 'MCVX'] : ['MCVR']);
+
+    expect(trace.totals).toMatchObject({ frames: rows.length, unreadable: 0, other: { udp: 0 } });
+    expect(trace.of('rtp').map(({ frame, ssrc, sequence }) => [frame, ssrc, sequence])).toEqual(
+      rows.filter(({ ssrc }) => ssrc).map(({ frame, ssrc, sequence }) => [frame, +ssrc, +sequence]),
+    );
+    const isRtcp = ({ kind, wire, destination }) =>
+      ['rtcp', 'repair-request'].includes(kind) || (wire === '3gpp' && /:8816$/.test(destination));
+    expect(trace.entries.filter(isRtcp).map(({ frame }) => frame)).toEqual(
+      rows.filter(({ rtcp }) => rtcp).map(({ frame }) => frame),
+    );
+    for (const { frame, time } of trace.of('message'))
+      expect(Date.parse(time) / 1000).toBeCloseTo(rows[frame - 1].time, 2);
+    expect(trace.of('rtp').some(({ bytes }) => bytes > 1500)).toBe(true);
+    expect(trace.entries.filter(({ fault }) => fault)).toEqual([]);
+  });
+
+  test('the call reads alike from Ethernet and from both Linux cooked headers', async () => {
+    const story = ({ of }) =>
+      of('message').flatMap(({ from, type }) =>
+        from === 'alice' && !type.startsWith('capability') ? type : [],
+      );
+    expect(story(trace)).toEqual(
+      expect.arrayContaining(
+        wire === '3gpp'
+          ? ['group-call-announcement', 'transmission-request', 'transmission-arbitration-taken']
+          : ['announcement', 'transmission-request', 'arbitration-taken'],
+      ),
+    );
+    for (const name of ['cooked.pcap', 'cooked2.pcapng'])
+      expect(new Set(story(await traceOf(file(name)))), name).toEqual(new Set(story(trace)));
+  });
+
+  test.each([
+    ['-F pcap'],
+    ['-F nsecpcap'],
+    ['-F modpcap'],
+    ['-a 3:comment --capture-comment note'],
+    ['-F pcap -L -C 14 -T rawip'],
+  ])('editcap %s changes nothing', async (options) => {
+    await tool('editcap', ...options.split(' '), original, file('edited'));
+    const { entries, fault } = await traceOf(file('edited'));
+    expect(fault).toBeUndefined();
+    expect(JSON.parse(JSON.stringify(entries.slice(0, -1)))).toEqual(trace.entries.slice(0, -1));
+  });
+
+  test('a snap length leaves the RTP headers, and is named', async () => {
+    await tool('editcap', '-s', '90', original, file('snapped'));
+    const { of, totals } = await traceOf(file('snapped'));
+    const counts = ({ ssrc, packets, bytes, frames }) => ({ ssrc, packets, bytes, frames });
+    expect(of('stream').map(counts)).toEqual(trace.of('stream').map(counts));
+    expect(new Set(of('unreadable').map(({ reason }) => reason))).toEqual(new Set(['snapLength']));
+    expect(totals.cutShort).toEqual(positive);
+  });
+
+  test('several interfaces, several sections and gzip are read', async () => {
+    const parts = [original, file('cooked2.pcapng')];
+    await tool('mergecap', '-a', '-w', file('merged'), ...parts);
+    const { totals } = await traceOf(parts[1]);
+    const sections = Buffer.concat(parts.map((part) => readFileSync(part)));
+    for (const capture of [readFileSync(file('merged')), sections, gzipSync(sections)]) {
+      expect((await decoded(capture)).totals).toMatchObject({
+        frames: trace.totals.frames + totals.frames,
+        messages: trace.totals.messages + totals.messages,
+        rtp: trace.totals.rtp + totals.rtp,
+      });
+    }
+  });
+});
