@@ -4,7 +4,7 @@ import { entryText } from '../../src/capture/trace/text.js';
 import { encode3gpp, has3gppCoding } from '../../src/wire/3gpp/codec.js';
 import { encodeMonp } from '../../src/wire/3gpp/monp.js';
 import { encodeMessage } from '../../src/wire/codec.js';
-import { message } from '../wire/messages.js';
+import { anyMessage } from '../wire/messages.js';
 import { captureOf, decoded, hex } from './support.js';
 
 const [A, G] = ['0007 7369703a614078', '0007 7369703a674078'];
@@ -36,7 +36,7 @@ test('each bare transmission control message of a datagram is shown', async () =
 
 test('with our additions, a message reads as it does in protobuf', async () => {
   await fc.assert(
-    fc.asyncProperty(message, async (one) => {
+    fc.asyncProperty(anyMessage, async (one) => {
       fc.pre(has3gppCoding(one.body));
       const { of } = await decoded(captureOf([encodeMessage(one), encode3gpp(one)]));
       const [ours, standard] = of('message');
