@@ -2,9 +2,11 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createWriteStream, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { PassThrough } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { PERFECT_LINK } from '../../sim/link-conditions.js';
+import { decodeCapture } from '../../src/capture/decode.js';
 import { FIELD_NEEDS, Field, OPS_BY_VERSION, eventually } from '../e2e/network/field.js';
 import { run } from '../support/commands.js';
 import { lacks } from '../support/needs.js';
@@ -46,16 +48,23 @@ describe.skipIf(lacks(...NEEDS)).each([
   async function startCapture([name, argv]) {
     const [program, ...args] = field.network.command('alice', [...argv, '-q', '-w', '-']);
     const capture = spawn(program, args, { stdio: ['ignore', 'pipe', 'ignore'] });
-    const saved = capture.stdout.pipe(createWriteStream(file(name)));
-    const live = mcvDecode('-');
-    capture.stdout.pipe(live.child.stdin);
+    const saved = once(capture.stdout.pipe(createWriteStream(file(name))), 'close');
+    const seen = new Set();
+    const followed = (async () => {
+      const live = decodeCapture(capture.stdout.pipe(new PassThrough()), { packets: true });
+      for await (const entries of live)
+        for (const { kind, type, stream, from, advert } of entries)
+          seen.add(`${advert?.name ?? from} ${stream ?? type ?? kind}`);
+    })();
     await once(capture.stdout, 'data');
-    return async () => {
-      await live.said(/alice +goodbye/);
+    const sees = (...all) =>
+      eventually(() => expect(all.filter((one) => !seen.has(one))).toEqual([]));
+    async function stop() {
+      await sees('alice goodbye');
       capture.kill('SIGINT');
-      await once(saved, 'close');
-      expect(await live.done).toMatchObject({ status: 0, stderr: '' });
-    };
+      await Promise.all([saved, followed]);
+    }
+    return { sees, stop };
   }
 
   beforeAll(async () => {
@@ -64,21 +73,19 @@ describe.skipIf(lacks(...NEEDS)).each([
     await field.open({ groups, peers: ['alice', 'bob'], everyPeer: { maxDatagramBytes: 3000 } });
     const noise = ['-vf', 'noise=alls=40:allf=t', '-b:v', '600k'];
     const clip = makeBeepingClip(file('beeps.mp4'), 1, noise);
-    const stops = await Promise.all(Object.entries(CAPTURES).map(startCapture));
+    const captures = await Promise.all(Object.entries(CAPTURES).map(startCapture));
     await field.start();
     const transmit = ['mcv', 'transmit', 'ops', '--source', clip, '--loop', '--detach'];
     await field.exec('alice', transmit);
     const conditions = { ...PERFECT_LINK, loss: 0.3 };
     await field.network.setLinks([{ from: 'alice', to: 'bob', conditions }]);
-    await eventually(async () => {
-      const { of } = await traceOf(original);
-      expect([of('repair-request').length, of('stream').length]).toEqual([positive, 4]);
-      const reports = new Set(of('rtcp').map(({ type }) => type));
-      expect(reports).toEqual(new Set(['sender-report', 'receiver-report']));
-    });
+    await captures[0].sees(
+      ...['alice video', 'alice audio', 'alice videoRepair', 'alice audioRepair'],
+      ...['alice sender-report', 'bob receiver-report', 'bob repair-request'],
+    );
     await field.act('alice', 'stop', { target: 'ops' });
     await field.lab.daemon('alice').kill(true);
-    await Promise.all(stops.map((stop) => stop()));
+    await Promise.all(captures.map(({ stop }) => stop()));
     trace = parsed((await mcvDecode(original, '--json', '--packets').done).stdout);
   }, 300_000);
 
