@@ -19,7 +19,7 @@ function pcapWith(datagrams: Uint8Array[]): Buffer {
   const packets = datagrams.map((datagram, index): Packet => {
     const [from, to] = PATHS[index % PATHS.length]!;
     const source = { address: from, port: 5000 };
-    const destination = { address: to, port: 8809 };
+    const destination = { address: to, port: 8816 };
     return { atMs: index, from, source, destination, datagram, kind: 'control' };
   });
   return pcapOf({ packets, epochMs: 0 });

@@ -19,6 +19,8 @@ const DECODE_AS = readFileSync('docs/captures.md', 'utf8')
   .match(/-d \S+/g)
   .join(' ')
   .split(' ');
+/** With room in the kernel for all of the call, should the reader be held up. */
+const TO_PIPE = ['-B', '32', '-q', '-w', '-'];
 const EXPERT_ERROR = 0x800000;
 const positive = { asymmetricMatch: (count) => count > 0 };
 const CAPTURES = {
@@ -44,9 +46,9 @@ describe.skipIf(lacks(...NEEDS)).each([
   }
   const traceOf = (path) => decoded(readFileSync(path), { packets: true });
 
-  /** At alice, where none of her own packets is lost. It is saved, and also decoded live. */
+  /** At alice, where the link has not yet lost her packets. It is saved, and also decoded live. */
   async function startCapture([name, argv]) {
-    const [program, ...args] = field.network.command('alice', [...argv, '-q', '-w', '-']);
+    const [program, ...args] = field.network.command('alice', [...argv, ...TO_PIPE]);
     const capture = spawn(program, args, { stdio: ['ignore', 'pipe', 'ignore'] });
     const saved = once(capture.stdout.pipe(createWriteStream(file(name))), 'close');
     const seen = new Set();
@@ -133,20 +135,18 @@ describe.skipIf(lacks(...NEEDS)).each([
     expect(trace.entries.filter(({ fault }) => fault)).toEqual([]);
   });
 
-  test('the call reads alike from Ethernet and from both Linux cooked headers', async () => {
-    const story = ({ of }) =>
-      of('message').flatMap(({ from, type }) =>
-        from === 'alice' && !type.startsWith('capability') ? type : [],
-      );
-    expect(story(trace)).toEqual(
+  test.each(Object.keys(CAPTURES))('each message that tshark counts in %s is read', async (name) => {
+    const filter = ['-Y', 'udp.dstport in {8809, 8816}', '-Tfields', '-e', 'frame.number'];
+    const frames = await tool('tshark', '-n', '-r', file(name), ...filter);
+    const messages = (await traceOf(file(name))).of('message');
+    expect(messages.map(({ frame }) => frame)).toEqual(frames.trim().split('\n').map(Number));
+    expect(messages.map(({ type }) => type)).toEqual(
       expect.arrayContaining(
         wire === '3gpp'
           ? ['group-call-announcement', 'transmission-request', 'transmission-arbitration-taken']
           : ['announcement', 'transmission-request', 'arbitration-taken'],
       ),
     );
-    for (const name of ['cooked.pcap', 'cooked2.pcapng'])
-      expect(new Set(story(await traceOf(file(name)))), name).toEqual(new Set(story(trace)));
   });
 
   test.each([
