@@ -135,19 +135,22 @@ describe.skipIf(lacks(...NEEDS)).each([
     expect(trace.entries.filter(({ fault }) => fault)).toEqual([]);
   });
 
-  test.each(Object.keys(CAPTURES))('each message that tshark counts in %s is read', async (name) => {
-    const filter = ['-Y', 'udp.dstport in {8809, 8816}', '-Tfields', '-e', 'frame.number'];
-    const frames = await tool('tshark', '-n', '-r', file(name), ...filter);
-    const messages = (await traceOf(file(name))).of('message');
-    expect(messages.map(({ frame }) => frame)).toEqual(frames.trim().split('\n').map(Number));
-    expect(messages.map(({ type }) => type)).toEqual(
-      expect.arrayContaining(
-        wire === '3gpp'
-          ? ['group-call-announcement', 'transmission-request', 'transmission-arbitration-taken']
-          : ['announcement', 'transmission-request', 'arbitration-taken'],
-      ),
-    );
-  });
+  test.each(Object.keys(CAPTURES))(
+    'each message that tshark counts in %s is read',
+    async (name) => {
+      const filter = ['-Y', 'udp.dstport in {8809, 8816}', '-Tfields', '-e', 'frame.number'];
+      const frames = await tool('tshark', '-n', '-r', file(name), ...filter);
+      const messages = (await traceOf(file(name))).of('message');
+      expect(messages.map(({ frame }) => frame)).toEqual(frames.trim().split('\n').map(Number));
+      expect(messages.map(({ type }) => type)).toEqual(
+        expect.arrayContaining(
+          wire === '3gpp'
+            ? ['group-call-announcement', 'transmission-request', 'transmission-arbitration-taken']
+            : ['announcement', 'transmission-request', 'arbitration-taken'],
+        ),
+      );
+    },
+  );
 
   test.each([
     ['-F pcap'],
