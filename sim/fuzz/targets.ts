@@ -30,6 +30,8 @@ import {
 import { type AdvertCover, DiscoveryRecords } from '../../src/wire/discovery-records.js';
 import { readSdp, writeSdp } from '../../src/wire/sdp.js';
 import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
+import { captureFiles, capturedDatagrams } from './capture-targets.js';
+import { parserOf3gpp, samplesOf3gpp } from './3gpp-targets.js';
 import type { Corpus } from './corpus.js';
 
 export interface Target {
@@ -127,6 +129,13 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   'open control': ({ messages }) => ({
     samples: messages.map(encodeMessage),
     parse: (input) => isTaken(decodeMessage(input)),
+  }),
+
+  MONP: (corpus) => ({ samples: samplesOf3gpp(corpus, false), parse: parserOf3gpp() }),
+
+  'transmission control in RTCP': (corpus) => ({
+    samples: samplesOf3gpp(corpus, true),
+    parse: parserOf3gpp(),
   }),
 
   'sealed control': (corpus) => {
@@ -232,6 +241,15 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
       },
     };
   },
+
+  'capture files': captureFiles,
+
+  'captured datagrams': (corpus) =>
+    capturedDatagrams(corpus, [
+      ...sealedMessages(corpus, sealerOf(corpus)),
+      ...rtpPackets(corpus).slice(0, MAX_REPAIR_SAMPLES),
+      ...rtcpPackets(),
+    ]),
 
   'Opus over RTP': () => ({
     samples: [buildAudio(SSRC, 1, 90_000, Buffer.alloc(80, 7))],
