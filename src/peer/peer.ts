@@ -25,6 +25,7 @@ import type { Reception, Watcher } from './reception.js';
 import { isSamePeer } from './reconfiguration.js';
 import { requireRight } from './rights.js';
 import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
+import { Targets } from './targets.js';
 import type { Transmission, TransmitOptions } from './transmission.js';
 
 export interface PeerOptions {
@@ -86,6 +87,10 @@ export class Peer extends EventEmitter<PeerEvents> {
     return this.#closing !== undefined;
   }
 
+  get #targets(): Targets {
+    return new Targets(this.#parts);
+  }
+
   get #config(): PeerConfig {
     return this.#parts.around.config;
   }
@@ -137,7 +142,7 @@ export class Peer extends EventEmitter<PeerEvents> {
   ): Promise<CallInfo> {
     if (group === undefined && RIGHT_TO_SET[type] !== 'emergency')
       throw new McvError('invalid', 'name a group');
-    const session = this.#group(group ?? this.#emergencyGroup());
+    const session = this.#group(group ?? this.#targets.emergencyGroup());
     this.#require(RIGHT_TO_SET[type]);
     return session.announce({ callType: type, confirm, push: false });
   }
@@ -165,11 +170,11 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Takes the call that awaits an answer. With only one such call, `target` may be left out. */
   accept(target?: string): CallInfo | PrivateCallStatus {
-    return this.#asking(target).answer(true);
+    return this.#targets.asking(target).answer(true);
   }
 
   reject(target?: string): CallInfo | PrivateCallStatus {
-    return this.#asking(target).answer(false);
+    return this.#targets.asking(target).answer(false);
   }
 
   /** Starts or joins the call, and asks for permission to transmit. */
@@ -197,7 +202,7 @@ export class Peer extends EventEmitter<PeerEvents> {
       throw new McvError('refused', `no video from "${printable(source)}" is being received`);
     const { neighbours, remotePush } = this.#parts;
     if (reception.isProtected)
-      this.#refuseOpenGroup(target, 'protected video is not passed on to it');
+      this.#targets.refuseOpenGroup(target, 'protected video is not passed on to it');
     return feed(
       this.transmit(target, {
         ...options,
@@ -220,15 +225,15 @@ export class Peer extends EventEmitter<PeerEvents> {
     this.#require('remote-push');
     const group = this.#parts.group(target);
     group?.requireAffiliation();
-    this.#refuseOpenGroup(target, 'a protected camera is not pushed to it');
+    this.#targets.refuseOpenGroup(target, 'a protected camera is not pushed to it');
     const recipient = group ?? requireName(target);
-    return this.#parts.remotePush.ask(await this.#find(source), recipient);
+    return this.#parts.remotePush.ask(await this.#targets.find(source), recipient);
   }
 
   /** Ends our transmission or withdraws our request. Returns whether there was one. */
   stop(target: string): boolean {
     const group = this.#parts.group(target);
-    const sessions = group ? [group] : this.#parts.calls.live(this.#known(target));
+    const sessions = group ? [group] : this.#parts.calls.live(this.#targets.known(target));
     const transmissions = sessions.flatMap(({ plane }) => plane.transmission ?? []);
     for (const transmission of transmissions) transmission.stop();
     return transmissions.length > 0;
@@ -238,7 +243,7 @@ export class Peer extends EventEmitter<PeerEvents> {
   watch(target: string, watcher: Watcher): () => void {
     const group = this.#parts.group(target);
     if (group) group.requireAffiliation();
-    else this.#known(target);
+    else this.#targets.known(target);
     const belongs = (reception: Reception): boolean =>
       group
         ? !reception.isPrivate && reception.target === group.config.name
@@ -254,18 +259,22 @@ export class Peer extends EventEmitter<PeerEvents> {
   /** Starts a private call. With `manual`, the other user must accept it. */
   call(user: string, { manual = false }: { manual?: boolean } = {}): PrivateCall {
     this.#require('private-call');
-    return this.#handle(this.#parts.calls.start(this.#user(user), { purpose: 'call', manual }));
+    return this.#handle(
+      this.#parts.calls.start(this.#targets.user(user), { purpose: 'call', manual }),
+    );
   }
 
   /** Gets a user's camera. */
   pull(user: string): PrivateCall {
     this.#require('pull');
-    return this.#handle(this.#parts.calls.start(this.#user(user), { purpose: 'pull' }));
+    return this.#handle(this.#parts.calls.start(this.#targets.user(user), { purpose: 'pull' }));
   }
 
   /** Ends every private call with a user, or one direction of its video. Returns how many. */
   hangup(user?: string, direction: Direction = 'both'): number {
-    const sessions = this.#parts.calls.live(user === undefined ? undefined : this.#known(user));
+    const sessions = this.#parts.calls.live(
+      user === undefined ? undefined : this.#targets.known(user),
+    );
     const names = [...new Set(sessions.map(({ name }) => name))];
     if (names.length > 1) throw new McvError('invalid', `name one of: ${names.join(', ')}`);
     const affected = sessions.filter((session) => session.carries(direction));
@@ -275,7 +284,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Raises an emergency alert, which is repeated until it is cancelled. Returns the group's name. */
   alert(group?: string): string {
-    const session = this.#group(group ?? this.#emergencyGroup());
+    const session = this.#group(group ?? this.#targets.emergencyGroup());
     session.requireAffiliation();
     session.alerts.raise();
     return session.config.name;
@@ -283,7 +292,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Cancels our alert or, with the `cancel-others` right, another user's. Returns whether there was one. */
   cancelAlert(group?: string, user?: string): boolean {
-    return this.#group(group ?? this.#emergencyGroup()).alerts.cancel(user);
+    return this.#group(group ?? this.#targets.emergencyGroup()).alerts.cancel(user);
   }
 
   /** Asks for capabilities. Resolves with those who answered and match. */
@@ -323,56 +332,6 @@ export class Peer extends EventEmitter<PeerEvents> {
     throw new McvError('invalid', `no group "${printable(nameOrId)}"; ${suggest(nameOrId, names)}`);
   }
 
-  #refuseOpenGroup(target: string, consequence: string): void {
-    const group = this.#parts.group(target);
-    if (group?.isOpenBesideKeys)
-      throw new McvError('refused', `${group.name} is an open group, so ${consequence}`);
-  }
-
-  #emergencyGroup(): string {
-    return this.#config.user.emergencyGroup ?? this.#config.groups[0]!.id;
-  }
-
-  #user(nameOrId: string): string {
-    const isGroup =
-      this.#parts.group(nameOrId) && this.#parts.neighbours.directory.named(nameOrId).length === 0;
-    if (isGroup) throw new McvError('invalid', `${nameOrId} is a group; name a user`);
-    return requireName(nameOrId);
-  }
-
-  #known(user: string): string {
-    const { neighbours, calls } = this.#parts;
-    if (calls.live(user).length > 0 || neighbours.directory.named(user).length > 0) return user;
-    throw neighbours.notInRange(user);
-  }
-
-  #find(user: string): Promise<Device> {
-    return new Promise((resolve, reject) =>
-      this.#parts.neighbours.find(user, (found) =>
-        found instanceof McvError ? reject(found) : resolve(found),
-      ),
-    );
-  }
-
-  #asking(target: string | undefined): GroupSession | PrivateSession {
-    const group = target === undefined ? undefined : this.#parts.group(target);
-    if (group) return group;
-    const groups = target === undefined ? this.#parts.groups : [];
-    const asking = [...groups, ...this.#parts.calls.live(target)].filter(
-      ({ isAsking }) => isAsking,
-    );
-    if (asking.length === 1) return asking[0]!;
-    if (asking.length === 0)
-      throw new McvError(
-        'refused',
-        'no call awaits an answer; a group call that has stopped ringing can still be joined',
-      );
-    throw new McvError(
-      'invalid',
-      `several calls await an answer; name one of: ${asking.map(({ name }) => name).join(', ')}`,
-    );
-  }
-
   #handle(session: PrivateSession): PrivateCall {
     const belongs = (reception: Reception): boolean =>
       session.plane.receptions().includes(reception);
@@ -401,11 +360,11 @@ export class Peer extends EventEmitter<PeerEvents> {
     const group = this.#parts.group(target);
     if (group) {
       group.requireAffiliation();
-      this.#refuseOpenGroup(target, 'a peer with keys asks only its own team');
+      this.#targets.refuseOpenGroup(target, 'a peer with keys asks only its own team');
       return this.#described(await sharing.query(type, (request) => group.send(request), criteria));
     }
     // One peer always answers, so that no match can be told from no answer.
-    const device = await this.#find(target);
+    const device = await this.#targets.find(target);
     const answers = this.#described(await sharing.query(type, device, { tags: [] }));
     if (answers.length === 0)
       throw new McvError('refused', `${device.name} is out of range, or does not hear us`);

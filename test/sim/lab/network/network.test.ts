@@ -95,7 +95,10 @@ describe.skipIf(lacks(...LAB_NEEDS))('a lab network', () => {
       await a.send(GROUP, batch);
       expect(labels(await c.take(100))).toEqual(batch);
     }
-    const heard = labels(await heardByB());
+    // A relay that lags would pass the rest under the next conditions, so the end goes under these.
+    await a.send(network.address('b'), Array(150).fill('end'));
+    const heard = labels(await b.takeBefore('end'));
+    await heardByB();
     const lost = 4000 - heard.length;
     const runs = heard.filter((label, index) => label !== (heard[index - 1] ?? -1) + 1).length;
     expect(Math.abs(lost / 4000 - 0.3)).toBeLessThan(expected.tolerance);

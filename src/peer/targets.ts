@@ -1,0 +1,66 @@
+import type { Device } from '../protocol/presence/directory.js';
+import { McvError } from '../runtime/errors.js';
+import { requireName } from './arguments.js';
+import type { PrivateSession } from './direct/private-session.js';
+import type { GroupSession } from './group/group-session.js';
+import type { Parts } from './parts.js';
+
+/** Finds the group, user or call that a user means, or says why there is none. */
+export class Targets {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  refuseOpenGroup(target: string, consequence: string): void {
+    const group = this.#parts.group(target);
+    if (group?.isOpenBesideKeys)
+      throw new McvError('refused', `${group.name} is an open group, so ${consequence}`);
+  }
+
+  emergencyGroup(): string {
+    const { user, groups } = this.#parts.around.config;
+    return user.emergencyGroup ?? groups[0]!.id;
+  }
+
+  user(nameOrId: string): string {
+    const isGroup =
+      this.#parts.group(nameOrId) && this.#parts.neighbours.directory.named(nameOrId).length === 0;
+    if (isGroup) throw new McvError('invalid', `${nameOrId} is a group; name a user`);
+    return requireName(nameOrId);
+  }
+
+  known(user: string): string {
+    const { neighbours, calls } = this.#parts;
+    if (calls.live(user).length > 0 || neighbours.directory.named(user).length > 0) return user;
+    throw neighbours.notInRange(user);
+  }
+
+  find(user: string): Promise<Device> {
+    return new Promise((resolve, reject) =>
+      this.#parts.neighbours.find(user, (found) =>
+        found instanceof McvError ? reject(found) : resolve(found),
+      ),
+    );
+  }
+
+  asking(target: string | undefined): GroupSession | PrivateSession {
+    const group = target === undefined ? undefined : this.#parts.group(target);
+    if (group) return group;
+    const groups = target === undefined ? this.#parts.groups : [];
+    const asking = [...groups, ...this.#parts.calls.live(target)].filter(
+      ({ isAsking }) => isAsking,
+    );
+    if (asking.length === 1) return asking[0]!;
+    if (asking.length === 0)
+      throw new McvError(
+        'refused',
+        'no call awaits an answer; a group call that has stopped ringing can still be joined',
+      );
+    throw new McvError(
+      'invalid',
+      `several calls await an answer; name one of: ${asking.map(({ name }) => name).join(', ')}`,
+    );
+  }
+}
