@@ -31,8 +31,8 @@ const NEWS_INTERVAL_MS = 400;
 /** Below what was seen to get through, so that the queue out there drains. */
 const BACK_OFF = 0.8;
 const RATE_SAMPLES = 6;
-/** After this many clear reports we are well past the rate that was found, so that was wrong or is over. */
-const PROBE = { careful: 1.04, bold: 1.3, boldAfter: 10 };
+/** After this many reports of no queue and no loss, we are well past the rate that was found, so that was wrong or is over. */
+const PROBE = { careful: 1.04, bold: 1.3, boldAfter: 14 };
 const MAX_FOUND_KBPS = 50_000;
 
 /**
@@ -102,7 +102,8 @@ export class SendQueue {
     const last = this.#news;
     if (now - last.at < NEWS_INTERVAL_MS) return;
     this.#news = { at: now, queueMs, bytes: this.#bytes };
-    this.#clearReports = queueMs < QUEUE_MS.clear ? this.#clearReports + 1 : 0;
+    const isClear = queueMs < QUEUE_MS.clear;
+    this.#clearReports = isClear && !best?.loss ? this.#clearReports + 1 : 0;
     if (deliveredKbps !== undefined && Number.isFinite(last.at)) {
       const offeredKbps = (8 * (this.#bytes - last.bytes)) / (now - last.at);
       this.#samples = [...this.#samples.slice(1 - RATE_SAMPLES), { deliveredKbps, offeredKbps }];
@@ -123,11 +124,10 @@ export class SendQueue {
       this.#foundKbps = Math.max(MIN_KBPS, Math.min(this.#foundKbps, BACK_OFF * capacityKbps));
       return;
     }
-    const before = this.#foundKbps;
-    if (best) this.#foundKbps = Math.max(MIN_KBPS, this.#lossTrials.nextLimit(now, best, before));
-    if (this.#foundKbps < before) this.#clearReports = 0;
-    if (this.#clearReports > 0 && !this.#lossTrials.isTrying) {
-      const step = this.#clearReports > PROBE.boldAfter && !best?.loss ? PROBE.bold : PROBE.careful;
+    if (best)
+      this.#foundKbps = Math.max(MIN_KBPS, this.#lossTrials.nextLimit(now, best, this.#foundKbps));
+    if (isClear && !this.#lossTrials.isTrying) {
+      const step = this.#clearReports > PROBE.boldAfter ? PROBE.bold : PROBE.careful;
       this.#foundKbps = this.#foundKbps < MAX_FOUND_KBPS ? this.#foundKbps * step : Infinity;
     }
   }

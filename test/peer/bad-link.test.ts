@@ -298,12 +298,11 @@ describe('a link that is too slow', () => {
       };
       team.loss = loss;
       team.run(9000);
-      // It probes upwards, so at some moments it is over.
       const limits = Array.from(
         { length: 30 },
         () => (team.run(1000), team.ops('alice').sending.limitKbps),
       );
-      expect(limits.filter((kbps) => kbps !== null && kbps < rateKbps).length).toBeGreaterThan(20);
+      expect(limits.filter((kbps) => kbps !== null && kbps < rateKbps)).toHaveLength(30);
       const late = team.got.r0.flatMap((index, place) =>
         index > 300 ? [delays(team)[place]] : [],
       );
@@ -335,7 +334,7 @@ describe('a link that is too slow', () => {
   });
 
   test('once a bottleneck is gone, so is the limit within seconds', () => {
-    const team = stream({ receivers: 1, frames: 900 });
+    const team = stream({ receivers: 1, frames: 1000 });
     const bottleneck = new LinkModel({ ...PERFECT_LINK, delayMs: 2, rateKbps: 300 }, team.random);
     team.drops = ({ from, datagram, at }) => {
       [team.delayMs] =
@@ -344,7 +343,7 @@ describe('a link that is too slow', () => {
     };
     team.run(10_000);
     expect(team.ops('alice').sending.limitKbps).toBeLessThan(300);
-    team.run(14_000);
+    team.run(16_000);
     const { droppedFrames } = team.transmission.stats;
     team.run(5000);
     expect(team.transmission.stats.droppedFrames).toBe(droppedFrames);
