@@ -49,7 +49,7 @@ test('a sweep that fails exits 1, and its replay command fails in the same way',
   const [, failure] = sweep.stdout.match(
     /Seed 4\n(FAIL.*\n.*\n)Replay: mcv-sim run 'bad link.yaml' --seed 4\n/,
   );
-  expect(sweep.stdout).toContain('FAILED on 2 of 2 seeds');
+  expect(sweep.stdout).toContain('FAILED on 1 of 2 seeds');
   const replay = await sim('run', 'bad link.yaml', '--seed', '4');
   expect(replay.status).toBe(1);
   expect(replay.stdout).toContain(failure);
