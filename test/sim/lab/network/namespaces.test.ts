@@ -18,7 +18,7 @@ describe.skipIf(lacks(...LAB_NEEDS, 'dumpcap'))("a lab's namespaces", () => {
   // A copy of the built package, because another user may have no way into the checkout.
   const folder = scratchFolder();
   beforeAll(() => {
-    for (const part of ['package.json', 'dist/sim', 'dist/src/runtime', OWNER]) {
+    for (const part of ['package.json', 'dist', OWNER]) {
       cpSync(packageFile(part), join(folder, part), { recursive: true });
     }
     chmodSync(folder, 0o777);
