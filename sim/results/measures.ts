@@ -122,10 +122,15 @@ function arrivalTimes(sent: Stream[], received: ReceivedStream[]): Map<object, n
 }
 
 /** The times at which `to` became able to get video from `from`: it started, or came into range. */
-function chancesOf({ steps, links }: RunRecord, from: string, to: string): number[] {
+function chancesOf({ steps, links, events }: RunRecord, from: string, to: string): number[] {
+  // In the lab, Node takes a while to load a daemon. That is the machine's time, not the protocol's.
+  const upAtMs = (startMs: number): number =>
+    events.find(
+      ({ peer, atMs, event }) => peer === to && atMs >= startMs && event.type === 'affiliated',
+    )?.atMs ?? startMs;
   const times = steps
     .filter(({ step }) => (step.kind === 'start' || step.kind === 'restart') && step.peer === to)
-    .map(({ atMs }) => atMs);
+    .map(({ atMs }) => upAtMs(atMs));
   let reachable = true;
   for (const { atMs, changes } of links) {
     const change = changes.find((change) => change.from === from && change.to === to);

@@ -14,7 +14,7 @@ const SETTINGS = {
 };
 
 /** In seconds of video that has come and is not yet shown. */
-const BEHIND = { wanted: 0.1, hurry: 0.2, jump: 0.6 };
+const BEHIND = { wanted: 0.1, hurry: 0.18, jump: 0.5 };
 const HURRIED_RATE = 1.15;
 
 /** Shows MPEG-TS as it is pushed, close to its newest frame. */
