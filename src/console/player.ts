@@ -15,6 +15,7 @@ const SETTINGS = {
 
 /** In seconds of video that has come and is not yet shown. */
 const BEHIND = { wanted: 0.1, hurry: 0.18, jump: 0.5 };
+const FIRST_SHOWING_MS = 50;
 const HURRIED_RATE = 1.15;
 
 /** Shows MPEG-TS as it is pushed, close to its newest frame. */
@@ -24,6 +25,7 @@ export class Player {
   #loader: Loader | undefined;
   #waiting: Uint8Array<ArrayBuffer>[] = [];
   #offset = 0;
+  #hasShown = false;
 
   constructor(video: HTMLVideoElement, onError: () => void) {
     const opened = (loader: Loader): void => {
@@ -54,6 +56,11 @@ export class Player {
     this.#player.on(mpegts.Events.ERROR, onError);
     this.#player.attachMediaElement(video);
     this.#player.load();
+    video.addEventListener(
+      'loadeddata',
+      () => setTimeout(() => (this.#hasShown = true), FIRST_SHOWING_MS),
+      { once: true },
+    );
   }
 
   push(packets: Uint8Array<ArrayBuffer>): void {
@@ -72,6 +79,11 @@ export class Player {
     const { buffered } = video;
     if (buffered.length === 0 || video.seeking) return;
     const last = buffered.length - 1;
+    // The keyframe is shown first, since a jump has to decode every frame that it passes.
+    if (!this.#hasShown) {
+      if (video.currentTime < buffered.start(0)) video.currentTime = buffered.start(0);
+      return;
+    }
     const behind = buffered.end(last) - video.currentTime;
     if (behind > BEHIND.jump || video.currentTime < buffered.start(last))
       video.currentTime = Math.max(buffered.start(last), buffered.end(last) - BEHIND.wanted);

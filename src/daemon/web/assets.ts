@@ -34,12 +34,19 @@ export function loadAssets(): Map<string, Asset> {
     '/vendor/preact.js': join(dirname(resolve('preact/package.json')), 'dist/preact.mjs'),
     ...Object.fromEntries(modules.map((name) => [`/${name}`, packageFile(`dist/src/${name}`)])),
   };
-  return new Map(
+  const assets = new Map(
     Object.entries(files).map(([path, file]) => [
       path,
       { type: TYPES[extname(file)]!, body: readFileSync(file) },
     ]),
   );
+  // Named up front, the modules are fetched together instead of import by import.
+  const preloads = [...modules, 'vendor/preact.js'].map(
+    (name) => `<link rel="modulepreload" href="/${name}" />`,
+  );
+  const page = assets.get('/')!;
+  page.body = Buffer.from(page.body.toString().replace('</head>', `${preloads.join('')}</head>`));
+  return assets;
 }
 
 /** The page loads nothing from elsewhere, runs no script but ours, and cannot be framed. */
