@@ -14,7 +14,7 @@ import { packageFile } from '../../src/runtime/package-file.js';
 import { systemRandom } from '../../src/runtime/random.js';
 import { provisioned } from '../keys.js';
 import type { LabDaemon } from '../lab/daemon.js';
-import { Lab, startEach } from '../lab/lab.js';
+import { Lab, startTogether } from '../lab/lab.js';
 import { followReceptions, sleepUntil, transmit } from '../lab/requests.js';
 import { digestOf } from '../results/recorder.js';
 import { looped } from '../scenario/clips.js';
@@ -104,7 +104,7 @@ async function column(withJunk: boolean): Promise<(string | number)[]> {
   const over = new AbortController();
   try {
     const [alice, bob, carol] = lab.daemons as [LabDaemon, LabDaemon, LabDaemon];
-    await startEach([alice, bob, carol], (daemon) => daemon.start());
+    await startTogether([alice, bob, carol]);
     const [junkSent, intact, times, costs] = await Promise.all([
       withJunk ? flood(lab, scenario.peers[0]!.config.groups[0]!) : 0,
       framesIntact(alice, carol, over.signal),

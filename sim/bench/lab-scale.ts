@@ -11,7 +11,7 @@ import { McvError } from '../../src/runtime/errors.js';
 import { systemRandom } from '../../src/runtime/random.js';
 import { provisioned } from '../keys.js';
 import type { LabDaemon } from '../lab/daemon.js';
-import { Lab, startEach } from '../lab/lab.js';
+import { Lab, startTogether } from '../lab/lab.js';
 import { parseScenario } from '../scenario/load.js';
 import { printTable, residentMegabytes } from './measure.js';
 
@@ -27,9 +27,9 @@ function stopwatch(): () => string {
 async function startBareNodes(): Promise<string> {
   const elapsed = stopwatch();
   const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
-  await startEach(Array.from({ length: PEERS }), async () => {
-    await once(spawn(process.execPath, ['-e', '0'], { env, stdio: 'ignore' }), 'exit');
-  });
+  const start = (): Promise<unknown> =>
+    once(spawn(process.execPath, ['-e', '0'], { env, stdio: 'ignore' }), 'exit');
+  await Promise.all(Array.from({ length: PEERS }, start));
   return elapsed();
 }
 
@@ -52,7 +52,7 @@ export async function labScale(): Promise<void> {
   const lab = await Lab.create({ scenario, links: [], folder });
   try {
     const networkBuilt = elapsed();
-    await startEach(lab.daemons, (daemon) => daemon.start());
+    await startTogether(lab.daemons);
     const daemonsUp = elapsed();
     await bringIntoOneCall(lab.daemons);
     const inOneCall = elapsed();

@@ -1,5 +1,5 @@
 import { readFileSync, readdirSync } from 'node:fs';
-import { cpus } from 'node:os';
+import { availableParallelism, cpus } from 'node:os';
 
 export interface BenchOptions {
   /** A short run, to try the benchmark. It writes no document. */
@@ -55,4 +55,19 @@ export function slope(points: [number, number][]): number {
     points.reduce((sum, [x, y]) => sum + of(x, y), 0) / points.length;
   const meanX = mean((x) => x);
   return mean((x, y) => (x - meanX) * y) / mean((x) => (x - meanX) ** 2);
+}
+
+export async function fewAtATime<Item>(
+  items: Item[],
+  task: (item: Item) => Promise<void>,
+): Promise<void> {
+  const waiting = [...items];
+  const work = async (): Promise<void> => {
+    try {
+      while (waiting.length > 0) await task(waiting.shift()!);
+    } finally {
+      waiting.length = 0;
+    }
+  };
+  await Promise.all(Array.from({ length: 2 * availableParallelism() }, work));
 }

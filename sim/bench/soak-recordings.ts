@@ -2,8 +2,8 @@ import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { RecordingInfo } from '../../src/daemon/recordings/info.js';
 import { packageFile } from '../../src/runtime/package-file.js';
-import { startEach } from '../lab/lab.js';
 import { start } from '../lab/network/tools.js';
+import { fewAtATime } from './measure.js';
 
 export interface Checked {
   files: number;
@@ -42,7 +42,7 @@ export async function checkRecordings(folders: string[]): Promise<Checked> {
     readdirSync(folder).flatMap((name) => (name.endsWith('.mp4') ? [join(folder, name)] : [])),
   );
   const checked: Checked = { files: files.length, interrupted: 0, frames: 0, unplayable: [] };
-  await startEach(files, async (file) => {
+  await fewAtATime(files, async (file) => {
     const { pictures, complaint } = await decode(file);
     const { reason } = JSON.parse(
       readFileSync(file.replace(/mp4$/, 'json'), 'utf8'),

@@ -9,7 +9,7 @@ import { McvError } from '../../src/runtime/errors.js';
 import { systemRandom } from '../../src/runtime/random.js';
 import { provisioned } from '../keys.js';
 import type { LabDaemon } from '../lab/daemon.js';
-import { Lab, startEach } from '../lab/lab.js';
+import { Lab, startTogether } from '../lab/lab.js';
 import { parseScenario } from '../scenario/load.js';
 import type { Scenario } from '../scenario/scenario.js';
 import { type BenchOptions, percentile, printTable, residentMegabytes } from './measure.js';
@@ -95,7 +95,7 @@ export async function soak({ quick }: BenchOptions): Promise<void> {
     const { daemons } = lab;
     const crashes: string[] = [];
     for (const daemon of daemons) daemon.on('died', ({ message }) => crashes.push(message));
-    await startEach(daemons, (daemon) => daemon.start());
+    await startTogether(daemons);
     const spared = [daemons[0]!, daemons.at(-1)!];
     const faults = new Faults(lab, links, spared);
     const [usage] = await Promise.all([usageRows(spared, durationMs), faults.runFor(durationMs)]);

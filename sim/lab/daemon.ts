@@ -14,6 +14,7 @@ import { RADIO } from './network/layout.js';
 import type { LabNetwork } from './network/network.js';
 
 const START_DEADLINE_MS = 60_000;
+const START_MS_PER_DAEMON = 2000;
 const LAST_LINES = 12;
 const WALL_CLOCK = pathToFileURL(packageFile('dist/sim/lab/wall-clock-main.js')).href;
 
@@ -73,8 +74,9 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     return this.#life?.child.pid;
   }
 
-  /** Resolves once the daemon answers. */
-  start(): Promise<void> {
+  /** Resolves once the daemon answers. `together` is how many start at this moment. */
+  start(together = 1): Promise<void> {
+    const deadlineMs = START_DEADLINE_MS + (together - 1) * START_MS_PER_DAEMON;
     const child = this.#spawn();
     const lastLines: string[] = [];
     const failure = (what: string): McvError =>
@@ -86,8 +88,8 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
 
     return new Promise((resolve, reject) => {
       const deadline = setTimeout(
-        () => reject(failure(`did not start within ${START_DEADLINE_MS / 1000} s`)),
-        START_DEADLINE_MS,
+        () => reject(failure(`did not start within ${deadlineMs / 1000} s`)),
+        deadlineMs,
       ).unref();
       const ended = end.then((how) => {
         if (this.#life === life) this.#life = undefined;

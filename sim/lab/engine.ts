@@ -9,7 +9,8 @@ import { systemRandom } from '../../src/runtime/random.js';
 import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
 import type { LinkChange } from '../results/record.js';
 import type { Recorder } from '../results/recorder.js';
-import { Lab, startEach } from './lab.js';
+import type { LabDaemon } from './daemon.js';
+import { Lab, startTogether } from './lab.js';
 import { requireTools } from './network/tools.js';
 import { act, followReceptions, sleepUntil, transmit } from './requests.js';
 
@@ -73,7 +74,9 @@ class LabWorld implements World {
       const packet = { ...udp, from, datagram: Buffer.from(udp.datagram) };
       this.#record(timeMs, (atMs) => this.#recorder.packet({ atMs, ...packet }));
     });
-    await startEach(peers, (peer) => this.start(peer), this.#cutShort.signal);
+    const daemons = peers.map((peer) => this.#lab.daemon(peer));
+    await startTogether(daemons, this.#cutShort.signal);
+    await Promise.all(daemons.map((daemon) => this.#follow(daemon)));
     this.epochMs = Date.now();
     this.#originMs = performance.now();
     for (const write of this.#early!) write();
@@ -95,11 +98,7 @@ class LabWorld implements World {
   async start(peer: string): Promise<void> {
     const daemon = this.#lab.daemon(peer);
     await daemon.start();
-    const { ended } = await followReceptions(daemon.client, (stream) => {
-      const recordFrame = this.#recorder.receiving(peer, stream);
-      return (frame) => recordFrame(frame, this.now());
-    });
-    ended.catch((error: unknown) => this.#cutShort.abort(error));
+    await this.#follow(daemon);
   }
 
   kill(peer: string, graceful: boolean): Promise<void> {
@@ -137,6 +136,14 @@ class LabWorld implements World {
       await this.#lab.close();
     }
     this.#cutShort.signal.throwIfAborted();
+  }
+
+  async #follow({ name, client }: LabDaemon): Promise<void> {
+    const { ended } = await followReceptions(client, (stream) => {
+      const recordFrame = this.#recorder.receiving(name, stream);
+      return (frame) => recordFrame(frame, this.now());
+    });
+    ended.catch((error: unknown) => this.#cutShort.abort(error));
   }
 
   /** The daemons' farewells, after the end, are no part of the run. */

@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import { whenAborted } from '../../src/cli/program.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { ipVersionOf } from '../../src/runtime/ip.js';
 import type { Scenario } from '../scenario/scenario.js';
@@ -18,21 +18,14 @@ export interface LabOptions {
 
 const remove = (folder: string): void => rmSync(folder, { recursive: true, force: true });
 
-/** Starts a few at a time, so that those that already run keep their share of the processors. */
-export async function startEach<Item>(
-  items: Item[],
-  start: (item: Item) => Promise<void>,
-  signal?: AbortSignal,
-): Promise<void> {
-  const waiting = [...items];
-  const work = async (): Promise<void> => {
-    try {
-      while (waiting.length > 0 && !signal?.aborted) await start(waiting.shift()!);
-    } finally {
-      waiting.length = 0;
-    }
-  };
-  await Promise.all(Array.from({ length: 2 * availableParallelism() }, work));
+/**
+ * All at once, so that they meet in one round of discovery. One by one, each would be answered by
+ * all before it, on the same few processors.
+ */
+export async function startTogether(daemons: LabDaemon[], signal?: AbortSignal): Promise<void> {
+  signal?.throwIfAborted();
+  const started = Promise.all(daemons.map((daemon) => daemon.start(daemons.length)));
+  await Promise.race(signal ? [started, whenAborted(signal)] : [started]);
   signal?.throwIfAborted();
 }
 

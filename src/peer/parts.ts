@@ -71,7 +71,7 @@ export class Parts {
       onMedia: (datagram, from) => this.calls.receiveMedia(datagram, from),
       roster: () => this.calls.roster,
     });
-    this.neighbours = new Neighbours(around, () => this.sharing.announceSoon());
+    this.neighbours = new Neighbours(around, () => this.sharing.welcome());
     this.#camera = new CameraService(around, camera);
     this.calls = new PrivateCalls(around, this.#direct, this.neighbours, this.#camera);
     this.remotePush = new RemotePush(around, this.#direct);

@@ -20,6 +20,26 @@ describe('5.4 discovery', () => {
     ]);
   });
 
+  test('a team that switches on one by one shares answers, and all still meet', () => {
+    const team = new Team();
+    const crowd = Array.from({ length: 30 }, (_, index) => `peer${index}`);
+    team.start(crowd);
+    team.run(20_000);
+    team.background.length = 0;
+    for (let index = 0; index < 20; index++) {
+      team.add(`late${index}`);
+      team.run(500);
+    }
+    const sent = (type) =>
+      team.background.filter((packet) => packet.from === 'peer0' && packet.type === type).length;
+    expect(sent('mdns')).toBeLessThanOrEqual(11);
+    expect(sent('capability-announcement')).toBeLessThanOrEqual(6);
+    team.run(1500);
+    expect(team.peers.late19.peers()).toHaveLength(49);
+    team.run(8000);
+    expect(team.peers.late19.peers().filter(({ capabilities }) => !capabilities)).toEqual([]);
+  });
+
   test('is scoped by discovery group', () => {
     const team = new Team();
     const apart = { group: { affiliate: false } };

@@ -2,8 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { packageFile } from '../../../src/runtime/package-file.js';
-import { startEach } from '../../lab/lab.js';
-import { type BenchOptions, machine, percentile } from '../measure.js';
+import { type BenchOptions, machine, percentile, fewAtATime } from '../measure.js';
 import { type Footage, footage } from './footage.js';
 import { FEC, PLAIN, launchReceiver, launchSender, succeeded } from './gstreamer.js';
 import { lossPlot } from './loss-plot.js';
@@ -78,7 +77,7 @@ async function rowOf(condition: Condition, clip: Footage): Promise<Row> {
   );
   const figuresOf = async (name: keyof typeof videos): Promise<Row['ours']> => {
     const shares: number[] = [];
-    await startEach(
+    await fewAtATime(
       videos[name],
       async (video) => void shares.push(await intactShare(clip, video)),
     );

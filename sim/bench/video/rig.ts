@@ -12,7 +12,7 @@ import type { IpVersion } from '../../../src/runtime/ip.js';
 import { systemRandom } from '../../../src/runtime/random.js';
 import { issueKeys } from '../../../src/security/authority.js';
 import { LabDaemon } from '../../lab/daemon.js';
-import { startEach } from '../../lab/lab.js';
+import { startTogether } from '../../lab/lab.js';
 import { type LinkChange, LabNetwork } from '../../lab/network/network.js';
 import { followReceptions, transmit } from '../../lab/requests.js';
 import { type LinkConditions, PERFECT_LINK } from '../../link-conditions.js';
@@ -89,7 +89,7 @@ export async function inRig<Result>(
       (config, index) => new LabDaemon(network, peers[index]!, config, join(folder, peers[index]!)),
     );
     await network.setLinks(links);
-    await startEach(daemons, (daemon) => daemon.start());
+    await startTogether(daemons);
     const deaths: Error[] = [];
     for (const daemon of daemons) daemon.on('died', (error) => deaths.push(error));
     const result = await measure({ network, daemons, folder });

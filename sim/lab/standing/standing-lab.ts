@@ -12,7 +12,7 @@ import { conditionKeys, conditionsOf } from '../../scenario/link-rules.js';
 import type { Scenario } from '../../scenario/scenario.js';
 import { Topology } from '../../scenario/topology.js';
 import type { LabDaemon } from '../daemon.js';
-import { Lab, startEach } from '../lab.js';
+import { Lab, startTogether } from '../lab.js';
 import type { Entry, LabStatus, LinkRequest, Requests } from './protocol.js';
 
 const MAX_LOG_BYTES = 8 * 1024 * 1024;
@@ -54,7 +54,7 @@ export class StandingLab implements Requests {
       mkdirSync(standing.#bin);
       symlinkSync(packageFile('bin/mcv.js'), join(standing.#bin, 'mcv'));
       lab.daemons.forEach(keepLog);
-      await startEach(lab.daemons, (daemon) => daemon.start(), signal);
+      await startTogether(lab.daemons, signal);
       return standing;
     } catch (error) {
       await lab.close();

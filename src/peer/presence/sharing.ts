@@ -10,7 +10,7 @@ import type {
   PresenceBody,
   PresenceRequest,
 } from '../../protocol/presence/messages.js';
-import { periodAmong, spreadAmong, validityOf } from '../../protocol/presence/pace.js';
+import { Allowance, periodAmong, spreadAmong, validityOf } from '../../protocol/presence/pace.js';
 import { Query } from '../../protocol/presence/query.js';
 import { type SharedSettings, sharedSettingsOf } from '../../protocol/presence/shared-settings.js';
 import { Timer } from '../../runtime/clock.js';
@@ -30,6 +30,7 @@ export type Audience = ((request: PresenceRequest) => void) | Contact;
 /** How long an answer is cached where there are no periodic announcements. */
 const ANSWER_VALID_MS = 60_000;
 const MIN_NEWS_GAP_MS = 1000;
+const PROMPT_WELCOMES = 3;
 const MAX_PENDING_ANSWERS = 32;
 
 /** Capabilities and activity, announced and asked for: TS 23.281 7.5.3. */
@@ -40,6 +41,8 @@ export class Sharing {
   readonly #answers = new Map<number, Timer>();
   readonly #periodic: Timer;
   readonly #news: Timer;
+  readonly #welcome: Timer;
+  readonly #allowance = new Allowance(PROMPT_WELCOMES);
   #announcedAt = -Infinity;
   #announcedActivity = '';
 
@@ -48,9 +51,17 @@ export class Sharing {
     this.#port = port;
     this.#periodic = new Timer(around.clock, () => this.#announce());
     this.#news = new Timer(around.clock, () => this.#announce());
+    this.#welcome = new Timer(around.clock, () => this.announceSoon());
   }
 
-  /** Announces ahead of the period: something has changed, or a newcomer knows nothing of us. */
+  /** A newcomer knows nothing of us. */
+  welcome(): void {
+    if (this.#news.running || this.#welcome.running) return;
+    const gapMs = periodAmong(this.#port.directory.size, MIN_NEWS_GAP_MS);
+    this.#welcome.start(this.#allowance.spend(this.#around.clock.now(), gapMs));
+  }
+
+  /** Announces ahead of the period, because something has changed. */
   announceSoon(): void {
     const { config, clock, random } = this.#around;
     if (config.capabilitySeconds === 0 || this.#news.running) return;
@@ -96,7 +107,8 @@ export class Sharing {
   }
 
   close(): void {
-    for (const timer of [this.#periodic, this.#news, ...this.#answers.values()]) timer.stop();
+    for (const timer of [this.#periodic, this.#news, this.#welcome, ...this.#answers.values()])
+      timer.stop();
     for (const query of this.#queries.values()) query.finish();
   }
 
@@ -130,6 +142,7 @@ export class Sharing {
   #announce(): void {
     const { clock, random } = this.#around;
     this.#news.stop();
+    this.#welcome.stop();
     this.#periodic.start(this.#periodMs * (0.8 + 0.4 * random()));
     this.#announcedAt = clock.now();
     this.#announcedActivity = JSON.stringify(this.#port.activity());

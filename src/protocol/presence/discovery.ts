@@ -5,7 +5,7 @@ import type { Timers } from '../timers.js';
 import { bloomHas, bloomOf } from './bloom.js';
 import { ACQUAINTANCE_MS, type Device, type Directory } from './directory.js';
 import type { Advert } from './messages.js';
-import { periodAmong, spreadAmong, validityOf } from './pace.js';
+import { Allowance, periodAmong, spreadAmong, validityOf } from './pace.js';
 
 export interface DiscoveryPort {
   clock: Clock;
@@ -21,6 +21,10 @@ export interface DiscoveryPort {
 const INTRODUCTION_MS = [300, 900, ACQUAINTANCE_MS];
 const SEARCH_REPEAT_MS = 150;
 const MIN_ANSWER_GAP_MS = 100;
+const PROMPT_ANSWERS = 4;
+const ANSWER_GAP_MS_PER_PEER = 50;
+/** Of the time that a search lasts, so that one who looks for us is still answered. */
+const LONGEST_ANSWER_GAP = 0.75;
 
 interface Search {
   nameOrId: string;
@@ -37,6 +41,7 @@ export class Discovery {
   readonly #answer: Timer;
   readonly #introduction: Timer;
   readonly #searching: Timer;
+  readonly #allowance = new Allowance(PROMPT_ANSWERS);
   #pauses: number[] = [];
   #sentAt = -Infinity;
 
@@ -123,10 +128,13 @@ export class Discovery {
 
   #answerSoon(): void {
     if (this.#answer.running) return;
-    const { clock, random } = this.#port;
-    const spreadMs = spreadAmong(this.#directory.size);
+    const { clock, random, timers } = this.#port;
+    const { size } = this.#directory;
+    const spreadMs = spreadAmong(size);
     const restMs = this.#sentAt + Math.max(MIN_ANSWER_GAP_MS, spreadMs) - clock.now();
-    this.#answer.start(Math.max(restMs, spreadMs * random()));
+    const gapMs = Math.min(size * ANSWER_GAP_MS_PER_PEER, LONGEST_ANSWER_GAP * timers.reachMs);
+    const turnMs = this.#allowance.spend(clock.now(), gapMs);
+    this.#answer.start(Math.max(restMs, turnMs, spreadMs * random()));
   }
 
   #introduceAgain(): void {

@@ -17,3 +17,23 @@ export function validityOf(periodMs: number): number {
 export function spreadAmong(peers: number): number {
   return Math.min(800, 50 + peers * SPREAD_MS_PER_PEER);
 }
+
+/**
+ * Every peer answers a newcomer, and every peer hears each answer, so a team that switches on one by
+ * one would cost the cube of its size. A few answers in a row are prompt; later ones wait their turn.
+ */
+export class Allowance {
+  readonly #inARow: number;
+  /** When all that was spent will have been earned again. */
+  #fullAt = -Infinity;
+
+  constructor(inARow: number) {
+    this.#inARow = inARow;
+  }
+
+  /** Spends one answer, of which one is earned every `gapMs`, and says how long it has to wait. */
+  spend(now: number, gapMs: number): number {
+    this.#fullAt = Math.max(this.#fullAt, now) + gapMs;
+    return Math.max(0, this.#fullAt - this.#inARow * gapMs - now);
+  }
+}
