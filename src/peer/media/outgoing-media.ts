@@ -66,7 +66,10 @@ export class OutgoingMedia {
       audio: this.#repairSender('audioRepair'),
     };
     this.#video = new RtpSender({
-      ...{ ssrc, firstSequence, clock, random },
+      ssrc,
+      firstSequence,
+      clock,
+      random,
       cname: self.user,
       maxDatagramBytes: config.maxDatagramBytes - this.cipher.overheadBytes - REPAIR_OVERHEAD_BYTES,
       admits: (frame) => this.#overload.admits(frame),
@@ -143,8 +146,13 @@ export class OutgoingMedia {
     const ours = receptionReports.filter(({ block }) => block.ssrc === this.ssrc);
     for (const { reporter, block } of ours) this.#audience.noteReport(reporter, block);
     const queue = ours.length > 0 ? this.#audience.sharedQueue() : undefined;
-    if (queue)
-      this.#around.sendQueue.noteQueue(queue.queueMs, queue.kbps, this.#audience.bestDelivery());
+    if (!queue) return;
+    const { queueMs, kbps: deliveredKbps } = queue;
+    this.#around.sendQueue.noteNews({
+      queueMs,
+      deliveredKbps,
+      best: this.#audience.bestDelivery(),
+    });
   }
 
   /** Calls back once all that was written has left, and its end has been mended. */
