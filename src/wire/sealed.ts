@@ -36,7 +36,7 @@ const [Signed, Credential] = ['Signed', 'Credential'].map((name) => schema.looku
 export const encodeSealed = (sealed: Sealed): Uint8Array => withHeader({ sealed });
 export const encodeSigned = (signed: Signed): Uint8Array => encode('Signed', signed);
 
-/** `open` is a sound envelope that holds an unprotected message. */
+/** `open` is a valid envelope that holds an unprotected message. */
 export function decodeSealed(datagram: Uint8Array): Sealed | DecodeFailure | 'open' {
   const envelope = envelopeOf(datagram);
   if (typeof envelope === 'string') return envelope;

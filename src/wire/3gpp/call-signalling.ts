@@ -1,8 +1,8 @@
 /** Our call, alert, private call and push messages as MONP messages. */
 import type { AlertBody, EndReason, PrivateBody, PushBody } from '../../protocol/calls/messages.js';
 import type { CallBody, CallType, MediaDescription, Message } from '../../protocol/messages.js';
-import type { Stated } from '../codec.js';
 import { writeStandardSdp } from '../sdp.js';
+import type { Stated } from './additions.js';
 import type { MonpCallType, MonpMessage, MonpReason } from './monp.js';
 
 /** What MONP says and our messages do not. */
@@ -56,7 +56,10 @@ export function monpOf(
         return { type: 'group-call-broadcast', ...common, originator: lastChanger };
       return {
         type: 'group-call-announcement',
-        ...{ ...common, startTime, changeTime, lastChanger },
+        ...common,
+        startTime,
+        changeTime,
+        lastChanger,
         refreshMs: Math.min(body.refreshMs, MAX_REFRESH_MS),
         originator: body.originator.user,
         confirm: body.confirm || undefined,
@@ -115,7 +118,9 @@ export function monpOf(
     case 'push-result':
       return {
         type: 'notify-video-push',
-        ...{ callId, notifier: sender, notified: to },
+        callId,
+        notifier: sender,
+        notified: to,
         result: body.failure ? 'failure' : 'success',
         reason: body.failure && (MONP_REASON[body.failure] ?? 'failed'),
       };

@@ -145,8 +145,15 @@ export class Claims {
     const now = this.#port.clock.now();
     const known = this.#running(ssrc);
     const contender: Contender = {
-      ...{ ...party, ssrc, priority: 0, urgency: 'normal', anyway: false, audio: false, tags: [] },
-      ...{ since: now, turn: 0 },
+      ...party,
+      ssrc,
+      priority: 0,
+      urgency: 'normal',
+      anyway: false,
+      audio: false,
+      tags: [],
+      since: now,
+      turn: 0,
       ...known?.contender,
     };
     if (hasPermission && !known?.hasPermission) Object.assign(contender, { since: now, turn: 0 });
@@ -172,7 +179,10 @@ export class Claims {
     const body: TransmissionBody = isTaken
       ? { type: 'arbitration-taken', claim, tentative: false, ackRequired }
       : {
-          ...{ type: 'transmission-request', claim, queue: false, queued: false },
+          type: 'transmission-request',
+          claim,
+          queue: false,
+          queued: false,
           override: (overridingUser ?? overriddenUser) !== undefined,
           targetSsrc: this.#latestOf(overriddenUser)?.contender.ssrc,
         };
@@ -210,7 +220,10 @@ export class Claims {
     if (type === 'transmission-granted') {
       const grantee = senders.party(user);
       return {
-        ...{ type, grantee, ackRequired, claim: this.#claim(grantee, ssrc, packet, true) },
+        type,
+        grantee,
+        ackRequired,
+        claim: this.#claim(grantee, ssrc, packet, true),
         durationMs: durationMsOf(packet.durationSeconds),
         arbitrateNext: packet.transmittingUser === user,
       };
@@ -221,7 +234,10 @@ export class Claims {
     }
     if (type !== 'transmission-revoked') return undefined;
     return {
-      ...{ type, user, ssrc, ackRequired },
+      type,
+      user,
+      ssrc,
+      ackRequired,
       cause: REVOKE_CAUSES.find((cause) => REVOKE_CODES[cause] === rejectCause?.code) ?? 'other',
       inFavourOf: overridingUser ? senders.party(overridingUser) : undefined,
       forEmergency: this.#latestOf(overridingUser)?.contender.urgency === 'emergency',

@@ -4,7 +4,8 @@
  */
 import { type Body, type Message, familyOf, isOf } from '../../protocol/messages.js';
 import { keepingLastResult } from '../../runtime/last-result.js';
-import { type DecodeFailure, decodeBeside, encodeBeside, encodeMessage } from '../codec.js';
+import { type DecodeFailure, encodeMessage } from '../codec.js';
+import { decodeAdditions, encodeAdditions } from './additions.js';
 import {
   type SignallingBody,
   type SignallingFacts,
@@ -45,7 +46,7 @@ export function encode3gpp(
     const { body, sender } = message;
     const packet = controlPacketOf(message, facts);
     const ssrc = packet?.ssrc ?? ('claim' in body ? body.claim.ssrc : sender.instance);
-    const additions = encodeBeside(message, statedInControl(packet));
+    const additions = encodeAdditions(message, statedInControl(packet));
     return encodeTransmissionControl([
       ...(packet ? [packet] : []),
       { type: 'additions', ssrc, ackRequired: false, additions },
@@ -53,13 +54,13 @@ export function encode3gpp(
   }
   const monp = has3gppCoding(message.body) && monpOf(message as Message<SignallingBody>, facts);
   if (!monp) return encodeMessage(message);
-  return encodeMonp({ ...monp, additions: encodeBeside(message, statedInMonp(monp)) });
+  return encodeMonp({ ...monp, additions: encodeAdditions(message, statedInMonp(monp)) });
 }
 
 function readSignalling(datagram: Uint8Array): Reading[] | DecodeFailure {
   const monp = decodeMonp(datagram);
   if (!monp) return 'malformed';
-  return [{ monp, message: monp.additions && decodeBeside(monp.additions, statedInMonp(monp)) }];
+  return [{ monp, message: monp.additions && decodeAdditions(monp.additions, statedInMonp(monp)) }];
 }
 
 function readControl(datagram: Uint8Array): Reading[] | DecodeFailure {
@@ -73,7 +74,10 @@ function readControl(datagram: Uint8Array): Reading[] | DecodeFailure {
     }
     const last = readings.at(-1);
     const control = last && !last.message ? readings.pop()!.control : undefined;
-    readings.push({ control, message: decodeBeside(packet.additions, statedInControl(control)) });
+    readings.push({
+      control,
+      message: decodeAdditions(packet.additions, statedInControl(control)),
+    });
   }
   return readings.length > 0 ? readings : 'unsupported';
 }
@@ -84,7 +88,7 @@ export const read3gpp = keepingLastResult((datagram: Uint8Array): Reading[] | De
   return isMonp(datagram) ? readSignalling(datagram) : 'foreign';
 });
 
-/** Empty unless the datagram is in a 3GPP encoding and carries sound additions. Never throws. */
+/** Empty unless the datagram is in a 3GPP encoding and carries valid additions. Never throws. */
 export function decode3gpp(datagram: Uint8Array): Message[] {
   const readings = read3gpp(datagram);
   if (typeof readings === 'string') return [];

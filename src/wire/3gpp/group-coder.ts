@@ -176,7 +176,10 @@ export class GroupCoder implements Coder {
     const stated = { type, by: full?.lastChanger ?? monp.originator, time: changeTimeOf(monp) };
     const change = this.#times.changeFor(monp.callId, stated, same?.change);
     return {
-      ...{ type: 'announcement', callType: type, originator, media },
+      type: 'announcement',
+      callType: type,
+      originator,
+      media,
       stamp: change.version > 0 ? stampOf(change, now) : undefined,
       refreshMs: Math.max(REFRESH_MS.least, full?.refreshMs ?? REFRESH_MS.usual),
       ageMs: Math.round(same ? now - same.startedAt : rival),

@@ -7,7 +7,7 @@ import type {
   TransmissionAck,
   TransmissionBody,
 } from '../../protocol/messages.js';
-import type { Stated } from '../codec.js';
+import type { Stated } from './additions.js';
 import {
   CONTROL_CODES,
   type ControlFields,
@@ -61,13 +61,17 @@ export function controlPacketOf(
   const indicator =
     INDICATOR[callType === 'broadcast' && urgency === 'normal' ? callType : urgency];
   const packet = (type: ControlType, ssrc: number, fields: ControlFields): ControlPacket => ({
-    ...{ type, ssrc, ackRequired },
+    type,
+    ssrc,
+    ackRequired,
     ...fields,
   });
   switch (body.type) {
     case 'transmission-request':
       return packet('transmission-request', body.claim.ssrc, {
-        ...{ priority: body.claim.priority, user, indicator },
+        priority: body.claim.priority,
+        user,
+        indicator,
         overridingUser: body.override ? user : undefined,
         overriddenUser: targetUser,
       });
@@ -76,7 +80,9 @@ export function controlPacketOf(
         durationSeconds:
           Math.min(Math.ceil(body.durationMs / 1000), MAX_DURATION_SECONDS) || MAX_DURATION_SECONDS,
         ...streamsOf(body.claim),
-        ...{ priority: body.claim.priority, user: body.grantee.user, indicator },
+        priority: body.claim.priority,
+        user: body.grantee.user,
+        indicator,
         transmittingUser: body.arbitrateNext ? body.grantee.user : undefined,
       });
     case 'transmission-release':
@@ -84,12 +90,16 @@ export function controlPacketOf(
     case 'transmission-rejected':
       return packet('transmission-rejected', ownSsrc, {
         rejectCause: { code: body.cause === 'limit-reached' ? LIMIT_REACHED : OTHER_CAUSE },
-        ...{ user: body.user, indicator, videoSsrc: body.ssrc },
+        user: body.user,
+        indicator,
+        videoSsrc: body.ssrc,
       });
     case 'transmission-revoked':
       return packet('transmission-revoked', ownSsrc, {
         rejectCause: { code: REVOKE_CODES[body.cause] },
-        ...{ user: body.user, indicator, videoSsrc: body.ssrc },
+        user: body.user,
+        indicator,
+        videoSsrc: body.ssrc,
         overridingUser: body.inFavourOf?.user,
       });
     case 'arbitration-taken':
@@ -98,14 +108,19 @@ export function controlPacketOf(
       return packet('transmission-arbitration-taken', body.claim.ssrc, {
         transmittingUser: user,
         permissionToRequest: callType === 'broadcast' ? 0 : 1,
-        ...{ user, sequenceNumber: sequence % 0x10000, indicator },
+        user,
+        sequenceNumber: sequence % 0x10000,
+        indicator,
         ...streamsOf(body.claim),
         priority: body.claim.priority,
       });
     case 'arbitration-release':
       return packet('transmission-arbitration-release', body.ssrc, {
-        ...{ user, sequenceNumber: sequence % 0x10000, indicator },
-        ...{ transmittingUser: body.successor, videoSsrc: body.successorSsrc },
+        user,
+        sequenceNumber: sequence % 0x10000,
+        indicator,
+        transmittingUser: body.successor,
+        videoSsrc: body.successorSsrc,
       });
     case 'transmission-ack': {
       const { name, code } = CONTROL_CODES[ACKNOWLEDGED_TYPES[body.acknowledged]];

@@ -1,0 +1,37 @@
+/** A Message as the `ControlMessage` of the schema, and back. */
+import type { MediaDescription, Message } from '../protocol/messages.js';
+import { type Plain, kebab, schema } from './proto-mapping.js';
+import { readSdp, writeSdp } from './sdp.js';
+import { validMessage } from './validation.js';
+
+export const MAX_CONTROL_BYTES = 4096;
+
+export const Control = schema.lookupType('ControlMessage');
+export const BODY_FIELDS = Control.oneofs.body!.oneof;
+export const FIELD_OF_TYPE = new Map(BODY_FIELDS.map((field) => [kebab(field), field]));
+const TYPE_OF_FIELD = new Map(BODY_FIELDS.map((field) => [field, kebab(field)]));
+
+export function plainOf({ body, ...head }: Message, titled = true): Plain {
+  const content: Plain = { ...body };
+  if (content.media)
+    content.media = writeSdp(content.media as MediaDescription, head.callId, titled);
+  return { ...head, [FIELD_OF_TYPE.get(body.type)!]: content };
+}
+
+export function messageOf(plain: Plain): Message | 'unsupported' | 'malformed' {
+  const field = BODY_FIELDS.find((name) => name in plain);
+  if (!field) return 'unsupported';
+  const body = plain[field] as Plain;
+  body.type = TYPE_OF_FIELD.get(field);
+  if (typeof body.media === 'string') body.media = readSdp(body.media);
+  plain.body = body;
+  return validMessage(plain) ?? 'malformed';
+}
+
+export function orMalformed<Result>(decode: () => Result): Result | 'malformed' {
+  try {
+    return decode();
+  } catch {
+    return 'malformed';
+  }
+}
