@@ -2,6 +2,7 @@ import type { Server } from 'node:http';
 import { resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { McvError, causeOf } from '../runtime/errors.js';
+import { Turns } from '../runtime/turns.js';
 import { listenOnSocket } from './control-socket.js';
 import { lockFolder } from './folder-lock.js';
 import type { Handler } from './exchange.js';
@@ -12,7 +13,8 @@ import { ROUTES } from './routes.js';
 import { serve } from './server.js';
 import { type Settings, loadSettings } from './settings.js';
 import { defaultStateFolder } from './state-folder.js';
-import type { WebConsole, WebOptions } from './web/web-console.js';
+import type { WebOptions, WebPort } from './web/port.js';
+import type { WebConsole } from './web/web-console.js';
 
 export interface DaemonOptions {
   configFile: string;
@@ -27,6 +29,20 @@ export interface DaemonOptions {
   routes?: Record<string, Handler>;
 }
 
+interface OpenWeb {
+  port: WebPort;
+  WebConsole: typeof WebConsole;
+}
+
+/** Its code is loaded only when the console is asked for. */
+async function openWeb(options: WebOptions): Promise<OpenWeb> {
+  const [{ openWebPort }, { WebConsole }] = await Promise.all([
+    import('./web/port.js'),
+    import('./web/web-console.js'),
+  ]);
+  return { WebConsole, port: await openWebPort(options) };
+}
+
 /** A Gateway behind the control API: its start, its reloads and its end, one at a time. */
 export class Daemon {
   readonly gateway: Gateway;
@@ -35,8 +51,8 @@ export class Daemon {
   readonly #metricsPort: MetricsPort;
   readonly #unlock: () => void;
   readonly #routes: Record<string, Handler>;
+  readonly #turns = new Turns();
   #web: WebConsole | undefined;
-  #work: Promise<unknown> = Promise.resolve();
   #isStopping = false;
 
   private constructor(
@@ -70,23 +86,24 @@ export class Daemon {
     );
     const unlock = await lockFolder(stateFolder, log);
     let server: Server | undefined;
+    let web: OpenWeb | undefined;
     let daemon: Daemon;
     try {
+      // Before the peer, so that a daemon that cannot start is never on the air.
+      web = options.web && (await openWeb(options.web));
       server = await listenOnSocket(socketPath);
-      daemon = new Daemon(
-        options,
-        new Gateway(settings, { configFile, stateFolder, log, openLink }),
-        server,
-        unlock,
-      );
+      const gateway = new Gateway(settings, { configFile, stateFolder, log, openLink });
+      daemon = new Daemon(options, gateway, server, unlock);
     } catch (error) {
       server?.close();
+      web?.port.server.close();
       unlock();
       throw error;
     }
     try {
-      await daemon.#inTurn(() => daemon.#begin(settings));
+      await daemon.#turns.take(() => daemon.#begin(settings, web));
     } catch (error) {
+      web?.port.server.close();
       await daemon.stop();
       throw error;
     }
@@ -109,7 +126,7 @@ export class Daemon {
   reload(): Promise<{ warning?: string }> {
     const { configFile, interfaceName, log } = this.#options;
     const { problems } = this.gateway;
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       if (this.#isStopping) throw new McvError('failed', 'the daemon is shutting down');
       let settings: Settings;
       try {
@@ -132,7 +149,7 @@ export class Daemon {
   /** Releases any transmission, then ends every client's request. */
   stop(): Promise<void> {
     this.#isStopping = true;
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       this.#server.close();
       this.#web?.close();
       await this.#metricsPort.follow(undefined);
@@ -142,13 +159,9 @@ export class Daemon {
     });
   }
 
-  async #begin(settings: Settings): Promise<void> {
-    const { web } = this.#options;
-    if (web) {
-      const { WebConsole } = await import('./web/web-console.js');
-      this.#web = new WebConsole(this.gateway, this.#routes, web);
-      await this.#web.listen();
-    }
+  async #begin(settings: Settings, web: OpenWeb | undefined): Promise<void> {
+    this.#web = web && new web.WebConsole(this.gateway, this.#routes, web.port);
+    this.#web?.logAddress();
     await this.gateway.roles.follow(settings.config);
     await this.#settle(settings);
   }
@@ -156,11 +169,5 @@ export class Daemon {
   async #settle({ config, warning }: Settings): Promise<void> {
     if (warning) this.#options.log.warn(warning);
     await this.#metricsPort.follow(config.metrics);
-  }
-
-  #inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
-    const result = this.#work.then(task);
-    this.#work = result.catch(() => {});
-    return result;
   }
 }

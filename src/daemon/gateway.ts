@@ -79,7 +79,10 @@ export class Gateway {
     return {
       ...this.peer.status(),
       daemon: {
-        ...{ pid: process.pid, configFile, stateFolder, hasCamera: camera !== undefined },
+        pid: process.pid,
+        configFile,
+        stateFolder,
+        hasCamera: camera !== undefined,
         transmitTo: transmitTo
           ? { group: transmitTo, paused: transmitter?.isPaused ?? false }
           : null,

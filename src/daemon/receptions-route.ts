@@ -1,5 +1,6 @@
 import { flag, keyword, section, wholeNumber } from '../config/fields.js';
 import type { Reception } from '../peer/reception.js';
+import { onEachReception } from './each-reception.js';
 import { type Exchange, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { ReceptionsNotice } from './notices.js';
@@ -71,10 +72,9 @@ export function receptions(exchange: Exchange): void {
   };
 
   response.writeHead(200, { 'content-type': RECORDS_CONTENT_TYPE }).flushHeaders();
-  peer.receptions().forEach(follow);
-  peer.on('reception', follow);
+  const stopFollowing = onEachReception(peer, follow);
   response.on('close', () => {
-    peer.off('reception', follow);
+    stopFollowing();
     for (const stop of reading.values()) stop();
   });
 }

@@ -55,6 +55,12 @@ describe("the console's port", () => {
     );
   });
 
+  test('a daemon that cannot have its port never goes on the air', async () => {
+    const late = team.start('late', {}, { flags: ['--http', site.url.port] });
+    await expect(late).rejects.toThrow(/ended without.*\nmcv: cannot serve on .* in use\n$/);
+    expect(team.processes.web.output.stderr).not.toContain('late');
+  });
+
   test('needs the token, which only its owner can read and no log shows', async () => {
     expect(await site.status('/v1/status')).toBe(200);
     for (const authorization of ['', 'Bearer ', `Bearer ${site.token}x`, site.token])

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { Daemon } from '../../daemon/daemon.js';
 import type { Recording } from '../../daemon/recordings/archive.js';
 import { socketToServe } from '../../daemon/socket-path.js';
-import type { WebOptions } from '../../daemon/web/web-console.js';
+import type { WebOptions } from '../../daemon/web/port.js';
 import { McvError } from '../../runtime/errors.js';
 import { parseHostPort } from '../../runtime/host-port.js';
 import { printable } from '../../runtime/text.js';

@@ -4,6 +4,7 @@ import type { Logger } from 'pino';
 import { URGENCIES } from '../../protocol/messages.js';
 import { errorCode } from '../../runtime/errors.js';
 import { flushToDisk } from '../../runtime/files.js';
+import { Turns } from '../../runtime/turns.js';
 import { lockFolder } from '../folder-lock.js';
 import { INFO_FILE, type RecordingInfo, infoSchema, stemOf, writeInfo } from './info.js';
 import { cutToWholeFragments } from './mend.js';
@@ -25,12 +26,12 @@ export class Archive {
   readonly folder: string;
   quotaBytes: number;
   readonly #log: Logger;
+  readonly #turns = new Turns();
   /** Oldest first. */
   #entries: Entry[] = [];
   #lastNumber = 0;
   #unlock: (() => void) | undefined;
   #isRead = false;
-  #work: Promise<unknown> = Promise.resolve();
 
   constructor(folder: string, quotaBytes: number, log: Logger) {
     this.folder = folder;
@@ -85,17 +86,19 @@ export class Archive {
     return this.#inTurn(() => this.#save(entry));
   }
 
-  async close(): Promise<void> {
-    await this.#work;
-    this.#unlock?.();
-    this.#unlock = undefined;
+  close(): Promise<void> {
+    return this.#turns.take(() => {
+      this.#unlock?.();
+      this.#unlock = undefined;
+    });
   }
 
   /** One thing at a time, and none before the folder has been read. */
   #inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
-    const result = this.#work.then(() => (this.#isRead ? undefined : this.#read())).then(task);
-    this.#work = result.catch(() => {});
-    return result;
+    return this.#turns.take(async () => {
+      if (!this.#isRead) await this.#read();
+      return task();
+    });
   }
 
   async #read(): Promise<void> {

@@ -4,10 +4,11 @@ import type { VideoFrame } from '../../media/frame.js';
 import { type VideoSink, openSink } from '../../media/sinks/open.js';
 import { Splicer } from '../../media/sources/splicer.js';
 import type { Reception } from '../../peer/reception.js';
-import { URGENCIES, isParty } from '../../protocol/messages.js';
+import { URGENCIES, isGroup, isParty } from '../../protocol/messages.js';
 import { Timer, systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
-import { type Role, type Workplace, onEachReception } from './role.js';
+import { onEachReception } from '../each-reception.js';
+import type { Role, Workplace } from './role.js';
 
 const RETRY_MS = 2000;
 /** Further behind than this, it skips to a keyframe. */
@@ -86,10 +87,7 @@ export class Forwarder implements Role {
     if (user !== undefined && !isParty(from, user)) return false;
     if (group === undefined) return true;
     const { groups } = this.#workplace.peer.status();
-    return (
-      !isPrivate &&
-      groups.some(({ id, name }) => name === target && isParty({ user: id, name }, group))
-    );
+    return !isPrivate && groups.some((known) => known.name === target && isGroup(known, group));
   }
 
   #choose(): void {

@@ -5,10 +5,11 @@ import type { Reception } from '../../peer/reception.js';
 import { URGENCIES } from '../../protocol/messages.js';
 import { systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
+import { onEachReception } from '../each-reception.js';
 import { Archive } from '../recordings/archive.js';
 import type { RecordingInfo } from '../recordings/info.js';
 import { Segment } from '../recordings/segment.js';
-import { type Role, type Workplace, onEachReception } from './role.js';
+import type { Role, Workplace } from './role.js';
 
 const SUBJECT = 'record';
 const RETRY_MS = 5000;
@@ -109,9 +110,15 @@ export class Recorder implements Role {
 
   #newSegment({ from, target, isPrivate, hasAudio }: Reception, track: Track): Segment {
     const info: RecordingInfo = {
-      ...{ version: 1, ...from, group: isPrivate ? null : target },
-      ...{ callType: track.callType, urgency: track.urgency, part: ++track.part },
-      ...{ startedAt: new Date().toISOString(), endedAt: null, reason: null },
+      version: 1,
+      ...from,
+      group: isPrivate ? null : target,
+      callType: track.callType,
+      urgency: track.urgency,
+      part: ++track.part,
+      startedAt: new Date().toISOString(),
+      endedAt: null,
+      reason: null,
     };
     return new Segment(this.archive, info, hasAudio, {
       onWritten: () =>

@@ -1,52 +1,14 @@
-import { X509Certificate } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { type IncomingMessage, type Server, type ServerResponse, createServer } from 'node:http';
-import { createServer as createTlsServer } from 'node:https';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { networkInterfaces } from 'node:os';
-import { McvError, causeOf } from '../../runtime/errors.js';
 import { type HostPort, hostPortText } from '../../runtime/host-port.js';
 import { type Handler, answer, urlOf } from '../exchange.js';
 import type { Gateway } from '../gateway.js';
 import { serve } from '../server.js';
-import { listenOnPort } from '../tcp-server.js';
 import { contentPolicy, loadAssets } from './assets.js';
 import { type Site, deniedSite, deniedToken } from './guard.js';
+import { type WebPort, isAnyAddress } from './port.js';
 import { webRoutes } from './routes.js';
 import { tokenIn } from './token.js';
-
-export interface WebOptions {
-  address: HostPort;
-  /** Other names by which browsers reach it. */
-  names?: string[];
-  /** PEM files. */
-  tls?: { certificate: string; key: string };
-}
-
-/** A tablet that walks out of range closes nothing, so the kernel has to notice. */
-const SERVER_OPTIONS = { keepAlive: true, keepAliveInitialDelay: 10_000, headersTimeout: 10_000 };
-
-function readPem(file: string): Buffer {
-  try {
-    return readFileSync(file);
-  } catch (error) {
-    throw new McvError('invalid', `cannot read ${file}: ${causeOf(error)}`);
-  }
-}
-
-function tlsServer({
-  certificate,
-  key,
-}: NonNullable<WebOptions['tls']>): [Server, X509Certificate] {
-  const pair = { cert: readPem(certificate), key: readPem(key) };
-  try {
-    return [createTlsServer({ ...SERVER_OPTIONS, ...pair }), new X509Certificate(pair.cert)];
-  } catch (error) {
-    throw new McvError(
-      'invalid',
-      `${certificate} and ${key} are not a certificate and its key, in PEM: ${causeOf(error)}`,
-    );
-  }
-}
 
 /** The console's page and the control API on a TCP port, behind a token. */
 export class WebConsole {
@@ -56,26 +18,22 @@ export class WebConsole {
   readonly #routes: Record<string, Handler>;
   readonly #assets = loadAssets();
   readonly #policy = contentPolicy(this.#assets.get('/')!);
-  #address: HostPort;
+  readonly #address: HostPort;
 
-  constructor(
-    gateway: Gateway,
-    routes: Record<string, Handler>,
-    { address, names = [], tls }: WebOptions,
-  ) {
-    const [server, certificate] = tls ? tlsServer(tls) : [createServer(SERVER_OPTIONS)];
+  constructor(gateway: Gateway, routes: Record<string, Handler>, port: WebPort) {
+    const { server, address, names, certificate } = port;
     const token = tokenIn(gateway.status().daemon.stateFolder, gateway.log);
-    const own = this.#isAny(address) ? [] : [address.host];
     this.#gateway = gateway;
     this.#address = address;
-    this.#site = { scheme: tls ? 'https' : 'http', token, names: [...names, ...own], certificate };
+    this.#site = { scheme: certificate ? 'https' : 'http', token, names, certificate };
     this.#routes = webRoutes(routes, token);
+    // Whoever came while the peer was starting has no one listening, and should try again.
+    server.closeAllConnections();
     this.#server = server.on('request', (request, response) => this.#serve(request, response));
   }
 
-  async listen(): Promise<void> {
+  logAddress(): void {
     const { log } = this.#gateway;
-    this.#address = await listenOnPort(this.#server, this.#address);
     const { scheme } = this.#site;
     log.info(
       `the console is on ${hostPortText(this.#address)}; "mcv console" prints its address with the token`,
@@ -95,16 +53,12 @@ export class WebConsole {
       .filter(({ family }) => family === 'IPv4')
       .sort((a, b) => Number(a.internal) - Number(b.internal))
       .map(({ address }) => address);
-    const hosts = new Set([...names, ...(this.#isAny(this.#address) ? everywhere : [host])]);
+    const hosts = new Set([...names, ...(isAnyAddress(this.#address) ? everywhere : [host])]);
     return [...hosts].map((host) => `${scheme}://${hostPortText({ host, port })}/#token=${token}`);
   }
 
   close(): void {
     this.#server.close().closeAllConnections();
-  }
-
-  #isAny({ host }: HostPort): boolean {
-    return host === '0.0.0.0' || host === '::';
   }
 
   #serve(request: IncomingMessage, response: ServerResponse): void {
