@@ -53,3 +53,14 @@ test('commands.md has every command, and api.md every action', () => {
 test('security.md explains every drop counter', () => {
   expect(DROP_CAUSES.filter((cause) => !page('security').includes(`| \`${cause}\``))).toEqual([]);
 });
+
+test('api.md names exactly what the package exports', () => {
+  const source = readFileSync('src/index.ts', 'utf8');
+  const exported = all(source, /\{(.*?)\}/gs).flatMap((names) => all(names, /(\w+)\s*(?:,|$)/g));
+  const [section] = all(page('api'), /^### Exports$(.*?)^## /gms);
+  const named = [
+    ...rowsOf(section, '`').flatMap(([cell]) => all(cell, /`(\w+)/g)),
+    ...all(section.split('The types are')[1].split('.')[0], /`(\w+)`/g),
+  ];
+  expect(named.sort()).toEqual(exported.sort());
+});
