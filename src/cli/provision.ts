@@ -1,10 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { isDeepStrictEqual } from 'node:util';
-import { stringify } from 'yaml';
 import { z } from 'zod';
-import { parseConfig } from '../config/load.js';
-import { type PeerConfigInput, userKeys } from '../config/schema.js';
+import { memberFile } from '../config/member-file.js';
 import { type Team, groupsOf, loadTeam } from '../config/team.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { replacePrivateFile } from '../runtime/files.js';
@@ -37,64 +34,6 @@ function readStored(file: string): Stored | undefined {
       `${file} is damaged, or from a later release; restore it from a backup`,
     );
   }
-}
-
-type Plain = Record<string, unknown>;
-const isSection = (value: unknown): value is Plain =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
-/** A short file, which also takes up whatever defaults a later release improves. */
-function withoutDefaults(values: object, defaults: object): Plain {
-  const entries = Object.entries(values).flatMap(([key, value]: [string, unknown]) => {
-    const usual = (defaults as Plain)[key];
-    if (value === undefined || isDeepStrictEqual(value, usual)) return [];
-    return [
-      [key, isSection(value) && isSection(usual) ? withoutDefaults(value, usual) : value] as const,
-    ];
-  });
-  return Object.fromEntries(entries);
-}
-
-function memberFile(team: Team, member: Team['members'][number], keys: string): string {
-  const { id, name, priority, may } = member;
-  const groups = groupsOf(team, member);
-  const essentials = groups.map(({ name, id, address }) => ({ name, id, address }));
-  const bare = {
-    version: 1,
-    user: { id, name },
-    groups: essentials,
-    keys,
-  } satisfies PeerConfigInput;
-  const defaults = parseConfig(bare);
-  const part = (isWanted: (key: string) => boolean): Plain =>
-    Object.fromEntries(Object.entries(member).filter(([key]) => key !== 'groups' && isWanted(key)));
-  const own = {
-    interface: team.interface,
-    organization: team.organization,
-    ...part((key) => !(key in userKeys)),
-  };
-  const content = {
-    version: 1,
-    ...withoutDefaults(own, defaults),
-    user: {
-      id,
-      name,
-      priority,
-      may,
-      ...withoutDefaults(
-        part((key) => key in userKeys),
-        defaults.user,
-      ),
-    },
-    groups: groups.map((group, index) => ({
-      ...essentials[index],
-      ...withoutDefaults(group, defaults.groups[index]!),
-    })),
-    keys,
-  };
-  const head = `# Written by "mcv provision". It holds secret keys: copy it to this member's gateway alone.
-# The user's ID, name, priority and rights are fixed by the credential in "keys".\n`;
-  return head + stringify(content, { lineWidth: 0, aliasDuplicateObjects: false });
 }
 
 function provisionInto(team: Team, folder: string, finish: boolean): Provisioned {

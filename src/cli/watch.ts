@@ -3,7 +3,7 @@ import { readRecords } from '../daemon/records.js';
 import { totalBytes } from '../media/h264/nal.js';
 import { SinkClosed, openSink } from '../media/sinks/open.js';
 import type { GroupStatus, PeerStatus } from '../peer/status.js';
-import { type Party, isParty } from '../protocol/messages.js';
+import { type Party, isGroup } from '../protocol/messages.js';
 import { McvError } from '../runtime/errors.js';
 import { chunksOf, daemonWentAway } from './client.js';
 import type { Invocation } from './command.js';
@@ -45,7 +45,7 @@ function summaryOf(watched: Watched, elapsedMs: number): string {
 }
 
 function waitingText(groups: GroupStatus[], target: string, from: string | undefined): string {
-  const group = groups.find(({ id, name }) => isParty({ user: id, name }, target));
+  const group = groups.find((group) => isGroup(group, target));
   if (!group) return `Waiting for video from ${target}`;
   const command = group.state === 'asking' ? 'accept' : group.state === 'ignoring' && 'join';
   const hint = command ? `; we are outside its call, so run: mcv ${command} ${group.name}` : '';

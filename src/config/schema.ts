@@ -6,7 +6,7 @@ import {
   MAX_TAG_BYTES,
   RIGHTS,
   WIRES,
-  isParty,
+  isGroup,
 } from '../protocol/messages.js';
 import { TIMER_TABLE, type Timers } from '../protocol/timers.js';
 import { folded, suggest } from '../runtime/text.js';
@@ -188,17 +188,23 @@ export function checkOffer(
   context.addIssue({ code: 'custom', path: ['capabilities'], message });
 }
 
-/** Reports each group that would have keys and a 3GPP encoding. */
-export function refuseProtected3gpp(
-  groups: { wire?: unknown; security?: unknown }[],
-  context: z.RefinementCtx,
-): void {
+function refuseProtected3gpp(groups: GroupConfig[], context: z.RefinementCtx): void {
   groups.forEach(({ wire, security }, index) => {
     if (wire !== '3gpp' || security === 'none') return;
     const message =
       'the 3GPP encodings have no room for our keys and signatures, so they are for open groups; add "security: none", or use "wire: protobuf"';
     context.addIssue({ code: 'custom', path: ['groups', index, 'wire'], message });
   });
+}
+
+/** What the groups of a peer's file and of a team file must both meet. */
+export function checkGroups(groups: GroupConfig[], context: z.RefinementCtx): void {
+  refuseMixedIpVersions(groups, context);
+  refuseProtected3gpp(groups, context);
+  for (const key of ['name', 'id', 'address'] as const) {
+    const values = groups.map((group) => folded(group[key]));
+    refuseRepeats(values, (index) => ['groups', index, key], context);
+  }
 }
 
 /** Reports each name, at its path, that is none of `groups`. */
@@ -209,7 +215,7 @@ export function refuseStrangeGroups(
 ): void {
   const names = groups.map(({ name }) => name);
   for (const [wanted, path] of named) {
-    if (!wanted || groups.some(({ id, name }) => isParty({ user: id, name }, wanted))) continue;
+    if (!wanted || groups.some((group) => isGroup(group, wanted))) continue;
     context.addIssue({
       code: 'custom',
       path,
@@ -225,8 +231,7 @@ export const peerSchema = section(peerKeys).superRefine((config, context) => {
     user: { emergencyGroup },
   } = config;
   checkOffer(config, context);
-  refuseMixedIpVersions(groups, context);
-  refuseProtected3gpp(groups, context);
+  checkGroups(groups, context);
   groups.forEach(({ security, wire }, index) => {
     if (security === 'none' || wire === '3gpp' || keys !== undefined) return;
     const message =
@@ -239,14 +244,10 @@ export const peerSchema = section(peerKeys).superRefine((config, context) => {
     [[emergencyGroup, ['user', 'emergencyGroup']], ...groupsNamedBy(config)],
     context,
   );
-  for (const key of ['name', 'id', 'address'] as const) {
-    const values = groups.map((group) => folded(group[key]));
-    refuseRepeats(values, (index) => ['groups', index, key], context);
-  }
 });
 
 /** A peer's settings with every default filled in. */
 export type PeerConfig = z.output<typeof peerSchema>;
 /** A peer's settings as they may be written. */
 export type PeerConfigInput = z.input<typeof peerSchema>;
-export type GroupConfig = PeerConfig['groups'][number];
+export type GroupConfig = z.output<z.ZodObject<typeof groupKeys>>;

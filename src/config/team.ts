@@ -1,16 +1,16 @@
 import { z } from 'zod';
-import { isParty } from '../protocol/messages.js';
+import { isGroup } from '../protocol/messages.js';
 import { folded } from '../runtime/text.js';
 import { readDocument } from './document.js';
 import { formatVersion, isSection, list, refuseRepeats, section, text } from './fields.js';
-import { refuseMixedIpVersions } from './group-address.js';
 import { checkRoles, groupsNamedBy } from './roles.js';
 import {
+  type GroupConfig,
+  checkGroups,
   checkOffer,
   groupKeys,
   nameField,
   peerKeys,
-  refuseProtected3gpp,
   refuseStrangeGroups,
   userKeys,
 } from './schema.js';
@@ -53,15 +53,7 @@ export const teamSchema = section({
     1000,
   ).min(1, 'list at least one member'),
 }).superRefine((team, context) => {
-  refuseMixedIpVersions(team.groups, context);
-  refuseProtected3gpp(team.groups, context);
-  for (const key of ['name', 'id', 'address'] as const) {
-    refuseRepeats(
-      team.groups.map((group) => folded(group[key])),
-      (index) => ['groups', index, key],
-      context,
-    );
-  }
+  checkGroups(team.groups, context);
   for (const key of ['name', 'id'] as const) {
     refuseRepeats(
       team.members.map((member) => folded(member[key])),
@@ -90,19 +82,15 @@ export const teamSchema = section({
   });
 });
 
-type Group = z.output<z.ZodObject<typeof groupKeys>>;
 export interface Team {
   organization: string;
   interface?: string;
-  groups: Group[];
+  groups: GroupConfig[];
   members: (z.output<z.ZodObject<typeof userKeys & typeof ownKeys>> & { groups: string[] })[];
 }
 
-const isGroup = ({ id, name }: Group, nameOrId: string): boolean =>
-  isParty({ user: id, name }, nameOrId);
-
 /** In the member's own order, since the first is its emergency group. */
-export function groupsOf(team: Pick<Team, 'groups'>, member: { groups: string[] }): Group[] {
+export function groupsOf(team: Pick<Team, 'groups'>, member: { groups: string[] }): GroupConfig[] {
   return [
     ...new Set(
       member.groups.flatMap((name) => team.groups.find((group) => isGroup(group, name)) ?? []),

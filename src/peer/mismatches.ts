@@ -37,7 +37,7 @@ export class Mismatches {
   }
 
   list(): Mismatch[] {
-    this.#forget(() => false);
+    this.#forget();
     return this.#entries.map(({ mismatch }) => ({ ...mismatch }));
   }
 
@@ -58,8 +58,8 @@ export class Mismatches {
     });
   }
 
-  /** A sound message clears its sender, which may have started again on another port. */
-  noteSound(group: GroupConfig, from: Endpoint, { sender, body }: Message): void {
+  /** A valid message clears its sender, which may have started again on another port. */
+  noteValid(group: GroupConfig, from: Endpoint, { sender, body }: Message): void {
     const announced = body.type === 'capability-announcement' ? body : undefined;
     this.#forget(
       ({ mismatch, port }) =>
@@ -84,7 +84,7 @@ export class Mismatches {
     validMs: number,
     describe: () => { sender?: Party; detail: string },
   ): void {
-    this.#forget(() => false);
+    this.#forget();
     const expiresAt = this.#clock.now() + validMs;
     const ofKind = this.#entries.filter(({ mismatch }) => mismatch.kind === kind);
     const known = ofKind.find(
@@ -98,8 +98,8 @@ export class Mismatches {
     this.#entries.push({ mismatch: { group, ...who, address, kind, detail }, port, expiresAt });
   }
 
-  /** Also forgets whatever has lapsed. */
-  #forget(isCleared: (entry: Entry) => boolean): void {
+  /** Forgets whatever has lapsed, or is cleared. */
+  #forget(isCleared: (entry: Entry) => boolean = () => false): void {
     if (this.#entries.length === 0) return;
     const now = this.#clock.now();
     this.#entries = this.#entries.filter((entry) => entry.expiresAt > now && !isCleared(entry));

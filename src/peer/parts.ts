@@ -2,9 +2,10 @@ import { isDeepStrictEqual } from 'node:util';
 import type { GroupConfig, PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import { SendQueue } from '../link/send-queue.js';
-import { type Endpoint, type Message, isOf, isParty, partyOf } from '../protocol/messages.js';
+import { type Endpoint, type Message, isGroup, isOf, partyOf } from '../protocol/messages.js';
 import type { Activity } from '../protocol/presence/messages.js';
-import { type Clock, Timer } from '../runtime/clock.js';
+import type { Clock } from '../runtime/clock.js';
+import { deferral } from '../runtime/deferral.js';
 import { ipVersionOf } from '../runtime/ip.js';
 import { type Random, randomBits } from '../runtime/random.js';
 import { type Unlocked, unlock } from '../security/keyring.js';
@@ -81,7 +82,9 @@ export class Parts {
       hasCamera: () => this.#camera.exists,
       activity: () => this.#activity(),
       sendToGroups: (bodyFor) =>
-        this.groups.forEach((group) => group.isOpenBesideKeys || group.send(bodyFor(group.config))),
+        this.groups
+          .filter(({ isOpenBesideKeys }) => !isOpenBesideKeys)
+          .forEach((group) => group.send(bodyFor(group.config))),
       sendTo: (contact, body) => this.#direct.send(contact, body),
     });
     this.#stopFollowingLink = link.onChange(() => this.#linkChanged());
@@ -115,7 +118,7 @@ export class Parts {
   }
 
   group(nameOrId: string): GroupSession | undefined {
-    return this.groups.find(({ config: { id, name } }) => isParty({ user: id, name }, nameOrId));
+    return this.groups.find(({ config }) => isGroup(config, nameOrId));
   }
 
   planes(): MediaPlane[] {
@@ -211,14 +214,7 @@ export class Parts {
     const sealer = keyring && new Sealer(keyring, clock, random, this.#replays);
     const self = { user: config.user.id, name: config.user.name, instance: randomBits(random, 32) };
     const drop = (cause: DropCause): void => void this.#dropped[cause]++;
-    const deferred: (() => void)[] = [];
-    const drain = new Timer(clock, () => {
-      while (deferred.length > 0) deferred.shift()!();
-    });
-    const defer = (task: () => void): void => {
-      deferred.push(task);
-      if (!drain.running) drain.start(0);
-    };
+    const defer = deferral(clock);
     const noteActivity = (): void => defer(() => this.#closing || this.sharing.noteActivity());
     const emit = (event: UntimedEvent): void => {
       const time = new Date(clock.wallTime()).toISOString();
@@ -226,7 +222,15 @@ export class Parts {
       if (/^(reception|transmit)-/.test(event.type)) noteActivity();
     };
     return {
-      ...{ config, self, link, clock, random, defer, drop, emit, noteActivity },
+      config,
+      self,
+      link,
+      clock,
+      random,
+      defer,
+      drop,
+      emit,
+      noteActivity,
       postbox: new Postbox(link, self, sealer, drop, new Mismatches(clock)),
       senders: new Senders(self, () => this.neighbours.directory.all()),
       memory,

@@ -75,7 +75,12 @@ export class Peer extends EventEmitter<PeerEvents> {
     super();
     this.setMaxListeners(0);
     this.#options = {
-      ...{ config, link, clock, random, camera, store },
+      config,
+      link,
+      clock,
+      random,
+      camera,
+      store,
       onEvent: (event) => this.emit('event', event),
       onReception: (reception) => this.emit('reception', reception),
     };

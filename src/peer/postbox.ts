@@ -70,12 +70,12 @@ export class Postbox {
     return message;
   }
 
-  /** Counts and drops whatever is not a sound sealed message for this address. */
+  /** Counts and drops whatever is not a valid sealed message for this address. */
   open(datagram: Uint8Array, address: Address, sealer: Sealer): Message | undefined {
     return this.admit([sealer.open(datagram, (message) => isFor(address, message))], address)[0];
   }
 
-  /** Counts and drops whatever is not a sound message for this address. */
+  /** Counts and drops whatever is not a valid message for this address. */
   admit(
     decoded: (Message | DropCause)[],
     address: Address,
@@ -104,7 +104,7 @@ export class Postbox {
     const messages = this.admit(decoded, address, (cause) =>
       this.mismatches.noteDropped(group, from, cause, datagram),
     );
-    for (const message of messages) this.mismatches.noteSound(group, from, message);
+    for (const message of messages) this.mismatches.noteValid(group, from, message);
     return messages;
   }
 

@@ -34,7 +34,7 @@ export interface Surroundings {
    * that it never finds a machine in mid-step and cannot stop one by throwing.
    */
   defer(task: () => void): void;
-  /** Takes each sound message, and hands it to the part that it is for. */
+  /** Takes each valid message, and hands it to the part that it is for. */
   route(message: Message, from: Endpoint): void;
   partyOf(instance: number): Party | undefined;
   peersInRange(): number;

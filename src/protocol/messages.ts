@@ -334,6 +334,10 @@ export function isParty({ user, name }: Party, nameOrId: string): boolean {
   return [user, name].map(folded).includes(folded(nameOrId));
 }
 
+export function isGroup({ id, name }: { id: string; name: string }, nameOrId: string): boolean {
+  return isParty({ user: id, name }, nameOrId);
+}
+
 export function partyOf({ user, name }: Party): Party {
   return { user, name };
 }

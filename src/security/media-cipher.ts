@@ -1,5 +1,6 @@
 import type { StreamKey } from '../protocol/messages.js';
 import { type Random, randomBytes } from '../runtime/random.js';
+import { RecentMap } from '../runtime/recent-map.js';
 import { derive, uint32 } from './primitives.js';
 import { MASTER_BYTES, SRTP_OVERHEAD_BYTES, Srtcp, Srtp, type SrtpFailure } from './srtp.js';
 
@@ -51,7 +52,7 @@ export class SrtpCipher implements MediaCipher {
   readonly #senderRtcp: Srtcp;
   /** Each receiver has a key of its own, so that no two can ever share a nonce. */
   readonly #feedback: { mki: Buffer; rtcp: Srtcp } | undefined;
-  readonly #reporters = new Map<string, Srtcp>();
+  readonly #reporters = new RecentMap<string, Srtcp>(MAX_REPORTERS);
 
   private constructor(master: Uint8Array, mki?: Buffer) {
     this.#master = master;
@@ -106,10 +107,7 @@ export class SrtpCipher implements MediaCipher {
     const rtcp = this.#reporters.get(reporter) ?? this.#feedbackContext(mki);
     const plain = rtcp.unprotect(datagram.subarray(0, -MKI_BYTES));
     if (typeof plain === 'string') return plain;
-    this.#reporters.delete(reporter);
     this.#reporters.set(reporter, rtcp);
-    if (this.#reporters.size > MAX_REPORTERS)
-      this.#reporters.delete(this.#reporters.keys().next().value!);
     return plain;
   }
 

@@ -11,6 +11,7 @@ import {
   sign,
   verify,
 } from 'node:crypto';
+import { Recent } from '../runtime/recent.js';
 
 export const SECRET_BYTES = 32;
 export const SIGNATURE_BYTES = 64;
@@ -78,8 +79,7 @@ export interface Verifier {
 export const verifierOf = (raw: Uint8Array): Verifier => ({ raw, key: publicKey('ed25519', raw) });
 
 /** Peers that share a process, as in the simulator, all check the same signatures. */
-const verified = new Set<string>();
-const MAX_VERIFIED = 1024;
+const verified = new Recent<string>(1024);
 
 export function isSigned(
   by: Verifier,
@@ -92,7 +92,6 @@ export function isSigned(
   const memo = digest('memo', by.raw, signature, content).toString('latin1');
   if (verified.has(memo)) return true;
   if (!verify(null, content, by.key, signature)) return false;
-  if (verified.size >= MAX_VERIFIED) verified.delete(verified.values().next().value!);
   verified.add(memo);
   return true;
 }

@@ -1,5 +1,6 @@
 import { type Body, familyOf } from '../protocol/messages.js';
 import { type Clock, Timer } from '../runtime/clock.js';
+import { RecentMap } from '../runtime/recent-map.js';
 import { ReplayWindow } from './replay-window.js';
 
 /** The highest message number heard from each start of each member, the longest unheard first. */
@@ -32,7 +33,7 @@ interface Session {
  * each of its starts has a new instance number.
  */
 export class ReplayGuard {
-  readonly #sessions = new Map<string, Session>();
+  readonly #sessions = new RecentMap<string, Session>(MAX_SESSIONS);
   readonly #clock: Clock;
   readonly #store: (marks: Marks) => void;
   readonly #timer: Timer;
@@ -58,10 +59,7 @@ export class ReplayGuard {
     const known = this.#sessions.get(session) ?? this.#sessionFrom(-1);
     known.window.note(sequence);
     known.heardAt = now;
-    this.#sessions.delete(session);
     this.#sessions.set(session, known);
-    if (this.#sessions.size > MAX_SESSIONS)
-      this.#sessions.delete(this.#sessions.keys().next().value!);
 
     const endsStream = 'lastSequence' in body && body.ssrc !== this.#lastReleased;
     if (endsStream) this.#lastReleased = body.ssrc;

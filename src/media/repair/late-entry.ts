@@ -66,10 +66,10 @@ export class LateEntry {
       if (this.#held.push(datagram) > MAX_HELD) this.open();
       return true;
     }
-    const isSound = receiver.outstanding(sequence) === 0 || receiver.receive(datagram);
+    const isValid = receiver.outstanding(sequence) === 0 || receiver.receive(datagram);
     if (receiver.outstanding(range.last) === 0) this.open();
     else this.#timer.start(deadlineMs);
-    return isSound;
+    return isValid;
   }
 
   open(): void {

@@ -63,11 +63,11 @@ export function readRepair(payload: Uint8Array): RepairPacket | undefined {
   const [start, count, index] = [bytes.readUInt16BE(1), bytes[3]!, bytes[4]!];
   const earlier = [...bytes.subarray(FIXED_BYTES, earlierEnd)];
   const body = bytes.subarray(bodyAt);
-  const isSound =
+  const isValid =
     [count, ...earlier].every((size) => size >= 1 && size <= MAX_SOURCES) &&
     index < (kind === 'copy' ? count : MAX_PARITY) &&
     (body.length === 0 || body.length >= RTP_HEADER_BYTES);
-  if (!isSound) return undefined;
+  if (!isValid) return undefined;
   if (kind === 'parity') return { kind, start, count, index, earlier, body };
   const range = { first: bytes.readUInt16BE(earlierEnd), last: bytes.readUInt16BE(earlierEnd + 2) };
   return { kind, start, count, index, earlier, range, body };

@@ -1,9 +1,10 @@
 /** Opus over RTP (RFC 7587). */
 import { OPUS_PAYLOAD_TYPE } from '../../protocol/messages.js';
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND } from '../frame.js';
+import { OPUS_SAMPLE_RATE } from '../opus.js';
 import { RTP_HEADER_BYTES, buildRtp, parseRtp } from './packet.js';
 
-const SAMPLES_PER_TICK = 48_000 / VIDEO_TICKS_PER_SECOND;
+const SAMPLES_PER_TICK = OPUS_SAMPLE_RATE / VIDEO_TICKS_PER_SECOND;
 
 /**
  * An RFC 8285 header extension, ID 1, with the low 24 bits of the video's RTP time. So sound is in

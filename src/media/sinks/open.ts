@@ -23,7 +23,7 @@ const annexBSink = (output: ByteOutput): VideoSink => ({
 });
 
 async function openNetworkSink(url: string, options: SinkOptions): Promise<VideoSink> {
-  const address = parseRtpUrl(url.replace(/^udp/i, 'rtp'));
+  const address = parseRtpUrl(url);
   const { openUdpOutput } = await import('./udp-output.js');
   const sinkOn = /^rtp/i.test(url)
     ? (await import('./rtp.js')).rtpSink

@@ -1,10 +1,9 @@
+import { OPUS_PAYLOAD_TYPE } from '../../protocol/messages.js';
 import { type Random, randomBits } from '../../runtime/random.js';
 import type { AudioPacket } from '../frame.js';
 import { ticksToSamples } from '../opus.js';
 import { buildRtp } from '../rtp/packet.js';
 import type { SenderReport } from '../rtp/rtcp.js';
-
-const PAYLOAD_TYPE = 97;
 
 /** One stream of Opus in RTP (RFC 7587). */
 export class RtpSound {
@@ -22,7 +21,7 @@ export class RtpSound {
 
   datagramOf({ payload, timestamp }: AudioPacket): Buffer {
     this.#octets += payload.length;
-    return buildRtp(PAYLOAD_TYPE, {
+    return buildRtp(OPUS_PAYLOAD_TYPE, {
       ssrc: this.#ssrc,
       marker: this.#packets === 0,
       sequence: (this.#firstSequence + this.#packets++) & 0xffff,

@@ -2,18 +2,21 @@ import { lookup } from 'node:dns/promises';
 import { isIPv6 } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { McvError } from '../../runtime/errors.js';
+import { isMulticast } from '../../runtime/ip.js';
 
 export interface RtpAddress {
   host: string;
   port: number;
 }
 
+/** Reads `rtp://HOST:PORT`, or the same after `udp://`. */
 export function parseRtpUrl(url: string): RtpAddress {
-  const [, host, port] = /^rtp:\/\/([\w.-]+):(\d{1,5})\/?$/i.exec(url) ?? [];
+  const [, host, port] = /^(?:rtp|udp):\/\/([\w.-]+):(\d{1,5})\/?$/i.exec(url) ?? [];
   if (!host || Number(port) < 1 || Number(port) > 65535) {
+    const form = /^udp/i.test(url) ? 'a UDP address is udp' : 'an RTP address is rtp';
     throw new McvError(
       'invalid',
-      'an RTP address is rtp://HOST:PORT, with an IPv4 host and a port from 1 to 65535',
+      `${form}://HOST:PORT, with an IPv4 host and a port from 1 to 65535`,
     );
   }
   return { host, port: Number(port) };
@@ -35,7 +38,7 @@ export async function resolveHost(
   const { address } = await lookup(host, 4).catch(() => {
     throw new McvError('invalid', `cannot find the host ${host}`);
   });
-  if (Number.parseInt(address, 10) >> 4 !== 0b1110) return { address };
+  if (!isMulticast(address)) return { address };
   // Unpinned multicast follows the default route, which may be a network that nobody named.
   const multicastInterface = ipv4Beside(interfaceAddress);
   if (multicastInterface) return { address, multicastInterface };

@@ -3,6 +3,7 @@ import { type Message, partyOf } from '../../protocol/messages.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBytes } from '../../runtime/random.js';
+import { RecentMap } from '../../runtime/recent-map.js';
 import type { GroupSession } from '../group/group-session.js';
 import type { Contact, Surroundings } from '../surroundings.js';
 import type { Transmission } from '../transmission.js';
@@ -27,7 +28,7 @@ export class PushService {
   readonly #channel: DirectChannel;
   readonly #calls: PrivateCalls;
   readonly #camera: CameraService;
-  readonly #requests = new Map<string, Served>();
+  readonly #requests = new RecentMap<string, Served>(MAX_REQUESTS);
   readonly #results: Repeater;
 
   constructor(
@@ -97,8 +98,6 @@ export class PushService {
         answer: { type: 'push-trying', challenge },
       };
       this.#requests.set(key, served);
-      if (this.#requests.size > MAX_REQUESTS)
-        this.#requests.delete(this.#requests.keys().next().value!);
       onNew();
     }
     return served;

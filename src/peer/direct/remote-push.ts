@@ -4,6 +4,7 @@ import { Repeater } from '../../protocol/repeater.js';
 import { Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
+import { RecentMap } from '../../runtime/recent-map.js';
 import { Recent } from '../../runtime/recent.js';
 import { describeEnding } from '../describe.js';
 import type { GroupSession } from '../group/group-session.js';
@@ -30,7 +31,7 @@ interface Asked {
 export class RemotePush {
   readonly #around: Surroundings;
   readonly #channel: DirectChannel;
-  readonly #asked = new Map<number, Asked>();
+  readonly #asked = new RecentMap<number, Asked>(MAX_REMEMBERED);
   readonly #notices: Repeater;
   readonly #noticesHeard = new Recent<string>(MAX_REMEMBERED);
 
@@ -69,7 +70,6 @@ export class RemotePush {
       timer: new Timer(clock, repeat),
     };
     this.#asked.set(id, asked);
-    if (this.#asked.size > MAX_REMEMBERED) this.#asked.delete(this.#asked.keys().next().value!);
     return new Promise((resolve, reject) => {
       asked.settle = (failure) => {
         asked.timer.stop();

@@ -45,9 +45,9 @@ export class IncomingAudio {
       this.#reorder.skipTo(sequence);
     }
     this.#last = sequence;
-    const isSound = this.#order(datagram);
+    const isValid = this.#order(datagram);
     this.repair.addSource(datagram);
-    return isSound;
+    return isValid;
   }
 
   receiveRepair(packet: RepairPacket): void {

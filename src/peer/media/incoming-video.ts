@@ -90,9 +90,9 @@ export class IncomingVideo {
     this.#noteHeard(sequence);
     this.#raw.received++;
     this.#advanceTo(sequence);
-    const isSound = this.#lateEntry.push(datagram);
+    const isValid = this.#lateEntry.push(datagram);
     this.repair.addSource(datagram);
-    return isSound;
+    return isValid;
   }
 
   receiveRepair(packet: RepairPacket): void {

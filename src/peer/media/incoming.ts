@@ -53,7 +53,9 @@ export class Incoming {
     this.#report = new Timer(clock, () => this.#sendReport());
     const common = { clock, random, deadlineMs: REPAIR_DEADLINE_MS[channel.settings.videoMode] };
     this.#video = new IncomingVideo({
-      ...{ ...common, firstSequence, since },
+      ...common,
+      firstSequence,
+      since,
       ask: (needs) => this.#ask(ssrc, needs),
       onFrame: (frame, gap) => this.#deliver(frame, gap),
     });
@@ -85,7 +87,7 @@ export class Incoming {
     return this.#earlyAudio === undefined;
   }
 
-  /** Returns whether it was sound. */
+  /** Returns false for a packet that is forged, replayed or malformed. */
   receive(datagram: Uint8Array): boolean {
     const packet = this.cipher.unprotectRtp(datagram);
     if (typeof packet === 'string' || !this.#take(packet)) {

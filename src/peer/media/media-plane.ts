@@ -27,7 +27,7 @@ function contenderStatus({ user, name, priority, urgency, anyway }: Entry): Cont
 }
 
 /**
- * Transmission control and video for one group. It follows who transmits even outside the call,
+ * Transmission control and video for one call. It follows who transmits even outside the call,
  * so that a peer knows the state from the moment it joins.
  */
 export class MediaPlane {

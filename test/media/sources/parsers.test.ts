@@ -133,3 +133,8 @@ describe('Splicer', () => {
     );
   });
 });
+
+it('a wrong address is explained in the scheme that it was given in', () => {
+  expect(() => parseRtpUrl('udp://host')).toThrow('udp://HOST:PORT');
+  expect(() => parseRtpUrl('rtp://host:0')).toThrow('rtp://HOST:PORT');
+});
