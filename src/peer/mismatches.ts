@@ -2,7 +2,7 @@ import type { GroupConfig } from '../config/schema.js';
 import type { Endpoint, Message, Party } from '../protocol/messages.js';
 import { differences, sharedSettingsOf } from '../protocol/presence/shared-settings.js';
 import type { Clock } from '../runtime/clock.js';
-import { decode3gpp } from '../wire/3gpp/codec.js';
+import { decode3gpp, has3gppCoding } from '../wire/3gpp/codec.js';
 import { decodeMessage } from '../wire/codec.js';
 import type { DropCause, Mismatch, MismatchKind } from './status.js';
 
@@ -58,15 +58,23 @@ export class Mismatches {
     });
   }
 
+  /** Our own settings of it have changed, so what differed may differ no longer. */
+  forgetGroup({ name }: GroupConfig): void {
+    this.#forget(({ mismatch }) => mismatch.group === name);
+  }
+
   /** A valid message clears its sender, which may have started again on another port. */
   noteValid(group: GroupConfig, from: Endpoint, { sender, body }: Message): void {
     const announced = body.type === 'capability-announcement' ? body : undefined;
+    // Presence is protobuf under either encoding, so it shows nothing of that but by its settings.
+    const disproves = (kind: MismatchKind): boolean =>
+      announced !== undefined || (kind === 'wire' ? has3gppCoding(body) : kind !== 'settings');
     this.#forget(
       ({ mismatch, port }) =>
         mismatch.group === group.name &&
         mismatch.address === from.address &&
         (port === from.port || mismatch.user === sender.user) &&
-        (!['settings', 'wire'].includes(mismatch.kind) || announced !== undefined),
+        disproves(mismatch.kind),
     );
     if (!announced?.settings) return;
     const unlike = differences(sharedSettingsOf(group), announced.settings);

@@ -101,6 +101,7 @@ export class Parts {
     const kept = this.groups.filter(({ config }) => isGroupKept(config, settings, next));
     for (const group of this.groups.filter((group) => !kept.includes(group))) {
       group.deaffiliate();
+      around.postbox.mismatches.forgetGroup(group.config);
       around.clock.setTimeout(() => group.close(), this.#farewellMs);
     }
     const { config, keyring } = next;

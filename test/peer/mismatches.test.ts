@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { statusText } from '../../src/cli/status-text.js';
+import { parseConfig } from '../../src/index.js';
 import { MAX_MISMATCHES_OF_A_KIND, MISMATCH_MS } from '../../src/peer/mismatches.js';
 import { LOOP_PROBE } from '../../src/wire/loop-probe.js';
 import { OPS, Team, idOf } from '../support/team.js';
@@ -112,4 +113,22 @@ test("junk is no mismatch, and doctor's probe is not even counted", () => {
   const counted = Object.entries(alice.status().dropped).filter(([, count]) => count > 0);
   expect(counted).toEqual([['foreign', 1]]);
   expect(mismatches(alice)).toEqual([]);
+});
+
+test('putting the encoding right clears the mismatch at both ends, with no capabilities to say so', () => {
+  const team = new Team();
+  const quiet = { capabilitySeconds: 0 };
+  const { alice, bob } = team.start({ alice: { ...quiet, group: { wire: '3gpp' } }, bob: quiet });
+  alice.announce('ops');
+  bob.announce('ops');
+  team.run(1000);
+  expect([alice, bob].map(mismatches)).toMatchObject([[{ kind: 'wire' }], [{ kind: 'wire' }]]);
+  expect(textOf(alice)).toContain('ops (239.77.0.1, open, wire 3gpp)');
+
+  const user = { id: idOf('bob'), name: 'bob' };
+  const config = parseConfig({ version: 1, ...quiet, user, groups: [{ ...OPS, wire: '3gpp' }] });
+  bob.reconfigure({ config, link: team.links.bob });
+  expect(mismatches(bob)).toEqual([]);
+  team.run(1000);
+  expect([alice, bob].map(mismatches)).toEqual([[], []]);
 });
