@@ -1,6 +1,7 @@
 import type { GatewayStatus } from '../daemon/gateway.js';
 import {
   describeCall,
+  describeCover,
   describeLocation,
   describeMismatch,
   describeOutcome,
@@ -46,7 +47,7 @@ function sendingRows(sending: NonNullable<GroupStatus['sending']>): string[] {
     ...receivers.map(({ name, loss, lostPackets, roundTripMs }) =>
       row(
         '',
-        `at ${name ?? 'a stranger'}: ${percent(loss)} loss, ${lostPackets} packets not mended, round trip ${roundTripMs} ms`,
+        `at ${name ?? 'an unlisted peer'}: ${percent(loss)} loss, ${lostPackets} packets not mended, round trip ${roundTripMs} ms`,
       ),
     ),
   ];
@@ -73,7 +74,7 @@ function mediaRows({ sending, receiving, lastOutcome }: GroupStatus | PrivateCal
 function groupRows(group: GroupStatus): string[] {
   const { call, transmitters, maxTransmitters, arbitration, arbitrator } = group;
   const rows = [
-    `${group.name} (${group.address}, ${group.protected ? 'protected' : 'open'}): ${callText(group)}`,
+    `${group.name} (${group.address}, ${describeCover(group.protected, group.wire)}): ${callText(group)}`,
   ];
   if (call?.confirm) rows.push(row('confirmed by', names(call.accepted) || 'no one'));
   if (call) {

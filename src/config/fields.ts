@@ -26,13 +26,21 @@ export function expected(what: string): { error: (issue: { input?: unknown }) =>
   };
 }
 
-/** A set of keys. Any other key is an error, with the nearest right one. */
+/**
+ * A set of keys. Any other key is an error, with the nearest right one or, if it is one of the keys
+ * `below`, with where it belongs.
+ */
 export function section<Shape extends z.ZodRawShape>(
   shape: Shape,
+  below: Record<string, z.ZodRawShape> = {},
 ): z.ZodObject<Shape, z.core.$strict> {
   const keys = Object.keys(shape);
+  const advice = (key: string): string => {
+    const homes = Object.keys(below).filter((home) => Object.hasOwn(below[home]!, key));
+    return homes.length > 0 ? `it belongs under ${homes.join(' or ')}` : suggest(key, keys);
+  };
   const unknownKey = z.unknown().refine(() => false, {
-    error: ({ path }) => `unknown key; ${suggest(String(path?.at(-1)), keys)}`,
+    error: ({ path }) => `unknown key; ${advice(String(path?.at(-1)))}`,
     abort: true,
   });
   const object = z.object(

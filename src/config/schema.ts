@@ -224,7 +224,9 @@ export function refuseStrangeGroups(
   }
 }
 
-export const peerSchema = section(peerKeys).superRefine((config, context) => {
+const BELOW = { user: userKeys, 'a group': groupKeys };
+
+export const peerSchema = section(peerKeys, BELOW).superRefine((config, context) => {
   const {
     groups,
     keys,

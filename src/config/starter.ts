@@ -49,6 +49,7 @@ groups:
     id: sip:ops@example.org
     address: 239.77.0.1
     security: none # anyone in radio range can watch and send
+    # wire: protobuf # or 3gpp, for the standard's encodings
     # arbitration: single # or self
     # maxTransmitters: 2
     # maxTransmitSeconds: 0 # 0 is no limit
@@ -80,6 +81,9 @@ groups:
   - name: ops
     id: sip:ops@example.org
     address: 239.77.0.1
+    # A group is protected. For the standard's encodings it has to be open:
+    # security: none
+    # wire: 3gpp
 
 # A member takes the keys of a peer's "user", and others of a peer's file, such as camera and tags.
 members:

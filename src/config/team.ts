@@ -33,26 +33,29 @@ const SET_BY_THE_TEAM = {
 } as const;
 const ownKeys = z.object(peerKeys).omit(SET_BY_THE_TEAM).shape;
 
-export const teamSchema = section({
-  version: formatVersion(),
-  organization: peerKeys.organization,
-  interface: ownKeys.interface,
-  groups: list(section(groupKeys), 256).min(1, 'list at least one group'),
-  members: list(
-    section({
-      ...userKeys,
-      name: fileName,
-      groups: list(text('the name of a group', 256), MAX_GROUPS_PER_MEMBER).min(
-        1,
-        'list at least one group',
-      ),
-      ...ownKeys,
-    })
-      .superRefine(checkOffer)
-      .superRefine(checkRoles),
-    1000,
-  ).min(1, 'list at least one member'),
-}).superRefine((team, context) => {
+export const teamSchema = section(
+  {
+    version: formatVersion(),
+    organization: peerKeys.organization,
+    interface: ownKeys.interface,
+    groups: list(section(groupKeys), 256).min(1, 'list at least one group'),
+    members: list(
+      section({
+        ...userKeys,
+        name: fileName,
+        groups: list(text('the name of a group', 256), MAX_GROUPS_PER_MEMBER).min(
+          1,
+          'list at least one group',
+        ),
+        ...ownKeys,
+      })
+        .superRefine(checkOffer)
+        .superRefine(checkRoles),
+      1000,
+    ).min(1, 'list at least one member'),
+  },
+  { 'a group': groupKeys, 'a member': { ...userKeys, ...ownKeys } },
+).superRefine((team, context) => {
   checkGroups(team.groups, context);
   for (const key of ['name', 'id'] as const) {
     refuseRepeats(

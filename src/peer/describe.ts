@@ -2,7 +2,7 @@
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import type { EndReason } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
-import type { Party } from '../protocol/messages.js';
+import type { Party, Wire } from '../protocol/messages.js';
 import type { Location } from '../protocol/presence/messages.js';
 import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from './events.js';
 import type { Mismatch } from './status.js';
@@ -166,7 +166,7 @@ function describeOwnEvent(event: OwnEvent): string {
     case 'peer-lost':
       return `${event.name} ${event.reason === 'goodbye' ? 'said goodbye' : 'is out of range'}`;
     case 'camera-used':
-      return `${event.by.name} turned on our camera, for ${event.to}`;
+      return `${event.by.name} turned on our camera${event.to === event.by.name ? '' : `, for ${event.to}`}`;
     case 'video-relayed':
       return `${event.by.name} passes our video on to ${event.to}`;
     case 'push-requested':
@@ -186,4 +186,9 @@ export function describeEvent(event: UntimedEvent): string {
 
 export function describeMismatch({ group, name, address, detail }: Mismatch): string {
   return `in ${group}, ${name ?? 'a peer'} at ${address} ${detail}`;
+}
+
+/** The default encoding goes without saying. */
+export function describeCover(isProtected: boolean, wire: Wire): string {
+  return isProtected ? 'protected' : wire === 'protobuf' ? 'open' : `open, wire ${wire}`;
 }

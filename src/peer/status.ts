@@ -2,7 +2,7 @@ import type { LinkStatus } from '../link/link.js';
 import type { Purpose } from '../protocol/calls/messages.js';
 import type { Activity, Capabilities, Location } from '../protocol/presence/messages.js';
 import type { CallState } from '../protocol/calls/group-call.js';
-import type { CallType, Party, Urgency } from '../protocol/messages.js';
+import type { CallType, Party, Urgency, Wire } from '../protocol/messages.js';
 import type { Approach, Outcome } from '../protocol/transmission/port.js';
 import { SEAL_FAILURES } from '../security/sealer.js';
 import type { ReceptionStats } from './reception.js';
@@ -58,6 +58,7 @@ export interface GroupStatus extends MediaStatus {
   address: string;
   affiliated: boolean;
   protected: boolean;
+  wire: Wire;
   arbitration: Approach;
   maxTransmitters: number;
   state: CallState;

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { loadConfig } from '../../src/config/load.js';
+import { loadConfig, parseConfig } from '../../src/config/load.js';
 import { starterFile } from '../../src/config/starter.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -103,4 +103,14 @@ test('the starter file is valid, and its comments show the true defaults', () =>
   expect(uncommented).toContain('    maxTransmitters: 2');
   expect(load(uncommented)).toEqual(load(starter));
   expect(load(starter).user.name).toBe('a: "b" #c');
+});
+
+test.each([
+  ['wire', '3gpp', 'a group'],
+  ['priority', 5, 'user'],
+  ['id', 'sip:a', 'user or a group'],
+])('%s at the top level is told where it belongs', (key, value, home) => {
+  const group = { name: 'ops', id: 'sip:ops', address: '239.77.0.1', security: 'none' };
+  const config = { version: 1, user: { id: 'sip:a', name: 'a' }, groups: [group], [key]: value };
+  expect(() => parseConfig(config)).toThrow(`${key}: unknown key; it belongs under ${home}`);
 });

@@ -434,6 +434,7 @@ describe('refused', () => {
     expect(drone.status().cameraUses).toEqual([]);
     expect(guest.peers()).toMatchObject([{ capabilities: null }]);
     expect(drone.peers()).toMatchObject([{ name: 'alice' }]);
+    expect(() => drone.stop('guest')).toThrow('with keys, we reach no others');
     expect(() => drone.relay('open', 'alice')).toThrow('protected video is not passed on');
   });
 });

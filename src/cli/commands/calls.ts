@@ -84,7 +84,7 @@ export function addCallCommands(program: Command): void {
       );
       const call = result.type
         ? `The call of ${group} is of type ${result.type}`
-        : `No call or broadcast of ${group} is running here now`;
+        : `Done; we are in no call of ${group} now`;
       invocation.print(result, result.emergency ? `${call}; our alert is still on` : call);
     },
   });

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { describeCover } from '../../peer/describe.js';
 import { McvError } from '../../runtime/errors.js';
 import { addCommand } from '../command.js';
 
@@ -59,7 +60,7 @@ export function addSetupCommands(program: Command): void {
       const { config, keyring, warning } = loadUnlocked(file);
       if (warning) process.stderr.write(`${file}: ${warning}\n`);
       const groups = config.groups
-        .map(({ name, security }) => `${name} (${security === 'none' ? 'open' : 'protected'})`)
+        .map(({ name, security, wire }) => `${name} (${describeCover(security !== 'none', wire)})`)
         .join(', ');
       const keys = keyring && { team: keyring.teamId, generation: keyring.generation };
       const where = config.interface ? `on ${config.interface}` : 'with no interface yet';

@@ -244,7 +244,7 @@ export class GroupSession {
   }
 
   status(): GroupStatus {
-    const { name, id, address, arbitration, maxTransmitters } = this.config;
+    const { name, id, address, wire, arbitration, maxTransmitters } = this.config;
     const state = this.#affiliated ? this.#call.state : 'idle';
     return {
       name,
@@ -252,6 +252,7 @@ export class GroupSession {
       address,
       affiliated: this.#affiliated,
       protected: this.config.security !== 'none',
+      wire,
       arbitration,
       maxTransmitters,
       state,

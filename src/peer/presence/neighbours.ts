@@ -89,11 +89,17 @@ export class Neighbours {
   }
 
   notInRange(nameOrId: string): McvError {
-    const names = [...this.#around.config.groups, ...this.directory.all()].map(({ name }) => name);
+    const { config, postbox } = this.#around;
+    const names = [...config.groups, ...this.directory.all()].map(({ name }) => name);
     const choices = suggest(nameOrId, [...new Set(names)]);
+    const hearsOutsiders =
+      postbox.sealer && config.groups.some(({ security }) => security === 'none');
+    const who = hearsOutsiders
+      ? 'user of our team in range (with keys, we reach no others)'
+      : 'user in range';
     return new McvError(
       'refused',
-      `"${printable(nameOrId)}" is no group, and no user in range; ${choices}`,
+      `"${printable(nameOrId)}" is no group, and no ${who}; ${choices}`,
     );
   }
 
