@@ -38,7 +38,7 @@ async function networkFindings(subject: Subject, options: DoctorOptions): Promis
   }
   const radio = await readRadio(interfaceName, subject);
   const ofInterface = found('interface', checkInterface(radio, daemon));
-  if (radio.families.some((family) => !radio.addresses[family])) {
+  if (radio.ipVersions.some((version) => !radio.addresses[version])) {
     const unusable = unchecked(`${interfaceName} cannot be used`, 'see the interface check');
     return [...ofInterface, ...OF_THE_LINK.flatMap((check) => found(check, unusable))];
   }

@@ -7,8 +7,9 @@ import { once } from 'node:events';
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Endpoint } from '../protocol/messages.js';
 import { causeOf, errorCode } from '../runtime/errors.js';
+import { ipVersionOf } from '../runtime/ip.js';
 import { LOOP_PROBE, isLoopProbe } from '../wire/loop-probe.js';
-import { type Radio, ipFamilyOf } from './radio.js';
+import type { Radio } from './radio.js';
 
 const TRIES = 5;
 const TRY_MS = 150;
@@ -20,14 +21,14 @@ export type Echo = Endpoint &
 
 /** IPv6 names an interface by a zone, and IPv4 by its address. */
 const zoned = (address: string, { name }: Place): string =>
-  ipFamilyOf(address) === 'IPv6' ? `${address}%${name}` : address;
+  ipVersionOf(address) === 6 ? `${address}%${name}` : address;
 
 const interfaceFor = (group: string, place: Place): string =>
-  zoned(place.addresses[ipFamilyOf(group)]!, place);
+  zoned(place.addresses[ipVersionOf(group)]!, place);
 
 /** A socket that has joined the group on this interface alone. Port 0 is any free port. */
 export async function joined({ address, port }: Endpoint, place: Place): Promise<Socket> {
-  const type = ipFamilyOf(address) === 'IPv6' ? 'udp6' : 'udp4';
+  const type = ipVersionOf(address) === 6 ? 'udp6' : 'udp4';
   const socket = createSocket({ type, reuseAddr: true });
   try {
     await once(socket.bind({ address: zoned(address, place), port }), 'listening');

@@ -1,12 +1,8 @@
-import { isIPv6 } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { groupKeys } from '../config/schema.js';
+import { type IpVersion, ipVersionOf } from '../runtime/ip.js';
 import type { Subject } from './subject.js';
 import { type Reading, jsonFrom } from './system.js';
-
-export type Family = 'IPv4' | 'IPv6';
-
-export const ipFamilyOf = (address: string): Family => (isIPv6(address) ? 'IPv6' : 'IPv4');
 
 /** An entry of `ip -j -d link show`. */
 export interface Device {
@@ -27,29 +23,30 @@ export interface Radio {
   /** Absent where `devices` could not be read. */
   device: Device | undefined;
   /** Of IPv6, the link-local one. Empty while it is down. */
-  addresses: Partial<Record<Family, string>>;
+  addresses: Partial<Record<IpVersion, string>>;
   groups: { address: string; mediaPort: number }[];
   /** Those of the groups. */
-  families: Family[];
+  ipVersions: IpVersion[];
 }
 
 /** Tried where no group is known. */
-const STAND_IN: Record<Family, string> = { IPv4: '239.77.0.1', IPv6: 'ff12::77:1' };
+const STAND_IN: Record<IpVersion, string> = { 4: '239.77.0.1', 6: 'ff12::77:1' };
 
 export async function readRadio(name: string, { config, daemon }: Subject): Promise<Radio> {
   const devices = await jsonFrom<Device[]>('ip', '-d', 'link', 'show');
   const device =
     'value' in devices ? devices.value.find(({ ifname }) => ifname === name) : undefined;
   const addresses: Radio['addresses'] = {};
-  for (const { family, address } of networkInterfaces()[name] ?? []) {
-    if (family === 'IPv4' || address.startsWith('fe80:')) addresses[family] ??= address;
+  for (const { address } of networkInterfaces()[name] ?? []) {
+    const version = ipVersionOf(address);
+    if (version === 4 || address.startsWith('fe80:')) addresses[version] ??= address;
   }
-  const standIn = { address: STAND_IN[addresses.IPv6 && !addresses.IPv4 ? 'IPv6' : 'IPv4'] };
+  const standIn = { address: STAND_IN[addresses[6] && !addresses[4] ? 6 : 4] };
   const mediaPort = groupKeys.mediaPort.parse(undefined);
   const groups = (config?.groups ?? daemon?.status.groups ?? [standIn]).map((group) => ({
     mediaPort,
     ...group,
   }));
-  const families = [...new Set(groups.map(({ address }) => ipFamilyOf(address)))];
-  return { name, devices, device, addresses, groups, families };
+  const ipVersions = [...new Set(groups.map(({ address }) => ipVersionOf(address)))];
+  return { name, devices, device, addresses, groups, ipVersions };
 }

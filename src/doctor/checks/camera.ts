@@ -54,6 +54,15 @@ async function checkPath(path: string, pid: number): Promise<Verdict> {
   return checkFile(path);
 }
 
+/** A URL may hold a password, so it is not quoted. */
+function checkStream(source: string): Verdict {
+  const isRtsp = /^rtsps?:/i.test(source) && URL.canParse(source);
+  if (/^rtp:/i.test(source)) parseRtpUrl(source);
+  else if (!isRtsp && source !== '-')
+    return problem('it is no valid rtsp:// or rtp:// URL', CORRECT);
+  return unchecked('it is a live stream, which is left to the daemon', TRY);
+}
+
 /**
  * `pid` is the process that will open it. A live camera is never opened here: that could take it
  * from the daemon, or send on another interface.
@@ -61,13 +70,8 @@ async function checkPath(path: string, pid: number): Promise<Verdict> {
 export async function checkCamera(camera: string | undefined, pid: number): Promise<Verdict> {
   if (camera === undefined) return ok('the file names none');
   try {
-    if (/^rtp:/i.test(camera)) parseRtpUrl(camera);
-    // A URL may hold a password, so it is not quoted.
-    else if (!/^\w+:\/\//.test(camera) && camera !== '-')
-      return await checkPath(sourcePath(camera), pid);
-    else if (camera !== '-' && !(/^rtsps?:/i.test(camera) && URL.canParse(camera)))
-      return problem('it is no valid rtsp:// or rtp:// URL', CORRECT);
-    return unchecked('it is a live stream, which is left to the daemon', TRY);
+    const isStream = camera === '-' || /^(rtp:|\w+:\/\/)/i.test(camera);
+    return isStream ? checkStream(camera) : await checkPath(sourcePath(camera), pid);
   } catch (error) {
     const code = errorCode(error);
     if (typeof code !== 'string') return problem(causeOf(error), CORRECT);

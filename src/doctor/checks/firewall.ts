@@ -7,7 +7,7 @@ import type { Echo } from '../multicast-loop.js';
 import type { Radio } from '../radio.js';
 import { type Reading, kernelFile } from '../system.js';
 
-type Place = Pick<Radio, 'name' | 'groups' | 'families'>;
+type Place = Pick<Radio, 'name' | 'groups' | 'ipVersions'>;
 
 /** One-to-one traffic uses a port that the kernel chooses. */
 function portRanges({ groups }: Place): string[] {
@@ -54,8 +54,8 @@ function blocked(way: Way, lost: Echo[], gates: Gate[], place: Place): Verdict {
 /** The echoes show whether our ports are open. The rules show where to open them. */
 export function checkFirewall(place: Place, echoes: Echo[], rules: Reading<Gate[]>): Verdict[] {
   const otherFamilies = [
-    ...(place.families.includes('IPv4') ? [] : ['ip']),
-    ...(place.families.includes('IPv6') ? [] : ['ip6']),
+    ...(place.ipVersions.includes(4) ? [] : ['ip']),
+    ...(place.ipVersions.includes(6) ? [] : ['ip6']),
   ];
   const gates =
     'value' in rules ? rules.value.filter(({ family }) => !otherFamilies.includes(family)) : [];

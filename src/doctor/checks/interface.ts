@@ -4,10 +4,10 @@ import { type Verdict, ok, problem, shellWord, warning } from '../finding.js';
 import type { Radio } from '../radio.js';
 import type { RunningDaemon } from '../subject.js';
 
-const EXAMPLE_ADDRESS = { IPv4: '10.77.0.N/24', IPv6: 'fe80::N/64' };
+const EXAMPLE_ADDRESS = { 4: '10.77.0.N/24', 6: 'fe80::N/64' };
 
 export function checkInterface(radio: Radio, daemon: RunningDaemon | undefined): Verdict {
-  const { name, device, addresses, families } = radio;
+  const { name, device, addresses, ipVersions } = radio;
   const word = shellWord(name);
   const names = interfaceNames();
   if (!names.includes(name)) {
@@ -22,14 +22,14 @@ export function checkInterface(radio: Radio, daemon: RunningDaemon | undefined):
     const fix = `plug in its cable, or join the radio to its network (iw dev ${word} info shows it)`;
     return problem(`${name} is up but has no carrier`, fix);
   }
-  const missing = families.find((family) => !addresses[family]);
+  const missing = ipVersions.find((version) => !addresses[version]);
   if (missing && device?.master) {
     const fix = `write "interface: ${device.master}" in the peer's file`;
     return problem(`${name} is a port of ${device.master}, which gets its traffic`, fix);
   }
   if (missing) {
     return problem(
-      `${name} ${device ? '' : 'is down or '}has no ${missing === 'IPv6' ? 'IPv6 link-local' : missing} address`,
+      `${name} ${device ? '' : 'is down or '}has no ${missing === 6 ? 'IPv6 link-local' : 'IPv4'} address`,
       `ip address add ${EXAMPLE_ADDRESS[missing]} dev ${word}  # N: this gateway's own number`,
     );
   }
@@ -39,5 +39,5 @@ export function checkInterface(radio: Radio, daemon: RunningDaemon | undefined):
     const message = `${name} is up, but the daemon cannot use it: ${daemon.status.link.reason}`;
     return problem(message, 'remove that cause; the daemon tries again every second');
   }
-  return ok(`${name} is up, with ${families.map((family) => addresses[family]).join(' and ')}`);
+  return ok(`${name} is up, with ${ipVersions.map((version) => addresses[version]).join(' and ')}`);
 }

@@ -2,7 +2,6 @@ import { headerBytesOf } from '../../runtime/ip.js';
 import { type Verdict, ok, problem, shellWord, unchecked } from '../finding.js';
 import type { Radio } from '../radio.js';
 
-/** Of IP and UDP. */
 /** Control messages are made to fit the smallest MTU of IPv6. */
 const CONTROL_BYTES = 1280 - headerBytesOf('::');
 

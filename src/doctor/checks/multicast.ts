@@ -13,7 +13,7 @@ export function loopEveryPort(radio: Radio): Promise<Echo[]> {
         (port) => ({ address, port }),
       ),
     ),
-    ...radio.families.map((family) => MDNS_GROUPS[family === 'IPv6' ? 6 : 4]),
+    ...radio.ipVersions.map((version) => MDNS_GROUPS[version]),
   ];
   return Promise.all(endpoints.map((endpoint) => echoOf(endpoint, radio)));
 }

@@ -1,8 +1,9 @@
 import { setTimeout as pause } from 'node:timers/promises';
+import { ipVersionOf } from '../../runtime/ip.js';
 import { type Verdict, ok, problem, shellWord, unchecked, warning } from '../finding.js';
 import { netstatCounter } from '../kernel-tables.js';
 import { joined } from '../multicast-loop.js';
-import { type Radio, ipFamilyOf } from '../radio.js';
+import type { Radio } from '../radio.js';
 import { kernelFile } from '../system.js';
 
 const STRICT = 1;
@@ -16,7 +17,7 @@ const dropCount = (): number | undefined =>
 
 /** The kernel tests the source only of multicast that someone has joined. */
 async function risesAbove(count: number, radio: Radio): Promise<boolean> {
-  const groups = radio.groups.filter(({ address }) => ipFamilyOf(address) === 'IPv4');
+  const groups = radio.groups.filter(({ address }) => ipVersionOf(address) === 4);
   const joins = await Promise.allSettled(
     groups.map(({ address }) => joined({ address, port: 0 }, radio)),
   );
@@ -31,8 +32,8 @@ export async function checkRpFilter(
   hasDaemon: boolean,
   onProgress: (text: string) => void,
 ): Promise<Verdict> {
-  const { name, families } = radio;
-  if (!families.includes('IPv4')) return ok('it does not apply to IPv6 groups');
+  const { name, ipVersions } = radio;
+  if (!ipVersions.includes(4)) return ok('it does not apply to IPv6 groups');
   const settings = ['all', name].map((scope) => ({
     // sysctl writes a dot in a name as a slash.
     key: `net.ipv4.conf.${scope.replaceAll('.', '/')}.rp_filter`,

@@ -1,15 +1,16 @@
 import type { PeerInfo } from '../../peer/status.js';
+import type { IpVersion } from '../../runtime/ip.js';
 import { type Verdict, ok, problem, shellWord, unchecked, warning } from '../finding.js';
 import { igmpVersion, numbersAfter } from '../kernel-tables.js';
-import type { Family, Radio } from '../radio.js';
+import type { Radio } from '../radio.js';
 import { jsonFrom, kernelFile } from '../system.js';
 
 const EFFECT = 'so memberships lapse, and video can stop after about 260 s';
 const ELSEWHERE =
   'on any switch, bridge or access point between the peers, turn multicast snooping off or its querier on';
 
-function hasHeardQuerier(name: string, family: Family): boolean {
-  if (family === 'IPv6') {
+function hasHeardQuerier(name: string, version: IpVersion): boolean {
+  if (version === 6) {
     const counters = kernelFile(`/proc/net/dev_snmp6/${name}`);
     return (numbersAfter(counters, 'Icmp6InGroupMembQueries')?.[0] ?? 0) > 0;
   }
@@ -26,10 +27,10 @@ async function hasRouterPort(bridge: string): Promise<boolean> {
 }
 
 export async function checkSnooping(radio: Radio, peers: PeerInfo[]): Promise<Verdict> {
-  const { name, device, devices, families } = radio;
+  const { name, device, devices, ipVersions } = radio;
   if ('failure' in devices) return unchecked(devices.failure, 'apt install iproute2');
   if (device?.flags.includes('LOOPBACK')) return ok(`${name} passes through no switch`);
-  if (families.every((family) => hasHeardQuerier(name, family)))
+  if (ipVersions.every((version) => hasHeardQuerier(name, version)))
     return ok(`a querier has been heard on ${name}`);
 
   const bridge = devices.value.find(
@@ -57,7 +58,7 @@ export async function checkSnooping(radio: Radio, peers: PeerInfo[]): Promise<Ve
       ELSEWHERE,
     );
   }
-  const blindSpot = families.includes('IPv4') ? ' (one of IGMPv3 would not show)' : '';
+  const blindSpot = ipVersions.includes(4) ? ' (one of IGMPv3 would not show)' : '';
   return unchecked(
     `no querier is heard on ${name}${blindSpot}. That does harm only if a switch elsewhere snoops, which cannot be seen from here`,
     `if video stops after about 260 s: ${ELSEWHERE}`,
