@@ -1,6 +1,6 @@
 /** Reads the kernel's files and runs the system's tools. */
 import { execFile } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { accessSync, constants, readFileSync } from 'node:fs';
 import { findProgram } from '../media/sources/program.js';
 import { causeOf } from '../runtime/errors.js';
 
@@ -16,6 +16,20 @@ export function kernelFile(path: string): string {
   } catch {
     return '';
   }
+}
+
+function isRunnable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** An ordinary user's PATH often lacks the sbin folders. */
+export function findTool(name: string): string | undefined {
+  return findProgram(name) ?? [`/usr/sbin/${name}`, `/sbin/${name}`].find(isRunnable);
 }
 
 export function outputOf(path: string, args: string[]): Promise<Reading<string>> {
@@ -34,8 +48,7 @@ export async function jsonFrom<Value>(
   tool: 'ip' | 'bridge' | 'nft',
   ...args: string[]
 ): Promise<Reading<Value>> {
-  // An ordinary user's PATH often lacks the sbin folders.
-  const path = findProgram(tool) ?? [`/usr/sbin/${tool}`, `/sbin/${tool}`].find(existsSync);
+  const path = findTool(tool);
   if (!path) return { failure: `${tool} is not installed` };
   const output = await outputOf(path, ['-j', ...args]);
   if ('failure' in output) return { failure: `${tool} failed: ${output.failure}` };

@@ -1,6 +1,5 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
-import { accessSync, constants } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { findTool } from '../../../src/doctor/system.js';
 import { causeOf, McvError } from '../../../src/runtime/errors.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 
@@ -19,21 +18,6 @@ type Tool = keyof typeof DEBIAN_PACKAGES;
 
 const MAX_COMPLAINT_LENGTH = 4096;
 
-export function findProgram(name: string): string | undefined {
-  // An ordinary user's PATH often lacks the sbin folders.
-  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin'];
-  return folders.map((folder) => join(folder, name)).find(mayRun);
-}
-
-function mayRun(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 function missing(names: Tool[]): McvError {
   const packages = new Set(names.map((name) => DEBIAN_PACKAGES[name]));
   return new McvError(
@@ -44,12 +28,12 @@ function missing(names: Tool[]): McvError {
 
 /** Names every missing tool at once, so that one install is enough. */
 export function requireTools(...names: Tool[]): void {
-  const absent = names.filter((name) => !findProgram(name));
+  const absent = names.filter((name) => !findTool(name));
   if (absent.length > 0) throw missing(absent);
 }
 
 export function tool(name: Tool): string {
-  const path = findProgram(name);
+  const path = findTool(name);
   if (!path) throw missing([name]);
   return path;
 }
