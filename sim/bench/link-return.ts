@@ -4,7 +4,7 @@ import type { IpVersion } from '../../src/runtime/ip.js';
 import { seededRandom } from '../../src/runtime/random.js';
 import { RADIO } from '../lab/network/layout.js';
 import type { LabNetwork } from '../lab/network/network.js';
-import { run } from '../lab/network/tools.js';
+import { run } from '../programs.js';
 import { type BenchOptions, percentile, printTable } from './measure.js';
 import { liveAtMs } from './video/entry.js';
 import { type Footage, footage } from './video/footage.js';

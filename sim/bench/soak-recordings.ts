@@ -2,7 +2,7 @@ import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { RecordingInfo } from '../../src/daemon/recordings/info.js';
 import { packageFile } from '../../src/runtime/package-file.js';
-import { start } from '../lab/network/tools.js';
+import { start } from '../programs.js';
 import { fewAtATime } from './measure.js';
 
 export interface Checked {

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { VideoFrame } from '../../../src/media/frame.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import type { LabDaemon } from '../../lab/daemon.js';
-import { type Started, run, start } from '../../lab/network/tools.js';
+import { type Started, run, start } from '../../programs.js';
 import {
   type BenchOptions,
   cpuMs,

@@ -5,7 +5,7 @@ import { crc32 } from 'node:zlib';
 import { type Clip, loadClip } from '../../../src/media/sources/clip.js';
 import { McvError } from '../../../src/runtime/errors.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
-import { run } from '../../lab/network/tools.js';
+import { run } from '../../programs.js';
 
 const RECORDING = '/usr/share/forensics-samples/original-files/movie1/VID_20191220_170832.mp4';
 const RECORDING_FRAMES = 41;

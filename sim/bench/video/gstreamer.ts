@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { RADIO } from '../../lab/network/layout.js';
-import { type Started, cannot, start } from '../../lab/network/tools.js';
+import { type Started, cannot, start } from '../../programs.js';
 import type { Rig } from './rig.js';
 
 /** As large as our own datagrams, so that a loss rate means the same to both. */

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import type { VideoFrame } from '../../../src/media/frame.js';
 import { toAnnexB } from '../../../src/media/h264/annex-b.js';
 import type { Clip } from '../../../src/media/sources/clip.js';
-import { cannot, start } from '../../lab/network/tools.js';
+import { cannot, start } from '../../programs.js';
 import { digestOf } from '../../results/recorder.js';
 
 export interface TimedFrame {

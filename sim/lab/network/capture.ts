@@ -1,8 +1,9 @@
 import { CaptureReader } from '../../../src/capture/file/reader.js';
 import { McvError } from '../../../src/runtime/errors.js';
+import { cannot, ready, start } from '../../programs.js';
 import { addressOf, BRIDGE, BRIDGE_NUMBER, BROADCAST_NUMBER, HUB, senderOf } from './layout.js';
 import type { Namespaces } from './namespaces.js';
-import { cannot, ready, start, tool } from './tools.js';
+import { tool } from './tools.js';
 
 const BUFFER_MIB = 64;
 const PURPOSE = 'capture packets';

@@ -1,7 +1,8 @@
 import type { IpVersion } from '../../../src/runtime/ip.js';
+import { run } from '../../programs.js';
 import { HUB, pairOf, portOf, RELAY_PORT, type Link } from './layout.js';
 import type { Namespaces } from './namespaces.js';
-import { run, tool } from './tools.js';
+import { tool } from './tools.js';
 
 const TABLE = 'bridge lab';
 const RELAY_TABLE = 'netdev lab';

@@ -1,12 +1,12 @@
 import { causeOf } from '../../../src/runtime/errors.js';
 import type { IpVersion } from '../../../src/runtime/ip.js';
 import { PERFECT_LINK, type LinkConditions } from '../../link-conditions.js';
+import { runBatch } from './batch.js';
 import { Filter, type FilteredLink } from './filter.js';
 import { BRIDGE, HUB, portOf, type Link } from './layout.js';
 import type { Namespaces } from './namespaces.js';
 import { NetemPlan } from './netem.js';
 import { Relay } from './relay.js';
-import { runBatch } from './topology.js';
 
 /** Revisions count from 1 and wrap. What the relay's port says by itself bears 0. */
 const REVISIONS = 255;

@@ -1,7 +1,8 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { causeOf, McvError } from '../../../src/runtime/errors.js';
+import { ready, start, type Started } from '../../programs.js';
 import { endProcessesIn } from './end-processes.js';
-import { ownProgram, ready, start, tool, type Started } from './tools.js';
+import { ownProgram, tool } from './tools.js';
 
 const FIRST_PASSED_DESCRIPTOR = 3;
 const CAP_NET_ADMIN = 1n << 12n;

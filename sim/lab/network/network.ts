@@ -1,13 +1,14 @@
 import { McvError } from '../../../src/runtime/errors.js';
 import type { IpVersion } from '../../../src/runtime/ip.js';
 import type { LinkConditions } from '../../link-conditions.js';
+import { runBatch } from './batch.js';
 import { captureFrames } from './capture.js';
 import { addressOf, ETHERNET_HEADER_BYTES, MAX_HOSTS, pairOf, RADIO, senderOf } from './layout.js';
 import type { Link } from './layout.js';
 import { Links } from './links.js';
 import { Namespaces } from './namespaces.js';
 import { requireTools } from './tools.js';
-import { addRadios, buildTopology, runBatch, startSnooping, type Topology } from './topology.js';
+import { addRadios, wireUp, startSnooping, type Wiring } from './wiring.js';
 
 export interface LabNetworkOptions {
   hosts: string[];
@@ -50,13 +51,13 @@ const RANGES = [
 export class LabNetwork {
   readonly #hosts: string[];
   readonly #namespaces: Namespaces;
-  readonly #topology: Topology;
+  readonly #wiring: Wiring;
   readonly #links: Links;
 
-  private constructor(hosts: string[], topology: Topology, links: Links) {
+  private constructor(hosts: string[], wiring: Wiring, links: Links) {
     this.#hosts = [...hosts];
-    this.#topology = topology;
-    this.#namespaces = topology.namespaces;
+    this.#wiring = wiring;
+    this.#namespaces = wiring.namespaces;
     this.#links = links;
   }
 
@@ -70,9 +71,9 @@ export class LabNetwork {
       const numbers = hosts.map((_, index) => index + 1);
       // The rules come first, so that the chatter of interfaces coming up is never flooded.
       const links = await Links.create(namespaces, numbers, ipVersion);
-      const topology = { namespaces, hosts: numbers, ipVersion, multicastRoute };
-      await buildTopology(topology);
-      return new LabNetwork(hosts, topology, links);
+      const wiring = { namespaces, hosts: numbers, ipVersion, multicastRoute };
+      await wireUp(wiring);
+      return new LabNetwork(hosts, wiring, links);
     } catch (error) {
       await namespaces.close();
       throw error;
@@ -80,7 +81,7 @@ export class LabNetwork {
   }
 
   address(host: string): string {
-    return addressOf(this.#numberOf(host), this.#topology.ipVersion);
+    return addressOf(this.#numberOf(host), this.#wiring.ipVersion);
   }
 
   /**
@@ -102,13 +103,13 @@ export class LabNetwork {
 
   /** Makes a removed radio again: with its name and addresses, but with a new index. */
   addRadio(host: string, { up = true } = {}): Promise<void> {
-    return addRadios(this.#topology, [this.#numberOf(host)], up);
+    return addRadios(this.#wiring, [this.#numberOf(host)], up);
   }
 
   /** From now on, a host gets a group only for this long after its last IGMP or MLD report. */
   async snoopWithNoQuerier(membershipMs: number): Promise<void> {
     await this.#links.admitChatter();
-    await startSnooping(this.#topology, membershipMs);
+    await startSnooping(this.#wiring, membershipMs);
   }
 
   /** Each change is to one direction. Where a direction is named twice, the later one holds. */

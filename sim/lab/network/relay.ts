@@ -1,9 +1,10 @@
 import { createInterface } from 'node:readline';
+import { cannot, start, type Started } from '../../programs.js';
+import { runBatch } from './batch.js';
 import { BRIDGE, HUB, RELAY_PORT } from './layout.js';
 import type { Namespaces } from './namespaces.js';
 import type { RelayUpdate } from './relay-switch.js';
-import { cannot, ownProgram, start, type Started } from './tools.js';
-import { runBatch } from './topology.js';
+import { ownProgram } from './tools.js';
 
 /** Where the kernel takes frames from the relay. */
 export const TUNNEL_UDP_PORT = 4789;

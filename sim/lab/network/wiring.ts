@@ -1,45 +1,37 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { McvError } from '../../../src/runtime/errors.js';
 import type { IpVersion } from '../../../src/runtime/ip.js';
+import { run } from '../../programs.js';
+import { runBatch } from './batch.js';
 import { addressOf, BRIDGE, BRIDGE_NUMBER, HUB, macOf, portOf, RADIO } from './layout.js';
 import type { Namespaces } from './namespaces.js';
-import { run, tool } from './tools.js';
+import { tool } from './tools.js';
 
 const HOSTS_AT_ONCE = 8;
 const PORT_POLL_MS = 10;
 const MAX_PORT_POLLS = 500;
 
-export interface Topology {
+export interface Wiring {
   namespaces: Namespaces;
   hosts: number[];
   ipVersion: IpVersion;
   multicastRoute: boolean;
 }
 
-export function runBatch(
-  purpose: string,
-  namespaces: Namespaces,
-  index: number,
-  program: 'ip' | 'bridge' | 'tc',
-  lines: string[],
-): Promise<string> {
-  return run(purpose, namespaces.command(index, [tool(program), '-batch', '-']), lines);
-}
-
 /** Joins each host's radio to one bridge, which floods multicast and learns nothing. */
-export async function buildTopology(topology: Topology): Promise<void> {
-  const { namespaces, hosts } = topology;
+export async function wireUp(wiring: Wiring): Promise<void> {
+  const { namespaces, hosts } = wiring;
   await runBatch('make the bridge (kernel module bridge)', namespaces, HUB, 'ip', [
     'link set lo up',
     `link add ${BRIDGE} address ${macOf(BRIDGE_NUMBER)} type bridge mcast_snooping 0`,
     `address add ${addressOf(BRIDGE_NUMBER)}/24 dev ${BRIDGE}`,
     `link set ${BRIDGE} up`,
   ]);
-  await addRadios(topology, hosts);
+  await addRadios(wiring, hosts);
 }
 
 /** The bridge takes itself for the querier, but none of its queries reaches a host. */
-export async function startSnooping({ namespaces }: Topology, membershipMs: number): Promise<void> {
+export async function startSnooping({ namespaces }: Wiring, membershipMs: number): Promise<void> {
   const timers = `mcast_membership_interval ${Math.round(membershipMs / 10)} mcast_query_response_interval 1`;
   await runBatch('make the bridge snoop', namespaces, HUB, 'ip', [
     `address add fe80::1/64 dev ${BRIDGE} nodad`,
@@ -49,8 +41,8 @@ export async function startSnooping({ namespaces }: Topology, membershipMs: numb
   ]);
 }
 
-export async function addRadios(topology: Topology, hosts: number[], up = true): Promise<void> {
-  const { namespaces } = topology;
+export async function addRadios(wiring: Wiring, hosts: number[], up = true): Promise<void> {
+  const { namespaces } = wiring;
   await runBatch('make the radios (kernel module veth)', namespaces, HUB, 'ip', [
     ...hosts.flatMap((host) => [
       `link add ${portOf(host)} type veth peer name ${RADIO} address ${macOf(host)} netns ${namespaces.path(host)}`,
@@ -69,13 +61,13 @@ export async function addRadios(topology: Topology, hosts: number[], up = true):
   );
   for (let first = 0; first < hosts.length; first += HOSTS_AT_ONCE) {
     const some = hosts.slice(first, first + HOSTS_AT_ONCE);
-    await Promise.all(some.map((host) => setUpHost(topology, host, up)));
+    await Promise.all(some.map((host) => setUpHost(wiring, host, up)));
   }
   if (up) await untilForwarding(namespaces, hosts);
 }
 
-async function setUpHost(topology: Topology, host: number, up: boolean): Promise<void> {
-  const { namespaces, hosts, ipVersion, multicastRoute } = topology;
+async function setUpHost(wiring: Wiring, host: number, up: boolean): Promise<void> {
+  const { namespaces, hosts, ipVersion, multicastRoute } = wiring;
   const address = addressOf(host, ipVersion);
   // A veth leaves checksums unfinished, which would spoil captured and relayed packets.
   const finishChecksums = [tool('ethtool'), '--offload', RADIO, 'tx', 'off'];
