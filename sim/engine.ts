@@ -5,7 +5,7 @@ import type { PeerStatus } from '../src/peer/status.js';
 import type { TransmitOptions } from '../src/peer/transmission.js';
 import type { Outcome } from '../src/protocol/transmission/port.js';
 import type { Random } from '../src/runtime/random.js';
-import type { LinkChange } from './results/record.js';
+import type { LinkChange } from './link-conditions.js';
 import type { Recorder } from './results/recorder.js';
 import type { Scenario } from './scenario/scenario.js';
 

@@ -16,6 +16,13 @@ export interface LinkConditions {
   rateKbps: number;
 }
 
+/** The new conditions of one direction. */
+export interface LinkChange {
+  from: string;
+  to: string;
+  conditions: LinkConditions;
+}
+
 export const PERFECT_LINK: Readonly<LinkConditions> = Object.freeze({
   reachable: true,
   loss: 0,

@@ -1,5 +1,4 @@
-import { type LinkConditions, PERFECT_LINK } from './link-conditions.js';
-import type { LinkChange } from './results/record.js';
+import { type LinkChange, type LinkConditions, PERFECT_LINK } from './link-conditions.js';
 import { shareText, timeText } from './scenario/quantities.js';
 
 /** The words for what a direction does to packets. A perfect one has none. */

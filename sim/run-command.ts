@@ -3,6 +3,7 @@ import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { interruption } from '../src/cli/program.js';
 import { checked } from '../src/config/document.js';
+import { shellWord } from '../src/doctor/finding.js';
 import type { Wire } from '../src/protocol/messages.js';
 import { McvError, causeOf } from '../src/runtime/errors.js';
 import { printable } from '../src/runtime/text.js';
@@ -48,9 +49,6 @@ class StatusLine {
     if (this.#live) process.stderr.write('\r\x1b[K');
   }
 }
-
-const shellWord = (word: string): string =>
-  /^[\w./%-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
 /** Before the run, so that a long one is not lost to a mistyped folder. */
 function checkOutputs(source: string, { report, pcap, seeds }: RunFlags): void {

@@ -1,6 +1,6 @@
-import { IP_AND_UDP_HEADER_BYTES } from '../link-conditions.js';
 import { MessageReader } from '../report/messages.js';
 import type { RunRecord } from '../results/record.js';
+import { airBytesOf } from '../results/recorder.js';
 import { resultOf } from '../results/result.js';
 import { resultLines } from '../results/text.js';
 import { runScenario } from '../run.js';
@@ -75,7 +75,7 @@ async function idleKbps(peers: number): Promise<number> {
   const [kbps] = await measured(1, { peers, duration: `${SETTLED_MS + IDLE_MS}ms` }, (record) => {
     const bytes = record.packets
       .filter(({ atMs }) => atMs >= SETTLED_MS)
-      .reduce((sum, { datagram }) => sum + datagram.length + IP_AND_UDP_HEADER_BYTES, 0);
+      .reduce((sum, packet) => sum + airBytesOf(packet), 0);
     return (8 * bytes) / IDLE_MS;
   });
   return kbps!;

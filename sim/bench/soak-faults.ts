@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { seededRandom } from '../../src/runtime/random.js';
 import type { LabDaemon } from '../lab/daemon.js';
 import type { Lab } from '../lab/lab.js';
-import type { LinkChange } from '../lab/network/network.js';
 import { RADIO } from '../lab/network/layout.js';
+import type { LinkChange } from '../link-conditions.js';
 import { between } from './video/rig.js';
 
 const GAP_MS = { least: 5000, most: 35_000 };

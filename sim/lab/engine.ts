@@ -7,7 +7,7 @@ import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { systemRandom } from '../../src/runtime/random.js';
 import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
-import type { LinkChange } from '../results/record.js';
+import type { LinkChange } from '../link-conditions.js';
 import type { Recorder } from '../results/recorder.js';
 import type { LabDaemon } from './daemon.js';
 import { Lab, startTogether } from './lab.js';

@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import { whenAborted } from '../../src/cli/program.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { ipVersionOf } from '../../src/runtime/ip.js';
+import type { LinkChange } from '../link-conditions.js';
 import type { Scenario } from '../scenario/scenario.js';
 import { LabDaemon } from './daemon.js';
-import { type LinkChange, LabNetwork } from './network/network.js';
+import { LabNetwork } from './network/network.js';
 
 export interface LabOptions {
   /** Its peers have their keys. */

@@ -1,6 +1,5 @@
-import { flag } from '../../src/config/fields.js';
+import { flag, isSection } from '../../src/config/fields.js';
 import { folded } from '../../src/runtime/text.js';
-import { isSection } from '../scenario/parsing.js';
 import type { Pattern, Scenario } from '../scenario/scenario.js';
 
 /** Compares JSON with the parts of it that a scenario writes, where a name stands for an ID. */

@@ -1,12 +1,11 @@
 /** A run's packets as a pcap file of bare IP datagrams. */
 import { ipVersionOf } from '../../src/runtime/ip.js';
-import { IP_AND_UDP_HEADER_BYTES } from '../link-conditions.js';
 import type { Packet, RunRecord } from './record.js';
 
 const MAGIC_FOR_MICROSECONDS = 0xa1b2c3d4;
 const LINKTYPE_RAW = 101;
 const SNAPSHOT_BYTES = 65_535;
-const IP_HEADER_BYTES = 20;
+const IPV4_HEADER_BYTES = 20;
 const UDP_HEADER_BYTES = 8;
 const UDP = 17;
 /** As a UdpLink sends them. */
@@ -28,16 +27,16 @@ function checksum(bytes: Buffer): number {
 
 /** The UDP checksum stays 0, which IPv4 allows. */
 function ipv4HeadersOf({ source, destination, datagram }: Packet): Buffer {
-  const length = IP_AND_UDP_HEADER_BYTES + datagram.length;
-  const headers = Buffer.alloc(IP_AND_UDP_HEADER_BYTES);
+  const length = UDP_HEADER_BYTES + datagram.length;
+  const headers = Buffer.alloc(IPV4_HEADER_BYTES + UDP_HEADER_BYTES);
   headers[0] = 0x45;
-  headers.writeUInt16BE(length, 2);
+  headers.writeUInt16BE(IPV4_HEADER_BYTES + length, 2);
   headers.set([TTL, UDP], 8);
   headers.set(`${source.address}.${destination.address}`.split('.').map(Number), 12);
-  headers.writeUInt16BE(checksum(headers.subarray(0, IP_HEADER_BYTES)), 10);
+  headers.writeUInt16BE(checksum(headers.subarray(0, IPV4_HEADER_BYTES)), 10);
   headers.writeUInt16BE(source.port, 20);
   headers.writeUInt16BE(destination.port, 22);
-  headers.writeUInt16BE(length - IP_HEADER_BYTES, 24);
+  headers.writeUInt16BE(length, 24);
   return headers;
 }
 

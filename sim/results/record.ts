@@ -6,7 +6,7 @@ import type { ApiError } from '../../src/daemon/notices.js';
 import type { Endpoint } from '../../src/link/link.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { PeerStatus } from '../../src/peer/status.js';
-import type { LinkConditions } from '../link-conditions.js';
+import type { LinkChange } from '../link-conditions.js';
 import type { Scenario, Step } from '../scenario/scenario.js';
 
 export interface RunRecord {
@@ -29,13 +29,6 @@ export interface RunRecord {
   received: ReceivedStream[];
   /** One for each time that an expectation names, and one at the end. */
   checkpoints: Checkpoint[];
-}
-
-/** The new conditions of one direction. */
-export interface LinkChange {
-  from: string;
-  to: string;
-  conditions: LinkConditions;
 }
 
 export interface StepRecord {

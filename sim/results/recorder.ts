@@ -1,5 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { VideoFrame } from '../../src/media/frame.js';
+import { isSlice } from '../../src/media/h264/nal.js';
+import { isRtpOrRtcp } from '../../src/media/rtp/packet.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Reception } from '../../src/peer/reception.js';
 import { McvError } from '../../src/runtime/errors.js';
@@ -20,16 +22,22 @@ type Observations = Pick<
 export type StreamStart = Pick<Reception, 'from' | 'target' | 'isPrivate'>;
 export type FrameRecorder = (frame: VideoFrame, atMs: number) => void;
 
+/** With IP and UDP headers. */
+export const airBytesOf = ({
+  datagram,
+  destination,
+}: Pick<Packet, 'datagram' | 'destination'>): number =>
+  datagram.length + headerBytesOf(destination.address);
+
 /** RFC 5761 section 4 tells RTCP from RTP. */
 function kindOf(datagram: Uint8Array): PacketKind {
-  const [first = 0, second = 0] = datagram;
-  if (first >> 6 !== 2 || isTransmissionControl(datagram)) return 'control';
+  const [, second = 0] = datagram;
+  if (!isRtpOrRtcp(datagram) || isTransmissionControl(datagram)) return 'control';
   return second >= 192 && second <= 223 ? 'rtcp' : 'rtp';
 }
 
 /** Of the slices alone, because a sender repeats parameter sets where it sees fit. */
 export function digestOf({ nalUnits }: VideoFrame): number {
-  const isSlice = ([header = 0]: Uint8Array): boolean => (header & 31) <= 5;
   return nalUnits.filter(isSlice).reduce((digest, nal) => crc32(nal, digest), 0);
 }
 
@@ -58,8 +66,7 @@ export class Recorder {
   packet(packet: Omit<Packet, 'kind'>): void {
     const kind = kindOf(packet.datagram);
     this.#seen.traffic[kind].packets++;
-    this.#seen.traffic[kind].bytes +=
-      packet.datagram.length + headerBytesOf(packet.destination.address);
+    this.#seen.traffic[kind].bytes += airBytesOf(packet);
     this.#keptBytes[kind] += packet.datagram.length + BYTES_TO_KEEP_A_PACKET;
     if (this.#keptBytes[kind] <= MAX_KEPT_BYTES) this.#seen.packets.push({ ...packet, kind });
   }

@@ -1,9 +1,9 @@
 /** A pattern that no event could match is refused, because it would make `never` pass. */
 import { z } from 'zod';
-import { keyword, section } from '../../src/config/fields.js';
+import { isSection, keyword, section } from '../../src/config/fields.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Names } from './names.js';
-import { type Keys, asWritten, depending, isSection, oneOf } from './parsing.js';
+import { type Keys, asWritten, depending, oneOf } from './parsing.js';
 
 type FieldOf<Type, Event = PeerEvent> = Event extends { type: infer Types }
   ? Type extends Types

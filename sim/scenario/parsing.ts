@@ -2,8 +2,6 @@
 import { z } from 'zod';
 import { expected, keyword } from '../../src/config/fields.js';
 
-export { isSection } from '../../src/config/fields.js';
-
 export type Keys = Record<string, unknown>;
 
 export function complain(context: z.RefinementCtx, path: PropertyKey[], message: string): never {

@@ -50,7 +50,7 @@ export function timeText(ms: number): string {
   return Math.abs(ms) < 1000 ? `${Number(ms.toFixed(1))}ms` : `${Number((ms / 1000).toFixed(3))}s`;
 }
 
-/** Never rounds up to 100%. */
+/** Rounds down, so that 100% means all and a miss never reads as its target. */
 export function shareText(value: number): string {
   return `${Math.floor(value * 1000 + 1e-9) / 10}%`;
 }

@@ -1,12 +1,12 @@
 /** The peers and groups of a scenario, and the file that each peer gets. */
 import { z } from 'zod';
-import { list, refuseRepeats, section, wholeNumber } from '../../src/config/fields.js';
+import { isSection, list, refuseRepeats, section, wholeNumber } from '../../src/config/fields.js';
 import { refuseMixedIpVersions } from '../../src/config/group-address.js';
 import { sourceBeside } from '../../src/config/load.js';
 import { roleKeys } from '../../src/config/roles.js';
 import { groupKeys, nameField, peerSchema, userKeys } from '../../src/config/schema.js';
 import { folded, suggest } from '../../src/runtime/text.js';
-import { type Keys, asWritten, complain, depending, isSection } from './parsing.js';
+import { type Keys, asWritten, complain, depending } from './parsing.js';
 import { position } from './quantities.js';
 import type { Position, Scenario, ScenarioPeer } from './scenario.js';
 

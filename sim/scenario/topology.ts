@@ -1,5 +1,4 @@
-import { type LinkConditions, PERFECT_LINK } from '../link-conditions.js';
-import type { LinkChange } from '../results/record.js';
+import { type LinkChange, type LinkConditions, PERFECT_LINK } from '../link-conditions.js';
 import type { Position, RadioStep, Scenario } from './scenario.js';
 
 interface Walk {

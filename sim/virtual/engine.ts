@@ -8,7 +8,7 @@ import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { type Random, randomBits, seededRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
 import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
-import type { LinkChange } from '../results/record.js';
+import type { LinkChange } from '../link-conditions.js';
 import { Host } from './host.js';
 import { Radio } from './radio.js';
 

@@ -1,10 +1,13 @@
 import type { Medium, Transfer } from '../../src/link/memory-network.js';
 import type { Clock } from '../../src/runtime/clock.js';
-import { headerBytesOf } from '../../src/runtime/ip.js';
 import type { Random } from '../../src/runtime/random.js';
-import { IP_AND_UDP_HEADER_BYTES, LinkModel, MAX_QUEUE_WAIT_MS } from '../link-conditions.js';
-import type { LinkChange } from '../results/record.js';
-import type { Recorder } from '../results/recorder.js';
+import {
+  IP_AND_UDP_HEADER_BYTES,
+  type LinkChange,
+  LinkModel,
+  MAX_QUEUE_WAIT_MS,
+} from '../link-conditions.js';
+import { type Recorder, airBytesOf } from '../results/recorder.js';
 
 const NOTHING: number[] = [];
 
@@ -41,15 +44,13 @@ export class Radio {
       this.#recorder.unsentPacket();
       return () => NOTHING;
     }
-    // A link's model adds the headers of IPv4, so what IPv6 needs beyond them counts as payload.
-    const bytes =
-      transfer.datagram.length +
-      headerBytesOf(transfer.destination.address) -
-      IP_AND_UDP_HEADER_BYTES;
-    const endMs = startMs + ((bytes + IP_AND_UDP_HEADER_BYTES) * 8) / this.#channelKbps;
+    const airBytes = airBytesOf(transfer);
+    const endMs = startMs + (airBytes * 8) / this.#channelKbps;
     this.#busyUntilMs = endMs;
     this.#recorder.packet({ ...transfer, atMs: startMs });
 
+    // A link's model adds the headers of IPv4, so what IPv6 needs beyond them counts as payload.
+    const bytes = airBytes - IP_AND_UDP_HEADER_BYTES;
     const links = this.#links.get(transfer.from);
     const channelMs = endMs - nowMs;
     const direct = [channelMs];

@@ -6,6 +6,7 @@ import type { VideoFrame } from '../../../src/media/frame.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import type { LabDaemon } from '../../lab/daemon.js';
 import { type Started, run, start } from '../../programs.js';
+import { shareText } from '../../scenario/quantities.js';
 import {
   type BenchOptions,
   cpuMs,
@@ -15,7 +16,6 @@ import {
 } from '../measure.js';
 import { type Footage, footage } from './footage.js';
 import { PROTECTED, launchReceiver, launchSender, succeeded } from './gstreamer.js';
-import { intactText } from './loss-report.js';
 import { bytesOf, intactShare } from './pictures.js';
 import { DRAIN_MS, type Rig, between, follow, inRig, numbered, send } from './rig.js';
 
@@ -85,7 +85,7 @@ async function oneStream(rig: Rig, clip: Footage): Promise<string[][]> {
     ],
     ['Sending from a file', ...cells(loads.slice(0, sending.length))],
     ['Receiving to a file', ...cells(loads.slice(sending.length))],
-    ['Frames intact', '', '', intactText(ours!), intactText(rivals!), '', '', ''],
+    ['Frames intact', '', '', shareText(ours!), shareText(rivals!), '', '', ''],
   ];
 }
 
@@ -129,7 +129,7 @@ async function manyStreams(rig: Rig, clip: Footage): Promise<string[][]> {
       `${shares.filter((share) => share === 1).length}`,
       `${GROUPS.length}`,
     ],
-    ['Frames intact in the worst stream', intactText(Math.min(...shares)), '100%'],
+    ['Frames intact in the worst stream', shareText(Math.min(...shares)), '100%'],
   ];
 }
 

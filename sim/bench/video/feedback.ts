@@ -1,13 +1,13 @@
 /** What a large audience sends back, on the virtual engine. */
 import { H264_PAYLOAD_TYPE } from '../../../src/protocol/messages.js';
-import { IP_AND_UDP_HEADER_BYTES } from '../../link-conditions.js';
 import { measure } from '../../results/measures.js';
 import type { Packet } from '../../results/record.js';
+import { airBytesOf } from '../../results/recorder.js';
 import { runScenario } from '../../run.js';
 import { parseScenario } from '../../scenario/load.js';
+import { shareText } from '../../scenario/quantities.js';
 import { percentText } from '../measure.js';
 import type { Footage } from './footage.js';
-import { intactText } from './loss-report.js';
 
 const RECEIVERS = 50;
 const LOSSES = ['5%', '10%', '20%'];
@@ -15,7 +15,7 @@ const LOSSES = ['5%', '10%', '20%'];
 const REQUEST_SECONDS = 3;
 
 const airBytes = (packets: Packet[]): number =>
-  packets.reduce((sum, { datagram }) => sum + datagram.length + IP_AND_UDP_HEADER_BYTES, 0);
+  packets.reduce((sum, packet) => sum + airBytesOf(packet), 0);
 
 const isVideo = ({ kind, datagram }: Packet): boolean =>
   kind === 'rtp' && (datagram[1]! & 127) === H264_PAYLOAD_TYPE;
@@ -60,7 +60,7 @@ export async function feedbackTable({ file }: Footage, seconds: number): Promise
       ...[back.filter(({ kind }) => kind !== 'control'), back, repair].map((some) =>
         percentText(airBytes(some) / videoBytes),
       ),
-      intactText(Math.min(...arrived)),
+      shareText(Math.min(...arrived)),
     ]);
   }
   return rows;

@@ -1,6 +1,7 @@
 /** Bars in two panels. Each contender has its own place and fill, so colour is never needed. */
+import { shareText } from '../../scenario/quantities.js';
 import { percentText } from '../measure.js';
-import { CONTENDERS, type Figures, type Row, intactText } from './loss-report.js';
+import { CONTENDERS, type Figures, type Row } from './loss-report.js';
 
 const WIDTH = 760;
 const TOP = 100;
@@ -24,7 +25,7 @@ function group(row: Row, y: number, mostExtra: number): string[] {
   const bars = ({ intact, extra }: Figures, key: keyof typeof FILLS, barY: number): string[] =>
     (
       [
-        [INTACT_X, PANEL * intact, intactText(intact)],
+        [INTACT_X, PANEL * intact, shareText(intact)],
         [EXTRA_X, (PANEL * extra) / mostExtra, `+${percentText(extra, 0)}`],
       ] as const
     ).flatMap(([x, width, label]) => [

@@ -1,4 +1,5 @@
 import { McvError } from '../../../src/runtime/errors.js';
+import { shareText } from '../../scenario/quantities.js';
 import { percentText, tableText } from '../measure.js';
 
 const BEGIN = '<!-- generated: video -->';
@@ -31,9 +32,6 @@ export const CONTENDERS = [
   ['plain', 'GStreamer plain'],
 ] as const;
 
-/** Rounds down, so that 100% means every frame and a miss never reads as its target. */
-export const intactText = (share: number): string => `${Math.floor(1000 * share + 1e-9) / 10}%`;
-
 const lossText = ({ loss, burst }: Condition): string =>
   `${percentText(loss, 0)}${burst > 1 ? ` in bursts of ${burst}` : ''}`;
 
@@ -44,7 +42,7 @@ function targetCells({ target, ours, delayMs }: Row): string[] {
     target.delayMs !== undefined && !(delayMs <= target.delayMs) && 'delay',
   ].filter(Boolean);
   const wanted = [
-    intactText(target.intact),
+    shareText(target.intact),
     `+${percentText(target.extra, 0)}`,
     target.delayMs && `${target.delayMs} ms`,
   ];
@@ -56,7 +54,7 @@ function targetCells({ target, ours, delayMs }: Row): string[] {
 
 export function lossTables(rows: Row[]): string {
   const cell = ({ intact, extra }: Figures): string =>
-    `${intactText(intact)} (+${percentText(extra)})`;
+    `${shareText(intact)} (+${percentText(extra)})`;
   return [
     tableText([
       ['Frames intact (extra bytes) at a loss of', ...CONTENDERS.map(([, name]) => name)],

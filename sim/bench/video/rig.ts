@@ -13,9 +13,9 @@ import { systemRandom } from '../../../src/runtime/random.js';
 import { issueKeys } from '../../../src/security/authority.js';
 import { LabDaemon } from '../../lab/daemon.js';
 import { startTogether } from '../../lab/lab.js';
-import { type LinkChange, LabNetwork } from '../../lab/network/network.js';
+import { LabNetwork } from '../../lab/network/network.js';
 import { followReceptions, transmit } from '../../lab/requests.js';
-import { type LinkConditions, PERFECT_LINK } from '../../link-conditions.js';
+import { type LinkChange, type LinkConditions, PERFECT_LINK } from '../../link-conditions.js';
 import { looped } from '../../scenario/clips.js';
 import type { TimedFrame } from './pictures.js';
 

@@ -1,6 +1,6 @@
 import { McvError } from '../../../src/runtime/errors.js';
 import type { IpVersion } from '../../../src/runtime/ip.js';
-import type { LinkConditions } from '../../link-conditions.js';
+import type { LinkChange } from '../../link-conditions.js';
 import { runBatch } from './batch.js';
 import { captureFrames } from './capture.js';
 import { addressOf, ETHERNET_HEADER_BYTES, MAX_HOSTS, pairOf, RADIO, senderOf } from './layout.js';
@@ -18,12 +18,6 @@ export interface LabNetworkOptions {
   multicastRoute?: boolean;
   /** A folder to remove, with all that it holds, once the lab's programs have ended. */
   folder?: string;
-}
-
-export interface LinkChange {
-  from: string;
-  to: string;
-  conditions: LinkConditions;
 }
 
 export interface CapturedPacket {

@@ -1,6 +1,6 @@
 /** What the `lab` commands and the process that owns the standing lab say to each other. */
 import type { ApiError } from '../../../src/daemon/notices.js';
-import type { LinkChange } from '../../results/record.js';
+import type { LinkChange } from '../../link-conditions.js';
 
 export interface TeamChoice {
   scenario?: string;

@@ -1,5 +1,5 @@
+import type { LinkChange } from '../../link-conditions.js';
 import { linkLines } from '../../link-table.js';
-import type { LinkChange } from '../../results/record.js';
 import type { LabStatus } from './protocol.js';
 
 const MAX_LINK_LINES = 40;

@@ -1,13 +1,14 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { slope } from '../../../sim/bench/measure.js';
 import { lossPlot } from '../../../sim/bench/video/loss-plot.js';
-import { intactText, lossTables, withGenerated } from '../../../sim/bench/video/loss-report.js';
+import { lossTables, withGenerated } from '../../../sim/bench/video/loss-report.js';
 import {
   bytesOf,
   delaysMs,
   firstPictureAtMs,
   intactShare,
 } from '../../../sim/bench/video/pictures.js';
+import { shareText } from '../../../sim/scenario/quantities.js';
 import { loadClip } from '../../../src/media/sources/clip.js';
 import { lacks } from '../../support/needs.js';
 
@@ -20,7 +21,7 @@ const row = (intact, extra, delayMs) => ({
 
 describe('the report of the video benchmark', () => {
   it('never rounds frames up to a target', () => {
-    expect([1, 0.9999, 839 / 840, 0.29, 0].map(intactText)).toEqual([
+    expect([1, 0.9999, 839 / 840, 0.29, 0].map(shareText)).toEqual([
       '100%',
       '99.9%',
       '99.8%',
