@@ -6,8 +6,9 @@ import { type Turn, turnsOf } from '../results/measures.js';
 import type { RunRecord } from '../results/record.js';
 import { runScenario } from '../run.js';
 import { parseScenario } from '../scenario/load.js';
+import { percentile } from '../statistics.js';
 import { virtualEngine } from '../virtual/engine.js';
-import { percentile, printTable } from './measure.js';
+import { printTable } from './table.js';
 
 const PEERS = 8;
 const LIMIT = 2;

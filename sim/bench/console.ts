@@ -13,7 +13,8 @@ import { provisioned } from '../keys.js';
 import { loopbackGroupAddress, startOnLoopback } from '../loopback.js';
 import { digestOf } from '../results/recorder.js';
 import { parseScenario } from '../scenario/load.js';
-import { type BenchOptions, percentile, printTable } from './measure.js';
+import type { BenchOptions } from './options.js';
+import { printTable, timesText } from './table.js';
 import { COUNTER, type Footage, footage } from './video/footage.js';
 import { numbered, send } from './video/rig.js';
 
@@ -65,9 +66,6 @@ async function open(browser: Browser, url: string): Promise<{ page: Page; pictur
   return { page, picturesMs: GROUPS.map((_, index) => picturesMs[index] ?? Infinity) };
 }
 
-const spread = (values: number[]): string =>
-  `${[0.5, 0.99, 1].map((share) => percentile(values, share).toFixed(0)).join(', ')} ms`;
-
 async function measure(
   browser: Browser,
   url: string,
@@ -84,10 +82,10 @@ async function measure(
     [`${GROUPS.length} streams`, 'Median, p99, worst', 'Target'],
     [
       `Opening to the first picture, of ${OPENINGS}`,
-      spread(openings.map((times) => times[0]!)),
+      timesText(openings.map((times) => times[0]!)),
       '1000 ms',
     ],
-    ['Opening to a picture in every tile', spread(openings.map((times) => times.at(-1)!)), ''],
+    ['Opening to a picture in every tile', timesText(openings.map((times) => times.at(-1)!)), ''],
   ];
   const { page } = await open(browser, url);
   for (let period = 1; period <= PERIODS; period++) {
@@ -108,7 +106,7 @@ async function measure(
     }
     rows.push([
       `Behind the daemon, up to minute ${((period * durationMs) / PERIODS / 60_000).toFixed(1)}`,
-      spread(behindMs),
+      timesText(behindMs),
       '500 ms',
     ]);
   }

@@ -8,7 +8,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from '../../src/cli/client.js';
 import { starterFile } from '../../src/config/starter.js';
 import { packageFile } from '../../src/runtime/package-file.js';
-import { cpuMs, percentile, printTable, residentMegabytes } from './measure.js';
+import { percentile } from '../statistics.js';
+import { cpuMs, residentMegabytes } from './machine.js';
+import { printTable } from './table.js';
 
 const RUNS = 40;
 const STARTS = 10;

@@ -1,7 +1,7 @@
 import { corpus } from '../fuzz/corpus.js';
 import { MAX_GROWTH_BYTES, fuzzTarget } from '../fuzz/run.js';
 import { TARGETS } from '../fuzz/targets.js';
-import { printTable } from './measure.js';
+import { printTable } from './table.js';
 
 const MUTATIONS = 1_000_000;
 const SEED = 1;

@@ -20,7 +20,8 @@ import { digestOf } from '../results/recorder.js';
 import { looped } from '../scenario/clips.js';
 import { parseScenario } from '../scenario/load.js';
 import type { JunkPlan } from './junk-main.js';
-import { cpuMs, percentile, printTable, residentMegabytes } from './measure.js';
+import { cpuMs, residentMegabytes } from './machine.js';
+import { printTable, timesText } from './table.js';
 
 const JUNK_PER_SECOND = 10_000;
 const DURATION_MS = 120_000;
@@ -44,8 +45,9 @@ async function flood(lab: Lab, { address, mediaPort }: GroupConfig): Promise<num
 }
 
 async function framesIntact(from: LabDaemon, to: LabDaemon, signal: AbortSignal): Promise<string> {
-  const [sent, got]: number[][] = [[], []];
-  const { ended } = await followReceptions(to.client, () => (frame) => got!.push(digestOf(frame)));
+  const sent: number[] = [];
+  const got: number[] = [];
+  const { ended } = await followReceptions(to.client, () => (frame) => got.push(digestOf(frame)));
   // Frames that were skipped show in the count.
   ended.catch(() => {});
   const frames = looped(await loadClip('sample'), DURATION_MS);
@@ -55,13 +57,13 @@ async function framesIntact(from: LabDaemon, to: LabDaemon, signal: AbortSignal)
       ...REQUEST,
       frames,
       durationMs: DURATION_MS,
-      onFrame: (frame) => sent!.push(digestOf(frame)),
+      onFrame: (frame) => sent.push(digestOf(frame)),
     },
     signal,
   );
   await sleepUntil(performance.now() + WIND_DOWN_MS, signal);
-  const intact = sent!.reduce((count, digest) => count + Number(digest === got![count]), 0);
-  return `${intact} of ${sent!.length}`;
+  const intact = sent.reduce((count, digest) => count + Number(digest === got[count]), 0);
+  return `${intact} of ${sent.length}`;
 }
 
 /** From before the request reaches the daemon, so that time spent behind junk there counts. */
@@ -117,7 +119,7 @@ async function column(withJunk: boolean): Promise<(string | number)[]> {
       perSecond(junkSent),
       perSecond(Object.values(dropped).reduce((sum, count) => sum + count)),
       intact,
-      `${[0.5, 0.99, 1].map((share) => percentile(times, share).toFixed(0)).join(', ')} ms`,
+      timesText(times),
       ...costs,
     ];
   } finally {

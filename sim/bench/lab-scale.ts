@@ -13,7 +13,8 @@ import { provisioned } from '../keys.js';
 import type { LabDaemon } from '../lab/daemon.js';
 import { Lab, startTogether } from '../lab/lab.js';
 import { parseScenario } from '../scenario/load.js';
-import { printTable, residentMegabytes } from './measure.js';
+import { residentMegabytes } from './machine.js';
+import { printTable } from './table.js';
 
 const PEERS = 50;
 const GIVE_UP_MS = 60_000;

@@ -5,7 +5,8 @@ import { seededRandom } from '../../src/runtime/random.js';
 import { RADIO } from '../lab/network/layout.js';
 import type { LabNetwork } from '../lab/network/network.js';
 import { run } from '../programs.js';
-import { type BenchOptions, percentile, printTable } from './measure.js';
+import type { BenchOptions } from './options.js';
+import { printTable, waitsText } from './table.js';
 import { liveAtMs } from './video/entry.js';
 import { type Footage, footage } from './video/footage.js';
 import { type TimedFrame, firstPictureAtMs } from './video/pictures.js';
@@ -91,11 +92,7 @@ export async function linkReturn({ quick }: BenchOptions): Promise<void> {
   const runs = quick ? 1 : 5;
   // Longer than the patience, so that no frame is sent twice within it.
   const clip = await footage({ seconds: 10, gopSeconds: GOP_MS / 1000 });
-  const cell = (values: number[]): string =>
-    [0.5, 1]
-      .map((share) => percentile(values, share))
-      .map((ms) => (ms > PATIENCE_MS ? `over ${PATIENCE_MS}` : ms.toFixed(0)))
-      .join(', ');
+  const cell = (values: number[]): string => waitsText(values, PATIENCE_MS);
   // Most of the time is outage, so the labs can share the machine.
   const results = await Promise.all(FAULTS.map((fault) => timesOf(fault, clip, runs)));
   printTable([

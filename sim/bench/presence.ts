@@ -5,7 +5,8 @@ import { resultOf } from '../results/result.js';
 import { resultLines } from '../results/text.js';
 import { runScenario } from '../run.js';
 import { parseScenario } from '../scenario/load.js';
-import { percentile, printTable } from './measure.js';
+import { percentile } from '../statistics.js';
+import { printTable } from './table.js';
 
 /** The traffic of a start, when all peers introduce themselves at once, is over by then. */
 const SETTLED_MS = 60_000;

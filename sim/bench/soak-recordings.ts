@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { RecordingInfo } from '../../src/daemon/recordings/info.js';
 import { packageFile } from '../../src/runtime/package-file.js';
 import { start } from '../programs.js';
-import { fewAtATime } from './measure.js';
+import { fewAtATime } from './few-at-a-time.js';
 
 export interface Checked {
   files: number;

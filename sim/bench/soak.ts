@@ -12,9 +12,12 @@ import type { LabDaemon } from '../lab/daemon.js';
 import { Lab, startTogether } from '../lab/lab.js';
 import { parseScenario } from '../scenario/load.js';
 import type { Scenario } from '../scenario/scenario.js';
-import { type BenchOptions, percentile, printTable, residentMegabytes } from './measure.js';
+import { percentile } from '../statistics.js';
+import { residentMegabytes } from './machine.js';
+import type { BenchOptions } from './options.js';
 import { Faults } from './soak-faults.js';
 import { checkRecordings } from './soak-recordings.js';
+import { printTable } from './table.js';
 import { between } from './video/rig.js';
 
 const PEERS = 8;

@@ -3,7 +3,7 @@ import { sweepLines } from '../results/text.js';
 import { runScenario } from '../run.js';
 import { withAddedLoss } from '../scenario/added-loss.js';
 import { builtInScenarios, loadScenario } from '../scenario/load.js';
-import { printTable } from './measure.js';
+import { printTable } from './table.js';
 
 const SEEDS = 200;
 const LOSS = 0.1;

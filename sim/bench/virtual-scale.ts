@@ -3,7 +3,8 @@ import { resultLines } from '../results/text.js';
 import { runScenario } from '../run.js';
 import { parseScenario } from '../scenario/load.js';
 import type { Scenario } from '../scenario/scenario.js';
-import { percentile, printTable } from './measure.js';
+import { percentile } from '../statistics.js';
+import { printTable } from './table.js';
 
 const TEAM_SIZES = [20, 50, 100, 200];
 const DURATION_SECONDS = 60;

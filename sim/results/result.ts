@@ -1,5 +1,5 @@
 /** The result of a run, as `--json` prints it. */
-import { percentile } from '../bench/measure.js';
+import { percentile } from '../statistics.js';
 import type { Verdict } from './findings.js';
 import { type Measures, measure, timeOverLimitMs } from './measures.js';
 import type { PacketKind, RunRecord, Traffic } from './record.js';

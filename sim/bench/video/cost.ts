@@ -7,13 +7,9 @@ import { packageFile } from '../../../src/runtime/package-file.js';
 import type { LabDaemon } from '../../lab/daemon.js';
 import { type Started, run, start } from '../../programs.js';
 import { shareText } from '../../scenario/quantities.js';
-import {
-  type BenchOptions,
-  cpuMs,
-  percentText,
-  printTable,
-  residentMegabytes,
-} from '../measure.js';
+import { cpuMs, residentMegabytes } from '../machine.js';
+import type { BenchOptions } from '../options.js';
+import { percentText, printTable } from '../table.js';
 import { type Footage, footage } from './footage.js';
 import { PROTECTED, launchReceiver, launchSender, succeeded } from './gstreamer.js';
 import { bytesOf, intactShare } from './pictures.js';

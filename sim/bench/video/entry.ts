@@ -4,7 +4,8 @@ import { seededRandom } from '../../../src/runtime/random.js';
 import { digestOf } from '../../results/recorder.js';
 import { runScenario } from '../../run.js';
 import { parseScenario } from '../../scenario/load.js';
-import { type BenchOptions, percentile, printTable } from '../measure.js';
+import type { BenchOptions } from '../options.js';
+import { printTable, waitsText } from '../table.js';
 import { feedbackTable } from './feedback.js';
 import { type Encoding, type Footage, footage } from './footage.js';
 import { type TimedFrame, firstPictureAtMs } from './pictures.js';
@@ -160,9 +161,7 @@ async function entryTable(
   runs: number,
   entrants: number,
 ): Promise<string[][]> {
-  const msText = (ms: number): string => (ms > PATIENCE_MS ? `over ${PATIENCE_MS}` : ms.toFixed(0));
-  const cell = (values: number[]): string =>
-    `${msText(percentile(values, 0.5))}, ${msText(percentile(values, 1))}`;
+  const cell = (values: number[]): string => waitsText(values, PATIENCE_MS);
   const rows = [
     [
       `${name}: median and worst, in ms`,

@@ -6,7 +6,7 @@ import { airBytesOf } from '../../results/recorder.js';
 import { runScenario } from '../../run.js';
 import { parseScenario } from '../../scenario/load.js';
 import { shareText } from '../../scenario/quantities.js';
-import { percentText } from '../measure.js';
+import { percentText } from '../table.js';
 import type { Footage } from './footage.js';
 
 const RECEIVERS = 50;

@@ -1,6 +1,6 @@
 /** Bars in two panels. Each contender has its own place and fill, so colour is never needed. */
 import { shareText } from '../../scenario/quantities.js';
-import { percentText } from '../measure.js';
+import { percentText } from '../table.js';
 import { CONTENDERS, type Figures, type Row } from './loss-report.js';
 
 const WIDTH = 760;

@@ -1,6 +1,6 @@
 import { McvError } from '../../../src/runtime/errors.js';
 import { shareText } from '../../scenario/quantities.js';
-import { percentText, tableText } from '../measure.js';
+import { percentText, tableText } from '../table.js';
 
 const BEGIN = '<!-- generated: video -->';
 const END = '<!-- end -->';

@@ -2,7 +2,10 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { packageFile } from '../../../src/runtime/package-file.js';
-import { type BenchOptions, machine, percentile, fewAtATime } from '../measure.js';
+import { percentile } from '../../statistics.js';
+import { fewAtATime } from '../few-at-a-time.js';
+import { machine } from '../machine.js';
+import type { BenchOptions } from '../options.js';
 import { type Footage, footage } from './footage.js';
 import { FEC, PLAIN, launchReceiver, launchSender, succeeded } from './gstreamer.js';
 import { lossPlot } from './loss-plot.js';

@@ -3,13 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { H264_PAYLOAD_TYPE } from '../../../src/protocol/messages.js';
 import type { LabDaemon } from '../../lab/daemon.js';
 import { DatagramReader } from '../../../src/capture/network/datagrams.js';
-import {
-  type BenchOptions,
-  percentText,
-  printTable,
-  residentMegabytes,
-  slope,
-} from '../measure.js';
+import { slope } from '../../statistics.js';
+import { residentMegabytes } from '../machine.js';
+import type { BenchOptions } from '../options.js';
+import { percentText, printTable } from '../table.js';
 import { footage } from './footage.js';
 import { DRAIN_MS, type Rig, between, follow, inRig, send } from './rig.js';
 

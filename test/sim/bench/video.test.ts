@@ -1,5 +1,4 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { slope } from '../../../sim/bench/measure.js';
 import { lossPlot } from '../../../sim/bench/video/loss-plot.js';
 import { lossTables, withGenerated } from '../../../sim/bench/video/loss-report.js';
 import {
@@ -9,6 +8,7 @@ import {
   intactShare,
 } from '../../../sim/bench/video/pictures.js';
 import { shareText } from '../../../sim/scenario/quantities.js';
+import { slope } from '../../../sim/statistics.js';
 import { loadClip } from '../../../src/media/sources/clip.js';
 import { lacks } from '../../support/needs.js';
 
