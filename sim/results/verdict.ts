@@ -14,19 +14,28 @@ import {
 } from './findings.js';
 import { type Measures, audienceOf, timeOverLimitMs, within } from './measures.js';
 import { Patterns } from './pattern.js';
-import type { RunRecord, StepRecord } from './record.js';
+import type { RunRecord } from './record.js';
+import { stepVerdicts } from './step-verdict.js';
 
 type Of<That> = Extract<Expectation, { that: That }>;
+
+type Moment = Pick<Of<'status'>, 'atMs' | 'peers' | 'group'>;
+
+interface View {
+  status: PeerStatus;
+  /** Absent only for a `status` expectation that names no group. */
+  inGroup: GroupStatus;
+}
 
 class Judge {
   readonly #record: RunRecord;
   readonly #measures: Measures;
   readonly #patterns: Patterns;
 
-  constructor(record: RunRecord, measures: Measures) {
+  constructor(record: RunRecord, measures: Measures, patterns: Patterns) {
     this.#record = record;
     this.#measures = measures;
-    this.#patterns = new Patterns(record.scenario);
+    this.#patterns = patterns;
   }
 
   expectation(expectation: Expectation): Verdict {
@@ -52,50 +61,27 @@ class Judge {
     }
   }
 
-  /** A step that says nothing of its end, and ends well, needs no verdict. */
-  step({ step, state, answer, error }: StepRecord): Verdict[] {
-    if (step.kind !== 'action' && step.kind !== 'transmit') return [];
-    const { mustBeRefused, returns } = step;
-    const unfinished = state === 'pending' || state === 'interrupted';
-    const lateIsFine = state === 'interrupted' || step.kind === 'transmit';
-    const endedWell = mustBeRefused ? error?.kind === 'refused' : unfinished ? lateIsFine : !error;
-    const passed = endedWell && (returns === undefined || this.#patterns.matches(returns, answer));
-    if (passed && !mustBeRefused && returns === undefined) return [];
-
-    const what = `${step.peer}'s ${step.kind === 'action' ? step.action : step.kind}`;
-    const result = returns === undefined ? '' : ` and returns ${this.#patterns.show(returns)}`;
-    const expected = `${what} at ${timeText(step.atMs)} ${mustBeRefused ? 'is refused' : 'succeeds'}`;
-    const returned = unfinished ? '' : this.#patterns.show(returns, answer ?? null);
-    const happened = {
-      pending: 'it was not over by the end of the run',
-      interrupted: `${step.peer} was killed first`,
-      failed: `${error?.message}${returns !== undefined && answer ? `; it returned ${returned}` : ''}`,
-      done: `it returned ${returned}`,
-    }[state];
-    return [{ passed, expected: expected + result, happened }];
-  }
-
-  #atMoment(
-    { atMs, peers, group }: { atMs?: number; peers?: string[]; group?: string },
-    what: string,
-    look: (status: PeerStatus, inGroup: GroupStatus) => [passed: boolean, found: string],
-  ): Verdict {
+  /** The status of each peer that the expectation concerns, or why there is none to judge. */
+  #viewsAt({ atMs, peers, group }: Moment): [peer: string, view: View | string][] {
     const { scenario, checkpoints } = this.#record;
     const { statuses } = checkpoints.find((at) => at.atMs === (atMs ?? scenario.durationMs))!;
     const members = group === undefined ? [...statuses.keys()] : audienceOf(scenario, group);
-    const findings = (peers ?? members.filter((peer) => statuses.has(peer))).map(
-      (peer): Finding => {
-        const status = statuses.get(peer);
-        if (!status) return [peer, false, 'not running'];
-        if (!members.includes(peer)) return [peer, false, `not a member of ${group}`];
-        return [
-          peer,
-          ...look(
-            status,
-            status.groups.find(({ name }) => name === group)!,
-          ),
-        ];
-      },
+    return (peers ?? members.filter((peer) => statuses.has(peer))).map((peer) => {
+      const status = statuses.get(peer);
+      if (!status) return [peer, 'not running'];
+      if (!members.includes(peer)) return [peer, `not a member of ${group}`];
+      return [peer, { status, inGroup: status.groups.find(({ name }) => name === group)! }];
+    });
+  }
+
+  #atMoment(
+    moment: Moment,
+    what: string,
+    look: (view: View) => [passed: boolean, found: string],
+  ): Verdict {
+    const { atMs, peers, group } = moment;
+    const findings = this.#viewsAt(moment).map(([peer, view]): Finding =>
+      typeof view === 'string' ? [peer, false, view] : [peer, ...look(view)],
     );
     const when = atMs === undefined ? 'the end' : timeText(atMs);
     const where = `${group === undefined ? '' : ` in ${group}`}${atPeers(peers)}`;
@@ -103,15 +89,14 @@ class Judge {
   }
 
   /** Every peer must have the same one, whichever it is. */
-  #agreed(
-    moment: Of<'same-call' | 'arbitrator'>,
-    what: string,
-    choiceOf: (group: GroupStatus) => string | null,
-  ): Verdict {
-    const choices = new Set<string | null>();
-    this.#atMoment(moment, what, (_, group) => [!!choices.add(choiceOf(group)), '']);
+  #agreed(moment: Moment, what: string, choiceOf: (group: GroupStatus) => string | null): Verdict {
+    const choices = new Set(
+      this.#viewsAt(moment).flatMap(([, view]) =>
+        typeof view === 'string' ? [] : [choiceOf(view.inGroup)],
+      ),
+    );
     const agreed = choices.size === 1 && !choices.has(null);
-    return this.#atMoment(moment, what, (_, group) => [agreed, choiceOf(group) ?? 'none']);
+    return this.#atMoment(moment, what, ({ inGroup }) => [agreed, choiceOf(inGroup) ?? 'none']);
   }
 
   #arbitrator(expectation: Of<'arbitrator'>): Verdict {
@@ -119,27 +104,31 @@ class Judge {
     const nameOf = ({ arbitrator }: GroupStatus): string | null =>
       arbitrator && this.#patterns.nameOf(arbitrator);
     if (is === undefined) return this.#agreed(expectation, 'one arbitrator', nameOf);
-    return this.#atMoment(expectation, `${is} is the arbitrator`, (_, group) => [
-      nameOf(group) === is,
-      nameOf(group) ?? 'none',
+    return this.#atMoment(expectation, `${is} is the arbitrator`, ({ inGroup }) => [
+      nameOf(inGroup) === is,
+      nameOf(inGroup) ?? 'none',
     ]);
   }
 
   #transmitters(expectation: Of<'transmitters'>): Verdict {
     const textOf = (names: string[]): string => `[${names.toSorted().join(', ')}]`;
     const wanted = textOf(expectation.are);
-    return this.#atMoment(expectation, `the transmitters are ${wanted}`, (_, group) => {
-      const found = textOf(group.transmitters.map(({ user }) => this.#patterns.nameOf(user)));
+    return this.#atMoment(expectation, `the transmitters are ${wanted}`, ({ inGroup }) => {
+      const found = textOf(inGroup.transmitters.map(({ user }) => this.#patterns.nameOf(user)));
       return [found === wanted, found];
     });
   }
 
   #status(expectation: Of<'status'>): Verdict {
     const { match } = expectation;
-    return this.#atMoment(expectation, `status ${this.#patterns.show(match)}`, (whole, group) => [
-      this.#patterns.matches(match, group ?? whole),
-      this.#patterns.show(match, group ?? whole),
-    ]);
+    return this.#atMoment(
+      expectation,
+      `status ${this.#patterns.show(match)}`,
+      ({ status, inGroup }) => [
+        this.#patterns.matches(match, inGroup ?? status),
+        this.#patterns.show(match, inGroup ?? status),
+      ],
+    );
   }
 
   #event(expectation: Of<'event'>): Verdict {
@@ -246,9 +235,10 @@ class Judge {
 
 /** Those on steps come first, because a step that failed explains what follows. */
 export function verdictsOf(record: RunRecord, measures: Measures): Verdict[] {
-  const judge = new Judge(record, measures);
+  const patterns = new Patterns(record.scenario);
+  const judge = new Judge(record, measures, patterns);
   return [
-    ...record.steps.flatMap((step) => judge.step(step)),
+    ...record.steps.flatMap((step) => stepVerdicts(step, patterns)),
     ...record.scenario.expectations.map((expectation) => judge.expectation(expectation)),
   ];
 }
