@@ -14,6 +14,9 @@ export interface Datagram {
   missingBytes?: number;
 }
 
+export const sentBytesOf = ({ datagram, missingBytes = 0 }: Datagram): number =>
+  datagram.length + missingBytes;
+
 /** The IP packets that gave no datagram. */
 export interface Skipped {
   notUdp: number;

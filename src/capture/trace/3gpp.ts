@@ -47,7 +47,7 @@ export function readStandard(
   if (readings === 'foreign' || readings === 'sealed') return undefined;
   if (typeof readings === 'string') return isSurelyOurs ? [unreadable(udp, readings)] : undefined;
   if (udp.missingBytes) return [unreadable(udp)];
-  parties.notePath(udp, 'open');
+  parties.noteSealing(udp, 'open');
   for (const { message } of readings)
     if (typeof message === 'object') parties.noteMessage(source, message);
   return readings.map(findingOf);

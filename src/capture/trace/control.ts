@@ -3,7 +3,7 @@ import { isMulticast } from '../../runtime/ip.js';
 import type { Sealer } from '../../security/sealer.js';
 import { decodeMessage } from '../../wire/codec.js';
 import { decodeSealed } from '../../wire/sealed.js';
-import type { Datagram } from '../network/datagrams.js';
+import { type Datagram, sentBytesOf } from '../network/datagrams.js';
 import { shownBody } from '../words.js';
 import type {
   MessageContent,
@@ -14,11 +14,11 @@ import type {
 import type { Parties } from './parties.js';
 
 export function unreadable(
-  { datagram, missingBytes = 0 }: Datagram,
+  udp: Datagram,
   reason: UnreadableFinding['reason'] = 'malformed',
 ): UnreadableFinding {
-  const bytes = datagram.length + missingBytes;
-  return { kind: 'unreadable', reason: missingBytes ? 'snapLength' : reason, bytes };
+  const bytes = sentBytesOf(udp);
+  return { kind: 'unreadable', reason: udp.missingBytes ? 'snapLength' : reason, bytes };
 }
 
 /** The message in a sealed datagram, or why it stays sealed. */
@@ -61,7 +61,7 @@ export function readControl(
   if (open === 'foreign') return undefined;
   if (udp.missingBytes) return unreadable(udp);
   if (typeof open === 'string' && open !== 'sealed') return unreadable(udp, open);
-  parties.notePath(udp, open === 'sealed' ? 'sealed' : 'open');
+  parties.noteSealing(udp, open === 'sealed' ? 'sealed' : 'open');
   const type = isMulticast(udp.destination.address) ? 'group' : 'one-to-one';
   const message = open === 'sealed' ? unseal(udp.datagram, type, sealer) : open;
   if ('kind' in message) return message;

@@ -7,7 +7,7 @@ import { parseRtcp } from '../../media/rtp/rtcp.js';
 import { type Stream, payloadTypeOf, streamOf, videoSsrcOf } from '../../media/rtp/streams.js';
 import { isMulticast } from '../../runtime/ip.js';
 import { NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
-import type { Datagram } from '../network/datagrams.js';
+import { type Datagram, sentBytesOf } from '../network/datagrams.js';
 import type { Protection, RepairRequestFinding, RtcpFinding, RtpFinding } from './entries.js';
 import type { Parties, Transmission } from './parties.js';
 
@@ -18,13 +18,10 @@ const RTCP_TYPES: Record<number, RtcpFinding['type']> = {
   204: 'repair-request',
 };
 
-const bytesOf = ({ datagram, missingBytes = 0 }: Datagram): number =>
-  datagram.length + missingBytes;
-
 /** Undefined for what nothing ties to a call, such as the RTP of a camera. */
 function protectionOf(udp: Datagram, parties: Parties, of?: Transmission): Protection | undefined {
   if (of) return !of.cipher ? 'sealed' : of.cipher === NO_CIPHER ? 'open' : 'opened';
-  return parties.pathOf(udp) ?? (isMulticast(udp.destination.address) ? 'unknown' : undefined);
+  return parties.sealingOf(udp) ?? (isMulticast(udp.destination.address) ? 'unknown' : undefined);
 }
 
 function contentOf(stream: Stream, plain: Uint8Array): Partial<RtpFinding> | undefined {
@@ -56,7 +53,7 @@ export function readRtp(udp: Datagram, parties: Parties): RtpFinding | undefined
     sequence: sequenceOf(datagram),
     timestamp: datagram.readUInt32BE(4),
     marker: datagram[1]! >= 0x80,
-    bytes: bytesOf(udp),
+    bytes: sentBytesOf(udp),
     protection,
   };
   if (protection === 'sealed' || protection === 'unknown') return finding;
@@ -90,7 +87,12 @@ export function readRtcp(
   const transmission = named?.key && named;
   let protection = protectionOf(udp, parties, transmission);
   if (!protection) return undefined;
-  const head = { kind: 'rtcp', type, ssrc: datagram.readUInt32BE(4), bytes: bytesOf(udp) } as const;
+  const head = {
+    kind: 'rtcp',
+    type,
+    ssrc: datagram.readUInt32BE(4),
+    bytes: sentBytesOf(udp),
+  } as const;
   if (udp.missingBytes) return { ...head, protection, fault: 'snapLength' };
   const plain = (transmission?.cipher ?? NO_CIPHER).unprotectRtcp(datagram);
   if (typeof plain === 'string') return { ...head, protection, fault: plain };

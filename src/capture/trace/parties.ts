@@ -14,7 +14,7 @@ export interface Transmission {
 }
 
 const keyOf = ({ address, port }: Endpoint): string => `${address} ${port}`;
-const pathOf = ({ source, destination }: Datagram): string =>
+const pathKeyOf = ({ source, destination }: Datagram): string =>
   `${keyOf(source)} ${destination.address}`;
 
 /**
@@ -23,7 +23,7 @@ const pathOf = ({ source, destination }: Datagram): string =>
  */
 export class Parties {
   readonly #names = new RecentMap<string, string>(MAX_REMEMBERED);
-  readonly #paths = new RecentMap<string, 'open' | 'sealed'>(MAX_REMEMBERED);
+  readonly #sealings = new RecentMap<string, 'open' | 'sealed'>(MAX_REMEMBERED);
   readonly #transmissions = new RecentMap<number, Transmission>(MAX_REMEMBERED);
 
   nameAt(source: Endpoint): string | undefined {
@@ -35,12 +35,12 @@ export class Parties {
   }
 
   /** How the last message from this source to this address came, if there was one. */
-  pathOf(udp: Datagram): 'open' | 'sealed' | undefined {
-    return this.#paths.get(pathOf(udp));
+  sealingOf(udp: Datagram): 'open' | 'sealed' | undefined {
+    return this.#sealings.get(pathKeyOf(udp));
   }
 
-  notePath(udp: Datagram, how: 'open' | 'sealed'): void {
-    this.#paths.set(pathOf(udp), how);
+  noteSealing(udp: Datagram, how: 'open' | 'sealed'): void {
+    this.#sealings.set(pathKeyOf(udp), how);
   }
 
   transmission(videoSsrc: number): Transmission | undefined {
