@@ -81,6 +81,9 @@ function actionSteps(action: string, { parameters }: Action, team: Team, names: 
     by: names.peer,
   };
   const nameFields = Object.entries(ofTeam).filter(([key]) => key in shape);
+  // Results compare names as they were declared, whatever their case in a step.
+  const asDeclared = (key: string, value: unknown): unknown =>
+    nameFields.find(([name]) => name === key)?.[1].safeParse(value).data ?? value;
   const schemaWith = (fields: Keys): Steps =>
     section({
       ...head,
@@ -88,7 +91,9 @@ function actionSteps(action: string, { parameters }: Action, team: Team, names: 
       ...asWritten({ ...shape, ...fields } as z.ZodRawShape),
       ...requestKeys,
     }).transform((step, context) => {
-      const written = Object.entries(step).filter(([key]) => key in shape);
+      const written = Object.entries(step)
+        .filter(([key]) => key in shape)
+        .map(([key, value]) => [key, asDeclared(key, value)] as const);
       const filled = goesToEmergencyGroup(action, step) ? [] : defaulted;
       const parametersOf = (peer: string): Keys => ({
         ...Object.fromEntries(filled.map((key) => [key, firstGroupOf(team, peer)])),

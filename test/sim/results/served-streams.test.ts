@@ -20,6 +20,13 @@ test.each([
   ['a remote push to a group', [pushBy('ops')], 'drone', 'bob', 120],
   ['a relay to a user', [pull, relay('bob')], 'alice', 'bob', 90],
   ['a relay to a group', [pull, relay('ops')], 'alice', 'bob', 90],
+  [
+    'a relay whose step has names in another case',
+    [pull, { ...relay('Bob'), relay: 'Drone' }],
+    'alice',
+    'bob',
+    90,
+  ],
 ])('%s is counted frame by frame, and its loss is seen', async (_, timeline, from, to, sent) => {
   const pairOf = async (steps) => {
     const { summary } = await simulate({ peers, everyPeer, duration: '7s', timeline: steps });
@@ -31,13 +38,19 @@ test.each([
   expect(damaged.intact).toBeLessThan(sent);
 });
 
-test('the first picture of a pull counts from the request, and a hangup ends what is due', async () => {
-  const { summary } = await simulate({
-    peers,
-    links: [{ delay: '100ms' }],
-    timeline: [pull, { at: '2.5s', peer: 'alice', do: 'hangup' }],
-  });
-  // Setup, accept, acknowledgement and video each cross the link.
-  expect(summary.firstPictureMs.min).toBeGreaterThanOrEqual(400);
-  expect(summary.framesIntact[0].sent).toBeLessThan(45);
-});
+test.each(['drone', 'Drone'])(
+  'the first picture of a pull of %s counts from the request, and a hangup ends what is due',
+  async (user) => {
+    const { summary } = await simulate({
+      peers,
+      links: [{ delay: '100ms' }],
+      timeline: [
+        { ...pull, user },
+        { at: '2.5s', peer: 'alice', do: 'hangup' },
+      ],
+    });
+    // Setup, accept, acknowledgement and video each cross the link.
+    expect(summary.firstPictureMs.min).toBeGreaterThanOrEqual(400);
+    expect(summary.framesIntact[0].sent).toBeLessThan(45);
+  },
+);
