@@ -87,7 +87,9 @@ export class StandingLab implements Requests {
 
   async #change({ peer, other, oneWay, reset, ...request }: LinkRequest): Promise<LinkChange[]> {
     const wanted = conditionsOf(checked(section(conditionKeys), request.conditions, () => ''));
-    const [near, far] = [peer, other].map((name) => name && this.#find(name).name);
+    const [near, far] = [peer, other].map((name) =>
+      name === undefined ? undefined : this.#find(name).name,
+    );
     if (near && near === far) throw new McvError('invalid', 'a link needs two different peers');
     const leads = (from: string, to: string): boolean =>
       from === (near ?? from) && to === (far ?? to);

@@ -84,6 +84,7 @@ describe.skipIf(lacks(...ENGINE_NEEDS, 'ffmpeg'))('the standing lab', () => {
       ['up --peers 0', 2, 'from 1 to 250'],
       ['up group-cal', 2, 'did you mean "group-call"'],
       ['exec peer9 -- true', 2, 'no peer "peer9"'],
+      ['link cut  peer1', 2, 'no peer ""'],
       ['link cut peer1 peer1', 2, 'two different peers'],
       ['link impair peer1', 2, 'add one of: --loss'],
       ['link impair peer1 --loss 0.1', 2, 'loss: expected a share'],
