@@ -2,21 +2,21 @@
 import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { parseConfig } from '../../../src/config/load.js';
-import type { PeerConfig } from '../../../src/config/schema.js';
 import type { VideoFrame } from '../../../src/media/frame.js';
 import type { Clip } from '../../../src/media/sources/clip.js';
 import { describeOutcome } from '../../../src/peer/describe.js';
 import { McvError } from '../../../src/runtime/errors.js';
 import type { IpVersion } from '../../../src/runtime/ip.js';
 import { systemRandom } from '../../../src/runtime/random.js';
-import { issueKeys } from '../../../src/security/authority.js';
+import { provisioned } from '../../keys.js';
 import { LabDaemon } from '../../lab/daemon.js';
 import { startTogether } from '../../lab/lab.js';
 import { LabNetwork } from '../../lab/network/network.js';
 import { followReceptions, transmit } from '../../lab/requests.js';
 import { type LinkChange, type LinkConditions, PERFECT_LINK } from '../../link-conditions.js';
 import { looped } from '../../scenario/clips.js';
+import { parseScenario } from '../../scenario/load.js';
+import type { ScenarioPeer } from '../../scenario/scenario.js';
 import type { TimedFrame } from './pictures.js';
 
 /** For the last frames to be mended, or to leave a jitter buffer. */
@@ -59,23 +59,13 @@ export function between(
   );
 }
 
-function protectedConfigs(
-  peers: string[],
-  groupNames: string[],
-  ipVersion: IpVersion,
-): PeerConfig[] {
-  const party = (name: string): { id: string; name: string } => ({
-    id: `sip:${name}@example.org`,
-    name,
-  });
+function teamOf(peers: string[], groupNames: string[], ipVersion: IpVersion): ScenarioPeer[] {
   const groups = groupNames.map((name, index) => ({
-    ...party(name),
+    name,
     address: `${ipVersion === 6 ? 'ff12::77:' : '239.77.0.'}${index + 1}`,
   }));
-  const users = peers.map((name) => ({ ...party(name), priority: 0, may: [] }));
-  const members = users.map((user) => ({ ...user, groups: groups.map(({ id }) => id) }));
-  const { keys } = issueKeys(members, { random: systemRandom });
-  return users.map((user) => parseConfig({ version: 1, user, groups, keys: keys.get(user.id) }));
+  const team = parseScenario({ version: 1, peers, groups, everyPeer: { may: [] } });
+  return provisioned(team, systemRandom).peers;
 }
 
 export async function inRig<Result>(
@@ -85,8 +75,8 @@ export async function inRig<Result>(
   const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
   const network = await LabNetwork.create({ hosts: [...peers, ...otherHosts], ipVersion, folder });
   try {
-    const daemons = protectedConfigs(peers, groups, ipVersion).map(
-      (config, index) => new LabDaemon(network, peers[index]!, config, join(folder, peers[index]!)),
+    const daemons = teamOf(peers, groups, ipVersion).map(
+      ({ name, config }) => new LabDaemon(network, name, config, join(folder, name)),
     );
     await network.setLinks(links);
     await startTogether(daemons);
