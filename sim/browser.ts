@@ -1,6 +1,6 @@
 import type { Browser } from 'playwright-core';
-import { findProgram } from '../src/media/sources/program.js';
 import { McvError } from '../src/runtime/errors.js';
+import { findProgram } from '../src/runtime/find-program.js';
 
 /** The system's Chromium, headless, with no name to resolve and so no way off this machine. */
 export async function launchChromium(): Promise<Browser> {

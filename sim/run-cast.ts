@@ -1,4 +1,4 @@
-import { apiError } from '../src/daemon/exchange.js';
+import { apiError } from '../src/daemon/api/exchange.js';
 import type { Clip } from '../src/media/sources/clip.js';
 import { describeOutcome } from '../src/peer/describe.js';
 import type { PeerStatus } from '../src/peer/status.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseConfig } from '../src/config/load.js';
 import { groupKeys, peerSchema, userKeys } from '../src/config/schema.js';
-import { ACTIONS } from '../src/daemon/actions.js';
+import { ACTIONS } from '../src/daemon/api/actions.js';
 import { DROP_CAUSES } from '../src/peer/status.js';
 import { OPS } from './support/team.js';
 

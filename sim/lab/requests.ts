@@ -9,9 +9,9 @@ import {
   daemonWentAway,
   jsonLinesOf,
 } from '../../src/cli/client.js';
-import { ACTIONS } from '../../src/daemon/actions.js';
-import type { ReceptionsNotice, TransmitNotice } from '../../src/daemon/notices.js';
-import { frameRecord, readRecords } from '../../src/daemon/records.js';
+import { ACTIONS } from '../../src/daemon/api/actions.js';
+import type { ReceptionsNotice, TransmitNotice } from '../../src/daemon/api/notices.js';
+import { frameRecord, readRecords } from '../../src/daemon/api/records.js';
 import type { VideoFrame } from '../../src/media/frame.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';

@@ -2,7 +2,7 @@
  * What happened in one run. Every result is worked out from this alone. Peers and groups are named
  * by name, and each list is in order of time. What the lab saw while starting has a time below 0.
  */
-import type { ApiError } from '../../src/daemon/notices.js';
+import type { ApiError } from '../../src/daemon/api/notices.js';
 import type { Endpoint } from '../../src/link/link.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { PeerStatus } from '../../src/peer/status.js';

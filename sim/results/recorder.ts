@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { VideoFrame } from '../../src/media/frame.js';
 import { isSlice } from '../../src/media/h264/nal.js';
-import { isRtpOrRtcp } from '../../src/media/rtp/packet.js';
+import { isRtcpType, isRtpOrRtcp } from '../../src/media/rtp/packet.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Reception } from '../../src/peer/reception.js';
 import { McvError } from '../../src/runtime/errors.js';
@@ -33,7 +33,7 @@ export const airBytesOf = ({
 function kindOf(datagram: Uint8Array): PacketKind {
   const [, second = 0] = datagram;
   if (!isRtpOrRtcp(datagram) || isTransmissionControl(datagram)) return 'control';
-  return second >= 192 && second <= 223 ? 'rtcp' : 'rtp';
+  return isRtcpType(second) ? 'rtcp' : 'rtp';
 }
 
 /** Of the slices alone, because a sender repeats parameter sets where it sees fit. */

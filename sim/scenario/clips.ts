@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { checked, readDocument } from '../../src/config/document.js';
-import { TICKS_PER_MS } from '../../src/media/rtp/timeline.js';
+import { TICKS_PER_MS } from '../../src/media/frame.js';
 import { type Clip, loadClip } from '../../src/media/sources/clip.js';
 import { causeOf } from '../../src/runtime/errors.js';
 import { complain } from './parsing.js';

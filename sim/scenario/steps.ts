@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { z } from 'zod';
 import { flag, keyword, list, section, text } from '../../src/config/fields.js';
 import { sourceBeside } from '../../src/config/load.js';
-import { ACTIONS, type Action } from '../../src/daemon/actions.js';
+import { ACTIONS, type Action } from '../../src/daemon/api/actions.js';
 import { linkKeys, linkRule } from './link-rules.js';
 import type { Names } from './names.js';
 import { type Keys, asWritten, complain, depending, oneOf, withoutUnset } from './parsing.js';

@@ -1,7 +1,7 @@
 /** The daemon's own Peer, on a clock and a radio that a seed decides. */
 import { setImmediate as promisesSettled } from 'node:timers/promises';
 import { checked } from '../../src/config/document.js';
-import { ACTIONS } from '../../src/daemon/actions.js';
+import { ACTIONS } from '../../src/daemon/api/actions.js';
 import { MemoryNetwork } from '../../src/link/memory-network.js';
 import type { PeerStatus } from '../../src/peer/status.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';

@@ -1,6 +1,6 @@
 import { type ClientRequest, type IncomingMessage, request } from 'node:http';
 import { connect } from 'node:net';
-import type { ApiError } from '../daemon/notices.js';
+import type { ApiError } from '../daemon/api/notices.js';
 import { McvError, causeOf, errorCode } from '../runtime/errors.js';
 
 export type Parameters = Record<string, string | number | boolean | undefined>;

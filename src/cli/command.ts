@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { socketToCall } from '../daemon/socket-path.js';
+import { socketToCall } from '../daemon/api/socket-path.js';
 import { Client } from './client.js';
 import { subcommand } from './program.js';
 

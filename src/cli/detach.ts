@@ -1,6 +1,6 @@
 /** `transmit --detach`: the same command runs again in a process of its own, which outlives us. */
 import { spawn } from 'node:child_process';
-import type { ApiError, TransmitNotice } from '../daemon/notices.js';
+import type { ApiError, TransmitNotice } from '../daemon/api/notices.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { interruption } from './program.js';
 

@@ -1,17 +1,17 @@
 import type { ClientRequest } from 'node:http';
-import type { TransmitNotice } from '../daemon/notices.js';
-import { audioRecord, frameRecord, noticeRecord } from '../daemon/records.js';
+import type { TransmitNotice } from '../daemon/api/notices.js';
+import { audioRecord, frameRecord, noticeRecord } from '../daemon/api/records.js';
 import { type VideoSource, openSource } from '../media/sources/open.js';
 import { describeGrant, describeOutcome } from '../peer/describe.js';
 import type { PeerStatus } from '../peer/status.js';
 import type { TransmitOptions } from '../peer/transmission.js';
 import { McvError, causeOf } from '../runtime/errors.js';
+import { clockTime, rate, size } from '../runtime/units.js';
 import { daemonWentAway, jsonLinesOf } from './client.js';
 import type { Invocation } from './command.js';
 import { type Notice, detach, isDetached, reportToParent } from './detach.js';
 import { interruption } from './program.js';
 import { Progress } from './progress.js';
-import { clockTime, rate, size } from '../runtime/units.js';
 
 export interface TransmitFlags extends TransmitOptions {
   source?: string;

@@ -1,15 +1,15 @@
-import type { WatchNotice } from '../daemon/notices.js';
-import { readRecords } from '../daemon/records.js';
+import type { WatchNotice } from '../daemon/api/notices.js';
+import { readRecords } from '../daemon/api/records.js';
 import { totalBytes } from '../media/h264/nal.js';
 import { SinkClosed, openSink } from '../media/sinks/open.js';
 import type { GroupStatus, PeerStatus } from '../peer/status.js';
 import { type Party, isGroup } from '../protocol/messages.js';
 import { McvError } from '../runtime/errors.js';
+import { clockTime, size } from '../runtime/units.js';
 import { chunksOf, daemonWentAway } from './client.js';
 import type { Invocation } from './command.js';
 import { interruption } from './program.js';
 import { Progress } from './progress.js';
-import { clockTime, size } from '../runtime/units.js';
 
 /** By the clock and not by the frame, so that a stream that stalls is seen to. */
 const TICK_MS = 500;

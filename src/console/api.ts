@@ -1,5 +1,5 @@
 /** The control API, from the page. */
-import type { ApiError } from '../daemon/notices.js';
+import type { ApiError } from '../daemon/api/notices.js';
 
 const TOKEN_KEY = 'mcv-token';
 const ANSWER_WAIT_MS = 4000;

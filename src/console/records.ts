@@ -1,5 +1,5 @@
 /** The records of `/v1/receptions?format=mpegts`, as docs/api.md gives them. */
-import type { ReceptionsNotice } from '../daemon/notices.js';
+import type { ReceptionsNotice } from '../daemon/api/notices.js';
 
 export interface Picture {
   packets: Uint8Array<ArrayBuffer>;

@@ -1,4 +1,4 @@
-import type { ReceptionsNotice } from '../daemon/notices.js';
+import type { ReceptionsNotice } from '../daemon/api/notices.js';
 import { chunksOf } from './api.js';
 import { Player } from './player.js';
 import { type Picture, readRecords } from './records.js';

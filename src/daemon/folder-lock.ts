@@ -4,7 +4,7 @@ import { closeSync, mkdirSync, openSync, readdirSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import type { Logger } from 'pino';
 import { McvError, causeOf } from '../runtime/errors.js';
-import { isAnswering } from './control-socket.js';
+import { isAnswering } from './api/control-socket.js';
 
 const LOCK_NAME = /^lock-[0-9a-f]{16}$/;
 

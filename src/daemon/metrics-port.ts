@@ -1,10 +1,10 @@
 import { type Server, createServer } from 'node:http';
 import { causeOf } from '../runtime/errors.js';
 import { hostPortText, parseHostPort } from '../runtime/host-port.js';
+import { health, metrics } from './api/monitoring-routes.js';
+import { serve } from './api/server.js';
+import { listenOnPort } from './api/tcp-server.js';
 import type { Gateway } from './gateway.js';
-import { health, metrics } from './monitoring-routes.js';
-import { serve } from './server.js';
-import { listenOnPort } from './tcp-server.js';
 
 const SUBJECT = 'metrics';
 const RETRY_MS = 5000;

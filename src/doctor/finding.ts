@@ -41,8 +41,3 @@ export const ok = (message: string): Verdict => ({ result: 'ok', message, fix: n
 export const warning = withFix('warning');
 export const problem = withFix('problem');
 export const unchecked = withFix('unchecked');
-
-/** One word of a command that the user will paste into a shell. */
-export function shellWord(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
-}

@@ -5,7 +5,8 @@ import type { GatewayStatus } from '../daemon/gateway.js';
 import { loadUnlocked } from '../daemon/settings.js';
 import type { PeerInfo } from '../peer/status.js';
 import { causeOf, errorCode } from '../runtime/errors.js';
-import { type Verdict, ok, problem, shellWord, unchecked, warning } from './finding.js';
+import { shellWord } from '../runtime/text.js';
+import { type Verdict, ok, problem, unchecked, warning } from './finding.js';
 
 export interface SubjectOptions {
   configFile: string | undefined;

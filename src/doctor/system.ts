@@ -1,8 +1,8 @@
 /** Reads the kernel's files and runs the system's tools. */
 import { execFile } from 'node:child_process';
-import { accessSync, constants, readFileSync } from 'node:fs';
-import { findProgram } from '../media/sources/program.js';
+import { readFileSync } from 'node:fs';
 import { causeOf } from '../runtime/errors.js';
+import { findTool } from '../runtime/find-program.js';
 
 const TOOL_WAIT_MS = 20_000;
 const MAX_OUTPUT_BYTES = 64 * 1024 * 1024;
@@ -16,20 +16,6 @@ export function kernelFile(path: string): string {
   } catch {
     return '';
   }
-}
-
-function isRunnable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-/** An ordinary user's PATH often lacks the sbin folders. */
-export function findTool(name: string): string | undefined {
-  return findProgram(name) ?? [`/usr/sbin/${name}`, `/sbin/${name}`].find(isRunnable);
 }
 
 export function outputOf(path: string, args: string[]): Promise<Reading<string>> {

@@ -1,4 +1,6 @@
 import { type Packet, decode, encode } from 'dns-packet';
+import { asBuffer } from '../runtime/bytes.js';
+import { attempt } from '../runtime/errors.js';
 import type { IpVersion } from '../runtime/ip.js';
 import { keepingLastResult } from '../runtime/last-result.js';
 import type { Endpoint, Link } from './link.js';
@@ -20,15 +22,11 @@ const SHORTEST_ENTRY_BYTES = 5;
 /** Undefined for a malformed datagram. */
 export function readMdns(datagram: Uint8Array): Packet | undefined {
   if (datagram.length < HEADER_BYTES) return undefined;
-  const bytes = Buffer.from(datagram.buffer, datagram.byteOffset, datagram.length);
+  const bytes = asBuffer(datagram);
   // dns-packet makes room for as many entries as the header claims: up to 2 MB for any junk.
   const entries = COUNT_OFFSETS.reduce((sum, offset) => sum + bytes.readUInt16BE(offset), 0);
   if (entries * SHORTEST_ENTRY_BYTES > bytes.length) return undefined;
-  try {
-    return decode(bytes);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => decode(bytes));
 }
 
 const packetIn = keepingLastResult(readMdns);

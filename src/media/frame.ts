@@ -1,5 +1,6 @@
 /** RTP's clock for video (RFC 6184 section 8.2.1). */
 export const VIDEO_TICKS_PER_SECOND = 90_000;
+export const TICKS_PER_MS = VIDEO_TICKS_PER_SECOND / 1000;
 
 /** Larger frames are refused wherever they enter: from a source, the control API or the air. */
 export const MAX_FRAME_BYTES = 4 * 1024 * 1024;

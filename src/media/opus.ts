@@ -1,5 +1,4 @@
-import { VIDEO_TICKS_PER_SECOND } from './frame.js';
-import { TICKS_PER_MS } from './rtp/timeline.js';
+import { TICKS_PER_MS, VIDEO_TICKS_PER_SECOND } from './frame.js';
 
 /** Opus counts time at this rate, whatever was encoded. */
 export const OPUS_SAMPLE_RATE = 48_000;

@@ -42,3 +42,12 @@ export function causeOf(error: unknown): string {
     (error instanceof Error ? error.message : String(error))
   );
 }
+
+/** Undefined where `read` finds its input broken. */
+export function attempt<Result>(read: () => Result): Result | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}

@@ -37,3 +37,8 @@ export function suggest(word: string, choices: readonly string[]): string {
   const listed = choices.length > 24 ? [...choices.slice(0, 24), '...'] : choices;
   return choices.length > 0 ? `use one of: ${listed.join(', ')}` : 'there are none';
 }
+
+/** One word of a command that the user will paste into a shell. */
+export function shellWord(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}

@@ -1,5 +1,6 @@
 /** SRTP and SRTCP with AEAD_AES_128_GCM (RFC 7714), under one master key. */
 import { createCipheriv } from 'node:crypto';
+import { asBuffer } from '../runtime/bytes.js';
 import { TAG_BYTES, decrypt, encrypt, uint32 } from './primitives.js';
 import { ReplayWindow } from './replay-window.js';
 
@@ -48,9 +49,6 @@ function nonceOf({ salt }: SessionKey, ssrc: number, index: number): Buffer {
   return nonce;
 }
 
-const view = (bytes: Uint8Array): Buffer =>
-  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-
 function headerBytesOf(packet: Buffer): number {
   const fixed = RTP_HEADER_BYTES + 4 * (packet[0]! & 0x0f);
   const isExtended = packet[0]! & 0x10 && fixed + 4 <= packet.length;
@@ -87,7 +85,7 @@ export class Srtp {
 
   /** Throws rather than use an index, and with it a nonce, a second time. */
   protect(datagram: Uint8Array): Buffer {
-    const packet = view(datagram);
+    const packet = asBuffer(datagram);
     const ssrc = packet.readUInt32BE(8);
     const index = indexNear(this.#streams.get(ssrc)?.index, packet.readUInt16BE(2));
     const window = this.notePosition(ssrc, index)?.window;
@@ -107,7 +105,7 @@ export class Srtp {
 
   unprotect(datagram: Uint8Array): Buffer | SrtpFailure {
     if (datagram.length < RTP_HEADER_BYTES + TAG_BYTES) return 'tampered';
-    const packet = view(datagram);
+    const packet = asBuffer(datagram);
     const ssrc = packet.readUInt32BE(8);
     const stream = this.#streams.get(ssrc);
     const index = indexNear(stream?.index, packet.readUInt16BE(2));
@@ -139,7 +137,7 @@ export class Srtcp {
   }
 
   protect(datagram: Uint8Array): Buffer {
-    const header = view(datagram).subarray(0, RTCP_HEADER_BYTES);
+    const header = asBuffer(datagram).subarray(0, RTCP_HEADER_BYTES);
     // Past 2^31 packets this throws, rather than wrap.
     const trailer = uint32(ENCRYPTED + ++this.#index);
     const nonce = nonceOf(this.#key, header.readUInt32BE(4), this.#index);
@@ -154,7 +152,7 @@ export class Srtcp {
 
   unprotect(datagram: Uint8Array): Buffer | SrtpFailure {
     if (datagram.length < RTCP_HEADER_BYTES + TAG_BYTES + 4) return 'tampered';
-    const packet = view(datagram);
+    const packet = asBuffer(datagram);
     const [header, trailer] = [packet.subarray(0, RTCP_HEADER_BYTES), packet.subarray(-4)];
     const index = trailer.readUInt32BE() - ENCRYPTED;
     if (index < 0) return 'tampered';

@@ -1,5 +1,6 @@
 /** A Message as the `ControlMessage` of the schema, and back. */
 import type { MediaDescription, Message } from '../protocol/messages.js';
+import { attempt } from '../runtime/errors.js';
 import { type Plain, kebab, schema } from './proto-mapping.js';
 import { readSdp, writeSdp } from './sdp.js';
 import { validMessage } from './validation.js';
@@ -29,9 +30,5 @@ export function messageOf(plain: Plain): Message | 'unsupported' | 'malformed' {
 }
 
 export function orMalformed<Result>(decode: () => Result): Result | 'malformed' {
-  try {
-    return decode();
-  } catch {
-    return 'malformed';
-  }
+  return attempt(decode) ?? 'malformed';
 }

@@ -1,5 +1,6 @@
 /** The containers of protected messages. What fills them is the business of src/security. */
 import { type Party, RIGHTS, type Right } from '../protocol/messages.js';
+import { attempt } from '../runtime/errors.js';
 import { type DecodeFailure, envelopeOf, withHeader } from './codec.js';
 import { type Plain, fromPlain, schema, toPlain } from './proto-mapping.js';
 
@@ -44,11 +45,7 @@ export function decodeSealed(datagram: Uint8Array): Sealed | DecodeFailure | 'op
 }
 
 export function decodeSigned(bytes: Uint8Array): Signed | undefined {
-  try {
-    return toPlain(Signed!, Signed!.decode(bytes)) as unknown as Signed;
-  } catch {
-    return undefined;
-  }
+  return attempt(() => toPlain(Signed!, Signed!.decode(bytes)) as unknown as Signed);
 }
 
 export function encodeCredential({ may, ...rest }: Credential): Uint8Array {

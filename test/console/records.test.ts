@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { readRecords } from '../../src/console/records.js';
-import { audioRecord, mpegTsRecord, noticeRecord } from '../../src/daemon/records.js';
+import { audioRecord, mpegTsRecord, noticeRecord } from '../../src/daemon/api/records.js';
 
 const picture = fc.record(
   { packets: fc.uint8Array({ maxLength: 400 }), keyframe: fc.boolean(), isLeadIn: fc.boolean() },

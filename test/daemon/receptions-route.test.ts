@@ -1,6 +1,6 @@
 import { afterAll, expect, test } from 'vitest';
 import { Client } from '../../src/cli/client.js';
-import { readRecords } from '../../src/daemon/records.js';
+import { readRecords } from '../../src/daemon/api/records.js';
 import { Daemons } from '../support/commands.js';
 
 const team = new Daemons();

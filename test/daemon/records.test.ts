@@ -1,6 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { audioRecord, frameRecord, noticeRecord, readRecords } from '../../src/daemon/records.js';
+import {
+  audioRecord,
+  frameRecord,
+  noticeRecord,
+  readRecords,
+} from '../../src/daemon/api/records.js';
 import { McvError } from '../../src/runtime/errors.js';
 
 const frame = fc.record({

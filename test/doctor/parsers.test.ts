@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { shellWord } from '../../src/doctor/finding.js';
 import { gatesOf } from '../../src/doctor/firewall-rules.js';
 import { igmpVersion, netstatCounter, numbersAfter } from '../../src/doctor/kernel-tables.js';
+import { shellWord } from '../../src/runtime/text.js';
 
 const name = fc.stringMatching(/^[A-Za-z][\w.-]{0,14}$/);
 const table = (value) =>

@@ -1,6 +1,6 @@
 /** Where the programs are that the lab is made with. */
-import { findTool } from '../../../src/doctor/system.js';
 import { McvError } from '../../../src/runtime/errors.js';
+import { findTool } from '../../../src/runtime/find-program.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 
 const DEBIAN_PACKAGES = {

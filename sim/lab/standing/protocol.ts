@@ -1,5 +1,5 @@
 /** What the `lab` commands and the process that owns the standing lab say to each other. */
-import type { ApiError } from '../../../src/daemon/notices.js';
+import type { ApiError } from '../../../src/daemon/api/notices.js';
 import type { LinkChange } from '../../link-conditions.js';
 
 export interface TeamChoice {

@@ -1,5 +1,5 @@
-import { asBuffer } from '../../media/rtp/packet.js';
 import type { Endpoint } from '../../protocol/messages.js';
+import { asBuffer } from '../../runtime/bytes.js';
 import { Reassembler } from './fragments.js';
 import { afterExtensions, readIp } from './ip.js';
 

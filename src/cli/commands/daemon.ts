@@ -1,14 +1,14 @@
 import type { Command } from 'commander';
+import { socketToServe } from '../../daemon/api/socket-path.js';
 import type { Daemon } from '../../daemon/daemon.js';
 import type { Recording } from '../../daemon/recordings/archive.js';
-import { socketToServe } from '../../daemon/socket-path.js';
 import type { WebOptions } from '../../daemon/web/port.js';
 import { McvError } from '../../runtime/errors.js';
 import { parseHostPort } from '../../runtime/host-port.js';
 import { printable } from '../../runtime/text.js';
+import { size } from '../../runtime/units.js';
 import { type CommonOptions, addCommand } from '../command.js';
 import { interruption, whenAborted } from '../program.js';
-import { size } from '../../runtime/units.js';
 
 const LINGER_MS = 3000;
 

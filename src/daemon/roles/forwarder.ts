@@ -2,7 +2,7 @@ import { networkInterfaces } from 'node:os';
 import type { ForwardConfig } from '../../config/roles.js';
 import type { VideoFrame } from '../../media/frame.js';
 import { type VideoSink, openSink } from '../../media/sinks/open.js';
-import { Splicer } from '../../media/sources/splicer.js';
+import { Splicer } from '../../media/splicer.js';
 import type { Reception } from '../../peer/reception.js';
 import { URGENCIES, isGroup, isParty } from '../../protocol/messages.js';
 import { Timer, systemClock } from '../../runtime/clock.js';

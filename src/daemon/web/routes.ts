@@ -1,6 +1,6 @@
 import { McvError } from '../../runtime/errors.js';
-import type { Exchange, Handler } from '../exchange.js';
-import { recordings } from '../recordings-routes.js';
+import type { Exchange, Handler } from '../api/exchange.js';
+import { recordings } from '../api/recordings-routes.js';
 import { passFor } from './token.js';
 
 /** These show the token, read the daemon's file, or pass other peers' video on. */

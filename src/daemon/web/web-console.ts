@@ -1,9 +1,9 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { networkInterfaces } from 'node:os';
 import { type HostPort, hostPortText } from '../../runtime/host-port.js';
-import { type Handler, answer, urlOf } from '../exchange.js';
+import { type Handler, answer, urlOf } from '../api/exchange.js';
+import { serve } from '../api/server.js';
 import type { Gateway } from '../gateway.js';
-import { serve } from '../server.js';
 import { contentPolicy, loadAssets } from './assets.js';
 import { type Site, deniedSite, deniedToken } from './guard.js';
 import { type WebPort, isAnyAddress } from './port.js';

@@ -1,10 +1,11 @@
 import { type Stats, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
+import { parseRtpUrl } from '../../media/rtp-address.js';
 import { readHead, sourcePath } from '../../media/sources/file.js';
 import { openSource } from '../../media/sources/open.js';
-import { parseRtpUrl } from '../../media/sources/rtp-address.js';
 import { causeOf, errorCode } from '../../runtime/errors.js';
-import { type Verdict, ok, problem, shellWord, unchecked } from '../finding.js';
+import { shellWord } from '../../runtime/text.js';
+import { type Verdict, ok, problem, unchecked } from '../finding.js';
 import { numbersAfter } from '../kernel-tables.js';
 import { kernelFile } from '../system.js';
 

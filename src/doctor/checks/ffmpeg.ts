@@ -1,5 +1,5 @@
 import type { PeerConfig } from '../../config/schema.js';
-import { findProgram } from '../../media/sources/program.js';
+import { findProgram } from '../../runtime/find-program.js';
 import { type Verdict, ok, problem, warning } from '../finding.js';
 import { outputOf } from '../system.js';
 

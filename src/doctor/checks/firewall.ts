@@ -1,7 +1,8 @@
 import { MDNS_GROUP } from '../../link/mdns.js';
-import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
 import { PORT_OFFSETS } from '../../protocol/messages.js';
-import { type Verdict, ok, problem, shellWord, unchecked } from '../finding.js';
+import { shellWord } from '../../runtime/text.js';
+import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
+import { type Verdict, ok, problem, unchecked } from '../finding.js';
 import type { Gate, Way } from '../firewall-rules.js';
 import type { Echo } from '../multicast-loop.js';
 import type { Radio } from '../radio.js';

@@ -1,6 +1,6 @@
 import { interfaceNames } from '../../link/interface-state.js';
-import { suggest } from '../../runtime/text.js';
-import { type Verdict, ok, problem, shellWord, warning } from '../finding.js';
+import { shellWord, suggest } from '../../runtime/text.js';
+import { type Verdict, ok, problem, warning } from '../finding.js';
 import type { Radio } from '../radio.js';
 import type { RunningDaemon } from '../subject.js';
 

@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { causeOf } from '../../runtime/errors.js';
-import { type Verdict, ok, problem, shellWord, unchecked, warning } from '../finding.js';
+import { shellWord } from '../../runtime/text.js';
+import { type Verdict, ok, problem, unchecked, warning } from '../finding.js';
 import { type Subject, withoutConfig } from '../subject.js';
 
 export function checkKeyFile(subject: Subject): Verdict {

@@ -1,5 +1,6 @@
 import { headerBytesOf } from '../../runtime/ip.js';
-import { type Verdict, ok, problem, shellWord, unchecked } from '../finding.js';
+import { shellWord } from '../../runtime/text.js';
+import { type Verdict, ok, problem, unchecked } from '../finding.js';
 import type { Radio } from '../radio.js';
 
 /** Control messages are made to fit the smallest MTU of IPv6. */

@@ -1,7 +1,8 @@
 import { MDNS_GROUPS } from '../../link/mdns.js';
-import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
 import { type Endpoint, PORT_OFFSETS } from '../../protocol/messages.js';
-import { type Verdict, ok, problem, shellWord } from '../finding.js';
+import { shellWord } from '../../runtime/text.js';
+import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
+import { type Verdict, ok, problem } from '../finding.js';
 import { type Echo, echoOf } from '../multicast-loop.js';
 import type { Radio } from '../radio.js';
 

@@ -1,6 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { ipVersionOf } from '../../runtime/ip.js';
-import { type Verdict, ok, problem, shellWord, unchecked, warning } from '../finding.js';
+import { shellWord } from '../../runtime/text.js';
+import { type Verdict, ok, problem, unchecked, warning } from '../finding.js';
 import { netstatCounter } from '../kernel-tables.js';
 import { joined } from '../multicast-loop.js';
 import type { Radio } from '../radio.js';

@@ -1,6 +1,7 @@
 import type { PeerInfo } from '../../peer/status.js';
 import type { IpVersion } from '../../runtime/ip.js';
-import { type Verdict, ok, problem, shellWord, unchecked, warning } from '../finding.js';
+import { shellWord } from '../../runtime/text.js';
+import { type Verdict, ok, problem, unchecked, warning } from '../finding.js';
 import { igmpVersion, numbersAfter } from '../kernel-tables.js';
 import type { Radio } from '../radio.js';
 import { jsonFrom, kernelFile } from '../system.js';

@@ -1,5 +1,6 @@
 /** The payloads of the repair stream, and the RTCP that asks for them. docs/repair.md draws both. */
-import { RTP_HEADER_BYTES, asBuffer } from '../rtp/packet.js';
+import { asBuffer } from '../../runtime/bytes.js';
+import { RTP_HEADER_BYTES } from '../rtp/packet.js';
 import { LENGTH_BYTES, MAX_PARITY, MAX_SOURCES } from './erasure-code.js';
 
 /** Consecutive RTP packets of one stream, coded together. */

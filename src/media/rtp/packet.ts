@@ -1,4 +1,5 @@
 /** The fixed RTP header (RFC 3550 5.1). werift-rtp codes it bit by bit, which cost a tenth of the CPU. */
+import { asBuffer } from '../../runtime/bytes.js';
 
 export const RTP_HEADER_BYTES = 12;
 export const RTP_VERSION = 2;
@@ -13,19 +14,17 @@ export interface MediaPacket {
   payload: Uint8Array;
 }
 
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
-
 export function isRtpOrRtcp(datagram: Uint8Array): boolean {
   return datagram[0]! >> 6 === RTP_VERSION;
 }
 
+/** By a packet's second octet (RFC 5761 section 4). */
+export const isRtcpType = (octet: number): boolean => octet >= 192 && octet <= 223;
+
 /** The source of an RTP datagram, or undefined if it is RTCP or anything else. */
 export function rtpSsrc(datagram: Uint8Array): number | undefined {
   if (datagram.length < RTP_HEADER_BYTES || datagram[0]! >> 6 !== RTP_VERSION) return undefined;
-  const isRtcp = datagram[1]! >= 192 && datagram[1]! <= 223; // RFC 5761 section 4
-  return isRtcp ? undefined : asBuffer(datagram).readUInt32BE(8);
+  return isRtcpType(datagram[1]!) ? undefined : asBuffer(datagram).readUInt32BE(8);
 }
 
 /** Returns undefined for a malformed datagram. The payload shares the datagram's memory. */

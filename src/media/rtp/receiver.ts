@@ -1,12 +1,12 @@
 import { Timer, type Clock } from '../../runtime/clock.js';
-import type { VideoFrame } from '../frame.js';
+import { TICKS_PER_MS, type VideoFrame } from '../frame.js';
 import { totalBytes } from '../h264/nal.js';
 import { parsePayload, type NalPart } from './depacketizer.js';
 import { FrameAssembler } from './frame-assembler.js';
 import { parseRtp, type MediaPacket } from './packet.js';
 import { ReorderBuffer, type Gap } from './reorder-buffer.js';
 import type { ReportBlock, SenderReport } from './rtcp.js';
-import { TICKS_PER_MS, Timeline } from './timeline.js';
+import { Timeline } from './timeline.js';
 
 /** How long the last packets may trail the notice that the stream has ended. */
 export const LINGER_MS = 300;

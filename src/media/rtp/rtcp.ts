@@ -8,7 +8,8 @@ import {
   SourceDescriptionChunk,
   SourceDescriptionItem,
 } from 'werift-rtp';
-import { asBuffer, RTP_VERSION } from './packet.js';
+import { asBuffer } from '../../runtime/bytes.js';
+import { RTP_VERSION, isRtcpType } from './packet.js';
 
 /** What one receiver says of one stream (RFC 3550 section 6.4.1). */
 export interface ReportBlock {
@@ -58,7 +59,7 @@ export function parseRtcp(datagram: Uint8Array): RtcpCompound | undefined {
     do {
       const header = RtcpHeader.deSerialize(rest);
       const end = HEADER_BYTES + 4 * header.length;
-      const isRtcp = header.version === RTP_VERSION && header.type >= 192 && header.type <= 223;
+      const isRtcp = header.version === RTP_VERSION && isRtcpType(header.type);
       if (!isRtcp || end > rest.length) return undefined;
       readPacket(header, rest.subarray(HEADER_BYTES, end), compound);
       rest = rest.subarray(end);

@@ -1,7 +1,7 @@
 import { H264_PAYLOAD_TYPE } from '../../protocol/messages.js';
 import { Timer, type Clock } from '../../runtime/clock.js';
 import { randomBits, type Random } from '../../runtime/random.js';
-import type { VideoFrame } from '../frame.js';
+import { TICKS_PER_MS, type VideoFrame } from '../frame.js';
 import {
   NalType,
   fitsInFrame,
@@ -17,7 +17,6 @@ import { Pacer } from './pacer.js';
 import { buildRtp, RTP_HEADER_BYTES } from './packet.js';
 import { packetize } from './packetizer.js';
 import { buildGoodbye, buildSenderReport, ntpTime, type SenderReport } from './rtcp.js';
-import { TICKS_PER_MS } from './timeline.js';
 
 const REPORT_INTERVAL_MS = 1000;
 

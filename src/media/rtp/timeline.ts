@@ -1,7 +1,6 @@
-import { VIDEO_TICKS_PER_SECOND } from '../frame.js';
+import { TICKS_PER_MS, VIDEO_TICKS_PER_SECOND } from '../frame.js';
 import type { Gap } from './reorder-buffer.js';
 
-export const TICKS_PER_MS = VIDEO_TICKS_PER_SECOND / 1000;
 /** How far a timestamp after a gap may be from where our own clock would put it. */
 const MAX_SURPRISE_TICKS = 10 * VIDEO_TICKS_PER_SECOND;
 

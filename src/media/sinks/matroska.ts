@@ -2,10 +2,9 @@
  * Matroska (RFC 9559) for a player's input, with each frame or packet in a cluster of its own.
  * mediabunny's muxers hold one track back until the other catches up, which a live picture cannot.
  */
-import type { AudioPacket, VideoFrame } from '../frame.js';
+import { type AudioPacket, TICKS_PER_MS, type VideoFrame } from '../frame.js';
+import { joinSample } from '../h264/length-prefixed.js';
 import { OPUS_SAMPLE_RATE, opusHeader } from '../opus.js';
-import { TICKS_PER_MS } from '../rtp/timeline.js';
-import { joinSample } from '../sources/length-prefixed.js';
 import type { DecoderSetup } from './decoder-setup.js';
 
 const Id = {

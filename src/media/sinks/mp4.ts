@@ -1,10 +1,10 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { causeOf, McvError } from '../../runtime/errors.js';
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../frame.js';
+import { joinSample } from '../h264/length-prefixed.js';
 import { totalBytes } from '../h264/nal.js';
 import { PACKET_TICKS, ticksToSamples } from '../opus.js';
-import { joinSample } from '../sources/length-prefixed.js';
-import { Splicer } from '../sources/splicer.js';
+import { Splicer } from '../splicer.js';
 import type { ByteOutput } from './bytes.js';
 import { type DecoderSetup, decoderSetup } from './decoder-setup.js';
 import { GaplessSound } from './gapless-sound.js';

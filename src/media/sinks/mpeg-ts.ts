@@ -1,7 +1,7 @@
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../frame.js';
 import { toAnnexB } from '../h264/annex-b.js';
 import { nalType } from '../h264/nal.js';
-import { REORDER_FRAMES, Splicer, insertSorted } from '../sources/splicer.js';
+import { REORDER_FRAMES, Splicer, insertSorted } from '../splicer.js';
 import { decoderSetup } from './decoder-setup.js';
 import {
   PID,

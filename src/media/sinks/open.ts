@@ -2,7 +2,7 @@ import { extname } from 'node:path';
 import { systemClock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { toAnnexB } from '../h264/annex-b.js';
-import { parseRtpUrl } from '../sources/rtp-address.js';
+import { parseRtpUrl } from '../rtp-address.js';
 import { type ByteOutput, fileOutput, streamOutput } from './bytes.js';
 import { PlayerSink } from './player-sink.js';
 import { findPlayer } from './player.js';

@@ -1,9 +1,13 @@
 import type { Clock } from '../../runtime/clock.js';
-import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../frame.js';
+import {
+  type AudioPacket,
+  TICKS_PER_MS,
+  VIDEO_TICKS_PER_SECOND,
+  type VideoFrame,
+} from '../frame.js';
 import { toAnnexB } from '../h264/annex-b.js';
 import { PACKET_TICKS, SILENCE } from '../opus.js';
-import { TICKS_PER_MS } from '../rtp/timeline.js';
-import { Splicer } from '../sources/splicer.js';
+import { Splicer } from '../splicer.js';
 import type { ByteOutput } from './bytes.js';
 import { decoderSetup } from './decoder-setup.js';
 import { audioCluster, matroskaHeader, videoCluster } from './matroska.js';

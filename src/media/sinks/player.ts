@@ -1,5 +1,6 @@
 import { McvError } from '../../runtime/errors.js';
-import { findProgram, runProgram } from '../sources/program.js';
+import { findProgram } from '../../runtime/find-program.js';
+import { startProgram } from '../program.js';
 import { type ByteOutput, streamOutput } from './bytes.js';
 
 /** How long a player gets to show its last frames and leave by itself. */
@@ -47,7 +48,7 @@ export function findPlayer(title: string): (format: PlayerFormat) => ByteOutput 
 
 function startPlayer(name: string, path: string, args: string[]): ByteOutput {
   let lastLine = 'it gave no reason';
-  const player = runProgram(path, args, (line) => (lastLine = line));
+  const player = startProgram(path, args, (line) => (lastLine = line));
   player.child.stdout.resume();
   const input = streamOutput(player.child.stdin, name);
 

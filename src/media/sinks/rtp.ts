@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { asBuffer } from '../../runtime/bytes.js';
 import { systemClock } from '../../runtime/clock.js';
 import { randomBits, systemRandom } from '../../runtime/random.js';
-import { asBuffer } from '../rtp/packet.js';
 import { buildGoodbye, buildSenderReport, parseRtcp } from '../rtp/rtcp.js';
 import { RtpSender } from '../rtp/sender.js';
 import { RtpSound } from './rtp-sound.js';

@@ -1,7 +1,7 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { causeOf, McvError } from '../../runtime/errors.js';
-import { resolveHost, type RtpAddress } from '../sources/rtp-address.js';
+import { resolveHost, type RtpAddress } from '../rtp-address.js';
 
 /** A socket that sends to one host. */
 export interface UdpOutput {

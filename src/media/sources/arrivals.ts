@@ -1,4 +1,4 @@
-import { TICKS_PER_MS } from '../rtp/timeline.js';
+import { TICKS_PER_MS } from '../frame.js';
 
 /** Short enough to follow a device's clock as it drifts from ours. */
 const WINDOW_MS = 2000;

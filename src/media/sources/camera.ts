@@ -1,7 +1,7 @@
 import { causeOf, McvError } from '../../runtime/errors.js';
 import type { VideoFrame } from '../frame.js';
+import type { Splicer } from '../splicer.js';
 import { type FfmpegInput, Rerun } from './ffmpeg.js';
-import type { Splicer } from './splicer.js';
 import { BackOff, type Device, runOnce, type Supervision } from './supervision.js';
 
 /** Long enough to connect and then wait out a camera that sends a keyframe every 10 s. */

@@ -1,10 +1,9 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { causeOf, McvError } from '../../runtime/errors.js';
-import type { VideoFrame } from '../frame.js';
-import { TICKS_PER_MS } from '../rtp/timeline.js';
+import { TICKS_PER_MS, type VideoFrame } from '../frame.js';
+import { Splicer } from '../splicer.js';
 import { h264Reader, onePass, sourcePath } from './file.js';
-import { Splicer } from './splicer.js';
 
 const MAX_CLIP_BYTES = 128 * 1024 * 1024;
 const MAX_CLIP_FRAMES = 200_000;

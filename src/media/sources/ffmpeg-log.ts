@@ -1,5 +1,6 @@
 import { McvError } from '../../runtime/errors.js';
-import { findProgram, type Program } from './program.js';
+import { findProgram } from '../../runtime/find-program.js';
+import type { Program } from '../program.js';
 
 /** Only at this level does ffmpeg show an RTSP camera's SDP, long before it lists the streams. */
 export const LOG_ARGS = ['-nostdin', '-hide_banner', '-nostats', '-loglevel', 'level+verbose'];

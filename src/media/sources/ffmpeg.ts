@@ -1,13 +1,17 @@
 import { resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { causeOf, McvError } from '../../runtime/errors.js';
-import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../frame.js';
-import { TICKS_PER_MS } from '../rtp/timeline.js';
+import {
+  type AudioPacket,
+  TICKS_PER_MS,
+  VIDEO_TICKS_PER_SECOND,
+  type VideoFrame,
+} from '../frame.js';
+import { startProgram } from '../program.js';
 import type { EncoderRate } from './encoder-rate.js';
 import { FfmpegLog, findFfmpeg, LOG_ARGS } from './ffmpeg-log.js';
 import { FlvReader } from './flv.js';
 import { opusOutput, OpusReader, shifted } from './opus-encoding.js';
-import { runProgram } from './program.js';
 import { MAX_QUEUED_PACKETS } from './sound-queue.js';
 import type { Notify } from './source.js';
 
@@ -124,7 +128,7 @@ export class FfmpegInput {
     const foundSound = (): boolean => onAudio !== undefined && log.hasAudio && !this.#hasAudio;
     let onListed: () => void;
     const listed = new Promise<void>((resolve) => (onListed = resolve));
-    const ffmpeg = runProgram(this.#path, this.#args(withSound, fromTicks), (line) => {
+    const ffmpeg = startProgram(this.#path, this.#args(withSound, fromTicks), (line) => {
       log.read(line);
       if (foundSound() || (log.listed && needsEncoding())) stop();
       else if (log.listed) onListed();

@@ -3,9 +3,9 @@ import { McvError } from '../../runtime/errors.js';
 import { packageFile } from '../../runtime/package-file.js';
 import type { VideoFrame } from '../frame.js';
 import { fitsInFrame, frameTooLarge, totalBytes } from '../h264/nal.js';
+import type { Splicer } from '../splicer.js';
 import { looksLikeAnnexB, readAnnexB } from './annex-b.js';
 import type { Notify } from './source.js';
-import type { Splicer } from './splicer.js';
 
 const HEAD_BYTES = 4096;
 const CHUNK_BYTES = 256 * 1024;

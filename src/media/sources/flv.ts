@@ -1,9 +1,8 @@
 import { McvError } from '../../runtime/errors.js';
-import type { VideoFrame } from '../frame.js';
+import { TICKS_PER_MS, type VideoFrame } from '../frame.js';
+import { parseAvcConfiguration, splitSample } from '../h264/length-prefixed.js';
 import { isKeyframe } from '../h264/nal.js';
 import { ParameterSetRepeater } from '../h264/parameter-sets.js';
-import { TICKS_PER_MS } from '../rtp/timeline.js';
-import { parseAvcConfiguration, splitSample } from './length-prefixed.js';
 
 const FILE_HEADER_BYTES = 13;
 const TAG_HEADER_BYTES = 11;

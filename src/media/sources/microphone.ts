@@ -1,7 +1,6 @@
 import { causeOf } from '../../runtime/errors.js';
-import type { AudioPacket } from '../frame.js';
+import { type AudioPacket, TICKS_PER_MS } from '../frame.js';
 import { PACKET_TICKS } from '../opus.js';
-import { TICKS_PER_MS } from '../rtp/timeline.js';
 import { Arrivals } from './arrivals.js';
 import type { Playout } from './playout.js';
 import { readSound } from './sound-alone.js';

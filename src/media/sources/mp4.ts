@@ -11,12 +11,12 @@ import {
 } from 'mediabunny';
 import { McvError } from '../../runtime/errors.js';
 import { VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../frame.js';
+import { parseAvcConfiguration, splitSample } from '../h264/length-prefixed.js';
 import { isKeyframe } from '../h264/nal.js';
 import { ParameterSetRepeater } from '../h264/parameter-sets.js';
-import { parseAvcConfiguration, splitSample } from './length-prefixed.js';
+import { REORDER_FRAMES } from '../splicer.js';
 import { editListEndSeconds, isCutShort } from './mp4-boxes.js';
 import type { Notify } from './source.js';
-import { REORDER_FRAMES } from './splicer.js';
 
 // It would warn on the console about tracks that we never read.
 Logging.level = LogLevel.Silent;

@@ -6,6 +6,8 @@ import { promisify } from 'node:util';
 import { type Clock, systemClock } from '../../runtime/clock.js';
 import { causeOf, McvError } from '../../runtime/errors.js';
 import type { AudioPacket, VideoFrame } from '../frame.js';
+import { parseRtpUrl } from '../rtp-address.js';
+import { Splicer } from '../splicer.js';
 import { superviseCamera } from './camera.js';
 import { EncoderRate } from './encoder-rate.js';
 import { findFfmpeg } from './ffmpeg-log.js';
@@ -15,11 +17,9 @@ import { superviseMicrophone } from './microphone.js';
 import { shifted } from './opus-encoding.js';
 import { feedFromPipe } from './pipe.js';
 import { Playout } from './playout.js';
-import { parseRtpUrl } from './rtp-address.js';
 import type { RtpStream } from './sdp.js';
 import { Soundtrack } from './soundtrack.js';
 import type { Notify, SourceOptions, VideoSource } from './source.js';
-import { Splicer } from './splicer.js';
 
 export type { SourceOptions, VideoSource } from './source.js';
 

@@ -1,13 +1,12 @@
 import { addAbortSignal, type Readable } from 'node:stream';
 import type { Clock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import type { VideoFrame } from '../frame.js';
+import { TICKS_PER_MS, type VideoFrame } from '../frame.js';
 import { parseSps } from '../h264/sps.js';
-import { TICKS_PER_MS } from '../rtp/timeline.js';
+import { Splicer } from '../splicer.js';
 import { readAnnexB } from './annex-b.js';
 import { onePass } from './file.js';
 import type { Playout } from './playout.js';
-import { Splicer } from './splicer.js';
 
 /** A pipe does not say whether it is live, so its speed is measured over this long. */
 const WINDOW_MS = 500;

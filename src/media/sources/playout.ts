@@ -1,11 +1,10 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
-import type { AudioPacket, VideoFrame } from '../frame.js';
+import { type AudioPacket, TICKS_PER_MS, type VideoFrame } from '../frame.js';
 import { totalBytes } from '../h264/nal.js';
 import { PACKET_TICKS } from '../opus.js';
-import { TICKS_PER_MS } from '../rtp/timeline.js';
+import { insertSorted } from '../splicer.js';
 import { Arrivals } from './arrivals.js';
 import { SoundQueue } from './sound-queue.js';
-import { insertSorted } from './splicer.js';
 
 /** How far stored video is read ahead. It must exceed what H.264 can reorder. */
 const READ_AHEAD = { frames: 128, bytes: 8 * 1024 * 1024, packets: 100 };

@@ -5,8 +5,8 @@ import { NalType, nalType } from '../h264/nal.js';
 import { rtpSsrc } from '../rtp/packet.js';
 import { RtpReceiver } from '../rtp/receiver.js';
 import { parseRtcp } from '../rtp/rtcp.js';
+import { Splicer } from '../splicer.js';
 import type { Notify } from './source.js';
-import { Splicer } from './splicer.js';
 
 /** Another sender takes over only after the present one has been silent for this long. */
 const TAKEOVER_MS = 300;

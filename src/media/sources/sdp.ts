@@ -1,6 +1,6 @@
 import { parse, parseParams } from 'sdp-transform';
 import { McvError } from '../../runtime/errors.js';
-import type { RtpAddress } from './rtp-address.js';
+import type { RtpAddress } from '../rtp-address.js';
 
 export interface RtpStream extends RtpAddress {
   /** Any, if not given. */

@@ -1,7 +1,7 @@
 import type { AudioPacket } from '../frame.js';
+import { startProgram } from '../program.js';
 import { FfmpegLog, findFfmpeg, LOG_ARGS } from './ffmpeg-log.js';
 import { opusOutput, OpusReader } from './opus-encoding.js';
-import { runProgram } from './program.js';
 
 /** One run of an ffmpeg that encodes only sound. It goes no faster than it is read. */
 export async function* readSound(
@@ -12,7 +12,7 @@ export async function* readSound(
   signal.throwIfAborted();
   const log = new FfmpegLog(inputArgs.at(-1)!);
   const args = [...LOG_ARGS, ...inputArgs, ...opusOutput('pipe:1', startTicks)];
-  const ffmpeg = runProgram(findFfmpeg(), args, (line) => log.read(line));
+  const ffmpeg = startProgram(findFfmpeg(), args, (line) => log.read(line));
   const stop = (): void => void ffmpeg.kill();
   signal.addEventListener('abort', stop);
   try {

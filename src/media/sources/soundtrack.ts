@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { causeOf } from '../../runtime/errors.js';
 import type { AudioPacket, VideoFrame } from '../frame.js';
+import type { Splicer } from '../splicer.js';
 import { fileInput } from './ffmpeg.js';
 import { shifted } from './opus-encoding.js';
 import type { Playout } from './playout.js';
 import { readSound } from './sound-alone.js';
 import type { Notify } from './source.js';
-import type { Splicer } from './splicer.js';
 
 /** A loop of up to a minute is encoded only once. */
 const MAX_KEPT_PACKETS = 3000;

@@ -1,11 +1,11 @@
-import type { VideoFrame } from '../../media/frame.js';
+import { TICKS_PER_MS, type VideoFrame } from '../../media/frame.js';
 import { LateEntry } from '../../media/repair/late-entry.js';
 import type { Need, RepairPacket } from '../../media/repair/packets.js';
 import { RepairReceiver } from '../../media/repair/repair-receiver.js';
-import { asBuffer, sequenceDistance, sequenceOf } from '../../media/rtp/packet.js';
+import { sequenceDistance, sequenceOf } from '../../media/rtp/packet.js';
 import { RtpReceiver } from '../../media/rtp/receiver.js';
 import type { ReportBlock } from '../../media/rtp/rtcp.js';
-import { TICKS_PER_MS } from '../../media/rtp/timeline.js';
+import { asBuffer } from '../../runtime/bytes.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Random } from '../../runtime/random.js';
 import { Recent } from '../../runtime/recent.js';

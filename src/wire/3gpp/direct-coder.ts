@@ -1,5 +1,6 @@
 import type { EndReason, PrivateBody, Purpose } from '../../protocol/calls/messages.js';
 import { type Endpoint, type Message, type Sender, isOf } from '../../protocol/messages.js';
+import { attempt } from '../../runtime/errors.js';
 import { RecentMap } from '../../runtime/recent-map.js';
 import { Recent } from '../../runtime/recent.js';
 import { decodeMessage, encodeMessage } from '../codec.js';
@@ -8,7 +9,6 @@ import { Claims, type ControlDraft } from './claims.js';
 import { type Reading, encode3gpp, has3gppCoding, read3gpp } from './codec.js';
 import { type Coder, type CoderPort, type Decoded, type Draft, completed } from './coder.js';
 import type { MonpMessage, MonpReason } from './monp.js';
-import { attempt } from './octets.js';
 
 export interface DirectCoderPort extends CoderPort {
   /** Whether what we start is to be in the 3GPP encodings. */

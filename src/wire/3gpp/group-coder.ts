@@ -8,6 +8,7 @@ import {
   type TypeEnd,
   isOf,
 } from '../../protocol/messages.js';
+import { attempt } from '../../runtime/errors.js';
 import { decodeMessage } from '../codec.js';
 import { readSdp } from '../sdp.js';
 import { AlertIds } from './alert-ids.js';
@@ -17,7 +18,6 @@ import { Claims } from './claims.js';
 import { type Reading, encode3gpp, has3gppCoding, read3gpp } from './codec.js';
 import { type Coder, type CoderPort, type Decoded, type Draft, completed } from './coder.js';
 import type { MonpCallType, MonpMessage } from './monp.js';
-import { attempt } from './octets.js';
 
 export interface GroupCoderPort extends CoderPort {
   /** The call that we are in, are asked to join, or ignore. */

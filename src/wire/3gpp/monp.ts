@@ -1,5 +1,6 @@
 /** The off-network call signalling messages, modelled on TS 24.281 clause 17. */
-import { ADDITIONS_NAME, OctetReader, attempt, textOf, unsigned } from './octets.js';
+import { attempt } from '../../runtime/errors.js';
+import { ADDITIONS_NAME, OctetReader, textOf, unsigned } from './octets.js';
 
 /** MCVIDEO MESSAGE CARRIER (TS 24.379). */
 const CARRIER = 0x16;

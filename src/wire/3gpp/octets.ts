@@ -39,14 +39,5 @@ export class OctetReader {
   }
 }
 
-/** Undefined where `read` finds its input broken. */
-export function attempt<Result>(read: () => Result): Result | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
-
 /** Marks our additions: the name of their APP packet, and the start of their MONP element. */
 export const ADDITIONS_NAME = 'MCVX';

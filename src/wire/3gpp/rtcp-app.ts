@@ -1,5 +1,6 @@
 /** Transmission control as RTCP APP packets, modelled on TS 24.581 clause 9. */
-import { ADDITIONS_NAME, OctetReader, attempt, textOf, unsigned } from './octets.js';
+import { attempt } from '../../runtime/errors.js';
+import { ADDITIONS_NAME, OctetReader, textOf, unsigned } from './octets.js';
 
 const RTCP_APP = 204;
 const VERSION_2 = 0x80;

@@ -5,7 +5,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { openSource } from '../../../src/media/sources/open.js';
-import { findProgram } from '../../../src/media/sources/program.js';
+import { findProgram } from '../../../src/runtime/find-program.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';

@@ -5,7 +5,7 @@ import { afterEach, describe, expect, it, vi } from 'vitest';
 import { openSink } from '../../../src/media/sinks/open.js';
 import { openSource } from '../../../src/media/sources/open.js';
 import { OpusReader } from '../../../src/media/sources/opus-encoding.js';
-import { findProgram } from '../../../src/media/sources/program.js';
+import { findProgram } from '../../../src/runtime/find-program.js';
 import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { BEEPS, beepOffsets, inSync, makeBeepingClip } from '../../support/sound.js';

@@ -6,7 +6,7 @@ import { parse } from 'yaml';
 import { clipsOf } from '../../../sim/scenario/clips.js';
 import { loadScenario, parseScenario } from '../../../sim/scenario/load.js';
 import * as quantities from '../../../sim/scenario/quantities.js';
-import { ACTIONS } from '../../../src/daemon/actions.js';
+import { ACTIONS } from '../../../src/daemon/api/actions.js';
 import { McvError, parseConfig } from '../../../src/index.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { scenarioOf, transmit } from '../support.js';

@@ -1,25 +1,8 @@
 import { type ChildProcessWithoutNullStreams, spawn, spawnSync } from 'node:child_process';
-import { accessSync, constants, statSync } from 'node:fs';
-import { delimiter, isAbsolute, join } from 'node:path';
 import type { Readable } from 'node:stream';
+import { findProgram } from '../runtime/find-program.js';
 
 const LONGEST_LINE = 1000;
-
-/** The path of a program on PATH. */
-export function findProgram(name: string): string | undefined {
-  return (process.env.PATH ?? '')
-    .split(delimiter)
-    .filter((folder) => isAbsolute(folder))
-    .map((folder) => join(folder, name))
-    .find((path) => {
-      try {
-        accessSync(path, constants.X_OK);
-        return statSync(path).isFile();
-      } catch {
-        return false;
-      }
-    });
-}
 
 /** Node cannot ask the kernel to kill a child when we die, but util-linux's setpriv can. */
 function dieWithParent(): string[] {
@@ -39,7 +22,11 @@ export interface Program {
 }
 
 /** Runs a program with no shell, and reports its standard error as printable lines. */
-export function runProgram(path: string, args: string[], onLine: (line: string) => void): Program {
+export function startProgram(
+  path: string,
+  args: string[],
+  onLine: (line: string) => void,
+): Program {
   const [command, ...rest] = [...dieWithParent(), path, ...args];
   // In a process group of its own, Ctrl-C reaches only us, and we end it in order.
   const child = spawn(command!, rest, { detached: true, stdio: ['pipe', 'pipe', 'pipe', 'pipe'] });

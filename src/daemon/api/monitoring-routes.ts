@@ -1,6 +1,6 @@
+import type { Gateway } from '../gateway.js';
+import type { Metrics } from '../metrics.js';
 import { type Exchange, answer } from './exchange.js';
-import type { Gateway } from './gateway.js';
-import type { Metrics } from './metrics.js';
 
 const metricsOf = new WeakMap<Gateway, Promise<Metrics>>();
 
@@ -9,7 +9,7 @@ export async function metrics({ gateway, response }: Exchange): Promise<void> {
   if (!metricsOf.has(gateway))
     metricsOf.set(
       gateway,
-      import('./metrics.js').then(({ Metrics }) => new Metrics(gateway)),
+      import('../metrics.js').then(({ Metrics }) => new Metrics(gateway)),
     );
   const source = await metricsOf.get(gateway)!;
   const text = await source.text();

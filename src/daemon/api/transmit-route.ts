@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { z } from 'zod';
-import { flag, keyword, section, text } from '../config/fields.js';
-import type { Transmission } from '../peer/transmission.js';
-import { McvError } from '../runtime/errors.js';
+import { flag, keyword, section, text } from '../../config/fields.js';
+import type { Transmission } from '../../peer/transmission.js';
+import { McvError } from '../../runtime/errors.js';
+import { pumpOnceGranted, pumpSource } from '../pump.js';
 import { type Exchange, jsonLines, queryOf } from './exchange.js';
 import type { TransmitNotice } from './notices.js';
-import { pumpOnceGranted, pumpSource } from './pump.js';
 import { readRecords } from './records.js';
 
 const PROGRESS_INTERVAL_MS = 500;

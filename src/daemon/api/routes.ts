@@ -1,4 +1,4 @@
-import type { PeerEvent } from '../peer/events.js';
+import type { PeerEvent } from '../../peer/events.js';
 import { ACTIONS } from './actions.js';
 import { type Exchange, type Handler, jsonLines, parametersOf } from './exchange.js';
 import { health, metrics } from './monitoring-routes.js';

@@ -1,7 +1,7 @@
-import { flag, keyword, section, text } from '../config/fields.js';
-import { toAnnexB } from '../media/h264/annex-b.js';
-import { describeEnding } from '../peer/describe.js';
-import type { Watcher } from '../peer/reception.js';
+import { flag, keyword, section, text } from '../../config/fields.js';
+import { toAnnexB } from '../../media/h264/annex-b.js';
+import { describeEnding } from '../../peer/describe.js';
+import type { Watcher } from '../../peer/reception.js';
 import { type Exchange, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { WatchNotice } from './notices.js';

@@ -7,8 +7,8 @@ import {
   MAX_AUDIO_BYTES,
   MAX_FRAME_BYTES,
   type VideoFrame,
-} from '../media/frame.js';
-import { McvError } from '../runtime/errors.js';
+} from '../../media/frame.js';
+import { McvError } from '../../runtime/errors.js';
 
 export const RECORDS_CONTENT_TYPE = 'application/vnd.mcvideo-direct.records.v1';
 

@@ -1,9 +1,9 @@
 /** What the streaming routes tell their client. */
-import type { ReceptionSummary } from '../peer/reception.js';
-import type { TransmissionStats } from '../peer/transmission.js';
-import type { Party, Urgency } from '../protocol/messages.js';
-import type { Basis, Outcome } from '../protocol/transmission/port.js';
-import type { ErrorKind } from '../runtime/errors.js';
+import type { ReceptionSummary } from '../../peer/reception.js';
+import type { TransmissionStats } from '../../peer/transmission.js';
+import type { Party, Urgency } from '../../protocol/messages.js';
+import type { Basis, Outcome } from '../../protocol/transmission/port.js';
+import type { ErrorKind } from '../../runtime/errors.js';
 
 export interface ApiError {
   kind: ErrorKind;

@@ -1,5 +1,4 @@
-import { VIDEO_TICKS_PER_SECOND } from '../frame.js';
-import { TICKS_PER_MS } from '../rtp/timeline.js';
+import { TICKS_PER_MS, VIDEO_TICKS_PER_SECOND } from './frame.js';
 
 /** H.264 reorders at most this many frames. */
 export const REORDER_FRAMES = 16;

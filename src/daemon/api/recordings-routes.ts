@@ -1,11 +1,11 @@
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { section, text } from '../config/fields.js';
-import { McvError, causeOf } from '../runtime/errors.js';
+import { section, text } from '../../config/fields.js';
+import { McvError, causeOf } from '../../runtime/errors.js';
+import type { Recording } from '../recordings/archive.js';
 import { byteRange } from './byte-range.js';
 import { type Exchange, answer, queryOf } from './exchange.js';
-import type { Recording } from './recordings/archive.js';
 
 export async function recordings({ gateway }: Exchange): Promise<Recording[]> {
   const archive = gateway.roles.recorder?.archive;

@@ -1,8 +1,8 @@
 /** The forms in which `/v1/receptions` gives one stream. */
-import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../media/frame.js';
-import { greyPictureBefore } from '../media/h264/grey-picture.js';
-import { GaplessSound } from '../media/sinks/gapless-sound.js';
-import { MpegTsMuxer } from '../media/sinks/mpeg-ts.js';
+import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../media/frame.js';
+import { greyPictureBefore } from '../../media/h264/grey-picture.js';
+import { GaplessSound } from '../../media/sinks/gapless-sound.js';
+import { MpegTsMuxer } from '../../media/sinks/mpeg-ts.js';
 import { audioRecord, frameRecord, mpegTsRecord } from './records.js';
 
 export interface StreamCoder {

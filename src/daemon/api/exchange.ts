@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { z } from 'zod';
-import { checked } from '../config/document.js';
-import type { Peer } from '../peer/peer.js';
-import { McvError, causeOf } from '../runtime/errors.js';
-import type { Gateway } from './gateway.js';
+import { checked } from '../../config/document.js';
+import type { Peer } from '../../peer/peer.js';
+import { McvError, causeOf } from '../../runtime/errors.js';
+import type { Gateway } from '../gateway.js';
 import type { ApiError } from './notices.js';
 
 const MAX_JSON_BYTES = 16 * 1024;

@@ -3,7 +3,7 @@ import { lstatSync, mkdirSync, unlinkSync } from 'node:fs';
 import { type Server, createServer } from 'node:http';
 import { connect } from 'node:net';
 import { dirname } from 'node:path';
-import { McvError, causeOf, errorCode } from '../runtime/errors.js';
+import { McvError, causeOf, errorCode } from '../../runtime/errors.js';
 
 const MAX_CLIENTS = 128;
 /** The kernel's sun_path, less its closing zero. Node would cut a longer path short. */

@@ -1,8 +1,8 @@
 import { lookup } from 'node:dns/promises';
 import { isIPv6 } from 'node:net';
 import { networkInterfaces } from 'node:os';
-import { McvError } from '../../runtime/errors.js';
-import { isMulticast } from '../../runtime/ip.js';
+import { McvError } from '../runtime/errors.js';
+import { isMulticast } from '../runtime/ip.js';
 
 export interface RtpAddress {
   host: string;

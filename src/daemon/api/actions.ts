@@ -1,9 +1,9 @@
 /** What a user can ask of a peer with one request and one answer: each is a route and a scenario step. */
 import type { z } from 'zod';
-import { flag, keyword, section, text } from '../config/fields.js';
-import { criteriaKeys, locationKeys } from '../config/schema.js';
-import type { Peer } from '../peer/peer.js';
-import { McvError } from '../runtime/errors.js';
+import { flag, keyword, section, text } from '../../config/fields.js';
+import { criteriaKeys, locationKeys } from '../../config/schema.js';
+import type { Peer } from '../../peer/peer.js';
+import { McvError } from '../../runtime/errors.js';
 
 export interface Action {
   method: 'GET' | 'POST';

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type ErrorKind, McvError } from '../runtime/errors.js';
+import { type ErrorKind, McvError } from '../../runtime/errors.js';
+import type { Gateway } from '../gateway.js';
 import { type Handler, answer, apiError, urlOf } from './exchange.js';
-import type { Gateway } from './gateway.js';
 
 const HTTP_STATUS: Record<ErrorKind, number> = {
   invalid: 400,

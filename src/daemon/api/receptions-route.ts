@@ -1,6 +1,6 @@
-import { flag, keyword, section, wholeNumber } from '../config/fields.js';
-import type { Reception } from '../peer/reception.js';
-import { onEachReception } from './each-reception.js';
+import { flag, keyword, section, wholeNumber } from '../../config/fields.js';
+import type { Reception } from '../../peer/reception.js';
+import { onEachReception } from '../each-reception.js';
 import { type Exchange, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { ReceptionsNotice } from './notices.js';
