@@ -60,6 +60,10 @@ subcommand(
   )
   .option('--report <file>', 'write a report as one HTML page')
   .option('--pcap <file>', 'write every packet that was sent')
+  .option(
+    '--keys <dir>',
+    'write each peer\'s file, for opening the capture with "mcv decode --config"',
+  )
   .option('--json', 'print the result as JSON')
   .action(async (scenario: string, flags: RunFlags) =>
     (await import('./run-command.js')).runCommand(scenario, flags),

@@ -7,6 +7,7 @@ import type { Wire } from '../src/protocol/messages.js';
 import { McvError, causeOf } from '../src/runtime/errors.js';
 import { printable, shellWord } from '../src/runtime/text.js';
 import type { Engine } from './engine.js';
+import { prepareKeyFolder, saveKeyFiles } from './results/key-files.js';
 import { pcapOf } from './results/pcap.js';
 import type { RunRecord } from './results/record.js';
 import { resultOf } from './results/result.js';
@@ -30,6 +31,7 @@ export interface RunFlags {
   wire?: Wire;
   report?: string;
   pcap?: string;
+  keys?: string;
   json?: boolean;
 }
 
@@ -50,10 +52,13 @@ class StatusLine {
 }
 
 /** Before the run, so that a long one is not lost to a mistyped folder. */
-function checkOutputs(source: string, { report, pcap, seeds }: RunFlags): void {
+function checkOutputs(source: string, { report, pcap, keys, seeds }: RunFlags): void {
   const files = [report, pcap].filter((file) => file !== undefined);
-  if (seeds !== undefined && files.length > 0) {
-    throw new McvError('invalid', '--report and --pcap are of one run: use --seed, not --seeds');
+  if (seeds !== undefined && (files.length > 0 || keys !== undefined)) {
+    throw new McvError(
+      'invalid',
+      '--report, --pcap and --keys are of one run: use --seed, not --seeds',
+    );
   }
   if (new Set([source, ...files].map((file) => resolve(file))).size <= files.length) {
     throw new McvError('invalid', 'the scenario, --report and --pcap each need their own file');
@@ -77,12 +82,15 @@ function save(file: string, content: string | Buffer): void {
   }
 }
 
-async function saveOutputs(record: RunRecord, { report, pcap }: RunFlags): Promise<void> {
+async function saveOutputs(record: RunRecord, { report, pcap, keys }: RunFlags): Promise<void> {
+  if (keys !== undefined) saveKeyFiles(keys, record.scenario);
   if (pcap !== undefined) {
     save(pcap, pcapOf(record));
     const sent = Object.values(record.traffic).reduce((sum, { packets }) => sum + packets, 0);
     const leftOut = sent - record.packets.length;
     if (leftOut > 0) console.error(`${pcap} is at its limit and lacks ${leftOut} later packets`);
+    if (keys === undefined && record.scenario.peers.some(({ config }) => config.keys))
+      console.error(`${pcap} is sealed; --keys DIR writes the files that open it`);
   }
   if (report !== undefined) save(report, (await import('./report/report.js')).htmlReport(record));
 }
@@ -103,13 +111,16 @@ export async function runCommand(source: string, flags: RunFlags): Promise<void>
   const unjudged = written.expectations.length - scenario.expectations.length;
   if (unjudged > 0) console.error(`Expectations on video that --loss leaves out: ${unjudged}`);
   checkOutputs(source, flags);
+  if (flags.keys !== undefined) prepareKeyFolder(flags.keys, scenario);
   const engine =
     flags.engine === 'lab' ? (await import('./lab/engine.js')).labEngine : virtualEngine;
   const signal = interruption();
   const status = new StatusLine();
   const run = (seed: number, label: string): Promise<RunRecord> => {
     const onProgress = (atMs: number): void =>
-      status.show(`${printable(label)}: ${timeText(atMs)} of ${timeText(scenario.durationMs)}`);
+      status.show(
+        `${printable(label)}: at ${timeText(atMs)} of its ${timeText(scenario.durationMs)}`,
+      );
     return runScenario(scenario, { engine, seed, signal, onProgress });
   };
 

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { MCV_SIM, run } from '../support/commands.js';
+import { MCV, MCV_SIM, run } from '../support/commands.js';
 import { lacks } from '../support/needs.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -41,6 +41,23 @@ test('one seed gives one capture in every process, and another seed another', as
   };
   const [a, b, c] = await Promise.all([capture('5', 'a'), capture('5', 'b'), capture('6', 'c')]);
   expect([a.equals(b), a.equals(c)]).toEqual([true, false]);
+});
+
+test("--keys opens a protected capture, and never replaces a real team's file", async () => {
+  const mcv = (...args) => run([...MCV, ...args], { cwd }).done;
+  expect((await sim('run', 'late-join', '--pcap', 'sealed.pcap')).stderr).toContain('--keys DIR');
+  for (let again = 0; again < 2; again++)
+    expect((await sim('run', 'late-join', '--pcap', 'p.pcap', '--keys', 'run')).status).toBe(0);
+  const { stdout } = await mcv('decode', 'p.pcap', '--config', 'run/alice.yaml');
+  expect(stdout).toMatch(/announcement .*protected[^]*SRTP opened/);
+  expect(stdout).not.toContain('sealed');
+
+  writeFileSync(join(cwd, 'run/bob.yaml'), 'keys: precious');
+  expect(await sim('run', 'late-join', '--keys', 'run')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('run/bob.yaml is not from the simulator'),
+  });
+  expect(readFileSync(join(cwd, 'run/bob.yaml'), 'utf8')).toBe('keys: precious');
 });
 
 test('a sweep that fails exits 1, and its replay command fails in the same way', async () => {
