@@ -86,7 +86,9 @@ function narrate(peers: Peer[], url: string): void {
     });
   }
   console.log('Three peers, no server: real UDP multicast on loopback, encrypted.');
-  console.log('alice and bob take turns, and then alice overrides bob in an emergency.');
+  console.log(
+    'In each round alice and bob take turns, and then alice overrides bob in an emergency.',
+  );
   console.log(`\nWatch it at carol's console: ${url}\n`);
 }
 

@@ -68,6 +68,12 @@ export function htmlReport(record: RunRecord): string {
     Messages: sequenceSection(record, inOrder),
   });
   const team = `${scenario.peers.length} peers for ${timeText(scenario.durationMs)}`;
+  const is3gpp = scenario.peers.some(({ config }) =>
+    config.groups.some(({ wire }) => wire === '3gpp'),
+  );
+  const naming =
+    is3gpp &&
+    ' Messages in the 3GPP encodings have our names here; "mcv decode" gives the standard\'s.';
   return markup`<!doctype html>
     <html lang="en"><head><meta charset="utf-8">
     <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
@@ -76,7 +82,7 @@ export function htmlReport(record: RunRecord): string {
     <style>${STYLE}</style></head><body>
     <h1>${scenario.name} ${outcome(result.passed)}</h1>
     <p>${scenario.description}</p>
-    <p class="note">${team} on the ${engine} engine${engine === 'virtual' && `, seed ${seed}`}.</p>
+    <p class="note">${team} on the ${engine} engine${engine === 'virtual' && `, seed ${seed}`}.${naming}</p>
     ${leftOut(scenario.peers.length - chosen.length, 'peers, counted in the figures but not drawn,')}
     <nav>${sections.map(([name]) => markup`<a href="#${name}">${name}</a>`)}</nav>
     ${sections.map(([name, content]) => markup`<section id="${name}"><h2>${name}</h2>${content}</section>`)}

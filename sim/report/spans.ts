@@ -77,7 +77,13 @@ function effectsOf(event: PeerEvent): Effect[] {
     case 'transmit-queued':
       return [{ lane: 'asks', label: `number ${event.position} in the queue` }];
     case 'transmit-granted':
-      return [{ lane: 'asks' }, { lane: 'sends', label: `granted by ${event.by.name}` }];
+      return [
+        { lane: 'asks' },
+        {
+          lane: 'sends',
+          label: event.basis === 'granted' ? `granted by ${event.by.name}` : 'transmitting',
+        },
+      ];
     case 'transmit-ended':
       return [{ lane: 'asks' }, { lane: 'sends' }];
     case 'reception-started':

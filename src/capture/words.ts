@@ -21,13 +21,13 @@ export function shownBody(body: Body): ShownBody {
   return { type: body.type, ...Object.fromEntries(Object.entries(body).filter(isShown)) };
 }
 
-export const ssrcText = (ssrc: number): string => `0x${ssrc.toString(16)}`;
+export const hex32 = (ssrc: number): string => `0x${ssrc.toString(16).padStart(8, '0')}`;
 
 function fieldText([key, value]: [string, unknown]): string {
   if (value === false || value == null) return '';
   if (value === true) return key;
   if (value instanceof Uint8Array) return `${key} ${value.length} bytes`;
-  if (typeof value === 'number' && /ssrc$/i.test(key)) return `${key} ${ssrcText(value)}`;
+  if (typeof value === 'number' && /ssrc$/i.test(key)) return `${key} ${hex32(value)}`;
   if (typeof value !== 'object') return `${key} ${value as string}`;
   if (Array.isArray(value) && value.every((item) => typeof item === 'string'))
     return value.length > 0 ? `${key} ${value.join(' ')}` : '';

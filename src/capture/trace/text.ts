@@ -3,7 +3,8 @@ import { NalType } from '../../media/h264/nal.js';
 import type { Stream } from '../../media/rtp/streams.js';
 import { rate, size } from '../../runtime/units.js';
 import { INDICATOR } from '../../wire/3gpp/rtcp-app.js';
-import { fieldsText, messageDetails, ssrcText } from '../words.js';
+import { LIMIT_REACHED, REVOKE_CODES } from '../../wire/3gpp/transmission-control.js';
+import { fieldsText, messageDetails, hex32 } from '../words.js';
 import type * as Trace from './entries.js';
 
 const STREAM_WORDS: Record<Stream, string> = {
@@ -63,8 +64,16 @@ function indicatorText(indicator: number): string {
   return set.map(([name]) => name).join(' ') || `0x${indicator.toString(16)}`;
 }
 
-function standardText({ elements, additions }: Trace.StandardFinding): string {
+/** One code means one thing in a rejection, and another in a revoke. */
+function causeText(type: string, { code, text }: { code: number; text?: string }): string {
+  const codes = type === 'transmission-revoked' ? REVOKE_CODES : { 'limit-reached': LIMIT_REACHED };
+  const meaning = listed(Object.entries(codes).find(([, known]) => known === code)?.[0], text);
+  return meaning ? `${code} (${meaning})` : `${code}`;
+}
+
+function standardText({ type, elements, additions }: Trace.StandardFinding): string {
   const shown = { ...elements };
+  if (shown.rejectCause) shown.rejectCause = causeText(type, shown.rejectCause as { code: number });
   if (typeof shown.sdp === 'string') shown.sdp = sdpText(shown.sdp);
   if (typeof shown.indicator === 'number') shown.indicator = indicatorText(shown.indicator);
   const stated = fieldsText(shown, Infinity);
@@ -77,7 +86,7 @@ function standardText({ elements, additions }: Trace.StandardFinding): string {
 function sealedText({ type, reason, keyId, bytes }: Trace.SealedFinding): string {
   const isCall = type === 'one-to-one' && reason === 'wrongKey';
   const why = isCall ? "under a private call's own key, or another team's" : SEAL_WORDS[reason];
-  return listed(`${type} message`, `${bytes} bytes`, `key ID ${keyId.toString(16)}: ${why}`);
+  return listed(`${type} message`, `${bytes} bytes`, `key ID ${hex32(keyId)}: ${why}`);
 }
 
 function discoveryText({ advert, asking, protected: isProtected }: Trace.DiscoveryFinding): string {
@@ -95,7 +104,7 @@ function discoveryText({ advert, asking, protected: isProtected }: Trace.Discove
 function rtpText(packet: Trace.RtpFinding): string {
   const { stream, ssrc, sequence, timestamp, marker, bytes, nalTypes, repair, fault } = packet;
   return listed(
-    `${STREAM_WORDS[stream]} ${ssrcText(ssrc)}`,
+    `${STREAM_WORDS[stream]} ${hex32(ssrc)}`,
     fieldsText({ sequence, timestamp, marker }),
     `${bytes} bytes`,
     nalTypes?.map((type) => NAL_WORDS.get(type) ?? `NAL ${type}`).join(' '),
@@ -109,12 +118,12 @@ function rtpText(packet: Trace.RtpFinding): string {
 function rtcpText(packet: Trace.RtcpFinding): string {
   const { type, ssrc, bytes, sent, blocks = [], goodbye, fault } = packet;
   return listed(
-    `${type} ${ssrcText(ssrc)}`,
+    `${type} ${hex32(ssrc)}`,
     `${bytes} bytes`,
     sent && `sent ${counted(sent.packets, 'packet')}`,
     ...blocks.map(
       ({ ssrc, fractionLost, packetsLost }) =>
-        `of ${ssrcText(ssrc)} lost ${percent(fractionLost / 256)} (${packetsLost} not mended)`,
+        `of ${hex32(ssrc)} lost ${percent(fractionLost / 256)} (${packetsLost} not mended)`,
     ),
     goodbye && 'goodbye',
     PROTECTION_WORDS[packet.protection].replace('SRTP', 'SRTCP'),
@@ -124,14 +133,14 @@ function rtcpText(packet: Trace.RtcpFinding): string {
 
 function requestText({ ssrc, needs, protected: isProtected }: Trace.RepairRequestFinding): string {
   const wants = needs.map(({ start, packets }) => `${packets} more for block ${start}`);
-  return listed(ssrcText(ssrc), listed(...wants) || 'a catch-up', isProtected && 'protected');
+  return listed(hex32(ssrc), listed(...wants) || 'a catch-up', isProtected && 'protected');
 }
 
 function streamText(summary: Trace.StreamSummary): string {
   const { stream, ssrc, packets, bytes, durationSeconds, frames, idrFrames } = summary;
   const loss = summary.worstReportedLoss;
   return listed(
-    `${STREAM_WORDS[stream]} ${ssrcText(ssrc)}`,
+    `${STREAM_WORDS[stream]} ${hex32(ssrc)}`,
     `${counted(packets, 'packet')} in ${durationSeconds.toFixed(1)} s`,
     size(bytes),
     durationSeconds > 0 && rate(bytes, 1000 * durationSeconds),
@@ -189,7 +198,7 @@ function titleAndDetails(entry: Exclude<Trace.Entry, Trace.Totals>): [string, st
     case 'repair-request':
       return [entry.kind, requestText(entry)];
     case 'stream-start':
-      return [entry.kind, `${STREAM_WORDS[entry.stream]} ${ssrcText(entry.ssrc)}`];
+      return [entry.kind, `${STREAM_WORDS[entry.stream]} ${hex32(entry.ssrc)}`];
     case 'stream':
       return ['stream-summary', streamText(entry)];
   }

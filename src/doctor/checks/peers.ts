@@ -12,10 +12,19 @@ const FIX_OF_KIND: Record<MismatchKind, string> = {
     'give both gateways their files from one mcv provision, or write "security: none" in both',
 };
 
-const NO_ONE = unchecked('no peer is in range', 'start another gateway, then run: mcv doctor');
+function noOne({ status: { security, groups } }: RunningDaemon): Verdict {
+  const hearsOutsiders = security !== null && groups.some((group) => !group.protected);
+  return hearsOutsiders
+    ? unchecked(
+        'no member of our team is in range, and with keys we list no one else',
+        'start another gateway of the team, then run: mcv doctor',
+      )
+    : unchecked('no peer is in range', 'start another gateway, then run: mcv doctor');
+}
 
-export function checkOneWay({ peers }: RunningDaemon): Verdict[] {
-  if (peers.length === 0) return [NO_ONE];
+export function checkOneWay(daemon: RunningDaemon): Verdict[] {
+  const { peers } = daemon;
+  if (peers.length === 0) return [noOne(daemon)];
   const names = (some: PeerInfo[]): string => some.map(({ name }) => name).join(', ');
   const unknown = peers.filter(({ hearsUs }) => hearsUs === null);
   const verdicts = peers
@@ -27,14 +36,23 @@ export function checkOneWay({ peers }: RunningDaemon): Verdict[] {
       ),
     );
   if (unknown.length > 0) {
-    const fix = 'run mcv doctor again in 20 s';
-    verdicts.push(unchecked(`it is too soon to tell for ${names(unknown)}`, fix));
+    const fix =
+      'run mcv doctor again in 20 s; if this lasts, only one of us has keys, or our discoveryGroup differs, and we cannot call each other';
+    verdicts.push(
+      unchecked(`discovery has not said whether we are heard by ${names(unknown)}`, fix),
+    );
   }
   return verdicts.length > 0 ? verdicts : [ok(`we are heard by ${names(peers)}`)];
 }
 
-export function checkMismatches({ status: { mismatches }, peers }: RunningDaemon): Verdict[] {
+export function checkMismatches(daemon: RunningDaemon): Verdict[] {
+  const {
+    status: { mismatches },
+    peers,
+  } = daemon;
   if (mismatches.length > 0)
     return mismatches.map((each) => problem(describeMismatch(each), FIX_OF_KIND[each.kind]));
-  return [peers.length > 0 ? ok('no one is heard with other keys or group settings') : NO_ONE];
+  return [
+    peers.length > 0 ? ok('no one is heard with other keys or group settings') : noOne(daemon),
+  ];
 }
