@@ -283,3 +283,30 @@ describe('7.1.3.9 alerts', () => {
     }
   });
 });
+
+describe('an alert on a bad link', () => {
+  const acknowledged = (peer) => peer.status().alerts[0].acknowledgedBy.map(({ name }) => name);
+
+  test('gets through a second of loss without waiting for its slow repeat', () => {
+    const team = new Team();
+    const { alice } = team.start(['alice', 'bob']);
+    team.drops = () => true;
+    alice.alert();
+    team.run(1100);
+    team.drops = () => false;
+    team.run(400);
+    expect(acknowledged(alice)).toEqual(['bob']);
+  });
+
+  test('is acknowledged again at slow repeats, but not for ever', () => {
+    const team = new Team();
+    const { alice } = team.start(['alice', 'bob']);
+    team.drops = ({ type }) => type === 'alert-ack';
+    alice.alert();
+    team.run(8000);
+    team.drops = () => false;
+    team.run(60_000);
+    expect(acknowledged(alice)).toEqual(['bob']);
+    expect(team.air.filter(({ type }) => type === 'alert-ack')).toHaveLength(9);
+  });
+});

@@ -21,7 +21,7 @@ export const alertMachine = setup({
   },
   delays: {
     TFE2: ({ context: { tries, port } }) =>
-      tries < port.timers.controlTries ? port.timers.heartbeatMs : port.timers.alertRepeatMs,
+      tries < 2 * port.timers.controlTries ? port.timers.heartbeatMs : port.timers.alertRepeatMs,
     cancelRepeat: ({ context }) => context.port.timers.heartbeatMs,
   },
   guards: { triesLeft: ({ context }) => context.tries < 2 * context.port.timers.controlTries },

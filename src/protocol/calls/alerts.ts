@@ -41,6 +41,7 @@ interface Heard {
   expiry: Timer;
   ack: Timer;
   acksSent: number;
+  ackedAt: number;
 }
 
 const MAX_ALERTS = 256;
@@ -168,7 +169,7 @@ export class Alerts {
       const ack = new Timer(clock, () =>
         this.#port.send({ type: 'alert-ack', alertId, user: from.user }),
       );
-      heard = { alert, expiry, ack, acksSent: 0 };
+      heard = { alert, expiry, ack, acksSent: 0, ackedAt: -Infinity };
       this.#heard.set(from.user, heard);
       this.#port.notify({ type: 'raised', alert });
     }
@@ -180,8 +181,12 @@ export class Alerts {
       heard.acksSent = 0;
       heard.alert.since = since;
     }
-    if (heard.acksSent++ < timers.controlTries + 1)
-      heard.ack.start(timers.answerSpreadMs * random());
+    // A few at once, and a few more at the slow repeats in case its sender could not hear just then.
+    const isSlowRepeat = clock.now() - heard.ackedAt > timers.alertRepeatMs / 2;
+    if (heard.acksSent > (isSlowRepeat ? 2 : 1) * timers.controlTries) return;
+    heard.acksSent++;
+    heard.ackedAt = clock.now();
+    heard.ack.start(timers.answerSpreadMs * random());
   }
 
   #end(alert: ActiveAlert, by?: Party): void {
