@@ -3,6 +3,8 @@ description: A peer that no one hears still gets the video, and is told why it m
 duration: 8s
 
 peers: [alice, bob, carol]
+# She learns who hears her from their discovery records, which by default come only every 15 s.
+everyPeer: { timers: { discoveryMs: 1000 } }
 
 # carol hears everyone, but her radio is too weak to reach them.
 links:

@@ -74,6 +74,15 @@ describe('5.4 discovery', () => {
     expect(alice.peers()).toEqual([]);
   });
 
+  test('a short period makes no good link look one-way', () => {
+    const team = new Team({ timers: { discoveryMs: 600 } });
+    const { alice } = team.start(['alice', 'bob']);
+    for (let step = 0; step < 50; step++) {
+      team.run(200);
+      expect(alice.status().unheardBy).toEqual([]);
+    }
+  });
+
   test('a one-way link shows', () => {
     const team = new Team();
     team.drops = ({ from }, to) => from === 'alice' && to === 'bob';

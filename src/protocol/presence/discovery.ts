@@ -110,7 +110,7 @@ export class Discovery {
   #advert(): Omit<Advert, 'port'> {
     const { self, designated, clock, random } = this.#port;
     // One that is about to lapse is left out, so that it answers our next question.
-    const soon = clock.now() + ACQUAINTANCE_MS;
+    const soon = clock.now() + Math.min(ACQUAINTANCE_MS, this.#periodMs);
     const heard = this.#directory.all().filter(({ expiresAt }) => expiresAt > soon);
     const filter = bloomOf(
       heard.map(({ instance }) => instance),
