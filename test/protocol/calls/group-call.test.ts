@@ -96,6 +96,8 @@ describe('joining a running call', () => {
     team.partition(['erin']);
     const { erin } = team.inCall(['alice', 'bob', 'carol', 'dave', 'erin']);
     team.heal();
+    // Two answers less than the link's delay apart would cross.
+    team.delayMs = 0;
     erin.announce('ops');
     team.run(1000);
     expect(team.sent('announcement').map(({ body }) => body.probeResponse)).toEqual([true]);
