@@ -20,7 +20,8 @@ import { seededRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
 import { SrtpCipher, srtcpSubject } from '../../src/security/media-cipher.js';
 import { holdToCredential } from '../../src/security/permissions.js';
-import { Sealer, sealed, unsealed } from '../../src/security/sealer.js';
+import { sealed, unsealed } from '../../src/security/seal.js';
+import { Sealer } from '../../src/security/sealer.js';
 import {
   decodeControl,
   decodeMessage,
@@ -30,8 +31,8 @@ import {
 import { type AdvertCover, DiscoveryRecords } from '../../src/wire/discovery-records.js';
 import { readSdp, writeSdp } from '../../src/wire/sdp.js';
 import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
-import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import { parserOf3gpp, samplesOf3gpp } from './3gpp-targets.js';
+import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import type { Corpus } from './corpus.js';
 
 export interface Target {

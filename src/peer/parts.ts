@@ -249,7 +249,8 @@ export class Parts {
 
   #route(message: Message, source: Endpoint): void {
     const { sender, bare } = message;
-    const from = { ...sender, endpoint: bare ? replyEndpoint(sender, source) : source };
+    const { user, name, instance } = sender;
+    const from = { user, name, instance, endpoint: bare ? replyEndpoint(sender, source) : source };
     const group =
       message.to === undefined
         ? this.groups.find(({ config }) => config.id === message.group)

@@ -1,7 +1,8 @@
 import type { GroupConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import type { Body, Endpoint, Message, Sender } from '../protocol/messages.js';
-import type { SealKey, Sealer } from '../security/sealer.js';
+import type { SealKey } from '../security/seal.js';
+import type { Sealer } from '../security/sealer.js';
 import { read3gpp } from '../wire/3gpp/codec.js';
 import type { Coder } from '../wire/3gpp/coder.js';
 import { decodeMessage, encodeMessage } from '../wire/codec.js';

@@ -1,7 +1,8 @@
 import { type KeyObject, hkdfSync } from 'node:crypto';
 import { type Random, randomBytes } from '../runtime/random.js';
 import { SECRET_BYTES, digest, rawPublicOf, secretKey, sharedSecret } from './primitives.js';
-import { type SealKey, type Sealer, sealKeyOf } from './sealer.js';
+import { type SealKey, sealKeyOf } from './seal.js';
+import type { Sealer } from './sealer.js';
 
 /**
  * The key of one private call, by ephemeral X25519. Each side's share travels in its signed setup

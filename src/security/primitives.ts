@@ -11,32 +11,32 @@ import {
   sign,
   verify,
 } from 'node:crypto';
+import { RecentMap } from '../runtime/recent-map.js';
 import { Recent } from '../runtime/recent.js';
 
 export const SECRET_BYTES = 32;
 export const SIGNATURE_BYTES = 64;
 export const TAG_BYTES = 16;
 
-/** The DER that RFC 8410 puts before a raw key. */
-const PREFIXES = {
-  ed25519: { secret: '302e020100300506032b657004220420', public: '302a300506032b6570032100' },
-  x25519: { secret: '302e020100300506032b656e04220420', public: '302a300506032b656e032100' },
+/** `prefix` is the DER that RFC 8410 puts before a raw secret key. */
+const CURVES = {
+  ed25519: { name: 'Ed25519', prefix: '302e020100300506032b657004220420' },
+  x25519: { name: 'X25519', prefix: '302e020100300506032b656e04220420' },
 };
-type Curve = keyof typeof PREFIXES;
-
-const der = (prefix: string, key: Uint8Array): Buffer =>
-  Buffer.concat([Buffer.from(prefix, 'hex'), key]);
+type Curve = keyof typeof CURVES;
 
 export function secretKey(curve: Curve, secret: Uint8Array): KeyObject {
   return createPrivateKey({
-    key: der(PREFIXES[curve].secret, secret),
+    key: Buffer.concat([Buffer.from(CURVES[curve].prefix, 'hex'), secret]),
     format: 'der',
     type: 'pkcs8',
   });
 }
 
 export function publicKey(curve: Curve, raw: Uint8Array): KeyObject {
-  return createPublicKey({ key: der(PREFIXES[curve].public, raw), format: 'der', type: 'spki' });
+  // OpenSSL takes eight times as long over the same key in DER.
+  const key = { kty: 'OKP', crv: CURVES[curve].name, x: Buffer.from(raw).toString('base64url') };
+  return createPublicKey({ key, format: 'jwk' });
 }
 
 export function rawPublicOf(secret: KeyObject): Buffer {
@@ -76,7 +76,15 @@ export interface Verifier {
   key: KeyObject;
 }
 
-export const verifierOf = (raw: Uint8Array): Verifier => ({ raw, key: publicKey('ed25519', raw) });
+const verifiers = new RecentMap<string, Verifier>(2048);
+
+/** One key gives one object, for as long as it is remembered. Making one is slow. */
+export function verifierOf(raw: Uint8Array): Verifier {
+  const name = Buffer.from(raw).toString('latin1');
+  const verifier = verifiers.get(name) ?? { raw, key: publicKey('ed25519', raw) };
+  verifiers.set(name, verifier);
+  return verifier;
+}
 
 /** Peers that share a process, as in the simulator, all check the same signatures. */
 const verified = new Recent<string>(1024);

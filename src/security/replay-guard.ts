@@ -1,6 +1,5 @@
 import { type Body, familyOf } from '../protocol/messages.js';
 import { type Clock, Timer } from '../runtime/clock.js';
-import { RecentMap } from '../runtime/recent-map.js';
 import { ReplayWindow } from './replay-window.js';
 
 /** The highest message number heard from each start of each member, the longest unheard first. */
@@ -33,7 +32,7 @@ interface Session {
  * each of its starts has a new instance number.
  */
 export class ReplayGuard {
-  readonly #sessions = new RecentMap<string, Session>(MAX_SESSIONS);
+  readonly #sessions = new Map<string, Session>();
   readonly #clock: Clock;
   readonly #store: (marks: Marks) => void;
   readonly #timer: Timer;
@@ -56,10 +55,9 @@ export class ReplayGuard {
 
   note(session: string, sequence: number, body: Body): void {
     const now = this.#clock.now();
-    const known = this.#sessions.get(session) ?? this.#sessionFrom(-1);
+    const known = this.#sessions.get(session) ?? this.#begin(session);
     known.window.note(sequence);
     known.heardAt = now;
-    this.#sessions.set(session, known);
 
     const endsStream = 'lastSequence' in body && body.ssrc !== this.#lastReleased;
     if (endsStream) this.#lastReleased = body.ssrc;
@@ -78,7 +76,21 @@ export class ReplayGuard {
     if (this.#dueAt === Infinity) return;
     this.#timer.stop();
     this.#dueAt = Infinity;
-    this.#store([...this.#sessions].map(([session, { window }]) => [session, window.highest]));
+    this.#store(
+      this.#longestUnheardFirst().map(([session, { window }]) => [session, window.highest]),
+    );
+  }
+
+  #longestUnheardFirst(): [string, Session][] {
+    return [...this.#sessions].sort(([, a], [, b]) => a.heardAt - b.heardAt);
+  }
+
+  #begin(name: string): Session {
+    if (this.#sessions.size >= MAX_SESSIONS)
+      this.#sessions.delete(this.#longestUnheardFirst()[0]![0]);
+    const session = this.#sessionFrom(-1);
+    this.#sessions.set(name, session);
+    return session;
   }
 
   #sessionFrom(sequence: number): Session {

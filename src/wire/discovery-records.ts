@@ -3,6 +3,7 @@ import { type Answer, type Packet, encodingLength } from 'dns-packet';
 import { createHash } from 'node:crypto';
 import type { Advert } from '../protocol/presence/messages.js';
 import { ipVersionOf } from '../runtime/ip.js';
+import { keepingLastResult } from '../runtime/last-result.js';
 import { folded } from '../runtime/text.js';
 import { validAdvert } from './validation.js';
 
@@ -47,6 +48,9 @@ function attributesOf(strings: Buffer[]): Attributes {
   }
   return attributes;
 }
+
+/** So that peers in one process are given the very same sealed advert, and open it once. */
+const attributesIn = keepingLastResult(attributesOf);
 
 const textOf = (bytes: Uint8Array | undefined): string =>
   bytes ? Buffer.from(bytes).toString() : '';
@@ -122,7 +126,7 @@ export function advertIn(
     records.find(({ type, name }) => type === wanted && name === pointer.data),
   );
   if (txt?.type !== 'TXT') return undefined;
-  const attributes = attributesOf(txt.data as Buffer[]);
+  const attributes = attributesIn(txt.data as Buffer[]);
   if (cover) return attributes.sealed && cover.open(attributes.sealed);
   if (srv?.type !== 'SRV') return undefined;
   return validAdvert({

@@ -2,7 +2,7 @@ import type { DatagramHandler } from '../../link/link.js';
 import { isRtpOrRtcp } from '../../media/rtp/packet.js';
 import { videoSourceOf } from '../../media/rtp/streams.js';
 import type { Body, Endpoint, Message } from '../../protocol/messages.js';
-import type { SealKey } from '../../security/sealer.js';
+import type { SealKey } from '../../security/seal.js';
 import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
 import type { CoderPort } from '../../wire/3gpp/coder.js';
 import { DirectCoder } from '../../wire/3gpp/direct-coder.js';

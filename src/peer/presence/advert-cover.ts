@@ -1,6 +1,13 @@
+import type { Message } from '../../protocol/messages.js';
+import type { Advert } from '../../protocol/presence/messages.js';
+import { keepingLastResult } from '../../runtime/last-result.js';
 import type { Sealer } from '../../security/sealer.js';
 import type { AdvertCover } from '../../wire/discovery-records.js';
 import type { Surroundings } from '../surroundings.js';
+
+const advertOf = keepingLastResult(({ sender, body }: Message): Advert | undefined =>
+  body.type === 'advert' ? { ...sender, ...body } : undefined,
+);
 
 /** A protected team's adverts are sealed messages, so the records show nothing of who is there. */
 export function advertCover({ postbox, config }: Surroundings, sealer: Sealer): AdvertCover {
@@ -19,7 +26,7 @@ export function advertCover({ postbox, config }: Surroundings, sealer: Sealer): 
       const message = sealer.holdsKeyFor(datagram)
         ? postbox.open(datagram, address, sealer)
         : undefined;
-      return message?.body.type === 'advert' ? { ...message.sender, ...message.body } : undefined;
+      return message && advertOf(message);
     },
   };
 }

@@ -9,10 +9,8 @@ const HASHES = 8;
 const MIN_BYTES = 8;
 export const MAX_BLOOM_BYTES = 304;
 
-function* bitsOf(filter: Uint8Array, member: number): Generator<number> {
-  for (let hash = 0; hash < HASHES; hash++) {
-    yield 8 + (scramble(member ^ scramble(filter[0]! * HASHES + hash)) % (8 * (filter.length - 1)));
-  }
+function bitOf(filter: Uint8Array, member: number, hash: number): number {
+  return 8 + (scramble(member ^ scramble(filter[0]! * HASHES + hash)) % (8 * (filter.length - 1)));
 }
 
 export function bloomOf(members: number[], salt: number, maxBytes = MAX_BLOOM_BYTES): Uint8Array {
@@ -20,14 +18,18 @@ export function bloomOf(members: number[], salt: number, maxBytes = MAX_BLOOM_BY
   const filter = new Uint8Array(Math.min(maxBytes, 1 + bytes));
   filter[0] = salt;
   for (const member of members) {
-    for (const bit of bitsOf(filter, member)) filter[bit >> 3]! |= 1 << (bit & 7);
+    for (let hash = 0; hash < HASHES; hash++) {
+      const bit = bitOf(filter, member, hash);
+      filter[bit >> 3]! |= 1 << (bit & 7);
+    }
   }
   return filter;
 }
 
 export function bloomHas(filter: Uint8Array, member: number): boolean {
   if (filter.length < 2) return false;
-  for (const bit of bitsOf(filter, member)) {
+  for (let hash = 0; hash < HASHES; hash++) {
+    const bit = bitOf(filter, member, hash);
     if (!(filter[bit >> 3]! & (1 << (bit & 7)))) return false;
   }
   return true;

@@ -11,12 +11,11 @@ const CLEARLY_OLDER_MS = 1000;
 const SURELY_OLDER_MS = 20;
 const MAX_TURN = 2 ** 32 - 1;
 
-export function contenderOf(
-  { user, name }: Party,
-  { ageMs, ...claim }: Claim,
-  now: number,
-): Contender {
-  return { ...claim, user, name, since: now - ageMs };
+export function contenderOf({ user, name }: Party, claim: Claim, now: number): Contender {
+  // Field by field, since this runs for every heartbeat and a spread is many times slower.
+  const { ssrc, priority, urgency, turn, anyway, firstSequence, audio, tags, ageMs } = claim;
+  const since = now - ageMs;
+  return { ssrc, priority, urgency, turn, anyway, firstSequence, audio, tags, user, name, since };
 }
 
 export function claimOf(contender: Contender, now: number): Claim {

@@ -168,14 +168,14 @@ export class Roster {
     if (known?.standing === 'transmitting' && standing !== 'transmitting') return;
     if (!known) this.#dropFormerSelf(sender);
     const now = this.#clock.now();
-    this.#put({
-      ...contenderOf(sender, claim, now),
-      standing,
-      arbitrates: body.type === 'arbitration-taken' && !body.tentative,
-      heardAt: now,
-      owner: { instance: sender.instance, sequence },
-      streamKey: 'streamKey' in body ? body.streamKey : undefined,
-    });
+    // Not spread, as in contenderOf.
+    const entry = contenderOf(sender, claim, now) as Entry;
+    entry.standing = standing;
+    entry.arbitrates = body.type === 'arbitration-taken' && !body.tentative;
+    entry.heardAt = now;
+    entry.owner = { instance: sender.instance, sequence };
+    entry.streamKey = 'streamKey' in body ? body.streamKey : undefined;
+    this.#put(entry);
   }
 
   #put(entry: Entry): void {

@@ -1,0 +1,31 @@
+/** The outer layer of a protected message. */
+import { type Random, randomBytes } from '../runtime/random.js';
+import { type Sealed, encodeSealed } from '../wire/sealed.js';
+import { decrypt, derive, encrypt, uint32 } from './primitives.js';
+
+export interface SealKey {
+  id: number;
+  key: Uint8Array;
+  generation: number;
+  /** The group that it is for. Absent for one-to-one messages and discovery. */
+  group?: string;
+}
+
+const SALT_BYTES = 16;
+/** Every message has a key of its own, derived from a random salt, so the nonce can be fixed. */
+const NONCE = Buffer.alloc(12);
+
+export function sealKeyOf(key: Uint8Array, generation = 0, group?: string): SealKey {
+  return { id: derive(key, 'key id').readUInt32BE(), key, generation, group };
+}
+
+/** Returns the datagram. */
+export function sealed(plain: Uint8Array, { id: keyId, key }: SealKey, random: Random): Uint8Array {
+  const salt = randomBytes(random, SALT_BYTES);
+  const ciphertext = Buffer.concat(encrypt(derive(key, 'seal', salt), NONCE, uint32(keyId), plain));
+  return encodeSealed({ keyId, salt, ciphertext });
+}
+
+export function unsealed({ salt, ciphertext }: Sealed, { id, key }: SealKey): Buffer | undefined {
+  return decrypt(derive(key, 'seal', salt), NONCE, uint32(id), ciphertext);
+}
