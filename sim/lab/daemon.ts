@@ -12,11 +12,16 @@ import { McvError, causeOf } from '../../src/runtime/errors.js';
 import { packageFile } from '../../src/runtime/package-file.js';
 import { RADIO } from './network/layout.js';
 import type { LabNetwork } from './network/network.js';
+import type { StartGate } from './start-gate.js';
 
 const START_DEADLINE_MS = 60_000;
 const START_MS_PER_DAEMON = 2000;
 const LAST_LINES = 12;
-const WALL_CLOCK = pathToFileURL(packageFile('dist/sim/lab/wall-clock-main.js')).href;
+
+const preloading = (name: string): string[] => [
+  '--import',
+  pathToFileURL(packageFile(`dist/sim/lab/${name}-main.js`)).href,
+];
 
 interface DaemonEvents {
   line: [text: string];
@@ -74,10 +79,13 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     return this.#life?.child.pid;
   }
 
-  /** Resolves once the daemon answers. `together` is how many start at this moment. */
-  start(together = 1): Promise<void> {
-    const deadlineMs = START_DEADLINE_MS + (together - 1) * START_MS_PER_DAEMON;
-    const child = this.#spawn();
+  /** Resolves once the daemon answers. */
+  start(gate?: StartGate): Promise<void> {
+    const deadlineMs = START_DEADLINE_MS + (gate?.size ?? 0) * START_MS_PER_DAEMON;
+    const child = this.#spawn(gate !== undefined);
+    // It may have died at the gate, which is reported below.
+    child.stdin?.on('error', () => {});
+    if (gate) child.once('message', () => gate.arrive(() => child.stdin!.end()));
     const lastLines: string[] = [];
     const failure = (what: string): McvError =>
       new McvError('failed', [`the daemon of ${this.name} ${what}`, ...lastLines].join('\n'));
@@ -131,8 +139,12 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     await Promise.race([once(child, 'message'), ended]);
   }
 
-  #spawn(): ChildProcess {
-    const node = [process.execPath, '--import', WALL_CLOCK];
+  #spawn(isGated: boolean): ChildProcess {
+    const node = [
+      process.execPath,
+      ...preloading('wall-clock'),
+      ...(isGated ? preloading('start-gate') : []),
+    ];
     const mcv = [
       packageFile('bin/mcv.js'),
       'daemon',
@@ -147,7 +159,7 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
       cwd: this.folder,
       // Out of reach of Ctrl-C, which is for the lab's owner.
       detached: true,
-      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+      stdio: [isGated ? 'pipe' : 'ignore', 'ignore', 'pipe', 'ipc'],
       env: {
         ...process.env,
         HOME: this.folder,

@@ -7,6 +7,7 @@ import type { LinkChange } from '../link-conditions.js';
 import type { Scenario } from '../scenario/scenario.js';
 import { LabDaemon } from './daemon.js';
 import { LabNetwork } from './network/network.js';
+import { StartGate } from './start-gate.js';
 
 export interface LabOptions {
   /** Its peers have their keys. */
@@ -25,7 +26,8 @@ const remove = (folder: string): void => rmSync(folder, { recursive: true, force
  */
 export async function startTogether(daemons: LabDaemon[], signal?: AbortSignal): Promise<void> {
   signal?.throwIfAborted();
-  const started = Promise.all(daemons.map((daemon) => daemon.start(daemons.length)));
+  const gate = new StartGate(daemons.length);
+  const started = Promise.all(daemons.map((daemon) => daemon.start(gate)));
   await Promise.race(signal ? [started, whenAborted(signal)] : [started]);
   signal?.throwIfAborted();
 }
