@@ -64,7 +64,7 @@ describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
 
   test('a daemon that dies fails the run with its last lines', async () => {
     const { done, said, temporary, left } = launch({ duration: '10min' });
-    await said(/ of 600s/);
+    await said(/ of its 600s/);
     const daemon = processesMarked(temporary).find((pid) =>
       readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('peer.yaml'),
     );
@@ -78,7 +78,7 @@ describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
 
   test.each(['SIGINT', 'SIGKILL'])('nothing is left after %s', async (signal) => {
     const { child, said, left } = launch({ duration: '10min' });
-    await said(/ of 600s/);
+    await said(/ of its 600s/);
     expect(left()).not.toEqual([]);
     child.kill(signal);
     await vi.waitFor(() => expect(left()).toEqual([]), { timeout: 60_000 });
