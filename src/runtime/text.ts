@@ -14,14 +14,18 @@ export function folded(text: string): string {
   return text.normalize('NFKC').toUpperCase().toLowerCase().replaceAll('ς', 'σ').trim();
 }
 
+/** Two neighbours that are swapped count as one slip. */
 function editDistance(a: string, b: string): number {
+  let rowBefore: number[] = [];
   let row = Array.from({ length: b.length + 1 }, (_, index) => index);
   for (let i = 0; i < a.length; i++) {
     const next = [i + 1];
     for (let j = 0; j < b.length; j++) {
-      next.push(Math.min(next[j]! + 1, row[j + 1]! + 1, row[j]! + (a[i] === b[j] ? 0 : 1)));
+      const replaced = row[j]! + (a[i] === b[j] ? 0 : 1);
+      const swapped = a[i] === b[j - 1] && a[i - 1] === b[j] ? rowBefore[j - 1]! + 1 : Infinity;
+      next.push(Math.min(next[j]! + 1, row[j + 1]! + 1, replaced, swapped));
     }
-    row = next;
+    [rowBefore, row] = [row, next];
   }
   return row[b.length]!;
 }
