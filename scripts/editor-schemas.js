@@ -10,7 +10,7 @@ import { jsonSchemaOf } from './json-schema.js';
 
 /** A page's rows of key and meaning, from the sections whose heading passes `wanted`. */
 function meaningsIn(page, wanted) {
-  const sections = readFileSync(`docs/${page}.md`, 'utf8').split(/^##+ /m);
+  const sections = readFileSync(`docs/reference/${page}.md`, 'utf8').split(/^##+ /m);
   return sections
     .filter((section) => wanted(section.split('\n', 1)[0]))
     .flatMap((section) => [...section.matchAll(/^\| (`.*?) \|(?:.*\|)? (.*) \|$/gm)])
@@ -25,9 +25,9 @@ function meaningsIn(page, wanted) {
 const under = (prefix, meanings) => meanings.map(([key, text]) => [`${prefix}.${key}`, text]);
 const named = (name) => (heading) => heading === name;
 
-const ofGroups = under('groups', meaningsIn('config', named('A group')));
+const ofGroups = under('groups', meaningsIn('settings', named('A group')));
 const ofPeer = [
-  ...meaningsIn('config', (heading) => !['A group', 'Rights', 'The team file'].includes(heading)),
+  ...meaningsIn('settings', (heading) => !['A group', 'Rights', 'The team file'].includes(heading)),
   ...ofGroups,
 ];
 const ofMember = ofPeer.map(([key, text]) => [key.replace(/^user\./, ''), text]);
@@ -50,7 +50,7 @@ const FILES = {
     meanings: [
       ...ofGroups,
       ...under('members', ofMember),
-      ...meaningsIn('config', named('The team file')),
+      ...meaningsIn('settings', named('The team file')),
     ],
   },
   scenario: {

@@ -1,10 +1,10 @@
-// Writes the state diagrams and the timer table of docs/protocol.md from the built code.
+// Writes the state diagrams and the timer table of docs/reference/protocol.md from the built code.
 // With --check it only reports whether they are current.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { format } from 'prettier';
 import { TIMER_TABLE } from '../dist/src/protocol/timers.js';
 
-const PAGE = 'docs/protocol.md';
+const PAGE = 'docs/reference/protocol.md';
 
 const childrenOf = (node) => Object.values(node.states);
 const withInner = (node) => [node, ...childrenOf(node).flatMap(withInner)];

@@ -8,7 +8,7 @@ import { ACTIONS } from '../src/daemon/api/actions.js';
 import { DROP_CAUSES } from '../src/peer/status.js';
 import { OPS } from './support/team.js';
 
-const page = (name) => readFileSync(`docs/${name}.md`, 'utf8');
+const page = (name) => readFileSync(`docs/reference/${name}.md`, 'utf8');
 const all = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);
 const rowsOf = (text, start) =>
   all(text, new RegExp(`^\\| (${start}.*) \\|$`, 'gm')).map((row) =>
@@ -26,11 +26,11 @@ test('each clause of coverage.md names commands and tests that exist', () => {
     const [named, files] = [all(used, /`([a-z]+)/g), all(tests, /\]\((.*?)\)/g)];
     expect([procedure.length, named.length, files.length], clause).not.toContain(0);
     expect(commands, clause).toEqual(expect.arrayContaining(named));
-    expect(files.filter((file) => !existsSync(join('docs', file)))).toEqual([]);
+    expect(files.filter((file) => !existsSync(join('docs/reference', file)))).toEqual([]);
   }
 });
 
-test('config.md has every key, and coverage.md names no other', () => {
+test('settings.md has every key, and coverage.md names no other', () => {
   const defaults = parseConfig({ version: 1, user: { id: 'sip:a', name: 'a' }, groups: [OPS] });
   const under = (prefix, keys) => Object.keys(keys).map((key) => `${prefix}.${key}`);
   const keys = [
@@ -38,7 +38,7 @@ test('config.md has every key, and coverage.md names no other', () => {
     ...under('user', userKeys),
     ...['capabilities', 'privateCalls'].flatMap((key) => under(key, defaults[key])),
   ];
-  expect(keys.filter((key) => !new RegExp(`\`${key}[\`.]`).test(page('config')))).toEqual([]);
+  expect(keys.filter((key) => !new RegExp(`\`${key}[\`.]`).test(page('settings')))).toEqual([]);
   const named = rowsOf(page('coverage'), 'A').flatMap(([, , cell]) =>
     all(cell.split(':')[0], /`(?:groups\[\]\.)?(.*?)`/g),
   );

@@ -40,7 +40,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
 };
 
 await runProgram(
-  newProgram('bench', 'Measure the figures of docs/performance.md.')
+  newProgram('bench', 'Measure the figures of docs/reference/performance.md.')
     .addArgument(new Argument('[names...]', 'default: all').choices(Object.keys(BENCHMARKS)))
     .option('--quick', 'shorten the long benchmarks, and write no document')
     .action(async (names: string[], options: BenchOptions) => {

@@ -1,4 +1,4 @@
-/** The records of `/v1/receptions?format=mpegts`, as docs/api.md gives them. */
+/** The records of `/v1/receptions?format=mpegts`, as docs/reference/api.md gives them. */
 import type { ReceptionsNotice } from '../daemon/api/notices.js';
 
 export interface Picture {

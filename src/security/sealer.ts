@@ -10,7 +10,7 @@ import { signed, uint32 } from './primitives.js';
 import type { ReplayGuard } from './replay-guard.js';
 import { type SealKey, sealKeyOf, sealed } from './seal.js';
 
-/** docs/security.md says what each means to a user. */
+/** docs/reference/security.md says what each means to a user. */
 export const SEAL_FAILURES = [
   'unprotected',
   'wrongKey',

@@ -15,7 +15,7 @@ import { decoded, mcvDecode, parsed } from './support.js';
 
 const NEEDS = [...FIELD_NEEDS, 'tshark', 'dumpcap', 'editcap', 'mergecap'];
 /** The options that the manual gives. */
-const DECODE_AS = readFileSync('docs/captures.md', 'utf8')
+const DECODE_AS = readFileSync('docs/reference/captures.md', 'utf8')
   .match(/-d \S+/g)
   .join(' ')
   .split(' ');

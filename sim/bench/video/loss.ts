@@ -102,8 +102,8 @@ export async function videoUnderLoss({ quick }: BenchOptions): Promise<void> {
   const tables = lossTables(rows);
   console.log(tables);
   if (quick) return;
-  const page = packageFile('docs/performance.md');
-  const text = `${tables}\n![The first table as a plot](loss.svg)\n\nMeasured on ${machine()}.\n`;
+  const page = packageFile('docs/reference/performance.md');
+  const text = `${tables}\n![The first table as a plot](../images/loss.svg)\n\nMeasured on ${machine()}.\n`;
   writeFileSync(page, withGenerated(readFileSync(page, 'utf8'), text));
-  writeFileSync(packageFile('docs/loss.svg'), lossPlot(rows));
+  writeFileSync(packageFile('docs/images/loss.svg'), lossPlot(rows));
 }

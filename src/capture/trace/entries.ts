@@ -1,4 +1,4 @@
-/** What a trace is made of. Each entry is one line of `mcv decode --json`; docs/captures.md lists them. */
+/** What a trace is made of. Each entry is one line of `mcv decode --json`; docs/reference/captures.md lists them. */
 import type { Need } from '../../media/repair/packets.js';
 import type { ReportBlock } from '../../media/rtp/rtcp.js';
 import type { Stream } from '../../media/rtp/streams.js';

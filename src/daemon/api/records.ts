@@ -1,6 +1,6 @@
 /**
  * The stream that carries video over the control API. A record is a kind (1 octet), a length
- * (4 octets) and a body; docs/api.md gives the bodies. Readers skip kinds that they do not know.
+ * (4 octets) and a body; docs/reference/api.md gives the bodies. Readers skip kinds that they do not know.
  */
 import {
   type AudioPacket,

@@ -1,4 +1,4 @@
-/** The payloads of the repair stream, and the RTCP that asks for them. docs/repair.md draws both. */
+/** The payloads of the repair stream, and the RTCP that asks for them. docs/reference/repair.md draws both. */
 import { asBuffer } from '../../runtime/bytes.js';
 import { RTP_HEADER_BYTES } from '../rtp/packet.js';
 import { LENGTH_BYTES, MAX_PARITY, MAX_SOURCES } from './erasure-code.js';

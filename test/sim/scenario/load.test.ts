@@ -169,7 +169,7 @@ test('any value in any place gives a scenario or a McvError', () => {
 
 test('the scenarios in the manual are sound', () => {
   const blocks = [
-    ...readFileSync('docs/simulator.md', 'utf8').matchAll(/```yaml\n(version[^`]*)/g),
+    ...readFileSync('docs/reference/simulator.md', 'utf8').matchAll(/```yaml\n(version[^`]*)/g),
   ];
   expect(blocks.map(([, text]) => load(text).peers.length)).toEqual([3, 22]);
 });
