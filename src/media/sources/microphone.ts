@@ -11,7 +11,7 @@ const FIRST_PACKET_MS = 10_000;
 const PULSE_FRAGMENT_BYTES = 3840;
 
 /** `pulse` and `pulse:SOURCE` are PulseAudio's. Any other name is ALSA's. */
-function inputArgs(name: string): string[] {
+export function microphoneInput(name: string): string[] {
   const pulse = /^pulse(?::(.+))?$/s.exec(name);
   const device = pulse
     ? ['-f', 'pulse', '-fragment_size', `${PULSE_FRAGMENT_BYTES}`, '-i', pulse[1] ?? 'default']
@@ -31,7 +31,7 @@ export async function superviseMicrophone(
   const { clock, signal, notify } = supervision;
   const microphone: Device<AudioPacket> = {
     gives: 'sound',
-    read: (run) => readSound(inputArgs(name), run),
+    read: (run) => readSound(microphoneInput(name), run),
     patienceMs: FIRST_PACKET_MS,
     starts: () => true,
   };

@@ -1,0 +1,49 @@
+/**
+ * What only the daemon can find out for `mcv doctor`: a service has its own PATH, system-call
+ * filter, devices and view of the files, and none of them shows from outside.
+ */
+import { constants } from 'node:fs';
+import { access, open, stat } from 'node:fs/promises';
+import { isAbsolute } from 'node:path';
+import type { PeerConfig } from '../config/schema.js';
+import { causeOf } from '../runtime/errors.js';
+
+/** A client waits 10 s for an answer. */
+const PATIENCE_MS = 8000;
+
+export type Trial<Found = object> = Found | { failure: string };
+
+export interface SelfTest {
+  ffmpeg: Trial<{ path: string; encoders: string[] }>;
+  /** Null unless it is a file or a device. */
+  camera: Trial | null;
+  microphone: Trial | null;
+}
+
+const failed = (error: unknown): Trial<never> => ({ failure: causeOf(error) });
+const trial = (work: Promise<void>): Promise<Trial> => work.then(() => ({}), failed);
+
+/** Opening a video device takes it from no one. Opening a pipe would wake its writer. */
+async function reach(path: string): Promise<void> {
+  if (!(await stat(path)).isCharacterDevice()) return access(path, constants.R_OK);
+  await (await open(path, constants.O_RDWR | constants.O_NONBLOCK | constants.O_NOCTTY)).close();
+}
+
+async function run({ camera, microphone }: PeerConfig): Promise<SelfTest> {
+  const { listEncoders, tryMicrophone } = await import('../media/sources/trials.js');
+  const [ffmpeg, ofCamera, ofMicrophone] = await Promise.all([
+    listEncoders(PATIENCE_MS).catch(failed),
+    camera && isAbsolute(camera) ? trial(reach(camera)) : null,
+    microphone ? trial(tryMicrophone(microphone, PATIENCE_MS)) : null,
+  ]);
+  return { ffmpeg, camera: ofCamera, microphone: ofMicrophone };
+}
+
+const running = new WeakMap<PeerConfig, Promise<SelfTest>>();
+
+/** Those who ask at once share one run, so that no number of clients starts more programs. */
+export function selfTest(config: PeerConfig): Promise<SelfTest> {
+  const test = running.get(config) ?? run(config).finally(() => running.delete(config));
+  running.set(config, test);
+  return test;
+}

@@ -1,0 +1,39 @@
+/** Short runs of ffmpeg, started as a source would start it, that show whether a source could. */
+import { text } from 'node:stream/consumers';
+import { startProgram } from '../program.js';
+import { findFfmpeg } from './ffmpeg-log.js';
+import { microphoneInput } from './microphone.js';
+import { readSound } from './sound-alone.js';
+
+/** Of the encoders that we use, those that this ffmpeg has. */
+export async function listEncoders(
+  patienceMs: number,
+): Promise<{ path: string; encoders: string[] }> {
+  const path = findFfmpeg();
+  let cause: string | undefined;
+  const ffmpeg = startProgram(path, ['-hide_banner', '-encoders'], (line) => (cause ??= line));
+  const timer = setTimeout(() => {
+    cause = `no answer for ${patienceMs / 1000} s`;
+    void ffmpeg.kill();
+  }, patienceMs);
+  const listing = await text(ffmpeg.child.stdout).catch(() => '');
+  const succeeded = await ffmpeg.ended;
+  clearTimeout(timer);
+  const { signalCode, exitCode } = ffmpeg.child;
+  if (!succeeded)
+    throw new Error(`${path} does not run (${cause ?? `ended with ${signalCode ?? exitCode}`})`);
+  return { path, encoders: ['libx264', 'libopus'].filter((name) => listing.includes(` ${name} `)) };
+}
+
+/** Takes one packet, and throws it away. */
+export async function tryMicrophone(name: string, patienceMs: number): Promise<void> {
+  const signal = AbortSignal.timeout(patienceMs);
+  const packets = readSound(microphoneInput(name), signal);
+  try {
+    if ((await packets.next()).done) throw new Error('it gave no audio');
+  } catch (error) {
+    throw signal.aborted ? new Error(`no audio for ${patienceMs / 1000} s`) : error;
+  } finally {
+    await packets.return(undefined);
+  }
+}
