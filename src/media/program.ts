@@ -4,12 +4,16 @@ import { findProgram } from '../runtime/find-program.js';
 
 const LONGEST_LINE = 1000;
 
-/** Node cannot ask the kernel to kill a child when we die, but util-linux's setpriv can. */
+/**
+ * Node cannot ask the kernel to kill a child when we die, but util-linux's setpriv can. It is tried
+ * first, because an old one lacks the option, and a filter that denies capset makes it fail.
+ */
 function dieWithParent(): string[] {
   const setpriv = findProgram('setpriv');
   if (!setpriv) return [];
-  const { stdout } = spawnSync(setpriv, ['--help'], { encoding: 'utf8' });
-  return stdout?.includes('--pdeathsig') ? [setpriv, '--pdeathsig', 'KILL', '--'] : [];
+  const args = ['--pdeathsig', 'KILL', '--'];
+  const { status } = spawnSync(setpriv, [...args, setpriv, '--version'], { stdio: 'ignore' });
+  return status === 0 ? [setpriv, ...args] : [];
 }
 
 export interface Program {
