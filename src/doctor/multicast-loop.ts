@@ -5,6 +5,7 @@
 import { type Socket, createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { setTimeout as pause } from 'node:timers/promises';
+import { keepToInterface } from '../link/sockets.js';
 import type { Endpoint } from '../protocol/messages.js';
 import { causeOf, errorCode } from '../runtime/errors.js';
 import { ipVersionOf } from '../runtime/ip.js';
@@ -32,6 +33,7 @@ export async function joined({ address, port }: Endpoint, place: Place): Promise
   const socket = createSocket({ type, reuseAddr: true });
   try {
     await once(socket.bind({ address: zoned(address, place), port }), 'listening');
+    keepToInterface(socket, place.name);
     socket.addMembership(address, interfaceFor(address, place));
     socket.setMulticastInterface(interfaceFor(address, place));
     socket.setMulticastTTL(0);

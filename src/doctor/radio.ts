@@ -1,5 +1,5 @@
-import { networkInterfaces } from 'node:os';
 import { groupKeys } from '../config/schema.js';
+import { addressesOf, interfaceOf } from '../runtime/interfaces.js';
 import { type IpVersion, ipVersionOf } from '../runtime/ip.js';
 import type { Subject } from './subject.js';
 import { type Reading, jsonFrom } from './system.js';
@@ -32,15 +32,16 @@ export interface Radio {
 /** Tried where no group is known. */
 const STAND_IN: Record<IpVersion, string> = { 4: '239.77.0.1', 6: 'ff12::77:1' };
 
-export async function readRadio(name: string, { config, daemon }: Subject): Promise<Radio> {
+export async function readRadio(named: string, { config, daemon }: Subject): Promise<Radio> {
+  const addresses: Radio['addresses'] = {
+    4: addressesOf(named, 4)[0],
+    6: addressesOf(named, 6).find((address) => address.startsWith('fe80:')),
+  };
+  // An address's label may stand for its interface.
+  const name = addresses[4] ? interfaceOf(named) : named;
   const devices = await jsonFrom<Device[]>('ip', '-d', 'link', 'show');
   const device =
     'value' in devices ? devices.value.find(({ ifname }) => ifname === name) : undefined;
-  const addresses: Radio['addresses'] = {};
-  for (const { address } of networkInterfaces()[name] ?? []) {
-    const version = ipVersionOf(address);
-    if (version === 4 || address.startsWith('fe80:')) addresses[version] ??= address;
-  }
   const standIn = { address: STAND_IN[addresses[6] && !addresses[4] ? 6 : 4] };
   const mediaPort = groupKeys.mediaPort.parse(undefined);
   const groups = (config?.groups ?? daemon?.status.groups ?? [standIn]).map((group) => ({

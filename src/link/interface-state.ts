@@ -1,5 +1,4 @@
-import { readFileSync } from 'node:fs';
-import { networkInterfaces } from 'node:os';
+import { addressesOf, interfaceNames, interfaceOf, procLines } from '../runtime/interfaces.js';
 import { type IpVersion, ipv6FromHex } from '../runtime/ip.js';
 
 export type InterfaceState = { address: string; index: string } | { reason: string };
@@ -7,35 +6,15 @@ export type InterfaceState = { address: string; index: string } | { reason: stri
 /** Of an IPv6 address, as in linux/if_addr.h. */
 const FLAGS = { optimistic: 0x04, duplicate: 0x08, tentative: 0x40 };
 
-/** /proc/net follows our network namespace, which /sys/class/net may not. */
-function procLines(file: string): string[] {
-  try {
-    return readFileSync(`/proc/net/${file}`, 'utf8').split('\n');
-  } catch {
-    return [];
-  }
-}
-
-export function interfaceNames(): string[] {
-  return procLines('dev').flatMap((line) => /^\s*(\S+):/.exec(line)?.[1] ?? []);
-}
-
 /** An interface that is made again keeps its name and address, but gets a new index. */
 function interfaceIndex(name: string): string {
   const rows = procLines('igmp').map((line) => /^(\d+)\s+([^\s:]+)/.exec(line));
   return rows.find((row) => row?.[2] === name)?.[1] ?? '';
 }
 
-/** In the order in which the kernel prefers them as a source. None while the interface is down. */
-function addressesOf(name: string, version: IpVersion): string[] {
-  return (networkInterfaces()[name] ?? [])
-    .filter(({ family }) => family === `IPv${version}`)
-    .map(({ address }) => address);
-}
-
 function ipv4State(name: string): InterfaceState | undefined {
   const [address] = addressesOf(name, 4);
-  return address ? { address, index: interfaceIndex(name) } : undefined;
+  return address ? { address, index: interfaceIndex(interfaceOf(name)) } : undefined;
 }
 
 /** An address cannot be used until duplicate address detection has passed it (RFC 4862 5.4). */

@@ -22,6 +22,8 @@ export interface LinkStatus {
   lastSendError?: string;
   /** Why packets carry no DSCP mark, where that is so. */
   unmarked?: string;
+  /** Why we also hear our groups where another program joined them on another interface. */
+  unfiltered?: string;
 }
 
 /**

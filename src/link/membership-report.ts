@@ -1,4 +1,5 @@
 import type { Socket } from 'node:dgram';
+import { hearAllGroups } from '../runtime/socket-options.js';
 import { type Attachment, boundSocket, selectorOf } from './sockets.js';
 
 /** The default of net.ipv4.igmp_max_msf. */
@@ -24,9 +25,12 @@ export function reportMembership(
     // A lower limit on sources costs at most a packet, which repair mends.
   }
   try {
+    // So that they hear by the stand-in's membership while they have none.
+    for (const socket of sockets) hearAllGroups(socket, true);
     for (const socket of sockets) socket.dropMembership(group, selector);
     for (const socket of sockets) socket.addMembership(group, selector);
   } finally {
+    for (const socket of sockets) hearAllGroups(socket, false);
     standIn.close();
   }
 }

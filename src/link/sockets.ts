@@ -1,6 +1,8 @@
 import { type Socket, createSocket } from 'node:dgram';
 import { causeOf } from '../runtime/errors.js';
+import { interfaceOf } from '../runtime/interfaces.js';
 import { endpointText, ipVersionOf } from '../runtime/ip.js';
+import { hearAllGroups, setOption } from '../runtime/socket-options.js';
 import type { Endpoint } from './link.js';
 
 /** The interface that a socket is tied to, and our address on it. */
@@ -17,6 +19,18 @@ export const selectorOf = ({ name, address }: Attachment): string =>
 export function senderOf({ address, port }: Endpoint): Endpoint {
   const zoneAt = address.indexOf('%');
   return { address: zoneAt < 0 ? address : address.slice(0, zoneAt), port };
+}
+
+/** Keeps out what another program has joined on another interface. Returns why not, if it cannot. */
+export function keepToInterface(socket: Socket, name: string): string | undefined {
+  const { address } = socket.address();
+  const whyNotJoinedAlone = hearAllGroups(socket, false);
+  // Binding has already tied it to the interface.
+  if (/^ff.2:/.test(address)) return undefined;
+  // Before Linux 5.7 this needs CAP_NET_RAW.
+  const whyNotTied = setOption(socket, 'SO_BINDTODEVICE', interfaceOf(name));
+  // IPv6 matches a socket's memberships by their group, whatever their interface.
+  return ipVersionOf(address) === 6 ? whyNotTied : whyNotJoinedAlone;
 }
 
 /** Bound to a link-local address, a socket keeps to that interface, so what it sends needs no zone. */

@@ -7,7 +7,7 @@ import { type InterfaceState, interfaceState } from './interface-state.js';
 import type { DatagramHandler, Endpoint, Link, LinkStatus } from './link.js';
 import { MDNS_GROUPS, type Mdns, type MdnsHandler, readMdns } from './mdns.js';
 import { reportMembership } from './membership-report.js';
-import { type Attachment, boundSocket, selectorOf, senderOf } from './sockets.js';
+import { type Attachment, boundSocket, keepToInterface, selectorOf, senderOf } from './sockets.js';
 
 /** Room for a large keyframe while the process is stalled. net.core.rmem_max caps it. */
 export const WANTED_RECEIVE_BUFFER_BYTES = 2 * 1024 * 1024;
@@ -27,6 +27,7 @@ interface Membership {
   /** Gets each new socket: one at the start, and another whenever the interface returns. */
   onSocket(socket: Socket, local: Local): void;
   socket?: Socket;
+  unfiltered?: string;
   /** The last few addresses heard since the last report. */
   senders: Set<string>;
 }
@@ -82,6 +83,7 @@ export class UdpLink implements Link {
       address: this.#open?.local.address,
       port: this.#open?.local.port,
       unmarked: whyUnmarked(),
+      unfiltered: [...this.#memberships].find(({ unfiltered }) => unfiltered)?.unfiltered,
       reason: this.#reason,
       receiveBufferBytes: this.#open?.socket.getRecvBufferSize(),
       sendErrors: this.#sendErrors,
@@ -266,6 +268,7 @@ export class UdpLink implements Link {
   #join(membership: Membership, local: Local): void {
     const socket = boundSocket(membership.group, this.#name, true);
     membership.socket = socket;
+    membership.unfiltered = keepToInterface(socket, this.#name);
     socket.setRecvBufferSize(WANTED_RECEIVE_BUFFER_BYTES);
     socket.addMembership(membership.group.address, selectorOf(local));
     membership.onSocket(socket, local);

@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import { isIPv6 } from 'node:net';
-import { networkInterfaces } from 'node:os';
 import { McvError } from '../runtime/errors.js';
+import { addressesOf, interfaceNames } from '../runtime/interfaces.js';
 import { isMulticast } from '../runtime/ip.js';
 
 export interface RtpAddress {
@@ -25,9 +25,8 @@ export function parseRtpUrl(url: string): RtpAddress {
 /** The link's own address is IPv6 when its groups are, but its interface may have both kinds. */
 function ipv4Beside(own: string | undefined): string | undefined {
   if (!own || !isIPv6(own)) return own;
-  return Object.values(networkInterfaces())
-    .find((addresses) => addresses?.some(({ address }) => address === own))
-    ?.find(({ family }) => family === 'IPv4')?.address;
+  const name = interfaceNames().find((each) => addressesOf(each, 6).includes(own));
+  return name && addressesOf(name, 4)[0];
 }
 
 /** A host's IPv4 address and, if that is a multicast group, the interface to pin it to. */

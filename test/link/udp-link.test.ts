@@ -1,5 +1,6 @@
-import { afterEach, expect, test } from 'vitest';
-import { UdpLink } from '../../src/link/udp-link.js';
+import { Socket } from 'node:dgram';
+import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
+import { REPORT_INTERVAL_MS, UdpLink } from '../../src/link/udp-link.js';
 import { unusedAddress } from '../support/commands.js';
 
 const links = [];
@@ -40,4 +41,25 @@ test('of two links on one host, the first hears a fixed port, and gives it up wh
   const next = heardBy(second);
   second.send(at, Uint8Array.of(2));
   expect(await next).toEqual([second, 2]);
+});
+
+test('what comes between leaving a group and joining it again, for a report, is heard', async () => {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers().restoreAllMocks());
+  const [sender, receiver] = [open(), open()];
+  const group = { address: unusedAddress(), port: 8809 };
+  let onHeard;
+  const next = () => new Promise((resolve) => (onHeard = resolve));
+  receiver.listen(group, (datagram) => onHeard(datagram[0]));
+  sender.send(group, Uint8Array.of(1));
+  await next();
+
+  const { addMembership } = Socket.prototype;
+  vi.spyOn(Socket.prototype, 'addMembership').mockImplementation(function (...args) {
+    sender.send(group, Uint8Array.of(2));
+    addMembership.apply(this, args);
+  });
+  vi.advanceTimersByTime(REPORT_INTERVAL_MS);
+  sender.send(group, Uint8Array.of(3));
+  expect(await next()).toBe(2);
 });

@@ -1,4 +1,4 @@
-import { interfaceNames } from '../../link/interface-state.js';
+import { interfaceNames } from '../../runtime/interfaces.js';
 import { shellWord, suggest } from '../../runtime/text.js';
 import { type Verdict, ok, problem, warning } from '../finding.js';
 import type { Radio } from '../radio.js';

@@ -2,6 +2,7 @@ import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import type { Clock } from '../../runtime/clock.js';
 import { causeOf, McvError } from '../../runtime/errors.js';
+import { hearAllGroups } from '../../runtime/socket-options.js';
 import { resolveHost } from '../rtp-address.js';
 import type { Playout } from './playout.js';
 import { RtpFollower } from './rtp-follower.js';
@@ -25,6 +26,7 @@ async function listen(address: string, port: number, multicastInterface?: string
   const socket = createSocket({ type: 'udp4', reuseAddr: multicastInterface !== undefined });
   try {
     await once(socket.bind(port, address), 'listening');
+    hearAllGroups(socket, false);
     if (multicastInterface) socket.addMembership(address, multicastInterface);
     socket.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
     return socket;
