@@ -1,16 +1,15 @@
-import { describe, expect, test } from 'vitest';
-import { Sweep } from '../../sim/results/sweep.js';
+import { expect, test } from 'vitest';
+import { htmlReport } from '../../sim/report/report.js';
 import { runScenario } from '../../sim/run.js';
-import { withAddedLoss } from '../../sim/scenario/added-loss.js';
 import { builtInScenarios, loadScenario } from '../../sim/scenario/load.js';
+import { unmetIn } from './support.js';
 
-describe.each([0, 10])('in virtual time, with %i percent of loss added', (percent) => {
-  test.each(builtInScenarios())('%s passes', async (name) => {
-    const scenario = withAddedLoss(loadScenario(name), percent / 100);
-    const sweep = new Sweep((seed) => `mcv-sim run ${name} --seed ${seed} --loss ${percent}%`);
-    for (const seed of [1, 2, 3]) sweep.add(await runScenario(scenario, { seed }));
-    expect(sweep.result().failures).toEqual([]);
-    expect(scenario.expectations).not.toEqual([]);
-    expect(scenario.description).not.toBe('');
-  });
+// test/e2e/sim/scenarios.test.ts has the other seeds, and added loss.
+test.each(builtInScenarios())('%s passes, and its report has words for all', async (name) => {
+  const scenario = loadScenario(name);
+  const record = await runScenario(scenario, { seed: 1 });
+  expect(unmetIn(record)).toEqual([]);
+  expect(scenario.expectations).not.toEqual([]);
+  expect(scenario.description).not.toBe('');
+  expect(htmlReport(record)).not.toMatch(/NaN|undefined|\[object|<b>(foreign|malformed)/);
 });

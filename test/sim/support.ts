@@ -1,4 +1,5 @@
 import { resultOf } from '../../sim/results/result.js';
+import { Sweep } from '../../sim/results/sweep.js';
 import { runScenario } from '../../sim/run.js';
 import { parseScenario } from '../../sim/scenario/load.js';
 
@@ -9,8 +10,17 @@ export const scenarioOf = (keys) =>
 export async function simulate(keys, seed = 1) {
   const record = await runScenario(scenarioOf(keys), { seed });
   const result = resultOf(record);
-  const unmet = result.expectations.filter(({ passed }) => !passed);
-  return { record, ...result, unmet };
+  return { record, ...result, unmet: unmetIn(record, result) };
+}
+
+export const unmetIn = (record, result = resultOf(record)) =>
+  result.expectations.filter(({ passed }) => !passed);
+
+/** Runs a scenario in virtual time with each seed. */
+export async function failuresOf(scenario, seeds, replay = (seed) => `seed ${seed}`) {
+  const sweep = new Sweep(replay);
+  for (const seed of seeds) sweep.add(await runScenario(scenario, { seed }));
+  return sweep.result().failures;
 }
 
 export const transmit = (at, peer, keys) => ({ at, peer, do: 'transmit', ...keys });

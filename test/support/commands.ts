@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { afterAll, vi } from 'vitest';
+import { afterAll, expect, vi } from 'vitest';
 import { stringify } from 'yaml';
 import { Client } from '../../src/cli/client.js';
 import { scratchFolder } from './scratch.js';
@@ -12,6 +12,9 @@ export const MCV_SIM = [process.execPath, resolve('bin/mcv-sim.js')];
 
 /** For a state that no event announces. The bound only ends a test that hangs. */
 export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 100 });
+
+/** Matches the whole of what `mcv` writes when it fails. */
+export const oneLine = (pattern) => expect.stringMatching(new RegExp(`^mcv: .*${pattern}.*\\n$`));
 
 const running = new Set();
 afterAll(() => running.forEach((child) => child.kill('SIGKILL')));

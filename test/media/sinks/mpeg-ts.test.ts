@@ -1,14 +1,6 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { Packetizer, clockField } from '../../../src/media/sinks/mpeg-ts-packets.js';
-import { MpegTsMuxer } from '../../../src/media/sinks/mpeg-ts.js';
-import { openSource } from '../../../src/media/sources/open.js';
-import { lacks } from '../../support/needs.js';
-import { scratchFolder } from '../../support/scratch.js';
-import { beepOffsets, inSync, makeBeepingClip } from '../../support/sound.js';
-import { complaintsOf, frameHashes } from '../../support/video.js';
 
 test('a payload of any length comes back out of its packets', () => {
   fc.assert(
@@ -26,23 +18,4 @@ test('a payload of any length comes back out of its packets', () => {
     }),
     { numRuns: 1000 },
   );
-});
-
-describe.skipIf(lacks('ffmpeg'))('MPEG-TS', () => {
-  const folder = scratchFolder();
-
-  test('ffmpeg decodes the same B-frames from it, with the sound in step', async () => {
-    const clip = makeBeepingClip(join(folder, 'clip.mp4'), 3, ['-bf', '3']);
-    const source = await openSource(clip);
-    const muxer = Object.assign(new MpegTsMuxer(), { hasSound: true });
-    const chunks = [];
-    source.onAudio((packet) => chunks.push(muxer.sound(packet)));
-    for await (const frame of source.frames) chunks.push(muxer.frame(frame));
-    await source.close();
-    const file = join(folder, 'out.ts');
-    writeFileSync(file, Buffer.concat(chunks));
-    expect(frameHashes(file)).toEqual(frameHashes(clip));
-    expect(complaintsOf(file)).toBe('');
-    expect(beepOffsets(file)).toEqual(inSync(3));
-  });
 });

@@ -6,7 +6,6 @@ import { afterEach, describe, expect, it, vi } from 'vitest';
 import { toAnnexB } from '../../../src/media/h264/annex-b.js';
 import { streamOutput } from '../../../src/media/sinks/bytes.js';
 import { openSink, SinkClosed } from '../../../src/media/sinks/open.js';
-import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { framesOf, record } from '../sources/support.js';
 
@@ -94,11 +93,5 @@ describe('a player', () => {
     await expect(openSink(undefined, {})).rejects.toThrow(/no player found/);
     for (const name of ['DISPLAY', 'WAYLAND_DISPLAY', 'SDL_VIDEODRIVER']) vi.stubEnv(name, '');
     await expect(openSink(undefined, {})).rejects.toThrow(/no display/);
-  });
-
-  it.skipIf(lacks('ffplay'))('ffplay accepts our options and reads all that is sent', async () => {
-    vi.stubEnv('SDL_VIDEODRIVER', 'dummy');
-    vi.stubEnv('SDL_AUDIODRIVER', 'dummy');
-    await expect(record(sample, undefined)).resolves.toBeUndefined();
   });
 });

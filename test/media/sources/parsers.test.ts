@@ -5,32 +5,15 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { parseAvcConfiguration, splitSample } from '../../../src/media/h264/length-prefixed.js';
 import { parseRtpUrl } from '../../../src/media/rtp-address.js';
-import { FlvReader } from '../../../src/media/sources/flv.js';
 import { editListEndSeconds, isCutShort } from '../../../src/media/sources/mp4-boxes.js';
+import { OpusReader } from '../../../src/media/sources/opus-encoding.js';
 import { h264StreamOf } from '../../../src/media/sources/sdp.js';
 import { Splicer } from '../../../src/media/splicer.js';
-import { McvError } from '../../../src/runtime/errors.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
-import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { makeClip } from '../../support/video.js';
+import { damage, damaged, expectResultOrRefusal } from './damage.js';
 
 const folder = scratchFolder();
-const damage = (length) => fc.array(fc.tuple(fc.nat(length - 1), fc.nat(255)), { maxLength: 9 });
-
-function damaged(bytes, changes) {
-  const copy = Buffer.from(bytes);
-  for (const [index, value] of changes) copy[index] = value;
-  return copy;
-}
-
-function expectResultOrRefusal(parse) {
-  try {
-    parse();
-  } catch (error) {
-    expect(error).toBeInstanceOf(McvError);
-  }
-}
 
 describe('length-prefixed H.264', () => {
   it('gives back the NAL units, for each size of prefix', () => {
@@ -67,25 +50,6 @@ describe('MP4 boxes', () => {
       fc.asyncProperty(damage(320), fc.nat(2000), async (changes, length) => {
         const [endSeconds] = await inspect(damaged(sample.subarray(0, length), changes));
         expect(endSeconds).toBeGreaterThan(0);
-      }),
-    );
-  });
-});
-
-describe.skipIf(lacks('ffmpeg'))('FLV', () => {
-  it('gives the same frames however it is cut into chunks, and survives damage', () => {
-    const flv = readFileSync(makeClip(join(folder, 'clip.flv'), ['-s', '32x32', '-frames:v', '6']));
-    const whole = new FlvReader().push(flv);
-    expect(whole).toHaveLength(6);
-    fc.assert(
-      fc.property(fc.integer({ min: 1, max: 99 }), damage(flv.length), (size, changes) => {
-        const reader = new FlvReader();
-        const frames = [];
-        for (let at = 0; at < flv.length; at += size) {
-          frames.push(...reader.push(flv.subarray(at, at + size)));
-        }
-        expect(frames).toEqual(whole);
-        expectResultOrRefusal(() => new FlvReader().push(damaged(flv, changes)));
       }),
     );
   });
@@ -137,4 +101,15 @@ describe('Splicer', () => {
 it('a wrong address is explained in the scheme that it was given in', () => {
   expect(() => parseRtpUrl('udp://host')).toThrow('udp://HOST:PORT');
   expect(() => parseRtpUrl('rtp://host:0')).toThrow('rtp://HOST:PORT');
+});
+
+it('Opus packets are the same however they are cut into chunks', () => {
+  fc.assert(
+    fc.property(fc.array(fc.uint8Array({ maxLength: 200, size: 'max' })), (chunks) => {
+      const reader = new OpusReader();
+      expect(chunks.flatMap((chunk) => reader.push(chunk))).toEqual(
+        new OpusReader().push(Buffer.concat(chunks)),
+      );
+    }),
+  );
 });

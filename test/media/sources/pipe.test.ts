@@ -1,19 +1,13 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { setImmediate as turn } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { toAnnexB } from '../../../src/media/h264/annex-b.js';
-import { openSource } from '../../../src/media/sources/open.js';
 import { feedFromPipe } from '../../../src/media/sources/pipe.js';
 import { Playout } from '../../../src/media/sources/playout.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import { VirtualClock } from '../../../src/runtime/virtual-clock.js';
-import { lacks } from '../../support/needs.js';
-import { scratchFolder } from '../../support/scratch.js';
-import { bytesOf, framesOf, readAll, take } from './support.js';
+import { bytesOf, framesOf } from './support.js';
 
 const sample = await framesOf('sample');
 const long = [sample, sample, sample].flat();
@@ -80,23 +74,5 @@ describe('a pipe', () => {
     const { input, read } = pipe();
     input.end(readFileSync(packageFile('assets/sample.mp4')));
     await expect(read()).rejects.toThrow(/raw H.264/);
-  });
-});
-
-describe.skipIf(lacks('mkfifo'))('a named pipe', () => {
-  const path = join(scratchFolder(), 'fifo');
-  execFileSync('mkfifo', [path]);
-
-  it('is read to its end', async () => {
-    const clip = sample.slice(0, 5);
-    const [{ frames }] = await Promise.all([readAll(path), writeFile(path, annexB(clip))]);
-    expect(bytesOf(frames)).toEqual(bytesOf(clip));
-  });
-
-  it('closes while silent', async () => {
-    const source = await openSource(path, {});
-    const waiting = take(source, 1);
-    await source.close();
-    expect(await waiting).toEqual([]);
   });
 });

@@ -1,16 +1,8 @@
-import { beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { lossPlot } from '../../../sim/bench/video/loss-plot.js';
 import { lossTables, withGenerated } from '../../../sim/bench/video/loss-report.js';
-import {
-  bytesOf,
-  delaysMs,
-  firstPictureAtMs,
-  intactShare,
-} from '../../../sim/bench/video/pictures.js';
 import { shareText } from '../../../sim/scenario/quantities.js';
 import { slope } from '../../../sim/statistics.js';
-import { loadClip } from '../../../src/media/sources/clip.js';
-import { lacks } from '../../support/needs.js';
 
 const row = (intact, extra, delayMs) => ({
   ...{ loss: 0.2, burst: 1, target: { intact: 0.99, extra: 0.7, delayMs: 250 }, delayMs },
@@ -60,34 +52,5 @@ describe('the report of the video benchmark', () => {
         [13, 85],
       ]),
     ).toBeCloseTo(1.5);
-  });
-});
-
-describe.skipIf(lacks('ffmpeg'))('judging video', () => {
-  let clip, timed, secondKeyframe;
-  beforeAll(async () => {
-    clip = await loadClip('sample');
-    timed = clip.frames.map(({ frame }, index) => ({ frame, atMs: index }));
-    secondKeyframe = timed.findIndex(({ frame }, index) => index > 0 && frame.keyframe);
-  });
-
-  it('counts the whole clip once, and nothing as nothing', async () => {
-    expect(await intactShare(clip, bytesOf([...timed, ...timed]))).toBe(1);
-    expect(await intactShare(clip, Buffer.alloc(0))).toBe(0);
-  });
-
-  it('does not count frames that arrive but depend on a lost one', async () => {
-    const share = await intactShare(clip, bytesOf(timed.toSpliced(5, 1)));
-    expect(share * timed.length).toBeCloseTo(timed.length - (secondKeyframe - 5));
-  });
-
-  it('takes the first picture to be the first that decodes', async () => {
-    expect(await firstPictureAtMs(clip, timed.slice(5))).toBe(secondKeyframe);
-    expect(await firstPictureAtMs(clip, timed.slice(5, secondKeyframe))).toBe(Infinity);
-  });
-
-  it('times each frame against its own sending', () => {
-    const arrivals = [3, 7].map((index) => ({ ...timed[index], atMs: 20 }));
-    expect(delaysMs(timed, arrivals)).toEqual([17, 13]);
   });
 });

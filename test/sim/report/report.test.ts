@@ -2,8 +2,6 @@ import { expect, test } from 'vitest';
 import { htmlReport } from '../../../sim/report/report.js';
 import { sequenceRows } from '../../../sim/report/sequence-rows.js';
 import { spansOf } from '../../../sim/report/spans.js';
-import { runScenario } from '../../../sim/run.js';
-import { builtInScenarios, loadScenario } from '../../../sim/scenario/load.js';
 import { simulate, transmit } from '../support.js';
 
 const talk = (at, peer, keys) => transmit(at, peer, { source: 'none', for: '3s', ...keys });
@@ -105,11 +103,6 @@ test('presence chatter takes a row of each kind, and a private message reaches o
   ]);
   const calls = spansOf(record, 'bob').filter(({ lane }) => lane === 'call');
   expect(calls).toMatchObject([{ label: 'with alice: private call', endMs: 2000 }]);
-});
-
-test.each(builtInScenarios())('the page of %s has words for everything', async (name) => {
-  const page = htmlReport(await runScenario(loadScenario(name)));
-  expect(page).not.toMatch(/NaN|undefined|\[object|<b>(foreign|malformed)/);
 });
 
 test('the page of a large, long run is bounded and says what it leaves out', async () => {

@@ -1,7 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { NetemPlan } from '../../../../sim/lab/network/netem.js';
-import { lacks } from '../../../support/needs.js';
-import { link, outputOf } from './stations.js';
+import { link } from './stations.js';
 
 describe('NetemPlan', () => {
   it('writes nothing for a link that was never delayed', () => {
@@ -18,21 +17,4 @@ describe('NetemPlan', () => {
       'qdisc replace dev port2 parent 1:1a netem limit 100000 delay 0us 0us',
     ]);
   });
-
-  it.skipIf(lacks('namespaces')).each([4, 6])(
-    'builds a tree for IPv%i that tc accepts, with plain queues as leaves',
-    (version) => {
-      const plan = new NetemPlan(() => 'lo', version);
-      const lines = [1, 3, 1]
-        .flatMap((from) => plan.commands(link(from, 2, { delayMs: 5 })))
-        .map((line) => line.replace(/netem .*/, 'pfifo'));
-      const tree = outputOf(
-        ['unshare', '--user', '--map-root-user', '--net', 'tc', '-batch', '-'],
-        {
-          input: [...lines, 'qdisc show dev lo', ''].join('\n'),
-        },
-      );
-      expect(tree.match(/parent \S+/g).sort()).toEqual(['parent 1:1', 'parent 1:3']);
-    },
-  );
 });

@@ -1,17 +1,15 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import fc from 'fast-check';
 import { afterEach, describe, expect, it, vi } from 'vitest';
-import { openSink } from '../../../src/media/sinks/open.js';
-import { openSource } from '../../../src/media/sources/open.js';
-import { OpusReader } from '../../../src/media/sources/opus-encoding.js';
-import { findProgram } from '../../../src/runtime/find-program.js';
-import { lacks } from '../../support/needs.js';
-import { scratchFolder } from '../../support/scratch.js';
-import { BEEPS, beepOffsets, inSync, makeBeepingClip } from '../../support/sound.js';
-import { frameHashes, makeClip } from '../../support/video.js';
-import { rtspCamera } from './rtsp-camera.js';
-import { ffmpeg, framesOf, readAll, take } from './support.js';
+import { openSink } from '../../../../src/media/sinks/open.js';
+import { openSource } from '../../../../src/media/sources/open.js';
+import { findProgram } from '../../../../src/runtime/find-program.js';
+import { lacks } from '../../../support/needs.js';
+import { scratchFolder } from '../../../support/scratch.js';
+import { BEEPS, beepOffsets, inSync, makeBeepingClip } from '../../../support/sound.js';
+import { frameHashes, makeClip } from '../../../support/video.js';
+import { rtspCamera } from '../../../media/sources/rtsp-camera.js';
+import { ffmpeg, framesOf, readAll, take } from '../../../media/sources/support.js';
 
 const folder = scratchFolder();
 const at = (name) => join(folder, name);
@@ -44,17 +42,6 @@ async function recordSource(spec, name, { isDone = () => false, ...options } = {
   await Promise.all([source.close(), sink.close()]);
   return result;
 }
-
-it('Opus packets are the same however they are cut into chunks', () => {
-  fc.assert(
-    fc.property(fc.array(fc.uint8Array({ maxLength: 200, size: 'max' })), (chunks) => {
-      const reader = new OpusReader();
-      expect(chunks.flatMap((chunk) => reader.push(chunk))).toEqual(
-        new OpusReader().push(Buffer.concat(chunks)),
-      );
-    }),
-  );
-});
 
 describe.skipIf(lacks('ffmpeg'))("a file's sound", () => {
   const B_FRAMES = ['-bf', '3', '-b_strategy', '0'];

@@ -2,12 +2,12 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { pcapOf } from '../../sim/results/pcap.js';
-import { encodeTransmissionControl } from '../../src/wire/3gpp/rtcp-app.js';
-import { encodeMessage } from '../../src/wire/codec.js';
-import { simulate, transmit } from '../sim/support.js';
-import { scratchFolder } from '../support/scratch.js';
-import { captureOf, mcvDecode, parsed, pcap } from './support.js';
+import { pcapOf } from '../../../sim/results/pcap.js';
+import { encodeTransmissionControl } from '../../../src/wire/3gpp/rtcp-app.js';
+import { encodeMessage } from '../../../src/wire/codec.js';
+import { simulate, transmit } from '../../sim/support.js';
+import { scratchFolder } from '../../support/scratch.js';
+import { captureOf, mcvDecode, parsed, pcap } from '../../capture/support.js';
 
 const folder = scratchFolder();
 function saved(name, content) {

@@ -5,7 +5,7 @@ import { MCV_SIM, run } from '../../support/commands.js';
 import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { frameHashes } from '../../support/video.js';
-import { ENGINE_NEEDS, processesMarked } from './support.js';
+import { ENGINE_NEEDS, processesMarked } from '../../sim/lab/support.js';
 
 describe.skipIf(lacks(...ENGINE_NEEDS, 'ffmpeg'))('the standing lab', () => {
   const cwd = scratchFolder();

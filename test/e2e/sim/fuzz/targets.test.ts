@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { corpus } from '../../../sim/fuzz/corpus.js';
-import { MAX_GROWTH_BYTES, fuzzTarget } from '../../../sim/fuzz/run.js';
-import { TARGETS } from '../../../sim/fuzz/targets.js';
+import { corpus } from '../../../../sim/fuzz/corpus.js';
+import { MAX_GROWTH_BYTES, fuzzTarget } from '../../../../sim/fuzz/run.js';
+import { TARGETS } from '../../../../sim/fuzz/targets.js';
 
 const valid = await corpus();
 const { seed } = fc.readConfigureGlobal();

@@ -1,20 +1,14 @@
 import { describe, expect, test } from 'vitest';
-import { MessageReader } from '../../sim/report/messages.js';
-import { htmlReport } from '../../sim/report/report.js';
-import { Sweep } from '../../sim/results/sweep.js';
-import { runScenario } from '../../sim/run.js';
-import { withAddedLoss } from '../../sim/scenario/added-loss.js';
-import { builtInScenarios, loadScenario } from '../../sim/scenario/load.js';
-import { withWire } from '../../sim/scenario/wire.js';
-import { stripAdditionsOf } from '../support/stripped.js';
+import { MessageReader } from '../../../sim/report/messages.js';
+import { htmlReport } from '../../../sim/report/report.js';
+import { runScenario } from '../../../sim/run.js';
+import { withAddedLoss } from '../../../sim/scenario/added-loss.js';
+import { builtInScenarios, loadScenario } from '../../../sim/scenario/load.js';
+import { withWire } from '../../../sim/scenario/wire.js';
+import { failuresOf } from '../../sim/support.js';
+import { stripAdditionsOf } from '../../support/stripped.js';
 
 const in3gpp = (name) => withWire(loadScenario(name), '3gpp');
-
-async function failuresOf(scenario, seeds) {
-  const sweep = new Sweep((seed) => `seed ${seed}`);
-  for (const seed of seeds) sweep.add(await runScenario(scenario, { seed }));
-  return sweep.result().failures;
-}
 
 describe.each([0, 10])('in the 3GPP encodings, with %i percent of loss added', (percent) => {
   test.each(builtInScenarios())('%s passes', async (name) => {

@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { MCV, MCV_SIM, run } from '../support/commands.js';
-import { lacks } from '../support/needs.js';
-import { scratchFolder } from '../support/scratch.js';
+import { MCV, MCV_SIM, run } from '../../support/commands.js';
+import { lacks } from '../../support/needs.js';
+import { scratchFolder } from '../../support/scratch.js';
 
 const cwd = scratchFolder();
 const sim = (...args) => run([...MCV_SIM, ...args], { cwd }).done;

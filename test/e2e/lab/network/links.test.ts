@@ -1,11 +1,19 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { NetemPlan } from '../../../../sim/lab/network/netem.js';
 import { LabNetwork } from '../../../../sim/lab/network/network.js';
 import { tool } from '../../../../sim/lab/network/tools.js';
 import { lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
-import { everyLink, GROUP, LAB_NEEDS, link, startStation } from './stations.js';
+import {
+  everyLink,
+  GROUP,
+  LAB_NEEDS,
+  link,
+  outputOf,
+  startStation,
+} from '../../../sim/lab/network/stations.js';
 
 const HOSTS = ['a', 'b', 'c'];
 
@@ -62,3 +70,17 @@ describe.skipIf(lacks(...LAB_NEEDS))('links on other kernels', () => {
     await expect(network.setLinks([link('a', 'b', { loss: 0.1 })])).resolves.toBeUndefined();
   });
 });
+
+it.skipIf(lacks('namespaces')).each([4, 6])(
+  'builds a tree for IPv%i that tc accepts, with plain queues as leaves',
+  (version) => {
+    const plan = new NetemPlan(() => 'lo', version);
+    const lines = [1, 3, 1]
+      .flatMap((from) => plan.commands(link(from, 2, { delayMs: 5 })))
+      .map((line) => line.replace(/netem .*/, 'pfifo'));
+    const tree = outputOf(['unshare', '--user', '--map-root-user', '--net', 'tc', '-batch', '-'], {
+      input: [...lines, 'qdisc show dev lo', ''].join('\n'),
+    });
+    expect(tree.match(/parent \S+/g).sort()).toEqual(['parent 1:1', 'parent 1:3']);
+  },
+);

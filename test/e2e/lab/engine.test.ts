@@ -2,24 +2,22 @@ import { mkdtempSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { labEngine } from '../../../sim/lab/engine.js';
-import { resultOf } from '../../../sim/results/result.js';
 import { runScenario } from '../../../sim/run.js';
 import { builtInScenarios, loadScenario } from '../../../sim/scenario/load.js';
 import { MCV_SIM, run } from '../../support/commands.js';
 import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { scenarioOf, transmit } from '../support.js';
-import { ENGINE_NEEDS, processesMarked } from './support.js';
+import { scenarioOf, transmit, unmetIn } from '../../sim/support.js';
+import { ENGINE_NEEDS, processesMarked } from '../../sim/lab/support.js';
 
 const inLab = (scenario) => runScenario(scenario, { engine: labEngine });
-const unmet = (record) => resultOf(record).expectations.filter(({ passed }) => !passed);
 
 describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
   const folder = scratchFolder();
 
   // Their expectations are in real time, which a busy machine can stretch.
   test.each(builtInScenarios())('%s passes', { retry: 2 }, async (name) => {
-    expect(unmet(await inLab(loadScenario(name)))).toEqual([]);
+    expect(unmetIn(await inLab(loadScenario(name)))).toEqual([]);
   });
 
   test('a clock step outlasts a restart, and leaves the times of the record alone', async () => {

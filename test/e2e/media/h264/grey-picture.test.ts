@@ -1,12 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { toAnnexB } from '../../../src/media/h264/annex-b.js';
-import { greyPictureBefore } from '../../../src/media/h264/grey-picture.js';
-import { lacks } from '../../support/needs.js';
-import { scratchFolder } from '../../support/scratch.js';
-import { makeClip } from '../../support/video.js';
-import { readFrames } from './streams.js';
+import { toAnnexB } from '../../../../src/media/h264/annex-b.js';
+import { greyPictureBefore } from '../../../../src/media/h264/grey-picture.js';
+import { lacks } from '../../../support/needs.js';
+import { scratchFolder } from '../../../support/scratch.js';
+import { makeClip } from '../../../support/video.js';
+import { readFrames } from '../../../media/h264/streams.js';
 
 describe.skipIf(lacks('ffmpeg'))('the picture that leads intra refresh in', () => {
   const folder = scratchFolder();

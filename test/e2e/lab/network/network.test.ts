@@ -1,7 +1,14 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { LabNetwork } from '../../../../sim/lab/network/network.js';
 import { lacks } from '../../../support/needs.js';
-import { everyLink, GROUP, LAB_NEEDS, link, outputOf, startStation } from './stations.js';
+import {
+  everyLink,
+  GROUP,
+  LAB_NEEDS,
+  link,
+  outputOf,
+  startStation,
+} from '../../../sim/lab/network/stations.js';
 
 const HOSTS = ['a', 'b', 'c'];
 const numbers = (count) => Array.from({ length: count }, (_, index) => index);

@@ -5,13 +5,13 @@ import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { PERFECT_LINK } from '../../sim/link-conditions.js';
-import { decodeCapture } from '../../src/capture/decode.js';
-import { FIELD_NEEDS, Field, OPS_BY_VERSION, eventually } from '../e2e/network/field.js';
-import { run } from '../support/commands.js';
-import { lacks } from '../support/needs.js';
-import { makeBeepingClip } from '../support/sound.js';
-import { decoded, mcvDecode, parsed } from './support.js';
+import { PERFECT_LINK } from '../../../sim/link-conditions.js';
+import { decodeCapture } from '../../../src/capture/decode.js';
+import { FIELD_NEEDS, Field, OPS_BY_VERSION, eventually } from '../network/field.js';
+import { run } from '../../support/commands.js';
+import { lacks } from '../../support/needs.js';
+import { makeBeepingClip } from '../../support/sound.js';
+import { decoded, mcvDecode, parsed } from '../../capture/support.js';
 
 const NEEDS = [...FIELD_NEEDS, 'tshark', 'dumpcap', 'editcap', 'mergecap'];
 /** The options that the manual gives. */

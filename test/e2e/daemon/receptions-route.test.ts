@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from 'vitest';
-import { Client } from '../../src/cli/client.js';
-import { readRecords } from '../../src/daemon/api/records.js';
-import { Daemons } from '../support/commands.js';
+import { Client } from '../../../src/cli/client.js';
+import { readRecords } from '../../../src/daemon/api/records.js';
+import { Daemons } from '../../support/commands.js';
 
 const team = new Daemons();
 afterAll(() => team.stopAll());

@@ -7,8 +7,8 @@ import { LabNetwork } from '../../../../sim/lab/network/network.js';
 import { packageFile } from '../../../../src/runtime/package-file.js';
 import { lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
-import { processesMarked } from '../support.js';
-import { LAB_NEEDS, link, outputOf } from './stations.js';
+import { processesMarked } from '../../../sim/lab/support.js';
+import { LAB_NEEDS, link, outputOf } from '../../../sim/lab/network/stations.js';
 
 const NOBODY = 65534;
 const OWNER = relative(packageFile('.'), join(import.meta.dirname, 'owner.js'));

@@ -3,12 +3,12 @@ import { once } from 'node:events';
 import { appendFileSync, readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { toAnnexB } from '../../src/media/h264/annex-b.js';
-import { RtpReceiver } from '../../src/media/rtp/receiver.js';
-import { systemClock } from '../../src/runtime/clock.js';
-import { Daemons, MCV, eventually } from '../support/commands.js';
-import { lacks } from '../support/needs.js';
-import { complaintsOf, frameHashes, makeClip } from '../support/video.js';
+import { toAnnexB } from '../../../src/media/h264/annex-b.js';
+import { RtpReceiver } from '../../../src/media/rtp/receiver.js';
+import { systemClock } from '../../../src/runtime/clock.js';
+import { Daemons, MCV, eventually } from '../../support/commands.js';
+import { lacks } from '../../support/needs.js';
+import { complaintsOf, frameHashes, makeClip } from '../../support/video.js';
 
 describe.skipIf(lacks('ffmpeg'))('a daemon with nobody at its keyboard', () => {
   const team = new Daemons();

@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { launchChromium } from '../../sim/browser.js';
-import { Daemons, eventually } from '../support/commands.js';
-import { lacks } from '../support/needs.js';
-import { makeBeepingClip } from '../support/sound.js';
-import { makeClip } from '../support/video.js';
+import { launchChromium } from '../../../sim/browser.js';
+import { Daemons, eventually } from '../../support/commands.js';
+import { lacks } from '../../support/needs.js';
+import { makeBeepingClip } from '../../support/sound.js';
+import { makeClip } from '../../support/video.js';
 
 const HOSTILE = '<img src=x onerror="document.title=`owned`">';
 
