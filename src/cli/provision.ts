@@ -1,8 +1,9 @@
 import { existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { loadWorkableTeam } from '../config/faults.js';
 import { memberFile } from '../config/member-file.js';
-import { type Team, groupsOf, loadTeam } from '../config/team.js';
+import { type Team, groupsOf } from '../config/team.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { replacePrivateFile } from '../runtime/files.js';
 import { systemRandom } from '../runtime/random.js';
@@ -20,6 +21,7 @@ export interface Provisioned {
   files: { file: string; state: 'new' | 'changed' | 'unchanged'; editsKeptIn?: string }[];
   removed: string[];
   changeover: boolean;
+  warnings: string[];
 }
 
 function readStored(file: string): Stored | undefined {
@@ -36,7 +38,7 @@ function readStored(file: string): Stored | undefined {
   }
 }
 
-function provisionInto(team: Team, folder: string, finish: boolean): Provisioned {
+function provisionInto(team: Team, folder: string, finish: boolean): Omit<Provisioned, 'warnings'> {
   const authorityFile = join(folder, AUTHORITY_FILE);
   const previous = readStored(authorityFile);
   const pathOf = (name: string): string => join(folder, `${name}.yaml`);
@@ -87,9 +89,9 @@ function provisionInto(team: Team, folder: string, finish: boolean): Provisioned
 }
 
 export function provision(teamFile: string, folder: string, finish: boolean): Provisioned {
-  const team = loadTeam(teamFile);
+  const { team, warnings } = loadWorkableTeam(teamFile);
   try {
-    return provisionInto(team, folder, finish);
+    return { ...provisionInto(team, folder, finish), warnings };
   } catch (error) {
     throw error instanceof McvError
       ? error

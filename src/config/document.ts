@@ -4,6 +4,7 @@ import { type Document, isMap, isNode, isScalar, isSeq } from 'yaml';
 import type { z } from 'zod';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { printable } from '../runtime/text.js';
+import { withoutPassword } from '../runtime/urls.js';
 import { decodeText } from './decode-text.js';
 import { isSection } from './fields.js';
 import { plainValue } from './plain-value.js';
@@ -13,6 +14,13 @@ const MAX_FILE_BYTES = 256 * 1024;
 const MAX_PROBLEMS_SHOWN = 10;
 
 type Path = readonly PropertyKey[];
+/** Gives the start of a problem's line. */
+export type Where = (path: Path) => string;
+
+export interface Problem {
+  path: Path;
+  message: string;
+}
 
 function readBounded(file: string): Buffer {
   const buffer = Buffer.alloc(MAX_FILE_BYTES + 1);
@@ -54,30 +62,37 @@ function keyOf(path: Path): string {
   // No key of ours is this long, but a line of secret keys that lost its place could pass for one.
   const shown = (key: string): string => (key.length > 32 ? `${key.slice(0, 8)}...` : key);
   const steps = path.map((step) =>
-    typeof step === 'number' ? `[${step}]` : `.${shown(String(step))}`,
+    typeof step === 'number' ? `[${step}]` : `.${shown(withoutPassword(String(step)))}`,
   );
   return steps.join('').replace(/^\./, '');
 }
 
-/** Checks a value against a schema. `where` gives the start of each problem's line. */
-export function checked<T>(schema: z.ZodType<T>, value: unknown, where: (path: Path) => string): T {
-  const result = schema.safeParse(value);
-  if (result.success) return result.data;
-  const { issues } = result.error;
-  const lines = issues
+export function problemLines(problems: Problem[], where: Where): string[] {
+  const lines = problems
     .slice(0, MAX_PROBLEMS_SHOWN)
     .map(({ path, message }) => [where(path), keyOf(path), message].filter(Boolean).join(': '))
     .map(printable);
-  if (issues.length > lines.length) lines.push(`and ${issues.length - lines.length} more`);
-  throw new McvError('invalid', lines.join('\n'));
+  if (problems.length > lines.length) lines.push(`and ${problems.length - lines.length} more`);
+  return lines;
 }
 
-/** Each problem is one line with the file, the line, the key and the fix. */
-export function readDocument<T>(
+/** Checks a value against a schema. */
+export function checked<T>(schema: z.ZodType<T>, value: unknown, where: Where): T {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  throw new McvError('invalid', problemLines(result.error.issues, where).join('\n'));
+}
+
+interface ReadOptions {
+  keepNullUnder?: string[];
+}
+
+/** For a caller that has more to say of the content: `where` gives a key's file and line. */
+export function readLocated<T>(
   file: string,
   schema: z.ZodType<T>,
-  { keepNullUnder = [] }: { keepNullUnder?: string[] } = {},
-): T {
+  { keepNullUnder = [] }: ReadOptions = {},
+): { content: T; where: Where } {
   const text = decodeText(readBounded(file), file);
   const at = (offset: number): string => `${file}:${text.slice(0, offset).split('\n').length}`;
   const refuse: Refuse = (offset, message) => {
@@ -88,5 +103,11 @@ export function readDocument<T>(
   if (value === null) throw new McvError('invalid', `${file}: the file is empty`);
   // It tells an editor which schema a JSON file follows.
   if (isSection(value)) delete value.$schema;
-  return checked(schema, value, (path) => at(offsetOf(document, path)));
+  const where: Where = (path) => at(offsetOf(document, path));
+  return { content: checked(schema, value, where), where };
+}
+
+/** Each problem is one line with the file, the line, the key and the fix. */
+export function readDocument<T>(file: string, schema: z.ZodType<T>, options?: ReadOptions): T {
+  return readLocated(file, schema, options).content;
 }

@@ -1,14 +1,21 @@
 /** The building blocks of every file's schema. Each error says what to write instead. */
 import { z } from 'zod';
 import { folded, isPrintable, suggest } from '../runtime/text.js';
+import { withoutPassword } from '../runtime/urls.js';
 
 export const isSection = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
+const KEYS = /(?<=mcv-keys-\d+\.).+|(?=[\w-]{0,42}\d)[\w-]{43,}/gs;
+
+/** A value for an error. It may be a camera's URL or a line of keys that lost its place. */
+export const quoted = (value: string, maxLength = Infinity): string =>
+  `"${withoutPassword(value).replace(KEYS, '…').slice(0, maxLength)}"`;
+
 function shown(value: unknown): string {
   if (Array.isArray(value)) return 'a list';
   if (isSection(value)) return 'a section';
-  return `"${String(value).slice(0, 60)}"`;
+  return quoted(String(value), 60);
 }
 
 /** 1,200 is more than a thousand to some and about one to others. */
@@ -133,7 +140,7 @@ export function refuseRepeats(
 ): void {
   keys.forEach((key, index) => {
     if (keys.indexOf(key) === index) return;
-    const message = `"${key}" is already used above; give each its own`;
+    const message = `${quoted(key)} is already used above; give each its own`;
     context.addIssue({ code: 'custom', path: pathOf(index), message });
   });
 }

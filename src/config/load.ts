@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
+import { hasScheme, isMeantAsUrl } from '../runtime/urls.js';
 import { checked, readDocument } from './document.js';
 import { type PeerConfig, type PeerConfigInput, peerSchema } from './schema.js';
 
@@ -14,8 +16,10 @@ function pathBeside(file: string, path: string): string {
 }
 
 export function sourceBeside(file: string, source: string): string {
-  const isPath = !['sample', '-'].includes(source) && !/^[a-z][a-z0-9+.-]*:\/\//i.test(source);
-  return isPath ? pathBeside(file, source) : source;
+  if (['sample', '-'].includes(source) || hasScheme(source)) return source;
+  const path = pathBeside(file, source);
+  // Made into a path, a mistyped URL would be shown with its password.
+  return isMeantAsUrl(source) && !existsSync(path) ? source : path;
 }
 
 /** Reads a peer's file. Throws a McvError that names the line, the key and the fix. */

@@ -1,7 +1,8 @@
 /** The keys of a peer's file that give a daemon work to do with nobody at its keyboard. */
 import { z } from 'zod';
 import { MAX_ID_BYTES } from '../protocol/messages.js';
-import { type HostPort, parseHostPort } from '../runtime/host-port.js';
+import { parseHostPort } from '../runtime/host-port.js';
+import { addressOf, isDestination } from '../runtime/urls.js';
 import { expected, flag, list, number, refuseRepeats, section, text } from './fields.js';
 
 const groupName = text('the name of a group', MAX_ID_BYTES);
@@ -19,10 +20,6 @@ const recordSection = section({
 });
 
 const destination = expected('rtp://HOST:PORT, or udp://HOST:PORT for MPEG-TS');
-const addressOf = (to: string): HostPort | undefined =>
-  parseHostPort(to.slice(6).replace(/\/$/, ''));
-const isDestination = (to: string): boolean =>
-  /^(rtp|udp):\/\/[^[]/i.test(to) && Boolean(addressOf(to)?.port);
 
 function shareAPort(one: string, other: string): boolean {
   const reaches = (from: string, to: string): boolean => {

@@ -17,6 +17,7 @@ import {
   keyword,
   list,
   number,
+  quoted,
   refuseRepeats,
   section,
   text,
@@ -219,7 +220,7 @@ export function refuseStrangeGroups(
     context.addIssue({
       code: 'custom',
       path,
-      message: `no group "${wanted}"; ${suggest(wanted, names)}`,
+      message: `no group ${quoted(wanted)}; ${suggest(wanted, names)}`,
     });
   }
 }

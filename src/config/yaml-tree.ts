@@ -22,9 +22,11 @@ function explain({ code, message, pos: [offset] }: YAMLError, text: string): str
   if (code === 'TAB_AS_INDENT') return `${message}; indent with spaces`;
   const [line] = text.slice(text.lastIndexOf('\n', offset) + 1).split('\n', 1);
   if (/^[ -]*\w+(:\S|：| *=)/.test(line!)) return 'put a plain colon and a space after the key';
-  return code === 'BLOCK_AS_IMPLICIT_KEY'
-    ? 'line up the keys of a section, and put quotes around a value that holds ": "'
-    : message;
+  if (code === 'BLOCK_AS_IMPLICIT_KEY')
+    return 'line up the keys of a section, and put quotes around a value that holds ": "';
+  // The library's words may quote the text, and so a password.
+  if (code === 'TAG_RESOLVE_FAILED') return 'put quotes around text that starts with !';
+  return message.replace(/: .*/s, '');
 }
 
 export function parseTree(text: string, refuse: Refuse): Document.Parsed {

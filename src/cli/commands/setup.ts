@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { describeCover } from '../../peer/describe.js';
-import { McvError } from '../../runtime/errors.js';
 import { addCommand } from '../command.js';
+
+const warn = (lines: string[]): void => lines.forEach((line) => process.stderr.write(`${line}\n`));
 
 export function addSetupCommands(program: Command): void {
   addCommand<{ name?: string; interface?: string; team?: boolean }>(program, {
@@ -35,40 +35,20 @@ export function addSetupCommands(program: Command): void {
     async run(invocation, team) {
       const { provision, provisionedText } = await import('../provision.js');
       const result = provision(team, invocation.options.out, invocation.options.finish ?? false);
+      warn(result.warnings);
       invocation.print(result, provisionedText(result));
     },
   }).requiredOption('--out <dir>', "the folder for the members' files and the team's authority");
 
   addCommand(program, {
     usage: 'check <file>',
-    summary: "validate a peer's file or a team file; --json prints it with every default",
+    summary:
+      "validate a peer's file or a team file; --json prints it with every default, and no secret",
     examples: ['mcv check alice.yaml'],
     async run(invocation, file) {
-      const { kindOfFile, loadTeam } = await import('../../config/team.js');
-      const kind = kindOfFile(file);
-      if (kind === 'authority') {
-        throw new McvError('invalid', `${file} holds a team's keys; only "mcv provision" reads it`);
-      }
-      if (kind === 'team') {
-        const team = loadTeam(file);
-        return invocation.print(
-          team,
-          `${file} is a valid team file, of ${team.members.map(({ name }) => name).join(', ')}`,
-        );
-      }
-      const { loadUnlocked } = await import('../../daemon/settings.js');
-      const { config, keyring, warning } = loadUnlocked(file);
-      if (warning) process.stderr.write(`${file}: ${warning}\n`);
-      const groups = config.groups
-        .map(({ name, security, wire }) => `${name} (${describeCover(security !== 'none', wire)})`)
-        .join(', ');
-      const keys = keyring && { team: keyring.teamId, generation: keyring.generation };
-      const where = config.interface ? `on ${config.interface}` : 'with no interface yet';
-      const team = keys ? `; team ${keys.team}, key generation ${keys.generation}` : '';
-      invocation.print(
-        { ...config, keys },
-        `${file} is valid: ${config.user.name} ${where}, in ${groups}${team}`,
-      );
+      const { settings, summary, warnings } = await (await import('../check.js')).check(file);
+      warn(warnings);
+      invocation.print(settings, summary);
     },
   });
 }

@@ -5,6 +5,7 @@ import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { type Clock, systemClock } from '../../runtime/clock.js';
 import { causeOf, McvError } from '../../runtime/errors.js';
+import { hasScheme, urlFault, withoutPassword } from '../../runtime/urls.js';
 import type { AudioPacket, VideoFrame } from '../frame.js';
 import { parseRtpUrl } from '../rtp-address.js';
 import { Splicer } from '../splicer.js';
@@ -85,23 +86,18 @@ export async function openSource(spec: string, options: SourceOptions = {}): Pro
 /** A URL is named by its host alone, because any other part of it may hold a password. */
 function nameOf(spec: string): string {
   if (spec === '-') return 'standard input';
-  const [, scheme, rest] = /^(\w+:\/\/|rtsps?:)(.*)/is.exec(spec) ?? [];
-  if (rest === undefined) return spec;
-  // With an @ further on, there is no telling where a password ends.
-  return scheme + (/^(?:[^/?#]*@)?([\w.:[\]-]+)(?:[/?#][^@]*)?$/.exec(rest)?.[1] ?? '…');
+  return hasScheme(spec)
+    ? withoutPassword(spec).replace(/…@|(?<!\/)\/…?$/g, '')
+    : withoutPassword(spec);
 }
 
 async function start(spec: string, opening: Opening): Promise<void> {
   if (spec === '-') return startPipe(() => Promise.resolve(process.stdin), opening);
-  if (/^rtp:\/\//i.test(spec)) return startRtp(parseRtpUrl(spec), opening);
-  if (/^rtsps?:\/\//i.test(spec)) {
-    if (!URL.canParse(spec)) {
-      throw new McvError('invalid', 'not a valid URL; percent-encode any / ? or # in a password');
-    }
+  if (hasScheme(spec)) {
+    const fault = urlFault(spec);
+    if (fault) throw new McvError('invalid', fault);
+    if (/^rtp:/i.test(spec)) return startRtp(parseRtpUrl(spec), opening);
     return startCamera((options) => FfmpegInput.rtsp(spec, options), opening);
-  }
-  if (/^\w+:\/\//.test(spec)) {
-    throw new McvError('invalid', 'a URL must start with rtsp:// or rtp://');
   }
 
   const path = sourcePath(spec);

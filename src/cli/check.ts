@@ -1,0 +1,83 @@
+import { accessSync, constants, statSync } from 'node:fs';
+import { z } from 'zod';
+import { readLocated } from '../config/document.js';
+import {
+  type Fault,
+  errorAt,
+  loadWorkableTeam,
+  ownFaults,
+  refuseFaults,
+  warningAt,
+} from '../config/faults.js';
+import type { PeerConfig } from '../config/schema.js';
+import { kindOfFile } from '../config/team.js';
+import { loadUnlocked } from '../daemon/settings.js';
+import { checkCamera } from '../doctor/checks/camera.js';
+import { describeCover } from '../peer/describe.js';
+import { McvError, attempt } from '../runtime/errors.js';
+import { findProgram } from '../runtime/find-program.js';
+import { withoutPassword } from '../runtime/urls.js';
+
+interface Checked {
+  /** With every default, and no secret. */
+  settings: object;
+  summary: string;
+  warnings: string[];
+}
+
+const withoutSecrets = <Settings extends { camera?: string }>(settings: Settings): Settings => ({
+  ...settings,
+  camera: settings.camera && withoutPassword(settings.camera),
+});
+
+/** A camera that is not here may be plugged in later, or be on the gateway that the file is for. */
+async function cameraFaultsHere(camera: string | undefined): Promise<Fault[]> {
+  if (!camera?.startsWith('/')) return [];
+  const { result, message } = await checkCamera(camera, process.pid);
+  if (result !== 'problem') return [];
+  const entry = attempt(() => (accessSync(camera, constants.R_OK), statSync(camera)));
+  const isCertain = entry && (!entry.isFile() || findProgram('ffmpeg'));
+  return isCertain
+    ? errorAt(['camera'], message)
+    : warningAt(['camera'], `on this machine, ${message}`);
+}
+
+function folderFaults({ record }: PeerConfig): Fault[] {
+  const entry = attempt(() => statSync(record!.folder!));
+  return errorAt(['record', 'folder'], entry?.isDirectory() === false && 'it is not a folder');
+}
+
+async function checkPeer(file: string): Promise<Checked> {
+  const { config, keyring, warning } = loadUnlocked(file);
+  const faults = [...ownFaults(config), ...folderFaults(config)];
+  if (!faults.some(({ path }) => path[0] === 'camera'))
+    faults.push(...(await cameraFaultsHere(config.camera)));
+  const warnings = refuseFaults(faults, readLocated(file, z.unknown()).where);
+  const groups = config.groups
+    .map(({ name, security, wire }) => `${name} (${describeCover(security !== 'none', wire)})`)
+    .join(', ');
+  const keys = keyring && { team: keyring.teamId, generation: keyring.generation };
+  const where = config.interface ? `on ${config.interface}` : 'with no interface yet';
+  const team = keys ? `; team ${keys.team}, key generation ${keys.generation}` : '';
+  return {
+    settings: { ...withoutSecrets(config), keys },
+    summary: `${file} is valid: ${config.user.name} ${where}, in ${groups}${team}`,
+    warnings: warning ? [`${file}: ${warning}`, ...warnings] : warnings,
+  };
+}
+
+function checkTeam(file: string): Checked {
+  const { team, warnings } = loadWorkableTeam(file);
+  return {
+    settings: { ...team, members: team.members.map(withoutSecrets) },
+    summary: `${file} is a valid team file, of ${team.members.map(({ name }) => name).join(', ')}`,
+    warnings,
+  };
+}
+
+export async function check(file: string): Promise<Checked> {
+  const kind = kindOfFile(file);
+  if (kind === 'authority')
+    throw new McvError('invalid', `${file} holds a team's keys; only "mcv provision" reads it`);
+  return kind === 'team' ? checkTeam(file) : checkPeer(file);
+}

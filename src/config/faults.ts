@@ -1,0 +1,142 @@
+/**
+ * Settings that the schemas let through, but that cannot work on any machine. `check` and
+ * `provision` refuse them. A daemon starts all the same, so that no bad line blocks a mayday.
+ */
+import { isIPv4 } from 'node:net';
+import { isGroup, isParty } from '../protocol/messages.js';
+import { McvError } from '../runtime/errors.js';
+import { parseHostPort } from '../runtime/host-port.js';
+import { isMulticast } from '../runtime/ip.js';
+import { folded, suggest } from '../runtime/text.js';
+import { addressOf, hasScheme, hostFault, isMeantAsUrl, urlFault } from '../runtime/urls.js';
+import { type Problem, type Where, problemLines, readLocated } from './document.js';
+import { quoted } from './fields.js';
+import type { ForwardConfig } from './roles.js';
+import type { PeerConfig } from './schema.js';
+import { type Team, groupsOf, teamSchema } from './team.js';
+
+/** A warning is for what is probably a slip, but may be meant or may work later. */
+export interface Fault extends Problem {
+  isWarning?: boolean;
+}
+
+type Member = Team['members'][number];
+type Own = Pick<PeerConfig, 'interface' | 'camera' | 'microphone' | 'forward' | 'metrics'>;
+
+export const errorAt = (path: Problem['path'], message: string | false | undefined): Fault[] =>
+  message ? [{ path, message }] : [];
+
+export const warningAt = (path: Problem['path'], message: string | false | undefined): Fault[] =>
+  message ? [{ path, message, isWarning: true }] : [];
+
+function cameraFault(camera: string): string | false {
+  if (hasScheme(camera)) return urlFault(camera);
+  if (isMeantAsUrl(camera)) return 'start a URL with rtsp:// or rtp://, and a path with ./';
+  if (camera.endsWith('/')) return 'it is a folder; name a file or a device';
+  return (
+    /^\/dev\/(null$|zero$|u?random$|snd\/|media\d|tty[A-Z\d])/.test(camera) &&
+    'it is no video device; "ls /dev/video*" lists them'
+  );
+}
+
+const interfaceFault = (name: string | undefined): string | false =>
+  name !== undefined &&
+  (/[\s/]/.test(name) || isIPv4(name)) &&
+  `${quoted(name)} is not the name of an interface; "ip link" lists them`;
+
+function metricsFault(address: string): string | false {
+  const { host } = parseHostPort(address)!;
+  if (isIPv4(host) && isMulticast(host)) return 'nothing can be served at a multicast address';
+  return hostFault(host);
+}
+
+/** Of the keys that a peer's file and a team's member have in common. */
+export function ownFaults({ interface: name, camera, microphone, forward, metrics }: Own): Fault[] {
+  return [
+    ...errorAt(['interface'], interfaceFault(name)),
+    ...errorAt(['camera'], camera && cameraFault(camera)),
+    ...errorAt(
+      ['microphone'],
+      microphone &&
+        (microphone.startsWith('/') || hasScheme(microphone)) &&
+        'it takes no path or URL; name an ALSA device, as "arecord -L" lists them, or pulse',
+    ),
+    ...forward.flatMap(({ to, interface: name }, index) => [
+      ...errorAt(['forward', index, 'to'], hostFault(addressOf(to)!.host)),
+      ...errorAt(['forward', index, 'interface'], interfaceFault(name)),
+    ]),
+    ...errorAt(['metrics'], metrics && metricsFault(metrics)),
+  ];
+}
+
+const memberCalled = ({ members }: Team, wanted: string): Member | undefined =>
+  members.find(({ id, name }) => isParty({ user: id, name }, wanted));
+
+function noMember({ members }: Team, wanted: string): string {
+  const choices = members.map(({ id, name }) => (wanted.includes(':') ? id : name));
+  return `no member ${quoted(wanted)}; ${suggest(wanted, choices)}`;
+}
+
+function senderFaults(team: Team, member: Member, forward: ForwardConfig, index: number): Fault[] {
+  const { from, group: only } = forward;
+  if (from === undefined) return [];
+  const path = ['forward', index, 'from'];
+  const groups = groupsOf(team, member).filter((group) => !only || isGroup(group, only));
+  // In an open group, anyone may send.
+  const at = groups.some(({ security }) => security === 'none') ? warningAt : errorAt;
+  const sender = memberCalled(team, from);
+  if (!sender) return at(path, noMember(team, from));
+  // With no group named, the sender's private calls count too.
+  const isOutside = only !== undefined && !groupsOf(team, sender).includes(groups[0]!);
+  return at(path, isOutside && `${sender.name} is not in the group ${only}, so sends it nothing`);
+}
+
+/** A name that is left over from a removed member does no harm beside those that are right. */
+function calleeFaults(team: Team, { mayCall = [] }: Member, known: Set<string>): Fault[] {
+  const isKnown = (wanted: string): boolean => known.has(folded(wanted));
+  const at = mayCall.some(isKnown) ? warningAt : errorAt;
+  return mayCall.flatMap((wanted, index) =>
+    at(['mayCall', index], !isKnown(wanted) && noMember(team, wanted)),
+  );
+}
+
+function teamFaults(team: Team): Fault[] {
+  const known = new Set(team.members.flatMap(({ id, name }) => [id, name].map(folded)));
+  const tags = [...new Set(team.members.flatMap(({ tags }) => tags.map(folded)))];
+  const ofMember = (member: Member): Fault[] => [
+    ...ownFaults(member),
+    ...warningAt(
+      ['camera'],
+      /^(?!sample$)\w+$/.test(member.camera ?? '') &&
+        `it is taken for a file beside the member's; a device is written as /dev/video0, and the test clip as sample`,
+    ),
+    ...member.forward.flatMap((forward, index) => senderFaults(team, member, forward, index)),
+    ...calleeFaults(team, member, known),
+    ...member.receive.flatMap((tag, index) =>
+      warningAt(
+        ['receive', index],
+        !tags.includes(folded(tag)) &&
+          `no member has the tag ${quoted(tag)}; ${suggest(tag, tags)}`,
+      ),
+    ),
+  ];
+  return [
+    ...errorAt(['interface'], interfaceFault(team.interface)),
+    ...team.members.flatMap((member, index) =>
+      ofMember(member).map((fault) => ({ ...fault, path: ['members', index, ...fault.path] })),
+    ),
+  ];
+}
+
+/** Throws the errors, or else gives the warnings' lines. */
+export function refuseFaults(faults: Fault[], where: Where): string[] {
+  const errors = faults.filter(({ isWarning }) => !isWarning);
+  if (errors.length > 0) throw new McvError('invalid', problemLines(errors, where).join('\n'));
+  return problemLines(faults, (path) => `${where(path)}: warning`);
+}
+
+/** It looks at no file or device, since a team is provisioned away from its gateways. */
+export function loadWorkableTeam(file: string): { team: Team; warnings: string[] } {
+  const { content: team, where } = readLocated(file, teamSchema);
+  return { team, warnings: refuseFaults(teamFaults(team), where) };
+}
