@@ -1,97 +1,114 @@
 import { existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { z } from 'zod';
+import { MAX_FILE_BYTES } from '../config/document.js';
 import { loadWorkableTeam } from '../config/faults.js';
 import { memberFile } from '../config/member-file.js';
 import { type Team, groupsOf } from '../config/team.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { replacePrivateFile } from '../runtime/files.js';
 import { systemRandom } from '../runtime/random.js';
-import { authoritySchema, issueKeys } from '../security/authority.js';
+import { printable } from '../runtime/text.js';
+import { type Member, issueKeys } from '../security/authority.js';
 import { fingerprint } from '../security/credential.js';
+import { AUTHORITY_FILE, outdatedAuthority, readKeysFolder } from './keys-folder.js';
 
-const AUTHORITY_FILE = 'authority.json';
-
-/** `written` has a fingerprint of each file as we wrote it, to tell one that was edited since. */
-const storedSchema = authoritySchema.extend({ written: z.record(z.string(), z.string()) });
-type Stored = z.output<typeof storedSchema>;
+interface FileState {
+  file: string;
+  state: 'new' | 'changed' | 'unchanged';
+  editsKeptIn?: string;
+}
 
 export interface Provisioned {
   authority: string;
-  files: { file: string; state: 'new' | 'changed' | 'unchanged'; editsKeptIn?: string }[];
+  files: FileState[];
   removed: string[];
+  /** Files in the folder with the keys of a user who is no member. */
+  leftOver: string[];
   changeover: boolean;
   warnings: string[];
 }
 
-function readStored(file: string): Stored | undefined {
-  if (!existsSync(file)) return undefined;
-  const text = readFileSync(file, 'utf8');
-  try {
-    return storedSchema.parse(JSON.parse(text));
-  } catch {
-    // The parser's own words could quote a key.
-    throw new McvError(
-      'invalid',
-      `${file} is damaged, or from a later release; restore it from a backup`,
-    );
-  }
-}
+const fingerprintOf = (text: string): string => fingerprint(Buffer.from(text));
 
-function provisionInto(team: Team, folder: string, finish: boolean): Omit<Provisioned, 'warnings'> {
-  const authorityFile = join(folder, AUTHORITY_FILE);
-  const previous = readStored(authorityFile);
-  const pathOf = (name: string): string => join(folder, `${name}.yaml`);
-  const stray = previous
-    ? undefined
-    : team.members.map(({ name }) => pathOf(name)).find(existsSync);
-  if (stray) {
-    throw new McvError(
-      'invalid',
-      `${stray} exists, but ${AUTHORITY_FILE} does not; restore that, or start a new team in another folder`,
-    );
-  }
-  const members = team.members.map((member) => ({
+function membersOf(team: Team): Member[] {
+  return team.members.map((member) => ({
     ...member,
     groups: groupsOf(team, member)
       .filter(({ security }) => security !== 'none')
       .map(({ id }) => id),
   }));
-  const { authority, keys, removed, changeover } = issueKeys(members, {
-    random: systemRandom,
-    previous,
-    finish,
-  });
-  const texts = team.members.map(
-    (member) => [member.name, memberFile(team, member, keys.get(member.id)!)] as const,
-  );
-  const written = Object.fromEntries(
-    texts.map(([name, text]) => [name, fingerprint(Buffer.from(text))]),
-  );
-
-  // The authority goes first: a run that is cut short can then be repeated with the same keys.
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
-  replacePrivateFile(authorityFile, `${JSON.stringify({ ...authority, written }, null, 2)}\n`);
-  const files = texts.map(([name, text]): Provisioned['files'][number] => {
-    const file = pathOf(name);
-    const found = existsSync(file) ? fingerprint(readFileSync(file)) : undefined;
-    const last = previous?.written[name];
-    const state = last === undefined ? 'new' : last === written[name] ? 'unchanged' : 'changed';
-    if (found !== undefined && (found === written[name] || state === 'unchanged'))
-      return { file, state };
-    const editsKeptIn =
-      found !== undefined && found !== last ? `${file}.${found}.edited` : undefined;
-    if (editsKeptIn) renameSync(file, editsKeptIn);
-    replacePrivateFile(file, text);
-    return { file, state, editsKeptIn };
-  });
-  return { authority: authorityFile, files, removed, changeover };
 }
 
-export function provision(teamFile: string, folder: string, finish: boolean): Provisioned {
+/** `last` is the fingerprint of what we wrote before. Edits stay only beside the right keys. */
+function writeMember(
+  file: string,
+  text: string,
+  last: string | undefined,
+  hasItsKeys: boolean,
+): FileState {
+  const wanted = fingerprintOf(text);
+  const found = existsSync(file) ? fingerprint(readFileSync(file)) : undefined;
+  const isAsBefore = last === wanted && (found === undefined || hasItsKeys);
+  const state = last === undefined ? 'new' : isAsBefore ? 'unchanged' : 'changed';
+  if (found !== undefined && (found === wanted || isAsBefore)) return { file, state };
+  const editsKeptIn = found !== undefined && found !== last ? `${file}.${found}.edited` : undefined;
+  if (editsKeptIn) renameSync(file, editsKeptIn);
+  replacePrivateFile(file, text);
+  return { file, state, editsKeptIn };
+}
+
+function provisionInto(
+  team: Team,
+  folder: string,
+  finish: boolean,
+  rekey: boolean,
+): Omit<Provisioned, 'warnings'> {
+  const paths = team.members.map(({ name }) => join(folder, `${name}.yaml`));
+  const { stored, found, signs } = readKeysFolder(folder, paths);
+  if (signs.length > 0 && !rekey) throw outdatedAuthority(folder, signs);
+  const { authority, keys, removed, changeover } = issueKeys(membersOf(team), {
+    random: systemRandom,
+    previous: stored,
+    finish,
+    rekey: rekey ? { found: found.map(({ keyring }) => keyring) } : undefined,
+  });
+  const texts = team.members.map((member) => memberFile(team, member, keys.get(member.id)!));
+  if (texts.some((text) => Buffer.byteLength(text) > MAX_FILE_BYTES)) {
+    throw new McvError(
+      'invalid',
+      "so many credentials are refused that a daemon would not read a member's file; start a new team in another folder",
+    );
+  }
+
+  const authorityFile = join(folder, AUTHORITY_FILE);
+  const store = (written: Record<string, string>): void =>
+    replacePrivateFile(authorityFile, `${JSON.stringify({ ...authority, written }, null, 2)}\n`);
+  const before = new Map(Object.entries(stored?.written ?? {}));
+  const keysIn = new Map(found.map(({ file, keys }) => [file, keys.replace(/\s/g, '')]));
+  // The keys go first and the fingerprints last: a run that is cut short can then be repeated with
+  // the same keys, and still says which files to copy.
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  store(stored?.written ?? {});
+  const files = team.members.map(({ id, name }, index) => {
+    const file = paths[index]!;
+    return writeMember(file, texts[index]!, before.get(name), keysIn.get(file) === keys.get(id));
+  });
+  store(Object.fromEntries(team.members.map(({ name }, at) => [name, fingerprintOf(texts[at]!)])));
+  const leftOver = found
+    .filter(({ file, keyring }) => !paths.includes(file) && !keys.has(keyring.credential.user))
+    .map(({ file }) => file);
+  return { authority: authorityFile, files, removed, leftOver, changeover };
+}
+
+export function provision(
+  teamFile: string,
+  folder: string,
+  finish = false,
+  rekey = false,
+): Provisioned {
   const { team, warnings } = loadWorkableTeam(teamFile);
   try {
-    return { ...provisionInto(team, folder, finish), warnings };
+    return { ...provisionInto(team, folder, finish, rekey), warnings };
   } catch (error) {
     throw error instanceof McvError
       ? error
@@ -99,22 +116,25 @@ export function provision(teamFile: string, folder: string, finish: boolean): Pr
   }
 }
 
-export function provisionedText({ authority, files, removed, changeover }: Provisioned): string {
-  const toCopy = files.some(({ state }) => state !== 'unchanged');
+export function provisionedText(result: Provisioned): string {
+  const { authority, files, removed, leftOver, changeover } = result;
+  const row = (state: string, text: string): string => printable(`${state.padEnd(10)}${text}`);
   return [
-    ...files.map(
-      ({ file, state, editsKeptIn }) =>
-        `${state.padEnd(10)}${file}${editsKeptIn ? ` (your edits are in ${editsKeptIn})` : ''}`,
+    ...files.map(({ file, state, editsKeptIn }) =>
+      row(state, `${file}${editsKeptIn ? ` (your edits are in ${editsKeptIn})` : ''}`),
     ),
-    ...removed.map(
-      (id) =>
-        `${'removed'.padEnd(10)}${id}: its credential is refused, and the keys that it had are replaced`,
+    ...removed.map((id) =>
+      row('removed', `${id}: its credential is refused, and the keys that it had are replaced`),
     ),
-    toCopy &&
-      'Copy each new or changed file to its gateway, and run there: mcv daemon --config FILE, or mcv reload',
+    ...leftOver.map((file) =>
+      row('left over', `${file}: it has a removed member's keys; copy it nowhere, and delete it`),
+    ),
+    files.some(({ state }) => state !== 'unchanged')
+      ? 'Copy each new or changed file to its gateway, and run there: mcv daemon --config FILE, or mcv reload'
+      : `No key was replaced. If you meant to remove a member, ${AUTHORITY_FILE} may be an old copy: provision with --rekey.`,
     changeover &&
       'Old keys and credentials still count, so that gateways can change one at a time. Once all have, provision with --finish.',
-    `Keep ${authority} off the gateways, and back it up: it holds every key.`,
+    `Keep ${authority} off the gateways, and back it up after each run: it holds every key.`,
   ]
     .filter(Boolean)
     .join('\n');

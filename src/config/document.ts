@@ -10,7 +10,7 @@ import { isSection } from './fields.js';
 import { plainValue } from './plain-value.js';
 import { type Refuse, parseTree } from './yaml-tree.js';
 
-const MAX_FILE_BYTES = 256 * 1024;
+export const MAX_FILE_BYTES = 256 * 1024;
 const MAX_PROBLEMS_SHOWN = 10;
 
 type Path = readonly PropertyKey[];

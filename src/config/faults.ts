@@ -29,7 +29,8 @@ export const errorAt = (path: Problem['path'], message: string | false | undefin
 export const warningAt = (path: Problem['path'], message: string | false | undefined): Fault[] =>
   message ? [{ path, message, isWarning: true }] : [];
 
-function cameraFault(camera: string): string | false {
+/** It does not quote the camera, which may hold a password. */
+export function cameraFault(camera: string): string | false {
   if (hasScheme(camera)) return urlFault(camera);
   if (isMeantAsUrl(camera)) return 'start a URL with rtsp:// or rtp://, and a path with ./';
   if (camera.endsWith('/')) return 'it is a folder; name a file or a device';

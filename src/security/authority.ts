@@ -1,11 +1,20 @@
 /** The team's authority: it keeps every key, and works out each member's keyring. */
+import type { KeyObject } from 'node:crypto';
 import { z } from 'zod';
 import type { Right } from '../protocol/messages.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, randomBytes } from '../runtime/random.js';
 import { fingerprint, groupTag, issueCredential } from './credential.js';
-import { type SharedKeys, bytesOf, secretField, sharedKeysField, writeKeyring } from './keyring.js';
+import {
+  type Keyring,
+  type SharedKeys,
+  bytesOf,
+  secretField,
+  sharedKeysField,
+  writeKeyring,
+} from './keyring.js';
 import { SECRET_BYTES, rawPublicOf, secretKey } from './primitives.js';
+import { catchUp } from './rollback.js';
 
 /** Each one keeps another old key alive, and discovery is sent under them all. */
 const MAX_OPEN_CHANGEOVERS = 4;
@@ -54,9 +63,22 @@ interface IssueOptions {
   previous?: Authority;
   /** Every gateway has its latest file: drop the old keys, and refuse the old credentials. */
   finish?: boolean;
+  /** Replace every shared key and key pair. These keyrings may know more than `previous` does. */
+  rekey?: { found: Keyring[] };
 }
 
-function replaceKeys(authority: Authority, members: Member[], newSecret: () => string): string[] {
+const signerOf = ({ secret }: Authority): KeyObject => secretKey('ed25519', bytesOf(secret));
+
+/** The `teamId` of the keyrings that it issues. */
+export const teamIdOf = (authority: Authority): string =>
+  fingerprint(rawPublicOf(signerOf(authority)));
+
+function replaceKeys(
+  authority: Authority,
+  members: Member[],
+  newSecret: () => string,
+  all: boolean,
+): string[] {
   const byId = new Map(members.map((member) => [member.id, member]));
   const removed = Object.keys(authority.members).filter((id) => !byId.has(id));
   const leftGroups = new Set(
@@ -65,8 +87,8 @@ function replaceKeys(authority: Authority, members: Member[], newSecret: () => s
     ),
   );
   const exposed = [
-    ...(removed.length > 0 ? [authority.team] : []),
-    ...[...leftGroups].map((id) => authority.groups[id]!),
+    ...(all || removed.length > 0 ? [authority.team] : []),
+    ...(all ? Object.keys(authority.groups) : [...leftGroups]).map((id) => authority.groups[id]!),
   ];
   if (exposed.length > 0) authority.generation++;
   for (const keys of exposed) keys.push({ generation: authority.generation, key: newSecret() });
@@ -74,11 +96,15 @@ function replaceKeys(authority: Authority, members: Member[], newSecret: () => s
     authority.refused.push(...authority.members[id]!.credentials);
     delete authority.members[id];
   }
+  if (all) for (const record of Object.values(authority.members)) record.secret = newSecret();
   return removed;
 }
 
 /** Keeps every key that no one has lost the right to, so that other gateways need not be touched. */
-export function issueKeys(members: Member[], { random, previous, finish }: IssueOptions): Issued {
+export function issueKeys(
+  members: Member[],
+  { random, previous, finish, rekey }: IssueOptions,
+): Issued {
   const newSecret = (): string => randomBytes(random, SECRET_BYTES).toString('base64url');
   const newKeys = (): SharedKeys => [{ generation: 0, key: newSecret() }];
   const authority: Authority = structuredClone(previous) ?? {
@@ -90,8 +116,9 @@ export function issueKeys(members: Member[], { random, previous, finish }: Issue
     members: {},
     refused: [],
   };
-  const removed = replaceKeys(authority, members, newSecret);
-  const signer = secretKey('ed25519', bytesOf(authority.secret));
+  for (const keyring of rekey?.found ?? []) catchUp(authority, keyring, newSecret);
+  const removed = replaceKeys(authority, members, newSecret, Boolean(previous && rekey));
+  const signer = signerOf(authority);
 
   const credentials = members.map(({ id, name, priority, may, groups }) => {
     const record = (authority.members[id] ??= { secret: newSecret(), groups, credentials: [] });

@@ -27,14 +27,19 @@ export function addSetupCommands(program: Command): void {
     },
   });
 
-  addCommand<{ out: string; finish?: boolean }>(program, {
+  addCommand<{ out: string; finish?: boolean; rekey?: boolean }>(program, {
     usage: 'provision <team>',
     summary: "write each member's file, with its keys; run it again after any change to the team",
-    examples: ['mcv provision team.yaml --out keys'],
-    options: { '--finish': 'every gateway has its latest file: drop the old keys and credentials' },
+    examples: ['mcv provision team.yaml --out keys', 'mcv provision team.yaml --out keys --rekey'],
+    options: {
+      '--finish': 'every gateway has its latest file: drop the old keys and credentials',
+      '--rekey':
+        "replace the team's, every group's and every member's key, as after restoring a backup",
+    },
     async run(invocation, team) {
       const { provision, provisionedText } = await import('../provision.js');
-      const result = provision(team, invocation.options.out, invocation.options.finish ?? false);
+      const { out, finish, rekey } = invocation.options;
+      const result = provision(team, out, finish, rekey);
       warn(result.warnings);
       invocation.print(result, provisionedText(result));
     },
