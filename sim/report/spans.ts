@@ -63,6 +63,10 @@ function effectsOf(event: PeerEvent): Effect[] {
     case 'alert-raised':
       return [{ lane: 'alerts', of: event.user, label: `alert by ${event.name}` }];
     case 'alert-ended':
+      return [
+        { lane: 'alerts', of: event.user, label: event.lost && `lost alert of ${event.name}` },
+      ];
+    case 'alert-dismissed':
       return [{ lane: 'alerts', of: event.user }];
     case 'call-left':
       return [{ lane: 'call' }, { lane: 'arbitrator' }];

@@ -27,10 +27,13 @@ function eventFields({ user, group }: Names): EventFields {
   const direct = anyOf('with', 'withName');
   const media = { group, ...direct };
   const privateCall = { ...direct, purpose: any };
+  const transmitter = { ...media, ...who, ...anyOf('priority', 'urgency', 'anyway', 'stalled') };
   const pushAnswer = { source: party, ...anyOf('to', 'failure') };
   return {
     'link-changed': anyOf('interface', 'up', 'reason'),
     'peer-found': { ...who, sameUser: any },
+    'peer-overdue': { ...who, silentMs: any },
+    'peer-back': { ...who, silentMs: any },
     'peer-lost': { ...who, reason: any },
     'camera-used': { by: party, ...anyOf('purpose', 'to') },
     'video-relayed': { by: party, to: any },
@@ -59,13 +62,16 @@ function eventFields({ user, group }: Names): EventFields {
       location: partOf(anyOf('latitude', 'longitude')),
     },
     'alert-acknowledged': { group, ...who },
-    'alert-ended': { group, ...who, by: party },
+    'alert-acknowledged-by-person': { group, ...who, by: party },
+    'alert-ended': { group, ...who, by: party, lost: any },
+    'alert-dismissed': { group, ...who },
 
     'arbitrator-changed': {
       ...media,
       arbitrator: depending((value) => (value === null ? any : party)),
     },
-    'transmitter-started': { ...media, ...who, ...anyOf('priority', 'urgency', 'anyway') },
+    'transmitter-started': transmitter,
+    'transmitter-changed': transmitter,
     'transmitter-stopped': { ...media, ...who, ...anyOf('reason', 'revoked') },
     'transmit-requested': media,
     'transmit-queued': { ...media, position: any },
@@ -83,7 +89,7 @@ function eventFields({ user, group }: Names): EventFields {
     'reception-ended': {
       ...media,
       ...who,
-      ...anyOf('reason', 'frames', 'bytes', 'packets', 'lostPackets', 'damagedFrames'),
+      ...anyOf('reason', 'cause', 'frames', 'bytes', 'packets', 'lostPackets', 'damagedFrames'),
       ...anyOf('repairedPackets', 'repairedFrames', 'lostFrames', 'loss', 'kbps', 'delayMs'),
     },
   };

@@ -4,11 +4,11 @@ import type { PeerInfo } from '../peer/status.js';
 function offers({ capabilities, designated }: PeerInfo): string {
   const standby = designated ? [] : ['standby device'];
   if (!capabilities) return standby.join('');
-  const { camera, codecs, resolutions, features, tags, location } = capabilities;
+  const { camera, cameraFailed, codecs, resolutions, features, tags, location } = capabilities;
   const place = location ? [`at ${describeLocation(location)}`] : [];
   return [
     ...tags,
-    ...(camera ? ['camera'] : []),
+    ...(camera ? [cameraFailed ? 'CAMERA FAILED' : 'camera'] : []),
     ...codecs,
     ...resolutions,
     ...features,
@@ -25,7 +25,7 @@ export function peersText(peers: PeerInfo[]): string {
       peer.address,
       `${Math.round(peer.lastHeardMs / 1000)} s ago`,
       peer.hearsUs === null ? '?' : peer.hearsUs ? 'yes' : 'NO',
-      peer.activity ? peer.activity.join(', ') || 'idle' : '?',
+      peer.overdue ? 'OVERDUE' : peer.activity ? peer.activity.join(', ') || 'idle' : '?',
       offers(peer),
     ]),
   ];

@@ -3,6 +3,7 @@ import {
   describeCall,
   describeCover,
   describeLocation,
+  describeLostAlert,
   describeMismatch,
   describeOutcome,
   describeRank,
@@ -12,6 +13,7 @@ import type {
   CameraUse,
   ContenderStatus,
   GroupStatus,
+  LostAlertStatus,
   PrivateCallStatus,
 } from '../peer/status.js';
 import type { Party } from '../protocol/messages.js';
@@ -44,12 +46,13 @@ function sendingRows(sending: NonNullable<GroupStatus['sending']>): string[] {
     ...(limitKbps === null
       ? []
       : [row('overload', `room for ${limitKbps} kbit/s; ${droppedFrames} frames dropped`)]),
-    ...receivers.map(({ name, loss, lostPackets, roundTripMs }) =>
-      row(
-        '',
-        `at ${name ?? 'an unlisted peer'}: ${percent(loss)} loss, ${lostPackets} packets not mended, round trip ${roundTripMs} ms`,
-      ),
-    ),
+    ...receivers.map(({ name, overdue, loss, lostPackets, roundTripMs }) => {
+      const quality = overdue
+        ? 'OVERDUE, no longer heard'
+        : `${percent(loss)} loss, ${lostPackets} packets not repaired, round trip ${roundTripMs} ms`;
+      return row('', `at ${name ?? 'an unlisted peer'}: ${quality}`);
+    }),
+    ...(receivers.length > 0 ? [] : [row('', 'no one reports receiving it')]),
   ];
 }
 
@@ -58,13 +61,9 @@ function mediaRows({ sending, receiving, lastOutcome }: GroupStatus | PrivateCal
   if (sending) rows.push(...sendingRows(sending));
   for (const stream of receiving) {
     const { name, frames, kbps, loss, repairedFrames, lostFrames, delayMs } = stream;
-    const quality = `${percent(loss)} loss, ${repairedFrames} frames repaired, ${lostFrames} lost, delay ${delayMs} ms`;
-    rows.push(
-      row(
-        'receiving',
-        `${name}: ${frames} frames, ${kbps > 0 ? `${kbps} kbit/s` : 'no video now'}, ${quality}`,
-      ),
-    );
+    const now = kbps > 0 || loss > 0 ? `${kbps} kbit/s, ${percent(loss)} loss` : 'no video now';
+    const quality = `${repairedFrames} frames repaired, ${lostFrames} lost, delay ${delayMs} ms`;
+    rows.push(row('receiving', `${name}: ${frames} frames, ${now}, ${quality}`));
   }
   if (lastOutcome && 'cause' in lastOutcome)
     rows.push(row('last request', describeOutcome(lastOutcome)));
@@ -94,19 +93,25 @@ function privateRows(call: PrivateCallStatus): string[] {
   return [`private ${purpose} with ${name}: ${state}${oneWay}${hint}`, ...mediaRows(call)];
 }
 
-function alertRows({
-  name,
-  group,
-  organization,
-  location,
-  ageMs,
-  acknowledgedBy,
-}: AlertStatus): string[] {
+function alertRows(alert: AlertStatus, isOurs: boolean): string[] {
+  const { name, group, organization, location, ageMs, receivedBy, acknowledgedByPerson } = alert;
   const place = location ? ` at ${describeLocation(location)}` : '';
-  const rows = [
+  const hint = isOurs ? '' : `; run: mcv alert --acknowledge --user ${name}`;
+  return [
     `EMERGENCY ALERT in ${group} from ${name} (${organization})${place}, for ${clockTime(ageMs)}`,
+    ...(isOurs ? [row('received by', names(receivedBy) || 'NO ONE YET')] : []),
+    acknowledgedByPerson.length > 0
+      ? row('acknowledged', names(acknowledgedByPerson))
+      : row('', `no person has answered yet${hint}`),
   ];
-  return acknowledgedBy.length > 0 ? [...rows, row('acknowledged', names(acknowledgedBy))] : rows;
+}
+
+function lostAlertRows(alert: LostAlertStatus): string[] {
+  const { name, group, organization } = alert;
+  return [
+    `LOST ALERT in ${group} from ${name} (${organization}): ${describeLostAlert(alert)}`,
+    row('', `once it is dealt with, run: mcv alert --dismiss --user ${name}`),
+  ];
 }
 
 function cameraRow({ by, to, purpose, time, active }: CameraUse): string {
@@ -169,14 +174,18 @@ export function statusText(status: GatewayStatus): string {
     rows.push(
       row(
         'emergency',
-        'all that we start is one, until: mcv downgrade GROUP, or mcv alert --cancel',
+        'all our video and calls are emergencies, until: mcv downgrade GROUP, or mcv alert --cancel',
       ),
     );
   return [
     ...rows,
     ...daemonRows(status.daemon),
     ...status.cameraUses.map(cameraRow),
-    ...status.alerts.flatMap(alertRows),
+    ...status.overdue.map(({ name, lastHeardMs }) =>
+      row('OVERDUE', `${name}, last heard ${clockTime(lastHeardMs)} ago`),
+    ),
+    ...status.alerts.flatMap((alert) => alertRows(alert, alert.user === user)),
+    ...status.lostAlerts.flatMap(lostAlertRows),
     ...groups.flatMap(groupRows),
     ...status.privateCalls.flatMap(privateRows),
   ].join('\n');

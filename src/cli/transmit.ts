@@ -3,10 +3,12 @@ import type { TransmitNotice } from '../daemon/api/notices.js';
 import { audioRecord, frameRecord, noticeRecord } from '../daemon/api/records.js';
 import { type VideoSource, openSource } from '../media/sources/open.js';
 import { describeGrant, describeOutcome } from '../peer/describe.js';
-import type { PeerStatus } from '../peer/status.js';
+import type { GroupStatus, PeerStatus } from '../peer/status.js';
 import type { TransmitOptions } from '../peer/transmission.js';
+import { isGroup } from '../protocol/messages.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { clockTime, rate, size } from '../runtime/units.js';
+import { briefly } from './briefly.js';
 import { daemonWentAway, jsonLinesOf } from './client.js';
 import type { Invocation } from './command.js';
 import { type Notice, detach, isDetached, reportToParent } from './detach.js';
@@ -24,6 +26,7 @@ export interface TransmitFlags extends TransmitOptions {
 type Ended = Extract<TransmitNotice, { type: 'ended' }>;
 
 async function pump(source: VideoSource, request: ClientRequest): Promise<void> {
+  request.write(noticeRecord({ steady: true }));
   source.onAudio((packet) => request.write(audioRecord(packet)));
   try {
     for await (const frame of source.frames) {
@@ -152,6 +155,35 @@ function refusal(
   return new McvError(kind, ended.detail ?? `${target}: ${describeOutcome(ended)}${hint}`);
 }
 
+/** Makes the transmission that we already have an emergency. Returns whether there was one. */
+async function raise(invocation: Invocation<TransmitFlags>, target: string): Promise<boolean> {
+  const { client, options } = invocation;
+  const sending = async (): Promise<GroupStatus['sending'] | undefined> =>
+    (await client.get<PeerStatus>('status')).groups.find((group) => isGroup(group, target))
+      ?.sending;
+  if (!(await sending())) return false;
+  const { raised } = await client.post<{ raised?: boolean }>('announce', {
+    group: target,
+    type: 'emergency',
+  });
+  if (!raised) return false;
+  const state = await briefly(
+    async () => (await sending())?.state,
+    (state) => state === 'transmitting',
+  );
+  if (!state) return false;
+  const lines = [
+    state === 'transmitting'
+      ? `Our transmission to ${target} is now an emergency`
+      : `Our request to ${target} is now an emergency, and is STILL WAITING for a slot`,
+    ...(options.source === undefined
+      ? []
+      : [`It keeps the source that it had; to send another, first run: mcv stop ${target}`]),
+  ];
+  invocation.print({ type: 'raised', state }, lines.join('\n'));
+  return true;
+}
+
 export async function transmit(
   invocation: Invocation<TransmitFlags>,
   target: string,
@@ -169,6 +201,7 @@ export async function transmit(
       "--microphone needs --source; for the daemon's camera, set microphone in its file",
     );
   }
+  if (invocation.options.emergency && !isDetached() && (await raise(invocation, target))) return;
   const progress = new Progress();
   const onNotice = (notice: Notice): void => show(notice, target, progress);
   if (isDetached()) {
@@ -193,7 +226,9 @@ export async function transmit(
   const { elapsedMs } = progress;
   const dropped = droppedFrames > 0 ? `; ${droppedFrames} more did not fit the link` : '';
   const refused = refusal(ended, target, invocation.options);
-  if (elapsedMs === 0 && !refused) invocation.print(ended, 'Withdrew the request');
+  if (ended.result === 'raised')
+    invocation.print(ended, `Our transmission to ${target} is now an emergency`);
+  else if (elapsedMs === 0 && !refused) invocation.print(ended, 'Withdrew the request');
   else if (invocation.options.json || frames > 0 || !refused) {
     invocation.print(
       ended,

@@ -2,8 +2,9 @@ import type { WatchNotice } from '../daemon/api/notices.js';
 import { readRecords } from '../daemon/api/records.js';
 import { totalBytes } from '../media/h264/nal.js';
 import { SinkClosed, openSink } from '../media/sinks/open.js';
+import { CAUSES } from '../peer/describe.js';
 import type { GroupStatus, PeerStatus } from '../peer/status.js';
-import { type Party, isGroup } from '../protocol/messages.js';
+import { type Party, type RevokeCause, isGroup } from '../protocol/messages.js';
 import { McvError } from '../runtime/errors.js';
 import { clockTime, size } from '../runtime/units.js';
 import { chunksOf, daemonWentAway } from './client.js';
@@ -24,6 +25,7 @@ interface Watched {
   frames: number;
   bytes: number;
   reason: string;
+  cause?: RevokeCause;
   lostPackets?: number;
   damagedFrames?: number;
   lostFrames?: number;
@@ -31,12 +33,13 @@ interface Watched {
 }
 
 function summaryOf(watched: Watched, elapsedMs: number): string {
-  const { from, frames, bytes, reason, lostPackets, lostFrames, skippedFrames } = watched;
+  const { from, frames, bytes, reason, cause, lostPackets, lostFrames, skippedFrames } = watched;
   if (!from) return 'No video came';
   return [
     `Received ${frames} frames (${size(bytes)}) from ${from.name} in ${clockTime(elapsedMs)}`,
-    lostPackets && `packets not mended: ${lostPackets}, frames lost: ${lostFrames}`,
+    lostPackets && `packets not repaired: ${lostPackets}, frames lost: ${lostFrames}`,
     skippedFrames && `${skippedFrames} frames were skipped because the output was too slow`,
+    cause && `${from.name} had to stop: ${CAUSES[cause]}`,
     reason === 'silent' && `${from.name} fell silent`,
     reason === 'call-ended' && 'the call ended',
   ]
@@ -98,8 +101,15 @@ export async function watch(
         ticker = setInterval(() => progress.update(watched), TICK_MS);
         progress.note(`Receiving video from ${notice.from.name}`);
       } else if (notice.type === 'ended') {
-        const { reason, lostPackets, damagedFrames, lostFrames, skippedFrames } = notice;
-        Object.assign(watched, { reason, lostPackets, damagedFrames, lostFrames, skippedFrames });
+        const { reason, cause, lostPackets, damagedFrames, lostFrames, skippedFrames } = notice;
+        Object.assign(watched, {
+          reason,
+          cause,
+          lostPackets,
+          damagedFrames,
+          lostFrames,
+          skippedFrames,
+        });
       }
     }
     if (watched.reason === 'stopped') throw daemonWentAway();

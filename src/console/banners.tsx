@@ -1,13 +1,20 @@
 /** What cannot wait: alerts, calls that ring, and faults of the gateway. */
 import { type ComponentChildren, Fragment, type VNode, h } from 'preact';
-import { describeLocation } from '../peer/describe.js';
-import type { AlertStatus } from '../peer/status.js';
+import { describeLocation, describeLostAlert } from '../peer/describe.js';
+import type { AlertStatus, LostAlertStatus } from '../peer/status.js';
+import type { Party } from '../protocol/messages.js';
 import { clockTime } from '../runtime/units.js';
 import { Action, CALL_TYPES, Name, type View } from './parts.js';
 
+const namesOf = (parties: Party[]): string =>
+  parties.map(({ name }) => name).join(', ') || 'no one yet';
+
 function Alert({ alert, model, status }: View & { alert: AlertStatus }): VNode {
-  const { user, name, organization, group, location, ageMs, acknowledgedBy } = alert;
-  const acknowledged = acknowledgedBy.map(({ name }) => name).join(', ') || 'no one yet';
+  const { user, name, organization, group, location, ageMs, receivedBy, acknowledgedByPerson } =
+    alert;
+  const isOurs = user === status.user;
+  const isSeen = acknowledgedByPerson.some((person) => person.user === status.user);
+  const common = { model, object: `of ${name}`, route: 'alert' };
   return (
     <div class="banner emergency row">
       <p>
@@ -16,18 +23,45 @@ function Alert({ alert, model, status }: View & { alert: AlertStatus }): VNode {
           {location ? `at ${describeLocation(location)}` : 'location not known'}
         </span>
         , for {clockTime(ageMs)}
-        {user === status.user && (
+        {isOurs && (
           <>
-            . Acknowledged by <Name of={acknowledged} />
+            . Received by <Name of={namesOf(receivedBy)} />
           </>
         )}
+        . Acknowledged by <Name of={namesOf(acknowledgedByPerson)} />
+      </p>
+      <div class="actions">
+        <Action text="Cancel alert" parameters={{ group, user, cancel: true }} {...common} />
+        {!isOurs && (
+          // It stays after its use, so that Cancel never moves under a finger.
+          <Action
+            text={isSeen ? 'Acknowledged alert' : 'Acknowledge alert'}
+            look={isSeen ? undefined : 'main'}
+            parameters={{ group, user, acknowledge: true }}
+            {...common}
+          />
+        )}
+      </div>
+    </div>
+  );
+}
+
+function LostAlert({ alert, model }: View & { alert: LostAlertStatus }): VNode {
+  const { user, name, organization, group } = alert;
+  return (
+    <div class="banner emergency row">
+      <p>
+        <span role="alert">
+          LOST ALERT from <Name of={name} /> (<Name of={organization} />) in {group}
+        </span>
+        : {describeLostAlert(alert)}
       </p>
       <Action
         model={model}
-        text="Cancel alert"
+        text="Dismiss lost alert"
         object={`of ${name}`}
         route="alert"
-        parameters={{ group, user, cancel: true }}
+        parameters={{ group, user, dismiss: true }}
       />
     </div>
   );
@@ -53,7 +87,8 @@ function Ringing({
 
 export function Banners(view: View): VNode {
   const { model } = view;
-  const { alerts, groups, privateCalls, link, daemon, cameraUses } = view.status;
+  const { alerts, lostAlerts, overdue, groups, privateCalls, link, daemon, cameraUses } =
+    view.status;
   const notes = [
     ...(link.up ? [] : [`The link is down: ${link.reason}`]),
     ...daemon.problems.map(({ message }) => `Problem: ${message}`),
@@ -65,6 +100,9 @@ export function Banners(view: View): VNode {
     <div class="banners">
       {alerts.map((alert) => (
         <Alert key={`${alert.user} ${alert.group}`} alert={alert} {...view} />
+      ))}
+      {lostAlerts.map((alert) => (
+        <LostAlert key={`lost ${alert.user} ${alert.group}`} alert={alert} {...view} />
       ))}
       {groups.map(
         ({ id, name, incomingCall: call }) =>
@@ -81,6 +119,11 @@ export function Banners(view: View): VNode {
             <Name of={call.name} /> is calling
           </Ringing>
         ))}
+      {overdue.length > 0 && (
+        <p class="banner" role="alert">
+          OVERDUE, no longer heard: <Name of={namesOf(overdue)} />
+        </p>
+      )}
       {notes.map((note) => (
         <p key={note} class="banner" role="alert">
           {note}

@@ -3,9 +3,10 @@ import { describeLocation } from '../peer/describe.js';
 import type { PeerInfo } from '../peer/status.js';
 import { Action, Name, Panel, type View } from './parts.js';
 
-function stateText({ activity, hearsUs, lastHeardMs }: PeerInfo): string {
+function stateText({ activity, hearsUs, lastHeardMs, overdue }: PeerInfo): string {
   const doing = activity && (activity.join(', ') || 'idle');
   return [
+    overdue && 'OVERDUE',
     doing,
     `heard ${Math.round(lastHeardMs / 1000)} s ago`,
     hearsUs === false && 'DOES NOT HEAR US',
@@ -16,9 +17,9 @@ function stateText({ activity, hearsUs, lastHeardMs }: PeerInfo): string {
 
 function capabilityText({ capabilities }: PeerInfo): string {
   if (!capabilities) return 'capabilities not known';
-  const { camera, tags, codecs, resolutions, features, location } = capabilities;
+  const { camera, cameraFailed, tags, codecs, resolutions, features, location } = capabilities;
   return [
-    camera && 'camera',
+    camera && (cameraFailed ? 'CAMERA FAILED' : 'camera'),
     ...tags,
     ...features,
     ...codecs,

@@ -1,6 +1,6 @@
 import { type VNode, h } from 'preact';
 import type { ReceptionStats } from '../peer/reception.js';
-import type { CallType } from '../protocol/messages.js';
+import type { CallType, Urgency } from '../protocol/messages.js';
 import { CALL_TYPES, Name, Panel, type View } from './parts.js';
 import type { Stream } from './stream.js';
 
@@ -10,15 +10,22 @@ const ORDER: CallType[] = ['emergency', 'imminent-peril', 'broadcast', 'normal']
 interface Shown {
   stream: Stream;
   type: CallType;
+  urgency: Urgency;
+  /** Its sender says that its source gives no video. */
+  hasNoSource: boolean;
   stats: ReceptionStats | undefined;
 }
 
 function shownOf(stream: Stream, { status }: View): Shown {
-  const { target, isPrivate, from, urgency } = stream.info;
+  const { target, isPrivate, from } = stream.info;
   const group = isPrivate ? undefined : status.groups.find(({ name }) => name === target);
   const received = group?.receiving ?? status.privateCalls.flatMap(({ receiving }) => receiving);
+  const stats = received.find(({ user }) => user === from.user);
+  const { urgency } = stats ?? stream.info;
+  const hasNoSource =
+    group?.transmitters.some(({ user, stalled }) => user === from.user && stalled) ?? false;
   const type = ORDER.find((type) => type === urgency || type === group?.call?.type)!;
-  return { stream, type, stats: received.find(({ user }) => user === from.user) };
+  return { stream, type, urgency, hasNoSource, stats };
 }
 
 function qualityText({ loss, kbps, repairedFrames, lostFrames }: ReceptionStats): string {
@@ -35,8 +42,15 @@ function coverText({ state, stillMs }: Stream): string | undefined {
   }[state];
 }
 
-function Tile({ stream, type, stats, model }: Shown & Pick<View, 'model'>): VNode {
-  const { from, target, isPrivate, audio, urgency } = stream.info;
+function Tile({
+  stream,
+  type,
+  urgency,
+  hasNoSource,
+  stats,
+  model,
+}: Shown & Pick<View, 'model'>): VNode {
+  const { from, target, isPrivate, audio } = stream.info;
   const cover = coverText(stream);
   const mount = (element: HTMLElement | null): void => {
     if (element && stream.video.parentNode !== element) element.append(stream.video);
@@ -64,7 +78,9 @@ function Tile({ stream, type, stats, model }: Shown & Pick<View, 'model'>): VNod
           </h3>
           <p class="quiet">
             {stream.state === 'stalled'
-              ? 'No usable video is arriving'
+              ? hasNoSource
+                ? 'Its source gives no video'
+                : 'No usable video is arriving'
               : stats
                 ? qualityText(stats)
                 : 'Measuring the link'}
@@ -82,8 +98,8 @@ function Tile({ stream, type, stats, model }: Shown & Pick<View, 'model'>): VNod
 
 export function Tiles(view: View): VNode {
   const { model, status } = view;
-  const rank = ({ type, stream }: Shown): number =>
-    ORDER.length * ORDER.indexOf(type) + ORDER.indexOf(stream.info.urgency);
+  const rank = ({ type, urgency }: Shown): number =>
+    ORDER.length * ORDER.indexOf(type) + ORDER.indexOf(urgency);
   const all = [...model.streams.values()]
     .map((stream) => shownOf(stream, view))
     .sort((a, b) => rank(a) - rank(b));

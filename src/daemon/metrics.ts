@@ -26,12 +26,23 @@ const sum = (values: number[]): number => values.reduce((total, value) => total 
 const DEFINITIONS: Record<string, Definition> = {
   link_up: { help: 'Whether the link is up.', read: ({ link }) => link.up },
   problems: { help: 'Problems that status lists.', read: ({ daemon }) => daemon.problems.length },
-  peers: { help: 'Peers in range.', read: (_status, { peer }) => peer.peers().length },
+  peers: {
+    help: 'Peers in range that are not overdue.',
+    read: (_status, { peer }) => peer.peers().filter(({ overdue }) => !overdue).length,
+  },
   one_way_peers: {
     help: 'Peers that we hear and that do not hear us.',
     read: ({ unheardBy }) => unheardBy.length,
   },
   alerts: { help: 'Emergency alerts that are on.', read: ({ alerts }) => alerts.length },
+  lost_alerts: {
+    help: 'Emergency alerts that are no longer heard, and were not cancelled.',
+    read: ({ lostAlerts }) => lostAlerts.length,
+  },
+  overdue_members: {
+    help: 'Members that should have been heard by now.',
+    read: ({ overdue }) => overdue.length,
+  },
   private_calls: {
     help: 'Private calls, pulls and pushes.',
     read: ({ privateCalls }) => privateCalls.length,

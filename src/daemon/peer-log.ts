@@ -13,6 +13,8 @@ function logEvent(log: Logger, event: PeerEvent): void {
     (event.type === 'link-changed' && !event.up) ||
     (event.type === 'peer-found' && event.sameUser) ||
     (event.type === 'transmit-ended' && 'detail' in event && event.detail !== undefined) ||
+    (event.type === 'alert-ended' && event.lost) ||
+    event.type === 'peer-overdue' ||
     event.type === 'alert-raised';
   const level = isAlarming ? 'warn' : 'info';
   log[level]({ event }, describeEvent(event));

@@ -4,6 +4,7 @@ import { causeOf } from '../runtime/errors.js';
 import { printable } from '../runtime/text.js';
 
 export async function pumpSource(source: VideoSource, transmission: Transmission): Promise<void> {
+  transmission.expectSteadyVideo();
   source.onAudio((packet) => transmission.writeAudio(packet));
   transmission.on('rate', (kbps) => source.limitRate(kbps));
   for await (const frame of source.frames) transmission.write(frame);

@@ -7,10 +7,24 @@ import type { Camera } from '../peer/media/feed.js';
 
 type Wishes = Pick<SourceOptions, 'loop' | 'microphone'>;
 
+/** How a live source is doing, whether or not its frames are being read. */
+export interface LiveCamera {
+  /** Rejects once the source has ended, or this use of it has. */
+  nextFrame(): Promise<void>;
+  /** What it has said of itself since its last frame. */
+  trouble(): string | undefined;
+}
+
+export interface OwnSource extends VideoSource {
+  /** Absent for a clip. */
+  live?: LiveCamera;
+}
+
 interface User {
   /** What this user's link has for the video. */
   kbps: number;
   onAudio?: (packet: AudioPacket) => void;
+  onFrame?: (error?: Error) => void;
 }
 
 interface Running {
@@ -19,11 +33,14 @@ interface Running {
   stop: AbortController;
   users: Set<User>;
   failure?: Error;
+  trouble?: string;
 }
 
 async function openSource(spec: string, options: SourceOptions): Promise<VideoSource> {
   return (await import('../media/sources/open.js')).openSource(spec, options);
 }
+
+const endOf = ({ failure }: Running): Error => failure ?? new Error('the camera has ended');
 
 function isClip(spec: string): boolean {
   try {
@@ -45,7 +62,7 @@ export class Sources {
     this.#options = options;
   }
 
-  async open(spec: string, signal: AbortSignal, wishes: Wishes): Promise<VideoSource> {
+  async open(spec: string, signal: AbortSignal, wishes: Wishes): Promise<OwnSource> {
     if (isClip(spec)) return openSource(spec, { ...this.#options(), ...wishes, signal });
     signal.throwIfAborted();
     const running = this.#running.get(spec) ?? this.#start(spec, wishes.microphone);
@@ -57,6 +74,7 @@ export class Sources {
     running.users.add(user);
     const leave = (): void => {
       running.users.delete(user);
+      user.onFrame?.(endOf(running));
       if (running.users.size === 0) this.#forget(spec, running);
       else limitRate();
     };
@@ -84,6 +102,14 @@ export class Sources {
       frames: frames(),
       hasAudio: source.hasAudio,
       onAudio: (next) => void (listener = next),
+      live: {
+        nextFrame: () =>
+          new Promise((resolve, reject) => {
+            user.onFrame = (error) => (error ? reject(error) : resolve());
+            if (signal.aborted || running.stop.signal.aborted) reject(endOf(running));
+          }),
+        trouble: () => running.failure?.message ?? running.trouble,
+      },
       limitRate(kbps) {
         user.kbps = kbps;
         limitRate();
@@ -117,13 +143,22 @@ export class Sources {
 
   #start(spec: string, microphone: string | undefined): Running {
     const stop = new AbortController();
-    const opened = openSource(spec, { ...this.#options(), microphone, signal: stop.signal });
+    const options = this.#options();
+    const onNotice = (text: string): void => {
+      running.trouble = text;
+      options.onNotice?.(text);
+    };
+    const opened = openSource(spec, { ...options, microphone, onNotice, signal: stop.signal });
     const running: Running = { opened, stop, feed: new FrameFeed(), users: new Set() };
     this.#running.set(spec, running);
     const play = async (): Promise<void> => {
       const source = await opened;
       source.onAudio((packet) => running.users.forEach((user) => user.onAudio?.(packet)));
-      for await (const frame of source.frames) running.feed.push(frame);
+      for await (const frame of source.frames) {
+        running.trouble = undefined;
+        running.feed.push(frame);
+        for (const user of running.users) user.onFrame?.();
+      }
     };
     void play()
       .catch((error: Error) => (running.failure = error))
@@ -135,5 +170,6 @@ export class Sources {
     if (this.#running.get(spec) === running) this.#running.delete(spec);
     running.stop.abort();
     running.feed.end();
+    for (const user of running.users) user.onFrame?.(endOf(running));
   }
 }

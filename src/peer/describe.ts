@@ -4,11 +4,11 @@ import type { EndReason } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
 import type { Party, Wire } from '../protocol/messages.js';
 import type { Location } from '../protocol/presence/messages.js';
+import { clockTime } from '../runtime/units.js';
 import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from './events.js';
-import type { Mismatch } from './status.js';
-import type { ContenderStatus } from './status.js';
+import type { ContenderStatus, LostAlertStatus, Mismatch } from './status.js';
 
-const CAUSES = {
+export const CAUSES = {
   'limit-reached': 'the limit of transmitters is reached',
   unanswered: 'we hear it, but it does not answer; the link may be one-way',
   'call-ended': 'the call ended',
@@ -87,8 +87,13 @@ export function describeCall({ id, type, originator }: CallInfo): string {
   return `call ${id}, started by ${originator.name}${type === 'normal' ? '' : `, now of type ${type}`}`;
 }
 
-export function describeRank({ priority, urgency, anyway }: ContenderStatus): string {
-  const marks = [`priority ${priority}`, urgency !== 'normal' && urgency, anyway && 'anyway'];
+export function describeRank({ priority, urgency, anyway, stalled }: ContenderStatus): string {
+  const marks = [
+    `priority ${priority}`,
+    urgency !== 'normal' && urgency,
+    anyway && 'anyway',
+    stalled && 'NO VIDEO from its source',
+  ];
   return marks.filter(Boolean).join(', ');
 }
 
@@ -99,9 +104,15 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
     case 'alert-raised':
       return `EMERGENCY ALERT from ${event.name} (${event.organization})${event.location ? ` at ${describeLocation(event.location)}` : ''}`;
     case 'alert-acknowledged':
-      return `${event.name} acknowledged our alert`;
+      return `the gateway of ${event.name} received our alert`;
+    case 'alert-acknowledged-by-person':
+      return `${event.by.name} acknowledged the alert of ${event.name}`;
     case 'alert-ended':
-      return `the alert of ${event.name} ${event.by ? `was cancelled by ${event.by.name}` : 'is no longer heard'}`;
+      return event.by
+        ? `the alert of ${event.name} was cancelled by ${event.by.name}`
+        : `LOST ALERT: ${event.name} is no longer heard, and has not cancelled`;
+    case 'alert-dismissed':
+      return `the lost alert of ${event.name} was dismissed`;
     case 'private-call-incoming':
       return 'incoming private call; accept or reject it';
     case 'private-call-ringing':
@@ -129,6 +140,8 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
       return `${event.arbitrator?.name ?? 'no one'} arbitrates`;
     case 'transmitter-started':
       return `${event.name} transmits (${describeRank(event)})`;
+    case 'transmitter-changed':
+      return `${event.name} now transmits with ${describeRank(event)}`;
     case 'transmitter-stopped':
       if (event.revoked) return `${event.name} had to stop: ${CAUSES[event.revoked]}`;
       return `${event.name} ${event.reason === 'released' ? 'stopped transmitting' : 'fell silent'}`;
@@ -153,7 +166,7 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
     case 'reception-started':
       return `receiving video from ${event.name}`;
     case 'reception-ended':
-      return `video from ${event.name} ${RECEPTION_ENDS[event.reason]} (${event.frames} frames, ${event.lostPackets} packets lost)`;
+      return `video from ${event.name} ${RECEPTION_ENDS[event.reason]}${event.cause ? `: ${CAUSES[event.cause]}` : ''} (${event.frames} frames, ${event.lostPackets} packets lost)`;
   }
 }
 
@@ -163,6 +176,10 @@ function describeOwnEvent(event: OwnEvent): string {
       return event.up ? `link ${event.interface} is up` : `link is down: ${event.reason}`;
     case 'peer-found':
       return `${event.name} is in range${event.sameUser ? ', with our own user ID: a second device, or a copied file' : ''}`;
+    case 'peer-overdue':
+      return `${event.name} is OVERDUE: not heard for ${Math.round(event.silentMs / 1000)} s`;
+    case 'peer-back':
+      return `${event.name} is heard again, after ${Math.round(event.silentMs / 1000)} s`;
     case 'peer-lost':
       return `${event.name} ${event.reason === 'goodbye' ? 'said goodbye' : 'is out of range'}`;
     case 'camera-used':
@@ -182,6 +199,12 @@ export function describeEvent(event: UntimedEvent): string {
   if ('group' in event) return `${event.group}: ${describeCallEvent(event)}`;
   if ('with' in event) return `${event.withName}: ${describeCallEvent(event, event.withName)}`;
   return describeOwnEvent(event);
+}
+
+export function describeLostAlert(alert: LostAlertStatus): string {
+  const { location, lastHeardMs, estimated } = alert;
+  const place = location ? `at ${describeLocation(location)}` : 'with no known location';
+  return `last heard ${estimated ? 'about ' : ''}${clockTime(lastHeardMs)} ago, ${place}, and not cancelled`;
 }
 
 export function describeMismatch({ group, name, address, detail }: Mismatch): string {

@@ -2,9 +2,10 @@ import type { LeaveReason } from '../protocol/calls/group-call-setup.js';
 import type { EndReason, Purpose } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
 import type { Location } from '../protocol/presence/messages.js';
-import type { CallType, Party, RevokeCause, Urgency } from '../protocol/messages.js';
+import type { CallType, Party, RevokeCause } from '../protocol/messages.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import type { ReceptionSummary } from './reception.js';
+import type { ContenderStatus } from './status.js';
 
 export interface CallInfo {
   id: number;
@@ -15,7 +16,8 @@ export interface CallInfo {
 /** What happens in a call's transmission control and media. */
 export type MediaEvent =
   | { type: 'arbitrator-changed'; arbitrator: Party | null }
-  | ({ type: 'transmitter-started'; priority: number; urgency: Urgency; anyway: boolean } & Party)
+  /** It changes when its urgency does, and when its video stalls or comes back. */
+  | ({ type: 'transmitter-started' | 'transmitter-changed' } & ContenderStatus)
   | ({ type: 'transmitter-stopped'; reason: 'released' | 'silent'; revoked?: RevokeCause } & Party)
   | { type: 'transmit-requested' }
   | { type: 'transmit-queued'; position: number }
@@ -36,10 +38,14 @@ export type GroupEvent =
   | { type: 'call-merged'; call: CallInfo; previous: CallInfo }
   | { type: 'call-left'; call: CallInfo; reason: LeaveReason }
   | { type: 'call-type-changed'; call: CallInfo; previous: CallType; by: string }
-  | ({ type: 'call-accepted' | 'alert-acknowledged' } & Party)
+  | ({ type: 'call-accepted' } & Party)
+  /** That user's gateway has received our alert. It does not say that anyone has seen it. */
+  | ({ type: 'alert-acknowledged' } & Party)
+  | ({ type: 'alert-acknowledged-by-person'; by: Party } & Party)
+  | ({ type: 'alert-dismissed' } & Party)
   | ({ type: 'alert-raised'; organization: string; location?: Location } & Party)
-  /** `by` cancelled it. Without `by`, it was no longer heard. */
-  | ({ type: 'alert-ended'; by?: Party } & Party);
+  /** Either `by` cancelled it, or it is `lost`: no longer heard, and now among the lost alerts. */
+  | ({ type: 'alert-ended'; by?: Party; lost?: true } & Party);
 
 export type PrivateEvent =
   | MediaEvent
@@ -52,6 +58,7 @@ export type PrivateEvent =
 export type OwnEvent =
   | { type: 'link-changed'; interface: string; up: boolean; reason?: string }
   | ({ type: 'peer-found'; sameUser: boolean } & Party)
+  | ({ type: 'peer-overdue' | 'peer-back'; silentMs: number } & Party)
   | ({ type: 'peer-lost'; reason: 'goodbye' | 'expired' } & Party)
   | { type: 'camera-used'; purpose: 'pull' | 'remote-push'; by: Party; to: string }
   | { type: 'video-relayed'; by: Party; to: string }

@@ -1,30 +1,58 @@
 import { z } from 'zod';
 import { checked } from '../config/document.js';
+import { attempt } from '../runtime/errors.js';
+import { isPrintable } from '../runtime/text.js';
 import type { Marks } from '../security/replay-guard.js';
 
 /** Keeps what must outlast a restart. The state is plain JSON. */
 export interface Store {
   /** What was last written, or undefined. */
   read(): unknown;
+  /** It must report its own failures: what it throws is ignored, so that no alert waits on a disk. */
   write(state: object): void;
 }
 
-// Loose, so that what a later release wrote is kept when this one writes.
-const stateSchema = z.looseObject({
-  version: z.literal(1, 'this state is from a later release'),
-  emergency: z.boolean().default(false),
-  alerts: z.record(z.string(), z.uint32()).default({}),
-  heard: z.array(z.tuple([z.string(), z.int()])).optional(),
+const text = z.string().refine(isPrintable);
+const party = z.object({ user: text, name: text });
+
+const storedAlert = party.extend({
+  alertId: z.uint32(),
+  organization: text,
+  location: z.object({ latitude: z.number(), longitude: z.number() }).optional(),
+  acknowledgedBy: z.array(party),
+  /** These two are as of `storedAt`, which is by the wall clock. */
+  ageMs: z.number(),
+  silentMs: z.number(),
+  storedAt: z.number(),
 });
 
-/** What outlasts a restart: the user's emergency and alerts, and which sealed messages were heard. */
+export type StoredAlert = z.output<typeof storedAlert>;
+
+// Loose, so that what a later release wrote is kept when this one writes. A part that is damaged is
+// left out, because a peer that does not start can raise no alert.
+const stateSchema = z.looseObject({
+  version: z.literal(1, 'this state is from a later release'),
+  emergency: z.boolean().catch(false),
+  alerts: z.record(z.string(), z.uint32()).catch(() => ({})),
+  heard: z
+    .array(z.tuple([z.string(), z.int()]))
+    .optional()
+    .catch(undefined),
+  heardAlerts: z.record(z.string(), z.array(storedAlert)).optional().catch(undefined),
+});
+
+const versioned = z.object({ version: z.number() });
+
+/** What outlasts a restart: the user's emergency, alerts, and which sealed messages were heard. */
 export class Memory {
   readonly #store: Store | undefined;
   readonly #state: z.output<typeof stateSchema>;
 
   constructor(store: Store | undefined) {
     this.#store = store;
-    this.#state = checked(stateSchema, store?.read() ?? { version: 1 }, () => 'stored state');
+    const stored = store?.read();
+    const state = versioned.safeParse(stored).success ? stored : { version: 1 };
+    this.#state = checked(stateSchema, state, () => 'stored state');
   }
 
   /** TS 23.281 7.1.3.8.1: until its user clears it, whatever this peer starts is an emergency. */
@@ -39,7 +67,7 @@ export class Memory {
   setEmergency(emergency: boolean): void {
     if (emergency === this.#state.emergency) return;
     this.#state.emergency = emergency;
-    this.#store?.write(this.#state);
+    this.#write();
   }
 
   get heard(): Marks {
@@ -48,7 +76,7 @@ export class Memory {
 
   setHeard(marks: Marks): void {
     this.#state.heard = marks;
-    this.#store?.write(this.#state);
+    this.#write();
   }
 
   alertIn(groupId: string): number | undefined {
@@ -58,6 +86,22 @@ export class Memory {
   setAlert(groupId: string, alertId: number | undefined): void {
     if (alertId === undefined) delete this.#state.alerts[groupId];
     else this.#state.alerts[groupId] = alertId;
-    this.#store?.write(this.#state);
+    this.#write();
+  }
+
+  heardAlertsIn(groupId: string): StoredAlert[] {
+    return this.#state.heardAlerts?.[groupId] ?? [];
+  }
+
+  setHeardAlerts(groupId: string, alerts: StoredAlert[]): void {
+    const all = { ...this.#state.heardAlerts, [groupId]: alerts };
+    const kept = Object.entries(all).filter(([, alerts]) => alerts.length > 0);
+    if (kept.length > 0) this.#state.heardAlerts = Object.fromEntries(kept);
+    else delete this.#state.heardAlerts;
+    this.#write();
+  }
+
+  #write(): void {
+    attempt(() => this.#store?.write(this.#state));
   }
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { GroupConfig, PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import { SendQueue } from '../link/send-queue.js';
-import { type Endpoint, type Message, isGroup, isOf, partyOf } from '../protocol/messages.js';
+import { type Endpoint, type Message, isGroup, isOf } from '../protocol/messages.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import type { Clock } from '../runtime/clock.js';
 import { deferral } from '../runtime/deferral.js';
@@ -72,14 +72,18 @@ export class Parts {
       onMedia: (datagram, from) => this.calls.receiveMedia(datagram, from),
       roster: () => this.calls.roster,
     });
-    this.neighbours = new Neighbours(around, () => this.sharing.welcome());
+    this.neighbours = new Neighbours(around, {
+      onFound: () => this.sharing.welcome(),
+      transmits: () =>
+        this.planes().some(({ transmission }) => transmission?.state === 'transmitting'),
+    });
     this.#camera = new CameraService(around, camera);
     this.calls = new PrivateCalls(around, this.#direct, this.neighbours, this.#camera);
     this.remotePush = new RemotePush(around, this.#direct);
     this.#pushService = new PushService(around, this.#direct, this.calls, this.#camera);
     this.sharing = new Sharing(around, {
       directory: this.neighbours.directory,
-      hasCamera: () => this.#camera.exists,
+      camera: this.#camera,
       activity: () => this.#activity(),
       sendToGroups: (bodyFor) =>
         this.groups
@@ -101,6 +105,7 @@ export class Parts {
     const kept = this.groups.filter(({ config }) => isGroupKept(config, settings, next));
     for (const group of this.groups.filter((group) => !kept.includes(group))) {
       group.deaffiliate();
+      group.alerts.close();
       around.postbox.mismatches.forgetGroup(group.config);
       around.clock.setTimeout(() => group.close(), this.#farewellMs);
     }
@@ -116,6 +121,13 @@ export class Parts {
       (group) => kept.find(({ config }) => config.id === group.id) ?? this.#newGroup(group),
     );
     this.#start(this.groups.filter((group) => !kept.includes(group)));
+    around.noteEmergency();
+  }
+
+  setCameraFailed(hasFailed: boolean): void {
+    if (hasFailed === this.#camera.hasFailed || this.#closing) return;
+    this.#camera.hasFailed = hasFailed;
+    this.sharing.announceSoon();
   }
 
   group(nameOrId: string): GroupSession | undefined {
@@ -134,7 +146,9 @@ export class Parts {
       location,
       postbox: { sealer, mismatches },
     } = this.around;
-    const deaf = this.neighbours.directory.all().filter(({ hearsUs }) => hearsUs === false);
+    const deaf = this.neighbours.directory
+      .all()
+      .filter(({ hearsUs, overdue }) => hearsUs === false && !overdue);
     return {
       user: self.user,
       name: self.name,
@@ -149,6 +163,8 @@ export class Parts {
       groups: this.groups.map((group) => group.status()),
       privateCalls: this.calls.live().map((session) => session.status()),
       alerts: this.groups.flatMap(({ alerts }) => alerts.status()),
+      lostAlerts: this.groups.flatMap(({ alerts }) => alerts.lost()),
+      overdue: this.neighbours.overdue(),
       emergency: memory.inEmergency,
       location: location ?? null,
       cameraUses: this.#camera.uses(),
@@ -237,10 +253,9 @@ export class Parts {
       memory,
       location: config.location,
       sendQueue: new SendQueue(link, clock, config.linkKbps),
-      partyOf: (instance) => {
-        const device = this.neighbours.directory.get(instance);
-        return device && partyOf(device);
-      },
+      noteEmergency: () => defer(() => this.#followUrgency()),
+      deviceOf: (instance) => this.neighbours.directory.get(instance),
+      noteReport: (instance, intervalMs) => this.neighbours.noteReport(instance, intervalMs),
       peersInRange: () => this.neighbours.directory.size,
       route: (message, from) => this.#route(message, from),
       offer: (reception) => options.onReception(reception),
@@ -259,13 +274,19 @@ export class Parts {
       if (message.body.type !== 'private-setup') this.calls.receive(message, from);
       return;
     }
+    if (!isOf('alert', message)) group?.alerts.noteHeard(user);
     // Anyone can speak in an open group, so that reaches no further than the group's own call.
     if (group?.isOpenBesideKeys) return group.receive(message);
-    if (!(bare && isAnonymous(sender))) this.neighbours.noteHeard(from);
+    if (!(bare && isAnonymous(sender))) this.neighbours.noteHeard(from, message);
     if (isOf('presence', message)) this.sharing.receive(message, from);
     else if (!isOf('push', message)) (group ?? this.calls).receive(message, from);
     else if (message.body.type !== 'push-request') this.remotePush.receive(message, from);
     else this.#pushService.receive({ ...message, body: message.body }, from, group);
+  }
+
+  #followUrgency(): void {
+    if (this.#closing) return;
+    for (const session of [...this.groups, ...this.calls.live()]) session.followUrgency();
   }
 
   #activity(): Activity {
@@ -287,7 +308,10 @@ export class Parts {
     this.around.emit({ type: 'link-changed', interface: name, up, reason });
     if (!up) return;
     this.around.defer(() => {
-      for (const group of this.groups) group.enquire();
+      for (const group of this.groups) {
+        group.alerts.repeatQuickly();
+        group.enquire();
+      }
       this.#introduce();
     });
   }

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import type { Direction } from '../protocol/calls/messages.js';
-import { type CallType, type Party, type Right, isParty } from '../protocol/messages.js';
+import { type CallType, type Right, isParty } from '../protocol/messages.js';
 import { RIGHT_TO_SET } from '../protocol/calls/type-change.js';
 import { meets } from '../protocol/presence/criteria.js';
 import type { Device } from '../protocol/presence/directory.js';
@@ -15,6 +15,7 @@ import { unlock } from '../security/keyring.js';
 import { requireCriteria, requireLocation, requireName } from './arguments.js';
 import type { PrivateCall } from './direct/private-call.js';
 import type { PrivateSession } from './direct/private-session.js';
+import type { PushOptions, Pushing } from './direct/remote-push.js';
 import type { CallInfo, PeerEvent } from './events.js';
 import type { GroupSession } from './group/group-session.js';
 import { type Camera, feed, relayOf } from './media/feed.js';
@@ -90,6 +91,16 @@ export class Peer extends EventEmitter<PeerEvents> {
   /** @internal */
   get isClosing(): boolean {
     return this.#closing !== undefined;
+  }
+
+  /** @internal Whether we have a request or transmission in that group, with video still to come. */
+  isLiveIn(group: string): boolean {
+    return this.#parts.group(group)?.plane.isLive ?? false;
+  }
+
+  /** @internal The others then see it in our capabilities. */
+  setCameraFailed(hasFailed: boolean): void {
+    this.#parts.setCameraFailed(hasFailed);
   }
 
   get #targets(): Targets {
@@ -225,14 +236,24 @@ export class Peer extends EventEmitter<PeerEvents> {
     );
   }
 
-  /** Has `source` push its camera to the target. Resolves with that user once its video flows. */
-  async requestPush(target: string, source: string): Promise<Party> {
-    this.#require('remote-push');
+  /**
+   * Has `source` push its camera to the target. Resolves with that user once its video flows or,
+   * with `queue`, once it has a `position` in the queue. An override goes by our priority.
+   */
+  async requestPush(target: string, source: string, options: PushOptions = {}): Promise<Pushing> {
+    const { queue, override, emergency } = options;
+    this.#require('remote-push', override && 'override', emergency && 'emergency');
     const group = this.#parts.group(target);
+    if (!group && (queue || override || emergency)) {
+      throw new McvError(
+        'invalid',
+        `queue, override and emergency need a group, and "${printable(target)}" is none`,
+      );
+    }
     group?.requireAffiliation();
     this.#targets.refuseOpenGroup(target, 'a protected camera is not pushed to it');
     const recipient = group ?? requireName(target);
-    return this.#parts.remotePush.ask(await this.#targets.find(source), recipient);
+    return this.#parts.remotePush.ask(await this.#targets.find(source), recipient, options);
   }
 
   /** Ends our transmission or withdraws our request. Returns whether there was one. */
@@ -287,7 +308,10 @@ export class Peer extends EventEmitter<PeerEvents> {
     return affected.length;
   }
 
-  /** Raises an emergency alert, which is repeated until it is cancelled. Returns the group's name. */
+  /**
+   * Raises an emergency alert, which is repeated until it is cancelled, and makes our transmissions
+   * emergencies. Each call is a new alert to the others. Returns the group's name.
+   */
   alert(group?: string): string {
     const session = this.#group(group ?? this.#targets.emergencyGroup());
     session.requireAffiliation();
@@ -297,7 +321,32 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Cancels our alert or, with the `cancel-others` right, another user's. Returns whether there was one. */
   cancelAlert(group?: string, user?: string): boolean {
-    return this.#group(group ?? this.#targets.emergencyGroup()).alerts.cancel(user);
+    const sessions = group === undefined ? this.#targets.alertGroups(user) : [this.#group(group)];
+    if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
+    return sessions.map(({ alerts }) => alerts.cancel(user)).includes(true);
+  }
+
+  /** Tells that user, and the group, that our user has seen the alert. Returns the groups that have it. */
+  acknowledgeAlert(group: string | undefined, user: string): string[] {
+    const found = this.#targets.alertsOf(
+      user,
+      group === undefined ? undefined : this.#group(group),
+    );
+    const reachable = found.filter(({ session }) => session.isAffiliated);
+    if (reachable.length === 0) found[0]!.session.requireAffiliation();
+    for (const { session, alert } of reachable) session.alerts.acknowledge(alert);
+    return reachable.map(({ session }) => session.name);
+  }
+
+  /** Removes that user's lost alert, at this peer only. Returns the groups that had it. */
+  dismissAlert(group: string | undefined, user: string): string[] {
+    const found = this.#targets.alertsOf(
+      user,
+      group === undefined ? undefined : this.#group(group),
+    );
+    const lost = found.filter(({ alert }) => alert.state !== 'on');
+    for (const { session, alert } of lost.length > 0 ? lost : found) session.alerts.dismiss(alert);
+    return lost.map(({ session }) => session.name);
   }
 
   /** Asks for capabilities. Resolves with those who answered and match. */

@@ -1,5 +1,5 @@
 import type { AudioPacket, VideoFrame } from '../media/frame.js';
-import type { Party, Urgency } from '../protocol/messages.js';
+import type { Party, RevokeCause, Urgency } from '../protocol/messages.js';
 
 export interface ReceptionStats {
   frames: number;
@@ -22,6 +22,8 @@ export interface ReceptionStats {
 
 export interface ReceptionSummary extends ReceptionStats {
   reason: 'released' | 'silent' | 'call-ended';
+  /** Why its sender had to stop, if it did not stop by choice. */
+  cause?: RevokeCause;
 }
 
 /** Called as frames arrive, so a reader that is slow must queue or drop by itself. */
@@ -42,6 +44,7 @@ export interface Reception {
   readonly isProtected: boolean;
   readonly hasAudio: boolean;
   readonly from: Party;
+  /** It follows the sender's, which can change while the stream runs. */
   readonly urgency: Urgency;
   /** Starts at the last keyframe. Call the result to stop reading. */
   read(reader: Reader): () => void;

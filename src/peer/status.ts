@@ -12,13 +12,16 @@ export interface ContenderStatus extends Party {
   priority: number;
   urgency: Urgency;
   anyway: boolean;
+  /** Its source has stopped giving video. */
+  stalled?: true;
 }
 
 /** How one receiver of our video is doing. Its user is null if we do not know it. */
 export interface ReceiverStatus {
   user: string | null;
   name: string | null;
-  /** The share of packets that its link loses. */
+  overdue: boolean;
+  /** The share of packets that its link loses: 1 while it is overdue. */
   loss: number;
   /** After repair. */
   lostPackets: number;
@@ -32,10 +35,17 @@ export interface MediaStatus {
   transmitters: ContenderStatus[];
   /** Next first. */
   queue: ContenderStatus[];
-  sending: ({ state: TransmissionState; receivers: ReceiverStatus[] } & TransmissionStats) | null;
+  sending:
+    | ({
+        state: TransmissionState;
+        urgency: Urgency;
+        stalled: boolean;
+        receivers: ReceiverStatus[];
+      } & TransmissionStats)
+    | null;
   /** How our last request or transmission ended. */
   lastOutcome: Outcome | null;
-  receiving: (Party & ReceptionStats)[];
+  receiving: (Party & { urgency: Urgency } & ReceptionStats)[];
 }
 
 export interface CallStatus {
@@ -91,8 +101,24 @@ export interface AlertStatus extends Party {
   organization: string;
   location: Location | null;
   ageMs: number;
-  /** Known only to the alert's sender. */
+  /** Those whose gateways have it. Known only to the alert's sender. */
+  receivedBy: Party[];
+  /** @deprecated The same as `receivedBy`. */
   acknowledgedBy: Party[];
+  /** Those who have said that they saw it. */
+  acknowledgedByPerson: Party[];
+}
+
+/** An alert that is no longer heard, and that no one has cancelled. */
+export interface LostAlertStatus extends Omit<AlertStatus, 'receivedBy' | 'acknowledgedBy'> {
+  lastHeardMs: number;
+  /** We have restarted since, so its times rest on the wall clock, or leave out the time that we were off. */
+  estimated: boolean;
+}
+
+/** A member that we should have heard by now. */
+export interface OverdueMember extends Party {
+  lastHeardMs: number;
 }
 
 /** A use of our camera that another peer asked for. */
@@ -111,6 +137,8 @@ export interface PeerInfo extends Party {
   /** This device takes the user's private calls. */
   designated: boolean;
   lastHeardMs: number;
+  /** We should have heard it by now. Whether it hears us, and its activity, are then not known. */
+  overdue: boolean;
   hearsUs: boolean | null;
   activity: (keyof Activity)[] | null;
   capabilities: Capabilities | null;
@@ -156,6 +184,10 @@ export interface PeerStatus {
   groups: GroupStatus[];
   privateCalls: PrivateCallStatus[];
   alerts: AlertStatus[];
+  /** Each stays, across restarts, until it is heard again, cancelled or dismissed. */
+  lostAlerts: LostAlertStatus[];
+  /** Each stays until it is heard again, also after it has lapsed from the peers in range. */
+  overdue: OverdueMember[];
   /** The user's own emergency state: whatever this peer starts is an emergency. */
   emergency: boolean;
   location: Location | null;

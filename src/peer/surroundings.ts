@@ -1,7 +1,8 @@
 import type { PeerConfig } from '../config/schema.js';
 import type { Link } from '../link/link.js';
 import type { SendQueue } from '../link/send-queue.js';
-import type { Endpoint, Message, Party, Sender } from '../protocol/messages.js';
+import type { Endpoint, Message, Sender } from '../protocol/messages.js';
+import type { Device } from '../protocol/presence/directory.js';
 import type { Location } from '../protocol/presence/messages.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Random } from '../runtime/random.js';
@@ -36,7 +37,11 @@ export interface Surroundings {
   defer(task: () => void): void;
   /** Takes each valid message, and hands it to the part that it is for. */
   route(message: Message, from: Endpoint): void;
-  partyOf(instance: number): Party | undefined;
+  deviceOf(instance: number): Device | undefined;
+  /** A receiver of our video has reported, and should again after about this long. */
+  noteReport(instance: number, intervalMs: number): void;
+  /** Our user's emergency state or alerts may have changed, and every transmission follows those. */
+  noteEmergency(): void;
   peersInRange(): number;
   emit(event: UntimedEvent): void;
   offer(reception: Reception): void;

@@ -1,5 +1,8 @@
+import type { HeardAlert } from '../protocol/calls/heard-alerts.js';
+import { isParty } from '../protocol/messages.js';
 import type { Device } from '../protocol/presence/directory.js';
 import { McvError } from '../runtime/errors.js';
+import { printable } from '../runtime/text.js';
 import { requireName } from './arguments.js';
 import type { PrivateSession } from './direct/private-session.js';
 import type { GroupSession } from './group/group-session.js';
@@ -22,6 +25,30 @@ export class Targets {
   emergencyGroup(): string {
     const { user, groups } = this.#parts.around.config;
     return user.emergencyGroup ?? groups[0]!.id;
+  }
+
+  /** Where a cancel that names no group goes: to the emergency group, unless the alert is elsewhere. */
+  alertGroups(user = this.#parts.around.self.user): GroupSession[] {
+    const having = this.#parts.groups.filter(({ alerts }) => alerts.has(user));
+    const emergency = this.#parts.group(this.emergencyGroup())!;
+    return having.length === 0 || having.includes(emergency) ? [emergency] : having;
+  }
+
+  /** Another user's alerts, on or lost, in one group or in all. There is at least one. */
+  alertsOf(user: string, group?: GroupSession): { session: GroupSession; alert: HeardAlert }[] {
+    const found = (group ? [group] : this.#parts.groups).flatMap((session) => {
+      const alert = session.alerts.find(user);
+      return alert ? [{ session, alert }] : [];
+    });
+    if (found.length > 0) return found;
+    const { self } = this.#parts.around;
+    const where = group ? ` in ${group.name}` : '';
+    throw new McvError(
+      'refused',
+      isParty(self, user)
+        ? `${self.name} is this peer; to end our own alert, cancel it`
+        : `there is no alert from "${printable(user)}"${where}`,
+    );
   }
 
   user(nameOrId: string): string {

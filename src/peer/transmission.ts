@@ -13,7 +13,11 @@ export interface TransmitOptions {
   anyway?: boolean;
   /** At the limit, wait for a slot. */
   queue?: boolean;
-  /** Ranks above every other transmission, and makes the group's call an emergency. Needs the `emergency` right. */
+  /**
+   * Ranks above every other transmission, and makes the group's call an emergency. Needs the
+   * `emergency` right. If we already transmit or wait, that transmission is raised in place, and the
+   * one that is returned has ended as `raised`.
+   */
   emergency?: boolean;
   /** To a user: a one-way call that needs no answer and ends with the video. Needs the `push` right. */
   push?: boolean;
@@ -80,8 +84,8 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     return new Promise((resolve, reject) => {
       const refuse = (outcome: Outcome): void =>
         reject(new McvError('refused', describeOutcome(outcome)));
+      if (this.#state === 'transmitting' || this.#outcome?.result === 'raised') return resolve();
       if (this.#outcome) return refuse(this.#outcome);
-      if (this.#state === 'transmitting') return resolve();
       this.once('granted', () => resolve()).once('end', refuse);
     });
   }
@@ -108,14 +112,12 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
 
   /** Releases the slot once every frame that was written has left, and receivers ask no more. */
   finish(): void {
-    this.#media.finish(() => this.#requestEnd({ result: 'finished' }));
+    this.#endOnceSent({ result: 'finished' });
   }
 
   /** As `finish`, for a source that broke. `detail` says how. */
   fail(detail: string): void {
-    this.#media.finish(() =>
-      this.#requestEnd({ result: 'revoked', cause: 'source-failed', detail }),
-    );
+    this.#endOnceSent({ result: 'revoked', cause: 'source-failed', detail });
   }
 
   /** Releases the slot, or withdraws the request, at once. */
@@ -123,9 +125,18 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     this.#requestEnd({ result: 'stopped' });
   }
 
+  /** @internal The source should never pause. While it does, our slot goes to whoever waits. */
+  expectSteadyVideo(): void {
+    if (this.#state === 'transmitting') this.#media.expectSteadyVideo();
+  }
+
   /** @internal */
   advance(state: TransmissionState, outcome?: Outcome): void {
     this.#state = state;
     this.#outcome = outcome;
+  }
+
+  #endOnceSent(outcome: Outcome): void {
+    if (!this.#outcome) this.#media.finish(() => this.#requestEnd(outcome));
   }
 }

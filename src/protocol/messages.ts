@@ -130,6 +130,8 @@ export interface Claim {
   audio: boolean;
   /** The categories of the video. */
   tags: string[];
+  /** Its source has stopped giving video. */
+  stalled?: boolean;
 }
 
 /** What opens a protected transmission. Its owner repeats it, so listening alone is enough. */
@@ -183,7 +185,13 @@ export interface TransmissionRejected {
   ackRequired: boolean;
 }
 
-export const REVOKE_CAUSES = ['pre-empted', 'over-limit', 'time-limit', 'other'] as const;
+export const REVOKE_CAUSES = [
+  'pre-empted',
+  'over-limit',
+  'time-limit',
+  'other',
+  'source-failed',
+] as const;
 export type RevokeCause = (typeof REVOKE_CAUSES)[number];
 
 /** TS 23.281 7.7.2.2.5. */

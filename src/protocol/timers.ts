@@ -35,7 +35,7 @@ export const TIMER_TABLE = {
   alertLifetimeMs: {
     standard: 'TFE1',
     default: 30_000,
-    purpose: 'Drop an alert that is no longer heard',
+    purpose: 'List an alert that is no longer heard as lost',
   },
   alertRepeatMs: { standard: 'TFE2', default: 5000, purpose: 'Repeat our alert' },
   privateRepeatMs: {

@@ -15,6 +15,10 @@ export class Recent<Key> {
     this.#keys.delete(key);
   }
 
+  clear(): void {
+    this.#keys.clear();
+  }
+
   /** Returns whether the key is new. */
   add(key: Key): boolean {
     if (this.#keys.has(key)) return false;

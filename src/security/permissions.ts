@@ -18,7 +18,11 @@ function rightsNeeded(body: Body, user: string): (Right | false)[] {
     case 'private-setup':
       return [RIGHT_FOR_PURPOSE[body.purpose]];
     case 'push-request':
-      return ['remote-push'];
+      return [
+        'remote-push',
+        body.emergency === true && 'emergency',
+        body.overridePriority !== undefined && 'override',
+      ];
     case 'capability-request':
     case 'activity-request':
       return ['query'];
@@ -30,5 +34,7 @@ function rightsNeeded(body: Body, user: string): (Right | false)[] {
 /** Returns whether the sender may send this, and gives its claim the priority that it really has. */
 export function holdToCredential({ body }: Message, { user, may, priority }: Credential): boolean {
   if ('claim' in body && body.type !== 'transmission-granted') body.claim.priority = priority;
+  if (body.type === 'push-request' && body.overridePriority !== undefined)
+    body.overridePriority = priority;
   return rightsNeeded(body, user).every((right) => !right || may.includes(right));
 }

@@ -45,6 +45,7 @@ const claim = z.object({
   turn: bits(32),
   anyway: flag,
   firstSequence: bits(16).optional(),
+  stalled: flag.optional(),
 });
 const release = {
   ssrc,
@@ -172,6 +173,7 @@ const body = z.discriminatedUnion('type', [
     type: z.literal(['alert-ack', 'alert-cancel', 'alert-cancel-ack']),
     alertId: bits(32),
     user: id,
+    byPerson: flag.optional(),
   }),
   z.object({
     type: z.literal('private-setup'),
@@ -191,8 +193,15 @@ const body = z.discriminatedUnion('type', [
     source: id,
     recipient: id.optional(),
     challenge: bytes(32).optional(),
+    queue: flag.optional(),
+    emergency: flag.optional(),
+    overridePriority: bits(8).optional(),
   }),
-  z.object({ type: z.literal('push-trying'), challenge: bytes(32).optional() }),
+  z.object({
+    type: z.literal('push-trying'),
+    challenge: bytes(32).optional(),
+    position: bits(16).optional(),
+  }),
   z.object({ type: z.literal('push-result'), failure: reason.optional() }),
   z.object({ type: z.literal('relay-notice'), recipient: id }),
   z.object({
@@ -215,6 +224,7 @@ const body = z.discriminatedUnion('type', [
       features: words,
       tags: words,
       camera: flag,
+      cameraFailed: flag.optional(),
       location: location.optional(),
     }),
     settings: sharedSettings.optional(),

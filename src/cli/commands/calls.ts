@@ -3,6 +3,7 @@ import { describeCall } from '../../peer/describe.js';
 import type { CallInfo } from '../../peer/events.js';
 import type { PrivateCallStatus } from '../../peer/status.js';
 import { type Invocation, addCommand } from '../command.js';
+import { addAlertCommand } from './alert.js';
 
 async function callAction(
   invocation: Invocation,
@@ -51,31 +52,11 @@ export function addCallCommands(program: Command): void {
     .addOption(new Option('--imminent-peril', 'an imminent peril call').conflicts('broadcast'))
     .option('--broadcast', 'a call in which only we transmit');
 
-  addCommand<{ cancel?: boolean; user?: string }>(program, {
-    usage: 'alert [group]',
-    summary: 'raise an emergency alert, by default in the emergency group',
-    examples: ['mcv alert ops', 'mcv alert ops --cancel'],
-    options: {
-      '--cancel': 'cancel the alert',
-      '--user <user>': "cancel this user's alert, not ours",
-    },
-    async run(invocation, group) {
-      const { cancel, user } = invocation.options;
-      const result = await invocation.client.post<{ group?: string; cancelled?: boolean }>(
-        'alert',
-        { group, cancel, user },
-      );
-      const raised = `The alert is on in ${result.group}; "mcv status" lists who acknowledged it`;
-      invocation.print(
-        result,
-        cancel ? (result.cancelled ? 'Cancelled' : 'There was no such alert') : raised,
-      );
-    },
-  });
+  addAlertCommand(program);
 
   addCommand(program, {
     usage: 'downgrade <group>',
-    summary: 'clear our emergency state, and return the call to normal or end a broadcast',
+    summary: 'end our emergency, and return our video and the call to normal; or end a broadcast',
     examples: ['mcv downgrade ops'],
     async run(invocation, group) {
       const result = await invocation.client.post<{ type: string | null; emergency: boolean }>(
@@ -85,7 +66,12 @@ export function addCallCommands(program: Command): void {
       const call = result.type
         ? `The call of ${group} is of type ${result.type}`
         : `Done; we are in no call of ${group} now`;
-      invocation.print(result, result.emergency ? `${call}; our alert is still on` : call);
+      invocation.print(
+        result,
+        result.emergency
+          ? `${call}; our alert is still on, so our video stays an emergency until: mcv alert --cancel`
+          : call,
+      );
     },
   });
 

@@ -9,9 +9,9 @@ const OUTPUT =
 const SOURCE =
   "a media file, - (Annex B), /dev/videoN, rtsp://..., rtp://HOST:PORT, an .sdp file or sample (default: the daemon's camera)";
 const LOOP = 'start the file again whenever it ends';
-const SOUND = {
-  '--microphone <device>': 'take the sound from an ALSA device, pulse or pulse:SOURCE',
-  '--no-audio': 'leave the sound out',
+const AUDIO = {
+  '--microphone <device>': 'take the audio from an ALSA device, pulse or pulse:SOURCE',
+  '--no-audio': 'leave the audio out',
 };
 const DETACH = 'return once granted, and go on until "mcv stop"';
 
@@ -26,8 +26,9 @@ export function addVideoCommands(program: Command): void {
     options: {
       '--source <source>': SOURCE,
       '--loop': LOOP,
-      ...SOUND,
-      '--emergency': 'make the call an emergency, and pre-empt a transmitter at the limit',
+      ...AUDIO,
+      '--emergency':
+        'make the call an emergency, and stop a transmitter at the limit; raises a transmission that we already have',
       '--detach': DETACH,
     },
     run: async (invocation, target) =>
@@ -81,14 +82,35 @@ export function addVideoCommands(program: Command): void {
       'mcv push bob --source clip.mp4',
       'mcv push bob --relay drone',
       'mcv push ops --by drone',
+      'mcv push ops --by alice --emergency',
     ],
-    options: { '--source <source>': SOURCE, '--loop': LOOP, ...SOUND, '--detach': DETACH },
+    options: {
+      '--source <source>': SOURCE,
+      '--loop': LOOP,
+      ...AUDIO,
+      '--detach': DETACH,
+      '--queue': "at a group's limit, wait for a slot",
+      '--override': "at a group's limit, stop a transmitter of lower priority than ours",
+      '--emergency': "make the video and the group's call an emergency",
+    },
     async run(invocation, target) {
-      const { by } = invocation.options;
+      const { by, queue, override, emergency } = invocation.options;
       if (by === undefined)
         return (await import('../transmit.js')).transmit(invocation, target, true);
-      const result = await invocation.client.post<{ source: Party }>('push', { target, by });
-      invocation.print(result, `${result.source.name} is pushing its camera to ${target}`);
+      const result = await invocation.client.post<{ source: Party; position?: number }>('push', {
+        target,
+        by,
+        queue,
+        override,
+        emergency,
+      });
+      const { source, position } = result;
+      invocation.print(
+        result,
+        position === undefined
+          ? `${source.name} is pushing its camera to ${target}`
+          : `${source.name} is number ${position} in the queue of ${target}, and goes on air when a slot is free`,
+      );
     },
   })
     .addOption(
@@ -102,7 +124,7 @@ export function addVideoCommands(program: Command): void {
     .addOption(
       new Option(
         '--by <user>',
-        'have this user send its camera, and return once it does',
+        'have this user send its camera, and return once it does or is queued',
       ).conflicts(['source', 'loop', 'microphone', 'audio']),
     );
 }

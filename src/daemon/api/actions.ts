@@ -2,6 +2,7 @@
 import type { z } from 'zod';
 import { flag, keyword, section, text } from '../../config/fields.js';
 import { criteriaKeys, locationKeys } from '../../config/schema.js';
+import type { PushOptions } from '../../peer/direct/remote-push.js';
 import type { Peer } from '../../peer/peer.js';
 import { McvError } from '../../runtime/errors.js';
 
@@ -33,15 +34,41 @@ const callType = keyword(['normal', 'emergency', 'imminent-peril', 'broadcast'])
 
 async function push(
   peer: Peer,
-  { target, relay, by }: { target: string; relay?: string; by?: string },
+  { target, relay, by, ...options }: { target: string; relay?: string; by?: string } & PushOptions,
 ): Promise<unknown> {
-  if (by !== undefined && relay === undefined)
-    return { source: await peer.requestPush(target, by) };
-  if (relay !== undefined && by === undefined) return peer.relay(target, relay).permission();
+  if (by !== undefined && relay === undefined) {
+    const { position, ...source } = await peer.requestPush(target, by, options);
+    return { source, position };
+  }
+  if (relay !== undefined && by === undefined)
+    return peer.relay(target, relay, options).permission();
   throw new McvError(
     'invalid',
     'give either relay or by; to push our own video, use transmit with push',
   );
+}
+
+const alertKeys = {
+  group: group.optional(),
+  cancel: flag().optional(),
+  acknowledge: flag().optional(),
+  dismiss: flag().optional(),
+  user: user.optional(),
+};
+
+function alert(peer: Peer, parameters: z.output<z.ZodObject<typeof alertKeys>>): unknown {
+  const { group, cancel, acknowledge, dismiss, user } = parameters;
+  if ([cancel, acknowledge, dismiss].filter(Boolean).length > 1)
+    throw new McvError('invalid', 'give only one of cancel, acknowledge and dismiss');
+  if (cancel) return { cancelled: peer.cancelAlert(group, user) };
+  if (!acknowledge && !dismiss) {
+    if (user === undefined) return { group: peer.alert(group) };
+    throw new McvError('invalid', 'a user can be named only to cancel, acknowledge or dismiss');
+  }
+  if (user === undefined) throw new McvError('invalid', 'user: missing; name whose alert it is');
+  return acknowledge
+    ? { acknowledged: true, groups: peer.acknowledgeAlert(group, user) }
+    : { dismissed: true, groups: peer.dismissAlert(group, user) };
 }
 
 function setLocation(
@@ -62,9 +89,12 @@ export const ACTIONS: Record<string, Action> = {
   announce: action(
     'POST',
     { group: group.optional(), confirm: flag().optional(), type: callType.optional() },
-    async (peer, options) => ({
-      call: await peer.announce(options.group, options),
-    }),
+    async (peer, options) => {
+      const { group, type } = options;
+      const call = await peer.announce(group, options);
+      const raised = type === 'emergency' && group !== undefined && peer.isLiveIn(group);
+      return { call, ...(raised && { raised }) };
+    },
   ),
   join: action('POST', { group }, async (peer, { group }) => ({ call: await peer.join(group) })),
   leave: action('POST', { group }, (peer, { group }) => peer.leave(group)),
@@ -78,15 +108,7 @@ export const ACTIONS: Record<string, Action> = {
     type: peer.downgrade(group),
     emergency: peer.status().emergency,
   })),
-  alert: action(
-    'POST',
-    { group: group.optional(), cancel: flag().optional(), user: user.optional() },
-    (peer, { group, cancel, user }) => {
-      if (cancel) return { cancelled: peer.cancelAlert(group, user) };
-      if (user !== undefined) throw new McvError('invalid', 'a user can be named only to cancel');
-      return { group: peer.alert(group) };
-    },
-  ),
+  alert: action('POST', alertKeys, alert),
   call: action('POST', { user, manual: flag().optional() }, async (peer, { user, manual }) => ({
     call: await peer.call(user, { manual }).answered(),
   })),
@@ -98,7 +120,18 @@ export const ACTIONS: Record<string, Action> = {
     { user: user.optional(), only: keyword(['sending', 'receiving']).optional() },
     (peer, { user, only }) => ({ ended: peer.hangup(user, only) }),
   ),
-  push: action('POST', { target, relay: user.optional(), by: user.optional() }, push),
+  push: action(
+    'POST',
+    {
+      target,
+      relay: user.optional(),
+      by: user.optional(),
+      queue: flag().optional(),
+      override: flag().optional(),
+      emergency: flag().optional(),
+    },
+    push,
+  ),
   peers: action('GET', {}, (peer) => peer.peers()),
   query: action('POST', { target, ...criteriaKeys }, (peer, { target, ...criteria }) =>
     peer.query(target, criteria),

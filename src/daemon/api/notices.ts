@@ -13,6 +13,8 @@ export interface ApiError {
 export type TransmitNotice =
   | { type: 'queued'; position: number }
   | { type: 'granted'; by: Party; basis: Basis }
+  /** The answer to a detached request that made our running transmission an emergency. */
+  | { type: 'raised' }
   | { type: 'warning'; remainingMs: number }
   /** What the link has for the video, or null once it has room again. */
   | { type: 'rate'; kbps: number | null }

@@ -31,7 +31,9 @@ async function pumpBody(request: IncomingMessage, transmission: Transmission): P
   for await (const record of readRecords(request.iterator({ destroyOnReturn: false }))) {
     if ('frame' in record) transmission.write(record.frame);
     if ('audio' in record) transmission.writeAudio(record.audio);
-    const failure = 'notice' in record && (record.notice as { failure?: unknown } | null)?.failure;
+    if (!('notice' in record)) continue;
+    const { failure, steady } = (record.notice ?? {}) as { failure?: unknown; steady?: unknown };
+    if (steady === true) transmission.expectSteadyVideo();
     if (typeof failure === 'string') throw new Error(failure);
   }
 }
@@ -44,6 +46,8 @@ async function start(
 ): Promise<Transmission> {
   const { peer, request } = exchange;
   const { config, sources } = exchange.gateway;
+  // No source is needed to raise the transmission that we have, and none may hold that up.
+  if (options.emergency && peer.isLiveIn(target)) return peer.transmit(target, options);
   if (source === 'relay') {
     if (from === undefined) throw new McvError('invalid', 'from: missing; name the user to relay');
     return peer.relay(target, from, options);
@@ -78,6 +82,7 @@ async function detached(exchange: Exchange, wishes: Wishes): Promise<TransmitNot
   return new Promise((resolve, reject) => {
     transmission.once('queued', (position) => resolve({ type: 'queued', position }));
     transmission.once('granted', (by, basis) => resolve({ type: 'granted', by, basis }));
+    transmission.once('end', ({ result }) => result === 'raised' && resolve({ type: result }));
     transmission.permission().catch(reject);
   });
 }

@@ -1,7 +1,10 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import type { Notify } from './source.js';
 
-const STALL_MS = 5000;
+/** A live source that gives nothing for this long has stalled. */
+export const STALL_MS = 5000;
+/** Long enough to connect and then wait out a camera that sends a keyframe every 10 s. */
+export const FIRST_FRAME_MS = 20_000;
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 5000;
 /** A run that lasts this long resets the back-off. */

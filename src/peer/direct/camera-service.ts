@@ -8,6 +8,8 @@ const MAX_PAST_USES = 16;
 
 /** The one camera that other peers can ask for, and the record of who did. */
 export class CameraService {
+  /** It should be on, and gives no video. */
+  hasFailed = false;
   readonly #around: Surroundings;
   #camera: Camera | undefined;
   #uses: CameraUse[] = [];

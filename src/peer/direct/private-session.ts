@@ -18,6 +18,7 @@ import {
   type MediaDescription,
   type Message,
   type Party,
+  type Urgency,
   familyOf,
   isOf,
 } from '../../protocol/messages.js';
@@ -27,6 +28,7 @@ import { McvError } from '../../runtime/errors.js';
 import { CallKey } from '../../security/call-key.js';
 import { describeEnding } from '../describe.js';
 import type { MediaEvent, PrivateEvent } from '../events.js';
+import { isInEmergency } from '../group/own-urgency.js';
 import { MediaPlane } from '../media/media-plane.js';
 import type { PrivateCallStatus } from '../status.js';
 import type { Contact, Surroundings } from '../surroundings.js';
@@ -182,7 +184,11 @@ export class PrivateSession {
         'refused',
         `our video to ${this.name} was released; hang up and call again`,
       );
-    return this.plane.transmit(options, 'normal');
+    return this.plane.transmit(options, this.#urgency);
+  }
+
+  followUrgency(): void {
+    this.plane.setUrgency(this.#urgency);
   }
 
   hangup(direction: Direction = 'both'): void {
@@ -275,6 +281,10 @@ export class PrivateSession {
     this.#actor.stop();
     this.plane.close();
     this.#callKey?.forget();
+  }
+
+  get #urgency(): Urgency {
+    return isInEmergency(this.#around) ? 'emergency' : 'normal';
   }
 
   #until(isMet: () => boolean): Promise<void> {

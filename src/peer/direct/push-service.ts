@@ -10,6 +10,7 @@ import type { Transmission } from '../transmission.js';
 import type { CameraService } from './camera-service.js';
 import type { DirectChannel } from './direct-channel.js';
 import type { PrivateCalls } from './private-calls.js';
+import type { PushOptions } from './remote-push.js';
 
 const MAX_REQUESTS = 128;
 const CHALLENGE_BYTES = 16;
@@ -30,6 +31,7 @@ export class PushService {
   readonly #camera: CameraService;
   readonly #requests = new RecentMap<string, Served>(MAX_REQUESTS);
   readonly #results: Repeater;
+  #isClosed = false;
 
   constructor(
     around: Surroundings,
@@ -57,6 +59,8 @@ export class PushService {
     const served = this.#remembered(`${from.instance} ${callId}`, () =>
       this.#around.emit({ type: 'push-requested', by: partyOf(from), source: body.source, to }),
     );
+    if (body.overridePriority !== undefined)
+      group?.plane.lendPriority(body.source, body.overridePriority);
     if (body.source !== self.user || !config.privateCalls.designated) return;
     // Only a live requester can echo the challenge, so a recorded request turns on no camera.
     const isFresh =
@@ -67,23 +71,66 @@ export class PushService {
     // MONP has no challenge. It is never protected, so one would prove nothing.
     if (served.started || !(isFresh || wire === '3gpp')) return;
     served.started = true;
-    const report = (failure?: EndReason): void => {
-      served.answer = { type: 'push-result', failure };
+    this.#serve(body, recipient, from, (answer) => {
+      served.answer = answer;
       this.#results.start(callId, { send: () => this.#channel.send(from, served.answer, callId) });
-    };
+    });
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#results.cancelAll();
+  }
+
+  #serve(
+    request: PushRequest,
+    recipient: GroupSession | string,
+    by: Contact,
+    answer: (body: PushBody) => void,
+  ): void {
+    const { may } = this.#around.config.user;
+    const group = typeof recipient === 'string' ? undefined : recipient;
+    const { queue, emergency, overridePriority } = group ? request : ({} as Partial<PushRequest>);
+    const report = (failure?: EndReason): void => answer({ type: 'push-result', failure });
+    const reportQueued = (position: number): void => answer({ type: 'push-trying', position });
+    if (!may.includes('push') || (emergency && !may.includes('emergency')))
+      return report(this.#camera.exists ? 'not-permitted' : 'no-camera');
+    if (group?.plane.isLive && (queue || emergency || overridePriority !== undefined)) {
+      if (emergency) group.raiseOnRequest();
+      return this.#followRunning(group, report, queue ? reportQueued : () => report('busy'));
+    }
     if (!this.#camera.exists) return report('no-camera');
-    if (!config.user.may.includes('push')) return report('not-permitted');
+    // An arbitrator that did not hear the request can still go by our own right and priority.
+    const override = overridePriority !== undefined && may.includes('override');
     try {
-      const transmission = this.#transmit(recipient, from, report);
-      this.#camera.serve(transmission, { purpose: 'remote-push', by: from, to }, () => report());
+      const transmission = this.#transmit(recipient, by, { queue, emergency, override }, report);
+      transmission.once('queued', reportQueued);
+      const to = group?.name ?? request.recipient!;
+      this.#camera.serve(transmission, { purpose: 'remote-push', by, to }, () => report());
     } catch (error) {
       if (!(error instanceof McvError)) throw error;
       report('busy');
     }
   }
 
-  close(): void {
-    this.#results.cancelAll();
+  /** The request applies to the transmission that we already have, which may now get its slot. */
+  #followRunning(
+    { plane }: GroupSession,
+    report: (failure?: EndReason) => void,
+    stillQueued: (position: number) => void,
+  ): void {
+    const { clock, config, self } = this.#around;
+    const transmission = plane.transmission!;
+    if (transmission.state === 'transmitting') return report();
+    const refuse = (): void => report('busy');
+    transmission.once('end', refuse).once('granted', () => {
+      transmission.off('end', refuse);
+      report();
+    });
+    clock.setTimeout(() => {
+      if (transmission.state !== 'queued' || this.#isClosed) return;
+      stillQueued(1 + plane.status().queue.findIndex(({ user }) => user === self.user));
+    }, config.timers.reachMs / 2);
   }
 
   #remembered(key: string, onNew: () => void): Served {
@@ -106,6 +153,7 @@ export class PushService {
   #transmit(
     recipient: GroupSession | string,
     by: Contact,
+    options: PushOptions,
     fail: (reason: EndReason) => void,
   ): Transmission {
     const running = typeof recipient === 'string' ? this.#calls.callWith(recipient) : undefined;
@@ -118,7 +166,10 @@ export class PushService {
         : isFree
           ? running
           : this.#calls.start(recipient, { purpose: 'push', requestedBy: partyOf(by) });
-    const transmission = session.transmit({ push: true, audio: this.#camera.hasAudio });
+    const transmission = session.transmit(
+      { ...options, push: true, audio: this.#camera.hasAudio },
+      true,
+    );
     return transmission.once('end', (outcome) => {
       const ending = 'ending' in session ? session.ending?.reason : undefined;
       const cause = 'cause' in outcome ? outcome.cause : undefined;

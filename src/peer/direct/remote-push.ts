@@ -9,11 +9,18 @@ import { Recent } from '../../runtime/recent.js';
 import { describeEnding } from '../describe.js';
 import type { GroupSession } from '../group/group-session.js';
 import type { Contact, Surroundings } from '../surroundings.js';
+import type { TransmitOptions } from '../transmission.js';
 import type { DirectChannel } from './direct-channel.js';
 
 /** Time for the source to find the recipient, win a slot and open a slow camera. */
 const RESULT_WAIT_MS = 30_000;
 const MAX_REMEMBERED = 128;
+
+/** What a push to a group does at the limit of transmitters, as in `TransmitOptions`. */
+export type PushOptions = Pick<TransmitOptions, 'queue' | 'override' | 'emergency'>;
+
+/** The source. With `position` it waits at that place in the queue, and its video will follow. */
+export type Pushing = Party & { position?: number };
 
 interface Asked {
   source: Contact;
@@ -21,10 +28,11 @@ interface Asked {
   to: string;
   request: PushRequest;
   trying: boolean;
+  hasBegun: boolean;
   deadline: number;
   timer: Timer;
   /** Absent once the result is in. */
-  settle?: (failure: EndReason | undefined) => void;
+  settle?: (failure: EndReason | undefined, position?: number) => void;
 }
 
 /** Asks other peers to push their cameras (TS 23.281 7.4.3.4, 7.4.3.5), and carries relay notices. */
@@ -41,8 +49,8 @@ export class RemotePush {
     this.#notices = new Repeater(around.clock, around.config.timers);
   }
 
-  /** Resolves once the source says that its video flows. */
-  ask(source: Contact, recipient: GroupSession | string): Promise<Party> {
+  /** Resolves once the source says that its video flows, or that it is queued. */
+  ask(source: Contact, recipient: GroupSession | string, options: PushOptions): Promise<Pushing> {
     const { clock, random, config } = this.#around;
     const id = randomBits(random, 16);
     const isUser = typeof recipient === 'string';
@@ -51,14 +59,19 @@ export class RemotePush {
       type: 'push-request',
       source: source.user,
       recipient: isUser ? recipient : undefined,
+      queue: options.queue || undefined,
+      emergency: options.emergency || undefined,
+      overridePriority: options.override ? config.user.priority : undefined,
     };
     // Each repeat also fetches a result that was lost.
     const repeat = (): void => {
       if (clock.now() >= asked.deadline)
         return asked.settle?.(asked.trying ? 'lost' : 'unreachable');
       asked.timer.start(asked.trying ? config.timers.heartbeatMs : config.timers.privateRepeatMs);
-      if (isUser) this.#channel.send(source, request, id);
-      else recipient.send(request, id);
+      if (isUser) return void this.#channel.send(source, request, id);
+      // We may be the arbitrator, or the one who has to give way.
+      if (options.override) recipient.plane.lendPriority(source.user, config.user.priority);
+      recipient.send(request, id);
     };
     const deadline = clock.now() + config.timers.reachMs;
     const asked: Asked = {
@@ -66,21 +79,27 @@ export class RemotePush {
       to,
       request,
       trying: false,
+      hasBegun: false,
       deadline,
       timer: new Timer(clock, repeat),
     };
     this.#asked.set(id, asked);
     return new Promise((resolve, reject) => {
-      asked.settle = (failure) => {
+      asked.settle = (failure, position) => {
         asked.timer.stop();
         asked.settle = undefined;
+        if (!failure && options.emergency && !isUser) recipient.raiseCall();
+        if (position !== undefined) return resolve({ ...partyOf(source), position });
         this.#around.emit({ type: 'push-result', source: partyOf(source), to, failure });
         if (!failure) return resolve(partyOf(source));
         const who =
           asked.trying && !['no-camera', 'not-permitted', 'media-failure', 'lost'].includes(failure)
             ? to
             : source.name;
-        const cause = describeEnding(who, { reason: failure, by: 'them' });
+        const cause =
+          failure === 'busy' && !isUser
+            ? `${to} is busy: it has no free slot, or ${source.name} already transmits there`
+            : describeEnding(who, { reason: failure, by: 'them' });
         reject(new McvError('refused', `${source.name} did not push to ${to}: ${cause}`));
       };
       repeat();
@@ -109,11 +128,14 @@ export class RemotePush {
       asked.request.challenge = body.challenge;
       asked.timer.start(0);
       this.#around.emit({ type: 'push-trying', source, to: asked.to });
+    } else if (body.type === 'push-trying') {
+      if (body.position !== undefined) asked.settle?.(undefined, body.position);
     } else if (body.type === 'push-result') {
       if (asked.settle) asked.settle(body.failure);
-      // The video had begun, and has now failed.
-      else if (body.failure)
+      // It was queued and has now begun, or it has failed since.
+      else if (body.failure || !asked.hasBegun)
         this.#around.emit({ type: 'push-result', source, to: asked.to, failure: body.failure });
+      asked.hasBegun = true;
       if (body.failure) this.#asked.delete(callId!);
     }
   }

@@ -22,6 +22,7 @@ import type { Surroundings } from '../surroundings.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
 import { GroupAlerts } from './group-alerts.js';
 import { GroupChannel } from './group-channel.js';
+import { OwnUrgency, isInEmergency } from './own-urgency.js';
 
 const MAX_ACCEPTED = 256;
 
@@ -48,6 +49,9 @@ export class GroupSession {
   #affiliated = false;
   /** The type that the user asked for, until we are in a call that can be given it. */
   #wishedType: CallType = 'normal';
+  readonly #urgency: OwnUrgency;
+  /** The call is an emergency only because our video is one, so it ends with our user's emergency. */
+  #callFollowsVideo = false;
   readonly alerts: GroupAlerts;
   readonly #hasRoom: () => boolean;
 
@@ -55,8 +59,10 @@ export class GroupSession {
     this.config = group;
     this.#around = around;
     this.#hasRoom = hasRoom;
+    this.#urgency = new OwnUrgency(around);
     const channel = new GroupChannel(around, group, {
-      callType: () => this.#change?.type ?? this.#wishedType,
+      callType: () =>
+        this.plane.urgency === 'emergency' ? 'emergency' : (this.#change?.type ?? this.#wishedType),
       call: () => this.#call.call,
       holdsCall: () => this.isInCall || this.isAsking,
       roster: () => this.plane.roster,
@@ -112,6 +118,10 @@ export class GroupSession {
     return this.config.security === 'none' && this.#around.postbox.sealer !== undefined;
   }
 
+  get isAffiliated(): boolean {
+    return this.#affiliated;
+  }
+
   get isInCall(): boolean {
     return this.#call.state === 'in-call';
   }
@@ -136,7 +146,7 @@ export class GroupSession {
     this.leave();
     this.#affiliated = false;
     this.#channel.close();
-    this.alerts.forgetHeard();
+    this.alerts.loseHeard();
     this.#emit({ type: 'deaffiliated' });
   }
 
@@ -154,6 +164,35 @@ export class GroupSession {
     return this.#onceInCall();
   }
 
+  /** Makes the call an emergency, and leaves our user's own state as it is. */
+  raiseCall(): void {
+    if (!this.#affiliated || this.#change?.type === 'emergency') return;
+    this.#enterAs({ callType: 'emergency', confirm: false, push: false });
+  }
+
+  /** Gives our running or queued transmission the urgency that it should have now. */
+  followUrgency(): void {
+    const { plane } = this;
+    const isRising =
+      plane.transmission && plane.urgency !== 'emergency' && this.#urgency.isOwnEmergency;
+    if (isRising && this.#change?.type !== 'emergency' && this.#wishedType !== 'emergency') {
+      this.#callFollowsVideo = true;
+      this.raiseCall();
+    }
+    plane.setUrgency(this.#urgency.current);
+    if (!this.#callFollowsVideo || this.#around.memory.inEmergency) return;
+    this.#callFollowsVideo = false;
+    const change = this.#change;
+    if (change?.type === 'emergency' && change.by === this.#around.self.user)
+      this.#call.setType('normal');
+  }
+
+  /** Raises our running or queued transmission, because another user asks for it as an emergency. */
+  raiseOnRequest(): void {
+    this.#urgency.setRequested(true);
+    this.followUrgency();
+  }
+
   join(): Promise<CallInfo> {
     this.#enter({ type: 'user.join' }, 'normal');
     return this.#onceInCall();
@@ -165,6 +204,8 @@ export class GroupSession {
     const change = this.#change;
     const wasInEmergency = memory.inEmergency;
     if (!memory.hasAlertIn(config.groups)) memory.setEmergency(false);
+    this.#urgency.clear();
+    this.#around.noteEmergency();
     if (!change || change.type === 'normal') return;
     if (change.by !== self.user) {
       if (wasInEmergency && !config.user.may.includes('cancel-others')) return;
@@ -191,26 +232,34 @@ export class GroupSession {
     this.#refuseWaiters(`left ${this.config.name} before its call began`);
   }
 
-  transmit(options: TransmitOptions): Transmission {
-    const { self } = this.#around;
-    this.plane.requireIdle();
-    const isEmergency = options.emergency === true || this.#mustBeEmergency();
-    if (!isEmergency && !this.#mayTransmit(self.user)) {
+  /** With `isRequested`, an emergency is that of the user who asked for our camera, and not ours. */
+  transmit(options: TransmitOptions, isRequested = false): Transmission {
+    const { plane } = this;
+    const { emergency = false, push = false } = options;
+    const wish: CallWish = {
+      callType: emergency && !isRequested ? 'emergency' : 'normal',
+      confirm: false,
+      push,
+    };
+    if (emergency && plane.isLive) {
+      this.#wish(wish);
+      this.followUrgency();
+      return plane.raised();
+    }
+    // A transmission with no more video to give must not stand in an emergency's way.
+    if (emergency) plane.transmission?.stop();
+    plane.requireIdle();
+    const isOwnEmergency = isInEmergency(this.#around);
+    if (!emergency && !isOwnEmergency && !this.#mayTransmit(this.#around.self.user)) {
       throw new McvError(
         'refused',
         `${this.config.name} is in a broadcast by ${this.#change!.by}; no one else may transmit`,
       );
     }
-    this.#wish({
-      callType: isEmergency ? 'emergency' : 'normal',
-      confirm: false,
-      push: options.push ?? false,
-    });
-    const ourPeril = this.#change?.type === 'imminent-peril' && this.#change.by === self.user;
-    return this.plane.transmit(
-      options,
-      isEmergency ? 'emergency' : ourPeril ? 'imminent-peril' : 'normal',
-    );
+    if (isOwnEmergency && this.#change?.type !== 'emergency') this.#callFollowsVideo = true;
+    this.#wish(wish);
+    this.#urgency.setRequested(emergency && isRequested);
+    return plane.transmit(options, this.#urgency.current);
   }
 
   receive(message: Message): void {
@@ -287,17 +336,12 @@ export class GroupSession {
     return this.isInCall ? this.#call.call!.change : undefined;
   }
 
-  #mustBeEmergency(): boolean {
-    const { memory, config } = this.#around;
-    return memory.inEmergency && config.user.may.includes('emergency');
-  }
-
   #mayTransmit(user: string): boolean {
     return this.#change?.type !== 'broadcast' || this.#change.by === user;
   }
 
   #wish(wish: CallWish): void {
-    const callType = this.#mustBeEmergency() ? 'emergency' : wish.callType;
+    const callType = isInEmergency(this.#around) ? 'emergency' : wish.callType;
     const running = this.#change;
     if (
       callType === 'broadcast' &&
@@ -310,8 +354,16 @@ export class GroupSession {
         `${this.config.name} is in a call of type ${running.type}, set by ${running.by}`,
       );
     }
-    this.#enter({ type: 'user.announce', wish: { ...wish, callType } }, callType);
-    if (callType === 'emergency') this.#around.memory.setEmergency(true);
+    this.#enterAs({ ...wish, callType });
+    if (wish.callType === 'emergency') this.#callFollowsVideo = false;
+    if (callType !== 'emergency') return;
+    this.#urgency.declare();
+    this.#around.memory.setEmergency(true);
+    this.#around.noteEmergency();
+  }
+
+  #enterAs(wish: CallWish): void {
+    this.#enter({ type: 'user.announce', wish }, wish.callType);
     if (this.isInCall) this.#raiseToWishedType();
   }
 
@@ -344,6 +396,7 @@ export class GroupSession {
 
   #retyped(change: TypeChange, previous: TypeChange): void {
     const call = { ...infoOf(this.#call.call!), type: change.type };
+    this.#urgency.noteType(change, previous);
     if (change.type !== previous.type)
       this.#emit({ type: 'call-type-changed', call, previous: previous.type, by: change.by });
     this.#around.defer(() => this.#applyType());
@@ -353,7 +406,10 @@ export class GroupSession {
   #applyType(): void {
     if (!this.isInCall) return;
     this.#raiseToWishedType();
-    if (!this.#mayTransmit(this.#around.self.user)) this.plane.silence();
+    this.#urgency.noteType(this.#change!);
+    this.followUrgency();
+    if (this.plane.urgency !== 'emergency' && !this.#mayTransmit(this.#around.self.user))
+      this.plane.silence();
     for (const waiter of this.#waiters.splice(0)) waiter.resolve(infoOf(this.#call.call!));
   }
 
@@ -381,6 +437,8 @@ export class GroupSession {
         this.#around.defer(() => this.#applyType());
         return this.#emit({ type: 'call-merged', call, previous: infoOf(notice.previous) });
       case 'left':
+        this.#urgency.clear();
+        this.#callFollowsVideo = false;
         this.plane.callLeft();
         return this.#emit({ type: 'call-left', call, reason: notice.reason });
     }

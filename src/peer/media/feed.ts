@@ -38,6 +38,7 @@ export function feed(
 ): Transmission {
   return transmission.once('granted', () => {
     if (transmission.state !== 'transmitting') return;
+    transmission.expectSteadyVideo();
     let started = false;
     const stop = camera({
       onFrame: (frame) => {

@@ -5,7 +5,7 @@ import { VIDEO_TIME_BITS } from '../../media/rtp/audio.js';
 import { parseRtp } from '../../media/rtp/packet.js';
 import { type SenderReport, buildReceiverReport } from '../../media/rtp/rtcp.js';
 import { ssrcOf, streamOf } from '../../media/rtp/streams.js';
-import { partyOf } from '../../protocol/messages.js';
+import { type RevokeCause, type Urgency, partyOf } from '../../protocol/messages.js';
 import type { Entry } from '../../protocol/transmission/roster.js';
 import { Timer } from '../../runtime/clock.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
@@ -13,16 +13,21 @@ import type { Reader, Reception, ReceptionStats, ReceptionSummary } from '../rec
 import type { Surroundings } from '../surroundings.js';
 import { IncomingAudio } from './incoming-audio.js';
 import { type Gap, IncomingVideo } from './incoming-video.js';
-import { type MediaChannel, REPAIR_DEADLINE_MS, sendRtcp } from './media-channel.js';
+import {
+  type MediaChannel,
+  REPAIR_DEADLINE_MS,
+  reportIntervalMs,
+  sendRtcp,
+} from './media-channel.js';
 
-/** The sender sizes its parity by our reports, so the first goes soon. A crowd reports less often. */
-const REPORT_MS = { first: 120, least: 500, perPeer: 40 };
+/** The sender sizes its parity by our reports, so the first goes soon. */
+const FIRST_REPORT_MS = 120;
 /** Sound that comes before the first frame is kept for it. */
 const MAX_EARLY_AUDIO = 150;
 
 /** One transmitter's streams, from their RTP to their readers. It is offered at its first frame. */
 export class Incoming {
-  readonly reception: Reception;
+  readonly reception: Reception & { urgency: Urgency };
   readonly cipher: MediaCipher;
   readonly #around: Surroundings;
   readonly #channel: MediaChannel;
@@ -37,6 +42,7 @@ export class Incoming {
   /** Undefined from the first frame on. */
   #earlyAudio: AudioPacket[] | undefined = [];
   #reason: ReceptionSummary['reason'] | undefined;
+  #cause: RevokeCause | undefined;
   #closed = false;
 
   constructor(around: Surroundings, channel: MediaChannel, from: Entry, onClosed: () => void) {
@@ -96,7 +102,7 @@ export class Incoming {
     }
     if (this.#silence.running) this.ownerFellSilent();
     if (!this.#report.running && !this.#reason)
-      this.#report.start(REPORT_MS.first * (1 + this.#around.random()));
+      this.#report.start(FIRST_REPORT_MS * (1 + this.#around.random()));
     return true;
   }
 
@@ -116,14 +122,16 @@ export class Incoming {
     this.#silence.start(Math.max(0, streamSilenceMs - leaseMs));
   }
 
-  ownerIsHeard({ streamKey }: Entry): void {
+  ownerIsHeard({ streamKey, urgency }: Entry): void {
+    this.reception.urgency = urgency;
     this.cipher.follow(streamKey);
     this.#silence.stop();
   }
 
-  end(reason: ReceptionSummary['reason'], lastSequence?: number): void {
+  end(reason: ReceptionSummary['reason'], lastSequence?: number, cause?: RevokeCause): void {
     if (this.#reason) return;
     this.#reason = reason;
+    this.#cause = cause;
     this.#silence.stop();
     this.#report.stop();
     this.#around.defer(() => {
@@ -152,11 +160,7 @@ export class Incoming {
   #sendReport(): void {
     const { self, random } = this.#around;
     // Jitter keeps receivers from falling into step (RFC 3550 section 6.2).
-    const intervalMs = Math.max(
-      REPORT_MS.least,
-      this.#channel.isPrivate ? 0 : REPORT_MS.perPeer * this.#around.peersInRange(),
-    );
-    this.#report.start(intervalMs * (0.75 + random() / 2));
+    this.#report.start(reportIntervalMs(this.#around, this.#channel) * (0.75 + random() / 2));
     const block = this.#video.reportBlock(this.#ssrc);
     if (!block) return;
     sendRtcp(
@@ -206,7 +210,7 @@ export class Incoming {
   }
 
   #summary(): ReceptionSummary {
-    return { ...this.stats, reason: this.#reason! };
+    return { ...this.stats, reason: this.#reason!, ...(this.#cause && { cause: this.#cause }) };
   }
 
   #close(): void {

@@ -36,6 +36,14 @@ export interface MediaChannel {
   emit(event: MediaEvent): void;
 }
 
+/** Between one receiver's reports, on average. A crowd reports less often. */
+export function reportIntervalMs(
+  around: { peersInRange(): number },
+  { isPrivate }: MediaChannel,
+): number {
+  return Math.max(500, isPrivate ? 0 : 40 * around.peersInRange());
+}
+
 /** Reports and requests are small and cannot wait, so they pass the send queue by. */
 export function sendRtcp(
   link: Link,

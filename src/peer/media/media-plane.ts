@@ -13,6 +13,7 @@ import type { Departure, Entry, Roster } from '../../protocol/transmission/roste
 import type { Activity } from '../../protocol/presence/messages.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
+import { RecentMap } from '../../runtime/recent-map.js';
 import { type MediaCipher, NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
 import { IncomingStreams } from './incoming-streams.js';
 import type { MediaChannel } from './media-channel.js';
@@ -22,8 +23,17 @@ import type { ContenderStatus, MediaStatus } from '../status.js';
 import type { Surroundings } from '../surroundings.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
 
-function contenderStatus({ user, name, priority, urgency, anyway }: Entry): ContenderStatus {
-  return { user, name, priority, urgency, anyway };
+const MAX_LOANS = 64;
+
+function contenderStatus({
+  user,
+  name,
+  priority,
+  urgency,
+  anyway,
+  stalled,
+}: Entry): ContenderStatus {
+  return { user, name, priority, urgency, anyway, ...(stalled && { stalled }) };
 }
 
 /**
@@ -35,6 +45,7 @@ export class MediaPlane {
   readonly #channel: MediaChannel;
   readonly #control: TransmissionControl;
   readonly #streams: IncomingStreams;
+  readonly #loans = new RecentMap<string, { priority: number; until: number }>(MAX_LOANS);
   #inCall = false;
   #outgoing: Outgoing | undefined;
   #lastOutcome: MediaStatus['lastOutcome'] = null;
@@ -65,9 +76,15 @@ export class MediaPlane {
         limit: settings.maxTransmitters,
         maxTransmitMs: limitMs(settings.maxTransmitSeconds),
         acknowledge: settings.acknowledge,
+        lentPriority: (user) => {
+          const loan = this.#loans.get(user);
+          return loan && clock.now() < loan.until ? loan.priority : undefined;
+        },
       },
       {
         onTransmitting: (entry) => this.#transmitterStarted(entry),
+        onChanged: (entry) =>
+          this.#inCall && channel.emit({ type: 'transmitter-changed', ...contenderStatus(entry) }),
         onDeparture: (entry, departure) => this.#transmitterStopped(entry, departure),
         onLateRelease: (ssrc, last) => this.#streams.get(ssrc)?.end('released', last),
       },
@@ -115,6 +132,36 @@ export class MediaPlane {
     return this.#outgoing?.outcome ? undefined : this.#outgoing?.transmission;
   }
 
+  /** That of our request or transmission. */
+  get urgency(): Urgency {
+    return this.transmission ? this.#outgoing!.urgency : 'normal';
+  }
+
+  /** We have a request or transmission whose video is still to come. */
+  get isLive(): boolean {
+    return (
+      this.transmission !== undefined && !this.#outgoing!.media.hasEnded && !this.#outgoing!.stalled
+    );
+  }
+
+  /** Raises or lowers our request or transmission in place. */
+  setUrgency(urgency: Urgency): void {
+    if (!this.transmission || urgency === this.urgency) return;
+    this.#outgoing!.urgency = urgency;
+    this.#control.noteRank();
+  }
+
+  /** Lets that user's request override with this priority, for as long as a push takes to begin. */
+  lendPriority(user: string, priority: number): void {
+    const { clock, config, self } = this.#around;
+    this.#loans.set(user, { priority, until: clock.now() + config.timers.reachMs });
+    if (user === self.user) this.#control.noteRank();
+  }
+
+  raised(): Transmission {
+    return this.#outgoing!.raised();
+  }
+
   receptions(): Reception[] {
     return this.#streams.withPicture().map(({ reception }) => reception);
   }
@@ -156,6 +203,7 @@ export class MediaPlane {
   receiveControl(message: Message<TransmissionBody>): void {
     this.#control.receive(message);
     this.#reportArbitrator();
+    if (message.body.type === 'transmission-request' && message.body.queued) this.#yieldIfStalled();
     // A stream that we passed over, as at our limit, may be wanted by now.
     const entry =
       'claim' in message.body ? this.#control.roster.get(message.body.claim.ssrc) : undefined;
@@ -185,18 +233,34 @@ export class MediaPlane {
         .filter(({ standing }) => standing === 'queued')
         .map(contenderStatus),
       sending: own
-        ? { state: own.state, ...own.stats, receivers: this.#outgoing!.media.receivers() }
+        ? {
+            state: own.state,
+            urgency: this.urgency,
+            stalled: this.#outgoing!.stalled,
+            ...own.stats,
+            receivers: this.#outgoing!.media.receivers(),
+          }
         : null,
       lastOutcome: this.#outgoing?.outcome ?? this.#lastOutcome,
       receiving: this.#streams
         .withPicture()
-        .map(({ reception, stats }) => ({ ...reception.from, ...stats })),
+        .map(({ reception, stats }) => ({
+          ...reception.from,
+          urgency: reception.urgency,
+          ...stats,
+        })),
     };
   }
 
   close(): void {
     this.#control.close();
     this.#streams.close();
+  }
+
+  #yieldIfStalled(): void {
+    if (!this.#outgoing?.stalled) return;
+    const detail = 'its source gives no video, so its slot went to someone who was waiting';
+    this.#outgoing.end({ result: 'revoked', cause: 'source-failed', detail });
   }
 
   /** Returns false for what is not RTCP. */
@@ -236,7 +300,8 @@ export class MediaPlane {
 
   #transmitterStopped(entry: Entry, departure: Departure): void {
     const stream = this.#streams.get(entry.ssrc);
-    if (departure.reason === 'released') stream?.end('released', departure.lastSequence);
+    if (departure.reason === 'released')
+      stream?.end('released', departure.lastSequence, departure.revoked);
     else stream?.ownerFellSilent();
     if (!this.#inCall || entry.standing !== 'transmitting') return;
     this.#channel.emit({

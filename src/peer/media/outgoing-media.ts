@@ -7,6 +7,7 @@ import { buildRtp, sequenceOf } from '../../media/rtp/packet.js';
 import type { RtcpCompound } from '../../media/rtp/rtcp.js';
 import { RtpSender } from '../../media/rtp/sender.js';
 import { type Stream, payloadTypeOf, ssrcOf } from '../../media/rtp/streams.js';
+import { FIRST_FRAME_MS, STALL_MS } from '../../media/sources/supervision.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
@@ -17,6 +18,7 @@ import {
   type MediaChannel,
   type MediaPort,
   REPAIR_DEADLINE_MS,
+  reportIntervalMs,
   sendRtcp,
 } from './media-channel.js';
 import { Overload } from './overload.js';
@@ -44,6 +46,7 @@ export class OutgoingMedia {
   readonly #overload: Overload;
   #audioPackets = 0;
   #ended = false;
+  #frameDueAt = Infinity;
 
   constructor(
     around: Surroundings,
@@ -105,18 +108,34 @@ export class OutgoingMedia {
     };
   }
 
+  get hasEnded(): boolean {
+    return this.#ended;
+  }
+
+  get isStalled(): boolean {
+    return !this.#ended && this.#around.clock.now() > this.#frameDueAt;
+  }
+
+  expectSteadyVideo(): void {
+    this.#frameDueAt = this.#around.clock.now() + FIRST_FRAME_MS;
+  }
+
   receivers(): ReceiverStatus[] {
-    return [...this.#audience.listeners()].map(
-      ([instance, { loss, lostPackets, roundTripMs }]) => ({
-        ...(this.#around.partyOf(instance) ?? { user: null, name: null }),
-        loss: Math.round(1000 * loss) / 1000,
+    return [...this.#audience.listeners()].map(([instance, { loss, lostPackets, roundTripMs }]) => {
+      const { user = null, name = null, overdue = false } = this.#around.deviceOf(instance) ?? {};
+      return {
+        user,
+        name,
+        overdue,
+        loss: overdue ? 1 : Math.round(1000 * loss) / 1000,
         lostPackets,
         roundTripMs: Math.round(roundTripMs),
-      }),
-    );
+      };
+    });
   }
 
   write(frame: VideoFrame): void {
+    if (this.#frameDueAt < Infinity) this.#frameDueAt = this.#around.clock.now() + STALL_MS;
     this.#video.write(frame);
   }
 
@@ -144,7 +163,12 @@ export class OutgoingMedia {
 
   receiveReports({ receptionReports }: RtcpCompound): void {
     const ours = receptionReports.filter(({ block }) => block.ssrc === this.ssrc);
-    for (const { reporter, block } of ours) this.#audience.noteReport(reporter, block);
+    // Anyone can report in an open group, so beside our keys that shows no member to be there.
+    const isProof = this.#channel.isProtected || !this.#around.postbox.sealer;
+    for (const { reporter, block } of ours) {
+      this.#audience.noteReport(reporter, block);
+      if (isProof) this.#around.noteReport(reporter, reportIntervalMs(this.#around, this.#channel));
+    }
     const queue = ours.length > 0 ? this.#audience.sharedQueue() : undefined;
     if (!queue) return;
     const { queueMs, kbps: deliveredKbps } = queue;

@@ -14,7 +14,7 @@ export const GOODBYE_DELAY_MS = 120;
 export class Outgoing implements Wish {
   readonly ssrc: number;
   readonly firstSequence: number;
-  readonly urgency: Urgency;
+  urgency: Urgency;
   readonly override: boolean;
   readonly anyway: boolean;
   readonly queue: boolean;
@@ -46,6 +46,23 @@ export class Outgoing implements Wish {
       this.end(outcome),
     );
     channel.emit({ type: 'transmit-requested' });
+  }
+
+  get stalled(): boolean {
+    return this.media.isStalled;
+  }
+
+  /** What a second request gets, when it has only made this one an emergency. */
+  raised(): Transmission {
+    const outcome = { result: 'raised' } as const;
+    const answer = new Transmission(
+      this.media,
+      () => undefined,
+      () => {},
+    );
+    answer.advance('ended', outcome);
+    this.#around.defer(() => answer.emit('end', outcome));
+    return answer;
   }
 
   /** Asks for permission. Until then the request waits for its call. */

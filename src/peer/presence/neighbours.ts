@@ -1,13 +1,14 @@
 import { type Mdns, openMdns } from '../../link/mdns.js';
-import { partyOf } from '../../protocol/messages.js';
+import { type Message, partyOf } from '../../protocol/messages.js';
 import { type Device, Directory } from '../../protocol/presence/directory.js';
 import { Discovery } from '../../protocol/presence/discovery.js';
 import type { Activity } from '../../protocol/presence/messages.js';
+import { pulseOf } from '../../protocol/presence/roll-call.js';
 import { McvError } from '../../runtime/errors.js';
 import { ipVersionOf } from '../../runtime/ip.js';
 import { printable, suggest } from '../../runtime/text.js';
 import { DiscoveryRecords } from '../../wire/discovery-records.js';
-import type { PeerInfo } from '../status.js';
+import type { OverdueMember, PeerInfo } from '../status.js';
 import type { Contact, Surroundings } from '../surroundings.js';
 import { advertCover } from './advert-cover.js';
 
@@ -18,7 +19,7 @@ export class Neighbours {
   readonly #discovery: Discovery;
   readonly #mdns: Mdns;
 
-  constructor(around: Surroundings, onFound: () => void) {
+  constructor(around: Surroundings, owner: { onFound(): void; transmits(): boolean }) {
     const { config, link, clock, random, self } = around;
     this.#around = around;
     const { sealer } = around.postbox;
@@ -36,9 +37,19 @@ export class Neighbours {
           ...partyOf(device),
           sameUser: device.user === self.user,
         });
-        onFound();
+        owner.onFound();
       },
       onLost: (device, reason) => around.emit({ type: 'peer-lost', ...partyOf(device), reason }),
+      onOverdue: (device) =>
+        around.emit({
+          type: 'peer-overdue',
+          ...partyOf(device),
+          silentMs: Math.round(clock.now() - device.heardAt),
+        }),
+      onBack: (device, silentMs) =>
+        around.emit({ type: 'peer-back', ...partyOf(device), silentMs: Math.round(silentMs) }),
+      onMissed: () => this.#discovery.askForMissed(),
+      expectsReports: () => owner.transmits(),
     });
     this.#discovery = new Discovery(
       {
@@ -68,8 +79,30 @@ export class Neighbours {
     this.#discovery.introduce();
   }
 
-  noteHeard(from: Contact): void {
-    this.directory.noteHeard(from, from.endpoint, this.#discovery.validMs);
+  noteHeard(from: Contact, { body, bare }: Message): void {
+    const device = this.directory.noteHeard(from, from.endpoint, this.#discovery.validMs);
+    if (!device) return;
+    this.#discovery.noteHeard(from.instance);
+    // A peer that is not ours says once that it transmits, and does not repeat it.
+    const pulse = bare ? undefined : pulseOf(body);
+    const intervalMs = 2 * this.#around.config.timers.heartbeatMs;
+    if (pulse === 'claim') device.pulses.claim = { at: device.heardAt, intervalMs };
+    if (pulse === 'end') device.pulses.claim = undefined;
+  }
+
+  noteReport(instance: number, intervalMs: number): void {
+    const device = this.directory.get(instance);
+    if (!device) return;
+    this.directory.noteAlive(device, this.#discovery.validMs);
+    this.#discovery.noteHeard(instance);
+    device.pulses.report = { at: device.heardAt, intervalMs };
+  }
+
+  overdue(): OverdueMember[] {
+    const now = this.#around.clock.now();
+    return this.directory
+      .overdue()
+      .map(({ user, name, heardAt }) => ({ user, name, lastHeardMs: Math.round(now - heardAt) }));
   }
 
   /** Calls back with the device that takes a user's calls, or with why there is none. */
@@ -110,11 +143,12 @@ export class Neighbours {
     designated,
     heardAt,
     hearsUs,
+    overdue,
     capabilities,
     activity,
   }: Device): PeerInfo {
     const now = this.#around.clock.now();
-    const doing = activity && activity.expiresAt > now ? activity.value : undefined;
+    const doing = !overdue && activity && activity.expiresAt > now ? activity.value : undefined;
     const words = ['transmitting', 'receiving', 'recording'] satisfies (keyof Activity)[];
     return {
       user,
@@ -122,7 +156,8 @@ export class Neighbours {
       address: endpoint.address,
       designated,
       lastHeardMs: Math.round(now - heardAt),
-      hearsUs,
+      overdue,
+      hearsUs: overdue ? null : hearsUs,
       activity: doing ? words.filter((word) => doing[word]) : null,
       capabilities: capabilities && capabilities.expiresAt > now ? capabilities.value : null,
     };
@@ -130,6 +165,7 @@ export class Neighbours {
 
   sayGoodbye(): void {
     this.#discovery.close();
+    this.directory.close();
     this.#discovery.sayGoodbye();
   }
 

@@ -18,7 +18,7 @@ import type { Contact, Surroundings } from '../surroundings.js';
 
 export interface SharingPort {
   directory: Directory;
-  hasCamera(): boolean;
+  camera: { exists: boolean; hasFailed: boolean };
   activity(): Activity;
   sendToGroups(bodyFor: (group: GroupConfig) => PresenceBody): void;
   sendTo(contact: Contact, body: PresenceBody): void;
@@ -118,7 +118,9 @@ export class Sharing {
 
   #capabilities(): Capabilities {
     const { config, location } = this.#around;
-    return { ...config.capabilities, tags: config.tags, camera: this.#port.hasCamera(), location };
+    const { exists, hasFailed } = this.#port.camera;
+    const camera = { camera: exists, ...(hasFailed && { cameraFailed: true }) };
+    return { ...config.capabilities, tags: config.tags, ...camera, location };
   }
 
   #announcement(

@@ -41,6 +41,7 @@ export const alertMachine = setup({
       entry: ['sendAlert', 'countTry'],
       after: { TFE2: { target: 'alerting', reenter: true } },
       on: {
+        'user.alert': { target: 'alerting', reenter: true, actions: 'resetTries' },
         'user.cancel': { target: 'cancelling', actions: 'resetTries' },
         cancelledByAnother: 'calm',
       },

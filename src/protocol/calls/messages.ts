@@ -16,6 +16,8 @@ export interface AlertReply {
   type: 'alert-ack' | 'alert-cancel' | 'alert-cancel-ack';
   alertId: number;
   user: string;
+  /** In an acknowledgement: a person has seen the alert. Otherwise only a gateway has received it. */
+  byPerson?: boolean;
 }
 
 export type AlertBody = Alert | AlertReply;
@@ -70,11 +72,17 @@ export interface PushRequest {
   recipient?: string;
   /** Echoes the source's, which shows that the request is no recording. */
   challenge?: Uint8Array;
+  /** At the group's limit, wait for a slot. */
+  queue?: boolean;
+  emergency?: boolean;
+  /** At the limit, stop a transmitter whose priority is below this, which is the requester's. */
+  overridePriority?: number;
 }
 
 export type PushBody =
   | PushRequest
-  | { type: 'push-trying'; challenge?: Uint8Array }
+  /** `position` is the source's in the queue. */
+  | { type: 'push-trying'; challenge?: Uint8Array; position?: number }
   /** `failure` is absent once the video flows. */
   | { type: 'push-result'; failure?: EndReason }
   /** 7.4.3.3: tells a source that its video is being passed on. */

@@ -1,7 +1,10 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { Recent } from '../../runtime/recent.js';
-import { type Endpoint, type Sender, isParty } from '../messages.js';
+import { RecentMap } from '../../runtime/recent-map.js';
+import { type Endpoint, type Party, type Sender, isParty } from '../messages.js';
 import type { Activity, Advert, Capabilities } from './messages.js';
+import { periodOf } from './pace.js';
+import { ASKING_MS, type Expectation, beating, patienceMs } from './roll-call.js';
 
 interface Cached<Value> {
   value: Value;
@@ -9,12 +12,14 @@ interface Cached<Value> {
 }
 
 /** One running peer in range. A user with two devices has two. */
-export interface Device extends Sender {
+export interface Device extends Sender, Expectation {
   endpoint: Endpoint;
   designated: boolean;
   firstHeardAt: number;
-  heardAt: number;
   expiresAt: number;
+  /** When we found that it had been silent for too long. */
+  missedAt: number | undefined;
+  overdue: boolean;
   /** Null until its records have had time to say. */
   hearsUs: boolean | null;
   capabilities?: Cached<Capabilities>;
@@ -25,11 +30,18 @@ export interface DirectoryListener {
   /** `rivals` are other devices of the same user, which may be its former selves. */
   onFound(device: Device, rivals: Device[]): void;
   onLost(device: Device, reason: 'goodbye' | 'expired'): void;
+  onOverdue(device: Device): void;
+  /** It was overdue, after this much silence. */
+  onBack(device: Device, silentMs: number): void;
+  /** Some are silent, and should be asked for. Called at each sweep for as long as that is so. */
+  onMissed(): void;
+  /** We transmit, so our receivers should be reporting. */
+  expectsReports(): boolean;
 }
 
 const MAX_DEVICES = 1024;
 const MAX_DEPARTED = 256;
-const SWEEP_MS = 1000;
+const SWEEP_MS = 500;
 /** Time for a round of questions and answers, with some of them lost. */
 export const ACQUAINTANCE_MS = 3000;
 
@@ -38,6 +50,8 @@ export class Directory {
   readonly #devices = new Map<number, Device>();
   /** Those who said goodbye, so that their last releases do not bring them back. */
   readonly #departed = new Recent<number>(MAX_DEPARTED);
+  /** By user ID. They outlast their entries, or a member who is gone would soon be forgotten. */
+  readonly #overdue = new RecentMap<string, Party & { heardAt: number }>(MAX_DEVICES);
   readonly #clock: Clock;
   readonly #listener: DirectoryListener;
   readonly #sweep: Timer;
@@ -45,7 +59,7 @@ export class Directory {
   constructor(clock: Clock, listener: DirectoryListener) {
     this.#clock = clock;
     this.#listener = listener;
-    this.#sweep = new Timer(clock, () => this.#expire());
+    this.#sweep = new Timer(clock, () => this.#sweepAll());
   }
 
   get size(): number {
@@ -58,6 +72,11 @@ export class Directory {
 
   get(instance: number): Device | undefined {
     return this.#devices.get(instance);
+  }
+
+  /** The users of whom no device has been heard since one became overdue. */
+  overdue(): (Party & { heardAt: number })[] {
+    return [...this.#overdue.values()];
   }
 
   /** The device to call comes first: a designated one, then the one heard last. */
@@ -74,19 +93,46 @@ export class Directory {
     const known = this.get(instance);
     if (known?.user === user) {
       known.endpoint = endpoint;
-      known.heardAt = now;
-      known.expiresAt = Math.max(known.expiresAt, now + validMs);
+      this.noteAlive(known, validMs);
       return known;
     }
     if (known || this.size >= MAX_DEVICES || this.#departed.has(instance)) return undefined;
     const rivals = this.all().filter((device) => device.user === user);
     for (const rival of rivals) rival.expiresAt = Math.min(rival.expiresAt, now + ACQUAINTANCE_MS);
     const times = { firstHeardAt: now, heardAt: now, expiresAt: now + validMs };
-    const device = { user, name, instance, endpoint, designated: true, hearsUs: null, ...times };
+    const expected = {
+      periodMs: periodOf(validMs),
+      pulses: {},
+      missedAt: undefined,
+      overdue: false,
+    };
+    const device = {
+      user,
+      name,
+      instance,
+      endpoint,
+      designated: true,
+      hearsUs: null,
+      ...times,
+      ...expected,
+    };
+    this.#overdue.delete(user);
     this.#devices.set(instance, device);
     if (!this.#sweep.running) this.#sweep.start(SWEEP_MS);
     this.#listener.onFound(device, rivals);
     return device;
+  }
+
+  noteAlive(device: Device, validMs: number): void {
+    const now = this.#clock.now();
+    const { overdue, heardAt, missedAt } = device;
+    device.heardAt = now;
+    device.expiresAt = Math.max(device.expiresAt, now + validMs);
+    if (missedAt === undefined) return;
+    device.missedAt = undefined;
+    device.overdue = false;
+    this.#overdue.delete(device.user);
+    if (overdue) this.#listener.onBack(device, now - heardAt);
   }
 
   noteAdvert(advert: Advert, address: string, listsUs: boolean): void {
@@ -94,6 +140,7 @@ export class Directory {
     const device = this.noteHeard(advert, { address, port: advert.port }, advert.validMs);
     if (!device) return;
     device.designated = advert.designated;
+    device.periodMs = periodOf(advert.validMs);
     const hadTime = device.heardAt - device.firstHeardAt >= ACQUAINTANCE_MS;
     if (listsUs || hadTime) device.hearsUs = listsUs;
   }
@@ -107,16 +154,39 @@ export class Directory {
     if (device?.user !== user) return;
     this.#departed.add(instance);
     this.#devices.delete(instance);
+    this.#overdue.delete(user);
     this.#listener.onLost(device, 'goodbye');
   }
 
-  #expire(): void {
+  /** Silence counts from when we noticed it, so that a stall of our own makes no one overdue. */
+  #sweepAll(): void {
     const now = this.#clock.now();
+    const expectsReports = this.#listener.expectsReports();
+    let isAnyMissed = false;
     for (const device of this.#devices.values()) {
-      if (device.expiresAt > now) continue;
+      const hasExpired = device.expiresAt <= now;
+      if (hasExpired || now - device.heardAt > patienceMs(device, expectsReports))
+        device.missedAt ??= now;
+      if (device.missedAt === undefined) continue;
+      if (hasExpired || now - device.missedAt >= ASKING_MS) this.#noteOverdue(device);
+      // One that repeats its claim has had many chances to be heard, and needs no asking.
+      else isAnyMissed ||= !beating(device, 'claim');
+      if (!hasExpired) continue;
       this.#devices.delete(device.instance);
       this.#listener.onLost(device, 'expired');
     }
+    if (isAnyMissed) this.#listener.onMissed();
     if (this.size > 0) this.#sweep.start(SWEEP_MS);
+  }
+
+  #noteOverdue(device: Device): void {
+    if (device.overdue) return;
+    const { user, name, heardAt } = device;
+    const others = this.all().filter((other) => other !== device && other.user === user);
+    // It has started again, and this is its former self.
+    if (others.some(({ firstHeardAt }) => firstHeardAt > heardAt)) return;
+    device.overdue = true;
+    if (others.every(({ overdue }) => overdue)) this.#overdue.set(user, { user, name, heardAt });
+    this.#listener.onOverdue(device);
   }
 }

@@ -25,6 +25,8 @@ const PROMPT_ANSWERS = 4;
 const ANSWER_GAP_MS_PER_PEER = 50;
 /** Of the time that a search lasts, so that one who looks for us is still answered. */
 const LONGEST_ANSWER_GAP = 0.75;
+/** Everyone misses a silent peer at about the same time, so in a crowd only a few ask at once. */
+const ASKERS_AT_ONCE = 4;
 
 interface Search {
   nameOrId: string;
@@ -44,6 +46,8 @@ export class Discovery {
   readonly #allowance = new Allowance(PROMPT_ANSWERS);
   #pauses: number[] = [];
   #sentAt = -Infinity;
+  /** Those whom our last advert left out. They will think that we do not hear them. */
+  #unlisted = new Set<number>();
 
   constructor(port: DiscoveryPort, directory: Directory) {
     const { clock } = port;
@@ -79,6 +83,7 @@ export class Discovery {
     if (advert?.instance === instance) return;
     const listsUs = advert !== undefined && bloomHas(advert.heard, instance);
     if (advert) this.#directory.noteAdvert(advert, address, listsUs);
+    if (advert) this.noteHeard(advert.instance);
     if (asking && !listsUs) this.#answerSoon();
     this.#settleSearches();
   }
@@ -90,6 +95,16 @@ export class Discovery {
       this.#introduction.start(spreadAmong(this.#directory.size) * this.#port.random());
     }
     this.#answerSoon();
+  }
+
+  /** Asks those who have been silent for too long to speak up. */
+  askForMissed(): void {
+    if (this.#port.random() * this.#directory.size < ASKERS_AT_ONCE) this.#send(true);
+  }
+
+  /** Takes any sign of life. */
+  noteHeard(instance: number): void {
+    if (this.#unlisted.delete(instance)) this.#answerSoon();
   }
 
   sayGoodbye(): void {
@@ -109,9 +124,14 @@ export class Discovery {
 
   #advert(): Omit<Advert, 'port'> {
     const { self, designated, clock, random } = this.#port;
-    // One that is about to lapse is left out, so that it answers our next question.
+    // One that is missed or about to lapse is left out, so that it answers our next question.
     const soon = clock.now() + Math.min(ACQUAINTANCE_MS, this.#periodMs);
-    const heard = this.#directory.all().filter(({ expiresAt }) => expiresAt > soon);
+    const all = this.#directory.all();
+    const missed = all.filter(({ missedAt }) => missedAt !== undefined);
+    this.#unlisted = new Set(missed.map(({ instance }) => instance));
+    const heard = all.filter(
+      ({ expiresAt, missedAt }) => expiresAt > soon && missedAt === undefined,
+    );
     const filter = bloomOf(
       heard.map(({ instance }) => instance),
       randomBits(random, 8),

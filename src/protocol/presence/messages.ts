@@ -16,6 +16,8 @@ export interface Capabilities {
   tags: string[];
   /** A pull would get video. */
   camera: boolean;
+  /** The camera should be on, and gives no video. */
+  cameraFailed?: boolean;
   location?: Location;
 }
 

@@ -13,6 +13,10 @@ export function validityOf(periodMs: number): number {
   return Math.ceil(4 * periodMs);
 }
 
+export function periodOf(validMs: number): number {
+  return validMs / 4;
+}
+
 /** The time over which a crowd spreads its answers. */
 export function spreadAmong(peers: number): number {
   return Math.min(800, 50 + peers * SPREAD_MS_PER_PEER);

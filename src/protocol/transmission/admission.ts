@@ -16,6 +16,16 @@ export function mayPreempt(requester: Contender, override: boolean, holder: Cont
   return (override || requester.urgency === 'emergency') && outranks(requester, holder);
 }
 
+/** A request as it counts at the limit: with the priority that was lent to it, as an override. */
+export function withLentPriority<Request extends { priority: number }>(
+  claim: Request,
+  override: boolean,
+  lent: number | undefined,
+): { claim: Request; override: boolean } {
+  if (lent === undefined) return { claim, override };
+  return { claim: { ...claim, priority: Math.max(claim.priority, lent) }, override: true };
+}
+
 export function waitersAhead(requester: Contender, waiters: Contender[]): number {
   return waiters.filter((other) => other.ssrc !== requester.ssrc && bestFirst(other, requester) < 0)
     .length;

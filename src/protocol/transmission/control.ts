@@ -1,6 +1,7 @@
 import type { Actor } from 'xstate';
 import { startActor } from '../actor.js';
 import { type Message, type TransmissionAck, type TransmissionBody, partyOf } from '../messages.js';
+import { withLentPriority } from './admission.js';
 import { Arbiter } from './arbiter.js';
 import type { ParticipantEvent } from './participant-setup.js';
 import type { ControlPort, Outcome, Wish } from './port.js';
@@ -61,6 +62,11 @@ export class TransmissionControl {
     this.#actor.send({ type: 'user.transmit', wish });
   }
 
+  /** Our claim's rank has changed. On the air, its next repeat says so. */
+  noteRank(): void {
+    this.#tell({ type: 'reranked' });
+  }
+
   stop(outcome: Outcome): void {
     this.#actor.send({ type: 'user.stop', outcome });
   }
@@ -70,8 +76,11 @@ export class TransmissionControl {
     const { body, sender } = message;
     this.roster.note(message);
     switch (body.type) {
-      case 'transmission-request':
-        return this.#tell({ type: 'request', message: { ...message, body } });
+      case 'transmission-request': {
+        const lent = this.#port.lentPriority(sender.user);
+        const request = { ...body, ...withLentPriority(body.claim, body.override, lent) };
+        return this.#tell({ type: 'request', message: { ...message, body: request } });
+      }
       case 'arbitration-taken':
         if (body.ackRequired) this.#acknowledge(body.claim.ssrc, body.type);
         return this.#tell({ type: body.tentative ? 'tentative' : 'heartbeat' });

@@ -14,8 +14,22 @@ const MAX_TURN = 2 ** 32 - 1;
 export function contenderOf({ user, name }: Party, claim: Claim, now: number): Contender {
   // Field by field, since this runs for every heartbeat and a spread is many times slower.
   const { ssrc, priority, urgency, turn, anyway, firstSequence, audio, tags, ageMs } = claim;
+  const { stalled } = claim;
   const since = now - ageMs;
-  return { ssrc, priority, urgency, turn, anyway, firstSequence, audio, tags, user, name, since };
+  return {
+    ssrc,
+    priority,
+    urgency,
+    turn,
+    anyway,
+    firstSequence,
+    audio,
+    tags,
+    stalled,
+    user,
+    name,
+    since,
+  };
 }
 
 export function claimOf(contender: Contender, now: number): Claim {
@@ -29,6 +43,7 @@ export function claimOf(contender: Contender, now: number): Claim {
     firstSequence,
     audio,
     tags,
+    stalled: contender.stalled,
     ageMs: Math.round(now - since),
   };
 }

@@ -5,7 +5,7 @@ import {
   type TransmissionRelease,
   partyOf,
 } from '../messages.js';
-import { type Admission, admit, excess, waitersAhead } from './admission.js';
+import { type Admission, admit, excess, waitersAhead, withLentPriority } from './admission.js';
 import { type Contender, claimOf, turnAfter, turnAmong } from './order.js';
 import type { Basis, ControlPort, Outcome, Wish } from './port.js';
 import type { Roster } from './roster.js';
@@ -22,7 +22,7 @@ export class OwnClaim {
   #lastSequence: number | undefined;
 
   constructor(port: ControlPort, roster: Roster, wish: Wish) {
-    const { ssrc, firstSequence, urgency, anyway, audio } = wish;
+    const { ssrc, firstSequence, anyway, audio } = wish;
     this.wish = wish;
     this.#port = port;
     this.#roster = roster;
@@ -30,7 +30,12 @@ export class OwnClaim {
       ...partyOf(port.self),
       ssrc,
       firstSequence,
-      urgency,
+      get urgency() {
+        return wish.urgency;
+      },
+      get stalled() {
+        return wish.stalled || undefined;
+      },
       anyway,
       audio,
       priority: port.priority,
@@ -42,7 +47,9 @@ export class OwnClaim {
 
   /** What we would answer to our own request, going by what we hear. */
   admission(): Admission {
-    return admit(this.contender, this.wish.override, {
+    const lent = this.#port.lentPriority(this.contender.user);
+    const { claim, override } = withLentPriority(this.contender, this.wish.override, lent);
+    return admit(claim, override, {
       limit: this.#port.limit,
       holders: this.#others(this.#roster.holders()),
       waiters: this.#roster.waiters(),

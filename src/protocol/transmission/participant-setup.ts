@@ -24,6 +24,7 @@ export interface ParticipantInput {
 export type ParticipantEvent =
   | { type: 'user.transmit'; wish: Wish }
   | { type: 'user.stop'; outcome: Outcome }
+  | { type: 'reranked' }
   | { type: 'request'; message: Message<TransmissionRequest> }
   | { type: 'granted'; by: Party; durationMs: number; arbitrateNext: boolean }
   | { type: 'rejected'; by: Party; cause: 'limit-reached' | 'other' }

@@ -24,15 +24,18 @@ export interface ControlPort {
   maxTransmitMs: number;
   /** Ask the addressee to acknowledge each grant, rejection and revoke. */
   acknowledge: boolean;
+  /** The priority of whoever has just asked for that user's camera with an override. */
+  lentPriority(user: string): number | undefined;
   send(body: TransmissionBody): void;
 }
 
 /** Why this peer itself ends a transmission. `detail` then says more, in words. */
-type LocalCause = 'call-ended' | 'receive-only' | 'not-allowed' | 'source-failed';
+type LocalCause = 'call-ended' | 'receive-only' | 'not-allowed';
 
 /** How a transmission, or the request for one, ended. `by` decided it. */
 export type Outcome =
-  | { result: 'finished' | 'stopped' }
+  /** `raised`: it asked for an emergency, which the transmission that we already had has become. */
+  | { result: 'finished' | 'stopped' | 'raised' }
   | {
       result: 'refused' | 'revoked';
       cause: 'limit-reached' | 'unanswered' | RevokeCause | LocalCause;
@@ -50,7 +53,9 @@ export type Basis = 'granted' | 'own' | 'anyway' | 'unanswered';
 export interface Wish {
   ssrc: number;
   firstSequence: number;
+  /** This and `stalled` may change while it waits or transmits. */
   urgency: Urgency;
+  stalled: boolean;
   override: boolean;
   anyway: boolean;
   audio: boolean;

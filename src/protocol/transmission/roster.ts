@@ -30,6 +30,8 @@ export type Departure = ({ reason: 'released' } & Release) | { reason: 'silent' 
 
 export interface RosterListener {
   onTransmitting(entry: Entry): void;
+  /** A transmitter's urgency has changed, or its video has stalled or come back. */
+  onChanged(entry: Entry): void;
   onDeparture(entry: Entry, departure: Departure): void;
   /** A release for a claim whose slot had already lapsed. */
   onLateRelease(ssrc: number, lastSequence: number | undefined): void;
@@ -192,6 +194,8 @@ export class Roster {
     if (entry.standing !== 'transmitting') return;
     this.#lastActiveAt = entry.heardAt;
     if (known?.standing !== 'transmitting') this.#listener.onTransmitting(entry);
+    else if (known.urgency !== entry.urgency || known.stalled !== entry.stalled)
+      this.#listener.onChanged(entry);
   }
 
   #release({ user }: Sender, { ssrc, lastSequence, revoked }: Release): void {

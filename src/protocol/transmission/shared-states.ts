@@ -38,6 +38,10 @@ export const queued = participantSetup.createStateConfig({
           { guard: 'roomOrVictim', target: '#pendingRequest' },
           { actions: 'reportPosition' },
         ],
+        reranked: [
+          { guard: 'roomOrVictim', target: '#pendingRequest' },
+          { target: 'repeating', reenter: true },
+        ],
         request: { actions: 'reportPosition' },
         heartbeat: { actions: 'reportPosition' },
       },

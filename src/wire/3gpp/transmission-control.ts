@@ -35,6 +35,7 @@ export const REVOKE_CODES: Record<RevokeCause, number> = {
   'time-limit': 2,
   'pre-empted': 4,
   other: OTHER_CAUSE,
+  'source-failed': OTHER_CAUSE,
 };
 
 export const ACKNOWLEDGED_TYPES: Record<TransmissionAck['acknowledged'], ControlType> = {

@@ -1,0 +1,69 @@
+import { type Command, Option } from 'commander';
+import type { PeerStatus } from '../../peer/status.js';
+import { briefly } from '../briefly.js';
+import { type Invocation, addCommand } from '../command.js';
+
+interface AlertFlags {
+  cancel?: boolean;
+  acknowledge?: boolean;
+  dismiss?: boolean;
+  user?: string;
+}
+
+/** An alert that is on has not necessarily reached anyone, and its user must know which it is. */
+async function receiptText({ client }: Invocation<AlertFlags>, group: string): Promise<string> {
+  const receivers = ({ alerts, user }: PeerStatus): string[] =>
+    (alerts.find((alert) => alert.group === group && alert.user === user)?.receivedBy ?? []).map(
+      ({ name }) => name,
+    );
+  const status = await briefly(
+    () => client.get<PeerStatus>('status'),
+    (status) => !status.link.up || receivers(status).length > 0,
+  );
+  const names = receivers(status);
+  if (names.length > 0)
+    return `Received by: ${names.join(', ')}. "mcv status" shows when a person has acknowledged it.`;
+  const why = status.link.up ? '' : `, because the link is down: ${status.link.reason}`;
+  return `NO ONE HAS RECEIVED IT YET${why}. It is repeated until it is cancelled.`;
+}
+
+async function alert(invocation: Invocation<AlertFlags>, group: string | undefined): Promise<void> {
+  const { cancel, acknowledge, dismiss, user, json } = invocation.options;
+  const result = await invocation.client.post<{ group?: string; cancelled?: boolean }>('alert', {
+    group,
+    cancel,
+    acknowledge,
+    dismiss,
+    user,
+  });
+  if (cancel)
+    return invocation.print(result, result.cancelled ? 'Cancelled' : 'There was no such alert');
+  if (acknowledge)
+    return invocation.print(result, `Acknowledged; ${user} is told whenever the alert is heard`);
+  if (dismiss)
+    return invocation.print(result, 'Dismissed at this gateway; it returns if it is heard again');
+  invocation.print(result, `The alert is on in ${result.group}`);
+  if (!json) invocation.print(result, await receiptText(invocation, result.group!));
+}
+
+export function addAlertCommand(program: Command): void {
+  addCommand<AlertFlags>(program, {
+    usage: 'alert [group]',
+    summary: 'raise an emergency alert, by default in the emergency group, or answer an alert',
+    examples: ['mcv alert ops', 'mcv alert --acknowledge --user alice', 'mcv alert ops --cancel'],
+    options: { '--user <user>': 'whose alert to acknowledge, dismiss or cancel' },
+    run: alert,
+  })
+    .addOption(
+      new Option('--cancel', "cancel our alert, or that user's").conflicts([
+        'acknowledge',
+        'dismiss',
+      ]),
+    )
+    .addOption(
+      new Option('--acknowledge', 'tell that user that a person has seen the alert').conflicts(
+        'dismiss',
+      ),
+    )
+    .option('--dismiss', "remove that user's lost alert from this gateway");
+}

@@ -1,0 +1,57 @@
+/** When a peer should have been heard again, and so when its silence makes it overdue. */
+import type { Body } from '../messages.js';
+
+/** What a peer repeats many times a second: its claim, or its reports on our video. */
+export interface Pulse {
+  at: number;
+  intervalMs: number;
+}
+
+export interface Expectation {
+  heardAt: number;
+  /** Between its announcements. */
+  periodMs: number;
+  pulses: { claim?: Pulse; report?: Pulse };
+}
+
+/** A silent peer is asked for during this long before it counts as overdue. */
+export const ASKING_MS = 2000;
+const LEAST_SILENCE_MS = 2000;
+const MISSED_PULSES = 2.5;
+/** Announcements come up to a fifth late. */
+const LATEST_ANNOUNCEMENT = 1.3;
+
+/** Whether a message is a repeated claim, the end of one, or neither. */
+export function pulseOf(body: Body): 'claim' | 'end' | undefined {
+  switch (body.type) {
+    case 'transmitting':
+    case 'arbitration-taken':
+      return 'claim';
+    case 'transmission-request':
+      return body.queued ? 'claim' : undefined;
+    case 'transmission-release':
+    case 'arbitration-release':
+      return 'end';
+    default:
+      return undefined;
+  }
+}
+
+/** A pulse counts only if it was still beating when the peer was last heard. */
+export function beating(
+  { heardAt, pulses }: Expectation,
+  kind: 'claim' | 'report',
+): Pulse | undefined {
+  const pulse = pulses[kind];
+  return pulse && heardAt - pulse.at < MISSED_PULSES * pulse.intervalMs ? pulse : undefined;
+}
+
+/** The silence after which we start to ask, so that two missed announcements make a peer overdue. */
+export function patienceMs(peer: Expectation, expectsReports: boolean): number {
+  const { periodMs } = peer;
+  const pulse = beating(peer, 'claim') ?? (expectsReports ? beating(peer, 'report') : undefined);
+  return Math.min(
+    pulse ? Math.max(LEAST_SILENCE_MS, MISSED_PULSES * pulse.intervalMs) : Infinity,
+    Math.max(LATEST_ANNOUNCEMENT * periodMs, 2 * periodMs - ASKING_MS),
+  );
+}
