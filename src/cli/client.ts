@@ -1,11 +1,12 @@
 import { type ClientRequest, type IncomingMessage, request } from 'node:http';
-import { connect } from 'node:net';
+import { type Socket, connect } from 'node:net';
 import type { ApiError } from '../daemon/api/notices.js';
 import { McvError, causeOf, errorCode } from '../runtime/errors.js';
 
 export type Parameters = Record<string, string | number | boolean | undefined>;
 
 const ANSWER_WAIT_MS = 10_000;
+const CONNECT_AGAIN_MS = 20;
 
 export interface Opened {
   request: ClientRequest;
@@ -22,6 +23,8 @@ export async function* chunksOf(response: IncomingMessage): AsyncGenerator<Buffe
   } catch {
     throw daemonWentAway();
   }
+  const cause = response.trailers['mcv-error'];
+  if (cause) throw new McvError('failed', `the daemon ended its answer: ${cause}`);
 }
 
 export async function* jsonLinesOf<Line>(response: IncomingMessage): AsyncGenerator<Line> {
@@ -37,6 +40,20 @@ export async function* jsonLinesOf<Line>(response: IncomingMessage): AsyncGenera
 async function jsonOf<Answer>(response: IncomingMessage): Promise<Answer> {
   for await (const answer of jsonLinesOf<Answer>(response)) return answer;
   throw daemonWentAway();
+}
+
+/** A Unix socket whose queue is full refuses at once, where TCP would wait. */
+function connectInTurn(
+  path: string,
+  done: (error: Error | null, socket: Socket) => void,
+  triesLeft = ANSWER_WAIT_MS / CONNECT_AGAIN_MS,
+): undefined {
+  const onError = (error: Error): void => {
+    if (errorCode(error) !== 'EAGAIN' || triesLeft === 0) done(error, socket);
+    else setTimeout(connectInTurn, CONNECT_AGAIN_MS, path, done, triesLeft - 1);
+  };
+  const socket = connect(path, () => done(null, socket.off('error', onError)));
+  socket.once('error', onError);
 }
 
 /** A client of the control API. */
@@ -55,7 +72,11 @@ export class Client {
     }
     const path = `/v1/${route}?${query.toString()}`;
     // With a connection of our own, Node sets up no agent, which is a tenth of a command's time.
-    const outgoing = request({ method, path, createConnection: () => connect(this.#socketPath) });
+    const outgoing = request({
+      method,
+      path,
+      createConnection: (_options, done) => connectInTurn(this.#socketPath, done),
+    });
     const response = new Promise<IncomingMessage>((resolve, reject) => {
       outgoing.on('error', (error) => reject(this.#unreachable(error)));
       outgoing.on('response', (incoming) => {
@@ -100,6 +121,11 @@ export class Client {
         );
       case 'EACCES':
         return new McvError('no-daemon', `cannot open ${path}: only its owner and its group may`);
+      case 'EAGAIN':
+        return new McvError(
+          'no-daemon',
+          `the daemon at ${path} has taken no connection for ${ANSWER_WAIT_MS / 1000} s: it is stopped, stuck or flooded`,
+        );
       case 'ECONNRESET':
       case 'EPIPE':
         return daemonWentAway();

@@ -1,18 +1,20 @@
-import type { Server } from 'node:http';
+import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { Turns } from '../runtime/turns.js';
-import { listenOnSocket } from './api/control-socket.js';
+import { serveClients } from './api/clients.js';
+import { ControlSocket } from './api/control-socket.js';
 import type { Handler } from './api/exchange.js';
 import { ROUTES } from './api/routes.js';
-import { serve } from './api/server.js';
-import { lockFolder } from './folder-lock.js';
+import { type FolderLock, lockFolder } from './folder-lock.js';
 import { Gateway, type GatewayOptions } from './gateway.js';
 import { MetricsPort } from './metrics-port.js';
 import { logPeer, warnOfLink } from './peer-log.js';
+import { loadRoles } from './roles/roles.js';
 import { type Settings, loadSettings } from './settings.js';
 import { defaultStateFolder } from './state-folder.js';
+import { Upkeep } from './upkeep.js';
 import type { WebOptions, WebPort } from './web/port.js';
 import type { WebConsole } from './web/web-console.js';
 
@@ -43,28 +45,35 @@ async function openWeb(options: WebOptions): Promise<OpenWeb> {
   return { WebConsole, port: await openWebPort(options) };
 }
 
+const isFolderMade = (folder: string): Promise<boolean> =>
+  mkdir(folder, { recursive: true, mode: 0o700 }).then(
+    () => true,
+    () => false,
+  );
+
 /** A Gateway behind the control API: its start, its reloads and its end, one at a time. */
 export class Daemon {
   readonly gateway: Gateway;
   readonly #options: DaemonOptions;
-  readonly #server: Server;
+  readonly #socket: ControlSocket;
   readonly #metricsPort: MetricsPort;
-  readonly #unlock: () => void;
   readonly #routes: Record<string, Handler>;
   readonly #turns = new Turns();
+  #lock: FolderLock;
+  #upkeep: Upkeep[] = [];
   #web: WebConsole | undefined;
   #isStopping = false;
 
   private constructor(
     options: DaemonOptions,
     gateway: Gateway,
-    server: Server,
-    unlock: () => void,
+    socket: ControlSocket,
+    lock: FolderLock,
   ) {
     this.gateway = gateway;
     this.#options = options;
-    this.#server = server;
-    this.#unlock = unlock;
+    this.#socket = socket;
+    this.#lock = lock;
     this.#metricsPort = new MetricsPort(gateway);
     const routes = (this.#routes = {
       ...ROUTES,
@@ -72,7 +81,7 @@ export class Daemon {
       'GET /v1/console': () => this.console(),
       ...options.routes,
     });
-    server.on('request', (request, response) => void serve(gateway, routes, request, response));
+    serveClients(gateway, { name: 'the control socket', server: socket.server, routes });
     logPeer(options.log, gateway.peer);
   }
 
@@ -84,24 +93,25 @@ export class Daemon {
     const stateFolder = resolve(
       options.stateFolder ?? defaultStateFolder(configFile, config.user.id),
     );
-    const unlock = await lockFolder(stateFolder, log);
-    let server: Server | undefined;
+    const lock = await lockFolder(stateFolder, log);
+    let socket: ControlSocket | undefined;
     let web: OpenWeb | undefined;
     let daemon: Daemon;
     try {
       // Before the peer, so that a daemon that cannot start is never on the air.
+      await loadRoles(config);
       web = options.web && (await openWeb(options.web));
-      server = await listenOnSocket(socketPath);
+      socket = await ControlSocket.open(socketPath);
       const gateway = new Gateway(settings, { configFile, stateFolder, log, openLink });
-      daemon = new Daemon(options, gateway, server, unlock);
+      daemon = new Daemon(options, gateway, socket, lock);
     } catch (error) {
-      server?.close();
+      socket?.server.close();
       web?.port.server.close();
-      unlock();
+      lock.release();
       throw error;
     }
     try {
-      await daemon.#turns.take(() => daemon.#begin(settings, web));
+      await daemon.#turns.take(() => daemon.#begin(settings, web, stateFolder));
     } catch (error) {
       web?.port.server.close();
       await daemon.stop();
@@ -150,20 +160,48 @@ export class Daemon {
   stop(): Promise<void> {
     this.#isStopping = true;
     return this.#turns.take(async () => {
-      this.#server.close();
+      const [socketUpkeep, stateUpkeep] = this.#upkeep;
+      await socketUpkeep?.stop();
+      this.#socket.server.close();
       this.#web?.close();
       await this.#metricsPort.follow(undefined);
       await this.gateway.close();
-      this.#server.closeAllConnections();
-      this.#unlock();
+      this.#socket.server.closeAllConnections();
+      await stateUpkeep?.stop();
+      await this.gateway.store.keep();
+      this.#lock.release();
     });
   }
 
-  async #begin(settings: Settings, web: OpenWeb | undefined): Promise<void> {
+  async #begin(settings: Settings, web: OpenWeb | undefined, stateFolder: string): Promise<void> {
     this.#web = web && new web.WebConsole(this.gateway, this.#routes, web.port);
     this.#web?.logAddress();
     await this.gateway.roles.follow(settings.config);
     await this.#settle(settings);
+    await this.gateway.store.keep();
+    // Apart, so that a disk that hangs does not keep the socket from coming back.
+    this.#upkeep = [
+      new Upkeep(() => this.#keepSocket()),
+      new Upkeep(() => this.#keepState(stateFolder)),
+    ];
+  }
+
+  #keepSocket(): Promise<void> {
+    const { socketPath, log } = this.#options;
+    return this.gateway.problems.during('socket', async () => {
+      if (await this.#socket.restore()) log.warn(`${socketPath} was removed, and is made again`);
+    });
+  }
+
+  #keepState(folder: string): Promise<void> {
+    const { problems, store, log } = this.gateway;
+    return problems.during('state folder', async () => {
+      if (!(await this.#lock.isInPlace()) && (await isFolderMade(folder))) {
+        this.#lock.release();
+        this.#lock = await lockFolder(folder, log);
+      }
+      await store.keep();
+    });
   }
 
   async #settle({ config, warning }: Settings): Promise<void> {

@@ -40,6 +40,7 @@ export class Gateway {
   readonly problems: Problems;
   readonly tally: Tally;
   readonly log: Logger;
+  readonly store: FileStore;
   readonly #options: GatewayOptions;
   #settings: Settings;
   #link: UdpLink;
@@ -56,8 +57,8 @@ export class Gateway {
       interfaceAddress: this.#link.status().address,
       onNotice: (text) => log.warn(text),
     }));
+    const store = (this.store = new FileStore(stateFolder, log, problems));
     try {
-      const store = new FileStore(stateFolder, log, problems);
       this.peer = new Peer({ config, link, camera: this.#cameraOf(config), store });
     } catch (error) {
       link.close();

@@ -1,8 +1,8 @@
 import { type Server, createServer } from 'node:http';
 import { causeOf } from '../runtime/errors.js';
 import { hostPortText, parseHostPort } from '../runtime/host-port.js';
+import { serveClients } from './api/clients.js';
 import { health, metrics } from './api/monitoring-routes.js';
-import { serve } from './api/server.js';
 import { listenOnPort } from './api/tcp-server.js';
 import type { Gateway } from './gateway.js';
 
@@ -34,9 +34,8 @@ export class MetricsPort {
   /** The address may be that of an interface that is not up yet. */
   async #listen(address: string): Promise<void> {
     const gateway = this.#gateway;
-    const server = createServer(
-      (request, response) => void serve(gateway, ROUTES, request, response),
-    );
+    const server = createServer();
+    serveClients(gateway, { name: 'the metrics port', server, routes: ROUTES });
     this.#server = server;
     try {
       const bound = await listenOnPort(server, parseHostPort(address)!);

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { causeOf } from '../runtime/errors.js';
 
 export interface Problem {
   /** What it stops, such as `record` or `config`. */
@@ -23,6 +24,14 @@ export class Problems {
   clear(subject: string): void {
     if (this.#messages.delete(subject))
       this.#log.info({ subject }, `${subject}: the problem is over`);
+  }
+
+  /** Raises the task's failure, or clears the last one. */
+  during(subject: string, task: () => Promise<void>): Promise<void> {
+    return task().then(
+      () => this.clear(subject),
+      (error: unknown) => this.raise(subject, causeOf(error)),
+    );
   }
 
   all(): Problem[] {

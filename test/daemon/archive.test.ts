@@ -65,6 +65,18 @@ test('what was taken away by hand makes room, and what is running is never delet
   await expect(add(archive, 'g')).rejects.toThrow('the running streams alone fill the quota');
 });
 
+test('a running normal recording gives way to an emergency, and to nothing less', async () => {
+  const archive = open('running');
+  const start = async (name, urgency) => (await archive.create(infoOf(name, { urgency }))).entry;
+  const [a, b] = [await start('a', 'normal'), await start('b', 'normal')];
+  const c = await start('c', 'emergency');
+  await archive.append(a, Buffer.alloc(300_000));
+  await expect(archive.append(b, Buffer.alloc(100_000))).rejects.toThrow('fill the quota');
+  await archive.append(c, Buffer.alloc(100_000));
+  expect(await names(archive)).toEqual(['b', 'c']);
+  await expect(archive.append(a, Buffer.alloc(1))).rejects.toThrow('a more urgent recording');
+});
+
 test('a second daemon cannot record in the same folder', async () => {
   await open('shared').list();
   await expect(open('shared').list()).rejects.toThrow('another daemon is using');

@@ -62,10 +62,14 @@ export async function parametersOf<T>(exchange: Exchange, schema: z.ZodType<T>):
 }
 
 /** Starts an answer of one JSON object a line, and returns the function that writes one. */
-export function jsonLines<Line>(response: ServerResponse): (line: Line) => void {
+export function jsonLines<Line>(
+  response: ServerResponse,
+  onUnread: () => void = () => response.destroy(),
+): (line: Line) => void {
   response.writeHead(200, { 'content-type': 'application/x-ndjson' }).flushHeaders();
   return (line) => {
-    if (response.writableLength > MAX_UNREAD_BYTES) response.destroy();
-    else if (!response.writableEnded) response.write(`${JSON.stringify(line)}\n`);
+    if (response.writableEnded) return;
+    if (response.writableLength > MAX_UNREAD_BYTES) onUnread();
+    else response.write(`${JSON.stringify(line)}\n`);
   };
 }

@@ -1,4 +1,5 @@
 import type { PeerEvent } from '../../peer/events.js';
+import { selfTest } from '../self-test.js';
 import { ACTIONS } from './actions.js';
 import { type Exchange, type Handler, jsonLines, parametersOf } from './exchange.js';
 import { health, metrics } from './monitoring-routes.js';
@@ -8,7 +9,10 @@ import { transmit } from './transmit-route.js';
 import { watch } from './watch-route.js';
 
 function events({ peer, response }: Exchange): void {
-  const write = jsonLines<PeerEvent>(response);
+  const write = jsonLines<PeerEvent>(response, () => {
+    response.addTrailers({ 'mcv-error': 'this client fell too far behind in reading events' });
+    response.end();
+  });
   peer.on('event', write);
   response.on('close', () => peer.off('event', write));
 }
@@ -21,6 +25,7 @@ const actionRoutes = Object.entries(ACTIONS).map(([name, action]): [string, Hand
 export const ROUTES: Record<string, Handler> = {
   'GET /v1/status': ({ gateway }) => gateway.status(),
   'GET /v1/health': health,
+  'GET /v1/self-test': ({ gateway }) => selfTest(gateway.config),
   'GET /v1/metrics': metrics,
   'GET /v1/recordings': recordings,
   'GET /v1/recording': recording,

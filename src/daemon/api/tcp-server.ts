@@ -3,11 +3,8 @@ import type { AddressInfo, Server } from 'node:net';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import { type HostPort, hostPortText } from '../../runtime/host-port.js';
 
-const MAX_CLIENTS = 128;
-
 /** Resolves with the address that the server really has. */
 export async function listenOnPort(server: Server, wanted: HostPort): Promise<HostPort> {
-  server.maxConnections = MAX_CLIENTS;
   try {
     await once(server.listen(wanted), 'listening');
   } catch (error) {

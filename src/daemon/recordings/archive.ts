@@ -1,42 +1,56 @@
-import { type FileHandle, mkdir, open, readFile, readdir, rm, stat } from 'node:fs/promises';
+import { type FileHandle, readFile, readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { URGENCIES } from '../../protocol/messages.js';
-import { errorCode } from '../../runtime/errors.js';
-import { flushToDisk } from '../../runtime/files.js';
+import { causeOf, errorCode } from '../../runtime/errors.js';
+import { flushToDisk, identityOf } from '../../runtime/files.js';
 import { Turns } from '../../runtime/turns.js';
-import { lockFolder } from '../folder-lock.js';
+import { checkDisk, explained, isFull } from '../disk.js';
+import { Folder } from './folder.js';
 import { INFO_FILE, type RecordingInfo, infoSchema, stemOf, writeInfo } from './info.js';
 import { cutToWholeFragments } from './mend.js';
+import { OpenVideo } from './open-video.js';
 
 /** What a recording costs beyond its video: the JSON file, and the rest of the last block. */
 const OVERHEAD_BYTES = 8192;
 const MAX_RECORDINGS = 100_000;
+/** With less than this free, the disk counts as full. */
+const MIN_FREE_BYTES = 64 * 1024;
 
 export interface Entry {
   stem: string;
   info: RecordingInfo;
   bytes: number;
+  /** Until it is finished and in the folder. */
+  video?: OpenVideo;
+  /** Its JSON file is behind. */
+  isUnsaved?: boolean;
 }
 
 export type Recording = RecordingInfo & { file: string; bytes: number };
+
+const isFinished = ({ info }: Entry): boolean => info.reason !== null;
+const urgenciesBelow = ({ info }: Entry): readonly string[] =>
+  URGENCIES.slice(0, URGENCIES.indexOf(info.urgency));
 
 /** A folder of recordings, kept within a quota. It leaves alone every file that is not ours. */
 export class Archive {
   readonly folder: string;
   quotaBytes: number;
   readonly #log: Logger;
+  readonly #place: Folder;
   readonly #turns = new Turns();
   /** Oldest first. */
   #entries: Entry[] = [];
   #lastNumber = 0;
-  #unlock: (() => void) | undefined;
-  #isRead = false;
+  /** The size of a write that failed, until the disk has been seen to work. */
+  #failedBytes: number | undefined;
 
   constructor(folder: string, quotaBytes: number, log: Logger) {
     this.folder = folder;
     this.quotaBytes = quotaBytes;
     this.#log = log;
+    this.#place = new Folder(folder, log);
   }
 
   get usedBytes(): number {
@@ -45,115 +59,244 @@ export class Archive {
 
   /** Newest first. */
   list(): Promise<Recording[]> {
-    return this.#inTurn(async () => {
-      await this.#forgetRemoved();
+    return this.#inFolder(async () => {
+      const names = await this.#forgetRemoved();
       return this.#entries
         .map(({ stem, info, bytes }) => ({ ...info, file: `${stem}.mp4`, bytes }))
+        .filter(({ file }) => names.has(file))
         .reverse();
     });
   }
 
   /** The JSON file goes first, so that no video is ever there without it. */
   create(info: RecordingInfo): Promise<{ entry: Entry; file: FileHandle }> {
-    return this.#inTurn(async () => {
-      const entry = { stem: stemOf(++this.#lastNumber, info), info, bytes: 0 };
-      await mkdir(this.folder, { recursive: true, mode: 0o750 });
-      await writeInfo(this.#path(entry, 'json'), info);
-      const file = await open(this.#path(entry, 'mp4'), 'wx', 0o640);
+    return this.#inFolder(async () => {
+      const entry: Entry = { stem: stemOf(++this.#lastNumber, info), info, bytes: 0 };
+      try {
+        await this.#writeInfo(entry);
+        const path = this.#path(entry, 'mp4');
+        entry.video = await this.#withRoom(entry, 0, () => OpenVideo.create(path));
+        await flushToDisk(this.folder);
+      } catch (error) {
+        await this.#remove(entry).catch(() => {});
+        throw error;
+      }
       this.#entries.push(entry);
-      await flushToDisk(this.folder);
-      return { entry, file };
+      return { entry, file: entry.video.file };
     });
   }
 
   /** Deletes as much as it takes for a recording to grow by `bytes`. */
   reserve(entry: Entry, bytes: number): Promise<void> {
-    return this.#inTurn(async () => {
-      const isOver = (): boolean =>
-        this.usedBytes + bytes > this.quotaBytes || this.#entries.length > MAX_RECORDINGS;
-      if (isOver()) await this.#forgetRemoved();
-      while (isOver()) {
-        const victim = this.#leastWanted();
-        if (!victim) throw new Error('the running streams alone fill the quota');
-        await this.#remove(victim);
-        this.#log.info(`deleted ${victim.stem}.mp4 to stay within the quota`);
+    return this.#turns.take(() => this.#reserve(entry, bytes));
+  }
+
+  /** It needs no folder. Each write is forced to the disk, or a power loss would take many. */
+  async append(entry: Entry, bytes: Uint8Array): Promise<void> {
+    const { synced } = await this.#turns.take(async () => {
+      const { video } = entry;
+      if (!video) throw new Error('a more urgent recording needed its room');
+      await this.#reserve(entry, bytes.length);
+      try {
+        await this.#withRoom(entry, bytes.length, () => video.append(bytes));
+      } catch (error) {
+        entry.bytes -= bytes.length;
+        throw error;
       }
-      entry.bytes += bytes;
+      return { synced: video.file.datasync() };
+    });
+    await synced;
+  }
+
+  /** What fails here is tried again by `keep`. */
+  save(entry: Entry): Promise<void> {
+    return this.#turns.take(async () => {
+      entry.isUnsaved = true;
+      await this.#enter();
+      await this.#settle(entry);
     });
   }
 
-  save(entry: Entry): Promise<void> {
-    return this.#inTurn(() => this.#save(entry));
+  /** Puts back what was removed while it was open. Rejects with what keeps video from being safe. */
+  keep(): Promise<void> {
+    return this.#inFolder(async () => {
+      await this.#settleAll();
+      if (await this.#place.hasChanged()) await this.#forgetRemoved();
+      await this.#place.check(MIN_FREE_BYTES + (this.#failedBytes ?? 0));
+      if (this.#failedBytes !== undefined) await this.#place.tryWriting();
+      this.#failedBytes = undefined;
+    });
   }
 
   close(): Promise<void> {
-    return this.#turns.take(() => {
-      this.#unlock?.();
-      this.#unlock = undefined;
+    return this.#turns.take(async () => {
+      try {
+        if (this.#pending().length > 0) await this.#enter().then(() => this.#settleAll());
+      } catch (error) {
+        for (const { stem } of this.#pending())
+          this.#log.error(`${stem} could not be saved whole: ${causeOf(error)}`);
+      }
+      for (const { video } of this.#entries) await video?.close();
+      this.#entries = [];
+      this.#place.leave();
     });
   }
 
   /** One thing at a time, and none before the folder has been read. */
-  #inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
-    return this.#turns.take(async () => {
-      if (!this.#isRead) await this.#read();
-      return task();
-    });
+  #inFolder<Result>(task: () => Promise<Result>): Promise<Result> {
+    return this.#turns.take(() => this.#enter().then(task));
+  }
+
+  #enter(): Promise<void> {
+    return this.#place.enter(() => this.#read());
   }
 
   async #read(): Promise<void> {
-    await mkdir(this.folder, { recursive: true, mode: 0o750 });
-    this.#unlock ??= await lockFolder(this.folder, this.#log);
     const stems = (await readdir(this.folder)).flatMap((name) => INFO_FILE.exec(name)?.[1] ?? []);
-    stems.sort((a, b) => parseInt(a) - parseInt(b));
-    this.#lastNumber = parseInt(stems.at(-1) ?? '0');
-    this.#entries = [];
-    for (const stem of stems) {
+    const kept = new Set(stems);
+    const gone = this.#entries.filter(({ stem, video }) => !video && !kept.has(stem)).length;
+    if (gone > 0) this.#log.warn(`${this.folder} was removed, with ${gone} finished recordings`);
+    this.#entries = this.#pending().filter(({ stem, video }) => video ?? kept.has(stem));
+    for (const entry of this.#entries) {
+      entry.isUnsaved = true;
+      kept.delete(entry.stem);
+    }
+    for (const stem of kept) {
       await this.#readOne(stem).catch((error: unknown) =>
         this.#log.warn(
           `${stem}.json is left alone, and not counted: ${errorCode(error) ?? 'it cannot be read'}`,
         ),
       );
     }
-    this.#isRead = true;
+    this.#entries.sort((a, b) => parseInt(a.stem) - parseInt(b.stem));
+    for (const stem of stems) this.#lastNumber = Math.max(this.#lastNumber, parseInt(stem));
   }
 
   async #readOne(stem: string): Promise<void> {
     const info = infoSchema.parse(JSON.parse(await readFile(this.#path({ stem }, 'json'), 'utf8')));
-    const entry = { stem, info, bytes: 0 };
+    const entry: Entry = { stem, info, bytes: 0 };
     const video = await stat(this.#path(entry, 'mp4')).catch(() => undefined);
     // One that was finished and then moved away by hand still has its description.
     if (!video) return info.reason === null ? this.#remove(entry) : undefined;
     this.#entries.push(entry);
     entry.bytes = video.size;
     if (info.reason !== null) return;
-    entry.bytes = await cutToWholeFragments(this.#path(entry, 'mp4'));
     entry.info = { ...info, endedAt: video.mtime.toISOString(), reason: 'interrupted' };
-    await this.#save(entry);
+    entry.bytes = await cutToWholeFragments(this.#path(entry, 'mp4'));
+    if (entry.bytes === 0) return this.#remove(entry);
+    // Not through `#writeInfo`: nothing may be deleted for it while the list is incomplete.
+    await writeInfo(this.#path(entry, 'json'), entry.info).catch(() => (entry.isUnsaved = true));
   }
 
-  #save(entry: Entry): Promise<void> {
-    if (!this.#entries.includes(entry)) return Promise.resolve();
-    const isEmpty = entry.info.reason !== null && entry.bytes === 0;
-    return isEmpty ? this.#remove(entry) : writeInfo(this.#path(entry, 'json'), entry.info);
+  #pending(): Entry[] {
+    return this.#entries.filter(({ video, isUnsaved }) => video ?? isUnsaved);
   }
 
-  #leastWanted(): Entry | undefined {
-    const finished = this.#entries.filter(({ info }) => info.reason !== null);
-    return URGENCIES.map((urgency) => finished.find(({ info }) => info.urgency === urgency)).find(
-      Boolean,
-    );
+  /** One that fails does not hold up the others. */
+  async #settleAll(): Promise<void> {
+    const failures: unknown[] = [];
+    for (const entry of this.#pending())
+      await this.#settle(entry).catch((error: unknown) => failures.push(error));
+    if (failures.length > 0) throw failures[0];
+  }
+
+  /** Makes the folder hold this recording as it is now. */
+  async #settle(entry: Entry): Promise<void> {
+    if (!this.#entries.includes(entry)) return;
+    if (isFinished(entry) && entry.bytes === 0) return this.#remove(entry);
+    const { video } = entry;
+    const path = this.#path(entry, 'mp4');
+    if (entry.isUnsaved || !(await identityOf(this.#path(entry, 'json'))))
+      await this.#writeInfo(entry);
+    if (video && !(await video.isAt(path))) {
+      entry.video = await this.#withRoom(entry, 0, async () => {
+        await checkDisk(this.folder, entry.bytes);
+        return video.moveTo(path);
+      }).catch((error: unknown) => {
+        throw new Error(`${entry.stem}.mp4 was removed, and is held open: ${causeOf(error)}`);
+      });
+      await flushToDisk(this.folder);
+      this.#log.warn(`${entry.stem}.mp4 was removed while it was being written, and is put back`);
+    }
+    if (!isFinished(entry)) return;
+    await entry.video?.close();
+    entry.video = undefined;
+  }
+
+  async #writeInfo(entry: Entry): Promise<void> {
+    await this.#withRoom(entry, 0, () => writeInfo(this.#path(entry, 'json'), entry.info));
+    entry.isUnsaved = false;
+  }
+
+  async #reserve(entry: Entry, bytes: number): Promise<void> {
+    const isOver = (): boolean =>
+      this.usedBytes + bytes > this.quotaBytes || this.#entries.length > MAX_RECORDINGS;
+    try {
+      if (isOver()) await this.#enter().then(() => this.#forgetRemoved());
+    } catch {
+      // Without the folder only what we hold counts. It is read again when it is back.
+      this.#place.leave();
+      this.#entries = this.#pending();
+    }
+    while (isOver()) {
+      const victim =
+        this.#leastWanted(URGENCIES, isFinished) ?? this.#leastWanted(urgenciesBelow(entry));
+      if (!victim) throw new Error('the running streams alone fill the quota');
+      await this.#remove(victim);
+      this.#log.info(`deleted ${victim.stem}.mp4 to stay within the quota`);
+    }
+    entry.bytes += bytes;
+  }
+
+  /**
+   * On a full disk only what is less urgent gives way. Another program may be filling it, and would
+   * otherwise get the room of every recording in turn.
+   */
+  async #withRoom<Result>(
+    entry: Entry,
+    bytes: number,
+    write: () => Promise<Result>,
+  ): Promise<Result> {
+    for (;;) {
+      try {
+        return await write();
+      } catch (error) {
+        const victim = isFull(error) && this.#leastWanted(urgenciesBelow(entry));
+        if (!victim) {
+          this.#failedBytes = Math.max(bytes, this.#failedBytes ?? 0);
+          throw await explained(error, this.folder);
+        }
+        await this.#remove(victim);
+        this.#log.warn(`deleted ${victim.stem}.mp4: the disk has no room for ${entry.stem}.mp4`);
+      }
+    }
+  }
+
+  /** The oldest of the lowest urgency, and one that is running only if none is finished. */
+  #leastWanted(
+    urgencies: readonly string[],
+    mayGo: (entry: Entry) => boolean = () => true,
+  ): Entry | undefined {
+    for (const urgency of urgencies) {
+      const alike = this.#entries.filter((entry) => entry.info.urgency === urgency && mayGo(entry));
+      if (alike.length > 0) return alike.find(isFinished) ?? alike[0];
+    }
+    return undefined;
   }
 
   async #remove(entry: Entry): Promise<void> {
+    await entry.video?.close();
+    entry.video = undefined;
     for (const extension of ['mp4', 'json'])
       await rm(this.#path(entry, extension), { force: true });
     this.#entries = this.#entries.filter((other) => other !== entry);
   }
 
-  async #forgetRemoved(): Promise<void> {
+  /** Resolves with the names in the folder. */
+  async #forgetRemoved(): Promise<Set<string>> {
     const names = new Set(await readdir(this.folder));
-    this.#entries = this.#entries.filter(({ stem }) => names.has(`${stem}.mp4`));
+    this.#entries = this.#entries.filter(({ stem, video }) => video ?? names.has(`${stem}.mp4`));
+    return names;
   }
 
   #path({ stem }: Pick<Entry, 'stem'>, extension: string): string {

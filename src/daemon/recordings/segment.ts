@@ -1,4 +1,3 @@
-import type { FileHandle } from 'node:fs/promises';
 import type { AudioPacket, VideoFrame } from '../../media/frame.js';
 import { totalBytes } from '../../media/h264/nal.js';
 import { Mp4Sink } from '../../media/sinks/mp4.js';
@@ -23,17 +22,15 @@ export class Segment {
   readonly #info: RecordingInfo;
   readonly #listener: SegmentListener;
   readonly #sink: Mp4Sink;
-  #created: { entry: Entry; file: FileHandle } | undefined;
+  #created: Promise<{ entry: Entry }> | undefined;
   #unwrittenBytes = 0;
 
   constructor(archive: Archive, info: RecordingInfo, hasAudio: boolean, listener: SegmentListener) {
     this.#archive = archive;
     this.#info = info;
     this.#listener = listener;
-    const output = {
-      write: (bytes: Uint8Array) => this.#append(bytes),
-      close: async () => this.#created?.file.close(),
-    };
+    // The archive closes the file, once it has seen it in the folder.
+    const output = { write: (bytes: Uint8Array) => this.#append(bytes), close: async () => {} };
     this.#sink = new Mp4Sink(output, systemClock);
     if (hasAudio) this.#sink.expectAudio();
   }
@@ -54,10 +51,14 @@ export class Segment {
     this.#sink.writeAudio(packet);
   }
 
-  describe(changes: Partial<RecordingInfo>): Promise<void> {
+  get urgency(): RecordingInfo['urgency'] {
+    return this.#info.urgency;
+  }
+
+  /** A description that cannot be saved stops no video: the archive reports it, and tries again. */
+  async describe(changes: Partial<RecordingInfo>): Promise<void> {
     Object.assign(this.#info, changes);
-    const saved = this.#created ? this.#archive.save(this.#created.entry) : Promise.resolve();
-    return saved.catch((error: unknown) => this.#fail(error));
+    await this.#created?.then(({ entry }) => this.#archive.save(entry)).catch(() => {});
   }
 
   async close(reason: string): Promise<void> {
@@ -66,19 +67,9 @@ export class Segment {
     await this.describe({ endedAt, reason: this.hasFailed ? 'failed' : reason });
   }
 
-  /** Each fragment is forced to the disk, or a power loss would take all that the kernel held. */
   async #append(bytes: Uint8Array): Promise<void> {
-    const { entry, file } = (this.#created ??= await this.#archive.create(this.#info));
-    const wholeBytes = entry.bytes;
-    try {
-      await this.#archive.reserve(entry, bytes.length);
-      await file.writeFile(bytes);
-      await file.datasync();
-    } catch (error) {
-      entry.bytes = wholeBytes;
-      await file.truncate(wholeBytes).catch(() => {});
-      throw error;
-    }
+    const { entry } = await (this.#created ??= this.#archive.create(this.#info));
+    await this.#archive.append(entry, bytes);
     if (!this.hasFailed) this.#listener.onWritten();
   }
 

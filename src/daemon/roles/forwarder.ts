@@ -1,4 +1,3 @@
-import { networkInterfaces } from 'node:os';
 import type { ForwardConfig } from '../../config/roles.js';
 import type { VideoFrame } from '../../media/frame.js';
 import { type VideoSink, openSink } from '../../media/sinks/open.js';
@@ -7,6 +6,7 @@ import type { Reception } from '../../peer/reception.js';
 import { URGENCIES, isGroup, isParty } from '../../protocol/messages.js';
 import { Timer, systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
+import { addressesOf } from '../../runtime/interfaces.js';
 import { onEachReception } from '../each-reception.js';
 import type { Role, Workplace } from './role.js';
 
@@ -54,8 +54,7 @@ export class Forwarder implements Role {
 
   #open(): void {
     const { to, interface: name } = this.#config;
-    const addresses = name === undefined ? [] : networkInterfaces()[name];
-    const interfaceAddress = addresses?.find(({ family }) => family === 'IPv4')?.address;
+    const interfaceAddress = name && addressesOf(name, 4)[0];
     this.#opening = openSink(to, { interfaceAddress }).then(
       (sink) => {
         this.#sink = sink;

@@ -2,13 +2,14 @@ import type { RecordConfig } from '../../config/roles.js';
 import type { VideoFrame } from '../../media/frame.js';
 import type { PeerEvent } from '../../peer/events.js';
 import type { Reception } from '../../peer/reception.js';
-import { URGENCIES } from '../../protocol/messages.js';
+import { URGENCIES, type Urgency } from '../../protocol/messages.js';
 import { systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import { onEachReception } from '../each-reception.js';
 import { Archive } from '../recordings/archive.js';
 import type { RecordingInfo } from '../recordings/info.js';
 import { Segment } from '../recordings/segment.js';
+import { Upkeep } from '../upkeep.js';
 import type { Role, Workplace } from './role.js';
 
 const SUBJECT = 'record';
@@ -16,9 +17,20 @@ const RETRY_MS = 5000;
 /** Room is made a file at a time, so no file is more than this share of the quota. */
 const SEGMENT_SHARE = 0.1;
 
-interface Track extends Pick<RecordingInfo, 'callType' | 'urgency' | 'part'> {
+const RANK_EVENTS: string[] = ['call-type-changed', 'call-merged', 'transmitter-changed'];
+
+type Rank = Pick<RecordingInfo, 'callType' | 'urgency'>;
+
+const isAbove = (one: Urgency, other: Urgency): boolean =>
+  URGENCIES.indexOf(one) > URGENCIES.indexOf(other);
+
+interface Track {
+  part: number;
   segment?: Segment;
-  stopReading?(): void;
+  /** Until it is written again. */
+  failure?: { cause: string; urgency: Urgency };
+  retryAt: number;
+  stopReading?: () => void;
 }
 
 /** Records every stream that is received. A disk that fails stops this, and nothing else. */
@@ -28,14 +40,16 @@ export class Recorder implements Role {
   readonly #tracks = new Map<Reception, Track>();
   readonly #closing = new Set<Promise<void>>();
   readonly #stopListening: () => void;
+  readonly #upkeep = new Upkeep(() => this.#keep());
   #segmentMs = 0;
-  #retryAt = 0;
+  /** What is wrong with the folder, whether or not a stream has met it. */
+  #trouble: string | undefined;
 
   constructor(workplace: Workplace, folder: string, config: RecordConfig) {
     this.#workplace = workplace;
     this.archive = new Archive(folder, 0, workplace.log);
     this.configure(config);
-    this.archive.list().catch((error: unknown) => this.#report(error));
+    this.#upkeep.now();
     this.#stopListening = onEachReception(workplace.peer, (reception) => this.#record(reception));
     workplace.peer.on('event', this.#onEvent);
   }
@@ -57,21 +71,25 @@ export class Recorder implements Role {
       track.stopReading?.();
       this.#endSegment(track, 'stopped');
     }
-    await Promise.all(this.#closing);
+    await Promise.all([...this.#closing, this.#upkeep.stop()]);
     await this.archive.close();
     this.#workplace.problems.clear(SUBJECT);
   }
 
-  readonly #onEvent = (event: PeerEvent): void => {
-    if (event.type !== 'call-type-changed' && event.type !== 'call-merged') return;
-    for (const [reception, track] of this.#tracks) this.#raiseToCall(reception, track);
+  readonly #onEvent = ({ type }: PeerEvent): void => {
+    if (!RANK_EVENTS.includes(type)) return;
+    for (const [reception, track] of this.#tracks) this.#raise(reception, track);
   };
 
   #record(reception: Reception): void {
-    const { urgency } = reception;
-    const track: Track = { callType: urgency, urgency, part: 0 };
+    const track: Track = { part: 0, retryAt: 0 };
     this.#tracks.set(reception, track);
-    this.#raiseToCall(reception, track);
+    this.#read(reception, track);
+  }
+
+  /** Starts at the last keyframe. */
+  #read(reception: Reception, track: Track): void {
+    const stopLast = track.stopReading;
     track.stopReading = reception.read({
       recording: true,
       onFrame: (frame) => this.#write(reception, track, frame),
@@ -81,24 +99,34 @@ export class Recorder implements Role {
         this.#endSegment(track, reason);
       },
     });
+    stopLast?.();
   }
 
-  /** A call that turns into an emergency makes its running recordings such, and they stay so. */
-  #raiseToCall({ target, isPrivate }: Reception, track: Track): void {
+  /** The higher of the stream's and its call's, as they are now. */
+  #rankOf({ target, isPrivate, urgency: own }: Reception): Rank {
     const group = this.#workplace.peer.status().groups.find(({ name }) => name === target);
     const callType = (!isPrivate && group?.call?.type) || 'normal';
     const urgency = callType === 'broadcast' ? 'normal' : callType;
-    if (callType === 'normal' || URGENCIES.indexOf(urgency) < URGENCIES.indexOf(track.urgency))
-      return;
-    Object.assign(track, { callType, urgency });
-    void track.segment?.describe({ callType, urgency });
+    return isAbove(own, urgency) ? { callType: own, urgency: own } : { callType, urgency };
+  }
+
+  /** A file keeps the highest rank that it had. Each later one starts from the rank of its time. */
+  #raise(reception: Reception, track: Track): void {
+    const rank = this.#rankOf(reception);
+    const { segment, failure } = track;
+    if (segment && isAbove(rank.urgency, segment.urgency)) void segment.describe(rank);
+    if (!failure || !isAbove(rank.urgency, failure.urgency) || segment?.hasFailed === false) return;
+    // It may now take room that it could not, so it waits for no retry and no keyframe.
+    failure.urgency = rank.urgency;
+    track.retryAt = 0;
+    this.#read(reception, track);
   }
 
   #write(reception: Reception, track: Track, frame: VideoFrame): void {
     if (track.segment?.hasFailed) this.#endSegment(track, 'failed');
     if (frame.keyframe && track.segment && this.#isFull(track.segment))
       this.#endSegment(track, 'continued');
-    if (frame.keyframe && systemClock.now() >= this.#retryAt)
+    if (frame.keyframe && systemClock.now() >= track.retryAt)
       track.segment ??= this.#newSegment(reception, track);
     track.segment?.write(frame);
   }
@@ -108,24 +136,29 @@ export class Recorder implements Role {
     return systemClock.now() - startedAt >= this.#segmentMs || bytes >= maxBytes;
   }
 
-  #newSegment({ from, target, isPrivate, hasAudio }: Reception, track: Track): Segment {
+  #newSegment(reception: Reception, track: Track): Segment {
+    const { from, target, isPrivate, hasAudio } = reception;
     const info: RecordingInfo = {
       version: 1,
       ...from,
       group: isPrivate ? null : target,
-      callType: track.callType,
-      urgency: track.urgency,
+      ...this.#rankOf(reception),
       part: ++track.part,
       startedAt: new Date().toISOString(),
       endedAt: null,
       reason: null,
     };
     return new Segment(this.archive, info, hasAudio, {
-      onWritten: () =>
-        systemClock.now() >= this.#retryAt && this.#workplace.problems.clear(SUBJECT),
+      onWritten: () => {
+        if (!track.failure || systemClock.now() < track.retryAt) return;
+        track.failure = undefined;
+        this.#report();
+      },
       onFailure: (error) => {
-        this.#retryAt = systemClock.now() + RETRY_MS;
-        this.#report(error);
+        this.#trouble = causeOf(error);
+        track.failure = { cause: this.#trouble, urgency: info.urgency };
+        track.retryAt = systemClock.now() + RETRY_MS;
+        this.#report();
       },
     });
   }
@@ -138,10 +171,17 @@ export class Recorder implements Role {
     void closing.then(() => this.#closing.delete(closing));
   }
 
-  #report(error: unknown): void {
-    this.#workplace.problems.raise(
-      SUBJECT,
-      `recording has stopped: cannot write in ${this.archive.folder}: ${causeOf(error)}`,
-    );
+  async #keep(): Promise<void> {
+    this.#trouble = await this.archive.keep().then(() => undefined, causeOf);
+    this.#report();
+  }
+
+  #report(): void {
+    const { problems } = this.#workplace;
+    const failure = [...this.#tracks.values()].find(({ failure }) => failure)?.failure;
+    const cause = failure?.cause ?? this.#trouble;
+    if (cause === undefined) return problems.clear(SUBJECT);
+    const effect = failure ? 'recording has stopped: cannot write' : 'recordings are at risk';
+    problems.raise(SUBJECT, `${effect} in ${this.archive.folder}: ${cause}`);
   }
 }

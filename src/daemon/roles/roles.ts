@@ -5,6 +5,21 @@ import type { Recorder } from './recorder.js';
 import type { Role, Workplace } from './role.js';
 import type { Transmitter } from './transmitter.js';
 
+const CODE = {
+  record: () => import('./recorder.js'),
+  forward: () => import('./forwarder.js'),
+  transmit: () => import('./transmitter.js'),
+};
+
+/** Before the peer starts, so that a broken install shows before it is on the air. */
+export async function loadRoles({ record, forward, transmitTo }: PeerConfig): Promise<void> {
+  await Promise.all([
+    record && CODE.record(),
+    forward.length > 0 && CODE.forward(),
+    transmitTo && CODE.transmit(),
+  ]);
+}
+
 /** The unattended roles that the config asks for. Their code is loaded only when it does. */
 export class Roles {
   recorder: Recorder | undefined;
@@ -50,20 +65,20 @@ export class Roles {
     if (record) {
       const folder = record.folder ?? join(this.#stateFolder, 'recordings');
       wanted.set(`record ${folder}`, async () => {
-        const { Recorder } = await import('./recorder.js');
+        const { Recorder } = await CODE.record();
         return (this.recorder = new Recorder(workplace, folder, record));
       });
     }
     for (const settings of forward) {
       wanted.set(`forward ${JSON.stringify(settings)}`, async () => {
-        const { Forwarder } = await import('./forwarder.js');
+        const { Forwarder } = await CODE.forward();
         return new Forwarder(workplace, settings);
       });
     }
     if (group && camera) {
       const settings = { group, camera, microphone };
       wanted.set(`transmit ${JSON.stringify(settings)}`, async () => {
-        const { Transmitter } = await import('./transmitter.js');
+        const { Transmitter } = await CODE.transmit();
         return (this.transmitter = new Transmitter(workplace, this.#sources, settings));
       });
     }

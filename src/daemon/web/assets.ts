@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync, readdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, extname, join } from 'node:path';
+import { McvError, causeOf } from '../../runtime/errors.js';
 import { packageFile } from '../../runtime/package-file.js';
 
 export interface Asset {
@@ -21,6 +22,14 @@ const TYPES: Record<string, string> = {
 /** The page words things as the commands do. */
 const SHARED_MODULES = ['peer/describe.js', 'runtime/units.js'];
 
+function read(file: string): Buffer {
+  try {
+    return readFileSync(file);
+  } catch (error) {
+    throw new McvError('failed', `cannot read ${file}, a part of the console: ${causeOf(error)}`);
+  }
+}
+
 /** By the path that each is served under. */
 export function loadAssets(): Map<string, Asset> {
   const { resolve } = createRequire(import.meta.url);
@@ -37,7 +46,7 @@ export function loadAssets(): Map<string, Asset> {
   const assets = new Map(
     Object.entries(files).map(([path, file]) => [
       path,
-      { type: TYPES[extname(file)]!, body: readFileSync(file) },
+      { type: TYPES[extname(file)]!, body: read(file) },
     ]),
   );
   // Named up front, the modules are fetched together instead of import by import.

@@ -5,6 +5,7 @@ import { createServer as createTlsServer } from 'node:https';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import type { HostPort } from '../../runtime/host-port.js';
 import { listenOnPort } from '../api/tcp-server.js';
+import { type Asset, loadAssets } from './assets.js';
 
 export interface WebOptions {
   address: HostPort;
@@ -16,6 +17,7 @@ export interface WebOptions {
 
 export interface WebPort {
   server: Server;
+  assets: Map<string, Asset>;
   /** The one that it really has. */
   address: HostPort;
   /** What it may be called, beside the address that a request came to. */
@@ -57,6 +59,7 @@ export async function openWebPort({ address, names = [], tls }: WebOptions): Pro
   return {
     server,
     certificate,
+    assets: loadAssets(),
     address: await listenOnPort(server, address),
     names: isAnyAddress(address) ? names : [...names, address.host],
   };

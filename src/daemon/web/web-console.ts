@@ -1,10 +1,10 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { networkInterfaces } from 'node:os';
 import { type HostPort, hostPortText } from '../../runtime/host-port.js';
+import { serveClients } from '../api/clients.js';
 import { type Handler, answer, urlOf } from '../api/exchange.js';
-import { serve } from '../api/server.js';
 import type { Gateway } from '../gateway.js';
-import { contentPolicy, loadAssets } from './assets.js';
+import { type Asset, contentPolicy } from './assets.js';
 import { type Site, deniedSite, deniedToken } from './guard.js';
 import { type WebPort, isAnyAddress } from './port.js';
 import { webRoutes } from './routes.js';
@@ -15,21 +15,27 @@ export class WebConsole {
   readonly #gateway: Gateway;
   readonly #server: Server;
   readonly #site: Site;
-  readonly #routes: Record<string, Handler>;
-  readonly #assets = loadAssets();
-  readonly #policy = contentPolicy(this.#assets.get('/')!);
+  readonly #assets: Map<string, Asset>;
+  readonly #policy: string;
   readonly #address: HostPort;
 
   constructor(gateway: Gateway, routes: Record<string, Handler>, port: WebPort) {
-    const { server, address, names, certificate } = port;
+    const { server, address, names, certificate, assets } = port;
     const token = tokenIn(gateway.status().daemon.stateFolder, gateway.log);
     this.#gateway = gateway;
     this.#address = address;
     this.#site = { scheme: certificate ? 'https' : 'http', token, names, certificate };
-    this.#routes = webRoutes(routes, token);
+    this.#assets = assets;
+    this.#policy = contentPolicy(assets.get('/')!);
+    this.#server = server;
     // Whoever came while the peer was starting has no one listening, and should try again.
     server.closeAllConnections();
-    this.#server = server.on('request', (request, response) => this.#serve(request, response));
+    serveClients(gateway, {
+      name: "the console's port",
+      server,
+      routes: webRoutes(routes, token),
+      intercept: (request, response) => this.#intercept(request, response),
+    });
   }
 
   logAddress(): void {
@@ -61,7 +67,7 @@ export class WebConsole {
     this.#server.close().closeAllConnections();
   }
 
-  #serve(request: IncomingMessage, response: ServerResponse): void {
+  #intercept(request: IncomingMessage, response: ServerResponse): boolean {
     response.setHeader('content-security-policy', this.#policy);
     response.setHeader('x-content-type-options', 'nosniff');
     response.setHeader('referrer-policy', 'no-referrer');
@@ -75,6 +81,6 @@ export class WebConsole {
     if (denial)
       answer(response, denial.status, { error: { kind: 'refused', message: denial.message } });
     else if (asset) response.writeHead(200, { 'content-type': asset.type }).end(asset.body);
-    else void serve(this.#gateway, this.#routes, request, response);
+    return Boolean(denial ?? asset);
   }
 }
