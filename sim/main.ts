@@ -22,7 +22,7 @@ const program = newProgram('mcv-sim', 'Run a whole mcvideo-direct team on one ma
 subcommand(
   program,
   'demo',
-  'three peers on loopback take turns to send, with a console to watch them in',
+  'four peers on loopback take turns to send, with a console to watch them in',
   'mcv-sim demo --seconds 10',
 )
   .option(

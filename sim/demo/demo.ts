@@ -4,59 +4,24 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { interruption } from '../../src/cli/program.js';
 import { number, section } from '../../src/config/fields.js';
-import { parseConfig } from '../../src/config/load.js';
-import type { PeerConfig } from '../../src/config/schema.js';
 import { parametersOf } from '../../src/daemon/api/exchange.js';
 import type { Daemon, DaemonOptions } from '../../src/daemon/daemon.js';
 import type { Archive } from '../../src/daemon/recordings/archive.js';
 import { describeEvent } from '../../src/peer/describe.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Peer } from '../../src/peer/peer.js';
-import { RIGHTS } from '../../src/protocol/messages.js';
 import { McvError } from '../../src/runtime/errors.js';
-import { systemRandom } from '../../src/runtime/random.js';
-import { provisioned } from '../keys.js';
-import { loopbackGroupAddress, startOnLoopback } from '../loopback.js';
-import { parseScenario } from '../scenario/load.js';
+import { startOnLoopback } from '../loopback.js';
 import { LossyLink } from './lossy-link.js';
 import { playRound } from './story.js';
+import { teamConfigs } from './team.js';
 import { verdictOn } from './verdict.js';
 
-const PEERS = [
-  {
-    name: 'alice',
-    priority: 5,
-    camera: 'sample',
-    tags: ['helmet'],
-    location: { latitude: 46.558, longitude: 8.561 },
-  },
-  { name: 'bob', priority: 5, camera: 'sample', tags: ['drone', 'thermal'] },
-  {
-    name: 'carol',
-    priority: 10,
-    may: [...RIGHTS],
-    location: { latitude: 46.556, longitude: 8.565 },
-  },
-];
-
 /** Enough to follow the story, without each peer saying the same. */
-const TOLD = /^(transmit-|reception-|alert-raised|private-call-(started|ended))/;
+const TOLD = /^(transmit-|private-call-(started|ended))/;
+const TOLD_AT_CONSOLE = /^(call-|reception-|alert-)/;
 /** For the last frames to reach the recordings. */
 const DRAIN_MS = 300;
-
-/** A team with fresh keys, which no one keeps. */
-function teamConfigs(): PeerConfig[] {
-  const groups = [{ name: 'ops', address: loopbackGroupAddress(), maxTransmitters: 1 }];
-  const team = parseScenario({
-    version: 1,
-    peers: PEERS,
-    groups,
-    everyPeer: { organization: 'Demo team' },
-  });
-  return provisioned(team, systemRandom).peers.map(({ config }) =>
-    parseConfig({ ...config, record: { quotaMegabytes: 20 } }),
-  );
-}
 
 /** The console, with a link whose loss it can set. */
 function consoleOptions(): Partial<DaemonOptions> {
@@ -79,36 +44,35 @@ function narrate(peers: Peer[], url: string): void {
   for (const peer of peers) {
     const { name } = peer.status();
     const isTold = ({ type }: PeerEvent): boolean =>
-      TOLD.test(type) || (peer === peers.at(-1) && type.startsWith('call-'));
+      TOLD.test(type) || (peer === peers.at(-1) && TOLD_AT_CONSOLE.test(type));
     peer.on('event', (event) => {
       const seconds = ((performance.now() - startedAt) / 1000).toFixed(2).padStart(6);
       if (isTold(event)) console.log(`${seconds} s  ${name.padEnd(6)} ${describeEvent(event)}`);
     });
   }
-  console.log('Three peers, no server: real UDP multicast on loopback, encrypted.');
+  console.log('Four peers, no server: real UDP multicast on loopback, encrypted.');
+  console.log('Two may transmit at once. In each round alice sends her helmet camera and a drone');
   console.log(
-    'In each round alice and bob take turns, and then alice overrides bob in an emergency.',
+    'joins her. bob queues with a thermal camera, and alice overrides him in an emergency.',
   );
   console.log(`\nWatch it at carol's console: ${url}\n`);
 }
 
-async function judge(archives: Archive[]): Promise<void> {
-  const verdicts = await Promise.all(archives.map(verdictOn));
+async function judge(archives: Map<string, Archive>): Promise<void> {
+  let isDamaged = false;
   console.log();
-  verdicts.forEach(({ frames, gaps, wrong }, index) => {
+  for (const [name, archive] of archives) {
+    const { frames, gaps, wrong } = await verdictOn(archive);
+    isDamaged ||= wrong > 0;
     const how =
       wrong > 0
         ? 'NOT what was sent'
         : gaps > 0
           ? `each as it was sent (gaps: ${gaps})`
           : 'identical to what was sent';
-    if (frames > 0)
-      console.log(
-        `${PEERS[index]!.name} recorded ${frames} frames, ${how}: ${archives[index]!.folder}`,
-      );
-  });
-  if (verdicts.some(({ wrong }) => wrong > 0))
-    throw new McvError('failed', 'video was damaged on loopback');
+    if (frames > 0) console.log(`${name} recorded ${frames} frames, ${how}: ${archive.folder}`);
+  }
+  if (isDamaged) throw new McvError('failed', 'video was damaged on loopback');
 }
 
 /** At a terminal it runs until Ctrl-C; otherwise for one round. `seconds` replaces either. */
@@ -119,7 +83,7 @@ export async function demo({ seconds }: { seconds?: number }): Promise<void> {
   interrupted.addEventListener('abort', () => stopping.abort());
   const folder = mkdtempSync(join(tmpdir(), 'mcv-demo-'));
   const daemons: Daemon[] = [];
-  const archives: Archive[] = [];
+  const archives = new Map<string, Archive>();
   let received = 0;
   try {
     for (const config of teamConfigs()) {
@@ -130,10 +94,11 @@ export async function demo({ seconds }: { seconds?: number }): Promise<void> {
         name === 'carol' ? consoleOptions() : {},
       );
       daemons.push(daemon);
-      archives.push(daemon.gateway.roles.recorder!.archive);
+      const { recorder } = daemon.gateway.roles;
+      if (recorder) archives.set(name, recorder.archive);
     }
     const peers = daemons.map(({ gateway }) => gateway.peer);
-    const [alice, bob] = peers as [Peer, Peer];
+    const [alice, bob, drone] = peers as [Peer, Peer, Peer];
     const { url } = daemons.at(-1)!.console();
     const isEndless = seconds === undefined && process.stdout.isTTY;
     narrate(peers, url);
@@ -142,7 +107,7 @@ export async function demo({ seconds }: { seconds?: number }): Promise<void> {
         setTimeout(() => stopping.abort(), 1000 * seconds).unref();
     });
     do {
-      await playRound(alice, bob, stop);
+      await playRound({ alice, bob, drone }, stop);
       if (isEndless && !stop.aborted) console.log(`\nAgain, until Ctrl-C. The console: ${url}\n`);
     } while (!stop.aborted && received > 0 && (isEndless || seconds !== undefined));
     await sleep(DRAIN_MS);

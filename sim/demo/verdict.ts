@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { Archive } from '../../src/daemon/recordings/archive.js';
 import { loadClip } from '../../src/media/sources/clip.js';
 import { digestOf } from '../results/recorder.js';
+import { clipOf } from './team.js';
 
 export interface Verdict {
   frames: number;
@@ -11,13 +12,13 @@ export interface Verdict {
   wrong: number;
 }
 
-/** Reads the recordings back, and compares them with the clip that was sent. */
+/** Reads the recordings back, and compares each with its sender's clip. */
 export async function verdictOn(archive: Archive): Promise<Verdict> {
   const digestsOf = async (file: string): Promise<number[]> =>
     (await loadClip(file)).frames.map(({ frame }) => digestOf(frame));
-  const sent = await digestsOf('sample');
   const verdict = { frames: 0, gaps: 0, wrong: 0 };
-  for (const { file, part } of await archive.list()) {
+  for (const { file, name, part } of await archive.list()) {
+    const sent = await digestsOf(clipOf(name));
     const places = (await digestsOf(join(archive.folder, file))).map((digest) =>
       sent.indexOf(digest),
     );
