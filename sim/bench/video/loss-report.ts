@@ -52,19 +52,31 @@ function targetCells({ target, ours, delayMs }: Row): string[] {
   ];
 }
 
-export function lossTables(rows: Row[]): string {
+/** The figures, as the manual shows them. */
+export function lossFigures(rows: Row[]): string {
   const cell = ({ intact, extra }: Figures): string =>
     `${shareText(intact)} (+${percentText(extra)})`;
-  return [
-    tableText([
-      ['Frames intact (extra bytes) at a loss of', ...CONTENDERS.map(([, name]) => name)],
-      ...rows.map((row) => [lossText(row), ...CONTENDERS.map(([key]) => cell(row[key]))]),
+  return tableText([
+    [
+      'Frames intact (extra bytes) at a loss of',
+      ...CONTENDERS.map(([, name]) => name),
+      'Delay of mcvideo-direct, p95',
+    ],
+    ...rows.map((row) => [
+      lossText(row),
+      ...CONTENDERS.map(([key]) => cell(row[key])),
+      `${row.delayMs.toFixed(0)} ms`,
     ]),
-    tableText([
-      ['Loss', 'Our delay, p95', 'Our targets: intact, bytes, delay', 'Met'],
-      ...rows.map((row) => [lossText(row), `${row.delayMs.toFixed(0)} ms`, ...targetCells(row)]),
-    ]),
-  ].join('\n');
+  ]);
+}
+
+/** The figures, and how they stand against the benchmark's targets. */
+export function lossTables(rows: Row[]): string {
+  const verdicts = tableText([
+    ['Loss', 'Our targets: intact, bytes, delay', 'Met'],
+    ...rows.map((row) => [lossText(row), ...targetCells(row)]),
+  ]);
+  return `${lossFigures(rows)}\n${verdicts}`;
 }
 
 /** The page with `text` in place of what stands between its markers. */

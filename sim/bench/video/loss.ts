@@ -9,7 +9,7 @@ import type { BenchOptions } from '../options.js';
 import { type Footage, footage } from './footage.js';
 import { FEC, PLAIN, launchReceiver, launchSender, succeeded } from './gstreamer.js';
 import { lossPlot } from './loss-plot.js';
-import { type Condition, type Row, lossTables, withGenerated } from './loss-report.js';
+import { type Condition, type Row, lossFigures, lossTables, withGenerated } from './loss-report.js';
 import { type TimedFrame, bytesOf, delaysMs, intactShare } from './pictures.js';
 import { DRAIN_MS, type Rig, arrivalsAt, between, inRig, numbered, send } from './rig.js';
 
@@ -99,11 +99,10 @@ export async function videoUnderLoss({ quick }: BenchOptions): Promise<void> {
   const clip = await footage({ seconds: quick ? 4 : 28 });
   const rows: Row[] = [];
   for (const condition of CONDITIONS) rows.push(await rowOf(condition, clip));
-  const tables = lossTables(rows);
-  console.log(tables);
+  console.log(lossTables(rows));
   if (quick) return;
   const page = packageFile('docs/reference/performance.md');
-  const text = `${tables}\n![The first table as a plot](../images/loss.svg)\n\nMeasured on ${machine()}.\n`;
+  const text = `${lossFigures(rows)}\n![The table as a plot](../images/loss.svg)\n\nMeasured on ${machine()}.\n`;
   writeFileSync(page, withGenerated(readFileSync(page, 'utf8'), text));
   writeFileSync(packageFile('docs/images/loss.svg'), lossPlot(rows));
 }
