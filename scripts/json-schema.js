@@ -42,7 +42,8 @@ function override({ zodSchema, jsonSchema }) {
   if (jsonSchema.type === 'object' && zodSchema.safeParse(true).success)
     jsonSchema.type = ['object', 'boolean'];
   // zod leaves out the default of a field that converts its text.
-  if (type === 'default' && typeof defaultValue !== 'object') jsonSchema.default = defaultValue;
+  const isSection = typeof defaultValue === 'object' && !Array.isArray(defaultValue);
+  if (type === 'default' && !isSection) jsonSchema.default = defaultValue;
   if (type === 'prefault') delete jsonSchema.default;
 }
 

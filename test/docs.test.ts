@@ -1,11 +1,12 @@
-import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { UNWRITTEN } from '../scripts/manual/markdown.js';
 import { parseConfig } from '../src/config/load.js';
 import { groupKeys, peerSchema, userKeys } from '../src/config/schema.js';
-import { ACTIONS } from '../src/daemon/api/actions.js';
 import { DROP_CAUSES } from '../src/peer/status.js';
+import { PAGES } from './support/pages.js';
 import { OPS } from './support/team.js';
 
 const page = (name) => readFileSync(`docs/reference/${name}.md`, 'utf8');
@@ -45,22 +46,82 @@ test('settings.md has every key, and coverage.md names no other', () => {
   expect(keys).toEqual(expect.arrayContaining(named));
 });
 
-test('commands.md has every command, and api.md every action', () => {
-  expect(commands.filter((name) => !page('commands').includes(`\`${name}`))).toEqual([]);
-  expect(Object.keys(ACTIONS).filter((name) => !page('api').includes(`/v1/${name}\``))).toEqual([]);
+test('api.md explains every event', () => {
+  const unions = all(readFileSync('src/peer/events.ts', 'utf8'), /\btype: ('[^;}]*)/g);
+  const types = unions.flatMap((union) => all(union, /'(.*?)'/g));
+  const [section] = all(page('api'), /^## Events$(.*)/gms);
+  const named = rowsOf(section, '`').flatMap(([cell]) => all(cell, /`(.*?)`/g));
+  expect(named.sort()).toEqual(types.sort());
 });
 
 test('security.md explains every drop counter', () => {
   expect(DROP_CAUSES.filter((cause) => !page('security').includes(`| \`${cause}\``))).toEqual([]);
 });
 
-test('api.md names exactly what the package exports', () => {
+test('library.md names exactly what the package exports', () => {
   const source = readFileSync('src/index.ts', 'utf8');
   const exported = all(source, /\{(.*?)\}/gs).flatMap((names) => all(names, /(\w+)\s*(?:,|$)/g));
-  const [section] = all(page('api'), /^### Exports$(.*?)^## /gms);
+  const [section] = all(page('library'), /^## Exports$(.*)/gms);
   const named = [
     ...rowsOf(section, '`').flatMap(([cell]) => all(cell, /`(\w+)/g)),
     ...all(section.split('The types are')[1].split('.')[0], /`(\w+)`/g),
   ];
   expect(named.sort()).toEqual(exported.sort());
+});
+
+test('every generated part is current, and has its meanings written', () => {
+  const check = spawnSync(process.execPath, ['scripts/manual/generate.js', '--check']);
+  expect(check.status, String(check.stderr)).toBe(0);
+  expect(PAGES.filter((file) => readFileSync(file, 'utf8').includes(`| ${UNWRITTEN}`))).toEqual([]);
+});
+
+const proseOf = (file) => readFileSync(file, 'utf8').replace(/^```[^]*?^```$/gm, '');
+const linksOf = (file) => all(proseOf(file), /\]\((?!https?:)(.*?)\)/g);
+/** As GitHub makes them from the headings. */
+const anchorsOf = (file) =>
+  all(proseOf(file), /^#+ (.*)/gm).map((heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+
+test.each(PAGES)('every link and anchor of %s resolves', (file) => {
+  const broken = linksOf(file).filter((link) => {
+    const [path, anchor] = link.split('#');
+    const target = path ? join(dirname(file), path) : file;
+    return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor));
+  });
+  expect(broken).toEqual([]);
+});
+
+test('the README links to every page', () => {
+  expect(['README.md', ...linksOf('README.md')]).toEqual(expect.arrayContaining(PAGES));
+});
+
+test('every page that the code names exists', () => {
+  const files = ['src', 'sim', 'scripts', 'deploy', 'schemas']
+    .flatMap((folder) => readdirSync(folder, { recursive: true, withFileTypes: true }))
+    .filter((entry) => entry.isFile())
+    .map((entry) => join(entry.parentPath, entry.name));
+  const named = files.flatMap((file) =>
+    all(readFileSync(file, 'utf8'), /\b(docs\/[\w/-]+\.(?:md|svg|png))/g),
+  );
+  expect(named).not.toEqual([]);
+  expect(named.filter((path) => !existsSync(path))).toEqual([]);
+});
+
+test('every file that the contributing pages name exists', () => {
+  const named = PAGES.filter((file) => file.includes('/contributing/')).flatMap((file) =>
+    all(proseOf(file), /`((?:src|sim|test|scripts|assets)\/[\w./-]+)`/g),
+  );
+  expect(named).not.toEqual([]);
+  expect(named.filter((path) => !existsSync(path))).toEqual([]);
+});
+
+test("the README's figures are those of the performance page", () => {
+  const figures = (text) =>
+    rowsOf(text, '\\d+%.*\\(\\+').map((cells) => cells.slice(0, 4).join(' '));
+  expect(figures(page('performance'))).not.toEqual([]);
+  expect(figures(readFileSync('README.md', 'utf8'))).toEqual(figures(page('performance')));
 });

@@ -25,10 +25,10 @@ test('they carry the meanings and defaults of the reference', () => {
   const { groups } = schemaOf('peer').properties;
   expect(groups.items.properties.maxTransmitters).toMatchObject({
     default: 2,
-    description: 'Transmissions at once, 1 to 32.',
+    description: 'How many users may transmit at once.',
   });
   expect(schemaOf('team').properties.members.items.properties.priority.description).toBe(
-    '0 to 255; higher wins.',
+    'When users compete for a slot, the higher priority wins.',
   );
 });
 

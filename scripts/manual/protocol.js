@@ -1,10 +1,6 @@
-// Writes the state diagrams and the timer table of docs/reference/protocol.md from the built code.
-// With --check it only reports whether they are current.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { format } from 'prettier';
-import { TIMER_TABLE } from '../dist/src/protocol/timers.js';
-
-const PAGE = 'docs/reference/protocol.md';
+// The statecharts and the timers, as the protocol page shows them.
+import { TIMER_TABLE } from '../../dist/src/protocol/timers.js';
+import { code, table } from './markdown.js';
 
 const childrenOf = (node) => Object.values(node.states);
 const withInner = (node) => [node, ...childrenOf(node).flatMap(withInner)];
@@ -56,31 +52,19 @@ function diagram({ root }) {
   return ['```mermaid', 'stateDiagram-v2', ...indented(lines), '```'].join('\n');
 }
 
-function timerTable() {
-  const rows = Object.entries(TIMER_TABLE).map(
-    ([name, timer]) =>
-      `| \`${name}\` | ${timer.standard ?? 'ours'} | ${timer.default} | ${timer.purpose} |`,
-  );
-  return ['| Key under `timers` | 3GPP name | Default | Purpose |', '|-|-|-|-|', ...rows].join(
-    '\n',
-  );
-}
-
-async function generated(name) {
-  if (name === 'timers') return timerTable();
-  const [machine] = Object.values(await import(`../dist/src/protocol/${name}.js`));
+/** `name` is a module under src/protocol. */
+export async function statechart(name) {
+  const [machine] = Object.values(await import(`../../dist/src/protocol/${name}.js`));
   return diagram(machine);
 }
 
-const page = readFileSync(PAGE, 'utf8');
-let fresh = page;
-for (const [block, name] of page.matchAll(/<!-- generated: (\S+) -->[^]*?<!-- end -->/g)) {
-  const text = `<!-- generated: ${name} -->\n\n${await generated(name)}\n\n<!-- end -->`;
-  fresh = fresh.replace(block, () => text);
-}
-fresh = await format(fresh, { parser: 'markdown' });
-if (!process.argv.includes('--check')) writeFileSync(PAGE, fresh);
-else if (fresh !== page) {
-  console.error(`${PAGE} is out of date; run: npm run docs`);
-  process.exit(1);
-}
+export const timers = () =>
+  table(
+    ['Key under `timers`', '3GPP name', 'Default', 'What it governs'],
+    Object.entries(TIMER_TABLE).map(([name, timer]) => [
+      code(name),
+      timer.standard ?? 'none',
+      timer.default,
+      timer.purpose,
+    ]),
+  );
