@@ -55,15 +55,16 @@ export function addAlertCommand(program: Command): void {
     run: alert,
   })
     .addOption(
-      new Option('--cancel', "cancel our alert, or that user's").conflicts([
+      new Option('--cancel', 'cancel your alert, or that of the user named by --user').conflicts([
         'acknowledge',
         'dismiss',
       ]),
     )
     .addOption(
-      new Option('--acknowledge', 'tell that user that a person has seen the alert').conflicts(
-        'dismiss',
-      ),
+      new Option(
+        '--acknowledge',
+        'tell the user named by --user that a person has seen their alert',
+      ).conflicts('dismiss'),
     )
-    .option('--dismiss', "remove that user's lost alert from this gateway");
+    .option('--dismiss', 'remove the lost alert of the user named by --user from this gateway');
 }

@@ -31,7 +31,7 @@ export function addCallCommands(program: Command): void {
   }>(program, {
     usage: 'announce [group]',
     summary:
-      "start the group's call, or join it and raise its type; an emergency needs no group named",
+      "start or join the group's call, optionally as an emergency, imminent peril or broadcast",
     examples: ['mcv announce ops --confirm', 'mcv announce --emergency'],
     options: { '--confirm': 'ask every member to confirm; "mcv status" lists who did' },
     run(invocation, group) {
@@ -47,16 +47,21 @@ export function addCallCommands(program: Command): void {
     },
   })
     .addOption(
-      new Option('--emergency', 'an emergency call').conflicts(['imminentPeril', 'broadcast']),
+      new Option(
+        '--emergency',
+        'make it an emergency call; the group may then be left out',
+      ).conflicts(['imminentPeril', 'broadcast']),
     )
-    .addOption(new Option('--imminent-peril', 'an imminent peril call').conflicts('broadcast'))
-    .option('--broadcast', 'a call in which only we transmit');
+    .addOption(
+      new Option('--imminent-peril', 'make it an imminent peril call').conflicts('broadcast'),
+    )
+    .option('--broadcast', 'make it a broadcast, in which only you transmit');
 
   addAlertCommand(program);
 
   addCommand(program, {
     usage: 'downgrade <group>',
-    summary: 'end our emergency, and return our video and the call to normal; or end a broadcast',
+    summary: 'return your video and the call to normal after an emergency, or end a broadcast',
     examples: ['mcv downgrade ops'],
     async run(invocation, group) {
       const result = await invocation.client.post<{ type: string | null; emergency: boolean }>(
@@ -88,7 +93,7 @@ export function addCallCommands(program: Command): void {
   ] as const) {
     addCommand(program, {
       usage: `${route} [target]`,
-      summary: `${route} the call that awaits an answer`,
+      summary: `${route} the call that is ringing`,
       examples: [`mcv ${route} ops`],
       run: (invocation, target) => callAction(invocation, route, { target }, verb),
     });
@@ -96,8 +101,8 @@ export function addCallCommands(program: Command): void {
 
   for (const [route, summary, done] of [
     ['leave', "leave the group's call, which goes on for the others", 'Not in the call of'],
-    ['affiliate', 'take part in a group of the file', 'Affiliated to'],
-    ['deaffiliate', 'stop sending and receiving anything of a group', 'Not affiliated to'],
+    ['affiliate', "take part in one of the peer file's groups", 'Affiliated to'],
+    ['deaffiliate', 'stop sending to and receiving from a group', 'Not affiliated to'],
   ] as const) {
     addCommand(program, {
       usage: `${route} <group>`,

@@ -35,9 +35,9 @@ export function addPresenceCommands(program: Command): void {
 
   addCommand<{ tag?: string[]; codec?: string; near?: object }>(program, {
     usage: 'query <target>',
-    summary: 'ask a group or a user for capabilities',
+    summary: 'ask a group or a user what cameras, codecs and tags they have',
     examples: ['mcv query ops --tag thermal --near 46.52,6.63,500'],
-    options: { '--codec <codec>': 'only those with this codec' },
+    options: { '--codec <codec>': 'list only those with this codec' },
     async run(invocation, target) {
       const { tag: tags, codec, near } = invocation.options;
       await printPeers(
@@ -49,12 +49,12 @@ export function addPresenceCommands(program: Command): void {
   })
     .option(
       '--tag <tag>',
-      'only those with this tag; may be repeated',
+      'list only those with this tag; may be repeated',
       (tag, tags: string[] = []) => [...tags, tag],
     )
     .option(
       '--near <lat,lon,metres>',
-      'only those within this distance',
+      'list only those within this distance',
       numbers('latitude', 'longitude', 'metres'),
     );
 
@@ -72,7 +72,7 @@ export function addPresenceCommands(program: Command): void {
 
   addCommand<{ at?: { latitude: number; longitude: number } }>(program, {
     usage: 'location',
-    summary: 'set the location that alerts and capabilities carry; without --at, make it unknown',
+    summary: "set this gateway's location, which its alerts carry; without --at, clear it",
     examples: ['mcv location --at -33.8568,151.2153'],
     async run(invocation) {
       const { at } = invocation.options;
@@ -82,5 +82,9 @@ export function addPresenceCommands(program: Command): void {
         at ? `We are at ${describeLocation(at)}` : 'Our location is unknown',
       );
     },
-  }).option('--at <lat,lon>', 'in degrees', numbers('latitude', 'longitude'));
+  }).option(
+    '--at <lat,lon>',
+    'the latitude and longitude, in degrees',
+    numbers('latitude', 'longitude'),
+  );
 }

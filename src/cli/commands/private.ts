@@ -7,7 +7,7 @@ export function addPrivateCommands(program: Command): void {
   addCommand<{ manual?: boolean }>(program, {
     usage: 'call <user>',
     summary:
-      'start a private call, and return once it is answered; transmit and watch then take the user',
+      'start a private call and wait for the answer; then use "mcv transmit USER" and "mcv watch USER"',
     examples: ['mcv call bob --manual'],
     options: { '--manual': 'ring, so that the other user must accept' },
     async run(invocation, user) {
@@ -36,7 +36,7 @@ export function addPrivateCommands(program: Command): void {
       invocation.print(result, result.ended > 0 ? done : 'There was no such call');
     },
   }).addOption(
-    new Option('--only <direction>', 'release one direction of the video').choices([
+    new Option('--only <direction>', 'end only one direction of the video').choices([
       'sending',
       'receiving',
     ]),

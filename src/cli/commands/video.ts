@@ -13,12 +13,12 @@ const AUDIO = {
   '--microphone <device>': 'take the audio from an ALSA device, pulse or pulse:SOURCE',
   '--no-audio': 'leave the audio out',
 };
-const DETACH = 'return once granted, and go on until "mcv stop"';
+const DETACH = 'return once there is a slot, and keep sending in the background until "mcv stop"';
 
 export function addVideoCommands(program: Command): void {
   addCommand<TransmitFlags>(program, {
     usage: 'transmit <target>',
-    summary: 'start or join the call, ask permission, and send video in real time',
+    summary: 'send video to a group or user, starting the call if there is none',
     examples: [
       'mcv transmit ops --source clip.mp4',
       'mcv transmit ops --source /dev/video0 --queue --detach',
@@ -28,24 +28,26 @@ export function addVideoCommands(program: Command): void {
       '--loop': LOOP,
       ...AUDIO,
       '--emergency':
-        'make the call an emergency, and stop a transmitter at the limit; raises a transmission that we already have',
+        'send as an emergency, taking a slot if all are in use; if you are already transmitting, that video becomes the emergency',
       '--detach': DETACH,
     },
     run: async (invocation, target) =>
       (await import('../transmit.js')).transmit(invocation, target),
   })
     .addOption(
-      new Option('--override', 'at the limit, stop a transmitter of lower priority').conflicts([
-        'anyway',
-        'queue',
-      ]),
+      new Option(
+        '--override',
+        'if every slot is in use, take one from a user of lower priority',
+      ).conflicts(['anyway', 'queue']),
     )
-    .addOption(new Option('--anyway', 'at the limit, transmit all the same').conflicts('queue'))
-    .option('--queue', 'at the limit, wait for a slot');
+    .addOption(
+      new Option('--anyway', 'if every slot is in use, transmit regardless').conflicts('queue'),
+    )
+    .option('--queue', 'if every slot is in use, wait for one');
 
   addCommand(program, {
     usage: 'stop <target>',
-    summary: 'end our transmission, or withdraw our request',
+    summary: 'stop transmitting, or stop waiting for a slot',
     examples: ['mcv stop ops'],
     async run(invocation, target) {
       const result = await invocation.client.post<{ stopped: boolean }>('stop', { target });
@@ -58,7 +60,7 @@ export function addVideoCommands(program: Command): void {
 
   addCommand<WatchFlags>(program, {
     usage: 'watch <target>',
-    summary: 'follow the running transmission, or wait for the next, until it ends',
+    summary: 'play or save the running transmission, or wait for the next one',
     examples: ['mcv watch ops', 'mcv watch ops --from alice --output alice.mp4'],
     options: {
       '--from <user>': "only this user's video",
@@ -69,7 +71,7 @@ export function addVideoCommands(program: Command): void {
 
   addCommand<WatchFlags>(program, {
     usage: 'pull <user>',
-    summary: "get a user's camera, until it ends or Ctrl-C",
+    summary: "turn on a user's camera and play or save it, until it ends or you press Ctrl-C",
     examples: ['mcv pull drone --output drone.mp4'],
     options: { '--output <out>': OUTPUT },
     run: async (invocation, user) => (await import('../watch.js')).watch(invocation, user, true),
@@ -77,7 +79,7 @@ export function addVideoCommands(program: Command): void {
 
   addCommand<TransmitFlags & { by?: string }>(program, {
     usage: 'push <target>',
-    summary: 'send video to a user or group with no need for an answer',
+    summary: 'send video to a user or group, who does not have to accept it',
     examples: [
       'mcv push bob --source clip.mp4',
       'mcv push bob --relay drone',
@@ -89,8 +91,9 @@ export function addVideoCommands(program: Command): void {
       '--loop': LOOP,
       ...AUDIO,
       '--detach': DETACH,
-      '--queue': "at a group's limit, wait for a slot",
-      '--override': "at a group's limit, stop a transmitter of lower priority than ours",
+      '--queue': "if all of the group's slots are in use, wait for one",
+      '--override':
+        "if all of the group's slots are in use, take one from a user of lower priority than yours",
       '--emergency': "make the video and the group's call an emergency",
     },
     async run(invocation, target) {
@@ -124,7 +127,7 @@ export function addVideoCommands(program: Command): void {
     .addOption(
       new Option(
         '--by <user>',
-        'have this user send its camera, and return once it does or is queued',
+        "make this user's gateway send its camera, and return once it is sending or queued",
       ).conflicts(['source', 'loop', 'microphone', 'audio']),
     );
 }
