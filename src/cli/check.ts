@@ -16,6 +16,7 @@ import { checkCamera } from '../doctor/checks/camera.js';
 import { describeCover } from '../peer/describe.js';
 import { McvError, attempt } from '../runtime/errors.js';
 import { findProgram } from '../runtime/find-program.js';
+import { interfaceNames, interfaceOf } from '../runtime/interfaces.js';
 import { withoutPassword } from '../runtime/urls.js';
 
 interface Checked {
@@ -42,6 +43,19 @@ async function cameraFaultsHere(camera: string | undefined): Promise<Fault[]> {
     : warningAt(['camera'], `on this machine, ${message}`);
 }
 
+function interfaceFaultsHere({ interface: own, forward }: PeerConfig): Fault[] {
+  const absent = (name: string | undefined): string | false =>
+    name !== undefined &&
+    !interfaceNames().includes(interfaceOf(name)) &&
+    `this machine has no interface "${name}"; it has ${interfaceNames().join(', ')}`;
+  return [
+    ...warningAt(['interface'], absent(own)),
+    ...forward.flatMap(({ interface: name }, index) =>
+      warningAt(['forward', index, 'interface'], absent(name)),
+    ),
+  ];
+}
+
 function folderFaults({ record }: PeerConfig): Fault[] {
   const entry = attempt(() => statSync(record!.folder!));
   return errorAt(['record', 'folder'], entry?.isDirectory() === false && 'it is not a folder');
@@ -49,7 +63,7 @@ function folderFaults({ record }: PeerConfig): Fault[] {
 
 async function checkPeer(file: string): Promise<Checked> {
   const { config, keyring, warning } = loadUnlocked(file);
-  const faults = [...ownFaults(config), ...folderFaults(config)];
+  const faults = [...ownFaults(config), ...interfaceFaultsHere(config), ...folderFaults(config)];
   if (!faults.some(({ path }) => path[0] === 'camera'))
     faults.push(...(await cameraFaultsHere(config.camera)));
   const warnings = refuseFaults(faults, readLocated(file, z.unknown()).where);

@@ -125,6 +125,15 @@ test("a peer's camera that is absent is a warning, and one that is no video an e
   );
 });
 
+test("a peer's interface that is absent is a warning", async () => {
+  const keys = { interface: 'LO', forward: [{ to, interface: 'absent0' }] };
+  expect((await check(peerFile(keys))).warnings).toEqual([
+    expect.stringContaining('warning: interface: this machine has no interface "LO"'),
+    expect.stringContaining('warning: forward[0].interface: this machine has no interface'),
+  ]);
+  expect((await check(peerFile({ interface: 'lo' }))).warnings).toEqual([]);
+});
+
 test('a file whose name looks like a URL is still a file', () => {
   const camera = saved('rtsp:yard.mp4', '');
   expect(loadConfig(peerFile({ camera: 'rtsp:yard.mp4' })).camera).toBe(camera);
