@@ -13,6 +13,20 @@ describe.skipIf(lacks('systemd-analyze'))('the systemd unit', () => {
     expect(status).toBe(0);
   });
 
+  // Only a real kernel shows the fault: a device of a class that was unknown at the start is denied.
+  test('loads the driver of each class of devices that it allows, before it starts', () => {
+    const MODULES = { 'char-video4linux': 'videodev', 'char-alsa': 'snd' };
+    const words = (key) =>
+      [...readFileSync(UNIT, 'utf8').matchAll(new RegExp(`^${key}=(.*)`, 'gm'))].flatMap(
+        ([, value]) => value.split(' '),
+      );
+    const classes = words('DeviceAllow').filter((word) => word.startsWith('char-'));
+    const loaders = classes.map((name) => `modprobe@${MODULES[name]}.service`);
+    expect(loaders).toHaveLength(2);
+    for (const key of ['Wants', 'After'])
+      expect(words(key)).toEqual(expect.arrayContaining(loaders));
+  });
+
   test('is hardened, and runs as the user that is made for it', () => {
     const { stdout } = analyze('security', '--offline=true');
     expect(Number(/exposure level .*: (\d+\.\d)/.exec(stdout)[1])).toBeLessThan(2);
