@@ -112,4 +112,12 @@ describe.skipIf(lacks(...LAB_NEEDS, 'ffmpeg'))('an address with a label', () => 
     expect((await linkOfAlice()).unfiltered).toBeUndefined();
     expect((await doctor(team, 'alice')).interface.result).toBe('ok');
   });
+
+  test('pins a forwarded multicast stream', async () => {
+    await relabel('radio0:avahi');
+    const forward = [{ to: 'udp://239.9.9.9:1234', interface: 'radio0' }];
+    await team.start('alice', { forward });
+    await eventually(async () => expect((await linkOfAlice()).up).toBe(true));
+    expect((await team.status('alice')).daemon.problems).toEqual([]);
+  });
 });
