@@ -5,11 +5,14 @@
 import { constants } from 'node:fs';
 import { access, open, stat } from 'node:fs/promises';
 import { isAbsolute } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import type { PeerConfig } from '../config/schema.js';
 import { causeOf } from '../runtime/errors.js';
 
-/** A client waits 10 s for an answer. */
-const PATIENCE_MS = 8000;
+/** On a small and busy gateway, ffmpeg takes many seconds to load. */
+export const PATIENCE_MS = 30_000;
+/** A client takes 10 s of silence for a daemon that is stuck. */
+const ANSWER_MS = 2000;
 
 export type Trial<Found = object> = Found | { failure: string };
 
@@ -20,7 +23,7 @@ export interface SelfTest {
   microphone: Trial | null;
 }
 
-const failed = (error: unknown): Trial<never> => ({ failure: causeOf(error) });
+export const failed = (error: unknown): Trial<never> => ({ failure: causeOf(error) });
 const trial = (work: Promise<void>): Promise<Trial> => work.then(() => ({}), failed);
 
 /** Opening a video device takes it from no one. Opening a pipe would wake its writer. */
@@ -41,9 +44,12 @@ async function run({ camera, microphone }: PeerConfig): Promise<SelfTest> {
 
 const running = new WeakMap<PeerConfig, Promise<SelfTest>>();
 
-/** Those who ask at once share one run, so that no number of clients starts more programs. */
-export function selfTest(config: PeerConfig): Promise<SelfTest> {
+/**
+ * Those who ask at once share one run, so that no number of clients starts more programs. One who
+ * is told that it is running asks again.
+ */
+export function selfTest(config: PeerConfig): Promise<SelfTest | { running: true }> {
   const test = running.get(config) ?? run(config).finally(() => running.delete(config));
   running.set(config, test);
-  return test;
+  return Promise.race([test, pause(ANSWER_MS, { running: true as const }, { ref: false })]);
 }

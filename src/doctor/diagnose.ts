@@ -1,24 +1,20 @@
-import { checkCamera } from './checks/camera.js';
+import { checkCameraOf } from './checks/camera.js';
 import { checkFfmpeg } from './checks/ffmpeg.js';
 import { checkFirewall } from './checks/firewall.js';
 import { checkInterface } from './checks/interface.js';
 import { checkKeyFile } from './checks/key-file.js';
+import { checkMicrophone } from './checks/microphone.js';
 import { checkMtu } from './checks/mtu.js';
 import { checkMulticast, loopEveryPort } from './checks/multicast.js';
-import { checkMismatches, checkOneWay } from './checks/peers.js';
+import { checkMismatches, checkOneWay, heardPeers } from './checks/peers.js';
 import { checkReceiveBuffer } from './checks/receive-buffer.js';
 import { checkRpFilter } from './checks/rp-filter.js';
 import { checkSnooping } from './checks/snooping.js';
 import { type Check, type Finding, type Report, type Verdict, unchecked } from './finding.js';
 import { readGates } from './firewall-rules.js';
+import { withoutPasswords } from './passwords.js';
 import { readRadio } from './radio.js';
-import {
-  type Subject,
-  type SubjectOptions,
-  findSubject,
-  startCommand,
-  withoutConfig,
-} from './subject.js';
+import { type Subject, type SubjectOptions, findSubject, startCommand } from './subject.js';
 
 export interface DoctorOptions extends SubjectOptions {
   /** Says why a check is taking long. */
@@ -27,8 +23,16 @@ export interface DoctorOptions extends SubjectOptions {
 
 const OF_THE_LINK = ['multicast', 'mtu', 'rp-filter', 'snooping', 'firewall'] as const;
 
+/** Their messages pass on errors, which may quote the peer's file. */
+const QUOTING: Check[] = ['daemon', 'camera'];
+
 const found = (check: Check, verdicts: Verdict | Verdict[]): Finding[] =>
-  [verdicts].flat().map((verdict) => ({ check, ...verdict }));
+  [verdicts].flat().map(({ result, message, fix }) => ({
+    check,
+    result,
+    message: QUOTING.includes(check) ? withoutPasswords(message) : message,
+    fix,
+  }));
 
 async function networkFindings(subject: Subject, options: DoctorOptions): Promise<Finding[]> {
   const { interfaceName, daemon, config } = subject;
@@ -45,10 +49,10 @@ async function networkFindings(subject: Subject, options: DoctorOptions): Promis
   const [echoes, gates] = await Promise.all([loopEveryPort(radio), readGates()]);
   return [
     ...ofInterface,
-    ...found('multicast', checkMulticast(radio, echoes)),
+    ...found('multicast', checkMulticast(radio, echoes, daemon?.status.link.unfiltered)),
     ...found('mtu', checkMtu(radio, config?.maxDatagramBytes)),
     ...found('rp-filter', await checkRpFilter(radio, daemon !== undefined, options.onProgress)),
-    ...found('snooping', await checkSnooping(radio, daemon?.peers ?? [])),
+    ...found('snooping', await checkSnooping(radio, daemon ? heardPeers(daemon) : [])),
     ...found('firewall', checkFirewall(radio, echoes, gates)),
   ];
 }
@@ -56,16 +60,16 @@ async function networkFindings(subject: Subject, options: DoctorOptions): Promis
 /** Runs every check. It changes nothing. */
 export async function diagnose(options: DoctorOptions): Promise<Report> {
   const { subject, ofDaemon, ofConfig } = await findSubject(options);
-  const { daemon, config, configFile, interfaceName } = subject;
-  const pid = daemon?.status.daemon.pid ?? process.pid;
+  const { daemon, configFile, interfaceName } = subject;
   const noDaemon = unchecked('only a running daemon hears the peers', startCommand(configFile));
   const findings = [
     ...found('daemon', ofDaemon),
     ...found('config', ofConfig),
     ...(await networkFindings(subject, options)),
     ...found('receive-buffer', await checkReceiveBuffer(daemon)),
-    ...found('ffmpeg', await checkFfmpeg(config)),
-    ...found('camera', config ? await checkCamera(config.camera, pid) : withoutConfig(subject)),
+    ...found('ffmpeg', await checkFfmpeg(subject)),
+    ...found('camera', await checkCameraOf(subject)),
+    ...found('microphone', checkMicrophone(subject)),
     ...found('key-file', checkKeyFile(subject)),
     ...found('one-way', daemon ? checkOneWay(daemon) : noDaemon),
     ...found('mismatches', daemon ? checkMismatches(daemon) : noDaemon),

@@ -10,6 +10,7 @@ export type Check =
   | 'firewall'
   | 'ffmpeg'
   | 'camera'
+  | 'microphone'
   | 'key-file'
   | 'one-way'
   | 'mismatches';

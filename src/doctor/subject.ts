@@ -2,6 +2,7 @@ import { accessSync, constants, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { PeerConfig } from '../config/schema.js';
 import type { GatewayStatus } from '../daemon/gateway.js';
+import type { SelfTest } from '../daemon/self-test.js';
 import { loadUnlocked } from '../daemon/settings.js';
 import type { PeerInfo } from '../peer/status.js';
 import { causeOf, errorCode } from '../runtime/errors.js';
@@ -12,12 +13,14 @@ export interface SubjectOptions {
   configFile: string | undefined;
   interfaceName: string | undefined;
   /** Gets a route of the control API. */
-  ask(route: 'status' | 'peers'): Promise<unknown>;
+  ask(route: 'status' | 'peers' | 'self-test'): Promise<unknown>;
 }
 
 export interface RunningDaemon {
   status: GatewayStatus;
   peers: PeerInfo[];
+  /** An older daemon has none. */
+  selfTest?: SelfTest;
 }
 
 /** What is being examined, as far as it is known. */
@@ -46,7 +49,14 @@ function realPath(path: string): string {
   }
 }
 
-async function findDaemon(options: SubjectOptions): Promise<[Verdict, RunningDaemon?]> {
+async function selfTestOf(options: SubjectOptions): Promise<SelfTest> {
+  for (;;) {
+    const answer = (await options.ask('self-test')) as SelfTest | { running: true };
+    if (!('running' in answer)) return answer;
+  }
+}
+
+async function findDaemon(options: SubjectOptions): Promise<[Verdict[], RunningDaemon?]> {
   const { configFile, interfaceName } = options;
   let daemon: RunningDaemon;
   try {
@@ -55,37 +65,44 @@ async function findDaemon(options: SubjectOptions): Promise<[Verdict, RunningDae
   } catch (error) {
     // The client's advice follows a semicolon.
     const cause = causeOf(error).split('; ')[0]!;
-    if (cause.startsWith('no daemon')) return [unchecked(cause, startCommand(configFile))];
+    // With nothing else named, there is nothing that a pass could be about.
+    const absent = (configFile ?? interfaceName) === undefined ? problem : unchecked;
+    if (cause.startsWith('no daemon')) return [[absent(cause, startCommand(configFile))]];
     return cause.startsWith('cannot open')
-      ? [unchecked(cause, 'sudo mcv doctor')]
-      : [problem(cause, 'restart the daemon')];
+      ? [[absent(cause, 'sudo mcv doctor')]]
+      : [[problem(cause, 'restart the daemon')]];
   }
   const { name, link, daemon: itself } = daemon.status;
   const running = `${name}'s daemon runs on ${link.interface}`;
   const isAnother =
     (interfaceName !== undefined && interfaceName !== link.interface) ||
     (configFile !== undefined && realPath(configFile) !== realPath(itself.configFile));
+  const troubles = itself.problems.map(({ subject, message }) =>
+    problem(
+      `${running}, and reports ${subject}: ${message}`,
+      'remove that cause; after a change to its file, run: mcv reload',
+    ),
+  );
   if (!isAnother) {
-    const troubles = itself.problems.map(({ subject, message }) => `${subject}: ${message}`);
-    const verdict =
-      troubles.length > 0
-        ? problem(
-            `${running}, and reports ${troubles.join('; ')}`,
-            'remove that cause; after a change to its file, run: mcv reload',
-          )
-        : ok(running);
-    return [verdict, daemon];
+    const selfTest = await selfTestOf(options).catch(() => undefined);
+    return [troubles.length > 0 ? troubles : [ok(running)], { ...daemon, selfTest }];
   }
   const message = `${running} with ${itself.configFile}, which is not what was named, so it is left out`;
-  return [unchecked(message, 'pass the right --socket, or leave out --config and --interface')];
+  const fix = 'pass the right --socket, or leave out --config and --interface';
+  return [[unchecked(message, fix), ...troubles]];
 }
 
-function readConfig(file: string): [Verdict, PeerConfig?] {
+function readConfig(file: string, hasDaemon: boolean): [Verdict, PeerConfig?] {
   try {
     accessSync(file, constants.R_OK);
   } catch (error) {
     if (errorCode(error) === 'EACCES')
-      return [unchecked(`cannot read ${file}: ${causeOf(error)}`, 'sudo mcv doctor')];
+      return [
+        (hasDaemon ? unchecked : problem)(
+          `cannot read ${file}: ${causeOf(error)}`,
+          'sudo mcv doctor',
+        ),
+      ];
   }
   try {
     const { config, warning: overruled } = loadUnlocked(file);
@@ -101,11 +118,11 @@ function readConfig(file: string): [Verdict, PeerConfig?] {
 /** What the user named comes first, then what the daemon runs with, then the file. */
 export async function findSubject(
   options: SubjectOptions,
-): Promise<{ subject: Subject; ofDaemon: Verdict; ofConfig: Verdict }> {
+): Promise<{ subject: Subject; ofDaemon: Verdict[]; ofConfig: Verdict }> {
   const [ofDaemon, daemon] = await findDaemon(options);
   const named = options.configFile ?? daemon?.status.daemon.configFile;
   const configFile = named === undefined ? undefined : resolve(named);
-  const [ofConfig, config] = configFile ? readConfig(configFile) : [];
+  const [ofConfig, config] = configFile ? readConfig(configFile, daemon !== undefined) : [];
   const interfaceName = options.interfaceName ?? daemon?.status.link.interface ?? config?.interface;
   const subject = { daemon, configFile, config, interfaceName };
   return { subject, ofDaemon, ofConfig: ofConfig ?? withoutConfig(subject) };

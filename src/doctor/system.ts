@@ -18,7 +18,7 @@ export function kernelFile(path: string): string {
   }
 }
 
-export function outputOf(path: string, args: string[]): Promise<Reading<string>> {
+function outputOf(path: string, args: string[]): Promise<Reading<string>> {
   const env = { ...process.env, LC_ALL: 'C' };
   const options = { env, timeout: TOOL_WAIT_MS, maxBuffer: MAX_OUTPUT_BYTES };
   return new Promise((resolve) =>

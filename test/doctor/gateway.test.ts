@@ -25,8 +25,8 @@ const examine = (settings, options) =>
 test('with nothing named and no daemon, nothing of the network passes or is tried', async () => {
   const { report } = await doctor(team, 'nobody');
   const checked = report.findings.filter(({ result }) => result !== 'unchecked');
-  expect(checked.map(({ check }) => check)).toEqual(['receive-buffer', 'ffmpeg']);
-  expect(report).toMatchObject({ interface: null, configFile: null });
+  expect(checked.map(({ check }) => check)).toEqual(['daemon', 'receive-buffer', 'ffmpeg']);
+  expect(report).toMatchObject({ ok: false, interface: null, configFile: null });
   expect((await team.mcv('nobody', 'doctor').done).stdout).toMatch(
     /^unchecked {2}interface {7}no interface is named\n +next: mcv doctor --interface NAME$/m,
   );
@@ -123,7 +123,7 @@ describe.skipIf(lacks('ffmpeg'))('with ffmpeg', () => {
     [team.file('notes.mp4'), 'problem', 'notes.mp4'],
     [team.file('stream.sdp'), 'unchecked', 'describes a live stream'],
     ['rtsp://user:secret@127.0.0.1/main', 'unchecked', 'a live stream'],
-    ['ftp://user:secret@127.0.0.1/main', 'problem', 'no valid rtsp:// or rtp:// URL'],
+    ['ftp://user:secret@127.0.0.1/main', 'problem', 'a URL must start with rtsp:// or rtp://'],
     ['rtp://127.0.0.1:5004', 'unchecked', 'a live stream'],
     ['rtp://127.0.0.1', 'problem', 'rtp://HOST:PORT'],
   ])('the camera %s is %s', async (camera, result, words) => {

@@ -1,12 +1,13 @@
 import { type Stats, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { parseRtpUrl } from '../../media/rtp-address.js';
-import { readHead, sourcePath } from '../../media/sources/file.js';
+import { h264Reader, readHead, sourcePath } from '../../media/sources/file.js';
 import { openSource } from '../../media/sources/open.js';
 import { causeOf, errorCode } from '../../runtime/errors.js';
 import { shellWord } from '../../runtime/text.js';
+import { isMeantAsUrl, urlFault } from '../../runtime/urls.js';
 import { type Verdict, ok, problem, unchecked } from '../finding.js';
 import { numbersAfter } from '../kernel-tables.js';
+import { type Subject, withoutConfig } from '../subject.js';
 import { kernelFile } from '../system.js';
 
 const V4L2_MAJOR = 81;
@@ -57,10 +58,8 @@ async function checkPath(path: string, pid: number): Promise<Verdict> {
 
 /** A URL may hold a password, so it is not quoted. */
 function checkStream(source: string): Verdict {
-  const isRtsp = /^rtsps?:/i.test(source) && URL.canParse(source);
-  if (/^rtp:/i.test(source)) parseRtpUrl(source);
-  else if (!isRtsp && source !== '-')
-    return problem('it is no valid rtsp:// or rtp:// URL', CORRECT);
+  const fault = source !== '-' && urlFault(source);
+  if (fault) return problem(fault, CORRECT);
   return unchecked('it is a live stream, which is left to the daemon', TRY);
 }
 
@@ -71,7 +70,7 @@ function checkStream(source: string): Verdict {
 export async function checkCamera(camera: string | undefined, pid: number): Promise<Verdict> {
   if (camera === undefined) return ok('the file names none');
   try {
-    const isStream = camera === '-' || /^(rtp:|\w+:\/\/)/i.test(camera);
+    const isStream = camera === '-' || isMeantAsUrl(camera);
     return isStream ? checkStream(camera) : await checkPath(sourcePath(camera), pid);
   } catch (error) {
     const code = errorCode(error);
@@ -80,4 +79,31 @@ export async function checkCamera(camera: string | undefined, pid: number): Prom
     if (code === 'EACCES' && pid !== process.pid) return unchecked(message, 'sudo mcv doctor');
     return problem(message, camera.startsWith('/dev/') ? `plug it in, or ${CORRECT}` : CORRECT);
   }
+}
+
+async function needsFfmpeg(path: string): Promise<boolean> {
+  if (!statSync(path).isFile()) return false;
+  const file = await open(path);
+  return !(await h264Reader(file, () => {}).finally(() => file.close()));
+}
+
+/** What works for us may yet be closed to the daemon. */
+export async function checkCameraOf(subject: Subject): Promise<Verdict> {
+  const { config, daemon } = subject;
+  const pid = daemon?.status.daemon.pid ?? process.pid;
+  const ours = config ? await checkCamera(config.camera, pid) : withoutConfig(subject);
+  if (ours.result === 'problem' || !daemon?.selfTest) return ours;
+  const { camera, ffmpeg } = daemon.selfTest;
+  if (camera && 'failure' in camera) {
+    return problem(
+      `the daemon cannot open its camera: ${camera.failure}`,
+      camera.failure === 'not permitted'
+        ? 'systemctl restart mcvideo-direct  # and install deploy/mcvideo-direct.service again, for the next boot'
+        : 'the service sees no home folder and has its own /tmp, so keep a file in /var/lib/mcvideo-direct; then run: mcv reload',
+    );
+  }
+  const path = ours.result === 'ok' && config?.camera && sourcePath(config.camera);
+  return path && 'failure' in ffmpeg && (await needsFfmpeg(path))
+    ? problem(`${path} needs ffmpeg, which the daemon cannot start`, 'see the ffmpeg check')
+    : ours;
 }

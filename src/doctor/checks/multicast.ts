@@ -2,7 +2,7 @@ import { MDNS_GROUPS } from '../../link/mdns.js';
 import { type Endpoint, PORT_OFFSETS } from '../../protocol/messages.js';
 import { shellWord } from '../../runtime/text.js';
 import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
-import { type Verdict, ok, problem } from '../finding.js';
+import { type Verdict, ok, problem, warning } from '../finding.js';
 import { type Echo, echoOf } from '../multicast-loop.js';
 import type { Radio } from '../radio.js';
 
@@ -19,7 +19,11 @@ export function loopEveryPort(radio: Radio): Promise<Echo[]> {
   return Promise.all(endpoints.map((endpoint) => echoOf(endpoint, radio)));
 }
 
-export function checkMulticast({ name, groups }: Radio, echoes: Echo[]): Verdict {
+export function checkMulticast(
+  { name, groups }: Radio,
+  echoes: Echo[],
+  unfiltered?: string,
+): Verdict {
   const failed = echoes.find((echo) => echo.fate === 'failed');
   if (failed) {
     const { address, port, cause } = failed;
@@ -34,10 +38,15 @@ export function checkMulticast({ name, groups }: Radio, echoes: Echo[]): Verdict
   const silent = addresses.filter(
     (address) => !echoes.some((echo) => echo.address === address && echo.fate === 'heard'),
   );
-  return silent.length > 0
-    ? problem(
-        `nothing sent to ${silent.join(', ')} on ${name} comes back`,
-        'see the firewall check',
+  if (silent.length > 0) {
+    const message = `nothing sent to ${silent.join(', ')} on ${name} comes back`;
+    return problem(message, 'see the firewall check');
+  }
+  const works = `what is sent to ${addresses.join(', ')} on ${name} comes back`;
+  return unfiltered
+    ? warning(
+        `${works}, but the daemon also hears groups that another program joins on another interface: ${unfiltered}`,
+        'install the package with its optional dependencies, on Linux 5.7 or newer',
       )
-    : ok(`what is sent to ${addresses.join(', ')} on ${name} comes back`);
+    : ok(works);
 }

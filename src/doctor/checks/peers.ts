@@ -1,6 +1,6 @@
 import { describeMismatch } from '../../peer/describe.js';
 import type { MismatchKind, PeerInfo } from '../../peer/status.js';
-import { type Verdict, ok, problem, unchecked } from '../finding.js';
+import { type Verdict, ok, problem, unchecked, warning } from '../finding.js';
 import type { RunningDaemon } from '../subject.js';
 
 const FIX_OF_KIND: Record<MismatchKind, string> = {
@@ -22,8 +22,38 @@ function noOne({ status: { security, groups } }: RunningDaemon): Verdict {
     : unchecked('no peer is in range', 'start another gateway, then run: mcv doctor');
 }
 
+export const heardPeers = ({ peers }: RunningDaemon): PeerInfo[] =>
+  peers.filter(({ overdue }) => !overdue);
+
+/** Someone who has left is no fault of this gateway, but must not pass unsaid. */
+function missing({ peers, status }: RunningDaemon): Verdict[] {
+  const ago = (ms: number): string => `last heard ${Math.round(ms / 1000)} s ago`;
+  // An older daemon has none.
+  const { lostAlerts = [] } = status;
+  return [
+    ...lostAlerts.map(({ name, group, lastHeardMs }) =>
+      warning(
+        `${name}'s emergency alert in ${group} was not cancelled, and was ${ago(lastHeardMs)}`,
+        'mcv status  # shows the last position',
+      ),
+    ),
+    ...peers
+      .filter(({ overdue }) => overdue)
+      .map(({ name, lastHeardMs }) =>
+        warning(
+          `${name} is overdue: ${ago(lastHeardMs)}`,
+          `find out whether ${name} is out of range or switched off`,
+        ),
+      ),
+  ];
+}
+
 export function checkOneWay(daemon: RunningDaemon): Verdict[] {
-  const { peers } = daemon;
+  return [...missing(daemon), ...whoHearsUs(daemon)];
+}
+
+function whoHearsUs(daemon: RunningDaemon): Verdict[] {
+  const peers = heardPeers(daemon);
   if (peers.length === 0) return [noOne(daemon)];
   const names = (some: PeerInfo[]): string => some.map(({ name }) => name).join(', ');
   const unknown = peers.filter(({ hearsUs }) => hearsUs === null);
@@ -46,10 +76,8 @@ export function checkOneWay(daemon: RunningDaemon): Verdict[] {
 }
 
 export function checkMismatches(daemon: RunningDaemon): Verdict[] {
-  const {
-    status: { mismatches },
-    peers,
-  } = daemon;
+  const { mismatches } = daemon.status;
+  const peers = heardPeers(daemon);
   if (mismatches.length > 0)
     return mismatches.map((each) => problem(describeMismatch(each), FIX_OF_KIND[each.kind]));
   return [

@@ -2,10 +2,7 @@ import { causeOf, McvError } from '../../runtime/errors.js';
 import type { VideoFrame } from '../frame.js';
 import type { Splicer } from '../splicer.js';
 import { type FfmpegInput, Rerun } from './ffmpeg.js';
-import { BackOff, type Device, runOnce, type Supervision } from './supervision.js';
-
-/** Long enough to connect and then wait out a camera that sends a keyframe every 10 s. */
-const FIRST_FRAME_MS = 20_000;
+import { BackOff, type Device, FIRST_FRAME_MS, runOnce, type Supervision } from './supervision.js';
 
 /** A camera's frames for ever, across drop-outs. It fails only if the camera never gave one. */
 export async function* superviseCamera(

@@ -42,6 +42,8 @@ export class FfmpegLog {
     // A line with no level is from the loader or a wrapper, which speak only when they fail.
     const error = line.startsWith('[') ? ERROR_LINE.exec(line)?.[1]?.trim() : line;
     if (!error || AFTERWORD.test(error) || SDP_LINE.test(error)) return;
+    // It follows ALSA's own, which names the cause.
+    if (this.#error.startsWith('cannot open audio') && error.endsWith('Input/output error')) return;
     this.#error = this.#withoutSecrets(error);
     this.noVideo ||= error.includes("'0:V:0' matches no streams");
     this.cutShort ||= CUT_SHORT.test(error);

@@ -10,6 +10,9 @@ const FIRST_PACKET_MS = 10_000;
 /** 20 ms of what ffmpeg asks PulseAudio for. Left alone, the server may gather seconds. */
 const PULSE_FRAGMENT_BYTES = 3840;
 
+/** Those that this process is supervising. */
+export const microphonesInUse = new Set<{ name: string; trouble?: string }>();
+
 /** `pulse` and `pulse:SOURCE` are PulseAudio's. Any other name is ALSA's. */
 export function microphoneInput(name: string): string[] {
   const pulse = /^pulse(?::(.+))?$/s.exec(name);
@@ -36,7 +39,9 @@ export async function superviseMicrophone(
     starts: () => true,
   };
   const backOff = new BackOff(supervision);
-  let troubled = false;
+  const use: { name: string; trouble?: string } = { name };
+  if (!signal.aborted) microphonesInUse.add(use);
+  signal.addEventListener('abort', () => microphonesInUse.delete(use));
 
   while (!signal.aborted) {
     const arrivals = new Arrivals();
@@ -44,8 +49,8 @@ export async function superviseMicrophone(
     let nextTicks = -Infinity;
     try {
       for await (const { payload, timestamp } of runOnce(microphone, supervision)) {
-        if (troubled) notify('the sound is back');
-        troubled = false;
+        if (use.trouble) notify('the sound is back');
+        use.trouble = undefined;
         runTicks = timestamp + PACKET_TICKS;
         arrivals.note(runTicks, clock.now());
         const ticks = playout.ticksAt(arrivals.originMs + timestamp / TICKS_PER_MS);
@@ -57,8 +62,9 @@ export async function superviseMicrophone(
       }
     } catch (error) {
       if (signal.aborted) return;
-      if (!troubled) notify(`${causeOf(error)}; the video goes on without sound until it is back`);
-      troubled = true;
+      if (!use.trouble)
+        notify(`${causeOf(error)}; the video goes on without sound until it is back`);
+      use.trouble = causeOf(error);
     }
     await backOff.pauseAfter(runTicks / TICKS_PER_MS);
   }

@@ -1,15 +1,16 @@
 /** Short runs of ffmpeg, started as a source would start it, that show whether a source could. */
 import { text } from 'node:stream/consumers';
+import { findProgram } from '../../runtime/find-program.js';
 import { startProgram } from '../program.js';
-import { findFfmpeg } from './ffmpeg-log.js';
-import { microphoneInput } from './microphone.js';
+import { microphoneInput, microphonesInUse } from './microphone.js';
 import { readSound } from './sound-alone.js';
 
 /** Of the encoders that we use, those that this ffmpeg has. */
 export async function listEncoders(
   patienceMs: number,
 ): Promise<{ path: string; encoders: string[] }> {
-  const path = findFfmpeg();
+  const path = findProgram('ffmpeg');
+  if (!path) throw new Error('ffmpeg is not on PATH');
   let cause: string | undefined;
   const ffmpeg = startProgram(path, ['-hide_banner', '-encoders'], (line) => (cause ??= line));
   const timer = setTimeout(() => {
@@ -25,8 +26,11 @@ export async function listEncoders(
   return { path, encoders: ['libx264', 'libopus'].filter((name) => listing.includes(` ${name} `)) };
 }
 
-/** Takes one packet, and throws it away. */
+/** Takes one packet, and throws it away. One that we are using cannot be opened twice. */
 export async function tryMicrophone(name: string, patienceMs: number): Promise<void> {
+  const use = [...microphonesInUse].find((each) => each.name === name);
+  if (use?.trouble) throw new Error(use.trouble);
+  if (use) return;
   const signal = AbortSignal.timeout(patienceMs);
   const packets = readSound(microphoneInput(name), signal);
   try {
