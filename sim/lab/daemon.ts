@@ -37,6 +37,12 @@ interface LogEntry {
   err?: unknown;
 }
 
+interface Spawned {
+  child: ChildProcess;
+  /** How it ended, in words. */
+  end: Promise<string>;
+}
+
 interface Life {
   child: ChildProcess;
   ended: Promise<void>;
@@ -61,10 +67,13 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
   /** The offset of the wall clock, and the one before it. */
   #offsetsMs: [number, number] = [0, 0];
   #life: Life | undefined;
+  readonly #hasCamera: boolean;
+  #spare: (Spawned & { loaded: Promise<unknown> }) | undefined;
 
   constructor(network: LabNetwork, name: string, config: PeerConfig, folder: string) {
     super();
     this.#network = network;
+    this.#hasCamera = config.camera !== undefined;
     this.name = name;
     this.folder = folder;
     this.socketPath = join(folder, 'mcv.sock');
@@ -79,20 +88,25 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     return this.#life?.child.pid;
   }
 
+  /**
+   * Loads the process that the next `start` will use. Loading takes seconds on a busy machine, which
+   * would use up the time that a scenario allows after the start.
+   */
+  async loadSpare(): Promise<void> {
+    const { child, end } = this.#spawn(true);
+    const loaded = Promise.race([new Promise((resolve) => child.once('message', resolve)), end]);
+    this.#spare = { child, end, loaded };
+    await loaded;
+  }
+
   /** Resolves once the daemon answers. */
   start(gate?: StartGate): Promise<void> {
     const deadlineMs = START_DEADLINE_MS + (gate?.size ?? 0) * START_MS_PER_DAEMON;
-    const child = this.#spawn(gate !== undefined);
-    // It may have died at the gate, which is reported below.
-    child.stdin?.on('error', () => {});
+    const { child, end } = this.#releaseSpare() ?? this.#spawn(gate !== undefined);
     if (gate) child.once('message', () => gate.arrive(() => child.stdin!.end()));
     const lastLines: string[] = [];
     const failure = (what: string): McvError =>
       new McvError('failed', [`the daemon of ${this.name} ${what}`, ...lastLines].join('\n'));
-    const end = once(child, 'close').then(
-      ([status, signal]) => (signal ? `was ended by ${signal}` : `ended with status ${status}`),
-      (error) => `could not start: ${causeOf(error)}`,
-    );
 
     return new Promise((resolve, reject) => {
       const deadline = setTimeout(
@@ -139,10 +153,22 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     await Promise.race([once(child, 'message'), ended]);
   }
 
-  #spawn(isGated: boolean): ChildProcess {
+  #releaseSpare(): Spawned | undefined {
+    const spare = this.#spare;
+    this.#spare = undefined;
+    void spare?.loaded.then(() => {
+      // The clock may have been stepped since the spare was made.
+      spare.child.send(this.#offsetsMs[0], () => {});
+      spare.child.once('message', () => spare.child.stdin!.end());
+    });
+    return spare;
+  }
+
+  #spawn(isGated: boolean): Spawned {
     const node = [
       process.execPath,
       ...preloading('wall-clock'),
+      ...(isGated && this.#hasCamera ? preloading('camera') : []),
       ...(isGated ? preloading('start-gate') : []),
     ];
     const mcv = [
@@ -155,7 +181,7 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
       '--log-all',
     ];
     const [program, ...args] = this.#network.command(this.name, [...node, ...mcv]);
-    return spawn(program!, args, {
+    const child = spawn(program!, args, {
       cwd: this.folder,
       // Out of reach of Ctrl-C, which is for the lab's owner.
       detached: true,
@@ -169,6 +195,13 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
         NODE_EXTRA_CA_CERTS: undefined,
       },
     });
+    // It may have died at the gate, which `end` reports.
+    child.stdin?.on('error', () => {});
+    const end = once(child, 'close').then(
+      ([status, signal]) => (signal ? `was ended by ${signal}` : `ended with status ${status}`),
+      (error) => `could not start: ${causeOf(error)}`,
+    );
+    return { child, end };
   }
 
   /** Around a step either offset may have held. The right one puts the event closest to now. */

@@ -49,12 +49,17 @@ class LabWorld implements World {
   #early: (() => void)[] | undefined = [];
   #originMs = NaN;
   #endMs = Infinity;
+  /** A peer's name for each time that it is yet to be started. */
+  readonly #startsToCome: string[];
   #stopCapture: (() => Promise<void>) | undefined;
 
-  constructor(lab: Lab, { recorder, signal }: Setup) {
+  constructor(lab: Lab, { scenario, recorder, signal }: Setup) {
     this.#lab = lab;
     this.#recorder = recorder;
     this.#interruption = signal;
+    this.#startsToCome = scenario.timeline.flatMap((step) =>
+      step.kind === 'start' || step.kind === 'restart' ? step.peer : [],
+    );
     for (const daemon of lab.daemons) {
       daemon.on('died', (error) => this.#cutShort.abort(error));
       daemon.on('event', (event, timeMs) =>
@@ -76,6 +81,9 @@ class LabWorld implements World {
     });
     const daemons = peers.map((peer) => this.#lab.daemon(peer));
     await startTogether(daemons, this.#cutShort.signal);
+    await Promise.all(
+      [...new Set(this.#startsToCome)].map((peer) => this.#lab.daemon(peer).loadSpare()),
+    );
     await Promise.all(daemons.map((daemon) => this.#follow(daemon)));
     this.epochMs = Date.now();
     this.#originMs = performance.now();
@@ -99,6 +107,9 @@ class LabWorld implements World {
     const daemon = this.#lab.daemon(peer);
     await daemon.start();
     await this.#follow(daemon);
+    this.#startsToCome.splice(this.#startsToCome.indexOf(peer), 1);
+    if (!this.#startsToCome.includes(peer)) return;
+    daemon.loadSpare().catch((error: unknown) => this.#cutShort.abort(error));
   }
 
   kill(peer: string, graceful: boolean): Promise<void> {

@@ -1,6 +1,6 @@
 import { mkdtempSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { labEngine } from '../../../sim/lab/engine.js';
 import { runScenario } from '../../../sim/run.js';
 import { builtInScenarios, loadScenario } from '../../../sim/scenario/load.js';
@@ -12,11 +12,19 @@ import { ENGINE_NEEDS, processesMarked } from '../../sim/lab/support.js';
 
 const inLab = (scenario) => runScenario(scenario, { engine: labEngine });
 
+/** Module hooks that note the time whenever a process loads the daemon or the MP4 reader. */
+const noteLoadsIn = (log) => `
+  import { appendFileSync } from 'node:fs';
+  export function load(url, context, next) {
+    if (url.endsWith('/daemon/daemon.js') || url.endsWith('/sources/mp4.js'))
+      appendFileSync(${JSON.stringify(log)}, Date.now() + '\\n');
+    return next(url, context);
+  }`;
+
 describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
   const folder = scratchFolder();
 
-  // Their expectations are in real time, which a busy machine can stretch.
-  test.each(builtInScenarios())('%s passes', { retry: 2 }, async (name) => {
+  test.each(builtInScenarios())('%s passes', async (name) => {
     expect(unmetIn(await inLab(loadScenario(name)))).toEqual([]);
   });
 
@@ -38,6 +46,28 @@ describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
     expect(offsets).toEqual([0, 0, -3_600_000]);
     expect(starts[2].atMs).toBeGreaterThanOrEqual(1000);
     expect(record.packets.some(({ datagram }) => datagram.length > 1500)).toBe(true);
+  });
+
+  test('the code that a start or a camera needs is loaded before time 0', async () => {
+    const [hooks, log] = [join(folder, 'hooks.mjs'), join(folder, 'loads')];
+    writeFileSync(hooks, noteLoadsIn(log));
+    vi.stubEnv('NODE_OPTIONS', `--loader ${hooks} --no-warnings`);
+    onTestFinished(() => vi.unstubAllEnvs());
+    const record = await inLab(
+      scenarioOf({
+        peers: ['alice', { name: 'drone', camera: 'sample' }],
+        duration: '0.1s',
+        timeline: [{ at: '0s', peer: 'alice', do: 'start' }],
+      }),
+    );
+    const loadsMs = readFileSync(log, 'utf8').trim().split('\n').map(Number);
+    expect(loadsMs.map((timeMs) => timeMs < record.epochMs)).toEqual([true, true, true]);
+  });
+
+  test('a peer can be restarted again and again', async () => {
+    const timeline = ['0s', '0.1s', '0.2s'].map((at) => ({ at, peer: 'alice', do: 'restart' }));
+    const { events } = await inLab(scenarioOf({ peers: ['alice'], duration: '1s', timeline }));
+    expect(events.filter(({ event }) => event.type === 'affiliated')).toHaveLength(4);
   });
 
   test('a shared channel is an error', async () => {
