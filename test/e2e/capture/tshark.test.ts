@@ -14,11 +14,15 @@ import { makeBeepingClip } from '../../support/sound.js';
 import { decoded, mcvDecode, parsed } from '../../capture/support.js';
 
 const NEEDS = [...FIELD_NEEDS, 'tshark', 'dumpcap', 'editcap', 'mergecap'];
-/** The options that the manual gives. */
+/** The options that the manual gives, and that no source port names a protocol. */
 const DECODE_AS = readFileSync('docs/reference/captures.md', 'utf8')
   .match(/-d \S+/g)
   .join(' ')
-  .split(' ');
+  .split(' ')
+  .concat('-d', 'udp.port==32768-60999,data');
+/** A source port that a peer may get by chance, and that tshark takes for EtherNet/IP. */
+const ENIP_PORT = 44818;
+const PORT_RANGE = '/proc/sys/net/ipv4/ip_local_port_range';
 /** With room in the kernel for all of the call, should the reader be held up. */
 const TO_PIPE = ['-B', '32', '-q', '-w', '-'];
 const EXPERT_ERROR = 0x800000;
@@ -73,6 +77,7 @@ describe.skipIf(lacks(...NEEDS)).each([
     const groups = [{ ...OPS_BY_VERSION[version], security: 'none', wire }];
     // Datagrams above the MTU, so that the kernel makes fragments.
     await field.open({ groups, peers: ['alice', 'bob'], everyPeer: { maxDatagramBytes: 3000 } });
+    await field.exec('alice', ['sh', '-c', `echo ${ENIP_PORT} ${ENIP_PORT} > ${PORT_RANGE}`]);
     const noise = ['-vf', 'noise=alls=40:allf=t', '-b:v', '600k'];
     const clip = makeBeepingClip(file('beeps.mp4'), 1, noise);
     const captures = await Promise.all(Object.entries(CAPTURES).map(startCapture));

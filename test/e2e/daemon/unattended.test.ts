@@ -107,7 +107,7 @@ describe.skipIf(lacks('ffmpeg'))('a daemon with nobody at its keyboard', () => {
       expect(stream.frames).toBeGreaterThan(75);
       return stream;
     });
-    const [{ file }] = await team.get('mast2', 'recordings');
+    const [{ file }] = await recorded('mast2', (all) => expect(all).toHaveLength(1));
     const path = join(folderOf('mast2'), file);
     // On a busy disk the writing lags; what matters here is that it needs no clean end.
     await eventually(() => expect(frameHashes(path).length).toBeGreaterThanOrEqual(frames));
@@ -222,7 +222,7 @@ describe.skipIf(lacks('ffmpeg'))('a daemon with nobody at its keyboard', () => {
     const { stdout } = await team.mcv('mast3', 'query', 'drone', '--json').done;
     expect(JSON.parse(stdout)).toMatchObject([{ capabilities: { tags: ['thermal'] } }]);
     expect(drone.output.stderr).not.toMatch(/transmit-ended/);
-    expect(await team.get('mast3', 'recordings')).toMatchObject([{ reason: null }]);
+    await recorded('mast3', (all) => expect(all).toMatchObject([{ reason: null }]));
 
     team.configure('drone', { ...settings, user: { name: 'kite' } });
     drone.child.kill('SIGHUP');

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, vi } from 'vitest';
+import { expect } from 'vitest';
 import { send } from '../../../sim/bench/video/rig.js';
 import { bytesOf } from '../../../sim/bench/video/pictures.js';
 import { provisioned } from '../../../sim/keys.js';
@@ -10,7 +10,7 @@ import { digestOf } from '../../../sim/results/recorder.js';
 import { parseScenario } from '../../../sim/scenario/load.js';
 import { loadClip } from '../../../src/media/sources/clip.js';
 import { systemRandom } from '../../../src/runtime/random.js';
-import { MCV, run } from '../../support/commands.js';
+import { MCV, eventually, run } from '../../support/commands.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { frameHashes, makeClip } from '../../support/video.js';
 
@@ -20,7 +20,7 @@ export const OPS_BY_VERSION = {
   6: { name: 'ops', address: 'ff12::77:1' },
 };
 
-export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 100 });
+export { eventually };
 
 /** A provisioned team of real daemons in a lab, and a clip for them to send. */
 export class Field {

@@ -90,13 +90,19 @@ export async function boundSocket(port = 0) {
   return socket;
 }
 
-/** A loopback port that is free, as is the one above it. */
+let blocksTried = 0;
+
+/**
+ * The first of four free loopback ports. They are below those that the kernel hands out, so no
+ * other program is given one before the test binds it, and each test process starts elsewhere.
+ */
 export async function freePorts() {
   for (;;) {
-    const first = await boundSocket();
-    const { port } = first.address();
-    const second = await boundSocket(port + 1).catch(() => undefined);
-    await Promise.all([first, second].map((socket) => socket && once(socket.close(), 'close')));
-    if (second) return port;
+    const port = 10_000 + 4 * ((20 * process.pid + blocksTried++) % 5000);
+    const sockets = await Promise.all(
+      [0, 1, 2, 3].map((up) => boundSocket(port + up).catch(() => {})),
+    );
+    await Promise.all(sockets.map((socket) => socket && once(socket.close(), 'close')));
+    if (sockets.every(Boolean)) return port;
   }
 }

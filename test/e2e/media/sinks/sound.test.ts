@@ -8,6 +8,7 @@ import { openSink } from '../../../../src/media/sinks/open.js';
 import { PlayerSink } from '../../../../src/media/sinks/player-sink.js';
 import { readSound } from '../../../../src/media/sources/sound-alone.js';
 import { VirtualClock } from '../../../../src/runtime/virtual-clock.js';
+import { eventually } from '../../../support/commands.js';
 import { lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
 import { beepOffsets, inSync, makeBeepingClip } from '../../../support/sound.js';
@@ -81,21 +82,20 @@ describe.skipIf(lacks('ffmpeg'))('sound', () => {
     vi.stubEnv('SDL_VIDEODRIVER', 'dummy');
     vi.stubEnv('SDL_AUDIODRIVER', 'dummy');
     vi.stubEnv('FFREPORT', `file=${at('ffplay.log')}:level=48`);
-    await (await feed(await openSink(undefined))).close();
-    expect(readFileSync(at('ffplay.log'), 'utf8')).toMatch(
-      /samplerate:48000.*Video frame changed/s,
-    );
+    const sink = await feed(await openSink(undefined));
+    // Once closed, a player has only 2 s left.
+    await eventually(() =>
+      expect(readFileSync(at('ffplay.log'), 'utf8')).toMatch(
+        /samplerate:48000.*Video frame changed/s,
+      ),
+    ).finally(() => sink.close());
   });
 
   it('goes by RTP two ports up, with reports that tie it to the video', async () => {
-    let sockets;
-    while (!sockets?.every(Boolean)) {
-      for (const socket of sockets ?? []) socket?.close();
-      const port = await freePorts();
-      sockets = await Promise.all([0, 1, 2, 3].map((up) => boundSocket(port + up).catch(() => {})));
-    }
+    const port = await freePorts();
+    const sockets = await Promise.all([0, 1, 2, 3].map((up) => boundSocket(port + up)));
     const heard = Promise.all(sockets.map(async (socket) => (await once(socket, 'message'))[0]));
-    const sink = await openSink(`rtp://127.0.0.1:${sockets[0].address().port}`);
+    const sink = await openSink(`rtp://127.0.0.1:${port}`);
     await (await feed(sink, { sound: packets.slice(25, 30) })).close();
     const [video, videoReport, sound, soundReport] = await heard;
     for (const socket of sockets) socket.close();
