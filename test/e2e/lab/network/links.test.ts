@@ -48,6 +48,21 @@ describe.skipIf(lacks(...LAB_NEEDS))('links on other kernels', () => {
     expect((await b.take(3)).map(({ label }) => label)).toEqual(['once', 'twice', 'twice']);
   });
 
+  it("puts one link's packets through its netem, and no other's", async () => {
+    // Not every kernel has netem. In its place, a queue with no room stands for a delay.
+    const queues = 's/netem .* delay 0us.*/pfifo limit 100/; s/netem .*/pfifo limit 0/';
+    const network = await labWith('tc', `echo "$input" | sed '${queues}'`);
+    const [a, b, c] = await Promise.all(HOSTS.map((host) => startStation(network, host)));
+    await network.setLinks([link('a', 'b', { delayMs: 20 })]);
+    await a.send(GROUP, ['held']);
+    expect(await c.take(1)).toMatchObject([{ label: 'held' }]);
+    await c.send(network.address('b'), ['from c']);
+    expect(await b.takeBefore('from c')).toEqual([]);
+    await network.setLinks([link('a', 'b')]);
+    await a.send(GROUP, ['healed']);
+    expect(await b.takeBefore('healed')).toEqual([]);
+  });
+
   it('splits a change that is too long for one transaction', async () => {
     const refuse = '{ echo "netlink: Error: Message too long" >&2; exit 1; }';
     const network = await labWith(

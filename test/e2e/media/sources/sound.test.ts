@@ -2,7 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { openSink } from '../../../../src/media/sinks/open.js';
+import { microphoneInput } from '../../../../src/media/sources/microphone.js';
 import { openSource } from '../../../../src/media/sources/open.js';
+import { readSound } from '../../../../src/media/sources/sound-alone.js';
 import { findProgram } from '../../../../src/runtime/find-program.js';
 import { lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
@@ -123,6 +125,31 @@ describe.skipIf(lacks('ffmpeg'))("an RTSP camera's sound", () => {
 });
 
 describe.skipIf(lacks('ffmpeg'))('a microphone', () => {
+  it('is read through ALSA by its name', async () => {
+    // A device of ALSA's own making, which plays a file.
+    ffmpeg('-f', 'lavfi', '-i', 'sine=800:r=48000:d=60', '-ac', '2', '-f', 's16le', at('tone.raw'));
+    const device = `type file slave.pcm { type null } file "/dev/null" infile "${at('tone.raw')}"`;
+    writeFileSync(at('alsa.conf'), `pcm.helmet { ${device} }`);
+    vi.stubEnv('ALSA_CONFIG_PATH', at('alsa.conf'));
+    const packets = [];
+    const sound = readSound(microphoneInput('helmet'), new AbortController().signal);
+    for await (const packet of sound) if (packets.push(packet) === 10) break;
+
+    const sink = await openSink(at('tone.mp4'));
+    sink.expectAudio();
+    for (const frame of (await framesOf('sample')).slice(0, 30)) await sink.write(frame);
+    for (const packet of packets) sink.writeAudio(packet);
+    await sink.close();
+    ffmpeg('-i', at('tone.mp4'), '-ac', '1', '-f', 's8', at('heard.raw'));
+    // The device keeps no time, so pieces are left out. Most cycles are whole.
+    const heard = [...new Int8Array(readFileSync(at('heard.raw')))];
+    const starts = heard.flatMap((value, index) =>
+      value < 0 && heard[index + 1] >= 0 ? index : [],
+    );
+    const periods = starts.slice(1).map((start, index) => start - starts[index]);
+    expect(periods.sort((a, b) => a - b)[periods.length >> 1]).toBe(48_000 / 800);
+  });
+
   it.each([
     ['hw:1,0', '-f alsa -i hw:1,0'],
     ['pulse:headset', '-i headset'],
