@@ -1,6 +1,8 @@
 import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Logger } from 'pino';
+import { problemLines } from '../config/document.js';
+import { ownFaults } from '../config/faults.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { Turns } from '../runtime/turns.js';
 import { serveClients } from './api/clients.js';
@@ -206,6 +208,10 @@ export class Daemon {
 
   async #settle({ config, warning }: Settings): Promise<void> {
     if (warning) this.#options.log.warn(warning);
+    const { problems } = this.gateway;
+    const faults = problemLines(ownFaults(config), () => '');
+    if (faults.length > 0) problems.raise('settings', faults.join('; '));
+    else problems.clear('settings');
     await this.#metricsPort.follow(config.metrics);
   }
 }

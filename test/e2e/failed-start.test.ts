@@ -75,6 +75,17 @@ test.each([
   expect(existsSync(team.socket(name))).toBe(false);
 });
 
+test('a camera that can never open is a problem until a reload mends it', async () => {
+  await team.start('camera', { camera: 'http://127.0.0.1/video' });
+  const problems = async () => (await team.get('camera', 'status')).daemon.problems;
+  expect(await problems()).toEqual([
+    { subject: 'settings', message: expect.stringMatching(/^camera: /) },
+  ]);
+  team.configure('camera', { camera: 'sample' });
+  await new Client(team.socket('camera')).post('reload');
+  expect(await problems()).toEqual([]);
+});
+
 test('a metrics port that is taken is a problem, and fails no start', async () => {
   await team.start('metrics', { metrics: takenAddress() });
   expect((await team.get('metrics', 'status')).daemon.problems).toEqual([

@@ -1,8 +1,10 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
 import { cpSync, existsSync, mkdirSync, readFileSync, readdirSync } from 'node:fs';
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Client } from '../../src/cli/client.js';
 import { Daemons, MCV, eventually } from '../support/commands.js';
 import { smallDisk } from '../support/disk.js';
@@ -142,6 +144,58 @@ describe.skipIf(lacks('ffmpeg'))('recordings', () => {
     await eventually(async () => expect(await metric('recordings_bytes')).toBe(0));
   });
 
+  test('a stream that is raised is kept as an emergency, and only later parts are normal again', async () => {
+    await team.start('mast', { record: { segmentSeconds: 1 } });
+    const { file } = await startRecording();
+    const partsBecome = (pattern) =>
+      eventually(async () => {
+        const parts = (await team.get('mast', 'recordings')).reverse();
+        expect(parts.map(({ urgency }) => urgency).join(' ')).toMatch(pattern);
+      });
+    await partsBecome(/^normal normal/);
+    await client('ana').post('alert');
+    await eventually(() => expect(infoIn(folder, file).urgency).toBe('emergency'));
+    await partsBecome(/^(normal )+emergency emergency/);
+    await client('ana').post('alert', { cancel: true });
+    await partsBecome(/^(normal )+(emergency ){2,}normal/);
+    await stop('ana');
+    await expectWholeIn(folder);
+    expect(infoIn(folder, file)).toMatchObject({ callType: 'emergency', urgency: 'emergency' });
+  });
+
+  test('after its call is downgraded, later parts are normal again', async () => {
+    await Promise.all([team.start('base', { record: { segmentSeconds: 1 } }), team.start('ana')]);
+    transmit('ana', '--loop', '--emergency');
+    await grows();
+    await client('ana').post('downgrade', { group: 'ops' });
+    await eventually(async () =>
+      expect((await recordings()).map(({ urgency }) => urgency).join(' ')).toMatch(
+        /^(emergency )+normal/,
+      ),
+    );
+  });
+
+  test('forwarding turns to a stream that is raised', async () => {
+    const other = makeClip(team.file('other.mp4'), ['-vf', 'negate']);
+    const player = createSocket('udp4');
+    const heard = [];
+    player.on('message', (datagram) => heard.push(datagram));
+    await once(player.bind(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void player.close());
+    const forward = [{ to: `udp://127.0.0.1:${player.address().port}` }];
+    const [base] = await Promise.all([team.start('base', { forward }), team.start('ana')]);
+    transmit('ana', '--loop');
+    await base.said(/receiving video from ana/);
+    await team.start('bo', { camera: other, transmitTo: 'ops' });
+    await base.said(/receiving video from bo/);
+    await client('bo').post('alert');
+    const wanted = frameHashes(other).join();
+    await eventually(() => {
+      writeFileSync(team.file('forwarded.ts'), Buffer.concat(heard));
+      expect(frameHashes(team.file('forwarded.ts')).join()).toContain(wanted);
+    });
+  });
+
   describe.skipIf(lacks('namespaces', 'nsenter'))('on a disk of their own', () => {
     async function onDisk(options = 'size=2m') {
       const disk = await smallDisk(team.file('base/disk'), options);
@@ -225,6 +279,21 @@ describe.skipIf(lacks('ffmpeg'))('recordings', () => {
       await team.kill('base', 'SIGKILL');
       await team.start('base', {}, options);
       expect((await team.get('base', 'status')).alerts).toMatchObject([{ name: 'base' }]);
+    });
+
+    test('a stream that a full disk stopped is recorded again once it is raised', async () => {
+      const [disk, options] = await onDisk();
+      await Promise.all([team.start('base', RECORD, options), team.start('ana'), team.start('bo')]);
+      for (let count = 0; count < 3; count++) await transmit('bo').done;
+      disk.fill();
+      transmit('ana', '--loop');
+      await problemBecomes('record', 'recording has stopped');
+      await client('ana').post('alert');
+      await eventually(async () => {
+        const last = (await recordings()).at(-1);
+        expect(last).toMatchObject({ name: 'ana', urgency: 'emergency' });
+        expect(frameHashes(disk.file('video', last.file)).length).toBeGreaterThan(0);
+      });
     });
 
     test('a full disk is a problem only until there is room, with no stream to show it', async () => {

@@ -2,6 +2,7 @@ import type { ForwardConfig } from '../../config/roles.js';
 import type { VideoFrame } from '../../media/frame.js';
 import { type VideoSink, openSink } from '../../media/sinks/open.js';
 import { Splicer } from '../../media/splicer.js';
+import type { PeerEvent } from '../../peer/events.js';
 import type { Reception } from '../../peer/reception.js';
 import { URGENCIES, isGroup, isParty } from '../../protocol/messages.js';
 import { Timer, systemClock } from '../../runtime/clock.js';
@@ -17,8 +18,8 @@ const MAX_WAITING_FRAMES = 1024;
 const rankOf = ({ urgency }: Reception): number => URGENCIES.indexOf(urgency);
 
 /**
- * Sends received video on to one address, a stream at a time: the first to come, unless a more
- * urgent one does. The streams are joined into one, so that a player need not be started again.
+ * Sends received video on to one address, a stream at a time: the first to come, unless another is
+ * more urgent. The streams are joined into one, so that a player need not be started again.
  */
 export class Forwarder implements Role {
   readonly #workplace: Workplace;
@@ -40,17 +41,23 @@ export class Forwarder implements Role {
     this.#config = config;
     this.#subject = `forward ${config.to}`;
     this.#stopListening = onEachReception(workplace.peer, () => this.#choose());
+    workplace.peer.on('event', this.#onEvent);
     this.#open();
   }
 
   async stop(): Promise<void> {
     this.#isStopped = true;
     this.#stopListening();
+    this.#workplace.peer.off('event', this.#onEvent);
     await this.#opening;
     this.#retry.stop();
     await this.#close();
     this.#workplace.problems.clear(this.#subject);
   }
+
+  readonly #onEvent = ({ type }: PeerEvent): void => {
+    if (type === 'transmitter-changed') this.#choose();
+  };
 
   #open(): void {
     const { to, interface: name } = this.#config;
