@@ -7,6 +7,7 @@ export type Parameters = Record<string, string | number | boolean | undefined>;
 
 const ANSWER_WAIT_MS = 10_000;
 const CONNECT_AGAIN_MS = 20;
+const MAX_TRIES = 100;
 
 export interface Opened {
   request: ClientRequest;
@@ -56,6 +57,20 @@ function connectInTurn(
   socket.once('error', onError);
 }
 
+/** The daemon closed the connection before it had the request, so it did nothing. */
+class Unheard extends McvError {}
+
+/** In a crowd, one who is slow to speak loses its place. */
+async function untilHeard(ask: () => Promise<IncomingMessage>): Promise<IncomingMessage> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await ask();
+    } catch (error) {
+      if (!(error instanceof Unheard) || tries === MAX_TRIES) throw error;
+    }
+  }
+}
+
 /** A client of the control API. */
 export class Client {
   readonly #socketPath: string;
@@ -81,8 +96,9 @@ export class Client {
       outgoing.on('error', (error) => reject(this.#unreachable(error)));
       outgoing.on('response', (incoming) => {
         if (incoming.statusCode === 200) return resolve(incoming);
+        const Failure = incoming.headers['retry-after'] ? Unheard : McvError;
         jsonOf<{ error: ApiError }>(incoming)
-          .then(({ error }) => reject(new McvError(error.kind, error.message)))
+          .then(({ error }) => reject(new Failure(error.kind, error.message)))
           .catch(reject);
       });
     });
@@ -91,23 +107,31 @@ export class Client {
   }
 
   stream(method: 'GET' | 'POST', route: string, parameters?: Parameters): Promise<IncomingMessage> {
-    const opened = this.open(method, route, parameters);
-    opened.request.end();
-    return opened.response;
+    return untilHeard(() => {
+      const opened = this.open(method, route, parameters);
+      opened.request.end();
+      return opened.response;
+    });
   }
 
   /** These routes answer at once, so silence means a daemon that is stopped or stuck. */
   async get<Answer>(route: string, parameters?: Parameters): Promise<Answer> {
-    const opened = this.open('GET', route, parameters);
-    const stuck = new Error(`it has not answered for ${ANSWER_WAIT_MS / 1000} s`);
-    opened.request.setTimeout(ANSWER_WAIT_MS, () => opened.request.destroy(stuck)).end();
-    return jsonOf(await opened.response);
+    const response = await untilHeard(() => {
+      const opened = this.open('GET', route, parameters);
+      const stuck = new Error(`it has not answered for ${ANSWER_WAIT_MS / 1000} s`);
+      opened.request.setTimeout(ANSWER_WAIT_MS, () => opened.request.destroy(stuck)).end();
+      return opened.response;
+    });
+    return jsonOf(response);
   }
 
   async post<Answer>(route: string, parameters: object = {}): Promise<Answer> {
-    const opened = this.open('POST', route);
-    opened.request.end(JSON.stringify(parameters));
-    return jsonOf(await opened.response);
+    const response = await untilHeard(() => {
+      const opened = this.open('POST', route);
+      opened.request.end(JSON.stringify(parameters));
+      return opened.response;
+    });
+    return jsonOf(response);
   }
 
   #unreachable(error: Error): McvError {
@@ -127,8 +151,9 @@ export class Client {
           `the daemon at ${path} has taken no connection for ${ANSWER_WAIT_MS / 1000} s: it is stopped, stuck or flooded`,
         );
       case 'ECONNRESET':
-      case 'EPIPE':
         return daemonWentAway();
+      case 'EPIPE':
+        return new Unheard('no-daemon', daemonWentAway().message);
       default:
         return new McvError('no-daemon', `cannot reach a daemon at ${path}: ${causeOf(error)}`);
     }

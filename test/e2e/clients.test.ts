@@ -130,6 +130,15 @@ test("an alert waits for its turn when the kernel's queue is full", async () => 
   }
 });
 
+test('an alert that a crowd overtakes before it has spoken asks again', async () => {
+  await startDoors();
+  const alert = new Client(team.socket('base')).post('alert');
+  // This process stands still meanwhile, connected and silent. The crowd goes once it is thinned.
+  const crowd = `for (let n = 0; n < 200; n++) net.connect(process.argv[1]).on('data', () => process.exit())`;
+  execFileSync(process.execPath, ['-e', crowd, team.socket('base')]);
+  expect(await alert).toMatchObject({ group: 'ops' });
+});
+
 describe.skipIf(lacks('openssl'))('over TLS', () => {
   test('handshakes that never end keep no one out, and end no stream', async () => {
     const [cert, key] = ['cert.pem', 'key.pem'].map((name) => team.file(name));

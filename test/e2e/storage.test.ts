@@ -163,6 +163,17 @@ describe.skipIf(lacks('ffmpeg'))('recordings', () => {
     expect(infoIn(folder, file)).toMatchObject({ callType: 'emergency', urgency: 'emergency' });
   });
 
+  test('so is one in a private call, which has no type to follow', async () => {
+    await Promise.all([team.start('base', RECORD), team.start('ana')]);
+    await eventually(async () => expect(await team.get('ana', 'peers')).toHaveLength(1));
+    await client('ana').post('call', { user: 'base' });
+    team.mcv('ana', 'transmit', 'base', '--source', clip, '--loop');
+    const { file, urgency } = await grows();
+    expect(urgency).toBe('normal');
+    await client('ana').post('alert');
+    await eventually(() => expect(infoIn(folder, file).urgency).toBe('emergency'));
+  });
+
   test('after its call is downgraded, later parts are normal again', async () => {
     await Promise.all([team.start('base', { record: { segmentSeconds: 1 } }), team.start('ana')]);
     transmit('ana', '--loop', '--emergency');

@@ -111,13 +111,20 @@ class Clients {
     if (!to || to.add(socket).size <= MAX_CLIENTS) return;
     const [oldest] = to;
     to.delete(oldest!);
-    this.#dismiss(oldest!);
+    this.#dismiss(oldest!, to === this.#idle);
   }
 
-  #dismiss(socket: Socket): void {
+  #dismiss(socket: Socket, isUnheard: boolean): void {
     this.#gateway.log.warn(`${this.#door.name} has too many clients, so the oldest was closed`);
     const body = `${JSON.stringify(tooMany('this one had waited longest, and made way'))}\n`;
-    const head = `HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-type: application/json\r\ncontent-length: ${body.length}`;
+    const head = [
+      'HTTP/1.1 503 Service Unavailable',
+      'connection: close',
+      'content-type: application/json',
+      `content-length: ${body.length}`,
+      // Nothing that it asked was done, so it is safe to ask again.
+      ...(isUnheard ? ['retry-after: 0'] : []),
+    ].join('\r\n');
     // With bytes unsent it is amid an answer that it does not read.
     if (socket.writable && socket.writableLength === 0 && !this.#inHandshake.has(socket))
       socket.write(`${head}\r\n\r\n${body}`);

@@ -17,7 +17,11 @@ const RETRY_MS = 5000;
 /** Room is made a file at a time, so no file is more than this share of the quota. */
 const SEGMENT_SHARE = 0.1;
 
-const RANK_EVENTS: PeerEvent['type'][] = ['call-type-changed', 'call-merged', 'transmitter-changed'];
+const RANK_EVENTS: PeerEvent['type'][] = [
+  'call-type-changed',
+  'call-merged',
+  'transmitter-changed',
+];
 
 type Rank = Pick<RecordingInfo, 'callType' | 'urgency'>;
 
