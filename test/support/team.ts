@@ -95,18 +95,19 @@ export class Team {
     });
   }
 
-  /** Starts a peer, or starts it again. */
-  add(
-    name,
-    { priority = 0, may, group, groups, wallOffsetMs = 0, user, camera, overrule, ...rest } = {},
-  ) {
-    let config = parseConfig({
+  configOf(name, { priority = 0, may, group, groups, user, ...rest } = {}) {
+    return parseConfig({
       version: 1,
       user: { id: idOf(name), name, priority, may, ...user },
       groups: groups ?? [{ ...OPS, ...this.group, ...group }],
       timers: this.timers,
       ...rest,
     });
+  }
+
+  /** Starts a peer, or starts it again. */
+  add(name, { wallOffsetMs = 0, camera, overrule, ...settings } = {}) {
+    let config = this.configOf(name, settings);
     if (this.keys) config = { ...this.provision(config), ...overrule };
     const life = (this.#alive[name] = {});
     const isAlive = () => this.#alive[name] === life;

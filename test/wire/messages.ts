@@ -18,6 +18,7 @@ const words = fc.array(letters(8), { maxLength: 8 });
 const claim = fc.record({
   tags: words,
   audio: flag,
+  stalled: optional(flag),
   ssrc,
   priority: bits(8),
   urgency,
@@ -41,7 +42,7 @@ const offer = fc.record({
 const reason = fc.constantFrom(...END_REASONS);
 const direction = fc.constantFrom(...DIRECTIONS);
 const bytes = fc.uint8Array({ maxLength: 16 }).map((value) => Buffer.from(value));
-const alertReply = { alertId: bits(32), user: id };
+const alertReply = { byPerson: optional(flag), alertId: bits(32), user: id };
 const request = {
   queryId: bits(32),
   criteria: fc.record({
@@ -64,7 +65,13 @@ const streamKey = optional(
     positions: fc.array(fc.record({ ssrc, index: bits(40) }), { maxLength: 3 }),
   }),
 );
-const revokeCause = fc.constantFrom('pre-empted', 'over-limit', 'time-limit', 'other');
+const revokeCause = fc.constantFrom(
+  'pre-empted',
+  'over-limit',
+  'time-limit',
+  'other',
+  'source-failed',
+);
 
 export const BODIES = {
   advert: { port, designated: flag, heard: bytes, validMs: bits(20) },
@@ -86,8 +93,15 @@ export const BODIES = {
   'private-reject': { reason },
   'private-release': { direction, reason },
   'private-release-ack': { direction },
-  'push-request': { source: id, recipient: optional(id), challenge: optional(bytes) },
-  'push-trying': { challenge: optional(bytes) },
+  'push-request': {
+    source: id,
+    recipient: optional(id),
+    challenge: optional(bytes),
+    queue: optional(flag),
+    emergency: optional(flag),
+    overridePriority: optional(bits(8)),
+  },
+  'push-trying': { challenge: optional(bytes), position: optional(bits(16)) },
   'push-result': { failure: optional(reason) },
   'relay-notice': { recipient: id },
   'capability-request': request,
@@ -100,6 +114,7 @@ export const BODIES = {
       features: words,
       tags: words,
       camera: flag,
+      cameraFailed: optional(flag),
       location,
     }),
     settings: optional(

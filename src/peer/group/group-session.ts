@@ -180,7 +180,9 @@ export class GroupSession {
       this.raiseCall();
     }
     plane.setUrgency(this.#urgency.current);
-    if (!this.#callFollowsVideo || this.#around.memory.inEmergency) return;
+    if (this.#around.memory.inEmergency) return;
+    this.#urgency.forgetOverruling();
+    if (!this.#callFollowsVideo) return;
     this.#callFollowsVideo = false;
     const change = this.#change;
     if (change?.type === 'emergency' && change.by === this.#around.self.user)
@@ -357,7 +359,7 @@ export class GroupSession {
     this.#enterAs({ ...wish, callType });
     if (wish.callType === 'emergency') this.#callFollowsVideo = false;
     if (callType !== 'emergency') return;
-    this.#urgency.declare();
+    this.#urgency.forgetOverruling();
     this.#around.memory.setEmergency(true);
     this.#around.noteEmergency();
   }

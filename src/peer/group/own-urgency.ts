@@ -31,8 +31,8 @@ export class OwnUrgency {
     return isInEmergency(this.#around) && (!this.#isOverruled || memory.hasAlertIn(config.groups));
   }
 
-  /** Our user has declared an emergency, or started something in one. */
-  declare(): void {
+  /** Our user has declared an emergency, has started something in one, or is in none any more. */
+  forgetOverruling(): void {
     this.#isOverruled = false;
   }
 
@@ -42,7 +42,7 @@ export class OwnUrgency {
 
   /** Our user has downgraded, or is in the call no more. */
   clear(): void {
-    this.#isOverruled = this.#isRequested = this.#isInPeril = false;
+    this.#isRequested = this.#isInPeril = false;
   }
 
   /** Takes the type of the call that we are in and, when it changes, the one before. */

@@ -242,13 +242,11 @@ export class MediaPlane {
           }
         : null,
       lastOutcome: this.#outgoing?.outcome ?? this.#lastOutcome,
-      receiving: this.#streams
-        .withPicture()
-        .map(({ reception, stats }) => ({
-          ...reception.from,
-          urgency: reception.urgency,
-          ...stats,
-        })),
+      receiving: this.#streams.withPicture().map(({ reception, stats }) => ({
+        ...reception.from,
+        urgency: reception.urgency,
+        ...stats,
+      })),
     };
   }
 

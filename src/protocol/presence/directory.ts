@@ -4,7 +4,7 @@ import { RecentMap } from '../../runtime/recent-map.js';
 import { type Endpoint, type Party, type Sender, isParty } from '../messages.js';
 import type { Activity, Advert, Capabilities } from './messages.js';
 import { periodOf } from './pace.js';
-import { ASKING_MS, type Expectation, beating, patienceMs } from './roll-call.js';
+import { type Expectation, beating, graceMs } from './roll-call.js';
 
 interface Cached<Value> {
   value: Value;
@@ -17,8 +17,8 @@ export interface Device extends Sender, Expectation {
   designated: boolean;
   firstHeardAt: number;
   expiresAt: number;
-  /** When we found that it had been silent for too long. */
-  missedAt: number | undefined;
+  /** Set once it has been silent for too long. */
+  overdueAt: number | undefined;
   overdue: boolean;
   /** Null until its records have had time to say. */
   hearsUs: boolean | null;
@@ -103,7 +103,7 @@ export class Directory {
     const expected = {
       periodMs: periodOf(validMs),
       pulses: {},
-      missedAt: undefined,
+      overdueAt: undefined,
       overdue: false,
     };
     const device = {
@@ -125,11 +125,11 @@ export class Directory {
 
   noteAlive(device: Device, validMs: number): void {
     const now = this.#clock.now();
-    const { overdue, heardAt, missedAt } = device;
+    const { overdue, heardAt, overdueAt } = device;
     device.heardAt = now;
     device.expiresAt = Math.max(device.expiresAt, now + validMs);
-    if (missedAt === undefined) return;
-    device.missedAt = undefined;
+    if (overdueAt === undefined) return;
+    device.overdueAt = undefined;
     device.overdue = false;
     this.#overdue.delete(device.user);
     if (overdue) this.#listener.onBack(device, now - heardAt);
@@ -158,17 +158,18 @@ export class Directory {
     this.#listener.onLost(device, 'goodbye');
   }
 
-  /** Silence counts from when we noticed it, so that a stall of our own makes no one overdue. */
+  /** A silent peer's grace counts from when we notice, so that a stall of our own makes no one overdue. */
   #sweepAll(): void {
     const now = this.#clock.now();
     const expectsReports = this.#listener.expectsReports();
     let isAnyMissed = false;
     for (const device of this.#devices.values()) {
       const hasExpired = device.expiresAt <= now;
-      if (hasExpired || now - device.heardAt > patienceMs(device, expectsReports))
-        device.missedAt ??= now;
-      if (device.missedAt === undefined) continue;
-      if (hasExpired || now - device.missedAt >= ASKING_MS) this.#noteOverdue(device);
+      const grace = hasExpired ? 0 : graceMs(device, now, expectsReports);
+      if (grace !== undefined)
+        device.overdueAt = Math.min(device.overdueAt ?? Infinity, now + grace);
+      if (device.overdueAt === undefined) continue;
+      if (now >= device.overdueAt) this.#noteOverdue(device);
       // One that repeats its claim has had many chances to be heard, and needs no asking.
       else isAnyMissed ||= !beating(device, 'claim');
       if (!hasExpired) continue;

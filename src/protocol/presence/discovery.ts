@@ -127,10 +127,10 @@ export class Discovery {
     // One that is missed or about to lapse is left out, so that it answers our next question.
     const soon = clock.now() + Math.min(ACQUAINTANCE_MS, this.#periodMs);
     const all = this.#directory.all();
-    const missed = all.filter(({ missedAt }) => missedAt !== undefined);
+    const missed = all.filter(({ overdueAt }) => overdueAt !== undefined);
     this.#unlisted = new Set(missed.map(({ instance }) => instance));
     const heard = all.filter(
-      ({ expiresAt, missedAt }) => expiresAt > soon && missedAt === undefined,
+      ({ expiresAt, overdueAt }) => expiresAt > soon && overdueAt === undefined,
     );
     const filter = bloomOf(
       heard.map(({ instance }) => instance),

@@ -15,7 +15,7 @@ export interface Expectation {
 }
 
 /** A silent peer is asked for during this long before it counts as overdue. */
-export const ASKING_MS = 2000;
+const ASKING_MS = { pulsing: 2000, idle: 5000 };
 const LEAST_SILENCE_MS = 2000;
 const MISSED_PULSES = 2.5;
 /** Announcements come up to a fifth late. */
@@ -46,12 +46,20 @@ export function beating(
   return pulse && heardAt - pulse.at < MISSED_PULSES * pulse.intervalMs ? pulse : undefined;
 }
 
-/** The silence after which we start to ask, so that two missed announcements make a peer overdue. */
-export function patienceMs(peer: Expectation, expectsReports: boolean): number {
-  const { periodMs } = peer;
+/**
+ * How much longer a peer has before it is overdue, once its silence is suspect; until then undefined.
+ * In all it gets a few seconds after a pulse, and otherwise two announcements.
+ */
+export function graceMs(
+  peer: Expectation,
+  now: number,
+  expectsReports: boolean,
+): number | undefined {
+  const { periodMs, heardAt } = peer;
+  const silentMs = now - heardAt;
+  if (silentMs > Math.max(LATEST_ANNOUNCEMENT * periodMs, 2 * periodMs - ASKING_MS.idle))
+    return Math.min(ASKING_MS.idle, periodMs);
+  if (silentMs <= LEAST_SILENCE_MS) return undefined;
   const pulse = beating(peer, 'claim') ?? (expectsReports ? beating(peer, 'report') : undefined);
-  return Math.min(
-    pulse ? Math.max(LEAST_SILENCE_MS, MISSED_PULSES * pulse.intervalMs) : Infinity,
-    Math.max(LATEST_ANNOUNCEMENT * periodMs, 2 * periodMs - ASKING_MS),
-  );
+  return pulse && silentMs > MISSED_PULSES * pulse.intervalMs ? ASKING_MS.pulsing : undefined;
 }
