@@ -1,15 +1,5 @@
 import { defineConfig } from 'vitest/config';
 
-// These belong under test/e2e, and count as if they were there.
-const ALSO_E2E = [
-  'test/cli/provision.test.ts',
-  'test/daemon/{service,web}.test.ts',
-  'test/doctor/{gateway,network}.test.ts',
-  'test/peer/bad-link.test.ts',
-  'test/protocol/transmission/chaos.test.ts',
-  'test/security/libsrtp.test.ts',
-];
-
 // A test's folder decides its tier. `npm test` runs the quick one, `npm run test:all` both.
 export default defineConfig({
   test: {
@@ -23,7 +13,7 @@ export default defineConfig({
         test: {
           name: 'quick',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/e2e/**', ...ALSO_E2E],
+          exclude: ['test/e2e/**'],
           maxWorkers: '100%',
           sequence: { groupOrder: 1 },
         },
@@ -32,7 +22,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'e2e',
-          include: ['test/e2e/**/*.test.ts', ...ALSO_E2E],
+          include: ['test/e2e/**/*.test.ts'],
           sequence: { groupOrder: 2 },
         },
       },

@@ -1,11 +1,11 @@
 import { existsSync, readFileSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { afterAll, describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { loadConfig } from '../../src/config/load.js';
-import { fingerprint } from '../../src/security/credential.js';
-import { readKeyring } from '../../src/security/keyring.js';
-import { Daemons, MCV, eventually } from '../support/commands.js';
-import { idOf } from '../support/team.js';
+import { loadConfig } from '../../../src/config/load.js';
+import { fingerprint } from '../../../src/security/credential.js';
+import { readKeyring } from '../../../src/security/keyring.js';
+import { Daemons, MCV, eventually } from '../../support/commands.js';
+import { idOf } from '../../support/team.js';
 
 const team = new Daemons();
 const mcv = (...args) => team.mcv('nobody', ...args).done;

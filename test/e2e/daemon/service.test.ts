@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { lacks } from '../support/needs.js';
+import { lacks } from '../../support/needs.js';
 
 const UNIT = 'deploy/mcvideo-direct.service';
 const analyze = (...args) => spawnSync('systemd-analyze', [...args, UNIT], { encoding: 'utf8' });

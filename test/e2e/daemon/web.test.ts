@@ -5,9 +5,9 @@ import https from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { byteRange } from '../../src/daemon/api/byte-range.js';
-import { Daemons, eventually } from '../support/commands.js';
-import { lacks } from '../support/needs.js';
+import { byteRange } from '../../../src/daemon/api/byte-range.js';
+import { Daemons, eventually } from '../../support/commands.js';
+import { lacks } from '../../support/needs.js';
 
 const team = new Daemons();
 afterAll(() => team.stopAll());

@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { afterEach, describe, expect, test } from 'vitest';
-import { findProgram } from '../../src/runtime/find-program.js';
-import { doctor } from '../doctor/support.js';
-import { Daemons, eventually } from '../support/commands.js';
-import { lacks } from '../support/needs.js';
-import { makeClip } from '../support/video.js';
+import { findProgram } from '../../../src/runtime/find-program.js';
+import { doctor } from '../../doctor/support.js';
+import { Daemons, eventually } from '../../support/commands.js';
+import { lacks } from '../../support/needs.js';
+import { makeClip } from '../../support/video.js';
 
 describe.skipIf(lacks('ffmpeg'))('doctor, where all works for it and not for the daemon', () => {
   const team = new Daemons();

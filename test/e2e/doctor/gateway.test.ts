@@ -1,13 +1,13 @@
 import { chmodSync, chownSync, mkdirSync, writeFileSync } from 'node:fs';
 import { afterAll, describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { doctorText } from '../../src/cli/doctor-text.js';
-import { checkCamera } from '../../src/doctor/checks/camera.js';
-import { checkReceiveBuffer } from '../../src/doctor/checks/receive-buffer.js';
-import { Daemons } from '../support/commands.js';
-import { lacks } from '../support/needs.js';
-import { OPS, Team, idOf } from '../support/team.js';
-import { doctor } from './support.js';
+import { doctorText } from '../../../src/cli/doctor-text.js';
+import { checkCamera } from '../../../src/doctor/checks/camera.js';
+import { checkReceiveBuffer } from '../../../src/doctor/checks/receive-buffer.js';
+import { Daemons } from '../../support/commands.js';
+import { lacks } from '../../support/needs.js';
+import { OPS, Team, idOf } from '../../support/team.js';
+import { doctor } from '../../doctor/support.js';
 
 const team = new Daemons();
 afterAll(() => team.stopAll());

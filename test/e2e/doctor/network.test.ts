@@ -1,10 +1,10 @@
 import { chmodSync } from 'node:fs';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { LabNetwork } from '../../sim/lab/network/network.js';
-import { LAB_NEEDS, link } from '../sim/lab/network/stations.js';
-import { Daemons } from '../support/commands.js';
-import { lacks } from '../support/needs.js';
-import { doctor } from './support.js';
+import { LabNetwork } from '../../../sim/lab/network/network.js';
+import { LAB_NEEDS, link } from '../../sim/lab/network/stations.js';
+import { Daemons } from '../../support/commands.js';
+import { lacks } from '../../support/needs.js';
+import { doctor } from '../../doctor/support.js';
 
 describe.skipIf(lacks(...LAB_NEEDS, 'setpriv', 'sysctl'))('doctor, in namespaces', () => {
   const team = new Daemons();

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { LinkModel, PERFECT_LINK } from '../../sim/link-conditions.js';
-import { Team, frame } from '../support/team.js';
+import { LinkModel, PERFECT_LINK } from '../../../sim/link-conditions.js';
+import { Team, frame } from '../../support/team.js';
 
 const GOP = 60;
 const bytesOf = (sent) => sent.reduce((sum, { datagram }) => sum + datagram.length + 28, 0);

@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import * as admission from '../../../src/protocol/transmission/admission.js';
-import { faultsAfterChaos } from './chaos.js';
+import { faultsAfterChaos } from '../../protocol/transmission/chaos.js';
 
 vi.mock('../../../src/protocol/transmission/admission.js', async (original) => ({
   ...(await original()),

@@ -2,15 +2,15 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { loadClip } from '../../src/media/sources/clip.js';
-import { parseRtcp } from '../../src/media/rtp/rtcp.js';
-import * as random from '../../src/runtime/random.js';
-import { lacks } from '../support/needs.js';
-import { scratchFolder } from '../support/scratch.js';
-import { Team } from '../support/team.js';
-import { frameHashes } from '../support/video.js';
+import { loadClip } from '../../../src/media/sources/clip.js';
+import { parseRtcp } from '../../../src/media/rtp/rtcp.js';
+import * as random from '../../../src/runtime/random.js';
+import { lacks } from '../../support/needs.js';
+import { scratchFolder } from '../../support/scratch.js';
+import { Team } from '../../support/team.js';
+import { frameHashes } from '../../support/video.js';
 
-vi.mock('../../src/runtime/random.js', async (original) => ({ ...(await original()) }));
+vi.mock('../../../src/runtime/random.js', async (original) => ({ ...(await original()) }));
 
 const VIDEO_PORT = 8810;
 const SENDER_REPORT = 200;
