@@ -88,7 +88,7 @@ function Tile({
         </div>
         {audio && (
           <button aria-pressed={stream.hasSoundOn} onClick={() => model.toggleSound(stream)}>
-            {stream.hasSoundOn ? 'Sound is on' : 'Sound is off'}
+            {stream.hasSoundOn ? 'Audio is on' : 'Audio is off'}
           </button>
         )}
       </div>

@@ -9,9 +9,11 @@ const HOSTILE = '<img src=x onerror="document.title=`owned`">';
 
 describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
   const team = new Daemons();
+  const timers = { alertRepeatMs: 500, alertLifetimeMs: 5000 };
   const base = {
     user: { priority: 9, may: ['alert', 'emergency', 'private-call', 'pull', 'override'] },
     record: true,
+    timers,
   };
   const requests = [];
   const faults = [];
@@ -40,6 +42,7 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
         user: { name: HOSTILE },
         tags: ['<b>bold</b>'],
         camera: 'sample',
+        timers,
         location: { latitude: 46.5, longitude: 8.25 },
       }),
       team.start('bo', { camera: clip }),
@@ -89,16 +92,16 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     expect(await page.title()).toBe('base · mcvideo-direct');
   });
 
-  test('decodes sound only on request', async () => {
+  test('decodes audio only on request', async () => {
     const sound = () =>
       tileOf('bo')
         .locator('video')
         .evaluate((video) => [video.muted, video.webkitAudioDecodedByteCount > 1000]);
     expect(await sound()).toEqual([true, false]);
-    await press('Sound is off');
+    await press('Audio is off');
     await eventually(async () => expect(await sound()).toEqual([false, true]));
     await framesAdvance(tileOf('bo'));
-    await press('Sound is on');
+    await press('Audio is on');
     await framesAdvance(tileOf('bo'));
   });
 
@@ -120,6 +123,12 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     expect(await page.getByRole('article').first().innerText()).toMatch(
       /^EMERGENCY\s[^]*bo in ops, emergency call/,
     );
+    await mcv('bo', 'downgrade ops');
+    const label = tileOf('bo').getByText('EMERGENCY', { exact: true });
+    await label.waitFor({ state: 'detached' });
+    await mcv('bo', 'transmit ops --emergency');
+    await label.waitFor();
+    await framesAdvance(tileOf('bo'));
     await mcv('bo', 'stop ops');
     await mcv('bo', 'downgrade ops');
   });
@@ -168,6 +177,20 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     await press(`Cancel alert of ${HOSTILE}`);
     await see(/Cancel alert of .*cancel-others/);
     await press('Dismiss');
+  });
+
+  test('acknowledges an alert, and keeps it in sight when its sender falls silent', async () => {
+    await press(`Acknowledge alert of ${HOSTILE}`);
+    await statusBecomes('ana', { alerts: [{ acknowledgedByPerson: [{ name: 'base' }] }] });
+    await team.kill('ana', 'SIGKILL');
+    await see(/OVERDUE, no longer heard: <img/);
+    await see(/LOST ALERT from <img.* at 46.50000,8.25000/);
+    await press(`Dismiss lost alert of ${HOSTILE}`);
+    await page
+      .getByText(/LOST ALERT from/)
+      .first()
+      .waitFor({ state: 'detached' });
+    await statusBecomes('base', { alerts: [], lostAlerts: [] });
   });
 
   test('plays a recording', async () => {
