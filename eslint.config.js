@@ -4,15 +4,18 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 // Imports point one way. Each folder of src/ lists the others that it may import.
-const belowPeer = ['runtime', 'protocol', 'config', 'wire', 'security', 'media', 'link'];
+const belowTransport = ['runtime', 'protocol', 'wire', 'security', 'codec', 'net'];
+const belowPeer = [...belowTransport, 'config', 'transport', 'io'];
 const mayImport = {
   runtime: [],
   protocol: ['runtime'],
   config: ['runtime', 'protocol'],
   wire: ['runtime', 'protocol'],
   security: ['runtime', 'protocol', 'config', 'wire'],
-  media: ['runtime', 'protocol'],
-  link: ['runtime', 'protocol'],
+  codec: ['runtime', 'protocol'],
+  net: ['runtime', 'protocol', 'wire'],
+  transport: belowTransport,
+  io: [...belowTransport, 'transport'],
   capture: belowPeer,
   peer: belowPeer,
   daemon: [...belowPeer, 'peer'],
@@ -31,6 +34,12 @@ function importDirection([folder, allowed]) {
       message: `src/${folder} may import only: ${allowed.join(', ') || 'itself'}.`,
     },
   ];
+  if (folder !== 'codec') {
+    patterns.push({ regex: '/h264/', message: 'Take a codec from src/codec/registry.ts.' });
+  }
+  if (folder === 'peer') {
+    patterns.push({ regex: '/3gpp/', message: 'Use the coders of src/wire/coders.ts.' });
+  }
   if (folder === 'protocol') {
     patterns.push({ regex: '^node:', message: 'The protocol does no I/O.' });
   }
@@ -57,7 +66,8 @@ export default defineConfig(
   },
   Object.entries(mayImport).map(importDirection),
   {
-    files: ['src/{protocol,wire,security,peer}/**/*.ts', 'src/media/{h264,rtp,repair}/**/*.ts'],
+    files: ['src/{protocol,wire,security,codec,net,transport,peer}/**/*.ts'],
+    ignores: ['src/net/udp/**'],
     rules: {
       'no-restricted-globals': [
         'error',

@@ -1,6 +1,6 @@
 /** All that the runner asks of an engine. Peers are named by name; times count from the run's start. */
-import type { VideoFrame } from '../src/media/frame.js';
-import type { Clip } from '../src/media/sources/clip.js';
+import type { VideoFrame } from '../src/codec/frame.js';
+import type { Clip } from '../src/io/sources/clip.js';
 import type { PeerStatus } from '../src/peer/status.js';
 import type { TransmitOptions } from '../src/peer/transmission.js';
 import type { Outcome } from '../src/protocol/transmission/port.js';

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { newProgram, runProgram, subcommand } from '../src/cli/program.js';
-import { WIRES } from '../src/protocol/messages.js';
+import { WIRES } from '../src/protocol/presence/shared-settings.js';
 import { addLabCommands } from './lab/commands.js';
 import type { RunFlags } from './run-command.js';
 

@@ -1,5 +1,5 @@
 import { apiError } from '../src/daemon/api/exchange.js';
-import type { Clip } from '../src/media/sources/clip.js';
+import type { Clip } from '../src/io/sources/clip.js';
 import { describeOutcome } from '../src/peer/describe.js';
 import type { PeerStatus } from '../src/peer/status.js';
 import type { World } from './engine.js';
@@ -50,13 +50,13 @@ export class Cast {
   async statuses(): Promise<Map<string, PeerStatus>> {
     const statuses = [...this.#ready].map(async ([peer, ready]) => {
       await ready;
-      this.requireSound();
+      this.requireAudio();
       return [peer, await this.#world.status(peer)] as const;
     });
     return new Map(await Promise.all(statuses));
   }
 
-  requireSound(): void {
+  requireAudio(): void {
     if (this.#fault) throw this.#fault.cause;
   }
 

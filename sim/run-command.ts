@@ -3,7 +3,7 @@ import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { interruption } from '../src/cli/program.js';
 import { checked } from '../src/config/document.js';
-import type { Wire } from '../src/protocol/messages.js';
+import type { Wire } from '../src/protocol/presence/shared-settings.js';
 import { McvError, causeOf } from '../src/runtime/errors.js';
 import { printable, shellWord } from '../src/runtime/text.js';
 import type { Engine } from './engine.js';

@@ -77,7 +77,7 @@ export async function runScenario(
       await updateLinks(atMs);
       if (checkpoints.has(atMs)) log.checkpoints.push({ atMs, statuses: await cast.statuses() });
       if (signal?.aborted) throw new McvError('failed', 'interrupted');
-      cast.requireSound();
+      cast.requireAudio();
       recorder.requireRoom();
       onProgress?.(atMs);
     }

@@ -1,8 +1,8 @@
 // The non-member of the junk benchmark. It runs in a lab's namespace, and uses only the lab's radio.
 // Its argument is a JunkPlan in JSON. When the time is up it prints how many datagrams it sent.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Endpoint } from '../../src/link/link.js';
-import { UdpLink } from '../../src/link/udp-link.js';
+import { UdpLink } from '../../src/net/udp/udp-link.js';
+import type { Endpoint } from '../../src/protocol/parties.js';
 import { randomBytes, seededRandom } from '../../src/runtime/random.js';
 import { RADIO } from '../lab/network/layout.js';
 

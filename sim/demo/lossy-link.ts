@@ -1,5 +1,6 @@
-import type { DatagramHandler, Endpoint } from '../../src/link/link.js';
-import { UdpLink } from '../../src/link/udp-link.js';
+import type { DatagramHandler } from '../../src/net/link.js';
+import { UdpLink } from '../../src/net/udp/udp-link.js';
+import type { Endpoint } from '../../src/protocol/parties.js';
 
 /** A real link that throws away a share of what it hears. */
 export class LossyLink extends UdpLink {

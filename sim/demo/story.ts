@@ -1,7 +1,7 @@
 /** What the peers of the demo do, through the library as any program would. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pumpOnceGranted, pumpSource } from '../../src/daemon/pump.js';
-import { openSource } from '../../src/media/sources/open.js';
+import { openSource } from '../../src/io/sources/open.js';
 import type { Peer } from '../../src/peer/peer.js';
 import type { TransmitOptions } from '../../src/peer/transmission.js';
 import { McvError } from '../../src/runtime/errors.js';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Archive } from '../../src/daemon/recordings/archive.js';
-import { loadClip } from '../../src/media/sources/clip.js';
+import { loadClip } from '../../src/io/sources/clip.js';
 import { digestOf } from '../results/recorder.js';
 import { clipOf } from './team.js';
 

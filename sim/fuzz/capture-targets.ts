@@ -7,8 +7,7 @@ import { encode3gpp } from '../../src/wire/3gpp/codec.js';
 import { encodeMessage } from '../../src/wire/codec.js';
 import { pcapOf } from '../results/pcap.js';
 import type { Packet } from '../results/record.js';
-import type { Corpus } from './corpus.js';
-import type { Target } from './targets.js';
+import type { Corpus, Target } from './corpus.js';
 
 const PATHS = [
   ['10.0.0.1', '239.77.0.1'],

@@ -1,7 +1,7 @@
 /** Valid input to mutate: what protected peers send in the built-in scenarios. */
-import { MDNS_GROUP } from '../../src/link/mdns.js';
-import type { VideoFrame } from '../../src/media/frame.js';
-import { loadClip } from '../../src/media/sources/clip.js';
+import { MDNS_GROUP } from '../../src/net/mdns.js';
+import type { VideoFrame } from '../../src/codec/frame.js';
+import { loadClip } from '../../src/io/sources/clip.js';
 import { type Message, RIGHTS } from '../../src/protocol/messages.js';
 import { seededRandom } from '../../src/runtime/random.js';
 import { type Keyring, readKeyring } from '../../src/security/keyring.js';
@@ -43,3 +43,11 @@ export async function corpus(): Promise<Corpus> {
     frames: (await loadClip('sample')).frames.map(({ frame }) => frame),
   };
 }
+
+export interface Target {
+  /** Valid input, in an order in which it could arrive. */
+  samples: Uint8Array[];
+  /** Returns whether the input was taken. It may keep state, as its parser does in a peer. */
+  parse(input: Uint8Array): boolean;
+}
+

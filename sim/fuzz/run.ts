@@ -2,8 +2,8 @@ import { setFlagsFromString } from 'node:v8';
 import { Script, createContext, runInNewContext } from 'node:vm';
 import { causeOf } from '../../src/runtime/errors.js';
 import { seededRandom } from '../../src/runtime/random.js';
+import type { Target } from './corpus.js';
 import { mutated } from './mutate.js';
-import type { Target } from './targets.js';
 
 const BATCH = 500;
 /** Only a hang takes this long over one batch, however busy the machine is. */

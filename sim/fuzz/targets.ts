@@ -1,19 +1,9 @@
 /** Every parser of bytes from the air. A new one needs only an entry in TARGETS. */
 import { encode } from 'dns-packet';
-import { readMdns } from '../../src/link/mdns.js';
-import { NalType, nalType } from '../../src/media/h264/nal.js';
-import { parseSps } from '../../src/media/h264/sps.js';
-import {
-  readRepair,
-  readRequest,
-  writeRepair,
-  writeRequest,
-} from '../../src/media/repair/packets.js';
-import { RepairSender } from '../../src/media/repair/repair-sender.js';
-import { buildAudio, readAudio } from '../../src/media/rtp/audio.js';
-import { RtpReceiver } from '../../src/media/rtp/receiver.js';
-import { buildGoodbye, buildReceiverReport, parseRtcp } from '../../src/media/rtp/rtcp.js';
-import { RtpSender } from '../../src/media/rtp/sender.js';
+import { NalType, nalType } from '../../src/codec/h264/nal.js';
+import { parseSps } from '../../src/codec/h264/sps.js';
+import { readMdns } from '../../src/net/mdns.js';
+import { RepairSender } from '../../src/net/repair/repair-sender.js';
 import { IncomingVideo } from '../../src/peer/media/incoming-video.js';
 import { bloomHas, bloomOf } from '../../src/protocol/presence/bloom.js';
 import { seededRandom } from '../../src/runtime/random.js';
@@ -22,25 +12,18 @@ import { SrtpCipher, srtcpSubject } from '../../src/security/media-cipher.js';
 import { holdToCredential } from '../../src/security/permissions.js';
 import { sealed, unsealed } from '../../src/security/seal.js';
 import { Sealer } from '../../src/security/sealer.js';
-import {
-  decodeControl,
-  decodeMessage,
-  encodeControl,
-  encodeMessage,
-} from '../../src/wire/codec.js';
-import { type AdvertCover, DiscoveryRecords } from '../../src/wire/discovery-records.js';
+import { buildAudio, readAudio } from '../../src/transport/audio.js';
+import { RtpReceiver } from '../../src/transport/rtp-receiver.js';
+import { RtpSender } from '../../src/transport/rtp-sender.js';
+import { decodeControl, decodeMessage, encodeControl, encodeMessage } from '../../src/wire/codec.js';
+import { type AdvertSeal, DiscoveryRecords } from '../../src/wire/discovery-records.js';
+import { readRepair, readRequest, writeRepair, writeRequest } from '../../src/wire/repair.js';
+import { buildGoodbye, buildReceiverReport, parseRtcp } from '../../src/wire/rtcp.js';
 import { readSdp, writeSdp } from '../../src/wire/sdp.js';
 import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
 import { parserOf3gpp, samplesOf3gpp } from './3gpp-targets.js';
 import { captureFiles, capturedDatagrams } from './capture-targets.js';
-import type { Corpus } from './corpus.js';
-
-export interface Target {
-  /** Valid input, in an order in which it could arrive. */
-  samples: Uint8Array[];
-  /** Returns whether the input was taken. It may keep state, as its parser does in a peer. */
-  parse(input: Uint8Array): boolean;
-}
+import type { Corpus, Target } from './corpus.js';
 
 const SSRC = 0xcafe0000;
 /** So that the stream wraps. */
@@ -103,8 +86,8 @@ function repairSender(
   return sender;
 }
 
-function discovery(cover?: AdvertCover): Target {
-  const records = new DiscoveryRecords('default', cover);
+function discovery(seal?: AdvertSeal): Target {
+  const records = new DiscoveryRecords('default', seal);
   const sender = { user: 'sip:a', name: 'a', instance: 1 };
   const advert = {
     ...sender,

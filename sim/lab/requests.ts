@@ -12,7 +12,7 @@ import {
 import { ACTIONS } from '../../src/daemon/api/actions.js';
 import type { ReceptionsNotice, TransmitNotice } from '../../src/daemon/api/notices.js';
 import { frameRecord, readRecords } from '../../src/daemon/api/records.js';
-import type { VideoFrame } from '../../src/media/frame.js';
+import type { VideoFrame } from '../../src/codec/frame.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';
 import type { TransmitRequest } from '../engine.js';

@@ -1,6 +1,6 @@
 import { decode } from 'dns-packet';
 import { messageDetails } from '../../src/capture/words.js';
-import { MDNS_GROUPS } from '../../src/link/mdns.js';
+import { MDNS_GROUPS } from '../../src/net/mdns.js';
 import type { Message } from '../../src/protocol/messages.js';
 import { systemRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';

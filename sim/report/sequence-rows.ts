@@ -1,7 +1,8 @@
 /** A run as a list of rows in order of time, with repeats folded into the first of their kind. */
 import { LinkTable } from '../link-table.js';
 import type { EventRecord, Packet, RunRecord, StepRecord, Stream } from '../results/record.js';
-import type { Scenario, ScenarioPeer } from '../scenario/scenario.js';
+import type { Scenario } from '../scenario/scenario.js';
+import type { ScenarioPeer } from '../scenario/team.js';
 import { MessageReader } from './messages.js';
 import { eventText, stepText } from './words.js';
 

@@ -14,7 +14,7 @@ export function within(
 }
 
 /** The members of a group, or the one peer with that name. */
-export function audienceOf({ peers }: Scenario, target: string): string[] {
+export function membersOf({ peers }: Scenario, target: string): string[] {
   return peers
     .filter(({ name, config }) => name === target || config.groups.some((g) => g.name === target))
     .map(({ name }) => name);
@@ -146,8 +146,8 @@ function deliveriesOf(record: RunRecord, turns: Turn[]): Delivery[] {
   return [...channels.values()].flatMap(({ from, target }) => {
     const onChannel = (stream: Stream): boolean => stream.from === from && stream.target === target;
     const streams = sent.filter(onChannel).sort((a, b) => a.frames[0]!.atMs - b.frames[0]!.atMs);
-    const audience = audienceOf(scenario, target).filter((peer) => peer !== from);
-    return audience.flatMap((to) => {
+    const receivers = membersOf(scenario, target).filter((peer) => peer !== from);
+    return receivers.flatMap((to) => {
       const got = received.filter((stream) => stream.peer === to && onChannel(stream));
       const arrivals = arrivalTimes(streams, got);
       const chances = chancesOf(record, from, to);

@@ -3,9 +3,9 @@
  * by name, and each list is in order of time. What the lab saw while starting has a time below 0.
  */
 import type { ApiError } from '../../src/daemon/api/notices.js';
-import type { Endpoint } from '../../src/link/link.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { PeerStatus } from '../../src/peer/status.js';
+import type { Endpoint } from '../../src/protocol/parties.js';
 import type { LinkChange } from '../link-conditions.js';
 import type { Scenario, Step } from '../scenario/scenario.js';
 

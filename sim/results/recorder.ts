@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
-import type { VideoFrame } from '../../src/media/frame.js';
-import { isSlice } from '../../src/media/h264/nal.js';
-import { isRtcpType, isRtpOrRtcp } from '../../src/media/rtp/packet.js';
+import type { VideoFrame } from '../../src/codec/frame.js';
+import { isSlice } from '../../src/codec/h264/nal.js';
+import { isRtcpType, isRtpOrRtcp } from '../../src/wire/rtp.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Reception } from '../../src/peer/reception.js';
 import { McvError } from '../../src/runtime/errors.js';

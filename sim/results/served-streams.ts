@@ -2,7 +2,7 @@
  * Video that a peer sends by itself, from its camera or as a relay. No engine sees those frames go
  * in, so they are worked out from the camera's clip, or from what the relay received.
  */
-import type { Clip } from '../../src/media/sources/clip.js';
+import type { Clip } from '../../src/io/sources/clip.js';
 import { type Turn, turnsOf } from './measures.js';
 import type { RunRecord, Stream } from './record.js';
 import { digestOf } from './recorder.js';

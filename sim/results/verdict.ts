@@ -12,7 +12,7 @@ import {
   listed,
   verdictOf,
 } from './findings.js';
-import { type Measures, audienceOf, timeOverLimitMs, within } from './measures.js';
+import { type Measures, membersOf, timeOverLimitMs, within } from './measures.js';
 import { Patterns } from './pattern.js';
 import type { RunRecord } from './record.js';
 import { stepVerdicts } from './step-verdict.js';
@@ -65,7 +65,7 @@ class Judge {
   #viewsAt({ atMs, peers, group }: Moment): [peer: string, view: View | string][] {
     const { scenario, checkpoints } = this.#record;
     const { statuses } = checkpoints.find((at) => at.atMs === (atMs ?? scenario.durationMs))!;
-    const members = group === undefined ? [...statuses.keys()] : audienceOf(scenario, group);
+    const members = group === undefined ? [...statuses.keys()] : membersOf(scenario, group);
     return (peers ?? members.filter((peer) => statuses.has(peer))).map((peer) => {
       const status = statuses.get(peer);
       if (!status) return [peer, 'not running'];

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { checked, readDocument } from '../../src/config/document.js';
-import { TICKS_PER_MS } from '../../src/media/frame.js';
-import { type Clip, loadClip } from '../../src/media/sources/clip.js';
+import { TICKS_PER_MS } from '../../src/codec/frame.js';
+import { type Clip, loadClip } from '../../src/io/sources/clip.js';
 import { causeOf } from '../../src/runtime/errors.js';
 import { complain } from './parsing.js';
 import type { Scenario } from './scenario.js';

@@ -1,8 +1,8 @@
 /** A scenario once it is checked: every default is filled in, and every name is as it was declared. */
-import type { PeerConfig } from '../../src/config/schema.js';
 import type { TransmitOptions } from '../../src/peer/transmission.js';
 import type { LinkConditions } from '../link-conditions.js';
 import type { Expectation } from './expectations.js';
+import type { Position, ScenarioPeer } from './team.js';
 
 export interface Scenario {
   name: string;
@@ -25,17 +25,6 @@ export interface Scenario {
   file?: string;
   /** The keys under which each clip is named. Clips are read later than the file. */
   clipPlaces: Map<string, PropertyKey[]>;
-}
-
-/** In metres. */
-export type Position = [x: number, y: number];
-
-export interface ScenarioPeer {
-  name: string;
-  /** A whole peer's file but for `interface` and, until it is `provisioned`, `keys`. */
-  config: PeerConfig;
-  position: Position;
-  runningAtStart: boolean;
 }
 
 /** Changes the conditions that it names, from each of `from` to each of `to`. */

@@ -4,11 +4,21 @@ import { isSection, list, refuseRepeats, section, wholeNumber } from '../../src/
 import { refuseMixedIpVersions } from '../../src/config/group-address.js';
 import { sourceBeside } from '../../src/config/load.js';
 import { roleKeys } from '../../src/config/roles.js';
-import { groupKeys, nameField, peerSchema, userKeys } from '../../src/config/schema.js';
+import { type PeerConfig, groupKeys, nameField, peerSchema, userKeys } from '../../src/config/schema.js';
 import { folded, suggest } from '../../src/runtime/text.js';
 import { type Keys, asWritten, complain, depending } from './parsing.js';
 import { position } from './quantities.js';
-import type { Position, Scenario, ScenarioPeer } from './scenario.js';
+
+/** In metres. */
+export type Position = [x: number, y: number];
+
+export interface ScenarioPeer {
+  name: string;
+  /** A whole peer's file but for `interface` and, until it is `provisioned`, `keys`. */
+  config: PeerConfig;
+  position: Position;
+  runningAtStart: boolean;
+}
 
 export const MAX_PEERS = 500;
 
@@ -17,7 +27,7 @@ export interface Team {
   peers: Omit<ScenarioPeer, 'runningAtStart'>[];
   /** The peers that each entry with a `count` stands for, by the entry's name. */
   families: Map<string, string[]>;
-  clipPlaces: Scenario['clipPlaces'];
+  clipPlaces: Map<string, PropertyKey[]>;
 }
 
 type Named = Keys & { name: string };

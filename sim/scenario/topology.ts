@@ -1,5 +1,6 @@
 import { type LinkChange, type LinkConditions, PERFECT_LINK } from '../link-conditions.js';
-import type { Position, RadioStep, Scenario } from './scenario.js';
+import type { RadioStep, Scenario } from './scenario.js';
+import type { Position } from './team.js';
 
 interface Walk {
   from: Position;

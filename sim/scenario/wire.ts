@@ -1,5 +1,5 @@
 import type { GroupConfig } from '../../src/config/schema.js';
-import type { Wire } from '../../src/protocol/messages.js';
+import type { Wire } from '../../src/protocol/presence/shared-settings.js';
 import type { Scenario } from './scenario.js';
 
 /** The same scenario with every group in one encoding. That of 3GPP makes them open. */

@@ -2,7 +2,7 @@
 import { setImmediate as promisesSettled } from 'node:timers/promises';
 import { checked } from '../../src/config/document.js';
 import { ACTIONS } from '../../src/daemon/api/actions.js';
-import { MemoryNetwork } from '../../src/link/memory-network.js';
+import { MemoryNetwork } from '../../src/net/memory-network.js';
 import type { PeerStatus } from '../../src/peer/status.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { type Random, randomBits, seededRandom } from '../../src/runtime/random.js';

@@ -1,8 +1,8 @@
 import type { PeerConfig } from '../../src/config/schema.js';
-import type { Link } from '../../src/link/link.js';
-import type { Clip } from '../../src/media/sources/clip.js';
+import type { Link } from '../../src/net/link.js';
+import type { Clip } from '../../src/io/sources/clip.js';
 import type { Camera } from '../../src/peer/media/feed.js';
-import type { Store } from '../../src/peer/memory.js';
+import type { Store } from '../../src/peer/stored-state.js';
 import { Peer } from '../../src/peer/peer.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { type Clock, Timer } from '../../src/runtime/clock.js';

@@ -1,4 +1,4 @@
-import type { Medium, Transfer } from '../../src/link/memory-network.js';
+import type { Medium, Transfer } from '../../src/net/memory-network.js';
 import type { Clock } from '../../src/runtime/clock.js';
 import type { Random } from '../../src/runtime/random.js';
 import {

@@ -1,7 +1,7 @@
 import { McvError } from '../runtime/errors.js';
 import { CaptureReader } from './file/reader.js';
 import { unpacked } from './file/unpack.js';
-import type { Entry, Totals } from './trace/entries.js';
+import type { TraceEntry, Totals } from './trace/entries.js';
 import { type TraceOptions, Tracer } from './trace/tracer.js';
 
 export interface DecodeOptions extends TraceOptions {
@@ -26,8 +26,8 @@ function requireKnownLink({ frames, unknownLinks }: Totals): void {
 export async function* decodeCapture(
   input: AsyncIterable<Buffer>,
   { signal, ...options }: DecodeOptions = {},
-): AsyncGenerator<Entry[]> {
-  const entries: Entry[] = [];
+): AsyncGenerator<TraceEntry[]> {
+  const entries: TraceEntry[] = [];
   const reader = new CaptureReader();
   const tracer = new Tracer((entry) => entries.push(entry), options);
   let fault: Error | undefined;

@@ -13,7 +13,7 @@ import type { PeerConfig } from '../config/schema.js';
 import { kindOfFile } from '../config/team.js';
 import { loadUnlocked } from '../daemon/settings.js';
 import { checkCamera } from '../doctor/checks/camera.js';
-import { describeCover } from '../peer/describe.js';
+import { describeProtection } from '../peer/describe.js';
 import { McvError, attempt } from '../runtime/errors.js';
 import { findProgram } from '../runtime/find-program.js';
 import { interfaceNames, interfaceOf } from '../runtime/interfaces.js';
@@ -68,7 +68,7 @@ async function checkPeer(file: string): Promise<Checked> {
     faults.push(...(await cameraFaultsHere(config.camera)));
   const warnings = refuseFaults(faults, readLocated(file, z.unknown()).where);
   const groups = config.groups
-    .map(({ name, security, wire }) => `${name} (${describeCover(security !== 'none', wire)})`)
+    .map(({ name, security, wire }) => `${name} (${describeProtection(security !== 'none', wire)})`)
     .join(', ');
   const keys = keyring && { team: keyring.teamId, generation: keyring.generation };
   const where = config.interface ? `on ${config.interface}` : 'with no interface yet';

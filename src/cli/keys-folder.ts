@@ -5,7 +5,8 @@ import { z } from 'zod';
 import { readDocument } from '../config/document.js';
 import { McvError, attempt } from '../runtime/errors.js';
 import { printable } from '../runtime/text.js';
-import { authoritySchema, teamIdOf } from '../security/authority.js';
+import { authoritySchema } from '../security/authority-file.js';
+import { teamIdOf } from '../security/authority.js';
 import { type Keyring, readKeyring } from '../security/keyring.js';
 import { signOfRollback } from '../security/rollback.js';
 

@@ -1,22 +1,7 @@
 import type { GatewayStatus } from '../daemon/gateway.js';
-import {
-  describeCall,
-  describeCover,
-  describeLocation,
-  describeLostAlert,
-  describeMismatch,
-  describeOutcome,
-  describeRank,
-} from '../peer/describe.js';
-import type {
-  AlertStatus,
-  CameraUse,
-  ContenderStatus,
-  GroupStatus,
-  LostAlertStatus,
-  PrivateCallStatus,
-} from '../peer/status.js';
-import type { Party } from '../protocol/messages.js';
+import { describeCall, describeLocation, describeLostAlert, describeMismatch, describeOutcome, describeProtection, describeRank } from '../peer/describe.js';
+import type { AlertStatus, CameraUse, ContenderStatus, GroupStatus, LostAlertStatus, PrivateCallStatus } from '../peer/status.js';
+import type { Party } from '../protocol/parties.js';
 import { clockTime, size } from '../runtime/units.js';
 
 const row = (label: string, text: string): string => `  ${label.padEnd(13)}${text}`;
@@ -73,7 +58,7 @@ function mediaRows({ sending, receiving, lastOutcome }: GroupStatus | PrivateCal
 function groupRows(group: GroupStatus): string[] {
   const { call, transmitters, maxTransmitters, arbitration, arbitrator } = group;
   const rows = [
-    `${group.name} (${group.address}, ${describeCover(group.protected, group.wire)}): ${callText(group)}`,
+    `${group.name} (${group.address}, ${describeProtection(group.protected, group.wire)}): ${callText(group)}`,
   ];
   if (call?.confirm) rows.push(row('confirmed by', names(call.accepted) || 'no one'));
   if (call) {

@@ -1,11 +1,11 @@
 import type { ClientRequest } from 'node:http';
 import type { TransmitNotice } from '../daemon/api/notices.js';
 import { audioRecord, frameRecord, noticeRecord } from '../daemon/api/records.js';
-import { type VideoSource, openSource } from '../media/sources/open.js';
+import { type VideoSource, openSource } from '../io/sources/open.js';
 import { describeGrant, describeOutcome } from '../peer/describe.js';
 import type { GroupStatus, PeerStatus } from '../peer/status.js';
 import type { TransmitOptions } from '../peer/transmission.js';
-import { isGroup } from '../protocol/messages.js';
+import { isGroup } from '../protocol/parties.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { clockTime, rate, size } from '../runtime/units.js';
 import { briefly } from './briefly.js';

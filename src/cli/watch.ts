@@ -1,10 +1,11 @@
+import { totalBytes } from '../codec/frame.js';
 import type { WatchNotice } from '../daemon/api/notices.js';
 import { readRecords } from '../daemon/api/records.js';
-import { totalBytes } from '../media/h264/nal.js';
-import { SinkClosed, openSink } from '../media/sinks/open.js';
+import { OutputClosed, openOutput } from '../io/outputs/open.js';
 import { CAUSES } from '../peer/describe.js';
 import type { GroupStatus, PeerStatus } from '../peer/status.js';
-import { type Party, type RevokeCause, isGroup } from '../protocol/messages.js';
+import type { RevokeCause } from '../protocol/messages.js';
+import { type Party, isGroup } from '../protocol/parties.js';
 import { McvError } from '../runtime/errors.js';
 import { clockTime, size } from '../runtime/units.js';
 import { chunksOf, daemonWentAway } from './client.js';
@@ -65,7 +66,7 @@ export async function watch(
   const signal = interruption();
   const progress = new Progress();
   const { link, groups } = await client.get<PeerStatus>('status');
-  const sink = await openSink(options.output, { interfaceAddress: link.address, title: target });
+  const output = await openOutput(options.output, { interfaceAddress: link.address, title: target });
   const watched: Watched = { frames: 0, bytes: 0, reason: 'stopped' };
 
   const { request, response } = client.open('GET', 'watch', {
@@ -80,13 +81,13 @@ export async function watch(
     request.end();
     for await (const record of readRecords(chunksOf(await response))) {
       if ('frame' in record) {
-        await sink.write(record.frame);
+        await output.write(record.frame);
         watched.frames++;
         watched.bytes += totalBytes(record.frame.nalUnits);
         continue;
       }
       if ('audio' in record) {
-        await sink.writeAudio?.(record.audio);
+        await output.writeAudio?.(record.audio);
         continue;
       }
       const notice = record.notice as WatchNotice;
@@ -96,7 +97,7 @@ export async function watch(
         throw new McvError('refused', notice.message);
       } else if (notice.type === 'started') {
         watched.from = notice.from;
-        if (notice.audio) sink.expectAudio?.();
+        if (notice.audio) output.expectAudio?.();
         progress.start();
         ticker = setInterval(() => progress.update(watched), TICK_MS);
         progress.note(`Receiving video from ${notice.from.name}`);
@@ -114,12 +115,12 @@ export async function watch(
     }
     if (watched.reason === 'stopped') throw daemonWentAway();
   } catch (error) {
-    if (!signal.aborted && !(error instanceof SinkClosed)) throw error;
+    if (!signal.aborted && !(error instanceof OutputClosed)) throw error;
   } finally {
     request.destroy();
     clearInterval(ticker);
     progress.clear();
-    await sink.close();
+    await output.close();
   }
   const summary = summaryOf(watched, progress.elapsedMs);
   // Standard output may be the video itself.

@@ -3,7 +3,7 @@
  * `provision` refuse them. A daemon starts all the same, so that no bad line blocks a mayday.
  */
 import { isIPv4 } from 'node:net';
-import { isGroup, isParty } from '../protocol/messages.js';
+import { isGroup, isParty } from '../protocol/parties.js';
 import { McvError } from '../runtime/errors.js';
 import { parseHostPort } from '../runtime/host-port.js';
 import { isMulticast } from '../runtime/ip.js';

@@ -1,19 +1,10 @@
 import { z } from 'zod';
-import { isGroup } from '../protocol/messages.js';
+import { isGroup } from '../protocol/parties.js';
 import { folded } from '../runtime/text.js';
 import { readDocument } from './document.js';
 import { formatVersion, isSection, list, refuseRepeats, section, text } from './fields.js';
 import { checkRoles, groupsNamedBy } from './roles.js';
-import {
-  type GroupConfig,
-  checkGroups,
-  checkOffer,
-  groupKeys,
-  nameField,
-  peerKeys,
-  refuseStrangeGroups,
-  userKeys,
-} from './schema.js';
+import { type GroupConfig, checkGroups, checkOffer, groupKeys, nameField, peerKeys, refuseStrangeGroups, userKeys } from './schema.js';
 
 /** With more, a credential would not fit a datagram beside the largest message. */
 export const MAX_GROUPS_PER_MEMBER = 32;

@@ -2,7 +2,7 @@
 import { type ComponentChildren, Fragment, type VNode, h } from 'preact';
 import { describeLocation, describeLostAlert } from '../peer/describe.js';
 import type { AlertStatus, LostAlertStatus } from '../peer/status.js';
-import type { Party } from '../protocol/messages.js';
+import type { Party } from '../protocol/parties.js';
 import { clockTime } from '../runtime/units.js';
 import { Action, CALL_TYPES, Name, type View } from './parts.js';
 

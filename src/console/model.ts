@@ -87,10 +87,10 @@ export class Model {
     this.changed();
   }
 
-  /** One at a time, so that it is plain whose sound it is. */
-  toggleSound(chosen: Stream): void {
+  /** One at a time, so that it is plain whose audio it is. */
+  toggleAudio(chosen: Stream): void {
     for (const stream of this.streams.values())
-      stream.setSound(stream === chosen && !stream.hasSoundOn);
+      stream.setAudio(stream === chosen && !stream.hasAudioOn);
     this.changed();
   }
 

@@ -22,7 +22,7 @@ export class Stream {
   #player: Player | undefined;
   /** From the last keyframe on, for a player that starts afresh. */
   #cache: Picture[] = [];
-  #sound: AbortController | undefined;
+  #audio: AbortController | undefined;
   #failures = 0;
   #position = 0;
   /** Between the last three frames. */
@@ -35,8 +35,8 @@ export class Stream {
     this.info = info;
   }
 
-  get hasSoundOn(): boolean {
-    return this.#sound !== undefined;
+  get hasAudioOn(): boolean {
+    return this.#audio !== undefined;
   }
 
   /** Since the picture last moved. */
@@ -58,7 +58,7 @@ export class Stream {
     const now = performance.now();
     this.#gapsMs = [this.#gapsMs[1], now - this.#cameAt];
     this.#cameAt = now;
-    if (this.#sound) return;
+    if (this.#audio) return;
     if (this.#player) this.#player.push(picture.packets);
     else if (picture.keyframe) this.#restart();
   }
@@ -85,26 +85,26 @@ export class Stream {
     if (isStuck && this.#player) this.#fail();
   }
 
-  /** Sound comes on a connection of its own, so that no other tile ever waits for it. */
-  setSound(on: boolean): void {
-    if (on === this.hasSoundOn) return;
-    this.#sound?.abort();
-    this.#sound = on ? new AbortController() : undefined;
+  /** Audio comes on a connection of its own, so that no other tile ever waits for it. */
+  setAudio(on: boolean): void {
+    if (on === this.hasAudioOn) return;
+    this.#audio?.abort();
+    this.#audio = on ? new AbortController() : undefined;
     this.#restart();
-    const sound = this.#sound;
-    if (sound)
-      void this.#playWithSound(sound.signal).catch(
-        () => sound === this.#sound && this.setSound(false),
+    const audio = this.#audio;
+    if (audio)
+      void this.#playWithAudio(audio.signal).catch(
+        () => audio === this.#audio && this.setAudio(false),
       );
   }
 
   close(): void {
-    this.#sound?.abort();
+    this.#audio?.abort();
     this.#player?.close();
-    this.#player = this.#sound = undefined;
+    this.#player = this.#audio = undefined;
   }
 
-  async #playWithSound(signal: AbortSignal): Promise<void> {
+  async #playWithAudio(signal: AbortSignal): Promise<void> {
     const route = `receptions?format=mpegts&stream=${this.info.stream}`;
     let hasBegun = false;
     for await (const record of readRecords(chunksOf(route, signal))) {
@@ -122,12 +122,12 @@ export class Stream {
   #restart(): void {
     this.#player?.close();
     this.#startedAt = performance.now();
-    this.video.muted = !this.#sound;
+    this.video.muted = !this.#audio;
     const player: Player = new Player(this.video, () =>
       setTimeout(() => player === this.#player && this.#fail()),
     );
     this.#player = player;
-    for (const { packets } of this.#sound ? [] : this.#cache) player.push(packets);
+    for (const { packets } of this.#audio ? [] : this.#cache) player.push(packets);
   }
 
   /** The next keyframe starts it again. */

@@ -33,7 +33,7 @@ function qualityText({ loss, kbps, repairedFrames, lostFrames }: ReceptionStats)
   return `${grade}: ${Math.round(100 * loss)}% loss, ${kbps} kbit/s. Frames: ${repairedFrames}\u00a0repaired, ${lostFrames}\u00a0lost`;
 }
 
-function coverText({ state, stillMs }: Stream): string | undefined {
+function overlayText({ state, stillMs }: Stream): string | undefined {
   return {
     live: undefined,
     waiting: 'Waiting for the picture',
@@ -51,7 +51,7 @@ function Tile({
   model,
 }: Shown & Pick<View, 'model'>): VNode {
   const { from, target, isPrivate, audio } = stream.info;
-  const cover = coverText(stream);
+  const overlay = overlayText(stream);
   const mount = (element: HTMLElement | null): void => {
     if (element && stream.video.parentNode !== element) element.append(stream.video);
   };
@@ -64,7 +64,7 @@ function Tile({
       {urgency !== 'normal' && <p class="strip">{CALL_TYPES[urgency]}</p>}
       <div class="screen">
         <div ref={mount} />
-        {cover && <p class="cover">{cover}</p>}
+        {overlay && <p class="cover">{overlay}</p>}
       </div>
       <div class="row">
         <div>
@@ -87,8 +87,8 @@ function Tile({
           </p>
         </div>
         {audio && (
-          <button aria-pressed={stream.hasSoundOn} onClick={() => model.toggleSound(stream)}>
-            {stream.hasSoundOn ? 'Audio is on' : 'Audio is off'}
+          <button aria-pressed={stream.hasAudioOn} onClick={() => model.toggleAudio(stream)}>
+            {stream.hasAudioOn ? 'Audio is on' : 'Audio is off'}
           </button>
         )}
       </div>

@@ -4,7 +4,7 @@ import type { Logger } from 'pino';
 import { problemLines } from '../config/document.js';
 import { ownFaults } from '../config/faults.js';
 import { McvError, causeOf } from '../runtime/errors.js';
-import { Turns } from '../runtime/turns.js';
+import { SerialQueue } from '../runtime/serial-queue.js';
 import { serveClients } from './api/clients.js';
 import { ControlSocket } from './api/control-socket.js';
 import type { Handler } from './api/exchange.js';
@@ -18,7 +18,7 @@ import { type Settings, loadSettings } from './settings.js';
 import { defaultStateFolder } from './state-folder.js';
 import { Upkeep } from './upkeep.js';
 import type { WebOptions, WebPort } from './web/port.js';
-import type { WebConsole } from './web/web-console.js';
+import { WebConsole } from './web/web-console.js';
 
 export interface DaemonOptions {
   configFile: string;
@@ -60,7 +60,7 @@ export class Daemon {
   readonly #socket: ControlSocket;
   readonly #metricsPort: MetricsPort;
   readonly #routes: Record<string, Handler>;
-  readonly #turns = new Turns();
+  readonly #queue = new SerialQueue();
   #lock: FolderLock;
   #upkeep: Upkeep[] = [];
   #web: WebConsole | undefined;
@@ -113,7 +113,7 @@ export class Daemon {
       throw error;
     }
     try {
-      await daemon.#turns.take(() => daemon.#begin(settings, web, stateFolder));
+      await daemon.#queue.run(() => daemon.#begin(settings, web, stateFolder));
     } catch (error) {
       web?.port.server.close();
       await daemon.stop();
@@ -138,7 +138,7 @@ export class Daemon {
   reload(): Promise<{ warning?: string }> {
     const { configFile, interfaceName, log } = this.#options;
     const { problems } = this.gateway;
-    return this.#turns.take(async () => {
+    return this.#queue.run(async () => {
       if (this.#isStopping) throw new McvError('failed', 'the daemon is shutting down');
       let settings: Settings;
       try {
@@ -161,7 +161,7 @@ export class Daemon {
   /** Releases any transmission, then ends every client's request. */
   stop(): Promise<void> {
     this.#isStopping = true;
-    return this.#turns.take(async () => {
+    return this.#queue.run(async () => {
       const [socketUpkeep, stateUpkeep] = this.#upkeep;
       await socketUpkeep?.stop();
       this.#socket.server.close();

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node
 import { appendFile, rename, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import type { Store } from '../peer/memory.js';
+import type { Store } from '../peer/stored-state.js';
 import { McvError, attempt, causeOf, errorCode } from '../runtime/errors.js';
 import { flushToDisk, identityOf } from '../runtime/files.js';
 import { checkDisk, isFull } from './disk.js';

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import type { PeerConfig } from '../config/schema.js';
-import { UdpLink } from '../link/udp-link.js';
+import { UdpLink } from '../net/udp/udp-link.js';
 import type { Camera } from '../peer/media/feed.js';
 import { Peer } from '../peer/peer.js';
 import type { PeerStatus } from '../peer/status.js';

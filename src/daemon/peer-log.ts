@@ -1,7 +1,7 @@
 /** What the daemon's log says of its peer. */
 import type { Logger } from 'pino';
-import type { LinkStatus } from '../link/link.js';
-import { WANTED_RECEIVE_BUFFER_BYTES } from '../link/udp-link.js';
+import type { LinkStatus } from '../net/link.js';
+import { WANTED_RECEIVE_BUFFER_BYTES } from '../net/udp/udp-link.js';
 import { describeEvent } from '../peer/describe.js';
 import type { PeerEvent } from '../peer/events.js';
 import type { Peer } from '../peer/peer.js';

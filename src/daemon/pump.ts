@@ -1,4 +1,4 @@
-import type { VideoSource } from '../media/sources/open.js';
+import type { VideoSource } from '../io/sources/open.js';
 import type { Transmission } from '../peer/transmission.js';
 import { causeOf } from '../runtime/errors.js';
 import { printable } from '../runtime/text.js';

@@ -33,7 +33,7 @@ async function reach(path: string): Promise<void> {
 }
 
 async function run({ camera, microphone }: PeerConfig): Promise<SelfTest> {
-  const { listEncoders, tryMicrophone } = await import('../media/sources/trials.js');
+  const { listEncoders, tryMicrophone } = await import('../io/sources/trials.js');
   const [ffmpeg, ofCamera, ofMicrophone] = await Promise.all([
     listEncoders(PATIENCE_MS).catch(failed),
     camera && isAbsolute(camera) ? trial(reach(camera)) : null,

@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
 import { Readable } from 'node:stream';
-import { FrameFeed } from '../media/frame-feed.js';
-import type { AudioPacket, VideoFrame } from '../media/frame.js';
-import type { SourceOptions, VideoSource } from '../media/sources/open.js';
+import { FrameFeed } from '../transport/frame-feed.js';
+import type { AudioPacket, VideoFrame } from '../codec/frame.js';
+import type { SourceOptions, VideoSource } from '../io/sources/open.js';
 import type { Camera } from '../peer/media/feed.js';
 
-type Wishes = Pick<SourceOptions, 'loop' | 'microphone'>;
+type OpenOptions = Pick<SourceOptions, 'loop' | 'microphone'>;
 
 /** How a live source is doing, whether or not its frames are being read. */
 export interface LiveCamera {
@@ -37,7 +37,7 @@ interface Running {
 }
 
 async function openSource(spec: string, options: SourceOptions): Promise<VideoSource> {
-  return (await import('../media/sources/open.js')).openSource(spec, options);
+  return (await import('../io/sources/open.js')).openSource(spec, options);
 }
 
 const endOf = ({ failure }: Running): Error => failure ?? new Error('the camera has ended');
@@ -62,10 +62,10 @@ export class Sources {
     this.#options = options;
   }
 
-  async open(spec: string, signal: AbortSignal, wishes: Wishes): Promise<OwnSource> {
-    if (isClip(spec)) return openSource(spec, { ...this.#options(), ...wishes, signal });
+  async open(spec: string, signal: AbortSignal, options: OpenOptions): Promise<OwnSource> {
+    if (isClip(spec)) return openSource(spec, { ...this.#options(), ...options, signal });
     signal.throwIfAborted();
-    const running = this.#running.get(spec) ?? this.#start(spec, wishes.microphone);
+    const running = this.#running.get(spec) ?? this.#start(spec, options.microphone);
     const user: User = { kbps: Infinity };
     let source: VideoSource | undefined = undefined;
     // One encoder serves all, so it follows the slowest link.
@@ -135,7 +135,7 @@ export class Sources {
       );
       return () => stop.abort();
     };
-    // Whether a file or an RTSP camera has sound is known only once it has been on.
+    // Whether a file or an RTSP camera has audio is known only once it has been on.
     camera.hasAudio =
       microphone !== undefined || /^rtsps?:/i.test(spec) || (spec !== 'sample' && isClip(spec));
     return camera;

@@ -5,8 +5,8 @@
 import { type Socket, createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { setTimeout as pause } from 'node:timers/promises';
-import { keepToInterface } from '../link/sockets.js';
-import type { Endpoint } from '../protocol/messages.js';
+import { keepToInterface } from '../net/udp/sockets.js';
+import type { Endpoint } from '../protocol/parties.js';
 import { causeOf, errorCode } from '../runtime/errors.js';
 import { ipVersionOf } from '../runtime/ip.js';
 import { LOOP_PROBE, isLoopProbe } from '../wire/loop-probe.js';

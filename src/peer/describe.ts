@@ -1,9 +1,10 @@
 /** Events and outcomes in words, for terminals and logs. */
-import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import type { EndReason } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
-import type { Party, Wire } from '../protocol/messages.js';
+import type { Party } from '../protocol/parties.js';
 import type { Location } from '../protocol/presence/messages.js';
+import type { Wire } from '../protocol/presence/shared-settings.js';
+import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import { clockTime } from '../runtime/units.js';
 import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from './events.js';
 import type { ContenderStatus, LostAlertStatus, Mismatch } from './status.js';
@@ -212,6 +213,6 @@ export function describeMismatch({ group, name, address, detail }: Mismatch): st
 }
 
 /** The default encoding goes without saying. */
-export function describeCover(isProtected: boolean, wire: Wire): string {
+export function describeProtection(isProtected: boolean, wire: Wire): string {
   return isProtected ? 'protected' : wire === 'protobuf' ? 'open' : `open, wire ${wire}`;
 }

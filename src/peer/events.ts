@@ -1,8 +1,9 @@
 import type { LeaveReason } from '../protocol/calls/group-call-setup.js';
 import type { EndReason, Purpose } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
+import type { CallType, RevokeCause } from '../protocol/messages.js';
+import type { Party } from '../protocol/parties.js';
 import type { Location } from '../protocol/presence/messages.js';
-import type { CallType, Party, RevokeCause } from '../protocol/messages.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import type { ReceptionSummary } from './reception.js';
 import type { ContenderStatus } from './status.js';
@@ -27,7 +28,7 @@ export type MediaEvent =
   /** Frames are being dropped to fit the link; null when it has room again. */
   | { type: 'transmit-overload'; limitKbps: number | null }
   | ({ type: 'reception-started' } & Party)
-  /** The picture resumes after a loss that could not be mended. */
+  /** The picture resumes after a loss that could not be repaired. */
   | ({ type: 'reception-gap'; lostFrames: number; durationMs: number } & Party)
   | ({ type: 'reception-ended' } & Party & ReceptionSummary);
 

@@ -1,5 +1,6 @@
 import type { GroupConfig } from '../config/schema.js';
-import type { Endpoint, Message, Party } from '../protocol/messages.js';
+import type { Message } from '../protocol/messages.js';
+import type { Endpoint, Party } from '../protocol/parties.js';
 import { differences, sharedSettingsOf } from '../protocol/presence/shared-settings.js';
 import type { Clock } from '../runtime/clock.js';
 import { decode3gpp, has3gppCoding } from '../wire/3gpp/codec.js';
@@ -21,7 +22,7 @@ const MEANING: Partial<Record<DropCause, [MismatchKind, string]>> = {
   otherWire: ['wire', 'uses the other encoding'],
 };
 
-interface Entry {
+interface HeardMismatch {
   mismatch: Mismatch;
   port: number;
   expiresAt: number;
@@ -30,7 +31,7 @@ interface Entry {
 /** Who is heard at a group's address, but is not set up as we are. */
 export class Mismatches {
   readonly #clock: Clock;
-  #entries: Entry[] = [];
+  #entries: HeardMismatch[] = [];
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -107,7 +108,7 @@ export class Mismatches {
   }
 
   /** Forgets whatever has lapsed, or is cleared. */
-  #forget(isCleared: (entry: Entry) => boolean = () => false): void {
+  #forget(isCleared: (entry: HeardMismatch) => boolean = () => false): void {
     if (this.#entries.length === 0) return;
     const now = this.#clock.now();
     this.#entries = this.#entries.filter((entry) => entry.expiresAt > now && !isCleared(entry));

@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { GroupConfig, PeerConfig } from '../config/schema.js';
-import type { Link } from '../link/link.js';
-import { SendQueue } from '../link/send-queue.js';
-import { type Endpoint, type Message, isGroup, isOf } from '../protocol/messages.js';
+import type { Link } from '../net/link.js';
+import { SendQueue } from '../net/scheduler.js';
+import { type Message, isOf } from '../protocol/messages.js';
+import { type Endpoint, isGroup } from '../protocol/parties.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import type { Clock } from '../runtime/clock.js';
 import { deferral } from '../runtime/deferral.js';
@@ -22,14 +23,14 @@ import { GroupSession } from './group/group-session.js';
 import type { Camera } from './media/feed.js';
 import type { MediaPlane } from './media/media-plane.js';
 import { GOODBYE_DELAY_MS } from './media/outgoing.js';
-import { Memory, type Store } from './memory.js';
+import { Postbox } from './messenger.js';
 import { Mismatches } from './mismatches.js';
-import { Postbox } from './postbox.js';
 import { Neighbours } from './presence/neighbours.js';
 import { Sharing } from './presence/sharing.js';
 import type { Reception } from './reception.js';
 import { isGroupKept } from './reconfiguration.js';
 import { DROP_CAUSES, type DropCause, type PeerStatus } from './status.js';
+import { type Store, StoredState } from './stored-state.js';
 import type { Surroundings } from './surroundings.js';
 
 export interface PartsOptions {
@@ -225,7 +226,7 @@ export class Parts {
   #surroundings(options: PartsOptions): Surroundings {
     const { link, clock, random, store } = options;
     const { config, keyring } = unlock(options.config);
-    const memory = new Memory(store);
+    const memory = new StoredState(store);
     this.#replays =
       keyring && new ReplayGuard(clock, memory.heard, (marks) => memory.setHeard(marks));
     const sealer = keyring && new Sealer(keyring, clock, random, this.#replays);

@@ -1,9 +1,10 @@
 import { EventEmitter } from 'node:events';
 import type { PeerConfig } from '../config/schema.js';
-import type { Link } from '../link/link.js';
+import type { Link } from '../net/link.js';
 import type { Direction } from '../protocol/calls/messages.js';
-import { type CallType, type Right, isParty } from '../protocol/messages.js';
 import { RIGHT_TO_SET } from '../protocol/calls/type-change.js';
+import type { CallType, Right } from '../protocol/messages.js';
+import { isParty } from '../protocol/parties.js';
 import { meets } from '../protocol/presence/criteria.js';
 import type { Device } from '../protocol/presence/directory.js';
 import type { Criteria, Location, PresenceRequest } from '../protocol/presence/messages.js';
@@ -20,12 +21,12 @@ import type { CallInfo, PeerEvent } from './events.js';
 import type { GroupSession } from './group/group-session.js';
 import { type Camera, feed, relayOf } from './media/feed.js';
 import { watchFirst } from './media/watch.js';
-import type { Store } from './memory.js';
 import { Parts, type PartsOptions } from './parts.js';
 import type { Reception, Watcher } from './reception.js';
 import { isSamePeer } from './reconfiguration.js';
 import { requireRight } from './rights.js';
 import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
+import type { Store } from './stored-state.js';
 import { Targets } from './targets.js';
 import type { Transmission, TransmitOptions } from './transmission.js';
 

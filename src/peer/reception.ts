@@ -1,5 +1,6 @@
-import type { AudioPacket, VideoFrame } from '../media/frame.js';
-import type { Party, RevokeCause, Urgency } from '../protocol/messages.js';
+import type { AudioPacket, VideoFrame } from '../codec/frame.js';
+import type { RevokeCause, Urgency } from '../protocol/messages.js';
+import type { Party } from '../protocol/parties.js';
 
 export interface ReceptionStats {
   frames: number;

@@ -1,9 +1,11 @@
-import type { LinkStatus } from '../link/link.js';
-import type { Purpose } from '../protocol/calls/messages.js';
-import type { Activity, Capabilities, Location } from '../protocol/presence/messages.js';
+import type { LinkStatus } from '../net/link.js';
 import type { CallState } from '../protocol/calls/group-call.js';
-import type { CallType, Party, Urgency, Wire } from '../protocol/messages.js';
-import type { Approach, Outcome } from '../protocol/transmission/port.js';
+import type { Purpose } from '../protocol/calls/messages.js';
+import type { CallType, Urgency } from '../protocol/messages.js';
+import type { Party } from '../protocol/parties.js';
+import type { Activity, Capabilities, Location } from '../protocol/presence/messages.js';
+import type { Approach, Wire } from '../protocol/presence/shared-settings.js';
+import type { Outcome } from '../protocol/transmission/port.js';
 import { SEAL_FAILURES } from '../security/sealer.js';
 import type { ReceptionStats } from './reception.js';
 import type { TransmissionState, TransmissionStats } from './transmission.js';

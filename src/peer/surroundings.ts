@@ -1,17 +1,18 @@
 import type { PeerConfig } from '../config/schema.js';
-import type { Link } from '../link/link.js';
-import type { SendQueue } from '../link/send-queue.js';
-import type { Endpoint, Message, Sender } from '../protocol/messages.js';
+import type { Link } from '../net/link.js';
+import type { SendQueue } from '../net/scheduler.js';
+import type { Message } from '../protocol/messages.js';
+import type { Endpoint, Sender } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
 import type { Location } from '../protocol/presence/messages.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Random } from '../runtime/random.js';
 import type { Senders } from '../wire/3gpp/senders.js';
 import type { UntimedEvent } from './events.js';
-import type { Memory } from './memory.js';
-import type { Postbox } from './postbox.js';
+import type { Postbox } from './messenger.js';
 import type { Reception } from './reception.js';
 import type { DropCause } from './status.js';
+import type { StoredState } from './stored-state.js';
 
 /** A peer that we can reach one-to-one. */
 export interface Contact extends Sender {
@@ -28,7 +29,7 @@ export interface Surroundings {
   postbox: Postbox;
   senders: Senders;
   sendQueue: SendQueue;
-  memory: Memory;
+  memory: StoredState;
   location: Location | undefined;
   /**
    * Runs `task` in order, once the work in hand is over. A user's listener is called this way, so

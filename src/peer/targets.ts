@@ -1,5 +1,5 @@
 import type { HeardAlert } from '../protocol/calls/heard-alerts.js';
-import { isParty } from '../protocol/messages.js';
+import { isParty } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
 import { McvError } from '../runtime/errors.js';
 import { printable } from '../runtime/text.js';

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
-import type { AudioPacket, VideoFrame } from '../media/frame.js';
-import type { Party } from '../protocol/messages.js';
+import type { AudioPacket, VideoFrame } from '../codec/frame.js';
+import type { Party } from '../protocol/parties.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import { McvError } from '../runtime/errors.js';
 import { describeOutcome } from './describe.js';
@@ -21,7 +21,7 @@ export interface TransmitOptions {
   emergency?: boolean;
   /** To a user: a one-way call that needs no answer and ends with the video. Needs the `push` right. */
   push?: boolean;
-  /** There will be sound. */
+  /** There will be audio. */
   audio?: boolean;
 }
 
@@ -105,7 +105,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     else this.#media.write(frame);
   }
 
-  /** Sends sound now, if the request said that there would be some. */
+  /** Sends audio now, if the request said that there would be some. */
   writeAudio(packet: AudioPacket): void {
     if (this.#state === 'transmitting') this.#media.writeAudio(packet);
   }

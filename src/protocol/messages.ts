@@ -1,17 +1,8 @@
 /** The control messages, independent of how they are coded on the wire. */
 
-import { folded } from '../runtime/text.js';
 import type { AlertBody, PrivateBody, PushBody } from './calls/messages.js';
+import type { MediaDescription, Party, Sender } from './parties.js';
 import type { Advert, PresenceBody } from './presence/messages.js';
-
-export interface Endpoint {
-  address: string;
-  port: number;
-}
-
-/** The encodings of control messages. */
-export const WIRES = ['protobuf', '3gpp'] as const;
-export type Wire = (typeof WIRES)[number];
 
 /** From least to most urgent. */
 export const URGENCIES = ['normal', 'imminent-peril', 'emergency'] as const;
@@ -33,19 +24,11 @@ export const RIGHTS = [
 ] as const;
 export type Right = (typeof RIGHTS)[number];
 
-export interface Party {
-  /** The MCVideo ID. */
-  user: string;
-  name: string;
-}
-
-export interface Sender extends Party {
-  /** Drawn at each start, so that a restarted peer is not taken for its old self. */
-  instance: number;
-}
-
 export const H264_PAYLOAD_TYPE = 96;
 export const OPUS_PAYLOAD_TYPE = 97;
+
+/** TS 24.281 fixes this port for call signalling. */
+export const SIGNALLING_PORT = 8809;
 
 /** The ports of a group call, counted from the video's. */
 export const PORT_OFFSETS = {
@@ -56,15 +39,6 @@ export const PORT_OFFSETS = {
   repair: 4,
   control: 6,
 } as const;
-
-/** What the SDP of a call says. RTCP uses the port above the video port. */
-export interface MediaDescription {
-  address: string;
-  videoPort: number;
-  controlPort: number;
-  /** In a private call's offer or answer, where everything shares one port. */
-  direction?: 'sendrecv' | 'sendonly' | 'recvonly';
-}
 
 export interface Probe {
   type: 'probe';
@@ -126,7 +100,7 @@ export interface Claim {
   anyway: boolean;
   /** The RTP sequence number that the stream starts with. Not known of a bare claim. */
   firstSequence?: number;
-  /** It has sound. */
+  /** It has audio. */
   audio: boolean;
   /** The categories of the video. */
   tags: string[];
@@ -336,18 +310,6 @@ export function isOf<Family extends keyof Families>(
   message: Message,
 ): message is Message<Families[Family]> {
   return familyOf(message.body) === family;
-}
-
-export function isParty({ user, name }: Party, nameOrId: string): boolean {
-  return [user, name].map(folded).includes(folded(nameOrId));
-}
-
-export function isGroup({ id, name }: { id: string; name: string }, nameOrId: string): boolean {
-  return isParty({ user: id, name }, nameOrId);
-}
-
-export function partyOf({ user, name }: Party): Party {
-  return { user, name };
 }
 
 /** These keep the largest message within one datagram. */

@@ -1,43 +1,16 @@
 /** The team's authority: it keeps every key, and works out each member's keyring. */
 import type { KeyObject } from 'node:crypto';
-import { z } from 'zod';
 import type { Right } from '../protocol/messages.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, randomBytes } from '../runtime/random.js';
+import type { Authority } from './authority-file.js';
 import { fingerprint, groupTag, issueCredential } from './credential.js';
-import {
-  type Keyring,
-  type SharedKeys,
-  bytesOf,
-  secretField,
-  sharedKeysField,
-  writeKeyring,
-} from './keyring.js';
+import { type Keyring, type SharedKeys, bytesOf, writeKeyring } from './keyring.js';
 import { SECRET_BYTES, rawPublicOf, secretKey } from './primitives.js';
 import { catchUp } from './rollback.js';
 
 /** Each one keeps another old key alive, and discovery is sent under them all. */
 const MAX_OPEN_CHANGEOVERS = 4;
-
-export const authoritySchema = z.object({
-  version: z.literal(1),
-  secret: secretField,
-  generation: z.uint32(),
-  team: sharedKeysField,
-  groups: z.record(z.string(), sharedKeysField),
-  members: z.record(
-    z.string(),
-    z.object({
-      secret: secretField,
-      groups: z.array(z.string()),
-      /** Fingerprints of the credentials that still count, the current one last. */
-      credentials: z.array(z.string()),
-    }),
-  ),
-  refused: z.array(z.string()),
-});
-
-export type Authority = z.output<typeof authoritySchema>;
 
 export interface Member {
   id: string;

@@ -1,5 +1,5 @@
-/** Tells from members' keyrings that the authority was restored from an older copy, and mends it. */
-import type { Authority } from './authority.js';
+/** Tells from members' keyrings that the authority was restored from an older copy, and repairs it. */
+import type { Authority } from './authority-file.js';
 import { fingerprint } from './credential.js';
 import type { Keyring, SharedKeys } from './keyring.js';
 

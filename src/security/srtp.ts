@@ -15,7 +15,7 @@ const RTCP_HEADER_BYTES = 8;
 const ENCRYPTED = 2 ** 31;
 const RTP_WINDOW = 8192;
 const RTCP_WINDOW = 128;
-/** The streams of one transmission: video, sound and repair. */
+/** The streams of one transmission: video, audio and repair. */
 const MAX_STREAMS = 8;
 
 interface SessionKey {

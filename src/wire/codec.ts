@@ -1,4 +1,5 @@
-import type { Message, Party } from '../protocol/messages.js';
+import type { Message } from '../protocol/messages.js';
+import type { Party } from '../protocol/parties.js';
 import { keepingLastResult } from '../runtime/last-result.js';
 import { Control, MAX_CONTROL_BYTES, messageOf, orMalformed, plainOf } from './control-message.js';
 import { type Plain, fromPlain, schema, toPlain } from './proto-mapping.js';

@@ -1,5 +1,6 @@
 /** A Message as the `ControlMessage` of the schema, and back. */
-import type { MediaDescription, Message } from '../protocol/messages.js';
+import type { Message } from '../protocol/messages.js';
+import type { MediaDescription } from '../protocol/parties.js';
 import { attempt } from '../runtime/errors.js';
 import { type Plain, kebab, schema } from './proto-mapping.js';
 import { readSdp, writeSdp } from './sdp.js';

@@ -18,7 +18,7 @@ const MAX_PACKET_BYTES = 1232;
 type Attributes = Record<string, Uint8Array | undefined>;
 
 /** Hides a protected team's adverts. Each result of `seal` goes in a packet of its own. */
-export interface AdvertCover {
+export interface AdvertSeal {
   seal(advert: Advert): Uint8Array[];
   open(sealed: Uint8Array): Advert | undefined;
 }
@@ -57,19 +57,19 @@ const textOf = (bytes: Uint8Array | undefined): string =>
 
 export class DiscoveryRecords {
   readonly #subtype: string;
-  readonly #cover: AdvertCover | undefined;
+  readonly #seal: AdvertSeal | undefined;
 
-  constructor(discoveryGroup: string, cover?: AdvertCover) {
+  constructor(discoveryGroup: string, seal?: AdvertSeal) {
     const label = createHash('sha256').update(folded(discoveryGroup)).digest('hex').slice(0, 12);
     this.#subtype = `_${label}._sub.${SERVICE}`;
-    this.#cover = cover;
+    this.#seal = seal;
   }
 
   /** A question carries the asker's own records, so that one packet does for both models. */
   write(advert: Advert, address: string, asking: boolean): Packet[] {
     const { user, name, designated, heard } = advert;
     const standby = designated ? undefined : Buffer.from('1');
-    const all = this.#cover?.seal(advert).map((sealed) => ({ sealed })) ?? [
+    const all = this.#seal?.seal(advert).map((sealed) => ({ sealed })) ?? [
       { user: Buffer.from(user), name: Buffer.from(name), standby, heard },
     ];
     return all.map((attributes) => this.#packet(advert, attributes, address, asking));
@@ -109,16 +109,16 @@ export class DiscoveryRecords {
     additionals = [],
   }: Packet): { advert?: Advert; asking: boolean } | undefined {
     const asking = questions.some(({ name }) => name === this.#subtype || name === SERVICE);
-    const advert = advertIn([...answers, ...additionals], this.#subtype, this.#cover);
+    const advert = advertIn([...answers, ...additionals], this.#subtype, this.#seal);
     // A protected team answers no stranger.
-    return advert || (asking && !this.#cover) ? { advert, asking } : undefined;
+    return advert || (asking && !this.#seal) ? { advert, asking } : undefined;
   }
 }
 
 export function advertIn(
   records: Answer[],
   subtype: string,
-  cover?: Pick<AdvertCover, 'open'>,
+  seal?: Pick<AdvertSeal, 'open'>,
 ): Advert | undefined {
   const pointer = records.find(({ type, name }) => type === 'PTR' && name === subtype);
   if (pointer?.type !== 'PTR' || !/^[0-9a-f]{8}\./.test(pointer.data)) return undefined;
@@ -127,7 +127,7 @@ export function advertIn(
   );
   if (txt?.type !== 'TXT') return undefined;
   const attributes = attributesIn(txt.data as Buffer[]);
-  if (cover) return attributes.sealed && cover.open(attributes.sealed);
+  if (seal) return attributes.sealed && seal.open(attributes.sealed);
   if (srv?.type !== 'SRV') return undefined;
   return validAdvert({
     instance: parseInt(pointer.data, 16),

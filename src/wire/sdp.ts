@@ -1,11 +1,7 @@
 import { isIP } from 'node:net';
 import { type SessionDescription, parse, write } from 'sdp-transform';
-import {
-  H264_PAYLOAD_TYPE,
-  type MediaDescription,
-  OPUS_PAYLOAD_TYPE,
-  PORT_OFFSETS,
-} from '../protocol/messages.js';
+import { H264_PAYLOAD_TYPE, OPUS_PAYLOAD_TYPE, PORT_OFFSETS } from '../protocol/messages.js';
+import type { MediaDescription } from '../protocol/parties.js';
 import { ipVersionOf } from '../runtime/ip.js';
 
 function audioOf({ videoPort, direction }: MediaDescription): SessionDescription['media'][number] {
@@ -69,7 +65,7 @@ export function writeSdp(media: MediaDescription, id = 0, titled = true): string
   return write(session);
 }
 
-/** The same for MONP, where a private call also names the port of its sound's RTCP (10.3.1.1.2). */
+/** The same for MONP, where a private call also names the port of its audio's RTCP (10.3.1.1.2). */
 export function writeStandardSdp(media: MediaDescription, id: number): string {
   const session = callSessionOf(media, id);
   if (media.direction) session.media[0]!.rtcp = { port: media.videoPort };
@@ -77,7 +73,7 @@ export function writeStandardSdp(media: MediaDescription, id: number): string {
 }
 
 /**
- * The same for a player. One "udp" section would make ffmpeg read no section as RTP, and sound
+ * The same for a player. One "udp" section would make ffmpeg read no section as RTP, and audio
  * that never comes would hold up its picture.
  */
 export function writePlayerSdp(media: MediaDescription, id: number, hasAudio: boolean): string {

@@ -1,5 +1,6 @@
 /** The containers of protected messages. What fills them is the business of src/security. */
-import { type Party, RIGHTS, type Right } from '../protocol/messages.js';
+import { RIGHTS, type Right } from '../protocol/messages.js';
+import type { Party } from '../protocol/parties.js';
 import { attempt } from '../runtime/errors.js';
 import { type DecodeFailure, envelopeOf, withHeader } from './codec.js';
 import { type Plain, fromPlain, schema, toPlain } from './proto-mapping.js';

@@ -1,19 +1,10 @@
 /** What a decoded message must hold before any machine sees it. */
 import { z } from 'zod';
-import {
-  ACKNOWLEDGEABLE,
-  MAX_ID_BYTES,
-  MAX_NAME_BYTES,
-  MAX_TAGS,
-  MAX_TAG_BYTES,
-  type Message,
-  REVOKE_CAUSES,
-  URGENCIES,
-  WIRES,
-} from '../protocol/messages.js';
 import { DIRECTIONS, END_REASONS, PURPOSES } from '../protocol/calls/messages.js';
+import { ACKNOWLEDGEABLE, MAX_ID_BYTES, MAX_NAME_BYTES, MAX_TAGS, MAX_TAG_BYTES, type Message, REVOKE_CAUSES, URGENCIES } from '../protocol/messages.js';
 import { MAX_BLOOM_BYTES } from '../protocol/presence/bloom.js';
 import type { Advert } from '../protocol/presence/messages.js';
+import { WIRES } from '../protocol/presence/shared-settings.js';
 import { isPrintable } from '../runtime/text.js';
 
 const text = (maxBytes: number): z.ZodString =>

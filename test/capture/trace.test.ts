@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { MessageReader } from '../../sim/report/messages.js';
 import { pcapOf } from '../../sim/results/pcap.js';
 import { entryText } from '../../src/capture/trace/text.js';
-import { buildRtp } from '../../src/media/rtp/packet.js';
+import { buildRtp } from '../../src/wire/rtp.js';
 import { readKeyring } from '../../src/security/keyring.js';
 import { simulate, transmit } from '../sim/support.js';
 import { captureOf, decoded, hex, ipv4, pcap, udp } from './support.js';

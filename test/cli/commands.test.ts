@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { toAnnexB } from '../../src/media/h264/annex-b.js';
-import { loadClip } from '../../src/media/sources/clip.js';
+import { toAnnexB } from '../../src/codec/annex-b.js';
+import { loadClip } from '../../src/io/sources/clip.js';
 import { Daemons, MCV, oneLine } from '../support/commands.js';
 
 describe('with no daemon', () => {

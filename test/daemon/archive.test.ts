@@ -5,8 +5,8 @@ import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
 import { Archive } from '../../src/daemon/recordings/archive.js';
 import { INFO_FILE, stemOf } from '../../src/daemon/recordings/info.js';
-import { cutToWholeFragments } from '../../src/daemon/recordings/mend.js';
-import { mp4Fragment } from '../../src/media/sinks/mp4-boxes.js';
+import { cutToWholeFragments } from '../../src/daemon/recordings/recover.js';
+import { mp4Fragment } from '../../src/io/containers/mp4-writer.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const scratch = scratchFolder();

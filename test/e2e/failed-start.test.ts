@@ -75,7 +75,7 @@ test.each([
   expect(existsSync(team.socket(name))).toBe(false);
 });
 
-test('a camera that can never open is a problem until a reload mends it', async () => {
+test('a camera that can never open is a problem until a reload repairs it', async () => {
   await team.start('camera', { camera: 'http://127.0.0.1/video' });
   const problems = async () => (await team.get('camera', 'status')).daemon.problems;
   expect(await problems()).toEqual([

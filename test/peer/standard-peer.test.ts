@@ -1,6 +1,6 @@
 /** Our peers beside one that is played by the test, and sends only what the standard has. */
 import { describe, expect, test } from 'vitest';
-import { RtpSender } from '../../src/media/rtp/sender.js';
+import { RtpSender } from '../../src/transport/rtp-sender.js';
 import { decodeMonp, encodeMonp } from '../../src/wire/3gpp/monp.js';
 import {
   decodeTransmissionControl,

@@ -13,7 +13,7 @@ import { loadScenario } from '../../sim/scenario/load.js';
 import { provision } from '../../src/cli/provision.js';
 import { Archive } from '../../src/daemon/recordings/archive.js';
 import { MemoryNetwork, Peer, VirtualClock, loadConfig, seededRandom } from '../../src/index.js';
-import { loadClip } from '../../src/media/sources/clip.js';
+import { loadClip } from '../../src/io/sources/clip.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const folder = scratchFolder();

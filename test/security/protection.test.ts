@@ -2,7 +2,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as bloom from '../../src/protocol/presence/bloom.js';
 import { encode } from 'dns-packet';
 import { seededRandom, VirtualClock } from '../../src/index.js';
-import { MDNS_GROUP } from '../../src/link/mdns.js';
+import { MDNS_GROUP } from '../../src/net/mdns.js';
 import { readKeyring } from '../../src/security/keyring.js';
 import * as primitives from '../../src/security/primitives.js';
 import { Sealer } from '../../src/security/sealer.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { buildRtp } from '../../src/media/rtp/packet.js';
-import { buildReceiverReport, buildSenderReport } from '../../src/media/rtp/rtcp.js';
+import { buildRtp } from '../../src/wire/rtp.js';
+import { buildReceiverReport, buildSenderReport } from '../../src/wire/rtcp.js';
 import { seededRandom } from '../../src/runtime/random.js';
 import { SrtpCipher, srtcpSubject } from '../../src/security/media-cipher.js';
 import { ReplayWindow } from '../../src/security/replay-window.js';

@@ -1,6 +1,6 @@
 import { onTestFinished, vi } from 'vitest';
 import { withoutAdditions } from '../../sim/fuzz/3gpp-targets.js';
-import { MemoryNetwork } from '../../src/link/memory-network.js';
+import { MemoryNetwork } from '../../src/net/memory-network.js';
 import { decode3gpp } from '../../src/wire/3gpp/codec.js';
 import { decodeMessage } from '../../src/wire/codec.js';
 

@@ -1,5 +1,5 @@
 import { MemoryNetwork, Peer, VirtualClock, parseConfig, seededRandom } from '../../src/index.js';
-import { loadClip } from '../../src/media/sources/clip.js';
+import { loadClip } from '../../src/io/sources/clip.js';
 import { issueKeys } from '../../src/security/authority.js';
 import { Sealer } from '../../src/security/sealer.js';
 import { decode3gpp } from '../../src/wire/3gpp/codec.js';

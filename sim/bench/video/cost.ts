@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { VideoFrame } from '../../../src/media/frame.js';
+import type { VideoFrame } from '../../../src/codec/frame.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import type { LabDaemon } from '../../lab/daemon.js';
 import { type Started, run, start } from '../../programs.js';

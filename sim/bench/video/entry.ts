@@ -31,15 +31,15 @@ interface Times {
   liveMs: number[];
 }
 
-interface Entry {
+interface Joining {
   atMs: number;
   arrivals: TimedFrame[];
 }
 
 interface Run {
   sent: TimedFrame[];
-  early: Entry;
-  late: Entry[];
+  early: Joining;
+  late: Joining[];
 }
 
 type Play = (clip: Footage, entriesMs: number[], seed: number) => Promise<Run>;
@@ -75,7 +75,7 @@ const playVirtually: Play = async (clip, entriesMs, seed) => {
         const frame = byDigest.get(digest);
         return frame ? { atMs, frame } : [];
       });
-  const entryOf = (name: string, sinceRequestMs: number): Entry => ({
+  const entryOf = (name: string, sinceRequestMs: number): Joining => ({
     atMs: REQUEST_MS + sinceRequestMs,
     arrivals: framesOf(received.filter(({ peer }) => peer === name)),
   });
@@ -117,7 +117,7 @@ const playInLab: Play = (clip, entriesMs) => {
 /** When the first frame arrived that was sent after the entry. */
 export function liveAtMs(
   sent: TimedFrame[],
-  { atMs, arrivals }: Entry,
+  { atMs, arrivals }: Joining,
   patienceMs = PATIENCE_MS,
 ): number {
   const since = sent.filter((one) => one.atMs >= atMs && one.atMs < atMs + patienceMs);
@@ -135,7 +135,7 @@ async function timesOf(
   const clip = await footage(encoding);
   const cycleMs = 1000 * (encoding.gopSeconds ?? 2);
   const times: Times = { requestMs: [], entryMs: [], liveMs: [] };
-  const pictureMs = async ({ atMs, arrivals }: Entry): Promise<number> =>
+  const pictureMs = async ({ atMs, arrivals }: Joining): Promise<number> =>
     (await firstPictureAtMs(
       clip,
       arrivals.filter((one) => one.atMs < atMs + PATIENCE_MS),

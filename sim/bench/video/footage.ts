@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { type Clip, loadClip } from '../../../src/media/sources/clip.js';
+import { type Clip, loadClip } from '../../../src/io/sources/clip.js';
 import { McvError } from '../../../src/runtime/errors.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import { run } from '../../programs.js';

@@ -1,8 +1,8 @@
 /** What ffmpeg makes of the video that arrived. */
 import { createHash } from 'node:crypto';
-import type { VideoFrame } from '../../../src/media/frame.js';
-import { toAnnexB } from '../../../src/media/h264/annex-b.js';
-import type { Clip } from '../../../src/media/sources/clip.js';
+import type { VideoFrame } from '../../../src/codec/frame.js';
+import { toAnnexB } from '../../../src/codec/annex-b.js';
+import type { Clip } from '../../../src/io/sources/clip.js';
 import { cannot, start } from '../../programs.js';
 import { digestOf } from '../../results/recorder.js';
 

@@ -2,8 +2,8 @@
 import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { VideoFrame } from '../../../src/media/frame.js';
-import type { Clip } from '../../../src/media/sources/clip.js';
+import type { VideoFrame } from '../../../src/codec/frame.js';
+import type { Clip } from '../../../src/io/sources/clip.js';
 import { describeOutcome } from '../../../src/peer/describe.js';
 import { McvError } from '../../../src/runtime/errors.js';
 import type { IpVersion } from '../../../src/runtime/ip.js';
@@ -16,10 +16,10 @@ import { followReceptions, transmit } from '../../lab/requests.js';
 import { type LinkChange, type LinkConditions, PERFECT_LINK } from '../../link-conditions.js';
 import { looped } from '../../scenario/clips.js';
 import { parseScenario } from '../../scenario/load.js';
-import type { ScenarioPeer } from '../../scenario/scenario.js';
+import type { ScenarioPeer } from '../../scenario/team.js';
 import type { TimedFrame } from './pictures.js';
 
-/** For the last frames to be mended, or to leave a jitter buffer. */
+/** For the last frames to be repaired, or to leave a jitter buffer. */
 export const DRAIN_MS = 1500;
 
 interface RigOptions {

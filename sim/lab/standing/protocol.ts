@@ -26,7 +26,7 @@ export interface LabStatus {
 }
 
 /** How to run a program as one of the peers. */
-export interface Entry {
+export interface PeerAccess {
   /** The start of the command line. */
   argv: string[];
   socket: string;
@@ -48,6 +48,6 @@ export interface LinkRequest {
 /** Each is `POST /v1/NAME`, with `{ argument }` as its body. */
 export interface Requests {
   status(argument: null): LabStatus;
-  enter(peer: string): Entry;
+  enter(peer: string): PeerAccess;
   link(request: LinkRequest): Promise<LinkChange[]>;
 }

@@ -12,7 +12,7 @@ import type { Scenario } from '../../scenario/scenario.js';
 import { Topology } from '../../scenario/topology.js';
 import type { LabDaemon } from '../daemon.js';
 import { Lab, startTogether } from '../lab.js';
-import type { Entry, LabStatus, LinkRequest, Requests } from './protocol.js';
+import type { PeerAccess, LabStatus, LinkRequest, Requests } from './protocol.js';
 
 const MAX_LOG_BYTES = 8 * 1024 * 1024;
 
@@ -69,7 +69,7 @@ export class StandingLab implements Requests {
     return { version: 1, ownerPid: process.pid, peers, links: this.#links.imperfect() };
   }
 
-  enter(peer: string): Entry {
+  enter(peer: string): PeerAccess {
     const { name, socketPath } = this.#find(peer);
     return { argv: this.#lab.network.command(name, []), socket: socketPath, bin: this.#bin };
   }

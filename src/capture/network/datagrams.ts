@@ -1,4 +1,4 @@
-import type { Endpoint } from '../../protocol/messages.js';
+import type { Endpoint } from '../../protocol/parties.js';
 import { asBuffer } from '../../runtime/bytes.js';
 import { Reassembler } from './fragments.js';
 import { afterExtensions, readIp } from './ip.js';

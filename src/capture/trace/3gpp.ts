@@ -1,7 +1,8 @@
 /** MONP (TS 24.281) and transmission control (TS 24.581), with or without our additions. */
-import { type Reading, SIGNALLING_PORT, read3gpp } from '../../wire/3gpp/codec.js';
+import { SIGNALLING_PORT } from '../../protocol/messages.js';
+import { type Reading, read3gpp } from '../../wire/3gpp/codec.js';
 import { isTransmissionControl } from '../../wire/3gpp/rtcp-app.js';
-import { isRtpOrRtcp } from '../../media/rtp/packet.js';
+import { isRtpOrRtcp } from '../../wire/rtp.js';
 import type { Datagram } from '../network/datagrams.js';
 import { contentOf, unreadable } from './control.js';
 import type { StandardFinding, UnreadableFinding } from './entries.js';

@@ -1,4 +1,4 @@
-import { MDNS_GROUP, readMdns } from '../../link/mdns.js';
+import { MDNS_GROUP, readMdns } from '../../net/mdns.js';
 import type { Advert } from '../../protocol/presence/messages.js';
 import type { Sealer } from '../../security/sealer.js';
 import { SERVICE, advertIn } from '../../wire/discovery-records.js';

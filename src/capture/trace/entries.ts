@@ -1,10 +1,10 @@
 /** What a trace is made of. Each entry is one line of `mcv decode --json`; docs/reference/captures.md lists them. */
-import type { Need } from '../../media/repair/packets.js';
-import type { ReportBlock } from '../../media/rtp/rtcp.js';
-import type { Stream } from '../../media/rtp/streams.js';
-import type { Sender } from '../../protocol/messages.js';
+import type { Sender } from '../../protocol/parties.js';
 import type { SealFailure } from '../../security/sealer.js';
 import type { DecodeFailure } from '../../wire/codec.js';
+import type { Need } from '../../wire/repair.js';
+import type { ReportBlock } from '../../wire/rtcp.js';
+import type { Stream } from '../../wire/streams.js';
 import type { Skipped } from '../network/datagrams.js';
 import type { ShownBody } from '../words.js';
 
@@ -177,4 +177,4 @@ export interface Totals {
   unknownLinks: Record<string, number>;
 }
 
-export type Entry = (Origin & Finding) | StreamSummary | Totals;
+export type TraceEntry = (Origin & Finding) | StreamSummary | Totals;

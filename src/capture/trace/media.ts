@@ -1,10 +1,10 @@
 /** RTP and RTCP, open or protected. The headers can be read either way. */
-import { nalType } from '../../media/h264/nal.js';
-import { readRepair, readRequest } from '../../media/repair/packets.js';
-import { parsePayload } from '../../media/rtp/depacketizer.js';
-import { parseRtp, rtpSsrc, sequenceOf } from '../../media/rtp/packet.js';
-import { parseRtcp } from '../../media/rtp/rtcp.js';
-import { type Stream, payloadTypeOf, streamOf, videoSsrcOf } from '../../media/rtp/streams.js';
+import { nalType } from '../../codec/h264/nal.js';
+import { readRepair, readRequest } from '../../wire/repair.js';
+import { parsePayload } from '../../codec/h264/depacketizer.js';
+import { parseRtp, rtpSsrc, sequenceOf } from '../../wire/rtp.js';
+import { parseRtcp } from '../../wire/rtcp.js';
+import { type Stream, payloadTypeOf, streamOf, videoSsrcOf } from '../../wire/streams.js';
 import { isMulticast } from '../../runtime/ip.js';
 import { NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
 import { type Datagram, sentBytesOf } from '../network/datagrams.js';

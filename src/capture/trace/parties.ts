@@ -1,4 +1,5 @@
-import type { Endpoint, Message } from '../../protocol/messages.js';
+import type { Message } from '../../protocol/messages.js';
+import type { Endpoint } from '../../protocol/parties.js';
 import { systemRandom } from '../../runtime/random.js';
 import { RecentMap } from '../../runtime/recent-map.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';

@@ -1,6 +1,6 @@
-import { NalType } from '../../media/h264/nal.js';
-import { sequenceDistance } from '../../media/rtp/packet.js';
-import type { ReportBlock } from '../../media/rtp/rtcp.js';
+import { NalType } from '../../codec/h264/nal.js';
+import { sequenceDistance } from '../../wire/rtp.js';
+import type { ReportBlock } from '../../wire/rtcp.js';
 import { ReplayWindow } from '../../security/replay-window.js';
 import type { Origin, Protection, RtpFinding, StreamSummary } from './entries.js';
 

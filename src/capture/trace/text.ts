@@ -1,6 +1,6 @@
 /** The entries of a trace as lines for people. */
-import { NalType } from '../../media/h264/nal.js';
-import type { Stream } from '../../media/rtp/streams.js';
+import { NalType } from '../../codec/h264/nal.js';
+import type { Stream } from '../../wire/streams.js';
 import { rate, size } from '../../runtime/units.js';
 import { INDICATOR } from '../../wire/3gpp/rtcp-app.js';
 import { LIMIT_REACHED, REVOKE_CODES } from '../../wire/3gpp/transmission-control.js';
@@ -9,9 +9,9 @@ import type * as Trace from './entries.js';
 
 const STREAM_WORDS: Record<Stream, string> = {
   video: 'video',
-  audio: 'sound',
+  audio: 'audio',
   videoRepair: 'video repair',
-  audioRepair: 'sound repair',
+  audioRepair: 'audio repair',
 };
 
 const PROTECTION_WORDS: Record<Trace.Protection, string> = {
@@ -123,7 +123,7 @@ function rtcpText(packet: Trace.RtcpFinding): string {
     sent && `sent ${counted(sent.packets, 'packet')}`,
     ...blocks.map(
       ({ ssrc, fractionLost, packetsLost }) =>
-        `of ${hex32(ssrc)} lost ${percent(fractionLost / 256)} (${packetsLost} not mended)`,
+        `of ${hex32(ssrc)} lost ${percent(fractionLost / 256)} (${packetsLost} not repaired)`,
     ),
     goodbye && 'goodbye',
     PROTECTION_WORDS[packet.protection].replace('SRTP', 'SRTCP'),
@@ -180,7 +180,7 @@ function totalsText(totals: Trace.Totals): string {
   return sentences.filter(Boolean).join(' ');
 }
 
-function titleAndDetails(entry: Exclude<Trace.Entry, Trace.Totals>): [string, string] {
+function titleAndDetails(entry: Exclude<Trace.TraceEntry, Trace.Totals>): [string, string] {
   switch (entry.kind) {
     case 'message':
       if (entry.wire === '3gpp') return [entry.name, standardText(entry)];
@@ -204,7 +204,7 @@ function titleAndDetails(entry: Exclude<Trace.Entry, Trace.Totals>): [string, st
   }
 }
 
-export function entryText(entry: Trace.Entry): string {
+export function entryText(entry: Trace.TraceEntry): string {
   if (entry.kind === 'totals') return totalsText(entry);
   const { frame, seconds, source, destination } = entry;
   const from = (entry.kind === 'discovery' && entry.advert?.name) || entry.from;

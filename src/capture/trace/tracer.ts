@@ -1,4 +1,4 @@
-import { isRtpOrRtcp } from '../../media/rtp/packet.js';
+import { isRtpOrRtcp } from '../../wire/rtp.js';
 import { endpointText } from '../../runtime/ip.js';
 import { systemRandom } from '../../runtime/random.js';
 import { VirtualClock } from '../../runtime/virtual-clock.js';
@@ -10,7 +10,7 @@ import { ipPacketIn, linkTypeName } from '../network/link-layer.js';
 import { readStandard } from './3gpp.js';
 import { readControl } from './control.js';
 import { isMdns, readDiscovery } from './discovery.js';
-import type { Entry, Finding, Origin, RtpFinding, StreamStartFinding, Totals } from './entries.js';
+import type { TraceEntry, Finding, Origin, RtpFinding, StreamStartFinding, Totals } from './entries.js';
 import { readRtcp, readRtp } from './media.js';
 import { Parties } from './parties.js';
 import { Streams } from './streams.js';
@@ -45,7 +45,7 @@ function isoTime(timeUs: number): string | null {
 
 /** Turns captured frames into the entries of a trace, in bounded memory. No frame makes it throw. */
 export class Tracer {
-  readonly #emit: (entry: Entry) => void;
+  readonly #emit: (entry: TraceEntry) => void;
   readonly #listsPackets: boolean;
   readonly #sealer: Sealer | undefined;
   readonly #datagrams = new DatagramReader();
@@ -63,7 +63,7 @@ export class Tracer {
   /** A frame without a time is taken to come with the one before it. */
   #nowUs = 0;
 
-  constructor(emit: (entry: Entry) => void, { keyring, packets = false }: TraceOptions = {}) {
+  constructor(emit: (entry: TraceEntry) => void, { keyring, packets = false }: TraceOptions = {}) {
     this.#emit = emit;
     this.#listsPackets = packets;
     this.#sealer = keyring && new Sealer(keyring, new VirtualClock(), systemRandom);

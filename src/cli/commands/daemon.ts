@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { socketToServe } from '../../daemon/api/socket-path.js';
-import type { Daemon } from '../../daemon/daemon.js';
+import { Daemon } from '../../daemon/daemon.js';
 import type { Recording } from '../../daemon/recordings/archive.js';
 import type { WebOptions } from '../../daemon/web/port.js';
 import { McvError } from '../../runtime/errors.js';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { createReadStream } from 'node:fs';
 import { type Readable, addAbortSignal } from 'node:stream';
-import type { Entry } from '../../capture/trace/entries.js';
+import type { TraceEntry } from '../../capture/trace/entries.js';
 import { McvError, causeOf, errorCode } from '../../runtime/errors.js';
 import { printable } from '../../runtime/text.js';
 import type { Keyring } from '../../security/keyring.js';
@@ -32,7 +32,7 @@ function naming(file: string, error: unknown): unknown {
 const drained = (): Promise<void> =>
   new Promise((resolve) => process.stdout.once('drain', resolve));
 
-const needsKeys = (entry: Entry): boolean => entry.kind === 'totals' && entry.sealed > 0;
+const needsKeys = (entry: TraceEntry): boolean => entry.kind === 'totals' && entry.sealed > 0;
 
 export function addDecodeCommand(program: Command): void {
   addCommand<{ config?: string; packets?: boolean }>(program, {
@@ -50,7 +50,7 @@ export function addDecodeCommand(program: Command): void {
       const { decodeCapture } = await import('../../capture/decode.js');
       const { entryText } = await import('../../capture/trace/text.js');
       const keyring = config === undefined ? undefined : await keyringIn(config);
-      const lineOf = (entry: Entry): string =>
+      const lineOf = (entry: TraceEntry): string =>
         `${printable(json ? JSON.stringify(entry) : entryText(entry))}\n`;
       // Ctrl-C ends a live trace with its summaries.
       const signal = interruption();

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { Party } from '../../protocol/messages.js';
+import type { Party } from '../../protocol/parties.js';
 import { addCommand } from '../command.js';
 import type { TransmitFlags } from '../transmit.js';
 import type { WatchFlags } from '../watch.js';

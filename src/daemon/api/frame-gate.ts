@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { VideoFrame } from '../../media/frame.js';
+import type { VideoFrame } from '../../codec/frame.js';
 
 const MAX_BACKLOG_BYTES = 16 * 1024 * 1024;
 

@@ -1,7 +1,8 @@
 /** What the streaming routes tell their client. */
 import type { ReceptionSummary } from '../../peer/reception.js';
 import type { TransmissionStats } from '../../peer/transmission.js';
-import type { Party, Urgency } from '../../protocol/messages.js';
+import type { Urgency } from '../../protocol/messages.js';
+import type { Party } from '../../protocol/parties.js';
 import type { Basis, Outcome } from '../../protocol/transmission/port.js';
 import type { ErrorKind } from '../../runtime/errors.js';
 
@@ -38,7 +39,7 @@ export type ReceptionsNotice = { stream: number } & (
       urgency: Urgency;
       audio: boolean;
     }
-  /** The frames and sound that follow belong to this stream. */
+  /** The frames and audio that follow belong to this stream. */
   | { type: 'frames' }
   | Extract<WatchNotice, { type: 'ended' }>
 );

@@ -7,7 +7,7 @@ import {
   MAX_AUDIO_BYTES,
   MAX_FRAME_BYTES,
   type VideoFrame,
-} from '../../media/frame.js';
+} from '../../codec/frame.js';
 import { McvError } from '../../runtime/errors.js';
 
 export const RECORDS_CONTENT_TYPE = 'application/vnd.mcvideo-direct.records.v1';
@@ -80,7 +80,7 @@ function audioOf(body: Buffer): AudioPacket {
   if (payload.length === 0 || payload.length > MAX_AUDIO_BYTES) {
     throw broken(`an Opus packet must have 1 to ${MAX_AUDIO_BYTES} octets`);
   }
-  // A copy, because sound that waits would otherwise keep the frames around it in memory.
+  // A copy, because audio that waits would otherwise keep the frames around it in memory.
   return { payload: Buffer.from(payload), timestamp: timestampAt(body, 0) };
 }
 

@@ -1,8 +1,8 @@
 /** The forms in which `/v1/receptions` gives one stream. */
-import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../media/frame.js';
-import { greyPictureBefore } from '../../media/h264/grey-picture.js';
-import { GaplessSound } from '../../media/sinks/gapless-sound.js';
-import { MpegTsMuxer } from '../../media/sinks/mpeg-ts.js';
+import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
+import { greyPictureBefore } from '../../codec/h264/grey-picture.js';
+import { GaplessAudio } from '../../io/outputs/gapless-audio.js';
+import { MpegTsMuxer } from '../../io/containers/mpeg-ts.js';
 import { audioRecord, frameRecord, mpegTsRecord } from './records.js';
 
 export interface StreamCoder {
@@ -10,18 +10,18 @@ export interface StreamCoder {
   audio(packet: AudioPacket): Buffer | undefined;
 }
 
-/** A browser holds the picture for as long as its sound is missing, so later sound becomes silence. */
-const SOUND_PATIENCE_TICKS = VIDEO_TICKS_PER_SECOND / 5;
+/** A browser holds the picture for as long as its audio is missing, so later audio becomes silence. */
+const AUDIO_PATIENCE_TICKS = VIDEO_TICKS_PER_SECOND / 5;
 
-export const plainCoder = (withSound: boolean): StreamCoder => ({
+export const plainCoder = (withAudio: boolean): StreamCoder => ({
   frame: frameRecord,
-  audio: (packet) => (withSound ? audioRecord(packet) : undefined),
+  audio: (packet) => (withAudio ? audioRecord(packet) : undefined),
 });
 
-export function mpegTsCoder(withSound: boolean): StreamCoder {
+export function mpegTsCoder(withAudio: boolean): StreamCoder {
   const muxer = new MpegTsMuxer();
-  const sound = withSound ? new GaplessSound() : undefined;
-  muxer.hasSound = withSound;
+  const audio = withAudio ? new GaplessAudio() : undefined;
+  muxer.hasAudio = withAudio;
   let origin: number | undefined;
   let latest = 0;
   return {
@@ -29,16 +29,16 @@ export function mpegTsCoder(withSound: boolean): StreamCoder {
       const timestamp = frame.timestamp - (origin ??= frame.timestamp);
       latest = Math.max(latest, timestamp);
       const parts = [muxer.frame({ ...frame, timestamp })];
-      for (const packet of sound?.take(
-        latest + SOUND_PATIENCE_TICKS,
-        latest - SOUND_PATIENCE_TICKS,
+      for (const packet of audio?.take(
+        latest + AUDIO_PATIENCE_TICKS,
+        latest - AUDIO_PATIENCE_TICKS,
       ) ?? [])
-        parts.push(muxer.sound(packet));
+        parts.push(muxer.audio(packet));
       const record = mpegTsRecord(Buffer.concat(parts), frame.keyframe);
       const grey = frame.keyframe && greyPictureBefore(frame.nalUnits);
       return grey ? Buffer.concat([mpegTsRecord(muxer.leadIn(grey), true, true), record]) : record;
     },
     audio: ({ payload, timestamp }) =>
-      void sound?.push({ payload, timestamp: timestamp - (origin ?? timestamp) }),
+      void audio?.push({ payload, timestamp: timestamp - (origin ?? timestamp) }),
   };
 }

@@ -25,7 +25,7 @@ const parameters = section({
   emergency: flag().optional(),
 });
 
-type Wishes = Omit<z.output<typeof parameters>, 'detach'>;
+type Query = Omit<z.output<typeof parameters>, 'detach'>;
 
 async function pumpBody(request: IncomingMessage, transmission: Transmission): Promise<void> {
   for await (const record of readRecords(request.iterator({ destroyOnReturn: false }))) {
@@ -41,7 +41,7 @@ async function pumpBody(request: IncomingMessage, transmission: Transmission): P
 /** The source opens first, so that one that is broken costs no one a slot. */
 async function start(
   exchange: Exchange,
-  { target, source, from, loop, ...options }: Wishes,
+  { target, source, from, loop, ...options }: Query,
   signal: AbortSignal,
 ): Promise<Transmission> {
   const { peer, request } = exchange;
@@ -70,11 +70,11 @@ async function start(
 }
 
 /** Answers once the request is granted or queued, and leaves it running. */
-async function detached(exchange: Exchange, wishes: Wishes): Promise<TransmitNotice> {
-  if (wishes.source === 'body')
+async function detached(exchange: Exchange, query: Query): Promise<TransmitNotice> {
+  if (query.source === 'body')
     throw new McvError('invalid', 'detach: it needs another source than body');
   const over = new AbortController();
-  const transmission = await start(exchange, wishes, over.signal).catch((error: unknown) => {
+  const transmission = await start(exchange, query, over.signal).catch((error: unknown) => {
     over.abort();
     throw error;
   });
@@ -88,11 +88,11 @@ async function detached(exchange: Exchange, wishes: Wishes): Promise<TransmitNot
 }
 
 /** The transmission lasts no longer than the request, so a client that dies frees its slot. */
-async function attached(exchange: Exchange, wishes: Wishes): Promise<void> {
+async function attached(exchange: Exchange, query: Query): Promise<void> {
   const { response } = exchange;
   const gone = new AbortController();
   response.on('close', () => gone.abort());
-  const transmission = await start(exchange, wishes, gone.signal);
+  const transmission = await start(exchange, query, gone.signal);
   const notify = jsonLines<TransmitNotice>(response);
   let progress: NodeJS.Timeout | undefined;
   gone.signal.addEventListener('abort', () => transmission.stop());
@@ -116,6 +116,6 @@ async function attached(exchange: Exchange, wishes: Wishes): Promise<void> {
 }
 
 export function transmit(exchange: Exchange): Promise<unknown> {
-  const { detach, ...wishes } = queryOf(exchange, parameters);
-  return (detach ? detached : attached)(exchange, wishes);
+  const { detach, ...query } = queryOf(exchange, parameters);
+  return (detach ? detached : attached)(exchange, query);
 }

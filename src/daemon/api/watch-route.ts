@@ -1,5 +1,5 @@
 import { flag, keyword, section, text } from '../../config/fields.js';
-import { toAnnexB } from '../../media/h264/annex-b.js';
+import { toAnnexB } from '../../codec/annex-b.js';
 import { describeEnding } from '../../peer/describe.js';
 import type { Watcher } from '../../peer/reception.js';
 import { type Exchange, queryOf } from './exchange.js';

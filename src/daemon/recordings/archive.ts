@@ -4,11 +4,11 @@ import type { Logger } from 'pino';
 import { URGENCIES } from '../../protocol/messages.js';
 import { causeOf, errorCode } from '../../runtime/errors.js';
 import { flushToDisk, identityOf } from '../../runtime/files.js';
-import { Turns } from '../../runtime/turns.js';
+import { SerialQueue } from '../../runtime/serial-queue.js';
 import { checkDisk, explained, isFull } from '../disk.js';
 import { Folder } from './folder.js';
 import { INFO_FILE, type RecordingInfo, infoSchema, stemOf, writeInfo } from './info.js';
-import { cutToWholeFragments } from './mend.js';
+import { cutToWholeFragments } from './recover.js';
 import { OpenVideo } from './open-video.js';
 
 /** What a recording costs beyond its video: the JSON file, and the rest of the last block. */
@@ -17,7 +17,7 @@ const MAX_RECORDINGS = 100_000;
 /** With less than this free, the disk counts as full. */
 const MIN_FREE_BYTES = 64 * 1024;
 
-export interface Entry {
+export interface RecordingFile {
   stem: string;
   info: RecordingInfo;
   bytes: number;
@@ -29,8 +29,8 @@ export interface Entry {
 
 export type Recording = RecordingInfo & { file: string; bytes: number };
 
-const isFinished = ({ info }: Entry): boolean => info.reason !== null;
-const urgenciesBelow = ({ info }: Entry): readonly string[] =>
+const isFinished = ({ info }: RecordingFile): boolean => info.reason !== null;
+const urgenciesBelow = ({ info }: RecordingFile): readonly string[] =>
   URGENCIES.slice(0, URGENCIES.indexOf(info.urgency));
 
 /** A folder of recordings, kept within a quota. It leaves alone every file that is not ours. */
@@ -39,9 +39,9 @@ export class Archive {
   quotaBytes: number;
   readonly #log: Logger;
   readonly #place: Folder;
-  readonly #turns = new Turns();
+  readonly #queue = new SerialQueue();
   /** Oldest first. */
-  #entries: Entry[] = [];
+  #entries: RecordingFile[] = [];
   #lastNumber = 0;
   /** The size of a write that failed, until the disk has been seen to work. */
   #failedBytes: number | undefined;
@@ -69,9 +69,9 @@ export class Archive {
   }
 
   /** The JSON file goes first, so that no video is ever there without it. */
-  create(info: RecordingInfo): Promise<{ entry: Entry; file: FileHandle }> {
+  create(info: RecordingInfo): Promise<{ entry: RecordingFile; file: FileHandle }> {
     return this.#inFolder(async () => {
-      const entry: Entry = { stem: stemOf(++this.#lastNumber, info), info, bytes: 0 };
+      const entry: RecordingFile = { stem: stemOf(++this.#lastNumber, info), info, bytes: 0 };
       try {
         await this.#writeInfo(entry);
         const path = this.#path(entry, 'mp4');
@@ -87,13 +87,13 @@ export class Archive {
   }
 
   /** Deletes as much as it takes for a recording to grow by `bytes`. */
-  reserve(entry: Entry, bytes: number): Promise<void> {
-    return this.#turns.take(() => this.#reserve(entry, bytes));
+  reserve(entry: RecordingFile, bytes: number): Promise<void> {
+    return this.#queue.run(() => this.#reserve(entry, bytes));
   }
 
   /** It needs no folder. Each write is forced to the disk, or a power loss would take many. */
-  async append(entry: Entry, bytes: Uint8Array): Promise<void> {
-    const { synced } = await this.#turns.take(async () => {
+  async append(entry: RecordingFile, bytes: Uint8Array): Promise<void> {
+    const { synced } = await this.#queue.run(async () => {
       const { video } = entry;
       if (!video) throw new Error('a more urgent recording needed its room');
       await this.#reserve(entry, bytes.length);
@@ -109,8 +109,8 @@ export class Archive {
   }
 
   /** What fails here is tried again by `keep`. */
-  save(entry: Entry): Promise<void> {
-    return this.#turns.take(async () => {
+  save(entry: RecordingFile): Promise<void> {
+    return this.#queue.run(async () => {
       entry.isUnsaved = true;
       await this.#enter();
       await this.#settle(entry);
@@ -129,7 +129,7 @@ export class Archive {
   }
 
   close(): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#queue.run(async () => {
       try {
         if (this.#pending().length > 0) await this.#enter().then(() => this.#settleAll());
       } catch (error) {
@@ -144,7 +144,7 @@ export class Archive {
 
   /** One thing at a time, and none before the folder has been read. */
   #inFolder<Result>(task: () => Promise<Result>): Promise<Result> {
-    return this.#turns.take(() => this.#enter().then(task));
+    return this.#queue.run(() => this.#enter().then(task));
   }
 
   #enter(): Promise<void> {
@@ -174,7 +174,7 @@ export class Archive {
 
   async #readOne(stem: string): Promise<void> {
     const info = infoSchema.parse(JSON.parse(await readFile(this.#path({ stem }, 'json'), 'utf8')));
-    const entry: Entry = { stem, info, bytes: 0 };
+    const entry: RecordingFile = { stem, info, bytes: 0 };
     const video = await stat(this.#path(entry, 'mp4')).catch(() => undefined);
     // One that was finished and then moved away by hand still has its description.
     if (!video) return info.reason === null ? this.#remove(entry) : undefined;
@@ -188,7 +188,7 @@ export class Archive {
     await writeInfo(this.#path(entry, 'json'), entry.info).catch(() => (entry.isUnsaved = true));
   }
 
-  #pending(): Entry[] {
+  #pending(): RecordingFile[] {
     return this.#entries.filter(({ video, isUnsaved }) => video ?? isUnsaved);
   }
 
@@ -201,7 +201,7 @@ export class Archive {
   }
 
   /** Makes the folder hold this recording as it is now. */
-  async #settle(entry: Entry): Promise<void> {
+  async #settle(entry: RecordingFile): Promise<void> {
     if (!this.#entries.includes(entry)) return;
     if (isFinished(entry) && entry.bytes === 0) return this.#remove(entry);
     const { video } = entry;
@@ -223,12 +223,12 @@ export class Archive {
     entry.video = undefined;
   }
 
-  async #writeInfo(entry: Entry): Promise<void> {
+  async #writeInfo(entry: RecordingFile): Promise<void> {
     await this.#withRoom(entry, 0, () => writeInfo(this.#path(entry, 'json'), entry.info));
     entry.isUnsaved = false;
   }
 
-  async #reserve(entry: Entry, bytes: number): Promise<void> {
+  async #reserve(entry: RecordingFile, bytes: number): Promise<void> {
     const isOver = (): boolean =>
       this.usedBytes + bytes > this.quotaBytes || this.#entries.length > MAX_RECORDINGS;
     try {
@@ -253,7 +253,7 @@ export class Archive {
    * otherwise get the room of every recording in turn.
    */
   async #withRoom<Result>(
-    entry: Entry,
+    entry: RecordingFile,
     bytes: number,
     write: () => Promise<Result>,
   ): Promise<Result> {
@@ -275,8 +275,8 @@ export class Archive {
   /** The oldest of the lowest urgency, and one that is running only if none is finished. */
   #leastWanted(
     urgencies: readonly string[],
-    mayGo: (entry: Entry) => boolean = () => true,
-  ): Entry | undefined {
+    mayGo: (entry: RecordingFile) => boolean = () => true,
+  ): RecordingFile | undefined {
     for (const urgency of urgencies) {
       const alike = this.#entries.filter((entry) => entry.info.urgency === urgency && mayGo(entry));
       if (alike.length > 0) return alike.find(isFinished) ?? alike[0];
@@ -284,7 +284,7 @@ export class Archive {
     return undefined;
   }
 
-  async #remove(entry: Entry): Promise<void> {
+  async #remove(entry: RecordingFile): Promise<void> {
     await entry.video?.close();
     entry.video = undefined;
     for (const extension of ['mp4', 'json'])
@@ -299,7 +299,7 @@ export class Archive {
     return names;
   }
 
-  #path({ stem }: Pick<Entry, 'stem'>, extension: string): string {
+  #path({ stem }: Pick<RecordingFile, 'stem'>, extension: string): string {
     return join(this.folder, `${stem}.${extension}`);
   }
 }

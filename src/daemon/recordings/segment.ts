@@ -1,8 +1,7 @@
-import type { AudioPacket, VideoFrame } from '../../media/frame.js';
-import { totalBytes } from '../../media/h264/nal.js';
-import { Mp4Sink } from '../../media/sinks/mp4.js';
+import { type AudioPacket, type VideoFrame, totalBytes } from '../../codec/frame.js';
+import { Mp4Output } from '../../io/outputs/mp4.js';
 import { systemClock } from '../../runtime/clock.js';
-import type { Archive, Entry } from './archive.js';
+import type { Archive, RecordingFile } from './archive.js';
 import type { RecordingInfo } from './info.js';
 
 /** More than this in memory means that the disk is slower than the video. */
@@ -21,8 +20,8 @@ export class Segment {
   readonly #archive: Archive;
   readonly #info: RecordingInfo;
   readonly #listener: SegmentListener;
-  readonly #sink: Mp4Sink;
-  #created: Promise<{ entry: Entry }> | undefined;
+  readonly #mp4: Mp4Output;
+  #created: Promise<{ entry: RecordingFile }> | undefined;
   #unwrittenBytes = 0;
 
   constructor(archive: Archive, info: RecordingInfo, hasAudio: boolean, listener: SegmentListener) {
@@ -31,8 +30,8 @@ export class Segment {
     this.#listener = listener;
     // The archive closes the file, once it has seen it in the folder.
     const output = { write: (bytes: Uint8Array) => this.#append(bytes), close: async () => {} };
-    this.#sink = new Mp4Sink(output, systemClock);
-    if (hasAudio) this.#sink.expectAudio();
+    this.#mp4 = new Mp4Output(output, systemClock);
+    if (hasAudio) this.#mp4.expectAudio();
   }
 
   write(frame: VideoFrame): void {
@@ -41,14 +40,14 @@ export class Segment {
     this.#unwrittenBytes += bytes;
     if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES)
       return this.#fail(new Error('the disk is too slow'));
-    this.#sink.write(frame).then(
+    this.#mp4.write(frame).then(
       () => (this.#unwrittenBytes -= bytes),
       (error: unknown) => this.#fail(error),
     );
   }
 
   writeAudio(packet: AudioPacket): void {
-    this.#sink.writeAudio(packet);
+    this.#mp4.writeAudio(packet);
   }
 
   get urgency(): RecordingInfo['urgency'] {
@@ -63,7 +62,7 @@ export class Segment {
 
   async close(reason: string): Promise<void> {
     const endedAt = new Date().toISOString();
-    await this.#sink.close().catch((error: unknown) => this.#fail(error));
+    await this.#mp4.close().catch((error: unknown) => this.#fail(error));
     await this.describe({ endedAt, reason: this.hasFailed ? 'failed' : reason });
   }
 

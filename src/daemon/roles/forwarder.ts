@@ -1,15 +1,16 @@
+import type { VideoFrame } from '../../codec/frame.js';
 import type { ForwardConfig } from '../../config/roles.js';
-import type { VideoFrame } from '../../media/frame.js';
-import { type VideoSink, openSink } from '../../media/sinks/open.js';
-import { Splicer } from '../../media/splicer.js';
+import { type Output, openOutput } from '../../io/outputs/open.js';
+import { Splicer } from '../../io/splicer.js';
 import type { PeerEvent } from '../../peer/events.js';
 import type { Reception } from '../../peer/reception.js';
-import { URGENCIES, isGroup, isParty } from '../../protocol/messages.js';
+import { URGENCIES } from '../../protocol/messages.js';
+import { isGroup, isParty } from '../../protocol/parties.js';
 import { Timer, systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import { addressesOf } from '../../runtime/interfaces.js';
 import { onEachReception } from '../each-reception.js';
-import type { Role, Workplace } from './role.js';
+import type { Role, RoleContext } from './role.js';
 
 const RETRY_MS = 2000;
 /** Further behind than this, it skips to a keyframe. */
@@ -22,37 +23,37 @@ const rankOf = ({ urgency }: Reception): number => URGENCIES.indexOf(urgency);
  * more urgent. The streams are joined into one, so that a player need not be started again.
  */
 export class Forwarder implements Role {
-  readonly #workplace: Workplace;
+  readonly #context: RoleContext;
   readonly #config: ForwardConfig;
   readonly #subject: string;
   readonly #splicer = new Splicer();
   readonly #retry = new Timer(systemClock, () => this.#open());
   readonly #stopListening: () => void;
   #opening: Promise<void> = Promise.resolve();
-  #sink: VideoSink | undefined;
+  #output: Output | undefined;
   #current: { reception: Reception; stopReading(): void } | undefined;
   #lastFrameAt = 0;
   #waitingFrames = 0;
   #isSkipping = false;
   #isStopped = false;
 
-  constructor(workplace: Workplace, config: ForwardConfig) {
-    this.#workplace = workplace;
+  constructor(context: RoleContext, config: ForwardConfig) {
+    this.#context = context;
     this.#config = config;
     this.#subject = `forward ${config.to}`;
-    this.#stopListening = onEachReception(workplace.peer, () => this.#choose());
-    workplace.peer.on('event', this.#onEvent);
+    this.#stopListening = onEachReception(context.peer, () => this.#choose());
+    context.peer.on('event', this.#onEvent);
     this.#open();
   }
 
   async stop(): Promise<void> {
     this.#isStopped = true;
     this.#stopListening();
-    this.#workplace.peer.off('event', this.#onEvent);
+    this.#context.peer.off('event', this.#onEvent);
     await this.#opening;
     this.#retry.stop();
     await this.#close();
-    this.#workplace.problems.clear(this.#subject);
+    this.#context.problems.clear(this.#subject);
   }
 
   readonly #onEvent = ({ type }: PeerEvent): void => {
@@ -62,10 +63,10 @@ export class Forwarder implements Role {
   #open(): void {
     const { to, interface: name } = this.#config;
     const interfaceAddress = name && addressesOf(name, 4)[0];
-    this.#opening = openSink(to, { interfaceAddress }).then(
-      (sink) => {
-        this.#sink = sink;
-        this.#workplace.problems.clear(this.#subject);
+    this.#opening = openOutput(to, { interfaceAddress }).then(
+      (output) => {
+        this.#output = output;
+        this.#context.problems.clear(this.#subject);
         this.#choose();
       },
       (error: unknown) => this.#fail(error),
@@ -73,14 +74,14 @@ export class Forwarder implements Role {
   }
 
   async #close(): Promise<void> {
-    const sink = this.#sink;
+    const output = this.#output;
     this.#current?.stopReading();
-    this.#sink = this.#current = undefined;
-    await sink?.close();
+    this.#output = this.#current = undefined;
+    await output?.close();
   }
 
   #fail(error: unknown): void {
-    this.#workplace.problems.raise(
+    this.#context.problems.raise(
       this.#subject,
       `cannot forward to ${this.#config.to}: ${causeOf(error)}`,
     );
@@ -92,23 +93,23 @@ export class Forwarder implements Role {
     const { group, from: user } = this.#config;
     if (user !== undefined && !isParty(from, user)) return false;
     if (group === undefined) return true;
-    const { groups } = this.#workplace.peer.status();
+    const { groups } = this.#context.peer.status();
     return !isPrivate && groups.some((known) => known.name === target && isGroup(known, group));
   }
 
   #choose(): void {
-    const sink = this.#sink;
-    const wanted = this.#workplace.peer.receptions().filter((reception) => this.#wants(reception));
+    const output = this.#output;
+    const wanted = this.#context.peer.receptions().filter((reception) => this.#wants(reception));
     const [best] = wanted.sort((a, b) => rankOf(b) - rankOf(a));
     const current = this.#current;
-    if (!sink || !best || (current && rankOf(current.reception) >= rankOf(best))) return;
+    if (!output || !best || (current && rankOf(current.reception) >= rankOf(best))) return;
     current?.stopReading();
     this.#splicer.restart(systemClock.now() - this.#lastFrameAt);
-    if (best.hasAudio) sink.expectAudio?.();
+    if (best.hasAudio) output.expectAudio?.();
     const stopReading = best.read({
-      onFrame: (frame) => this.#write(sink, frame),
+      onFrame: (frame) => this.#write(output, frame),
       onAudio: ({ payload, timestamp }) =>
-        void sink.writeAudio?.({ payload, timestamp: timestamp + this.#splicer.offset }),
+        void output.writeAudio?.({ payload, timestamp: timestamp + this.#splicer.offset }),
       onEnd: () => {
         this.#current = undefined;
         this.#choose();
@@ -117,16 +118,16 @@ export class Forwarder implements Role {
     this.#current = { reception: best, stopReading };
   }
 
-  #write(sink: VideoSink, frame: VideoFrame): void {
+  #write(output: Output, frame: VideoFrame): void {
     const timestamp = this.#splicer.place(frame);
     this.#lastFrameAt = systemClock.now();
     this.#isSkipping =
       this.#waitingFrames > MAX_WAITING_FRAMES || (this.#isSkipping && !frame.keyframe);
     if (this.#isSkipping) return;
     this.#waitingFrames++;
-    sink
+    output
       .write({ ...frame, timestamp })
-      .catch((error: unknown) => sink === this.#sink && this.#fail(error))
+      .catch((error: unknown) => output === this.#output && this.#fail(error))
       .finally(() => this.#waitingFrames--);
   }
 }

@@ -1,5 +1,5 @@
 import type { RecordConfig } from '../../config/roles.js';
-import type { VideoFrame } from '../../media/frame.js';
+import type { VideoFrame } from '../../codec/frame.js';
 import type { PeerEvent } from '../../peer/events.js';
 import type { Reception } from '../../peer/reception.js';
 import { URGENCIES, type Urgency } from '../../protocol/messages.js';
@@ -10,7 +10,7 @@ import { Archive } from '../recordings/archive.js';
 import type { RecordingInfo } from '../recordings/info.js';
 import { Segment } from '../recordings/segment.js';
 import { Upkeep } from '../upkeep.js';
-import type { Role, Workplace } from './role.js';
+import type { Role, RoleContext } from './role.js';
 
 const SUBJECT = 'record';
 const RETRY_MS = 5000;
@@ -40,7 +40,7 @@ interface Track {
 /** Records every stream that is received. A disk that fails stops this, and nothing else. */
 export class Recorder implements Role {
   readonly archive: Archive;
-  readonly #workplace: Workplace;
+  readonly #context: RoleContext;
   readonly #tracks = new Map<Reception, Track>();
   readonly #closing = new Set<Promise<void>>();
   readonly #stopListening: () => void;
@@ -49,13 +49,13 @@ export class Recorder implements Role {
   /** What is wrong with the folder, whether or not a stream has met it. */
   #trouble: string | undefined;
 
-  constructor(workplace: Workplace, folder: string, config: RecordConfig) {
-    this.#workplace = workplace;
-    this.archive = new Archive(folder, 0, workplace.log);
+  constructor(context: RoleContext, folder: string, config: RecordConfig) {
+    this.#context = context;
+    this.archive = new Archive(folder, 0, context.log);
     this.configure(config);
     this.#upkeep.now();
-    this.#stopListening = onEachReception(workplace.peer, (reception) => this.#record(reception));
-    workplace.peer.on('event', this.#onEvent);
+    this.#stopListening = onEachReception(context.peer, (reception) => this.#record(reception));
+    context.peer.on('event', this.#onEvent);
   }
 
   /** How many streams are going to the disk. */
@@ -70,14 +70,14 @@ export class Recorder implements Role {
 
   async stop(): Promise<void> {
     this.#stopListening();
-    this.#workplace.peer.off('event', this.#onEvent);
+    this.#context.peer.off('event', this.#onEvent);
     for (const track of this.#tracks.values()) {
       track.stopReading?.();
       this.#endSegment(track, 'stopped');
     }
     await Promise.all([...this.#closing, this.#upkeep.stop()]);
     await this.archive.close();
-    this.#workplace.problems.clear(SUBJECT);
+    this.#context.problems.clear(SUBJECT);
   }
 
   readonly #onEvent = ({ type }: PeerEvent): void => {
@@ -108,7 +108,7 @@ export class Recorder implements Role {
 
   /** The higher of the stream's and its call's, as they are now. */
   #rankOf({ target, isPrivate, urgency: own }: Reception): Rank {
-    const group = this.#workplace.peer.status().groups.find(({ name }) => name === target);
+    const group = this.#context.peer.status().groups.find(({ name }) => name === target);
     const callType = (!isPrivate && group?.call?.type) || 'normal';
     const urgency = callType === 'broadcast' ? 'normal' : callType;
     return isAbove(own, urgency) ? { callType: own, urgency: own } : { callType, urgency };
@@ -181,7 +181,7 @@ export class Recorder implements Role {
   }
 
   #report(): void {
-    const { problems } = this.#workplace;
+    const { problems } = this.#context;
     const failure = [...this.#tracks.values()].find(({ failure }) => failure)?.failure;
     const cause = failure?.cause ?? this.#trouble;
     if (cause === undefined) return problems.clear(SUBJECT);

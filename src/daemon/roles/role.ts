@@ -7,7 +7,7 @@ export interface Role {
   stop(): Promise<void>;
 }
 
-export interface Workplace {
+export interface RoleContext {
   peer: Peer;
   problems: Problems;
   log: Logger;

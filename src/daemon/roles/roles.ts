@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import type { PeerConfig } from '../../config/schema.js';
 import type { Sources } from '../sources.js';
-import type { Recorder } from './recorder.js';
-import type { Role, Workplace } from './role.js';
-import type { Transmitter } from './transmitter.js';
+import { Recorder } from './recorder.js';
+import type { Role, RoleContext } from './role.js';
+import { Transmitter } from './transmitter.js';
 
 const CODE = {
   record: () => import('./recorder.js'),
@@ -24,14 +24,14 @@ export async function loadRoles({ record, forward, transmitTo }: PeerConfig): Pr
 export class Roles {
   recorder: Recorder | undefined;
   transmitter: Transmitter | undefined;
-  readonly #workplace: Workplace;
+  readonly #context: RoleContext;
   readonly #sources: Sources;
   readonly #stateFolder: string;
   /** By the settings that each was started with. */
   readonly #running = new Map<string, Role>();
 
-  constructor(workplace: Workplace, sources: Sources, stateFolder: string) {
-    this.#workplace = workplace;
+  constructor(context: RoleContext, sources: Sources, stateFolder: string) {
+    this.#context = context;
     this.#sources = sources;
     this.#stateFolder = stateFolder;
   }
@@ -60,26 +60,26 @@ export class Roles {
     camera,
     microphone,
   }: PeerConfig): Map<string, () => Promise<Role>> {
-    const workplace = this.#workplace;
+    const context = this.#context;
     const wanted = new Map<string, () => Promise<Role>>();
     if (record) {
       const folder = record.folder ?? join(this.#stateFolder, 'recordings');
       wanted.set(`record ${folder}`, async () => {
         const { Recorder } = await CODE.record();
-        return (this.recorder = new Recorder(workplace, folder, record));
+        return (this.recorder = new Recorder(context, folder, record));
       });
     }
     for (const settings of forward) {
       wanted.set(`forward ${JSON.stringify(settings)}`, async () => {
         const { Forwarder } = await CODE.forward();
-        return new Forwarder(workplace, settings);
+        return new Forwarder(context, settings);
       });
     }
     if (group && camera) {
       const settings = { group, camera, microphone };
       wanted.set(`transmit ${JSON.stringify(settings)}`, async () => {
         const { Transmitter } = await CODE.transmit();
-        return (this.transmitter = new Transmitter(workplace, this.#sources, settings));
+        return (this.transmitter = new Transmitter(context, this.#sources, settings));
       });
     }
     return wanted;

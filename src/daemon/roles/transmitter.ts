@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { Timer, systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
-import { BackOff, STALL_MS } from '../../media/sources/supervision.js';
+import { BackOff, STALL_MS } from '../../io/sources/supervision.js';
 import { pumpOnceGranted, pumpSource } from '../pump.js';
 import type { LiveCamera, OwnSource, Sources } from '../sources.js';
-import type { Role, Workplace } from './role.js';
+import type { Role, RoleContext } from './role.js';
 
 const SUBJECT = 'transmitTo';
 /** A camera gets longer than this to start, but from here on it is a problem. */
@@ -35,15 +35,15 @@ export interface TransmitterSettings {
 
 /** Keeps the camera going to a group. Only the user's own `stop` ends that. */
 export class Transmitter implements Role {
-  readonly #workplace: Workplace;
+  readonly #context: RoleContext;
   readonly #sources: Sources;
   readonly #settings: TransmitterSettings;
   readonly #stopping = new AbortController();
   readonly #done: Promise<void>;
   #isPaused = false;
 
-  constructor(workplace: Workplace, sources: Sources, settings: TransmitterSettings) {
-    this.#workplace = workplace;
+  constructor(context: RoleContext, sources: Sources, settings: TransmitterSettings) {
+    this.#context = context;
     this.#sources = sources;
     this.#settings = settings;
     this.#done = this.#run();
@@ -60,7 +60,7 @@ export class Transmitter implements Role {
   }
 
   async #run(): Promise<void> {
-    const { peer, log } = this.#workplace;
+    const { peer, log } = this.#context;
     const { signal } = this.#stopping;
     const { group } = this.#settings;
     const backOff = new BackOff({ clock: systemClock, signal });
@@ -80,7 +80,7 @@ export class Transmitter implements Role {
 
   /** Cuts a pause short when our user declares an emergency. */
   async #unlessEmergency(pause: Promise<void>): Promise<void> {
-    const { peer } = this.#workplace;
+    const { peer } = this.#context;
     const wasInEmergency = peer.status().emergency;
     let check = (): void => {};
     const declared = new Promise<void>((resolve) => {
@@ -92,7 +92,7 @@ export class Transmitter implements Role {
   }
 
   #noteProblem(error: unknown): void {
-    const { peer, problems } = this.#workplace;
+    const { peer, problems } = this.#context;
     peer.setCameraFailed(error instanceof CameraFailure);
     if (error === undefined) problems.clear(SUBJECT);
     else problems.raise(SUBJECT, `cannot transmit to ${this.#settings.group}: ${causeOf(error)}`);
@@ -100,7 +100,7 @@ export class Transmitter implements Role {
 
   /** Resolves with whether the user stopped it. */
   async #transmitOnce(): Promise<boolean> {
-    const { peer } = this.#workplace;
+    const { peer } = this.#context;
     const { signal: stopping } = this.#stopping;
     const turn = new AbortController();
     stopping.addEventListener('abort', () => turn.abort(), { signal: turn.signal });
@@ -140,7 +140,7 @@ export class Transmitter implements Role {
     const slow = new Timer(systemClock, () =>
       this.#noteProblem(new CameraFailure(noVideo(source))),
     );
-    if (!this.#workplace.problems.all().some(({ subject }) => subject === SUBJECT))
+    if (!this.#context.problems.all().some(({ subject }) => subject === SUBJECT))
       slow.start(SLOW_START_MS);
     try {
       const opened = (source = await this.#sources.open(camera, signal, {

@@ -1,7 +1,7 @@
 import { type Stats, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { h264Reader, readHead, sourcePath } from '../../media/sources/file.js';
-import { openSource } from '../../media/sources/open.js';
+import { h264Reader, readHead, sourcePath } from '../../io/sources/file.js';
+import { openSource } from '../../io/sources/open.js';
 import { causeOf, errorCode } from '../../runtime/errors.js';
 import { shellWord } from '../../runtime/text.js';
 import { isMeantAsUrl, urlFault } from '../../runtime/urls.js';

@@ -1,5 +1,5 @@
 import { PATIENCE_MS, type SelfTest, failed } from '../../daemon/self-test.js';
-import { listEncoders } from '../../media/sources/trials.js';
+import { listEncoders } from '../../io/sources/trials.js';
 import { findProgram } from '../../runtime/find-program.js';
 import { type Verdict, ok, problem, unchecked, warning } from '../finding.js';
 import type { Subject } from '../subject.js';
@@ -12,7 +12,7 @@ function judge(ffmpeg: SelfTest['ffmpeg'], { config, daemon }: Subject): Verdict
   const { camera = '', microphone } = config ?? {};
   const encoders = [
     { name: 'libx264', needed: camera.startsWith('/dev/'), use: 'video that is not H.264' },
-    { name: 'libopus', needed: microphone !== undefined, use: 'sound' },
+    { name: 'libopus', needed: microphone !== undefined, use: 'audio' },
   ];
   const where = daemon?.selfTest ? 'in the daemon, ' : '';
   if ('failure' in ffmpeg) {

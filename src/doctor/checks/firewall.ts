@@ -1,7 +1,6 @@
-import { MDNS_GROUP } from '../../link/mdns.js';
-import { PORT_OFFSETS } from '../../protocol/messages.js';
+import { MDNS_GROUP } from '../../net/mdns.js';
+import { PORT_OFFSETS, SIGNALLING_PORT } from '../../protocol/messages.js';
 import { shellWord } from '../../runtime/text.js';
-import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
 import { type Verdict, ok, problem, unchecked } from '../finding.js';
 import type { Gate, Way } from '../firewall-rules.js';
 import type { Echo } from '../multicast-loop.js';

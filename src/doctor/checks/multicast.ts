@@ -1,7 +1,7 @@
-import { MDNS_GROUPS } from '../../link/mdns.js';
-import { type Endpoint, PORT_OFFSETS } from '../../protocol/messages.js';
+import { MDNS_GROUPS } from '../../net/mdns.js';
+import { PORT_OFFSETS, SIGNALLING_PORT } from '../../protocol/messages.js';
+import type { Endpoint } from '../../protocol/parties.js';
 import { shellWord } from '../../runtime/text.js';
-import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
 import { type Verdict, ok, problem, warning } from '../finding.js';
 import { type Echo, echoOf } from '../multicast-loop.js';
 import type { Radio } from '../radio.js';

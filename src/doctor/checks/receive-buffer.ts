@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { WANTED_RECEIVE_BUFFER_BYTES as WANTED } from '../../link/udp-link.js';
+import { WANTED_RECEIVE_BUFFER_BYTES as WANTED } from '../../net/udp/udp-link.js';
 import { type Verdict, ok, problem } from '../finding.js';
 import type { RunningDaemon } from '../subject.js';
 

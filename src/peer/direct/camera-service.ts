@@ -1,4 +1,4 @@
-import { type Party, partyOf } from '../../protocol/messages.js';
+import { type Party, partyOf } from '../../protocol/parties.js';
 import { type Camera, feed } from '../media/feed.js';
 import type { CameraUse } from '../status.js';
 import type { Surroundings } from '../surroundings.js';

@@ -1,12 +1,12 @@
-import type { DatagramHandler } from '../../link/link.js';
-import { isRtpOrRtcp } from '../../media/rtp/packet.js';
-import { videoSourceOf } from '../../media/rtp/streams.js';
-import type { Body, Endpoint, Message } from '../../protocol/messages.js';
+import type { DatagramHandler } from '../../net/link.js';
+import { type Body, type Message, SIGNALLING_PORT } from '../../protocol/messages.js';
+import type { Endpoint } from '../../protocol/parties.js';
 import type { SealKey } from '../../security/seal.js';
-import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
 import type { CoderPort } from '../../wire/3gpp/coder.js';
 import { DirectCoder } from '../../wire/3gpp/direct-coder.js';
 import { isTransmissionControl } from '../../wire/3gpp/rtcp-app.js';
+import { isRtpOrRtcp } from '../../wire/rtp.js';
+import { videoSourceOf } from '../../wire/streams.js';
 import type { Contact, Surroundings } from '../surroundings.js';
 
 interface Owner extends Pick<CoderPort, 'roster'> {

@@ -1,4 +1,5 @@
-import type { Endpoint, MediaDescription, Message } from '../../protocol/messages.js';
+import type { Message } from '../../protocol/messages.js';
+import type { Endpoint, MediaDescription } from '../../protocol/parties.js';
 import type { Timers } from '../../protocol/timers.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { MediaPort } from '../media/media-channel.js';

@@ -1,9 +1,10 @@
-import { transmissionOf } from '../../media/rtp/streams.js';
 import type { EndReason, PrivateSetup } from '../../protocol/calls/messages.js';
-import { type Endpoint, type Message, isParty } from '../../protocol/messages.js';
+import type { Message } from '../../protocol/messages.js';
+import { type Endpoint, isParty } from '../../protocol/parties.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
 import { folded } from '../../runtime/text.js';
+import { transmissionOf } from '../../wire/streams.js';
 import type { MediaPlane } from '../media/media-plane.js';
 import type { Neighbours } from '../presence/neighbours.js';
 import type { Contact, Surroundings } from '../surroundings.js';
@@ -14,7 +15,7 @@ import { PrivateSession, type SessionPlan } from './private-session.js';
 /** Ended calls are kept a while to answer repeats, so this is well above any limit on calls. */
 const MAX_SESSIONS = 256;
 
-type Wish = Pick<SessionPlan, 'purpose' | 'requestedBy'> & { manual?: boolean };
+type CallOptions = Pick<SessionPlan, 'purpose' | 'requestedBy'> & { manual?: boolean };
 
 /** All private calls of one peer: starts them, admits them, and routes their traffic. */
 export class PrivateCalls {
@@ -56,9 +57,9 @@ export class PrivateCalls {
     return this.live(user).find(({ plan }) => plan.purpose === 'call');
   }
 
-  start(user: string, { manual = false, ...wish }: Wish): PrivateSession {
+  start(user: string, { manual = false, ...options }: CallOptions): PrivateSession {
     const { config, random, self } = this.#around;
-    const running = wish.purpose === 'call' ? this.callWith(user) : undefined;
+    const running = options.purpose === 'call' ? this.callWith(user) : undefined;
     if (running?.isAsking) running.answer(true);
     if (running) return running;
     if (this.#isFull())
@@ -70,7 +71,7 @@ export class PrivateCalls {
       throw new McvError('invalid', `${self.name} is this peer; name another user`);
     }
     const session = this.#open({
-      ...wish,
+      ...options,
       manual,
       callId: randomBits(random, 16),
       outgoing: true,

@@ -1,27 +1,9 @@
 import type { Actor } from 'xstate';
 import { startActor } from '../../protocol/actor.js';
-import type {
-  Direction,
-  EndReason,
-  PrivateBody,
-  PrivateSetup,
-  Purpose,
-} from '../../protocol/calls/messages.js';
-import {
-  type Ending,
-  type PrivateCallEvent,
-  type PrivateCallPort,
-  privateCallMachine,
-} from '../../protocol/calls/private-call-machine.js';
-import {
-  type Body,
-  type MediaDescription,
-  type Message,
-  type Party,
-  type Urgency,
-  familyOf,
-  isOf,
-} from '../../protocol/messages.js';
+import type { Direction, EndReason, PrivateBody, PrivateSetup, Purpose } from '../../protocol/calls/messages.js';
+import { type Ending, type PrivateCallEvent, type PrivateCallPort, privateCallMachine } from '../../protocol/calls/private-call-machine.js';
+import { type Body, type Message, type Urgency, familyOf, isOf } from '../../protocol/messages.js';
+import type { MediaDescription, Party } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';

@@ -1,5 +1,6 @@
 import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/messages.js';
-import { type Message, partyOf } from '../../protocol/messages.js';
+import type { Message } from '../../protocol/messages.js';
+import { partyOf } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBytes } from '../../runtime/random.js';

@@ -1,5 +1,6 @@
 import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/messages.js';
-import { type Message, type Party, partyOf } from '../../protocol/messages.js';
+import type { Message } from '../../protocol/messages.js';
+import { type Party, partyOf } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';

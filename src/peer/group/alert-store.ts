@@ -1,6 +1,6 @@
 import type { HeardAlerts } from '../../protocol/calls/heard-alerts.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
-import type { Memory } from '../memory.js';
+import type { StoredState } from '../stored-state.js';
 
 /** However many alerts are heard, the state is written no more often than this. */
 const WRITE_GAP_MS = 1000;
@@ -12,14 +12,14 @@ const LONGEST_OFF_MS = 366 * 24 * 3600_000;
 /** Keeps the alerts that we have heard in one group across our restarts. */
 export class AlertStore {
   readonly #clock: Clock;
-  readonly #memory: Memory;
+  readonly #memory: StoredState;
   readonly #groupId: string;
   readonly #alerts: HeardAlerts;
   readonly #timer: Timer;
   #writtenAt = -Infinity;
   #isClosed = false;
 
-  constructor(clock: Clock, memory: Memory, groupId: string, alerts: HeardAlerts) {
+  constructor(clock: Clock, memory: StoredState, groupId: string, alerts: HeardAlerts) {
     this.#clock = clock;
     this.#memory = memory;
     this.#groupId = groupId;

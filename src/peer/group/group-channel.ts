@@ -1,23 +1,15 @@
 import type { GroupConfig } from '../../config/schema.js';
-import type { DatagramHandler } from '../../link/link.js';
-import { videoSourceOf } from '../../media/rtp/streams.js';
-import {
-  type Body,
-  type CallType,
-  type Endpoint,
-  type MediaDescription,
-  type Message,
-  PORT_OFFSETS,
-  familyOf,
-} from '../../protocol/messages.js';
+import type { DatagramHandler } from '../../net/link.js';
+import { type Body, type CallType, type Message, PORT_OFFSETS, SIGNALLING_PORT, familyOf } from '../../protocol/messages.js';
+import type { Endpoint, MediaDescription } from '../../protocol/parties.js';
 import type { Sealer } from '../../security/sealer.js';
-import { SIGNALLING_PORT } from '../../wire/3gpp/codec.js';
 import { GroupCoder, type GroupCoderPort } from '../../wire/3gpp/group-coder.js';
 import { isLoopProbe } from '../../wire/loop-probe.js';
+import { videoSourceOf } from '../../wire/streams.js';
 import type { MediaPort } from '../media/media-channel.js';
 import type { Surroundings } from '../surroundings.js';
 
-/** RTCP for sound is sent for other players; we do not read it. */
+/** RTCP for audio is sent for other players; we do not read it. */
 const MEDIA_PORTS = ['video', 'videoRtcp', 'audio', 'repair'] as const;
 const PRESENCE_PRIORITY = 7;
 

@@ -1,16 +1,10 @@
 import type { GroupConfig } from '../../config/schema.js';
 import type { Call } from '../../protocol/calls/call.js';
-import type { CallEvent, CallNotice, CallWish } from '../../protocol/calls/group-call-setup.js';
+import type { CallEvent, CallNotice, CallRequest } from '../../protocol/calls/group-call-setup.js';
 import { GroupCall } from '../../protocol/calls/group-call.js';
 import { type TypeChange, compareTypes } from '../../protocol/calls/type-change.js';
-import {
-  type Body,
-  type CallType,
-  type Message,
-  type Party,
-  isOf,
-  partyOf,
-} from '../../protocol/messages.js';
+import { type Body, type CallType, type Message, isOf } from '../../protocol/messages.js';
+import { type Party, partyOf } from '../../protocol/parties.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { writePlayerSdp } from '../../wire/sdp.js';
@@ -48,7 +42,7 @@ export class GroupSession {
   #waiters: Waiter[] = [];
   #affiliated = false;
   /** The type that the user asked for, until we are in a call that can be given it. */
-  #wishedType: CallType = 'normal';
+  #requestedType: CallType = 'normal';
   readonly #urgency: OwnUrgency;
   /** The call is an emergency only because our video is one, so it ends with our user's emergency. */
   #callFollowsVideo = false;
@@ -62,7 +56,7 @@ export class GroupSession {
     this.#urgency = new OwnUrgency(around);
     const channel = new GroupChannel(around, group, {
       callType: () =>
-        this.plane.urgency === 'emergency' ? 'emergency' : (this.#change?.type ?? this.#wishedType),
+        this.plane.urgency === 'emergency' ? 'emergency' : (this.#change?.type ?? this.#requestedType),
       call: () => this.#call.call,
       holdsCall: () => this.isInCall || this.isAsking,
       roster: () => this.plane.roster,
@@ -159,8 +153,8 @@ export class GroupSession {
     if (this.#affiliated) this.#call.send({ type: 'enquire' });
   }
 
-  announce(wish: CallWish): Promise<CallInfo> {
-    this.#wish(wish);
+  announce(request: CallRequest): Promise<CallInfo> {
+    this.#request(request);
     return this.#onceInCall();
   }
 
@@ -175,7 +169,7 @@ export class GroupSession {
     const { plane } = this;
     const isRising =
       plane.transmission && plane.urgency !== 'emergency' && this.#urgency.isOwnEmergency;
-    if (isRising && this.#change?.type !== 'emergency' && this.#wishedType !== 'emergency') {
+    if (isRising && this.#change?.type !== 'emergency' && this.#requestedType !== 'emergency') {
       this.#callFollowsVideo = true;
       this.raiseCall();
     }
@@ -225,7 +219,7 @@ export class GroupSession {
   }
 
   leave(): void {
-    this.#wishedType = 'normal';
+    this.#requestedType = 'normal';
     if (this.#change?.type === 'broadcast' && this.#mayTransmit(this.#around.self.user))
       this.#call.setType('normal');
     this.#call.send({ type: 'user.leave' });
@@ -238,13 +232,13 @@ export class GroupSession {
   transmit(options: TransmitOptions, isRequested = false): Transmission {
     const { plane } = this;
     const { emergency = false, push = false } = options;
-    const wish: CallWish = {
+    const request: CallRequest = {
       callType: emergency && !isRequested ? 'emergency' : 'normal',
       confirm: false,
       push,
     };
     if (emergency && plane.isLive) {
-      this.#wish(wish);
+      this.#request(request);
       this.followUrgency();
       return plane.raised();
     }
@@ -259,7 +253,7 @@ export class GroupSession {
       );
     }
     if (isOwnEmergency && this.#change?.type !== 'emergency') this.#callFollowsVideo = true;
-    this.#wish(wish);
+    this.#request(request);
     this.#urgency.setRequested(emergency && isRequested);
     return plane.transmit(options, this.#urgency.current);
   }
@@ -342,8 +336,8 @@ export class GroupSession {
     return this.#change?.type !== 'broadcast' || this.#change.by === user;
   }
 
-  #wish(wish: CallWish): void {
-    const callType = isInEmergency(this.#around) ? 'emergency' : wish.callType;
+  #request(request: CallRequest): void {
+    const callType = isInEmergency(this.#around) ? 'emergency' : request.callType;
     const running = this.#change;
     if (
       callType === 'broadcast' &&
@@ -356,17 +350,17 @@ export class GroupSession {
         `${this.config.name} is in a call of type ${running.type}, set by ${running.by}`,
       );
     }
-    this.#enterAs({ ...wish, callType });
-    if (wish.callType === 'emergency') this.#callFollowsVideo = false;
+    this.#enterAs({ ...request, callType });
+    if (request.callType === 'emergency') this.#callFollowsVideo = false;
     if (callType !== 'emergency') return;
     this.#urgency.forgetOverruling();
     this.#around.memory.setEmergency(true);
     this.#around.noteEmergency();
   }
 
-  #enterAs(wish: CallWish): void {
-    this.#enter({ type: 'user.announce', wish }, wish.callType);
-    if (this.isInCall) this.#raiseToWishedType();
+  #enterAs(request: CallRequest): void {
+    this.#enter({ type: 'user.announce', request }, request.callType);
+    if (this.isInCall) this.#raiseToRequestedType();
   }
 
   #enter(event: CallEvent, type: CallType): void {
@@ -377,18 +371,18 @@ export class GroupSession {
         `already in ${this.#around.config.maxGroupCalls} group calls, the limit; leave one`,
       );
     }
-    if (compareTypes(type, this.#wishedType) > 0) this.#wishedType = type;
+    if (compareTypes(type, this.#requestedType) > 0) this.#requestedType = type;
     this.#call.send(event);
   }
 
-  #raiseToWishedType(): void {
-    const [wished, running] = [this.#wishedType, this.#change];
-    this.#wishedType = 'normal';
-    if (!running || wished === 'normal') return;
+  #raiseToRequestedType(): void {
+    const [requested, running] = [this.#requestedType, this.#change];
+    this.#requestedType = 'normal';
+    if (!running || requested === 'normal') return;
     // A second user's emergency takes the call over, so that the first cannot cancel it.
     const takesOver =
-      wished === running.type && wished !== 'broadcast' && running.by !== this.#around.self.user;
-    if (takesOver || compareTypes(wished, running.type) > 0) this.#call.setType(wished);
+      requested === running.type && requested !== 'broadcast' && running.by !== this.#around.self.user;
+    if (takesOver || compareTypes(requested, running.type) > 0) this.#call.setType(requested);
   }
 
   #onceInCall(): Promise<CallInfo> {
@@ -407,7 +401,7 @@ export class GroupSession {
   /** Runs after the machines have settled on joining, merging or a change of type. */
   #applyType(): void {
     if (!this.isInCall) return;
-    this.#raiseToWishedType();
+    this.#raiseToRequestedType();
     this.#urgency.noteType(this.#change!);
     this.followUrgency();
     if (this.plane.urgency !== 'emergency' && !this.#mayTransmit(this.#around.self.user))

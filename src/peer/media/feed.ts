@@ -1,4 +1,4 @@
-import type { AudioPacket, VideoFrame } from '../../media/frame.js';
+import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
 import { causeOf } from '../../runtime/errors.js';
 import type { Reception } from '../reception.js';
 import type { Transmission } from '../transmission.js';
@@ -9,7 +9,7 @@ import type { Transmission } from '../transmission.js';
  */
 export interface Camera {
   (reader: CameraReader): () => void;
-  /** It will give sound too. */
+  /** It will give audio too. */
   hasAudio?: boolean;
 }
 

@@ -1,7 +1,7 @@
 import type { GroupConfig } from '../../config/schema.js';
-import { VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../media/frame.js';
-import { NalType, nalType } from '../../media/h264/nal.js';
-import { parseSps } from '../../media/h264/sps.js';
+import { VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
+import { NalType, nalType } from '../../codec/h264/nal.js';
+import { parseSps } from '../../codec/h264/sps.js';
 
 export type AllowedFormat = Pick<GroupConfig, 'resolutions' | 'maxFrameRate'>;
 

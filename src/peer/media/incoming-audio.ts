@@ -1,9 +1,9 @@
-import type { AudioPacket } from '../../media/frame.js';
-import type { Need, RepairPacket } from '../../media/repair/packets.js';
-import { RepairReceiver } from '../../media/repair/repair-receiver.js';
-import { readAudio } from '../../media/rtp/audio.js';
-import { sequenceDistance, sequenceOf } from '../../media/rtp/packet.js';
-import { ReorderBuffer } from '../../media/rtp/reorder-buffer.js';
+import type { AudioPacket } from '../../codec/frame.js';
+import type { Need, RepairPacket } from '../../wire/repair.js';
+import { RepairReceiver } from '../../net/repair/repair-receiver.js';
+import { readAudio } from '../../transport/audio.js';
+import { sequenceDistance, sequenceOf } from '../../wire/rtp.js';
+import { ReorderBuffer } from '../../transport/reorder-buffer.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Random } from '../../runtime/random.js';
 
@@ -16,10 +16,10 @@ export interface IncomingAudioOptions {
   onPacket(packet: AudioPacket): void;
 }
 
-/** Two seconds of sound. What lies further back than this is not worth asking for. */
-const MAX_MENDED_GAP = 100;
+/** Two seconds of audio. What lies further back than this is not worth asking for. */
+const MAX_REPAIRED_GAP = 100;
 
-/** One stream of sound, mended and in order. */
+/** One stream of audio, repaired and in order. */
 export class IncomingAudio {
   readonly repair: RepairReceiver;
   readonly #reorder: ReorderBuffer<AudioPacket & { sequence: number; size: number }>;
@@ -31,7 +31,7 @@ export class IncomingAudio {
       waitMs: options.deadlineMs,
       onPacket: ({ payload, timestamp }) => options.onPacket({ payload, timestamp }),
     });
-    this.repair = new RepairReceiver({ ...options, onMended: (datagram) => this.#order(datagram) });
+    this.repair = new RepairReceiver({ ...options, onRepaired: (datagram) => this.#order(datagram) });
   }
 
   /** Returns false for a malformed packet. */
@@ -39,7 +39,7 @@ export class IncomingAudio {
     const sequence = sequenceOf(datagram);
     if (
       this.#last === undefined ||
-      Math.abs(sequenceDistance(this.#last, sequence)) > MAX_MENDED_GAP
+      Math.abs(sequenceDistance(this.#last, sequence)) > MAX_REPAIRED_GAP
     ) {
       this.repair.startAt(sequence);
       this.#reorder.skipTo(sequence);

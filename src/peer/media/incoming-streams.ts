@@ -1,4 +1,4 @@
-import type { Entry } from '../../protocol/transmission/roster.js';
+import type { KnownClaim } from '../../protocol/transmission/roster.js';
 import { folded } from '../../runtime/text.js';
 import { EarlyPackets } from './early-packets.js';
 import { Incoming } from './incoming.js';
@@ -28,7 +28,7 @@ export class IncomingStreams {
     return [...this.#streams.values()].filter(({ hasPicture }) => hasPicture);
   }
 
-  open(transmitter: Entry): void {
+  open(transmitter: KnownClaim): void {
     const { ssrc } = transmitter;
     if (this.#streams.has(ssrc)) return this.get(ssrc)!.ownerIsHeard(transmitter);
     if (!this.#wants(transmitter)) return;
@@ -55,7 +55,7 @@ export class IncomingStreams {
   }
 
   /** An emergency passes the limit on streams and the user's choice of categories. */
-  #wants({ user, urgency, tags, streamKey }: Entry): boolean {
+  #wants({ user, urgency, tags, streamKey }: KnownClaim): boolean {
     if (this.#channel.isProtected && !streamKey) return false;
     if (urgency === 'emergency') return true;
     const categories = this.#around.config.user.receive.map(folded);

@@ -1,10 +1,10 @@
-import { TICKS_PER_MS, type VideoFrame } from '../../media/frame.js';
-import { LateEntry } from '../../media/repair/late-entry.js';
-import type { Need, RepairPacket } from '../../media/repair/packets.js';
-import { RepairReceiver } from '../../media/repair/repair-receiver.js';
-import { sequenceDistance, sequenceOf } from '../../media/rtp/packet.js';
-import { RtpReceiver } from '../../media/rtp/receiver.js';
-import type { ReportBlock } from '../../media/rtp/rtcp.js';
+import { TICKS_PER_MS, type VideoFrame } from '../../codec/frame.js';
+import { LateEntry } from '../../transport/late-entry.js';
+import type { Need, RepairPacket } from '../../wire/repair.js';
+import { RepairReceiver } from '../../net/repair/repair-receiver.js';
+import { sequenceDistance, sequenceOf } from '../../wire/rtp.js';
+import { RtpReceiver } from '../../transport/rtp-receiver.js';
+import type { ReportBlock } from '../../wire/rtcp.js';
 import { asBuffer } from '../../runtime/bytes.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Random } from '../../runtime/random.js';
@@ -25,23 +25,23 @@ export interface IncomingVideoOptions {
   since: number;
   /** With no needs, it asks to be caught up. */
   ask(needs: Need[]): void;
-  /** `gap` comes with the first frame after a loss that could not be mended. */
+  /** `gap` comes with the first frame after a loss that could not be repaired. */
   onFrame(frame: VideoFrame, gap: Gap | undefined): void;
 }
 
 /** Further from the start than this, a catch-up is quicker than repair. */
-const MAX_MENDED_START = 256;
+const MAX_REPAIRED_START = 256;
 const MEASURE_MS = 1000;
 const MAX_TIMED_FRAMES = 512;
 const SMOOTHING = 0.05;
 
-/** One stream of video: its packets mended and put in order, and how that is going. */
+/** One stream of video: its packets repaired and put in order, and how that is going. */
 export class IncomingVideo {
   readonly receiver: RtpReceiver;
   readonly repair: RepairReceiver;
   readonly #options: IncomingVideoOptions;
   readonly #lateEntry: LateEntry;
-  readonly #mendedFrames = new Recent<number>(MAX_TIMED_FRAMES);
+  readonly #repairedFrames = new Recent<number>(MAX_TIMED_FRAMES);
   readonly #counts = { repairedPackets: 0, repairedFrames: 0, lostFrames: 0 };
   /** What the link itself delivered, in all and when last measured and reported. */
   readonly #raw = { expected: 0, received: 0 };
@@ -68,7 +68,7 @@ export class IncomingVideo {
     });
     this.repair = new RepairReceiver({
       ...options,
-      onMended: (datagram) => this.#mended(datagram),
+      onRepaired: (datagram) => this.#repaired(datagram),
     });
   }
 
@@ -139,7 +139,7 @@ export class IncomingVideo {
     });
   }
 
-  /** Decides, at the first packet and after an outage, between mending and being caught up. */
+  /** Decides, at the first packet and after an outage, between repairing and being caught up. */
   #noteHeard(sequence: number): void {
     const { clock, deadlineMs, firstSequence, since } = this.#options;
     const now = clock.now();
@@ -149,7 +149,7 @@ export class IncomingVideo {
     const missed = due === undefined ? 1 : (sequence - due) & 0xffff;
     const awayMs = now - (isFirst ? since : this.#heardAt);
     this.#heardAt = now;
-    const isLate = missed > 0 && (awayMs > deadlineMs || (isFirst && missed > MAX_MENDED_START));
+    const isLate = missed > 0 && (awayMs > deadlineMs || (isFirst && missed > MAX_REPAIRED_START));
     if (!isFirst && !isLate) return;
     const from = isLate ? sequence : (firstSequence ?? sequence);
     this.#highest = (from - 1) & 0xffff;
@@ -165,9 +165,9 @@ export class IncomingVideo {
     this.#highest = sequence;
   }
 
-  #mended(datagram: Uint8Array): void {
+  #repaired(datagram: Uint8Array): void {
     this.#counts.repairedPackets++;
-    if (this.#mendedFrames.add(asBuffer(datagram).readUInt32BE(4))) this.#counts.repairedFrames++;
+    if (this.#repairedFrames.add(asBuffer(datagram).readUInt32BE(4))) this.#counts.repairedFrames++;
     this.#lateEntry.push(datagram);
   }
 

@@ -1,28 +1,24 @@
-import { FrameFeed } from '../../media/frame-feed.js';
-import type { AudioPacket, VideoFrame } from '../../media/frame.js';
-import { type Need, type Request, readRepair, writeRequest } from '../../media/repair/packets.js';
-import { VIDEO_TIME_BITS } from '../../media/rtp/audio.js';
-import { parseRtp } from '../../media/rtp/packet.js';
-import { type SenderReport, buildReceiverReport } from '../../media/rtp/rtcp.js';
-import { ssrcOf, streamOf } from '../../media/rtp/streams.js';
-import { type RevokeCause, type Urgency, partyOf } from '../../protocol/messages.js';
-import type { Entry } from '../../protocol/transmission/roster.js';
+import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
+import type { RevokeCause, Urgency } from '../../protocol/messages.js';
+import { partyOf } from '../../protocol/parties.js';
+import type { KnownClaim } from '../../protocol/transmission/roster.js';
 import { Timer } from '../../runtime/clock.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
+import { VIDEO_TIME_BITS } from '../../transport/audio.js';
+import { FrameFeed } from '../../transport/frame-feed.js';
+import { type Need, type Request, readRepair, writeRequest } from '../../wire/repair.js';
+import { type SenderReport, buildReceiverReport } from '../../wire/rtcp.js';
+import { parseRtp } from '../../wire/rtp.js';
+import { ssrcOf, streamOf } from '../../wire/streams.js';
 import type { Reader, Reception, ReceptionStats, ReceptionSummary } from '../reception.js';
 import type { Surroundings } from '../surroundings.js';
 import { IncomingAudio } from './incoming-audio.js';
 import { type Gap, IncomingVideo } from './incoming-video.js';
-import {
-  type MediaChannel,
-  REPAIR_DEADLINE_MS,
-  reportIntervalMs,
-  sendRtcp,
-} from './media-channel.js';
+import { type MediaChannel, REPAIR_DEADLINE_MS, reportIntervalMs, sendRtcp } from './media-channel.js';
 
 /** The sender sizes its parity by our reports, so the first goes soon. */
 const FIRST_REPORT_MS = 120;
-/** Sound that comes before the first frame is kept for it. */
+/** Audio that comes before the first frame is kept for it. */
 const MAX_EARLY_AUDIO = 150;
 
 /** One transmitter's streams, from their RTP to their readers. It is offered at its first frame. */
@@ -45,7 +41,7 @@ export class Incoming {
   #cause: RevokeCause | undefined;
   #closed = false;
 
-  constructor(around: Surroundings, channel: MediaChannel, from: Entry, onClosed: () => void) {
+  constructor(around: Surroundings, channel: MediaChannel, from: KnownClaim, onClosed: () => void) {
     const { clock, random } = around;
     const { ssrc, firstSequence, since } = from;
     this.#around = around;
@@ -122,7 +118,7 @@ export class Incoming {
     this.#silence.start(Math.max(0, streamSilenceMs - leaseMs));
   }
 
-  ownerIsHeard({ streamKey, urgency }: Entry): void {
+  ownerIsHeard({ streamKey, urgency }: KnownClaim): void {
     this.reception.urgency = urgency;
     this.cipher.follow(streamKey);
     this.#silence.stop();

@@ -1,6 +1,7 @@
 import type { GroupConfig } from '../../config/schema.js';
-import type { Link } from '../../link/link.js';
-import type { Endpoint, Message, PORT_OFFSETS, TransmissionBody } from '../../protocol/messages.js';
+import type { Link } from '../../net/link.js';
+import type { Message, PORT_OFFSETS, TransmissionBody } from '../../protocol/messages.js';
+import type { Endpoint } from '../../protocol/parties.js';
 import type { MediaEvent } from '../events.js';
 
 export type MediaSettings = Pick<

@@ -1,27 +1,23 @@
-import { readRequest } from '../../media/repair/packets.js';
-import { isRtpOrRtcp } from '../../media/rtp/packet.js';
-import { parseRtcp } from '../../media/rtp/rtcp.js';
-import { videoSsrcOf, transmissionOf } from '../../media/rtp/streams.js';
-import {
-  type Message,
-  type TransmissionBody,
-  type Urgency,
-  partyOf,
-} from '../../protocol/messages.js';
-import { TransmissionControl } from '../../protocol/transmission/control.js';
-import type { Departure, Entry, Roster } from '../../protocol/transmission/roster.js';
+import type { Message, TransmissionBody, Urgency } from '../../protocol/messages.js';
+import { partyOf } from '../../protocol/parties.js';
 import type { Activity } from '../../protocol/presence/messages.js';
+import { TransmissionControl } from '../../protocol/transmission/control.js';
+import type { Departure, KnownClaim, Roster } from '../../protocol/transmission/roster.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { RecentMap } from '../../runtime/recent-map.js';
 import { type MediaCipher, NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
-import { IncomingStreams } from './incoming-streams.js';
-import type { MediaChannel } from './media-channel.js';
-import { Outgoing } from './outgoing.js';
+import { readRequest } from '../../wire/repair.js';
+import { parseRtcp } from '../../wire/rtcp.js';
+import { isRtpOrRtcp } from '../../wire/rtp.js';
+import { transmissionOf, videoSsrcOf } from '../../wire/streams.js';
 import type { Reception } from '../reception.js';
 import type { ContenderStatus, MediaStatus } from '../status.js';
 import type { Surroundings } from '../surroundings.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
+import { IncomingStreams } from './incoming-streams.js';
+import type { MediaChannel } from './media-channel.js';
+import { Outgoing } from './outgoing.js';
 
 const MAX_LOANS = 64;
 
@@ -32,7 +28,7 @@ function contenderStatus({
   urgency,
   anyway,
   stalled,
-}: Entry): ContenderStatus {
+}: KnownClaim): ContenderStatus {
   return { user, name, priority, urgency, anyway, ...(stalled && { stalled }) };
 }
 
@@ -290,13 +286,13 @@ export class MediaPlane {
     return (ssrc === this.#outgoing?.ssrc ? this.#outgoing.media : this.#streams.get(ssrc))?.cipher;
   }
 
-  #transmitterStarted(entry: Entry): void {
+  #transmitterStarted(entry: KnownClaim): void {
     if (!this.#inCall) return;
     this.#channel.emit({ type: 'transmitter-started', ...contenderStatus(entry) });
     if (entry.ssrc !== this.#outgoing?.ssrc) this.#streams.open(entry);
   }
 
-  #transmitterStopped(entry: Entry, departure: Departure): void {
+  #transmitterStopped(entry: KnownClaim, departure: Departure): void {
     const stream = this.#streams.get(entry.ssrc);
     if (departure.reason === 'released')
       stream?.end('released', departure.lastSequence, departure.revoked);

@@ -1,13 +1,13 @@
-import { type AudioPacket, MAX_AUDIO_BYTES, type VideoFrame } from '../../media/frame.js';
-import { Audience } from '../../media/repair/audience.js';
-import { REPAIR_OVERHEAD_BYTES, type Request, writeRepair } from '../../media/repair/packets.js';
-import { type Lane, RepairSender } from '../../media/repair/repair-sender.js';
-import { buildAudio } from '../../media/rtp/audio.js';
-import { buildRtp, sequenceOf } from '../../media/rtp/packet.js';
-import type { RtcpCompound } from '../../media/rtp/rtcp.js';
-import { RtpSender } from '../../media/rtp/sender.js';
-import { type Stream, payloadTypeOf, ssrcOf } from '../../media/rtp/streams.js';
-import { FIRST_FRAME_MS, STALL_MS } from '../../media/sources/supervision.js';
+import { type AudioPacket, MAX_AUDIO_BYTES, type VideoFrame } from '../../codec/frame.js';
+import { Audience } from '../../transport/receiver-reports.js';
+import { REPAIR_OVERHEAD_BYTES, type Request, writeRepair } from '../../wire/repair.js';
+import { type Lane, RepairSender } from '../../net/repair/repair-sender.js';
+import { buildAudio } from '../../transport/audio.js';
+import { buildRtp, sequenceOf } from '../../wire/rtp.js';
+import type { RtcpCompound } from '../../wire/rtcp.js';
+import { RtpSender } from '../../transport/rtp-sender.js';
+import { type Stream, payloadTypeOf, ssrcOf } from '../../wire/streams.js';
+import { FIRST_FRAME_MS, STALL_MS } from '../../io/sources/supervision.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
@@ -30,10 +30,10 @@ const PORT_OF: Record<Stream, MediaPort> = {
   audioRepair: 'repair',
 };
 const NUDGE: Record<Lane, number> = { first: -0.25, 'in-order': 0, last: 0.25 };
-/** Sound is small, and a hole in it is worse than one in the picture. */
+/** Audio is small, and a hole in it is worse than one in the picture. */
 const AUDIO_NUDGE = -0.3;
 
-/** The packets of our own transmission: video, sound, their repair, and what receivers say of them. */
+/** The packets of our own transmission: video, audio, their repair, and what receivers say of them. */
 export class OutgoingMedia {
   readonly ssrc: number;
   readonly firstSequence: number;
@@ -141,7 +141,7 @@ export class OutgoingMedia {
 
   writeAudio({ payload, timestamp }: AudioPacket): void {
     if (payload.length > MAX_AUDIO_BYTES)
-      throw new McvError('invalid', `a packet of sound is over ${MAX_AUDIO_BYTES} bytes`);
+      throw new McvError('invalid', `a packet of audio is over ${MAX_AUDIO_BYTES} bytes`);
     if (this.#ended || payload.length === 0) return;
     const sequence = this.#audioPackets++ & 0xffff;
     const datagram = buildAudio(
@@ -179,7 +179,7 @@ export class OutgoingMedia {
     });
   }
 
-  /** Calls back once all that was written has left, and its end has been mended. */
+  /** Calls back once all that was written has left, and its end has been repaired. */
   finish(done: () => void): void {
     if (this.#ended) return;
     this.#ended = true;

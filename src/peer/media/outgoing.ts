@@ -1,17 +1,18 @@
-import type { Party, StreamKey, Urgency } from '../../protocol/messages.js';
+import type { StreamKey, Urgency } from '../../protocol/messages.js';
+import type { Party } from '../../protocol/parties.js';
 import type { TransmissionControl } from '../../protocol/transmission/control.js';
-import type { Basis, Outcome, Wish } from '../../protocol/transmission/port.js';
+import type { Basis, Claimant, Outcome } from '../../protocol/transmission/port.js';
+import type { Surroundings } from '../surroundings.js';
+import { Transmission, type TransmitOptions } from '../transmission.js';
 import { formatCheck } from './format-check.js';
 import type { MediaChannel } from './media-channel.js';
 import { OutgoingMedia } from './outgoing-media.js';
-import type { Surroundings } from '../surroundings.js';
-import { Transmission, type TransmitOptions } from '../transmission.js';
 
 /** A player reads RTCP before RTP, so BYE must not follow the last packet closely. */
 export const GOODBYE_DELAY_MS = 120;
 
 /** Ties our own transmission's RTP to its permission, and reports both to the user. */
-export class Outgoing implements Wish {
+export class Outgoing implements Claimant {
   readonly ssrc: number;
   readonly firstSequence: number;
   urgency: Urgency;

@@ -1,6 +1,6 @@
-import type { SendQueue } from '../../link/send-queue.js';
-import type { VideoFrame } from '../../media/frame.js';
-import { isReference, isSlice } from '../../media/h264/nal.js';
+import type { SendQueue } from '../../net/scheduler.js';
+import type { VideoFrame } from '../../codec/frame.js';
+import { isReference, isSlice } from '../../codec/h264/nal.js';
 import { type MediaChannel, REPAIR_DEADLINE_MS } from './media-channel.js';
 
 /** How much of the repair deadline a frame may spend waiting to leave, by what it would cost to drop. */

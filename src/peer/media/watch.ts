@@ -1,4 +1,4 @@
-import { isParty } from '../../protocol/messages.js';
+import { isParty } from '../../protocol/parties.js';
 import type { Reception, Watcher } from '../reception.js';
 
 type Offers = Record<

@@ -2,7 +2,7 @@ import type { Message } from '../../protocol/messages.js';
 import type { Advert } from '../../protocol/presence/messages.js';
 import { keepingLastResult } from '../../runtime/last-result.js';
 import type { Sealer } from '../../security/sealer.js';
-import type { AdvertCover } from '../../wire/discovery-records.js';
+import type { AdvertSeal } from '../../wire/discovery-records.js';
 import type { Surroundings } from '../surroundings.js';
 
 const advertOf = keepingLastResult(({ sender, body }: Message): Advert | undefined =>
@@ -10,7 +10,7 @@ const advertOf = keepingLastResult(({ sender, body }: Message): Advert | undefin
 );
 
 /** A protected team's adverts are sealed messages, so the records show nothing of who is there. */
-export function advertCover({ postbox, config }: Surroundings, sealer: Sealer): AdvertCover {
+export function advertSeal({ postbox, config }: Surroundings, sealer: Sealer): AdvertSeal {
   const address = { group: config.discoveryGroup };
   return {
     // Under every key of a changeover, so that we are found by gateways on either side of it.

@@ -1,5 +1,6 @@
-import { type Mdns, openMdns } from '../../link/mdns.js';
-import { type Message, partyOf } from '../../protocol/messages.js';
+import { type Mdns, openMdns } from '../../net/mdns.js';
+import type { Message } from '../../protocol/messages.js';
+import { partyOf } from '../../protocol/parties.js';
 import { type Device, Directory } from '../../protocol/presence/directory.js';
 import { Discovery } from '../../protocol/presence/discovery.js';
 import type { Activity } from '../../protocol/presence/messages.js';
@@ -10,7 +11,7 @@ import { printable, suggest } from '../../runtime/text.js';
 import { DiscoveryRecords } from '../../wire/discovery-records.js';
 import type { OverdueMember, PeerInfo } from '../status.js';
 import type { Contact, Surroundings } from '../surroundings.js';
-import { advertCover } from './advert-cover.js';
+import { advertSeal } from './advert-cover.js';
 
 /** The peers in range, found by DNS-SD and by their own messages. */
 export class Neighbours {
@@ -26,7 +27,7 @@ export class Neighbours {
     const records = sealer
       ? new DiscoveryRecords(
           `${sealer.keyring.teamId} ${config.discoveryGroup}`,
-          advertCover(around, sealer),
+          advertSeal(around, sealer),
         )
       : new DiscoveryRecords(config.discoveryGroup);
     this.directory = new Directory(clock, {

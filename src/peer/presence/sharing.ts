@@ -25,7 +25,7 @@ export interface SharingPort {
 }
 
 /** A group, or one peer. */
-export type Audience = ((request: PresenceRequest) => void) | Contact;
+export type QueryTarget = ((request: PresenceRequest) => void) | Contact;
 
 /** How long an answer is cached where there are no periodic announcements. */
 const ANSWER_VALID_MS = 60_000;
@@ -73,18 +73,18 @@ export class Sharing {
     if (JSON.stringify(this.#port.activity()) !== this.#announcedActivity) this.announceSoon();
   }
 
-  query(type: PresenceRequest['type'], audience: Audience, criteria: Criteria): Promise<Device[]> {
+  query(type: PresenceRequest['type'], target: QueryTarget, criteria: Criteria): Promise<Device[]> {
     const { clock, random, config } = this.#around;
     const { directory } = this.#port;
-    const isGroup = typeof audience === 'function';
+    const isGroup = typeof target === 'function';
     return new Promise((resolve) => {
       const query = new Query(clock, random, {
         type,
         criteria,
-        audience: isGroup
+        target: isGroup
           ? { spreadMs: spreadAmong(directory.size) }
           : { withinMs: config.timers.reachMs },
-        send: isGroup ? audience : (request) => this.#port.sendTo(audience, request),
+        send: isGroup ? target : (request) => this.#port.sendTo(target, request),
         done: (instances) => {
           this.#queries.delete(query.id);
           resolve(instances.flatMap((instance) => directory.get(instance) ?? []));

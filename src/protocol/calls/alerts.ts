@@ -1,16 +1,11 @@
 import type { Actor } from 'xstate';
 import { Recent } from '../../runtime/recent.js';
 import { startActor } from '../actor.js';
-import { type Message, type Party, isParty, partyOf } from '../messages.js';
+import type { Message } from '../messages.js';
+import { type Party, isParty, partyOf } from '../parties.js';
 import type { Location } from '../presence/messages.js';
 import { alertMachine } from './alert-machine.js';
-import {
-  type AlertContext,
-  HeardAlerts,
-  type KnownAlert,
-  MAX_ALERTS,
-  noteParty,
-} from './heard-alerts.js';
+import { type AlertContext, HeardAlerts, type KnownAlert, MAX_ALERTS, noteParty } from './heard-alerts.js';
 import type { AlertBody, AlertReply } from './messages.js';
 
 export interface AlertsPort extends AlertContext {

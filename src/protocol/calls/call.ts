@@ -1,4 +1,5 @@
-import type { Announcement, MediaDescription, Party } from '../messages.js';
+import type { Announcement } from '../messages.js';
+import type { MediaDescription, Party } from '../parties.js';
 import { type TypeChange, changeOf, compareTypes, stampOf } from './type-change.js';
 
 /** A group call as one peer knows it. Times are on that peer's monotonic clock. */

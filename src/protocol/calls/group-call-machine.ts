@@ -2,7 +2,7 @@ import { groupCallSetup } from './group-call-setup.js';
 
 const join = { target: '#inCall', actions: ['store', 'tellJoined'] } as const;
 const joinStored = { target: '#inCall', actions: 'tellJoined' } as const;
-const probe = { target: '#probing', actions: 'storeWish' } as const;
+const probe = { target: '#probing', actions: 'storeRequest' } as const;
 
 const broadcastEnded = {
   target: '#ignoring',
@@ -41,7 +41,7 @@ export const groupCallMachine = groupCallSetup.createMachine({
   id: 'groupCall',
   context: ({ input }) => ({
     port: input,
-    wish: { callType: 'normal', confirm: false, push: false },
+    request: { callType: 'normal', confirm: false, push: false },
     consented: false,
     call: undefined,
     leftAt: -Infinity,

@@ -1,7 +1,8 @@
 import { assertEvent, assign, not, raise, setup, stateIn } from 'xstate';
 import type { Clock } from '../../runtime/clock.js';
 import { type Random, randomBits } from '../../runtime/random.js';
-import type { CallBody, CallType, MediaDescription, Party } from '../messages.js';
+import type { CallBody, CallType } from '../messages.js';
+import type { MediaDescription, Party } from '../parties.js';
 import type { Timers } from '../timers.js';
 import { type Call, announcementOf, isSameCall, winsMerge } from './call.js';
 import { type TypeChange, compareChanges, compareTypes } from './type-change.js';
@@ -35,14 +36,14 @@ export interface CallPort {
   notify(notice: CallNotice): void;
 }
 
-export interface CallWish {
+export interface CallRequest {
   callType: CallType;
   confirm: boolean;
   push: boolean;
 }
 
 export type CallEvent =
-  | { type: 'user.announce'; wish: CallWish }
+  | { type: 'user.announce'; request: CallRequest }
   | { type: 'user.join' | 'user.accept' | 'user.reject' | 'user.leave' }
   | { type: 'probe' | 'accept' | 'broadcastEnded' }
   | { type: 'retyped'; change: TypeChange }
@@ -56,7 +57,7 @@ export type CallEvent =
 
 export interface Context {
   port: CallPort;
-  wish: CallWish;
+  request: CallRequest;
   /** The user asked to join, so the next call needs no further consent. */
   consented: boolean;
   call: Call | undefined;
@@ -156,7 +157,7 @@ export const groupCallSetup = setup({
     oneAcceptIsEnough: ({ context }) => !context.call!.confirm,
   },
   actions: {
-    storeWish: assign(({ event }) => (event.type === 'user.announce' ? { wish: event.wish } : {})),
+    storeRequest: assign(({ event }) => (event.type === 'user.announce' ? { request: event.request } : {})),
     consent: assign({ consented: true }),
     dropConsent: assign({ consented: false }),
     store: assign(({ event }) => ({ call: heard(event) })),
@@ -171,19 +172,19 @@ export const groupCallSetup = setup({
     markOver: assign(({ context }) => ({ call: { ...context.call!, over: true } })),
     noteLeaving: assign({ leftAt: ({ context }) => context.port.clock.now() }),
     offerAgain: raise(({ event }) => event),
-    originate: assign(({ context: { port, wish } }) => ({
+    originate: assign(({ context: { port, request } }) => ({
       call: {
         id: randomBits(port.random, 16),
         change: {
-          type: wish.callType,
-          version: wish.callType === 'normal' ? 0 : 1,
-          id: wish.callType === 'normal' ? 0 : randomBits(port.random, 32),
+          type: request.callType,
+          version: request.callType === 'normal' ? 0 : 1,
+          id: request.callType === 'normal' ? 0 : randomBits(port.random, 32),
           by: port.self.user,
           ends: 0,
           at: port.clock.now(),
         },
-        push: wish.push,
-        confirm: wish.confirm,
+        push: request.push,
+        confirm: request.confirm,
         originator: port.self,
         media: port.media,
         refreshMs: port.timers.announceMs,

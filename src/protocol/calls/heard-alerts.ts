@@ -1,7 +1,8 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import type { Random } from '../../runtime/random.js';
 import { Recent } from '../../runtime/recent.js';
-import { type Message, type Party, type Sender, isParty, partyOf } from '../messages.js';
+import type { Message } from '../messages.js';
+import { type Party, type Sender, isParty, partyOf } from '../parties.js';
 import type { Location } from '../presence/messages.js';
 import { Repeater } from '../repeater.js';
 import type { Timers } from '../timers.js';

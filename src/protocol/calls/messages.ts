@@ -1,5 +1,5 @@
 /** The messages of alerts, private calls and pushes. */
-import type { MediaDescription, Party } from '../messages.js';
+import type { MediaDescription, Party } from '../parties.js';
 import type { Location } from '../presence/messages.js';
 
 /** TS 23.281 7.1.3.2.7. Repeated until it is cancelled. */

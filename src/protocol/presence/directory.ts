@@ -1,7 +1,7 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
-import { Recent } from '../../runtime/recent.js';
 import { RecentMap } from '../../runtime/recent-map.js';
-import { type Endpoint, type Party, type Sender, isParty } from '../messages.js';
+import { Recent } from '../../runtime/recent.js';
+import { type Endpoint, type Party, type Sender, isParty } from '../parties.js';
 import type { Activity, Advert, Capabilities } from './messages.js';
 import { periodOf } from './pace.js';
 import { type Expectation, beating, graceMs } from './roll-call.js';

@@ -1,6 +1,6 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { type Random, randomBits } from '../../runtime/random.js';
-import type { Sender } from '../messages.js';
+import type { Sender } from '../parties.js';
 import type { Timers } from '../timers.js';
 import { bloomHas, bloomOf } from './bloom.js';
 import { ACQUAINTANCE_MS, type Device, type Directory } from './directory.js';

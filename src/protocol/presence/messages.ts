@@ -1,5 +1,5 @@
 /** The messages of discovery and of capability sharing (TS 23.281 7.5.3.2). */
-import type { Sender } from '../messages.js';
+import type { Sender } from '../parties.js';
 import type { SharedSettings } from './shared-settings.js';
 
 /** In degrees, on WGS 84. */

@@ -13,7 +13,7 @@ export interface QueryPlan {
   type: PresenceRequest['type'];
   criteria: Criteria;
   /** A group's members spread their first answers over `spreadMs`; one peer has `withinMs`. */
-  audience: { spreadMs: number } | { withinMs: number };
+  target: { spreadMs: number } | { withinMs: number };
   send(request: PresenceRequest): void;
   /** Gets the instances that answered. */
   done(instances: number[]): void;
@@ -34,11 +34,11 @@ export class Query {
   }
 
   ask(): void {
-    const { type, criteria, audience } = this.#plan;
-    const rounds = 'withinMs' in audience ? audience.withinMs / ROUND_MS : 1 + LATER_ROUNDS;
+    const { type, criteria, target } = this.#plan;
+    const rounds = 'withinMs' in target ? target.withinMs / ROUND_MS : 1 + LATER_ROUNDS;
     if (this.#round >= rounds) return this.finish();
     const isFirst = this.#round++ === 0;
-    const spreadMs = 'withinMs' in audience ? 0 : isFirst ? audience.spreadMs : ROUND_MS / 2;
+    const spreadMs = 'withinMs' in target ? 0 : isFirst ? target.spreadMs : ROUND_MS / 2;
     this.#timer.start(spreadMs + ROUND_MS / (spreadMs > 0 ? 2 : 1));
     const answered = bloomOf([...this.#answered], this.id + this.#round, MAX_ANSWERED_BYTES);
     this.#plan.send({ type, queryId: this.id, criteria, spreadMs, answered });
@@ -46,7 +46,7 @@ export class Query {
 
   noteAnswer(instance: number): void {
     this.#answered.add(instance);
-    if ('withinMs' in this.#plan.audience) this.finish();
+    if ('withinMs' in this.#plan.target) this.finish();
   }
 
   finish(): void {

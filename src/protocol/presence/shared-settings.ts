@@ -1,5 +1,10 @@
-import type { Wire } from '../messages.js';
-import type { Approach } from '../transmission/port.js';
+
+
+/** The encodings of control messages. */
+export const WIRES = ['protobuf', '3gpp'] as const;
+export type Wire = (typeof WIRES)[number];
+
+export type Approach = 'single' | 'self';
 
 /** What every member of a group must have alike. Each key is that of a group in a peer's file. */
 export interface SharedSettings {

@@ -1,15 +1,10 @@
-import {
-  type Message,
-  type RevokeCause,
-  type TransmissionRequest,
-  type TransmissionRevoked,
-  partyOf,
-} from '../messages.js';
+import type { Message, RevokeCause, TransmissionRequest, TransmissionRevoked } from '../messages.js';
+import { partyOf } from '../parties.js';
+import { Repeater } from '../repeater.js';
 import { admit, excess } from './admission.js';
 import { type Contender, claimOf, contenderOf } from './order.js';
 import type { ControlPort } from './port.js';
-import { Repeater } from '../repeater.js';
-import type { Entry, Roster } from './roster.js';
+import type { KnownClaim, Roster } from './roster.js';
 
 export type Revocation = Pick<TransmissionRevoked, 'cause' | 'inFavourOf' | 'forEmergency'>;
 
@@ -95,7 +90,7 @@ export class Arbiter {
     this.#answers.cancel(ssrc);
   }
 
-  departed({ ssrc }: Entry): void {
+  departed({ ssrc }: KnownClaim): void {
     this.#answers.cancel(ssrc);
     this.#revokes.cancel(ssrc);
     this.#grantHeirOf(ssrc);

@@ -1,12 +1,13 @@
 import type { Actor } from 'xstate';
 import { startActor } from '../actor.js';
-import { type Message, type TransmissionAck, type TransmissionBody, partyOf } from '../messages.js';
+import type { Message, TransmissionAck, TransmissionBody } from '../messages.js';
+import { partyOf } from '../parties.js';
+import { Repeater } from '../repeater.js';
 import { withLentPriority } from './admission.js';
 import { Arbiter } from './arbiter.js';
 import type { ParticipantEvent } from './participant-setup.js';
-import type { ControlPort, Outcome, Wish } from './port.js';
-import { Repeater } from '../repeater.js';
-import { type Entry, Roster, type RosterListener } from './roster.js';
+import type { Claimant, ControlPort, Outcome } from './port.js';
+import { type KnownClaim, Roster, type RosterListener } from './roster.js';
 import { selfArbitrationMachine } from './self-arbitration-machine.js';
 import { singleArbitratorMachine } from './single-arbitrator-machine.js';
 
@@ -53,13 +54,13 @@ export class TransmissionControl {
     );
   }
 
-  get arbitrator(): Entry | undefined {
+  get arbitrator(): KnownClaim | undefined {
     return this.#port.approach === 'single' ? this.roster.arbitrator() : undefined;
   }
 
-  transmit(wish: Wish): void {
-    this.#ssrc = wish.ssrc;
-    this.#actor.send({ type: 'user.transmit', wish });
+  transmit(claimant: Claimant): void {
+    this.#ssrc = claimant.ssrc;
+    this.#actor.send({ type: 'user.transmit', claimant });
   }
 
   /** Our claim's rank has changed. On the air, its next repeat says so. */

@@ -1,4 +1,5 @@
-import { type Claim, type Party, URGENCIES } from '../messages.js';
+import { type Claim, URGENCIES } from '../messages.js';
+import type { Party } from '../parties.js';
 
 /** A claim as one peer knows it: `since` is on that peer's monotonic clock. */
 export interface Contender extends Party, Omit<Claim, 'ageMs'> {

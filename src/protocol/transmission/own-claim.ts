@@ -1,18 +1,13 @@
-import {
-  type Party,
-  REVOKE_CAUSES,
-  type RevokeCause,
-  type TransmissionRelease,
-  partyOf,
-} from '../messages.js';
+import { REVOKE_CAUSES, type RevokeCause, type TransmissionRelease } from '../messages.js';
+import { type Party, partyOf } from '../parties.js';
 import { type Admission, admit, excess, waitersAhead, withLentPriority } from './admission.js';
 import { type Contender, claimOf, turnAfter, turnAmong } from './order.js';
-import type { Basis, ControlPort, Outcome, Wish } from './port.js';
+import type { Basis, Claimant, ControlPort, Outcome } from './port.js';
 import type { Roster } from './roster.js';
 
 /** This peer's one request or transmission in a group: its rank, its messages and its user. */
 export class OwnClaim {
-  readonly wish: Wish;
+  readonly claimant: Claimant;
   readonly contender: Contender;
   readonly #port: ControlPort;
   readonly #roster: Roster;
@@ -21,9 +16,9 @@ export class OwnClaim {
   #revoked: RevokeCause | undefined;
   #lastSequence: number | undefined;
 
-  constructor(port: ControlPort, roster: Roster, wish: Wish) {
-    const { ssrc, firstSequence, anyway, audio } = wish;
-    this.wish = wish;
+  constructor(port: ControlPort, roster: Roster, claimant: Claimant) {
+    const { ssrc, firstSequence, anyway, audio } = claimant;
+    this.claimant = claimant;
     this.#port = port;
     this.#roster = roster;
     this.contender = {
@@ -31,10 +26,10 @@ export class OwnClaim {
       ssrc,
       firstSequence,
       get urgency() {
-        return wish.urgency;
+        return claimant.urgency;
       },
       get stalled() {
-        return wish.stalled || undefined;
+        return claimant.stalled || undefined;
       },
       anyway,
       audio,
@@ -48,7 +43,7 @@ export class OwnClaim {
   /** What we would answer to our own request, going by what we hear. */
   admission(): Admission {
     const lent = this.#port.lentPriority(this.contender.user);
-    const { claim, override } = withLentPriority(this.contender, this.wish.override, lent);
+    const { claim, override } = withLentPriority(this.contender, this.claimant.override, lent);
     return admit(claim, override, {
       limit: this.#port.limit,
       holders: this.#others(this.#roster.holders()),
@@ -59,7 +54,7 @@ export class OwnClaim {
   /** The transmitter that we must give way to, if we are past the limit. */
   displacedBy(): Party | undefined {
     const { losers, lastWinner } = excess(this.#roster.liveTransmitters(), this.#port.limit);
-    const lost = losers.some(({ ssrc }) => ssrc === this.wish.ssrc);
+    const lost = losers.some(({ ssrc }) => ssrc === this.claimant.ssrc);
     return lost ? partyOf(lastWinner!) : undefined;
   }
 
@@ -67,7 +62,7 @@ export class OwnClaim {
     queued = false,
     targetSsrc,
   }: { queued?: boolean; targetSsrc?: number } = {}): void {
-    const { override, queue } = this.wish;
+    const { override, queue } = this.claimant;
     const claim = this.#claimAmong(this.#roster.waiters());
     this.#port.send({ type: 'transmission-request', claim, override, queue, queued, targetSsrc });
   }
@@ -75,19 +70,19 @@ export class OwnClaim {
   sendTaken(): void {
     const tentative = !this.#permitted;
     const claim = this.#claimAmong(tentative ? this.#roster.waiters() : this.#roster.holders());
-    const streamKey = this.wish.streamKey();
+    const streamKey = this.claimant.streamKey();
     this.#port.send({ type: 'arbitration-taken', claim, tentative, streamKey, ackRequired: false });
   }
 
   sendTransmitting(): void {
     const claim = this.#claimAmong(this.#roster.holders());
-    this.#port.send({ type: 'transmitting', claim, streamKey: this.wish.streamKey() });
+    this.#port.send({ type: 'transmitting', claim, streamKey: this.claimant.streamKey() });
   }
 
   release(): TransmissionRelease {
     return {
       type: 'transmission-release',
-      ssrc: this.wish.ssrc,
+      ssrc: this.claimant.ssrc,
       lastSequence: this.#lastSequence,
       revoked: this.#revoked,
     };
@@ -104,7 +99,7 @@ export class OwnClaim {
 
   reportPosition(): void {
     const position = 1 + waitersAhead(this.contender, this.#roster.waiters());
-    if (position !== this.#position) this.wish.onQueued(position);
+    if (position !== this.#position) this.claimant.onQueued(position);
     this.#position = position;
   }
 
@@ -113,16 +108,16 @@ export class OwnClaim {
     this.#permitted = true;
     this.contender.since = this.#port.clock.now();
     this.contender.turn = turnAfter(this.#others(this.#roster.holders()));
-    this.wish.onGranted(by, basis);
+    this.claimant.onGranted(by, basis);
   }
 
   end(outcome: Outcome): void {
     this.#revoked = REVOKE_CAUSES.find((cause) => 'cause' in outcome && outcome.cause === cause);
-    this.#lastSequence = this.wish.onEnd(outcome);
+    this.#lastSequence = this.claimant.onEnd(outcome);
   }
 
   #others(contenders: Contender[]): Contender[] {
-    return contenders.filter(({ ssrc }) => ssrc !== this.wish.ssrc);
+    return contenders.filter(({ ssrc }) => ssrc !== this.claimant.ssrc);
   }
 
   #claimAmong(rivals: Contender[]): ReturnType<typeof claimOf> {

@@ -1,17 +1,12 @@
 import { assertEvent, assign, raise, setup } from 'xstate';
-import {
-  type Message,
-  type Party,
-  type TransmissionRelease,
-  type TransmissionRequest,
-  partyOf,
-} from '../messages.js';
+import type { Message, TransmissionRelease, TransmissionRequest } from '../messages.js';
+import { type Party, partyOf } from '../parties.js';
 import { mayPreempt } from './admission.js';
 import type { Arbiter, Revocation, SelfRevoke } from './arbiter.js';
 import { type Contender, bestFirst, claimOf, contenderOf } from './order.js';
 import { OwnClaim } from './own-claim.js';
-import type { Basis, ControlPort, Outcome, Wish } from './port.js';
-import type { Entry, Roster } from './roster.js';
+import type { Basis, Claimant, ControlPort, Outcome } from './port.js';
+import type { KnownClaim, Roster } from './roster.js';
 
 export interface ParticipantInput {
   port: ControlPort;
@@ -22,7 +17,7 @@ export interface ParticipantInput {
 }
 
 export type ParticipantEvent =
-  | { type: 'user.transmit'; wish: Wish }
+  | { type: 'user.transmit'; claimant: Claimant }
   | { type: 'user.stop'; outcome: Outcome }
   | { type: 'reranked' }
   | { type: 'request'; message: Message<TransmissionRequest> }
@@ -48,14 +43,14 @@ export function initialContext({ input }: { input: ParticipantInput }): Context 
 
 const verdict = ({ own }: Context): string => own!.admission().verdict;
 
-function otherArbitrator({ roster, own }: Context): Entry | undefined {
+function otherArbitrator({ roster, own }: Context): KnownClaim | undefined {
   return roster
     .transmitters()
-    .find(({ arbitrates, ssrc }) => arbitrates && ssrc !== own!.wish.ssrc);
+    .find(({ arbitrates, ssrc }) => arbitrates && ssrc !== own!.claimant.ssrc);
 }
 
-function successor({ roster, own, passedOver }: Context): Entry | undefined {
-  return roster.holders().find(({ ssrc }) => ssrc !== own!.wish.ssrc && !passedOver.includes(ssrc));
+function successor({ roster, own, passedOver }: Context): KnownClaim | undefined {
+  return roster.holders().find(({ ssrc }) => ssrc !== own!.claimant.ssrc && !passedOver.includes(ssrc));
 }
 
 function victim({ own }: Context): Contender | undefined {
@@ -64,7 +59,7 @@ function victim({ own }: Context): Contender | undefined {
 }
 
 function ownBasis(context: Context, event: ParticipantEvent): Basis {
-  if (context.own!.wish.anyway && (event.type === 'rejected' || verdict(context) === 'full'))
+  if (context.own!.claimant.anyway && (event.type === 'rejected' || verdict(context) === 'full'))
     return 'anyway';
   const unanswered =
     context.port.approach === 'single' ? otherArbitrator(context) : victim(context);
@@ -82,7 +77,7 @@ function requester({ port }: Context, event: ParticipantEvent): Contender {
 }
 
 const isAimedAtUs = ({ own }: Context, event: ParticipantEvent): boolean =>
-  requestOf(event).body.targetSsrc === own!.wish.ssrc;
+  requestOf(event).body.targetSsrc === own!.claimant.ssrc;
 
 /** The guards, actions and delays that the charts of both approaches name. */
 export const participantSetup = setup({
@@ -99,7 +94,7 @@ export const participantSetup = setup({
     heartbeat: ({ context: { tries, port } }) =>
       tries < port.timers.requestTries ? port.timers.controlRepeatMs : port.timers.heartbeatMs,
     takeover: ({ context: { roster, own, port } }) => {
-      const place = roster.transmitters().findIndex(({ ssrc }) => ssrc === own!.wish.ssrc);
+      const place = roster.transmitters().findIndex(({ ssrc }) => ssrc === own!.claimant.ssrc);
       return port.timers.takeoverMs * (1 + place / 3);
     },
     successorSilent: ({ context: { port } }) =>
@@ -108,9 +103,9 @@ export const participantSetup = setup({
   guards: {
     triesLeft: ({ context }) => context.tries < context.port.timers.requestTries,
     handoverTriesLeft: ({ context }) => context.tries < context.port.timers.controlTries,
-    anyway: ({ context }) => context.own!.wish.anyway,
-    willQueue: ({ context }) => context.own!.wish.queue,
-    cannotWait: ({ context: { own } }) => own!.wish.anyway || own!.wish.urgency === 'emergency',
+    anyway: ({ context }) => context.own!.claimant.anyway,
+    willQueue: ({ context }) => context.own!.claimant.queue,
+    cannotWait: ({ context: { own } }) => own!.claimant.anyway || own!.claimant.urgency === 'emergency',
     room: ({ context }) => verdict(context) === 'room',
     roomOrVictim: ({ context }) => verdict(context) !== 'full',
     victimFound: ({ context }) => verdict(context) === 'pre-empt',
@@ -141,9 +136,9 @@ export const participantSetup = setup({
     pastLimit: ({ context }) => context.own!.displacedBy() !== undefined,
   },
   actions: {
-    takeWish: assign(({ context: { port, roster }, event }) => {
+    takeRequest: assign(({ context: { port, roster }, event }) => {
       assertEvent(event, 'user.transmit');
-      return { own: new OwnClaim(port, roster, event.wish), passedOver: [] };
+      return { own: new OwnClaim(port, roster, event.claimant), passedOver: [] };
     }),
     countTry: assign({ tries: ({ context }) => context.tries + 1 }),
     resetTries: assign({ tries: 0 }),
@@ -166,7 +161,7 @@ export const participantSetup = setup({
     sendRelease: ({ context }) => context.release(context.own!.release()),
     withdraw: ({ context }) => {
       const { own, roster } = context;
-      if (roster.get(own!.wish.ssrc)) context.release(own!.release());
+      if (roster.get(own!.claimant.ssrc)) context.release(own!.release());
     },
     sendHandover: ({ context }) => {
       const next = successor(context);
@@ -218,7 +213,7 @@ export const participantSetup = setup({
         ? context.own!.begin(event.by, 'granted')
         : context.own!.begin(partyOf(context.port.self), ownBasis(context, event)),
     warn: ({ context: { own, port, durationMs } }) =>
-      own!.wish.onWarning(Math.min(durationMs, port.timers.warningMs)),
+      own!.claimant.onWarning(Math.min(durationMs, port.timers.warningMs)),
     endAsAsked: ({ context, event }) => {
       assertEvent(event, 'user.stop');
       context.own!.end(event.outcome);

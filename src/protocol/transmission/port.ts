@@ -1,15 +1,8 @@
 import type { Clock } from '../../runtime/clock.js';
-import type {
-  Party,
-  RevokeCause,
-  Sender,
-  StreamKey,
-  TransmissionBody,
-  Urgency,
-} from '../messages.js';
+import type { RevokeCause, StreamKey, TransmissionBody, Urgency } from '../messages.js';
+import type { Party, Sender } from '../parties.js';
+import type { Approach } from '../presence/shared-settings.js';
 import type { Timers } from '../timers.js';
-
-export type Approach = 'single' | 'self';
 
 /** What transmission control needs from the peer around it. */
 export interface ControlPort {
@@ -49,8 +42,8 @@ export type Outcome =
 /** What our permission rests on: another's grant, a free slot, or neither. */
 export type Basis = 'granted' | 'own' | 'anyway' | 'unanswered';
 
-/** A user's wish to transmit, and where its progress is reported. */
-export interface Wish {
+/** A user's request to transmit, and where its progress is reported. */
+export interface Claimant {
   ssrc: number;
   firstSequence: number;
   /** This and `stalled` may change while it waits or transmits. */

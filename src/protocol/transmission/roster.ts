@@ -1,20 +1,13 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { Recent } from '../../runtime/recent.js';
-import type {
-  Claim,
-  Message,
-  Party,
-  Sender,
-  StreamKey,
-  TransmissionBody,
-  TransmissionRelease,
-} from '../messages.js';
+import type { Claim, Message, StreamKey, TransmissionBody, TransmissionRelease } from '../messages.js';
+import type { Party, Sender } from '../parties.js';
 import type { Timers } from '../timers.js';
 import { type Contender, bestFirst, contenderOf } from './order.js';
 
 export type Standing = 'queued' | 'claiming' | 'granted' | 'transmitting';
 
-export interface Entry extends Contender {
+export interface KnownClaim extends Contender {
   standing: Standing;
   /** It last sent Arbitration Taken. That names the arbitrator only in the single approach. */
   arbitrates: boolean;
@@ -29,10 +22,10 @@ type Release = Omit<TransmissionRelease, 'type'>;
 export type Departure = ({ reason: 'released' } & Release) | { reason: 'silent' };
 
 export interface RosterListener {
-  onTransmitting(entry: Entry): void;
+  onTransmitting(entry: KnownClaim): void;
   /** A transmitter's urgency has changed, or its video has stalled or come back. */
-  onChanged(entry: Entry): void;
-  onDeparture(entry: Entry, departure: Departure): void;
+  onChanged(entry: KnownClaim): void;
+  onDeparture(entry: KnownClaim, departure: Departure): void;
   /** A release for a claim whose slot had already lapsed. */
   onLateRelease(ssrc: number, lastSequence: number | undefined): void;
 }
@@ -41,7 +34,7 @@ const MAX_WAITERS = 256;
 const MAX_HOLDERS = 64;
 const MAX_ENDED = 512;
 
-const holds = ({ standing }: Pick<Entry, 'standing'>): boolean =>
+const holds = ({ standing }: Pick<KnownClaim, 'standing'>): boolean =>
   standing === 'granted' || standing === 'transmitting';
 
 /**
@@ -49,7 +42,7 @@ const holds = ({ standing }: Pick<Entry, 'standing'>): boolean =>
  * Every entry is soft: its owner repeats it, and it lapses when the owner falls silent.
  */
 export class Roster {
-  readonly #entries = new Map<number, Entry>();
+  readonly #entries = new Map<number, KnownClaim>();
   /** Released claims, so that a late or doubled message cannot bring one back. */
   readonly #ended = new Recent<number>(MAX_ENDED);
   /** Requests that came bare. Their owners will not say that they have begun. */
@@ -72,7 +65,7 @@ export class Roster {
     return this.#lastActiveAt;
   }
 
-  get(ssrc: number): Entry | undefined {
+  get(ssrc: number): KnownClaim | undefined {
     return this.#entries.get(ssrc);
   }
 
@@ -80,24 +73,24 @@ export class Roster {
     return this.#ended.has(ssrc);
   }
 
-  holders(): Entry[] {
+  holders(): KnownClaim[] {
     return this.#select(holds);
   }
 
-  waiters(): Entry[] {
+  waiters(): KnownClaim[] {
     return this.#select((entry) => !holds(entry));
   }
 
-  transmitters(): Entry[] {
+  transmitters(): KnownClaim[] {
     return this.#select(({ standing }) => standing === 'transmitting');
   }
 
   /** Transmitters heard just now. One that may be dead must not cost a live one its slot. */
-  liveTransmitters(): Entry[] {
+  liveTransmitters(): KnownClaim[] {
     return this.transmitters().filter((entry) => this.#isFresh(entry));
   }
 
-  arbitrator(): Entry | undefined {
+  arbitrator(): KnownClaim | undefined {
     return this.#select(({ arbitrates }) => arbitrates)[0];
   }
 
@@ -153,11 +146,11 @@ export class Roster {
     this.#expiry.stop();
   }
 
-  #select(wanted: (entry: Entry) => boolean): Entry[] {
+  #select(wanted: (entry: KnownClaim) => boolean): KnownClaim[] {
     return [...this.#entries.values()].filter(wanted).sort(bestFirst);
   }
 
-  #isFresh({ heardAt }: Entry): boolean {
+  #isFresh({ heardAt }: KnownClaim): boolean {
     return this.#clock.now() - heardAt < 2 * this.#timers.heartbeatMs;
   }
 
@@ -171,7 +164,7 @@ export class Roster {
     if (!known) this.#dropFormerSelf(sender);
     const now = this.#clock.now();
     // Not spread, as in contenderOf.
-    const entry = contenderOf(sender, claim, now) as Entry;
+    const entry = contenderOf(sender, claim, now) as KnownClaim;
     entry.standing = standing;
     entry.arbitrates = body.type === 'arbitration-taken' && !body.tentative;
     entry.heardAt = now;
@@ -180,7 +173,7 @@ export class Roster {
     this.#put(entry);
   }
 
-  #put(entry: Entry): void {
+  #put(entry: KnownClaim): void {
     if (this.hasEnded(entry.ssrc)) return;
     const known = this.get(entry.ssrc);
     if (!known || holds(known) !== holds(entry)) {
@@ -213,17 +206,17 @@ export class Roster {
     }
   }
 
-  #remove(entry: Entry, departure: Departure): void {
+  #remove(entry: KnownClaim, departure: Departure): void {
     this.#entries.delete(entry.ssrc);
     this.#listener.onDeparture(entry, departure);
   }
 
   /** A bare grantee shows that it has its grant by asking no more. */
-  #beginsUnheard({ standing, ssrc }: Entry): boolean {
+  #beginsUnheard({ standing, ssrc }: KnownClaim): boolean {
     return standing === 'granted' && this.#bareRequests.has(ssrc);
   }
 
-  #lapsesAt(entry: Entry): number {
+  #lapsesAt(entry: KnownClaim): number {
     const { heartbeatMs, leaseMs } = this.#timers;
     const isBrief = entry.standing === 'claiming' || this.#beginsUnheard(entry);
     return entry.heardAt + (isBrief ? heartbeatMs : leaseMs);

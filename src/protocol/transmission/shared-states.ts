@@ -4,7 +4,7 @@ import { participantSetup } from './participant-setup.js';
 export const idle = participantSetup.createStateConfig({
   id: 'idle',
   description: 'silence, or has no permission',
-  on: { 'user.transmit': { target: '#pendingRequest', actions: 'takeWish' } },
+  on: { 'user.transmit': { target: '#pendingRequest', actions: 'takeRequest' } },
 });
 
 export const cancel = { target: '#idle', actions: ['endAsAsked', 'sendRelease'] } as const;

@@ -150,7 +150,7 @@ export const singleArbitratorMachine = participantSetup.createMachine({
       // Requests are left to the successor, or both could give away the same slot.
       on: {
         heartbeat: { guard: 'arbitratorHeard', target: 'idle' },
-        'user.transmit': { target: 'pendingRequest', actions: 'takeWish' },
+        'user.transmit': { target: 'pendingRequest', actions: 'takeRequest' },
       },
       initial: 'choosing',
       states: {

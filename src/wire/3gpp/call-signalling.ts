@@ -1,6 +1,7 @@
 /** Our call, alert, private call and push messages as MONP messages. */
 import type { AlertBody, EndReason, PrivateBody, PushBody } from '../../protocol/calls/messages.js';
-import type { CallBody, CallType, MediaDescription, Message } from '../../protocol/messages.js';
+import type { CallBody, CallType, Message } from '../../protocol/messages.js';
+import type { MediaDescription } from '../../protocol/parties.js';
 import { writeStandardSdp } from '../sdp.js';
 import type { Stated } from './additions.js';
 import type { MonpCallType, MonpMessage, MonpReason } from './monp.js';

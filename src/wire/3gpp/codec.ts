@@ -21,9 +21,6 @@ import {
 } from './rtcp-app.js';
 import { type ControlFacts, controlPacketOf, statedInControl } from './transmission-control.js';
 
-/** TS 24.281 fixes this port for call signalling. */
-export const SIGNALLING_PORT = 8809;
-
 /** One message of a datagram. `message` is absent when it is bare: it came without our additions. */
 export interface Reading {
   monp?: MonpMessage;

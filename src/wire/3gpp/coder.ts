@@ -1,5 +1,6 @@
 /** What the coders of a group and of one-to-one traffic have in common. */
-import type { Endpoint, Message } from '../../protocol/messages.js';
+import type { Message } from '../../protocol/messages.js';
+import type { Endpoint } from '../../protocol/parties.js';
 import type { Roster } from '../../protocol/transmission/roster.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { DecodeFailure } from '../codec.js';

@@ -1,5 +1,6 @@
 import type { EndReason, PrivateBody, Purpose } from '../../protocol/calls/messages.js';
-import { type Endpoint, type Message, type Sender, isOf } from '../../protocol/messages.js';
+import { type Message, isOf } from '../../protocol/messages.js';
+import type { Endpoint, Sender } from '../../protocol/parties.js';
 import { attempt } from '../../runtime/errors.js';
 import { RecentMap } from '../../runtime/recent-map.js';
 import { Recent } from '../../runtime/recent.js';

@@ -1,13 +1,7 @@
 import { crc32 } from 'node:zlib';
-import {
-  type Endpoint,
-  MAX_NAME_BYTES,
-  type Party,
-  type Sender,
-  partyOf,
-} from '../../protocol/messages.js';
+import { MAX_NAME_BYTES, SIGNALLING_PORT } from '../../protocol/messages.js';
+import { type Endpoint, type Party, type Sender, partyOf } from '../../protocol/parties.js';
 import type { Device } from '../../protocol/presence/directory.js';
-import { SIGNALLING_PORT } from './codec.js';
 
 const ANONYMOUS = 'unknown:';
 

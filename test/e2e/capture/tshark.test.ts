@@ -10,7 +10,7 @@ import { decodeCapture } from '../../../src/capture/decode.js';
 import { FIELD_NEEDS, Field, OPS_BY_VERSION, eventually } from '../network/field.js';
 import { run } from '../../support/commands.js';
 import { lacks } from '../../support/needs.js';
-import { makeBeepingClip } from '../../support/sound.js';
+import { makeBeepingClip } from '../../support/audio.js';
 import { decoded, mcvDecode, parsed } from '../../capture/support.js';
 
 const NEEDS = [...FIELD_NEEDS, 'tshark', 'dumpcap', 'editcap', 'mergecap'];

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launchChromium } from '../../../sim/browser.js';
 import { Daemons, eventually } from '../../support/commands.js';
 import { lacks } from '../../support/needs.js';
-import { makeBeepingClip } from '../../support/sound.js';
+import { makeBeepingClip } from '../../support/audio.js';
 import { makeClip } from '../../support/video.js';
 
 const HOSTILE = '<img src=x onerror="document.title=`owned`">';
@@ -93,13 +93,13 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
   });
 
   test('decodes audio only on request', async () => {
-    const sound = () =>
+    const audio = () =>
       tileOf('bo')
         .locator('video')
         .evaluate((video) => [video.muted, video.webkitAudioDecodedByteCount > 1000]);
-    expect(await sound()).toEqual([true, false]);
+    expect(await audio()).toEqual([true, false]);
     await press('Audio is off');
-    await eventually(async () => expect(await sound()).toEqual([false, true]));
+    await eventually(async () => expect(await audio()).toEqual([false, true]));
     await framesAdvance(tileOf('bo'));
     await press('Audio is on');
     await framesAdvance(tileOf('bo'));

@@ -108,7 +108,7 @@ test('a missing ffmpeg is a problem only where the file needs it', async () => {
   writeFileSync(team.file('tools/ffmpeg'), listing, { mode: 0o755 });
   expect((await examine({ microphone: 'default' }, { env })).ffmpeg).toMatchObject({
     result: 'problem',
-    message: expect.stringContaining('lacks libopus, for sound'),
+    message: expect.stringContaining('lacks libopus, for audio'),
   });
 });
 

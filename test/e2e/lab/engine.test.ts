@@ -16,7 +16,7 @@ const inLab = (scenario) => runScenario(scenario, { engine: labEngine });
 const noteLoadsIn = (log) => `
   import { appendFileSync } from 'node:fs';
   export function load(url, context, next) {
-    if (url.endsWith('/daemon/daemon.js') || url.endsWith('/sources/mp4.js'))
+    if (url.endsWith('/daemon/daemon.js') || url.endsWith('/containers/mp4-reader.js'))
       appendFileSync(${JSON.stringify(log)}, Date.now() + '\\n');
     return next(url, context);
   }`;

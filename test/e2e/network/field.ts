@@ -8,7 +8,7 @@ import { Lab } from '../../../sim/lab/lab.js';
 import { act, followReceptions } from '../../../sim/lab/requests.js';
 import { digestOf } from '../../../sim/results/recorder.js';
 import { parseScenario } from '../../../sim/scenario/load.js';
-import { loadClip } from '../../../src/media/sources/clip.js';
+import { loadClip } from '../../../src/io/sources/clip.js';
 import { systemRandom } from '../../../src/runtime/random.js';
 import { MCV, eventually, run } from '../../support/commands.js';
 import { scratchFolder } from '../../support/scratch.js';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { DatagramReader } from '../../../src/capture/network/datagrams.js';
-import { readMdns } from '../../../src/link/mdns.js';
+import { readMdns } from '../../../src/net/mdns.js';
 import { lacks } from '../../support/needs.js';
 import { frameHashes } from '../../support/video.js';
 import { FIELD_NEEDS, Field, eventually } from './field.js';

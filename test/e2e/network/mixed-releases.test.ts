@@ -15,11 +15,11 @@ const LOSS = 0.1;
 const otherThan = (name) => NAMES.find((other) => other !== name);
 
 describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'ffmpeg') || lacksRelease()).each([
-  { cover: 'protected', first: 'today' },
-  { cover: 'protected', first: 'released' },
-  { cover: 'open', first: 'today' },
-  { cover: 'open', first: 'released' },
-])('$cover, at 10% loss, provisioned and started by $first', ({ cover, first }) => {
+  { security: 'protected', first: 'today' },
+  { security: 'protected', first: 'released' },
+  { security: 'open', first: 'today' },
+  { security: 'open', first: 'released' },
+])('$security, at 10% loss, provisioned and started by $first', ({ security, first }) => {
   const team = new Daemons();
   const programs = { today: MCV };
   const mcv = (name, ...args) => team.exec(name, [...programs[name], ...args]);
@@ -36,7 +36,7 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'ffmpeg') || lacksRelease(
     const options = ['-frames:v', '90', '-qp', '10'];
     makeClip(clipOf('released'), options);
     makeClip(clipOf('today'), [...options, '-vf', 'negate']);
-    const groups = [{ ...OPS, security: cover === 'open' ? 'none' : undefined }];
+    const groups = [{ ...OPS, security: security === 'open' ? 'none' : undefined }];
     const members = NAMES.map((name) => ({ name, id: idOf(name), groups: ['ops'] }));
     writeFileSync(
       team.file('team.yaml'),
@@ -60,7 +60,7 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'ffmpeg') || lacksRelease(
     await eventually(async () => {
       for (const name of NAMES) {
         expect((await team.get(name, 'status')).groups[0]).toMatchObject({
-          protected: cover === 'protected',
+          protected: security === 'protected',
           call: { originator: { name: first } },
         });
       }

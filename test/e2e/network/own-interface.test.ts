@@ -18,10 +18,10 @@ describe.skipIf(lacks('namespaces'))('while another program has joined on wire0'
     `until ip link show ${name} | grep -q 'state UP'; do sleep 0.05; done`,
   ]);
 
-  async function listen(wishes) {
+  async function listen(plan) {
     const script = join(import.meta.dirname, 'two-interfaces.js');
     const shell = ['sh', '-ec', [...SETUP, 'exec "$@"'].join('\n'), 'sh'];
-    const argv = [...shell, process.execPath, script, JSON.stringify(wishes)];
+    const argv = [...shell, process.execPath, script, JSON.stringify(plan)];
     const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
     const unshare = ['unshare', '--user', '--map-root-user', '--net'];
     const { status, stdout, stderr } = await run([...unshare, ...argv], { env }).done;

@@ -1,5 +1,5 @@
 import { afterAll, describe, expect, test } from 'vitest';
-import { REPORT_INTERVAL_MS } from '../../../src/link/udp-link.js';
+import { REPORT_INTERVAL_MS } from '../../../src/net/udp/udp-link.js';
 import { lacks } from '../../support/needs.js';
 import { FIELD_NEEDS, Field, OPS_BY_VERSION } from './field.js';
 

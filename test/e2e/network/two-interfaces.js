@@ -16,9 +16,9 @@ if (!koffi) {
     return require.call(this, name);
   };
 }
-const { UdpLink } = await import('../../../dist/src/link/udp-link.js');
+const { UdpLink } = await import('../../../dist/src/net/udp/udp-link.js');
 const { joined } = await import('../../../dist/src/doctor/multicast-loop.js');
-const { openSource } = await import('../../../dist/src/media/sources/open.js');
+const { openSource } = await import('../../../dist/src/io/sources/open.js');
 
 const link = new UdpLink('radio0');
 link.useIpVersion(version);

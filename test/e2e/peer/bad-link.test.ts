@@ -49,7 +49,7 @@ function stream({
     team.transmission.write(make(index));
     if (audio)
       team.transmission.writeAudio({
-        payload: Buffer.from(`sound ${index}`),
+        payload: Buffer.from(`audio ${index}`),
         timestamp: index * 3000 + 7,
       });
     team.clock.setTimeout(() => send(index + 1), 100 / 3);
@@ -91,7 +91,7 @@ describe('repair', () => {
     expect(Math.max(...team.air.map(({ datagram }) => datagram.length))).toBeLessThanOrEqual(1200);
   });
 
-  test('one packet mends a different loss at each receiver, and few of them ask', () => {
+  test('one packet repairs a different loss at each receiver, and few of them ask', () => {
     const team = stream({ receivers: 8, frames: 50 });
     team.run(1000);
     team.air = [];
@@ -104,7 +104,7 @@ describe('repair', () => {
     ]);
   });
 
-  test('the very first packets and the very last are mended', () => {
+  test('the very first packets and the very last are repaired', () => {
     const team = stream({ frames: 20 });
     team.drops = ({ type }) => type === 'rtp' && [1, 2, 20].includes(team.sentAt.length);
     team.runOut();
@@ -140,7 +140,7 @@ describe('repair', () => {
     expect(bytesOf(team.sent('repair')) / bytesOf(team.sent('rtp'))).toBeLessThan(1.3);
   });
 
-  test('serves a private call, and sound, which stays on the time of its frames', () => {
+  test('serves a private call, and audio, which stays on the time of its frames', () => {
     const team = stream({ receivers: 1, target: 'r0', audio: true });
     team.run(300);
     impair(team, { loss: 0.1 });
@@ -148,11 +148,11 @@ describe('repair', () => {
     const got = team.got.r0;
     expect([...got]).toEqual(team.all);
     expect(got.audio.map(({ payload, timestamp }) => `${payload} ${timestamp}`)).toEqual(
-      team.all.map((index) => `sound ${index} ${got.timestamps[index] + 7}`),
+      team.all.map((index) => `audio ${index} ${got.timestamps[index] + 7}`),
     );
   });
 
-  test('after a loss that cannot be mended the picture resumes, and the gap is reported', () => {
+  test('after a loss that cannot be repaired the picture resumes, and the gap is reported', () => {
     const team = stream({ receivers: 1 });
     team.drops = ({ type }) => type === 'repair' || (type === 'rtp' && team.sentAt.length === 71);
     team.runOut();

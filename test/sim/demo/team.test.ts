@@ -2,8 +2,8 @@ import { statSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { clipOf, teamConfigs } from '../../../sim/demo/team.js';
 import { digestOf } from '../../../sim/results/recorder.js';
-import { loadClip } from '../../../src/media/sources/clip.js';
-import { sourcePath } from '../../../src/media/sources/file.js';
+import { loadClip } from '../../../src/io/sources/clip.js';
+import { sourcePath } from '../../../src/io/sources/file.js';
 
 const senders = teamConfigs().filter(({ camera }) => camera);
 

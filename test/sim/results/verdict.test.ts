@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { simulate, transmit } from '../support.js';
 
-/** carol is cut off, and transmits beside alice for 1 s, and for the 140 ms in which its end can be mended. */
+/** carol is cut off, and transmits beside alice for 1 s, and for the 140 ms in which its end can be repaired. */
 const SPLIT = {
   duration: '5s',
   groups: [{ name: 'ops', maxTransmitters: 1 }],

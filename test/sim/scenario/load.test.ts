@@ -154,8 +154,8 @@ test('any value in any place gives a scenario or a McvError', () => {
       ? Object.keys(node).flatMap((key) => [[node, key], ...places(node[key])])
       : [];
   const value = fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.constantFrom([], {}, [[]], '0s', 'bob'));
-  const property = fc.property(fc.constantFrom(...written), fc.nat(), value, (sound, at, value) => {
-    const changed = structuredClone(sound);
+  const property = fc.property(fc.constantFrom(...written), fc.nat(), value, (audio, at, value) => {
+    const changed = structuredClone(audio);
     const [node, key] = places(changed)[at % places(changed).length];
     node[key] = value;
     try {

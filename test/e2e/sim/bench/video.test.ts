@@ -5,7 +5,7 @@ import {
   firstPictureAtMs,
   intactShare,
 } from '../../../../sim/bench/video/pictures.js';
-import { loadClip } from '../../../../src/media/sources/clip.js';
+import { loadClip } from '../../../../src/io/sources/clip.js';
 import { lacks } from '../../../support/needs.js';
 
 describe.skipIf(lacks('ffmpeg'))('judging video', () => {

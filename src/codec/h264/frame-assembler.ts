@@ -1,0 +1,169 @@
+import type { Gap } from '../../transport/reorder-buffer.js';
+import { type VideoFrame, fitsInFrame } from '../frame.js';
+import { Depacketizer, type NalPart } from './depacketizer.js';
+import { NalType, isFirstSlice, isKeyframe, isReference, isSlice, nalType } from './nal.js';
+import { ParameterSetRepeater } from './parameter-sets.js';
+
+/** These close a picture. When they come after its marker, they must not open the next. */
+const TRAILERS: number[] = [NalType.endOfSequence, NalType.endOfStream, NalType.filler];
+/** Bounds a frame made of tiny or padded packets: the largest frame fits in 128-byte payloads. */
+const MAX_PACKETS_PER_FRAME = 32_768;
+const MAX_DATAGRAM_BYTES_PER_FRAME = 8 * 1024 * 1024;
+
+export interface FramePacket {
+  parts: NalPart[];
+  /** Without its wraps. */
+  timestamp: number;
+  marker: boolean;
+  /** Of the whole datagram, which the parts keep in memory. */
+  size: number;
+}
+
+export interface AssemblerOptions {
+  parameterSets?: Uint8Array[];
+  onFrame: (frame: VideoFrame) => void;
+  /** A frame arrived in part, or depends on one that did not arrive whole. */
+  onSkip: () => void;
+}
+
+class Draft {
+  readonly depacketizer = new Depacketizer();
+  /** That of the slices; undefined until there is one. Cameras stamp headers carelessly. */
+  timestamp: number | undefined;
+  reference = false;
+  damaged = false;
+  /** Packets are missing just before, and may have been this frame's. */
+  headUncertain = false;
+  packets = 0;
+  datagramBytes = 0;
+  bytes = 0;
+}
+
+/** Builds frames from packets in order, and passes on only those that a decoder can use. */
+export class FrameAssembler {
+  readonly #options: AssemblerOptions;
+  readonly #repeater: ParameterSetRepeater;
+  #draft = new Draft();
+  #needsKeyframe = true;
+  /** Frames that a late joiner sees before its first keyframe are no damage. */
+  #countsSkips = false;
+  #keyframesCarrySps = false;
+  #markers: 'unseen' | 'end-frames' | 'end-slices' = 'unseen';
+  #lastMarkedTimestamp: number | undefined;
+
+  constructor(options: AssemblerOptions) {
+    this.#options = options;
+    this.#repeater = new ParameterSetRepeater(options.parameterSets);
+  }
+
+  push(packet: FramePacket, gap: Gap): void {
+    if (gap !== 0) this.#noteGap(packet, gap);
+    if (
+      packet.parts.length > 0 &&
+      (this.#draft.timestamp ?? packet.timestamp) !== packet.timestamp
+    ) {
+      this.#close();
+    }
+    if (gap !== 0 && this.#draft.timestamp === undefined) this.#draft.headUncertain = true;
+    if (gap === 0 && this.#continuesMarkedFrame(packet)) this.#markers = 'end-slices';
+    this.#add(packet);
+    const { timestamp, depacketizer } = this.#draft;
+    const mayEndHere = timestamp !== undefined && !depacketizer.insideNal;
+    if (packet.marker && mayEndHere && this.#markers !== 'end-slices') {
+      this.#markers = 'end-frames';
+      this.#lastMarkedTimestamp = timestamp;
+      this.#close();
+    }
+  }
+
+  /** Ends the stream. `missing` is how many packets never came after the last one. */
+  end(missing: Gap): void {
+    if (missing === 'unknown' ? this.#markers === 'end-frames' : missing > 0) {
+      this.#draft.damaged = true;
+    }
+    if (this.#draft.timestamp !== undefined) this.#close();
+  }
+
+  #noteGap(next: FramePacket, gap: Gap): void {
+    const draft = this.#draft;
+    // If all that is missing was of a frame that we have seen, that frame tells whether it matters.
+    const withinFrame =
+      gap !== 'unknown' &&
+      (draft.timestamp === next.timestamp ||
+        (gap === 1 && (draft.depacketizer.insideNal || next.parts[0]?.first === false)));
+    if (!withinFrame) this.#needsKeyframe = true;
+    if (gap !== 'unknown') this.#countsSkips = true;
+    draft.damaged = true;
+    draft.depacketizer.dropFragments();
+    if (draft.timestamp === undefined) {
+      // These headers may be those of a lost picture, and its recovery point fits no other.
+      this.#repeater.remember(draft.depacketizer.nalUnits);
+      this.#draft = new Draft();
+    }
+  }
+
+  /** Some cameras mark every slice. It shows when a marked frame goes on. */
+  #continuesMarkedFrame({ timestamp, parts: [part] }: FramePacket): boolean {
+    if (timestamp !== this.#lastMarkedTimestamp || this.#draft.packets > 0) return false;
+    if (!part?.first || !isSlice(part.header)) return false;
+    return !isFirstSlice(part.last ? part.bytes : Buffer.concat([part.header, part.bytes]));
+  }
+
+  #add({ parts, timestamp, size }: FramePacket): void {
+    if (parts.length === 0) return;
+    const draft = this.#draft;
+    const { depacketizer } = draft;
+    for (const part of parts) {
+      if (isSlice(part.header)) {
+        draft.timestamp = timestamp;
+        draft.reference ||= isReference(part.header);
+      } else if (draft.timestamp === undefined && TRAILERS.includes(nalType(part.header))) {
+        continue;
+      }
+      if (!depacketizer.push(part)) draft.damaged = true;
+      draft.bytes += part.bytes.length + Number(part.first && !part.last);
+    }
+    draft.datagramBytes += size;
+    if (
+      ++draft.packets > MAX_PACKETS_PER_FRAME ||
+      draft.datagramBytes > MAX_DATAGRAM_BYTES_PER_FRAME ||
+      !fitsInFrame(draft.bytes, depacketizer.nalUnits.length)
+    ) {
+      draft.damaged = true;
+      depacketizer.nalUnits.length = 0;
+      depacketizer.dropFragments();
+    }
+  }
+
+  #close(): void {
+    const draft = this.#draft;
+    this.#draft = new Draft();
+    const { nalUnits } = draft.depacketizer;
+    const keyframe = isKeyframe(nalUnits);
+    const frame = this.#repeater.apply({ nalUnits, timestamp: draft.timestamp!, keyframe });
+    if (!this.#isWhole(draft, keyframe)) {
+      this.#needsKeyframe ||= draft.reference;
+    } else {
+      if (keyframe && !draft.headUncertain) this.#keyframesCarrySps = hasSps(nalUnits);
+      if (keyframe) this.#needsKeyframe = !this.#repeater.ready;
+      if (!this.#needsKeyframe) {
+        this.#countsSkips = true;
+        return this.#options.onFrame(frame);
+      }
+    }
+    if (this.#countsSkips) this.#options.onSkip();
+  }
+
+  #isWhole({ damaged, headUncertain, depacketizer }: Draft, keyframe: boolean): boolean {
+    if (damaged || depacketizer.insideNal) return false;
+    const { nalUnits } = depacketizer;
+    // Baseline streams may send slices in any order, so the first need not lead.
+    if (!nalUnits.some(isFirstSlice)) return false;
+    // Lost parameter sets may have differed from those that we remember.
+    return !(headUncertain && keyframe && this.#keyframesCarrySps && !hasSps(nalUnits));
+  }
+}
+
+function hasSps(nalUnits: Uint8Array[]): boolean {
+  return nalUnits.some((nal) => nalType(nal) === NalType.sps);
+}

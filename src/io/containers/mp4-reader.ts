@@ -1,0 +1,123 @@
+import type { FileHandle } from 'node:fs/promises';
+import {
+  CustomSource,
+  EncodedPacketSink,
+  Input,
+  type InputVideoTrack,
+  Logging,
+  LogLevel,
+  MP4,
+  QTFF,
+} from 'mediabunny';
+import { McvError } from '../../runtime/errors.js';
+import { VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
+import { parseAvcConfiguration, splitSample } from '../../codec/length-prefixed.js';
+import { isKeyframe } from '../../codec/h264/nal.js';
+import { ParameterSetRepeater } from '../../codec/h264/parameter-sets.js';
+import { REORDER_FRAMES } from '../splicer.js';
+import { editListEndSeconds, isCutShort } from './mp4-structure.js';
+import type { Notify } from '../sources/source.js';
+
+// It would warn on the console about tracks that we never read.
+Logging.level = LogLevel.Silent;
+
+const toTicks = (seconds: number): number => Math.round(seconds * VIDEO_TICKS_PER_SECOND);
+
+async function openInput(file: FileHandle): Promise<Input> {
+  const { size } = await file.stat();
+  const source = new CustomSource({
+    getSize: () => size,
+    read: async (start, end) => {
+      const { buffer, bytesRead } = await file.read(Buffer.alloc(end - start), { position: start });
+      return buffer.subarray(0, bytesRead);
+    },
+    prefetchProfile: 'fileSystem',
+    // A read-ahead that fails is tried again, and fails in the open, when its bytes are needed.
+    handleUnhandledError: () => {},
+  });
+  return new Input({ source, formats: [MP4, QTFF] });
+}
+
+/** Whether the file's video is H.264, which we read ourselves. */
+export async function holdsH264(file: FileHandle): Promise<boolean> {
+  const input = await openInput(file);
+  try {
+    const track = await input.getPrimaryVideoTrack();
+    if (!track) throw new McvError('invalid', 'it has no video track');
+    return (await track.getCodec()) === 'avc';
+  } catch (error) {
+    await rejectIfCutShort(file);
+    if (error instanceof McvError) throw error;
+    // ffmpeg reads more dialects of MP4 than mediabunny does.
+    return false;
+  } finally {
+    input.dispose();
+  }
+}
+
+export async function holdsAudio(file: FileHandle): Promise<boolean> {
+  const input = await openInput(file);
+  try {
+    return (await input.getAudioTracks()).length > 0;
+  } finally {
+    input.dispose();
+  }
+}
+
+export async function* readMp4(file: FileHandle, notify: Notify): AsyncGenerator<VideoFrame> {
+  const input = await openInput(file);
+  try {
+    const track = (await input.getPrimaryVideoTrack())!;
+    const rotation = await track.getRotation();
+    if (rotation !== 0) notify(`its rotation by ${rotation} degrees is not sent`);
+    const endTicks = toTicks(await editListEndSeconds(file, track.id));
+    yield* withinEdit(framesOf(track), endTicks, notify);
+  } catch (error) {
+    await rejectIfCutShort(file);
+    throw error;
+  } finally {
+    input.dispose();
+  }
+  await rejectIfCutShort(file);
+}
+
+async function rejectIfCutShort(file: FileHandle): Promise<void> {
+  if (await isCutShort(file)) throw new McvError('invalid', 'the file is cut short');
+}
+
+async function* framesOf(track: InputVideoTrack): AsyncGenerator<VideoFrame> {
+  const record = (await track.getDecoderConfig())?.description as Uint8Array | undefined;
+  const { lengthBytes, parameterSets } = parseAvcConfiguration(record ?? new Uint8Array());
+  const repeater = new ParameterSetRepeater(parameterSets);
+  const packets = new EncodedPacketSink(track);
+  for (let at = await packets.getFirstPacket(); at; at = await packets.getNextPacket(at)) {
+    const nalUnits = splitSample(at.data, lengthBytes);
+    if (nalUnits.length === 0) continue;
+    const timestamp = toTicks(at.timestamp);
+    yield repeater.apply({ nalUnits, timestamp, keyframe: isKeyframe(nalUnits) });
+  }
+}
+
+/**
+ * Leaves out what an edit list hides, as a player would, unless a frame that is shown may be
+ * predicted from it. RTP has no way to say "decode this but do not show it".
+ */
+async function* withinEdit(
+  frames: AsyncIterable<VideoFrame>,
+  endTicks: number,
+  notify: Notify,
+): AsyncGenerator<VideoFrame> {
+  const shown = ({ timestamp }: VideoFrame): boolean => timestamp >= 0 && timestamp < endTicks;
+  let hidden: VideoFrame[] = [];
+  for await (const frame of frames) {
+    if (frame.timestamp >= endTicks) {
+      if (hidden.push(frame) > REORDER_FRAMES) return;
+      continue;
+    }
+    for (const next of [...hidden, frame]) {
+      if (!shown(next)) notify('frames that its edit list hides are sent, as others need them');
+      yield next;
+    }
+    hidden = [];
+  }
+}

@@ -1,0 +1,122 @@
+/** The packets and tables of an MPEG transport stream with one programme (ISO/IEC 13818-1). */
+
+export const TS_PACKET_BYTES = 188;
+export const PID = { associations: 0, programme: 0x1000, video: 0x100, audio: 0x101 };
+
+const SYNC = 0x47;
+const ROOM_BYTES = TS_PACKET_BYTES - 4;
+const TIME_RANGE = 2 ** 33;
+const STREAM_TYPE = { h264: 0x1b, private: 0x06 };
+/** A registration descriptor, then DVB's extension for two channels of Opus. */
+const OPUS_DESCRIPTORS = [0x05, 4, ...Buffer.from('Opus'), 0x7f, 2, 0x80, 2];
+
+const pair = (value: number): number[] => [value >> 8, value & 0xff];
+const wrapped = (ticks: number): number => ((ticks % TIME_RANGE) + TIME_RANGE) % TIME_RANGE;
+
+/** Annex A. It is not zlib's CRC, whose bits run the other way. */
+function crc32(bytes: number[]): number[] {
+  let crc = -1;
+  for (const byte of bytes) {
+    crc ^= byte << 24;
+    for (let bit = 0; bit < 8; bit++) crc = crc < 0 ? (crc << 1) ^ 0x04c11db7 : crc << 1;
+  }
+  return [...pair(crc >>> 16), ...pair(crc & 0xffff)];
+}
+
+/** Fills a packet, since a table is padded from behind. */
+function table(id: number, version: number, content: number[]): Buffer {
+  const length = 5 + content.length + 4;
+  const section = [
+    id,
+    ...pair(0xb000 | length),
+    ...pair(1),
+    0xc1 | (version << 1),
+    0,
+    0,
+    ...content,
+  ];
+  const payload = Buffer.alloc(ROOM_BYTES, 0xff);
+  payload.set([0, ...section, ...crc32(section)]);
+  return payload;
+}
+
+export const associationTable = (): Buffer =>
+  table(0, 0, [...pair(1), ...pair(0xe000 | PID.programme)]);
+
+export function programmeTable(withAudio: boolean): Buffer {
+  const stream = (type: number, pid: number, descriptors: number[]): number[] => [
+    ...[type, ...pair(0xe000 | pid)],
+    ...[...pair(0xf000 | descriptors.length), ...descriptors],
+  ];
+  return table(2, Number(withAudio), [
+    ...[...pair(0xe000 | PID.video), ...pair(0xf000)],
+    ...stream(STREAM_TYPE.h264, PID.video, []),
+    ...(withAudio ? stream(STREAM_TYPE.private, PID.audio, OPUS_DESCRIPTORS) : []),
+  ]);
+}
+
+function timeField(prefix: number, ticks: number): number[] {
+  const time = wrapped(ticks);
+  const marked = (bits: number): number[] => pair(((bits & 0x7fff) << 1) | 1);
+  return [
+    (prefix << 4) | (Math.floor(time / 2 ** 30) << 1) | 1,
+    ...marked(time >>> 15),
+    ...marked(time),
+  ];
+}
+
+/** 2.4.3.6. Video too long for the length field leaves it 0. */
+export function pes(
+  streamId: number,
+  data: Uint8Array,
+  shownTicks: number,
+  decodedTicks?: number,
+): Buffer {
+  const times =
+    decodedTicks === undefined
+      ? timeField(2, shownTicks)
+      : [...timeField(3, shownTicks), ...timeField(1, decodedTicks)];
+  const length = 3 + times.length + data.length;
+  const head = [0, 0, 1, streamId, ...pair(length > 0xffff ? 0 : length)];
+  const flags = [0x84, decodedTicks === undefined ? 0x80 : 0xc0, times.length];
+  return Buffer.concat([Buffer.from([...head, ...flags, ...times]), data]);
+}
+
+/** The flags of an adaptation field, and the programme's clock. */
+export function clockField(ticks: number, isEntry: boolean): number[] {
+  const time = wrapped(ticks);
+  const high = Math.floor(time / 2);
+  return [
+    isEntry ? 0x50 : 0x10,
+    ...pair(high >>> 16),
+    ...pair(high & 0xffff),
+    ((time % 2) << 7) | 0x7e,
+    0,
+  ];
+}
+
+/** Cuts payloads into packets, and counts those of each PID. */
+export class Packetizer {
+  readonly #counters = new Map<number, number>();
+
+  packets(pid: number, payload: Buffer, firstField: number[] = []): Buffer {
+    const fieldBytes = firstField.length && 1 + firstField.length;
+    const count = Math.ceil((fieldBytes + payload.length) / ROOM_BYTES);
+    const bytes = Buffer.alloc(count * TS_PACKET_BYTES, 0xff);
+    let counter = this.#counters.get(pid) ?? 0;
+    for (let at = 0, taken = 0; at < bytes.length; at += TS_PACKET_BYTES) {
+      const isFirst = at === 0;
+      const length = Math.min(payload.length - taken, ROOM_BYTES - (isFirst ? fieldBytes : 0));
+      const spare = ROOM_BYTES - length;
+      bytes.set(
+        [SYNC, ...pair((isFirst ? 0x4000 : 0) | pid), (spare ? 0x30 : 0x10) | (counter++ & 15)],
+        at,
+      );
+      if (spare > 0) bytes[at + 4] = spare - 1;
+      if (spare > 1) bytes.set(isFirst && fieldBytes ? firstField : [0], at + 5);
+      taken += payload.copy(bytes, at + 4 + spare, taken, taken + length);
+    }
+    this.#counters.set(pid, counter & 15);
+    return bytes;
+  }
+}

@@ -1,0 +1,71 @@
+import { causeOf } from '../../runtime/errors.js';
+import { type AudioPacket, TICKS_PER_MS } from '../../codec/frame.js';
+import { PACKET_TICKS } from '../../codec/opus.js';
+import { Arrivals } from './arrivals.js';
+import type { Playout } from './playout.js';
+import { readAudio } from './audio-alone.js';
+import { BackOff, type Device, runOnce, type Supervision } from './supervision.js';
+
+const FIRST_PACKET_MS = 10_000;
+/** 20 ms of what ffmpeg asks PulseAudio for. Left alone, the server may gather seconds. */
+const PULSE_FRAGMENT_BYTES = 3840;
+
+/** Those that this process is supervising. */
+export const microphonesInUse = new Set<{ name: string; trouble?: string }>();
+
+/** `pulse` and `pulse:SOURCE` are PulseAudio's. Any other name is ALSA's. */
+export function microphoneInput(name: string): string[] {
+  const pulse = /^pulse(?::(.+))?$/s.exec(name);
+  const device = pulse
+    ? ['-f', 'pulse', '-fragment_size', `${PULSE_FRAGMENT_BYTES}`, '-i', pulse[1] ?? 'default']
+    : ['-f', 'alsa', '-i', name];
+  return ['-probesize', '32', ...device];
+}
+
+/**
+ * Puts a microphone's audio beside the video until the playout closes, across drop-outs. The two
+ * share no clock, so they are matched by when they reach us.
+ */
+export async function superviseMicrophone(
+  name: string,
+  playout: Playout,
+  supervision: Supervision,
+): Promise<void> {
+  const { clock, signal, notify } = supervision;
+  const microphone: Device<AudioPacket> = {
+    gives: 'audio',
+    read: (run) => readAudio(microphoneInput(name), run),
+    patienceMs: FIRST_PACKET_MS,
+    starts: () => true,
+  };
+  const backOff = new BackOff(supervision);
+  const use: { name: string; trouble?: string } = { name };
+  if (!signal.aborted) microphonesInUse.add(use);
+  signal.addEventListener('abort', () => microphonesInUse.delete(use));
+
+  while (!signal.aborted) {
+    const arrivals = new Arrivals();
+    let runTicks = 0;
+    let nextTicks = -Infinity;
+    try {
+      for await (const { payload, timestamp } of runOnce(microphone, supervision)) {
+        if (use.trouble) notify('the audio is back');
+        use.trouble = undefined;
+        runTicks = timestamp + PACKET_TICKS;
+        arrivals.note(runTicks, clock.now());
+        const ticks = playout.ticksAt(arrivals.originMs + timestamp / TICKS_PER_MS);
+        if (ticks === undefined) continue;
+        // Packets follow one another exactly until they are a whole packet out.
+        if (Math.abs(ticks - nextTicks) >= PACKET_TICKS) nextTicks = ticks;
+        playout.pushAudio({ payload, timestamp: nextTicks });
+        nextTicks += PACKET_TICKS;
+      }
+    } catch (error) {
+      if (signal.aborted) return;
+      if (!use.trouble)
+        notify(`${causeOf(error)}; the video goes on without audio until it is back`);
+      use.trouble = causeOf(error);
+    }
+    await backOff.pauseAfter(runTicks / TICKS_PER_MS);
+  }
+}

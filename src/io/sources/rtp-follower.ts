@@ -1,0 +1,131 @@
+import { type Clock, Timer } from '../../runtime/clock.js';
+import { McvError } from '../../runtime/errors.js';
+import type { VideoFrame } from '../../codec/frame.js';
+import { NalType, nalType } from '../../codec/h264/nal.js';
+import { rtpSsrc } from '../../wire/rtp.js';
+import { RtpReceiver } from '../../transport/rtp-receiver.js';
+import { parseRtcp } from '../../wire/rtcp.js';
+import { Splicer } from '../splicer.js';
+import type { Notify } from './source.js';
+
+/** Another sender takes over only after the present one has been silent for this long. */
+const TAKEOVER_MS = 300;
+const MAX_WAITING_BYTES = 8 * 1024 * 1024;
+const MAX_WAITING_PACKETS = 8192;
+const UNDECODABLE_MS = 3000;
+const SILENCE_MS = 5000;
+const PARAMETER_SETS: number[] = [NalType.sps, NalType.pps];
+const UNDECODABLE =
+  'RTP has come, but no H.264 keyframe with its SPS and PPS; ' +
+  "use the sender's .sdp file as the source, or give ffmpeg -bsf:v h264_mp4toannexb";
+
+export interface FollowerOptions {
+  clock: Clock;
+  notify: Notify;
+  payloadType?: number;
+  parameterSets?: Uint8Array[];
+  onFrame: (frame: VideoFrame) => void;
+  /** The sender said goodbye. It is an error if nothing that it sent could be used. */
+  onEnd: (error?: McvError) => void;
+}
+
+/** Follows one RTP sender at a time, and joins them into one stream: a camera may come back. */
+export class RtpFollower {
+  readonly #options: FollowerOptions;
+  readonly #splicer = new Splicer();
+  readonly #takeover: Timer;
+  readonly #undecodable: Timer;
+  readonly #silence: Timer;
+  #parameterSets: Uint8Array[] | undefined;
+  #sender: { ssrc: number; receiver: RtpReceiver } | undefined;
+  #waiting: { ssrc: number; datagrams: Uint8Array[]; bytes: number } | undefined;
+  #lastFrameMs: number | undefined;
+  #closed = false;
+
+  constructor(options: FollowerOptions) {
+    const { clock, notify } = options;
+    this.#options = options;
+    this.#parameterSets = options.parameterSets;
+    this.#takeover = new Timer(clock, () => this.#takeOver());
+    this.#undecodable = new Timer(clock, () => notify(UNDECODABLE));
+    this.#silence = new Timer(clock, () => notify('no video is arriving; still listening'));
+    this.#silence.start(SILENCE_MS);
+  }
+
+  /** Takes RTP and RTCP alike. */
+  receive(datagram: Uint8Array): void {
+    if (this.#closed) return;
+    const ssrc = rtpSsrc(datagram);
+    if (ssrc === undefined) return this.#receiveRtcp(datagram);
+    const payloadType = datagram[1]! & 0x7f;
+    if (payloadType !== (this.#options.payloadType ?? payloadType)) return;
+
+    this.#silence.start(SILENCE_MS);
+    const sender = this.#sender ?? this.#follow(ssrc);
+    if (ssrc !== sender.ssrc) return this.#keepWaiting(ssrc, datagram);
+    this.#waiting = undefined;
+    this.#takeover.stop();
+    sender.receiver.receive(datagram);
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const timer of [this.#takeover, this.#undecodable, this.#silence]) timer.stop();
+    this.#sender?.receiver.close();
+  }
+
+  #follow(ssrc: number): { ssrc: number; receiver: RtpReceiver } {
+    const receiver: RtpReceiver = new RtpReceiver({
+      clock: this.#options.clock,
+      parameterSets: this.#parameterSets,
+      onFrame: (frame) => this.#deliver(frame, receiver.stats.frames === 1),
+    });
+    this.#undecodable.start(UNDECODABLE_MS);
+    return (this.#sender = { ssrc, receiver });
+  }
+
+  #deliver(frame: VideoFrame, firstOfSender: boolean): void {
+    const now = this.#options.clock.now();
+    if (firstOfSender) this.#splicer.restart(now - (this.#lastFrameMs ?? now));
+    this.#lastFrameMs = now;
+    this.#undecodable.stop();
+    if (frame.keyframe) {
+      this.#parameterSets = frame.nalUnits.filter((nal) => PARAMETER_SETS.includes(nalType(nal)));
+    }
+    this.#options.onFrame({ ...frame, timestamp: this.#splicer.place(frame) });
+  }
+
+  /** Its packets are kept meanwhile, because they begin with the keyframe. */
+  #keepWaiting(ssrc: number, datagram: Uint8Array): void {
+    if (!this.#waiting) this.#takeover.start(TAKEOVER_MS);
+    const waiting = (this.#waiting ??= { ssrc, datagrams: [], bytes: 0 });
+    if (ssrc !== waiting.ssrc) return;
+    if (waiting.bytes >= MAX_WAITING_BYTES || waiting.datagrams.length >= MAX_WAITING_PACKETS)
+      return;
+    waiting.datagrams.push(datagram);
+    waiting.bytes += datagram.length;
+  }
+
+  #takeOver(): void {
+    const { ssrc, datagrams } = this.#waiting!;
+    this.#waiting = undefined;
+    this.#takeover.stop();
+    const previous = this.#sender!.receiver;
+    const { receiver } = this.#follow(ssrc);
+    previous.close();
+    for (const datagram of datagrams) receiver.receive(datagram);
+  }
+
+  #receiveRtcp(datagram: Uint8Array): void {
+    const goodbyes = parseRtcp(datagram)?.goodbyes ?? [];
+    if (this.#waiting && goodbyes.includes(this.#waiting.ssrc)) this.#takeOver();
+    const sender = this.#sender;
+    if (!sender || !goodbyes.includes(sender.ssrc)) return;
+    sender.receiver.finish(undefined, () => {
+      // A camera that restarts may say goodbye just before its new stream begins.
+      if (this.#sender !== sender || this.#waiting) return;
+      const useless = this.#lastFrameMs === undefined;
+      this.#options.onEnd(useless ? new McvError('failed', UNDECODABLE) : undefined);
+    });
+  }
+}

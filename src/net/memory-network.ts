@@ -1,0 +1,98 @@
+import type { Endpoint } from '../protocol/parties.js';
+import type { Clock } from '../runtime/clock.js';
+import type { IpVersion } from '../runtime/ip.js';
+import type { DatagramHandler, Link, LinkStatus } from './link.js';
+
+/** One datagram put on the air. */
+export interface Transfer {
+  /** The name of the sending link. */
+  from: string;
+  source: Endpoint;
+  destination: Endpoint;
+  datagram: Uint8Array;
+  /** From 1, the most urgent, to 8. */
+  priority: number;
+}
+
+/**
+ * Decides the fate of one datagram. The function that it returns gives, for one receiver, the
+ * delay in milliseconds of each copy that arrives there: none for a loss, two for a duplicate.
+ */
+export type Medium = (transfer: Transfer) => (receiver: string) => readonly number[];
+
+interface Hearer {
+  name: string;
+  onDatagram: DatagramHandler;
+}
+
+const SOURCE_PORT = 49_152;
+const ONE_MILLISECOND = [1];
+const lossless: Medium = () => () => ONE_MILLISECOND;
+
+const keyOf = ({ address, port }: Endpoint): string => `${address} ${port}`;
+
+/** Links that exist only in memory, for tests and simulation. */
+export class MemoryNetwork {
+  readonly #clock: Clock;
+  readonly #medium: Medium;
+  readonly #hearers = new Map<string, Set<Hearer>>();
+  readonly #hostNumbers = new Map<string, number>();
+
+  constructor(clock: Clock, medium: Medium = lossless) {
+    this.#clock = clock;
+    this.#medium = medium;
+  }
+
+  /** A link for the host with this name. A name keeps its address, as across a restart. */
+  link(name: string): Link {
+    let source = this.#endpointOf(name, 4);
+    return {
+      status: (): LinkStatus => ({ interface: 'memory', up: true, ...source }),
+      useIpVersion: (version) => void (source = this.#endpointOf(name, version)),
+      listen: (group, onDatagram) => this.#listen(group, { name, onDatagram }),
+      listenDirect: (onDatagram) => this.#listen(source, { name, onDatagram }),
+      listenAt: (port, onDatagram) => this.#listen({ ...source, port }, { name, onDatagram }),
+      send: (destination, datagram, priority = 8) =>
+        this.#carry({ from: name, source, destination, datagram, priority }),
+      onChange: () => () => {},
+    };
+  }
+
+  #endpointOf(name: string, version: IpVersion): Endpoint {
+    const host = this.#hostNumbers.get(name) ?? this.#hostNumbers.size;
+    this.#hostNumbers.set(name, host);
+    const address =
+      version === 6
+        ? `fe80::${(host + 1).toString(16)}`
+        : `10.77.${Math.floor(host / 250)}.${(host % 250) + 1}`;
+    return { address, port: SOURCE_PORT };
+  }
+
+  #listen(endpoint: Endpoint, hearer: Hearer): () => void {
+    const hearers = this.#hearers.get(keyOf(endpoint)) ?? new Set();
+    this.#hearers.set(keyOf(endpoint), hearers.add(hearer));
+    return () => hearers.delete(hearer);
+  }
+
+  #carry(transfer: Transfer): void {
+    const delaysAt = this.#medium(transfer);
+    const hearers = this.#hearers.get(keyOf(transfer.destination)) ?? new Set();
+    // One timer for all who hear it at the same moment keeps the cost per receiver flat.
+    const byDelay = new Map<number, Hearer[]>();
+    for (const hearer of hearers) {
+      if (hearer.name === transfer.from) continue;
+      for (const delayMs of delaysAt(hearer.name)) {
+        const batch = byDelay.get(delayMs);
+        if (batch) batch.push(hearer);
+        else byDelay.set(delayMs, [hearer]);
+      }
+    }
+    for (const [delayMs, batch] of byDelay) {
+      this.#clock.setTimeout(() => {
+        for (const hearer of batch) {
+          if (hearers.has(hearer)) hearer.onDatagram(transfer.datagram, transfer.source);
+        }
+      }, delayMs);
+    }
+  }
+}

@@ -1,0 +1,41 @@
+/** Who takes part in a call, and where. Every family of messages uses these. */
+import { folded } from '../runtime/text.js';
+
+
+export interface Endpoint {
+  address: string;
+  port: number;
+}
+
+export interface Party {
+  /** The MCVideo ID. */
+  user: string;
+  name: string;
+}
+
+export interface Sender extends Party {
+  /** Drawn at each start, so that a restarted peer is not taken for its old self. */
+  instance: number;
+}
+
+/** What the SDP of a call says. RTCP uses the port above the video port. */
+export interface MediaDescription {
+  address: string;
+  videoPort: number;
+  controlPort: number;
+  /** In a private call's offer or answer, where everything shares one port. */
+  direction?: 'sendrecv' | 'sendonly' | 'recvonly';
+}
+
+export function isParty({ user, name }: Party, nameOrId: string): boolean {
+  return [user, name].map(folded).includes(folded(nameOrId));
+}
+
+export function isGroup({ id, name }: { id: string; name: string }, nameOrId: string): boolean {
+  return isParty({ user: id, name }, nameOrId);
+}
+
+export function partyOf({ user, name }: Party): Party {
+  return { user, name };
+}
+

@@ -1,0 +1,23 @@
+import { z } from 'zod';
+import { secretField, sharedKeysField } from './keyring.js';
+
+export const authoritySchema = z.object({
+  version: z.literal(1),
+  secret: secretField,
+  generation: z.uint32(),
+  team: sharedKeysField,
+  groups: z.record(z.string(), sharedKeysField),
+  members: z.record(
+    z.string(),
+    z.object({
+      secret: secretField,
+      groups: z.array(z.string()),
+      /** Fingerprints of the credentials that still count, the current one last. */
+      credentials: z.array(z.string()),
+    }),
+  ),
+  refused: z.array(z.string()),
+});
+
+export type Authority = z.output<typeof authoritySchema>;
+

@@ -1,0 +1,30 @@
+import { H264_PAYLOAD_TYPE } from '../protocol/messages.js';
+import { rtpSsrc } from './rtp.js';
+
+/** The RTP streams of one transmission. Each has the next SSRC and payload type after the video's. */
+const STREAMS = ['video', 'audio', 'videoRepair', 'audioRepair'] as const;
+export type Stream = (typeof STREAMS)[number];
+
+export const payloadTypeOf = (stream: Stream): number =>
+  H264_PAYLOAD_TYPE + STREAMS.indexOf(stream);
+export const ssrcOf = (stream: Stream, videoSsrc: number): number =>
+  (videoSsrc + STREAMS.indexOf(stream)) >>> 0;
+
+export const videoSsrcOf = (stream: Stream, ssrc: number): number =>
+  (ssrc - STREAMS.indexOf(stream)) >>> 0;
+
+/** Any other payload type is taken for video. */
+export function streamOf(datagram: Uint8Array): Stream {
+  return STREAMS[(datagram[1]! & 0x7f) - H264_PAYLOAD_TYPE] ?? 'video';
+}
+
+/** The video's SSRC, which names the transmission. Undefined unless the datagram is RTP. */
+export function transmissionOf(datagram: Uint8Array): number | undefined {
+  const ssrc = rtpSsrc(datagram);
+  return ssrc === undefined ? undefined : videoSsrcOf(streamOf(datagram), ssrc);
+}
+
+/** The SSRC of a packet that has our payload type for video. */
+export function videoSourceOf(datagram: Uint8Array): number | undefined {
+  return (datagram[1]! & 0x7f) === H264_PAYLOAD_TYPE ? rtpSsrc(datagram) : undefined;
+}

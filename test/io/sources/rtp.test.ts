@@ -1,0 +1,83 @@
+import { describe, expect, it } from 'vitest';
+import { buildRtp } from '../../../src/wire/rtp.js';
+import { packetize } from '../../../src/codec/h264/packetizer.js';
+import { openOutput } from '../../../src/io/outputs/open.js';
+import { openSource } from '../../../src/io/sources/open.js';
+import { RtpFollower } from '../../../src/io/sources/rtp-follower.js';
+import { VirtualClock } from '../../../src/runtime/virtual-clock.js';
+import { boundSocket, bytesOf, framesOf, freePorts, take } from './support.js';
+const sample = await framesOf('sample');
+
+describe('an RTP source', () => {
+  it.each([
+    ['unicast', '127.0.0.1'],
+    ['multicast pinned to loopback', '239.77.9.9'],
+  ])('gets every frame from an RTP sink by %s, and ends on BYE', async (_, host) => {
+    const url = `rtp://${host}:${await freePorts()}`;
+    const options = { interfaceAddress: '127.0.0.1' };
+    const source = await openSource(url, options);
+    const received = take(source, Infinity);
+    const sink = await openOutput(url, options);
+    for (const frame of sample.slice(0, 40)) await sink.write(frame);
+    await sink.close();
+    const frames = await received;
+    expect(bytesOf(frames)).toEqual(bytesOf(sample.slice(0, 40)));
+    expect(frames.at(-1).timestamp).toBe(39 * 3000);
+  });
+
+  it('refuses multicast with no interface, as does the sink', async () => {
+    await expect(openSource('rtp://239.77.9.9:5004', {})).rejects.toThrow(/no interface/);
+    await expect(openOutput('rtp://239.77.9.9:5004', {})).rejects.toThrow(/no interface/);
+  });
+
+  it('reports a port in use, and frees its own', async () => {
+    const port = await freePorts();
+    const source = await openSource(`rtp://127.0.0.1:${port}`, {});
+    await expect(openSource(`rtp://127.0.0.1:${port}`, {})).rejects.toThrow(/in use/);
+    await source.close();
+    for (const freed of [port, port + 1]) (await boundSocket(freed)).close();
+  });
+});
+
+describe('following senders', () => {
+  function following() {
+    const clock = new VirtualClock();
+    const frames = [];
+    const follower = new RtpFollower({
+      clock,
+      notify: () => {},
+      onFrame: (frame) => frames.push(frame),
+      onEnd: () => {},
+    });
+    const sender = (ssrc, sequence) => (frame) =>
+      packetize(frame.nalUnits, 1200).forEach((payload, index, { length }) => {
+        const header = { ssrc, sequence: sequence++, timestamp: frame.timestamp };
+        follower.receive(buildRtp(96, { ...header, marker: index === length - 1, payload }));
+      });
+    return { clock, frames, sender };
+  }
+  const clip = sample.slice(0, 20);
+
+  it('goes on from the first frame of a camera that returns', () => {
+    const { clock, frames, sender } = following();
+    for (const send of [sender(1, 100), sender(2, 9000)]) {
+      for (const frame of clip) {
+        send(frame);
+        clock.advance(33);
+      }
+    }
+    expect(bytesOf(frames)).toEqual(bytesOf([...clip, ...clip]));
+    expect(frames[20].timestamp).toBeGreaterThan(frames[19].timestamp);
+  });
+
+  it('ignores a second sender while the first is heard', () => {
+    const { clock, frames, sender } = following();
+    const [first, second] = [sender(1, 100), sender(2, 9000)];
+    clip.forEach((frame, index) => {
+      first(frame);
+      second(sample[30 + index]);
+      clock.advance(33);
+    });
+    expect(bytesOf(frames)).toEqual(bytesOf(clip));
+  });
+});
