@@ -1,22 +1,39 @@
 /// <reference types="node" preserve="true" />
 /** The public API. Whatever is exported here keeps working in every later release. */
+export type { AudioPacket, VideoFrame } from './codec/frame.js';
 export { loadConfig, parseConfig } from './config/load.js';
 export type { PeerConfig, PeerConfigInput } from './config/schema.js';
-export type { Link, LinkStatus } from './net/link.js';
-export { type Medium, MemoryNetwork } from './net/memory-network.js';
+export type { Camera, CameraReader } from './io/sources/source.js';
+export type { DatagramHandler, Link, LinkStatus } from './net/link.js';
+export { type Medium, MemoryNetwork, type Transfer } from './net/memory-network.js';
 export { UdpLink } from './net/udp/udp-link.js';
-export type { VideoFrame } from './codec/frame.js';
-export type { CallInfo, PeerEvent } from './peer/events.js';
 export type { PrivateCall } from './peer/direct/private-call.js';
-export type { Camera } from './peer/media/feed.js';
-export type { Store } from './peer/stored-state.js';
+export type { PushOptions, Pushing } from './peer/direct/remote-push.js';
+export type { CallInfo, PeerEvent } from './peer/events.js';
 export { type AnnounceOptions, Peer, type PeerOptions } from './peer/peer.js';
 export type { Reader, Reception, ReceptionSummary, Watcher } from './peer/reception.js';
-export type { GroupStatus, PeerInfo, PeerStatus } from './peer/status.js';
+export type {
+  AlertStatus,
+  CallStatus,
+  GroupStatus,
+  LostAlertStatus,
+  PeerInfo,
+  PeerStatus,
+  PrivateCallStatus,
+  TransmissionState,
+} from './peer/status.js';
+export type { Store } from './peer/stored-state.js';
 export type { Transmission, TransmitOptions } from './peer/transmission.js';
+export type { Direction } from './protocol/calls/messages.js';
+export type { Ending } from './protocol/calls/private-call-machine.js';
+export type { CallType, RevokeCause, Urgency } from './protocol/messages.js';
 export type { Endpoint, Party } from './protocol/parties.js';
-export type { Outcome } from './protocol/transmission/port.js';
+export type { Capabilities, Criteria, Location } from './protocol/presence/messages.js';
+export type { Basis, Outcome } from './protocol/transmission/port.js';
 export type { Clock } from './runtime/clock.js';
-export { McvError } from './runtime/errors.js';
+export { type ErrorKind, McvError } from './runtime/errors.js';
+export type { IpVersion } from './runtime/ip.js';
 export { type Random, seededRandom } from './runtime/random.js';
 export { VirtualClock } from './runtime/virtual-clock.js';
+export type { TransmissionStats } from './transport/stream-sender.js';
+export type { ReceptionStats } from './transport/track-receiver.js';

@@ -64,7 +64,7 @@ test('library.md names exactly what the package exports', () => {
   const [section] = all(page('library'), /^## Exports$(.*)/gms);
   const named = [
     ...rowsOf(section, '`').flatMap(([cell]) => all(cell, /`(\w+)/g)),
-    ...all(section.split('The types are')[1].split('.')[0], /`(\w+)`/g),
+    ...all(section.split('The types are')[1].split('A program')[0], /`(\w+)`/g),
   ];
   expect(named.sort()).toEqual(exported.sort());
 });

@@ -1,6 +1,5 @@
 /** What the peers of the demo do, through the library as any program would. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pumpOnceGranted, pumpSource } from '../../src/daemon/pump.js';
 import { openSource } from '../../src/io/sources/open.js';
 import type { Peer } from '../../src/peer/peer.js';
 import type { TransmitOptions } from '../../src/peer/transmission.js';
@@ -35,7 +34,7 @@ async function takeTurn(
       onGranted?.();
       sleep(durationMs, undefined, { signal: over.signal }).then(finish, () => {});
     });
-    await pumpOnceGranted(transmission, () => pumpSource(source, transmission)).ended();
+    await transmission.feed(source).ended();
   } catch (error) {
     // The user at the console has done something that rules this turn out.
     if (!(error instanceof McvError)) throw error;

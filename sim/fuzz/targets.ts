@@ -2,9 +2,9 @@
 import { encode } from 'dns-packet';
 import { NalType, nalType } from '../../src/codec/h264/nal.js';
 import { parseSps } from '../../src/codec/h264/sps.js';
+import { AUDIO_CODEC, VIDEO_CODEC } from '../../src/codec/registry.js';
 import { readMdns } from '../../src/net/mdns.js';
 import { RepairSender } from '../../src/net/repair/repair-sender.js';
-import { IncomingVideo } from '../../src/peer/media/incoming-video.js';
 import { bloomHas, bloomOf } from '../../src/protocol/presence/bloom.js';
 import { seededRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
@@ -12,13 +12,20 @@ import { SrtpCipher, srtcpSubject } from '../../src/security/media-cipher.js';
 import { holdToCredential } from '../../src/security/permissions.js';
 import { sealed, unsealed } from '../../src/security/seal.js';
 import { Sealer } from '../../src/security/sealer.js';
-import { buildAudio, readAudio } from '../../src/transport/audio.js';
 import { RtpReceiver } from '../../src/transport/rtp-receiver.js';
-import { RtpSender } from '../../src/transport/rtp-sender.js';
-import { decodeControl, decodeMessage, encodeControl, encodeMessage } from '../../src/wire/codec.js';
+import { RtpSender, newStreamTime } from '../../src/transport/rtp-sender.js';
+import { TrackReceiver } from '../../src/transport/track-receiver.js';
+import { tracksFor } from '../../src/transport/track.js';
+import {
+  decodeControl,
+  decodeMessage,
+  encodeControl,
+  encodeMessage,
+} from '../../src/wire/codec.js';
 import { type AdvertSeal, DiscoveryRecords } from '../../src/wire/discovery-records.js';
 import { readRepair, readRequest, writeRepair, writeRequest } from '../../src/wire/repair.js';
 import { buildGoodbye, buildReceiverReport, parseRtcp } from '../../src/wire/rtcp.js';
+import { writeRtpHeader } from '../../src/wire/rtp.js';
 import { readSdp, writeSdp } from '../../src/wire/sdp.js';
 import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
 import { parserOf3gpp, samplesOf3gpp } from './3gpp-targets.js';
@@ -47,8 +54,10 @@ function rtpPackets({ frames }: Corpus): Uint8Array[] {
   const packets: Uint8Array[] = [];
   const sender = new RtpSender({
     ...{ ssrc: SSRC, firstSequence: FIRST_SEQUENCE, cname: 'sip:a', clock, random },
+    codec: VIDEO_CODEC,
+    time: newStreamTime(random),
     maxDatagramBytes: 500,
-    sendRtp: (datagram) => packets.push(datagram),
+    sendRtp: (burst) => packets.push(...burst.packets),
   });
   for (const frame of frames) {
     sender.write(frame);
@@ -80,7 +89,7 @@ function repairSender(
     send: (packet) => sent.length < MAX_REPAIR_SAMPLES && sent.push(writeRepair(packet)),
   });
   packets.forEach((packet, index) =>
-    sender.add(packet, false, index % 8 === 0 ? 'idr' : undefined),
+    sender.add([packet], false, index % 8 === 0 ? 'idr' : undefined),
   );
   sender.catchUp();
   return sender;
@@ -183,7 +192,7 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
 
   'RTP and H.264 depacketizing': (corpus) => {
     const clock = new VirtualClock();
-    const receiver = new RtpReceiver({ clock, onFrame: () => {} });
+    const receiver = new RtpReceiver({ codec: VIDEO_CODEC, clock, onFrame: () => {} });
     return {
       samples: rtpPackets(corpus),
       parse: (input) => {
@@ -198,8 +207,12 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
     const packets = rtpPackets(corpus);
     const samples: Uint8Array[] = [];
     repairSender(clock, packets, samples);
-    const options = { clock, random, deadlineMs: 800, firstSequence: FIRST_SEQUENCE, since: 0 };
-    const video = new IncomingVideo({ ...options, ask: () => {}, onFrame: () => {} });
+    const options = { clock, random, firstSequence: FIRST_SEQUENCE, since: 0 };
+    const video = new TrackReceiver(tracksFor('urgent').video, {
+      ...options,
+      ask: () => {},
+      onFrame: () => {},
+    });
     return {
       samples,
       parse: (input) => {
@@ -235,10 +248,26 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
       ...rtcpPackets(),
     ]),
 
-  'Opus over RTP': () => ({
-    samples: [buildAudio(SSRC, 1, 90_000, Buffer.alloc(80, 7))],
-    parse: (input) => isTaken(readAudio(input)),
-  }),
+  'Opus over RTP': () => {
+    const clock = new VirtualClock();
+    const header = {
+      ssrc: SSRC,
+      sequence: 1,
+      timestamp: 48_000,
+      marker: false,
+      streamTime: 90_000,
+    };
+    const receiver = new RtpReceiver({
+      codec: AUDIO_CODEC,
+      clock,
+      needsStreamTime: true,
+      onFrame() {},
+    });
+    return {
+      samples: [writeRtpHeader(Buffer.alloc(100, 7), AUDIO_CODEC.payloadType, header)],
+      parse: (input) => receiver.receive(input),
+    };
+  },
 
   'H.264 SPS': ({ frames }) => ({
     samples: frames[0]!.nalUnits.filter((nal) => nalType(nal) === NalType.sps),

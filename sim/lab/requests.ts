@@ -94,7 +94,7 @@ export async function followReceptions(
         takers.get(current)!(record.frame);
         continue;
       }
-      if ('audio' in record) continue;
+      if (!('notice' in record)) continue;
       const notice = record.notice as ReceptionsNotice;
       if (notice.type === 'frames') current = notice.stream;
       if (notice.type === 'started') {

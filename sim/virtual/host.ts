@@ -1,13 +1,14 @@
 import type { PeerConfig } from '../../src/config/schema.js';
-import type { Link } from '../../src/net/link.js';
 import type { Clip } from '../../src/io/sources/clip.js';
-import type { Camera } from '../../src/peer/media/feed.js';
-import type { Store } from '../../src/peer/stored-state.js';
+import type { Camera } from '../../src/io/sources/source.js';
+import type { Link } from '../../src/net/link.js';
 import { Peer } from '../../src/peer/peer.js';
+import type { Store } from '../../src/peer/stored-state.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { type Clock, Timer } from '../../src/runtime/clock.js';
 import type { Random } from '../../src/runtime/random.js';
 import type { TransmitRequest } from '../engine.js';
+import { SharedOpener } from './shared-opener.js';
 
 export interface HostOptions {
   config: PeerConfig;
@@ -19,6 +20,8 @@ export interface HostOptions {
   /** What its wall clock shows at time 0. It may change. */
   epochMs: () => number;
 }
+
+const opener = new SharedOpener();
 
 /** As in the daemon, each use plays the clip once from its start. */
 function cameraOf({ frames }: Clip, clock: Clock): Camera {
@@ -64,7 +67,15 @@ export class Host {
       listenAt: (port, onDatagram) => untilKilled(link.listenAt!(port, onDatagram)),
     };
     const camera = cameraClip && cameraOf(cameraClip, this.#clock);
-    this.peer = new Peer({ config, random, camera, store, clock: this.#clock, link: mortal });
+    this.peer = new Peer({
+      config,
+      random,
+      camera,
+      store,
+      opener,
+      clock: this.#clock,
+      link: mortal,
+    });
   }
 
   /** No timer of the peer fires again, and it hears nothing more. */

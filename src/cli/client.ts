@@ -80,7 +80,12 @@ export class Client {
   }
 
   /** Sends the head of a request. The caller writes any body, and ends it. */
-  open(method: 'GET' | 'POST', route: string, parameters: Parameters = {}): Opened {
+  open(
+    method: 'GET' | 'POST',
+    route: string,
+    parameters: Parameters = {},
+    prefer?: string,
+  ): Opened {
     const query = new URLSearchParams();
     for (const [key, value] of Object.entries(parameters)) {
       if (value !== undefined) query.set(key, String(value));
@@ -90,6 +95,7 @@ export class Client {
     const outgoing = request({
       method,
       path,
+      headers: prefer ? { prefer } : {},
       createConnection: (_options, done) => connectInTurn(this.#socketPath, done),
     });
     const response = new Promise<IncomingMessage>((resolve, reject) => {

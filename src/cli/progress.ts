@@ -1,9 +1,8 @@
 import { printable } from '../runtime/text.js';
 import { clockTime, rate } from '../runtime/units.js';
 
-const REDRAW_MS = 400;
-/** A log file gets a line now and then instead of a live one. */
-const LOGGED_EVERY_MS = 5000;
+/** How often `update` is to be called. A log file gets a line now and then instead of a live one. */
+export const PROGRESS_MS = process.stderr.isTTY ? 500 : 5000;
 
 /** Standard error while video flows: notes, under a live line of time, rate and frames. */
 export class Progress {
@@ -27,7 +26,7 @@ export class Progress {
 
   update({ frames, bytes }: { frames: number; bytes: number }): void {
     const at = performance.now();
-    if (at - this.#last.at < (this.#live ? REDRAW_MS : LOGGED_EVERY_MS)) return;
+    if (at - this.#last.at < 0.9 * PROGRESS_MS) return;
     const speed =
       bytes > this.#last.bytes ? rate(bytes - this.#last.bytes, at - this.#last.at) : 'no video';
     this.#last = { at, bytes };

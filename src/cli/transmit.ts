@@ -1,7 +1,14 @@
 import type { ClientRequest } from 'node:http';
 import type { TransmitNotice } from '../daemon/api/notices.js';
-import { audioRecord, frameRecord, noticeRecord } from '../daemon/api/records.js';
-import { type VideoSource, openSource } from '../io/sources/open.js';
+import {
+  BatchWriter,
+  audioRecord,
+  dueRecord,
+  frameRecord,
+  noticeRecord,
+} from '../daemon/api/records.js';
+import { openSource } from '../io/sources/open.js';
+import type { CameraReader, Source } from '../io/sources/source.js';
 import { describeGrant, describeOutcome } from '../peer/describe.js';
 import type { GroupStatus, PeerStatus } from '../peer/status.js';
 import type { TransmitOptions } from '../peer/transmission.js';
@@ -13,7 +20,7 @@ import { daemonWentAway, jsonLinesOf } from './client.js';
 import type { Invocation } from './command.js';
 import { type Notice, detach, isDetached, reportToParent } from './detach.js';
 import { interruption } from './program.js';
-import { Progress } from './progress.js';
+import { PROGRESS_MS, Progress } from './progress.js';
 
 export interface TransmitFlags extends TransmitOptions {
   source?: string;
@@ -25,20 +32,31 @@ export interface TransmitFlags extends TransmitOptions {
 
 type Ended = Extract<TransmitNotice, { type: 'ended' }>;
 
-async function pump(source: VideoSource, request: ClientRequest): Promise<void> {
-  request.write(noticeRecord({ steady: true }));
-  source.onAudio((packet) => request.write(audioRecord(packet)));
-  try {
-    for await (const frame of source.frames) {
-      await new Promise((written) => request.write(frameRecord(frame), written));
-    }
-  } catch (error) {
-    // The daemon's log is the only place where a detached command can say it.
-    request.write(noticeRecord({ failure: causeOf(error) }));
-    throw error;
-  } finally {
-    request.end();
-  }
+/** Writes a source as records. With `takesDue`, the daemon keeps the time. */
+function recordWriter(
+  request: ClientRequest,
+  takesDue: boolean,
+  { followRate, onEnd }: Pick<CameraReader, 'followRate' | 'onEnd'>,
+): CameraReader {
+  const batch = new BatchWriter(request, 0);
+  batch.write(noticeRecord({ steady: true }));
+  return {
+    followRate,
+    onFrame: (frame) => batch.write(frameRecord(frame)),
+    onAudio: (packet) => batch.write(audioRecord(packet)),
+    onDue: takesDue ? (dueMs) => batch.write(dueRecord(dueMs)) : undefined,
+    ready: () =>
+      request.writableNeedDrain
+        ? new Promise((drained) => request.once('drain', drained))
+        : undefined,
+    onEnd(error) {
+      // The daemon's log is the only place where a detached command can say it.
+      if (error) batch.write(noticeRecord({ failure: causeOf(error) }));
+      batch.flush();
+      request.end();
+      onEnd(error);
+    },
+  };
 }
 
 /** The source is opened here, not in the daemon, so that its path and rights are the caller's. */
@@ -51,8 +69,9 @@ async function send(
   const { loop, audio, microphone, override, anyway, queue, emergency } = options;
   const signal = interruption();
   const { link } = await client.get<PeerStatus>('status');
-  let source: VideoSource | undefined;
+  let source: Source | undefined;
   let sourceFailure: Error | undefined;
+  let limitRate: ((kbps: number) => void) | undefined;
   try {
     if (options.source !== undefined) {
       source = await openSource(options.source, {
@@ -71,15 +90,8 @@ async function send(
     const from = source
       ? { source: 'body', audio: source.hasAudio }
       : { ...own, audio: audio === false ? audio : undefined };
-    const { request, response } = client.open('POST', 'transmit', {
-      target,
-      override,
-      anyway,
-      queue,
-      emergency,
-      push,
-      ...from,
-    });
+    const query = { target, override, anyway, queue, emergency, push, ...from };
+    const { request, response } = client.open('POST', 'transmit', query, `progress=${PROGRESS_MS}`);
     let accepted = false;
     signal.addEventListener('abort', () => {
       // Stopping by name brings the closing figures. Hanging up frees the slot too.
@@ -87,24 +99,28 @@ async function send(
       else request.destroy();
     });
     try {
-      const notices = jsonLinesOf<TransmitNotice>(await response);
+      const answer = await response;
       accepted = true;
       let limited = false;
-      for await (const notice of notices) {
+      for await (const notice of jsonLinesOf<TransmitNotice>(answer)) {
         if (notice.type === 'ended') {
           if (sourceFailure) throw sourceFailure;
           return notice;
         }
         if (notice.type === 'rate') {
-          source?.limitRate(notice.kbps ?? Infinity);
+          limitRate?.(notice.kbps ?? Infinity);
           // The user hears when a limit begins and ends, and not of each new figure.
           if (limited === (notice.kbps !== null)) continue;
           limited = !limited;
         }
         onNotice(notice);
-        if (notice.type === 'granted' && source) {
-          pump(source, request).catch((error: Error) => (sourceFailure = error));
-        }
+        if (notice.type !== 'granted') continue;
+        source?.(
+          recordWriter(request, answer.headers['mcv-records'] === 'due', {
+            followRate: (listener) => (limitRate = listener),
+            onEnd: (error) => (sourceFailure = error as Error | undefined),
+          }),
+        );
       }
       throw daemonWentAway();
     } finally {

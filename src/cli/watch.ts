@@ -1,7 +1,9 @@
+import { statSync } from 'node:fs';
 import { totalBytes } from '../codec/frame.js';
 import type { WatchNotice } from '../daemon/api/notices.js';
 import { readRecords } from '../daemon/api/records.js';
-import { OutputClosed, openOutput } from '../io/outputs/open.js';
+import { openOutput } from '../io/outputs/open.js';
+import { OutputClosed } from '../io/outputs/output.js';
 import { CAUSES } from '../peer/describe.js';
 import type { GroupStatus, PeerStatus } from '../peer/status.js';
 import type { RevokeCause } from '../protocol/messages.js';
@@ -11,10 +13,10 @@ import { clockTime, size } from '../runtime/units.js';
 import { chunksOf, daemonWentAway } from './client.js';
 import type { Invocation } from './command.js';
 import { interruption } from './program.js';
-import { Progress } from './progress.js';
+import { PROGRESS_MS, Progress } from './progress.js';
 
-/** By the clock and not by the frame, so that a stream that stalls is seen to. */
-const TICK_MS = 500;
+/** A file is in no hurry, and each wake-up costs more than the writing. */
+const FILE_BATCH_MS = 250;
 
 export interface WatchFlags {
   from?: string;
@@ -66,15 +68,18 @@ export async function watch(
   const signal = interruption();
   const progress = new Progress();
   const { link, groups } = await client.get<PeerStatus>('status');
-  const output = await openOutput(options.output, { interfaceAddress: link.address, title: target });
+  const output = await openOutput(options.output, {
+    interfaceAddress: link.address,
+    title: target,
+  });
   const watched: Watched = { frames: 0, bytes: 0, reason: 'stopped' };
 
-  const { request, response } = client.open('GET', 'watch', {
-    target,
-    from: options.from,
-    pull,
-    recording: /\.(mp4|h264)$/i.test(options.output ?? ''),
-  });
+  const recording = /\.(mp4|h264)$/i.test(options.output ?? '');
+  const isFile =
+    recording && statSync(options.output!, { throwIfNoEntry: false })?.isFile() !== false;
+  const query = { target, from: options.from, pull, recording };
+  const prefer = isFile ? `batch=${FILE_BATCH_MS}` : undefined;
+  const { request, response } = client.open('GET', 'watch', query, prefer);
   let ticker: NodeJS.Timeout | undefined;
   signal.addEventListener('abort', () => request.destroy());
   try {
@@ -90,6 +95,7 @@ export async function watch(
         await output.writeAudio?.(record.audio);
         continue;
       }
+      if (!('notice' in record)) continue;
       const notice = record.notice as WatchNotice;
       if (notice.type === 'waiting') {
         progress.note(waitingText(groups, target, options.from));
@@ -99,7 +105,8 @@ export async function watch(
         watched.from = notice.from;
         if (notice.audio) output.expectAudio?.();
         progress.start();
-        ticker = setInterval(() => progress.update(watched), TICK_MS);
+        // By the clock and not by the frame, so that a stream that stalls is seen to.
+        ticker = setInterval(() => progress.update(watched), PROGRESS_MS);
         progress.note(`Receiving video from ${notice.from.name}`);
       } else if (notice.type === 'ended') {
         const { reason, cause, lostPackets, damagedFrames, lostFrames, skippedFrames } = notice;

@@ -48,3 +48,17 @@ export function frameTooLarge(): McvError {
   );
 }
 
+export function withinLimits(frame: VideoFrame): VideoFrame {
+  if (!fitsInFrame(totalBytes(frame.nalUnits), frame.nalUnits.length)) throw frameTooLarge();
+  return frame;
+}
+
+/** Once a frame that others depend on is left out, nothing is of use until the next keyframe. */
+export class KeyframeGate {
+  constructor(public isOpen = false) {}
+
+  /** A frame that there is no room for closes it. */
+  admits(isKeyframe: boolean, hasRoom = true): boolean {
+    return (this.isOpen = hasRoom && (this.isOpen || isKeyframe));
+  }
+}

@@ -1,18 +1,16 @@
 import { McvError } from '../runtime/errors.js';
+import type { VideoCodec } from './codec.js';
+import type { VideoFrame } from './frame.js';
 
-// H.264 as MP4 and FLV hold it (ISO/IEC 14496-15): each NAL unit follows its length.
+// Video as MP4 and FLV hold it (ISO/IEC 14496-15): each NAL unit follows its length.
 
-export interface AvcConfiguration {
-  lengthBytes: number;
-  parameterSets: Uint8Array[];
-}
+export const damagedSample = (): McvError => new McvError('invalid', 'its H.264 data is damaged');
 
-const damaged = (): McvError => new McvError('invalid', 'its H.264 data is damaged');
-
-function nalUnitAt(data: Uint8Array, offset: number, lengthBytes: number): Uint8Array {
+export function nalUnitAt(data: Uint8Array, offset: number, lengthBytes: number): Uint8Array {
   const start = offset + lengthBytes;
-  const length = data.subarray(offset, start).reduce((sum, byte) => sum * 256 + byte, 0);
-  if (start + length > data.length) throw damaged();
+  let length = 0;
+  for (let at = offset; at < start; at++) length = length * 256 + (data[at] ?? 0);
+  if (start + length > data.length) throw damagedSample();
   return data.subarray(start, start + length);
 }
 
@@ -37,18 +35,16 @@ export function joinSample(nalUnits: Uint8Array[]): Buffer {
   );
 }
 
-/** Reads an AVCDecoderConfigurationRecord, the content of an `avcC` box. */
-export function parseAvcConfiguration(record: Uint8Array): AvcConfiguration {
-  const parameterSets = [];
-  let offset = 5;
-  // The sequence parameter sets are counted in 5 bits, then the picture parameter sets in 8.
-  for (const countMask of [0x1f, 0xff]) {
-    if (offset >= record.length) throw damaged();
-    for (let count = record[offset++]! & countMask; count > 0; count--) {
-      const nal = nalUnitAt(record, offset, 2);
-      if (nal.length > 0) parameterSets.push(nal);
-      offset += 2 + nal.length;
-    }
-  }
-  return { lengthBytes: (record[4]! & 3) + 1, parameterSets };
+/** Turns the samples of one track into frames, by its decoder configuration record. */
+export function sampleReader(
+  codec: VideoCodec,
+  record: Uint8Array,
+): (sample: Uint8Array, timestamp: number) => VideoFrame | undefined {
+  const { lengthBytes, parameterSets } = codec.readRecord(record);
+  const complete = codec.completer(parameterSets);
+  return (sample, timestamp) => {
+    const nalUnits = splitSample(sample, lengthBytes);
+    if (nalUnits.length === 0) return undefined;
+    return complete({ nalUnits, timestamp, keyframe: codec.isKeyframe(nalUnits) });
+  };
 }

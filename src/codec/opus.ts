@@ -1,4 +1,12 @@
-import { TICKS_PER_MS, VIDEO_TICKS_PER_SECOND } from './frame.js';
+import { OPUS_PAYLOAD_TYPE } from '../protocol/messages.js';
+import { McvError } from '../runtime/errors.js';
+import type { Codec } from './codec.js';
+import {
+  type AudioPacket,
+  MAX_AUDIO_BYTES,
+  TICKS_PER_MS,
+  VIDEO_TICKS_PER_SECOND,
+} from './frame.js';
 
 /** Opus counts time at this rate, whatever was encoded. */
 export const OPUS_SAMPLE_RATE = 48_000;
@@ -29,3 +37,23 @@ export function opusHeader(): Buffer {
   header.writeUInt32LE(OPUS_SAMPLE_RATE, 12);
   return header;
 }
+
+/** Opus over RTP (RFC 7587): one packet to a payload, and none depends on another. */
+export const OPUS: Codec<AudioPacket, Uint8Array> = {
+  payloadType: OPUS_PAYLOAD_TYPE,
+  clockRate: OPUS_SAMPLE_RATE,
+  marksFrames: false,
+  bytesOf: ({ payload }) => payload.length,
+  rank: () => 'disposable',
+  completer: () => (packet) => {
+    if (packet.payload.length <= MAX_AUDIO_BYTES) return packet;
+    throw new McvError('invalid', `a packet of audio is over ${MAX_AUDIO_BYTES} bytes`);
+  },
+  packetize: ({ payload }, _maxBytes, headerBytes) =>
+    payload.length > 0 ? [Buffer.concat([Buffer.alloc(headerBytes), payload])] : [],
+  parsePayload: (payload) => (payload.length > 0 ? payload : undefined),
+  assembler: ({ onFrame }) => ({
+    push: ({ parts, timestamp }) => onFrame({ payload: parts, timestamp }),
+    end: () => {},
+  }),
+};

@@ -1,6 +1,6 @@
 import { type VNode, h } from 'preact';
-import type { ReceptionStats } from '../peer/reception.js';
 import type { CallType, Urgency } from '../protocol/messages.js';
+import type { ReceptionStats } from '../transport/track-receiver.js';
 import { CALL_TYPES, Name, Panel, type View } from './parts.js';
 import type { Stream } from './stream.js';
 

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import type { PeerConfig } from '../config/schema.js';
+import type { Camera } from '../io/sources/source.js';
 import { UdpLink } from '../net/udp/udp-link.js';
-import type { Camera } from '../peer/media/feed.js';
 import { Peer } from '../peer/peer.js';
 import type { PeerStatus } from '../peer/status.js';
 import { FileStore } from './file-store.js';

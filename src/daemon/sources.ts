@@ -1,9 +1,7 @@
 import { statSync } from 'node:fs';
-import { Readable } from 'node:stream';
+import type { AudioPacket } from '../codec/frame.js';
+import type { Camera, CameraReader, Source, SourceOptions } from '../io/sources/source.js';
 import { FrameFeed } from '../transport/frame-feed.js';
-import type { AudioPacket, VideoFrame } from '../codec/frame.js';
-import type { SourceOptions, VideoSource } from '../io/sources/open.js';
-import type { Camera } from '../peer/media/feed.js';
 
 type OpenOptions = Pick<SourceOptions, 'loop' | 'microphone'>;
 
@@ -15,7 +13,7 @@ export interface LiveCamera {
   trouble(): string | undefined;
 }
 
-export interface OwnSource extends VideoSource {
+export interface OwnSource extends Camera {
   /** Absent for a clip. */
   live?: LiveCamera;
 }
@@ -28,7 +26,8 @@ interface User {
 }
 
 interface Running {
-  opened: Promise<VideoSource>;
+  opened: Promise<Source>;
+  limitRate?: (kbps: number) => void;
   feed: FrameFeed;
   stop: AbortController;
   users: Set<User>;
@@ -36,7 +35,7 @@ interface Running {
   trouble?: string;
 }
 
-async function openSource(spec: string, options: SourceOptions): Promise<VideoSource> {
+async function openSource(spec: string, options: SourceOptions): Promise<Source> {
   return (await import('../io/sources/open.js')).openSource(spec, options);
 }
 
@@ -67,10 +66,9 @@ export class Sources {
     signal.throwIfAborted();
     const running = this.#running.get(spec) ?? this.#start(spec, options.microphone);
     const user: User = { kbps: Infinity };
-    let source: VideoSource | undefined = undefined;
     // One encoder serves all, so it follows the slowest link.
     const limitRate = (): void =>
-      source?.limitRate(Math.min(...[...running.users].map(({ kbps }) => kbps)));
+      running.limitRate?.(Math.min(...[...running.users].map(({ kbps }) => kbps)));
     running.users.add(user);
     const leave = (): void => {
       running.users.delete(user);
@@ -79,60 +77,42 @@ export class Sources {
       else limitRate();
     };
     signal.addEventListener('abort', leave, { once: true });
-    source = await running.opened;
-    let listener: User['onAudio'];
-    async function* frames(): AsyncGenerator<VideoFrame> {
-      const queue = new Readable({ objectMode: true, read: () => {}, signal });
-      const stop = running.feed.subscribe({
-        onFrame: (frame) => queue.push(frame),
-        onEnd: () => queue.push(null),
-      });
-      try {
-        for await (const frame of queue) {
-          yield frame as VideoFrame;
-          user.onAudio = listener;
-        }
-      } finally {
-        user.onAudio = undefined;
-        stop();
-      }
-      if (running.failure) throw running.failure;
-    }
-    return {
-      frames: frames(),
-      hasAudio: source.hasAudio,
-      onAudio: (next) => void (listener = next),
-      live: {
-        nextFrame: () =>
-          new Promise((resolve, reject) => {
-            user.onFrame = (error) => (error ? reject(error) : resolve());
-            if (signal.aborted || running.stop.signal.aborted) reject(endOf(running));
-          }),
-        trouble: () => running.failure?.message ?? running.trouble,
-      },
-      limitRate(kbps) {
+    const { hasAudio } = await running.opened;
+    const camera: Camera = (reader) => {
+      reader.followRate((kbps) => {
         user.kbps = kbps;
         limitRate();
-      },
-      close: () => Promise.resolve(),
+      });
+      return running.feed.subscribe({
+        onFrame(frame) {
+          reader.onFrame(frame);
+          user.onAudio ??= (packet) => reader.onAudio(packet);
+        },
+        onEnd: () => reader.onEnd(running.failure),
+      });
     };
+    const live: LiveCamera = {
+      nextFrame: () =>
+        new Promise((resolve, reject) => {
+          user.onFrame = (error) => (error ? reject(error) : resolve());
+          if (signal.aborted || running.stop.signal.aborted) reject(endOf(running));
+        }),
+      trouble: () => running.failure?.message ?? running.trouble,
+    };
+    return Object.assign(camera, { hasAudio, live });
   }
 
-  /** The same, in the form that a Peer takes. */
+  /** One that is opened at each use. */
   asCamera(spec: string, microphone?: string): Camera {
     const camera: Camera = (reader) => {
       const stop = new AbortController();
-      const play = async (): Promise<void> => {
-        const source = await this.open(spec, stop.signal, { microphone });
-        camera.hasAudio = source.hasAudio;
-        source.onAudio((packet) => reader.onAudio(packet));
-        reader.followRate((kbps) => source.limitRate(kbps));
-        for await (const frame of source.frames) reader.onFrame(frame);
-      };
-      play().then(
-        () => reader.onEnd(),
-        (error: unknown) => reader.onEnd(error),
-      );
+      this.open(spec, stop.signal, { microphone })
+        .then((source) => {
+          camera.hasAudio = source.hasAudio;
+          stop.signal.throwIfAborted();
+          stop.signal.addEventListener('abort', source(reader));
+        })
+        .catch((error: unknown) => reader.onEnd(error));
       return () => stop.abort();
     };
     // Whether a file or an RTSP camera has audio is known only once it has been on.
@@ -151,18 +131,21 @@ export class Sources {
     const opened = openSource(spec, { ...options, microphone, onNotice, signal: stop.signal });
     const running: Running = { opened, stop, feed: new FrameFeed(), users: new Set() };
     this.#running.set(spec, running);
-    const play = async (): Promise<void> => {
-      const source = await opened;
-      source.onAudio((packet) => running.users.forEach((user) => user.onAudio?.(packet)));
-      for await (const frame of source.frames) {
+    const onEnd = (error: unknown): void => {
+      running.failure ??= error as Error | undefined;
+      this.#forget(spec, running);
+    };
+    const reader: CameraReader = {
+      onFrame(frame) {
         running.trouble = undefined;
         running.feed.push(frame);
         for (const user of running.users) user.onFrame?.();
-      }
+      },
+      onAudio: (packet) => running.users.forEach((user) => user.onAudio?.(packet)),
+      followRate: (listener) => (running.limitRate = listener),
+      onEnd,
     };
-    void play()
-      .catch((error: Error) => (running.failure = error))
-      .finally(() => this.#forget(spec, running));
+    opened.then((source) => source(reader), onEnd);
     return running;
   }
 

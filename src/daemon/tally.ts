@@ -1,6 +1,6 @@
 import type { Peer } from '../peer/peer.js';
-import type { ReceptionStats } from '../peer/reception.js';
 import type { PeerStatus } from '../peer/status.js';
+import type { ReceptionStats } from '../transport/track-receiver.js';
 
 type Frames = Record<'sent' | 'received' | 'repaired' | 'lost', number>;
 

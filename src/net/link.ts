@@ -1,6 +1,6 @@
 import type { Endpoint } from '../protocol/parties.js';
 import type { IpVersion } from '../runtime/ip.js';
-import type { Mdns, MdnsHandler } from './mdns.js';
+import type { Mdns } from './mdns.js';
 
 export type DatagramHandler = (datagram: Uint8Array, from: Endpoint) => void;
 
@@ -43,8 +43,11 @@ export interface Link {
    * 1, the most urgent, to 8.
    */
   send(to: Endpoint, datagram: Uint8Array, priority?: number): void;
-  /** @internal A link without this carries multicast DNS as it does any other datagram. */
-  openMdns?(onPacket: MdnsHandler): Mdns;
+  /**
+   * @internal It gives each packet that it has written to `schedule`, and gets it back by `send`. A
+   * link without this carries multicast DNS as it does any other datagram.
+   */
+  openMdns?(onDatagram: DatagramHandler, schedule: (datagram: Uint8Array) => void): Mdns;
   /** Calls back whenever the link goes up or down, until the returned function is called. */
   onChange(listener: () => void): () => void;
 }

@@ -1,15 +1,10 @@
-import { type Packet, decode, encode } from 'dns-packet';
+import { type Packet, decode } from 'dns-packet';
 import type { Endpoint } from '../protocol/parties.js';
 import { asBuffer } from '../runtime/bytes.js';
 import { attempt } from '../runtime/errors.js';
-import type { IpVersion } from '../runtime/ip.js';
-import { keepingLastResult } from '../runtime/last-result.js';
-import type { Link } from './link.js';
 
 export const MDNS_GROUP: Endpoint = { address: '224.0.0.251', port: 5353 };
 export const MDNS_GROUPS = { 4: MDNS_GROUP, 6: { ...MDNS_GROUP, address: 'ff02::fb' } };
-
-export type MdnsHandler = (packet: Packet, fromAddress: string) => void;
 
 export interface Mdns {
   send(packet: Packet): void;
@@ -28,17 +23,4 @@ export function readMdns(datagram: Uint8Array): Packet | undefined {
   const entries = COUNT_OFFSETS.reduce((sum, offset) => sum + bytes.readUInt16BE(offset), 0);
   if (entries * SHORTEST_ENTRY_BYTES > bytes.length) return undefined;
   return attempt(() => decode(bytes));
-}
-
-const packetIn = keepingLastResult(readMdns);
-
-/** On a real interface this is multicast-dns. That cannot run in virtual time, so other links carry the same packets themselves. */
-export function openMdns(link: Link, version: IpVersion, onPacket: MdnsHandler): Mdns {
-  if (link.openMdns) return link.openMdns(onPacket);
-  const group = MDNS_GROUPS[version];
-  const close = link.listen(group, (datagram, from) => {
-    const packet = packetIn(datagram);
-    if (packet) onPacket(packet, from.address);
-  });
-  return { close, send: (packet) => link.send(group, encode(packet)) };
 }

@@ -1,53 +1,59 @@
 import type { Endpoint } from '../protocol/parties.js';
-import { type Clock, Timer } from '../runtime/clock.js';
+import type { Clock } from '../runtime/clock.js';
 import { headerBytesOf } from '../runtime/ip.js';
+import { Pacer } from '../runtime/pacer.js';
 import type { Link } from './link.js';
 import { type LinkNews, RateFinder } from './rate-finder.js';
 
-export interface Parcel {
+/**
+ * Within one priority, lower leaves first. Audio is small, and a hole in it is worse than one in
+ * the picture. Parity that was asked for goes ahead of the video, and copies for a late entry last.
+ */
+const LANES = { audio: -0.3, first: -0.25, 'in-order': 0, last: 0.25 };
+export type Lane = keyof typeof LANES;
+
+/** Where packets go, and how urgently. */
+export interface Flow {
   to: Endpoint;
-  datagram: Uint8Array;
+  /** From 1, the most urgent, to 8. */
   priority: number;
-  /** Between -0.5 and 0.5. It orders the packets of one priority. */
-  nudge: number;
-  owner: object;
-  onSent?: () => void;
+  /** Without one, as for control messages and reports, the packets are small and never wait. */
+  lane?: Lane;
+  owner?: object;
+  onSent?(datagram: Uint8Array): void;
 }
 
-/** Lower leaves first. */
-const rankOf = ({ priority, nudge }: Parcel): number => priority + nudge;
+const rankOf = ({ priority, lane }: Flow): number => priority + LANES[lane!];
 
-const bytesOf = (to: Endpoint, datagram: Uint8Array): number =>
+const bytesOf = ({ to }: Flow, datagram: Uint8Array): number =>
   datagram.length + headerBytesOf(to.address);
 
-/** Control messages never wait here, so media leaves them this much of a configured rate. */
+/** Media leaves this much of a configured rate for what never waits. */
 const MEDIA_SHARE = 0.92;
-const BURST_MS = 5;
+/** In milliseconds of the link's time. */
+const PACE = { perMs: 1, burst: 5, tickMs: 1 };
 const MAX_WAITING = 4096;
 
 /**
- * Paces a peer's media to the link's rate, the most urgent first. The rate is configured, or is
- * found when receivers see a queue build up or overflow. With neither, nothing waits here.
+ * Decides what goes on a link next: the most urgent first, at the link's rate. The rate is
+ * configured, or is found when receivers see a queue build up or overflow. With neither, nothing waits.
  */
-export class SendQueue {
+export class Scheduler {
   readonly #link: Link;
   readonly #clock: Clock;
-  readonly #timer: Timer;
+  readonly #pacer: Pacer;
   readonly #finder = new RateFinder();
   #configuredKbps = Infinity;
-  #waiting: Parcel[] = [];
-  /** When the link will have carried all that we have given it. */
-  #freeAt = 0;
-  #bytes = 0;
+  #waiting: { flow: Flow; datagram: Uint8Array }[] = [];
+  #mediaBytes = 0;
 
-  /** `linkKbps` is 0 where it is not known. */
-  constructor(link: Link, clock: Clock, linkKbps: number) {
+  constructor(link: Link, clock: Clock) {
     this.#link = link;
     this.#clock = clock;
-    this.linkKbps = linkKbps;
-    this.#timer = new Timer(clock, () => this.#sendDue());
+    this.#pacer = new Pacer(clock, PACE, () => this.#sendNext());
   }
 
+  /** 0 where it is not known. */
   set linkKbps(kbps: number) {
     this.#configuredKbps = MEDIA_SHARE * kbps || Infinity;
   }
@@ -57,54 +63,52 @@ export class SendQueue {
   }
 
   /** All that has left, with IP and UDP headers. */
-  get bytes(): number {
-    return this.#bytes;
+  get mediaBytes(): number {
+    return this.#mediaBytes;
   }
 
-  send(parcel: Parcel): void {
-    if (this.kbps === Infinity && this.#waiting.length === 0) return this.#dispatch(parcel);
-    const place = 1 + this.#waiting.findLastIndex((other) => rankOf(other) <= rankOf(parcel));
-    this.#waiting.splice(place, 0, parcel);
-    if (this.#waiting.length > MAX_WAITING) this.#waiting.pop();
-    if (!this.#timer.running) this.#sendDue();
+  send(flow: Flow, datagrams: Uint8Array[]): void {
+    const isFree = this.kbps === Infinity && this.#waiting.length === 0;
+    if (isFree || !flow.lane) return this.#dispatch(flow, datagrams);
+    const place = 1 + this.#waiting.findLastIndex((other) => rankOf(other.flow) <= rankOf(flow));
+    this.#waiting.splice(place, 0, ...datagrams.map((datagram) => ({ flow, datagram })));
+    this.#waiting.splice(MAX_WAITING);
+    this.#pacer.sendDue();
   }
 
   /** How long a packet of this priority would wait. */
   backlogMs(priority: number): number {
     let bytes = 0;
-    for (const waiting of this.#waiting) {
-      if (waiting.priority <= priority) bytes += bytesOf(waiting.to, waiting.datagram);
-    }
+    for (const { flow, datagram } of this.#waiting)
+      if (flow.priority <= priority) bytes += bytesOf(flow, datagram);
     return (8 * bytes) / this.kbps;
   }
 
   discard(owner: object): void {
-    this.#waiting = this.#waiting.filter((waiting) => waiting.owner !== owner);
+    this.#waiting = this.#waiting.filter(({ flow }) => flow.owner !== owner);
   }
 
   noteNews(news: LinkNews): void {
-    this.#finder.note(news, this.#bytes, this.#clock.now());
+    this.#finder.note(news, this.#mediaBytes, this.#clock.now());
   }
 
   close(): void {
-    this.#timer.stop();
+    this.#pacer.stop();
     this.#waiting = [];
   }
 
-  #dispatch({ to, datagram, priority, onSent }: Parcel): void {
-    this.#bytes += bytesOf(to, datagram);
-    this.#link.send(to, datagram, priority);
-    onSent?.();
+  #dispatch(flow: Flow, datagrams: Uint8Array[]): void {
+    for (const datagram of datagrams) {
+      this.#link.send(flow.to, datagram, flow.priority);
+      if (flow.lane) this.#mediaBytes += bytesOf(flow, datagram);
+      flow.onSent?.(datagram);
+    }
   }
 
-  #sendDue(): void {
-    const now = this.#clock.now();
-    while (this.#waiting.length > 0 && this.#freeAt <= now + BURST_MS) {
-      const parcel = this.#waiting.shift()!;
-      const { to, datagram } = parcel;
-      this.#freeAt = Math.max(now, this.#freeAt) + (8 * bytesOf(to, datagram)) / this.kbps;
-      this.#dispatch(parcel);
-    }
-    if (this.#waiting.length > 0) this.#timer.start(Math.max(1, this.#freeAt - BURST_MS - now));
+  #sendNext(): number | undefined {
+    const next = this.#waiting.shift();
+    if (!next) return undefined;
+    this.#dispatch(next.flow, [next.datagram]);
+    return (8 * bytesOf(next.flow, next.datagram)) / this.kbps;
   }
 }

@@ -1,10 +1,9 @@
 import type { GroupConfig } from '../config/schema.js';
 import type { Message } from '../protocol/messages.js';
 import type { Endpoint, Party } from '../protocol/parties.js';
-import { differences, sharedSettingsOf } from '../protocol/presence/shared-settings.js';
+import { WIRES, differences, sharedSettingsOf } from '../protocol/presence/shared-settings.js';
 import type { Clock } from '../runtime/clock.js';
-import { decode3gpp, has3gppCoding } from '../wire/3gpp/codec.js';
-import { decodeMessage } from '../wire/codec.js';
+import { peek, showsWire } from '../wire/coders.js';
 import type { DropCause, Mismatch, MismatchKind } from './status.js';
 
 /** For each kind, so that what anyone can send never crowds out what a member has signed. */
@@ -47,14 +46,13 @@ export class Mismatches {
     if (!meaning) return;
     const [kind, detail] = meaning;
     this.#note(group, from, kind, MISMATCH_MS, () => {
-      const [standard] = decode3gpp(datagram);
-      const open = standard ?? decodeMessage(datagram);
-      const sender = typeof open === 'string' ? undefined : open.sender;
+      const open = peek(datagram);
+      const sender = open?.sender;
       if (kind === 'wire') {
-        const theirs = group.wire === '3gpp' ? 'protobuf' : '3gpp';
+        const theirs = WIRES.find((wire) => wire !== group.wire)!;
         return { sender, detail: `has "wire: ${theirs}" where we have "wire: ${group.wire}"` };
       }
-      if (kind !== 'group-id' || typeof open === 'string') return { sender, detail };
+      if (kind !== 'group-id' || !open) return { sender, detail };
       return { sender, detail: `has "id: ${open.group}" where we have "id: ${group.id}"` };
     });
   }
@@ -69,7 +67,7 @@ export class Mismatches {
     const announced = body.type === 'capability-announcement' ? body : undefined;
     // Presence is protobuf under either encoding, so it shows nothing of that but by its settings.
     const disproves = (kind: MismatchKind): boolean =>
-      announced !== undefined || (kind === 'wire' ? has3gppCoding(body) : kind !== 'settings');
+      announced !== undefined || (kind === 'wire' ? showsWire(body) : kind !== 'settings');
     this.#forget(
       ({ mismatch, port }) =>
         mismatch.group === group.name &&

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { PeerConfig } from '../config/schema.js';
+import type { Camera } from '../io/sources/source.js';
 import type { Link } from '../net/link.js';
 import type { Direction } from '../protocol/calls/messages.js';
 import { RIGHT_TO_SET } from '../protocol/calls/type-change.js';
@@ -13,18 +14,17 @@ import { McvError } from '../runtime/errors.js';
 import { type Random, systemRandom } from '../runtime/random.js';
 import { printable, suggest } from '../runtime/text.js';
 import { unlock } from '../security/keyring.js';
+import type { Opener } from '../security/opener.js';
 import { requireCriteria, requireLocation, requireName } from './arguments.js';
 import type { PrivateCall } from './direct/private-call.js';
 import type { PrivateSession } from './direct/private-session.js';
 import type { PushOptions, Pushing } from './direct/remote-push.js';
 import type { CallInfo, PeerEvent } from './events.js';
 import type { GroupSession } from './group/group-session.js';
-import { type Camera, feed, relayOf } from './media/feed.js';
-import { watchFirst } from './media/watch.js';
-import { Parts, type PartsOptions } from './parts.js';
-import type { Reception, Watcher } from './reception.js';
-import { isSamePeer } from './reconfiguration.js';
-import { requireRight } from './rights.js';
+import { type Reception, type Watcher, watchFirst } from './reception.js';
+import { reload } from './reconfiguration.js';
+import { statusOf } from './report.js';
+import { Stack, type StackOptions } from './stack.js';
 import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
 import type { Store } from './stored-state.js';
 import { Targets } from './targets.js';
@@ -42,6 +42,8 @@ export interface PeerOptions {
   camera?: Camera;
   /** Without it, neither an alert nor the refusal of old messages outlasts the Peer. */
   store?: Store;
+  /** @internal Peers in one process can share the work of opening sealed messages. */
+  opener?: Opener;
 }
 
 export interface AnnounceOptions {
@@ -62,8 +64,8 @@ interface PeerEvents {
  * a target is a group if one has that name, else a user. Whatever a user can get wrong is a McvError.
  */
 export class Peer extends EventEmitter<PeerEvents> {
-  readonly #options: PartsOptions;
-  #parts: Parts;
+  readonly #options: StackOptions;
+  #stack: Stack;
   #closing: Promise<void> | undefined;
 
   constructor({
@@ -73,6 +75,7 @@ export class Peer extends EventEmitter<PeerEvents> {
     random = systemRandom,
     camera,
     store,
+    opener,
   }: PeerOptions) {
     super();
     this.setMaxListeners(0);
@@ -83,10 +86,11 @@ export class Peer extends EventEmitter<PeerEvents> {
       random,
       camera,
       store,
+      opener,
       onEvent: (event) => this.emit('event', event),
       onReception: (reception) => this.emit('reception', reception),
     };
-    this.#parts = new Parts(this.#options);
+    this.#stack = new Stack(this.#options);
   }
 
   /** @internal */
@@ -96,20 +100,23 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** @internal Whether we have a request or transmission in that group, with video still to come. */
   isLiveIn(group: string): boolean {
-    return this.#parts.group(group)?.plane.isLive ?? false;
+    return this.#stack.groups.named(group)?.plane.isLive ?? false;
   }
 
   /** @internal The others then see it in our capabilities. */
   setCameraFailed(hasFailed: boolean): void {
-    this.#parts.setCameraFailed(hasFailed);
+    const { camera, sharing } = this.#stack;
+    if (hasFailed === camera.hasFailed || this.#closing) return;
+    camera.hasFailed = hasFailed;
+    sharing.announceSoon();
   }
 
   get #targets(): Targets {
-    return new Targets(this.#parts);
+    return new Targets(this.#stack);
   }
 
   get #config(): PeerConfig {
-    return this.#parts.around.config;
+    return this.#stack.user.config;
   }
 
   /** @internal Calls go on unless the change affects them. Nothing changes if it throws. */
@@ -117,27 +124,26 @@ export class Peer extends EventEmitter<PeerEvents> {
     config,
     link,
     camera,
-  }: Pick<PartsOptions, 'config' | 'link' | 'camera'>): Promise<void> {
+  }: Pick<StackOptions, 'config' | 'link' | 'camera'>): Promise<void> {
     const next = unlock(config);
-    if (link === this.#parts.around.link && isSamePeer(this.#parts.settings, next))
-      return this.#parts.adopt(next, camera);
+    if (link === this.#stack.router.link && reload(this.#stack, next, camera)) return;
     await this.close();
-    this.#parts = new Parts({ ...this.#options, config, link, camera });
+    this.#stack = new Stack({ ...this.#options, config, link, camera });
     this.#closing = undefined;
   }
 
   status(): PeerStatus {
-    return this.#parts.status();
+    return statusOf(this.#stack);
   }
 
   /** Who is in range, by name. */
   peers(): PeerInfo[] {
-    return this.#described(this.#parts.neighbours.directory.all());
+    return this.#described(this.#stack.neighbours.directory.all());
   }
 
   /** The streams that are being received. */
   receptions(): Reception[] {
-    return this.#parts.planes().flatMap((plane) => plane.receptions());
+    return this.#stack.planes().flatMap((plane) => plane.receptions());
   }
 
   affiliate(group: string): void {
@@ -146,7 +152,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   deaffiliate(group: string): void {
     const session = this.#group(group);
-    if (this.#parts.around.memory.alertIn(session.config.id) !== undefined) {
+    if (this.#stack.user.state.alertIn(session.config.id) !== undefined) {
       throw new McvError('refused', `our alert is on in ${session.config.name}; cancel it first`);
     }
     session.deaffiliate();
@@ -198,14 +204,14 @@ export class Peer extends EventEmitter<PeerEvents> {
   transmit(target: string, options: TransmitOptions = {}): Transmission {
     const { override, emergency, push } = options;
     this.#require(override && 'override', emergency && 'emergency', push && 'push');
-    const group = this.#parts.group(target);
+    const group = this.#stack.groups.named(target);
     if (group) return group.transmit(options);
     if (emergency)
       throw new McvError(
         'invalid',
         `an emergency needs a group, and "${printable(target)}" is none`,
       );
-    const { calls } = this.#parts;
+    const { calls } = this.#stack;
     if (!push && !calls.callWith(target)) this.#require('private-call');
     return calls.start(requireName(target), { purpose: push ? 'push' : 'call' }).transmit(options);
   }
@@ -217,20 +223,16 @@ export class Peer extends EventEmitter<PeerEvents> {
     const reception = named.find(({ isProtected }) => isProtected) ?? named[0];
     if (!reception)
       throw new McvError('refused', `no video from "${printable(source)}" is being received`);
-    const { neighbours, remotePush } = this.#parts;
+    const { neighbours, remotePush } = this.#stack;
     if (reception.isProtected)
       this.#targets.refuseOpenGroup(target, 'protected video is not passed on to it');
-    return feed(
-      this.transmit(target, {
-        ...options,
-        push: true,
-        audio: reception.hasAudio && options.audio !== false,
-      }),
-      relayOf(reception),
+    const audio = reception.hasAudio && options.audio !== false;
+    return this.transmit(target, { ...options, push: true, audio }).feed(
+      (reader) => reception.read({ ...reader, onEnd: () => reader.onEnd() }),
       () => {
         const [device] = neighbours.directory.named(reception.from.user);
         const name =
-          this.#parts.group(target)?.config.name ?? this.#parts.calls.live(target)[0]?.name;
+          this.#stack.groups.named(target)?.config.name ?? this.#stack.calls.live(target)[0]?.name;
         if (device && name && this.#config.privateCalls.notifyRelayed)
           remotePush.tellRelayed(device, name);
       },
@@ -244,7 +246,7 @@ export class Peer extends EventEmitter<PeerEvents> {
   async requestPush(target: string, source: string, options: PushOptions = {}): Promise<Pushing> {
     const { queue, override, emergency } = options;
     this.#require('remote-push', override && 'override', emergency && 'emergency');
-    const group = this.#parts.group(target);
+    const group = this.#stack.groups.named(target);
     if (!group && (queue || override || emergency)) {
       throw new McvError(
         'invalid',
@@ -254,13 +256,13 @@ export class Peer extends EventEmitter<PeerEvents> {
     group?.requireAffiliation();
     this.#targets.refuseOpenGroup(target, 'a protected camera is not pushed to it');
     const recipient = group ?? requireName(target);
-    return this.#parts.remotePush.ask(await this.#targets.find(source), recipient, options);
+    return this.#stack.remotePush.ask(await this.#targets.find(source), recipient, options);
   }
 
   /** Ends our transmission or withdraws our request. Returns whether there was one. */
   stop(target: string): boolean {
-    const group = this.#parts.group(target);
-    const sessions = group ? [group] : this.#parts.calls.live(this.#targets.known(target));
+    const group = this.#stack.groups.named(target);
+    const sessions = group ? [group] : this.#stack.calls.live(this.#targets.known(target));
     const transmissions = sessions.flatMap(({ plane }) => plane.transmission ?? []);
     for (const transmission of transmissions) transmission.stop();
     return transmissions.length > 0;
@@ -268,7 +270,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Follows the running stream from its last keyframe, or else the next. Call the result to stop. */
   watch(target: string, watcher: Watcher): () => void {
-    const group = this.#parts.group(target);
+    const group = this.#stack.groups.named(target);
     if (group) group.requireAffiliation();
     else this.#targets.known(target);
     const belongs = (reception: Reception): boolean =>
@@ -287,19 +289,19 @@ export class Peer extends EventEmitter<PeerEvents> {
   call(user: string, { manual = false }: { manual?: boolean } = {}): PrivateCall {
     this.#require('private-call');
     return this.#handle(
-      this.#parts.calls.start(this.#targets.user(user), { purpose: 'call', manual }),
+      this.#stack.calls.start(this.#targets.user(user), { purpose: 'call', manual }),
     );
   }
 
   /** Gets a user's camera. */
   pull(user: string): PrivateCall {
     this.#require('pull');
-    return this.#handle(this.#parts.calls.start(this.#targets.user(user), { purpose: 'pull' }));
+    return this.#handle(this.#stack.calls.start(this.#targets.user(user), { purpose: 'pull' }));
   }
 
   /** Ends every private call with a user, or one direction of its video. Returns how many. */
   hangup(user?: string, direction: Direction = 'both'): number {
-    const sessions = this.#parts.calls.live(
+    const sessions = this.#stack.calls.live(
       user === undefined ? undefined : this.#targets.known(user),
     );
     const names = [...new Set(sessions.map(({ name }) => name))];
@@ -362,26 +364,26 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Sets what alerts and capability announcements say. Undefined is unknown. */
   setLocation(location: Location | undefined): void {
-    this.#parts.around.location = location && requireLocation(location);
-    if (!this.#closing) this.#parts.sharing.announceSoon();
+    this.#stack.user.location = location && requireLocation(location);
+    if (!this.#closing) this.#stack.sharing.announceSoon();
   }
 
   /** Releases any transmission and leaves every call. Resolves once the others have been told. */
   close(): Promise<void> {
-    return (this.#closing ??= this.#parts.close());
+    return (this.#closing ??= this.#stack.close());
   }
 
   /** Checks that we can use the air, with these rights. */
   #require(...rights: (Right | false | undefined)[]): void {
     if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
-    for (const right of rights) if (right) requireRight(this.#config, right);
-    const { up, reason } = this.#parts.around.link.status();
+    for (const right of rights) if (right) this.#stack.user.require(right);
+    const { up, reason } = this.#stack.router.link.status();
     if (!up) throw new McvError('failed', `the link is down: ${reason}`);
   }
 
   #group(nameOrId: string): GroupSession {
     if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
-    const group = this.#parts.group(nameOrId);
+    const group = this.#stack.groups.named(nameOrId);
     if (group) return group;
     const names = this.#config.groups.map(({ name }) => name);
     throw new McvError('invalid', `no group "${printable(nameOrId)}"; ${suggest(nameOrId, names)}`);
@@ -400,7 +402,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   #described(devices: Device[]): PeerInfo[] {
     return devices
-      .map((device) => this.#parts.neighbours.info(device))
+      .map((device) => this.#stack.neighbours.info(device))
       .sort((a, b) => (a.name < b.name ? -1 : 1));
   }
 
@@ -411,8 +413,8 @@ export class Peer extends EventEmitter<PeerEvents> {
   ): Promise<PeerInfo[]> {
     this.#require('query');
     const criteria = requireCriteria(wanted);
-    const { sharing } = this.#parts;
-    const group = this.#parts.group(target);
+    const { sharing } = this.#stack;
+    const group = this.#stack.groups.named(target);
     if (group) {
       group.requireAffiliation();
       this.#targets.refuseOpenGroup(target, 'a peer with keys asks only its own team');

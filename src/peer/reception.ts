@@ -1,25 +1,7 @@
 import type { AudioPacket, VideoFrame } from '../codec/frame.js';
 import type { RevokeCause, Urgency } from '../protocol/messages.js';
-import type { Party } from '../protocol/parties.js';
-
-export interface ReceptionStats {
-  frames: number;
-  bytes: number;
-  packets: number;
-  /** After repair. */
-  lostPackets: number;
-  repairedPackets: number;
-  repairedFrames: number;
-  /** Missing between those that were delivered, going by their timestamps. */
-  lostFrames: number;
-  /** Over the last second: the share of packets that the link lost, and the rate of the video. */
-  loss: number;
-  kbps: number;
-  /** How long frames wait here for repair, on average. */
-  delayMs: number;
-  /** Heard in part, or not decodable after a loss. */
-  damagedFrames: number;
-}
+import { type Party, isParty } from '../protocol/parties.js';
+import type { ReceptionStats } from '../transport/track-receiver.js';
 
 export interface ReceptionSummary extends ReceptionStats {
   reason: 'released' | 'silent' | 'call-ended';
@@ -55,4 +37,34 @@ export interface Watcher extends Reader {
   /** Only this user's video: a name or an ID. */
   from?: string;
   onStart?(reception: Reception): void;
+}
+
+type Offers = Record<
+  'on' | 'off',
+  (name: 'reception', listener: (reception: Reception) => void) => unknown
+>;
+
+/** Reads the first stream that is wanted: one that is running, or else the next to be offered. */
+export function watchFirst(
+  offers: Offers,
+  running: Reception[],
+  belongs: (reception: Reception) => boolean,
+  watcher: Watcher,
+): () => void {
+  const wanted = (reception: Reception): boolean =>
+    belongs(reception) && (watcher.from === undefined || isParty(reception.from, watcher.from));
+  let stopReading: (() => void) | undefined;
+  const follow = (reception: Reception): void => {
+    if (!wanted(reception)) return;
+    offers.off('reception', follow);
+    watcher.onStart?.(reception);
+    stopReading = reception.read(watcher);
+  };
+  const first = running.find(wanted);
+  if (first) follow(first);
+  else offers.on('reception', follow);
+  return () => {
+    offers.off('reception', follow);
+    stopReading?.();
+  };
 }

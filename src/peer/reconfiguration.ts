@@ -1,8 +1,10 @@
 /** What new settings mean for a running peer. */
 import { isDeepStrictEqual } from 'node:util';
 import type { GroupConfig } from '../config/schema.js';
+import type { Camera } from '../io/sources/source.js';
 import { ipVersionOf } from '../runtime/ip.js';
 import type { Unlocked } from '../security/keyring.js';
+import type { Stack } from './stack.js';
 
 /** Every call rests on these. */
 function identityOf({
@@ -13,14 +15,35 @@ function identityOf({
   return [user.id, user.name, discoveryGroup, timers, keyring?.teamId, ipVersion];
 }
 
-export function isSamePeer(before: Unlocked, after: Unlocked): boolean {
-  return isDeepStrictEqual(identityOf(before), identityOf(after));
-}
-
 /** New keys count as a change, since whoever had the old ones has those of the running streams. */
-export function isGroupKept(group: GroupConfig, before: Unlocked, after: Unlocked): boolean {
+function isGroupKept(group: GroupConfig, before: Unlocked, after: Unlocked): boolean {
   return (
     after.config.groups.some((other) => isDeepStrictEqual(other, group)) &&
     isDeepStrictEqual(before.keyring?.groups[group.id], after.keyring?.groups[group.id])
   );
+}
+
+/** Only the groups that the settings change leave their calls. False if they are another peer's. */
+export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined): boolean {
+  const { user, groups, messenger } = stack;
+  const before = { config: user.config, keyring: messenger.sealer?.keyring };
+  if (!isDeepStrictEqual(identityOf(before), identityOf(next))) return false;
+  const kept = groups.all.filter(({ config }) => isGroupKept(config, before, next));
+  for (const group of groups.all.filter((group) => !kept.includes(group))) {
+    group.deaffiliate();
+    group.alerts.close();
+    messenger.mismatches.forgetGroup(group.config);
+    stack.clock.setTimeout(() => group.close(), stack.farewellMs);
+  }
+  const { config, keyring } = next;
+  if (!isDeepStrictEqual(config.location, user.config.location)) user.location = config.location;
+  user.config = config;
+  stack.router.scheduler.linkKbps = config.linkKbps;
+  if (keyring) messenger.sealer!.rekey(keyring);
+  stack.camera.replace(camera);
+  stack.direct.followSettings();
+  groups.renew(kept);
+  stack.introduce();
+  stack.followUrgency();
+  return true;
 }

@@ -7,8 +7,10 @@ import type { Activity, Capabilities, Location } from '../protocol/presence/mess
 import type { Approach, Wire } from '../protocol/presence/shared-settings.js';
 import type { Outcome } from '../protocol/transmission/port.js';
 import { SEAL_FAILURES } from '../security/sealer.js';
-import type { ReceptionStats } from './reception.js';
-import type { TransmissionState, TransmissionStats } from './transmission.js';
+import type { TransmissionStats } from '../transport/stream-sender.js';
+import type { ReceptionStats } from '../transport/track-receiver.js';
+
+export type TransmissionState = 'requesting' | 'queued' | 'transmitting' | 'ended';
 
 export interface ContenderStatus extends Party {
   priority: number;
@@ -161,6 +163,7 @@ export const DROP_CAUSES = [
   ...SEAL_FAILURES,
 ] as const;
 export type DropCause = (typeof DROP_CAUSES)[number];
+export type DropCounts = Record<DropCause, number>;
 
 export type MismatchKind = 'settings' | 'keys' | 'group-id' | 'open-or-protected' | 'wire';
 
@@ -190,6 +193,8 @@ export interface PeerStatus {
   lostAlerts: LostAlertStatus[];
   /** Each stays until it is heard again, also after it has lapsed from the peers in range. */
   overdue: OverdueMember[];
+  /** Peers in range whose camera should be on, and gives no video. */
+  failedCameras: Party[];
   /** The user's own emergency state: whatever this peer starts is an emergency. */
   emergency: boolean;
   location: Location | null;
@@ -200,5 +205,5 @@ export interface PeerStatus {
   /** Each lapses once its peer is put right or falls silent. */
   mismatches: Mismatch[];
   /** Datagrams that were heard and dropped, by cause. */
-  dropped: Record<DropCause, number>;
+  dropped: DropCounts;
 }

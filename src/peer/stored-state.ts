@@ -60,10 +60,6 @@ export class StoredState {
     return this.#state.emergency;
   }
 
-  hasAlertIn(groups: { id: string }[]): boolean {
-    return groups.some(({ id }) => this.alertIn(id) !== undefined);
-  }
-
   setEmergency(emergency: boolean): void {
     if (emergency === this.#state.emergency) return;
     this.#state.emergency = emergency;

@@ -6,42 +6,42 @@ import { printable } from '../runtime/text.js';
 import { requireName } from './arguments.js';
 import type { PrivateSession } from './direct/private-session.js';
 import type { GroupSession } from './group/group-session.js';
-import type { Parts } from './parts.js';
+import type { Stack } from './stack.js';
 
 /** Finds the group, user or call that a user means, or says why there is none. */
 export class Targets {
-  readonly #parts: Parts;
+  readonly #stack: Stack;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(stack: Stack) {
+    this.#stack = stack;
   }
 
   refuseOpenGroup(target: string, consequence: string): void {
-    const group = this.#parts.group(target);
+    const group = this.#stack.groups.named(target);
     if (group?.isOpenBesideKeys)
       throw new McvError('refused', `${group.name} is an open group, so ${consequence}`);
   }
 
   emergencyGroup(): string {
-    const { user, groups } = this.#parts.around.config;
+    const { user, groups } = this.#stack.user.config;
     return user.emergencyGroup ?? groups[0]!.id;
   }
 
   /** Where a cancel that names no group goes: to the emergency group, unless the alert is elsewhere. */
-  alertGroups(user = this.#parts.around.self.user): GroupSession[] {
-    const having = this.#parts.groups.filter(({ alerts }) => alerts.has(user));
-    const emergency = this.#parts.group(this.emergencyGroup())!;
+  alertGroups(user = this.#stack.user.self.user): GroupSession[] {
+    const having = this.#stack.groups.all.filter(({ alerts }) => alerts.has(user));
+    const emergency = this.#stack.groups.named(this.emergencyGroup())!;
     return having.length === 0 || having.includes(emergency) ? [emergency] : having;
   }
 
   /** Another user's alerts, on or lost, in one group or in all. There is at least one. */
   alertsOf(user: string, group?: GroupSession): { session: GroupSession; alert: HeardAlert }[] {
-    const found = (group ? [group] : this.#parts.groups).flatMap((session) => {
+    const found = (group ? [group] : this.#stack.groups.all).flatMap((session) => {
       const alert = session.alerts.find(user);
       return alert ? [{ session, alert }] : [];
     });
     if (found.length > 0) return found;
-    const { self } = this.#parts.around;
+    const { self } = this.#stack.user;
     const where = group ? ` in ${group.name}` : '';
     throw new McvError(
       'refused',
@@ -53,30 +53,31 @@ export class Targets {
 
   user(nameOrId: string): string {
     const isGroup =
-      this.#parts.group(nameOrId) && this.#parts.neighbours.directory.named(nameOrId).length === 0;
+      this.#stack.groups.named(nameOrId) &&
+      this.#stack.neighbours.directory.named(nameOrId).length === 0;
     if (isGroup) throw new McvError('invalid', `${nameOrId} is a group; name a user`);
     return requireName(nameOrId);
   }
 
   known(user: string): string {
-    const { neighbours, calls } = this.#parts;
+    const { neighbours, calls } = this.#stack;
     if (calls.live(user).length > 0 || neighbours.directory.named(user).length > 0) return user;
     throw neighbours.notInRange(user);
   }
 
   find(user: string): Promise<Device> {
     return new Promise((resolve, reject) =>
-      this.#parts.neighbours.find(user, (found) =>
+      this.#stack.neighbours.find(user, (found) =>
         found instanceof McvError ? reject(found) : resolve(found),
       ),
     );
   }
 
   asking(target: string | undefined): GroupSession | PrivateSession {
-    const group = target === undefined ? undefined : this.#parts.group(target);
+    const group = target === undefined ? undefined : this.#stack.groups.named(target);
     if (group) return group;
-    const groups = target === undefined ? this.#parts.groups : [];
-    const asking = [...groups, ...this.#parts.calls.live(target)].filter(
+    const groups = target === undefined ? this.#stack.groups.all : [];
+    const asking = [...groups, ...this.#stack.calls.live(target)].filter(
       ({ isAsking }) => isAsking,
     );
     if (asking.length === 1) return asking[0]!;

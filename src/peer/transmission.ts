@@ -1,10 +1,25 @@
 import { EventEmitter } from 'node:events';
-import type { AudioPacket, VideoFrame } from '../codec/frame.js';
+import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../codec/frame.js';
+import { VIDEO_CODEC } from '../codec/registry.js';
+import type { Camera } from '../io/sources/source.js';
+import { FIRST_FRAME_MS, STALL_MS } from '../io/sources/supervision.js';
+import type { Router } from '../net/router.js';
+import type { Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
+import type { TransmissionControl } from '../protocol/transmission/control.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
-import { McvError } from '../runtime/errors.js';
+import type { Clock } from '../runtime/clock.js';
+import { McvError, causeOf } from '../runtime/errors.js';
+import { type Random, randomBits } from '../runtime/random.js';
+import { printable } from '../runtime/text.js';
+import { NO_CIPHER, SrtpCipher } from '../security/media-cipher.js';
+import { StreamSender, type TransmissionStats } from '../transport/stream-sender.js';
+import { tracksFor } from '../transport/track.js';
 import { describeOutcome } from './describe.js';
-import type { OutgoingMedia } from './media/outgoing-media.js';
+import type { EventQueue } from './event-queue.js';
+import type { LocalUser } from './local-user.js';
+import type { MediaChannel, MediaSettings } from './media/media-channel.js';
+import type { TransmissionState } from './status.js';
 
 export interface TransmitOptions {
   /** At the limit, stop a transmitter of lower priority. Needs the `override` right. */
@@ -25,23 +40,6 @@ export interface TransmitOptions {
   audio?: boolean;
 }
 
-export type TransmissionState = 'requesting' | 'queued' | 'transmitting' | 'ended';
-
-export interface TransmissionStats {
-  frames: number;
-  bytes: number;
-  packets: number;
-  /** Left out because the link could not keep up. */
-  droppedFrames: number;
-  /** The rate of video that the link has room for. Null unless it has been overloaded. */
-  limitKbps: number | null;
-  parityPackets: number;
-  /** The part of the parity that receivers asked for. */
-  requestedPackets: number;
-  /** Sent again for receivers that came late. */
-  catchUpPackets: number;
-}
-
 interface TransmissionEvents {
   queued: [position: number];
   granted: [by: Party, basis: Basis];
@@ -51,24 +49,75 @@ interface TransmissionEvents {
   end: [outcome: Outcome];
 }
 
+export interface TransmissionDeps {
+  clock: Clock;
+  random: Random;
+  user: LocalUser;
+  events: EventQueue;
+  router: Router;
+}
+
+/** A player reads RTCP before RTP, so BYE must not follow the last packet closely. */
+export const GOODBYE_DELAY_MS = 120;
+const MEASURED_FRAMES = 60;
+/** For rounding, and for B-frames at the ends of what is measured. */
+const RATE_TOLERANCE = 1.15;
+
+/** Returns a function that says what is wrong with each frame of one stream, if anything. */
+function formatCheck({
+  resolutions,
+  maxFrameRate,
+}: MediaSettings): (frame: VideoFrame) => string | undefined {
+  let frames = 0;
+  let since = 0;
+  return ({ nalUnits, timestamp }) => {
+    for (const { width, height } of resolutions.length > 0 ? VIDEO_CODEC.formatsIn(nalUnits) : []) {
+      const size = `${width}x${height}`;
+      if (!resolutions.includes(size))
+        return `the video is ${size}, and the group allows ${resolutions.join(', ')}`;
+    }
+    if (frames++ % MEASURED_FRAMES !== 0) return undefined;
+    const rate = (MEASURED_FRAMES * VIDEO_TICKS_PER_SECOND) / (timestamp - since);
+    since = timestamp;
+    return frames > 1 && maxFrameRate > 0 && rate > maxFrameRate * RATE_TOLERANCE
+      ? `the video has ${Math.round(rate)} frames a second, and the group allows ${maxFrameRate}`
+      : undefined;
+  };
+}
+
 /** One request to transmit and, once it is granted, its video. */
 export class Transmission extends EventEmitter<TransmissionEvents> {
-  readonly #media: OutgoingMedia;
-  readonly #check: (frame: VideoFrame) => string | undefined;
-  readonly #requestEnd: (outcome: Outcome) => void;
-  #state: TransmissionState = 'requesting';
-  #outcome: Outcome | undefined;
-
   /** @internal */
+  readonly stream: StreamSender;
+  /** @internal */
+  urgency: Urgency;
+  /** @internal */
+  outcome: Outcome | undefined;
+  readonly #deps: TransmissionDeps;
+  readonly #channel: MediaChannel;
+  readonly #options: TransmitOptions;
+  readonly #check: (frame: VideoFrame) => string | undefined;
+  #control: TransmissionControl | undefined;
+  #state: TransmissionState = 'requesting';
+  #frameDueAt = Infinity;
+
+  /** @internal With `raises`, it only made that one an emergency, and has ended. */
   constructor(
-    media: OutgoingMedia,
-    check: (frame: VideoFrame) => string | undefined,
-    requestEnd: (outcome: Outcome) => void,
+    deps: TransmissionDeps,
+    channel: MediaChannel,
+    options: TransmitOptions,
+    urgency: Urgency,
+    raises?: Transmission,
   ) {
     super();
-    this.#check = check;
-    this.#media = media;
-    this.#requestEnd = requestEnd;
+    this.#deps = deps;
+    this.#channel = channel;
+    this.#options = options;
+    this.urgency = urgency;
+    this.#check = formatCheck(channel.settings);
+    this.stream = raises?.stream ?? this.#newStream();
+    if (raises) this.#settle({ result: 'raised' });
+    else channel.emit({ type: 'transmit-requested' });
   }
 
   get state(): TransmissionState {
@@ -76,7 +125,12 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
   }
 
   get stats(): TransmissionStats {
-    return this.#media.stats;
+    return this.stream.stats;
+  }
+
+  /** @internal Its source should give video, and does not. */
+  get isStalled(): boolean {
+    return !this.stream.hasEnded && this.#deps.clock.now() > this.#frameDueAt;
   }
 
   /** Resolves once video may be written. Rejects if the request ends without permission. */
@@ -84,8 +138,8 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     return new Promise((resolve, reject) => {
       const refuse = (outcome: Outcome): void =>
         reject(new McvError('refused', describeOutcome(outcome)));
-      if (this.#state === 'transmitting' || this.#outcome?.result === 'raised') return resolve();
-      if (this.#outcome) return refuse(this.#outcome);
+      if (this.#state === 'transmitting' || this.outcome?.result === 'raised') return resolve();
+      if (this.outcome) return refuse(this.outcome);
       this.once('granted', () => resolve()).once('end', refuse);
     });
   }
@@ -93,7 +147,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
   /** Resolves, and never rejects, when the request or the transmission is over. */
   ended(): Promise<Outcome> {
     return new Promise((resolve) =>
-      this.#outcome ? resolve(this.#outcome) : this.once('end', resolve),
+      this.outcome ? resolve(this.outcome) : this.once('end', resolve),
     );
   }
 
@@ -101,13 +155,14 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
   write(frame: VideoFrame): void {
     if (this.#state !== 'transmitting') return;
     const detail = this.#check(frame);
-    if (detail) this.#requestEnd({ result: 'revoked', cause: 'not-allowed', detail });
-    else this.#media.write(frame);
+    if (detail) return this.end({ result: 'revoked', cause: 'not-allowed', detail });
+    if (this.#frameDueAt < Infinity) this.#frameDueAt = this.#deps.clock.now() + STALL_MS;
+    this.stream.video.rtp.write(frame);
   }
 
   /** Sends audio now, if the request said that there would be some. */
   writeAudio(packet: AudioPacket): void {
-    if (this.#state === 'transmitting') this.#media.writeAudio(packet);
+    if (this.#state === 'transmitting') this.stream.audio.rtp.write(packet);
   }
 
   /** Releases the slot once every frame that was written has left, and receivers ask no more. */
@@ -122,21 +177,113 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
 
   /** Releases the slot, or withdraws the request, at once. */
   stop(): void {
-    this.#requestEnd({ result: 'stopped' });
+    this.end({ result: 'stopped' });
+  }
+
+  /** @internal Runs a camera for as long as there is permission, and ends when that does. */
+  feed(camera: Camera, onFirstFrame?: () => void): this {
+    return this.once('granted', () => {
+      if (this.#state !== 'transmitting') return;
+      if (!camera.mayPause) this.expectSteadyVideo();
+      const stop = camera({
+        onFrame: (frame) => {
+          this.write(frame);
+          if (this.#state === 'transmitting') onFirstFrame?.();
+          onFirstFrame = undefined;
+        },
+        onAudio: (packet) => this.writeAudio(packet),
+        followRate: (listener) => void this.on('rate', listener),
+        onEnd: (error) => (error ? this.fail(printable(causeOf(error))) : this.finish()),
+      });
+      this.once('end', stop);
+    });
   }
 
   /** @internal The source should never pause. While it does, our slot goes to whoever waits. */
   expectSteadyVideo(): void {
-    if (this.#state === 'transmitting') this.#media.expectSteadyVideo();
+    if (this.#state === 'transmitting') this.#frameDueAt = this.#deps.clock.now() + FIRST_FRAME_MS;
+  }
+
+  /** @internal Asks for permission. Until then the request waits for its call. */
+  submit(control: TransmissionControl): void {
+    if (this.#control || this.outcome) return;
+    const { override = false, anyway = false, queue = false, audio = false } = this.#options;
+    const { ssrc, firstSequence, cipher } = this.stream;
+    const { events } = this.#deps;
+    this.#control = control;
+    control.transmit({
+      ...{ ssrc, firstSequence, override, anyway, queue, audio },
+      urgency: () => this.urgency,
+      isStalled: () => this.isStalled,
+      streamKey: () => cipher.streamKey(),
+      onQueued: (position) => {
+        this.#state = 'queued';
+        this.#channel.emit({ type: 'transmit-queued', position });
+        events.defer(() => this.emit('queued', position));
+      },
+      onGranted: (by, basis) => {
+        this.#state = 'transmitting';
+        this.#channel.emit({ type: 'transmit-granted', by, basis });
+        events.defer(() => this.emit('granted', by, basis));
+      },
+      onWarning: (remainingMs) => {
+        this.#channel.emit({ type: 'transmit-warning', remainingMs });
+        events.defer(() => this.emit('warning', remainingMs));
+      },
+      onEnd: (outcome) => this.#stopMedia(outcome),
+    });
   }
 
   /** @internal */
-  advance(state: TransmissionState, outcome?: Outcome): void {
-    this.#state = state;
-    this.#outcome = outcome;
+  end(outcome: Outcome): void {
+    if (this.outcome) return;
+    if (this.#control) this.#control.stop(outcome);
+    else this.#stopMedia(outcome);
+  }
+
+  /** @internal Ends it for a reason of this peer's own. */
+  cutOff(cause: 'call-ended' | 'receive-only', detail?: string): void {
+    this.end({ result: this.#state === 'transmitting' ? 'revoked' : 'refused', cause, detail });
+  }
+
+  #newStream(): StreamSender {
+    const { random, user, events } = this.#deps;
+    const channel = this.#channel;
+    const [ssrc, firstSequence] = [randomBits(random, 32), randomBits(random, 16)];
+    return new StreamSender({
+      ...this.#deps,
+      ssrc,
+      firstSequence,
+      self: user.self,
+      route: channel,
+      tracks: tracksFor(channel.settings.videoMode),
+      cipher: channel.isProtected ? SrtpCipher.forSending(random, ssrc, firstSequence) : NO_CIPHER,
+      maxDatagramBytes: user.config.maxDatagramBytes,
+      repair: user.config.repair,
+      hasOtherPlayers: !channel.isProtected && !channel.isPrivate,
+      onRate: (kbps) => {
+        channel.emit({ type: 'transmit-overload', limitKbps: this.stats.limitKbps });
+        events.defer(() => this.emit('rate', kbps));
+      },
+    });
   }
 
   #endOnceSent(outcome: Outcome): void {
-    if (!this.#outcome) this.#media.finish(() => this.#requestEnd(outcome));
+    if (!this.outcome) this.stream.finish(() => this.end(outcome));
+  }
+
+  /** Returns the last RTP sequence number that was sent. */
+  #stopMedia(outcome: Outcome): number | undefined {
+    this.#channel.emit({ type: 'transmit-ended', frames: this.stats.frames, ...outcome });
+    this.#settle(outcome);
+    this.stream.abort();
+    this.#deps.clock.setTimeout(() => this.stream.goodbye(), GOODBYE_DELAY_MS);
+    return this.stream.video.rtp.lastSequence;
+  }
+
+  #settle(outcome: Outcome): void {
+    this.outcome = outcome;
+    this.#state = 'ended';
+    this.#deps.events.defer(() => this.emit('end', outcome));
   }
 }

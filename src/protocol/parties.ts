@@ -1,7 +1,6 @@
 /** Who takes part in a call, and where. Every family of messages uses these. */
 import { folded } from '../runtime/text.js';
 
-
 export interface Endpoint {
   address: string;
   port: number;
@@ -16,6 +15,11 @@ export interface Party {
 export interface Sender extends Party {
   /** Drawn at each start, so that a restarted peer is not taken for its old self. */
   instance: number;
+}
+
+/** A peer that we can reach one-to-one. */
+export interface Contact extends Sender {
+  endpoint: Endpoint;
 }
 
 /** What the SDP of a call says. RTCP uses the port above the video port. */
@@ -38,4 +42,3 @@ export function isGroup({ id, name }: { id: string; name: string }, nameOrId: st
 export function partyOf({ user, name }: Party): Party {
   return { user, name };
 }
-

@@ -11,8 +11,6 @@ import {
   sign,
   verify,
 } from 'node:crypto';
-import { RecentMap } from '../runtime/recent-map.js';
-import { Recent } from '../runtime/recent.js';
 
 export const SECRET_BYTES = 32;
 export const SIGNATURE_BYTES = 64;
@@ -76,18 +74,7 @@ export interface Verifier {
   key: KeyObject;
 }
 
-const verifiers = new RecentMap<string, Verifier>(2048);
-
-/** One key gives one object, for as long as it is remembered. Making one is slow. */
-export function verifierOf(raw: Uint8Array): Verifier {
-  const name = Buffer.from(raw).toString('latin1');
-  const verifier = verifiers.get(name) ?? { raw, key: publicKey('ed25519', raw) };
-  verifiers.set(name, verifier);
-  return verifier;
-}
-
-/** Peers that share a process, as in the simulator, all check the same signatures. */
-const verified = new Recent<string>(1024);
+export const verifierOf = (raw: Uint8Array): Verifier => ({ raw, key: publicKey('ed25519', raw) });
 
 export function isSigned(
   by: Verifier,
@@ -95,13 +82,9 @@ export function isSigned(
   label: string,
   ...parts: Uint8Array[]
 ): boolean {
-  if (signature.length !== SIGNATURE_BYTES) return false;
-  const content = labelled(label, parts);
-  const memo = digest('memo', by.raw, signature, content).toString('latin1');
-  if (verified.has(memo)) return true;
-  if (!verify(null, content, by.key, signature)) return false;
-  verified.add(memo);
-  return true;
+  return (
+    signature.length === SIGNATURE_BYTES && verify(null, labelled(label, parts), by.key, signature)
+  );
 }
 
 const gcmFor = (key: Uint8Array): 'aes-128-gcm' | 'aes-256-gcm' =>

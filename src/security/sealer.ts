@@ -5,7 +5,7 @@ import { type DecodeFailure, encodeControl } from '../wire/codec.js';
 import { encodeSigned } from '../wire/sealed.js';
 import { groupTag } from './credential.js';
 import { type Keyring, type SharedKeys, bytesOf } from './keyring.js';
-import { type Member, envelopeIn } from './letter.js';
+import { type Member, Opener } from './opener.js';
 import { signed, uint32 } from './primitives.js';
 import type { ReplayGuard } from './replay-guard.js';
 import { type SealKey, sealKeyOf, sealed } from './seal.js';
@@ -32,13 +32,21 @@ export class Sealer {
   readonly #clock: Clock;
   readonly #random: Random;
   readonly #replays: ReplayGuard | undefined;
+  readonly #opener: Opener;
   readonly #keys = new Map<number, SealKey>();
   /** Oldest first; the team's are under undefined. */
   readonly #shared = new Map<string | undefined, SealKey[]>();
   readonly #laggards = new Map<string, { generation: number; groups: number[]; heardAt: number }>();
 
   /** Without `replays` it opens a message however often it is given, as for reading a capture. */
-  constructor(keyring: Keyring, clock: Clock, random: Random, replays?: ReplayGuard) {
+  constructor(
+    keyring: Keyring,
+    clock: Clock,
+    random: Random,
+    replays?: ReplayGuard,
+    opener = new Opener(),
+  ) {
+    this.#opener = opener;
     this.keyring = keyring;
     this.#clock = clock;
     this.#random = random;
@@ -91,7 +99,7 @@ export class Sealer {
   }
 
   holdsKeyFor(datagram: Uint8Array): boolean {
-    const envelope = envelopeIn(datagram);
+    const envelope = this.#opener.envelope(datagram);
     return typeof envelope !== 'string' && this.#keys.has(envelope.keyId);
   }
 
@@ -116,28 +124,23 @@ export class Sealer {
     datagram: Uint8Array,
     isOurs: (message: Message) => boolean,
   ): Message | SealFailure | DecodeFailure | 'otherGroup' {
-    const envelope = envelopeIn(datagram);
+    const envelope = this.#opener.envelope(datagram);
     if (typeof envelope === 'string') return envelope;
     const key = this.#keys.get(envelope.keyId);
     if (!key) return 'wrongKey';
-    // An outsider gets no further than this, so it can never make us check a signature.
-    const letter = envelope.open(key);
-    if (typeof letter === 'string') return letter;
-    const member = letter.sender(this.keyring.authority);
-    if (!member) return 'badCredential';
+    const unverified = this.#opener.read(envelope, key, this.keyring.authority);
+    if (typeof unverified === 'string') return unverified;
+    const { claimed, member, session, content } = unverified;
     if (this.keyring.refused.includes(member.fingerprint)) return 'removedMember';
-    const reading = letter.read(member);
-    if (typeof reading === 'string') return reading;
-    const { claimed, session, generation } = reading;
     const isOneToOne = claimed.to !== undefined || claimed.body.type === 'advert';
     if (!isOurs(claimed) || key.group !== (isOneToOne ? undefined : claimed.group))
       return 'otherGroup';
 
     if (this.#replays?.isNew(session, claimed.sequence) === false) return 'replayed';
-    const message = reading.proven();
+    const message = this.#opener.verify(unverified);
     if (typeof message === 'string') return message;
     this.#replays?.note(session, message.sequence, message.body);
-    this.#noteGeneration(member, generation);
+    this.#noteGeneration(member, content.generation);
     return message;
   }
 

@@ -1,4 +1,4 @@
-import { type VideoFrame, totalBytes } from '../codec/frame.js';
+import { KeyframeGate, type VideoFrame, totalBytes } from '../codec/frame.js';
 
 export const MAX_CACHED_BYTES = 8 * 1024 * 1024;
 export const MAX_CACHED_FRAMES = 1024;
@@ -11,7 +11,7 @@ export interface FrameSubscriber {
 
 interface Subscription {
   subscriber: FrameSubscriber;
-  hasKeyframe: boolean;
+  gate: KeyframeGate;
 }
 
 /** Fans one stream out to its readers, each of which starts at a keyframe. */
@@ -27,8 +27,7 @@ export class FrameFeed {
     this.#remember(frame);
     // A copy, because a reader that subscribes from a callback gets this frame from the cache.
     for (const subscription of [...this.#subscriptions]) {
-      subscription.hasKeyframe ||= frame.keyframe;
-      if (subscription.hasKeyframe && this.#subscriptions.has(subscription)) {
+      if (subscription.gate.admits(frame.keyframe) && this.#subscriptions.has(subscription)) {
         subscription.subscriber.onFrame(frame);
       }
     }
@@ -44,7 +43,7 @@ export class FrameFeed {
 
   /** Gives the cached frames before it returns. Call the result to unsubscribe. */
   subscribe(subscriber: FrameSubscriber): () => void {
-    const subscription = { subscriber, hasKeyframe: this.#cache.length > 0 };
+    const subscription = { subscriber, gate: new KeyframeGate(this.#cache.length > 0) };
     for (const frame of this.#cache) subscriber.onFrame(frame);
     if (this.#ended) subscriber.onEnd();
     else this.#subscriptions.add(subscription);

@@ -12,7 +12,7 @@ export interface LateEntryOptions {
   clock: Clock;
   random: Random;
   deadlineMs: number;
-  receiver: RtpReceiver;
+  receiver: Pick<RtpReceiver<never>, 'receive' | 'skipTo' | 'outstanding'>;
   ask(): void;
 }
 

@@ -33,8 +33,8 @@ const SMOOTHING = 0.3;
 const MAX_BASE_ROUND_TRIP_MS = 250;
 const CONGESTION_NEWS_MS = 1500;
 
-/** How each receiver of one stream is doing, from its RTCP reports. */
-export class Audience {
+/** How each receiver of one track is doing, from its RTCP reports. */
+export class ReceiverReports {
   readonly #clock: Clock;
   readonly #listeners = new Map<number, Tracked>();
   readonly #sentAt = new Float64Array(HISTORY);
@@ -86,9 +86,11 @@ export class Audience {
     return this.#listeners;
   }
 
-  worstLoss(): number | undefined {
-    const losses = [...this.listeners().values()].map(({ loss }) => loss);
-    return losses.length > 0 ? Math.max(...losses) : undefined;
+  /** Here or in `other`. Undefined while no receiver is heard. */
+  worstLoss(other?: ReceiverReports): number | undefined {
+    let worst = other?.worstLoss();
+    for (const { loss } of this.listeners().values()) worst = Math.max(worst ?? 0, loss);
+    return worst;
   }
 
   medianRoundTripMs(): number {

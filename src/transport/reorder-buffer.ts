@@ -1,4 +1,5 @@
-import { Timer, type Clock } from '../runtime/clock.js';
+import type { Gap } from '../codec/codec.js';
+import { type Clock, Timer } from '../runtime/clock.js';
 import { sequenceDistance } from '../wire/rtp.js';
 
 export const REORDER_WAIT_MS = 100;
@@ -12,9 +13,6 @@ const MAX_STRAYS = 512;
 /** Old numbers are duplicates, unless this many come for this long with nothing new among them. */
 const REWIND_PACKETS = 8;
 const REWIND_MS = 500;
-
-/** The number of packets missing before one, or 'unknown' at a late start or after a jump. */
-export type Gap = number | 'unknown';
 
 interface Sequenced {
   sequence: number;
@@ -73,8 +71,12 @@ export class ReorderBuffer<Packet extends Sequenced> {
 
   push(packet: Packet): void {
     if (!this.#started) this.#start(packet.sequence);
-    const arrival = { packet, atMs: this.#options.clock.now() };
     const index = this.#indexOf(packet);
+    if (index === this.#next && this.#held.size === 0 && this.#strays.length === 0) {
+      this.#highest = index;
+      return this.#passOn(packet);
+    }
+    const arrival = { packet, atMs: this.#options.clock.now() };
     if (index < this.#next || index > this.#highest + MAX_DROPOUT) {
       this.#noteStray(arrival);
     } else {
@@ -141,13 +143,18 @@ export class ReorderBuffer<Packet extends Sequenced> {
 
   #passOnReady(): void {
     for (let ready; (ready = this.#held.get(this.#next));) {
-      this.#held.delete(this.#next++);
+      this.#held.delete(this.#next);
       this.#heldBytes -= ready.packet.size;
-      const gap = this.#gap;
-      this.#gap = 0;
-      this.#passedAny = true;
-      this.#options.onPacket(ready.packet, gap);
+      this.#passOn(ready.packet);
     }
+  }
+
+  #passOn(packet: Packet): void {
+    const gap = this.#gap;
+    this.#next++;
+    this.#gap = 0;
+    this.#passedAny = true;
+    this.#options.onPacket(packet, gap);
   }
 
   #skipGap(): void {

@@ -1,28 +1,31 @@
-import { TICKS_PER_MS, type VideoFrame, totalBytes } from '../codec/frame.js';
-import { type NalPart, parsePayload } from '../codec/h264/depacketizer.js';
-import { FrameAssembler } from '../codec/h264/frame-assembler.js';
+import type { Assembler, Codec, Gap } from '../codec/codec.js';
+import { TICKS_PER_MS, VIDEO_TICKS_PER_SECOND } from '../codec/frame.js';
 import { type Clock, Timer } from '../runtime/clock.js';
 import type { ReportBlock, SenderReport } from '../wire/rtcp.js';
-import { type MediaPacket, parseRtp } from '../wire/rtp.js';
-import { type Gap, ReorderBuffer } from './reorder-buffer.js';
-import { Timeline } from './timeline.js';
+import { type RtpHeader, STREAM_TIME_BITS, parseRtp } from '../wire/rtp.js';
+import { ReorderBuffer } from './reorder-buffer.js';
 
 /** How long the last packets may trail the notice that the stream has ended. */
 export const LINGER_MS = 300;
+/** How far a timestamp after a gap may be from where our own clock would put it. */
+const MAX_SURPRISE_TICKS = 10 * VIDEO_TICKS_PER_SECOND;
 
-export interface RtpReceiverOptions {
+export interface RtpReceiverOptions<Frame extends { timestamp: number }> {
+  codec: Codec<Frame>;
   clock: Clock;
   /** Where the sender said that it would start. It may be stale. */
   firstSequence?: number;
   /** How long a missing packet is waited for. */
   waitMs?: number;
+  /** A packet that does not say the stream's time is malformed. */
+  needsStreamTime?: boolean;
   /** SPS and PPS from an SDP. */
   parameterSets?: Uint8Array[];
-  onFrame: (frame: VideoFrame) => void;
+  onFrame: (frame: Frame) => void;
 }
 
 export interface ReceiverStats {
-  /** Frames delivered, and the bytes of their NAL units. */
+  /** Frames delivered, and their bytes. */
   frames: number;
   bytes: number;
   /** Without duplicates and packets that came too late. */
@@ -32,14 +35,14 @@ export interface ReceiverStats {
   damagedFrames: number;
 }
 
-interface ReceivedPacket extends MediaPacket {
-  parts: NalPart[];
+interface ReceivedPacket extends RtpHeader {
+  parts: unknown;
   size: number;
   arrivalMs: number;
 }
 
-/** Turns the RTP of one source into whole H.264 frames, from a keyframe on. */
-export class RtpReceiver {
+/** Turns the RTP of one source into whole frames, from a keyframe on. */
+export class RtpReceiver<Frame extends { timestamp: number }> {
   readonly stats: ReceiverStats = {
     frames: 0,
     bytes: 0,
@@ -49,33 +52,39 @@ export class RtpReceiver {
   };
   readonly #clock: Clock;
   readonly #reorder: ReorderBuffer<ReceivedPacket>;
-  readonly #timeline = new Timeline();
-  readonly #assembler: FrameAssembler;
+  readonly #needsStreamTime: boolean;
+  readonly #codec: Codec<Frame>;
+  readonly #assembler: Assembler<unknown>;
   readonly #linger: Timer;
   #lastSequence: number | undefined;
   #onFinished: (() => void)[] = [];
   #closed = false;
   #previous: ReceivedPacket | undefined;
+  /** The time of `previous`, without wraps and jumps. */
+  #ticks = 0;
   #frameArrivalMs = 0;
   #jitterTicks = 0;
   #reported = { packets: 0, lostPackets: 0 };
   #senderReport: { ntpMiddle: number; atMs: number } | undefined;
 
-  constructor({ clock, firstSequence, waitMs, parameterSets, onFrame }: RtpReceiverOptions) {
+  constructor(options: RtpReceiverOptions<Frame>) {
+    const { codec, clock, firstSequence, waitMs, parameterSets, onFrame } = options;
+    this.#codec = codec;
+    this.#needsStreamTime = options.needsStreamTime ?? false;
     this.#clock = clock;
-    this.#linger = new Timer(clock, () => this.#flush());
+    this.#linger = new Timer(clock, () => this.flush());
     this.#reorder = new ReorderBuffer({
       clock,
       firstSequence,
       waitMs,
       onPacket: (packet, gap) => this.#assemble(packet, gap),
     });
-    this.#assembler = new FrameAssembler({
+    this.#assembler = codec.assembler({
       parameterSets,
       onFrame: (frame) => {
         if (this.#closed) return;
         this.stats.frames++;
-        this.stats.bytes += totalBytes(frame.nalUnits);
+        this.stats.bytes += codec.bytesOf(frame);
         onFrame(frame);
       },
       onSkip: () => this.stats.damagedFrames++,
@@ -85,14 +94,14 @@ export class RtpReceiver {
   /** Returns false for a malformed datagram. Frames share its memory, so do not reuse it. */
   receive(datagram: Uint8Array): boolean {
     const packet = parseRtp(datagram);
-    const parts = packet && parsePayload(packet.payload);
-    if (!parts) return false;
+    const parts = packet && this.#codec.parsePayload(packet.payload);
+    if (!parts || (this.#needsStreamTime && packet.streamTime === undefined)) return false;
     if (this.#closed) return true;
-    const { ssrc, sequence, timestamp, marker, payload } = packet;
+    const { ssrc, sequence, timestamp, marker, streamTime } = packet;
     const size = datagram.length;
     const arrivalMs = this.#clock.now();
-    this.#reorder.push({ ssrc, sequence, timestamp, marker, payload, parts, size, arrivalMs });
-    if (this.#outstanding === 0) this.#flush();
+    this.#reorder.push({ ssrc, sequence, timestamp, marker, streamTime, parts, size, arrivalMs });
+    if (this.#outstanding === 0) this.flush();
     return true;
   }
 
@@ -104,8 +113,18 @@ export class RtpReceiver {
     if (this.#closed) return done();
     this.#lastSequence = lastSequence ?? this.#lastSequence;
     this.#onFinished.push(done);
-    if (this.#outstanding === 0) this.#flush();
+    if (this.#outstanding === 0) this.flush();
     else if (!this.#linger.running) this.#linger.start(LINGER_MS);
+  }
+
+  /** Waits no longer: delivers what is held, and closes. */
+  flush(): void {
+    if (this.#closed) return;
+    this.#reorder.flush();
+    const missing = this.#outstanding;
+    this.stats.lostPackets += missing ?? 0;
+    this.#assembler.end(missing ?? 'unknown');
+    this.close();
   }
 
   /** Delivers nothing more and stops every timer. A waiting `finish` calls back. */
@@ -125,9 +144,13 @@ export class RtpReceiver {
     if (!this.#closed) this.#reorder.skipTo(sequence);
   }
 
-  /** On the frames' timeline: the time whose RTP timestamp ends in these bits. */
-  timestampNear(timestamp: number, bits: number): number {
-    return this.#timeline.near(timestamp, bits);
+  /** On this track's timeline: the time of another track's frame, by the stream time that both say. */
+  timeOf(streamTime: number): number {
+    const previous = this.#previous;
+    if (!previous) return streamTime;
+    const shift = 32 - STREAM_TIME_BITS;
+    const step = streamTime - (previous.streamTime ?? previous.timestamp);
+    return this.#ticks + ((step << shift) >> shift);
   }
 
   /** How long the frame being delivered has been here, from its first packet. */
@@ -175,26 +198,31 @@ export class RtpReceiver {
       packet.arrivalMs,
       isSameFrame ? this.#frameArrivalMs : Infinity,
     );
+    const { parts, marker, size, streamTime } = packet;
+    this.#ticks = streamTime === undefined ? this.#unwrap(packet, gap) : this.timeOf(streamTime);
     this.#previous = packet;
-    const { parts, marker, size } = packet;
-    const timestamp = this.#timeline.unwrap(packet.timestamp, packet.arrivalMs, gap);
-    this.#assembler.push({ parts, timestamp, marker, size }, gap);
+    this.#assembler.push({ parts, timestamp: this.#ticks, marker, size }, gap);
+  }
+
+  /** A time that neither wraps, nor jumps when the sender restarts. */
+  #unwrap({ timestamp, arrivalMs }: ReceivedPacket, gap: Gap): number {
+    const previous = this.#previous;
+    if (!previous) return timestamp;
+    const step = Math.round(
+      ((timestamp - previous.timestamp) | 0) * (VIDEO_TICKS_PER_SECOND / this.#codec.clockRate),
+    );
+    if (gap === 0) return this.#ticks + step;
+    const elapsed = Math.max(1, Math.round((arrivalMs - previous.arrivalMs) * TICKS_PER_MS));
+    const restarted =
+      Math.abs(step - elapsed) > MAX_SURPRISE_TICKS || (gap === 'unknown' && step <= 0);
+    return this.#ticks + (restarted ? elapsed : step);
   }
 
   /** RFC 3550 section 6.4.1 */
   #measureJitter({ timestamp, arrivalMs }: ReceivedPacket): void {
     if (!this.#previous) return;
-    const arrivalStep = (arrivalMs - this.#previous.arrivalMs) * TICKS_PER_MS;
+    const arrivalStep = ((arrivalMs - this.#previous.arrivalMs) * this.#codec.clockRate) / 1000;
     const timestampStep = (timestamp - this.#previous.timestamp) | 0;
     this.#jitterTicks += (Math.abs(arrivalStep - timestampStep) - this.#jitterTicks) / 16;
-  }
-
-  #flush(): void {
-    if (this.#closed) return;
-    this.#reorder.flush();
-    const missing = this.#outstanding;
-    this.stats.lostPackets += missing ?? 0;
-    this.#assembler.end(missing ?? 'unknown');
-    this.close();
   }
 }

@@ -1,74 +1,98 @@
-import { TICKS_PER_MS, type VideoFrame, fitsInFrame, frameTooLarge, totalBytes } from '../codec/frame.js';
-import { NalType, isReference, isSlice, nalType } from '../codec/h264/nal.js';
-import { packetize } from '../codec/h264/packetizer.js';
-import { ParameterSetRepeater } from '../codec/h264/parameter-sets.js';
-import { H264_PAYLOAD_TYPE } from '../protocol/messages.js';
+import { type Codec, type Rank, isKeyframeRank } from '../codec/codec.js';
+import { KeyframeGate, TICKS_PER_MS, VIDEO_TICKS_PER_SECOND } from '../codec/frame.js';
 import { type Clock, Timer } from '../runtime/clock.js';
 import { Pacer } from '../runtime/pacer.js';
 import { type Random, randomBits } from '../runtime/random.js';
 import { type SenderReport, buildGoodbye, buildSenderReport, ntpTime } from '../wire/rtcp.js';
-import { RTP_HEADER_BYTES, buildRtp } from '../wire/rtp.js';
-import { audioTimeOf } from './audio.js';
+import { RTP_HEADER_BYTES, TIMED_HEADER_BYTES, writeRtpHeader } from '../wire/rtp.js';
 
 const REPORT_INTERVAL_MS = 1000;
 
-export interface RtpSenderOptions {
+// The unit is the packet, because that is what a socket buffer is charged for. Linux's older
+// default holds 184 of them. A burst of 80 and 200 ms at the base rate make 170, so a receiver that
+// stalls for that long loses nothing.
+const BASE_PACE = { perMs: 0.45, burst: 79, tickMs: 4 };
+/** About 95 Mbit/s in full packets. */
+const MAX_PACKETS_PER_MS = 10;
+const MAX_BACKLOG_PACKETS = 2000 * MAX_PACKETS_PER_MS;
+/** A stream too fast for the base rate is sent this much faster than it comes. */
+const HEADROOM = 1.5;
+const RATE_WINDOW_MS = 1000;
+const MIN_RATE_WINDOW_MS = 250;
+const MAX_RATE_WINDOW_FRAMES = 512;
+/** The rate also rises to clear any backlog in this time. */
+const DRAIN_MS = 500;
+/** At high rates the bucket holds this much, so that a late timer costs no throughput. */
+const BURST_MS = 20;
+
+/** The time that all tracks of one stream share, in 90 kHz ticks. */
+export interface StreamTime {
+  /** What is added to each frame's timestamp. */
+  readonly origin: number;
+  /** Ties it to our clock, for sender reports. */
+  anchor?: { ticks: number; atMs: number };
+}
+
+export const newStreamTime = (random: Random): StreamTime => ({ origin: randomBits(random, 32) });
+
+/** Packets of one frame that leave together. */
+export interface Burst {
+  packets: Buffer[];
+  rank: Rank;
+  startsFrame: boolean;
+  endsFrame: boolean;
+}
+
+export interface RtpSenderOptions<Frame extends { timestamp: number }> {
+  codec: Codec<Frame>;
   ssrc: number;
   firstSequence: number;
   cname: string;
   clock: Clock;
   random: Random;
+  time: StreamTime;
+  /** Each packet also says the stream's time, in a header extension. */
+  saysStreamTime?: boolean;
   /** With the RTP header. */
   maxDatagramBytes: number;
   /** Whether the link has room for a frame. */
-  admits?: (frame: VideoFrame) => boolean;
-  /** `entry` comes with the first packet of a keyframe. */
-  sendRtp: (datagram: Uint8Array, keyframe: boolean, entry: Entry | undefined) => void;
+  admits?: (rank: Rank) => boolean;
+  sendRtp: (burst: Burst) => void;
   sendRtcp?: (datagram: Uint8Array) => void;
-  /** Audio on our timeline, to send reports for, so that a player can keep the two in step. */
-  audio?: { ssrc: number; sendRtcp: (datagram: Uint8Array) => void };
 }
 
-/** How a keyframe lets a decoder in: at once, or after a cycle of intra refresh. */
-export type Entry = 'idr' | 'recovery-point';
-
 export interface SenderStats {
-  /** Frames that have left whole, and the bytes of their NAL units. */
+  /** Frames that have left whole, and their bytes. */
   frames: number;
   bytes: number;
   packets: number;
+  /** Left out because the link could not keep up. */
   droppedFrames: number;
 }
 
-interface QueuedPacket {
-  payload: Uint8Array;
-  timestamp: number;
-  /** Set on the last packet of a frame. */
-  frameBytes: number | undefined;
-  keyframe: boolean;
-  entry: Entry | undefined;
-}
-
-/** Sends one H.264 stream as paced RTP, with its RTCP reports. */
-export class RtpSender {
+/** Sends one track as paced RTP, with its sender reports. */
+export class RtpSender<Frame extends { timestamp: number }> {
   readonly stats: SenderStats = { frames: 0, bytes: 0, packets: 0, droppedFrames: 0 };
-  readonly timestampOrigin: number;
-  readonly #options: RtpSenderOptions;
-  readonly #repeater = new ParameterSetRepeater();
-  readonly #pacer: Pacer<QueuedPacket>;
+  readonly #options: RtpSenderOptions<Frame>;
+  readonly #complete: (frame: Frame) => Frame;
+  readonly #gate = new KeyframeGate(true);
+  readonly #pacer: Pacer;
   readonly #reportTimer: Timer;
-  /** Ties the stream's time to our clock, for sender reports. */
-  #anchor: { timestamp: number; atMs: number } | undefined;
+  readonly #recentFrames: { atMs: number; packets: number }[] = [];
+  #queue: { packets: Buffer[]; rank: Rank; bytes: number; sent: number }[] = [];
+  #numbered = 0;
   #payloadBytes = 0;
-  #needsKeyframe = false;
   #ended = false;
   #onDrained: (() => void)[] = [];
 
-  constructor(options: RtpSenderOptions) {
+  constructor(options: RtpSenderOptions<Frame>) {
     this.#options = options;
-    this.#pacer = new Pacer(options.clock, (packet) => this.#send(packet));
-    this.#reportTimer = new Timer(options.clock, () => this.#report());
-    this.timestampOrigin = randomBits(options.random, 32);
+    this.#complete = options.codec.completer();
+    this.#pacer = new Pacer(options.clock, BASE_PACE, (credit) => this.#send(credit));
+    this.#reportTimer = new Timer(options.clock, () => {
+      this.#scheduleReport();
+      options.sendRtcp!(buildSenderReport(this.#senderReport(), options.cname));
+    });
   }
 
   /** That of the last packet sent. */
@@ -78,34 +102,30 @@ export class RtpSender {
   }
 
   /** Throws McvError for an oversized frame. Does nothing after `finish` or `abort`. */
-  write(frame: VideoFrame): void {
+  write(given: Frame): void {
     if (this.#ended) return;
-    const { nalUnits } = this.#repeater.apply(frame);
-    const bytes = totalBytes(nalUnits);
-    if (!fitsInFrame(bytes, nalUnits.length)) throw frameTooLarge();
-    const isUseless = this.#needsKeyframe && !frame.keyframe;
-    if (isUseless || this.#pacer.full || this.#options.admits?.(frame) === false) {
-      this.#needsKeyframe ||= nalUnits.some((nal) => isSlice(nal) && isReference(nal));
-      this.stats.droppedFrames++;
-      return;
+    const { codec, clock, time, ssrc, firstSequence, maxDatagramBytes } = this.#options;
+    const frame = this.#complete(given);
+    const rank = codec.rank(frame);
+    if (!this.#admits(rank)) return void this.stats.droppedFrames++;
+    const ticks = time.origin + frame.timestamp;
+    if (!time.anchor || isKeyframeRank(rank)) time.anchor = { ticks, atMs: clock.now() };
+    if (!this.#reportTimer.running) this.#scheduleReport();
+
+    const headerBytes = this.#options.saysStreamTime ? TIMED_HEADER_BYTES : RTP_HEADER_BYTES;
+    const packets = codec.packetize(frame, maxDatagramBytes - headerBytes, headerBytes);
+    if (packets.length === 0) return;
+    const timestamp = this.#rtpTime(ticks);
+    const streamTime = this.#options.saysStreamTime ? ticks : undefined;
+    for (const packet of packets) {
+      const sequence = firstSequence + this.#numbered++;
+      const marker = codec.marksFrames && packet === packets.at(-1);
+      writeRtpHeader(packet, codec.payloadType, { ssrc, sequence, timestamp, marker, streamTime });
+      this.#payloadBytes += packet.length - headerBytes;
     }
-    this.#needsKeyframe = false;
-    const { keyframe } = frame;
-    const entry = nalUnits.some((nal) => nalType(nal) === NalType.idr) ? 'idr' : 'recovery-point';
-    const timestamp = this.timestampOrigin + frame.timestamp;
-    const isFirst = this.#anchor === undefined;
-    if (isFirst || frame.keyframe) this.#anchor = { timestamp, atMs: this.#options.clock.now() };
-    if (isFirst) this.#scheduleReport();
-    const payloads = packetize(nalUnits, this.#options.maxDatagramBytes - RTP_HEADER_BYTES);
-    this.#pacer.enqueue(
-      payloads.map((payload, index) => ({
-        payload,
-        timestamp: timestamp >>> 0,
-        keyframe,
-        entry: keyframe && index === 0 ? entry : undefined,
-        frameBytes: index === payloads.length - 1 ? bytes : undefined,
-      })),
-    );
+    this.#queue.push({ packets, rank, bytes: codec.bytesOf(frame), sent: 0 });
+    this.#followRate(packets.length);
+    this.#pacer.sendDue();
   }
 
   /** Takes no more frames, and calls back once the queue is empty, by sending or by `abort`. */
@@ -118,7 +138,8 @@ export class RtpSender {
   /** Drops what is queued and stops every timer. */
   abort(): void {
     this.#ended = true;
-    this.#pacer.clear();
+    this.#queue = [];
+    this.#pacer.stop();
     this.#settle();
   }
 
@@ -126,32 +147,61 @@ export class RtpSender {
   goodbye(): void {
     this.abort();
     // A source that sent nothing says no goodbye (RFC 3550 section 6.3.7).
-    if (!this.#anchor) return;
-    const { sendRtcp, audio, cname } = this.#options;
-    sendRtcp?.(buildGoodbye(this.#senderReport(), cname));
-    audio?.sendRtcp(buildGoodbye(this.#audioReport(audio.ssrc), cname));
+    const { sendRtcp, cname } = this.#options;
+    if (this.#numbered > 0) sendRtcp?.(buildGoodbye(this.#senderReport(), cname));
   }
 
-  #send({ payload, timestamp, frameBytes, keyframe, entry }: QueuedPacket): void {
-    const { ssrc, sendRtp } = this.#options;
-    const marker = frameBytes !== undefined;
-    this.stats.packets++;
-    this.#payloadBytes += payload.length;
-    if (marker) {
-      this.stats.frames++;
-      this.stats.bytes += frameBytes;
+  get #backlog(): number {
+    return this.#numbered - this.stats.packets;
+  }
+
+  #admits(rank: Rank): boolean {
+    const isKeyframe = isKeyframeRank(rank);
+    if (!this.#gate.isOpen && !isKeyframe) return false;
+    const hasRoom = this.#backlog <= MAX_BACKLOG_PACKETS && this.#options.admits?.(rank) !== false;
+    return rank === 'disposable' ? hasRoom : this.#gate.admits(isKeyframe, hasRoom);
+  }
+
+  /** Spreads large frames out, at a rate that follows the stream's. */
+  #followRate(packets: number): void {
+    const now = this.#options.clock.now();
+    const recent = this.#recentFrames;
+    recent.push({ atMs: now, packets });
+    while (recent.length > MAX_RATE_WINDOW_FRAMES || now - recent[0]!.atMs > RATE_WINDOW_MS)
+      recent.shift();
+    let [sum, largest] = [0, 0];
+    for (const frame of recent) {
+      sum += frame.packets;
+      largest = Math.max(largest, frame.packets);
     }
-    const sequence = this.lastSequence!;
-    sendRtp(
-      buildRtp(H264_PAYLOAD_TYPE, { ssrc, sequence, timestamp, marker, payload }),
-      keyframe,
-      entry,
-    );
+    // Without the largest recent frame, so that one keyframe cannot speed itself up.
+    const sustained = (sum - largest) / Math.max(MIN_RATE_WINDOW_MS, now - recent[0]!.atMs);
+    const draining = (this.#backlog - 1 - this.#pacer.refill()) / DRAIN_MS;
+    const needed = Math.max(BASE_PACE.perMs, HEADROOM * sustained, draining);
+    const perMs = Math.min(needed, MAX_PACKETS_PER_MS);
+    const burst = Math.max(BASE_PACE.burst, perMs * BURST_MS);
+    this.#pacer.pace = { perMs, burst, tickMs: BASE_PACE.tickMs };
+  }
+
+  #send(credit: number): number | undefined {
+    const frame = this.#queue[0];
+    if (!frame) return undefined;
+    const startsFrame = frame.sent === 0;
+    const packets = frame.packets.slice(frame.sent, frame.sent + Math.floor(credit) + 1);
+    const endsFrame = (frame.sent += packets.length) === frame.packets.length;
+    this.stats.packets += packets.length;
+    if (endsFrame) {
+      this.#queue.shift();
+      this.stats.frames++;
+      this.stats.bytes += frame.bytes;
+    }
+    this.#options.sendRtp({ packets, rank: frame.rank, startsFrame, endsFrame });
     this.#settle();
+    return packets.length;
   }
 
   #settle(): void {
-    if (!this.#ended || this.#pacer.backlog > 0) return;
+    if (!this.#ended || this.#queue.length > 0) return;
     this.#reportTimer.stop();
     for (const done of this.#onDrained.splice(0)) done();
   }
@@ -162,36 +212,19 @@ export class RtpSender {
     if (sendRtcp) this.#reportTimer.start(REPORT_INTERVAL_MS * (0.5 + random()));
   }
 
-  #report(): void {
-    this.#scheduleReport();
-    const { sendRtcp, audio, cname } = this.#options;
-    sendRtcp?.(buildSenderReport(this.#senderReport(), cname));
-    audio?.sendRtcp(buildSenderReport(this.#audioReport(audio.ssrc), cname));
-  }
-
-  /** It has not wrapped. */
-  get #timestampNow(): number {
-    const { timestamp, atMs } = this.#anchor!;
-    return timestamp + (this.#options.clock.now() - atMs) * TICKS_PER_MS;
-  }
-
-  #audioReport(ssrc: number): SenderReport {
-    return {
-      ...this.#senderReport(),
-      ssrc,
-      rtpTimestamp: audioTimeOf(this.#timestampNow),
-      packetCount: 0,
-      octetCount: 0,
-    };
+  /** `ticks` has not wrapped, so that the tracks' clocks wrap apart. */
+  #rtpTime(ticks: number): number {
+    return Math.round(ticks * (this.#options.codec.clockRate / VIDEO_TICKS_PER_SECOND)) >>> 0;
   }
 
   #senderReport(): SenderReport {
-    const { ssrc, clock } = this.#options;
+    const { ssrc, clock, time } = this.#options;
+    const { ticks, atMs } = time.anchor!;
     return {
       ssrc,
       ntpTimestamp: ntpTime(clock.wallTime()),
-      rtpTimestamp: this.#timestampNow >>> 0,
-      packetCount: this.stats.packets >>> 0,
+      rtpTimestamp: this.#rtpTime(ticks + (clock.now() - atMs) * TICKS_PER_MS),
+      packetCount: this.#numbered >>> 0,
       octetCount: this.#payloadBytes >>> 0,
     };
   }

@@ -87,7 +87,7 @@ export interface Need {
 }
 
 /** With no needs, it asks to be caught up from the last keyframe. */
-export interface Request {
+export interface RepairRequest {
   ssrc: number;
   needs: Need[];
 }
@@ -98,7 +98,7 @@ const NAME = 'MCVR';
 const REQUEST_HEAD_BYTES = 16;
 
 /** An RTCP APP packet on its own (RFC 5506), since a full report would double its size. */
-export function writeRequest(reporter: number, { ssrc, needs }: Request): Buffer {
+export function writeRequest(reporter: number, { ssrc, needs }: RepairRequest): Buffer {
   const bytes = Buffer.alloc(REQUEST_HEAD_BYTES + 4 * needs.length);
   bytes.set([0x80, APP]);
   bytes.writeUInt16BE(bytes.length / 4 - 1, 2);
@@ -111,7 +111,7 @@ export function writeRequest(reporter: number, { ssrc, needs }: Request): Buffer
   return bytes;
 }
 
-export function readRequest(datagram: Uint8Array): Request | undefined {
+export function readRequest(datagram: Uint8Array): RepairRequest | undefined {
   const bytes = asBuffer(datagram);
   const count = (bytes.length - REQUEST_HEAD_BYTES) / 4;
   if (!Number.isInteger(count) || count < 0 || count > MAX_NEEDS) return undefined;
@@ -123,4 +123,3 @@ export function readRequest(datagram: Uint8Array): Request | undefined {
   });
   return { ssrc: bytes.readUInt32BE(12), needs };
 }
-

@@ -18,7 +18,7 @@ export interface ReportBlock {
   fractionLost: number;
   packetsLost: number;
   highestSequence: number;
-  /** In 90 kHz ticks. */
+  /** In ticks of the track's RTP clock. */
   jitter: number;
   /** The middle 32 bits of the last sender report's NTP time, or 0. */
   lsr: number;

@@ -1,3 +1,4 @@
+import { SharedOpener } from '../../sim/virtual/shared-opener.js';
 import { MemoryNetwork, Peer, VirtualClock, parseConfig, seededRandom } from '../../src/index.js';
 import { loadClip } from '../../src/io/sources/clip.js';
 import { issueKeys } from '../../src/security/authority.js';
@@ -57,6 +58,7 @@ export class Team {
   /** Return true to lose a datagram on its way to one receiver. */
   drops = () => false;
   #sides = [];
+  #opener = new SharedOpener();
   #alive = {};
 
   constructor({ seed = 1, group = {}, timers = {}, keys = false } = {}) {
@@ -115,6 +117,7 @@ export class Team {
     const peer = new Peer({
       config,
       camera,
+      opener: this.#opener,
       store: {
         read: () => this.stored[name],
         write: (state) => (this.stored[name] = structuredClone(state)),

@@ -1,8 +1,9 @@
-import { RtpReceiver } from '../../src/transport/rtp-receiver.js';
-import { RtpSender } from '../../src/transport/rtp-sender.js';
+import { VIDEO_CODEC } from '../../src/codec/registry.js';
 import { seededRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
-import { IDR, P, PPS, slice, SPS } from '../codec/h264/streams.js';
+import { RtpReceiver } from '../../src/transport/rtp-receiver.js';
+import { RtpSender, newStreamTime } from '../../src/transport/rtp-sender.js';
+import { IDR, P, PPS, SPS, slice } from '../codec/h264/streams.js';
 
 export const SSRC = 0xcafe0001;
 export const FRAME_MS = 1000 / 30;
@@ -17,9 +18,11 @@ export function makeSender(options = {}) {
     clock,
     random: seededRandom(1),
     maxDatagramBytes: 1200,
-    sendRtp: (datagram) => {
-      rtp.push(datagram);
-      sentAtMs.push(clock.now());
+    codec: VIDEO_CODEC,
+    time: newStreamTime(options.random ?? seededRandom(1)),
+    sendRtp: ({ packets }) => {
+      rtp.push(...packets);
+      sentAtMs.push(...packets.map(() => clock.now()));
     },
     sendRtcp: (datagram) => rtcp.push(datagram),
     ...options,
@@ -30,7 +33,12 @@ export function makeSender(options = {}) {
 export function makeReceiver(options = {}) {
   const clock = options.clock ?? new VirtualClock();
   const frames = [];
-  const receiver = new RtpReceiver({ clock, onFrame: (frame) => frames.push(frame), ...options });
+  const receiver = new RtpReceiver({
+    codec: VIDEO_CODEC,
+    clock,
+    onFrame: (frame) => frames.push(frame),
+    ...options,
+  });
   const feed = (datagrams) => datagrams.forEach((datagram) => receiver.receive(datagram));
   return { clock, receiver, frames, feed };
 }

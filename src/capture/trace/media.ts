@@ -1,12 +1,11 @@
 /** RTP and RTCP, open or protected. The headers can be read either way. */
-import { nalType } from '../../codec/h264/nal.js';
-import { readRepair, readRequest } from '../../wire/repair.js';
-import { parsePayload } from '../../codec/h264/depacketizer.js';
-import { parseRtp, rtpSsrc, sequenceOf } from '../../wire/rtp.js';
-import { parseRtcp } from '../../wire/rtcp.js';
-import { type Stream, payloadTypeOf, streamOf, videoSsrcOf } from '../../wire/streams.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import { isMulticast } from '../../runtime/ip.js';
 import { NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
+import { readRepair, readRequest } from '../../wire/repair.js';
+import { parseRtcp } from '../../wire/rtcp.js';
+import { parseRtp, rtpSsrc, sequenceOf } from '../../wire/rtp.js';
+import { type Stream, payloadTypeOf, streamOf, videoSsrcOf } from '../../wire/streams.js';
 import { type Datagram, sentBytesOf } from '../network/datagrams.js';
 import type { Protection, RepairRequestFinding, RtcpFinding, RtpFinding } from './entries.js';
 import type { Parties, Transmission } from './parties.js';
@@ -29,8 +28,8 @@ function contentOf(stream: Stream, plain: Uint8Array): Partial<RtpFinding> | und
   if (!payload) return undefined;
   if (stream === 'audio') return {};
   if (stream === 'video') {
-    const parts = parsePayload(payload);
-    return parts && { nalTypes: parts.map(({ header }) => nalType(header)) };
+    const nalTypes = VIDEO_CODEC.nalTypesIn(payload);
+    return nalTypes && { nalTypes };
   }
   const packet = readRepair(payload);
   if (!packet) return undefined;

@@ -1,7 +1,7 @@
-import { NalType } from '../../codec/h264/nal.js';
-import { sequenceDistance } from '../../wire/rtp.js';
-import type { ReportBlock } from '../../wire/rtcp.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import { ReplayWindow } from '../../security/replay-window.js';
+import type { ReportBlock } from '../../wire/rtcp.js';
+import { sequenceDistance } from '../../wire/rtp.js';
 import type { Origin, Protection, RtpFinding, StreamSummary } from './entries.js';
 
 const MAX_STREAMS = 1024;
@@ -50,7 +50,8 @@ class Tally {
     if (packet.marker) this.#frames++;
     if (!nalTypes) return;
     this.#idrFrames ??= 0;
-    if (!nalTypes.includes(NalType.idr) || timestamp === this.#lastIdrTimestamp) return;
+    if (!nalTypes.includes(VIDEO_CODEC.nalTypes.idr) || timestamp === this.#lastIdrTimestamp)
+      return;
     this.#lastIdrTimestamp = timestamp;
     this.#idrFrames++;
   }

@@ -1,10 +1,10 @@
 /** The entries of a trace as lines for people. */
-import { NalType } from '../../codec/h264/nal.js';
-import type { Stream } from '../../wire/streams.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import { rate, size } from '../../runtime/units.js';
 import { INDICATOR } from '../../wire/3gpp/rtcp-app.js';
 import { LIMIT_REACHED, REVOKE_CODES } from '../../wire/3gpp/transmission-control.js';
-import { fieldsText, messageDetails, hex32 } from '../words.js';
+import type { Stream } from '../../wire/streams.js';
+import { fieldsText, hex32, messageDetails } from '../words.js';
 import type * as Trace from './entries.js';
 
 const STREAM_WORDS: Record<Stream, string> = {
@@ -42,7 +42,7 @@ const SEAL_WORDS: Record<Trace.SealedFinding['reason'], string> = {
 };
 
 const NAL_WORDS = new Map<number, string>(
-  Object.entries(NalType).map(([name, type]) => [type, name]),
+  Object.entries(VIDEO_CODEC.nalTypes).map(([name, type]) => [type, name]),
 );
 
 type Part = string | false | undefined;

@@ -18,8 +18,10 @@ export interface NalPart {
   last: boolean;
 }
 
+const HEADERS = Array.from({ length: 256 }, (_, octet) => Uint8Array.of(octet));
+
 const whole = (nal: Uint8Array): NalPart => ({
-  header: nal.subarray(0, 1),
+  header: HEADERS[nal[0]!]!,
   bytes: nal,
   first: true,
   last: true,
@@ -51,7 +53,7 @@ function parseAggregate(payload: Uint8Array): NalPart[] | undefined {
 
 function parseFragment(payload: Uint8Array): NalPart[] | undefined {
   const flags = payload[1] ?? 0;
-  const header = Uint8Array.of((payload[0]! & NAL_FLAGS) | (flags & 0x1f));
+  const header = HEADERS[(payload[0]! & NAL_FLAGS) | (flags & 0x1f)]!;
   if (!isCarriedType(nalType(header))) return undefined;
   const bytes = payload.subarray(FU_HEADER_BYTES);
   const first = (flags & FU_START) !== 0;

@@ -1,5 +1,5 @@
-import type { Gap } from '../../transport/reorder-buffer.js';
-import { type VideoFrame, fitsInFrame } from '../frame.js';
+import type { Assembler, AssemblerOptions, FramePacket, Gap } from '../codec.js';
+import { KeyframeGate, type VideoFrame, fitsInFrame } from '../frame.js';
 import { Depacketizer, type NalPart } from './depacketizer.js';
 import { NalType, isFirstSlice, isKeyframe, isReference, isSlice, nalType } from './nal.js';
 import { ParameterSetRepeater } from './parameter-sets.js';
@@ -9,22 +9,6 @@ const TRAILERS: number[] = [NalType.endOfSequence, NalType.endOfStream, NalType.
 /** Bounds a frame made of tiny or padded packets: the largest frame fits in 128-byte payloads. */
 const MAX_PACKETS_PER_FRAME = 32_768;
 const MAX_DATAGRAM_BYTES_PER_FRAME = 8 * 1024 * 1024;
-
-export interface FramePacket {
-  parts: NalPart[];
-  /** Without its wraps. */
-  timestamp: number;
-  marker: boolean;
-  /** Of the whole datagram, which the parts keep in memory. */
-  size: number;
-}
-
-export interface AssemblerOptions {
-  parameterSets?: Uint8Array[];
-  onFrame: (frame: VideoFrame) => void;
-  /** A frame arrived in part, or depends on one that did not arrive whole. */
-  onSkip: () => void;
-}
 
 class Draft {
   readonly depacketizer = new Depacketizer();
@@ -39,24 +23,23 @@ class Draft {
   bytes = 0;
 }
 
-/** Builds frames from packets in order, and passes on only those that a decoder can use. */
-export class FrameAssembler {
-  readonly #options: AssemblerOptions;
+export class FrameAssembler implements Assembler<NalPart[]> {
+  readonly #options: AssemblerOptions<VideoFrame>;
   readonly #repeater: ParameterSetRepeater;
   #draft = new Draft();
-  #needsKeyframe = true;
+  readonly #gate = new KeyframeGate();
   /** Frames that a late joiner sees before its first keyframe are no damage. */
   #countsSkips = false;
   #keyframesCarrySps = false;
   #markers: 'unseen' | 'end-frames' | 'end-slices' = 'unseen';
   #lastMarkedTimestamp: number | undefined;
 
-  constructor(options: AssemblerOptions) {
+  constructor(options: AssemblerOptions<VideoFrame>) {
     this.#options = options;
     this.#repeater = new ParameterSetRepeater(options.parameterSets);
   }
 
-  push(packet: FramePacket, gap: Gap): void {
+  push(packet: FramePacket<NalPart[]>, gap: Gap): void {
     if (gap !== 0) this.#noteGap(packet, gap);
     if (
       packet.parts.length > 0 &&
@@ -76,7 +59,6 @@ export class FrameAssembler {
     }
   }
 
-  /** Ends the stream. `missing` is how many packets never came after the last one. */
   end(missing: Gap): void {
     if (missing === 'unknown' ? this.#markers === 'end-frames' : missing > 0) {
       this.#draft.damaged = true;
@@ -84,14 +66,14 @@ export class FrameAssembler {
     if (this.#draft.timestamp !== undefined) this.#close();
   }
 
-  #noteGap(next: FramePacket, gap: Gap): void {
+  #noteGap(next: FramePacket<NalPart[]>, gap: Gap): void {
     const draft = this.#draft;
     // If all that is missing was of a frame that we have seen, that frame tells whether it matters.
     const withinFrame =
       gap !== 'unknown' &&
       (draft.timestamp === next.timestamp ||
         (gap === 1 && (draft.depacketizer.insideNal || next.parts[0]?.first === false)));
-    if (!withinFrame) this.#needsKeyframe = true;
+    if (!withinFrame) this.#gate.isOpen = false;
     if (gap !== 'unknown') this.#countsSkips = true;
     draft.damaged = true;
     draft.depacketizer.dropFragments();
@@ -103,13 +85,13 @@ export class FrameAssembler {
   }
 
   /** Some cameras mark every slice. It shows when a marked frame goes on. */
-  #continuesMarkedFrame({ timestamp, parts: [part] }: FramePacket): boolean {
+  #continuesMarkedFrame({ timestamp, parts: [part] }: FramePacket<NalPart[]>): boolean {
     if (timestamp !== this.#lastMarkedTimestamp || this.#draft.packets > 0) return false;
     if (!part?.first || !isSlice(part.header)) return false;
     return !isFirstSlice(part.last ? part.bytes : Buffer.concat([part.header, part.bytes]));
   }
 
-  #add({ parts, timestamp, size }: FramePacket): void {
+  #add({ parts, timestamp, size }: FramePacket<NalPart[]>): void {
     if (parts.length === 0) return;
     const draft = this.#draft;
     const { depacketizer } = draft;
@@ -142,11 +124,10 @@ export class FrameAssembler {
     const keyframe = isKeyframe(nalUnits);
     const frame = this.#repeater.apply({ nalUnits, timestamp: draft.timestamp!, keyframe });
     if (!this.#isWhole(draft, keyframe)) {
-      this.#needsKeyframe ||= draft.reference;
+      if (draft.reference) this.#gate.isOpen = false;
     } else {
       if (keyframe && !draft.headUncertain) this.#keyframesCarrySps = hasSps(nalUnits);
-      if (keyframe) this.#needsKeyframe = !this.#repeater.ready;
-      if (!this.#needsKeyframe) {
+      if (this.#gate.admits(keyframe, this.#repeater.ready)) {
         this.#countsSkips = true;
         return this.#options.onFrame(frame);
       }

@@ -17,7 +17,7 @@ export const NalType = {
 } as const;
 
 const RECOVERY_POINT_SEI = 6;
-/** Each NAL unit costs memory beyond its bytes, so their number is bounded too. */
+
 export function nalType(nal: Uint8Array): number {
   return (nal[0] ?? 0) & 0x1f;
 }
@@ -69,4 +69,3 @@ function hasRecoveryPoint(nal: Uint8Array): boolean {
   });
   return found === true;
 }
-

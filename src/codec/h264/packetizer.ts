@@ -1,3 +1,4 @@
+import { totalBytes } from '../frame.js';
 import { NalType, nalType } from './nal.js';
 
 export const FU_START = 0x80;
@@ -12,59 +13,70 @@ export function isCarriedType(type: number): boolean {
   return type > 0 && type < NalType.stapA;
 }
 
-/** Turns one frame into RTP payloads by RFC 6184 mode 1: single NAL units, STAP-A and FU-A. */
-export function packetize(nalUnits: Uint8Array[], maxPayloadBytes: number): Uint8Array[] {
-  if (!(maxPayloadBytes > FU_HEADER_BYTES)) throw new RangeError('No room for a payload');
-  const payloads: Uint8Array[] = [];
+/** RFC 6184 mode 1: single NAL units, STAP-A and FU-A. */
+export function packetize(nalUnits: Uint8Array[], maxBytes: number, headerBytes = 0): Buffer[] {
+  if (!(maxBytes > FU_HEADER_BYTES)) throw new RangeError('No room for a payload');
+  const step = maxBytes - FU_HEADER_BYTES;
+  const bytes = totalBytes(nalUnits);
+  const mostPackets = nalUnits.length + Math.floor(bytes / step);
+  const buffer = Buffer.allocUnsafe(bytes + mostPackets * (headerBytes + 1 + STAP_LENGTH_BYTES));
+  const packets: Buffer[] = [];
+  let start = 0;
+  const close = (end: number): void => void packets.push(buffer.subarray(start, (start = end)));
+
   let group: Uint8Array[] = [];
   let groupBytes = 1;
   const closeGroup = (): void => {
-    if (group.length > 0)
-      payloads.push(group.length > 1 ? aggregate(group, groupBytes) : group[0]!);
+    if (group.length > 0) close(writeGroup(group, buffer, start + headerBytes));
     group = [];
     groupBytes = 1;
   };
   for (const nal of nalUnits) {
     if (!isCarriedType(nalType(nal))) continue;
-    if (groupBytes + STAP_LENGTH_BYTES + nal.length > maxPayloadBytes) closeGroup();
-    if (nal.length > maxPayloadBytes) {
-      for (const payload of fragment(nal, maxPayloadBytes)) payloads.push(payload);
+    if (groupBytes + STAP_LENGTH_BYTES + nal.length > maxBytes) closeGroup();
+    if (nal.length > maxBytes) {
+      for (let offset = 1; offset < nal.length; offset += step)
+        close(writeFragment(nal, offset, offset + step, buffer, start + headerBytes));
     } else {
       group.push(nal);
       groupBytes += STAP_LENGTH_BYTES + nal.length;
     }
   }
   closeGroup();
-  return payloads;
+  return packets;
 }
 
-/** RFC 6184 section 5.7.1 */
-function aggregate(nalUnits: Uint8Array[], bytes: number): Uint8Array {
-  const payload = Buffer.allocUnsafe(bytes);
+/** Section 5.6 for one NAL unit, and 5.7.1 for several. Returns where it ends. */
+function writeGroup(nalUnits: Uint8Array[], buffer: Buffer, start: number): number {
+  if (nalUnits.length === 1) {
+    buffer.set(nalUnits[0]!, start);
+    return start + nalUnits[0]!.length;
+  }
   let forbidden = 0;
   let importance = 0;
-  let offset = 1;
+  let at = start + 1;
   for (const nal of nalUnits) {
     forbidden |= nal[0]! & 0x80;
     importance = Math.max(importance, nal[0]! & 0x60);
-    offset = payload.writeUInt16BE(nal.length, offset);
-    payload.set(nal, offset);
-    offset += nal.length;
+    at = buffer.writeUInt16BE(nal.length, at);
+    buffer.set(nal, at);
+    at += nal.length;
   }
-  payload[0] = forbidden | importance | NalType.stapA;
-  return payload;
+  buffer[start] = forbidden | importance | NalType.stapA;
+  return at;
 }
 
-/** RFC 6184 section 5.8 */
-function* fragment(nal: Uint8Array, maxPayloadBytes: number): Generator<Uint8Array> {
-  const step = maxPayloadBytes - FU_HEADER_BYTES;
-  for (let offset = 1; offset < nal.length; offset += step) {
-    const part = nal.subarray(offset, offset + step);
-    const payload = Buffer.allocUnsafe(FU_HEADER_BYTES + part.length);
-    payload[0] = (nal[0]! & NAL_FLAGS) | NalType.fuA;
-    payload[1] =
-      (offset === 1 ? FU_START : 0) | (offset + step >= nal.length ? FU_END : 0) | nalType(nal);
-    payload.set(part, FU_HEADER_BYTES);
-    yield payload;
-  }
+/** Section 5.8. Returns where it ends. */
+function writeFragment(
+  nal: Uint8Array,
+  from: number,
+  to: number,
+  buffer: Buffer,
+  at: number,
+): number {
+  const part = nal.subarray(from, to);
+  buffer[at] = (nal[0]! & NAL_FLAGS) | NalType.fuA;
+  buffer[at + 1] = (from === 1 ? FU_START : 0) | (to >= nal.length ? FU_END : 0) | nalType(nal);
+  buffer.set(part, at + FU_HEADER_BYTES);
+  return at + FU_HEADER_BYTES + part.length;
 }

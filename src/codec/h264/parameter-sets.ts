@@ -45,11 +45,15 @@ export class ParameterSetRepeater {
 
   /** Give it every frame. One that needs nothing comes back as it is. */
   apply(frame: VideoFrame): VideoFrame {
+    if (!frame.keyframe) {
+      this.remember(frame.nalUnits);
+      return frame;
+    }
     const firstSlice = frame.nalUnits.findIndex(isSlice);
     const headers = frame.nalUnits.slice(0, Math.max(0, firstSlice));
     const picture = frame.nalUnits.slice(headers.length);
     this.remember(headers);
-    const completed = frame.keyframe && firstSlice >= 0 ? this.#complete(headers) : undefined;
+    const completed = firstSlice >= 0 ? this.#complete(headers) : undefined;
     this.remember(picture);
     return completed ? { ...frame, nalUnits: [...completed, ...picture] } : frame;
   }

@@ -73,3 +73,9 @@ export function jsonLines<Line>(
     else response.write(`${JSON.stringify(line)}\n`);
   };
 }
+
+/** From the header `Prefer` (RFC 7240), which a daemon of an earlier release ignores. */
+export function preferredMs({ request }: Exchange, name: string): number | undefined {
+  const value = new RegExp(`(?:^|[ ,])${name}=(\\d+)`).exec(String(request.headers.prefer))?.[1];
+  return value === undefined ? undefined : Math.min(Math.max(Number(value), 100), 5000);
+}

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { VideoFrame } from '../../codec/frame.js';
+import { KeyframeGate, type VideoFrame } from '../../codec/frame.js';
 
 const MAX_BACKLOG_BYTES = 16 * 1024 * 1024;
 
@@ -7,7 +7,7 @@ const MAX_BACKLOG_BYTES = 16 * 1024 * 1024;
 export class FrameGate {
   skippedFrames = 0;
   readonly #response: ServerResponse;
-  #skipping = false;
+  readonly #gate = new KeyframeGate(true);
 
   constructor(response: ServerResponse) {
     this.#response = response;
@@ -18,8 +18,7 @@ export class FrameGate {
   }
 
   admits({ keyframe }: VideoFrame): boolean {
-    this.#skipping = this.isBehind || (this.#skipping && !keyframe);
-    if (this.#skipping) this.skippedFrames++;
-    return !this.#skipping;
+    if (!this.#gate.admits(keyframe, !this.isBehind)) this.skippedFrames++;
+    return this.#gate.isOpen;
   }
 }

@@ -1,10 +1,10 @@
 /** What the streaming routes tell their client. */
 import type { ReceptionSummary } from '../../peer/reception.js';
-import type { TransmissionStats } from '../../peer/transmission.js';
 import type { Urgency } from '../../protocol/messages.js';
 import type { Party } from '../../protocol/parties.js';
 import type { Basis, Outcome } from '../../protocol/transmission/port.js';
 import type { ErrorKind } from '../../runtime/errors.js';
+import type { TransmissionStats } from '../../transport/stream-sender.js';
 
 export interface ApiError {
   kind: ErrorKind;

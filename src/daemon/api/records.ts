@@ -2,22 +2,26 @@
  * The stream that carries video over the control API. A record is a kind (1 octet), a length
  * (4 octets) and a body; docs/reference/api.md gives the bodies. Readers skip kinds that they do not know.
  */
+import type { Writable } from 'node:stream';
 import {
   type AudioPacket,
   MAX_AUDIO_BYTES,
   MAX_FRAME_BYTES,
   type VideoFrame,
 } from '../../codec/frame.js';
+import { Timer, systemClock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 
 export const RECORDS_CONTENT_TYPE = 'application/vnd.mcvideo-direct.records.v1';
 
-export type StreamRecord = { notice: unknown } | { frame: VideoFrame } | { audio: AudioPacket };
+export type StreamRecord =
+  { notice: unknown } | { frame: VideoFrame } | { audio: AudioPacket } | { dueMs: number };
 
 const NOTICE = 1;
 const FRAME = 2;
 const AUDIO = 3;
 const MPEG_TS = 4;
+const DUE = 5;
 const TIMESTAMP_BYTES = 8;
 const HEAD_BYTES = 5;
 const FRAME_HEAD_BYTES = 9;
@@ -59,6 +63,13 @@ export function audioRecord({ payload, timestamp }: AudioPacket): Buffer {
   return bytes;
 }
 
+/** Holds back what follows until this long after the first record. */
+export function dueRecord(dueMs: number): Buffer {
+  const bytes = record(DUE, TIMESTAMP_BYTES);
+  bytes.writeBigInt64BE(BigInt(Math.max(0, Math.round(dueMs))), HEAD_BYTES);
+  return bytes;
+}
+
 export function mpegTsRecord(packets: Uint8Array, keyframe: boolean, isLeadIn = false): Buffer {
   const bytes = record(MPEG_TS, 1 + packets.length);
   bytes[HEAD_BYTES] = (keyframe ? 1 : 0) | (isLeadIn ? 2 : 0);
@@ -70,7 +81,8 @@ const broken = (cause: string): McvError =>
   new McvError('invalid', `broken video stream: ${cause}`);
 
 function timestampAt(body: Buffer, offset: number): number {
-  const timestamp = Number(body.readBigInt64BE(offset));
+  const fits = body.length >= offset + TIMESTAMP_BYTES;
+  const timestamp = fits ? body.readInt32BE(offset) * 2 ** 32 + body.readUInt32BE(offset + 4) : NaN;
   if (!Number.isSafeInteger(timestamp)) throw broken('a timestamp is out of range');
   return timestamp;
 }
@@ -104,29 +116,86 @@ function noticeOf(body: Buffer): unknown {
   }
 }
 
+const READERS: Record<number, (body: Buffer) => StreamRecord> = {
+  [NOTICE]: (body) => ({ notice: noticeOf(body) }),
+  [FRAME]: (body) => ({ frame: frameOf(body) }),
+  [AUDIO]: (body) => ({ audio: audioOf(body) }),
+  [DUE]: (body) => ({ dueMs: timestampAt(body, 0) }),
+};
+
+/** Cuts chunks into records. Only a record that straddles two chunks is copied. */
+export class RecordReader {
+  unreadBytes = 0;
+  readonly #chunks: Buffer[] = [];
+  #kind: number | undefined;
+  #neededBytes = HEAD_BYTES;
+
+  push(chunk: Buffer): void {
+    this.#chunks.push(chunk);
+    this.unreadBytes += chunk.length;
+  }
+
+  /** Undefined until more has come. */
+  next(): StreamRecord | undefined {
+    while (this.unreadBytes >= this.#neededBytes) {
+      const [kind, bytes] = [this.#kind, this.#take(this.#neededBytes)];
+      this.#kind = kind === undefined ? bytes[0] : undefined;
+      this.#neededBytes = kind === undefined ? bytes.readUInt32BE(1) : HEAD_BYTES;
+      if (HEAD_BYTES + this.#neededBytes > MAX_BODY_BYTES)
+        throw broken('a record is over the size limit');
+      if (kind !== undefined && READERS[kind]) return READERS[kind](bytes);
+    }
+    return undefined;
+  }
+
+  end(): void {
+    if (this.unreadBytes > 0 || this.#kind !== undefined)
+      throw broken('it ends in the middle of a record');
+  }
+
+  #take(length: number): Buffer {
+    const chunks = this.#chunks;
+    let [count, bytes] = [0, 0];
+    while (bytes < length) bytes += chunks[count++]!.length;
+    const parts = chunks.splice(0, count);
+    if (bytes > length) chunks.unshift(parts.at(-1)!.subarray(length - bytes));
+    this.unreadBytes -= length;
+    return count === 1 ? parts[0]!.subarray(0, length) : Buffer.concat(parts, length);
+  }
+}
+
 export async function* readRecords(
   chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
 ): AsyncGenerator<StreamRecord> {
-  let pending: Buffer[] = [];
-  let pendingBytes = 0;
-  let neededBytes = HEAD_BYTES;
+  const reader = new RecordReader();
   for await (const chunk of chunks) {
-    pending.push(chunk);
-    pendingBytes += chunk.length;
-    if (pendingBytes < neededBytes) continue;
-    let rest = pending.length === 1 ? chunk : Buffer.concat(pending);
-    for (;;) {
-      neededBytes = HEAD_BYTES + (rest.length < HEAD_BYTES ? 0 : rest.readUInt32BE(1));
-      if (neededBytes > MAX_BODY_BYTES) throw broken('a record is over the size limit');
-      if (rest.length < neededBytes) break;
-      const body = rest.subarray(HEAD_BYTES, neededBytes);
-      if (rest[0] === FRAME) yield { frame: frameOf(body) };
-      if (rest[0] === AUDIO) yield { audio: audioOf(body) };
-      if (rest[0] === NOTICE) yield { notice: noticeOf(body) };
-      rest = rest.subarray(neededBytes);
-    }
-    pending = rest.length > 0 ? [rest] : [];
-    pendingBytes = rest.length;
+    reader.push(chunk);
+    for (let record; (record = reader.next());) yield record;
   }
-  if (pendingBytes > 0) throw broken('it ends in the middle of a record');
+  reader.end();
+}
+
+/** Gathers what is written within `delayMs` into one write, which wakes the reader only once. */
+export class BatchWriter {
+  readonly #stream: Writable;
+  readonly #delayMs: number;
+  readonly #timer = new Timer(systemClock, () => this.flush());
+  #parts: Buffer[] = [];
+
+  constructor(stream: Writable, delayMs: number) {
+    this.#stream = stream;
+    this.#delayMs = delayMs;
+  }
+
+  write(bytes: Buffer): void {
+    if (this.#parts.push(bytes) > 1) return;
+    if (this.#delayMs > 0) this.#timer.start(this.#delayMs);
+    else queueMicrotask(() => this.flush());
+  }
+
+  flush(): void {
+    const parts = this.#parts.splice(0);
+    this.#timer.stop();
+    if (parts.length > 0) this.#stream.write(parts.length > 1 ? Buffer.concat(parts) : parts[0]);
+  }
 }

@@ -1,8 +1,8 @@
 /** The forms in which `/v1/receptions` gives one stream. */
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
-import { greyPictureBefore } from '../../codec/h264/grey-picture.js';
-import { GaplessAudio } from '../../io/outputs/gapless-audio.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import { MpegTsMuxer } from '../../io/containers/mpeg-ts.js';
+import { GaplessAudio } from '../../io/outputs/gapless-audio.js';
 import { audioRecord, frameRecord, mpegTsRecord } from './records.js';
 
 export interface StreamCoder {
@@ -35,7 +35,7 @@ export function mpegTsCoder(withAudio: boolean): StreamCoder {
       ) ?? [])
         parts.push(muxer.audio(packet));
       const record = mpegTsRecord(Buffer.concat(parts), frame.keyframe);
-      const grey = frame.keyframe && greyPictureBefore(frame.nalUnits);
+      const grey = frame.keyframe && VIDEO_CODEC.leadIn(frame.nalUnits);
       return grey ? Buffer.concat([mpegTsRecord(muxer.leadIn(grey), true, true), record]) : record;
     },
     audio: ({ payload, timestamp }) =>

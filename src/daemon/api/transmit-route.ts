@@ -1,14 +1,17 @@
 import type { IncomingMessage } from 'node:http';
 import type { z } from 'zod';
 import { flag, keyword, section, text } from '../../config/fields.js';
+import type { Camera } from '../../io/sources/source.js';
 import type { Transmission } from '../../peer/transmission.js';
+import { Timer, systemClock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { pumpOnceGranted, pumpSource } from '../pump.js';
-import { type Exchange, jsonLines, queryOf } from './exchange.js';
+import { type Exchange, jsonLines, preferredMs, queryOf } from './exchange.js';
 import type { TransmitNotice } from './notices.js';
-import { readRecords } from './records.js';
+import { RecordReader, type StreamRecord } from './records.js';
 
 const PROGRESS_INTERVAL_MS = 500;
+const MAX_AHEAD_BYTES = 2 * 1024 * 1024;
+const MAX_WAIT_MS = 3_600_000;
 
 const parameters = section({
   target: text('a name or an ID', 256),
@@ -27,15 +30,49 @@ const parameters = section({
 
 type Query = Omit<z.output<typeof parameters>, 'detach'>;
 
-async function pumpBody(request: IncomingMessage, transmission: Transmission): Promise<void> {
-  for await (const record of readRecords(request.iterator({ destroyOnReturn: false }))) {
-    if ('frame' in record) transmission.write(record.frame);
-    if ('audio' in record) transmission.writeAudio(record.audio);
-    if (!('notice' in record)) continue;
-    const { failure, steady } = (record.notice ?? {}) as { failure?: unknown; steady?: unknown };
-    if (steady === true) transmission.expectSteadyVideo();
-    if (typeof failure === 'string') throw new Error(failure);
-  }
+/** The records of a request's body, each at its time. */
+function bodyCamera(request: IncomingMessage, onSteady: () => void): Camera {
+  const camera: Camera = (reader) => {
+    const records = new RecordReader();
+    const timer = new Timer(systemClock, () => flow());
+    let startedMs: number | undefined;
+    const give = (record: StreamRecord): void => {
+      startedMs ??= systemClock.now();
+      if ('frame' in record) return reader.onFrame(record.frame);
+      if ('audio' in record) return reader.onAudio(record.audio);
+      if ('dueMs' in record) {
+        const waitMs = Math.min(startedMs + record.dueMs - systemClock.now(), MAX_WAIT_MS);
+        return waitMs >= 1 ? timer.start(Math.ceil(waitMs)) : undefined;
+      }
+      const { failure, steady } = (record.notice ?? {}) as { failure?: unknown; steady?: unknown };
+      if (steady === true) onSteady();
+      if (typeof failure === 'string') throw new Error(failure);
+    };
+    const flow = (): void => {
+      try {
+        for (let record; !timer.running && (record = records.next());) give(record);
+        if (timer.running && records.unreadBytes > MAX_AHEAD_BYTES) request.pause();
+        else request.resume();
+        if (timer.running || !request.readableEnded) return;
+        records.end();
+        reader.onEnd();
+      } catch (error) {
+        stop();
+        reader.onEnd(error);
+      }
+    };
+    const onData = (chunk: Buffer): void => {
+      records.push(chunk);
+      flow();
+    };
+    const stop = (): void => {
+      timer.stop();
+      request.off('data', onData).off('end', flow).pause();
+    };
+    request.on('data', onData).on('end', flow);
+    return stop;
+  };
+  return Object.assign(camera, { mayPause: true });
 }
 
 /** The source opens first, so that one that is broken costs no one a slot. */
@@ -64,9 +101,7 @@ async function start(
   signal.throwIfAborted();
   const audio = own ? own.hasAudio && options.audio !== false : options.audio;
   const transmission = peer.transmit(target, { ...options, audio });
-  return pumpOnceGranted(transmission, () =>
-    own ? pumpSource(own, transmission) : pumpBody(request, transmission),
-  );
+  return transmission.feed(own ?? bodyCamera(request, () => transmission.expectSteadyVideo()));
 }
 
 /** Answers once the request is granted or queued, and leaves it running. */
@@ -93,6 +128,8 @@ async function attached(exchange: Exchange, query: Query): Promise<void> {
   const gone = new AbortController();
   response.on('close', () => gone.abort());
   const transmission = await start(exchange, query, gone.signal);
+  const progressMs = preferredMs(exchange, 'progress') ?? PROGRESS_INTERVAL_MS;
+  response.setHeader('mcv-records', 'due');
   const notify = jsonLines<TransmitNotice>(response);
   let progress: NodeJS.Timeout | undefined;
   gone.signal.addEventListener('abort', () => transmission.stop());
@@ -103,10 +140,7 @@ async function attached(exchange: Exchange, query: Query): Promise<void> {
   );
   transmission.on('granted', (by, basis) => {
     notify({ type: 'granted', by, basis });
-    progress = setInterval(
-      () => notify({ type: 'progress', ...transmission.stats }),
-      PROGRESS_INTERVAL_MS,
-    );
+    progress = setInterval(() => notify({ type: 'progress', ...transmission.stats }), progressMs);
   });
   transmission.on('end', (outcome) => {
     clearInterval(progress);

@@ -1,11 +1,17 @@
-import { flag, keyword, section, text } from '../../config/fields.js';
 import { toAnnexB } from '../../codec/annex-b.js';
+import { flag, keyword, section, text } from '../../config/fields.js';
 import { describeEnding } from '../../peer/describe.js';
 import type { Watcher } from '../../peer/reception.js';
-import { type Exchange, queryOf } from './exchange.js';
+import { type Exchange, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { WatchNotice } from './notices.js';
-import { RECORDS_CONTENT_TYPE, audioRecord, frameRecord, noticeRecord } from './records.js';
+import {
+  BatchWriter,
+  RECORDS_CONTENT_TYPE,
+  audioRecord,
+  frameRecord,
+  noticeRecord,
+} from './records.js';
 
 const parameters = section({
   target: text('a name or an ID', 256),
@@ -20,7 +26,9 @@ export async function watch(exchange: Exchange): Promise<void> {
   const { peer, response } = exchange;
   const { target, from, format, pull, recording } = queryOf(exchange, parameters);
   const raw = format === 'h264';
+  const batch = new BatchWriter(response, preferredMs(exchange, 'batch') ?? 0);
   const notify = (notice: WatchNotice): void => {
+    batch.flush();
     if (raw) response.flushHeaders();
     else response.write(noticeRecord(notice));
   };
@@ -36,10 +44,10 @@ export async function watch(exchange: Exchange): Promise<void> {
       notify({ type: 'started', from: reception.from, audio: reception.hasAudio });
     },
     onFrame: (frame) => {
-      if (gate.admits(frame)) response.write(raw ? toAnnexB(frame.nalUnits) : frameRecord(frame));
+      if (gate.admits(frame)) batch.write(raw ? toAnnexB(frame.nalUnits) : frameRecord(frame));
     },
     onAudio: (packet) => {
-      if (!raw && !gate.isBehind) response.write(audioRecord(packet));
+      if (!raw && !gate.isBehind) batch.write(audioRecord(packet));
     },
     onEnd: (summary) => {
       notify({ type: 'ended', ...summary, skippedFrames: gate.skippedFrames });

@@ -1,6 +1,7 @@
-import type { VideoFrame } from '../../codec/frame.js';
+import { KeyframeGate, type VideoFrame } from '../../codec/frame.js';
 import type { ForwardConfig } from '../../config/roles.js';
-import { type Output, openOutput } from '../../io/outputs/open.js';
+import { openOutput } from '../../io/outputs/open.js';
+import type { Output } from '../../io/outputs/output.js';
 import { Splicer } from '../../io/splicer.js';
 import type { PeerEvent } from '../../peer/events.js';
 import type { Reception } from '../../peer/reception.js';
@@ -27,6 +28,7 @@ export class Forwarder implements Role {
   readonly #config: ForwardConfig;
   readonly #subject: string;
   readonly #splicer = new Splicer();
+  readonly #gate = new KeyframeGate(true);
   readonly #retry = new Timer(systemClock, () => this.#open());
   readonly #stopListening: () => void;
   #opening: Promise<void> = Promise.resolve();
@@ -34,7 +36,6 @@ export class Forwarder implements Role {
   #current: { reception: Reception; stopReading(): void } | undefined;
   #lastFrameAt = 0;
   #waitingFrames = 0;
-  #isSkipping = false;
   #isStopped = false;
 
   constructor(context: RoleContext, config: ForwardConfig) {
@@ -121,9 +122,7 @@ export class Forwarder implements Role {
   #write(output: Output, frame: VideoFrame): void {
     const timestamp = this.#splicer.place(frame);
     this.#lastFrameAt = systemClock.now();
-    this.#isSkipping =
-      this.#waitingFrames > MAX_WAITING_FRAMES || (this.#isSkipping && !frame.keyframe);
-    if (this.#isSkipping) return;
+    if (!this.#gate.admits(frame.keyframe, this.#waitingFrames <= MAX_WAITING_FRAMES)) return;
     this.#waitingFrames++;
     output
       .write({ ...frame, timestamp })

@@ -1,8 +1,7 @@
 import { once } from 'node:events';
+import { BackOff, STALL_MS } from '../../io/sources/supervision.js';
 import { Timer, systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
-import { BackOff, STALL_MS } from '../../io/sources/supervision.js';
-import { pumpOnceGranted, pumpSource } from '../pump.js';
 import type { LiveCamera, OwnSource, Sources } from '../sources.js';
 import type { Role, RoleContext } from './role.js';
 
@@ -107,6 +106,11 @@ export class Transmitter implements Role {
     try {
       const source = await this.#openCamera(turn.signal);
       turn.signal.throwIfAborted();
+      if (peer.isLiveIn(this.#settings.group)) {
+        // A push or a command has us on air, which is no problem.
+        this.#noteProblem(undefined);
+        return false;
+      }
       const transmission = peer.transmit(this.#settings.group, {
         queue: true,
         audio: source.hasAudio,
@@ -116,9 +120,7 @@ export class Transmitter implements Role {
       transmission.once('granted', () => this.#noteProblem(undefined));
       // Also while we wait in the queue, so that a dead camera is never given a slot.
       if (source.live) onStall(source.live, () => transmission.fail(noVideo(source)));
-      const outcome = await pumpOnceGranted(transmission, () =>
-        pumpSource(source, transmission),
-      ).ended();
+      const outcome = await transmission.feed(source).ended();
       const { cause, detail } = 'cause' in outcome ? outcome : {};
       if (cause === 'source-failed') throw new CameraFailure(detail);
       if (cause === 'not-allowed') throw new Error(detail);

@@ -1,6 +1,6 @@
 import { type Stats, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { h264Reader, readHead, sourcePath } from '../../io/sources/file.js';
+import { nativeReader, readHead, sourcePath } from '../../io/sources/file.js';
 import { openSource } from '../../io/sources/open.js';
 import { causeOf, errorCode } from '../../runtime/errors.js';
 import { shellWord } from '../../runtime/text.js';
@@ -84,7 +84,7 @@ export async function checkCamera(camera: string | undefined, pid: number): Prom
 async function needsFfmpeg(path: string): Promise<boolean> {
   if (!statSync(path).isFile()) return false;
   const file = await open(path);
-  return !(await h264Reader(file, () => {}).finally(() => file.close()));
+  return !(await nativeReader(file, () => {}).finally(() => file.close()));
 }
 
 /** What works for us may yet be closed to the daemon. */

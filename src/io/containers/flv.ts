@@ -1,15 +1,13 @@
-import { McvError } from '../../runtime/errors.js';
 import { TICKS_PER_MS, type VideoFrame } from '../../codec/frame.js';
-import { parseAvcConfiguration, splitSample } from '../../codec/length-prefixed.js';
-import { isKeyframe } from '../../codec/h264/nal.js';
-import { ParameterSetRepeater } from '../../codec/h264/parameter-sets.js';
+import { sampleReader } from '../../codec/length-prefixed.js';
+import { VIDEO_CODECS } from '../../codec/registry.js';
+import { McvError } from '../../runtime/errors.js';
 
 const FILE_HEADER_BYTES = 13;
 const TAG_HEADER_BYTES = 11;
 const TAG_TRAILER_BYTES = 4;
 const VIDEO_HEADER_BYTES = 5;
 const VIDEO_TAG = 9;
-const AVC_CODEC = 7;
 const AvcPacket = { Configuration: 0, Frame: 1 };
 
 /**
@@ -19,8 +17,7 @@ const AvcPacket = { Configuration: 0, Frame: 1 };
 export class FlvReader {
   #pending: Buffer = Buffer.alloc(0);
   #offset = FILE_HEADER_BYTES;
-  #lengthBytes = 4;
-  #repeater = new ParameterSetRepeater();
+  #frameOf: ReturnType<typeof sampleReader> | undefined;
 
   push(chunk: Uint8Array): VideoFrame[] {
     const data = Buffer.concat([this.#pending, chunk]);
@@ -41,20 +38,14 @@ export class FlvReader {
   #readVideoTag(tag: Buffer): VideoFrame | undefined {
     const body = tag.subarray(TAG_HEADER_BYTES);
     if (body.length <= VIDEO_HEADER_BYTES) return undefined;
-    if ((body[0]! & 0x0f) !== AVC_CODEC) throw new McvError('failed', 'ffmpeg gave no H.264');
+    const codec = VIDEO_CODECS.find(({ names }) => names.flv === (body[0]! & 0x0f));
+    if (!codec) throw new McvError('failed', 'ffmpeg gave no H.264');
     const payload = body.subarray(VIDEO_HEADER_BYTES);
 
-    if (body[1] === AvcPacket.Configuration) {
-      const { lengthBytes, parameterSets } = parseAvcConfiguration(payload);
-      this.#lengthBytes = lengthBytes;
-      this.#repeater = new ParameterSetRepeater(parameterSets);
-    }
+    if (body[1] === AvcPacket.Configuration) this.#frameOf = sampleReader(codec, payload);
     if (body[1] !== AvcPacket.Frame) return undefined;
 
     const decodeMs = tag[7]! * 2 ** 24 + tag.readUIntBE(4, 3);
-    const timestamp = (decodeMs + body.readIntBE(2, 3)) * TICKS_PER_MS;
-    const nalUnits = splitSample(payload, this.#lengthBytes);
-    if (nalUnits.length === 0) return undefined;
-    return this.#repeater.apply({ nalUnits, timestamp, keyframe: isKeyframe(nalUnits) });
+    return this.#frameOf?.(payload, (decodeMs + body.readIntBE(2, 3)) * TICKS_PER_MS);
   }
 }

@@ -2,10 +2,11 @@
  * Matroska (RFC 9559) for a player's input, with each frame or packet in a cluster of its own.
  * mediabunny's muxers hold one track back until the other catches up, which a live picture cannot.
  */
+import type { DecoderSetup } from '../../codec/codec.js';
 import { type AudioPacket, TICKS_PER_MS, type VideoFrame } from '../../codec/frame.js';
 import { joinSample } from '../../codec/length-prefixed.js';
 import { OPUS_SAMPLE_RATE, opusHeader } from '../../codec/opus.js';
-import type { DecoderSetup } from '../outputs/decoder-setup.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 
 const Id = {
   ebml: '1a45dfa3',
@@ -61,13 +62,7 @@ function trackEntry(track: number, codec: string, setup: Uint8Array, details: Bu
   );
 }
 
-export function matroskaHeader({ sps, pps, width, height }: DecoderSetup): Buffer {
-  // An AVCDecoderConfigurationRecord with lengths of four octets, one SPS and one PPS.
-  const avc = Buffer.concat([
-    Uint8Array.of(1, ...sps.subarray(1, 4), 0xff, 0xe1),
-    ...[unsigned(sps.length & 0xffff, 2), sps, Uint8Array.of(1)],
-    ...[unsigned(pps.length & 0xffff, 2), pps],
-  ]);
+export function matroskaHeader({ record, width, height }: DecoderSetup): Buffer {
   const frequency = Buffer.alloc(4);
   frequency.writeFloatBE(OPUS_SAMPLE_RATE);
   const picture = element(Id.video, element(Id.pixelWidth, width), element(Id.pixelHeight, height));
@@ -87,7 +82,7 @@ export function matroskaHeader({ sps, pps, width, height }: DecoderSetup): Buffe
     element(Id.info, element(Id.timestampScale, NANOSECONDS_PER_MS)),
     element(
       Id.tracks,
-      trackEntry(Track.video, 'V_MPEG4/ISO/AVC', avc, picture),
+      trackEntry(Track.video, VIDEO_CODEC.names.matroska, record, picture),
       trackEntry(Track.audio, 'A_OPUS', opusHeader(), audio),
     ),
   ]);

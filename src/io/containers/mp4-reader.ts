@@ -9,14 +9,14 @@ import {
   MP4,
   QTFF,
 } from 'mediabunny';
-import { McvError } from '../../runtime/errors.js';
+import type { VideoCodec } from '../../codec/codec.js';
 import { VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
-import { parseAvcConfiguration, splitSample } from '../../codec/length-prefixed.js';
-import { isKeyframe } from '../../codec/h264/nal.js';
-import { ParameterSetRepeater } from '../../codec/h264/parameter-sets.js';
+import { sampleReader } from '../../codec/length-prefixed.js';
+import { VIDEO_CODECS } from '../../codec/registry.js';
+import { McvError } from '../../runtime/errors.js';
+import type { Notify } from '../sources/source.js';
 import { REORDER_FRAMES } from '../splicer.js';
 import { editListEndSeconds, isCutShort } from './mp4-structure.js';
-import type { Notify } from '../sources/source.js';
 
 // It would warn on the console about tracks that we never read.
 Logging.level = LogLevel.Silent;
@@ -38,18 +38,19 @@ async function openInput(file: FileHandle): Promise<Input> {
   return new Input({ source, formats: [MP4, QTFF] });
 }
 
-/** Whether the file's video is H.264, which we read ourselves. */
-export async function holdsH264(file: FileHandle): Promise<boolean> {
+/** The codec of the file's video, if it is one that we read ourselves. */
+export async function codecIn(file: FileHandle): Promise<VideoCodec | undefined> {
   const input = await openInput(file);
   try {
     const track = await input.getPrimaryVideoTrack();
     if (!track) throw new McvError('invalid', 'it has no video track');
-    return (await track.getCodec()) === 'avc';
+    const name = await track.getCodec();
+    return VIDEO_CODECS.find(({ names }) => names.mp4 === name);
   } catch (error) {
     await rejectIfCutShort(file);
     if (error instanceof McvError) throw error;
     // ffmpeg reads more dialects of MP4 than mediabunny does.
-    return false;
+    return undefined;
   } finally {
     input.dispose();
   }
@@ -64,14 +65,18 @@ export async function holdsAudio(file: FileHandle): Promise<boolean> {
   }
 }
 
-export async function* readMp4(file: FileHandle, notify: Notify): AsyncGenerator<VideoFrame> {
+export async function* readMp4(
+  file: FileHandle,
+  codec: VideoCodec,
+  notify: Notify,
+): AsyncGenerator<VideoFrame> {
   const input = await openInput(file);
   try {
     const track = (await input.getPrimaryVideoTrack())!;
     const rotation = await track.getRotation();
     if (rotation !== 0) notify(`its rotation by ${rotation} degrees is not sent`);
     const endTicks = toTicks(await editListEndSeconds(file, track.id));
-    yield* withinEdit(framesOf(track), endTicks, notify);
+    yield* withinEdit(framesOf(track, codec), endTicks, notify);
   } catch (error) {
     await rejectIfCutShort(file);
     throw error;
@@ -85,16 +90,13 @@ async function rejectIfCutShort(file: FileHandle): Promise<void> {
   if (await isCutShort(file)) throw new McvError('invalid', 'the file is cut short');
 }
 
-async function* framesOf(track: InputVideoTrack): AsyncGenerator<VideoFrame> {
+async function* framesOf(track: InputVideoTrack, codec: VideoCodec): AsyncGenerator<VideoFrame> {
   const record = (await track.getDecoderConfig())?.description as Uint8Array | undefined;
-  const { lengthBytes, parameterSets } = parseAvcConfiguration(record ?? new Uint8Array());
-  const repeater = new ParameterSetRepeater(parameterSets);
+  const frameOf = sampleReader(codec, record ?? new Uint8Array());
   const packets = new EncodedPacketSink(track);
   for (let at = await packets.getFirstPacket(); at; at = await packets.getNextPacket(at)) {
-    const nalUnits = splitSample(at.data, lengthBytes);
-    if (nalUnits.length === 0) continue;
-    const timestamp = toTicks(at.timestamp);
-    yield repeater.apply({ nalUnits, timestamp, keyframe: isKeyframe(nalUnits) });
+    const frame = frameOf(at.data, toTicks(at.timestamp));
+    if (frame) yield frame;
   }
 }
 

@@ -10,10 +10,11 @@ import {
   NullTarget,
   Output,
 } from 'mediabunny';
-import { VIDEO_TICKS_PER_SECOND } from '../../codec/frame.js';
 import { toAnnexB } from '../../codec/annex-b.js';
-import { OPUS_SAMPLE_RATE, opusHeader, SILENCE } from '../../codec/opus.js';
-import type { DecoderSetup } from '../outputs/decoder-setup.js';
+import type { DecoderSetup } from '../../codec/codec.js';
+import { VIDEO_TICKS_PER_SECOND } from '../../codec/frame.js';
+import { OPUS_SAMPLE_RATE, SILENCE, opusHeader } from '../../codec/opus.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 
 /** Times are in its track's units: 90 kHz for video, and 48 kHz for audio. */
 export interface Sample {
@@ -39,7 +40,7 @@ export async function mp4Header(setup: DecoderSetup, withAudio: boolean): Promis
   const keep = (bytes: Uint8Array): void => void boxes.push(bytes);
   const format = new Mp4OutputFormat({ fastStart: 'fragmented', onFtyp: keep, onMoov: keep });
   const output = new Output({ target: new NullTarget(), format });
-  const video = new EncodedVideoPacketSource('avc');
+  const video = new EncodedVideoPacketSource(VIDEO_CODEC.names.mp4);
   const audio = new EncodedAudioPacketSource('opus');
   // The frame rate becomes the timescale, so RTP's timestamps are kept exactly.
   output.addVideoTrack(video, { frameRate: VIDEO_TICKS_PER_SECOND });
@@ -47,10 +48,8 @@ export async function mp4Header(setup: DecoderSetup, withAudio: boolean): Promis
   await output.start();
 
   // It describes a track once it has had a packet of it.
-  const { sps, pps, width, height } = setup;
-  // avc3 says that parameter sets are in the stream, which lets the resolution change.
-  const codec = `avc3.${Buffer.from(sps.subarray(1, 4)).toString('hex')}`;
-  await video.add(new EncodedPacket(toAnnexB([sps, pps]), 'key', 0, 0), {
+  const { parameterSets, codecString: codec, width, height } = setup;
+  await video.add(new EncodedPacket(toAnnexB(parameterSets), 'key', 0, 0), {
     decoderConfig: { codec, codedWidth: width, codedHeight: height },
   });
   if (withAudio) {

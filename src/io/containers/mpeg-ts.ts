@@ -1,8 +1,7 @@
-import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
 import { toAnnexB } from '../../codec/annex-b.js';
-import { nalType } from '../../codec/h264/nal.js';
+import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import { REORDER_FRAMES, Splicer, insertSorted } from '../splicer.js';
-import { decoderSetup } from '../outputs/decoder-setup.js';
 import {
   PID,
   Packetizer,
@@ -13,8 +12,6 @@ import {
 } from './mpeg-ts-packets.js';
 
 const STREAM_ID = { video: 0xe0, audio: 0xbd };
-/** ISO/IEC 13818-1 2.14.1 wants one at the start of every frame. */
-const DELIMITER = Uint8Array.of(0x09, 0xf0);
 /** Where the first frame stands, so that no decoding time is below 0. */
 const ORIGIN_TICKS = 2 * VIDEO_TICKS_PER_SECOND;
 const CLOCK_LEAD_TICKS = VIDEO_TICKS_PER_SECOND / 10;
@@ -66,8 +63,8 @@ export class MpegTsMuxer {
     decoded: number,
     withTables: boolean,
   ): Buffer {
-    const hasDelimiter = nalType(nalUnits[0]!) === nalType(DELIMITER);
-    const data = toAnnexB(hasDelimiter ? nalUnits : [DELIMITER, ...nalUnits]);
+    // ISO/IEC 13818-1 2.14.1 wants a delimiter at the start of every frame.
+    const data = toAnnexB(VIDEO_CODEC.delimited(nalUnits));
     const tables = withTables
       ? [
           packetizer.packets(PID.associations, associationTable()),
@@ -81,7 +78,7 @@ export class MpegTsMuxer {
 
   /** The times of showing in rising order, as many frames late as the stream reorders. */
   #decodingTime(frame: VideoFrame, shown: number): number {
-    const stated = frame.keyframe ? (decoderSetup(frame)?.reorderFrames ?? 0) : 0;
+    const stated = frame.keyframe ? (VIDEO_CODEC.setupOf(frame)?.maxReorderFrames ?? 0) : 0;
     const seen = this.#reorderFrames + Number(shown < this.#lastDecoded);
     this.#reorderFrames = Math.min(REORDER_FRAMES, Math.max(stated, seen));
     insertSorted(this.#unused, shown);

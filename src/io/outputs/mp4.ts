@@ -1,12 +1,18 @@
-import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame, totalBytes } from '../../codec/frame.js';
+import type { DecoderSetup } from '../../codec/codec.js';
+import {
+  type AudioPacket,
+  VIDEO_TICKS_PER_SECOND,
+  type VideoFrame,
+  totalBytes,
+} from '../../codec/frame.js';
 import { joinSample } from '../../codec/length-prefixed.js';
 import { PACKET_TICKS, ticksToSamples } from '../../codec/opus.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import { type Sample, mp4Fragment, mp4Header } from '../containers/mp4-writer.js';
 import { Splicer } from '../splicer.js';
 import type { ByteOutput } from './bytes.js';
-import { type DecoderSetup, decoderSetup } from './decoder-setup.js';
 import { GaplessAudio } from './gapless-audio.js';
 import type { Output } from './output.js';
 
@@ -51,7 +57,7 @@ export class Mp4Output implements Output {
   }
 
   write(frame: VideoFrame): Promise<void> {
-    this.#setup ??= decoderSetup(frame);
+    this.#setup ??= VIDEO_CODEC.setupOf(frame);
     if (!this.#setup) return this.#work;
     this.#idle.start(IDLE_FLUSH_MS);
     const { latest } = this.#splicer;
@@ -107,7 +113,7 @@ export class Mp4Output implements Output {
     if (this.#fragments === 0) {
       // ffmpeg moves the picture, and not the audio, if a frame is shown before it is decoded.
       const leads = frames.map(({ timestamp }, index) => decodeTimes[index]! - timestamp);
-      const statedTicks = this.#setup!.reorderFrames * this.#splicer.intervalTicks;
+      const statedTicks = (this.#setup!.maxReorderFrames ?? 0) * this.#splicer.intervalTicks;
       const leadTicks = Math.max(Math.min(statedTicks, VIDEO_TICKS_PER_SECOND), ...leads);
       this.#delayTicks = Math.ceil(leadTicks / PACKET_TICKS) * PACKET_TICKS;
       this.#audio?.startEarly(this.#delayTicks);

@@ -1,14 +1,12 @@
-import { extname } from 'node:path';
+import { toAnnexB } from '../../codec/annex-b.js';
 import { systemClock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { toAnnexB } from '../../codec/annex-b.js';
 import { parseRtpUrl } from '../rtp-address.js';
 import { type ByteOutput, fileOutput, streamOutput } from './bytes.js';
+import type { Output } from './output.js';
 import { PlayerOutput } from './player-output.js';
 import { findPlayer } from './player.js';
-import type { Output } from './output.js';
-
-export { OutputClosed, type Output } from './output.js';
+import { type UdpSocket, openUdpSocket } from './udp-socket.js';
 
 export interface OutputOptions {
   /** The only interface on which multicast may be sent. */
@@ -22,35 +20,35 @@ const annexBOutput = (output: ByteOutput): Output => ({
   close: () => output.close(),
 });
 
-async function openNetworkOutput(url: string, options: OutputOptions): Promise<Output> {
-  const address = parseRtpUrl(url);
-  const { openUdpSocket } = await import('./udp-socket.js');
-  const sinkOn = /^rtp/i.test(url)
-    ? (await import('./rtp.js')).rtpOutput
-    : (await import('./mpeg-ts.js')).mpegTsOutput;
-  return sinkOn(await openUdpSocket(address, options.interfaceAddress), address.port);
-}
+type Open = (spec: string, options: OutputOptions) => Promise<Output> | Output;
 
-/** Opens a `.h264` or `.mp4` file, `-`, `rtp://HOST:PORT`, `udp://HOST:PORT` or, given nothing, a player. */
-export async function openOutput(
-  spec: string | undefined,
-  options: OutputOptions = {},
-): Promise<Output> {
+const overUdp =
+  (load: () => Promise<(socket: UdpSocket, port: number) => Output>): Open =>
+  async (url, { interfaceAddress }) => {
+    const address = parseRtpUrl(url);
+    const outputOn = await load();
+    return outputOn(await openUdpSocket(address, interfaceAddress), address.port);
+  };
+
+/** Each loads its code only when it is used. */
+const OUTPUTS: [RegExp, Open][] = [
+  [/^-$/, () => annexBOutput(streamOutput(process.stdout, 'standard output'))],
+  [/^rtp:\/\//i, overUdp(async () => (await import('./rtp.js')).rtpOutput)],
+  [/^udp:\/\//i, overUdp(async () => (await import('./mpeg-ts.js')).mpegTsOutput)],
+  [/[^/]\.h264$/i, async (path) => annexBOutput(await fileOutput(path))],
+  [
+    /[^/]\.mp4$/i,
+    async (path) => new (await import('./mp4.js')).Mp4Output(await fileOutput(path), systemClock),
+  ],
+];
+
+/** Given nothing, it opens a player. */
+export async function openOutput(spec?: string, options: OutputOptions = {}): Promise<Output> {
   if (spec === undefined) return new PlayerOutput(findPlayer(options.title ?? 'mcv'), systemClock);
-  if (spec === '-') return annexBOutput(streamOutput(process.stdout, 'standard output'));
-  if (/^(rtp|udp):\/\//i.test(spec)) return openNetworkOutput(spec, options);
-  switch (extname(spec).toLowerCase()) {
-    case '.h264':
-      return annexBOutput(await fileOutput(spec));
-    case '.mp4': {
-      const file = await fileOutput(spec);
-      const { Mp4Output } = await import('./mp4.js');
-      return new Mp4Output(file, systemClock);
-    }
-    default:
-      throw new McvError(
-        'invalid',
-        `cannot write ${spec}: the output is a .h264 or .mp4 file, -, rtp://HOST:PORT or udp://HOST:PORT`,
-      );
-  }
+  const open = OUTPUTS.find(([form]) => form.test(spec))?.[1];
+  if (open) return open(spec, options);
+  throw new McvError(
+    'invalid',
+    `cannot write ${spec}: the output is a .h264 or .mp4 file, -, rtp://HOST:PORT or udp://HOST:PORT`,
+  );
 }

@@ -1,18 +1,18 @@
-import type { Clock } from '../../runtime/clock.js';
+import { toAnnexB } from '../../codec/annex-b.js';
 import {
   type AudioPacket,
   TICKS_PER_MS,
   VIDEO_TICKS_PER_SECOND,
   type VideoFrame,
 } from '../../codec/frame.js';
-import { toAnnexB } from '../../codec/annex-b.js';
 import { PACKET_TICKS, SILENCE } from '../../codec/opus.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
+import type { Clock } from '../../runtime/clock.js';
+import { audioCluster, matroskaHeader, videoCluster } from '../containers/matroska.js';
 import { Splicer } from '../splicer.js';
 import type { ByteOutput } from './bytes.js';
-import { decoderSetup } from './decoder-setup.js';
-import { audioCluster, matroskaHeader, videoCluster } from '../containers/matroska.js';
-import type { PlayerFormat } from './player.js';
 import type { Output } from './output.js';
+import type { PlayerFormat } from './player.js';
 
 /** The frames since the last keyframe come in a burst at the start, which is over by then. */
 const BURST_MS = 200;
@@ -50,7 +50,7 @@ export class PlayerOutput implements Output {
     if (this.#format === 'h264') return this.#send([toAnnexB(frame.nalUnits)]);
     const parts = [];
     if (!this.#player) {
-      const setup = decoderSetup(frame);
+      const setup = VIDEO_CODEC.setupOf(frame);
       if (!setup) return;
       parts.push(matroskaHeader(setup));
       this.#startedAtMs = this.#clock.now();

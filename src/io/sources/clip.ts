@@ -3,7 +3,7 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { causeOf, McvError } from '../../runtime/errors.js';
 import { TICKS_PER_MS, type VideoFrame } from '../../codec/frame.js';
 import { Splicer } from '../splicer.js';
-import { h264Reader, onePass, sourcePath } from './file.js';
+import { nativeReader, onePass, sourcePath } from './file.js';
 
 const MAX_CLIP_BYTES = 128 * 1024 * 1024;
 const MAX_CLIP_FRAMES = 200_000;
@@ -33,7 +33,7 @@ async function readClip(file: FileHandle): Promise<Clip> {
   if ((await file.stat()).size > MAX_CLIP_BYTES) {
     throw new Error(`a clip is at most ${MAX_CLIP_BYTES >> 20} MiB`);
   }
-  const read = await h264Reader(file, () => {});
+  const read = await nativeReader(file, () => {});
   if (!read) throw new Error('a clip must be H.264 in MP4 or Annex B');
 
   const splicer = new Splicer();

@@ -1,18 +1,18 @@
 import { resolve } from 'node:path';
 import type { Readable } from 'node:stream';
-import { causeOf, McvError } from '../../runtime/errors.js';
 import {
   type AudioPacket,
   TICKS_PER_MS,
   VIDEO_TICKS_PER_SECOND,
   type VideoFrame,
 } from '../../codec/frame.js';
+import { McvError, causeOf } from '../../runtime/errors.js';
+import { FlvReader } from '../containers/flv.js';
 import { startProgram } from '../program.js';
 import type { EncoderRate } from './encoder-rate.js';
-import { FfmpegLog, findFfmpeg, LOG_ARGS } from './ffmpeg-log.js';
-import { FlvReader } from '../containers/flv.js';
-import { opusOutput, OpusReader, shifted } from './opus-encoding.js';
-import { MAX_QUEUED_PACKETS } from './audio-queue.js';
+import { FfmpegLog, LOG_ARGS, findFfmpeg } from './ffmpeg-log.js';
+import { OpusReader, opusOutput, shifted } from './opus-encoding.js';
+import { MAX_QUEUED_PACKETS } from './playout.js';
 import type { Notify } from './source.js';
 
 const COPY = ['-c:v', 'copy'];

@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
-import { type VideoFrame, fitsInFrame, frameTooLarge, totalBytes } from '../../codec/frame.js';
-import { looksLikeAnnexB, readAnnexB } from '../../codec/h264/byte-stream.js';
+import { KeyframeGate, type VideoFrame, withinLimits } from '../../codec/frame.js';
+import { VIDEO_CODECS } from '../../codec/registry.js';
 import { McvError } from '../../runtime/errors.js';
 import { packageFile } from '../../runtime/package-file.js';
 import type { Splicer } from '../splicer.js';
@@ -24,22 +24,26 @@ export async function readHead(file: FileHandle): Promise<Buffer> {
 
 const isMp4 = (head: Buffer): boolean => MP4_FIRST_BOXES.includes(head.toString('latin1', 4, 8));
 
-/** Whether a file that `h264Reader` reads has audio too. */
+/** Whether a file that `nativeReader` reads has audio too. */
 export async function hasSoundtrack(file: FileHandle): Promise<boolean> {
-  return isMp4(await readHead(file)) && (await import('../containers/mp4-reader.js')).holdsAudio(file);
+  return (
+    isMp4(await readHead(file)) && (await import('../containers/mp4-reader.js')).holdsAudio(file)
+  );
 }
 
 /** A reader for H.264 in MP4 or Annex B, told by content. Any other file is for ffmpeg. */
-export async function h264Reader(
+export async function nativeReader(
   file: FileHandle,
   notify: Notify,
 ): Promise<FileReader | undefined> {
   const head = await readHead(file);
   if (isMp4(head)) {
-    const { holdsH264, readMp4 } = await import('../containers/mp4-reader.js');
-    return (await holdsH264(file)) ? () => readMp4(file, notify) : undefined;
+    const { codecIn, readMp4 } = await import('../containers/mp4-reader.js');
+    const codec = await codecIn(file);
+    return codec && (() => readMp4(file, codec, notify));
   }
-  return looksLikeAnnexB(head) ? () => readAnnexB(chunksOf(file)) : undefined;
+  const codec = VIDEO_CODECS.find((codec) => codec.isByteStream(head));
+  return codec && (() => codec.readByteStream(chunksOf(file)));
 }
 
 async function* chunksOf(file: FileHandle): AsyncGenerator<Uint8Array> {
@@ -57,11 +61,10 @@ export async function* onePass(
   splicer: Splicer,
 ): AsyncGenerator<VideoFrame> {
   splicer.restart();
-  let started = false;
+  const gate = new KeyframeGate();
   for await (const frame of frames) {
-    if (!fitsInFrame(totalBytes(frame.nalUnits), frame.nalUnits.length)) throw frameTooLarge();
-    started ||= frame.keyframe;
-    if (started) yield { ...frame, timestamp: splicer.place(frame) };
+    if (gate.admits(withinLimits(frame).keyframe))
+      yield { ...frame, timestamp: splicer.place(frame) };
   }
-  if (!started) throw new McvError('invalid', 'it has no H.264 keyframe to start from');
+  if (!gate.isOpen) throw new McvError('invalid', 'it has no H.264 keyframe to start from');
 }

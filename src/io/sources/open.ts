@@ -1,28 +1,26 @@
-import { constants, open as openCallback } from 'node:fs';
+import { type Stats, constants, open as openCallback } from 'node:fs';
 import { access, type FileHandle, open, stat } from 'node:fs/promises';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
+import type { AudioPacket } from '../../codec/frame.js';
 import { type Clock, systemClock } from '../../runtime/clock.js';
-import { causeOf, McvError } from '../../runtime/errors.js';
+import { McvError, causeOf } from '../../runtime/errors.js';
 import { hasScheme, urlFault, withoutPassword } from '../../runtime/urls.js';
-import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
 import { parseRtpUrl } from '../rtp-address.js';
 import { Splicer } from '../splicer.js';
 import { superviseCamera } from './camera.js';
 import { EncoderRate } from './encoder-rate.js';
 import { findFfmpeg } from './ffmpeg-log.js';
 import { FfmpegInput, type FfmpegOptions } from './ffmpeg.js';
-import { h264Reader, hasSoundtrack, onePass, readHead, sourcePath } from './file.js';
+import { hasSoundtrack, nativeReader, onePass, readHead, sourcePath } from './file.js';
 import { superviseMicrophone } from './microphone.js';
 import { shifted } from './opus-encoding.js';
 import { feedFromPipe } from './pipe.js';
 import { Playout } from './playout.js';
 import type { RtpStream } from './sdp.js';
 import { Soundtrack } from './soundtrack.js';
-import type { Notify, SourceOptions, VideoSource } from './source.js';
-
-export type { SourceOptions, VideoSource } from './source.js';
+import type { Camera, Notify, Source, SourceOptions } from './source.js';
 
 const MAX_SDP_BYTES = 64 * 1024;
 
@@ -39,7 +37,7 @@ interface Opening extends SourceOptions {
  * Opens a file, `sample`, `-`, a camera, `rtsp://…`, `rtp://HOST:PORT` or an SDP file. A file or
  * camera is open once it has given a frame. A pipe or RTP may stay silent for any time.
  */
-export async function openSource(spec: string, options: SourceOptions = {}): Promise<VideoSource> {
+export async function openSource(spec: string, options: SourceOptions = {}): Promise<Source> {
   const { signal, clock = systemClock } = options;
   signal?.throwIfAborted();
   const name = nameOf(spec);
@@ -55,14 +53,6 @@ export async function openSource(spec: string, options: SourceOptions = {}): Pro
       error instanceof McvError ? error.kind : 'invalid',
       `cannot read ${name}: ${causeOf(error)}`,
     );
-  async function* frames(): AsyncGenerator<VideoFrame> {
-    try {
-      yield* playout.frames();
-    } catch (error) {
-      throw named(error);
-    }
-  }
-
   try {
     const notify = (text: string): void => options.onNotice?.(`${name}: ${text}`);
     const opening = { ...options, playout, clock, notify, rate, audioInput };
@@ -74,13 +64,13 @@ export async function openSource(spec: string, options: SourceOptions = {}): Pro
     signal?.throwIfAborted();
     throw named(error);
   }
-  return {
-    frames: frames(),
-    hasAudio: audioInput.from?.hasAudio ?? false,
-    onAudio: (listener) => void (playout.onAudio = listener),
-    limitRate: (kbps) => void (playout.signal.aborted || rate.limit(kbps)),
-    close: () => playout.close(),
+  const camera: Camera = (reader) => {
+    reader.followRate((kbps) => void (playout.signal.aborted || rate.limit(kbps)));
+    playout.play({ ...reader, onEnd: (error) => reader.onEnd(error && named(error)) });
+    return abort;
   };
+  const hasAudio = audioInput.from?.hasAudio ?? false;
+  return Object.assign(camera, { hasAudio, close: () => playout.close() });
 }
 
 /** A URL is named by its host alone, because any other part of it may hold a password. */
@@ -91,22 +81,37 @@ function nameOf(spec: string): string {
     : withoutPassword(spec);
 }
 
+type Start = (spec: string, opening: Opening) => Promise<void>;
+
+const startRtsp: Start = (url, opening) =>
+  startCamera((options) => FfmpegInput.rtsp(url, options), opening);
+
+const BY_SCHEME: Record<string, Start> = {
+  rtp: (url, opening) => startRtp(parseRtpUrl(url), opening),
+  rtsp: startRtsp,
+  rtsps: startRtsp,
+};
+
+/** Anything else is read as a file. */
+const BY_KIND_OF_PATH: [(entry: Stats) => boolean, Start][] = [
+  [
+    (entry) => entry.isCharacterDevice(),
+    (path, opening) => startCamera((options) => FfmpegInput.camera(path, options), opening),
+  ],
+  [(entry) => entry.isFIFO(), (path, opening) => startPipe(() => openPipe(path), opening)],
+];
+
 async function start(spec: string, opening: Opening): Promise<void> {
   if (spec === '-') return startPipe(() => Promise.resolve(process.stdin), opening);
   if (hasScheme(spec)) {
     const fault = urlFault(spec);
     if (fault) throw new McvError('invalid', fault);
-    if (/^rtp:/i.test(spec)) return startRtp(parseRtpUrl(spec), opening);
-    return startCamera((options) => FfmpegInput.rtsp(spec, options), opening);
+    return BY_SCHEME[spec.split(':')[0]!.toLowerCase()]!(spec, opening);
   }
-
   const path = sourcePath(spec);
   const entry = await stat(path);
   await access(path, constants.R_OK);
-  if (entry.isCharacterDevice()) {
-    return startCamera((options) => FfmpegInput.camera(path, options), opening);
-  }
-  return entry.isFIFO() ? startPipe(() => openPipe(path), opening) : startFile(path, opening);
+  return (BY_KIND_OF_PATH.find(([is]) => is(entry))?.[1] ?? startFile)(path, opening);
 }
 
 const wantsOwnAudio = ({ audio, microphone }: Opening): boolean =>
@@ -121,7 +126,14 @@ function canEncodeAudio(notify: Notify): boolean {
   }
 }
 
-function startMicrophone({ audio, microphone, playout, clock, audioInput, ...options }: Opening): void {
+function startMicrophone({
+  audio,
+  microphone,
+  playout,
+  clock,
+  audioInput,
+  ...options
+}: Opening): void {
   const notify = (text: string): void => options.onNotice?.(`microphone ${microphone}: ${text}`);
   if (audio === false || microphone === undefined || !canEncodeAudio(notify)) return;
   audioInput.from = { hasAudio: true };
@@ -177,10 +189,11 @@ async function startFile(path: string, opening: Opening): Promise<void> {
   try {
     if (/^\s*(SDP:\s+)?v=0\s/.test((await readHead(file)).toString())) {
       if ((await file.stat()).size > MAX_SDP_BYTES) throw new Error('it is too large to be SDP');
-      const { h264StreamOf } = await import('./sdp.js');
-      return await startRtp(h264StreamOf(await file.readFile('utf8')), opening);
+      const { videoStreamOf } = await import('./sdp.js');
+      return await startRtp(videoStreamOf(await file.readFile('utf8')), opening);
     }
     playing = true;
+    opening.playout.mayRunAhead = opening.microphone === undefined;
     opening.playout.endWith(playFile(path, file, opening).finally(() => file.close()));
     await opening.playout.firstFrame();
   } finally {
@@ -199,7 +212,7 @@ async function playFile(path: string, file: FileHandle, opening: Opening): Promi
 
   const splicer = new Splicer();
   let soundtrack: Soundtrack | undefined;
-  let read = await h264Reader(file, notify);
+  let read = await nativeReader(file, notify);
   if (!read) {
     const make: MakeInput = (options) => FfmpegInput.file(path, options);
     const ffmpeg = ffmpegInput(make, splicer, opening);

@@ -1,10 +1,9 @@
 import { addAbortSignal, type Readable } from 'node:stream';
+import { TICKS_PER_MS, type VideoFrame } from '../../codec/frame.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import type { Clock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { TICKS_PER_MS, type VideoFrame } from '../../codec/frame.js';
-import { parseSps } from '../../codec/h264/sps.js';
 import { Splicer } from '../splicer.js';
-import { readAnnexB } from '../../codec/h264/byte-stream.js';
 import { onePass } from './file.js';
 import type { Playout } from './playout.js';
 
@@ -17,7 +16,9 @@ const CONTAINER = /^(.{4}ftyp|.E\xdf\xa3|FLV|G.{187}G)/s;
 
 /** Plays Annex B from a pipe: paced while it comes faster than real time, at once otherwise. */
 export function feedFromPipe(input: Readable, playout: Playout, clock: Clock): Promise<void> {
-  const frames = readAnnexB(refusingContainers(addAbortSignal(playout.signal, input)));
+  const frames = VIDEO_CODEC.readByteStream(
+    refusingContainers(addAbortSignal(playout.signal, input)),
+  );
   return playout.pushAll(watchingSpeed(onePass(frames, new Splicer()), playout, clock));
 }
 
@@ -46,8 +47,8 @@ async function* watchingSpeed(
   for await (const frame of frames) {
     const now = clock.now();
     const ticks = frame.timestamp;
-    const sps = frame.keyframe ? frame.nalUnits.map(parseSps).find(Boolean) : undefined;
-    if (sps) statedRate = sps.frameRate !== undefined;
+    const [format] = frame.keyframe ? VIDEO_CODEC.formatsIn(frame.nalUnits) : [];
+    if (format) statedRate = format.frameRate !== undefined;
 
     const nextWindow = { startMs: now, startTicks: ticks, holdUps: playout.holdUps };
     window ??= nextWindow;

@@ -1,10 +1,10 @@
+import type { VideoFrame } from '../../codec/frame.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import type { VideoFrame } from '../../codec/frame.js';
-import { NalType, nalType } from '../../codec/h264/nal.js';
-import { rtpSsrc } from '../../wire/rtp.js';
 import { RtpReceiver } from '../../transport/rtp-receiver.js';
 import { parseRtcp } from '../../wire/rtcp.js';
+import { rtpSsrc } from '../../wire/rtp.js';
 import { Splicer } from '../splicer.js';
 import type { Notify } from './source.js';
 
@@ -14,7 +14,6 @@ const MAX_WAITING_BYTES = 8 * 1024 * 1024;
 const MAX_WAITING_PACKETS = 8192;
 const UNDECODABLE_MS = 3000;
 const SILENCE_MS = 5000;
-const PARAMETER_SETS: number[] = [NalType.sps, NalType.pps];
 const UNDECODABLE =
   'RTP has come, but no H.264 keyframe with its SPS and PPS; ' +
   "use the sender's .sdp file as the source, or give ffmpeg -bsf:v h264_mp4toannexb";
@@ -37,7 +36,7 @@ export class RtpFollower {
   readonly #undecodable: Timer;
   readonly #silence: Timer;
   #parameterSets: Uint8Array[] | undefined;
-  #sender: { ssrc: number; receiver: RtpReceiver } | undefined;
+  #sender: { ssrc: number; receiver: RtpReceiver<VideoFrame> } | undefined;
   #waiting: { ssrc: number; datagrams: Uint8Array[]; bytes: number } | undefined;
   #lastFrameMs: number | undefined;
   #closed = false;
@@ -74,9 +73,10 @@ export class RtpFollower {
     this.#sender?.receiver.close();
   }
 
-  #follow(ssrc: number): { ssrc: number; receiver: RtpReceiver } {
-    const receiver: RtpReceiver = new RtpReceiver({
+  #follow(ssrc: number): { ssrc: number; receiver: RtpReceiver<VideoFrame> } {
+    const receiver: RtpReceiver<VideoFrame> = new RtpReceiver({
       clock: this.#options.clock,
+      codec: VIDEO_CODEC,
       parameterSets: this.#parameterSets,
       onFrame: (frame) => this.#deliver(frame, receiver.stats.frames === 1),
     });
@@ -90,7 +90,7 @@ export class RtpFollower {
     this.#lastFrameMs = now;
     this.#undecodable.stop();
     if (frame.keyframe) {
-      this.#parameterSets = frame.nalUnits.filter((nal) => PARAMETER_SETS.includes(nalType(nal)));
+      this.#parameterSets = frame.nalUnits.filter((nal) => VIDEO_CODEC.isParameterSet(nal));
     }
     this.#options.onFrame({ ...frame, timestamp: this.#splicer.place(frame) });
   }

@@ -1,4 +1,5 @@
 import { parse, parseParams } from 'sdp-transform';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import { McvError } from '../../runtime/errors.js';
 import type { RtpAddress } from '../rtp-address.js';
 
@@ -9,10 +10,12 @@ export interface RtpStream extends RtpAddress {
 }
 
 /** The first H.264 stream of a session description. */
-export function h264StreamOf(text: string): RtpStream {
+export function videoStreamOf(text: string): RtpStream {
   const session = parse(text);
   for (const media of session.media) {
-    const format = media.rtp.find(({ codec }) => String(codec).toUpperCase() === 'H264');
+    const format = media.rtp.find(
+      ({ codec }) => String(codec).toUpperCase() === VIDEO_CODEC.names.sdp,
+    );
     if (media.type !== 'video' || !format) continue;
 
     // A multicast address is followed by its time to live.

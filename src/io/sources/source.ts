@@ -1,15 +1,33 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
 
-export interface VideoSource {
-  /** Yields in real time, counted from the first frame that is asked for. It can be read once. */
-  frames: AsyncIterable<VideoFrame>;
-  readonly hasAudio: boolean;
-  /** Sets what gets the audio: in real time, after the first frame, and while `frames` is read. */
-  onAudio(listener: (packet: AudioPacket) => void): void;
-  /** Says what the link has for this video, or Infinity. It matters only where we encode. */
-  limitRate(kbps: number): void;
-  /** Ends `frames` and frees everything. */
+/**
+ * Starts live video, and returns the function that stops it. It gives frames in real time, and
+ * calls `onEnd` if it runs out or fails.
+ */
+export interface Camera {
+  (reader: CameraReader): () => void;
+  /** It will give audio too. */
+  hasAudio?: boolean;
+  /** @internal A pause in it is no failure. */
+  mayPause?: boolean;
+}
+
+export interface CameraReader {
+  onFrame(frame: VideoFrame): void;
+  onAudio(packet: AudioPacket): void;
+  onEnd(error?: unknown): void;
+  /** A camera that can lower its rate listens here for the kbit/s that the link has room for. */
+  followRate(listener: (kbps: number) => void): void;
+  /** @internal Asked after each frame. A source that can wait does so until the result resolves. */
+  ready?(): Promise<void> | undefined;
+  /** @internal Lets a file run ahead. What is given next is due this long after the first frame. */
+  onDue?(sinceStartMs: number): void;
+}
+
+/** A camera that is open. It can be played once, in real time from its first frame. */
+export interface Source extends Camera {
+  hasAudio: boolean;
   close(): Promise<void>;
 }
 

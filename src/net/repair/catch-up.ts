@@ -1,6 +1,6 @@
-import { type Clock, Timer } from '../../runtime/clock.js';
-import { type Block, headerOf } from './block.js';
-import type { RepairPacket } from '../../wire/repair.js';
+import type { Clock } from '../../runtime/clock.js';
+import { Pacer } from '../../runtime/pacer.js';
+import { MAX_EARLIER, type RepairPacket, type Span } from '../../wire/repair.js';
 
 /** The most that one catch-up may hold, and the most credit that can be saved up for it. */
 const MAX_BYTES = 1_200_000;
@@ -8,12 +8,34 @@ const MAX_BYTES = 1_200_000;
 const SHARE = 0.25;
 const OVERDRAFT_BYTES = 300_000;
 /** About 10 Mbit/s. */
-const PACKETS_PER_TICK = 4;
-const TICK_MS = 4;
+const PACE = { perMs: 1, burst: 3, tickMs: 4 };
 /** On a slow link a catch-up waits behind live video, and brings no more than this much of its time. */
 const MAX_BACKLOG_MS = 30;
 const MAX_LINK_SECONDS = 0.5;
 const END_MARKS = 4;
+
+/** A block as its sender keeps it. */
+export interface Block {
+  start: number;
+  packets: Uint8Array[];
+  bytes: number;
+  /** Set where a keyframe starts with this block. */
+  entry: 'idr' | 'recovery-point' | undefined;
+  hasKeyframe: boolean;
+  /** When it began and then, once closed, when it left. It is repaired for a while after, and a catch-up renews that. */
+  sentAt: number;
+  /** When each parity packet left, by index. */
+  paritySentAt: number[];
+  rounds: number;
+}
+
+export function headerOf(blocks: Block[], place: number): Span & { earlier: number[] } {
+  const { start, packets } = blocks[place]!;
+  const earlier = blocks
+    .slice(Math.max(0, place - MAX_EARLIER), place)
+    .map((block) => block.packets.length);
+  return { start, count: packets.length, earlier: earlier.reverse() };
+}
 
 export interface CatchUpPort {
   clock: Clock;
@@ -35,7 +57,7 @@ const bytesOf = (blocks: Block[]): number => blocks.reduce((sum, { bytes }) => s
 /** Keeps a stream from its last keyframe on, and sends that again for a receiver that came late. */
 export class CatchUp {
   readonly #port: CatchUpPort;
-  readonly #timer: Timer;
+  readonly #pacer: Pacer;
   /** Oldest first. With intra refresh the last run may not yet make a whole picture. */
   #runs: Run[] = [];
   #credit = MAX_BYTES;
@@ -44,7 +66,7 @@ export class CatchUp {
 
   constructor(port: CatchUpPort) {
     this.#port = port;
-    this.#timer = new Timer(port.clock, () => this.#sendSome());
+    this.#pacer = new Pacer(port.clock, PACE, () => this.#sendNext());
   }
 
   /** The blocks of the last catch-up, which may need repairing. */
@@ -76,11 +98,11 @@ export class CatchUp {
     this.#credit -= bytesOf(blocks);
     this.#lastSent = blocks;
     this.#sending = this.#copiesOf(blocks);
-    this.#sendSome();
+    this.#pacer.sendDue();
   }
 
   close(): void {
-    this.#timer.stop();
+    this.#pacer.stop();
     this.#runs = this.#lastSent = [];
   }
 
@@ -115,12 +137,11 @@ export class CatchUp {
     }
   }
 
-  #sendSome(): void {
-    for (let sent = 0; sent < PACKETS_PER_TICK && this.#port.backlogMs() < MAX_BACKLOG_MS; sent++) {
-      const next = this.#sending!.next();
-      if (next.done) return void (this.#sending = undefined);
-      this.#port.send(next.value);
-    }
-    this.#timer.start(TICK_MS);
+  #sendNext(): number | undefined {
+    if (this.#port.backlogMs() >= MAX_BACKLOG_MS) return 1;
+    const next = this.#sending!.next();
+    if (next.done) return (this.#sending = undefined);
+    this.#port.send(next.value);
+    return 1;
   }
 }

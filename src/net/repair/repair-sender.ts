@@ -1,13 +1,9 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
-import type { Entry } from '../../transport/rtp-sender.js';
 import { MAX_PARITY, MAX_SOURCES, type Need, type RepairPacket } from '../../wire/repair.js';
 import { sequenceOf } from '../../wire/rtp.js';
-import { type Block, headerOf } from './block.js';
-import { CatchUp } from './catch-up.js';
+import type { Lane } from '../scheduler.js';
+import { type Block, CatchUp, headerOf } from './catch-up.js';
 import { parityOf } from './erasure-code.js';
-
-/** Parity made ahead goes in order behind its block, what was asked for goes first, and copies last. */
-export type Lane = 'in-order' | 'first' | 'last';
 
 export interface RepairSenderOptions {
   clock: Clock;
@@ -25,8 +21,9 @@ export interface RepairSenderOptions {
 
 export interface RepairStats {
   parityPackets: number;
-  /** Of those, how many were asked for. */
+  /** The part of the parity that receivers asked for. */
   requestedPackets: number;
+  /** Sent again for receivers that came late. */
   catchUpPackets: number;
 }
 
@@ -61,6 +58,7 @@ export class RepairSender {
   #credit = CREDIT_PACKETS;
   /** The part of a packet that the last blocks were owed. */
   #owed = 0;
+  #frameSentAt = 0;
   #finishing: { by: number; done: () => void } | undefined;
 
   constructor(options: RepairSenderOptions) {
@@ -79,27 +77,43 @@ export class RepairSender {
     });
   }
 
-  /** Call it just before each packet leaves, so that a block which it closes goes first. */
-  add(datagram: Uint8Array, keyframe = false, entry?: Entry): void {
+  /**
+   * Takes as many of these packets as one block has room for, and returns how many. They must
+   * leave before the next call, so that no parity overtakes them.
+   */
+  add(packets: Uint8Array[], hasKeyframe = false, entry?: Block['entry']): number {
     if (entry || this.#open?.packets.length === MAX_SOURCES) this.#closeBlock();
     if (!this.#open) {
-      const start = sequenceOf(datagram);
       this.#open = {
-        start,
+        start: sequenceOf(packets[0]!),
         packets: [],
         bytes: 0,
         entry,
-        hasKeyframe: false,
-        sentAt: 0,
+        hasKeyframe,
+        sentAt: this.#options.clock.now(),
         paritySentAt: [],
         rounds: 0,
       };
       this.#markTimer.stop();
       this.#blockTimer.start(BLOCK_MS);
     }
-    this.#open.packets.push(datagram);
-    this.#open.bytes += datagram.length;
-    this.#open.hasKeyframe ||= keyframe;
+    const block = this.#open;
+    const count = Math.min(packets.length, MAX_SOURCES - block.packets.length);
+    for (let place = 0; place < count; place++) {
+      block.packets.push(packets[place]!);
+      block.bytes += packets[place]!.length;
+    }
+    block.hasKeyframe ||= hasKeyframe;
+    return count;
+  }
+
+  /** A block that the next frame will be too late for is closed now, which saves both ends a wake-up. */
+  noteFrameSent(): void {
+    const now = this.#options.clock.now();
+    const intervalMs = now - this.#frameSentAt;
+    this.#frameSentAt = now;
+    const ageMs = now - (this.#open?.sentAt ?? now);
+    if (ageMs > 0 && ageMs + intervalMs > BLOCK_MS) this.#closeBlock();
   }
 
   answer({ start, packets, seen }: Need): void {

@@ -1,10 +1,11 @@
 import type { Socket } from 'node:dgram';
+import { EventEmitter } from 'node:events';
 import multicastDns from 'multicast-dns';
 import type { Endpoint } from '../../protocol/parties.js';
 import { causeOf } from '../../runtime/errors.js';
 import { type IpVersion, endpointText } from '../../runtime/ip.js';
 import type { DatagramHandler, Link, LinkStatus } from '../link.js';
-import { MDNS_GROUPS, type Mdns, type MdnsHandler, readMdns } from '../mdns.js';
+import { MDNS_GROUPS, type Mdns } from '../mdns.js';
 import { dscpMarker, whyUnmarked } from './dscp.js';
 import { type InterfaceState, interfaceState } from './interface-state.js';
 import { reportMembership } from './membership-report.js';
@@ -37,16 +38,6 @@ function noteSender({ senders }: Membership, address: string): void {
   if (senders.add(address).size > MAX_SENDERS) senders.delete(senders.values().next().value!);
 }
 
-/** multicast-dns sends a tick later than it is asked to, when the socket may have closed. */
-function whileOpen(socket: Socket): Socket {
-  const close = socket.close.bind(socket);
-  socket.close = () => {
-    socket.send = () => {};
-    return close();
-  };
-  return socket;
-}
-
 /** UDP multicast on one named interface. It waits for the interface and follows its changes. */
 export class UdpLink implements Link {
   readonly #name: string;
@@ -60,6 +51,7 @@ export class UdpLink implements Link {
   #version: IpVersion = 4;
   #seen = '';
   #open: { socket: Socket; local: Local; mark(priority: number): void } | undefined;
+  #mdns: Membership | undefined;
   #port = 0;
   #reason: string | undefined;
   #sendErrors = 0;
@@ -136,38 +128,26 @@ export class UdpLink implements Link {
   }
 
   /** @internal */
-  openMdns(onPacket: MdnsHandler): Mdns {
-    let responder: multicastDns.MulticastDNS | undefined;
+  openMdns(onDatagram: DatagramHandler, schedule: (datagram: Uint8Array) => void): Mdns {
     const group = MDNS_GROUPS[this.#version];
-    const membership: Membership = {
-      group,
-      senders: new Set(),
-      onSocket: (socket, local) => {
-        socket.setMulticastInterface(selectorOf(local));
-        socket.setMulticastTTL(TTL);
-        // Given our socket, and told neither to bind nor to join, it keeps to our interface.
-        responder = multicastDns({
-          socket: whileOpen(socket),
-          ip: group.address,
-          bind: false,
-          multicast: false,
-        });
-        responder.on('error', () => {});
-        // Its own listener would decode junk unchecked.
-        socket.removeAllListeners('message').on('message', (datagram, remote) => {
-          const { address } = senderOf(remote);
-          noteSender(membership, address);
-          const packet = readMdns(datagram);
-          if (packet) onPacket(packet, address);
-        });
-      },
+    const onSocket = (socket: Socket, local: Local): void => {
+      socket.setMulticastInterface(selectorOf(local));
+      socket.setMulticastTTL(TTL);
+      socket.on('message', (datagram, remote) => {
+        const from = senderOf(remote);
+        noteSender(membership, from.address);
+        onDatagram(datagram, from);
+      });
     };
-    const close = this.#addMembership(membership);
+    const membership: Membership = (this.#mdns = { group, onSocket, senders: new Set() });
+    // With this for its socket it can use no interface by itself, and decodes no junk unchecked.
+    const socket = Object.assign(new EventEmitter(), { send: schedule }) as unknown as Socket;
+    const responder = multicastDns({ socket, ip: group.address, bind: false, multicast: false });
     return {
-      close,
+      close: this.#addMembership(membership),
       send: (packet) => {
-        if (packet.type === 'query') responder?.query({ ...packet, questions: packet.questions! });
-        else responder?.respond({ ...packet, answers: packet.answers! });
+        if (packet.type === 'query') responder.query({ ...packet, questions: packet.questions! });
+        else responder.respond({ ...packet, answers: packet.answers! });
       },
     };
   }
@@ -181,13 +161,15 @@ export class UdpLink implements Link {
     }
     return () => {
       if (this.#memberships.delete(membership)) membership.socket?.close();
+      membership.socket = undefined;
     };
   }
 
   send(to: Endpoint, datagram: Uint8Array, priority = 8): void {
-    if (!this.#open) return;
-    const { socket } = this.#open;
-    this.#open.mark(priority);
+    // Multicast DNS is answered only from its own port.
+    const socket = to === this.#mdns?.group ? this.#mdns.socket : this.#open?.socket;
+    if (!socket) return;
+    if (socket === this.#open!.socket) this.#open!.mark(priority);
     const failed = (cause: string): void => {
       this.#sendErrors++;
       this.#lastSendError = `cannot send to ${endpointText(to)}: ${cause}`;

@@ -1,21 +1,27 @@
+import type { Camera } from '../../io/sources/source.js';
 import { type Party, partyOf } from '../../protocol/parties.js';
-import { type Camera, feed } from '../media/feed.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { EventQueue } from '../event-queue.js';
 import type { CameraUse } from '../status.js';
-import type { Surroundings } from '../surroundings.js';
 import type { Transmission } from '../transmission.js';
 
 const MAX_PAST_USES = 16;
+
+export interface CameraServiceDeps {
+  clock: Clock;
+  events: EventQueue;
+}
 
 /** The one camera that other peers can ask for, and the record of who did. */
 export class CameraService {
   /** It should be on, and gives no video. */
   hasFailed = false;
-  readonly #around: Surroundings;
+  readonly #deps: CameraServiceDeps;
   #camera: Camera | undefined;
   #uses: CameraUse[] = [];
 
-  constructor(around: Surroundings, camera: Camera | undefined) {
-    this.#around = around;
+  constructor(deps: CameraServiceDeps, camera: Camera | undefined) {
+    this.#deps = deps;
     this.#camera = camera;
   }
 
@@ -44,18 +50,18 @@ export class CameraService {
   ): void {
     const camera = this.#camera;
     const logged: Camera = (reader) => {
-      const time = new Date(this.#around.clock.wallTime()).toISOString();
+      const time = new Date(this.#deps.clock.wallTime()).toISOString();
       const use = { purpose, by: partyOf(by), to, time, active: true };
       this.#uses = [
         use,
         ...this.#uses.filter(({ active }, index) => active || index < MAX_PAST_USES),
       ];
-      this.#around.emit({ type: 'camera-used', purpose, by: use.by, to });
+      this.#deps.events.emit({ type: 'camera-used', purpose, by: use.by, to });
       transmission.once('end', () => (use.active = false));
       if (camera) return camera(reader);
       reader.onEnd(new Error('there is no camera any more'));
       return () => {};
     };
-    feed(transmission, logged, onFirstFrame);
+    transmission.feed(logged, onFirstFrame);
   }
 }

@@ -1,61 +1,57 @@
-import type { DatagramHandler } from '../../net/link.js';
+import type { Hop, Router } from '../../net/router.js';
 import { type Body, type Message, SIGNALLING_PORT } from '../../protocol/messages.js';
-import type { Endpoint } from '../../protocol/parties.js';
+import type { Contact, Endpoint } from '../../protocol/parties.js';
+import type { Wire } from '../../protocol/presence/shared-settings.js';
 import type { SealKey } from '../../security/seal.js';
-import type { CoderPort } from '../../wire/3gpp/coder.js';
-import { DirectCoder } from '../../wire/3gpp/direct-coder.js';
-import { isTransmissionControl } from '../../wire/3gpp/rtcp-app.js';
+import {
+  type Coder,
+  type CoderPort,
+  isCalledAtStandardPort,
+  isOpenControl,
+} from '../../wire/coders.js';
 import { isRtpOrRtcp } from '../../wire/rtp.js';
-import { videoSourceOf } from '../../wire/streams.js';
-import type { Contact, Surroundings } from '../surroundings.js';
+import type { LocalUser } from '../local-user.js';
+import type { Messenger } from '../messenger.js';
 
-interface Owner extends Pick<CoderPort, 'roster'> {
-  onMedia: DatagramHandler;
+export interface DirectChannelDeps extends Pick<CoderPort, 'roster'> {
+  user: LocalUser;
+  router: Router;
+  messenger: Messenger;
+  onMedia(datagram: Uint8Array, from: Endpoint): void;
 }
 
 /** One-to-one traffic. Control, RTP and RTCP share the link's own port (RFC 5761). */
 export class DirectChannel {
-  readonly #around: Surroundings;
-  readonly #owner: Owner;
+  readonly #deps: DirectChannelDeps;
   /** Absent for a peer that has keys. */
-  readonly #coder: DirectCoder | undefined;
+  readonly #coder: Coder | undefined;
   readonly #stopListening: () => void;
   #stopListeningAtStandardPort: (() => void) | undefined;
 
-  constructor(around: Surroundings, owner: Owner) {
-    const { link, clock, senders, postbox, config } = around;
-    this.#around = around;
-    this.#owner = owner;
-    if (!postbox.sealer) {
-      const prefers3gpp = (): boolean => this.#prefers3gpp;
-      const group = config.discoveryGroup;
-      this.#coder = new DirectCoder({ ...owner, clock, senders, group, prefers3gpp });
-    }
-    this.#stopListening = link.listenDirect((datagram, from) => this.#receive(datagram, from));
+  constructor(deps: DirectChannelDeps) {
+    const { router, messenger, user } = deps;
+    const coding = { group: user.config.discoveryGroup, roster: () => deps.roster() };
+    this.#deps = deps;
+    if (!user.hasKeys) this.#coder = messenger.coders.forDirect(() => this.#wires, coding);
+    this.#stopListening = router.listenDirect((datagram, via) => this.#receive(datagram, via));
     this.followSettings();
   }
 
-  /** A peer that does not use our discovery calls us at the standard's port. */
   followSettings(): void {
-    if (!this.#prefers3gpp) return this.#leaveStandardPort();
-    this.#stopListeningAtStandardPort ??= this.#around.link.listenAt?.(
+    if (!this.#coder || !isCalledAtStandardPort(this.#wires)) return this.#leaveStandardPort();
+    this.#stopListeningAtStandardPort ??= this.#deps.router.listenDirect(
+      (datagram, via) => this.#receiveMessages(datagram, via),
       SIGNALLING_PORT,
-      (datagram, from) => this.#receiveMessages(datagram, from),
     );
   }
 
   /** A protected peer seals it with the call's key if given one, else with the team's. */
   send<B extends Body>(contact: Contact, body: B, callId?: number, callKey?: SealKey): Message<B> {
-    const { postbox, config } = this.#around;
-    const address = { group: config.discoveryGroup, to: contact.user, callId };
-    const cover = callKey ?? postbox.sealer?.currentKey() ?? this.#coder;
-    return postbox.send(
-      contact.endpoint,
-      address,
-      body,
-      cover,
-      config.privateCalls.signallingPriority,
-    );
+    const { messenger, user } = this.#deps;
+    const { discoveryGroup: group, privateCalls } = user.config;
+    const flow = { to: contact.endpoint, priority: privateCalls.signallingPriority };
+    const encoding = this.#coder ?? callKey ?? messenger.sealer!.currentKey();
+    return messenger.send(flow, { group, to: contact.user, callId }, body, encoding);
   }
 
   close(): void {
@@ -63,9 +59,8 @@ export class DirectChannel {
     this.#leaveStandardPort();
   }
 
-  get #prefers3gpp(): boolean {
-    const { config, postbox } = this.#around;
-    return !postbox.sealer && config.groups.some(({ wire }) => wire === '3gpp');
+  get #wires(): Wire[] {
+    return this.#deps.user.config.groups.map(({ wire }) => wire);
   }
 
   #leaveStandardPort(): void {
@@ -73,22 +68,16 @@ export class DirectChannel {
     this.#stopListeningAtStandardPort = undefined;
   }
 
-  #receive(datagram: Uint8Array, from: Endpoint): void {
-    const coder = this.#coder;
-    if (!isRtpOrRtcp(datagram) || (coder && isTransmissionControl(datagram)))
-      return this.#receiveMessages(datagram, from);
-    const ssrc = videoSourceOf(datagram);
-    const assumed = ssrc !== undefined && coder?.claimBehind(ssrc, from);
-    if (assumed) this.#around.route(assumed, from);
-    this.#owner.onMedia(datagram, from);
+  #receive(datagram: Uint8Array, via: Hop): void {
+    const isControl = this.#coder ? isOpenControl(datagram) : !isRtpOrRtcp(datagram);
+    if (isControl) return this.#receiveMessages(datagram, via);
+    if (this.#coder) this.#deps.messenger.noteMedia(datagram, via, this.#coder);
+    this.#deps.onMedia(datagram, via.neighbour);
   }
 
-  #receiveMessages(datagram: Uint8Array, from: Endpoint): void {
-    const { postbox, config, self } = this.#around;
-    const address = { group: config.discoveryGroup, to: self.user };
-    const messages = this.#coder
-      ? postbox.admit(this.#coder.decode(datagram, from), address)
-      : [postbox.open(datagram, address, postbox.sealer!)];
-    for (const message of messages) if (message) this.#around.route(message, from);
+  #receiveMessages(datagram: Uint8Array, via: Hop): void {
+    const { messenger, user } = this.#deps;
+    const address = { group: user.config.discoveryGroup, to: user.self.user };
+    messenger.receive(datagram, via, address, this.#coder);
   }
 }

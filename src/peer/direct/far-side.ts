@@ -2,7 +2,7 @@ import type { Message } from '../../protocol/messages.js';
 import type { Endpoint, MediaDescription } from '../../protocol/parties.js';
 import type { Timers } from '../../protocol/timers.js';
 import type { Clock } from '../../runtime/clock.js';
-import type { MediaPort } from '../media/media-channel.js';
+import type { MediaPort } from '../../transport/track.js';
 
 /**
  * Where the other side of a private call is, and when it was heard. One of ours has a single port

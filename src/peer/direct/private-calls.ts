@@ -1,40 +1,32 @@
 import type { EndReason, PrivateSetup } from '../../protocol/calls/messages.js';
 import type { Message } from '../../protocol/messages.js';
-import { type Endpoint, isParty } from '../../protocol/parties.js';
+import { type Contact, type Endpoint, isParty } from '../../protocol/parties.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
 import { folded } from '../../runtime/text.js';
 import { transmissionOf } from '../../wire/streams.js';
 import type { MediaPlane } from '../media/media-plane.js';
 import type { Neighbours } from '../presence/neighbours.js';
-import type { Contact, Surroundings } from '../surroundings.js';
 import type { CameraService } from './camera-service.js';
-import type { DirectChannel } from './direct-channel.js';
-import { PrivateSession, type SessionPlan } from './private-session.js';
+import { PrivateSession, type PrivateSessionDeps, type SessionPlan } from './private-session.js';
 
 /** Ended calls are kept a while to answer repeats, so this is well above any limit on calls. */
 const MAX_SESSIONS = 256;
 
 type CallOptions = Pick<SessionPlan, 'purpose' | 'requestedBy'> & { manual?: boolean };
 
+export interface PrivateCallsDeps extends PrivateSessionDeps {
+  neighbours: Neighbours;
+  camera: CameraService;
+}
+
 /** All private calls of one peer: starts them, admits them, and routes their traffic. */
 export class PrivateCalls {
   readonly #sessions = new Set<PrivateSession>();
-  readonly #around: Surroundings;
-  readonly #channel: DirectChannel;
-  readonly #neighbours: Neighbours;
-  readonly #camera: CameraService;
+  readonly #deps: PrivateCallsDeps;
 
-  constructor(
-    around: Surroundings,
-    channel: DirectChannel,
-    neighbours: Neighbours,
-    camera: CameraService,
-  ) {
-    this.#around = around;
-    this.#channel = channel;
-    this.#neighbours = neighbours;
-    this.#camera = camera;
+  constructor(deps: PrivateCallsDeps) {
+    this.#deps = deps;
   }
 
   /** Of all calls at once. In a private call no one ranks the transmitters. */
@@ -58,7 +50,7 @@ export class PrivateCalls {
   }
 
   start(user: string, { manual = false, ...options }: CallOptions): PrivateSession {
-    const { config, random, self } = this.#around;
+    const { config, self } = this.#deps.user;
     const running = options.purpose === 'call' ? this.callWith(user) : undefined;
     if (running?.isAsking) running.answer(true);
     if (running) return running;
@@ -67,18 +59,18 @@ export class PrivateCalls {
         'refused',
         `already in ${config.privateCalls.max} private calls, the limit`,
       );
-    if (isParty(self, user) && this.#neighbours.directory.named(user).length === 0) {
+    if (isParty(self, user) && this.#deps.neighbours.directory.named(user).length === 0) {
       throw new McvError('invalid', `${self.name} is this peer; name another user`);
     }
     const session = this.#open({
       ...options,
       manual,
-      callId: randomBits(random, 16),
+      callId: randomBits(this.#deps.random, 16),
       outgoing: true,
       target: user,
     });
     session.tell({ type: 'user.call' });
-    this.#neighbours.find(user, (found) => {
+    this.#deps.neighbours.find(user, (found) => {
       if (session.remote || session.ending) return;
       if (found instanceof McvError) return session.failToStart(found, 'unreachable');
       const { mayCall } = config.user;
@@ -115,7 +107,7 @@ export class PrivateCalls {
     const sessions = [...this.#sessions].filter((session) => session.far.sendsFrom(from));
     if (ssrc !== undefined) for (const session of sessions) session.noteMedia();
     const planes = sessions.map(({ plane }) => plane);
-    if (planes.length === 0) return this.#around.drop('unclaimedMedia');
+    if (planes.length === 0) return void this.#deps.dropped.unclaimedMedia++;
     // RTCP, or video that overtook its claim, could belong to any call with that peer.
     const owner = planes.find((plane) => ssrc !== undefined && plane.knows(ssrc));
     for (const plane of owner ? [owner] : planes) plane.receiveMedia(datagram);
@@ -126,23 +118,23 @@ export class PrivateCalls {
   }
 
   #isFull(): boolean {
-    return this.live().length >= this.#around.config.privateCalls.max;
+    return this.live().length >= this.#deps.user.config.privateCalls.max;
   }
 
   #open(plan: Omit<SessionPlan, 'onForgotten'>): PrivateSession {
     const onForgotten = (): void =>
-      this.#around.defer(() => {
+      this.#deps.events.defer(() => {
         this.#sessions.delete(session);
         session.close();
       });
-    const session = new PrivateSession(this.#around, this.#channel, { ...plan, onForgotten });
+    const session = new PrivateSession(this.#deps, { ...plan, onForgotten });
     this.#sessions.add(session);
     return session;
   }
 
   #admit(message: Message<PrivateSetup>, callId: number, from: Contact): void {
     const { body: setup, sequence } = message;
-    const { config } = this.#around;
+    const { config } = this.#deps.user;
     // 7.2.3.4: of a user's devices, only the designated one answers.
     if (!config.privateCalls.designated || this.#sessions.size >= MAX_SESSIONS) return;
     const { purpose, manual, requestedBy } = setup;
@@ -157,7 +149,7 @@ export class PrivateCalls {
       target: from.name,
       onActive: () =>
         purpose === 'pull' &&
-        this.#camera.serve(session.transmit({ audio: this.#camera.hasAudio }), {
+        this.#deps.camera.serve(session.transmit({ audio: this.#deps.camera.hasAudio }), {
           purpose,
           by: from,
           to: from.name,
@@ -185,7 +177,7 @@ export class PrivateCalls {
       return true;
     }
     // Both called at once. Each side sees the same two numbers, so one call gives way.
-    if (from.instance > this.#around.self.instance) {
+    if (from.instance > this.#deps.user.self.instance) {
       ours.remote = from;
       ours.lastSequence = sequence;
       ours.plan.callId = callId;
@@ -199,7 +191,7 @@ export class PrivateCalls {
   }
 
   #refusalOf({ purpose }: PrivateSetup): EndReason | undefined {
-    if (purpose === 'pull' && !this.#camera.exists) return 'no-camera';
+    if (purpose === 'pull' && !this.#deps.camera.exists) return 'no-camera';
     return this.#isFull() ? 'busy' : undefined;
   }
 }

@@ -1,22 +1,37 @@
 import type { Actor } from 'xstate';
 import { startActor } from '../../protocol/actor.js';
-import type { Direction, EndReason, PrivateBody, PrivateSetup, Purpose } from '../../protocol/calls/messages.js';
-import { type Ending, type PrivateCallEvent, type PrivateCallPort, privateCallMachine } from '../../protocol/calls/private-call-machine.js';
+import type {
+  Direction,
+  EndReason,
+  PrivateBody,
+  PrivateSetup,
+  Purpose,
+} from '../../protocol/calls/messages.js';
+import {
+  type Ending,
+  type PrivateCallEvent,
+  type PrivateCallPort,
+  privateCallMachine,
+} from '../../protocol/calls/private-call-machine.js';
 import { type Body, type Message, type Urgency, familyOf, isOf } from '../../protocol/messages.js';
-import type { MediaDescription, Party } from '../../protocol/parties.js';
+import type { Contact, MediaDescription, Party } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { CallKey } from '../../security/call-key.js';
+import type { Sealer } from '../../security/sealer.js';
 import { describeEnding } from '../describe.js';
 import type { MediaEvent, PrivateEvent } from '../events.js';
-import { isInEmergency } from '../group/own-urgency.js';
-import { MediaPlane } from '../media/media-plane.js';
+import { MediaPlane, type MediaPlaneDeps } from '../media/media-plane.js';
 import type { PrivateCallStatus } from '../status.js';
-import type { Contact, Surroundings } from '../surroundings.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
 import type { DirectChannel } from './direct-channel.js';
 import { FarSide } from './far-side.js';
+
+export interface PrivateSessionDeps extends MediaPlaneDeps {
+  sealer: Sealer | undefined;
+  direct: DirectChannel;
+}
 
 export interface SessionPlan {
   callId: number;
@@ -49,8 +64,7 @@ export class PrivateSession {
   ending: Ending | undefined;
   /** Of the newest message from the other side. */
   lastSequence = 0;
-  readonly #around: Surroundings;
-  readonly #channel: DirectChannel;
+  readonly #deps: PrivateSessionDeps;
   readonly #actor: Actor<typeof privateCallMachine>;
   readonly #open: Record<OneWay, boolean>;
   readonly #releases: Repeater;
@@ -60,14 +74,13 @@ export class PrivateSession {
   #activeAt = 0;
   #failure: McvError | undefined;
 
-  constructor(around: Surroundings, channel: DirectChannel, plan: SessionPlan) {
-    const { clock, config } = around;
+  constructor(deps: PrivateSessionDeps, plan: SessionPlan) {
+    const { clock, sealer, direct } = deps;
+    const { config } = deps.user;
     this.plan = plan;
-    this.#around = around;
-    this.#channel = channel;
+    this.#deps = deps;
     this.far = new FarSide(clock, () => this.remote?.endpoint);
-    const { sealer } = around.postbox;
-    const callKey = (this.#callKey = sealer && new CallKey(sealer, around.random));
+    const callKey = (this.#callKey = sealer && new CallKey(sealer, deps.random));
     const weSend = (plan.purpose === 'push') === plan.outgoing;
     this.#open = {
       sending: plan.purpose === 'call' || weSend,
@@ -76,7 +89,7 @@ export class PrivateSession {
     this.#releases = new Repeater(clock, config.timers);
     this.#windUp = new Timer(clock, () => this.#endIfSpent());
     const target = (): string => this.name;
-    this.plane = new MediaPlane(around, {
+    this.plane = new MediaPlane(deps, {
       get target() {
         return target();
       },
@@ -95,7 +108,7 @@ export class PrivateSession {
       admits: () => this.#open.receiving,
       sendControl: (body) => {
         const contact = { ...this.remote!, endpoint: this.far.endpointOf('control') };
-        return channel.send(contact, body, plan.callId, callKey?.key);
+        return direct.send(contact, body, plan.callId, callKey?.key);
       },
       endpointOf: (port) => this.far.endpointOf(port),
       mediaPriority: () => config.privateCalls.mediaPriority,
@@ -212,7 +225,8 @@ export class PrivateSession {
     // Only a live caller can have the key that our fresh share made. So a recorded pull is never
     // confirmed, and turns on no camera.
     const isUnderCallKey = message.proof?.keyId === this.#callKey?.key?.id;
-    if (needsCallKey(message.body) && !isUnderCallKey) return this.#around.drop('notPermitted');
+    if (needsCallKey(message.body) && !isUnderCallKey)
+      return void this.#deps.dropped.notPermitted++;
     this.noteHeard(message);
     if (isOf('transmission', message)) return this.plane.receiveControl(message);
     if (!isOf('private', message)) return;
@@ -266,7 +280,7 @@ export class PrivateSession {
   }
 
   get #urgency(): Urgency {
-    return isInEmergency(this.#around) ? 'emergency' : 'normal';
+    return this.#deps.user.sendsEmergencies ? 'emergency' : 'normal';
   }
 
   #until(isMet: () => boolean): Promise<void> {
@@ -281,7 +295,7 @@ export class PrivateSession {
   }
 
   #media(): MediaDescription {
-    const { address = '0.0.0.0', port = 0 } = this.#around.link.status();
+    const { address = '0.0.0.0', port = 0 } = this.#deps.router.link.status();
     const { sending, receiving } = this.#open;
     const direction = sending && receiving ? 'sendrecv' : sending ? 'sendonly' : 'recvonly';
     return { address, videoPort: port, controlPort: port, direction };
@@ -289,7 +303,7 @@ export class PrivateSession {
 
   #send(body: PrivateBody): void {
     const key = needsCallKey(body) ? this.#callKey?.key : undefined;
-    if (this.remote) this.#channel.send(this.remote, body, this.plan.callId, key);
+    if (this.remote) this.#deps.direct.send(this.remote, body, this.plan.callId, key);
   }
 
   #closeDirection(direction: OneWay): void {
@@ -302,7 +316,7 @@ export class PrivateSession {
 
   /** A pull or push lasts as long as its video, and a call until it has been idle too long. */
   #endIfSpent(): void {
-    const { clock, config } = this.#around;
+    const { clock, user } = this.#deps;
     const { lastOutcome } = this.plane.status();
     if (this.plan.purpose !== 'call' && lastOutcome) {
       return this.tell({
@@ -311,7 +325,7 @@ export class PrivateSession {
       });
     }
     const idleMs = clock.now() - Math.max(this.#activeAt, this.plane.lastActiveAt);
-    const leftMs = 1000 * config.privateCalls.inactivitySeconds - idleMs;
+    const leftMs = 1000 * user.config.privateCalls.inactivitySeconds - idleMs;
     if (leftMs >= 1) this.#windUp.start(leftMs);
     else this.tell({ type: 'user.end', reason: 'finished' });
   }
@@ -327,7 +341,7 @@ export class PrivateSession {
       this.#emit({ type: 'private-call-ended', purpose, ...this.ending });
     } else if (notice.type === 'active') {
       this.state = 'active';
-      this.#activeAt = this.#around.clock.now();
+      this.#activeAt = this.#deps.clock.now();
       this.#emit({ type: 'private-call-started', purpose, requestedBy });
       this.plane.callJoined();
       this.#windUp.start(0);
@@ -343,13 +357,13 @@ export class PrivateSession {
     this.#emit(event);
     if (event.type !== 'transmit-ended' || this.ending) return;
     // The repeats of the stream's release go first, so that the other side gets the last frame.
-    const { controlRepeatMs, controlTries } = this.#around.config.timers;
+    const { controlRepeatMs, controlTries } = this.#deps.user.config.timers;
     if (this.state === 'active') this.#windUp.start(controlRepeatMs * controlTries);
-    else if (this.plan.purpose !== 'call') this.#around.defer(() => this.hangup());
+    else if (this.plan.purpose !== 'call') this.#deps.events.defer(() => this.hangup());
   }
 
   #emit(event: PrivateEvent): void {
-    this.#around.emit({
+    this.#deps.events.emit({
       ...event,
       with: this.remote?.user ?? this.plan.target,
       withName: this.name,

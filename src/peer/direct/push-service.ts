@@ -1,12 +1,15 @@
 import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/messages.js';
 import type { Message } from '../../protocol/messages.js';
-import { partyOf } from '../../protocol/parties.js';
+import { type Contact, partyOf } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
+import type { Clock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { randomBytes } from '../../runtime/random.js';
+import { type Random, randomBytes } from '../../runtime/random.js';
 import { RecentMap } from '../../runtime/recent-map.js';
+import { canEchoChallenge } from '../../wire/coders.js';
+import type { EventQueue } from '../event-queue.js';
 import type { GroupSession } from '../group/group-session.js';
-import type { Contact, Surroundings } from '../surroundings.js';
+import type { LocalUser } from '../local-user.js';
 import type { Transmission } from '../transmission.js';
 import type { CameraService } from './camera-service.js';
 import type { DirectChannel } from './direct-channel.js';
@@ -15,6 +18,16 @@ import type { PushOptions } from './remote-push.js';
 
 const MAX_REQUESTS = 128;
 const CHALLENGE_BYTES = 16;
+
+export interface PushServiceDeps {
+  clock: Clock;
+  random: Random;
+  user: LocalUser;
+  events: EventQueue;
+  direct: DirectChannel;
+  calls: PrivateCalls;
+  camera: CameraService;
+}
 
 interface Served {
   challenge: Uint8Array;
@@ -26,39 +39,30 @@ interface Served {
 
 /** Pushes our camera where another peer asks us to: TS 23.281 7.4.3.4 and 7.4.3.5. */
 export class PushService {
-  readonly #around: Surroundings;
-  readonly #channel: DirectChannel;
-  readonly #calls: PrivateCalls;
-  readonly #camera: CameraService;
+  readonly #deps: PushServiceDeps;
   readonly #requests = new RecentMap<string, Served>(MAX_REQUESTS);
   readonly #results: Repeater;
   #isClosed = false;
 
-  constructor(
-    around: Surroundings,
-    channel: DirectChannel,
-    calls: PrivateCalls,
-    camera: CameraService,
-  ) {
-    this.#around = around;
-    this.#channel = channel;
-    this.#calls = calls;
-    this.#camera = camera;
-    this.#results = new Repeater(around.clock, around.config.timers);
+  constructor(deps: PushServiceDeps) {
+    this.#deps = deps;
+    this.#results = new Repeater(deps.clock, deps.user.config.timers);
   }
 
   /** `group` is the one that the request was sent to, if any. */
-  receive(
-    { body, callId = 0, wire }: Message<PushRequest>,
-    from: Contact,
-    group: GroupSession | undefined,
-  ): void {
-    const { self, config, clock } = this.#around;
+  receive(message: Message<PushRequest>, from: Contact, group: GroupSession | undefined): void {
+    const { body, callId = 0 } = message;
+    const { self, config } = this.#deps.user;
     const recipient = group ?? body.recipient;
     if (recipient === undefined) return;
     const to = typeof recipient === 'string' ? recipient : recipient.config.name;
     const served = this.#remembered(`${from.instance} ${callId}`, () =>
-      this.#around.emit({ type: 'push-requested', by: partyOf(from), source: body.source, to }),
+      this.#deps.events.emit({
+        type: 'push-requested',
+        by: partyOf(from),
+        source: body.source,
+        to,
+      }),
     );
     if (body.overridePriority !== undefined)
       group?.plane.lendPriority(body.source, body.overridePriority);
@@ -67,14 +71,15 @@ export class PushService {
     const isFresh =
       body.challenge !== undefined &&
       Buffer.compare(body.challenge, served.challenge) === 0 &&
-      clock.now() - served.challengedAt < 2 * config.timers.reachMs;
-    if (served.started || !isFresh) this.#channel.send(from, served.answer, callId);
-    // MONP has no challenge. It is never protected, so one would prove nothing.
-    if (served.started || !(isFresh || wire === '3gpp')) return;
+      this.#deps.clock.now() - served.challengedAt < 2 * config.timers.reachMs;
+    if (served.started || !isFresh) this.#deps.direct.send(from, served.answer, callId);
+    if (served.started || (!isFresh && canEchoChallenge(message))) return;
     served.started = true;
     this.#serve(body, recipient, from, (answer) => {
       served.answer = answer;
-      this.#results.start(callId, { send: () => this.#channel.send(from, served.answer, callId) });
+      this.#results.start(callId, {
+        send: () => this.#deps.direct.send(from, served.answer, callId),
+      });
     });
   }
 
@@ -89,25 +94,25 @@ export class PushService {
     by: Contact,
     answer: (body: PushBody) => void,
   ): void {
-    const { may } = this.#around.config.user;
+    const { may } = this.#deps.user.config.user;
     const group = typeof recipient === 'string' ? undefined : recipient;
     const { queue, emergency, overridePriority } = group ? request : ({} as Partial<PushRequest>);
     const report = (failure?: EndReason): void => answer({ type: 'push-result', failure });
     const reportQueued = (position: number): void => answer({ type: 'push-trying', position });
     if (!may.includes('push') || (emergency && !may.includes('emergency')))
-      return report(this.#camera.exists ? 'not-permitted' : 'no-camera');
+      return report(this.#deps.camera.exists ? 'not-permitted' : 'no-camera');
     if (group?.plane.isLive && (queue || emergency || overridePriority !== undefined)) {
       if (emergency) group.raiseOnRequest();
       return this.#followRunning(group, report, queue ? reportQueued : () => report('busy'));
     }
-    if (!this.#camera.exists) return report('no-camera');
+    if (!this.#deps.camera.exists) return report('no-camera');
     // An arbitrator that did not hear the request can still go by our own right and priority.
     const override = overridePriority !== undefined && may.includes('override');
     try {
       const transmission = this.#transmit(recipient, by, { queue, emergency, override }, report);
       transmission.once('queued', reportQueued);
       const to = group?.name ?? request.recipient!;
-      this.#camera.serve(transmission, { purpose: 'remote-push', by, to }, () => report());
+      this.#deps.camera.serve(transmission, { purpose: 'remote-push', by, to }, () => report());
     } catch (error) {
       if (!(error instanceof McvError)) throw error;
       report('busy');
@@ -120,7 +125,7 @@ export class PushService {
     report: (failure?: EndReason) => void,
     stillQueued: (position: number) => void,
   ): void {
-    const { clock, config, self } = this.#around;
+    const { config, self } = this.#deps.user;
     const transmission = plane.transmission!;
     if (transmission.state === 'transmitting') return report();
     const refuse = (): void => report('busy');
@@ -128,7 +133,7 @@ export class PushService {
       transmission.off('end', refuse);
       report();
     });
-    clock.setTimeout(() => {
+    this.#deps.clock.setTimeout(() => {
       if (transmission.state !== 'queued' || this.#isClosed) return;
       stillQueued(1 + plane.status().queue.findIndex(({ user }) => user === self.user));
     }, config.timers.reachMs / 2);
@@ -137,7 +142,7 @@ export class PushService {
   #remembered(key: string, onNew: () => void): Served {
     let served = this.#requests.get(key);
     if (!served) {
-      const { random, clock } = this.#around;
+      const { random, clock } = this.#deps;
       const challenge = randomBytes(random, CHALLENGE_BYTES);
       served = {
         challenge,
@@ -157,7 +162,8 @@ export class PushService {
     options: PushOptions,
     fail: (reason: EndReason) => void,
   ): Transmission {
-    const running = typeof recipient === 'string' ? this.#calls.callWith(recipient) : undefined;
+    const running =
+      typeof recipient === 'string' ? this.#deps.calls.callWith(recipient) : undefined;
     // 7.4.3.4 step 2a: a call that is up with the recipient is used, if our side of it is free.
     const isFree =
       running?.state === 'active' && running.carries('sending') && !running.plane.transmission;
@@ -166,9 +172,9 @@ export class PushService {
         ? recipient
         : isFree
           ? running
-          : this.#calls.start(recipient, { purpose: 'push', requestedBy: partyOf(by) });
+          : this.#deps.calls.start(recipient, { purpose: 'push', requestedBy: partyOf(by) });
     const transmission = session.transmit(
-      { ...options, push: true, audio: this.#camera.hasAudio },
+      { ...options, push: true, audio: this.#deps.camera.hasAudio },
       true,
     );
     return transmission.once('end', (outcome) => {

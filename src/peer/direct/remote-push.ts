@@ -1,15 +1,16 @@
 import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/messages.js';
 import type { Message } from '../../protocol/messages.js';
-import { type Party, partyOf } from '../../protocol/parties.js';
+import { type Contact, type Party, partyOf } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
-import { Timer } from '../../runtime/clock.js';
+import { type Clock, Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { randomBits } from '../../runtime/random.js';
+import { type Random, randomBits } from '../../runtime/random.js';
 import { RecentMap } from '../../runtime/recent-map.js';
 import { Recent } from '../../runtime/recent.js';
 import { describeEnding } from '../describe.js';
+import type { EventQueue } from '../event-queue.js';
 import type { GroupSession } from '../group/group-session.js';
-import type { Contact, Surroundings } from '../surroundings.js';
+import type { LocalUser } from '../local-user.js';
 import type { TransmitOptions } from '../transmission.js';
 import type { DirectChannel } from './direct-channel.js';
 
@@ -22,6 +23,14 @@ export type PushOptions = Pick<TransmitOptions, 'queue' | 'override' | 'emergenc
 
 /** The source. With `position` it waits at that place in the queue, and its video will follow. */
 export type Pushing = Party & { position?: number };
+
+export interface RemotePushDeps {
+  clock: Clock;
+  random: Random;
+  user: LocalUser;
+  events: EventQueue;
+  direct: DirectChannel;
+}
 
 interface Asked {
   source: Contact;
@@ -38,21 +47,20 @@ interface Asked {
 
 /** Asks other peers to push their cameras (TS 23.281 7.4.3.4, 7.4.3.5), and carries relay notices. */
 export class RemotePush {
-  readonly #around: Surroundings;
-  readonly #channel: DirectChannel;
+  readonly #deps: RemotePushDeps;
   readonly #asked = new RecentMap<number, Asked>(MAX_REMEMBERED);
   readonly #notices: Repeater;
   readonly #noticesHeard = new Recent<string>(MAX_REMEMBERED);
 
-  constructor(around: Surroundings, channel: DirectChannel) {
-    this.#around = around;
-    this.#channel = channel;
-    this.#notices = new Repeater(around.clock, around.config.timers);
+  constructor(deps: RemotePushDeps) {
+    this.#deps = deps;
+    this.#notices = new Repeater(deps.clock, deps.user.config.timers);
   }
 
   /** Resolves once the source says that its video flows, or that it is queued. */
   ask(source: Contact, recipient: GroupSession | string, options: PushOptions): Promise<Pushing> {
-    const { clock, random, config } = this.#around;
+    const { clock, random } = this.#deps;
+    const { config } = this.#deps.user;
     const id = randomBits(random, 16);
     const isUser = typeof recipient === 'string';
     const to = isUser ? recipient : recipient.config.name;
@@ -69,7 +77,7 @@ export class RemotePush {
       if (clock.now() >= asked.deadline)
         return asked.settle?.(asked.trying ? 'lost' : 'unreachable');
       asked.timer.start(asked.trying ? config.timers.heartbeatMs : config.timers.privateRepeatMs);
-      if (isUser) return void this.#channel.send(source, request, id);
+      if (isUser) return void this.#deps.direct.send(source, request, id);
       // We may be the arbitrator, or the one who has to give way.
       if (options.override) recipient.plane.lendPriority(source.user, config.user.priority);
       recipient.send(request, id);
@@ -91,7 +99,7 @@ export class RemotePush {
         asked.settle = undefined;
         if (!failure && options.emergency && !isUser) recipient.raiseCall();
         if (position !== undefined) return resolve({ ...partyOf(source), position });
-        this.#around.emit({ type: 'push-result', source: partyOf(source), to, failure });
+        this.#deps.events.emit({ type: 'push-result', source: partyOf(source), to, failure });
         if (!failure) return resolve(partyOf(source));
         const who =
           asked.trying && !['no-camera', 'not-permitted', 'media-failure', 'lost'].includes(failure)
@@ -109,33 +117,42 @@ export class RemotePush {
 
   /** 7.4.3.3: tells a source that we pass its video on. */
   tellRelayed(source: Contact, recipient: string): void {
-    const id = randomBits(this.#around.random, 16);
+    const id = randomBits(this.#deps.random, 16);
     this.#notices.start(id, {
-      send: () => this.#channel.send(source, { type: 'relay-notice', recipient }, id),
+      send: () => this.#deps.direct.send(source, { type: 'relay-notice', recipient }, id),
     });
   }
 
   receive({ body, callId }: Message<PushBody>, from: Contact): void {
     if (body.type === 'relay-notice') {
       if (!this.#noticesHeard.add(`${from.instance} ${callId}`)) return;
-      return this.#around.emit({ type: 'video-relayed', by: partyOf(from), to: body.recipient });
+      return this.#deps.events.emit({
+        type: 'video-relayed',
+        by: partyOf(from),
+        to: body.recipient,
+      });
     }
     const asked = this.#asked.get(callId ?? -1);
     if (asked?.source.user !== from.user) return;
     const source = partyOf(from);
     if (body.type === 'push-trying' && !asked.trying && asked.settle) {
       asked.trying = true;
-      asked.deadline = this.#around.clock.now() + RESULT_WAIT_MS;
+      asked.deadline = this.#deps.clock.now() + RESULT_WAIT_MS;
       asked.request.challenge = body.challenge;
       asked.timer.start(0);
-      this.#around.emit({ type: 'push-trying', source, to: asked.to });
+      this.#deps.events.emit({ type: 'push-trying', source, to: asked.to });
     } else if (body.type === 'push-trying') {
       if (body.position !== undefined) asked.settle?.(undefined, body.position);
     } else if (body.type === 'push-result') {
       if (asked.settle) asked.settle(body.failure);
       // It was queued and has now begun, or it has failed since.
       else if (body.failure || !asked.hasBegun)
-        this.#around.emit({ type: 'push-result', source, to: asked.to, failure: body.failure });
+        this.#deps.events.emit({
+          type: 'push-result',
+          source,
+          to: asked.to,
+          failure: body.failure,
+        });
       asked.hasBegun = true;
       if (body.failure) this.#asked.delete(callId!);
     }

@@ -12,20 +12,20 @@ const LONGEST_OFF_MS = 366 * 24 * 3600_000;
 /** Keeps the alerts that we have heard in one group across our restarts. */
 export class AlertStore {
   readonly #clock: Clock;
-  readonly #memory: StoredState;
+  readonly #state: StoredState;
   readonly #groupId: string;
   readonly #alerts: HeardAlerts;
   readonly #timer: Timer;
   #writtenAt = -Infinity;
   #isClosed = false;
 
-  constructor(clock: Clock, memory: StoredState, groupId: string, alerts: HeardAlerts) {
+  constructor(clock: Clock, state: StoredState, groupId: string, alerts: HeardAlerts) {
     this.#clock = clock;
-    this.#memory = memory;
+    this.#state = state;
     this.#groupId = groupId;
     this.#alerts = alerts;
     this.#timer = new Timer(clock, () => this.#write());
-    for (const { storedAt, ageMs, silentMs, ...alert } of memory.heardAlertsIn(groupId)) {
+    for (const { storedAt, ageMs, silentMs, ...alert } of state.heardAlertsIn(groupId)) {
       const offMs = clock.wallTime() - storedAt;
       const then = clock.now() - (offMs > 0 && offMs < LONGEST_OFF_MS ? offMs : 0);
       alerts.restore({
@@ -69,7 +69,7 @@ export class AlertStore {
         storedAt: Math.round(this.#clock.wallTime()),
       };
     });
-    this.#memory.setHeardAlerts(this.#groupId, stored);
+    this.#state.setHeardAlerts(this.#groupId, stored);
     if (stored.length > 0) this.#timer.start(REFRESH_MS);
     else this.#timer.stop();
   }

@@ -4,13 +4,21 @@ import type { AlertNotice, HeardAlert, KnownAlert } from '../../protocol/calls/h
 import type { AlertBody } from '../../protocol/calls/messages.js';
 import type { Message } from '../../protocol/messages.js';
 import { isParty, partyOf } from '../../protocol/parties.js';
+import type { Clock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { randomBits } from '../../runtime/random.js';
+import { type Random, randomBits } from '../../runtime/random.js';
+import type { EventQueue } from '../event-queue.js';
 import type { GroupEvent } from '../events.js';
-import { requireRight } from '../rights.js';
+import type { LocalUser } from '../local-user.js';
 import type { AlertStatus, LostAlertStatus } from '../status.js';
-import type { Surroundings } from '../surroundings.js';
 import { AlertStore } from './alert-store.js';
+
+export interface GroupAlertsDeps {
+  clock: Clock;
+  random: Random;
+  user: LocalUser;
+  events: EventQueue;
+}
 
 function eventOf(notice: AlertNotice): GroupEvent | undefined {
   const { user, name, organization, location } = notice.alert;
@@ -34,46 +42,45 @@ function eventOf(notice: AlertNotice): GroupEvent | undefined {
 
 /** A group's alerts as the user sees them: with rights, events, and a memory across restarts. */
 export class GroupAlerts {
-  readonly #around: Surroundings;
+  readonly #deps: GroupAlertsDeps;
   readonly #group: GroupConfig;
   readonly #alerts: Alerts;
   readonly #store: AlertStore;
 
-  constructor(around: Surroundings, group: GroupConfig, send: (body: AlertBody) => void) {
-    const { clock, random, config, self, memory } = around;
-    this.#around = around;
+  constructor(deps: GroupAlertsDeps, group: GroupConfig, send: (body: AlertBody) => void) {
+    const { clock, random, user } = deps;
+    this.#deps = deps;
     this.#group = group;
     this.#alerts = new Alerts({
       clock,
       random,
       send,
-      timers: config.timers,
-      self: partyOf(self),
+      timers: user.config.timers,
+      self: partyOf(user.self),
       get organization() {
-        return around.config.organization;
+        return user.config.organization;
       },
-      location: () => around.location,
+      location: () => user.location,
       notify: (notice) => this.#notice(notice),
     });
-    this.#store = new AlertStore(clock, memory, group.id, this.#alerts.heard);
+    this.#store = new AlertStore(clock, user.state, group.id, this.#alerts.heard);
   }
 
   /** Raises again the alert that was on when the peer last stopped. Returns whether there was one. */
   resume(): boolean {
-    const alertId = this.#around.memory.alertIn(this.#group.id);
+    const alertId = this.#deps.user.state.alertIn(this.#group.id);
     if (alertId !== undefined) this.#alerts.raise(alertId);
     return alertId !== undefined;
   }
 
   /** Always under a new ID, since others may hold the one that is on for cancelled. */
   raise(): void {
-    const { config, memory, random } = this.#around;
-    requireRight(config, 'alert');
+    const { user, random } = this.#deps;
+    user.require('alert');
     const alertId = randomBits(random, 32);
     this.#alerts.raise(alertId);
-    memory.setEmergency(true);
-    memory.setAlert(this.#group.id, alertId);
-    this.#around.noteEmergency();
+    user.setEmergency(true);
+    user.setAlert(this.#group.id, alertId);
   }
 
   repeatQuickly(): void {
@@ -82,12 +89,11 @@ export class GroupAlerts {
 
   /** Returns whether that user had an alert. */
   cancel(user: string | undefined): boolean {
-    const { config, memory, self } = this.#around;
+    const { self } = this.#deps.user;
     const isOurs = user === undefined || isParty(self, user);
-    if (!isOurs) requireRight(config, 'cancel-others');
+    if (!isOurs) this.#deps.user.require('cancel-others');
     const cancelled = this.#alerts.cancel(user ?? self.user);
-    if (isOurs && !memory.hasAlertIn(config.groups)) memory.setEmergency(false);
-    this.#around.noteEmergency();
+    if (isOurs) this.#deps.user.setEmergency(false);
     return cancelled;
   }
 
@@ -138,7 +144,7 @@ export class GroupAlerts {
     const lost = this.#alerts.heard.all().filter(({ state }) => state !== 'on');
     return lost.map((alert) => ({
       ...this.#statusOf(alert),
-      lastHeardMs: Math.round(this.#around.clock.now() - alert.heardAt),
+      lastHeardMs: Math.round(this.#deps.clock.now() - alert.heardAt),
       estimated: alert.state === 'restored',
     }));
   }
@@ -154,17 +160,16 @@ export class GroupAlerts {
       group: this.#group.name,
       organization: alert.organization,
       location: alert.location ?? null,
-      ageMs: Math.round(this.#around.clock.now() - alert.since),
+      ageMs: Math.round(this.#deps.clock.now() - alert.since),
       acknowledgedByPerson: [...alert.acknowledgedBy.values()],
     };
   }
 
   #notice(notice: AlertNotice): void {
     const event = eventOf(notice);
-    if (event) this.#around.emit({ ...event, group: this.#group.name });
+    if (event) this.#deps.events.emit({ ...event, group: this.#group.name });
     if (!('receivedBy' in notice.alert)) return this.#store.noteChange();
     if (notice.type !== 'cancelled') return;
-    this.#around.memory.setAlert(this.#group.id, undefined);
-    this.#around.noteEmergency();
+    this.#deps.user.setAlert(this.#group.id, undefined);
   }
 }

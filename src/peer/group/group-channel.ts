@@ -1,17 +1,27 @@
 import type { GroupConfig } from '../../config/schema.js';
-import type { DatagramHandler } from '../../net/link.js';
-import { type Body, type CallType, type Message, PORT_OFFSETS, SIGNALLING_PORT, familyOf } from '../../protocol/messages.js';
+import type { Receiver, Router } from '../../net/router.js';
+import {
+  type Body,
+  type CallType,
+  type Message,
+  PORT_OFFSETS,
+  SIGNALLING_PORT,
+  familyOf,
+} from '../../protocol/messages.js';
 import type { Endpoint, MediaDescription } from '../../protocol/parties.js';
-import type { Sealer } from '../../security/sealer.js';
-import { GroupCoder, type GroupCoderPort } from '../../wire/3gpp/group-coder.js';
+import type { MediaPort } from '../../transport/track.js';
+import type { Coder, GroupCoderPort } from '../../wire/coders.js';
 import { isLoopProbe } from '../../wire/loop-probe.js';
-import { videoSourceOf } from '../../wire/streams.js';
-import type { MediaPort } from '../media/media-channel.js';
-import type { Surroundings } from '../surroundings.js';
+import type { Messenger } from '../messenger.js';
 
 /** RTCP for audio is sent for other players; we do not read it. */
 const MEDIA_PORTS = ['video', 'videoRtcp', 'audio', 'repair'] as const;
 const PRESENCE_PRIORITY = 7;
+
+export interface ChannelDeps {
+  router: Router;
+  messenger: Messenger;
+}
 
 interface Owner extends Pick<GroupCoderPort, 'call' | 'holdsCall' | 'roster'> {
   callType(): CallType;
@@ -22,23 +32,21 @@ interface Owner extends Pick<GroupCoderPort, 'call' | 'holdsCall' | 'roster'> {
 export class GroupChannel {
   /** What we offer when we start a call. */
   readonly ownMedia: MediaDescription;
-  readonly #around: Surroundings;
+  readonly #deps: ChannelDeps;
   readonly #group: GroupConfig;
   readonly #owner: Owner;
-  readonly #sealer: Sealer | undefined;
-  readonly #coder: GroupCoder | undefined;
+  /** Absent for a protected group. */
+  readonly #coder: Coder | undefined;
   readonly #listening = new Map<string, () => void>();
   #media: MediaDescription;
 
-  constructor(around: Surroundings, group: GroupConfig, owner: Owner) {
+  constructor(deps: ChannelDeps, group: GroupConfig, owner: Owner) {
     const { address, mediaPort } = group;
-    this.#around = around;
+    this.#deps = deps;
     this.#group = group;
     this.#owner = owner;
-    this.#sealer = around.postbox.sealerOf(group);
-    const { clock, senders } = around;
-    if (group.wire === '3gpp')
-      this.#coder = new GroupCoder({ ...owner, clock, senders, group: group.id });
+    if (group.security === 'none')
+      this.#coder = deps.messenger.coders.forGroup(group.wire, { ...owner, group: group.id });
     this.ownMedia = {
       address,
       videoPort: mediaPort,
@@ -59,33 +67,29 @@ export class GroupChannel {
 
   /** Listens on the ports of a call. Its address is not followed: we use only the one we were given. */
   open({ videoPort, controlPort }: MediaDescription = this.ownMedia): void {
-    const around = this.#around;
-    const { address } = this.#group;
+    const { router, messenger } = this.#deps;
+    const { address, id } = this.#group;
     this.#media = { address, videoPort, controlPort };
-    const onMessage: DatagramHandler = (datagram, endpoint) => {
-      const messages = around.postbox.openInGroup(datagram, this.#group, endpoint, this.#coder);
-      for (const message of messages) around.route(message, endpoint);
+    const onMessage: Receiver = (datagram, via) => {
+      if (!isLoopProbe(datagram))
+        messenger.receive(datagram, via, { group: id }, this.#coder, this.#group);
     };
-    const onMedia: DatagramHandler = (datagram, endpoint) => {
-      const ssrc = this.#coder && videoSourceOf(datagram);
-      const assumed = ssrc !== undefined && this.#coder!.claimBehind(ssrc, endpoint);
-      if (assumed) around.route(assumed, endpoint);
+    const onMedia: Receiver = (datagram, via) => {
+      if (isLoopProbe(datagram)) return;
+      if (this.#coder) messenger.noteMedia(datagram, via, this.#coder);
       this.#owner.onMedia(datagram);
     };
-    const wanted = new Map<string, [number, DatagramHandler]>([
+    const wanted = new Map<string, [number, Receiver]>([
       [`messages ${SIGNALLING_PORT}`, [SIGNALLING_PORT, onMessage]],
       [`messages ${controlPort}`, [controlPort, onMessage]],
       ...MEDIA_PORTS.map((name) => videoPort + PORT_OFFSETS[name]).map(
-        (port): [string, [number, DatagramHandler]] => [`media ${port}`, [port, onMedia]],
+        (port): [string, [number, Receiver]] => [`media ${port}`, [port, onMedia]],
       ),
     ]);
     this.#stopListening((key) => !wanted.has(key));
     for (const [key, [port, handler]] of wanted) {
-      const onDatagram: DatagramHandler = (datagram, from) => {
-        if (!isLoopProbe(datagram)) handler(datagram, from);
-      };
       if (!this.#listening.has(key))
-        this.#listening.set(key, around.link.listen({ address, port }, onDatagram));
+        this.#listening.set(key, router.listen({ address, port }, handler));
     }
   }
 
@@ -101,13 +105,13 @@ export class GroupChannel {
       family === 'alert' ? 'emergency' : body.type === 'announcement' ? body.callType : undefined;
     const priority =
       family === 'presence' ? PRESENCE_PRIORITY : this.packetPriority(type).signalling;
-    const cover = this.#sealer?.currentKey(id) ?? this.#coder;
-    return this.#around.postbox.send(
-      { address, port },
+    const { messenger } = this.#deps;
+    const encoding = this.#coder ?? messenger.sealer!.currentKey(id);
+    return messenger.send(
+      { to: { address, port }, priority },
       { group: id, callId },
       body,
-      cover,
-      priority,
+      encoding,
     );
   }
 

@@ -9,14 +9,13 @@ import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { writePlayerSdp } from '../../wire/sdp.js';
 import type { CallInfo, GroupEvent } from '../events.js';
-import { MediaPlane } from '../media/media-plane.js';
-import { requireRight } from '../rights.js';
+import { MediaPlane, type MediaPlaneDeps } from '../media/media-plane.js';
+import type { Messenger } from '../messenger.js';
 import type { CallStatus, GroupStatus } from '../status.js';
-import type { Surroundings } from '../surroundings.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
 import { GroupAlerts } from './group-alerts.js';
 import { GroupChannel } from './group-channel.js';
-import { OwnUrgency, isInEmergency } from './own-urgency.js';
+import { OwnUrgency } from './own-urgency.js';
 
 const MAX_ACCEPTED = 256;
 
@@ -25,6 +24,10 @@ const infoOf = ({ id, change, originator }: Call): CallInfo => ({
   type: change.type,
   originator,
 });
+
+export interface GroupSessionDeps extends MediaPlaneDeps {
+  messenger: Messenger;
+}
 
 interface Waiter {
   resolve(call: CallInfo): void;
@@ -35,7 +38,7 @@ interface Waiter {
 export class GroupSession {
   readonly config: GroupConfig;
   readonly plane: MediaPlane;
-  readonly #around: Surroundings;
+  readonly #deps: GroupSessionDeps;
   readonly #channel: GroupChannel;
   readonly #call: GroupCall;
   readonly #accepted = new Map<string, Party>();
@@ -49,14 +52,16 @@ export class GroupSession {
   readonly alerts: GroupAlerts;
   readonly #hasRoom: () => boolean;
 
-  constructor(around: Surroundings, group: GroupConfig, hasRoom: () => boolean) {
+  constructor(deps: GroupSessionDeps, group: GroupConfig, hasRoom: () => boolean) {
     this.config = group;
-    this.#around = around;
+    this.#deps = deps;
     this.#hasRoom = hasRoom;
-    this.#urgency = new OwnUrgency(around);
-    const channel = new GroupChannel(around, group, {
+    this.#urgency = new OwnUrgency(deps.user);
+    const channel = new GroupChannel(deps, group, {
       callType: () =>
-        this.plane.urgency === 'emergency' ? 'emergency' : (this.#change?.type ?? this.#requestedType),
+        this.plane.urgency === 'emergency'
+          ? 'emergency'
+          : (this.#change?.type ?? this.#requestedType),
       call: () => this.#call.call,
       holdsCall: () => this.isInCall || this.isAsking,
       roster: () => this.plane.roster,
@@ -67,8 +72,8 @@ export class GroupSession {
       },
     });
     this.#channel = channel;
-    this.alerts = new GroupAlerts(around, group, (body) => channel.sendMessage(body));
-    this.plane = new MediaPlane(around, {
+    this.alerts = new GroupAlerts(deps, group, (body) => channel.sendMessage(body));
+    this.plane = new MediaPlane(deps, {
       target: group.name,
       isPrivate: false,
       isProtected: group.security !== 'none',
@@ -80,10 +85,10 @@ export class GroupSession {
       emit: (event) => this.#emit(event),
     });
     this.#call = new GroupCall({
-      clock: around.clock,
-      random: around.random,
-      timers: around.config.timers,
-      self: partyOf(around.self),
+      clock: deps.clock,
+      random: deps.random,
+      timers: deps.user.config.timers,
+      self: partyOf(deps.user.self),
       media: channel.ownMedia,
       askUser: group.answer === 'ask',
       inactivityMs: limitMs(group.inactivitySeconds),
@@ -109,7 +114,7 @@ export class GroupSession {
 
   /** An open group of a peer that has keys. */
   get isOpenBesideKeys(): boolean {
-    return this.config.security === 'none' && this.#around.postbox.sealer !== undefined;
+    return this.config.security === 'none' && this.#deps.user.hasKeys;
   }
 
   get isAffiliated(): boolean {
@@ -174,12 +179,12 @@ export class GroupSession {
       this.raiseCall();
     }
     plane.setUrgency(this.#urgency.current);
-    if (this.#around.memory.inEmergency) return;
+    if (this.#deps.user.state.inEmergency) return;
     this.#urgency.forgetOverruling();
     if (!this.#callFollowsVideo) return;
     this.#callFollowsVideo = false;
     const change = this.#change;
-    if (change?.type === 'emergency' && change.by === this.#around.self.user)
+    if (change?.type === 'emergency' && change.by === this.#deps.user.self.user)
       this.#call.setType('normal');
   }
 
@@ -196,16 +201,15 @@ export class GroupSession {
 
   /** Clears the user's emergency state, and returns the call to normal or ends our broadcast. */
   downgrade(): void {
-    const { config, memory, self } = this.#around;
+    const { user } = this.#deps;
     const change = this.#change;
-    const wasInEmergency = memory.inEmergency;
-    if (!memory.hasAlertIn(config.groups)) memory.setEmergency(false);
+    const wasUrgent = user.state.inEmergency || this.#urgency.current !== 'normal';
+    user.setEmergency(false);
     this.#urgency.clear();
-    this.#around.noteEmergency();
     if (!change || change.type === 'normal') return;
-    if (change.by !== self.user) {
-      if (wasInEmergency && !config.user.may.includes('cancel-others')) return;
-      requireRight(config, 'cancel-others');
+    if (change.by !== user.self.user) {
+      if (wasUrgent && !user.may('cancel-others')) return;
+      user.require('cancel-others');
     }
     this.#call.setType('normal');
   }
@@ -220,7 +224,7 @@ export class GroupSession {
 
   leave(): void {
     this.#requestedType = 'normal';
-    if (this.#change?.type === 'broadcast' && this.#mayTransmit(this.#around.self.user))
+    if (this.#change?.type === 'broadcast' && this.#mayTransmit(this.#deps.user.self.user))
       this.#call.setType('normal');
     this.#call.send({ type: 'user.leave' });
     // While probing there is no call to leave, but a request may be waiting for one.
@@ -245,8 +249,8 @@ export class GroupSession {
     // A transmission with no more video to give must not stand in an emergency's way.
     if (emergency) plane.transmission?.stop();
     plane.requireIdle();
-    const isOwnEmergency = isInEmergency(this.#around);
-    if (!emergency && !isOwnEmergency && !this.#mayTransmit(this.#around.self.user)) {
+    const isOwnEmergency = this.#deps.user.sendsEmergencies;
+    if (!emergency && !isOwnEmergency && !this.#mayTransmit(this.#deps.user.self.user)) {
       throw new McvError(
         'refused',
         `${this.config.name} is in a broadcast by ${this.#change!.by}; no one else may transmit`,
@@ -317,7 +321,7 @@ export class GroupSession {
 
   #callStatus(): CallStatus {
     const call = this.#call.call!;
-    const ageMs = Math.round(this.#around.clock.now() - call.startedAt);
+    const ageMs = Math.round(this.#deps.clock.now() - call.startedAt);
     return {
       ...infoOf(call),
       ageMs,
@@ -337,13 +341,13 @@ export class GroupSession {
   }
 
   #request(request: CallRequest): void {
-    const callType = isInEmergency(this.#around) ? 'emergency' : request.callType;
+    const callType = this.#deps.user.sendsEmergencies ? 'emergency' : request.callType;
     const running = this.#change;
     if (
       callType === 'broadcast' &&
       running &&
       running.type !== 'normal' &&
-      running.by !== this.#around.self.user
+      running.by !== this.#deps.user.self.user
     ) {
       throw new McvError(
         'refused',
@@ -354,8 +358,7 @@ export class GroupSession {
     if (request.callType === 'emergency') this.#callFollowsVideo = false;
     if (callType !== 'emergency') return;
     this.#urgency.forgetOverruling();
-    this.#around.memory.setEmergency(true);
-    this.#around.noteEmergency();
+    this.#deps.user.setEmergency(true);
   }
 
   #enterAs(request: CallRequest): void {
@@ -368,7 +371,7 @@ export class GroupSession {
     if (!this.isInCall && type !== 'emergency' && !this.#hasRoom()) {
       throw new McvError(
         'refused',
-        `already in ${this.#around.config.maxGroupCalls} group calls, the limit; leave one`,
+        `already in ${this.#deps.user.config.maxGroupCalls} group calls, the limit; leave one`,
       );
     }
     if (compareTypes(type, this.#requestedType) > 0) this.#requestedType = type;
@@ -381,7 +384,9 @@ export class GroupSession {
     if (!running || requested === 'normal') return;
     // A second user's emergency takes the call over, so that the first cannot cancel it.
     const takesOver =
-      requested === running.type && requested !== 'broadcast' && running.by !== this.#around.self.user;
+      requested === running.type &&
+      requested !== 'broadcast' &&
+      running.by !== this.#deps.user.self.user;
     if (takesOver || compareTypes(requested, running.type) > 0) this.#call.setType(requested);
   }
 
@@ -395,7 +400,7 @@ export class GroupSession {
     this.#urgency.noteType(change, previous);
     if (change.type !== previous.type)
       this.#emit({ type: 'call-type-changed', call, previous: previous.type, by: change.by });
-    this.#around.defer(() => this.#applyType());
+    this.#deps.events.defer(() => this.#applyType());
   }
 
   /** Runs after the machines have settled on joining, merging or a change of type. */
@@ -404,7 +409,7 @@ export class GroupSession {
     this.#raiseToRequestedType();
     this.#urgency.noteType(this.#change!);
     this.followUrgency();
-    if (this.plane.urgency !== 'emergency' && !this.#mayTransmit(this.#around.self.user))
+    if (this.plane.urgency !== 'emergency' && !this.#mayTransmit(this.#deps.user.self.user))
       this.plane.silence();
     for (const waiter of this.#waiters.splice(0)) waiter.resolve(infoOf(this.#call.call!));
   }
@@ -425,12 +430,12 @@ export class GroupSession {
       case 'joined':
         this.#channel.open(notice.call.media);
         this.#emit({ type: 'call-joined', call });
-        this.#around.defer(() => this.#applyType());
+        this.#deps.events.defer(() => this.#applyType());
         return this.plane.callJoined();
       case 'merged':
         // Unlike TS 24.281, transmissions carry on: only the call's identity changes.
         this.#channel.open(notice.call.media);
-        this.#around.defer(() => this.#applyType());
+        this.#deps.events.defer(() => this.#applyType());
         return this.#emit({ type: 'call-merged', call, previous: infoOf(notice.previous) });
       case 'left':
         this.#urgency.clear();
@@ -441,6 +446,6 @@ export class GroupSession {
   }
 
   #emit(event: GroupEvent): void {
-    this.#around.emit({ ...event, group: this.config.name });
+    this.#deps.events.emit({ ...event, group: this.config.name });
   }
 }

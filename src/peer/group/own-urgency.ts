@@ -1,23 +1,18 @@
 import type { TypeChange } from '../../protocol/calls/type-change.js';
 import type { Urgency } from '../../protocol/messages.js';
-import type { Surroundings } from '../surroundings.js';
-
-/** TS 23.281 7.1.3.8.1. Without the right, the others would refuse an emergency's claims. */
-export function isInEmergency({ memory, config }: Surroundings): boolean {
-  return memory.inEmergency && config.user.may.includes('emergency');
-}
+import type { LocalUser } from '../local-user.js';
 
 /** How urgent our own transmission in one group is. It can change while that runs or waits. */
 export class OwnUrgency {
-  readonly #around: Surroundings;
+  readonly #user: LocalUser;
   /** An authorised user has ended the emergency in this group. Our user's own state outlasts that. */
   #isOverruled = false;
   /** Another user asked for our camera as an emergency. */
   #isRequested = false;
   #isInPeril = false;
 
-  constructor(around: Surroundings) {
-    this.#around = around;
+  constructor(user: LocalUser) {
+    this.#user = user;
   }
 
   get current(): Urgency {
@@ -27,8 +22,7 @@ export class OwnUrgency {
 
   /** No downgrade lowers the video of a user whose alert is on. */
   get isOwnEmergency(): boolean {
-    const { memory, config } = this.#around;
-    return isInEmergency(this.#around) && (!this.#isOverruled || memory.hasAlertIn(config.groups));
+    return this.#user.sendsEmergencies && (!this.#isOverruled || this.#user.hasAlert);
   }
 
   /** Our user has declared an emergency, has started something in one, or is in none any more. */
@@ -47,7 +41,7 @@ export class OwnUrgency {
 
   /** Takes the type of the call that we are in and, when it changes, the one before. */
   noteType({ type, by }: TypeChange, previous?: TypeChange): void {
-    const { user } = this.#around.self;
+    const { user } = this.#user.self;
     if (type === 'imminent-peril' && by === user) this.#isInPeril = true;
     if (!previous || type === 'emergency' || type === 'imminent-peril') return;
     this.#isInPeril = false;

@@ -1,22 +1,74 @@
 import type { KnownClaim } from '../../protocol/transmission/roster.js';
+import { type Clock, Timer } from '../../runtime/clock.js';
 import { folded } from '../../runtime/text.js';
-import { EarlyPackets } from './early-packets.js';
-import { Incoming } from './incoming.js';
+import { Incoming, type IncomingDeps } from './incoming.js';
 import type { MediaChannel } from './media-channel.js';
-import type { Surroundings } from '../surroundings.js';
+
+const MAX_PACKETS = 512;
+const MAX_BYTES = 1024 * 1024;
+const KEEP_MS = 1000;
+
+interface Held {
+  ssrc: number;
+  datagram: Uint8Array;
+  at: number;
+}
+
+/** RTP that overtook its grant or its call's announcement, kept so that the first frame counts. */
+class EarlyPackets {
+  readonly #clock: Clock;
+  readonly #onDiscard: (ssrc: number) => void;
+  readonly #sweep: Timer;
+  #held: Held[] = [];
+  #bytes = 0;
+
+  constructor(clock: Clock, onDiscard: (ssrc: number) => void) {
+    this.#clock = clock;
+    this.#onDiscard = onDiscard;
+    this.#sweep = new Timer(clock, () => this.#trim());
+  }
+
+  keep(ssrc: number, datagram: Uint8Array): void {
+    this.#held.push({ ssrc, datagram, at: this.#clock.now() });
+    this.#bytes += datagram.length;
+    this.#trim();
+  }
+
+  take(ssrc: number): Uint8Array[] {
+    const taken = this.#held.filter((held) => held.ssrc === ssrc).map((held) => held.datagram);
+    this.#held = this.#held.filter((held) => held.ssrc !== ssrc);
+    for (const datagram of taken) this.#bytes -= datagram.length;
+    return taken;
+  }
+
+  close(): void {
+    this.#sweep.stop();
+  }
+
+  #trim(): void {
+    const expired = this.#clock.now() - KEEP_MS;
+    const full = (): boolean => this.#held.length > MAX_PACKETS || this.#bytes > MAX_BYTES;
+    while (this.#held.length > 0 && (full() || this.#held[0]!.at <= expired)) {
+      const { ssrc, datagram } = this.#held.shift()!;
+      this.#bytes -= datagram.length;
+      this.#onDiscard(ssrc);
+    }
+    if (this.#held.length > 0 && !this.#sweep.running) this.#sweep.start(KEEP_MS);
+  }
+}
 
 /** The streams that we receive in one call, by the SSRC of their video. */
 export class IncomingStreams {
   readonly #streams = new Map<number, Incoming>();
-  readonly #around: Surroundings;
+  readonly #deps: IncomingDeps;
   readonly #channel: MediaChannel;
   readonly #early: EarlyPackets;
 
-  constructor(around: Surroundings, channel: MediaChannel, isKnown: (ssrc: number) => boolean) {
-    this.#around = around;
+  constructor(deps: IncomingDeps, channel: MediaChannel, isKnown: (ssrc: number) => boolean) {
+    this.#deps = deps;
     this.#channel = channel;
-    this.#early = new EarlyPackets(around.clock, (ssrc) => {
-      if (!isKnown(ssrc)) around.drop('unclaimedMedia');
+    this.#early = new EarlyPackets(deps.clock, (ssrc) => {
+      if (!isKnown(ssrc)) deps.dropped.unclaimedMedia++;
     });
   }
 
@@ -33,7 +85,7 @@ export class IncomingStreams {
     if (this.#streams.has(ssrc)) return this.get(ssrc)!.ownerIsHeard(transmitter);
     if (!this.#wants(transmitter)) return;
     const forget = (): void => void this.#streams.delete(ssrc);
-    this.#streams.set(ssrc, new Incoming(this.#around, this.#channel, transmitter, forget));
+    this.#streams.set(ssrc, new Incoming(this.#deps, this.#channel, transmitter, forget));
     for (const datagram of this.#early.take(ssrc)) this.receiveRtp(ssrc, datagram);
   }
 
@@ -58,7 +110,7 @@ export class IncomingStreams {
   #wants({ user, urgency, tags, streamKey }: KnownClaim): boolean {
     if (this.#channel.isProtected && !streamKey) return false;
     if (urgency === 'emergency') return true;
-    const categories = this.#around.config.user.receive.map(folded);
+    const categories = this.#deps.user.config.user.receive.map(folded);
     return (
       this.#channel.admits(user) &&
       this.#streams.size < this.#channel.settings.maxReceivedStreams &&

@@ -12,14 +12,18 @@ import { parseRtcp } from '../../wire/rtcp.js';
 import { isRtpOrRtcp } from '../../wire/rtp.js';
 import { transmissionOf, videoSsrcOf } from '../../wire/streams.js';
 import type { Reception } from '../reception.js';
-import type { ContenderStatus, MediaStatus } from '../status.js';
-import type { Surroundings } from '../surroundings.js';
-import type { Transmission, TransmitOptions } from '../transmission.js';
+import type { ContenderStatus, MediaStatus, ReceiverStatus } from '../status.js';
+import { Transmission, type TransmissionDeps, type TransmitOptions } from '../transmission.js';
 import { IncomingStreams } from './incoming-streams.js';
-import type { MediaChannel } from './media-channel.js';
-import { Outgoing } from './outgoing.js';
+import type { IncomingDeps } from './incoming.js';
+import { type MediaChannel, reportIntervalMs } from './media-channel.js';
 
 const MAX_LOANS = 64;
+
+export interface MediaPlaneDeps extends TransmissionDeps, IncomingDeps {
+  /** That peer has reported on our video, and should again after about this long. */
+  noteReport(instance: number, intervalMs: number): void;
+}
 
 function contenderStatus({
   user,
@@ -37,20 +41,21 @@ function contenderStatus({
  * so that a peer knows the state from the moment it joins.
  */
 export class MediaPlane {
-  readonly #around: Surroundings;
+  readonly #deps: MediaPlaneDeps;
   readonly #channel: MediaChannel;
   readonly #control: TransmissionControl;
   readonly #streams: IncomingStreams;
   readonly #loans = new RecentMap<string, { priority: number; until: number }>(MAX_LOANS);
   #inCall = false;
-  #outgoing: Outgoing | undefined;
+  /** Our latest request, also after its end. */
+  #latest: Transmission | undefined;
   #lastOutcome: MediaStatus['lastOutcome'] = null;
   #reportedArbitrator: string | undefined;
 
-  constructor(around: Surroundings, channel: MediaChannel) {
-    const { clock, config, self } = around;
+  constructor(deps: MediaPlaneDeps, channel: MediaChannel) {
+    const { clock, user } = deps;
     const { settings } = channel;
-    this.#around = around;
+    this.#deps = deps;
     this.#channel = channel;
     const send = (body: TransmissionBody): void => {
       this.#control.roster.note(channel.sendControl(body));
@@ -59,21 +64,21 @@ export class MediaPlane {
     this.#control = new TransmissionControl(
       {
         clock,
-        self,
         send,
-        timers: config.timers,
+        self: user.self,
+        timers: user.config.timers,
         get priority() {
-          return around.config.user.priority;
+          return user.config.user.priority;
         },
         get tags() {
-          return around.config.tags;
+          return user.config.tags;
         },
         approach: settings.arbitration,
         limit: settings.maxTransmitters,
         maxTransmitMs: limitMs(settings.maxTransmitSeconds),
         acknowledge: settings.acknowledge,
-        lentPriority: (user) => {
-          const loan = this.#loans.get(user);
+        lentPriority: (to) => {
+          const loan = this.#loans.get(to);
           return loan && clock.now() < loan.until ? loan.priority : undefined;
         },
       },
@@ -85,7 +90,7 @@ export class MediaPlane {
         onLateRelease: (ssrc, last) => this.#streams.get(ssrc)?.end('released', last),
       },
     );
-    this.#streams = new IncomingStreams(around, channel, (ssrc) => this.knows(ssrc));
+    this.#streams = new IncomingStreams(deps, channel, (ssrc) => this.knows(ssrc));
   }
 
   knows(ssrc: number): boolean {
@@ -108,7 +113,7 @@ export class MediaPlane {
 
   /** Ends our transmission or request, because another user broadcasts. */
   silence(): void {
-    this.#outgoing?.cutOff('receive-only');
+    this.#latest?.cutOff('receive-only');
   }
 
   get roster(): Pick<Roster, 'get' | 'holders'> {
@@ -125,37 +130,36 @@ export class MediaPlane {
 
   /** Our request or transmission, until it ends. */
   get transmission(): Transmission | undefined {
-    return this.#outgoing?.outcome ? undefined : this.#outgoing?.transmission;
+    return this.#latest?.outcome ? undefined : this.#latest;
   }
 
   /** That of our request or transmission. */
   get urgency(): Urgency {
-    return this.transmission ? this.#outgoing!.urgency : 'normal';
+    return this.transmission?.urgency ?? 'normal';
   }
 
   /** We have a request or transmission whose video is still to come. */
   get isLive(): boolean {
-    return (
-      this.transmission !== undefined && !this.#outgoing!.media.hasEnded && !this.#outgoing!.stalled
-    );
+    return this.transmission?.stream.hasEnded === false && !this.transmission.isStalled;
   }
 
   /** Raises or lowers our request or transmission in place. */
   setUrgency(urgency: Urgency): void {
     if (!this.transmission || urgency === this.urgency) return;
-    this.#outgoing!.urgency = urgency;
+    this.transmission.urgency = urgency;
     this.#control.noteRank();
   }
 
   /** Lets that user's request override with this priority, for as long as a push takes to begin. */
   lendPriority(user: string, priority: number): void {
-    const { clock, config, self } = this.#around;
-    this.#loans.set(user, { priority, until: clock.now() + config.timers.reachMs });
+    const { config, self } = this.#deps.user;
+    this.#loans.set(user, { priority, until: this.#deps.clock.now() + config.timers.reachMs });
     if (user === self.user) this.#control.noteRank();
   }
 
+  /** What a second request gets, when it has only made ours an emergency. */
   raised(): Transmission {
-    return this.#outgoing!.raised();
+    return new Transmission(this.#deps, this.#channel, {}, 'emergency', this.#latest);
   }
 
   receptions(): Reception[] {
@@ -164,16 +168,16 @@ export class MediaPlane {
 
   callJoined(): void {
     this.#inCall = true;
-    this.#around.defer(() => {
+    this.#deps.events.defer(() => {
       if (!this.#inCall) return;
       for (const entry of this.#control.roster.transmitters()) this.#transmitterStarted(entry);
       this.#reportArbitrator();
-      this.#outgoing?.submit(this.#control);
+      this.#latest?.submit(this.#control);
     });
   }
 
   callLeft(detail?: string): void {
-    this.#outgoing?.cutOff('call-ended', detail);
+    this.#latest?.cutOff('call-ended', detail);
     this.#inCall = false;
     this.#reportedArbitrator = undefined;
     this.#streams.endAll();
@@ -190,10 +194,10 @@ export class MediaPlane {
 
   transmit(options: TransmitOptions, urgency: Urgency): Transmission {
     this.requireIdle();
-    this.#lastOutcome = this.#outgoing?.outcome ?? null;
-    this.#outgoing = new Outgoing(this.#around, this.#channel, options, urgency);
-    if (this.#inCall) this.#outgoing.submit(this.#control);
-    return this.#outgoing.transmission;
+    this.#lastOutcome = this.#latest?.outcome ?? null;
+    this.#latest = new Transmission(this.#deps, this.#channel, options, urgency);
+    if (this.#inCall) this.#latest.submit(this.#control);
+    return this.#latest;
   }
 
   receiveControl(message: Message<TransmissionBody>): void {
@@ -203,7 +207,11 @@ export class MediaPlane {
     // A stream that we passed over, as at our limit, may be wanted by now.
     const entry =
       'claim' in message.body ? this.#control.roster.get(message.body.claim.ssrc) : undefined;
-    if (this.#inCall && entry?.standing === 'transmitting' && entry.ssrc !== this.#outgoing?.ssrc)
+    if (
+      this.#inCall &&
+      entry?.standing === 'transmitting' &&
+      entry.ssrc !== this.#latest?.stream.ssrc
+    )
       this.#streams.open(entry);
   }
 
@@ -213,7 +221,7 @@ export class MediaPlane {
     if (ssrc !== undefined) {
       if (this.#streams.receiveRtp(ssrc, datagram)) this.#control.roster.noteMedia(ssrc);
     } else if (!isRtpOrRtcp(datagram) || !this.#receiveRtcp(datagram)) {
-      this.#around.drop('foreign');
+      this.#deps.dropped.foreign++;
     }
     return ssrc !== undefined;
   }
@@ -232,12 +240,12 @@ export class MediaPlane {
         ? {
             state: own.state,
             urgency: this.urgency,
-            stalled: this.#outgoing!.stalled,
+            stalled: own.isStalled,
             ...own.stats,
-            receivers: this.#outgoing!.media.receivers(),
+            receivers: this.#receiversOf(own),
           }
         : null,
-      lastOutcome: this.#outgoing?.outcome ?? this.#lastOutcome,
+      lastOutcome: this.#latest?.outcome ?? this.#lastOutcome,
       receiving: this.#streams.withPicture().map(({ reception, stats }) => ({
         ...reception.from,
         urgency: reception.urgency,
@@ -251,45 +259,63 @@ export class MediaPlane {
     this.#streams.close();
   }
 
+  #receiversOf({ stream }: Transmission): ReceiverStatus[] {
+    return [...stream.video.reports.listeners()].map(([instance, report]) => {
+      const {
+        user = null,
+        name = null,
+        overdue = false,
+      } = this.#deps.directory.get(instance) ?? {};
+      const loss = overdue ? 1 : Math.round(1000 * report.loss) / 1000;
+      const roundTripMs = Math.round(report.roundTripMs);
+      return { user, name, overdue, loss, lostPackets: report.lostPackets, roundTripMs };
+    });
+  }
+
   #yieldIfStalled(): void {
-    if (!this.#outgoing?.stalled) return;
+    if (!this.#latest?.isStalled) return;
     const detail = 'its source gives no video, so its slot went to someone who was waiting';
-    this.#outgoing.end({ result: 'revoked', cause: 'source-failed', detail });
+    this.#latest.end({ result: 'revoked', cause: 'source-failed', detail });
   }
 
   /** Returns false for what is not RTCP. */
   #receiveRtcp(received: Uint8Array): boolean {
     // Without a cipher it is of a stream that we do not receive.
     const datagram = this.#cipherOfRtcp(received)?.unprotectRtcp(received);
-    if (typeof datagram === 'string') this.#around.drop(datagram);
+    if (typeof datagram === 'string') this.#deps.dropped[datagram]++;
     if (typeof datagram !== 'object') return true;
-    const own = this.transmission && this.#outgoing!.media;
+    const own = this.transmission?.stream;
     const request = readRequest(datagram);
     if (request) {
       own?.receiveRequest(request);
       (
         this.#streams.get(request.ssrc) ?? this.#streams.get(videoSsrcOf('audio', request.ssrc))
-      )?.overhear(request);
+      )?.stream.overhear(request);
       return true;
     }
     const compound = parseRtcp(datagram);
     if (!compound) return false;
     for (const report of compound.senderReports)
-      this.#streams.get(report.ssrc)?.noteSenderReport(report);
-    own?.receiveReports(compound);
+      this.#streams.get(report.ssrc)?.stream.video.receiver.noteSenderReport(report);
+    const { directory, user } = this.#deps;
+    // Anyone can report in an open group, so beside our keys that shows no member to be there.
+    const isProof = this.#channel.isProtected || !user.hasKeys;
+    for (const reporter of own?.receiveReports(compound) ?? [])
+      if (isProof) this.#deps.noteReport(reporter, reportIntervalMs(directory, this.#channel));
     return true;
   }
 
   #cipherOfRtcp(datagram: Uint8Array): MediaCipher | undefined {
     if (!this.#channel.isProtected) return NO_CIPHER;
     const ssrc = srtcpSubject(datagram) ?? -1;
-    return (ssrc === this.#outgoing?.ssrc ? this.#outgoing.media : this.#streams.get(ssrc))?.cipher;
+    return (ssrc === this.#latest?.stream.ssrc ? this.#latest.stream : this.#streams.get(ssrc))
+      ?.cipher;
   }
 
   #transmitterStarted(entry: KnownClaim): void {
     if (!this.#inCall) return;
     this.#channel.emit({ type: 'transmitter-started', ...contenderStatus(entry) });
-    if (entry.ssrc !== this.#outgoing?.ssrc) this.#streams.open(entry);
+    if (entry.ssrc !== this.#latest?.stream.ssrc) this.#streams.open(entry);
   }
 
   #transmitterStopped(entry: KnownClaim, departure: Departure): void {

@@ -1,56 +1,90 @@
-import { type Mdns, openMdns } from '../../net/mdns.js';
+import type { Mdns } from '../../net/mdns.js';
+import type { Router } from '../../net/router.js';
 import type { Message } from '../../protocol/messages.js';
-import { partyOf } from '../../protocol/parties.js';
+import { type Contact, partyOf } from '../../protocol/parties.js';
 import { type Device, Directory } from '../../protocol/presence/directory.js';
 import { Discovery } from '../../protocol/presence/discovery.js';
-import type { Activity } from '../../protocol/presence/messages.js';
+import type { Activity, Advert } from '../../protocol/presence/messages.js';
 import { pulseOf } from '../../protocol/presence/roll-call.js';
+import type { Clock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { ipVersionOf } from '../../runtime/ip.js';
+import { keepingLastResult } from '../../runtime/last-result.js';
+import type { Random } from '../../runtime/random.js';
 import { printable, suggest } from '../../runtime/text.js';
 import { DiscoveryRecords } from '../../wire/discovery-records.js';
+import type { EventQueue } from '../event-queue.js';
+import type { LocalUser } from '../local-user.js';
+import type { Messenger } from '../messenger.js';
 import type { OverdueMember, PeerInfo } from '../status.js';
-import type { Contact, Surroundings } from '../surroundings.js';
-import { advertSeal } from './advert-cover.js';
+
+export interface NeighboursDeps {
+  clock: Clock;
+  random: Random;
+  user: LocalUser;
+  events: EventQueue;
+  router: Router;
+  messenger: Messenger;
+  onFound(): void;
+  transmits(): boolean;
+}
+
+const advertOf = keepingLastResult(({ sender, body }: Message): Advert | undefined =>
+  body.type === 'advert' ? { ...sender, ...body } : undefined,
+);
+
+/** A protected team's adverts are sealed messages, so the records show nothing of who is there. */
+function recordsOf(messenger: Messenger, group: string): DiscoveryRecords {
+  const { sealer } = messenger;
+  if (!sealer) return new DiscoveryRecords(group);
+  return new DiscoveryRecords(`${sealer.keyring.teamId} ${group}`, {
+    // Under every key of a changeover, so that we are found by gateways on either side of it.
+    seal: ({ port, designated, heard, validMs }) => {
+      const body = { type: 'advert', port, designated, heard, validMs } as const;
+      return sealer.keysOf().map((key) => messenger.write({ group }, body, key)[1]);
+    },
+    open: (datagram) => {
+      const message = sealer.holdsKeyFor(datagram)
+        ? messenger.open(datagram, { group })
+        : undefined;
+      return message && advertOf(message);
+    },
+  });
+}
 
 /** The peers in range, found by DNS-SD and by their own messages. */
 export class Neighbours {
   readonly directory: Directory;
-  readonly #around: Surroundings;
+  readonly #deps: NeighboursDeps;
   readonly #discovery: Discovery;
   readonly #mdns: Mdns;
 
-  constructor(around: Surroundings, owner: { onFound(): void; transmits(): boolean }) {
-    const { config, link, clock, random, self } = around;
-    this.#around = around;
-    const { sealer } = around.postbox;
-    const records = sealer
-      ? new DiscoveryRecords(
-          `${sealer.keyring.teamId} ${config.discoveryGroup}`,
-          advertSeal(around, sealer),
-        )
-      : new DiscoveryRecords(config.discoveryGroup);
+  constructor(deps: NeighboursDeps) {
+    const { router, clock, random } = deps;
+    const { config, self } = deps.user;
+    const records = recordsOf(deps.messenger, config.discoveryGroup);
+    this.#deps = deps;
     this.directory = new Directory(clock, {
       onFound: (device, rivals) => {
         this.#discovery.found(rivals);
-        around.emit({
+        deps.events.emit({
           type: 'peer-found',
           ...partyOf(device),
           sameUser: device.user === self.user,
         });
-        owner.onFound();
+        deps.onFound();
       },
-      onLost: (device, reason) => around.emit({ type: 'peer-lost', ...partyOf(device), reason }),
+      onLost: (device, reason) =>
+        deps.events.emit({ type: 'peer-lost', ...partyOf(device), reason }),
       onOverdue: (device) =>
-        around.emit({
+        deps.events.emit({
           type: 'peer-overdue',
           ...partyOf(device),
           silentMs: Math.round(clock.now() - device.heardAt),
         }),
       onBack: (device, silentMs) =>
-        around.emit({ type: 'peer-back', ...partyOf(device), silentMs: Math.round(silentMs) }),
+        deps.events.emit({ type: 'peer-back', ...partyOf(device), silentMs: Math.round(silentMs) }),
       onMissed: () => this.#discovery.askForMissed(),
-      expectsReports: () => owner.transmits(),
+      expectsReports: () => deps.transmits(),
     });
     this.#discovery = new Discovery(
       {
@@ -59,10 +93,10 @@ export class Neighbours {
         self,
         timers: config.timers,
         get designated() {
-          return around.config.privateCalls.designated;
+          return deps.user.config.privateCalls.designated;
         },
         send: (advert, asking) => {
-          const { address, port } = link.status();
+          const { address, port } = router.link.status();
           if (!address || !port) return;
           for (const packet of records.write({ ...advert, port }, address, asking))
             this.#mdns.send(packet);
@@ -70,9 +104,9 @@ export class Neighbours {
       },
       this.directory,
     );
-    this.#mdns = openMdns(link, ipVersionOf(config.groups[0]!.address), (packet, address) => {
+    this.#mdns = router.openMdns((packet, { neighbour }) => {
       const heard = records.read(packet);
-      if (heard) this.#discovery.receive(heard.advert, heard.asking, address);
+      if (heard) this.#discovery.receive(heard.advert, heard.asking, neighbour.address);
     });
   }
 
@@ -86,7 +120,7 @@ export class Neighbours {
     this.#discovery.noteHeard(from.instance);
     // A peer that is not ours says once that it transmits, and does not repeat it.
     const pulse = bare ? undefined : pulseOf(body);
-    const intervalMs = 2 * this.#around.config.timers.heartbeatMs;
+    const intervalMs = 2 * this.#deps.user.config.timers.heartbeatMs;
     if (pulse === 'claim') device.pulses.claim = { at: device.heardAt, intervalMs };
     if (pulse === 'end') device.pulses.claim = undefined;
   }
@@ -100,7 +134,7 @@ export class Neighbours {
   }
 
   overdue(): OverdueMember[] {
-    const now = this.#around.clock.now();
+    const now = this.#deps.clock.now();
     return this.directory
       .overdue()
       .map(({ user, name, heardAt }) => ({ user, name, lastHeardMs: Math.round(now - heardAt) }));
@@ -123,11 +157,10 @@ export class Neighbours {
   }
 
   notInRange(nameOrId: string): McvError {
-    const { config, postbox } = this.#around;
+    const { config, hasKeys } = this.#deps.user;
     const names = [...config.groups, ...this.directory.all()].map(({ name }) => name);
     const choices = suggest(nameOrId, [...new Set(names)]);
-    const hearsOutsiders =
-      postbox.sealer && config.groups.some(({ security }) => security === 'none');
+    const hearsOutsiders = hasKeys && config.groups.some(({ security }) => security === 'none');
     const who = hearsOutsiders
       ? 'user of our team in range (with keys, we reach no others)'
       : 'user in range';
@@ -148,7 +181,7 @@ export class Neighbours {
     capabilities,
     activity,
   }: Device): PeerInfo {
-    const now = this.#around.clock.now();
+    const now = this.#deps.clock.now();
     const doing = !overdue && activity && activity.expiresAt > now ? activity.value : undefined;
     const words = ['transmitting', 'receiving', 'recording'] satisfies (keyof Activity)[];
     return {

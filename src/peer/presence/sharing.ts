@@ -1,5 +1,6 @@
 import type { GroupConfig } from '../../config/schema.js';
 import type { Message } from '../../protocol/messages.js';
+import type { Contact } from '../../protocol/parties.js';
 import { bloomHas } from '../../protocol/presence/bloom.js';
 import { meets } from '../../protocol/presence/criteria.js';
 import type { Device, Directory } from '../../protocol/presence/directory.js';
@@ -13,10 +14,14 @@ import type {
 import { Allowance, periodAmong, spreadAmong, validityOf } from '../../protocol/presence/pace.js';
 import { Query } from '../../protocol/presence/query.js';
 import { type SharedSettings, sharedSettingsOf } from '../../protocol/presence/shared-settings.js';
-import { Timer } from '../../runtime/clock.js';
-import type { Contact, Surroundings } from '../surroundings.js';
+import { type Clock, Timer } from '../../runtime/clock.js';
+import type { Random } from '../../runtime/random.js';
+import type { LocalUser } from '../local-user.js';
 
-export interface SharingPort {
+export interface SharingDeps {
+  clock: Clock;
+  random: Random;
+  user: LocalUser;
   directory: Directory;
   camera: { exists: boolean; hasFailed: boolean };
   activity(): Activity;
@@ -35,8 +40,7 @@ const MAX_PENDING_ANSWERS = 32;
 
 /** Capabilities and activity, announced and asked for: TS 23.281 7.5.3. */
 export class Sharing {
-  readonly #around: Surroundings;
-  readonly #port: SharingPort;
+  readonly #deps: SharingDeps;
   readonly #queries = new Map<number, Query>();
   readonly #answers = new Map<number, Timer>();
   readonly #periodic: Timer;
@@ -46,36 +50,34 @@ export class Sharing {
   #announcedAt = -Infinity;
   #announcedActivity = '';
 
-  constructor(around: Surroundings, port: SharingPort) {
-    this.#around = around;
-    this.#port = port;
-    this.#periodic = new Timer(around.clock, () => this.#announce());
-    this.#news = new Timer(around.clock, () => this.#announce());
-    this.#welcome = new Timer(around.clock, () => this.announceSoon());
+  constructor(deps: SharingDeps) {
+    this.#deps = deps;
+    this.#periodic = new Timer(deps.clock, () => this.#announce());
+    this.#news = new Timer(deps.clock, () => this.#announce());
+    this.#welcome = new Timer(deps.clock, () => this.announceSoon());
   }
 
   /** A newcomer knows nothing of us. */
   welcome(): void {
     if (this.#news.running || this.#welcome.running) return;
-    const gapMs = periodAmong(this.#port.directory.size, MIN_NEWS_GAP_MS);
-    this.#welcome.start(this.#allowance.spend(this.#around.clock.now(), gapMs));
+    const gapMs = periodAmong(this.#deps.directory.size, MIN_NEWS_GAP_MS);
+    this.#welcome.start(this.#allowance.spend(this.#deps.clock.now(), gapMs));
   }
 
   /** Announces ahead of the period, because something has changed. */
   announceSoon(): void {
-    const { config, clock, random } = this.#around;
-    if (config.capabilitySeconds === 0 || this.#news.running) return;
+    const { user, clock, random } = this.#deps;
+    if (user.config.capabilitySeconds === 0 || this.#news.running) return;
     const restMs = Math.max(0, this.#announcedAt + MIN_NEWS_GAP_MS - clock.now());
-    this.#news.start(restMs + 2 * spreadAmong(this.#port.directory.size) * random());
+    this.#news.start(restMs + 2 * spreadAmong(this.#deps.directory.size) * random());
   }
 
   noteActivity(): void {
-    if (JSON.stringify(this.#port.activity()) !== this.#announcedActivity) this.announceSoon();
+    if (JSON.stringify(this.#deps.activity()) !== this.#announcedActivity) this.announceSoon();
   }
 
   query(type: PresenceRequest['type'], target: QueryTarget, criteria: Criteria): Promise<Device[]> {
-    const { clock, random, config } = this.#around;
-    const { directory } = this.#port;
+    const { clock, random, user, directory } = this.#deps;
     const isGroup = typeof target === 'function';
     return new Promise((resolve) => {
       const query = new Query(clock, random, {
@@ -83,8 +85,8 @@ export class Sharing {
         criteria,
         target: isGroup
           ? { spreadMs: spreadAmong(directory.size) }
-          : { withinMs: config.timers.reachMs },
-        send: isGroup ? target : (request) => this.#port.sendTo(target, request),
+          : { withinMs: user.config.timers.reachMs },
+        send: isGroup ? target : (request) => this.#deps.sendTo(target, request),
         done: (instances) => {
           this.#queries.delete(query.id);
           resolve(instances.flatMap((instance) => directory.get(instance) ?? []));
@@ -97,10 +99,10 @@ export class Sharing {
 
   receive({ body }: Message<PresenceBody>, from: Contact): void {
     if ('criteria' in body) return this.#answer(body, from);
-    const device = this.#port.directory.get(from.instance);
+    const device = this.#deps.directory.get(from.instance);
     // A sender chooses its instance number, so it may be another user's.
     if (device?.user !== from.user) return;
-    const expiresAt = this.#around.clock.now() + body.validMs;
+    const expiresAt = this.#deps.clock.now() + body.validMs;
     device.activity = { value: body.activity, expiresAt };
     if ('capabilities' in body) device.capabilities = { value: body.capabilities, expiresAt };
     if (body.queryId !== undefined) this.#queries.get(body.queryId)?.noteAnswer(from.instance);
@@ -113,12 +115,12 @@ export class Sharing {
   }
 
   get #periodMs(): number {
-    return periodAmong(this.#port.directory.size, 1000 * this.#around.config.capabilitySeconds);
+    return periodAmong(this.#deps.directory.size, 1000 * this.#deps.user.config.capabilitySeconds);
   }
 
   #capabilities(): Capabilities {
-    const { config, location } = this.#around;
-    const { exists, hasFailed } = this.#port.camera;
+    const { config, location } = this.#deps.user;
+    const { exists, hasFailed } = this.#deps.camera;
     const camera = { camera: exists, ...(hasFailed && { cameraFailed: true }) };
     return { ...config.capabilities, tags: config.tags, ...camera, location };
   }
@@ -129,8 +131,8 @@ export class Sharing {
     settings?: SharedSettings,
   ): PresenceBody {
     const validMs =
-      this.#around.config.capabilitySeconds > 0 ? validityOf(this.#periodMs) : ANSWER_VALID_MS;
-    const common = { queryId, activity: this.#port.activity(), validMs };
+      this.#deps.user.config.capabilitySeconds > 0 ? validityOf(this.#periodMs) : ANSWER_VALID_MS;
+    const common = { queryId, activity: this.#deps.activity(), validMs };
     return type === 'activity-request'
       ? { type: 'activity-announcement', ...common }
       : {
@@ -142,25 +144,29 @@ export class Sharing {
   }
 
   #announce(): void {
-    const { clock, random } = this.#around;
+    const { clock, random } = this.#deps;
     this.#news.stop();
     this.#welcome.stop();
     this.#periodic.start(this.#periodMs * (0.8 + 0.4 * random()));
     this.#announcedAt = clock.now();
-    this.#announcedActivity = JSON.stringify(this.#port.activity());
-    this.#port.sendToGroups((group) =>
+    this.#announcedActivity = JSON.stringify(this.#deps.activity());
+    this.#deps.sendToGroups((group) =>
       this.#announcement('capability-request', undefined, sharedSettingsOf(group)),
     );
   }
 
   #answer({ type, queryId, criteria, spreadMs, answered }: PresenceRequest, asker: Contact): void {
-    const { clock, random, self } = this.#around;
+    const { clock, random, user } = this.#deps;
     const isPending = this.#answers.has(queryId) || this.#answers.size >= MAX_PENDING_ANSWERS;
-    if (isPending || bloomHas(answered, self.instance) || !meets(this.#capabilities(), criteria))
+    if (
+      isPending ||
+      bloomHas(answered, user.self.instance) ||
+      !meets(this.#capabilities(), criteria)
+    )
       return;
     const timer = new Timer(clock, () => {
       this.#answers.delete(queryId);
-      this.#port.sendTo(asker, this.#announcement(type, queryId));
+      this.#deps.sendTo(asker, this.#announcement(type, queryId));
     });
     this.#answers.set(queryId, timer);
     timer.start(spreadMs * random());

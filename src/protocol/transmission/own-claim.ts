@@ -26,10 +26,10 @@ export class OwnClaim {
       ssrc,
       firstSequence,
       get urgency() {
-        return claimant.urgency;
+        return claimant.urgency();
       },
       get stalled() {
-        return claimant.stalled || undefined;
+        return claimant.isStalled() || undefined;
       },
       anyway,
       audio,

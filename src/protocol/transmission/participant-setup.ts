@@ -50,7 +50,9 @@ function otherArbitrator({ roster, own }: Context): KnownClaim | undefined {
 }
 
 function successor({ roster, own, passedOver }: Context): KnownClaim | undefined {
-  return roster.holders().find(({ ssrc }) => ssrc !== own!.claimant.ssrc && !passedOver.includes(ssrc));
+  return roster
+    .holders()
+    .find(({ ssrc }) => ssrc !== own!.claimant.ssrc && !passedOver.includes(ssrc));
 }
 
 function victim({ own }: Context): Contender | undefined {
@@ -105,7 +107,8 @@ export const participantSetup = setup({
     handoverTriesLeft: ({ context }) => context.tries < context.port.timers.controlTries,
     anyway: ({ context }) => context.own!.claimant.anyway,
     willQueue: ({ context }) => context.own!.claimant.queue,
-    cannotWait: ({ context: { own } }) => own!.claimant.anyway || own!.claimant.urgency === 'emergency',
+    cannotWait: ({ context: { own } }) =>
+      own!.claimant.anyway || own!.claimant.urgency() === 'emergency',
     room: ({ context }) => verdict(context) === 'room',
     roomOrVictim: ({ context }) => verdict(context) !== 'full',
     victimFound: ({ context }) => verdict(context) === 'pre-empt',

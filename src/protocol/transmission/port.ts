@@ -46,9 +46,9 @@ export type Basis = 'granted' | 'own' | 'anyway' | 'unanswered';
 export interface Claimant {
   ssrc: number;
   firstSequence: number;
-  /** This and `stalled` may change while it waits or transmits. */
-  urgency: Urgency;
-  stalled: boolean;
+  /** These two may change while it waits or transmits. */
+  urgency(): Urgency;
+  isStalled(): boolean;
   override: boolean;
   anyway: boolean;
   audio: boolean;

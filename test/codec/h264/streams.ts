@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { AccessUnitSplitter } from '../../../src/codec/h264/access-units.js';
 import { AnnexBSplitter } from '../../../src/codec/annex-b.js';
-import { bits, nalOf, se, ue } from '../../../src/codec/h264/bit-writer.js';
+import { AccessUnitSplitter } from '../../../src/codec/h264/access-units.js';
+import { bits, nalOf, se, ue } from '../../../src/codec/h264/grey-picture.js';
 import { PictureTimer } from '../../../src/codec/h264/timing.js';
 
 export const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');

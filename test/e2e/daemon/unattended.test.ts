@@ -4,8 +4,9 @@ import { appendFileSync, readFileSync, readdirSync, statSync, writeFileSync } fr
 import { join } from 'node:path';
 import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { toAnnexB } from '../../../src/codec/annex-b.js';
-import { RtpReceiver } from '../../../src/transport/rtp-receiver.js';
+import { VIDEO_CODEC } from '../../../src/codec/registry.js';
 import { systemClock } from '../../../src/runtime/clock.js';
+import { RtpReceiver } from '../../../src/transport/rtp-receiver.js';
 import { Daemons, MCV, eventually } from '../../support/commands.js';
 import { lacks } from '../../support/needs.js';
 import { complaintsOf, frameHashes, makeClip } from '../../support/video.js';
@@ -169,6 +170,7 @@ describe.skipIf(lacks('ffmpeg'))('a daemon with nobody at its keyboard', () => {
 
     const frames = [];
     const receiver = new RtpReceiver({
+      codec: VIDEO_CODEC,
       clock: systemClock,
       onFrame: (frame) => frames.push(frame),
     });

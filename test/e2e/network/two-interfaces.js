@@ -3,7 +3,7 @@
 import { createSocket, Socket } from 'node:dgram';
 import { once } from 'node:events';
 import Module from 'node:module';
-import { encode } from 'dns-packet';
+import { decode, encode } from 'dns-packet';
 
 const { listener, group, port, koffi = true } = JSON.parse(process.argv[2]);
 const version = group.includes(':') ? 6 : 4;
@@ -28,7 +28,11 @@ const onDatagram = (datagram) => report(/radio0|wire0/.exec(Buffer.from(datagram
 
 await {
   group: () => link.listen({ address: group, port }, onDatagram),
-  mdns: () => link.openMdns(({ questions }) => report(questions[0].name)),
+  mdns: () =>
+    link.openMdns(
+      (datagram) => report(decode(datagram).questions[0].name),
+      () => {},
+    ),
   async doctor() {
     const place = { name: 'radio0', addresses: { [version]: link.status().address } };
     (await joined({ address: group, port }, place)).on('message', onDatagram);

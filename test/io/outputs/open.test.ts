@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { toAnnexB } from '../../../src/codec/annex-b.js';
 import { streamOutput } from '../../../src/io/outputs/bytes.js';
-import { openOutput, OutputClosed } from '../../../src/io/outputs/open.js';
+import { openOutput } from '../../../src/io/outputs/open.js';
+import { OutputClosed } from '../../../src/io/outputs/output.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { framesOf, record } from '../sources/support.js';
 

@@ -2,11 +2,10 @@ import { copyFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { loadClip } from '../../../src/io/sources/clip.js';
-import { openSource } from '../../../src/io/sources/open.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import { VirtualClock } from '../../../src/runtime/virtual-clock.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { bytesOf, framesOf, hastyClock, readAll, record, take } from './support.js';
+import { bytesOf, framesOf, hastyClock, openFrames, readAll, record, take } from './support.js';
 
 const folder = scratchFolder();
 const at = (name) => join(folder, name);
@@ -46,7 +45,7 @@ describe('the sample', () => {
 describe('pacing', () => {
   it('starts when reading does, and neither drifts nor steps back across loops', async () => {
     const clock = hastyClock();
-    const source = await openSource('sample', { loop: true, clock });
+    const source = await openFrames('sample', { loop: true, clock });
     clock.setTimeout(() => {}, 60_000);
     let count = 0;
     for await (const { timestamp } of source.frames) {
@@ -60,7 +59,7 @@ describe('pacing', () => {
 
   it.each(['close', 'abort'])('ends on %s while waiting for a frame to be due', async (how) => {
     const abort = new AbortController();
-    const source = await openSource('sample', { clock: new VirtualClock(), signal: abort.signal });
+    const source = await openFrames('sample', { clock: new VirtualClock(), signal: abort.signal });
     await take(source, 1);
     const waiting = take(source, 1);
     await (how === 'close' ? source.close() : abort.abort());
@@ -82,19 +81,19 @@ describe('a wrong source', () => {
     [() => 'rtsp://me:se/cret@127.0.0.1/', /^cannot read rtsp:\/\/…: not a valid URL/],
     [() => 'rtsp:/me:secret@127.0.0.1/', /^cannot read rtsp:…: no such file or folder$/],
   ])('is refused in one line (%#)', async (spec, message) => {
-    await expect(openSource(spec(), {})).rejects.toMatchObject({
+    await expect(openFrames(spec(), {})).rejects.toMatchObject({
       kind: 'invalid',
       message: expect.stringMatching(message),
     });
   });
 
   it.each(['-', 'rtp://127.0.0.1:9', 'rtsp://127.0.0.1:9/'])('%s cannot loop', async (spec) => {
-    await expect(openSource(spec, { loop: true })).rejects.toThrow(/--loop needs a file/);
+    await expect(openFrames(spec, { loop: true })).rejects.toThrow(/--loop needs a file/);
   });
 
   it('names ffmpeg when it is needed and missing', async () => {
     vi.stubEnv('PATH', '');
-    await expect(openSource(write('other.bin', 'RIFF'), {})).rejects.toMatchObject({
+    await expect(openFrames(write('other.bin', 'RIFF'), {})).rejects.toMatchObject({
       kind: 'failed',
       message: expect.stringMatching(/needs ffmpeg/),
     });

@@ -3,11 +3,12 @@ import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { parseAvcConfiguration, splitSample } from '../../../src/codec/length-prefixed.js';
-import { parseRtpUrl } from '../../../src/io/rtp-address.js';
+import { splitSample } from '../../../src/codec/length-prefixed.js';
+import { VIDEO_CODEC } from '../../../src/codec/registry.js';
 import { editListEndSeconds, isCutShort } from '../../../src/io/containers/mp4-structure.js';
+import { parseRtpUrl } from '../../../src/io/rtp-address.js';
 import { OpusReader } from '../../../src/io/sources/opus-encoding.js';
-import { h264StreamOf } from '../../../src/io/sources/sdp.js';
+import { videoStreamOf } from '../../../src/io/sources/sdp.js';
 import { Splicer } from '../../../src/io/splicer.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import { scratchFolder } from '../../support/scratch.js';
@@ -30,7 +31,7 @@ describe('length-prefixed H.264', () => {
     fc.assert(
       fc.property(fc.uint8Array({ max: 3, maxLength: 40 }), (bytes) => {
         expectResultOrRefusal(() => splitSample(bytes, 2));
-        expectResultOrRefusal(() => parseAvcConfiguration(bytes));
+        expectResultOrRefusal(() => VIDEO_CODEC.readRecord(bytes));
       }),
     );
   });
@@ -62,7 +63,7 @@ describe('addresses', () => {
   );
 
   it('come from an SDP, with the parameter sets', () => {
-    expect(h264StreamOf(sdp.toString())).toEqual({
+    expect(videoStreamOf(sdp.toString())).toEqual({
       host: '239.1.2.3',
       port: 5004,
       payloadType: 97,
@@ -73,7 +74,7 @@ describe('addresses', () => {
   it('are read or refused, whatever the text', () => {
     fc.assert(
       fc.property(damage(sdp.length), fc.string(), (changes, text) => {
-        expectResultOrRefusal(() => h264StreamOf(damaged(sdp, changes).toString()));
+        expectResultOrRefusal(() => videoStreamOf(damaged(sdp, changes).toString()));
         expectResultOrRefusal(() => parseRtpUrl(`rtp://${text}`));
       }),
       { numRuns: 500 },

@@ -7,6 +7,7 @@ import { feedFromPipe } from '../../../src/io/sources/pipe.js';
 import { Playout } from '../../../src/io/sources/playout.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import { VirtualClock } from '../../../src/runtime/virtual-clock.js';
+import { playedFrom } from './support.js';
 import { bytesOf, framesOf } from './support.js';
 
 const sample = await framesOf('sample');
@@ -24,7 +25,7 @@ function pipe() {
     frames,
     playout,
     async read() {
-      for await (const frame of playout.frames()) frames.push(frame);
+      for await (const frame of playedFrom(playout)) frames.push(frame);
     },
     async pass(frameCount, write = (index) => void index) {
       for (let index = 0; index < frameCount; index++) {

@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { Playout } from '../../../src/io/sources/playout.js';
+import { playedFrom } from './support.js';
 import { VirtualClock } from '../../../src/runtime/virtual-clock.js';
 
 const frame = (timestamp, keyframe) => ({ nalUnits: [Buffer.alloc(9)], timestamp, keyframe });
@@ -16,7 +17,7 @@ describe('live playout', () => {
   it('is bounded when no keyframe comes, and resumes only at one', async () => {
     const playout = Object.assign(new Playout(new VirtualClock()), { live: true });
     for (let index = 0; index < 5000; index++) playout.push(frame(index, index === 0));
-    expect(await rest(playout, playout.frames())).toEqual([]);
+    expect(await rest(playout, playedFrom(playout))).toEqual([]);
   });
 
   it('lets a slow reader skip to the newest keyframe, but not one that keeps up', async () => {
@@ -26,7 +27,7 @@ describe('live playout', () => {
     ]) {
       const clock = new VirtualClock();
       const playout = Object.assign(new Playout(clock), { live: true });
-      const frames = playout.frames();
+      const frames = playedFrom(playout);
       playout.push(frame(0, true));
       await frames.next();
       playout.push(frame(1, false));
@@ -46,7 +47,7 @@ describe('stored playout', () => {
     const clock = new VirtualClock();
     const playout = new Playout(clock);
     for (let index = 0; index < 100; index++) playout.push(frame(9000 * index, index === 0));
-    const frames = playout.frames();
+    const frames = playedFrom(playout);
     await frames.next();
     clock.advance(stallMs);
     let given = 0;

@@ -1,11 +1,10 @@
 import { describe, expect, it } from 'vitest';
-import { buildRtp } from '../../../src/wire/rtp.js';
 import { packetize } from '../../../src/codec/h264/packetizer.js';
 import { openOutput } from '../../../src/io/outputs/open.js';
-import { openSource } from '../../../src/io/sources/open.js';
 import { RtpFollower } from '../../../src/io/sources/rtp-follower.js';
 import { VirtualClock } from '../../../src/runtime/virtual-clock.js';
-import { boundSocket, bytesOf, framesOf, freePorts, take } from './support.js';
+import { buildRtp } from '../../../src/wire/rtp.js';
+import { boundSocket, bytesOf, framesOf, freePorts, openFrames, take } from './support.js';
 const sample = await framesOf('sample');
 
 describe('an RTP source', () => {
@@ -15,7 +14,7 @@ describe('an RTP source', () => {
   ])('gets every frame from an RTP sink by %s, and ends on BYE', async (_, host) => {
     const url = `rtp://${host}:${await freePorts()}`;
     const options = { interfaceAddress: '127.0.0.1' };
-    const source = await openSource(url, options);
+    const source = await openFrames(url, options);
     const received = take(source, Infinity);
     const sink = await openOutput(url, options);
     for (const frame of sample.slice(0, 40)) await sink.write(frame);
@@ -26,14 +25,14 @@ describe('an RTP source', () => {
   });
 
   it('refuses multicast with no interface, as does the sink', async () => {
-    await expect(openSource('rtp://239.77.9.9:5004', {})).rejects.toThrow(/no interface/);
+    await expect(openFrames('rtp://239.77.9.9:5004', {})).rejects.toThrow(/no interface/);
     await expect(openOutput('rtp://239.77.9.9:5004', {})).rejects.toThrow(/no interface/);
   });
 
   it('reports a port in use, and frees its own', async () => {
     const port = await freePorts();
-    const source = await openSource(`rtp://127.0.0.1:${port}`, {});
-    await expect(openSource(`rtp://127.0.0.1:${port}`, {})).rejects.toThrow(/in use/);
+    const source = await openFrames(`rtp://127.0.0.1:${port}`, {});
+    await expect(openFrames(`rtp://127.0.0.1:${port}`, {})).rejects.toThrow(/in use/);
     await source.close();
     for (const freed of [port, port + 1]) (await boundSocket(freed)).close();
   });

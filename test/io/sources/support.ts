@@ -47,11 +47,54 @@ export class WatchedClock extends VirtualClock {
   }
 }
 
+/** Plays a camera from the first frame that is asked for, and no faster than they are. */
+export function framesFrom(camera, listeners = {}) {
+  const frames = [];
+  let [ending, wake, resume, stop] = [];
+  const reader = {
+    onFrame: (frame) => (frames.push(frame), wake()),
+    onAudio: (packet) => listeners.onAudio?.(packet),
+    onEnd: (error) => ((ending = { error }), wake()),
+    followRate: (listener) => (listeners.limitRate = listener),
+    ready: () => new Promise((resolve) => (resume = resolve)),
+  };
+  return {
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+    async next() {
+      const given = new Promise((resolve) => (wake = resolve));
+      if (resume) resume();
+      else stop = camera(reader);
+      if (!ending) await given;
+      if (frames.length > 0) return { done: false, value: frames.shift() };
+      if (ending.error) throw ending.error;
+      return { done: true };
+    },
+    return: async () => (stop?.(), { done: true }),
+  };
+}
+
+export const playedFrom = (playout) => framesFrom((reader) => playout.play(reader));
+
+/** Opens a source whose `frames` can be read in a loop. */
+export async function openFrames(spec, options) {
+  const source = await openSource(spec, options);
+  const listeners = {};
+  return {
+    frames: framesFrom(source, listeners),
+    hasAudio: source.hasAudio,
+    onAudio: (listener) => (listeners.onAudio = listener),
+    limitRate: (kbps) => listeners.limitRate(kbps),
+    close: source.close,
+  };
+}
+
 /** Reads a source to its end, or `limit` frames of it, without waiting for real time. */
 export async function readAll(spec, { limit = Infinity, ...options } = {}) {
   const result = { frames: [], notices: [], error: undefined };
   const onNotice = (text) => result.notices.push(text);
-  const source = await openSource(spec, { clock: hastyClock(), onNotice, ...options });
+  const source = await openFrames(spec, { clock: hastyClock(), onNotice, ...options });
   try {
     for await (const frame of source.frames) if (result.frames.push(frame) >= limit) break;
   } catch (error) {

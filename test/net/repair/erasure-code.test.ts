@@ -1,8 +1,20 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parityOf, recover } from '../../../src/net/repair/erasure-code.js';
-import { buildAudio, readAudio } from '../../../src/transport/audio.js';
-import { MAX_PARITY, MAX_SOURCES, readRepair, readRequest, writeRepair, writeRequest } from '../../../src/wire/repair.js';
+import {
+  MAX_PARITY,
+  MAX_SOURCES,
+  readRepair,
+  readRequest,
+  writeRepair,
+  writeRequest,
+} from '../../../src/wire/repair.js';
+import { TIMED_HEADER_BYTES, parseRtp, writeRtpHeader } from '../../../src/wire/rtp.js';
+
+const timed = (streamTime, payload) =>
+  writeRtpHeader(Buffer.concat([Buffer.alloc(TIMED_HEADER_BYTES), payload]), 97, {
+    ...{ ssrc: 1, sequence: 2, timestamp: 3, streamTime },
+  });
 
 test('any n parity packets repair any n losses, whatever the sizes', () => {
   const source = fc.record({
@@ -58,9 +70,9 @@ test('repair packets, requests and audio survive a round trip', () => {
       expect(readRepair(writeRepair(packet))).toEqual(packet);
       expect(readRequest(writeRequest(1, asked))).toEqual(asked);
       const payload = Buffer.from('opus');
-      expect(readAudio(buildAudio(1, 2, 5 * time, payload))).toEqual({
+      expect(parseRtp(timed(5 * time, payload))).toMatchObject({
         payload,
-        timestamp: (5 * time) % 2 ** 24,
+        streamTime: (5 * time) % 2 ** 24,
       });
     }),
   );
@@ -78,7 +90,7 @@ test('their readers never throw', () => {
         for (const [read, bytes] of [
           [readRepair, writeRepair(packet)],
           [readRequest, writeRequest(1, asked)],
-          [readAudio, buildAudio(1, 2, 3, packet.body)],
+          [parseRtp, timed(3, packet.body)],
         ]) {
           bytes[at % bytes.length] = value;
           expect(() => read(bytes.subarray(0, cut))).not.toThrow();

@@ -2,10 +2,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { MpegTsMuxer } from '../../../../src/io/containers/mpeg-ts.js';
-import { openSource } from '../../../../src/io/sources/open.js';
+import { openFrames } from '../../../io/sources/support.js';
+import { beepOffsets, inSync, makeBeepingClip } from '../../../support/audio.js';
 import { lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
-import { beepOffsets, inSync, makeBeepingClip } from '../../../support/audio.js';
 import { complaintsOf, frameHashes } from '../../../support/video.js';
 
 describe.skipIf(lacks('ffmpeg'))('MPEG-TS', () => {
@@ -13,7 +13,7 @@ describe.skipIf(lacks('ffmpeg'))('MPEG-TS', () => {
 
   test('ffmpeg decodes the same B-frames from it, with the audio in step', async () => {
     const clip = makeBeepingClip(join(folder, 'clip.mp4'), 3, ['-bf', '3']);
-    const source = await openSource(clip);
+    const source = await openFrames(clip);
     const muxer = Object.assign(new MpegTsMuxer(), { hasAudio: true });
     const chunks = [];
     source.onAudio((packet) => chunks.push(muxer.audio(packet)));

@@ -2,16 +2,15 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { openOutput } from '../../../../src/io/outputs/open.js';
-import { microphoneInput } from '../../../../src/io/sources/microphone.js';
-import { openSource } from '../../../../src/io/sources/open.js';
 import { readAudio } from '../../../../src/io/sources/audio-alone.js';
+import { microphoneInput } from '../../../../src/io/sources/microphone.js';
 import { findProgram } from '../../../../src/runtime/find-program.js';
+import { rtspCamera } from '../../../io/sources/rtsp-camera.js';
+import { ffmpeg, framesOf, openFrames, readAll, take } from '../../../io/sources/support.js';
+import { BEEPS, beepOffsets, inSync, makeBeepingClip } from '../../../support/audio.js';
 import { lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
-import { BEEPS, beepOffsets, inSync, makeBeepingClip } from '../../../support/audio.js';
 import { frameHashes, makeClip } from '../../../support/video.js';
-import { rtspCamera } from '../../../io/sources/rtsp-camera.js';
-import { ffmpeg, framesOf, readAll, take } from '../../../io/sources/support.js';
 
 const folder = scratchFolder();
 const at = (name) => join(folder, name);
@@ -28,7 +27,7 @@ function wrapFfmpeg(script) {
 async function recordSource(spec, name, { isDone = () => false, ...options } = {}) {
   const result = { file: at(`${name}.out.mp4`), frames: [], packets: [], notices: [] };
   const onNotice = (text) => result.notices.push(text);
-  const source = await openSource(spec, { onNotice, ...options });
+  const source = await openFrames(spec, { onNotice, ...options });
   const sink = await openOutput(result.file);
   if (source.hasAudio) sink.expectAudio();
   source.onAudio((packet) => {
@@ -116,7 +115,7 @@ describe.skipIf(lacks('ffmpeg'))("an RTSP camera's sound", () => {
   it('does not hold the video up if it never comes', async () => {
     const frames = await framesOf(makeClip(at('quiet.mp4'), ['-g', '200', '-frames:v', '90']));
     const camera = await rtspCamera(frames, Buffer.alloc(0));
-    const source = await openSource(camera.url);
+    const source = await openFrames(camera.url);
     expect(source.hasAudio).toBe(true);
     expect(await take(source, 80)).toHaveLength(80);
     await source.close();

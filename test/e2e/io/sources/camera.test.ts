@@ -4,14 +4,13 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
-import { openSource } from '../../../../src/io/sources/open.js';
 import { findProgram } from '../../../../src/runtime/find-program.js';
 import { packageFile } from '../../../../src/runtime/package-file.js';
+import { rtspCamera } from '../../../io/sources/rtsp-camera.js';
+import { WatchedClock, framesOf, openFrames, record, take } from '../../../io/sources/support.js';
 import { lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
 import { frameHashes, makeClip } from '../../../support/video.js';
-import { rtspCamera } from '../../../io/sources/rtsp-camera.js';
-import { framesOf, record, take, WatchedClock } from '../../../io/sources/support.js';
 
 const folder = scratchFolder();
 const at = (name) => join(folder, name);
@@ -54,7 +53,7 @@ describe.skipIf(lacks('ffmpeg'))('an RTSP camera', () => {
     const clock = new WatchedClock();
     skipPauses(clock);
     const notices = [];
-    const source = await openSource(camera.url, { clock, onNotice: (text) => notices.push(text) });
+    const source = await openFrames(camera.url, { clock, onNotice: (text) => notices.push(text) });
 
     const frames = await take(source, 50);
     if (fault === 'stalls') clock.advance(5000);
@@ -82,7 +81,7 @@ describe.skipIf(lacks('ffmpeg'))('an RTSP camera', () => {
   it('is reported in one line, with no password, when it refuses us', async () => {
     const camera = await rtspCamera(await framesOf(oneGroup()));
     camera.refusing = true;
-    const error = await openSource(camera.url, {}).catch((error) => error);
+    const error = await openFrames(camera.url, {}).catch((error) => error);
     await camera.stop();
     expect(error).toMatchObject({ kind: 'failed', message: expect.stringMatching(/401 Unauth/) });
     expect(error.message).not.toMatch(/hunter2|admin|\n/);
@@ -95,7 +94,7 @@ describe.skipIf(lacks('ffmpeg'))('an RTSP camera', () => {
     const server = await muteServer();
     const clock = new WatchedClock();
     const abort = new AbortController();
-    const opening = openSource(server.url, { clock, signal: abort.signal });
+    const opening = openFrames(server.url, { clock, signal: abort.signal });
     await server.connected;
     if (why === 'time runs out') clock.advance(20_000);
     else abort.abort();
@@ -106,7 +105,7 @@ describe.skipIf(lacks('ffmpeg'))('an RTSP camera', () => {
   it.skipIf(lacks('setpriv'))('has its ffmpeg die with a parent that is killed', async () => {
     const server = await muteServer();
     const module = JSON.stringify(packageFile('dist/src/media/sources/open.js'));
-    const script = `import(${module}).then(({ openSource }) => openSource(process.argv[1]))`;
+    const script = `import(${module}).then(({ openSource }) => openFrames(process.argv[1]))`;
     const parent = spawn(process.execPath, ['-e', script, server.url]);
     const [client] = await server.connected;
     parent.kill('SIGKILL');
@@ -130,7 +129,7 @@ describe.skipIf(lacks('ffmpeg'))('a camera device', () => {
     const clock = new WatchedClock();
     const pauses = skipPauses(clock);
     const notices = [];
-    const source = await openSource('/dev/null', { clock, onNotice: (text) => notices.push(text) });
+    const source = await openFrames('/dev/null', { clock, onNotice: (text) => notices.push(text) });
     const frames = await take(source, 20);
     await source.close();
     vi.unstubAllEnvs();

@@ -3,11 +3,10 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { NalType, nalType } from '../../../../src/codec/h264/nal.js';
 import { loadClip } from '../../../../src/io/sources/clip.js';
-import { openSource } from '../../../../src/io/sources/open.js';
-import { lacks, REAL_CLIPS } from '../../../support/needs.js';
+import { ffmpeg, openFrames, readAll, record, showTimes } from '../../../io/sources/support.js';
+import { REAL_CLIPS, lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
 import { frameHashes, makeClip } from '../../../support/video.js';
-import { ffmpeg, readAll, record, showTimes } from '../../../io/sources/support.js';
 
 const folder = scratchFolder();
 const at = (name) => join(folder, name);
@@ -98,11 +97,11 @@ describe.skipIf(lacks('ffmpeg', 'ffprobe'))('files', () => {
 
   it.each(['audio.m4a', 'audio.wav'])('says that %s has no video', async (name) => {
     ffmpeg('-f', 'lavfi', '-i', 'sine=d=0.2', at(name));
-    await expect(openSource(at(name), {})).rejects.toThrow(/it has no video track$/);
+    await expect(openFrames(at(name), {})).rejects.toThrow(/it has no video track$/);
   });
 
   it('passes on what ffmpeg says of a file that is not media', async () => {
-    await expect(openSource(write('junk.bin', 'junk'.repeat(99)), {})).rejects.toMatchObject({
+    await expect(openFrames(write('junk.bin', 'junk'.repeat(99)), {})).rejects.toMatchObject({
       kind: 'invalid',
       message: expect.stringMatching(/junk.bin: ffmpeg: Invalid data found/),
     });

@@ -3,10 +3,9 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { toAnnexB } from '../../../../src/codec/annex-b.js';
-import { openSource } from '../../../../src/io/sources/open.js';
+import { bytesOf, framesOf, openFrames, readAll, take } from '../../../io/sources/support.js';
 import { lacks } from '../../../support/needs.js';
 import { scratchFolder } from '../../../support/scratch.js';
-import { bytesOf, framesOf, readAll, take } from '../../../io/sources/support.js';
 
 const sample = await framesOf('sample');
 const annexB = (frames) => toAnnexB(frames.flatMap(({ nalUnits }) => nalUnits));
@@ -22,7 +21,7 @@ describe.skipIf(lacks('mkfifo'))('a named pipe', () => {
   });
 
   it('closes while silent', async () => {
-    const source = await openSource(path, {});
+    const source = await openFrames(path, {});
     const waiting = take(source, 1);
     await source.close();
     expect(await waiting).toEqual([]);

@@ -3,18 +3,18 @@ import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, it } from 'vitest';
-import { openSource } from '../../../../src/io/sources/open.js';
-import { lacks } from '../../../support/needs.js';
-import { scratchFolder } from '../../../support/scratch.js';
-import { frameHashes, makeClip } from '../../../support/video.js';
 import {
   bytesOf,
   ffmpeg,
   framesOf,
   freePorts,
+  openFrames,
   record,
   take,
 } from '../../../io/sources/support.js';
+import { lacks } from '../../../support/needs.js';
+import { scratchFolder } from '../../../support/scratch.js';
+import { frameHashes, makeClip } from '../../../support/video.js';
 
 const folder = scratchFolder();
 
@@ -26,7 +26,7 @@ describe.skipIf(lacks('ffmpeg'))("ffmpeg's own RTP", () => {
     const url = `rtp://127.0.0.1:${await freePorts()}`;
     const description = join(folder, 'stream.txt');
     if (sdp) writeFileSync(description, ffmpeg('-i', clip, '-frames:v', '0', ...rtpTo(url)));
-    const source = await openSource(sdp ? description : url, {});
+    const source = await openFrames(sdp ? description : url, {});
     const [frames] = await Promise.all([
       take(source, Infinity),
       promisify(execFile)('ffmpeg', ['-nostdin', '-re', '-i', clip, ...filter, ...rtpTo(url)]),
@@ -43,7 +43,7 @@ describe.skipIf(lacks('ffmpeg'))("ffmpeg's own RTP", () => {
     expect(statSync(clip).size).toBeGreaterThan(300_000);
     const url = `rtp://127.0.0.1:${await freePorts()}`;
     const notices = [];
-    const source = await openSource(url, { onNotice: (text) => notices.push(text) });
+    const source = await openFrames(url, { onNotice: (text) => notices.push(text) });
     if (notices.length > 0) {
       await source.close();
       return expect(notices).toEqual([expect.stringMatching(/receive buffer is only \d+ KiB/)]);

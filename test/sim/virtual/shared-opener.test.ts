@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
-import { VirtualClock, seededRandom } from '../../src/index.js';
-import { issueKeys } from '../../src/security/authority.js';
-import { fingerprint } from '../../src/security/credential.js';
-import { readKeyring } from '../../src/security/keyring.js';
-import { ReplayGuard } from '../../src/security/replay-guard.js';
-import { Sealer } from '../../src/security/sealer.js';
+import { SharedOpener } from '../../../sim/virtual/shared-opener.js';
+import { VirtualClock, seededRandom } from '../../../src/index.js';
+import { issueKeys } from '../../../src/security/authority.js';
+import { fingerprint } from '../../../src/security/credential.js';
+import { readKeyring } from '../../../src/security/keyring.js';
+import { ReplayGuard } from '../../../src/security/replay-guard.js';
+import { Sealer } from '../../../src/security/sealer.js';
 
 const group = 'sip:ops';
 const members = ['alice', 'bob'].map((name) => ({
@@ -19,9 +20,11 @@ const keyringsOf = (seed) =>
 const [alice, bob] = keyringsOf(1);
 const [, outsider] = keyringsOf(2);
 
+const opener = new SharedOpener();
+
 function sealerOf(keyring) {
   const clock = new VirtualClock();
-  return new Sealer(keyring, clock, seededRandom(3), new ReplayGuard(clock, [], () => {}));
+  return new Sealer(keyring, clock, seededRandom(3), new ReplayGuard(clock, [], () => {}), opener);
 }
 
 const forger = () => {

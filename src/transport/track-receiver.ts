@@ -1,32 +1,49 @@
-import { TICKS_PER_MS, type VideoFrame } from '../../codec/frame.js';
-import { LateEntry } from '../../transport/late-entry.js';
-import type { Need, RepairPacket } from '../../wire/repair.js';
-import { RepairReceiver } from '../../net/repair/repair-receiver.js';
-import { sequenceDistance, sequenceOf } from '../../wire/rtp.js';
-import { RtpReceiver } from '../../transport/rtp-receiver.js';
-import type { ReportBlock } from '../../wire/rtcp.js';
-import { asBuffer } from '../../runtime/bytes.js';
-import type { Clock } from '../../runtime/clock.js';
-import type { Random } from '../../runtime/random.js';
-import { Recent } from '../../runtime/recent.js';
-import type { ReceptionStats } from '../reception.js';
+import { TICKS_PER_MS } from '../codec/frame.js';
+import { RepairReceiver } from '../net/repair/repair-receiver.js';
+import type { Clock } from '../runtime/clock.js';
+import type { Random } from '../runtime/random.js';
+import { Recent } from '../runtime/recent.js';
+import type { Need, RepairPacket } from '../wire/repair.js';
+import type { ReportBlock } from '../wire/rtcp.js';
+import { sequenceDistance, sequenceOf, timestampOf } from '../wire/rtp.js';
+import { LateEntry } from './late-entry.js';
+import { RtpReceiver } from './rtp-receiver.js';
+import type { Track } from './track.js';
 
-export interface Gap {
+export interface ReceptionStats {
+  frames: number;
+  bytes: number;
+  packets: number;
+  /** After repair. */
+  lostPackets: number;
+  repairedPackets: number;
+  repairedFrames: number;
+  /** Missing between those that were delivered, going by their timestamps. */
+  lostFrames: number;
+  /** Over the last second: the share of packets that the link lost, and the rate of the video. */
+  loss: number;
+  kbps: number;
+  /** How long frames wait here for repair, on average. */
+  delayMs: number;
+  /** Heard in part, or not decodable after a loss. */
+  damagedFrames: number;
+}
+
+export interface Outage {
   lostFrames: number;
   durationMs: number;
 }
 
-export interface IncomingVideoOptions {
+export interface TrackReceiverOptions<Frame> {
   clock: Clock;
   random: Random;
-  deadlineMs: number;
   firstSequence: number | undefined;
   /** When the transmission began. */
   since: number;
   /** With no needs, it asks to be caught up. */
   ask(needs: Need[]): void;
-  /** `gap` comes with the first frame after a loss that could not be repaired. */
-  onFrame(frame: VideoFrame, gap: Gap | undefined): void;
+  /** `outage` comes with the first frame after a loss that could not be repaired. */
+  onFrame(frame: Frame, outage: Outage | undefined): void;
 }
 
 /** Further from the start than this, a catch-up is quicker than repair. */
@@ -35,11 +52,12 @@ const MEASURE_MS = 1000;
 const MAX_TIMED_FRAMES = 512;
 const SMOOTHING = 0.05;
 
-/** One stream of video: its packets repaired and put in order, and how that is going. */
-export class IncomingVideo {
-  readonly receiver: RtpReceiver;
+/** One track on its way in: its packets repaired and put in order, and how that is going. */
+export class TrackReceiver<Frame extends { timestamp: number }> {
+  readonly receiver: RtpReceiver<Frame>;
   readonly repair: RepairReceiver;
-  readonly #options: IncomingVideoOptions;
+  readonly #track: Track<Frame>;
+  readonly #options: TrackReceiverOptions<Frame>;
   readonly #lateEntry: LateEntry;
   readonly #repairedFrames = new Recent<number>(MAX_TIMED_FRAMES);
   readonly #counts = { repairedPackets: 0, repairedFrames: 0, lostFrames: 0 };
@@ -52,10 +70,14 @@ export class IncomingVideo {
   #delivered: { timestamp: number; faults: number; intervalTicks: number } | undefined;
   #delayMs = 0;
 
-  constructor(options: IncomingVideoOptions) {
-    const { clock, firstSequence, deadlineMs } = options;
+  constructor(track: Track<Frame>, options: TrackReceiverOptions<Frame>) {
+    const { clock, firstSequence } = options;
+    const { codec, deadlineMs } = track;
+    this.#track = track;
     this.#options = options;
     this.receiver = new RtpReceiver({
+      codec,
+      needsStreamTime: track.kind === 'audio',
       clock,
       firstSequence,
       waitMs: deadlineMs,
@@ -63,11 +85,13 @@ export class IncomingVideo {
     });
     this.#lateEntry = new LateEntry({
       ...options,
+      deadlineMs,
       receiver: this.receiver,
       ask: () => options.ask([]),
     });
     this.repair = new RepairReceiver({
       ...options,
+      deadlineMs,
       onRepaired: (datagram) => this.#repaired(datagram),
     });
   }
@@ -141,7 +165,8 @@ export class IncomingVideo {
 
   /** Decides, at the first packet and after an outage, between repairing and being caught up. */
   #noteHeard(sequence: number): void {
-    const { clock, deadlineMs, firstSequence, since } = this.#options;
+    const { clock, firstSequence, since } = this.#options;
+    const { kind, deadlineMs } = this.#track;
     const now = clock.now();
     const isFirst = this.#highest === undefined;
     const due = this.#highest === undefined ? firstSequence : this.#highest + 1;
@@ -155,7 +180,10 @@ export class IncomingVideo {
     this.#highest = (from - 1) & 0xffff;
     this.repair.startAt(from);
     if (isFirst) this.#measured.at = now;
-    if (isLate) this.#lateEntry.begin(sequence);
+    if (!isLate) return;
+    // Audio needs nothing that went before.
+    if (kind === 'video') this.#lateEntry.begin(sequence);
+    else this.receiver.skipTo(sequence);
   }
 
   #advanceTo(sequence: number): void {
@@ -167,7 +195,7 @@ export class IncomingVideo {
 
   #repaired(datagram: Uint8Array): void {
     this.#counts.repairedPackets++;
-    if (this.#repairedFrames.add(asBuffer(datagram).readUInt32BE(4))) this.#counts.repairedFrames++;
+    if (this.#repairedFrames.add(timestampOf(datagram))) this.#counts.repairedFrames++;
     this.#lateEntry.push(datagram);
   }
 
@@ -191,19 +219,19 @@ export class IncomingVideo {
     };
   }
 
-  #deliver(frame: VideoFrame): void {
+  #deliver(frame: Frame): void {
     const { lostPackets, damagedFrames } = this.receiver.stats;
     const faults = lostPackets + damagedFrames;
     const last = this.#delivered ?? { timestamp: frame.timestamp, faults, intervalTicks: 0 };
     const stepTicks = frame.timestamp - last.timestamp;
     let { intervalTicks } = last;
-    let gap: Gap | undefined;
+    let outage: Outage | undefined;
     if (faults > last.faults) {
       const lostFrames = Math.max(
         1,
         intervalTicks > 0 ? Math.round(stepTicks / intervalTicks) - 1 : 0,
       );
-      gap = { lostFrames, durationMs: Math.round(Math.max(0, stepTicks) / TICKS_PER_MS) };
+      outage = { lostFrames, durationMs: Math.round(Math.max(0, stepTicks) / TICKS_PER_MS) };
       this.#counts.lostFrames += lostFrames;
     } else {
       // A mean, so that B-frames, which step back and forth, do no harm.
@@ -212,6 +240,6 @@ export class IncomingVideo {
     this.#delivered = { timestamp: frame.timestamp, faults, intervalTicks };
     this.#delayMs += SMOOTHING * (this.receiver.frameAgeMs - this.#delayMs);
     this.#measure();
-    this.#options.onFrame(frame, gap);
+    this.#options.onFrame(frame, outage);
   }
 }

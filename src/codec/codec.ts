@@ -1,0 +1,95 @@
+/** All that the other layers know of a codec. */
+
+import type { VideoFrame } from './frame.js';
+
+/**
+ * What losing a frame costs: itself alone, or all up to the next keyframe. A keyframe lets a
+ * decoder in at once (`idr`), or after a cycle of intra refresh.
+ */
+export type Rank = 'disposable' | 'reference' | 'recovery-point' | 'idr';
+
+export const isKeyframeRank = (rank: Rank): boolean => rank === 'idr' || rank === 'recovery-point';
+
+/** The number of packets missing before one, or 'unknown' at a late start or after a jump. */
+export type Gap = number | 'unknown';
+
+export interface FramePacket<Parts> {
+  parts: Parts;
+  /** In 90 kHz ticks, without its wraps. */
+  timestamp: number;
+  marker: boolean;
+  /** Of the whole datagram, which the parts keep in memory. */
+  size: number;
+}
+
+export interface AssemblerOptions<Frame> {
+  parameterSets?: Uint8Array[];
+  onFrame: (frame: Frame) => void;
+  /** A frame arrived in part, or depends on one that did not arrive whole. */
+  onSkip: () => void;
+}
+
+/** Builds frames from packets in order, and passes on only those that a decoder can use. */
+export interface Assembler<Parts> {
+  push(packet: FramePacket<Parts>, gap: Gap): void;
+  /** `missing` is how many packets never came after the last one. */
+  end(missing: Gap): void;
+}
+
+/** A frame is a picture or a packet of audio. `Parts` is the codec's own reading of a payload. */
+export interface Codec<Frame extends { timestamp: number }, Parts = unknown> {
+  readonly payloadType: number;
+  readonly clockRate: number;
+  /** RTP's marker bit closes each frame. */
+  readonly marksFrames: boolean;
+  bytesOf(frame: Frame): number;
+  rank(frame: Frame): Rank;
+  /**
+   * For one stream: adds to each keyframe what a late joiner needs, starting from these sets.
+   * The result throws McvError for an oversized frame.
+   */
+  completer(parameterSets?: Uint8Array[]): (frame: Frame) => Frame;
+  /** RTP payloads in one buffer, each behind `headerBytes` that are left for the caller to fill. */
+  packetize(frame: Frame, maxPayloadBytes: number, headerBytes: number): Buffer[];
+  /** Undefined for a malformed payload. */
+  parsePayload(payload: Uint8Array): Parts | undefined;
+  assembler(options: AssemblerOptions<Frame>): Assembler<Parts>;
+}
+
+export interface VideoFormat {
+  width: number;
+  height: number;
+  /** These are absent where the stream does not say. */
+  frameRate?: number;
+  maxReorderFrames?: number;
+}
+
+/** What a container's header says about its video. */
+export interface DecoderSetup extends VideoFormat {
+  parameterSets: Uint8Array[];
+  /** As in RFC 6381, for a stream that carries its own parameter sets. */
+  codecString: string;
+  /** The decoder configuration record (ISO/IEC 14496-15), for lengths of four octets. */
+  record: Uint8Array;
+}
+
+export interface VideoCodec extends Codec<VideoFrame> {
+  /** What each format calls it. */
+  readonly names: { sdp: string; mp4: 'avc'; matroska: string; flv: number };
+  /** The types of NAL unit, by name. */
+  readonly nalTypes: { idr: number } & Record<string, number>;
+  /** Those in an RTP payload, or undefined if it is malformed. */
+  nalTypesIn(payload: Uint8Array): number[] | undefined;
+  isKeyframe(nalUnits: Uint8Array[]): boolean;
+  isParameterSet(nal: Uint8Array): boolean;
+  formatsIn(nalUnits: Uint8Array[]): VideoFormat[];
+  /** Undefined unless a decoder can start at this frame. */
+  setupOf(frame: VideoFrame): DecoderSetup | undefined;
+  readRecord(record: Uint8Array): { lengthBytes: number; parameterSets: Uint8Array[] };
+  /** With an access unit delimiter in front. */
+  delimited(nalUnits: Uint8Array[]): Uint8Array[];
+  /** A picture to put before a recovery point, for decoders that start only at an IDR. */
+  leadIn(keyframe: Uint8Array[]): Uint8Array[] | undefined;
+  isByteStream(head: Uint8Array): boolean;
+  readByteStream(chunks: AsyncIterable<Uint8Array>): AsyncIterable<VideoFrame>;
+}

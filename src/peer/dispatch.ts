@@ -1,0 +1,41 @@
+import type { Hop } from '../net/router.js';
+import { type Message, isOf } from '../protocol/messages.js';
+import { namesItsSender, replyEndpointOf } from '../wire/coders.js';
+import type { PrivateCalls } from './direct/private-calls.js';
+import type { PushService } from './direct/push-service.js';
+import type { RemotePush } from './direct/remote-push.js';
+import type { Groups } from './group/groups.js';
+import type { Neighbours } from './presence/neighbours.js';
+import type { Sharing } from './presence/sharing.js';
+
+interface Recipients {
+  isClosing: boolean;
+  groups: Groups;
+  calls: PrivateCalls;
+  neighbours: Neighbours;
+  sharing: Sharing;
+  remotePush: RemotePush;
+  pushService: PushService;
+}
+
+/** Hands a valid message to the part that it is for. */
+export function dispatch(to: Recipients, message: Message, { neighbour }: Hop): void {
+  const { user, name, instance } = message.sender;
+  const from = { user, name, instance, endpoint: replyEndpointOf(message, neighbour) };
+  if (to.isClosing) {
+    if (message.body.type !== 'private-setup') to.calls.receive(message, from);
+    return;
+  }
+  const group =
+    message.to === undefined
+      ? to.groups.all.find(({ config }) => config.id === message.group)
+      : undefined;
+  if (!isOf('alert', message)) group?.alerts.noteHeard(user);
+  // Anyone can speak in an open group, so that reaches no further than the group's own call.
+  if (group?.isOpenBesideKeys) return group.receive(message);
+  if (namesItsSender(message)) to.neighbours.noteHeard(from, message);
+  if (isOf('presence', message)) to.sharing.receive(message, from);
+  else if (!isOf('push', message)) (group ?? to.calls).receive(message, from);
+  else if (message.body.type !== 'push-request') to.remotePush.receive(message, from);
+  else to.pushService.receive({ ...message, body: message.body }, from, group);
+}

@@ -1,0 +1,41 @@
+import type { GroupConfig } from '../../config/schema.js';
+import { isGroup } from '../../protocol/parties.js';
+import { GroupSession, type GroupSessionDeps } from './group-session.js';
+
+/** All groups of one peer, in the order of its file. */
+export class Groups {
+  all: GroupSession[];
+  readonly #deps: GroupSessionDeps;
+
+  constructor(deps: GroupSessionDeps) {
+    this.#deps = deps;
+    this.all = deps.user.config.groups.map((group) => this.#open(group));
+  }
+
+  named(nameOrId: string): GroupSession | undefined {
+    return this.all.find(({ config }) => isGroup(config, nameOrId));
+  }
+
+  start(sessions = this.all): void {
+    for (const session of sessions)
+      if (session.alerts.resume() || session.config.affiliate) session.affiliate();
+  }
+
+  /** Starts a session for each group of the user's settings that has none among `kept`. */
+  renew(kept: GroupSession[]): void {
+    this.all = this.#deps.user.config.groups.map(
+      (group) => kept.find(({ config }) => config.id === group.id) ?? this.#open(group),
+    );
+    this.start(this.all.filter((session) => !kept.includes(session)));
+  }
+
+  close(): void {
+    for (const session of this.all) session.close();
+  }
+
+  #open(group: GroupConfig): GroupSession {
+    const hasRoom = (): boolean =>
+      this.all.filter(({ isInCall }) => isInCall).length < this.#deps.user.config.maxGroupCalls;
+    return new GroupSession(this.#deps, group, hasRoom);
+  }
+}

@@ -1,0 +1,66 @@
+import type { PeerConfig } from '../config/schema.js';
+import type { Right } from '../protocol/messages.js';
+import type { Sender } from '../protocol/parties.js';
+import type { Location } from '../protocol/presence/messages.js';
+import { McvError } from '../runtime/errors.js';
+import { type Random, randomBits } from '../runtime/random.js';
+import type { Unlocked } from '../security/keyring.js';
+import type { StoredState } from './stored-state.js';
+
+/** Our own user: its settings, its place, and whether it is in trouble. */
+export class LocalUser {
+  /** A reload replaces it. */
+  config: PeerConfig;
+  location: Location | undefined;
+  readonly self: Sender;
+  readonly state: StoredState;
+  readonly hasKeys: boolean;
+  readonly #onEmergency: () => void;
+
+  /** `onEmergency` is called when the emergency state or an alert may have changed. */
+  constructor(
+    { config, keyring }: Unlocked,
+    random: Random,
+    state: StoredState,
+    onEmergency: () => void,
+  ) {
+    this.config = config;
+    this.location = config.location;
+    this.self = { user: config.user.id, name: config.user.name, instance: randomBits(random, 32) };
+    this.state = state;
+    this.hasKeys = keyring !== undefined;
+    this.#onEmergency = onEmergency;
+  }
+
+  may(right: Right): boolean {
+    return this.config.user.may.includes(right);
+  }
+
+  require(right: Right): void {
+    if (this.may(right)) return;
+    throw new McvError(
+      'refused',
+      `not permitted: ${this.self.name} lacks the right "${right}" in user.may`,
+    );
+  }
+
+  get hasAlert(): boolean {
+    return this.config.groups.some(({ id }) => this.state.alertIn(id) !== undefined);
+  }
+
+  /** TS 23.281 7.1.3.8.1. Without the right, the others would refuse an emergency's claims. */
+  get sendsEmergencies(): boolean {
+    return this.state.inEmergency && this.may('emergency');
+  }
+
+  /** It stays on while any of our alerts is. */
+  setEmergency(isOn: boolean): void {
+    if (isOn || !this.hasAlert) this.state.setEmergency(isOn);
+    this.#onEmergency();
+  }
+
+  setAlert(groupId: string, alertId: number | undefined): void {
+    this.state.setAlert(groupId, alertId);
+    this.#onEmergency();
+  }
+}

@@ -1,0 +1,192 @@
+import type { PeerConfig } from '../config/schema.js';
+import type { Camera } from '../io/sources/source.js';
+import type { Link } from '../net/link.js';
+import { Router } from '../net/router.js';
+import type { Device } from '../protocol/presence/directory.js';
+import type { Activity } from '../protocol/presence/messages.js';
+import type { Clock } from '../runtime/clock.js';
+import { ipVersionOf } from '../runtime/ip.js';
+import type { Random } from '../runtime/random.js';
+import { unlock } from '../security/keyring.js';
+import type { Opener } from '../security/opener.js';
+import { ReplayGuard } from '../security/replay-guard.js';
+import { Sealer } from '../security/sealer.js';
+import { CameraService } from './direct/camera-service.js';
+import { DirectChannel } from './direct/direct-channel.js';
+import { PrivateCalls } from './direct/private-calls.js';
+import type { PrivateSession } from './direct/private-session.js';
+import { PushService } from './direct/push-service.js';
+import { RemotePush } from './direct/remote-push.js';
+import { dispatch } from './dispatch.js';
+import { EventQueue, type PeerListener } from './event-queue.js';
+import type { GroupSession } from './group/group-session.js';
+import { Groups } from './group/groups.js';
+import { LocalUser } from './local-user.js';
+import type { MediaPlane, MediaPlaneDeps } from './media/media-plane.js';
+import { Messenger } from './messenger.js';
+import { Neighbours } from './presence/neighbours.js';
+import { Sharing } from './presence/sharing.js';
+import { DROP_CAUSES, type DropCounts } from './status.js';
+import { type Store, StoredState } from './stored-state.js';
+import { GOODBYE_DELAY_MS } from './transmission.js';
+
+export interface StackOptions extends Omit<PeerListener, 'onActivity'> {
+  config: PeerConfig;
+  link: Link;
+  clock: Clock;
+  random: Random;
+  camera: Camera | undefined;
+  store: Store | undefined;
+  opener: Opener | undefined;
+}
+
+/** Builds the layers of one Peer, joins them, and shuts them down. */
+export class Stack {
+  readonly clock: Clock;
+  readonly user: LocalUser;
+  readonly events: EventQueue;
+  readonly dropped = Object.fromEntries(DROP_CAUSES.map((cause) => [cause, 0])) as DropCounts;
+  readonly router: Router;
+  readonly messenger: Messenger;
+  readonly neighbours: Neighbours;
+  readonly groups: Groups;
+  readonly direct: DirectChannel;
+  readonly camera: CameraService;
+  readonly calls: PrivateCalls;
+  readonly remotePush: RemotePush;
+  readonly pushService: PushService;
+  readonly sharing: Sharing;
+  isClosing = false;
+  readonly #replays: ReplayGuard | undefined;
+  readonly #stopFollowingLink: () => void;
+
+  constructor(options: StackOptions) {
+    const { link, clock, random } = options;
+    const { config, keyring } = unlock(options.config);
+    const { dropped } = this;
+    const state = new StoredState(options.store);
+    this.clock = clock;
+    const user = (this.user = new LocalUser({ config, keyring }, random, state, () =>
+      this.followUrgency(),
+    ));
+    const events = (this.events = new EventQueue(clock, {
+      ...options,
+      onActivity: () => this.isClosing || this.sharing.noteActivity(),
+    }));
+    const router = (this.router = new Router(link, clock, ipVersionOf(config.groups[0]!.address)));
+    router.scheduler.linkKbps = config.linkKbps;
+    this.#replays =
+      keyring && new ReplayGuard(clock, state.heard, (marks) => state.setHeard(marks));
+    const messenger = (this.messenger = new Messenger({
+      ...{ clock, router, dropped, self: user.self },
+      sealer: keyring && new Sealer(keyring, clock, random, this.#replays, options.opener),
+      devices: (): Device[] => this.neighbours.directory.all(),
+      deliver: (message, via) => dispatch(this, message, via),
+    }));
+    const neighbours = (this.neighbours = new Neighbours({
+      ...{ clock, random, user, events, router, messenger },
+      onFound: () => this.sharing.welcome(),
+      transmits: () => this.#activity().transmitting,
+    }));
+    const { directory } = neighbours;
+    const media: MediaPlaneDeps = {
+      ...{ clock, random, user, events, router, directory, dropped },
+      noteReport: (instance, intervalMs) => neighbours.noteReport(instance, intervalMs),
+    };
+    this.groups = new Groups({ ...media, messenger });
+    const direct = (this.direct = new DirectChannel({
+      ...{ user, router, messenger },
+      onMedia: (datagram, from) => calls.receiveMedia(datagram, from),
+      roster: () => calls.roster,
+    }));
+    const camera = (this.camera = new CameraService({ clock, events }, options.camera));
+    const { sealer } = messenger;
+    const calls: PrivateCalls = new PrivateCalls({ ...media, sealer, direct, neighbours, camera });
+    this.calls = calls;
+    this.remotePush = new RemotePush({ clock, random, user, events, direct });
+    this.pushService = new PushService({ clock, random, user, events, direct, calls, camera });
+    this.sharing = new Sharing({
+      ...{ clock, random, user, directory, camera },
+      activity: () => this.#activity(),
+      sendToGroups: (bodyFor) => {
+        for (const group of this.groups.all)
+          if (!group.isOpenBesideKeys) group.send(bodyFor(group.config));
+      },
+      sendTo: (contact, body) => direct.send(contact, body),
+    });
+    this.#stopFollowingLink = link.onChange(() => this.#linkChanged());
+    this.groups.start();
+    this.introduce();
+  }
+
+  /** Time for one handover, and for the repeats of the release that follows it. */
+  get farewellMs(): number {
+    const { controlRepeatMs, controlTries } = this.user.config.timers;
+    return Math.max(GOODBYE_DELAY_MS, 2 * controlRepeatMs * controlTries) + 1;
+  }
+
+  planes(): MediaPlane[] {
+    return this.#sessions().map(({ plane }) => plane);
+  }
+
+  introduce(): void {
+    this.neighbours.introduce();
+    this.sharing.announceSoon();
+  }
+
+  /** Every transmission follows our user's emergency state and alerts. */
+  followUrgency(): void {
+    this.events.defer(() => {
+      if (!this.isClosing) for (const session of this.#sessions()) session.followUrgency();
+    });
+  }
+
+  close(): Promise<void> {
+    const { clock, groups, calls, neighbours, remotePush, pushService, sharing, direct } = this;
+    const { controlTries, controlRepeatMs } = this.user.config.timers;
+    this.isClosing = true;
+    this.#stopFollowingLink();
+    for (const plane of this.planes()) plane.transmission?.stop();
+    for (const session of calls.live()) session.hangup();
+    for (const group of groups.all) group.deaffiliate();
+    neighbours.sayGoodbye();
+    // No one acknowledges a goodbye, and a peer that misses it lists us for another minute.
+    for (let repeat = 1; repeat < 2 * controlTries; repeat++)
+      clock.setTimeout(() => neighbours.sayGoodbye(), repeat * controlRepeatMs);
+    return new Promise((resolve) => {
+      clock.setTimeout(() => {
+        for (const part of [groups, calls, remotePush, pushService, sharing, neighbours, direct])
+          part.close();
+        this.router.scheduler.close();
+        this.#replays?.save();
+        resolve();
+      }, this.farewellMs);
+    });
+  }
+
+  #sessions(): (GroupSession | PrivateSession)[] {
+    return [...this.groups.all, ...this.calls.live()];
+  }
+
+  #activity(): Activity {
+    const all = this.planes().map((plane) => plane.activity());
+    return {
+      transmitting: all.some(({ transmitting }) => transmitting),
+      receiving: all.some(({ receiving }) => receiving),
+      recording: all.some(({ recording }) => recording),
+    };
+  }
+
+  #linkChanged(): void {
+    const { interface: name, up, reason } = this.router.link.status();
+    this.events.emit({ type: 'link-changed', interface: name, up, reason });
+    if (!up) return;
+    this.events.defer(() => {
+      for (const group of this.groups.all) {
+        group.alerts.repeatQuickly();
+        group.enquire();
+      }
+      this.introduce();
+    });
+  }
+}

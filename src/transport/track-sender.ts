@@ -1,0 +1,120 @@
+import type { Rank } from '../codec/codec.js';
+import { RepairSender } from '../net/repair/repair-sender.js';
+import type { Flow, Lane } from '../net/scheduler.js';
+import { REPAIR_OVERHEAD_BYTES, type RepairPacket, writeRepair } from '../wire/repair.js';
+import { buildRtp, sequenceOf } from '../wire/rtp.js';
+import { payloadTypeOf, ssrcOf } from '../wire/streams.js';
+import { ReceiverReports } from './receiver-reports.js';
+import { type Burst, RtpSender, type StreamTime } from './rtp-sender.js';
+import {
+  type MediaPort,
+  type StreamOptions,
+  type Track,
+  type TrackKind,
+  sendRtcp,
+} from './track.js';
+
+export interface TrackSenderOptions extends StreamOptions {
+  firstSequence: number;
+  time: StreamTime;
+  maxDatagramBytes: number;
+  repair: { budgetPercent: number; minParityPercent: number };
+  sendsReports: boolean;
+  admits?: (rank: Rank) => boolean;
+  /** Another track's, for receivers that do not report on this one. */
+  otherReports?: ReceiverReports;
+}
+
+/** One track on its way out: its RTP, its parity, and what receivers say of it. */
+export class TrackSender<Frame extends { timestamp: number }> {
+  readonly ssrc: number;
+  readonly rtp: RtpSender<Frame>;
+  readonly repair: RepairSender;
+  readonly reports: ReceiverReports;
+  readonly #kind: TrackKind;
+  readonly #options: TrackSenderOptions;
+  #repairPackets = 0;
+
+  constructor({ kind, codec, deadlineMs }: Track<Frame>, options: TrackSenderOptions) {
+    const { clock, cipher, route, router, repair, otherReports } = options;
+    this.#kind = kind;
+    this.#options = options;
+    this.ssrc = ssrcOf(kind, options.ssrc);
+    const reports = (this.reports = new ReceiverReports(clock));
+    this.rtp = new RtpSender({
+      ...options,
+      codec,
+      ssrc: this.ssrc,
+      cname: options.self.user,
+      saysStreamTime: kind === 'audio',
+      maxDatagramBytes: options.maxDatagramBytes - cipher.overheadBytes - REPAIR_OVERHEAD_BYTES,
+      sendRtp: (burst) => this.#sendBurst(burst),
+      sendRtcp: options.sendsReports
+        ? (datagram) => sendRtcp(options, `${kind}Rtcp`, datagram)
+        : undefined,
+    });
+    this.repair = new RepairSender({
+      clock,
+      deadlineMs,
+      budget: repair.budgetPercent / 100,
+      minParity: repair.minParityPercent / 100,
+      loss: () => reports.worstLoss(otherReports),
+      roundTripMs: () =>
+        Math.max(reports.medianRoundTripMs(), otherReports?.medianRoundTripMs() ?? 0),
+      backlogMs: () => router.scheduler.backlogMs(route.mediaPriority()),
+      linkKbps: () => router.scheduler.kbps,
+      send: (packet, lane) => this.#sendRepair(packet, lane),
+    });
+  }
+
+  /** Calls back once all that was written has left, and its end has been repaired. */
+  finish(done: () => void): void {
+    this.rtp.finish(() => this.repair.finish(done));
+  }
+
+  abort(): void {
+    this.repair.close();
+    this.rtp.abort();
+    this.#options.router.scheduler.discard(this);
+  }
+
+  #sendBurst({ packets, rank, startsFrame, endsFrame }: Burst): void {
+    const keyframe = rank === 'idr' || rank === 'recovery-point' ? rank : undefined;
+    for (let entry = startsFrame ? keyframe : undefined; packets.length > 0; entry = undefined) {
+      const count = this.repair.add(packets, keyframe !== undefined, entry);
+      this.#send(this.#kind, packets.splice(0, count), 'in-order', this.#noteSent);
+    }
+    if (endsFrame) this.repair.noteFrameSent();
+  }
+
+  /** When it really leaves, or our own queue would pass for one on the way. */
+  readonly #noteSent = (datagram: Uint8Array): void =>
+    this.reports.noteSent(sequenceOf(datagram), this.#options.router.scheduler.mediaBytes);
+
+  #sendRepair(packet: RepairPacket, lane: Lane): void {
+    const stream = `${this.#kind}Repair` as const;
+    const datagram = buildRtp(payloadTypeOf(stream), {
+      ssrc: ssrcOf(stream, this.#options.ssrc),
+      sequence: this.#repairPackets++,
+      timestamp: 0,
+      marker: false,
+      payload: writeRepair(packet),
+    });
+    this.#send('repair', [datagram], lane);
+  }
+
+  #send(port: MediaPort, packets: Buffer[], lane: Lane, onSent?: Flow['onSent']): void {
+    const { router, route, cipher } = this.#options;
+    const flow: Flow = {
+      to: route.endpointOf(port),
+      priority: route.mediaPriority(),
+      lane: this.#kind === 'audio' ? 'audio' : lane,
+      owner: this,
+      onSent,
+    };
+    router.send(
+      flow,
+      packets.map((packet) => cipher.protectRtp(packet)),
+    );
+  }
+}
