@@ -90,7 +90,9 @@ export function addLabCommands(program: Command): void {
     'mcv-sim lab up hidden-node',
   )
     .option('--peers <n>', `peer1 to peerN, all in the group ops (default: ${USUAL_PEERS})`)
-    .action(async (scenario: string | undefined, { peers }: { peers?: string }) => {
+    .option('--no-daemons', 'make only the hosts and links, so that you can start daemons yourself')
+    .action(async (scenario: string | undefined, flags: { peers?: string; daemons: boolean }) => {
+      const { peers, daemons } = flags;
       if (scenario !== undefined && peers !== undefined) {
         throw new McvError('invalid', 'name a scenario or give --peers, not both');
       }
@@ -101,7 +103,7 @@ export function addLabCommands(program: Command): void {
       }
       const { labUp } = await import('./standing/up-and-down.js');
       const [status, { statusText }] = await Promise.all([
-        labUp({ scenario, peers: count }, () =>
+        labUp({ scenario, peers: count, daemons }, () =>
           console.error('Starting the lab; "mcv-sim lab down" ends it.'),
         ),
         import('./standing/text.js'),

@@ -1,6 +1,21 @@
 import type { GatewayStatus } from '../daemon/gateway.js';
-import { describeCall, describeLocation, describeLostAlert, describeMismatch, describeOutcome, describeProtection, describeRank } from '../peer/describe.js';
-import type { AlertStatus, CameraUse, ContenderStatus, GroupStatus, LostAlertStatus, PrivateCallStatus } from '../peer/status.js';
+import {
+  describeCall,
+  describeLocation,
+  describeLostAlert,
+  describeMismatch,
+  describeOutcome,
+  describeProtection,
+  describeRank,
+} from '../peer/describe.js';
+import type {
+  AlertStatus,
+  CameraUse,
+  ContenderStatus,
+  GroupStatus,
+  LostAlertStatus,
+  PrivateCallStatus,
+} from '../peer/status.js';
 import type { Party } from '../protocol/parties.js';
 import { clockTime, size } from '../runtime/units.js';
 
@@ -50,7 +65,7 @@ function mediaRows({ sending, receiving, lastOutcome }: GroupStatus | PrivateCal
     const quality = `${repairedFrames} frames repaired, ${lostFrames} lost, delay ${delayMs} ms`;
     rows.push(row('receiving', `${name}: ${frames} frames, ${now}, ${quality}`));
   }
-  if (lastOutcome && 'cause' in lastOutcome)
+  if (lastOutcome && 'cause' in lastOutcome && sending?.state !== 'transmitting')
     rows.push(row('last request', describeOutcome(lastOutcome)));
   return rows;
 }
@@ -86,15 +101,16 @@ function alertRows(alert: AlertStatus, isOurs: boolean): string[] {
     `EMERGENCY ALERT in ${group} from ${name} (${organization})${place}, for ${clockTime(ageMs)}`,
     ...(isOurs ? [row('received by', names(receivedBy) || 'NO ONE YET')] : []),
     acknowledgedByPerson.length > 0
-      ? row('acknowledged', names(acknowledgedByPerson))
+      ? row('acknowledged', `by ${names(acknowledgedByPerson)}`)
       : row('', `no person has answered yet${hint}`),
   ];
 }
 
 function lostAlertRows(alert: LostAlertStatus): string[] {
-  const { name, group, organization } = alert;
+  const { name, group, organization, acknowledgedByPerson } = alert;
   return [
     `LOST ALERT in ${group} from ${name} (${organization}): ${describeLostAlert(alert)}`,
+    row('acknowledged', `by ${names(acknowledgedByPerson) || 'no one'}`),
     row('', `once it is dealt with, run: mcv alert --dismiss --user ${name}`),
   ];
 }
@@ -155,19 +171,19 @@ export function statusText(status: GatewayStatus): string {
   rows.push(...status.mismatches.map((mismatch) => row('mismatch', describeMismatch(mismatch))));
   if (unheardBy.length > 0)
     rows.push(row('one-way', `we hear, but are not heard by: ${names(unheardBy)}`));
+  const hasAlert = status.alerts.some((alert) => alert.user === user);
+  const until = hasAlert ? 'mcv alert --cancel' : 'mcv downgrade GROUP';
   if (status.emergency)
-    rows.push(
-      row(
-        'emergency',
-        'all our video and calls are emergencies, until: mcv downgrade GROUP, or mcv alert --cancel',
-      ),
-    );
+    rows.push(row('emergency', `all our video and calls are emergencies, until: ${until}`));
   return [
     ...rows,
     ...daemonRows(status.daemon),
     ...status.cameraUses.map(cameraRow),
     ...status.overdue.map(({ name, lastHeardMs }) =>
       row('OVERDUE', `${name}, last heard ${clockTime(lastHeardMs)} ago`),
+    ),
+    ...(status.failedCameras ?? []).map(({ name }) =>
+      row('NO CAMERA', `${name}'s camera gives no video`),
     ),
     ...status.alerts.flatMap((alert) => alertRows(alert, alert.user === user)),
     ...status.lostAlerts.flatMap(lostAlertRows),

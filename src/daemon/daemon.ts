@@ -18,7 +18,7 @@ import { type Settings, loadSettings } from './settings.js';
 import { defaultStateFolder } from './state-folder.js';
 import { Upkeep } from './upkeep.js';
 import type { WebOptions, WebPort } from './web/port.js';
-import { WebConsole } from './web/web-console.js';
+import type { WebConsole } from './web/web-console.js';
 
 export interface DaemonOptions {
   configFile: string;

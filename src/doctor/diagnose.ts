@@ -6,7 +6,7 @@ import { checkKeyFile } from './checks/key-file.js';
 import { checkMicrophone } from './checks/microphone.js';
 import { checkMtu } from './checks/mtu.js';
 import { checkMulticast, loopEveryPort } from './checks/multicast.js';
-import { checkMismatches, checkOneWay, heardPeers } from './checks/peers.js';
+import { checkMembers, checkMismatches, checkOneWay, heardPeers } from './checks/peers.js';
 import { checkReceiveBuffer } from './checks/receive-buffer.js';
 import { checkRpFilter } from './checks/rp-filter.js';
 import { checkSnooping } from './checks/snooping.js';
@@ -71,6 +71,7 @@ export async function diagnose(options: DoctorOptions): Promise<Report> {
     ...found('camera', await checkCameraOf(subject)),
     ...found('microphone', checkMicrophone(subject)),
     ...found('key-file', checkKeyFile(subject)),
+    ...found('members', daemon ? checkMembers(daemon) : noDaemon),
     ...found('one-way', daemon ? checkOneWay(daemon) : noDaemon),
     ...found('mismatches', daemon ? checkMismatches(daemon) : noDaemon),
   ];

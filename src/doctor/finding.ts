@@ -12,6 +12,7 @@ export type Check =
   | 'camera'
   | 'microphone'
   | 'key-file'
+  | 'members'
   | 'one-way'
   | 'mismatches';
 

@@ -43,6 +43,8 @@ export interface Link {
    * 1, the most urgent, to 8.
    */
   send(to: Endpoint, datagram: Uint8Array, priority?: number): void;
+  /** @internal As `send`, for what only a peer can use, such as protected media. */
+  sendToPeers?(to: Endpoint, datagram: Uint8Array, priority: number): void;
   /**
    * @internal It gives each packet that it has written to `schedule`, and gets it back by `send`. A
    * link without this carries multicast DNS as it does any other datagram.

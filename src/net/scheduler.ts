@@ -19,6 +19,8 @@ export interface Flow {
   priority: number;
   /** Without one, as for control messages and reports, the packets are small and never wait. */
   lane?: Lane;
+  /** No other program could read it. */
+  isForPeers?: boolean;
   owner?: object;
   onSent?(datagram: Uint8Array): void;
 }
@@ -98,8 +100,10 @@ export class Scheduler {
   }
 
   #dispatch(flow: Flow, datagrams: Uint8Array[]): void {
+    const link = this.#link;
     for (const datagram of datagrams) {
-      this.#link.send(flow.to, datagram, flow.priority);
+      if (flow.isForPeers && link.sendToPeers) link.sendToPeers(flow.to, datagram, flow.priority);
+      else link.send(flow.to, datagram, flow.priority);
       if (flow.lane) this.#mediaBytes += bytesOf(flow, datagram);
       flow.onSent?.(datagram);
     }

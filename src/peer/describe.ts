@@ -78,7 +78,7 @@ export function describeOutcome(outcome: Outcome): string {
 export function describeGrant({ by, basis }: { by: Party; basis: Basis }): string {
   return {
     granted: `granted by ${by.name}`,
-    own: 'by our own arbitration',
+    own: 'in a free slot',
     anyway: 'anyway, over the limit',
     unanswered: 'with no answer from a peer that we hear, so perhaps over the limit',
   }[basis];
@@ -205,7 +205,7 @@ export function describeEvent(event: UntimedEvent): string {
 export function describeLostAlert(alert: LostAlertStatus): string {
   const { location, lastHeardMs, estimated } = alert;
   const place = location ? `at ${describeLocation(location)}` : 'with no known location';
-  return `last heard ${estimated ? 'about ' : ''}${clockTime(lastHeardMs)} ago, ${place}, and not cancelled`;
+  return `the alert was last heard ${estimated ? 'about ' : ''}${clockTime(lastHeardMs)} ago, ${place}, and not cancelled`;
 }
 
 export function describeMismatch({ group, name, address, detail }: Mismatch): string {

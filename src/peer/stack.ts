@@ -85,7 +85,10 @@ export class Stack {
     }));
     const neighbours = (this.neighbours = new Neighbours({
       ...{ clock, random, user, events, router, messenger },
-      onFound: () => this.sharing.welcome(),
+      onFound: () => {
+        this.sharing.welcome();
+        for (const { alerts } of this.groups.all) alerts.welcome();
+      },
       transmits: () => this.#activity().transmitting,
     }));
     const { directory } = neighbours;

@@ -45,9 +45,14 @@ export function causeOf(error: unknown): string {
 
 /** Undefined where `read` finds its input broken. */
 export function attempt<Result>(read: () => Result): Result | undefined {
+  // Recording a stack that no one reads is much of what a forged datagram would cost.
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
   try {
     return read();
   } catch {
     return undefined;
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }

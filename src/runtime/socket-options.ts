@@ -1,8 +1,7 @@
 /** Options that Node 20 cannot set, so setsockopt is called through the optional koffi. */
 import type { Socket } from 'node:dgram';
-import { createRequire } from 'node:module';
-import { attempt } from './errors.js';
 import { ipVersionOf } from './ip.js';
+import { nativeFunction } from './native.js';
 
 type Value = Int32Array | Buffer;
 type SetOption = (fd: number, level: number, name: number, value: Value, bytes: number) => number;
@@ -16,17 +15,13 @@ const OPTIONS = {
   SO_BINDTODEVICE: [1, 25],
 } as const;
 
+const DECLARATION = 'int setsockopt(int, int, int, const void *, uint32_t)';
 let setsockopt: SetOption | null | undefined;
 
-function load(): SetOption {
-  const koffi = createRequire(import.meta.url)('koffi') as {
-    load(path: null): { func(declaration: string): SetOption };
-  };
-  return koffi.load(null).func('int setsockopt(int, int, int, const void *, uint32_t)');
-}
+let state: symbol | undefined;
 
 function descriptorOf(socket: Socket): number | undefined {
-  const state = Object.getOwnPropertySymbols(socket).find(
+  state ??= Object.getOwnPropertySymbols(socket).find(
     ({ description }) => description === 'state symbol',
   );
   return state && (Reflect.get(socket, state) as { handle?: { fd?: number } }).handle?.fd;
@@ -38,7 +33,7 @@ export function setOption(
   name: keyof typeof OPTIONS,
   value: number | string,
 ): string | undefined {
-  if (setsockopt === undefined) setsockopt = attempt(load) ?? null;
+  if (setsockopt === undefined) setsockopt = nativeFunction<SetOption>(DECLARATION) ?? null;
   if (!setsockopt)
     return 'the optional package koffi is not installed, or has no build for this machine';
   const fd = descriptorOf(socket);

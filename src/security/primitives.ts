@@ -1,8 +1,6 @@
 /** node:crypto's primitives over raw keys. Secrets come from the injected random source. */
 import {
   type KeyObject,
-  createCipheriv,
-  createDecipheriv,
   createHash,
   createHmac,
   createPrivateKey,
@@ -14,7 +12,6 @@ import {
 
 export const SECRET_BYTES = 32;
 export const SIGNATURE_BYTES = 64;
-export const TAG_BYTES = 16;
 
 /** `prefix` is the DER that RFC 8410 puts before a raw secret key. */
 const CURVES = {
@@ -85,46 +82,6 @@ export function isSigned(
   return (
     signature.length === SIGNATURE_BYTES && verify(null, labelled(label, parts), by.key, signature)
   );
-}
-
-const gcmFor = (key: Uint8Array): 'aes-128-gcm' | 'aes-256-gcm' =>
-  key.length === 16 ? 'aes-128-gcm' : 'aes-256-gcm';
-
-/** Returns the ciphertext and the tag, for the caller to join with whatever else it sends. */
-export function encrypt(
-  key: Uint8Array,
-  nonce: Uint8Array,
-  associated: Uint8Array,
-  plain: Uint8Array,
-): Buffer[] {
-  const cipher = createCipheriv(gcmFor(key), key, nonce).setAAD(associated);
-  return [cipher.update(plain), cipher.final(), cipher.getAuthTag()];
-}
-
-/** Takes the ciphertext with its tag. Undefined unless the tag is right. */
-export function decrypt(
-  key: Uint8Array,
-  nonce: Uint8Array,
-  associated: Uint8Array,
-  sealed: Uint8Array,
-): Buffer | undefined {
-  if (sealed.length < TAG_BYTES) return undefined;
-  const decipher = createDecipheriv(gcmFor(key), key, nonce, { authTagLength: TAG_BYTES });
-  const plain = decipher
-    .setAAD(associated)
-    .setAuthTag(sealed.subarray(-TAG_BYTES))
-    .update(sealed.subarray(0, -TAG_BYTES));
-  // A wrong tag is thrown, and recording the stack is much of what a forged datagram costs us.
-  const { stackTraceLimit } = Error;
-  Error.stackTraceLimit = 0;
-  try {
-    decipher.final();
-    return plain;
-  } catch {
-    return undefined;
-  } finally {
-    Error.stackTraceLimit = stackTraceLimit;
-  }
 }
 
 export function uint32(value: number): Buffer {

@@ -1,7 +1,8 @@
 /** The outer layer of a protected message. */
 import { type Random, randomBytes } from '../runtime/random.js';
 import { type Sealed, encodeSealed } from '../wire/sealed.js';
-import { decrypt, derive, encrypt, uint32 } from './primitives.js';
+import { decrypt, encrypt } from './gcm.js';
+import { derive, uint32 } from './primitives.js';
 
 export interface SealKey {
   id: number;
@@ -22,7 +23,7 @@ export function sealKeyOf(key: Uint8Array, generation = 0, group?: string): Seal
 /** Returns the datagram. */
 export function sealed(plain: Uint8Array, { id: keyId, key }: SealKey, random: Random): Uint8Array {
   const salt = randomBytes(random, SALT_BYTES);
-  const ciphertext = Buffer.concat(encrypt(derive(key, 'seal', salt), NONCE, uint32(keyId), plain));
+  const ciphertext = encrypt(derive(key, 'seal', salt), NONCE, uint32(keyId), plain);
   return encodeSealed({ keyId, salt, ciphertext });
 }
 

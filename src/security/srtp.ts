@@ -1,7 +1,9 @@
 /** SRTP and SRTCP with AEAD_AES_128_GCM (RFC 7714), under one master key. */
 import { createCipheriv } from 'node:crypto';
 import { asBuffer } from '../runtime/bytes.js';
-import { TAG_BYTES, decrypt, encrypt, uint32 } from './primitives.js';
+import { RTP_HEADER_BYTES, rtpHeaderBytes } from '../wire/rtp.js';
+import { TAG_BYTES, decrypt, encrypt } from './gcm.js';
+import { uint32 } from './primitives.js';
 import { ReplayWindow } from './replay-window.js';
 
 /** The master key, then the master salt. */
@@ -10,7 +12,6 @@ export const SRTP_OVERHEAD_BYTES = TAG_BYTES;
 
 export type SrtpFailure = 'tampered' | 'replayed';
 
-const RTP_HEADER_BYTES = 12;
 const RTCP_HEADER_BYTES = 8;
 const ENCRYPTED = 2 ** 31;
 const RTP_WINDOW = 8192;
@@ -40,19 +41,15 @@ function sessionKey(master: Uint8Array, keyLabel: number, saltLabel: number): Se
   return { key: prf(keyLabel, 16), salt: prf(saltLabel, 12) };
 }
 
-/** RFC 7714 8.1 and 9.1. */
+const nonce = Buffer.alloc(12);
+
+/** RFC 7714 8.1 and 9.1. The result is good until the next call. */
 function nonceOf({ salt }: SessionKey, ssrc: number, index: number): Buffer {
-  const nonce = Buffer.allocUnsafe(12).fill(0);
+  nonce.writeUInt16BE(0);
   nonce.writeUInt32BE(ssrc, 2);
   nonce.writeUIntBE(index, 6, 6);
-  for (let at = 0; at < nonce.length; at++) nonce[at]! ^= salt[at]!;
+  for (let at = 0; at < 12; at++) nonce[at]! ^= salt[at]!;
   return nonce;
-}
-
-function headerBytesOf(packet: Buffer): number {
-  const fixed = RTP_HEADER_BYTES + 4 * (packet[0]! & 0x0f);
-  const isExtended = packet[0]! & 0x10 && fixed + 4 <= packet.length;
-  return isExtended ? fixed + 4 + 4 * packet.readUInt16BE(fixed + 2) : fixed;
 }
 
 /** The index nearest to the newest that ends in this sequence number (RFC 3711 3.3.1). */
@@ -91,16 +88,9 @@ export class Srtp {
     const window = this.notePosition(ssrc, index)?.window;
     if (!window?.isNew(index)) throw new Error(`SRTP index ${index} would be used twice`);
     window.note(index);
-    const header = packet.subarray(0, headerBytesOf(packet));
-    return Buffer.concat([
-      header,
-      ...encrypt(
-        this.#key.key,
-        nonceOf(this.#key, ssrc, index),
-        header,
-        packet.subarray(header.length),
-      ),
-    ]);
+    const header = packet.subarray(0, rtpHeaderBytes(packet));
+    const payload = packet.subarray(header.length);
+    return encrypt(this.#key.key, nonceOf(this.#key, ssrc, index), header, payload, header);
   }
 
   unprotect(datagram: Uint8Array): Buffer | SrtpFailure {
@@ -112,17 +102,13 @@ export class Srtp {
     if (index < 0) return 'tampered';
     if (stream && (index <= stream.index - RTP_WINDOW || !stream.window.isNew(index)))
       return 'replayed';
-    const header = packet.subarray(0, headerBytesOf(packet));
-    const payload = decrypt(
-      this.#key.key,
-      nonceOf(this.#key, ssrc, index),
-      header,
-      packet.subarray(header.length),
-    );
-    const window = payload && this.notePosition(ssrc, index)?.window;
+    const header = packet.subarray(0, rtpHeaderBytes(packet));
+    const sealed = packet.subarray(header.length);
+    const plain = decrypt(this.#key.key, nonceOf(this.#key, ssrc, index), header, sealed, header);
+    const window = plain && this.notePosition(ssrc, index)?.window;
     if (!window) return 'tampered';
     window.note(index);
-    return Buffer.concat([header, payload]);
+    return plain;
   }
 }
 
@@ -147,7 +133,7 @@ export class Srtcp {
       Buffer.concat([header, trailer]),
       datagram.subarray(RTCP_HEADER_BYTES),
     );
-    return Buffer.concat([header, ...sealed, trailer]);
+    return Buffer.concat([header, sealed, trailer]);
   }
 
   unprotect(datagram: Uint8Array): Buffer | SrtpFailure {

@@ -98,7 +98,10 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
 
   get stats(): ReceptionStats {
     this.#measure();
-    const { loss, kbps } = this.#measured;
+    const { at, bytes, loss } = this.#measured;
+    // In its first second, the rate so far.
+    const soFarKbps = (8 * this.receiver.stats.bytes) / Math.max(1, this.#options.clock.now() - at);
+    const kbps = bytes === 0 ? Math.round(soFarKbps) : this.#measured.kbps;
     return {
       ...this.receiver.stats,
       ...this.#counts,

@@ -1,6 +1,7 @@
 import type { Rank } from '../codec/codec.js';
 import { RepairSender } from '../net/repair/repair-sender.js';
 import type { Flow, Lane } from '../net/scheduler.js';
+import { NO_CIPHER } from '../security/media-cipher.js';
 import { REPAIR_OVERHEAD_BYTES, type RepairPacket, writeRepair } from '../wire/repair.js';
 import { buildRtp, sequenceOf } from '../wire/rtp.js';
 import { payloadTypeOf, ssrcOf } from '../wire/streams.js';
@@ -109,6 +110,7 @@ export class TrackSender<Frame extends { timestamp: number }> {
       to: route.endpointOf(port),
       priority: route.mediaPriority(),
       lane: this.#kind === 'audio' ? 'audio' : lane,
+      isForPeers: cipher !== NO_CIPHER,
       owner: this,
       onSent,
     };

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { checkMulticast } from '../../src/doctor/checks/multicast.js';
-import { checkMismatches, checkOneWay } from '../../src/doctor/checks/peers.js';
+import { checkMembers, checkMismatches, checkOneWay } from '../../src/doctor/checks/peers.js';
 import { diagnose } from '../../src/doctor/diagnose.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -128,17 +128,18 @@ describe('an overdue peer', () => {
   const ofBob = { result: 'warning', message: 'bob is overdue: last heard 21 s ago' };
 
   test('is named, and does not count as one that is heard', () => {
+    expect(checkMembers(daemon([bob, carol]))).toMatchObject([ofBob]);
+    expect(checkMembers(daemon([carol]))).toMatchObject([{ result: 'ok' }]);
     expect(checkOneWay(daemon([bob, carol]))).toMatchObject([
-      ofBob,
       { result: 'ok', message: 'we are heard by carol' },
     ]);
-    expect(checkOneWay(daemon([bob]))).toMatchObject([ofBob, { message: 'no peer is in range' }]);
+    expect(checkOneWay(daemon([bob]))).toMatchObject([{ message: 'no peer is in range' }]);
     expect(checkMismatches(daemon([bob]))).toMatchObject([{ result: 'unchecked' }]);
   });
 
   test('with an alert that no one cancelled is not passed over', () => {
     const lost = { name: 'dave', group: 'ops', lastHeardMs: 95_000 };
-    expect(checkOneWay(daemon([carol], [lost]))[0]).toMatchObject({
+    expect(checkMembers(daemon([carol], [lost]))[0]).toMatchObject({
       result: 'warning',
       message: "dave's emergency alert in ops was not cancelled, and was last heard 95 s ago",
     });

@@ -158,7 +158,7 @@ describe.skipIf(isUnavailable)('three helmet cameras and two slots', () => {
     );
     await crew.ok('chief', 'alert --acknowledge --user carol');
     await eventually(async () =>
-      expect(await crew.ok('carol', 'status')).toMatch(/acknowledged chief/),
+      expect(await crew.ok('carol', 'status')).toMatch(/acknowledged by chief/),
     );
   });
 

@@ -321,3 +321,20 @@ test('with no group named, an alert is found outside the emergency group', () =>
   expect(alice.cancelAlert()).toBe(true);
   expect(alice.status()).toMatchObject({ alerts: [], emergency: false });
 });
+
+test('a member who comes into range hears an alert at once, not at its next repeat', () => {
+  const team = alerting();
+  team.run(5000);
+  const repeats = team.sent('alert').length;
+  while (team.sent('alert').length === repeats) team.run(100);
+  team.add('newcomer');
+  team.run(300);
+  expect(team.alertsAt('newcomer')).toEqual(ON);
+});
+
+test('an alert that has fallen silent says when it can be dismissed', () => {
+  const team = alerting();
+  team.kill('alice');
+  team.run(10_000);
+  expect(() => team.peers.bob.dismissAlert('ops', 'alice')).toThrow(/will count as lost in \d+ s/);
+});

@@ -311,3 +311,40 @@ describe.each(KINDS)('a camera that stalls (%j)', ({ keys, ...group }) => {
     expect(team.eventsOf('chief', 'reception-ended')).toMatchObject([{ cause: 'source-failed' }]);
   });
 });
+
+describe.each([{ emergency: true }, { override: true }])(
+  'a push (%j) of a dead camera',
+  (options) => {
+    const refusal = (team) => team.settle(team.peers.chief.requestPush('ops', 'carol', options));
+
+    test('costs no one a slot, and turns the camera off again', async () => {
+      let uses = 0;
+      const team = full({ keys: true }, { carol: { camera: () => (uses++, () => uses--) } });
+      expect((await refusal(team)).message).toContain('its camera gives no video');
+      expect(team.eventsOf('chief', 'transmitter-stopped')).toEqual([]);
+      expect(team.ranks()).toEqual({ alice: 'normal', bob: 'normal' });
+      expect(uses).toBe(0);
+    });
+
+    test('is refused at once if its gateway knows, as everyone then sees', async () => {
+      const team = full();
+      team.peers.carol.setCameraFailed(true);
+      team.run(1500);
+      expect(team.peers.chief.status().failedCameras).toMatchObject([{ name: 'carol' }]);
+      const askedAt = team.clock.now();
+      expect((await refusal(team)).message).toContain('its camera gives no video');
+      expect(team.clock.now() - askedAt).toBeLessThan(1000);
+    });
+  },
+);
+
+test('a pushed user who may not downgrade the call lowers her own video, and is not refused', async () => {
+  const team = full();
+  await team.settle(team.peers.chief.requestPush('ops', 'carol', { emergency: true }));
+  team.run(500);
+  team.peers.chief.announce('ops', { type: 'emergency' });
+  team.run(500);
+  expect(team.peers.carol.downgrade('ops')).toBe('emergency');
+  team.run(500);
+  expect(team.ranks().carol).toBe('normal');
+});

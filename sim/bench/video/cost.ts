@@ -37,7 +37,10 @@ function floor({ network }: Rig, host: number, ...args: string[]): Started['chil
   return start(network.command(RIVAL_HOSTS[host]!, [...main, ...args])).child;
 }
 
-async function oneStream(rig: Rig, clip: Footage): Promise<string[][]> {
+async function oneStream(
+  rig: Rig,
+  clip: Footage,
+): Promise<{ rows: string[][]; rivalLoad: number }> {
   const [sender, receiver] = rig.daemons as [LabDaemon, LabDaemon];
   const output = join(rig.folder, 'ours.h264');
   const watch = mcv(receiver, 'watch', 'ops', '--output', output);
@@ -60,6 +63,7 @@ async function oneStream(rig: Rig, clip: Footage): Promise<string[][]> {
     [...sending, ...receiving].map(({ pid }) => pid!),
     clip,
   );
+  const megabytes = [sender, receiver].map(({ pid }) => `${residentMegabytes(pid!).toFixed(0)} MB`);
   await Promise.all([transmit, watch, rivalSender].map(succeeded));
   await sleep(DRAIN_MS);
   const videos = [readFileSync(output), await rivalReceiver.stop()];
@@ -68,25 +72,27 @@ async function oneStream(rig: Rig, clip: Footage): Promise<string[][]> {
     ...[daemon, command, daemon + command, rival].map((load) => percentText(load, 2)),
     ...[daemon + command, daemon, bare].map((load) => (load / rival).toFixed(1)),
   ];
-  return [
+  const rows = [
     [
       'Share of one core',
       'Daemon',
       '`mcv` command',
       'Both',
       'GStreamer SRTP',
-      'Times (target 3)',
+      'Both, times that',
       'Daemon alone',
       'Bare Node',
+      "Daemon's memory",
     ],
-    ['Sending from a file', ...cells(loads.slice(0, sending.length))],
-    ['Receiving to a file', ...cells(loads.slice(sending.length))],
-    ['Frames intact', '', '', shareText(ours!), shareText(rivals!), '', '', ''],
+    ['Sending from a file', ...cells(loads.slice(0, sending.length)), megabytes[0]!],
+    ['Receiving to a file', ...cells(loads.slice(sending.length)), megabytes[1]!],
+    ['Frames intact', '', '', shareText(ours!), shareText(rivals!), '', '', '', ''],
   ];
+  return { rows, rivalLoad: loads.at(-2)! };
 }
 
 /** One group for each stream, so that a single daemon can send them all. */
-async function manyStreams(rig: Rig, clip: Footage): Promise<string[][]> {
+async function manyStreams(rig: Rig, clip: Footage, rivalLoad: number): Promise<string[][]> {
   const [sender, receiver] = rig.daemons as [LabDaemon, LabDaemon];
   const core = /Cpus_allowed_list:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))![1]!;
   await run('pin the daemon', [
@@ -117,23 +123,22 @@ async function manyStreams(rig: Rig, clip: Footage): Promise<string[][]> {
   const shares = [];
   for (const frames of streams) shares.push(await intactShare(clip, bytesOf(frames)));
   return [
-    [`One daemon on one core, ${GROUPS.length} streams`, 'Measured', 'Target'],
-    ['Share of the core', percentText(load!), 'Under 100%'],
-    ['Most resident memory', `${peakMegabytes.toFixed(0)} MB`, 'Under 200 MB'],
-    [
-      'Streams with every frame intact',
-      `${shares.filter((share) => share === 1).length}`,
-      `${GROUPS.length}`,
-    ],
-    ['Frames intact in the worst stream', shareText(Math.min(...shares)), '100%'],
+    [`One daemon on one core, ${GROUPS.length} streams`, 'Measured'],
+    ['Share of the core', percentText(load!)],
+    ["Each stream, times GStreamer's one", (load! / GROUPS.length / rivalLoad).toFixed(2)],
+    ['Most resident memory', `${peakMegabytes.toFixed(0)} MB`],
+    ['Frames intact in the worst stream', shareText(Math.min(...shares))],
   ];
 }
 
 export async function videoCost({ quick }: BenchOptions): Promise<void> {
   const clip = await footage({ seconds: quick ? 4 : 28 });
   const links = between(PEERS, RIVAL_HOSTS, { reachable: false });
-  printTable(
-    await inRig({ peers: PEERS, otherHosts: RIVAL_HOSTS, links }, (rig) => oneStream(rig, clip)),
+  const { rows, rivalLoad } = await inRig({ peers: PEERS, otherHosts: RIVAL_HOSTS, links }, (rig) =>
+    oneStream(rig, clip),
   );
-  printTable(await inRig({ peers: PEERS, groups: GROUPS }, (rig) => manyStreams(rig, clip)));
+  printTable(rows);
+  printTable(
+    await inRig({ peers: PEERS, groups: GROUPS }, (rig) => manyStreams(rig, clip, rivalLoad)),
+  );
 }

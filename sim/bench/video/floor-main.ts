@@ -2,7 +2,7 @@
 // time, or receive, decrypt and write them. It has no protocol, no file to read and no repair.
 import { createSocket } from 'node:dgram';
 import { openSync, writeSync } from 'node:fs';
-import { decrypt, encrypt } from '../../../src/security/primitives.js';
+import { NODE_GCM, TAG_BYTES } from '../../../src/security/gcm.js';
 
 const PORT = 47_000;
 const FRAME_MS = 1000 / 30;
@@ -20,20 +20,21 @@ const socket = createSocket({
 });
 
 if (role === 'send') {
-  const header = Buffer.alloc(HEADER_BYTES);
   setInterval(() => {
     for (let left = PACKETS_A_FRAME; left-- > 0;) {
-      header[0] = left;
-      socket.send(Buffer.concat([header, ...encrypt(KEY, NONCE, header, PAYLOAD)]), PORT, where);
+      const datagram = Buffer.allocUnsafe(HEADER_BYTES + PAYLOAD.length + TAG_BYTES);
+      const header = datagram.subarray(0, HEADER_BYTES).fill(left);
+      NODE_GCM.encrypt(KEY, NONCE, header, PAYLOAD, datagram.subarray(HEADER_BYTES));
+      socket.send(datagram, PORT, where);
     }
   }, FRAME_MS);
 } else {
   const file = openSync(where, 'w');
   const parts: Buffer[] = [];
   socket.bind(PORT).on('message', (datagram) => {
-    parts.push(
-      decrypt(KEY, NONCE, datagram.subarray(0, HEADER_BYTES), datagram.subarray(HEADER_BYTES))!,
-    );
+    const [header, sealed] = [datagram.subarray(0, HEADER_BYTES), datagram.subarray(HEADER_BYTES)];
+    NODE_GCM.decrypt(KEY, NONCE, header, sealed, sealed);
+    parts.push(sealed.subarray(0, -TAG_BYTES));
     if (datagram[0] === 0) writeSync(file, Buffer.concat(parts.splice(0)));
   });
 }

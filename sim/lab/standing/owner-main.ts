@@ -40,7 +40,7 @@ function serve(request: IncomingMessage, response: ServerResponse): void {
 const greet = (greeting: Greeting): Promise<boolean> =>
   new Promise((resolve) => process.send!(greeting, undefined, {}, (error) => resolve(!error)));
 
-async function own({ scenario: file, peers }: TeamChoice): Promise<void> {
+async function own({ scenario: file, peers, daemons }: TeamChoice): Promise<void> {
   const scenario = file ? loadScenario(file) : parseScenario({ version: 1, peers }, '--peers');
   const folder = await claimLabFolder();
   process.chdir('/');
@@ -50,7 +50,7 @@ async function own({ scenario: file, peers }: TeamChoice): Promise<void> {
   });
   server.on('request', serve);
   await greet({ starting: true });
-  lab = await StandingLab.up(provisioned(scenario, systemRandom), folder, ending.signal);
+  lab = await StandingLab.up(provisioned(scenario, systemRandom), folder, daemons, ending.signal);
   process.off('disconnect', end);
   if (await greet({ status: lab.status() })) await whenAborted(ending.signal);
   await lab.down();

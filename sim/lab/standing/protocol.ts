@@ -5,6 +5,8 @@ import type { LinkChange } from '../../link-conditions.js';
 export interface TeamChoice {
   scenario?: string;
   peers?: number;
+  /** False leaves it to the user to start them. */
+  daemons: boolean;
 }
 
 /** What the owner tells `lab up`: that the place is its own, and then how the start went. */
@@ -16,7 +18,7 @@ export interface LabStatus {
   peers: {
     name: string;
     address: string;
-    /** Null once the daemon that the lab started has ended. */
+    /** Null unless a daemon that the lab started is running. */
     pid: number | null;
     socket: string;
     folder: string;

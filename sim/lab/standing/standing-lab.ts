@@ -4,6 +4,7 @@ import { checked } from '../../../src/config/document.js';
 import { section } from '../../../src/config/fields.js';
 import { McvError } from '../../../src/runtime/errors.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
+import { SerialQueue } from '../../../src/runtime/serial-queue.js';
 import { folded, suggest } from '../../../src/runtime/text.js';
 import { type LinkChange, PERFECT_LINK } from '../../link-conditions.js';
 import { LinkTable } from '../../link-table.js';
@@ -12,7 +13,7 @@ import type { Scenario } from '../../scenario/scenario.js';
 import { Topology } from '../../scenario/topology.js';
 import type { LabDaemon } from '../daemon.js';
 import { Lab, startTogether } from '../lab.js';
-import type { PeerAccess, LabStatus, LinkRequest, Requests } from './protocol.js';
+import type { LabStatus, LinkRequest, PeerAccess, Requests } from './protocol.js';
 
 const MAX_LOG_BYTES = 8 * 1024 * 1024;
 
@@ -37,14 +38,19 @@ export class StandingLab implements Requests {
   readonly #lab: Lab;
   readonly #bin: string;
   readonly #links = new LinkTable();
-  #lastChange: Promise<unknown> = Promise.resolve();
+  readonly #changes = new SerialQueue();
 
   private constructor(lab: Lab, bin: string) {
     this.#lab = lab;
     this.#bin = bin;
   }
 
-  static async up(scenario: Scenario, folder: string, signal: AbortSignal): Promise<StandingLab> {
+  static async up(
+    scenario: Scenario,
+    folder: string,
+    withDaemons: boolean,
+    signal: AbortSignal,
+  ): Promise<StandingLab> {
     const links = new Topology(scenario).changes(0);
     const lab = await Lab.create({ scenario, links, folder, multicastRoute: true });
     try {
@@ -53,7 +59,7 @@ export class StandingLab implements Requests {
       mkdirSync(standing.#bin);
       symlinkSync(packageFile('bin/mcv.js'), join(standing.#bin, 'mcv'));
       lab.daemons.forEach(keepLog);
-      await startTogether(lab.daemons, signal);
+      if (withDaemons) await startTogether(lab.daemons, signal);
       return standing;
     } catch (error) {
       await lab.close();
@@ -76,9 +82,7 @@ export class StandingLab implements Requests {
 
   /** One at a time, because each builds on the conditions that the last one left. */
   link(request: LinkRequest): Promise<LinkChange[]> {
-    const change = this.#lastChange.then(() => this.#change(request));
-    this.#lastChange = change.catch(() => {});
-    return change;
+    return this.#changes.run(() => this.#change(request));
   }
 
   down(): Promise<void> {

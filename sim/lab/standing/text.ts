@@ -10,7 +10,7 @@ export const linksText = (links: LinkChange[]): string =>
 export function statusText({ peers, links }: LabStatus): string {
   const width = Math.max(...peers.map(({ name }) => name.length));
   const lines = peers.map(({ name, address, pid, folder }) => {
-    const state = pid === null ? 'ended' : `pid ${pid}`;
+    const state = pid === null ? 'no daemon' : `pid ${pid}`;
     return `${name.padEnd(width)}  ${address.padEnd(11)}  ${state.padEnd(11)}  ${folder}`;
   });
   return [...lines, linksText(links) || 'Every peer hears every other.'].join('\n');

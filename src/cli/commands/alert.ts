@@ -1,5 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { PeerStatus } from '../../peer/status.js';
+import { isParty } from '../../protocol/parties.js';
+import { McvError } from '../../runtime/errors.js';
 import { briefly } from '../briefly.js';
 import { type Invocation, addCommand } from '../command.js';
 
@@ -27,8 +29,23 @@ async function receiptText({ client }: Invocation<AlertFlags>, group: string): P
   return `NO ONE HAS RECEIVED IT YET${why}. It is repeated until it is cancelled.`;
 }
 
+/** A cancel ends our own emergency with or without an alert, and never ends another user's. */
+function cancelText(before: PeerStatus, result: { cancelled?: boolean }, user?: string): string {
+  const isOurs = user === undefined || isParty(before, user);
+  if (!result.cancelled) {
+    const ended =
+      isOurs && before.emergency && !before.alerts.some((alert) => alert.user === before.user);
+    return `There was no such alert${ended ? ', but our emergency has ended' : ''}`;
+  }
+  if (isOurs) return 'Cancelled';
+  return `Cancelled. The video of ${user} stays an emergency until ${user} ends that, or you run: mcv downgrade GROUP`;
+}
+
 async function alert(invocation: Invocation<AlertFlags>, group: string | undefined): Promise<void> {
   const { cancel, acknowledge, dismiss, user, json } = invocation.options;
+  if ((acknowledge || dismiss) && user === undefined)
+    throw new McvError('invalid', 'name whose alert it is, with --user');
+  const before = cancel && !json ? await invocation.client.get<PeerStatus>('status') : undefined;
   const result = await invocation.client.post<{ group?: string; cancelled?: boolean }>('alert', {
     group,
     cancel,
@@ -36,10 +53,9 @@ async function alert(invocation: Invocation<AlertFlags>, group: string | undefin
     dismiss,
     user,
   });
-  if (cancel)
-    return invocation.print(result, result.cancelled ? 'Cancelled' : 'There was no such alert');
+  if (cancel) return invocation.print(result, before ? cancelText(before, result, user) : '');
   if (acknowledge)
-    return invocation.print(result, `Acknowledged; ${user} is told whenever the alert is heard`);
+    return invocation.print(result, `Acknowledged; ${user} sees that now, or once back in range`);
   if (dismiss)
     return invocation.print(result, 'Dismissed at this gateway; it returns if it is heard again');
   invocation.print(result, `The alert is on in ${result.group}`);

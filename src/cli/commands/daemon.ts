@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { socketToServe } from '../../daemon/api/socket-path.js';
-import { Daemon } from '../../daemon/daemon.js';
+import type { Daemon } from '../../daemon/daemon.js';
 import type { Recording } from '../../daemon/recordings/archive.js';
 import type { WebOptions } from '../../daemon/web/port.js';
 import { McvError } from '../../runtime/errors.js';
@@ -9,6 +9,7 @@ import { printable } from '../../runtime/text.js';
 import { size } from '../../runtime/units.js';
 import { type CommonOptions, addCommand } from '../command.js';
 import { interruption, whenAborted } from '../program.js';
+import { tuneForVideo } from '../v8-flags.js';
 
 const LINGER_MS = 3000;
 
@@ -45,6 +46,7 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
   let started: Promise<Daemon> | undefined = undefined;
   // From the first moment, since SIGHUP would otherwise end the process. The daemon logs a failure.
   process.on('SIGHUP', () => void started?.then((daemon) => daemon.reload()).catch(() => {}));
+  tuneForVideo();
   const [{ Daemon }, { createLog }] = await Promise.all([
     import('../../daemon/daemon.js'),
     import('../../daemon/log.js'),
@@ -60,7 +62,6 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
       log,
     });
     const daemon = await started;
-    (await import('../../daemon/heap.js')).keepHeapSmall();
     await whenAborted(interrupted);
     await daemon.stop();
     flush();

@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import type { Party } from '../../protocol/parties.js';
 import { addCommand } from '../command.js';
 import type { TransmitFlags } from '../transmit.js';
+import { tuneForVideo } from '../v8-flags.js';
 import type { WatchFlags } from '../watch.js';
 
 const OUTPUT =
@@ -14,6 +15,16 @@ const AUDIO = {
   '--no-audio': 'leave the audio out',
 };
 const DETACH = 'return once there is a slot, and keep sending in the background until "mcv stop"';
+
+function loadTransmit(): Promise<typeof import('../transmit.js')> {
+  tuneForVideo();
+  return import('../transmit.js');
+}
+
+function loadWatch(): Promise<typeof import('../watch.js')> {
+  tuneForVideo();
+  return import('../watch.js');
+}
 
 export function addVideoCommands(program: Command): void {
   addCommand<TransmitFlags>(program, {
@@ -31,8 +42,7 @@ export function addVideoCommands(program: Command): void {
         'send as an emergency, taking a slot if all are in use; if you are already transmitting, that video becomes the emergency',
       '--detach': DETACH,
     },
-    run: async (invocation, target) =>
-      (await import('../transmit.js')).transmit(invocation, target),
+    run: async (invocation, target) => (await loadTransmit()).transmit(invocation, target),
   })
     .addOption(
       new Option(
@@ -53,7 +63,7 @@ export function addVideoCommands(program: Command): void {
       const result = await invocation.client.post<{ stopped: boolean }>('stop', { target });
       invocation.print(
         result,
-        `${result.stopped ? 'No longer' : 'Was not'} transmitting to ${target}, or asking to`,
+        result.stopped ? `Stopped transmitting to ${target}` : `Was not transmitting to ${target}`,
       );
     },
   });
@@ -66,7 +76,7 @@ export function addVideoCommands(program: Command): void {
       '--from <user>': "only this user's video",
       '--output <out>': OUTPUT,
     },
-    run: async (invocation, target) => (await import('../watch.js')).watch(invocation, target),
+    run: async (invocation, target) => (await loadWatch()).watch(invocation, target),
   });
 
   addCommand<WatchFlags>(program, {
@@ -74,7 +84,7 @@ export function addVideoCommands(program: Command): void {
     summary: "turn on a user's camera and play or save it, until it ends or you press Ctrl-C",
     examples: ['mcv pull drone --output drone.mp4'],
     options: { '--output <out>': OUTPUT },
-    run: async (invocation, user) => (await import('../watch.js')).watch(invocation, user, true),
+    run: async (invocation, user) => (await loadWatch()).watch(invocation, user, true),
   });
 
   addCommand<TransmitFlags & { by?: string }>(program, {
@@ -98,8 +108,7 @@ export function addVideoCommands(program: Command): void {
     },
     async run(invocation, target) {
       const { by, queue, override, emergency } = invocation.options;
-      if (by === undefined)
-        return (await import('../transmit.js')).transmit(invocation, target, true);
+      if (by === undefined) return (await loadTransmit()).transmit(invocation, target, true);
       const result = await invocation.client.post<{ source: Party; position?: number }>('push', {
         target,
         by,

@@ -1,5 +1,5 @@
 import type { Gateway } from '../gateway.js';
-import { Metrics } from '../metrics.js';
+import type { Metrics } from '../metrics.js';
 import { type Exchange, answer } from './exchange.js';
 
 const metricsOf = new WeakMap<Gateway, Promise<Metrics>>();

@@ -1,10 +1,10 @@
 import { flag, keyword, section, wholeNumber } from '../../config/fields.js';
 import type { Reception } from '../../peer/reception.js';
 import { onEachReception } from '../each-reception.js';
-import { type Exchange, queryOf } from './exchange.js';
+import { type Exchange, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { ReceptionsNotice } from './notices.js';
-import { RECORDS_CONTENT_TYPE, noticeRecord } from './records.js';
+import { BatchWriter, RECORDS_CONTENT_TYPE, noticeRecord } from './records.js';
 import { mpegTsCoder, plainCoder } from './stream-coders.js';
 
 const parameters = section({
@@ -29,9 +29,10 @@ const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
 export function receptions(exchange: Exchange): void {
   const { peer, response } = exchange;
   const { format, audio, stream: only } = queryOf(exchange, parameters);
+  const batch = new BatchWriter(response, preferredMs(exchange, 'batch') ?? 0);
   const notify = (notice: ReceptionsNotice): void => {
     if (response.writableLength > MAX_UNREAD_BYTES) response.destroy();
-    else response.write(noticeRecord(notice));
+    else batch.write(noticeRecord(notice));
   };
   const reading = new Map<Reception, () => void>();
   let current: number | undefined;
@@ -53,7 +54,7 @@ export function receptions(exchange: Exchange): void {
     });
     const write = (record: Buffer): void => {
       if (current !== stream) notify({ type: 'frames', stream: (current = stream) });
-      response.write(record);
+      batch.write(record);
     };
     const stop = reception.read({
       onFrame(frame) {

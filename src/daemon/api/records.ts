@@ -127,40 +127,46 @@ const READERS: Record<number, (body: Buffer) => StreamRecord> = {
 export class RecordReader {
   unreadBytes = 0;
   readonly #chunks: Buffer[] = [];
-  #kind: number | undefined;
-  #neededBytes = HEAD_BYTES;
+  /** In the first chunk. */
+  #at = 0;
 
   push(chunk: Buffer): void {
-    this.#chunks.push(chunk);
+    if (chunk.length > 0) this.#chunks.push(chunk);
     this.unreadBytes += chunk.length;
   }
 
   /** Undefined until more has come. */
   next(): StreamRecord | undefined {
-    while (this.unreadBytes >= this.#neededBytes) {
-      const [kind, bytes] = [this.#kind, this.#take(this.#neededBytes)];
-      this.#kind = kind === undefined ? bytes[0] : undefined;
-      this.#neededBytes = kind === undefined ? bytes.readUInt32BE(1) : HEAD_BYTES;
-      if (HEAD_BYTES + this.#neededBytes > MAX_BODY_BYTES)
-        throw broken('a record is over the size limit');
-      if (kind !== undefined && READERS[kind]) return READERS[kind](bytes);
+    while (this.unreadBytes >= HEAD_BYTES) {
+      const bytes = HEAD_BYTES + this.#joined(HEAD_BYTES).readUInt32BE(this.#at + 1);
+      if (bytes > MAX_BODY_BYTES) throw broken('a record is over the size limit');
+      if (bytes > this.unreadBytes) break;
+      const chunk = this.#joined(bytes);
+      const read = READERS[chunk[this.#at]!];
+      const body = chunk.subarray(this.#at + HEAD_BYTES, (this.#at += bytes));
+      this.unreadBytes -= bytes;
+      if (read) return read(body);
     }
     return undefined;
   }
 
   end(): void {
-    if (this.unreadBytes > 0 || this.#kind !== undefined)
-      throw broken('it ends in the middle of a record');
+    if (this.unreadBytes > 0) throw broken('it ends in the middle of a record');
   }
 
-  #take(length: number): Buffer {
+  /** The first chunk, once that holds this many unread bytes. */
+  #joined(bytes: number): Buffer {
     const chunks = this.#chunks;
-    let [count, bytes] = [0, 0];
-    while (bytes < length) bytes += chunks[count++]!.length;
-    const parts = chunks.splice(0, count);
-    if (bytes > length) chunks.unshift(parts.at(-1)!.subarray(length - bytes));
-    this.unreadBytes -= length;
-    return count === 1 ? parts[0]!.subarray(0, length) : Buffer.concat(parts, length);
+    if (chunks[0]!.length - this.#at >= bytes) return chunks[0]!;
+    const parts = [chunks.shift()!.subarray(this.#at)];
+    for (let lacking = bytes - parts[0]!.length; lacking > 0; lacking -= parts.at(-1)!.length) {
+      const next = chunks.shift()!;
+      parts.push(next.subarray(0, lacking));
+      if (next.length > lacking) chunks.unshift(next.subarray(lacking));
+    }
+    chunks.unshift(Buffer.concat(parts));
+    this.#at = 0;
+    return chunks[0]!;
   }
 }
 

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import type { PeerConfig } from '../../config/schema.js';
 import type { Sources } from '../sources.js';
-import { Recorder } from './recorder.js';
+import type { Recorder } from './recorder.js';
 import type { Role, RoleContext } from './role.js';
-import { Transmitter } from './transmitter.js';
+import type { Transmitter } from './transmitter.js';
 
 const CODE = {
   record: () => import('./recorder.js'),

@@ -5,7 +5,7 @@ import type { RunningDaemon } from '../subject.js';
 
 const FIX_OF_KIND: Record<MismatchKind, string> = {
   settings: 'write the same values under that group in both files, then run: mcv reload',
-  keys: "if it is ours, copy it its latest file from mcv provision; if not, change the group's address",
+  keys: "if you locked it out, do nothing; if it is ours, copy it its latest file from mcv provision; if it is another team's, change the group's address",
   'group-id': 'write the same "id:" in both files, or give each group its own "address:"',
   wire: 'write the same "wire:" under that group in both files, then run: mcv reload',
   'open-or-protected':
@@ -26,11 +26,11 @@ export const heardPeers = ({ peers }: RunningDaemon): PeerInfo[] =>
   peers.filter(({ overdue }) => !overdue);
 
 /** Someone who has left is no fault of this gateway, but must not pass unsaid. */
-function missing({ peers, status }: RunningDaemon): Verdict[] {
+export function checkMembers({ peers, status }: RunningDaemon): Verdict[] {
   const ago = (ms: number): string => `last heard ${Math.round(ms / 1000)} s ago`;
   // An older daemon has none.
-  const { lostAlerts = [] } = status;
-  return [
+  const { lostAlerts = [], failedCameras = [] } = status;
+  const verdicts = [
     ...lostAlerts.map(({ name, group, lastHeardMs }) =>
       warning(
         `${name}'s emergency alert in ${group} was not cancelled, and was ${ago(lastHeardMs)}`,
@@ -42,17 +42,17 @@ function missing({ peers, status }: RunningDaemon): Verdict[] {
       .map(({ name, lastHeardMs }) =>
         warning(
           `${name} is overdue: ${ago(lastHeardMs)}`,
-          `find out whether ${name} is out of range or switched off`,
+          `find out whether ${name} is out of range, switched off or locked out`,
         ),
       ),
+    ...failedCameras.map(({ name }) =>
+      warning(`${name}'s camera gives no video`, `run mcv doctor on ${name}'s gateway`),
+    ),
   ];
+  return verdicts.length > 0 ? verdicts : [ok('no one is overdue, and no alert or camera is lost')];
 }
 
 export function checkOneWay(daemon: RunningDaemon): Verdict[] {
-  return [...missing(daemon), ...whoHearsUs(daemon)];
-}
-
-function whoHearsUs(daemon: RunningDaemon): Verdict[] {
   const peers = heardPeers(daemon);
   if (peers.length === 0) return [noOne(daemon)];
   const names = (some: PeerInfo[]): string => some.map(({ name }) => name).join(', ');

@@ -50,9 +50,12 @@ export class UdpLink implements Link {
   #watcher: NodeJS.Timeout | undefined;
   #version: IpVersion = 4;
   #seen = '';
-  #open: { socket: Socket; local: Local; mark(priority: number): void } | undefined;
+  #open: { socket: Socket; local: Local; mark(priority: number): void; loops: boolean } | undefined;
   #mdns: Membership | undefined;
   #port = 0;
+  /** Another peer may be on this host. */
+  #sharesHost = false;
+  #mdnsEchoes = 0;
   #reason: string | undefined;
   #sendErrors = 0;
   #lastSendError: string | undefined;
@@ -89,7 +92,8 @@ export class UdpLink implements Link {
       socket.on('message', (datagram, remote) => {
         const from = senderOf(remote);
         // Multicast loops back, so that peers can share a host.
-        if (from.port === local.port && from.address === local.address) return;
+        if (from.address === local.address && from.port === local.port) return;
+        this.#sharesHost ||= from.address === local.address;
         noteSender(membership, from.address);
         onDatagram(datagram, from);
       });
@@ -135,6 +139,8 @@ export class UdpLink implements Link {
       socket.setMulticastTTL(TTL);
       socket.on('message', (datagram, remote) => {
         const from = senderOf(remote);
+        // Beyond the echoes of our own, it is from another program here.
+        if (from.address === local.address && --this.#mdnsEchoes < 0) this.#sharesHost = true;
         noteSender(membership, from.address);
         onDatagram(datagram, from);
       });
@@ -167,9 +173,26 @@ export class UdpLink implements Link {
 
   send(to: Endpoint, datagram: Uint8Array, priority = 8): void {
     // Multicast DNS is answered only from its own port.
-    const socket = to === this.#mdns?.group ? this.#mdns.socket : this.#open?.socket;
-    if (!socket) return;
-    if (socket === this.#open!.socket) this.#open!.mark(priority);
+    if (to !== this.#mdns?.group) return this.#sendMarked(to, datagram, priority, true);
+    if (!this.#mdns.socket) return;
+    this.#mdnsEchoes++;
+    this.#sendOn(this.#mdns.socket, to, datagram);
+  }
+
+  /** @internal Reading our own video back costs half as much again as sending it. */
+  sendToPeers(to: Endpoint, datagram: Uint8Array, priority: number): void {
+    this.#sendMarked(to, datagram, priority, this.#sharesHost);
+  }
+
+  #sendMarked(to: Endpoint, datagram: Uint8Array, priority: number, loops: boolean): void {
+    const open = this.#open;
+    if (!open) return;
+    if (loops !== open.loops) open.socket.setMulticastLoopback((open.loops = loops));
+    open.mark(priority);
+    this.#sendOn(open.socket, to, datagram);
+  }
+
+  #sendOn(socket: Socket, to: Endpoint, datagram: Uint8Array): void {
     const failed = (cause: string): void => {
       this.#sendErrors++;
       this.#lastSendError = `cannot send to ${endpointText(to)}: ${cause}`;
@@ -230,7 +253,7 @@ export class UdpLink implements Link {
     try {
       const socket = this.#boundForSending(state.address);
       const local = { name: this.#name, address: state.address, port: this.#port };
-      this.#open = { socket, local, mark: dscpMarker(socket, this.#version) };
+      this.#open = { socket, local, mark: dscpMarker(socket, this.#version), loops: true };
       socket.on('message', (datagram, remote) => {
         for (const handler of this.#directHandlers) handler(datagram, senderOf(remote));
       });

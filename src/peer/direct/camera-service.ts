@@ -1,6 +1,7 @@
 import type { Camera } from '../../io/sources/source.js';
+import { FIRST_FRAME_MS } from '../../io/sources/supervision.js';
 import { type Party, partyOf } from '../../protocol/parties.js';
-import type { Clock } from '../../runtime/clock.js';
+import { type Clock, Timer } from '../../runtime/clock.js';
 import type { EventQueue } from '../event-queue.js';
 import type { CameraUse } from '../status.js';
 import type { Transmission } from '../transmission.js';
@@ -41,6 +42,24 @@ export class CameraService {
   /** Newest first. */
   uses(): CameraUse[] {
     return this.#uses.map((use) => ({ ...use }));
+  }
+
+  /** Turns it on until the result is called, and says whether it gives a picture. */
+  warmUp(done: (works: boolean) => void): () => void {
+    const { clock, events } = this.#deps;
+    const answer = (works: boolean): void => {
+      if (patience.running) events.defer(() => done(works));
+      patience.stop();
+    };
+    const patience = new Timer(clock, () => done(false));
+    patience.start(FIRST_FRAME_MS);
+    const ignore = (): void => {};
+    const [onFrame, onEnd] = [() => answer(true), () => answer(false)];
+    const stop = this.#camera!({ onFrame, onEnd, onAudio: ignore, followRate: ignore });
+    return () => {
+      patience.stop();
+      stop();
+    };
   }
 
   serve(

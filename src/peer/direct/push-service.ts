@@ -42,6 +42,7 @@ export class PushService {
   readonly #deps: PushServiceDeps;
   readonly #requests = new RecentMap<string, Served>(MAX_REQUESTS);
   readonly #results: Repeater;
+  readonly #warmingUp = new Set<() => void>();
   #isClosed = false;
 
   constructor(deps: PushServiceDeps) {
@@ -86,6 +87,7 @@ export class PushService {
   close(): void {
     this.#isClosed = true;
     this.#results.cancelAll();
+    for (const stop of this.#warmingUp) stop();
   }
 
   #serve(
@@ -94,29 +96,43 @@ export class PushService {
     by: Contact,
     answer: (body: PushBody) => void,
   ): void {
-    const { may } = this.#deps.user.config.user;
+    const { user, camera } = this.#deps;
+    const { may } = user.config.user;
     const group = typeof recipient === 'string' ? undefined : recipient;
     const { queue, emergency, overridePriority } = group ? request : ({} as Partial<PushRequest>);
     const report = (failure?: EndReason): void => answer({ type: 'push-result', failure });
     const reportQueued = (position: number): void => answer({ type: 'push-trying', position });
     if (!may.includes('push') || (emergency && !may.includes('emergency')))
-      return report(this.#deps.camera.exists ? 'not-permitted' : 'no-camera');
+      return report(camera.exists ? 'not-permitted' : 'no-camera');
     if (group?.plane.isLive && (queue || emergency || overridePriority !== undefined)) {
       if (emergency) group.raiseOnRequest();
       return this.#followRunning(group, report, queue ? reportQueued : () => report('busy'));
     }
-    if (!this.#deps.camera.exists) return report('no-camera');
+    if (!camera.exists) return report('no-camera');
+    if (camera.hasFailed) return report('media-failure');
     // An arbitrator that did not hear the request can still go by our own right and priority.
     const override = overridePriority !== undefined && may.includes('override');
-    try {
-      const transmission = this.#transmit(recipient, by, { queue, emergency, override }, report);
-      transmission.once('queued', reportQueued);
-      const to = group?.name ?? request.recipient!;
-      this.#deps.camera.serve(transmission, { purpose: 'remote-push', by, to }, () => report());
-    } catch (error) {
-      if (!(error instanceof McvError)) throw error;
-      report('busy');
-    }
+    const start = (): Transmission | void => {
+      try {
+        const transmission = this.#transmit(recipient, by, { queue, emergency, override }, report);
+        const to = group?.name ?? request.recipient!;
+        camera.serve(transmission, { purpose: 'remote-push', by, to }, () => report());
+        return transmission.once('queued', reportQueued);
+      } catch (error) {
+        if (!(error instanceof McvError)) throw error;
+        report('busy');
+      }
+    };
+    if (!group || !(emergency || overridePriority !== undefined || user.sendsEmergencies))
+      return void start();
+    // A dead camera must not cost a working one its slot.
+    const release = (): void => void (this.#warmingUp.delete(stop) && stop());
+    const stop = camera.warmUp((works) => {
+      const transmission = works ? start() : report('media-failure');
+      if (!transmission) return release();
+      transmission.once('granted', release).once('queued', release).once('end', release);
+    });
+    this.#warmingUp.add(stop);
   }
 
   /** The request applies to the transmission that we already have, which may now get its slot. */

@@ -45,6 +45,12 @@ interface Asked {
   settle?: (failure: EndReason | undefined, position?: number) => void;
 }
 
+function whyBusy(group: GroupSession, { user, name }: Party): string {
+  return group.plane.status().transmitters.some((other) => other.user === user)
+    ? `${group.name} is busy: ${name} already transmits there`
+    : `${group.name} is busy: it has no free slot; a push can queue, override or be an emergency`;
+}
+
 /** Asks other peers to push their cameras (TS 23.281 7.4.3.4, 7.4.3.5), and carries relay notices. */
 export class RemotePush {
   readonly #deps: RemotePushDeps;
@@ -107,8 +113,10 @@ export class RemotePush {
             : source.name;
         const cause =
           failure === 'busy' && !isUser
-            ? `${to} is busy: it has no free slot, or ${source.name} already transmits there`
-            : describeEnding(who, { reason: failure, by: 'them' });
+            ? whyBusy(recipient, source)
+            : failure === 'media-failure'
+              ? 'its camera gives no video, or none that is allowed there'
+              : describeEnding(who, { reason: failure, by: 'them' });
         reject(new McvError('refused', `${source.name} did not push to ${to}: ${cause}`));
       };
       repeat();

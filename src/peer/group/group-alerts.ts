@@ -87,6 +87,10 @@ export class GroupAlerts {
     this.#alerts.repeatQuickly();
   }
 
+  welcome(): void {
+    this.#alerts.welcome();
+  }
+
   /** Returns whether that user had an alert. */
   cancel(user: string | undefined): boolean {
     const { self } = this.#deps.user;
@@ -113,9 +117,15 @@ export class GroupAlerts {
 
   dismiss(alert: HeardAlert): void {
     if (alert.state !== 'on') return this.#alerts.heard.dismiss(alert);
+    const { alertLifetimeMs, alertRepeatMs } = this.#deps.user.config.timers;
+    const silentMs = this.#deps.clock.now() - alert.heardAt;
+    const state =
+      silentMs > alertRepeatMs
+        ? `will count as lost in ${Math.ceil((alertLifetimeMs - silentMs) / 1000)} s`
+        : 'is still heard';
     throw new McvError(
       'refused',
-      `the alert of ${alert.name} is still heard, and only a lost one can be dismissed; acknowledge or cancel it`,
+      `the alert of ${alert.name} ${state}, and only a lost one can be dismissed`,
     );
   }
 

@@ -24,6 +24,7 @@ export interface NeighboursDeps {
   events: EventQueue;
   router: Router;
   messenger: Messenger;
+  /** A peer is new, or is back. */
   onFound(): void;
   transmits(): boolean;
 }
@@ -81,8 +82,10 @@ export class Neighbours {
           ...partyOf(device),
           silentMs: Math.round(clock.now() - device.heardAt),
         }),
-      onBack: (device, silentMs) =>
-        deps.events.emit({ type: 'peer-back', ...partyOf(device), silentMs: Math.round(silentMs) }),
+      onBack: (device, silentMs) => {
+        deps.events.emit({ type: 'peer-back', ...partyOf(device), silentMs: Math.round(silentMs) });
+        deps.onFound();
+      },
       onMissed: () => this.#discovery.askForMissed(),
       expectsReports: () => deps.transmits(),
     });

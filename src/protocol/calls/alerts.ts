@@ -5,7 +5,13 @@ import type { Message } from '../messages.js';
 import { type Party, isParty, partyOf } from '../parties.js';
 import type { Location } from '../presence/messages.js';
 import { alertMachine } from './alert-machine.js';
-import { type AlertContext, HeardAlerts, type KnownAlert, MAX_ALERTS, noteParty } from './heard-alerts.js';
+import {
+  type AlertContext,
+  HeardAlerts,
+  type KnownAlert,
+  MAX_ALERTS,
+  noteParty,
+} from './heard-alerts.js';
 import type { AlertBody, AlertReply } from './messages.js';
 
 export interface AlertsPort extends AlertContext {
@@ -24,6 +30,7 @@ export class Alerts {
   readonly #port: AlertsPort;
   readonly #actor: Actor<typeof alertMachine>;
   readonly #ownIds = new Recent<number>(MAX_ALERTS);
+  #hurriedAt = -Infinity;
   #own: OwnAlert | undefined;
   #lastAlertId = 0;
 
@@ -64,7 +71,15 @@ export class Alerts {
   }
 
   repeatQuickly(): void {
-    if (this.#own) this.#actor.send({ type: 'user.alert' });
+    if (!this.#own) return;
+    this.#hurriedAt = this.#port.clock.now();
+    this.#actor.send({ type: 'user.alert' });
+  }
+
+  /** Someone has come into range, and may lack our alert or hold it for lost. */
+  welcome(): void {
+    const { clock, timers } = this.#port;
+    if (clock.now() - this.#hurriedAt > timers.alertRepeatMs) this.repeatQuickly();
   }
 
   /** Returns whether that user had an alert. */

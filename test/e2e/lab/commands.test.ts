@@ -25,6 +25,15 @@ describe.skipIf(lacks(...ENGINE_NEEDS, 'ffmpeg'))('the standing lab', () => {
   }
   const failure = (status, text) => ({ status, stderr: expect.stringContaining(text) });
 
+  test('with --no-daemons, a daemon of our own takes the place', async () => {
+    const lab = newLab();
+    expect((await lab('up --peers 1 --no-daemons').done).stdout).toContain('no daemon');
+    await lab('exec peer1 -- mcv init own.yaml --name own --interface radio0').done;
+    await lab('exec peer1 -- mcv daemon --config own.yaml --state-dir own').said(/daemon started/);
+    expect((await lab('exec peer1 -- mcv status').done).stdout).toMatch(/^own /);
+    await lab('down').done;
+  });
+
   describe('while it is up', () => {
     const lab = newLab();
     beforeAll(async () => {
