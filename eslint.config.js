@@ -21,7 +21,7 @@ const mayImport = {
   daemon: [...belowPeer, 'peer'],
   doctor: [...belowPeer, 'peer', 'daemon'],
   cli: [...belowPeer, 'peer', 'daemon', 'doctor', 'capture'],
-  console: ['runtime', 'protocol', 'peer', 'daemon'],
+  console: ['runtime', 'protocol', 'transport', 'peer', 'daemon'],
 };
 
 function importDirection([folder, allowed]) {

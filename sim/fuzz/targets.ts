@@ -1,7 +1,5 @@
 /** Every parser of bytes from the air. A new one needs only an entry in TARGETS. */
 import { encode } from 'dns-packet';
-import { NalType, nalType } from '../../src/codec/h264/nal.js';
-import { parseSps } from '../../src/codec/h264/sps.js';
 import { AUDIO_CODEC, VIDEO_CODEC } from '../../src/codec/registry.js';
 import { readMdns } from '../../src/net/mdns.js';
 import { RepairSender } from '../../src/net/repair/repair-sender.js';
@@ -270,8 +268,8 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   },
 
   'H.264 SPS': ({ frames }) => ({
-    samples: frames[0]!.nalUnits.filter((nal) => nalType(nal) === NalType.sps),
-    parse: (input) => isTaken(parseSps(input)),
+    samples: frames[0]!.nalUnits.filter((nal) => VIDEO_CODEC.formatsIn([nal]).length > 0),
+    parse: (input) => VIDEO_CODEC.formatsIn([input]).length > 0,
   }),
 
   RTCP: () => ({ samples: rtcpPackets(), parse: (input) => isTaken(parseRtcp(input)) }),

@@ -1,12 +1,12 @@
 import { crc32 } from 'node:zlib';
 import type { VideoFrame } from '../../src/codec/frame.js';
-import { isSlice } from '../../src/codec/h264/nal.js';
-import { isRtcpType, isRtpOrRtcp } from '../../src/wire/rtp.js';
+import { VIDEO_CODEC } from '../../src/codec/registry.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Reception } from '../../src/peer/reception.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { headerBytesOf } from '../../src/runtime/ip.js';
 import { isTransmissionControl } from '../../src/wire/3gpp/rtcp-app.js';
+import { isRtcpType, isRtpOrRtcp } from '../../src/wire/rtp.js';
 import type { Packet, PacketKind, RunRecord, Stream } from './record.js';
 
 /** For each kind, so that a flood of video leaves room for the control messages. */
@@ -38,7 +38,9 @@ function kindOf(datagram: Uint8Array): PacketKind {
 
 /** Of the slices alone, because a sender repeats parameter sets where it sees fit. */
 export function digestOf({ nalUnits }: VideoFrame): number {
-  return nalUnits.filter(isSlice).reduce((digest, nal) => crc32(nal, digest), 0);
+  return nalUnits
+    .filter((nal) => VIDEO_CODEC.isSlice(nal))
+    .reduce((digest, nal) => crc32(nal, digest), 0);
 }
 
 /** Collects what an engine observes, in any order. */

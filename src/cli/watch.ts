@@ -81,7 +81,9 @@ export async function watch(
   const prefer = isFile ? `batch=${FILE_BATCH_MS}` : undefined;
   const { request, response } = client.open('GET', 'watch', query, prefer);
   let ticker: NodeJS.Timeout | undefined;
-  signal.addEventListener('abort', () => request.destroy());
+  // One more batch brings what had arrived by Ctrl-C.
+  const lingerMs = isFile ? 1.2 * FILE_BATCH_MS : 0;
+  signal.addEventListener('abort', () => setTimeout(() => request.destroy(), lingerMs));
   try {
     request.end();
     for await (const record of readRecords(chunksOf(await response))) {

@@ -81,6 +81,7 @@ export interface VideoCodec extends Codec<VideoFrame> {
   /** Those in an RTP payload, or undefined if it is malformed. */
   nalTypesIn(payload: Uint8Array): number[] | undefined;
   isKeyframe(nalUnits: Uint8Array[]): boolean;
+  isSlice(nal: Uint8Array): boolean;
   isParameterSet(nal: Uint8Array): boolean;
   formatsIn(nalUnits: Uint8Array[]): VideoFormat[];
   /** Undefined unless a decoder can start at this frame. */

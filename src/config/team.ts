@@ -4,7 +4,16 @@ import { folded } from '../runtime/text.js';
 import { readDocument } from './document.js';
 import { formatVersion, isSection, list, refuseRepeats, section, text } from './fields.js';
 import { checkRoles, groupsNamedBy } from './roles.js';
-import { type GroupConfig, checkGroups, checkOffer, groupKeys, nameField, peerKeys, refuseStrangeGroups, userKeys } from './schema.js';
+import {
+  type GroupConfig,
+  checkGroups,
+  checkOffer,
+  groupKeys,
+  nameField,
+  peerKeys,
+  refuseStrangeGroups,
+  userKeys,
+} from './schema.js';
 
 /** With more, a credential would not fit a datagram beside the largest message. */
 export const MAX_GROUPS_PER_MEMBER = 32;
@@ -90,10 +99,6 @@ export function groupsOf(team: Pick<Team, 'groups'>, member: { groups: string[] 
       member.groups.flatMap((name) => team.groups.find((group) => isGroup(group, name)) ?? []),
     ),
   ];
-}
-
-export function loadTeam(file: string): Team {
-  return readDocument(file, teamSchema);
 }
 
 /** Tells the files apart by their keys, so that one is not judged by another's schema. */

@@ -1,6 +1,5 @@
 /** Small pieces that every panel uses. */
 import { type ComponentChildren, type VNode, h } from 'preact';
-import { section } from '../config/fields.js';
 import type { CallType } from '../protocol/messages.js';
 import type { Model, Status } from './model.js';
 

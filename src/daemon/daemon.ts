@@ -1,5 +1,7 @@
+import { createHash } from 'node:crypto';
 import { mkdir } from 'node:fs/promises';
-import { resolve } from 'node:path';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { problemLines } from '../config/document.js';
 import { ownFaults } from '../config/faults.js';
@@ -15,10 +17,20 @@ import { MetricsPort } from './metrics-port.js';
 import { logPeer, warnOfLink } from './peer-log.js';
 import { loadRoles } from './roles/roles.js';
 import { type Settings, loadSettings } from './settings.js';
-import { defaultStateFolder } from './state-folder.js';
 import { Upkeep } from './upkeep.js';
 import type { WebOptions, WebPort } from './web/port.js';
 import type { WebConsole } from './web/web-console.js';
+
+/** One for each peer's file and user, so that several peers can share a machine. */
+function defaultStateFolder(configFile: string, user: string): string {
+  const base =
+    process.env.XDG_STATE_HOME ||
+    (process.getuid?.() === 0 ? '/var/lib' : join(homedir(), '.local', 'state'));
+  const label = createHash('sha256')
+    .update(`${resolve(configFile)}\n${user}`)
+    .digest('hex');
+  return join(base, 'mcvideo-direct', label.slice(0, 12));
+}
 
 export interface DaemonOptions {
   configFile: string;

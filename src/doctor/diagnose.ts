@@ -12,9 +12,18 @@ import { checkRpFilter } from './checks/rp-filter.js';
 import { checkSnooping } from './checks/snooping.js';
 import { type Check, type Finding, type Report, type Verdict, unchecked } from './finding.js';
 import { readGates } from './firewall-rules.js';
-import { withoutPasswords } from './passwords.js';
 import { readRadio } from './radio.js';
 import { type Subject, type SubjectOptions, findSubject, startCommand } from './subject.js';
+
+const WITH_USER_PART = /\S*(?<!\bsip):(?!\s)(?:(?!: |\bsip:)[^@])*@\S*/g;
+const WITH_QUERY = /\S*\/\S*\w=\S+/g;
+
+const hidden = (word: string): string => `…${/[:;,]?$/.exec(word)![0]}`;
+
+/** For errors that quote a mistyped URL as a path, as those of an older daemon do. */
+export function withoutPasswords(text: string): string {
+  return text.replace(WITH_USER_PART, hidden).replace(WITH_QUERY, hidden);
+}
 
 export interface DoctorOptions extends SubjectOptions {
   /** Says why a check is taking long. */

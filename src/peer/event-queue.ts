@@ -1,5 +1,7 @@
 import { type Clock, Timer } from '../runtime/clock.js';
+import type { Runtime } from '../runtime/random.js';
 import type { PeerEvent, UntimedEvent } from './events.js';
+import type { LocalUser } from './local-user.js';
 import type { Reception } from './reception.js';
 
 export interface PeerListener {
@@ -47,4 +49,10 @@ export class EventQueue {
   noteActivity(): void {
     this.defer(() => this.#listener.onActivity());
   }
+}
+
+/** What each part needs that acts for our user, and tells it of the result. */
+export interface ForUser extends Runtime {
+  user: LocalUser;
+  events: EventQueue;
 }

@@ -6,28 +6,25 @@ import type { Direction } from '../protocol/calls/messages.js';
 import { RIGHT_TO_SET } from '../protocol/calls/type-change.js';
 import type { CallType, Right } from '../protocol/messages.js';
 import { isParty } from '../protocol/parties.js';
-import { meets } from '../protocol/presence/criteria.js';
-import type { Device } from '../protocol/presence/directory.js';
-import type { Criteria, Location, PresenceRequest } from '../protocol/presence/messages.js';
+import type { Criteria, Location } from '../protocol/presence/messages.js';
 import { type Clock, systemClock } from '../runtime/clock.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, systemRandom } from '../runtime/random.js';
-import { printable, suggest } from '../runtime/text.js';
+import { printable } from '../runtime/text.js';
 import { unlock } from '../security/keyring.js';
 import type { Opener } from '../security/opener.js';
-import { requireCriteria, requireLocation, requireName } from './arguments.js';
 import type { PrivateCall } from './direct/private-call.js';
 import type { PrivateSession } from './direct/private-session.js';
 import type { PushOptions, Pushing } from './direct/remote-push.js';
 import type { CallInfo, PeerEvent } from './events.js';
-import type { GroupSession } from './group/group-session.js';
+import { ask } from './queries.js';
 import { type Reception, type Watcher, watchFirst } from './reception.js';
 import { reload } from './reconfiguration.js';
-import { statusOf } from './report.js';
+import { peersOf, sdpOf, statusOf } from './report.js';
 import { Stack, type StackOptions } from './stack.js';
 import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
 import type { Store } from './stored-state.js';
-import { Targets } from './targets.js';
+import { Targets, requireLocation, requireName } from './targets.js';
 import type { Transmission, TransmitOptions } from './transmission.js';
 
 export interface PeerOptions {
@@ -138,7 +135,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Who is in range, by name. */
   peers(): PeerInfo[] {
-    return this.#described(this.#stack.neighbours.directory.all());
+    return peersOf(this.#stack, this.#stack.neighbours.directory.all());
   }
 
   /** The streams that are being received. */
@@ -147,11 +144,11 @@ export class Peer extends EventEmitter<PeerEvents> {
   }
 
   affiliate(group: string): void {
-    this.#group(group).affiliate();
+    this.#targets.group(group).affiliate();
   }
 
   deaffiliate(group: string): void {
-    const session = this.#group(group);
+    const session = this.#targets.group(group);
     if (this.#stack.user.state.alertIn(session.config.id) !== undefined) {
       throw new McvError('refused', `our alert is on in ${session.config.name}; cancel it first`);
     }
@@ -165,7 +162,7 @@ export class Peer extends EventEmitter<PeerEvents> {
   ): Promise<CallInfo> {
     if (group === undefined && RIGHT_TO_SET[type] !== 'emergency')
       throw new McvError('invalid', 'name a group');
-    const session = this.#group(group ?? this.#targets.emergencyGroup());
+    const session = this.#targets.group(group ?? this.#targets.emergencyGroup());
     this.#require(RIGHT_TO_SET[type]);
     return session.announce({ callType: type, confirm, push: false });
   }
@@ -173,12 +170,12 @@ export class Peer extends EventEmitter<PeerEvents> {
   /** Joins the group's call. Rejects if none is in range. */
   async join(group: string): Promise<CallInfo> {
     this.#require();
-    return this.#group(group).join();
+    return this.#targets.group(group).join();
   }
 
   /** Leaves the call, which goes on for the others unless it is our broadcast. */
   leave(group: string): void {
-    this.#group(group).leave();
+    this.#targets.group(group).leave();
   }
 
   /**
@@ -186,9 +183,9 @@ export class Peer extends EventEmitter<PeerEvents> {
    * Returns the call's type, which stays if another user set it and we may not cancel that.
    */
   downgrade(group: string): CallType | null {
-    const session = this.#group(group);
+    const session = this.#targets.group(group);
     session.downgrade();
-    return session.status().call?.type ?? null;
+    return session.isInCall ? session.control.call!.change.type : null;
   }
 
   /** Takes the call that awaits an answer. With only one such call, `target` may be left out. */
@@ -282,7 +279,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** The SDP with which a player can receive the group's call. */
   sdp(group: string): string {
-    return this.#group(group).sdp();
+    return sdpOf(this.#targets.group(group));
   }
 
   /** Starts a private call. With `manual`, the other user must accept it. */
@@ -316,7 +313,7 @@ export class Peer extends EventEmitter<PeerEvents> {
    * emergencies. Each call is a new alert to the others. Returns the group's name.
    */
   alert(group?: string): string {
-    const session = this.#group(group ?? this.#targets.emergencyGroup());
+    const session = this.#targets.group(group ?? this.#targets.emergencyGroup());
     session.requireAffiliation();
     session.alerts.raise();
     return session.config.name;
@@ -324,7 +321,8 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Cancels our alert or, with the `cancel-others` right, another user's. Returns whether there was one. */
   cancelAlert(group?: string, user?: string): boolean {
-    const sessions = group === undefined ? this.#targets.alertGroups(user) : [this.#group(group)];
+    const sessions =
+      group === undefined ? this.#targets.alertGroups(user) : [this.#targets.group(group)];
     if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
     return sessions.map(({ alerts }) => alerts.cancel(user)).includes(true);
   }
@@ -333,7 +331,7 @@ export class Peer extends EventEmitter<PeerEvents> {
   acknowledgeAlert(group: string | undefined, user: string): string[] {
     const found = this.#targets.alertsOf(
       user,
-      group === undefined ? undefined : this.#group(group),
+      group === undefined ? undefined : this.#targets.group(group),
     );
     const reachable = found.filter(({ session }) => session.isAffiliated);
     if (reachable.length === 0) found[0]!.session.requireAffiliation();
@@ -345,7 +343,7 @@ export class Peer extends EventEmitter<PeerEvents> {
   dismissAlert(group: string | undefined, user: string): string[] {
     const found = this.#targets.alertsOf(
       user,
-      group === undefined ? undefined : this.#group(group),
+      group === undefined ? undefined : this.#targets.group(group),
     );
     const lost = found.filter(({ alert }) => alert.state !== 'on');
     for (const { session, alert } of lost.length > 0 ? lost : found) session.alerts.dismiss(alert);
@@ -353,13 +351,15 @@ export class Peer extends EventEmitter<PeerEvents> {
   }
 
   /** Asks for capabilities. Resolves with those who answered and match. */
-  query(target: string, criteria: Partial<Criteria> = {}): Promise<PeerInfo[]> {
-    return this.#ask('capability-request', target, criteria);
+  async query(target: string, criteria: Partial<Criteria> = {}): Promise<PeerInfo[]> {
+    this.#require('query');
+    return ask(this.#stack, 'capability-request', target, criteria);
   }
 
   /** Asks what the target is doing. */
-  activity(target: string): Promise<PeerInfo[]> {
-    return this.#ask('activity-request', target, {});
+  async activity(target: string): Promise<PeerInfo[]> {
+    this.#require('query');
+    return ask(this.#stack, 'activity-request', target, {});
   }
 
   /** Sets what alerts and capability announcements say. Undefined is unknown. */
@@ -381,14 +381,6 @@ export class Peer extends EventEmitter<PeerEvents> {
     if (!up) throw new McvError('failed', `the link is down: ${reason}`);
   }
 
-  #group(nameOrId: string): GroupSession {
-    if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
-    const group = this.#stack.groups.named(nameOrId);
-    if (group) return group;
-    const names = this.#config.groups.map(({ name }) => name);
-    throw new McvError('invalid', `no group "${printable(nameOrId)}"; ${suggest(nameOrId, names)}`);
-  }
-
   #handle(session: PrivateSession): PrivateCall {
     const belongs = (reception: Reception): boolean =>
       session.plane.receptions().includes(reception);
@@ -398,33 +390,5 @@ export class Peer extends EventEmitter<PeerEvents> {
       watch: (watcher) => watchFirst(this, this.receptions(), belongs, watcher),
       hangup: () => session.hangup(),
     };
-  }
-
-  #described(devices: Device[]): PeerInfo[] {
-    return devices
-      .map((device) => this.#stack.neighbours.info(device))
-      .sort((a, b) => (a.name < b.name ? -1 : 1));
-  }
-
-  async #ask(
-    type: PresenceRequest['type'],
-    target: string,
-    wanted: Partial<Criteria>,
-  ): Promise<PeerInfo[]> {
-    this.#require('query');
-    const criteria = requireCriteria(wanted);
-    const { sharing } = this.#stack;
-    const group = this.#stack.groups.named(target);
-    if (group) {
-      group.requireAffiliation();
-      this.#targets.refuseOpenGroup(target, 'a peer with keys asks only its own team');
-      return this.#described(await sharing.query(type, (request) => group.send(request), criteria));
-    }
-    // One peer always answers, so that no match can be told from no answer.
-    const device = await this.#targets.find(target);
-    const answers = this.#described(await sharing.query(type, device, { tags: [] }));
-    if (answers.length === 0)
-      throw new McvError('refused', `${device.name} is out of range, or does not hear us`);
-    return answers.filter(({ capabilities }) => !capabilities || meets(capabilities, criteria));
   }
 }

@@ -1,6 +1,44 @@
 import { partyOf } from '../protocol/parties.js';
+import type { Device } from '../protocol/presence/directory.js';
+import { McvError } from '../runtime/errors.js';
+import { writePlayerSdp } from '../wire/sdp.js';
+import { type GroupSession, infoOf } from './group/group-session.js';
 import type { Stack } from './stack.js';
-import type { PeerStatus } from './status.js';
+import type { CallStatus, GroupStatus, PeerInfo, PeerStatus } from './status.js';
+
+function groupStatusOf(session: GroupSession, now: number): GroupStatus {
+  const { name, id, address, wire, arbitration, maxTransmitters, security } = session.config;
+  const state = session.isAffiliated ? session.control.state : 'idle';
+  const callStatus = (call = session.control.call!): CallStatus => ({
+    ...infoOf(call),
+    ageMs: Math.round(now - call.startedAt),
+    confirm: call.confirm,
+    push: call.push,
+    typeSetBy: call.change.by,
+    accepted: [...session.accepted.values()],
+  });
+  return {
+    ...{ name, id, address, affiliated: session.isAffiliated, protected: security !== 'none' },
+    ...{ wire, arbitration, maxTransmitters, state },
+    packetPriority: session.channel.packetPriority(),
+    call: state === 'in-call' ? callStatus() : null,
+    incomingCall: state === 'asking' ? callStatus() : null,
+    ...session.plane.status(),
+  };
+}
+
+export function sdpOf({ config, name, isInCall, channel, control, plane }: GroupSession): string {
+  const advice = 'so no player can read it; use watch with --output rtp://HOST:PORT';
+  if (config.security !== 'none') throw new McvError('refused', `${name} is protected, ${advice}`);
+  if (!isInCall) throw new McvError('refused', `not in a call of ${name}; announce or join one`);
+  return writePlayerSdp(channel.media, control.call!.id, plane.hasAudio);
+}
+
+export function peersOf({ neighbours }: Stack, devices: Device[]): PeerInfo[] {
+  return devices
+    .map((device) => neighbours.info(device))
+    .sort((a, b) => (a.name < b.name ? -1 : 1));
+}
 
 export function statusOf(stack: Stack): PeerStatus {
   const { user, neighbours } = stack;
@@ -17,7 +55,7 @@ export function statusOf(stack: Stack): PeerStatus {
           oldKeys: sealer.isOnOldKeys,
         }
       : null,
-    groups: groups.map((group) => group.status()),
+    groups: groups.map((group) => groupStatusOf(group, stack.clock.now())),
     privateCalls: stack.calls.live().map((session) => session.status()),
     alerts: groups.flatMap(({ alerts }) => alerts.status()),
     lostAlerts: groups.flatMap(({ alerts }) => alerts.lost()),

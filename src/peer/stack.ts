@@ -6,7 +6,7 @@ import type { Device } from '../protocol/presence/directory.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import type { Clock } from '../runtime/clock.js';
 import { ipVersionOf } from '../runtime/ip.js';
-import type { Random } from '../runtime/random.js';
+import type { Runtime } from '../runtime/random.js';
 import { unlock } from '../security/keyring.js';
 import type { Opener } from '../security/opener.js';
 import { ReplayGuard } from '../security/replay-guard.js';
@@ -30,11 +30,9 @@ import { DROP_CAUSES, type DropCounts } from './status.js';
 import { type Store, StoredState } from './stored-state.js';
 import { GOODBYE_DELAY_MS } from './transmission.js';
 
-export interface StackOptions extends Omit<PeerListener, 'onActivity'> {
+export interface StackOptions extends Runtime, Omit<PeerListener, 'onActivity'> {
   config: PeerConfig;
   link: Link;
-  clock: Clock;
-  random: Random;
   camera: Camera | undefined;
   store: Store | undefined;
   opener: Opener | undefined;

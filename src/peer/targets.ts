@@ -1,9 +1,13 @@
+import { checked } from '../config/document.js';
+import { section, text } from '../config/fields.js';
+import { criteriaKeys, locationKeys } from '../config/schema.js';
 import type { HeardAlert } from '../protocol/calls/heard-alerts.js';
+import { MAX_ID_BYTES } from '../protocol/messages.js';
 import { isParty } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
+import type { Criteria, Location } from '../protocol/presence/messages.js';
 import { McvError } from '../runtime/errors.js';
-import { printable } from '../runtime/text.js';
-import { requireName } from './arguments.js';
+import { printable, suggest } from '../runtime/text.js';
 import type { PrivateSession } from './direct/private-session.js';
 import type { GroupSession } from './group/group-session.js';
 import type { Stack } from './stack.js';
@@ -14,6 +18,14 @@ export class Targets {
 
   constructor(stack: Stack) {
     this.#stack = stack;
+  }
+
+  group(nameOrId: string): GroupSession {
+    if (this.#stack.isClosing) throw new McvError('failed', 'the peer is shutting down');
+    const group = this.#stack.groups.named(nameOrId);
+    if (group) return group;
+    const names = this.#stack.user.config.groups.map(({ name }) => name);
+    throw new McvError('invalid', `no group "${printable(nameOrId)}"; ${suggest(nameOrId, names)}`);
   }
 
   refuseOpenGroup(target: string, consequence: string): void {
@@ -92,3 +104,14 @@ export class Targets {
     );
   }
 }
+
+/** What a program passes is checked here, since on the air it would be dropped in silence. */
+const nameField = text('a name or an ID', MAX_ID_BYTES);
+const location = section(locationKeys);
+const criteria = section(criteriaKeys);
+
+export const requireName = (value: string): string => checked(nameField, value, () => 'user');
+export const requireLocation = (value: Location): Location =>
+  checked(location, value, () => 'location');
+export const requireCriteria = (value: Partial<Criteria>): Criteria =>
+  checked(criteria, value, () => '');

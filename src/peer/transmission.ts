@@ -8,16 +8,14 @@ import type { Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { TransmissionControl } from '../protocol/transmission/control.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
-import type { Clock } from '../runtime/clock.js';
 import { McvError, causeOf } from '../runtime/errors.js';
-import { type Random, randomBits } from '../runtime/random.js';
+import { randomBits } from '../runtime/random.js';
 import { printable } from '../runtime/text.js';
 import { NO_CIPHER, SrtpCipher } from '../security/media-cipher.js';
 import { StreamSender, type TransmissionStats } from '../transport/stream-sender.js';
 import { tracksFor } from '../transport/track.js';
 import { describeOutcome } from './describe.js';
-import type { EventQueue } from './event-queue.js';
-import type { LocalUser } from './local-user.js';
+import type { ForUser } from './event-queue.js';
 import type { MediaChannel, MediaSettings } from './media/media-channel.js';
 import type { TransmissionState } from './status.js';
 
@@ -49,11 +47,7 @@ interface TransmissionEvents {
   end: [outcome: Outcome];
 }
 
-export interface TransmissionDeps {
-  clock: Clock;
-  random: Random;
-  user: LocalUser;
-  events: EventQueue;
+export interface TransmissionDeps extends ForUser {
   router: Router;
 }
 

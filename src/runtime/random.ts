@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import type { Clock } from './clock.js';
 
 /** Returns a number that is uniform in [0, 1), with at least 32 random bits. */
 export type Random = () => number;
@@ -28,4 +29,10 @@ export function randomBits(random: Random, bits: number): number {
 
 export function randomBytes(random: Random, count: number): Buffer {
   return Buffer.from(Array.from({ length: count }, () => randomBits(random, 8)));
+}
+
+/** What is injected, so that a seed replays any run. */
+export interface Runtime {
+  clock: Clock;
+  random: Random;
 }

@@ -1,29 +1,24 @@
-/** A set that forgets its oldest member once it is full. */
-export class Recent<Key> {
-  readonly #keys = new Set<Key>();
+/** A map that forgets the key that was set longest ago once it is full. */
+export class RecentMap<Key, Value> extends Map<Key, Value> {
   readonly #capacity: number;
 
   constructor(capacity: number) {
+    super();
     this.#capacity = capacity;
   }
 
-  has(key: Key): boolean {
-    return this.#keys.has(key);
+  override set(key: Key, value: Value): this {
+    this.delete(key);
+    super.set(key, value);
+    if (this.size > this.#capacity) this.delete(this.keys().next().value!);
+    return this;
   }
+}
 
-  delete(key: Key): void {
-    this.#keys.delete(key);
-  }
-
-  clear(): void {
-    this.#keys.clear();
-  }
-
+/** A set that forgets its oldest member once it is full. */
+export class Recent<Key> extends RecentMap<Key, true> {
   /** Returns whether the key is new. */
   add(key: Key): boolean {
-    if (this.#keys.has(key)) return false;
-    this.#keys.add(key);
-    if (this.#keys.size > this.#capacity) this.#keys.delete(this.#keys.values().next().value!);
-    return true;
+    return !this.has(key) && this.set(key, true).has(key);
   }
 }

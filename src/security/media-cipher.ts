@@ -1,6 +1,6 @@
 import type { StreamKey } from '../protocol/messages.js';
 import { type Random, randomBytes } from '../runtime/random.js';
-import { RecentMap } from '../runtime/recent-map.js';
+import { RecentMap } from '../runtime/recent.js';
 import { derive, uint32 } from './primitives.js';
 import { MASTER_BYTES, SRTP_OVERHEAD_BYTES, Srtcp, Srtp, type SrtpFailure } from './srtp.js';
 

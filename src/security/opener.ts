@@ -1,5 +1,5 @@
 import type { Message } from '../protocol/messages.js';
-import { RecentMap } from '../runtime/recent-map.js';
+import { RecentMap } from '../runtime/recent.js';
 import { type DecodeFailure, decodeControl } from '../wire/codec.js';
 import {
   type Credential,

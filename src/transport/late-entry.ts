@@ -1,16 +1,14 @@
-import { type Clock, Timer } from '../runtime/clock.js';
-import type { Random } from '../runtime/random.js';
+import { Timer } from '../runtime/clock.js';
+import type { Runtime } from '../runtime/random.js';
+import type { Range, RepairPacket } from '../wire/repair.js';
 import { sequenceDistance, sequenceOf } from '../wire/rtp.js';
 import type { RtpReceiver } from './rtp-receiver.js';
-import type { Range, RepairPacket } from '../wire/repair.js';
 
 const ASK_AGAIN_MS = 50;
 const MAX_ASKS = 12;
 const MAX_HELD = 4096;
 
-export interface LateEntryOptions {
-  clock: Clock;
-  random: Random;
+export interface LateEntryOptions extends Runtime {
   deadlineMs: number;
   receiver: Pick<RtpReceiver<never>, 'receive' | 'skipTo' | 'outstanding'>;
   ask(): void;

@@ -64,7 +64,6 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
   #ticks = 0;
   #frameArrivalMs = 0;
   #jitterTicks = 0;
-  #reported = { packets: 0, lostPackets: 0 };
   #senderReport: { ntpMiddle: number; atMs: number } | undefined;
 
   constructor(options: RtpReceiverOptions<Frame>) {
@@ -163,18 +162,11 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     this.#senderReport = { ntpMiddle, atMs: this.#clock.now() };
   }
 
-  /** This stream's part of a receiver report. Each call starts a new interval for `fractionLost`. */
-  reportBlock(): ReportBlock | undefined {
-    if (!this.#previous) return undefined;
-    const { packets, lostPackets } = this.stats;
-    const lost = lostPackets - this.#reported.lostPackets;
-    const expected = lost + packets - this.#reported.packets;
-    this.#reported = { packets, lostPackets };
+  /** Its part of a receiver report (RFC 3550 section 6.4.1). */
+  get report(): Omit<ReportBlock, 'ssrc' | 'fractionLost'> {
     const report = this.#senderReport;
     return {
-      ssrc: this.#previous.ssrc,
-      fractionLost: lost === 0 ? 0 : Math.min(255, Math.floor((256 * lost) / expected)),
-      packetsLost: lostPackets,
+      packetsLost: this.stats.lostPackets,
       highestSequence: this.#reorder.highestIndex >>> 0,
       jitter: this.#jitterTicks >>> 0,
       lsr: report?.ntpMiddle ?? 0,

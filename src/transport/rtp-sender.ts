@@ -1,8 +1,8 @@
 import { type Codec, type Rank, isKeyframeRank } from '../codec/codec.js';
 import { KeyframeGate, TICKS_PER_MS, VIDEO_TICKS_PER_SECOND } from '../codec/frame.js';
-import { type Clock, Timer } from '../runtime/clock.js';
+import { Timer } from '../runtime/clock.js';
 import { Pacer } from '../runtime/pacer.js';
-import { type Random, randomBits } from '../runtime/random.js';
+import { type Random, type Runtime, randomBits } from '../runtime/random.js';
 import { type SenderReport, buildGoodbye, buildSenderReport, ntpTime } from '../wire/rtcp.js';
 import { RTP_HEADER_BYTES, TIMED_HEADER_BYTES, writeRtpHeader } from '../wire/rtp.js';
 
@@ -29,8 +29,8 @@ const BURST_MS = 20;
 export interface StreamTime {
   /** What is added to each frame's timestamp. */
   readonly origin: number;
-  /** Ties it to our clock, for sender reports. */
-  anchor?: { ticks: number; atMs: number };
+  /** Ties it to our clocks, so that the tracks' sender reports agree exactly. */
+  anchor?: { ticks: number; atMs: number; wallMs: number };
 }
 
 export const newStreamTime = (random: Random): StreamTime => ({ origin: randomBits(random, 32) });
@@ -43,13 +43,11 @@ export interface Burst {
   endsFrame: boolean;
 }
 
-export interface RtpSenderOptions<Frame extends { timestamp: number }> {
+export interface RtpSenderOptions<Frame extends { timestamp: number }> extends Runtime {
   codec: Codec<Frame>;
   ssrc: number;
   firstSequence: number;
   cname: string;
-  clock: Clock;
-  random: Random;
   time: StreamTime;
   /** Each packet also says the stream's time, in a header extension. */
   saysStreamTime?: boolean;
@@ -109,7 +107,8 @@ export class RtpSender<Frame extends { timestamp: number }> {
     const rank = codec.rank(frame);
     if (!this.#admits(rank)) return void this.stats.droppedFrames++;
     const ticks = time.origin + frame.timestamp;
-    if (!time.anchor || isKeyframeRank(rank)) time.anchor = { ticks, atMs: clock.now() };
+    if (!time.anchor || isKeyframeRank(rank))
+      time.anchor = { ticks, atMs: clock.now(), wallMs: clock.wallTime() };
     if (!this.#reportTimer.running) this.#scheduleReport();
 
     const headerBytes = this.#options.saysStreamTime ? TIMED_HEADER_BYTES : RTP_HEADER_BYTES;
@@ -219,11 +218,12 @@ export class RtpSender<Frame extends { timestamp: number }> {
 
   #senderReport(): SenderReport {
     const { ssrc, clock, time } = this.#options;
-    const { ticks, atMs } = time.anchor!;
+    const { ticks, atMs, wallMs } = time.anchor!;
+    const sinceMs = Math.round(clock.now() - atMs);
     return {
       ssrc,
-      ntpTimestamp: ntpTime(clock.wallTime()),
-      rtpTimestamp: this.#rtpTime(ticks + (clock.now() - atMs) * TICKS_PER_MS),
+      ntpTimestamp: ntpTime(wallMs + sinceMs),
+      rtpTimestamp: this.#rtpTime(ticks + sinceMs * TICKS_PER_MS),
       packetCount: this.#numbered >>> 0,
       octetCount: this.#payloadBytes >>> 0,
     };

@@ -1,7 +1,6 @@
 import { TICKS_PER_MS } from '../codec/frame.js';
 import { RepairReceiver } from '../net/repair/repair-receiver.js';
-import type { Clock } from '../runtime/clock.js';
-import type { Random } from '../runtime/random.js';
+import type { Runtime } from '../runtime/random.js';
 import { Recent } from '../runtime/recent.js';
 import type { Need, RepairPacket } from '../wire/repair.js';
 import type { ReportBlock } from '../wire/rtcp.js';
@@ -34,9 +33,7 @@ export interface Outage {
   durationMs: number;
 }
 
-export interface TrackReceiverOptions<Frame> {
-  clock: Clock;
-  random: Random;
+export interface TrackReceiverOptions<Frame> extends Runtime {
   firstSequence: number | undefined;
   /** When the transmission began. */
   since: number;
@@ -137,25 +134,17 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
 
   /** As RFC 3550 has it, but for the fraction lost, which is before repair. */
   reportBlock(ssrc: number): ReportBlock | undefined {
-    const [expected, received] = [
-      this.#raw.expected - this.#reported.expected,
-      this.#raw.received - this.#reported.received,
-    ];
     if (this.#highest === undefined) return undefined;
+    const fractionLost = Math.min(255, Math.floor(256 * this.#lossSince(this.#reported)));
     this.#reported = { ...this.#raw };
-    const fractionLost =
-      expected > received ? Math.min(255, Math.floor((256 * (expected - received)) / expected)) : 0;
-    const block = this.receiver.reportBlock() ?? {
+    const { report } = this.receiver;
+    const ahead = sequenceDistance(report.highestSequence, this.#highest);
+    return {
+      ...report,
       ssrc,
-      packetsLost: 0,
-      highestSequence: this.#highest,
-      jitter: 0,
-      lsr: 0,
-      dlsr: 0,
+      fractionLost,
+      highestSequence: (report.highestSequence + ahead) >>> 0,
     };
-    const highestSequence =
-      (block.highestSequence + sequenceDistance(block.highestSequence, this.#highest)) >>> 0;
-    return { ...block, fractionLost, highestSequence };
   }
 
   finish(lastSequence: number | undefined, done: () => void): void {
@@ -202,24 +191,20 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
     this.#lateEntry.push(datagram);
   }
 
+  #lossSince(then: { expected: number; received: number }): number {
+    const expected = this.#raw.expected - then.expected;
+    const received = this.#raw.received - then.received;
+    return expected > received ? (expected - received) / expected : 0;
+  }
+
   #measure(): void {
-    const now = this.#options.clock.now();
+    const at = this.#options.clock.now();
     const last = this.#measured;
-    if (now - last.at < MEASURE_MS) return;
-    const [expected, received] = [
-      this.#raw.expected - last.expected,
-      this.#raw.received - last.received,
-    ];
+    if (at - last.at < MEASURE_MS) return;
     const { bytes } = this.receiver.stats;
-    const loss =
-      expected > received ? Math.round((1000 * (expected - received)) / expected) / 1000 : 0;
-    this.#measured = {
-      ...this.#raw,
-      at: now,
-      bytes,
-      loss,
-      kbps: Math.round((8 * (bytes - last.bytes)) / (now - last.at)),
-    };
+    const loss = Math.round(1000 * this.#lossSince(last)) / 1000;
+    const kbps = Math.round((8 * (bytes - last.bytes)) / (at - last.at));
+    this.#measured = { ...this.#raw, at, bytes, loss, kbps };
   }
 
   #deliver(frame: Frame): void {

@@ -4,8 +4,7 @@ import { AUDIO_CODEC, VIDEO_CODEC } from '../codec/registry.js';
 import type { Router } from '../net/router.js';
 import type { PORT_OFFSETS } from '../protocol/messages.js';
 import type { Endpoint, Sender } from '../protocol/parties.js';
-import type { Clock } from '../runtime/clock.js';
-import type { Random } from '../runtime/random.js';
+import type { Runtime } from '../runtime/random.js';
 import type { MediaCipher } from '../security/media-cipher.js';
 
 export type TrackKind = 'video' | 'audio';
@@ -46,9 +45,7 @@ export interface StreamRoute {
 }
 
 /** What both ends of a stream need. */
-export interface StreamOptions {
-  clock: Clock;
-  random: Random;
+export interface StreamOptions extends Runtime {
   router: Router;
   route: StreamRoute;
   tracks: Tracks;

@@ -1,4 +1,5 @@
 /** The fixed RTP header (RFC 3550 5.1). werift-rtp codes it bit by bit, which cost a tenth of the CPU. */
+import { asBuffer } from '../runtime/bytes.js';
 
 export const RTP_HEADER_BYTES = 12;
 export const RTP_VERSION = 2;
@@ -66,7 +67,7 @@ export function parseRtp(datagram: Uint8Array): MediaPacket | undefined {
     timestamp: timestampOf(datagram),
     marker: datagram[1]! >= MARKER,
     streamTime: hasTime ? uint32At(datagram, STREAM_TIME_AT - 1) & 0xffffff : undefined,
-    payload: datagram.subarray(start, end),
+    payload: asBuffer(datagram).subarray(start, end),
   };
 }
 

@@ -1,8 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadScenario } from '../../sim/scenario/load.js';
+import { readDocument } from '../../src/config/document.js';
 import { loadConfig } from '../../src/config/load.js';
-import { loadTeam } from '../../src/config/team.js';
+import { teamSchema } from '../../src/config/team.js';
 import { scratchFolder } from '../support/scratch.js';
 
 export const file = join(scratchFolder(), 'saved.yaml');
@@ -34,7 +35,7 @@ ${OPEN_GROUPS}
   },
   {
     kind: 'team',
-    read: reading(loadTeam),
+    read: reading((path) => readDocument(path, teamSchema)),
     partsOf: ({ members, groups }) => ({ user: members[0], group: groups[0] }),
     text: `version: 1
 members:

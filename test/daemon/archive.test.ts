@@ -4,8 +4,8 @@ import fc from 'fast-check';
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
 import { Archive } from '../../src/daemon/recordings/archive.js';
+import { cutToWholeFragments } from '../../src/daemon/recordings/folder.js';
 import { INFO_FILE, stemOf } from '../../src/daemon/recordings/info.js';
-import { cutToWholeFragments } from '../../src/daemon/recordings/recover.js';
 import { mp4Fragment } from '../../src/io/containers/mp4-writer.js';
 import { scratchFolder } from '../support/scratch.js';
 

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import {
   audioRecord,
+  dueRecord,
   frameRecord,
   noticeRecord,
   readRecords,
@@ -24,14 +25,16 @@ const records = fc.array(
   fc.oneof(
     fc.record({ frame }),
     fc.record({ audio }),
+    fc.record({ dueMs: fc.nat() }),
     fc.record({ notice: fc.record({ text: fc.string() }) }),
   ),
 );
 const bytesOf = (list) =>
   Buffer.concat(
-    list.map(({ frame, audio, notice }) =>
-      frame ? frameRecord(frame) : audio ? audioRecord(audio) : noticeRecord(notice),
-    ),
+    list.map(({ frame, audio, notice, dueMs }) => {
+      if (frame) return frameRecord(frame);
+      return audio ? audioRecord(audio) : notice ? noticeRecord(notice) : dueRecord(dueMs);
+    }),
   );
 
 async function read(bytes, chunkBytes = 7) {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Repeats } from '../../src/daemon/repeats.js';
+import { Repeats } from '../../src/daemon/log.js';
 import { VirtualClock } from '../../src/index.js';
 
 function log(lines) {

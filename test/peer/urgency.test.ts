@@ -348,3 +348,13 @@ test('a pushed user who may not downgrade the call lowers her own video, and is 
   team.run(500);
   expect(team.ranks().carol).toBe('normal');
 });
+
+test('a lent priority serves one request, so an emergency that follows cuts only one stream', async () => {
+  const team = full();
+  await team.settle(team.peers.chief.requestPush('ops', 'carol', { override: true }));
+  team.peers.bob.transmit('ops', { emergency: true });
+  team.run(300);
+  team.transmit('carol', { queue: true });
+  team.run(1000);
+  expect(team.ranks()).toEqual({ alice: 'normal', bob: 'emergency' });
+});

@@ -5,7 +5,15 @@ import { seededRandom } from '../../src/runtime/random.js';
 import { REORDER_WAIT_MS } from '../../src/transport/reorder-buffer.js';
 import { LINGER_MS } from '../../src/transport/rtp-receiver.js';
 import { B, IDR, P, mutationsOf, slice } from '../codec/h264/streams.js';
-import { FRAME_MS, datagramsOf, indexesIn, makeFrame, makeFrames, makeReceiver, range } from './harness.js';
+import {
+  FRAME_MS,
+  datagramsOf,
+  indexesIn,
+  makeFrame,
+  makeFrames,
+  makeReceiver,
+  range,
+} from './harness.js';
 
 const sent = makeFrames(15);
 const byFrame = datagramsOf(sent);
@@ -140,7 +148,7 @@ describe('jumps', () => {
     const { receiver, feed } = makeReceiver({ onFrame: () => {} });
     feed(datagramsOf(makeFrames(400), { maxDatagramBytes: 22 }).flat());
     expect(receiver.stats).toMatchObject({ frames: 400, lostPackets: 0 });
-    expect(receiver.reportBlock().highestSequence).toBe(999 + receiver.stats.packets);
+    expect(receiver.report.highestSequence).toBe(999 + receiver.stats.packets);
     expect(receiver.stats.packets).toBeGreaterThan(2 ** 17);
   });
 });

@@ -1,4 +1,4 @@
-import { RecentMap } from '../../runtime/recent-map.js';
+import { RecentMap } from '../../runtime/recent.js';
 import type { FragmentPlace, IpPacket, IpPayload } from './ip.js';
 
 const MAX_UNFINISHED = 256;

@@ -3,7 +3,7 @@
  * the sender comes before they are filled in.
  */
 import { ipv6FromHex } from '../../runtime/ip.js';
-import { RecentMap } from '../../runtime/recent-map.js';
+import { RecentMap } from '../../runtime/recent.js';
 
 export interface IpPayload {
   protocol: number;

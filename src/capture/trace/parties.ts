@@ -1,7 +1,7 @@
 import type { Message } from '../../protocol/messages.js';
 import type { Endpoint } from '../../protocol/parties.js';
 import { systemRandom } from '../../runtime/random.js';
-import { RecentMap } from '../../runtime/recent-map.js';
+import { RecentMap } from '../../runtime/recent.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
 import type { Datagram } from '../network/datagrams.js';
 

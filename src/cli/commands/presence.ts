@@ -3,6 +3,45 @@ import { describeLocation } from '../../peer/describe.js';
 import type { PeerInfo } from '../../peer/status.js';
 import { type Invocation, addCommand } from '../command.js';
 
+function offers({ capabilities, designated }: PeerInfo): string {
+  const standby = designated ? [] : ['standby device'];
+  if (!capabilities) return standby.join('');
+  const { camera, cameraFailed, codecs, resolutions, features, tags, location } = capabilities;
+  const place = location ? [`at ${describeLocation(location)}`] : [];
+  return [
+    ...tags,
+    ...(camera ? [cameraFailed ? 'CAMERA FAILED' : 'camera'] : []),
+    ...codecs,
+    ...resolutions,
+    ...features,
+    ...place,
+    ...standby,
+  ].join(', ');
+}
+
+function peersText(peers: PeerInfo[]): string {
+  const rows = [
+    ['NAME', 'ADDRESS', 'HEARD', 'HEARS US', 'ACTIVITY', 'CAPABILITIES'],
+    ...peers.map((peer) => [
+      peer.name,
+      peer.address,
+      `${Math.round(peer.lastHeardMs / 1000)} s ago`,
+      peer.hearsUs === null ? '?' : peer.hearsUs ? 'yes' : 'NO',
+      peer.overdue ? 'OVERDUE' : peer.activity ? peer.activity.join(', ') || 'idle' : '?',
+      offers(peer),
+    ]),
+  ];
+  const widths = rows[0]!.map((_, column) => Math.max(...rows.map((row) => row[column]!.length)));
+  return rows
+    .map((row) =>
+      row
+        .map((cell, column) => cell.padEnd(widths[column]!))
+        .join('  ')
+        .trimEnd(),
+    )
+    .join('\n');
+}
+
 function numbers(...keys: string[]): (text: string) => Record<string, number> {
   return (text) => {
     const values = text.split(',').map((part) => (part.trim() === '' ? NaN : Number(part)));
@@ -15,12 +54,7 @@ function numbers(...keys: string[]): (text: string) => Record<string, number> {
   };
 }
 
-async function printPeers(
-  invocation: Invocation,
-  peers: PeerInfo[],
-  whenNone: string,
-): Promise<void> {
-  const { peersText } = await import('../peers-text.js');
+function printPeers(invocation: Invocation, peers: PeerInfo[], whenNone: string): void {
   invocation.print(peers, peers.length > 0 ? peersText(peers) : whenNone);
 }
 
@@ -40,7 +74,7 @@ export function addPresenceCommands(program: Command): void {
     options: { '--codec <codec>': 'list only those with this codec' },
     async run(invocation, target) {
       const { tag: tags, codec, near } = invocation.options;
-      await printPeers(
+      printPeers(
         invocation,
         await invocation.client.post('query', { target, tags, codec, near }),
         'No one matches',

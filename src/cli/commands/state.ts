@@ -1,11 +1,30 @@
 import type { Command } from 'commander';
+import type { GatewayStatus } from '../../daemon/gateway.js';
+import type { Finding, Report } from '../../doctor/finding.js';
 import { describeEvent } from '../../peer/describe.js';
 import type { PeerEvent } from '../../peer/events.js';
-import type { GatewayStatus } from '../../daemon/gateway.js';
+import { printable } from '../../runtime/text.js';
 import { daemonWentAway, jsonLinesOf } from '../client.js';
 import { addCommand } from '../command.js';
 import { interruption } from '../program.js';
 import { statusText } from '../status-text.js';
+
+const RESULT_COLUMNS = 11;
+const CHECK_COLUMNS = 16;
+
+function rows({ check, result, message, fix }: Finding): string[] {
+  const label = result === 'problem' ? 'PROBLEM' : result;
+  const first = `${label.padEnd(RESULT_COLUMNS)}${check.padEnd(CHECK_COLUMNS)}${message}`;
+  const lead = result === 'unchecked' ? 'next: ' : 'fix: ';
+  return fix ? [first, `${lead.padStart(RESULT_COLUMNS + CHECK_COLUMNS)}${fix}`] : [first];
+}
+
+export function doctorText({ findings }: Report): string {
+  const count = (wanted: Finding['result']): number =>
+    findings.filter(({ result }) => result === wanted).length;
+  const summary = `Problems: ${count('problem')}. Warnings: ${count('warning')}. Not checked: ${count('unchecked')}.`;
+  return [...findings.flatMap(rows), '', summary].map(printable).join('\n');
+}
 
 export function addStateCommands(program: Command): void {
   addCommand(program, {
@@ -43,7 +62,6 @@ export function addStateCommands(program: Command): void {
     },
     async run(invocation) {
       const { diagnose } = await import('../../doctor/diagnose.js');
-      const { doctorText } = await import('../doctor-text.js');
       const report = await diagnose({
         configFile: invocation.options.config,
         interfaceName: invocation.options.interface,

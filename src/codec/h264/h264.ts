@@ -75,6 +75,7 @@ export const H264: VideoCodec = {
   nalTypes: NalType,
   nalTypesIn: (payload) => parsePayload(payload)?.map(({ header }) => nalType(header)),
   isKeyframe,
+  isSlice,
   isParameterSet: (nal) => nalType(nal) === NalType.sps || nalType(nal) === NalType.pps,
   formatsIn: (nalUnits) => nalUnits.flatMap((nal) => parseSps(nal) ?? []),
   setupOf,

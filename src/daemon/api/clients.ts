@@ -1,10 +1,10 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Server as TlsServer } from 'node:tls';
+import { type ErrorKind, McvError } from '../../runtime/errors.js';
 import type { Gateway } from '../gateway.js';
-import { type Handler, answer, urlOf } from './exchange.js';
+import { type Handler, answer, apiError, urlOf } from './exchange.js';
 import type { ApiError } from './notices.js';
-import { serve } from './server.js';
 
 /** Of each kind, so that no kind can crowd out another. */
 const MAX_CLIENTS = 128;
@@ -22,6 +22,36 @@ const STREAMS: Record<string, string> = {
 const tooMany = (detail: string): { error: ApiError } => ({
   error: { kind: 'failed', message: `the daemon has too many clients: ${detail}` },
 });
+
+const HTTP_STATUS: Record<ErrorKind, number> = {
+  invalid: 400,
+  refused: 409,
+  failed: 500,
+  'no-daemon': 503,
+};
+
+async function serve(
+  gateway: Gateway,
+  routes: Record<string, Handler>,
+  request: IncomingMessage,
+  response: ServerResponse,
+): Promise<void> {
+  try {
+    const url = urlOf(request);
+    const route = `${request.method} ${url.pathname}`;
+    const handler = routes[route];
+    if (!handler)
+      return answer(response, 404, { error: { kind: 'invalid', message: `no route ${route}` } });
+    const result: unknown = await handler({ gateway, peer: gateway.peer, request, response, url });
+    if (result !== undefined) answer(response, 200, result);
+  } catch (cause) {
+    if (response.destroyed) return;
+    if (!(cause instanceof McvError)) gateway.log.error({ err: cause }, 'a control request failed');
+    const error = apiError(cause);
+    if (response.headersSent) response.destroy();
+    else answer(response, HTTP_STATUS[error.kind], { error });
+  }
+}
 
 export interface Door {
   /** What messages call it. */

@@ -1,11 +1,21 @@
+import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
+import { VIDEO_CODEC } from '../../codec/registry.js';
 import { flag, keyword, section, wholeNumber } from '../../config/fields.js';
+import { MpegTsMuxer } from '../../io/containers/mpeg-ts.js';
+import { GaplessAudio } from '../../io/outputs/gapless-audio.js';
 import type { Reception } from '../../peer/reception.js';
 import { onEachReception } from '../each-reception.js';
 import { type Exchange, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { ReceptionsNotice } from './notices.js';
-import { BatchWriter, RECORDS_CONTENT_TYPE, noticeRecord } from './records.js';
-import { mpegTsCoder, plainCoder } from './stream-coders.js';
+import {
+  BatchWriter,
+  RECORDS_CONTENT_TYPE,
+  audioRecord,
+  frameRecord,
+  mpegTsRecord,
+  noticeRecord,
+} from './records.js';
 
 const parameters = section({
   format: keyword(['records', 'mpegts']).default('records'),
@@ -16,6 +26,45 @@ const parameters = section({
 /** The same in every request, so that one can ask for a stream that another showed. */
 const numbers = new WeakMap<Reception, number>();
 let lastNumber = 0;
+
+/** The forms in which a stream is given. */
+interface StreamCoder {
+  frame(frame: VideoFrame): Buffer;
+  audio(packet: AudioPacket): Buffer | undefined;
+}
+
+/** A browser holds the picture for as long as its audio is missing, so later audio becomes silence. */
+const AUDIO_PATIENCE_TICKS = VIDEO_TICKS_PER_SECOND / 5;
+
+const plainCoder = (withAudio: boolean): StreamCoder => ({
+  frame: frameRecord,
+  audio: (packet) => (withAudio ? audioRecord(packet) : undefined),
+});
+
+function mpegTsCoder(withAudio: boolean): StreamCoder {
+  const muxer = new MpegTsMuxer();
+  const audio = withAudio ? new GaplessAudio() : undefined;
+  muxer.hasAudio = withAudio;
+  let origin: number | undefined;
+  let latest = 0;
+  return {
+    frame(frame) {
+      const timestamp = frame.timestamp - (origin ??= frame.timestamp);
+      latest = Math.max(latest, timestamp);
+      const parts = [muxer.frame({ ...frame, timestamp })];
+      for (const packet of audio?.take(
+        latest + AUDIO_PATIENCE_TICKS,
+        latest - AUDIO_PATIENCE_TICKS,
+      ) ?? [])
+        parts.push(muxer.audio(packet));
+      const record = mpegTsRecord(Buffer.concat(parts), frame.keyframe);
+      const grey = frame.keyframe && VIDEO_CODEC.leadIn(frame.nalUnits);
+      return grey ? Buffer.concat([mpegTsRecord(muxer.leadIn(grey), true, true), record]) : record;
+    },
+    audio: ({ payload, timestamp }) =>
+      void audio?.push({ payload, timestamp: timestamp - (origin ?? timestamp) }),
+  };
+}
 
 function numberOf(reception: Reception): number {
   if (!numbers.has(reception)) numbers.set(reception, ++lastNumber);

@@ -6,9 +6,8 @@ import { causeOf, errorCode } from '../../runtime/errors.js';
 import { flushToDisk, identityOf } from '../../runtime/files.js';
 import { SerialQueue } from '../../runtime/serial-queue.js';
 import { checkDisk, explained, isFull } from '../disk.js';
-import { Folder } from './folder.js';
+import { Folder, cutToWholeFragments } from './folder.js';
 import { INFO_FILE, type RecordingInfo, infoSchema, stemOf, writeInfo } from './info.js';
-import { cutToWholeFragments } from './recover.js';
 import { OpenVideo } from './open-video.js';
 
 /** What a recording costs beyond its video: the JSON file, and the rest of the last block. */

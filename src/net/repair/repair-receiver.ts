@@ -1,12 +1,10 @@
-import { type Clock, Timer } from '../../runtime/clock.js';
-import type { Random } from '../../runtime/random.js';
+import { Timer } from '../../runtime/clock.js';
+import type { Runtime } from '../../runtime/random.js';
+import { MAX_NEEDS, type Need, type RepairPacket, type Span } from '../../wire/repair.js';
 import { RTP_HEADER_BYTES, sequenceDistance, sequenceOf } from '../../wire/rtp.js';
 import { recover } from './erasure-code.js';
-import { MAX_NEEDS, type Need, type RepairPacket, type Span } from '../../wire/repair.js';
 
-export interface RepairReceiverOptions {
-  clock: Clock;
-  random: Random;
+export interface RepairReceiverOptions extends Runtime {
   deadlineMs: number;
   onRepaired(datagram: Uint8Array): void;
   ask(needs: Need[]): void;

@@ -2,14 +2,12 @@ import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/mess
 import type { Message } from '../../protocol/messages.js';
 import { type Contact, partyOf } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
-import type { Clock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { type Random, randomBytes } from '../../runtime/random.js';
-import { RecentMap } from '../../runtime/recent-map.js';
+import { randomBytes } from '../../runtime/random.js';
+import { RecentMap } from '../../runtime/recent.js';
 import { canEchoChallenge } from '../../wire/coders.js';
-import type { EventQueue } from '../event-queue.js';
+import type { ForUser } from '../event-queue.js';
 import type { GroupSession } from '../group/group-session.js';
-import type { LocalUser } from '../local-user.js';
 import type { Transmission } from '../transmission.js';
 import type { CameraService } from './camera-service.js';
 import type { DirectChannel } from './direct-channel.js';
@@ -19,11 +17,7 @@ import type { PushOptions } from './remote-push.js';
 const MAX_REQUESTS = 128;
 const CHALLENGE_BYTES = 16;
 
-export interface PushServiceDeps {
-  clock: Clock;
-  random: Random;
-  user: LocalUser;
-  events: EventQueue;
+export interface PushServiceDeps extends ForUser {
   direct: DirectChannel;
   calls: PrivateCalls;
   camera: CameraService;

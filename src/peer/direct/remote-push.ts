@@ -2,15 +2,13 @@ import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/mess
 import type { Message } from '../../protocol/messages.js';
 import { type Contact, type Party, partyOf } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
-import { type Clock, Timer } from '../../runtime/clock.js';
+import { Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { type Random, randomBits } from '../../runtime/random.js';
-import { RecentMap } from '../../runtime/recent-map.js';
-import { Recent } from '../../runtime/recent.js';
+import { randomBits } from '../../runtime/random.js';
+import { Recent, RecentMap } from '../../runtime/recent.js';
 import { describeEnding } from '../describe.js';
-import type { EventQueue } from '../event-queue.js';
+import type { ForUser } from '../event-queue.js';
 import type { GroupSession } from '../group/group-session.js';
-import type { LocalUser } from '../local-user.js';
 import type { TransmitOptions } from '../transmission.js';
 import type { DirectChannel } from './direct-channel.js';
 
@@ -24,11 +22,7 @@ export type PushOptions = Pick<TransmitOptions, 'queue' | 'override' | 'emergenc
 /** The source. With `position` it waits at that place in the queue, and its video will follow. */
 export type Pushing = Party & { position?: number };
 
-export interface RemotePushDeps {
-  clock: Clock;
-  random: Random;
-  user: LocalUser;
-  events: EventQueue;
+export interface RemotePushDeps extends ForUser {
   direct: DirectChannel;
 }
 

@@ -4,21 +4,12 @@ import type { AlertNotice, HeardAlert, KnownAlert } from '../../protocol/calls/h
 import type { AlertBody } from '../../protocol/calls/messages.js';
 import type { Message } from '../../protocol/messages.js';
 import { isParty, partyOf } from '../../protocol/parties.js';
-import type { Clock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { type Random, randomBits } from '../../runtime/random.js';
-import type { EventQueue } from '../event-queue.js';
+import { randomBits } from '../../runtime/random.js';
+import type { ForUser } from '../event-queue.js';
 import type { GroupEvent } from '../events.js';
-import type { LocalUser } from '../local-user.js';
 import type { AlertStatus, LostAlertStatus } from '../status.js';
 import { AlertStore } from './alert-store.js';
-
-export interface GroupAlertsDeps {
-  clock: Clock;
-  random: Random;
-  user: LocalUser;
-  events: EventQueue;
-}
 
 function eventOf(notice: AlertNotice): GroupEvent | undefined {
   const { user, name, organization, location } = notice.alert;
@@ -42,12 +33,12 @@ function eventOf(notice: AlertNotice): GroupEvent | undefined {
 
 /** A group's alerts as the user sees them: with rights, events, and a memory across restarts. */
 export class GroupAlerts {
-  readonly #deps: GroupAlertsDeps;
+  readonly #deps: ForUser;
   readonly #group: GroupConfig;
   readonly #alerts: Alerts;
   readonly #store: AlertStore;
 
-  constructor(deps: GroupAlertsDeps, group: GroupConfig, send: (body: AlertBody) => void) {
+  constructor(deps: ForUser, group: GroupConfig, send: (body: AlertBody) => void) {
     const { clock, random, user } = deps;
     this.#deps = deps;
     this.#group = group;

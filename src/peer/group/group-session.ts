@@ -7,11 +7,9 @@ import { type Body, type CallType, type Message, isOf } from '../../protocol/mes
 import { type Party, partyOf } from '../../protocol/parties.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { writePlayerSdp } from '../../wire/sdp.js';
 import type { CallInfo, GroupEvent } from '../events.js';
 import { MediaPlane, type MediaPlaneDeps } from '../media/media-plane.js';
 import type { Messenger } from '../messenger.js';
-import type { CallStatus, GroupStatus } from '../status.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
 import { GroupAlerts } from './group-alerts.js';
 import { GroupChannel } from './group-channel.js';
@@ -19,7 +17,7 @@ import { OwnUrgency } from './own-urgency.js';
 
 const MAX_ACCEPTED = 256;
 
-const infoOf = ({ id, change, originator }: Call): CallInfo => ({
+export const infoOf = ({ id, change, originator }: Call): CallInfo => ({
   id,
   type: change.type,
   originator,
@@ -29,20 +27,16 @@ export interface GroupSessionDeps extends MediaPlaneDeps {
   messenger: Messenger;
 }
 
-interface Waiter {
-  resolve(call: CallInfo): void;
-  reject(error: McvError): void;
-}
-
 /** One group at one peer: its affiliation, its call and that call's media. */
 export class GroupSession {
   readonly config: GroupConfig;
   readonly plane: MediaPlane;
   readonly #deps: GroupSessionDeps;
-  readonly #channel: GroupChannel;
-  readonly #call: GroupCall;
-  readonly #accepted = new Map<string, Party>();
-  #waiters: Waiter[] = [];
+  readonly channel: GroupChannel;
+  readonly control: GroupCall;
+  /** Those who were heard to accept the call. */
+  readonly accepted = new Map<string, Party>();
+  readonly #waiters: { resolve(call: CallInfo): void; reject(error: McvError): void }[] = [];
   #affiliated = false;
   /** The type that the user asked for, until we are in a call that can be given it. */
   #requestedType: CallType = 'normal';
@@ -62,16 +56,16 @@ export class GroupSession {
         this.plane.urgency === 'emergency'
           ? 'emergency'
           : (this.#change?.type ?? this.#requestedType),
-      call: () => this.#call.call,
+      call: () => this.control.call,
       holdsCall: () => this.isInCall || this.isAsking,
       roster: () => this.plane.roster,
       onMedia: (datagram) => {
         const isRtp = this.plane.receiveMedia(datagram);
         // Anyone can send what looks like RTP. A protected stream shows itself by its sealed claims.
-        if (isRtp && group.security === 'none') this.#call.noteTraffic();
+        if (isRtp && group.security === 'none') this.control.noteTraffic();
       },
     });
-    this.#channel = channel;
+    this.channel = channel;
     this.alerts = new GroupAlerts(deps, group, (body) => channel.sendMessage(body));
     this.plane = new MediaPlane(deps, {
       target: group.name,
@@ -79,12 +73,12 @@ export class GroupSession {
       isProtected: group.security !== 'none',
       settings: group,
       admits: (user) => this.#mayTransmit(user),
-      sendControl: (body) => channel.sendMessage(body, this.#call.call?.id),
+      sendControl: (body) => channel.sendMessage(body, this.control.call?.id),
       endpointOf: (port) => channel.endpointOf(port),
       mediaPriority: () => channel.packetPriority().media,
       emit: (event) => this.#emit(event),
     });
-    this.#call = new GroupCall({
+    this.control = new GroupCall({
       clock: deps.clock,
       random: deps.random,
       timers: deps.user.config.timers,
@@ -105,7 +99,7 @@ export class GroupSession {
   }
 
   get isAsking(): boolean {
-    return this.#call.state === 'asking';
+    return this.control.state === 'asking';
   }
 
   get name(): string {
@@ -122,19 +116,19 @@ export class GroupSession {
   }
 
   get isInCall(): boolean {
-    return this.#call.state === 'in-call';
+    return this.control.state === 'in-call';
   }
 
   /** Sends to the group, while we are affiliated. */
   send(body: Body, callId?: number): void {
-    if (this.#affiliated) this.#channel.sendMessage(body, callId);
+    if (this.#affiliated) this.channel.sendMessage(body, callId);
   }
 
   affiliate(): void {
     if (this.#affiliated) return;
     this.#affiliated = true;
-    this.#channel.open();
-    this.#call.send({ type: 'reset' });
+    this.channel.open();
+    this.control.send({ type: 'reset' });
     this.#emit({ type: 'affiliated' });
     this.enquire();
   }
@@ -144,7 +138,7 @@ export class GroupSession {
     if (!this.#affiliated) return;
     this.leave();
     this.#affiliated = false;
-    this.#channel.close();
+    this.channel.close();
     this.alerts.loseHeard();
     this.#emit({ type: 'deaffiliated' });
   }
@@ -155,7 +149,7 @@ export class GroupSession {
   }
 
   enquire(): void {
-    if (this.#affiliated) this.#call.send({ type: 'enquire' });
+    if (this.#affiliated) this.control.send({ type: 'enquire' });
   }
 
   announce(request: CallRequest): Promise<CallInfo> {
@@ -185,7 +179,7 @@ export class GroupSession {
     this.#callFollowsVideo = false;
     const change = this.#change;
     if (change?.type === 'emergency' && change.by === this.#deps.user.self.user)
-      this.#call.setType('normal');
+      this.control.setType('normal');
   }
 
   /** Raises our running or queued transmission, because another user asks for it as an emergency. */
@@ -211,22 +205,22 @@ export class GroupSession {
       if (wasUrgent && !user.may('cancel-others')) return;
       user.require('cancel-others');
     }
-    this.#call.setType('normal');
+    this.control.setType('normal');
   }
 
   answer(accept: boolean): CallInfo {
     if (!this.isAsking)
       throw new McvError('refused', `no call of ${this.config.name} awaits an answer`);
-    const call = infoOf(this.#call.call!);
-    this.#call.send({ type: accept ? 'user.accept' : 'user.reject' });
+    const call = infoOf(this.control.call!);
+    this.control.send({ type: accept ? 'user.accept' : 'user.reject' });
     return call;
   }
 
   leave(): void {
     this.#requestedType = 'normal';
     if (this.#change?.type === 'broadcast' && this.#mayTransmit(this.#deps.user.self.user))
-      this.#call.setType('normal');
-    this.#call.send({ type: 'user.leave' });
+      this.control.setType('normal');
+    this.control.send({ type: 'user.leave' });
     // While probing there is no call to leave, but a request may be waiting for one.
     this.plane.callLeft();
     this.#refuseWaiters(`left ${this.config.name} before its call began`);
@@ -267,73 +261,27 @@ export class GroupSession {
     if (isOf('alert', message)) return this.alerts.receive(message);
     if (isOf('transmission', message)) {
       this.plane.receiveControl(message);
-      if (callId !== undefined) this.#call.noteTraffic(callId);
+      if (callId !== undefined) this.control.noteTraffic(callId);
     }
     if (!isOf('call', message)) return;
-    this.#call.receive(message);
+    this.control.receive(message);
     const acceptsOurs =
-      message.body.type === 'accept' && this.isInCall && callId === this.#call.call?.id;
-    if (acceptsOurs && !this.#accepted.has(sender.user) && this.#accepted.size < MAX_ACCEPTED) {
-      this.#accepted.set(sender.user, partyOf(sender));
+      message.body.type === 'accept' && this.isInCall && callId === this.control.call?.id;
+    if (acceptsOurs && !this.accepted.has(sender.user) && this.accepted.size < MAX_ACCEPTED) {
+      this.accepted.set(sender.user, partyOf(sender));
       this.#emit({ type: 'call-accepted', ...partyOf(sender) });
     }
   }
 
-  sdp(): string {
-    if (this.config.security !== 'none') {
-      throw new McvError(
-        'refused',
-        `${this.config.name} is protected, so no player can read it; use watch with --output rtp://HOST:PORT`,
-      );
-    }
-    if (this.#call.state !== 'in-call') {
-      throw new McvError('refused', `not in a call of ${this.config.name}; announce or join one`);
-    }
-    return writePlayerSdp(this.#channel.media, this.#call.call!.id, this.plane.hasAudio);
-  }
-
-  status(): GroupStatus {
-    const { name, id, address, wire, arbitration, maxTransmitters } = this.config;
-    const state = this.#affiliated ? this.#call.state : 'idle';
-    return {
-      name,
-      id,
-      address,
-      affiliated: this.#affiliated,
-      protected: this.config.security !== 'none',
-      wire,
-      arbitration,
-      maxTransmitters,
-      state,
-      packetPriority: this.#channel.packetPriority(),
-      call: state === 'in-call' ? this.#callStatus() : null,
-      incomingCall: state === 'asking' ? this.#callStatus() : null,
-      ...this.plane.status(),
-    };
-  }
-
   close(): void {
-    this.#call.close();
+    this.control.close();
     this.plane.close();
     this.alerts.close();
-    this.#channel.close();
-  }
-
-  #callStatus(): CallStatus {
-    const call = this.#call.call!;
-    const ageMs = Math.round(this.#deps.clock.now() - call.startedAt);
-    return {
-      ...infoOf(call),
-      ageMs,
-      confirm: call.confirm,
-      push: call.push,
-      typeSetBy: call.change.by,
-      accepted: [...this.#accepted.values()],
-    };
+    this.channel.close();
   }
 
   get #change(): TypeChange | undefined {
-    return this.isInCall ? this.#call.call!.change : undefined;
+    return this.isInCall ? this.control.call!.change : undefined;
   }
 
   #mayTransmit(user: string): boolean {
@@ -375,7 +323,7 @@ export class GroupSession {
       );
     }
     if (compareTypes(type, this.#requestedType) > 0) this.#requestedType = type;
-    this.#call.send(event);
+    this.control.send(event);
   }
 
   #raiseToRequestedType(): void {
@@ -387,16 +335,16 @@ export class GroupSession {
       requested === running.type &&
       requested !== 'broadcast' &&
       running.by !== this.#deps.user.self.user;
-    if (takesOver || compareTypes(requested, running.type) > 0) this.#call.setType(requested);
+    if (takesOver || compareTypes(requested, running.type) > 0) this.control.setType(requested);
   }
 
   #onceInCall(): Promise<CallInfo> {
-    if (this.isInCall) return Promise.resolve(infoOf(this.#call.call!));
+    if (this.isInCall) return Promise.resolve(infoOf(this.control.call!));
     return new Promise((resolve, reject) => this.#waiters.push({ resolve, reject }));
   }
 
   #retyped(change: TypeChange, previous: TypeChange): void {
-    const call = { ...infoOf(this.#call.call!), type: change.type };
+    const call = { ...infoOf(this.control.call!), type: change.type };
     this.#urgency.noteType(change, previous);
     if (change.type !== previous.type)
       this.#emit({ type: 'call-type-changed', call, previous: previous.type, by: change.by });
@@ -411,7 +359,7 @@ export class GroupSession {
     this.followUrgency();
     if (this.plane.urgency !== 'emergency' && !this.#mayTransmit(this.#deps.user.self.user))
       this.plane.silence();
-    for (const waiter of this.#waiters.splice(0)) waiter.resolve(infoOf(this.#call.call!));
+    for (const waiter of this.#waiters.splice(0)) waiter.resolve(infoOf(this.control.call!));
   }
 
   #refuseWaiters(reason: string): void {
@@ -423,18 +371,18 @@ export class GroupSession {
       return this.#refuseWaiters(`no call of ${this.config.name} is in range; announce one`);
     }
     const call = infoOf(notice.call);
-    this.#accepted.clear();
+    this.accepted.clear();
     switch (notice.type) {
       case 'incoming':
         return this.#emit({ type: 'call-incoming', call });
       case 'joined':
-        this.#channel.open(notice.call.media);
+        this.channel.open(notice.call.media);
         this.#emit({ type: 'call-joined', call });
         this.#deps.events.defer(() => this.#applyType());
         return this.plane.callJoined();
       case 'merged':
         // Unlike TS 24.281, transmissions carry on: only the call's identity changes.
-        this.#channel.open(notice.call.media);
+        this.channel.open(notice.call.media);
         this.#deps.events.defer(() => this.#applyType());
         return this.#emit({ type: 'call-merged', call, previous: infoOf(notice.previous) });
       case 'left':

@@ -4,15 +4,13 @@ import type { RevokeCause, Urgency } from '../../protocol/messages.js';
 import { partyOf } from '../../protocol/parties.js';
 import type { Directory } from '../../protocol/presence/directory.js';
 import type { KnownClaim } from '../../protocol/transmission/roster.js';
-import { type Clock, Timer } from '../../runtime/clock.js';
-import type { Random } from '../../runtime/random.js';
+import { Timer } from '../../runtime/clock.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
 import { FrameFeed } from '../../transport/frame-feed.js';
 import { StreamReceiver } from '../../transport/stream-receiver.js';
 import type { Outage, ReceptionStats } from '../../transport/track-receiver.js';
 import { tracksFor } from '../../transport/track.js';
-import type { EventQueue } from '../event-queue.js';
-import type { LocalUser } from '../local-user.js';
+import type { ForUser } from '../event-queue.js';
 import type { Reader, Reception, ReceptionSummary } from '../reception.js';
 import type { DropCounts } from '../status.js';
 import { type MediaChannel, reportIntervalMs } from './media-channel.js';
@@ -20,11 +18,7 @@ import { type MediaChannel, reportIntervalMs } from './media-channel.js';
 /** Audio that comes before the first frame is kept for it. */
 const MAX_EARLY_AUDIO = 150;
 
-export interface IncomingDeps {
-  clock: Clock;
-  random: Random;
-  user: LocalUser;
-  events: EventQueue;
+export interface IncomingDeps extends ForUser {
   router: Router;
   directory: Directory;
   dropped: DropCounts;

@@ -5,7 +5,7 @@ import { TransmissionControl } from '../../protocol/transmission/control.js';
 import type { Departure, KnownClaim, Roster } from '../../protocol/transmission/roster.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
-import { RecentMap } from '../../runtime/recent-map.js';
+import { RecentMap } from '../../runtime/recent.js';
 import { type MediaCipher, NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
 import { readRequest } from '../../wire/repair.js';
 import { parseRtcp } from '../../wire/rtcp.js';
@@ -150,9 +150,10 @@ export class MediaPlane {
     this.#control.noteRank();
   }
 
-  /** Lets that user's request override with this priority, for as long as a push takes to begin. */
+  /** Lets that user's request override with this priority, once, and for as long as a push takes to begin. */
   lendPriority(user: string, priority: number): void {
     const { config, self } = this.#deps.user;
+    if (this.#control.roster.transmitters().some((claim) => claim.user === user)) return;
     this.#loans.set(user, { priority, until: this.#deps.clock.now() + config.timers.reachMs });
     if (user === self.user) this.#control.noteRank();
   }
@@ -313,6 +314,7 @@ export class MediaPlane {
   }
 
   #transmitterStarted(entry: KnownClaim): void {
+    this.#loans.delete(entry.user);
     if (!this.#inCall) return;
     this.#channel.emit({ type: 'transmitter-started', ...contenderStatus(entry) });
     if (entry.ssrc !== this.#latest?.stream.ssrc) this.#streams.open(entry);

@@ -6,22 +6,15 @@ import { type Device, Directory } from '../../protocol/presence/directory.js';
 import { Discovery } from '../../protocol/presence/discovery.js';
 import type { Activity, Advert } from '../../protocol/presence/messages.js';
 import { pulseOf } from '../../protocol/presence/roll-call.js';
-import type { Clock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { keepingLastResult } from '../../runtime/last-result.js';
-import type { Random } from '../../runtime/random.js';
 import { printable, suggest } from '../../runtime/text.js';
 import { DiscoveryRecords } from '../../wire/discovery-records.js';
-import type { EventQueue } from '../event-queue.js';
-import type { LocalUser } from '../local-user.js';
+import type { ForUser } from '../event-queue.js';
 import type { Messenger } from '../messenger.js';
 import type { OverdueMember, PeerInfo } from '../status.js';
 
-export interface NeighboursDeps {
-  clock: Clock;
-  random: Random;
-  user: LocalUser;
-  events: EventQueue;
+export interface NeighboursDeps extends ForUser {
   router: Router;
   messenger: Messenger;
   /** A peer is new, or is back. */

@@ -14,13 +14,11 @@ import type {
 import { Allowance, periodAmong, spreadAmong, validityOf } from '../../protocol/presence/pace.js';
 import { Query } from '../../protocol/presence/query.js';
 import { type SharedSettings, sharedSettingsOf } from '../../protocol/presence/shared-settings.js';
-import { type Clock, Timer } from '../../runtime/clock.js';
-import type { Random } from '../../runtime/random.js';
+import { Timer } from '../../runtime/clock.js';
+import type { Runtime } from '../../runtime/random.js';
 import type { LocalUser } from '../local-user.js';
 
-export interface SharingDeps {
-  clock: Clock;
-  random: Random;
+export interface SharingDeps extends Runtime {
   user: LocalUser;
   directory: Directory;
   camera: { exists: boolean; hasFailed: boolean };

@@ -1,13 +1,10 @@
 import { assertEvent, assign, raise, setup } from 'xstate';
-import type { Clock } from '../../runtime/clock.js';
-import { type Random, randomBits } from '../../runtime/random.js';
+import { type Runtime, randomBits } from '../../runtime/random.js';
 import type { CallType } from '../messages.js';
 import type { Timers } from '../timers.js';
 import { type TypeChange, compareChanges, compareTypes } from './type-change.js';
 
-export interface CallTypePort {
-  clock: Clock;
-  random: Random;
+export interface CallTypePort extends Runtime {
   timers: Timers;
   user: string;
   emergencyMs: number;

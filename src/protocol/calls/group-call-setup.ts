@@ -1,6 +1,5 @@
 import { assertEvent, assign, not, raise, setup, stateIn } from 'xstate';
-import type { Clock } from '../../runtime/clock.js';
-import { type Random, randomBits } from '../../runtime/random.js';
+import { type Runtime, randomBits } from '../../runtime/random.js';
 import type { CallBody, CallType } from '../messages.js';
 import type { MediaDescription, Party } from '../parties.js';
 import type { Timers } from '../timers.js';
@@ -19,9 +18,7 @@ export type CallNotice =
   | { type: 'none-found' };
 
 /** What the group call machine needs from the peer around it. */
-export interface CallPort {
-  clock: Clock;
-  random: Random;
+export interface CallPort extends Runtime {
   timers: Timers;
   self: Party;
   media: MediaDescription;
@@ -157,7 +154,9 @@ export const groupCallSetup = setup({
     oneAcceptIsEnough: ({ context }) => !context.call!.confirm,
   },
   actions: {
-    storeRequest: assign(({ event }) => (event.type === 'user.announce' ? { request: event.request } : {})),
+    storeRequest: assign(({ event }) =>
+      event.type === 'user.announce' ? { request: event.request } : {},
+    ),
     consent: assign({ consented: true }),
     dropConsent: assign({ consented: false }),
     store: assign(({ event }) => ({ call: heard(event) })),

@@ -1,13 +1,38 @@
-import { type Clock, Timer } from '../../runtime/clock.js';
-import type { Random } from '../../runtime/random.js';
-import { Recent } from '../../runtime/recent.js';
+import { Timer } from '../../runtime/clock.js';
+import type { Runtime } from '../../runtime/random.js';
+import { Recent, RecentMap } from '../../runtime/recent.js';
 import type { Message } from '../messages.js';
 import { type Party, type Sender, isParty, partyOf } from '../parties.js';
 import type { Location } from '../presence/messages.js';
 import { Repeater } from '../repeater.js';
 import type { Timers } from '../timers.js';
-import { EndedAlerts } from './ended-alerts.js';
 import type { Alert, AlertBody } from './messages.js';
+
+/** An alert that is heard this often, with no cancel in between, is no late repeat. */
+const REPEATS_TO_REVIVE = 3;
+const MAX_REMEMBERED = 512;
+
+/**
+ * Alerts that were cancelled or replaced, so that a late repeat does not raise one again. None is
+ * refused for good: its sender may have missed the cancel, or have started again from an old state.
+ */
+class EndedAlerts {
+  readonly #ended = new RecentMap<string, { byInstance: number; repeats: number }>(MAX_REMEMBERED);
+
+  add(user: string, alertId: number, byInstance: number): void {
+    this.#ended.set(`${alertId} ${user}`, { byInstance, repeats: 0 });
+  }
+
+  /** Call it for each repeat that is heard. */
+  isLate(user: string, alertId: number, fromInstance: number): boolean {
+    const key = `${alertId} ${user}`;
+    const ended = this.#ended.get(key);
+    if (!ended) return false;
+    if (ended.byInstance === fromInstance || ++ended.repeats < REPEATS_TO_REVIVE) return true;
+    this.#ended.delete(key);
+    return false;
+  }
+}
 
 export interface KnownAlert extends Party {
   alertId: number;
@@ -28,9 +53,7 @@ export type AlertNotice =
   | { type: 'raised' | 'repeated' | 'lost' | 'dismissed'; alert: KnownAlert }
   | { type: 'received' | 'acknowledged' | 'cancelled'; alert: KnownAlert; by: Party };
 
-export interface AlertContext {
-  clock: Clock;
-  random: Random;
+export interface AlertContext extends Runtime {
   timers: Timers;
   self: Party;
   send(body: AlertBody): void;

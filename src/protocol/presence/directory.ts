@@ -1,6 +1,5 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
-import { RecentMap } from '../../runtime/recent-map.js';
-import { Recent } from '../../runtime/recent.js';
+import { Recent, RecentMap } from '../../runtime/recent.js';
 import { type Endpoint, type Party, type Sender, isParty } from '../parties.js';
 import type { Activity, Advert, Capabilities } from './messages.js';
 import { periodOf } from './pace.js';

@@ -1,5 +1,5 @@
-import { type Clock, Timer } from '../../runtime/clock.js';
-import { type Random, randomBits } from '../../runtime/random.js';
+import { Timer } from '../../runtime/clock.js';
+import { type Runtime, randomBits } from '../../runtime/random.js';
 import type { Sender } from '../parties.js';
 import type { Timers } from '../timers.js';
 import { bloomHas, bloomOf } from './bloom.js';
@@ -7,9 +7,7 @@ import { ACQUAINTANCE_MS, type Device, type Directory } from './directory.js';
 import type { Advert } from './messages.js';
 import { Allowance, periodAmong, spreadAmong, validityOf } from './pace.js';
 
-export interface DiscoveryPort {
-  clock: Clock;
-  random: Random;
+export interface DiscoveryPort extends Runtime {
   timers: Timers;
   self: Sender;
   designated: boolean;

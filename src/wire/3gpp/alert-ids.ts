@@ -1,6 +1,6 @@
 import type { AlertBody } from '../../protocol/calls/messages.js';
 import type { Clock } from '../../runtime/clock.js';
-import { RecentMap } from '../../runtime/recent-map.js';
+import { RecentMap } from '../../runtime/recent.js';
 
 const MAX_USERS = 512;
 /** The IDs that we make up stay below this, and a drawn one almost never does. */

@@ -3,7 +3,7 @@ import type { Call } from '../../protocol/calls/call.js';
 import { type TypeChange, changeOf, compareTypes } from '../../protocol/calls/type-change.js';
 import type { Announcement, CallType, TypeEnd, TypeStamp } from '../../protocol/messages.js';
 import type { Clock } from '../../runtime/clock.js';
-import { RecentMap } from '../../runtime/recent-map.js';
+import { RecentMap } from '../../runtime/recent.js';
 import type { SignallingFacts } from './call-signalling.js';
 
 const MAX_CALLS = 16;

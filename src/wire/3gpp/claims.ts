@@ -1,12 +1,30 @@
-import { ACKNOWLEDGEABLE, type Claim, type Message, REVOKE_CAUSES, type TransmissionBody, URGENCIES, type Urgency } from '../../protocol/messages.js';
+import {
+  ACKNOWLEDGEABLE,
+  type Claim,
+  type Message,
+  REVOKE_CAUSES,
+  type TransmissionBody,
+  URGENCIES,
+  type Urgency,
+} from '../../protocol/messages.js';
 import type { Endpoint, Party, Sender } from '../../protocol/parties.js';
-import { type Contender, claimOf, contenderOf, turnAmong } from '../../protocol/transmission/order.js';
+import {
+  type Contender,
+  claimOf,
+  contenderOf,
+  turnAmong,
+} from '../../protocol/transmission/order.js';
 import { endpointText } from '../../runtime/ip.js';
-import { RecentMap } from '../../runtime/recent-map.js';
-import { Recent } from '../../runtime/recent.js';
+import { Recent, RecentMap } from '../../runtime/recent.js';
 import type { CoderPort } from './coder.js';
 import { type ControlPacket, INDICATOR, controlTypeOf } from './rtcp-app.js';
-import { ACKNOWLEDGED_TYPES, type ControlFacts, LIMIT_REACHED, REVOKE_CODES, durationMsOf } from './transmission-control.js';
+import {
+  ACKNOWLEDGED_TYPES,
+  type ControlFacts,
+  LIMIT_REACHED,
+  REVOKE_CODES,
+  durationMsOf,
+} from './transmission-control.js';
 
 const MAX_CLAIMS = 512;
 /** A peer may use an SSRC again. Sooner after its release than this, a claim is a late copy. */

@@ -2,8 +2,7 @@ import type { EndReason, PrivateBody, Purpose } from '../../protocol/calls/messa
 import { type Message, isOf } from '../../protocol/messages.js';
 import type { Endpoint, Sender } from '../../protocol/parties.js';
 import { attempt } from '../../runtime/errors.js';
-import { RecentMap } from '../../runtime/recent-map.js';
-import { Recent } from '../../runtime/recent.js';
+import { Recent, RecentMap } from '../../runtime/recent.js';
 import { decodeMessage, encodeMessage } from '../codec.js';
 import { readSdp } from '../sdp.js';
 import { Claims, type ControlDraft } from './claims.js';

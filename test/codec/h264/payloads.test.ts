@@ -69,7 +69,7 @@ test('finds the payload between contributors, an extension and padding', () => {
     sequence: 0x102,
     timestamp: 3,
     marker: true,
-    payload: Uint8Array.of(0x41, 0x88),
+    payload: hex('4188'),
   });
 });
 

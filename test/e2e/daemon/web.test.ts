@@ -5,7 +5,7 @@ import https from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { byteRange } from '../../../src/daemon/api/byte-range.js';
+import { byteRange } from '../../../src/daemon/api/recordings-routes.js';
 import { Daemons, eventually } from '../../support/commands.js';
 import { lacks } from '../../support/needs.js';
 

@@ -1,7 +1,7 @@
 import { chmodSync, chownSync, mkdirSync, writeFileSync } from 'node:fs';
 import { afterAll, describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { doctorText } from '../../../src/cli/doctor-text.js';
+import { doctorText } from '../../../src/cli/commands/state.js';
 import { checkCamera } from '../../../src/doctor/checks/camera.js';
 import { checkReceiveBuffer } from '../../../src/doctor/checks/receive-buffer.js';
 import { Daemons } from '../../support/commands.js';

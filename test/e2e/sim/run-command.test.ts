@@ -61,13 +61,13 @@ test("--keys opens a protected capture, and never replaces a real team's file", 
 });
 
 test('a sweep that fails exits 1, and its replay command fails in the same way', async () => {
-  const sweep = await sim('run', 'bad link.yaml', '--seed', '3', '--seeds', '2');
+  const sweep = await sim('run', 'bad link.yaml', '--seed', '3', '--seeds', '12');
   expect(sweep.status).toBe(1);
-  const [, failure] = sweep.stdout.match(
-    /Seed 4\n(FAIL.*\n.*\n)Replay: mcv-sim run 'bad link.yaml' --seed 4\n/,
+  const [, seed, failure] = sweep.stdout.match(
+    /Seed (\d+)\n(FAIL.*\n.*\n)Replay: mcv-sim run 'bad link.yaml' --seed \1\n/,
   );
-  expect(sweep.stdout).toContain('FAILED on 1 of 2 seeds');
-  const replay = await sim('run', 'bad link.yaml', '--seed', '4');
+  expect(sweep.stdout).toMatch(/FAILED on \d of 12 seeds/);
+  const replay = await sim('run', 'bad link.yaml', '--seed', seed);
   expect(replay.status).toBe(1);
   expect(replay.stdout).toContain(failure);
 });

@@ -63,3 +63,33 @@ describe('stored playout', () => {
     await reading;
   });
 });
+
+describe('a file that may run ahead', () => {
+  function play(mayRunAhead) {
+    const clock = new VirtualClock();
+    const playout = Object.assign(new Playout(clock), { mayRunAhead });
+    for (let index = 0; index < 600; index++) playout.push(frame(3000 * index, index === 0));
+    for (let index = 0; index < 1000; index++) playout.pushAudio({ timestamp: 1800 * index });
+    const given = [];
+    let dueMs;
+    const note = ({ timestamp }) =>
+      given.push({ timestamp, dueMs: Math.max(dueMs ?? 0, clock.now()), atMs: clock.now() });
+    playout.play({ onFrame: note, onAudio: note, onDue: (ms) => (dueMs = ms), onEnd: () => {} });
+    clock.advance(21_000);
+    return given;
+  }
+
+  it('gives all in order, each due at its own time, in a few wake-ups and at most 1 s early', () => {
+    const given = play(true);
+    expect(given).toHaveLength(1600);
+    for (const { timestamp, dueMs, atMs } of given) {
+      expect(Math.abs(dueMs - timestamp / 90)).toBeLessThanOrEqual(1);
+      expect(dueMs - atMs).toBeLessThanOrEqual(1000);
+    }
+    expect(new Set(given.slice(400).map(({ atMs }) => atMs)).size).toBeLessThan(25);
+  });
+
+  it('gives nothing early otherwise', () => {
+    expect(play(false).filter(({ timestamp, atMs }) => atMs < timestamp / 90 - 0.001)).toEqual([]);
+  });
+});

@@ -44,7 +44,7 @@ async function recordSource(spec, name, { isDone = () => false, ...options } = {
   return result;
 }
 
-describe.skipIf(lacks('ffmpeg'))("a file's sound", () => {
+describe.skipIf(lacks('ffmpeg'))("a file's audio", () => {
   const B_FRAMES = ['-bf', '3', '-b_strategy', '0'];
 
   it.each([
@@ -88,7 +88,7 @@ describe.skipIf(lacks('ffmpeg'))("a file's sound", () => {
     vi.stubEnv('PATH', '');
     const { frames, notices } = await readAll(clip);
     expect(frames).toHaveLength(30);
-    expect(notices).toEqual([expect.stringMatching(/sound is left out: it needs ffmpeg/)]);
+    expect(notices).toEqual([expect.stringMatching(/audio is left out: it needs ffmpeg/)]);
   });
 
   it.each(['broken.mp4', 'broken.mkv'])('fails in %s with one notice', async (name) => {

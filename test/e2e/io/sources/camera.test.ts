@@ -104,8 +104,8 @@ describe.skipIf(lacks('ffmpeg'))('an RTSP camera', () => {
 
   it.skipIf(lacks('setpriv'))('has its ffmpeg die with a parent that is killed', async () => {
     const server = await muteServer();
-    const module = JSON.stringify(packageFile('dist/src/media/sources/open.js'));
-    const script = `import(${module}).then(({ openSource }) => openFrames(process.argv[1]))`;
+    const module = JSON.stringify(packageFile('dist/src/io/sources/open.js'));
+    const script = `import(${module}).then(({ openSource }) => openSource(process.argv[1]))`;
     const parent = spawn(process.execPath, ['-e', script, server.url]);
     const [client] = await server.connected;
     parent.kill('SIGKILL');
