@@ -23,7 +23,7 @@ import { cpuMs, residentMegabytes } from './machine.js';
 import { printTable, timesText } from './table.js';
 
 const JUNK_PER_SECOND = 10_000;
-const DURATION_MS = Number(process.env.JD ?? 120_000);
+const DURATION_MS = 120_000;
 const MEMORY_AT_MS = [1, 2, 3, 4].map((quarters) => (quarters * DURATION_MS) / 4);
 const REQUEST_GAP_MS = 500;
 const WIND_DOWN_MS = 1000;
@@ -128,7 +128,7 @@ async function column(withJunk: boolean): Promise<(string | number)[]> {
 }
 
 export async function junk(): Promise<void> {
-  const [quiet, flooded] = [process.env.JD ? [] : await column(false), await column(true)];
+  const [quiet, flooded] = [await column(false), await column(true)];
   const labels = [
     'Junk sent, datagrams a second',
     'Counted as dropped by the receiver, a second',

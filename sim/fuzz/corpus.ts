@@ -50,4 +50,3 @@ export interface Target {
   /** Returns whether the input was taken. It may keep state, as its parser does in a peer. */
   parse(input: Uint8Array): boolean;
 }
-

@@ -4,7 +4,13 @@ import { isSection, list, refuseRepeats, section, wholeNumber } from '../../src/
 import { refuseMixedIpVersions } from '../../src/config/group-address.js';
 import { sourceBeside } from '../../src/config/load.js';
 import { roleKeys } from '../../src/config/roles.js';
-import { type PeerConfig, groupKeys, nameField, peerSchema, userKeys } from '../../src/config/schema.js';
+import {
+  type PeerConfig,
+  groupKeys,
+  nameField,
+  peerSchema,
+  userKeys,
+} from '../../src/config/schema.js';
 import { folded, suggest } from '../../src/runtime/text.js';
 import { type Keys, asWritten, complain, depending } from './parsing.js';
 import { position } from './quantities.js';

@@ -1,10 +1,28 @@
 import { z } from 'zod';
-import { MAX_ID_BYTES, MAX_NAME_BYTES, MAX_TAGS, MAX_TAG_BYTES, RIGHTS } from '../protocol/messages.js';
+import {
+  MAX_ID_BYTES,
+  MAX_NAME_BYTES,
+  MAX_TAGS,
+  MAX_TAG_BYTES,
+  RIGHTS,
+} from '../protocol/messages.js';
 import { isGroup } from '../protocol/parties.js';
 import { WIRES } from '../protocol/presence/shared-settings.js';
 import { TIMER_TABLE, type Timers } from '../protocol/timers.js';
 import { folded, suggest } from '../runtime/text.js';
-import { expected, flag, formatVersion, keyword, list, number, quoted, refuseRepeats, section, text, wholeNumber } from './fields.js';
+import {
+  expected,
+  flag,
+  formatVersion,
+  keyword,
+  list,
+  number,
+  quoted,
+  refuseRepeats,
+  section,
+  text,
+  wholeNumber,
+} from './fields.js';
 import { groupAddress, refuseMixedIpVersions } from './group-address.js';
 import { checkRoles, groupsNamedBy, roleKeys } from './roles.js';
 

@@ -179,15 +179,25 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     return this.once('granted', () => {
       if (this.#state !== 'transmitting') return;
       if (!camera.mayPause) this.expectSteadyVideo();
+      const onEnd = (error: unknown): void =>
+        error ? this.fail(printable(causeOf(error))) : this.finish();
+      // What we cannot send ends this transmission, and not a camera that others may share.
+      const guarded = (write: () => void): void => {
+        try {
+          write();
+        } catch (error) {
+          onEnd(error);
+        }
+      };
       const stop = camera({
         onFrame: (frame) => {
-          this.write(frame);
-          if (this.#state === 'transmitting') onFirstFrame?.();
+          guarded(() => this.write(frame));
+          if (!this.stream.hasEnded) onFirstFrame?.();
           onFirstFrame = undefined;
         },
-        onAudio: (packet) => this.writeAudio(packet),
+        onAudio: (packet) => guarded(() => this.writeAudio(packet)),
         followRate: (listener) => void this.on('rate', listener),
-        onEnd: (error) => (error ? this.fail(printable(causeOf(error))) : this.finish()),
+        onEnd,
       });
       this.once('end', stop);
     });

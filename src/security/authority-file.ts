@@ -20,4 +20,3 @@ export const authoritySchema = z.object({
 });
 
 export type Authority = z.output<typeof authoritySchema>;
-

@@ -94,9 +94,11 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
   receive(datagram: Uint8Array): boolean {
     const packet = parseRtp(datagram);
     const parts = packet && this.#codec.parsePayload(packet.payload);
-    if (!parts || (this.#needsStreamTime && packet.streamTime === undefined)) return false;
+    // On any other track, an extension with that ID means something else.
+    const streamTime = this.#needsStreamTime ? packet?.streamTime : undefined;
+    if (!parts || (this.#needsStreamTime && streamTime === undefined)) return false;
     if (this.#closed) return true;
-    const { ssrc, sequence, timestamp, marker, streamTime } = packet;
+    const { ssrc, sequence, timestamp, marker } = packet;
     const size = datagram.length;
     const arrivalMs = this.#clock.now();
     this.#reorder.push({ ssrc, sequence, timestamp, marker, streamTime, parts, size, arrivalMs });

@@ -1,7 +1,16 @@
 /** What a decoded message must hold before any machine sees it. */
 import { z } from 'zod';
 import { DIRECTIONS, END_REASONS, PURPOSES } from '../protocol/calls/messages.js';
-import { ACKNOWLEDGEABLE, MAX_ID_BYTES, MAX_NAME_BYTES, MAX_TAGS, MAX_TAG_BYTES, type Message, REVOKE_CAUSES, URGENCIES } from '../protocol/messages.js';
+import {
+  ACKNOWLEDGEABLE,
+  MAX_ID_BYTES,
+  MAX_NAME_BYTES,
+  MAX_TAGS,
+  MAX_TAG_BYTES,
+  type Message,
+  REVOKE_CAUSES,
+  URGENCIES,
+} from '../protocol/messages.js';
 import { MAX_BLOOM_BYTES } from '../protocol/presence/bloom.js';
 import type { Advert } from '../protocol/presence/messages.js';
 import { WIRES } from '../protocol/presence/shared-settings.js';

@@ -324,16 +324,17 @@ describe.each([{ emergency: true }, { override: true }])(
       expect(team.eventsOf('chief', 'transmitter-stopped')).toEqual([]);
       expect(team.ranks()).toEqual({ alice: 'normal', bob: 'normal' });
       expect(uses).toBe(0);
+      expect(team.peers.carol.status().cameraUses).toMatchObject([{ active: false }]);
     });
 
-    test('is refused at once if its gateway knows, as everyone then sees', async () => {
-      const team = full();
+    test('is refused within seconds if its gateway knows, as everyone then sees', async () => {
+      const team = full({}, { carol: { camera: () => () => {} } });
       team.peers.carol.setCameraFailed(true);
       team.run(1500);
       expect(team.peers.chief.status().failedCameras).toMatchObject([{ name: 'carol' }]);
       const askedAt = team.clock.now();
       expect((await refusal(team)).message).toContain('its camera gives no video');
-      expect(team.clock.now() - askedAt).toBeLessThan(1000);
+      expect(team.clock.now() - askedAt).toBeLessThan(6000);
     });
   },
 );
@@ -357,4 +358,31 @@ test('a lent priority serves one request, so an emergency that follows cuts only
   team.transmit('carol', { queue: true });
   team.run(1000);
   expect(team.ranks()).toEqual({ alice: 'normal', bob: 'emergency' });
+});
+
+test('an emergency push opens the camera once, even one that had failed, and loses no frame of it', async () => {
+  const live = { opened: 0 };
+  const team = full({}, { carol: { camera: (reader) => (live.opened++, team.camera()(reader)) } });
+  team.peers.carol.setCameraFailed(true);
+  await team.settle(team.peers.chief.requestPush('ops', 'carol', { emergency: true }));
+  team.run(1000);
+  const { frames } = team.streams.at(-1);
+  expect([live.opened, team.ranks().carol]).toEqual([1, 'emergency']);
+  expect(new Set(frames.slice(1).map((time, index) => time - frames[index])).size).toBe(1);
+  expect(frames.length).toBeGreaterThan(9);
+});
+
+test('a frame that cannot be sent fails its transmission, and throws nothing at the camera', async () => {
+  const huge = {
+    nalUnits: Array(9000).fill(Uint8Array.of(0x65, 0x88)),
+    timestamp: 0,
+    keyframe: true,
+  };
+  const team = new Team();
+  const { chief } = team.inCall({
+    carol: { camera: (reader) => (reader.onFrame(huge), () => {}) },
+    chief: CHIEF,
+  });
+  expect(await team.settle(chief.requestPush('ops', 'carol'))).toMatchObject({ kind: 'refused' });
+  expect(team.ops('carol').lastOutcome).toMatchObject({ cause: 'source-failed' });
 });

@@ -214,3 +214,16 @@ test('mutated datagrams never throw, and a clean stream plays after them', () =>
     { numRuns: 300 },
   );
 });
+
+test("a video packet's own extension with ID 1, such as toffset, does not change its time", () => {
+  const { frames, feed } = makeReceiver();
+  const extended = (datagram) =>
+    Buffer.concat([
+      Uint8Array.of(0x90),
+      datagram.subarray(1, 12),
+      Buffer.from('bede000112000000', 'hex'),
+      datagram.subarray(12),
+    ]);
+  feed(datagramsOf(makeFrames(3)).flat().map(extended));
+  expect(frames.map(({ timestamp }) => timestamp - frames[0].timestamp)).toEqual([0, 3000, 6000]);
+});

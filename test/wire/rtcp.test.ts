@@ -1,9 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { VirtualClock } from '../../src/runtime/virtual-clock.js';
+import { TrackReceiver } from '../../src/transport/track-receiver.js';
+import { tracksFor } from '../../src/transport/track.js';
 import { parseRtp } from '../../src/wire/rtp.js';
 import { buildReceiverReport, parseRtcp } from '../../src/wire/rtcp.js';
 import { hex, mutationsOf } from '../codec/h264/streams.js';
-import { datagramsOf, makeFrames, makeReceiver, makeSender, range, SSRC } from '../transport/harness.js';
+import { datagramsOf, makeFrames, makeSender, range, SSRC } from '../transport/harness.js';
 
 const block = {
   ssrc: SSRC,
@@ -37,12 +40,17 @@ test('the sender reports about once a second, and says goodbye', () => {
 });
 
 test("a receiver's loss reaches the sender", () => {
-  const { receiver, clock, feed } = makeReceiver();
-  expect(receiver.reportBlock()).toBeUndefined();
-  feed(datagramsOf(makeFrames(5)).flat().toSpliced(5, 4));
-  receiver.noteSenderReport({ ntpTimestamp: 0x1111_2222_3333_4444n });
+  const clock = new VirtualClock();
+  const receiver = new TrackReceiver(
+    { ...tracksFor('urgent').video, deadlineMs: 100 },
+    { clock, random: () => 0, firstSequence: 1000, since: 0, ask() {}, onFrame() {} },
+  );
+  expect(receiver.reportBlock(SSRC)).toBeUndefined();
+  for (const datagram of datagramsOf(makeFrames(5)).flat().toSpliced(5, 4))
+    receiver.receive(datagram);
+  receiver.receiver.noteSenderReport({ ntpTimestamp: 0x1111_2222_3333_4444n });
   clock.advance(500);
-  const report = parseRtcp(buildReceiverReport(7, 'bob', [receiver.reportBlock()]));
+  const report = parseRtcp(buildReceiverReport(7, 'bob', [receiver.reportBlock(SSRC)]));
   expect(report.receptionReports[0].block).toMatchObject({
     fractionLost: 64,
     packetsLost: 4,
@@ -50,7 +58,7 @@ test("a receiver's loss reaches the sender", () => {
     lsr: 0x2222_3333,
     dlsr: 32_768,
   });
-  expect(receiver.reportBlock()).toMatchObject({ fractionLost: 0, packetsLost: 4 });
+  expect(receiver.reportBlock(SSRC)).toMatchObject({ fractionLost: 0, packetsLost: 4 });
 });
 
 test('a name of any length ends in a null and fits one datagram', () => {

@@ -10,7 +10,14 @@ import { ipPacketIn, linkTypeName } from '../network/link-layer.js';
 import { readStandard } from './3gpp.js';
 import { readControl } from './control.js';
 import { isMdns, readDiscovery } from './discovery.js';
-import type { TraceEntry, Finding, Origin, RtpFinding, StreamStartFinding, Totals } from './entries.js';
+import type {
+  TraceEntry,
+  Finding,
+  Origin,
+  RtpFinding,
+  StreamStartFinding,
+  Totals,
+} from './entries.js';
 import { readRtcp, readRtp } from './media.js';
 import { Parties } from './parties.js';
 import { Streams } from './streams.js';

@@ -29,7 +29,7 @@ interface Opening extends SourceOptions {
   clock: Clock;
   notify: Notify;
   rate: EncoderRate;
-  /** Set by whatever turns out to give audioInput. */
+  /** Set by whatever turns out to give audio. */
   audioInput: { from?: { hasAudio: boolean } };
 }
 

@@ -5,7 +5,6 @@
  */
 import { LENGTH_BYTES, MAX_SOURCES } from '../../wire/repair.js';
 
-
 const EXP = new Uint8Array(510);
 const LOG = new Uint8Array(256);
 for (let power = 0, value = 1; power < 255; power++) {

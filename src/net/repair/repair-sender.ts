@@ -35,6 +35,7 @@ const PARITY_UNHEARD = 0.35;
 const MAX_LOSS_AHEAD = 0.25;
 /** A whole block can be lost in a burst, and then some of its parity too. */
 const GENEROUS_LIMIT = { times: 2, plus: 32 };
+const CLEAN_LOSS = 0.005;
 const CREDIT_PACKETS = 256;
 /** Several receivers that ask at once need one answer, not one each. */
 const ANSWER_LASTS_MS = 20;
@@ -107,13 +108,17 @@ export class RepairSender {
     return count;
   }
 
-  /** A block that the next frame will be too late for is closed now, which saves both ends a wake-up. */
+  /**
+   * On a clean link, a block that the next frame will be too late for is closed now, which saves
+   * both ends a wake-up. Under loss it is not: a full queue would drop parity that follows a frame.
+   */
   noteFrameSent(): void {
     const now = this.#options.clock.now();
     const intervalMs = now - this.#frameSentAt;
     this.#frameSentAt = now;
     const ageMs = now - (this.#open?.sentAt ?? now);
-    if (ageMs > 0 && ageMs + intervalMs > BLOCK_MS) this.#closeBlock();
+    const isLast = ageMs > 0 && ageMs + intervalMs > BLOCK_MS;
+    if (isLast && (this.#options.loss() ?? 1) < CLEAN_LOSS) this.#closeBlock();
   }
 
   answer({ start, packets, seen }: Need): void {

@@ -1,7 +1,8 @@
 import { addressesOf, interfaceNames, interfaceOf, procLines } from '../../runtime/interfaces.js';
 import { type IpVersion, ipv6FromHex } from '../../runtime/ip.js';
 
-export type InterfaceState = { address: string; index: string } | { reason: string };
+export type InterfaceState =
+  { address: string; index: string; hasOthers?: boolean } | { reason: string };
 
 /** Of an IPv6 address, as in linux/if_addr.h. */
 const FLAGS = { optimistic: 0x04, duplicate: 0x08, tentative: 0x40 };
@@ -13,8 +14,9 @@ function interfaceIndex(name: string): string {
 }
 
 function ipv4State(name: string): InterfaceState | undefined {
-  const [address] = addressesOf(name, 4);
-  return address ? { address, index: interfaceIndex(interfaceOf(name)) } : undefined;
+  const [address, other] = addressesOf(name, 4);
+  const hasOthers = other !== undefined || interfaceOf(name) !== name;
+  return address ? { address, index: interfaceIndex(interfaceOf(name)), hasOthers } : undefined;
 }
 
 /** An address cannot be used until duplicate address detection has passed it (RFC 4862 5.4). */

@@ -217,7 +217,9 @@ export class UdpLink implements Link {
 
   #follow(): void {
     const state = interfaceState(this.#name, this.#version);
-    const seen = JSON.stringify(state);
+    const seen = JSON.stringify({ ...state, hasOthers: undefined });
+    // A peer on another address of this interface would pass for a neighbour.
+    this.#sharesHost ||= 'address' in state && state.hasOthers === true;
     // Before any listener is told, since one may close the link.
     clearTimeout(this.#watcher);
     const waitMs = WATCH_INTERVAL_MS['reason' in state ? 'down' : 'up'];

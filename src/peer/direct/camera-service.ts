@@ -1,10 +1,10 @@
-import type { Camera } from '../../io/sources/source.js';
-import { FIRST_FRAME_MS } from '../../io/sources/supervision.js';
+import type { Camera, CameraReader } from '../../io/sources/source.js';
+import { FIRST_FRAME_MS, STALL_MS } from '../../io/sources/supervision.js';
 import { type Party, partyOf } from '../../protocol/parties.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
+import { FrameFeed } from '../../transport/frame-feed.js';
 import type { EventQueue } from '../event-queue.js';
 import type { CameraUse } from '../status.js';
-import type { Transmission } from '../transmission.js';
 
 const MAX_PAST_USES = 16;
 
@@ -44,43 +44,56 @@ export class CameraService {
     return this.#uses.map((use) => ({ ...use }));
   }
 
-  /** Turns it on until the result is called, and says whether it gives a picture. */
-  warmUp(done: (works: boolean) => void): () => void {
-    const { clock, events } = this.#deps;
-    const answer = (works: boolean): void => {
-      if (patience.running) events.defer(() => done(works));
+  /** The camera as it is now, for one use that goes on record when it is turned on. */
+  forUse(purpose: CameraUse['purpose'], party: Party, to: string): Camera {
+    const camera = this.#camera;
+    return (reader) => {
+      const time = new Date(this.#deps.clock.wallTime()).toISOString();
+      const use = { purpose, by: partyOf(party), to, time, active: true };
+      const kept = this.#uses.filter(({ active }, index) => active || index < MAX_PAST_USES);
+      this.#uses = [use, ...kept];
+      this.#deps.events.emit({ type: 'camera-used', purpose, by: use.by, to });
+      const stop = camera ? camera(reader) : reader.onEnd(new Error('there is no camera any more'));
+      return () => {
+        use.active = false;
+        stop?.();
+      };
+    };
+  }
+
+  /**
+   * Turns a camera on until the result is called. Calls back at its first picture, with a camera
+   * that goes on from there, or with none if it gives no picture in time.
+   */
+  warmUp(camera: Camera, done: (warm?: Camera) => void): () => void {
+    const feed = new FrameFeed();
+    const patience = new Timer(this.#deps.clock, () => done());
+    let [reader, limitRate, failure]: [CameraReader?, ((kbps: number) => void)?, unknown?] = [];
+    const warm: Camera = (next) => {
+      (reader = next).followRate((kbps) => limitRate?.(kbps));
+      return feed.subscribe({ ...next, onEnd: () => next.onEnd(failure) });
+    };
+    const answer = (result?: Camera): void => {
+      if (patience.running) this.#deps.events.defer(() => done(result));
       patience.stop();
     };
-    const patience = new Timer(clock, () => done(false));
-    patience.start(FIRST_FRAME_MS);
-    const ignore = (): void => {};
-    const [onFrame, onEnd] = [() => answer(true), () => answer(false)];
-    const stop = this.#camera!({ onFrame, onEnd, onAudio: ignore, followRate: ignore });
+    patience.start(this.hasFailed ? STALL_MS : FIRST_FRAME_MS);
+    const stop = camera({
+      onFrame(frame) {
+        feed.push(frame);
+        answer(warm);
+      },
+      onAudio: (packet) => reader?.onAudio(packet),
+      followRate: (listener) => (limitRate = listener),
+      onEnd(error) {
+        failure = error;
+        feed.end();
+        answer();
+      },
+    });
     return () => {
       patience.stop();
       stop();
     };
-  }
-
-  serve(
-    transmission: Transmission,
-    { purpose, by, to }: { purpose: CameraUse['purpose']; by: Party; to: string },
-    onFirstFrame?: () => void,
-  ): void {
-    const camera = this.#camera;
-    const logged: Camera = (reader) => {
-      const time = new Date(this.#deps.clock.wallTime()).toISOString();
-      const use = { purpose, by: partyOf(by), to, time, active: true };
-      this.#uses = [
-        use,
-        ...this.#uses.filter(({ active }, index) => active || index < MAX_PAST_USES),
-      ];
-      this.#deps.events.emit({ type: 'camera-used', purpose, by: use.by, to });
-      transmission.once('end', () => (use.active = false));
-      if (camera) return camera(reader);
-      reader.onEnd(new Error('there is no camera any more'));
-      return () => {};
-    };
-    transmission.feed(logged, onFirstFrame);
   }
 }

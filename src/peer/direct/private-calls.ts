@@ -147,13 +147,11 @@ export class PrivateCalls {
       requestedBy,
       outgoing: false,
       target: from.name,
-      onActive: () =>
-        purpose === 'pull' &&
-        this.#deps.camera.serve(session.transmit({ audio: this.#deps.camera.hasAudio }), {
-          purpose,
-          by: from,
-          to: from.name,
-        }),
+      onActive: () => {
+        const { camera } = this.#deps;
+        if (purpose !== 'pull') return;
+        session.transmit({ audio: camera.hasAudio }).feed(camera.forUse(purpose, from, from.name));
+      },
     });
     session.remote = from;
     session.noteHeard(message);

@@ -1,3 +1,4 @@
+import type { Camera } from '../../io/sources/source.js';
 import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/messages.js';
 import type { Message } from '../../protocol/messages.js';
 import { type Contact, partyOf } from '../../protocol/parties.js';
@@ -36,7 +37,8 @@ export class PushService {
   readonly #deps: PushServiceDeps;
   readonly #requests = new RecentMap<string, Served>(MAX_REQUESTS);
   readonly #results: Repeater;
-  readonly #warmingUp = new Set<() => void>();
+  /** Each turns off a camera that was turned on ahead of its slot. */
+  readonly #warm = new Set<() => void>();
   #isClosed = false;
 
   constructor(deps: PushServiceDeps) {
@@ -81,7 +83,8 @@ export class PushService {
   close(): void {
     this.#isClosed = true;
     this.#results.cancelAll();
-    for (const stop of this.#warmingUp) stop();
+    for (const stop of this.#warm) stop();
+    this.#warm.clear();
   }
 
   #serve(
@@ -103,30 +106,29 @@ export class PushService {
       return this.#followRunning(group, report, queue ? reportQueued : () => report('busy'));
     }
     if (!camera.exists) return report('no-camera');
-    if (camera.hasFailed) return report('media-failure');
     // An arbitrator that did not hear the request can still go by our own right and priority.
     const override = overridePriority !== undefined && may.includes('override');
-    const start = (): Transmission | void => {
+    const start = (source: Camera): Transmission | void => {
       try {
-        const transmission = this.#transmit(recipient, by, { queue, emergency, override }, report);
-        const to = group?.name ?? request.recipient!;
-        camera.serve(transmission, { purpose: 'remote-push', by, to }, () => report());
-        return transmission.once('queued', reportQueued);
+        return this.#transmit(recipient, by, { queue, emergency, override }, report)
+          .once('queued', reportQueued)
+          .feed(source, () => report());
       } catch (error) {
         if (!(error instanceof McvError)) throw error;
         report('busy');
       }
     };
-    if (!group || !(emergency || overridePriority !== undefined || user.sendsEmergencies))
-      return void start();
+    const cold = camera.forUse('remote-push', by, group?.name ?? request.recipient!);
+    const mayTakeSlot = emergency || overridePriority !== undefined || user.sendsEmergencies;
+    if (!camera.hasFailed && !(group && mayTakeSlot)) return void start(cold);
     // A dead camera must not cost a working one its slot.
-    const release = (): void => void (this.#warmingUp.delete(stop) && stop());
-    const stop = camera.warmUp((works) => {
-      const transmission = works ? start() : report('media-failure');
-      if (!transmission) return release();
-      transmission.once('granted', release).once('queued', release).once('end', release);
+    const release = (): void => void (this.#warm.delete(stop) && stop());
+    const stop = camera.warmUp(cold, (warm) => {
+      const transmission = warm ? start(warm) : report('media-failure');
+      if (transmission) transmission.once('end', release);
+      else release();
     });
-    this.#warmingUp.add(stop);
+    this.#warm.add(stop);
   }
 
   /** The request applies to the transmission that we already have, which may now get its slot. */

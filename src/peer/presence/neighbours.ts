@@ -116,8 +116,8 @@ export class Neighbours {
     this.#discovery.noteHeard(from.instance);
     // A peer that is not ours says once that it transmits, and does not repeat it.
     const pulse = bare ? undefined : pulseOf(body);
-    const intervalMs = 2 * this.#deps.user.config.timers.heartbeatMs;
-    if (pulse === 'claim') device.pulses.claim = { at: device.heardAt, intervalMs };
+    if (pulse === 'claim')
+      this.directory.notePulse(device, 'claim', 2 * this.#deps.user.config.timers.heartbeatMs);
     if (pulse === 'end') device.pulses.claim = undefined;
   }
 
@@ -126,7 +126,7 @@ export class Neighbours {
     if (!device) return;
     this.directory.noteAlive(device, this.#discovery.validMs);
     this.#discovery.noteHeard(instance);
-    device.pulses.report = { at: device.heardAt, intervalMs };
+    this.directory.notePulse(device, 'report', intervalMs);
   }
 
   overdue(): OverdueMember[] {

@@ -146,9 +146,9 @@ export class HeardAlerts {
 
   /** The sender of a lost alert is heard. If we missed its cancel, it answers this with another. */
   askAfter(user: string): void {
-    const { clock, timers } = this.#port;
-    const heard = this.#heard.get(user);
+    const heard = this.#heard.size > 0 && this.#heard.get(user);
     if (!heard || heard.alert.state === 'on') return;
+    const { clock, timers } = this.#port;
     if (clock.now() - heard.ackedAt > timers.alertRepeatMs) this.#ackSoon(heard);
   }
 

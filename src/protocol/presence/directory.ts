@@ -3,7 +3,7 @@ import { Recent, RecentMap } from '../../runtime/recent.js';
 import { type Endpoint, type Party, type Sender, isParty } from '../parties.js';
 import type { Activity, Advert, Capabilities } from './messages.js';
 import { periodOf } from './pace.js';
-import { type Expectation, beating, graceMs } from './roll-call.js';
+import { type Expectation, beating, graceMs, missedAt } from './roll-call.js';
 
 interface Cached<Value> {
   value: Value;
@@ -54,6 +54,9 @@ export class Directory {
   readonly #clock: Clock;
   readonly #listener: DirectoryListener;
   readonly #sweep: Timer;
+  /** Those with a pulse, or already missed. The others need no look before `#quietUntil`. */
+  readonly #watched = new Set<Device>();
+  #quietUntil = 0;
 
   constructor(clock: Clock, listener: DirectoryListener) {
     this.#clock = clock;
@@ -117,6 +120,7 @@ export class Directory {
     };
     this.#overdue.delete(user);
     this.#devices.set(instance, device);
+    this.#quietUntil = 0;
     if (!this.#sweep.running) this.#sweep.start(SWEEP_MS);
     this.#listener.onFound(device, rivals);
     return device;
@@ -134,12 +138,19 @@ export class Directory {
     if (overdue) this.#listener.onBack(device, now - heardAt);
   }
 
+  /** It was just heard to repeat something, and should again after this long. */
+  notePulse(device: Device, kind: keyof Device['pulses'], intervalMs: number): void {
+    device.pulses[kind] = { at: device.heardAt, intervalMs };
+    this.#watched.add(device);
+  }
+
   noteAdvert(advert: Advert, address: string, listsUs: boolean): void {
     if (advert.validMs === 0) return this.#noteGoodbye(advert);
     const device = this.noteHeard(advert, { address, port: advert.port }, advert.validMs);
     if (!device) return;
     device.designated = advert.designated;
     device.periodMs = periodOf(advert.validMs);
+    this.#quietUntil = Math.min(this.#quietUntil, missedAt(device));
     const hadTime = device.heardAt - device.firstHeardAt >= ACQUAINTANCE_MS;
     if (listsUs || hadTime) device.hearsUs = listsUs;
   }
@@ -153,6 +164,7 @@ export class Directory {
     if (device?.user !== user) return;
     this.#departed.add(instance);
     this.#devices.delete(instance);
+    this.#watched.delete(device);
     this.#overdue.delete(user);
     this.#listener.onLost(device, 'goodbye');
   }
@@ -162,11 +174,18 @@ export class Directory {
     const now = this.#clock.now();
     const expectsReports = this.#listener.expectsReports();
     let isAnyMissed = false;
-    for (const device of this.#devices.values()) {
+    const devices = now < this.#quietUntil ? [...this.#watched] : this.all();
+    if (now >= this.#quietUntil) this.#quietUntil = Infinity;
+    this.#watched.clear();
+    for (const device of devices) {
       const hasExpired = device.expiresAt <= now;
       const grace = hasExpired ? 0 : graceMs(device, now, expectsReports);
       if (grace !== undefined)
         device.overdueAt = Math.min(device.overdueAt ?? Infinity, now + grace);
+      const isMissed = device.overdueAt !== undefined;
+      if (!hasExpired && (isMissed || beating(device, 'claim') || beating(device, 'report')))
+        this.#watched.add(device);
+      else this.#quietUntil = Math.min(this.#quietUntil, missedAt(device), device.expiresAt);
       if (device.overdueAt === undefined) continue;
       if (now >= device.overdueAt) this.#noteOverdue(device);
       // One that repeats its claim has had many chances to be heard, and needs no asking.

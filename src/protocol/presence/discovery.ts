@@ -102,7 +102,7 @@ export class Discovery {
 
   /** Takes any sign of life. */
   noteHeard(instance: number): void {
-    if (this.#unlisted.delete(instance)) this.#answerSoon();
+    if (this.#unlisted.size > 0 && this.#unlisted.delete(instance)) this.#answerSoon();
   }
 
   sayGoodbye(): void {

@@ -46,6 +46,10 @@ export function beating(
   return pulse && heardAt - pulse.at < MISSED_PULSES * pulse.intervalMs ? pulse : undefined;
 }
 
+/** When a peer with no pulse has been silent for too long. */
+export const missedAt = ({ heardAt, periodMs }: Expectation): number =>
+  heardAt + Math.max(LATEST_ANNOUNCEMENT * periodMs, 2 * periodMs - ASKING_MS.idle);
+
 /**
  * How much longer a peer has before it is overdue, once its silence is suspect; until then undefined.
  * In all it gets a few seconds after a pulse, and otherwise two announcements.
@@ -57,8 +61,7 @@ export function graceMs(
 ): number | undefined {
   const { periodMs, heardAt } = peer;
   const silentMs = now - heardAt;
-  if (silentMs > Math.max(LATEST_ANNOUNCEMENT * periodMs, 2 * periodMs - ASKING_MS.idle))
-    return Math.min(ASKING_MS.idle, periodMs);
+  if (now > missedAt(peer)) return Math.min(ASKING_MS.idle, periodMs);
   if (silentMs <= LEAST_SILENCE_MS) return undefined;
   const pulse = beating(peer, 'claim') ?? (expectsReports ? beating(peer, 'report') : undefined);
   return pulse && silentMs > MISSED_PULSES * pulse.intervalMs ? ASKING_MS.pulsing : undefined;

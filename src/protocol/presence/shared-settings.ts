@@ -1,5 +1,3 @@
-
-
 /** The encodings of control messages. */
 export const WIRES = ['protobuf', '3gpp'] as const;
 export type Wire = (typeof WIRES)[number];

@@ -1,4 +1,9 @@
-import type { Message, RevokeCause, TransmissionRequest, TransmissionRevoked } from '../messages.js';
+import type {
+  Message,
+  RevokeCause,
+  TransmissionRequest,
+  TransmissionRevoked,
+} from '../messages.js';
 import { partyOf } from '../parties.js';
 import { Repeater } from '../repeater.js';
 import { admit, excess } from './admission.js';

@@ -1,6 +1,12 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { Recent } from '../../runtime/recent.js';
-import type { Claim, Message, StreamKey, TransmissionBody, TransmissionRelease } from '../messages.js';
+import type {
+  Claim,
+  Message,
+  StreamKey,
+  TransmissionBody,
+  TransmissionRelease,
+} from '../messages.js';
 import type { Party, Sender } from '../parties.js';
 import type { Timers } from '../timers.js';
 import { type Contender, bestFirst, contenderOf } from './order.js';

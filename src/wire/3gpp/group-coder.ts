@@ -1,6 +1,12 @@
 import type { Call } from '../../protocol/calls/call.js';
 import { stampOf } from '../../protocol/calls/type-change.js';
-import { type Announcement, type CallType, type Message, type TypeEnd, isOf } from '../../protocol/messages.js';
+import {
+  type Announcement,
+  type CallType,
+  type Message,
+  type TypeEnd,
+  isOf,
+} from '../../protocol/messages.js';
 import type { Endpoint } from '../../protocol/parties.js';
 import { attempt } from '../../runtime/errors.js';
 import { decodeMessage } from '../codec.js';
