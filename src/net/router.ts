@@ -51,7 +51,7 @@ export class Router {
     return this.link.listenAt?.(port, handler) ?? (() => {});
   }
 
-  /** On a real interface multicast-dns writes the packets. That cannot run in virtual time. */
+  /** @internal On a real interface multicast-dns writes the packets. That cannot run in virtual time. */
   openMdns(onPacket: (packet: Packet, via: Hop) => void): Mdns {
     const to = MDNS_GROUPS[this.#version];
     const send = (datagram: Uint8Array): void =>

@@ -65,15 +65,9 @@ export class Peer extends EventEmitter<PeerEvents> {
   #stack: Stack;
   #closing: Promise<void> | undefined;
 
-  constructor({
-    config,
-    link,
-    clock = systemClock,
-    random = systemRandom,
-    camera,
-    store,
-    opener,
-  }: PeerOptions) {
+  constructor(options: PeerOptions) {
+    const { config, link, clock = systemClock, random = systemRandom } = options;
+    const { camera, store, opener } = options;
     super();
     this.setMaxListeners(0);
     this.#options = {
