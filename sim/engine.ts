@@ -7,7 +7,8 @@ import type { Outcome } from '../src/protocol/transmission/port.js';
 import type { Random } from '../src/runtime/random.js';
 import type { LinkChange } from './link-conditions.js';
 import type { Recorder } from './results/recorder.js';
-import type { Scenario } from './scenario/scenario.js';
+import type { Scenario, WatchStep } from './scenario/scenario.js';
+import type { Topology } from './scenario/topology.js';
 
 export interface Engine {
   name: 'virtual' | 'lab';
@@ -26,6 +27,7 @@ export interface Setup {
   seed: number;
   /** The directions that do not start as a PERFECT_LINK. */
   links: LinkChange[];
+  topology: Pick<Topology, 'metresApart'>;
   /** By source. Each peer's camera is among them. */
   clips: Map<string, Clip>;
   /** Takes every event, every packet on the air, and every stream that any peer receives. */
@@ -67,6 +69,8 @@ export interface World {
   act(peer: string, action: string, parameters: Record<string, unknown>): Promise<unknown>;
   /** Resolves when the request or its transmission ends. Rejects if it could not even be made. */
   transmit(peer: string, request: TransmitRequest): Promise<Outcome>;
+  /** Asks for those streams, for as long as the step says. Resolves once it has begun to. */
+  watch(peer: string, step: WatchStep): Promise<void>;
   status(peer: string): Promise<PeerStatus>;
   /** Gives the recorder whatever is still due, and removes everything. Rejects if the run is unsound. */
   close(): Promise<void>;

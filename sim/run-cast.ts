@@ -5,8 +5,8 @@ import type { PeerStatus } from '../src/peer/status.js';
 import type { World } from './engine.js';
 import type { StepRecord } from './results/record.js';
 import type { FrameRecorder, Recorder } from './results/recorder.js';
-import { looped } from './scenario/clips.js';
-import type { ActionStep, PeerStep, TransmitStep } from './scenario/scenario.js';
+import { looped, padded } from './scenario/clips.js';
+import type { ActionStep, PeerStep, TransmitStep, WatchStep } from './scenario/scenario.js';
 
 type Ending = Pick<StepRecord, 'answer' | 'error'>;
 
@@ -31,7 +31,8 @@ export class Cast {
 
   take(step: PeerStep, record: StepRecord): void {
     const { kind, peer } = step;
-    if (kind === 'transmit' || kind === 'action') return this.#request(step, record);
+    if (kind === 'transmit' || kind === 'watch' || kind === 'action')
+      return this.#request(step, record);
     if (kind === 'step-clock') {
       const stepped = this.#after(this.#ready.get(peer), () =>
         this.#world.stepClock(peer, step.byMs),
@@ -83,13 +84,14 @@ export class Cast {
     this.#ready.delete(peer);
   }
 
-  #request(step: ActionStep | TransmitStep, record: StepRecord): void {
+  #request(step: ActionStep | TransmitStep | WatchStep, record: StepRecord): void {
     record.state = 'pending';
     this.#pending.set(record, step);
     const ask = async (): Promise<Ending> => {
       await this.#ready.get(step.peer);
       if (!this.#pending.has(record)) return {};
       if (step.kind === 'transmit') return this.#transmit(step);
+      if (step.kind === 'watch') return { answer: await this.#world.watch(step.peer, step) };
       return { answer: await this.#world.act(step.peer, step.action, step.parameters) };
     };
     void ask()
@@ -107,7 +109,7 @@ export class Cast {
     const outcome = await this.#world.transmit(peer, {
       target,
       options,
-      frames: clip ? looped(clip, durationMs) : [],
+      frames: clip ? looped(padded(clip, step.kbps), durationMs) : [],
       durationMs,
       onFrame: (frame) => {
         note ??= this.#recorder.sending({ from: peer, target });

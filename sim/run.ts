@@ -40,7 +40,7 @@ export async function runScenario(
   const clips = await clipsOf(written);
   const scenario = provisioned(written, engine.keySource());
   const { timeline, durationMs, peers } = scenario;
-  const recorder = new Recorder();
+  const recorder = new Recorder(scenario.radio.channelKbps);
   const topology = new Topology(scenario);
   const links = topology.changes(0);
   const log: Log = { steps: [], links: [{ atMs: 0, changes: links }], checkpoints: [] };
@@ -48,7 +48,7 @@ export async function runScenario(
   const ticks = Array.from({ length: Math.ceil(durationMs / TICK_MS) }, (_, n) => n * TICK_MS);
   const times = new Set([...ticks, ...timeline.map(({ atMs }) => atMs), ...checkpoints]);
 
-  const world = await engine.open({ scenario, seed, links, clips, recorder, signal });
+  const world = await engine.open({ scenario, seed, links, topology, clips, recorder, signal });
   const running = peers.filter((peer) => peer.runningAtStart).map(({ name }) => name);
   const cast = new Cast(world, recorder, clips, running);
 

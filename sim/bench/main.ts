@@ -2,6 +2,7 @@ import { Argument } from 'commander';
 import { newProgram, runProgram } from '../../src/cli/program.js';
 import { arbitration, arbitrationInLab, arbitrationProtected } from './arbitration.js';
 import { consoleDelay } from './console.js';
+import { control } from './control.js';
 import { footprint } from './footprint.js';
 import { fuzz } from './fuzz.js';
 import { junk } from './junk.js';
@@ -12,6 +13,7 @@ import type { BenchOptions } from './options.js';
 import { presence } from './presence.js';
 import { soak } from './soak.js';
 import { sweep } from './sweep.js';
+import { videoOnChannel } from './video/channel.js';
 import { videoCost } from './video/cost.js';
 import { videoEntry, videoEntryInLab } from './video/entry.js';
 import { videoUnderLoss } from './video/loss.js';
@@ -24,6 +26,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'lab-scale': labScale,
   'link-return': linkReturn,
   presence,
+  control,
   sweep,
   arbitration,
   'arbitration-protected': arbitrationProtected,
@@ -32,6 +35,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   fuzz,
   soak,
   video: videoUnderLoss,
+  'video-channel': videoOnChannel,
   'video-cost': videoCost,
   'video-entry': videoEntry,
   'video-entry-lab': videoEntryInLab,
@@ -43,6 +47,7 @@ await runProgram(
   newProgram('bench', 'Measure the figures of docs/reference/performance.md.')
     .addArgument(new Argument('[names...]', 'default: all').choices(Object.keys(BENCHMARKS)))
     .option('--quick', 'shorten the long benchmarks, and write no document')
+    .option('--no-rivals', 'leave the rivals out of video and video-channel, and write no document')
     .action(async (names: string[], options: BenchOptions) => {
       console.log(`${machine()}\n`);
       for (const name of names.length > 0 ? names : Object.keys(BENCHMARKS)) {

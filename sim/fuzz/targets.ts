@@ -2,6 +2,7 @@
 import { encode } from 'dns-packet';
 import { AUDIO_CODEC, VIDEO_CODEC } from '../../src/codec/registry.js';
 import { readMdns } from '../../src/net/mdns.js';
+import { RequestPace } from '../../src/net/repair/feedback-pace.js';
 import { RepairSender } from '../../src/net/repair/repair-sender.js';
 import { bloomHas, bloomOf } from '../../src/protocol/presence/bloom.js';
 import { seededRandom } from '../../src/runtime/random.js';
@@ -83,7 +84,13 @@ function repairSender(
 ): RepairSender {
   const sender = new RepairSender({
     ...{ clock, deadlineMs: 800, budget: 1, minParity: 0.3 },
-    ...{ loss: () => 0, roundTripMs: () => 0, backlogMs: () => 0, linkKbps: () => Infinity },
+    ...{
+      plan: () => undefined,
+      lagMs: () => 0,
+      roundTripMs: () => 0,
+      backlogMs: () => 0,
+      linkKbps: () => Infinity,
+    },
     send: (packet) => sent.length < MAX_REPAIR_SAMPLES && sent.push(writeRepair(packet)),
   });
   packets.forEach((packet, index) =>
@@ -208,6 +215,8 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
     const options = { clock, random, firstSequence: FIRST_SEQUENCE, since: 0 };
     const video = new TrackReceiver(tracksFor('urgent').video, {
       ...options,
+      pace: new RequestPace(),
+      router: { heardBytes: 0 },
       ask: () => {},
       onFrame: () => {},
     });

@@ -9,10 +9,11 @@ import { systemRandom } from '../../src/runtime/random.js';
 import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
 import type { LinkChange } from '../link-conditions.js';
 import type { Recorder } from '../results/recorder.js';
+import type { WatchStep } from '../scenario/scenario.js';
 import type { LabDaemon } from './daemon.js';
 import { Lab, startTogether } from './lab.js';
 import { requireTools } from './network/tools.js';
-import { act, followReceptions, sleepUntil, transmit } from './requests.js';
+import { act, followReceptions, sleepUntil, transmit, watch } from './requests.js';
 
 const LAST_WORDS_MS = 2000;
 
@@ -40,6 +41,7 @@ class LabWorld implements World {
   epochMs = NaN;
   readonly #lab: Lab;
   readonly #recorder: Recorder;
+  readonly #hasChannel: boolean;
   /** Aborts with the reason why the run cannot go on. */
   readonly #cutShort = new AbortController();
   readonly #ended = new AbortController();
@@ -56,6 +58,7 @@ class LabWorld implements World {
   constructor(lab: Lab, { scenario, recorder, signal }: Setup) {
     this.#lab = lab;
     this.#recorder = recorder;
+    this.#hasChannel = scenario.radio.channelKbps !== undefined;
     this.#interruption = signal;
     this.#startsToCome = scenario.timeline.flatMap((step) =>
       step.kind === 'start' || step.kind === 'restart' ? step.peer : [],
@@ -128,6 +131,10 @@ class LabWorld implements World {
     return transmit(this.#lab.daemon(peer).client, request, this.#ended.signal);
   }
 
+  watch(peer: string, step: WatchStep): Promise<void> {
+    return watch(this.#lab.daemon(peer).client, step, this.#ended.signal);
+  }
+
   status(peer: string): Promise<PeerStatus> {
     const { client } = this.#lab.daemon(peer);
     return client.get<PeerStatus>('status').catch(async (error: unknown) => {
@@ -141,6 +148,8 @@ class LabWorld implements World {
     this.#endMs = Date.now();
     this.#ended.abort();
     try {
+      const unsent = this.#hasChannel ? await this.#lab.network.droppedByChannel() : 0;
+      for (let packet = 0; packet < unsent; packet++) this.#recorder.count('unsentPackets');
       await this.#stopCapture?.();
       await this.#lab.network.checkKeptUp();
     } finally {

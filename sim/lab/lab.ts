@@ -6,6 +6,7 @@ import { ipVersionOf } from '../../src/runtime/ip.js';
 import type { LinkChange } from '../link-conditions.js';
 import type { Scenario } from '../scenario/scenario.js';
 import { LabDaemon } from './daemon.js';
+import type { Channel } from './network/channel.js';
 import { LabNetwork } from './network/network.js';
 import { StartGate } from './start-gate.js';
 
@@ -19,6 +20,14 @@ export interface LabOptions {
 }
 
 const remove = (folder: string): void => rmSync(folder, { recursive: true, force: true });
+
+function channelOf({ radio: { channelKbps, queueMs, wifi } }: Scenario): Channel | undefined {
+  if (wifi) {
+    const advice = 'remove radio.wifi, or use the virtual engine';
+    throw new McvError('invalid', `the lab has no Wi-Fi model: ${advice}`);
+  }
+  return channelKbps === undefined ? undefined : { rateKbps: channelKbps, queueMs };
+}
 
 /**
  * All at once, so that they meet in one round of discovery. One by one, each would be answered by
@@ -48,15 +57,13 @@ export class Lab {
   static async create({ scenario, links, folder, multicastRoute }: LabOptions): Promise<Lab> {
     let lab: Lab | undefined;
     try {
-      if (scenario.radio.channelKbps !== undefined) {
-        throw new McvError(
-          'invalid',
-          'the lab has no shared channel: remove radio.channel, or use the virtual engine',
-        );
-      }
+      const channel = channelOf(scenario);
       const hosts = scenario.peers.map(({ name }) => name);
       const ipVersion = ipVersionOf(scenario.peers[0]!.config.groups[0]!.address);
-      lab = new Lab(await LabNetwork.create({ hosts, ipVersion, folder, multicastRoute }), folder);
+      lab = new Lab(
+        await LabNetwork.create({ hosts, ipVersion, channel, folder, multicastRoute }),
+        folder,
+      );
       // A name may be any text, so a peer's folder has its number, which also ends its address.
       for (const [index, { name, config }] of scenario.peers.entries()) {
         lab.daemons.push(new LabDaemon(lab.network, name, config, join(folder, `${index + 1}`)));

@@ -17,6 +17,7 @@ import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';
 import type { TransmitRequest } from '../engine.js';
 import type { StreamStart } from '../results/recorder.js';
+import type { WatchStep } from '../scenario/scenario.js';
 
 /** What the notice `ended` has beside the outcome. */
 const NOT_OF_OUTCOME = ['type', 'frames', 'bytes', 'packets', 'droppedFrames'];
@@ -77,6 +78,18 @@ export async function transmit(
   }
 }
 
+/** The frames are thrown away, since `followReceptions` has them too. */
+export async function watch(
+  client: Client,
+  { target, from, durationMs }: WatchStep,
+  runEnded: AbortSignal,
+): Promise<void> {
+  const response = await client.stream('GET', 'receptions', { target, from });
+  response.on('error', () => {}).resume();
+  const stop = (): void => void response.destroy();
+  if (durationMs < Infinity) sleepUntil(performance.now() + durationMs, runEnded).then(stop, stop);
+}
+
 /**
  * Resolves once the daemon has agreed to send all that it receives. `onStream` returns the taker of
  * that stream's frames. `ended` resolves when the daemon ends, and rejects if frames were left out.
@@ -85,7 +98,7 @@ export async function followReceptions(
   client: Client,
   onStream: (stream: StreamStart) => (frame: VideoFrame) => void,
 ): Promise<{ ended: Promise<void> }> {
-  const response = await client.stream('GET', 'receptions');
+  const response = await client.stream('GET', 'receptions', { ask: false });
   async function read(): Promise<void> {
     const takers = new Map<number, (frame: VideoFrame) => void>();
     let current = 0;

@@ -3,6 +3,7 @@ import type { RunRecord } from '../results/record.js';
 import { type RunResult, resultOf } from '../results/result.js';
 import { summaryRows } from '../results/text.js';
 import { shareText, timeText } from '../scenario/quantities.js';
+import { airtimeSection } from './airtime.js';
 import { type Markup, leftOut, markup } from './markup.js';
 import { sequenceSection } from './sequence.js';
 import { STYLE } from './style.js';
@@ -63,6 +64,7 @@ export function htmlReport(record: RunRecord): string {
   const sections = Object.entries({
     Expectations: checksSection(result),
     Figures: figuresSection(result),
+    Airtime: airtimeSection(result),
     Topology: topologySection(record, inOrder),
     Timeline: timelineSection(record, chosen),
     Messages: sequenceSection(record, inOrder),

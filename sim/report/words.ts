@@ -22,6 +22,8 @@ function deedText(step: Step): string {
   switch (step.kind) {
     case 'transmit':
       return `transmit to ${step.target} ${fieldsText(step.options)}`.trim();
+    case 'watch':
+      return `watch ${step.target} ${fieldsText({ from: step.from })}`.trim();
     case 'action':
       return `${step.action} ${fieldsText(step.parameters)}`.trim();
     case 'step-clock':

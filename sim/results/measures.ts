@@ -1,6 +1,7 @@
 /** What the summary and the expectations both measure in a run. */
 import type { Window } from '../scenario/expectations.js';
 import type { Scenario } from '../scenario/scenario.js';
+import { forcedTimesOf, isOnDemand, watchesOf } from './demand.js';
 import type { ReceivedStream, RunRecord, Stream } from './record.js';
 
 /** A frame sent later than this before the end may still have been on its way. */
@@ -98,8 +99,8 @@ export function timeOverLimitMs(
 export interface Delivery {
   from: string;
   to: string;
-  /** When each frame was sent, and whether it arrived bit for bit. */
-  frames: { atMs: number; intact: boolean }[];
+  /** When each frame was sent, and whether and when it arrived bit for bit. */
+  frames: { atMs: number; intact: boolean; arrivedMs?: number }[];
   requestedMs: number;
   /** Unset if no frame arrived. */
   firstPictureMs?: number;
@@ -151,30 +152,62 @@ function deliveriesOf(record: RunRecord, turns: Turn[]): Delivery[] {
       const got = received.filter((stream) => stream.peer === to && onChannel(stream));
       const arrivals = arrivalTimes(streams, got);
       const chances = chancesOf(record, from, to);
-      return streams.map(({ frames, requestedMs: askedMs }): Delivery => {
-        const startMs = frames[0]!.atMs;
+      const mustAsk = [from, to].every((peer) => isOnDemand(record, target, peer));
+      const watches = mustAsk ? watchesOf(record, from, target, to) : [];
+      const meant = mustAsk ? [...watches, ...forcedTimesOf(record, from, target)] : [{}];
+      return streams.flatMap(({ frames: all, requestedMs: askedMs }): Delivery[] => {
+        const startMs = all[0]!.atMs;
+        const frames = all.filter(({ atMs }) => meant.some((window) => within(atMs, window)));
+        if (frames.length === 0) return [];
         const turn = turns.findLast(
           (turn) => turn.peer === from && turn.target === target && turn.requestedMs <= startMs,
         );
-        const requestedMs = askedMs ?? turn?.requestedMs ?? startMs;
-        const first = frames.find((frame) => arrivals.has(frame));
+        const wantedMs = meant.find((window) => within(frames[0]!.atMs, window))!.afterMs ?? 0;
+        const requestedMs = Math.max(wantedMs, askedMs ?? turn?.requestedMs ?? startMs);
+        // A catch-up starts from before the request.
+        const first = all.find((frame) => (arrivals.get(frame) ?? -Infinity) >= wantedMs);
         const pictureMs = first && arrivals.get(first);
         const dueMs = scenario.durationMs - IN_FLIGHT_MS;
-        return {
+        const delivery = {
           from,
           to,
           requestedMs,
           frames: frames
             .filter(({ atMs }) => atMs <= dueMs)
-            .map((frame) => ({ atMs: frame.atMs, intact: arrivals.has(frame) })),
+            .map((frame) => ({
+              atMs: frame.atMs,
+              intact: arrivals.has(frame),
+              arrivedMs: arrivals.get(frame),
+            })),
           firstPictureMs:
             pictureMs === undefined
               ? undefined
               : pictureMs - Math.max(requestedMs, ...chances.filter((atMs) => atMs <= pictureMs)),
         };
+        return [delivery];
       });
     });
   });
+}
+
+/** The longest wait for an intact frame. By default the period is from the first frame sent to the last. */
+export function longestFreeze(
+  { scenario }: RunRecord,
+  deliveries: Delivery[],
+  { afterMs, beforeMs }: Window,
+): { fromMs: number; lengthMs: number } | undefined {
+  const frames = deliveries.flatMap(({ frames }) => frames).sort((a, b) => a.atMs - b.atMs);
+  if (frames.length === 0) return undefined;
+  const startMs = afterMs ?? frames[0]!.atMs;
+  const endMs = Math.min(beforeMs ?? frames.at(-1)!.atMs, scenario.durationMs - IN_FLIGHT_MS);
+  if (endMs <= startMs) return undefined;
+  const arrivals = frames
+    .flatMap(({ arrivedMs }) => arrivedMs ?? [])
+    .filter((atMs) => atMs > startMs && atMs < endMs)
+    .sort((a, b) => a - b);
+  return [startMs, ...arrivals]
+    .map((fromMs, index) => ({ fromMs, lengthMs: (arrivals[index] ?? endMs) - fromMs }))
+    .reduce((longest, wait) => (wait.lengthMs > longest.lengthMs ? wait : longest));
 }
 
 export interface Measures {

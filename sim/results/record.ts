@@ -8,6 +8,7 @@ import type { PeerStatus } from '../../src/peer/status.js';
 import type { Endpoint } from '../../src/protocol/parties.js';
 import type { LinkChange } from '../link-conditions.js';
 import type { Scenario, Step } from '../scenario/scenario.js';
+import type { AirLog } from './air-log.js';
 
 export interface RunRecord {
   /** With its peers' keys, which no result may show. */
@@ -23,13 +24,20 @@ export interface RunRecord {
   /** The earliest of each kind, as many as fit in memory. `traffic` counts them all. */
   packets: Packet[];
   traffic: Record<PacketKind, Traffic>;
+  air: AirLog;
   /** Datagrams that the shared channel had no time for. */
   unsentPackets: number;
+  /** Wi-Fi frames that were sent again. */
+  retries: number;
+  /** Wi-Fi frames that overlapped another at a peer that they were meant for. */
+  collisions: number;
   sent: Stream[];
   received: ReceivedStream[];
   /** One for each time that an expectation names, and one at the end. */
   checkpoints: Checkpoint[];
 }
+
+export type Mishap = 'unsentPackets' | 'retries' | 'collisions';
 
 export interface StepRecord {
   step: Step;

@@ -7,16 +7,19 @@ import { McvError } from '../../src/runtime/errors.js';
 import { headerBytesOf } from '../../src/runtime/ip.js';
 import { isTransmissionControl } from '../../src/wire/3gpp/rtcp-app.js';
 import { isRtcpType, isRtpOrRtcp } from '../../src/wire/rtp.js';
-import type { Packet, PacketKind, RunRecord, Stream } from './record.js';
+import { streamOf } from '../../src/wire/streams.js';
+import { AirLog, type Purpose } from './air-log.js';
+import type { Mishap, Packet, PacketKind, RunRecord, Stream } from './record.js';
 
 /** For each kind, so that a flood of video leaves room for the control messages. */
 const MAX_KEPT_BYTES = 128 * 1024 * 1024;
 const BYTES_TO_KEEP_A_PACKET = 300;
 const MAX_EVENTS_AND_FRAMES = 5_000_000;
+const SENDER_REPORT = 200;
 
 type Observations = Pick<
   RunRecord,
-  'events' | 'packets' | 'traffic' | 'unsentPackets' | 'sent' | 'received'
+  'events' | 'packets' | 'traffic' | 'air' | Mishap | 'sent' | 'received'
 >;
 
 export type StreamStart = Pick<Reception, 'from' | 'target' | 'isPrivate'>;
@@ -36,6 +39,14 @@ function kindOf(datagram: Uint8Array): PacketKind {
   return isRtcpType(second) ? 'rtcp' : 'rtp';
 }
 
+/** From the headers, since the rest may be encrypted. They do not tell a catch-up from parity. */
+function purposeOf(datagram: Uint8Array, kind: PacketKind): Purpose {
+  if (kind === 'control') return kind;
+  if (kind === 'rtcp') return datagram[1] === SENDER_REPORT ? 'reports' : 'feedback';
+  const stream = streamOf(datagram);
+  return stream === 'video' || stream === 'audio' ? stream : 'repair';
+}
+
 /** Of the slices alone, because a sender repeats parameter sets where it sees fit. */
 export function digestOf({ nalUnits }: VideoFrame): number {
   return nalUnits
@@ -46,6 +57,7 @@ export function digestOf({ nalUnits }: VideoFrame): number {
 /** Collects what an engine observes, in any order. */
 export class Recorder {
   readonly #keptBytes = { control: 0, rtp: 0, rtcp: 0 };
+  readonly #channelKbps: number;
   #entries = 0;
   readonly #seen: Observations = {
     events: [],
@@ -55,26 +67,43 @@ export class Recorder {
       rtp: { packets: 0, bytes: 0 },
       rtcp: { packets: 0, bytes: 0 },
     },
+    air: new AirLog(),
     unsentPackets: 0,
+    retries: 0,
+    collisions: 0,
     sent: [],
     received: [],
   };
+
+  constructor(channelKbps = Infinity) {
+    this.#channelKbps = channelKbps;
+  }
 
   event(peer: string, event: PeerEvent, atMs: number): void {
     if (this.#hasRoom()) this.#seen.events.push({ atMs, peer, event });
   }
 
   /** One datagram as its sender put it on the air. It is kept, not copied. */
-  packet(packet: Omit<Packet, 'kind'>): void {
+  packet(packet: Omit<Packet, 'kind'>, airMs?: number): void {
     const kind = kindOf(packet.datagram);
+    const bytes = airBytesOf(packet);
+    const use = { packets: 1, bytes, airMs: airMs ?? (8 * bytes) / this.#channelKbps };
+    this.#seen.air.add(packet.from, purposeOf(packet.datagram, kind), packet.atMs, use);
     this.#seen.traffic[kind].packets++;
-    this.#seen.traffic[kind].bytes += airBytesOf(packet);
+    this.#seen.traffic[kind].bytes += bytes;
     this.#keptBytes[kind] += packet.datagram.length + BYTES_TO_KEEP_A_PACKET;
     if (this.#keptBytes[kind] <= MAX_KEPT_BYTES) this.#seen.packets.push({ ...packet, kind });
   }
 
-  unsentPacket(): void {
-    this.#seen.unsentPackets++;
+  /** The radio sends a datagram again. That takes time, but is no new traffic. */
+  retry({ from, datagram, atMs }: Omit<Packet, 'kind'>, airMs: number): void {
+    const purpose = purposeOf(datagram, kindOf(datagram));
+    this.#seen.air.add(from, purpose, atMs, { packets: 0, bytes: 0, airMs });
+    this.count('retries');
+  }
+
+  count(mishap: Mishap): void {
+    this.#seen[mishap]++;
   }
 
   sending(stream: Omit<Stream, 'frames'>): FrameRecorder {

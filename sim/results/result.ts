@@ -1,8 +1,9 @@
 /** The result of a run, as `--json` prints it. */
 import { percentile } from '../statistics.js';
+import { type Airtime, airtimeOf } from './airtime.js';
 import type { Verdict } from './findings.js';
 import { type Measures, measure, timeOverLimitMs } from './measures.js';
-import type { PacketKind, RunRecord, Traffic } from './record.js';
+import type { RunRecord } from './record.js';
 import { verdictsOf } from './verdict.js';
 
 export interface Spread {
@@ -22,12 +23,7 @@ export interface Summary {
   firstPictureMs: Spread | null;
   /** From 0 to 1, for each sender and each other member of its group. */
   framesIntact: { from: string; to: string; sent: number; intact: number; share: number }[];
-  airtime: Record<PacketKind, Traffic> & {
-    kbps: number;
-    /** Of the shared channel's time, where there is one. */
-    share: number | null;
-    unsentPackets: number;
-  };
+  airtime: Airtime;
   timeOverLimitMs: number;
 }
 
@@ -76,15 +72,6 @@ function framesIntact({ deliveries }: Measures): Summary['framesIntact'] {
   return [...pairs.values()].map((pair) => ({ ...pair, share: pair.intact / pair.sent }));
 }
 
-function airtime({ traffic, scenario, unsentPackets }: RunRecord): Summary['airtime'] {
-  const bytes = Object.values(traffic).reduce((sum, kind) => sum + kind.bytes, 0);
-  const kbps = (8 * bytes) / scenario.durationMs;
-  const { channelKbps } = scenario.radio;
-  // What was still queued at the end is counted, though its time comes after.
-  const share = channelKbps ? Math.min(1, kbps / channelKbps) : null;
-  return { ...traffic, kbps, share, unsentPackets };
-}
-
 export function resultOf(record: RunRecord, measures = measure(record)): RunResult {
   const { scenario, engine, seed } = record;
   const expectations = verdictsOf(record, measures);
@@ -105,7 +92,7 @@ export function resultOf(record: RunRecord, measures = measure(record)): RunResu
       requestsNotGranted: measures.turns.length - accessTimes.length,
       firstPictureMs: spreadOf(firstPicturesMs(measures)),
       framesIntact: framesIntact(measures),
-      airtime: airtime(record),
+      airtime: airtimeOf(record),
       timeOverLimitMs: overLimitMs.reduce((sum, ms) => sum + ms, 0),
     },
   };

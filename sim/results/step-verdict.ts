@@ -8,7 +8,7 @@ export function stepVerdicts(
   { step, state, answer, error }: StepRecord,
   patterns: Patterns,
 ): Verdict[] {
-  if (step.kind !== 'action' && step.kind !== 'transmit') return [];
+  if (!('mustBeRefused' in step)) return [];
   const { mustBeRefused, returns } = step;
   const unfinished = state === 'pending' || state === 'interrupted';
   const lateIsFine = state === 'interrupted' || step.kind === 'transmit';

@@ -1,11 +1,14 @@
 /** Results for a terminal. */
 import { rate, size } from '../../src/runtime/units.js';
 import { shareText, timeText } from '../scenario/quantities.js';
+import { PURPOSES } from './air-log.js';
+import type { Airtime, ByPurpose, Usage } from './airtime.js';
 import type { Verdict } from './findings.js';
 import type { RunResult, Spread, Summary } from './result.js';
 import type { SweepResult } from './sweep.js';
 
 const MAX_FAILURES_SHOWN = 5;
+const MAX_PEERS_SHOWN = 8;
 
 const kbpsText = (kbps: number): string => rate(kbps, 8);
 
@@ -40,21 +43,36 @@ function intactText(pairs: Summary['framesIntact']): string {
   return `${shareText(total('intact') / total('sent'))} of ${total('sent')}${worst}`;
 }
 
-function airtimeText({
-  kbps,
-  share,
-  unsentPackets,
-  control,
-  rtp,
-  rtcp,
-}: Summary['airtime']): string {
+function airtimeText(airtime: Airtime): string {
+  const { kbps, share, unsentPackets, retries, collisions, control, rtp, rtcp } = airtime;
   const parts = [
     kbpsText(kbps),
     share !== null && `${shareText(share)} of the channel`,
     unsentPackets > 0 && `${unsentPackets} packets found no room`,
+    collisions > 0 && `${collisions} collided`,
+    retries > 0 && `${retries} retries`,
   ];
   const kinds = `video ${size(rtp.bytes)}, control ${size(control.bytes)}, RTCP ${size(rtcp.bytes)}`;
   return `${parts.filter(Boolean).join(', ')} (${kinds})`;
+}
+
+/** Who used the air, and for what: a head, the whole team, and then the heaviest users. */
+export function airtimeRows(airtime: Airtime, mostPeers: number): string[][] {
+  const purposes = PURPOSES.filter((purpose) => airtime.byPurpose[purpose].packets > 0);
+  const cell = ({ kbps, share }: Pick<Usage, 'kbps' | 'share'>): string => {
+    if (kbps === 0) return '-';
+    return share === null ? kbps.toFixed(1) : `${(100 * share).toFixed(2)}%`;
+  };
+  const row = (name: string, usage: Airtime | (Usage & { byPurpose: ByPurpose })): string[] => [
+    name,
+    cell(usage),
+    ...purposes.map((purpose) => cell(usage.byPurpose[purpose])),
+  ];
+  return [
+    [airtime.share === null ? 'Sent, in kbit/s' : 'Channel time', 'all', ...purposes],
+    row('Everyone', airtime),
+    ...airtime.byPeer.slice(0, mostPeers).map((usage) => row(usage.peer, usage)),
+  ];
 }
 
 /** Each figure's name and value. */
@@ -73,11 +91,15 @@ export function summaryRows(summary: Summary): [string, string][] {
 export function resultLines(result: RunResult): string[] {
   const { scenario, engine, seed, durationMs, expectations, summary } = result;
   const unmet = expectations.filter(({ passed }) => !passed).length;
+  const unshown = summary.airtime.byPeer.length - MAX_PEERS_SHOWN;
   const outcome = unmet > 0 ? `FAILED ${unmet} of` : 'passed';
   return [
     ...expectations.flatMap(verdictLines),
     ...(expectations.length > 0 ? [''] : []),
     ...columns(summaryRows(summary)),
+    '',
+    ...columns(airtimeRows(summary.airtime, MAX_PEERS_SHOWN)),
+    ...(unshown > 0 ? [`and ${unshown} more; --json lists them all`] : []),
     '',
     `${scenario}: ${outcome} ${expectations.length} checks (${engine} engine, seed ${seed}, ${timeText(durationMs)})`,
   ];

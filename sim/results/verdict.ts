@@ -1,7 +1,8 @@
 /** Judges a run by its scenario's expectations and by how its steps ended. */
 import type { GroupStatus, PeerStatus } from '../../src/peer/status.js';
-import type { Expectation } from '../scenario/expectations.js';
+import type { Expectation, ExpectationOf as Of } from '../scenario/expectations.js';
 import { shareText, timeText } from '../scenario/quantities.js';
+import { airtimeVerdict, fairShareVerdict, feedbackVerdict } from './air-verdict.js';
 import {
   type Finding,
   type Verdict,
@@ -12,12 +13,10 @@ import {
   listed,
   verdictOf,
 } from './findings.js';
-import { type Measures, membersOf, timeOverLimitMs, within } from './measures.js';
+import { type Measures, longestFreeze, membersOf, timeOverLimitMs, within } from './measures.js';
 import { Patterns } from './pattern.js';
 import type { RunRecord } from './record.js';
 import { stepVerdicts } from './step-verdict.js';
-
-type Of<That> = Extract<Expectation, { that: That }>;
 
 type Moment = Pick<Of<'status'>, 'atMs' | 'peers' | 'group'>;
 
@@ -58,6 +57,14 @@ class Judge {
         return this.#accessTime(expectation);
       case 'time-over-limit':
         return this.#timeOverLimit(expectation);
+      case 'longest-freeze':
+        return this.#longestFreeze(expectation);
+      case 'feedback':
+        return feedbackVerdict(this.#record, expectation);
+      case 'airtime':
+        return airtimeVerdict(this.#record, expectation);
+      case 'fair-share':
+        return fairShareVerdict(this.#record, expectation);
     }
   }
 
@@ -159,7 +166,7 @@ class Judge {
   }
 
   #atReceivers(
-    { from, peers }: Of<'frames-intact' | 'first-picture'>,
+    { from, peers }: Of<'frames-intact' | 'first-picture' | 'longest-freeze'>,
     expected: string,
     look: (deliveries: Measures['deliveries']) => [passed: boolean, found: string][],
   ): Verdict {
@@ -201,6 +208,17 @@ class Judge {
           tookMs === undefined ? [false, 'no picture'] : [tookMs <= atMostMs, timeText(tookMs)],
         ),
     );
+  }
+
+  #longestFreeze(expectation: Of<'longest-freeze'>): Verdict {
+    const { from, peers, atMostMs } = expectation;
+    const what = `the picture from ${from} freezes for at most ${timeText(atMostMs)}`;
+    return this.#atReceivers(expectation, what + atPeers(peers) + during(expectation), (all) => {
+      const freeze = longestFreeze(this.#record, all, expectation);
+      if (!freeze) return [];
+      const { fromMs, lengthMs } = freeze;
+      return [[lengthMs <= atMostMs, `${timeText(lengthMs)}, from ${timeText(fromMs)}`]];
+    });
   }
 
   #accessTime(expectation: Of<'access-time'>): Verdict {

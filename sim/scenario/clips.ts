@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { checked, readDocument } from '../../src/config/document.js';
 import { TICKS_PER_MS } from '../../src/codec/frame.js';
+import { VIDEO_CODEC } from '../../src/codec/registry.js';
 import { type Clip, loadClip } from '../../src/io/sources/clip.js';
-import { causeOf } from '../../src/runtime/errors.js';
+import { McvError, causeOf } from '../../src/runtime/errors.js';
 import { complain } from './parsing.js';
 import type { Scenario } from './scenario.js';
 
@@ -23,6 +24,27 @@ export async function clipsOf(scenario: Scenario): Promise<Map<string, Clip>> {
     clips.set(source, await loadClip(source).catch((error) => refuseAt(scenario, place, error)));
   }
   return clips;
+}
+
+/** Every frame grows in proportion, by filler data (H.264 7.3.2.7), which a decoder skips. */
+export function padded(clip: Clip, kbps = 0): Clip {
+  const bytes = clip.frames.reduce((sum, { frame }) => sum + VIDEO_CODEC.bytesOf(frame), 0);
+  const growth = (kbps * clip.durationMs) / 8 / bytes - 1;
+  if (kbps > 0 && growth < 0) {
+    const own = `${Math.ceil((8 * bytes) / clip.durationMs)}kbit/s`;
+    throw new McvError(
+      'invalid',
+      `a rate of ${kbps}kbit/s is below the clip's own ${own}; use a smaller clip`,
+    );
+  }
+  if (growth <= 0) return clip;
+  const frames = clip.frames.map(({ frame, sendAtMs }) => {
+    const filler = Buffer.alloc(Math.max(2, Math.ceil(growth * VIDEO_CODEC.bytesOf(frame))), 0xff);
+    filler[0] = VIDEO_CODEC.nalTypes.filler!;
+    filler[filler.length - 1] = 0x80;
+    return { frame: { ...frame, nalUnits: [...frame.nalUnits, filler] }, sendAtMs };
+  });
+  return { ...clip, frames };
 }
 
 /** The frames of a clip, looped as often as it takes to fill `durationMs`. */

@@ -84,6 +84,7 @@ function eventFields({ user, group }: Names): EventFields {
       inFavourOf: party,
     },
     'transmit-overload': { ...media, ...anyOf('limitKbps') },
+    'transmit-wanted': { ...media, wanted: any },
     'reception-gap': { ...media, ...who, ...anyOf('lostFrames', 'durationMs') },
     'reception-started': { ...media, ...who },
     'reception-ended': {

@@ -1,10 +1,10 @@
 /** The entries of `expect`, as they are written. sim/results/verdict.ts judges them. */
 import { z } from 'zod';
-import { expected, flag, section, wholeNumber } from '../../src/config/fields.js';
+import { expected, flag, keyword, section, wholeNumber } from '../../src/config/fields.js';
 import { eventPattern } from './event-pattern.js';
 import type { Names } from './names.js';
 import { type Keys, complain, depending, oneOf } from './parsing.js';
-import { share, time } from './quantities.js';
+import { share, shareOrRate, time } from './quantities.js';
 
 /** Without `atMs`, the end of the run. Without `peers`, all that it can concern. */
 interface Moment {
@@ -26,6 +26,8 @@ export interface Bounds {
   atMost: number;
 }
 
+const AIR_USES = ['control', 'feedback', 'repair', 'video', 'media'] as const;
+
 export type Expectation =
   | (Moment & { that: 'same-call'; group: string })
   | (Moment & { that: 'arbitrator'; group: string; is?: string })
@@ -35,7 +37,13 @@ export type Expectation =
   | (Period & Bounds & { that: 'frames-intact'; from: string })
   | (Period & { that: 'first-picture'; from: string; atMostMs: number })
   | (Period & { that: 'access-time'; atMostMs: number })
-  | (Window & { that: 'time-over-limit'; group: string; atMostMs: number });
+  | (Window & { that: 'time-over-limit'; group: string; atMostMs: number })
+  | (Period & { that: 'longest-freeze'; from: string; atMostMs: number })
+  | (Period & { that: 'feedback'; from: string; atMost?: number; packetsPerSecond?: number })
+  | (Period & Bounds & { that: 'airtime'; of: (typeof AIR_USES)[number]; unit: 'share' | 'rate' })
+  | (Window & { that: 'fair-share'; between: string[]; within: number });
+
+export type ExpectationOf<That> = Extract<Expectation, { that: That }>;
 
 const statusPattern = z
   .looseObject({}, expected('a part of the status, such as { link: { up: true } }'))
@@ -67,6 +75,16 @@ export function expectationSchema(names: Names, firstGroup: string): z.ZodType<E
   const period = { ...window, peers };
   const nobody = z.array(z.string());
   const are = depending((value) => (Array.isArray(value) && !value.length ? nobody : names.peers));
+  const waitForVideo = (that: 'first-picture' | 'longest-freeze'): z.ZodType<Expectation> =>
+    section({ ...period, from: names.peer, atMost: time }).transform(
+      ({ peers, from, atMost, ...rest }, context) => ({
+        that,
+        peers,
+        from,
+        atMostMs: atMost,
+        ...windowOf(rest, context),
+      }),
+    );
 
   return oneOf<Expectation>('that', {
     'same-call': section({ ...moment, group }).transform(({ at, ...rest }) => ({
@@ -119,15 +137,8 @@ export function expectationSchema(names: Names, firstGroup: string): z.ZodType<E
       ...windowOf(rest, context),
       ...boundsOf(rest, context),
     })),
-    'first-picture': section({ ...period, from: names.peer, atMost: time }).transform(
-      ({ peers, from, atMost, ...rest }, context) => ({
-        that: 'first-picture',
-        peers,
-        from,
-        atMostMs: atMost,
-        ...windowOf(rest, context),
-      }),
-    ),
+    'first-picture': waitForVideo('first-picture'),
+    'longest-freeze': waitForVideo('longest-freeze'),
     'access-time': section({ ...period, atMost: time }).transform(
       ({ peers, atMost, ...rest }, context) => ({
         that: 'access-time',
@@ -143,6 +154,42 @@ export function expectationSchema(names: Names, firstGroup: string): z.ZodType<E
         atMostMs: atMost,
         ...windowOf(rest, context),
       }),
+    ),
+    feedback: section({
+      ...period,
+      from: names.peer,
+      atMost: share.optional(),
+      packetsPerSecond: times,
+    }).transform(({ peers, from, atMost, packetsPerSecond, ...rest }, context) => {
+      if ((atMost ?? packetsPerSecond) === undefined)
+        complain(context, [], 'add atMost, packetsPerSecond or both');
+      return {
+        that: 'feedback',
+        peers,
+        from,
+        atMost,
+        packetsPerSecond,
+        ...windowOf(rest, context),
+      };
+    }),
+    airtime: section({
+      ...period,
+      of: keyword(AIR_USES),
+      atLeast: shareOrRate.optional(),
+      atMost: shareOrRate.optional(),
+    }).transform(({ peers, of, atLeast, atMost, ...rest }, context) => {
+      const unit = (atLeast ?? atMost)?.unit;
+      if (!unit) return complain(context, [], 'add atLeast, atMost or both');
+      if (atMost && atMost.unit !== unit)
+        return complain(context, ['atMost'], `make it a ${unit}, as atLeast is`);
+      const bounds = boundsOf({ atLeast: atLeast?.value, atMost: atMost?.value }, context);
+      return { that: 'airtime', peers, of, unit, ...bounds, ...windowOf(rest, context) };
+    }),
+    'fair-share': section({ ...window, between: names.peers, within: share }).transform(
+      ({ between, within, ...rest }, context) => {
+        if (between.length < 2) complain(context, ['between'], 'name at least two peers');
+        return { that: 'fair-share', between, within, ...windowOf(rest, context) };
+      },
     ),
   });
 }

@@ -41,6 +41,13 @@ export const delay = quantity('a time such as 20ms, up to 60s', TIME, 0, 60_000)
 export const timeShift = quantity('a time such as 1h or -30s', TIME, -CENTURY_MS, CENTURY_MS);
 export const share = quantity('a share from 0% to 100%', { '%': 0.01 }, 0, 1);
 export const bitRate = quantity('a rate such as 500kbit/s or 6Mbit/s', RATE, 1, 1e7);
+export const shareOrRate = z.union(
+  [
+    share.transform((value) => ({ unit: 'share' as const, value })),
+    bitRate.transform((value) => ({ unit: 'rate' as const, value })),
+  ],
+  expected('a share such as 5%, or a rate such as 50kbit/s'),
+);
 export const distance = quantity('a distance such as 300m or 2km', LENGTH, 0, 1e7);
 
 const coordinate = quantity('a distance such as 300m or -2km', LENGTH, -1e7, 1e7);
@@ -48,6 +55,10 @@ export const position = z.tuple([coordinate, coordinate], expected('a place such
 
 export function timeText(ms: number): string {
   return Math.abs(ms) < 1000 ? `${Number(ms.toFixed(1))}ms` : `${Number((ms / 1000).toFixed(3))}s`;
+}
+
+export function rateText(kbps: number): string {
+  return kbps < 1000 ? `${kbps}kbit/s` : `${Number((kbps / 1000).toFixed(6))}Mbit/s`;
 }
 
 /** Rounds down, so that 100% means all and a miss never reads as its target. */

@@ -1,6 +1,7 @@
 /** A scenario once it is checked: every default is filled in, and every name is as it was declared. */
 import type { TransmitOptions } from '../../src/peer/transmission.js';
 import type { LinkConditions } from '../link-conditions.js';
+import type { WifiSettings } from '../virtual/wifi/standards.js';
 import type { Expectation } from './expectations.js';
 import type { Position, ScenarioPeer } from './team.js';
 
@@ -14,6 +15,10 @@ export interface Scenario {
     rangeMetres?: number;
     /** The rate of one channel that all peers share. */
     channelKbps?: number;
+    /** Never together with `channelKbps`. */
+    wifi?: WifiSettings;
+    /** The longest that a packet waits for either kind of channel. */
+    queueMs: number;
     /** The share that every link loses, beside what its own rules say. */
     addedLoss?: number;
   };
@@ -51,6 +56,16 @@ export interface TransmitStep extends Request {
   clip?: string;
   /** From the grant; Infinity has no end. Without one, the clip is sent once. */
   durationMs?: number;
+  /** The clip is padded up to this rate. */
+  kbps?: number;
+}
+
+export interface WatchStep extends Request {
+  kind: 'watch';
+  target: string;
+  from?: string;
+  /** Infinity has no end. */
+  durationMs: number;
 }
 
 export interface ActionStep extends Request {
@@ -61,6 +76,7 @@ export interface ActionStep extends Request {
 
 export type PeerStep =
   | TransmitStep
+  | WatchStep
   | ActionStep
   | { kind: 'start' | 'restart'; peer: string }
   | { kind: 'kill'; peer: string; graceful?: boolean }

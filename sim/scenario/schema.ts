@@ -5,7 +5,8 @@ import { type Expectation, type Window, expectationSchema } from './expectations
 import { linkKeys, linkRule } from './link-rules.js';
 import { namesOf } from './names.js';
 import { complain, depending } from './parsing.js';
-import { bitRate, distance, time, timeText } from './quantities.js';
+import { time, timeText } from './quantities.js';
+import { hasChannel, radioSchema, ratesOf } from './radio.js';
 import type { Scenario, Step } from './scenario.js';
 import { stepsSchema } from './steps.js';
 import { type Team, teamKeys, teamSchema } from './team.js';
@@ -20,7 +21,7 @@ const headKeys = {
   description: text('one line of text', 256).optional(),
   duration: time.refine((ms) => ms > 0, 'make it longer than 0s').optional(),
   ...teamKeys,
-  radio: section({ range: distance.optional(), channel: bitRate.optional() }).optional(),
+  radio: radioSchema.prefault({}),
 };
 
 function lastTimeOf(entry: Step | Expectation): number {
@@ -85,12 +86,16 @@ function schemaFor(team: Team, file: string): z.ZodType<Scenario> {
       if (step!.kind === 'transmit' && step!.clip !== undefined && !clipPlaces.has(step!.clip))
         clipPlaces.set(step!.clip, ['timeline', index, 'source']);
       if (step!.atMs >= durationMs) refuse(step!, tooLate);
-      if (step!.kind === 'walk' && radio?.range === undefined) {
+      if (step!.kind === 'walk' && radio.rangeMetres === undefined) {
         refuse(step!, 'walking changes nothing without a range; add "radio: { range: 300m }"');
       }
     }
     for (const [index, expectation] of expect.entries()) {
       if (lastTimeOf(expectation) > durationMs) complain(context, ['expect', index], tooLate);
+      if (expectation.that === 'airtime' && expectation.unit === 'share' && !hasChannel(radio)) {
+        const advice = 'add radio.channel or radio.wifi, or give a rate such as 50kbit/s';
+        complain(context, ['expect', index], `there is no channel to take a share of; ${advice}`);
+      }
     }
     const atStart = followLives(steps, names.everyone, refuse);
     return {
@@ -98,8 +103,12 @@ function schemaFor(team: Team, file: string): z.ZodType<Scenario> {
       description,
       durationMs,
       groups: team.groups,
-      peers: team.peers.map((peer) => ({ ...peer, runningAtStart: atStart.has(peer.name) })),
-      radio: { rangeMetres: radio?.range, channelKbps: radio?.channel },
+      peers: team.peers.map((peer) => ({
+        ...peer,
+        config: { ...peer.config, wifiRates: peer.config.wifiRates ?? ratesOf(radio) },
+        runningAtStart: atStart.has(peer.name),
+      })),
+      radio,
       links,
       timeline: steps,
       expectations: expect,

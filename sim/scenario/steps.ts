@@ -7,12 +7,13 @@ import { ACTIONS, type Action } from '../../src/daemon/api/actions.js';
 import { linkKeys, linkRule } from './link-rules.js';
 import type { Names } from './names.js';
 import { type Keys, asWritten, complain, depending, oneOf, withoutUnset } from './parsing.js';
-import { position, time, timeShift } from './quantities.js';
+import { bitRate, position, time, timeShift } from './quantities.js';
 import type { Step } from './scenario.js';
 import { MAX_PEERS, type Team } from './team.js';
 
 type Steps = z.ZodType<Step[]>;
 
+const clipRate = bitRate.refine((kbps) => kbps <= 50_000, 'keep it to 50Mbit/s');
 const head = { at: time, do: z.string() };
 const requestKeys = { refused: flag().default(false), returns: z.unknown().optional() };
 
@@ -43,6 +44,7 @@ function transmitSteps(team: Team, names: Names, file: string): Steps {
     peer: names.peers,
     target: names.target.optional(),
     source: clipField(file),
+    rate: clipRate.optional(),
     for: time.optional(),
     loop: option,
     override: option,
@@ -60,11 +62,33 @@ function transmitSteps(team: Team, names: Names, file: string): Steps {
       target: step.target ?? firstGroupOf(team, peer),
       options: withoutUnset({ override, anyway, queue, emergency, push }),
       clip: step.source,
+      kbps: step.rate,
       durationMs: step.for ?? (step.loop || !step.source ? Infinity : undefined),
       mustBeRefused: step.refused,
       returns: step.returns,
     }));
   });
+}
+
+function watchSteps(team: Team, names: Names): Steps {
+  return section({
+    ...head,
+    peer: names.peers,
+    target: names.target.optional(),
+    from: names.peer.optional(),
+    for: time.optional(),
+    refused: requestKeys.refused,
+  }).transform((step) =>
+    step.peer.map((peer) => ({
+      kind: 'watch',
+      atMs: step.at,
+      peer,
+      target: step.target ?? firstGroupOf(team, peer),
+      from: step.from,
+      durationMs: step.for ?? Infinity,
+      mustBeRefused: step.refused,
+    })),
+  );
 }
 
 function actionSteps(action: string, { parameters }: Action, team: Team, names: Names): Steps {
@@ -155,6 +179,7 @@ export function stepsSchema(team: Team, names: Names, file: string): Steps {
   ]);
   return oneOf('do', {
     transmit: transmitSteps(team, names, file),
+    watch: watchSteps(team, names),
     ...Object.fromEntries(actions),
     ...faultSteps(names),
   });

@@ -93,6 +93,12 @@ export class Topology {
     return changes;
   }
 
+  metresApart(from: string, to: string, atMs: number): number {
+    const [x1, y1] = positionAt(this.#walks.get(from)!, atMs);
+    const [x2, y2] = positionAt(this.#walks.get(to)!, atMs);
+    return Math.hypot(x1 - x2, y1 - y2);
+  }
+
   #withAddedLoss(conditions: LinkConditions): LinkConditions {
     if (this.#addedLoss === 0) return conditions;
     return { ...conditions, loss: conditions.loss + (1 - conditions.loss) * this.#addedLoss };
@@ -100,9 +106,6 @@ export class Topology {
 
   #inReach(from: string, to: string, atMs: number): boolean {
     if (this.#sideOf.get(from) !== this.#sideOf.get(to)) return false;
-    if (this.#rangeMetres === Infinity) return true;
-    const [x1, y1] = positionAt(this.#walks.get(from)!, atMs);
-    const [x2, y2] = positionAt(this.#walks.get(to)!, atMs);
-    return Math.hypot(x1 - x2, y1 - y2) <= this.#rangeMetres;
+    return this.#rangeMetres === Infinity || this.metresApart(from, to, atMs) <= this.#rangeMetres;
   }
 }

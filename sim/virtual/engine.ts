@@ -2,15 +2,16 @@
 import { setImmediate as promisesSettled } from 'node:timers/promises';
 import { checked } from '../../src/config/document.js';
 import { ACTIONS } from '../../src/daemon/api/actions.js';
-import { MemoryNetwork } from '../../src/net/memory-network.js';
 import type { PeerStatus } from '../../src/peer/status.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
-import { type Random, randomBits, seededRandom } from '../../src/runtime/random.js';
+import { type Random, type Runtime, randomBits, seededRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
 import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
 import type { LinkChange } from '../link-conditions.js';
+import type { WatchStep } from '../scenario/scenario.js';
 import { Host } from './host.js';
-import { Radio } from './radio.js';
+import { PlainRadio, type Radio } from './radio.js';
+import { WifiRadio } from './wifi/radio.js';
 
 const EPOCH_MS = Date.UTC(2025, 0, 1);
 /** The same keys each time, so that one seed gives one capture. */
@@ -22,13 +23,21 @@ const KEY_SEED = 23_281;
  */
 const SLICE_MS = { acting: 1, idle: 25 };
 
+function radioOf({ scenario, recorder, topology }: Setup, { clock, random }: Runtime): Radio {
+  const { wifi, queueMs, rangeMetres } = scenario.radio;
+  if (!wifi) return new PlainRadio(clock, random, recorder, scenario.radio);
+  const stations = scenario.peers.map(({ name }) => name);
+  const ofRange = (from: string, to: string): number =>
+    rangeMetres ? topology.metresApart(from, to, clock.now()) / rangeMetres : 0;
+  return new WifiRadio({ ...wifi, queueMs, clock, random, recorder, stations, ofRange });
+}
+
 class VirtualWorld implements World {
   readonly epochMs = EPOCH_MS;
   readonly #setup: Setup;
   readonly #clock = new VirtualClock();
   readonly #seeds: Random;
   readonly #radio: Radio;
-  readonly #network: MemoryNetwork;
   readonly #hosts = new Map<string, Host>();
   readonly #wallShiftsMs = new Map<string, number>();
   /** What each peer has stored, as JSON. It outlasts the peer. */
@@ -36,14 +45,13 @@ class VirtualWorld implements World {
   #actionsWaiting = 0;
 
   constructor(setup: Setup) {
-    const { scenario, seed, recorder, links } = setup;
+    const { scenario, seed, links } = setup;
     this.#setup = setup;
     this.#seeds = seededRandom(seed);
-    this.#radio = new Radio(this.#clock, this.#newRandom(), recorder, scenario.radio.channelKbps);
+    this.#radio = radioOf(setup, { clock: this.#clock, random: this.#newRandom() });
     this.#radio.setLinks(links);
-    this.#network = new MemoryNetwork(this.#clock, (transfer) => this.#radio.carry(transfer));
     // Addresses follow the order of the peers in the scenario, whoever starts first.
-    for (const { name } of scenario.peers) this.#network.link(name);
+    for (const { name } of scenario.peers) this.#radio.network.link(name);
     for (const { name, runningAtStart } of scenario.peers) if (runningAtStart) this.#boot(name);
   }
 
@@ -96,6 +104,10 @@ class VirtualWorld implements World {
     return this.#hosts.get(peer)!.transmit(request);
   }
 
+  watch(peer: string, step: WatchStep): Promise<void> {
+    return Promise.resolve(this.#hosts.get(peer)!.watch(step));
+  }
+
   status(peer: string): Promise<PeerStatus> {
     return Promise.resolve(this.#hosts.get(peer)!.peer.status());
   }
@@ -120,16 +132,19 @@ class VirtualWorld implements World {
         read: () => JSON.parse(this.#disks.get(name) ?? 'null') as unknown,
         write: (state) => void this.#disks.set(name, JSON.stringify(state)),
       },
-      link: this.#network.link(name),
+      link: this.#radio.network.link(name),
       clock: this.#clock,
       random: this.#newRandom(),
       epochMs: () => EPOCH_MS + (this.#wallShiftsMs.get(name) ?? 0),
     });
     this.#hosts.set(name, host);
     host.peer.on('event', (event) => recorder.event(name, event, this.now()));
-    host.peer.on('reception', (reception) => {
-      const note = recorder.receiving(name, reception);
-      reception.read({ onFrame: (frame) => note(frame, this.now()) });
+    host.peer.follow({
+      wants: () => false,
+      onReception: (reception) => {
+        const note = recorder.receiving(name, reception);
+        reception.read({ passive: true, onFrame: (frame) => note(frame, this.now()) });
+      },
     });
   }
 }

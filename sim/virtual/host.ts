@@ -8,6 +8,7 @@ import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { type Clock, Timer } from '../../src/runtime/clock.js';
 import type { Random } from '../../src/runtime/random.js';
 import type { TransmitRequest } from '../engine.js';
+import type { WatchStep } from '../scenario/scenario.js';
 import { SharedOpener } from './shared-opener.js';
 
 export interface HostOptions {
@@ -82,6 +83,11 @@ export class Host {
   kill(): void {
     this.#alive = false;
     for (const stop of this.#listening) stop();
+  }
+
+  watch({ target, from, durationMs }: WatchStep): void {
+    const stop = this.peer.follow({ wants: this.peer.streamsOf(target, from) });
+    if (durationMs < Infinity) this.#clock.setTimeout(stop, durationMs);
   }
 
   async transmit(request: TransmitRequest): Promise<Outcome> {

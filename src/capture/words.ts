@@ -4,6 +4,7 @@ import type { Body } from '../protocol/messages.js';
 const MAX_FIELDS_LENGTH = 240;
 
 const KEYS = ['streamKey', 'keyShare', 'challenge'];
+const SSRC_LISTS = ['arriving', 'awaited'];
 
 /** Fields that change with each repeat, or that say nothing about the course of a call. */
 const UNSHOWN = new Set([
@@ -29,6 +30,8 @@ function fieldText([key, value]: [string, unknown]): string {
   if (value instanceof Uint8Array) return `${key} ${value.length} bytes`;
   if (typeof value === 'number' && /ssrc$/i.test(key)) return `${key} ${hex32(value)}`;
   if (typeof value !== 'object') return `${key} ${value as string}`;
+  if (Array.isArray(value) && SSRC_LISTS.includes(key))
+    return fieldText([key, value.length > 0 && value.map(hex32).join(' ')]);
   if (Array.isArray(value) && value.every((item) => typeof item === 'string'))
     return value.length > 0 ? `${key} ${value.join(' ')}` : '';
   if ('name' in value) return `${key} ${String(value.name)}`;

@@ -1,5 +1,6 @@
 import type { GatewayStatus } from '../daemon/gateway.js';
 import {
+  PASSED_OVER,
   describeCall,
   describeLocation,
   describeLostAlert,
@@ -34,14 +35,17 @@ function callText({ affiliated, state, call, incomingCall, name }: GroupStatus):
 
 const percent = (share: number): string => `${Math.round(100 * share)}%`;
 
-function sendingRows(sending: NonNullable<GroupStatus['sending']>): string[] {
+function sendingRows(sending: NonNullable<GroupStatus['sending']>, onDemand: boolean): string[] {
   const { state, frames, bytes, packets, parityPackets, limitKbps, droppedFrames, receivers } =
     sending;
   if (state !== 'transmitting') return [row('our request', state)];
+  if (sending.delivery === 'none')
+    return [row('sending', 'nothing: no one is watching, recording or forwarding it')];
+  const by = onDemand ? `, by ${sending.delivery}` : '';
   return [
     row(
       'sending',
-      `${frames} frames, ${size(bytes)}, ${percent(parityPackets / (packets || 1))} parity`,
+      `${frames} frames, ${size(bytes)}, ${percent(parityPackets / (packets || 1))} parity${by}`,
     ),
     ...(limitKbps === null
       ? []
@@ -56,15 +60,19 @@ function sendingRows(sending: NonNullable<GroupStatus['sending']>): string[] {
   ];
 }
 
-function mediaRows({ sending, receiving, lastOutcome }: GroupStatus | PrivateCallStatus): string[] {
+function mediaRows(call: GroupStatus | PrivateCallStatus): string[] {
+  const { sending, receiving, lastOutcome } = call;
+  const group = 'reception' in call ? call : undefined;
   const rows: string[] = [];
-  if (sending) rows.push(...sendingRows(sending));
+  if (sending) rows.push(...sendingRows(sending, group?.reception === 'on-demand'));
   for (const stream of receiving) {
     const { name, frames, kbps, loss, repairedFrames, lostFrames, delayMs } = stream;
     const now = kbps > 0 || loss > 0 ? `${kbps} kbit/s, ${percent(loss)} loss` : 'no video now';
     const quality = `${repairedFrames} frames repaired, ${lostFrames} lost, delay ${delayMs} ms`;
     rows.push(row('receiving', `${name}: ${frames} frames, ${now}, ${quality}`));
   }
+  for (const { name, reason } of group?.notReceiving ?? [])
+    rows.push(row('not received', `${name}: ${PASSED_OVER[reason]}`));
   if (lastOutcome && 'cause' in lastOutcome && sending?.state !== 'transmitting')
     rows.push(row('last request', describeOutcome(lastOutcome)));
   return rows;

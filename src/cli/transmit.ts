@@ -151,6 +151,12 @@ function show(notice: Notice, target: string, progress: Progress): void {
           ? 'The link has room for the video again'
           : `The link carries only ${notice.kbps} kbit/s of the video`,
       );
+    case 'wanted':
+      return progress.note(
+        notice.wanted
+          ? 'Someone is watching now'
+          : 'No one is watching, so no video leaves until a member asks for it',
+      );
     case 'source':
       return progress.note(notice.text);
     case 'progress':
@@ -219,7 +225,11 @@ export async function transmit(
   }
   if (invocation.options.emergency && !isDetached() && (await raise(invocation, target))) return;
   const progress = new Progress();
-  const onNotice = (notice: Notice): void => show(notice, target, progress);
+  let isWanted = true;
+  const onNotice = (notice: Notice): void => {
+    if (notice.type === 'wanted') isWanted = notice.wanted;
+    show(notice, target, progress);
+  };
   if (isDetached()) {
     return reportToParent(async (report) => {
       const ended = await send(invocation, target, push, report);
@@ -241,6 +251,9 @@ export async function transmit(
   const { frames, bytes, droppedFrames } = ended;
   const { elapsedMs } = progress;
   const dropped = droppedFrames > 0 ? `; ${droppedFrames} more did not fit the link` : '';
+  const unwatched = isWanted
+    ? ''
+    : '; no one was watching at the end, so not all of that went on air';
   const refused = refusal(ended, target, invocation.options);
   if (ended.result === 'raised')
     invocation.print(ended, `Our transmission to ${target} is now an emergency`);
@@ -248,7 +261,7 @@ export async function transmit(
   else if (invocation.options.json || frames > 0 || !refused) {
     invocation.print(
       ended,
-      `Sent ${frames} frames (${size(bytes)}) in ${clockTime(elapsedMs)}, ${rate(bytes, elapsedMs)}${dropped}`,
+      `Sent ${frames} frames (${size(bytes)}) in ${clockTime(elapsedMs)}, ${rate(bytes, elapsedMs)}${dropped}${unwatched}`,
     );
   }
   if (refused) throw refused;

@@ -44,6 +44,7 @@ function summaryOf(watched: Watched, elapsedMs: number): string {
     skippedFrames && `${skippedFrames} frames were skipped because the output was too slow`,
     cause && `${from.name} had to stop: ${CAUSES[cause]}`,
     reason === 'silent' && `${from.name} fell silent`,
+    reason === 'displaced' && 'a more important stream took its place, at maxReceivedStreams',
     reason === 'call-ended' && 'the call ended',
   ]
     .filter(Boolean)

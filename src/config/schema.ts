@@ -8,6 +8,7 @@ import {
 } from '../protocol/messages.js';
 import { isGroup } from '../protocol/parties.js';
 import { WIRES } from '../protocol/presence/shared-settings.js';
+import { RECEPTION_MODES } from '../protocol/reception/messages.js';
 import { TIMER_TABLE, type Timers } from '../protocol/timers.js';
 import { folded, suggest } from '../runtime/text.js';
 import {
@@ -102,6 +103,7 @@ export const groupKeys = {
   maxCallSeconds: number(0, WEEK_SECONDS).default(0),
   emergencySeconds: number(1, WEEK_SECONDS).default(600),
   imminentPerilSeconds: number(1, WEEK_SECONDS).default(600),
+  reception: keyword(RECEPTION_MODES).default('auto'),
   maxReceivedStreams: wholeNumber(1, 64).default(32),
   resolutions,
   maxFrameRate: number(0, 1000).default(0),
@@ -167,8 +169,12 @@ export const peerKeys = {
   linkKbps: number(0, 10_000_000)
     .refine((kbps) => kbps === 0 || kbps >= 64, 'use 0, or at least 64')
     .default(0),
+  wifiRates: section({
+    multicastKbps: number(64, 10_000_000),
+    unicastKbps: number(64, 10_000_000),
+  }).optional(),
   repair: section({
-    budgetPercent: number(0, 200).default(75),
+    budgetPercent: number(0, 200).default(200),
     minParityPercent: number(0, 100).default(0),
   }).prefault({}),
   ...roleKeys,

@@ -52,6 +52,7 @@ groups:
     # wire: protobuf # or 3gpp, for the standard's encodings
     # arbitration: single # or self
     # maxTransmitters: 2
+    # reception: auto # or on-demand, to send video only to those who watch it
     # maxTransmitSeconds: 0 # 0 is no limit
     # answer: auto # or ask, to wait for "mcv accept"
     # affiliate: true # or false, to wait for "mcv affiliate"
@@ -81,6 +82,7 @@ groups:
   - name: ops
     id: sip:ops@example.org
     address: 239.77.0.1
+    reception: on-demand # video goes only to those who watch, record or forward it; or auto
     # A group is protected. For the standard's encodings it has to be open:
     # security: none
     # wire: 3gpp
@@ -94,5 +96,6 @@ members:
     groups: [ops]
   - name: bob
     id: sip:bob@example.org
+    # wifiRates: { multicastKbps: 6000, unicastKbps: 36000 } # the radio's, to choose between the two
     groups: [ops]
 `;

@@ -1,4 +1,5 @@
 import { type VNode, h } from 'preact';
+import { PASSED_OVER } from '../peer/describe.js';
 import type { CallType, Urgency } from '../protocol/messages.js';
 import type { ReceptionStats } from '../transport/track-receiver.js';
 import { CALL_TYPES, Name, Panel, type View } from './parts.js';
@@ -106,18 +107,26 @@ export function Tiles(view: View): VNode {
   const isSending = [...status.groups, ...status.privateCalls].some(
     ({ sending }) => sending?.state === 'transmitting',
   );
+  const missing = status.groups.flatMap(({ name, notReceiving }) =>
+    notReceiving.map((stream) => ({ ...stream, group: name })),
+  );
   return (
     <Panel title="Live video">
       <div class="tiles">
         {all.map((shown) => (
           <Tile key={shown.stream.info.stream} model={model} {...shown} />
         ))}
-        {all.length === 0 && (
+        {all.length + missing.length === 0 && (
           <p class="empty quiet">
             {isSending ? 'We are transmitting, and no one else is' : 'No one is transmitting'}
           </p>
         )}
       </div>
+      {missing.map(({ user, name, group, reason }) => (
+        <p key={`${group} ${user}`} class="quiet">
+          <Name of={name} /> transmits in {group}, and is not received: {PASSED_OVER[reason]}
+        </p>
+      ))}
     </Panel>
   );
 }

@@ -37,6 +37,7 @@ export class MemoryNetwork {
   readonly #medium: Medium;
   readonly #hearers = new Map<string, Set<Hearer>>();
   readonly #hostNumbers = new Map<string, number>();
+  readonly #hostsByAddress = new Map<string, string>();
 
   constructor(clock: Clock, medium: Medium = lossless) {
     this.#clock = clock;
@@ -52,8 +53,10 @@ export class MemoryNetwork {
       listen: (group, onDatagram) => this.#listen(group, { name, onDatagram }),
       listenDirect: (onDatagram) => this.#listen(source, { name, onDatagram }),
       listenAt: (port, onDatagram) => this.#listen({ ...source, port }, { name, onDatagram }),
-      send: (destination, datagram, priority = 8) =>
-        this.#carry({ from: name, source, destination, datagram, priority }),
+      send: (destination, datagram, priority = 8) => {
+        const transfer = { from: name, source, destination, datagram, priority };
+        this.deliver(transfer, this.#medium(transfer));
+      },
       onChange: () => () => {},
     };
   }
@@ -65,6 +68,7 @@ export class MemoryNetwork {
       version === 6
         ? `fe80::${(host + 1).toString(16)}`
         : `10.77.${Math.floor(host / 250)}.${(host % 250) + 1}`;
+    this.#hostsByAddress.set(address, name);
     return { address, port: SOURCE_PORT };
   }
 
@@ -74,8 +78,13 @@ export class MemoryNetwork {
     return () => hearers.delete(hearer);
   }
 
-  #carry(transfer: Transfer): void {
-    const delaysAt = this.#medium(transfer);
+  /** @internal The name of the host that has this address. */
+  hostAt(address: string): string | undefined {
+    return this.#hostsByAddress.get(address);
+  }
+
+  /** @internal A medium that learns a datagram's fate only later calls this then. */
+  deliver(transfer: Transfer, delaysAt: ReturnType<Medium>): void {
     const hearers = this.#hearers.get(keyOf(transfer.destination)) ?? new Set();
     // One timer for all who hear it at the same moment keeps the cost per receiver flat.
     const byDelay = new Map<number, Hearer[]>();

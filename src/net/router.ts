@@ -1,8 +1,9 @@
 import { type Packet, encode } from 'dns-packet';
 import type { Endpoint } from '../protocol/parties.js';
 import type { Clock } from '../runtime/clock.js';
-import type { IpVersion } from '../runtime/ip.js';
+import { type IpVersion, headerBytesOf } from '../runtime/ip.js';
 import { keepingLastResult } from '../runtime/last-result.js';
+import { rtpSsrc } from '../wire/rtp.js';
 import type { DatagramHandler, Link } from './link.js';
 import { MDNS_GROUPS, type Mdns, readMdns } from './mdns.js';
 import { type Flow, Scheduler } from './scheduler.js';
@@ -26,6 +27,8 @@ export class Router {
   readonly scheduler: Scheduler;
   readonly #name: string;
   readonly #version: IpVersion;
+  readonly #headerBytes: number;
+  #receivedBytes = 0;
 
   constructor(link: Link, clock: Clock, version: IpVersion) {
     link.useIpVersion?.(version);
@@ -33,6 +36,12 @@ export class Router {
     this.scheduler = new Scheduler(link, clock);
     this.#name = link.status().interface;
     this.#version = version;
+    this.#headerBytes = headerBytesOf(MDNS_GROUPS[version].address);
+  }
+
+  /** All the media that has come in, and our own, with IP and UDP headers. */
+  get heardBytes(): number {
+    return this.#receivedBytes + this.scheduler.mediaBytes;
   }
 
   send(flow: Flow, datagrams: Uint8Array[]): void {
@@ -69,6 +78,10 @@ export class Router {
   }
 
   #handlerFor(receiver: Receiver): DatagramHandler {
-    return (datagram, neighbour) => receiver(datagram, { link: this.#name, neighbour });
+    return (datagram, neighbour) => {
+      if (rtpSsrc(datagram) !== undefined)
+        this.#receivedBytes += datagram.length + this.#headerBytes;
+      receiver(datagram, { link: this.#name, neighbour });
+    };
   }
 }

@@ -2,8 +2,8 @@ import type { Endpoint } from '../protocol/parties.js';
 import type { Clock } from '../runtime/clock.js';
 import { headerBytesOf } from '../runtime/ip.js';
 import { Pacer } from '../runtime/pacer.js';
+import { Budget } from './channel/budget.js';
 import type { Link } from './link.js';
-import { type LinkNews, RateFinder } from './rate-finder.js';
 
 /**
  * Within one priority, lower leaves first. Audio is small, and a hole in it is worse than one in
@@ -22,7 +22,8 @@ export interface Flow {
   /** No other program could read it. */
   isForPeers?: boolean;
   owner?: object;
-  onSent?(datagram: Uint8Array): void;
+  /** `bytes` counts IP and UDP headers. */
+  onSent?(datagram: Uint8Array, bytes: number): void;
 }
 
 const rankOf = ({ priority, lane }: Flow): number => priority + LANES[lane!];
@@ -30,43 +31,47 @@ const rankOf = ({ priority, lane }: Flow): number => priority + LANES[lane!];
 const bytesOf = ({ to }: Flow, datagram: Uint8Array): number =>
   datagram.length + headerBytesOf(to.address);
 
-/** Media leaves this much of a configured rate for what never waits. */
-const MEDIA_SHARE = 0.92;
 /** In milliseconds of the link's time. */
 const PACE = { perMs: 1, burst: 5, tickMs: 1 };
+/** While packets wait, a late timer costs no rate: a starved processor is not a slow link. */
+const LATE_PACE = { ...PACE, burst: 100 };
 const MAX_WAITING = 4096;
 
 /**
- * Decides what goes on a link next: the most urgent first, at the link's rate. The rate is
- * configured, or is found when receivers see a queue build up or overflow. With neither, nothing waits.
+ * Decides what goes on a link next: the most urgent first, at the rate that the budget allows.
+ * While the channel has room and no rate is configured, nothing waits.
  */
 export class Scheduler {
+  readonly budget: Budget;
+  mediaBytes = 0;
   readonly #link: Link;
-  readonly #clock: Clock;
   readonly #pacer: Pacer;
-  readonly #finder = new RateFinder();
-  #configuredKbps = Infinity;
   #waiting: { flow: Flow; datagram: Uint8Array }[] = [];
-  #mediaBytes = 0;
+  #busyMs = 0;
 
   constructor(link: Link, clock: Clock) {
     this.#link = link;
-    this.#clock = clock;
+    this.budget = new Budget(clock);
     this.#pacer = new Pacer(clock, PACE, () => this.#sendNext());
   }
 
   /** 0 where it is not known. */
   set linkKbps(kbps: number) {
-    this.#configuredKbps = MEDIA_SHARE * kbps || Infinity;
+    this.budget.linkKbps = kbps;
   }
 
   get kbps(): number {
-    return Math.min(this.#configuredKbps, this.#finder.kbps);
+    return this.budget.kbps;
   }
 
-  /** All that has left, with IP and UDP headers. */
-  get mediaBytes(): number {
-    return this.#mediaBytes;
+  /** The media that all senders have put on the channel, as far as we know. */
+  get channelBytes(): number {
+    return this.mediaBytes + this.budget.othersBytes;
+  }
+
+  /** All the time that media has taken at the rate that it was allowed. */
+  get busyMs(): number {
+    return this.#busyMs;
   }
 
   send(flow: Flow, datagrams: Uint8Array[]): void {
@@ -78,20 +83,16 @@ export class Scheduler {
     this.#pacer.sendDue();
   }
 
-  /** How long a packet of this priority would wait. */
-  backlogMs(priority: number): number {
+  /** How long a packet of this priority would wait in that lane. */
+  backlogMs(priority: number, lane: Lane = 'last'): number {
     let bytes = 0;
     for (const { flow, datagram } of this.#waiting)
-      if (flow.priority <= priority) bytes += bytesOf(flow, datagram);
+      if (rankOf(flow) <= priority + LANES[lane]) bytes += bytesOf(flow, datagram);
     return (8 * bytes) / this.kbps;
   }
 
   discard(owner: object): void {
     this.#waiting = this.#waiting.filter(({ flow }) => flow.owner !== owner);
-  }
-
-  noteNews(news: LinkNews): void {
-    this.#finder.note(news, this.#mediaBytes, this.#clock.now());
   }
 
   close(): void {
@@ -104,15 +105,18 @@ export class Scheduler {
     for (const datagram of datagrams) {
       if (flow.isForPeers && link.sendToPeers) link.sendToPeers(flow.to, datagram, flow.priority);
       else link.send(flow.to, datagram, flow.priority);
-      if (flow.lane) this.#mediaBytes += bytesOf(flow, datagram);
-      flow.onSent?.(datagram);
+      if (flow.lane) this.mediaBytes += bytesOf(flow, datagram);
+      flow.onSent?.(datagram, bytesOf(flow, datagram));
     }
   }
 
   #sendNext(): number | undefined {
     const next = this.#waiting.shift();
+    this.#pacer.pace = next ? LATE_PACE : PACE;
     if (!next) return undefined;
     this.#dispatch(next.flow, [next.datagram]);
-    return (8 * bytesOf(next.flow, next.datagram)) / this.kbps;
+    const costMs = (8 * bytesOf(next.flow, next.datagram)) / this.kbps;
+    this.#busyMs += costMs;
+    return costMs;
   }
 }

@@ -7,7 +7,7 @@ import type { Wire } from '../protocol/presence/shared-settings.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import { clockTime } from '../runtime/units.js';
 import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from './events.js';
-import type { ContenderStatus, LostAlertStatus, Mismatch } from './status.js';
+import type { ContenderStatus, LostAlertStatus, Mismatch, PassedOver } from './status.js';
 
 export const CAUSES = {
   'limit-reached': 'the limit of transmitters is reached',
@@ -61,6 +61,14 @@ const RECEPTION_ENDS = {
   released: 'ended',
   silent: 'fell silent',
   'call-ended': 'ended with the call',
+  'not-wanted': 'is no longer wanted here',
+  displaced: 'gave way to a more important stream',
+};
+
+export const PASSED_OVER: Record<PassedOver, string> = {
+  'not-wanted': 'nothing here asks for it',
+  limit: 'maxReceivedStreams is reached',
+  waiting: 'waiting for its video',
 };
 
 export function describeOutcome(outcome: Outcome): string {
@@ -162,6 +170,8 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
       return event.limitKbps === null
         ? 'the link has room again'
         : `the link is overloaded: it carries about ${event.limitKbps} kbit/s of video`;
+    case 'transmit-wanted':
+      return event.wanted ? 'our video is being watched' : 'no one is watching our video';
     case 'reception-gap':
       return `video from ${event.name} resumes after ${event.durationMs} ms; ${event.lostFrames} frames were lost`;
     case 'reception-started':

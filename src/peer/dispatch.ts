@@ -31,8 +31,9 @@ export function dispatch(to: Recipients, message: Message, { neighbour }: Hop): 
       ? to.groups.all.find(({ config }) => config.id === message.group)
       : undefined;
   if (!isOf('alert', message)) group?.alerts.noteHeard(user);
+  group?.noteMember(message);
   // Anyone can speak in an open group, so that reaches no further than the group's own call.
-  if (group?.isOpenBesideKeys) return group.receive(message);
+  if (group?.isOpenBesideKeys) return group.receive(message, from);
   if (namesItsSender(message)) to.neighbours.noteHeard(from, message);
   if (isOf('presence', message)) to.sharing.receive(message, from);
   else if (!isOf('push', message)) (group ?? to.calls).receive(message, from);

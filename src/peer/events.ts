@@ -27,6 +27,8 @@ export type MediaEvent =
   | ({ type: 'transmit-ended'; frames: number } & Outcome)
   /** Frames are being dropped to fit the link; null when it has room again. */
   | { type: 'transmit-overload'; limitKbps: number | null }
+  /** On demand: no one asks for our video, so that none is sent, or someone does again. */
+  | { type: 'transmit-wanted'; wanted: boolean }
   | ({ type: 'reception-started' } & Party)
   /** The picture resumes after a loss that could not be repaired. */
   | ({ type: 'reception-gap'; lostFrames: number; durationMs: number } & Party)

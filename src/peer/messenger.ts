@@ -12,7 +12,7 @@ import { videoSourceOf } from '../wire/streams.js';
 import { Mismatches } from './mismatches.js';
 import type { DropCause, DropCounts } from './status.js';
 
-export type Address = Pick<Message, 'group' | 'to' | 'callId'>;
+export type Address = Pick<Message, 'group' | 'to' | 'callId' | 'onDemand'>;
 
 /** A protected message is sealed with a key, and an open one is written by a coder. */
 export type Encoding = SealKey | Coder;
@@ -49,7 +49,8 @@ export class Messenger {
 
   /** Gives the message the next number. */
   write<B extends Body>(address: Address, body: B, encoding: Encoding): [Message<B>, Uint8Array] {
-    const message = { sender: this.#deps.self, sequence: ++this.#sequence, ...address, body };
+    const head = { sender: this.#deps.self, sequence: ++this.#sequence, paced: true };
+    const message = { ...head, ...address, body };
     const isOpen = 'encode' in encoding;
     return [message, isOpen ? encoding.encode(message) : this.sealer!.seal(message, encoding)];
   }

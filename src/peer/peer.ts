@@ -17,8 +17,9 @@ import type { PrivateCall } from './direct/private-call.js';
 import type { PrivateSession } from './direct/private-session.js';
 import type { PushOptions, Pushing } from './direct/remote-push.js';
 import type { CallInfo, PeerEvent } from './events.js';
+import { type Interest, Interests, type Offer } from './interests.js';
 import { ask } from './queries.js';
-import { type Reception, type Watcher, watchFirst } from './reception.js';
+import type { Reception, Watcher } from './reception.js';
 import { reload } from './reconfiguration.js';
 import { peersOf, sdpOf, statusOf } from './report.js';
 import { Stack, type StackOptions } from './stack.js';
@@ -52,7 +53,7 @@ export interface AnnounceOptions {
 
 interface PeerEvents {
   event: [event: PeerEvent];
-  /** Comes just before a stream's first frame. */
+  /** Comes just before a stream's first frame. Listening asks for every stream that is on demand. */
   reception: [reception: Reception];
 }
 
@@ -62,6 +63,7 @@ interface PeerEvents {
  */
 export class Peer extends EventEmitter<PeerEvents> {
   readonly #options: StackOptions;
+  readonly #interests = new Interests(() => this.#followInterests());
   #stack: Stack;
   #closing: Promise<void> | undefined;
 
@@ -79,9 +81,16 @@ export class Peer extends EventEmitter<PeerEvents> {
       store,
       opener,
       onEvent: (event) => this.emit('event', event),
-      onReception: (reception) => this.emit('reception', reception),
+      interests: this.#interests,
+      onReception: (reception) => this.#interests.offer(reception),
     };
     this.#stack = new Stack(this.#options);
+    this.#interests.add({
+      wants: () => this.listenerCount('reception') > 0,
+      onReception: (reception) => this.emit('reception', reception),
+    });
+    for (const change of ['newListener', 'removeListener'])
+      (this as EventEmitter).on(change, (name) => name === 'reception' && this.#followInterests());
   }
 
   /** @internal */
@@ -100,6 +109,23 @@ export class Peer extends EventEmitter<PeerEvents> {
     if (hasFailed === camera.hasFailed || this.#closing) return;
     camera.hasFailed = hasFailed;
     sharing.announceSoon();
+  }
+
+  /** @internal Streams that it wants are asked for, until the result is called. */
+  follow(interest: Interest): () => void {
+    return this.#interests.add(interest);
+  }
+
+  /** @internal Tells the streams of a group, or those of private calls with a user. */
+  streamsOf(target: string, from?: string): (offer: Offer) => boolean {
+    const group = this.#stack.groups.named(target);
+    if (group) group.requireAffiliation();
+    else this.#targets.known(target);
+    return (offer) =>
+      (from === undefined || isParty(offer.from, from)) &&
+      (group
+        ? !offer.isPrivate && offer.target === group.config.name
+        : offer.isPrivate && isParty(offer.from, target));
   }
 
   get #targets(): Targets {
@@ -209,7 +235,8 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Passes on the video that we are receiving from `source`, and tells that user so. */
   relay(target: string, source: string, options: TransmitOptions = {}): Transmission {
-    const named = this.receptions().filter(({ from }) => isParty(from, source));
+    const offers = this.#stack.planes().flatMap((plane) => plane.offers());
+    const named = [...this.receptions(), ...offers].filter(({ from }) => isParty(from, source));
     // Anyone can take a member's name in an open group.
     const reception = named.find(({ isProtected }) => isProtected) ?? named[0];
     if (!reception)
@@ -219,7 +246,13 @@ export class Peer extends EventEmitter<PeerEvents> {
       this.#targets.refuseOpenGroup(target, 'protected video is not passed on to it');
     const audio = reception.hasAudio && options.audio !== false;
     return this.transmit(target, { ...options, push: true, audio }).feed(
-      (reader) => reception.read({ ...reader, onEnd: () => reader.onEnd() }),
+      (reader) => {
+        const watcher = { ...reader, onEnd: () => reader.onEnd() };
+        if ('read' in reception) return (reception as Reception).read(watcher);
+        const isSame = ({ target, isPrivate, from }: Offer): boolean =>
+          !isPrivate && target === reception.target && from.user === reception.from.user;
+        return this.#interests.watchFirst(this.receptions(), isSame, watcher);
+      },
       () => {
         const [device] = neighbours.directory.named(reception.from.user);
         const name =
@@ -261,14 +294,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Follows the running stream from its last keyframe, or else the next. Call the result to stop. */
   watch(target: string, watcher: Watcher): () => void {
-    const group = this.#stack.groups.named(target);
-    if (group) group.requireAffiliation();
-    else this.#targets.known(target);
-    const belongs = (reception: Reception): boolean =>
-      group
-        ? !reception.isPrivate && reception.target === group.config.name
-        : reception.isPrivate && isParty(reception.from, target);
-    return watchFirst(this, this.receptions(), belongs, watcher);
+    return this.#interests.watchFirst(this.receptions(), this.streamsOf(target), watcher);
   }
 
   /** The SDP with which a player can receive the group's call. */
@@ -367,6 +393,10 @@ export class Peer extends EventEmitter<PeerEvents> {
     return (this.#closing ??= this.#stack.close());
   }
 
+  #followInterests(): void {
+    for (const { plane } of this.#stack.groups.all) plane.followInterests();
+  }
+
   /** Checks that we can use the air, with these rights. */
   #require(...rights: (Right | false | undefined)[]): void {
     if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
@@ -376,12 +406,12 @@ export class Peer extends EventEmitter<PeerEvents> {
   }
 
   #handle(session: PrivateSession): PrivateCall {
-    const belongs = (reception: Reception): boolean =>
-      session.plane.receptions().includes(reception);
+    const belongs = (offer: Offer): boolean =>
+      session.plane.receptions().some((reception) => reception === offer);
     return {
       answered: () => session.answered(),
       ended: () => session.ended(),
-      watch: (watcher) => watchFirst(this, this.receptions(), belongs, watcher),
+      watch: (watcher) => this.#interests.watchFirst(this.receptions(), belongs, watcher),
       hangup: () => session.hangup(),
     };
   }

@@ -1,10 +1,11 @@
 import type { AudioPacket, VideoFrame } from '../codec/frame.js';
 import type { RevokeCause, Urgency } from '../protocol/messages.js';
-import { type Party, isParty } from '../protocol/parties.js';
+import type { Party } from '../protocol/parties.js';
 import type { ReceptionStats } from '../transport/track-receiver.js';
 
 export interface ReceptionSummary extends ReceptionStats {
-  reason: 'released' | 'silent' | 'call-ended';
+  /** On demand it may also be `displaced` by a more important stream, or be `not-wanted` any more. */
+  reason: 'released' | 'silent' | 'call-ended' | 'displaced' | 'not-wanted';
   /** Why its sender had to stop, if it did not stop by choice. */
   cause?: RevokeCause;
 }
@@ -13,6 +14,8 @@ export interface ReceptionSummary extends ReceptionStats {
 export interface Reader {
   /** The frames are being stored, which the peer's activity then says. */
   recording?: boolean;
+  /** @internal It takes what comes for other reasons, and keeps no stream coming. */
+  passive?: boolean;
   onFrame(frame: VideoFrame): void;
   /** Never before the first frame. Its timestamps are on the frames' timeline. */
   onAudio?(packet: AudioPacket): void;
@@ -37,34 +40,4 @@ export interface Watcher extends Reader {
   /** Only this user's video: a name or an ID. */
   from?: string;
   onStart?(reception: Reception): void;
-}
-
-type Offers = Record<
-  'on' | 'off',
-  (name: 'reception', listener: (reception: Reception) => void) => unknown
->;
-
-/** Reads the first stream that is wanted: one that is running, or else the next to be offered. */
-export function watchFirst(
-  offers: Offers,
-  running: Reception[],
-  belongs: (reception: Reception) => boolean,
-  watcher: Watcher,
-): () => void {
-  const wanted = (reception: Reception): boolean =>
-    belongs(reception) && (watcher.from === undefined || isParty(reception.from, watcher.from));
-  let stopReading: (() => void) | undefined;
-  const follow = (reception: Reception): void => {
-    if (!wanted(reception)) return;
-    offers.off('reception', follow);
-    watcher.onStart?.(reception);
-    stopReading = reception.read(watcher);
-  };
-  const first = running.find(wanted);
-  if (first) follow(first);
-  else offers.on('reception', follow);
-  return () => {
-    offers.off('reception', follow);
-    stopReading?.();
-  };
 }

@@ -38,7 +38,7 @@ export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined)
   const { config, keyring } = next;
   if (!isDeepStrictEqual(config.location, user.config.location)) user.location = config.location;
   user.config = config;
-  stack.router.scheduler.linkKbps = config.linkKbps;
+  stack.followRates();
   if (keyring) messenger.sealer!.rekey(keyring);
   stack.camera.replace(camera);
   stack.direct.followSettings();

@@ -20,6 +20,7 @@ function groupStatusOf(session: GroupSession, now: number): GroupStatus {
   return {
     ...{ name, id, address, affiliated: session.isAffiliated, protected: security !== 'none' },
     ...{ wire, arbitration, maxTransmitters, state },
+    reception: session.config.reception,
     packetPriority: session.channel.packetPriority(),
     call: state === 'in-call' ? callStatus() : null,
     incomingCall: state === 'asking' ? callStatus() : null,
@@ -30,6 +31,8 @@ function groupStatusOf(session: GroupSession, now: number): GroupStatus {
 export function sdpOf({ config, name, isInCall, channel, control, plane }: GroupSession): string {
   const advice = 'so no player can read it; use watch with --output rtp://HOST:PORT';
   if (config.security !== 'none') throw new McvError('refused', `${name} is protected, ${advice}`);
+  if (config.reception === 'on-demand')
+    throw new McvError('refused', `${name} sends video only on demand, ${advice}`);
   if (!isInCall) throw new McvError('refused', `not in a call of ${name}; announce or join one`);
   return writePlayerSdp(channel.media, control.call!.id, plane.hasAudio);
 }

@@ -11,6 +11,7 @@ import { unlock } from '../security/keyring.js';
 import type { Opener } from '../security/opener.js';
 import { ReplayGuard } from '../security/replay-guard.js';
 import { Sealer } from '../security/sealer.js';
+import { transmissionOf } from '../wire/streams.js';
 import { CameraService } from './direct/camera-service.js';
 import { DirectChannel } from './direct/direct-channel.js';
 import { PrivateCalls } from './direct/private-calls.js';
@@ -21,6 +22,7 @@ import { dispatch } from './dispatch.js';
 import { EventQueue, type PeerListener } from './event-queue.js';
 import type { GroupSession } from './group/group-session.js';
 import { Groups } from './group/groups.js';
+import type { Interests } from './interests.js';
 import { LocalUser } from './local-user.js';
 import type { MediaPlane, MediaPlaneDeps } from './media/media-plane.js';
 import { Messenger } from './messenger.js';
@@ -36,6 +38,7 @@ export interface StackOptions extends Runtime, Omit<PeerListener, 'onActivity'> 
   camera: Camera | undefined;
   store: Store | undefined;
   opener: Opener | undefined;
+  interests: Interests;
 }
 
 /** Builds the layers of one Peer, joins them, and shuts them down. */
@@ -72,7 +75,7 @@ export class Stack {
       onActivity: () => this.isClosing || this.sharing.noteActivity(),
     }));
     const router = (this.router = new Router(link, clock, ipVersionOf(config.groups[0]!.address)));
-    router.scheduler.linkKbps = config.linkKbps;
+    this.followRates();
     this.#replays =
       keyring && new ReplayGuard(clock, state.heard, (marks) => state.setHeard(marks));
     const messenger = (this.messenger = new Messenger({
@@ -92,11 +95,18 @@ export class Stack {
     const { directory } = neighbours;
     const media: MediaPlaneDeps = {
       ...{ clock, random, user, events, router, directory, dropped },
+      interests: options.interests,
       noteReport: (instance, intervalMs) => neighbours.noteReport(instance, intervalMs),
     };
-    this.groups = new Groups({ ...media, messenger });
+    this.groups = new Groups({ ...media, messenger, crowd: neighbours.crowd });
     const direct = (this.direct = new DirectChannel({
       ...{ user, router, messenger },
+      onGroupMedia: (datagram) => {
+        const ssrc = transmissionOf(datagram);
+        // Anyone can claim an SSRC in an open group, which must not take a private call's video.
+        if (ssrc === undefined || calls.roster.get(ssrc)) return false;
+        return this.groups.receiveUnicast(ssrc, datagram);
+      },
       onMedia: (datagram, from) => calls.receiveMedia(datagram, from),
       roster: () => calls.roster,
     }));
@@ -108,6 +118,7 @@ export class Stack {
     this.pushService = new PushService({ clock, random, user, events, direct, calls, camera });
     this.sharing = new Sharing({
       ...{ clock, random, user, directory, camera },
+      crowd: neighbours.crowd,
       activity: () => this.#activity(),
       sendToGroups: (bodyFor) => {
         for (const group of this.groups.all)
@@ -128,6 +139,14 @@ export class Stack {
 
   planes(): MediaPlane[] {
     return this.#sessions().map(({ plane }) => plane);
+  }
+
+  followRates(): void {
+    const { config } = this.user;
+    const { scheduler } = this.router;
+    const isOnDemand = config.groups.some(({ reception }) => reception === 'on-demand');
+    scheduler.budget.wifi = isOnDemand ? config : undefined;
+    scheduler.linkKbps = config.linkKbps;
   }
 
   introduce(): void {

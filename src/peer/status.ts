@@ -5,12 +5,19 @@ import type { CallType, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { Activity, Capabilities, Location } from '../protocol/presence/messages.js';
 import type { Approach, Wire } from '../protocol/presence/shared-settings.js';
+import type { ReceptionMode } from '../protocol/reception/messages.js';
 import type { Outcome } from '../protocol/transmission/port.js';
 import { SEAL_FAILURES } from '../security/sealer.js';
 import type { TransmissionStats } from '../transport/stream-sender.js';
 import type { ReceptionStats } from '../transport/track-receiver.js';
 
 export type TransmissionState = 'requesting' | 'queued' | 'transmitting' | 'ended';
+
+/** How our video leaves. It is `none` while no one asks for it. */
+export type DeliveryMode = 'multicast' | 'unicast' | 'none';
+
+/** Why a transmission gives us no picture. We are `waiting` for one that we do take. */
+export type PassedOver = 'not-wanted' | 'limit' | 'waiting';
 
 export interface ContenderStatus extends Party {
   priority: number;
@@ -44,12 +51,15 @@ export interface MediaStatus {
         state: TransmissionState;
         urgency: Urgency;
         stalled: boolean;
+        delivery: DeliveryMode;
         receivers: ReceiverStatus[];
       } & TransmissionStats)
     | null;
   /** How our last request or transmission ended. */
   lastOutcome: Outcome | null;
   receiving: (Party & { urgency: Urgency } & ReceptionStats)[];
+  /** The other transmitters. */
+  notReceiving: (Party & { reason: PassedOver })[];
 }
 
 export interface CallStatus {
@@ -75,6 +85,7 @@ export interface GroupStatus extends MediaStatus {
   wire: Wire;
   arbitration: Approach;
   maxTransmitters: number;
+  reception: ReceptionMode;
   state: CallState;
   /** What our packets to the group carry now: 1 is the most urgent. */
   packetPriority: { signalling: number; media: number };

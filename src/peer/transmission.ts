@@ -15,7 +15,7 @@ import { NO_CIPHER, SrtpCipher } from '../security/media-cipher.js';
 import { StreamSender, type TransmissionStats } from '../transport/stream-sender.js';
 import { tracksFor } from '../transport/track.js';
 import { describeOutcome } from './describe.js';
-import type { ForUser } from './event-queue.js';
+import { Delivery, type DeliveryDeps } from './media/delivery.js';
 import type { MediaChannel, MediaSettings } from './media/media-channel.js';
 import type { TransmissionState } from './status.js';
 
@@ -44,10 +44,12 @@ interface TransmissionEvents {
   warning: [remainingMs: number];
   /** The link carries only this much of our video; Infinity once it has room again. */
   rate: [kbps: number];
+  /** On demand: false once no one has asked for the video, so that none is sent, and true when one does. */
+  wanted: [isWanted: boolean];
   end: [outcome: Outcome];
 }
 
-export interface TransmissionDeps extends ForUser {
+export interface TransmissionDeps extends DeliveryDeps {
   router: Router;
 }
 
@@ -84,6 +86,8 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
   /** @internal */
   readonly stream: StreamSender;
   /** @internal */
+  readonly delivery: Delivery;
+  /** @internal */
   urgency: Urgency;
   /** @internal */
   outcome: Outcome | undefined;
@@ -110,6 +114,10 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     this.urgency = urgency;
     this.#check = formatCheck(channel.settings);
     this.stream = raises?.stream ?? this.#newStream();
+    this.delivery = new Delivery(deps, channel, {
+      stream: this.stream,
+      urgency: () => this.urgency,
+    });
     if (raises) this.#settle({ result: 'raised' });
     else channel.emit({ type: 'transmit-requested' });
   }
@@ -220,6 +228,10 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
       urgency: () => this.urgency,
       isStalled: () => this.isStalled,
       streamKey: () => cipher.streamKey(),
+      channelUse: () => {
+        this.#tellIfWanted();
+        return this.stream.channelUse();
+      },
       onQueued: (position) => {
         this.#state = 'queued';
         this.#channel.emit({ type: 'transmit-queued', position });
@@ -260,6 +272,8 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
       firstSequence,
       self: user.self,
       route: channel,
+      urgency: () => this.urgency,
+      destinations: (port) => this.delivery.destinations(port),
       tracks: tracksFor(channel.settings.videoMode),
       cipher: channel.isProtected ? SrtpCipher.forSending(random, ssrc, firstSequence) : NO_CIPHER,
       maxDatagramBytes: user.config.maxDatagramBytes,
@@ -270,6 +284,13 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
         events.defer(() => this.emit('rate', kbps));
       },
     });
+  }
+
+  #tellIfWanted(): void {
+    const wanted = this.#state === 'transmitting' ? this.delivery.news() : undefined;
+    if (wanted === undefined) return;
+    this.#channel.emit({ type: 'transmit-wanted', wanted });
+    this.#deps.events.defer(() => this.emit('wanted', wanted));
   }
 
   #endOnceSent(outcome: Outcome): void {

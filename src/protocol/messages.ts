@@ -3,6 +3,7 @@
 import type { AlertBody, PrivateBody, PushBody } from './calls/messages.js';
 import type { MediaDescription, Party, Sender } from './parties.js';
 import type { Advert, PresenceBody } from './presence/messages.js';
+import type { ReceptionRequest } from './reception/messages.js';
 
 /** From least to most urgent. */
 export const URGENCIES = ['normal', 'imminent-peril', 'emergency'] as const;
@@ -108,6 +109,24 @@ export interface Claim {
   stalled?: boolean;
 }
 
+/** What the channel carried when it was last overloaded. The highest number holds. */
+export interface Finding {
+  number: number;
+  kbps: number;
+  /** For how long higher rates have been tried since. */
+  probedMs: number;
+}
+
+/** What a transmitter tells the others, so that they all divide the channel alike. */
+export interface ChannelUse {
+  mediaKbps: number;
+  /** The stream with the repair that its best-placed receivers need, and with that for all. */
+  neededKbps: number;
+  wantedKbps: number;
+  sentKbps: number;
+  finding?: Finding;
+}
+
 /** What opens a protected transmission. Its owner repeats it, so listening alone is enough. */
 export interface StreamKey {
   key: Uint8Array;
@@ -124,6 +143,8 @@ export interface TransmissionRequest {
   queue: boolean;
   /** The requester is already waiting, and needs no further rejection. */
   queued: boolean;
+  /** It will repeat the request at least this often. Absent at the usual pace. */
+  repeatMs?: number;
   /** Self arbitration: the transmission that is asked to give way. */
   targetSsrc?: number;
 }
@@ -186,6 +207,7 @@ export interface ArbitrationTaken {
   /** Self arbitration: the sender starts in a moment unless it hears a better claim. */
   tentative: boolean;
   streamKey?: StreamKey;
+  use?: ChannelUse;
   ackRequired: boolean;
 }
 
@@ -204,6 +226,7 @@ export interface Transmitting {
   type: 'transmitting';
   claim: Claim;
   streamKey?: StreamKey;
+  use?: ChannelUse;
 }
 
 export const ACKNOWLEDGEABLE = [
@@ -235,12 +258,13 @@ export type TransmissionBody =
 interface Families {
   call: CallBody;
   transmission: TransmissionBody;
+  reception: ReceptionRequest;
   alert: AlertBody;
   private: PrivateBody;
   push: PushBody;
   presence: PresenceBody;
   /** Only ever sealed, inside discovery records. */
-  discovery: { type: 'advert' } & Omit<Advert, keyof Sender>;
+  discovery: { type: 'advert' } & Omit<Advert, keyof Sender | 'paced'>;
 }
 
 export type Body = Families[keyof Families];
@@ -260,6 +284,7 @@ const FAMILY_OF: Record<Body['type'], keyof Families> = {
   'arbitration-release': 'transmission',
   transmitting: 'transmission',
   'transmission-ack': 'transmission',
+  'reception-request': 'reception',
   alert: 'alert',
   'alert-ack': 'alert',
   'alert-cancel': 'alert',
@@ -286,12 +311,16 @@ export interface Message<B extends Body = Body> {
   sender: Sender;
   /** Rises with each message of one instance, so that a late message cannot undo a newer one. */
   sequence: number;
+  /** Its sender reads `repeatMs`, and allows for a crowd's slower pace. */
+  paced?: boolean;
   /** The MCVideo group ID or, in a one-to-one message, the discovery group. */
   group: string;
   /** The user that a one-to-one message is for. */
   to?: string;
   /** Absent when the sender knows of no call. */
   callId?: number;
+  /** Its sender has `reception: on-demand` in this group: it asks for streams, and waits to be asked. */
+  onDemand?: boolean;
   body: B;
   /** Not on the wire: what a sealed message proved of its sender, and the key that it came under. */
   proof?: { may: Right[]; keyId: number };
@@ -317,3 +346,6 @@ export const MAX_ID_BYTES = 96;
 export const MAX_NAME_BYTES = 64;
 export const MAX_TAG_BYTES = 32;
 export const MAX_TAGS = 8;
+
+/** This bounds how long a silent waiter stays in a queue. */
+export const MAX_QUEUE_REPEAT_MS = 120_000;

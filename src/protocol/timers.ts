@@ -45,7 +45,7 @@ export const TIMER_TABLE = {
   },
   privateSilenceMs: { default: 6000, purpose: 'End a private call whose other side is not heard' },
   reachMs: { default: 2000, purpose: 'Give up finding a user, or on its first answer' },
-  discoveryMs: { default: 15_000, purpose: 'Repeat our discovery records; longer past 100 peers' },
+  discoveryMs: { default: 15_000, purpose: 'Repeat our discovery records; longer in a crowd' },
   requestRepeatMs: { standard: 'T201', default: 40, purpose: 'Repeat a request to transmit' },
   requestTries: {
     standard: 'C201',

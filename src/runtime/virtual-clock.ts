@@ -24,7 +24,12 @@ export class VirtualClock implements Clock {
   }
 
   setTimeout(callback: () => void, delayMs: number): unknown {
-    const deadline = { at: this.#now + Math.max(0, delayMs), order: this.#order++, callback };
+    // As with a real timer, NaN is no delay. It would put the heap out of order.
+    const deadline = {
+      at: this.#now + (delayMs > 0 ? delayMs : 0),
+      order: this.#order++,
+      callback,
+    };
     const heap = this.#heap;
     let index = heap.length;
     while (index > 0 && before(deadline, heap[(index - 1) >> 1]!)) {

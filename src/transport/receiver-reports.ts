@@ -1,42 +1,103 @@
+import type { LinkNews } from '../net/channel/budget.js';
+import type { Delivery } from '../net/channel/loss-trials.js';
+import {
+  type QueueNews,
+  QueueWatch,
+  RecentLeast,
+  type Sample,
+} from '../net/channel/queue-watch.js';
+import type { Path } from '../net/repair/repair-plan.js';
 import type { Clock } from '../runtime/clock.js';
+import { HEARD_UNIT_BYTES, type ReportBlock, type Timing } from '../wire/rtcp.js';
 import { sequenceDistance } from '../wire/rtp.js';
-import type { ReportBlock } from '../wire/rtcp.js';
-
-export interface Listener {
-  /** Before repair, smoothed. */
-  loss: number;
-  /** After repair, in all. */
-  lostPackets: number;
-  /** Out and back, with any queue on the way. */
-  roundTripMs: number;
-  heardAt: number;
-}
-
-interface Tracked extends Listener {
-  leastRoundTripMs: number;
-  /** What we had sent in all when the newest packet that it has left us. */
-  bytes: number;
-  /** What reached it between its last two reports. */
-  kbps: number | undefined;
-  highestSequence: number;
-  /** Between the same two reports: the packets sent, its loss, and whether repair left any. */
-  packets: number;
-  latestLoss: number;
-  isDamaged: boolean;
-}
 
 const HISTORY = 4096;
 const MAX_LISTENERS = 256;
 const FORGOTTEN_MS = 10_000;
 const SMOOTHING = 0.3;
-/** More than this is a queue, not distance. */
-const MAX_BASE_ROUND_TRIP_MS = 250;
-const CONGESTION_NEWS_MS = 1500;
+const ALIKE_LOSS = 0.1;
+const HEAVY_LOSS = 0.3;
+const CROWDED_WEIGHT = 0.1;
+/** The prudent loss goes by about this many packets, and starts as if these few had been seen. */
+const PRUDENCE = { packets: 600, lost: 3, of: 12 };
+/** News is taken from those who reported `lately`, and from `before` that until there are enough. */
+const NEWS = { latelyMs: 600, beforeMs: 1500, enough: 4, stillThereMs: 5000, sinceMs: 150 };
+
+/** One receiver of a track. */
+export class Listener {
+  /** Before repair, smoothed. */
+  loss = 0;
+  /** After repair, in all. */
+  lostPackets = 0;
+  /** Out and back, with any queue on the way. */
+  roundTripMs = 0;
+  heardAt = 0;
+  queue: QueueNews = { queueMs: 0 };
+  /** When the last packet left that reached it with no queue, and without heavy loss. */
+  clearAt = -Infinity;
+  /** Between its last two reports. */
+  delivery: Delivery | undefined;
+  readonly watch = new QueueWatch();
+  readonly #leastRoundTrip = new RecentLeast();
+  #last: { highestSequence: number; bytes: number; heard: number } | undefined;
+  #seen = { lost: PRUDENCE.lost, of: PRUDENCE.of };
+  #clockAheadMs = 0;
+  #heard = 0;
+  #pathLoss = 0;
+
+  get path(): Path {
+    const prudentLoss = this.#seen.lost / this.#seen.of;
+    const loss = this.#pathLoss;
+    const doubt = 2 * Math.sqrt((loss * (1 - loss)) / this.#seen.of);
+    const isNew = this.#seen.of < 3 * PRUDENCE.of;
+    return { loss, doubt, isNew, prudentLoss, leastRoundTripMs: this.#leastRoundTrip.value };
+  }
+
+  /** Its clock as it reports it wraps every 65 s. Returns the time without those wraps. */
+  timeOf(clockMs: number, now: number): number {
+    const expected = Math.round(now + this.#clockAheadMs);
+    const time = expected + sequenceDistance(expected, clockMs);
+    this.#clockAheadMs = time - now;
+    return time;
+  }
+
+  heardBytesOf(heard: number): number {
+    this.#heard += (heard - this.#heard) & 0xffff;
+    return HEARD_UNIT_BYTES * this.#heard;
+  }
+
+  /** `bytes` is what we had sent in all when the newest packet that it has left us. */
+  note(block: ReportBlock, bytes: number, roundTripMs: number, now: number): void {
+    const { fractionLost, packetsLost, highestSequence } = block;
+    const [last, loss] = [this.#last, fractionLost / 256];
+    const packets = last ? Math.max(0, sequenceDistance(last.highestSequence, highestSequence)) : 0;
+    // More parity would only add to a queue that overflows.
+    const weight = this.queue.isCrowded && loss > this.#pathLoss ? CROWDED_WEIGHT : 1;
+    const counted = weight * packets;
+    const kept = Math.max(0, 1 - counted / PRUDENCE.packets);
+    const { lost, of } = this.#seen;
+    this.#seen = { lost: kept * lost + counted * loss, of: kept * of + counted };
+    if (last && now - this.heardAt > 100) {
+      const heardBytes = HEARD_UNIT_BYTES * (this.#heard - last.heard);
+      const kbps = (8 * (heardBytes || (bytes - last.bytes) * (1 - loss))) / (now - this.heardAt);
+      this.delivery = { kbps, packets, loss, isDamaged: packetsLost > this.lostPackets };
+    }
+    // A report on no packets says nothing of loss.
+    const step = last ? Math.min(packets, 1) * SMOOTHING : 1;
+    this.loss += step * (loss - this.loss);
+    this.#pathLoss += weight * step * (loss - this.#pathLoss);
+    this.lostPackets = packetsLost;
+    this.roundTripMs = roundTripMs;
+    this.heardAt = now;
+    this.#leastRoundTrip.note(roundTripMs, now);
+    this.#last = { highestSequence, bytes, heard: this.#heard };
+  }
+}
 
 /** How each receiver of one track is doing, from its RTCP reports. */
 export class ReceiverReports {
   readonly #clock: Clock;
-  readonly #listeners = new Map<number, Tracked>();
+  readonly #listeners = new Map<number, Listener>();
   readonly #sentAt = new Float64Array(HISTORY);
   readonly #bytesSent = new Float64Array(HISTORY);
   #lastSequence = 0;
@@ -51,32 +112,42 @@ export class ReceiverReports {
     this.#bytesSent[sequence % HISTORY] = bytesInAll;
   }
 
-  noteReport(reporter: number, { fractionLost, packetsLost, highestSequence }: ReportBlock): void {
+  noteReport(reporter: number, block: ReportBlock, timing?: Timing): void {
     const now = this.#clock.now();
-    const behind = (this.#lastSequence - highestSequence) & 0xffff;
-    const last = this.#listeners.get(reporter);
-    if (behind >= HISTORY || (!last && this.listeners().size >= MAX_LISTENERS)) return;
-    // The first packet that it lacks has been on its way since it left.
-    const roundTripMs =
-      behind === 0 ? 0 : Math.max(0, now - this.#sentAt[(highestSequence + 1) % HISTORY]!);
-    const loss = fractionLost / 256;
-    const bytes = this.#bytesSent[highestSequence % HISTORY]!;
-    this.#listeners.set(reporter, {
-      loss: last ? last.loss + SMOOTHING * (loss - last.loss) : loss,
-      lostPackets: packetsLost,
-      roundTripMs,
-      leastRoundTripMs: Math.min(roundTripMs, last?.leastRoundTripMs ?? MAX_BASE_ROUND_TRIP_MS),
-      heardAt: now,
-      bytes,
-      highestSequence,
-      packets: last ? Math.max(0, sequenceDistance(last.highestSequence, highestSequence)) : 0,
-      latestLoss: loss,
-      isDamaged: packetsLost > (last?.lostPackets ?? 0),
-      kbps:
-        last && now - last.heardAt > 100
-          ? (8 * (bytes - last.bytes) * (1 - loss)) / (now - last.heardAt)
-          : undefined,
-    });
+    const known = this.#listeners.get(reporter);
+    const { highestSequence } = block;
+    if (!this.#isKnown(highestSequence) || (!known && this.listeners().size >= MAX_LISTENERS))
+      return;
+    const listener = known ?? new Listener();
+    const itsNow = timing ? listener.timeOf(timing.clockMs, now) : now;
+    const samples = timing
+      ? timing.arrivals
+          .filter(({ sequence }) => this.#isKnown(sequence))
+          .map(({ sequence, ageMs, heard }) => ({
+            ...this.#sampleOf(sequence, itsNow - ageMs),
+            heardBytes: listener.heardBytesOf(heard),
+          }))
+      : [this.#guessedSample(highestSequence)];
+    const newest = samples.at(-1);
+    const roundTripMs = newest
+      ? Math.max(0, now - newest.sentAt - (itsNow - newest.arrivedAt))
+      : listener.roundTripMs;
+    listener.queue = newest
+      ? listener.watch.note({
+          samples,
+          loss: block.fractionLost / 256,
+          lateMs: timing?.lateMs ?? 0,
+          backMs: now - itsNow,
+        })
+      : listener.queue;
+    if (newest && !listener.queue.isCrowded && block.fractionLost < 256 * HEAVY_LOSS)
+      listener.clearAt = newest.sentAt;
+    listener.note(block, this.#bytesSent[highestSequence % HISTORY]!, roundTripMs, now);
+    this.#listeners.set(reporter, listener);
+  }
+
+  forget(reporter: number): void {
+    this.#listeners.delete(reporter);
   }
 
   listeners(): ReadonlyMap<number, Listener> {
@@ -86,13 +157,6 @@ export class ReceiverReports {
     return this.#listeners;
   }
 
-  /** Here or in `other`. Undefined while no receiver is heard. */
-  worstLoss(other?: ReceiverReports): number | undefined {
-    let worst = other?.worstLoss();
-    for (const { loss } of this.listeners().values()) worst = Math.max(worst ?? 0, loss);
-    return worst;
-  }
-
   medianRoundTripMs(): number {
     const times = [...this.#listeners.values()]
       .map(({ roundTripMs }) => roundTripMs)
@@ -100,30 +164,63 @@ export class ReceiverReports {
     return times[(times.length - 1) >> 1] ?? 0;
   }
 
-  /** As the best-placed receiver sees it: a queue that it meets too is one that everyone shares. */
-  sharedQueue(): { queueMs: number; kbps: number | undefined } | undefined {
-    return this.#justHeard()
-      .map(({ roundTripMs, leastRoundTripMs, kbps }) => ({
-        queueMs: roundTripMs - leastRoundTripMs,
-        kbps,
-      }))
-      .sort((a, b) => a.queueMs - b.queueMs)[0];
-  }
-
-  /** What the receiver with the least loss last got: loss that it has too may be shared by all. */
-  bestDelivery(): { kbps: number; packets: number; loss: number; isDamaged: boolean } | undefined {
-    const [best] = this.#justHeard().sort((a, b) => a.loss - b.loss);
-    if (best?.kbps === undefined) return undefined;
+  /** As the best-placed receivers see it: a queue or a loss that they meet too is shared by all. */
+  news(): LinkNews | undefined {
+    const now = this.#clock.now();
+    const heard = [...this.#listeners.values()]
+      .sort((a, b) => b.heardAt - a.heardAt)
+      .filter(
+        ({ heardAt }, place) =>
+          now - heardAt < (place < NEWS.enough ? NEWS.beforeMs : NEWS.latelyMs),
+      );
+    if (heard.length === 0) return undefined;
+    const best = heard.reduce((a, b) => (b.loss < a.loss ? b : a));
+    // In a crowd each reports seldom, and the latest may all be far away.
+    const isBestOfAll = [...this.#listeners.values()].every(
+      ({ loss, heardAt }) => now - heardAt > NEWS.stillThereMs || loss + ALIKE_LOSS >= best.loss,
+    );
     return {
-      kbps: best.kbps,
-      packets: best.packets,
-      loss: best.latestLoss,
-      isDamaged: best.isDamaged,
+      queueMs: Math.min(...heard.map(({ queue }) => queue.queueMs)),
+      likelyKbps: Math.max(...heard.map(({ queue }) => queue.likelyKbps ?? Infinity)),
+      overload: this.#sharedOverload(heard),
+      best: isBestOfAll && best === heard[0] ? best.delivery : undefined,
     };
   }
 
-  #justHeard(): Tracked[] {
-    const since = this.#clock.now() - CONGESTION_NEWS_MS;
-    return [...this.#listeners.values()].filter(({ heardAt }) => heardAt > since);
+  /** The senders have slowed down for the queue that the receivers see now. */
+  acceptQueue(): void {
+    for (const { watch } of this.#listeners.values()) watch.accept();
+  }
+
+  /** A queue is shared if two see it, and no one has had a clear way since it began. */
+  #sharedOverload(heard: Listener[]): QueueNews['overload'] {
+    const crowded = heard.filter(({ queue }) => queue.overload ?? queue.isCrowded);
+    const witnesses = crowded.filter(({ queue }) => queue.overload);
+    const leastLoss = Math.min(...witnesses.map(({ path }) => path.loss));
+    const overloads = witnesses
+      .flatMap(({ queue, path }) => (path.loss <= leastLoss + ALIKE_LOSS ? [queue.overload!] : []))
+      .sort((a, b) => a.deliveredKbps - b.deliveredKbps);
+    const overload = overloads[(overloads.length - 1) >> 1];
+    if (!overload || crowded.length < Math.min(2, heard.length)) return undefined;
+    const wasClear = (one: Listener): boolean =>
+      !crowded.includes(one) && one.clearAt > overload.since + NEWS.sinceMs;
+    return [...this.#listeners.values()].some(wasClear) ? undefined : overload;
+  }
+
+  #isKnown(sequence: number): boolean {
+    return ((this.#lastSequence - sequence) & 0xffff) < HISTORY;
+  }
+
+  #sampleOf(sequence: number, arrivedAt: number): Sample {
+    const place = sequence % HISTORY;
+    return { sentAt: this.#sentAt[place]!, bytes: this.#bytesSent[place]!, arrivedAt };
+  }
+
+  /** For a receiver that times nothing: the first packet that it lacks has been on its way since it left. */
+  #guessedSample(highestSequence: number): Sample {
+    const now = this.#clock.now();
+    if ((highestSequence & 0xffff) !== this.#lastSequence)
+      return this.#sampleOf(highestSequence + 1, now);
+    return { ...this.#sampleOf(highestSequence, now), sentAt: now };
   }
 }

@@ -3,10 +3,18 @@ import { KeyframeGate, TICKS_PER_MS, VIDEO_TICKS_PER_SECOND } from '../codec/fra
 import { Timer } from '../runtime/clock.js';
 import { Pacer } from '../runtime/pacer.js';
 import { type Random, type Runtime, randomBits } from '../runtime/random.js';
-import { type SenderReport, buildGoodbye, buildSenderReport, ntpTime } from '../wire/rtcp.js';
+import {
+  type Advice,
+  type SenderReport,
+  buildGoodbye,
+  buildSenderReport,
+  ntpTime,
+} from '../wire/rtcp.js';
 import { RTP_HEADER_BYTES, TIMED_HEADER_BYTES, writeRtpHeader } from '../wire/rtp.js';
 
 const REPORT_INTERVAL_MS = 1000;
+/** Advice is meant most for those who lose most. */
+const ADVICE_INTERVAL_MS = 300;
 
 // The unit is the packet, because that is what a socket buffer is charged for. Linux's older
 // default holds 184 of them. A burst of 80 and 200 ms at the base rate make 170, so a receiver that
@@ -43,6 +51,27 @@ export interface Burst {
   endsFrame: boolean;
 }
 
+/** Frames wait for it unnumbered, so that those that wait too long leave no gap to repair. */
+export interface SlowLink {
+  /** A clock that runs only while the link is busy, so that a starved processor costs no frames. */
+  busyMs(): number;
+  /** How many packets it takes now, and if none, how long until it does. */
+  room(): { packets: number; waitMs: number };
+  /** Is told of each frame that is written, and of each that is dropped. */
+  noteFrame(packets: Buffer[]): void;
+  noteDrop(): void;
+  patienceMs(rank: Rank): number;
+}
+
+interface QueuedFrame {
+  packets: Buffer[];
+  rank: Rank;
+  bytes: number;
+  ticks: number;
+  queuedAt: number;
+  sent: number;
+}
+
 export interface RtpSenderOptions<Frame extends { timestamp: number }> extends Runtime {
   codec: Codec<Frame>;
   ssrc: number;
@@ -53,8 +82,8 @@ export interface RtpSenderOptions<Frame extends { timestamp: number }> extends R
   saysStreamTime?: boolean;
   /** With the RTP header. */
   maxDatagramBytes: number;
-  /** Whether the link has room for a frame. */
-  admits?: (rank: Rank) => boolean;
+  link?: SlowLink;
+  advice?: () => Advice | undefined;
   sendRtp: (burst: Burst) => void;
   sendRtcp?: (datagram: Uint8Array) => void;
 }
@@ -77,8 +106,9 @@ export class RtpSender<Frame extends { timestamp: number }> {
   readonly #pacer: Pacer;
   readonly #reportTimer: Timer;
   readonly #recentFrames: { atMs: number; packets: number }[] = [];
-  #queue: { packets: Buffer[]; rank: Rank; bytes: number; sent: number }[] = [];
-  #numbered = 0;
+  readonly #linkTimer: Timer;
+  #queue: QueuedFrame[] = [];
+  #backlog = 0;
   #payloadBytes = 0;
   #ended = false;
   #onDrained: (() => void)[] = [];
@@ -87,9 +117,12 @@ export class RtpSender<Frame extends { timestamp: number }> {
     this.#options = options;
     this.#complete = options.codec.completer();
     this.#pacer = new Pacer(options.clock, BASE_PACE, (credit) => this.#send(credit));
+    this.#linkTimer = new Timer(options.clock, () => this.#pacer.sendDue());
     this.#reportTimer = new Timer(options.clock, () => {
       this.#scheduleReport();
-      options.sendRtcp!(buildSenderReport(this.#senderReport(), options.cname));
+      options.sendRtcp!(
+        buildSenderReport({ ...this.#senderReport(), advice: options.advice?.() }, options.cname),
+      );
     });
   }
 
@@ -99,30 +132,31 @@ export class RtpSender<Frame extends { timestamp: number }> {
     return packets === 0 ? undefined : (this.#options.firstSequence + packets - 1) & 0xffff;
   }
 
+  /** How long the oldest frame has waited for the link. */
+  get lagMs(): number {
+    const busyMs = this.#options.link?.busyMs() ?? 0;
+    return busyMs - (this.#queue[0]?.queuedAt ?? busyMs);
+  }
+
   /** Throws McvError for an oversized frame. Does nothing after `finish` or `abort`. */
   write(given: Frame): void {
     if (this.#ended) return;
-    const { codec, clock, time, ssrc, firstSequence, maxDatagramBytes } = this.#options;
+    const { codec, clock, time, link, maxDatagramBytes } = this.#options;
     const frame = this.#complete(given);
     const rank = codec.rank(frame);
+    const headerBytes = this.#headerBytes;
+    const packets = codec.packetize(frame, maxDatagramBytes - headerBytes, headerBytes);
+    link?.noteFrame(packets);
     if (!this.#admits(rank)) return void this.stats.droppedFrames++;
     const ticks = time.origin + frame.timestamp;
     if (!time.anchor || isKeyframeRank(rank))
       time.anchor = { ticks, atMs: clock.now(), wallMs: clock.wallTime() };
     if (!this.#reportTimer.running) this.#scheduleReport();
 
-    const headerBytes = this.#options.saysStreamTime ? TIMED_HEADER_BYTES : RTP_HEADER_BYTES;
-    const packets = codec.packetize(frame, maxDatagramBytes - headerBytes, headerBytes);
     if (packets.length === 0) return;
-    const timestamp = this.#rtpTime(ticks);
-    const streamTime = this.#options.saysStreamTime ? ticks : undefined;
-    for (const packet of packets) {
-      const sequence = firstSequence + this.#numbered++;
-      const marker = codec.marksFrames && packet === packets.at(-1);
-      writeRtpHeader(packet, codec.payloadType, { ssrc, sequence, timestamp, marker, streamTime });
-      this.#payloadBytes += packet.length - headerBytes;
-    }
-    this.#queue.push({ packets, rank, bytes: codec.bytesOf(frame), sent: 0 });
+    const queuedAt = link?.busyMs() ?? 0;
+    this.#queue.push({ packets, rank, bytes: codec.bytesOf(frame), ticks, queuedAt, sent: 0 });
+    this.#backlog += packets.length;
     this.#followRate(packets.length);
     this.#pacer.sendDue();
   }
@@ -139,6 +173,7 @@ export class RtpSender<Frame extends { timestamp: number }> {
     this.#ended = true;
     this.#queue = [];
     this.#pacer.stop();
+    this.#linkTimer.stop();
     this.#settle();
   }
 
@@ -147,17 +182,17 @@ export class RtpSender<Frame extends { timestamp: number }> {
     this.abort();
     // A source that sent nothing says no goodbye (RFC 3550 section 6.3.7).
     const { sendRtcp, cname } = this.#options;
-    if (this.#numbered > 0) sendRtcp?.(buildGoodbye(this.#senderReport(), cname));
+    if (this.stats.packets > 0) sendRtcp?.(buildGoodbye(this.#senderReport(), cname));
   }
 
-  get #backlog(): number {
-    return this.#numbered - this.stats.packets;
+  get #headerBytes(): number {
+    return this.#options.saysStreamTime ? TIMED_HEADER_BYTES : RTP_HEADER_BYTES;
   }
 
   #admits(rank: Rank): boolean {
     const isKeyframe = isKeyframeRank(rank);
     if (!this.#gate.isOpen && !isKeyframe) return false;
-    const hasRoom = this.#backlog <= MAX_BACKLOG_PACKETS && this.#options.admits?.(rank) !== false;
+    const hasRoom = this.#backlog <= MAX_BACKLOG_PACKETS;
     return rank === 'disposable' ? hasRoom : this.#gate.admits(isKeyframe, hasRoom);
   }
 
@@ -182,13 +217,45 @@ export class RtpSender<Frame extends { timestamp: number }> {
     this.#pacer.pace = { perMs, burst, tickMs: BASE_PACE.tickMs };
   }
 
+  /** Drops frames that have waited too long, and with them those that depend on them. */
+  #dropOverdue(link: SlowLink): void {
+    let isBroken = false;
+    for (let frame; (frame = this.#queue[0]) && frame.sent === 0; this.#queue.shift()) {
+      if (isKeyframeRank(frame.rank)) isBroken = false;
+      if (!isBroken && this.lagMs <= link.patienceMs(frame.rank)) return;
+      isBroken ||= frame.rank !== 'disposable';
+      this.#backlog -= frame.packets.length;
+      this.stats.droppedFrames++;
+      link.noteDrop();
+    }
+    if (isBroken) this.#gate.isOpen = false;
+  }
+
+  #number(packets: Buffer[], { ticks, packets: all }: QueuedFrame): void {
+    const { codec, ssrc, firstSequence, saysStreamTime } = this.#options;
+    const timestamp = this.#rtpTime(ticks);
+    const streamTime = saysStreamTime ? ticks : undefined;
+    for (const packet of packets) {
+      const sequence = firstSequence + this.stats.packets++;
+      const marker = codec.marksFrames && packet === all.at(-1);
+      writeRtpHeader(packet, codec.payloadType, { ssrc, sequence, timestamp, marker, streamTime });
+      this.#payloadBytes += packet.length - this.#headerBytes;
+    }
+    this.#backlog -= packets.length;
+  }
+
   #send(credit: number): number | undefined {
+    const { link } = this.#options;
+    if (link) this.#dropOverdue(link);
     const frame = this.#queue[0];
-    if (!frame) return undefined;
+    if (!frame) return void this.#settle();
+    const room = link?.room() ?? { packets: Infinity, waitMs: 0 };
+    if (room.packets === 0) return void this.#linkTimer.start(room.waitMs);
     const startsFrame = frame.sent === 0;
-    const packets = frame.packets.slice(frame.sent, frame.sent + Math.floor(credit) + 1);
+    const count = Math.min(room.packets, Math.floor(credit) + 1);
+    const packets = frame.packets.slice(frame.sent, frame.sent + count);
     const endsFrame = (frame.sent += packets.length) === frame.packets.length;
-    this.stats.packets += packets.length;
+    this.#number(packets, frame);
     if (endsFrame) {
       this.#queue.shift();
       this.stats.frames++;
@@ -206,9 +273,12 @@ export class RtpSender<Frame extends { timestamp: number }> {
   }
 
   #scheduleReport(): void {
-    const { sendRtcp, random } = this.#options;
+    const { sendRtcp, advice, random } = this.#options;
     // Jitter keeps senders from falling into step (RFC 3550 section 6.2).
-    if (sendRtcp) this.#reportTimer.start(REPORT_INTERVAL_MS * (0.5 + random()));
+    if (sendRtcp)
+      this.#reportTimer.start(
+        (advice?.() ? ADVICE_INTERVAL_MS : REPORT_INTERVAL_MS) * (0.5 + random()),
+      );
   }
 
   /** `ticks` has not wrapped, so that the tracks' clocks wrap apart. */
@@ -224,7 +294,7 @@ export class RtpSender<Frame extends { timestamp: number }> {
       ssrc,
       ntpTimestamp: ntpTime(wallMs + sinceMs),
       rtpTimestamp: this.#rtpTime(ticks + sinceMs * TICKS_PER_MS),
-      packetCount: this.#numbered >>> 0,
+      packetCount: this.stats.packets >>> 0,
       octetCount: this.#payloadBytes >>> 0,
     };
   }

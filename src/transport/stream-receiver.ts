@@ -1,8 +1,9 @@
 import type { AudioPacket, VideoFrame } from '../codec/frame.js';
+import { RequestPace } from '../net/repair/feedback-pace.js';
 import { Timer } from '../runtime/clock.js';
 import type { SrtpFailure } from '../security/srtp.js';
 import { type Need, type RepairRequest, readRepair, writeRequest } from '../wire/repair.js';
-import { buildReceiverReport } from '../wire/rtcp.js';
+import { type SenderReport, buildReceiverReport } from '../wire/rtcp.js';
 import { parseRtp } from '../wire/rtp.js';
 import { ssrcOf, streamOf } from '../wire/streams.js';
 import { type Outage, TrackReceiver } from './track-receiver.js';
@@ -10,6 +11,10 @@ import { type StreamOptions, type TrackKind, sendRtcp } from './track.js';
 
 /** The sender sizes its parity by our reports, so the first goes soon. */
 const FIRST_REPORT_MS = 120;
+/** A new stream may be too much for the channel, and its sender should learn that soon. */
+const FIRST_REPORTS = { count: 6, haste: 2 };
+/** From one report to the next, since a starved process is not late every time. */
+const LATENESS_KEPT = 0.8;
 
 export interface StreamReceiverOptions extends StreamOptions {
   /** Of the video, where the claim says. */
@@ -29,18 +34,26 @@ export class StreamReceiver {
   readonly audio: TrackReceiver<AudioPacket>;
   readonly #options: StreamReceiverOptions;
   readonly #reportTimer: Timer;
+  readonly #pace = new RequestPace();
+  #advisedGapMs = 0;
+  #reportDueAt = 0;
+  #reports = 0;
+  #lateMs = 0;
   #isEnding = false;
 
   constructor(options: StreamReceiverOptions) {
     const { tracks, clock } = options;
     this.#options = options;
+    this.#pace.advise(0, clock.now());
     this.#reportTimer = new Timer(clock, () => this.#sendReport());
     this.video = new TrackReceiver(tracks.video, {
       ...options,
+      pace: this.#pace,
       ask: (needs) => this.#ask('video', needs),
     });
     this.audio = new TrackReceiver(tracks.audio, {
       ...options,
+      pace: this.#pace,
       firstSequence: undefined,
       ask: (needs) => this.#ask('audio', needs),
       onFrame: (packet) => options.onAudio(packet),
@@ -54,8 +67,14 @@ export class StreamReceiver {
     if (typeof packet === 'string') return packet;
     if (!this.#take(packet)) return 'malformed';
     if (!this.#reportTimer.running && !this.#isEnding)
-      this.#reportTimer.start(FIRST_REPORT_MS * (1 + random()));
+      this.#reportIn(FIRST_REPORT_MS * (1 + random()));
     return undefined;
+  }
+
+  noteSenderReport(report: SenderReport): void {
+    this.video.receiver.noteSenderReport(report);
+    this.#advisedGapMs = report.advice?.reportGapMs ?? 0;
+    this.#pace.advise(report.advice?.requestGapMs ?? 0, this.#options.clock.now());
   }
 
   /** Another receiver's request. */
@@ -97,14 +116,31 @@ export class StreamReceiver {
     );
   }
 
+  #reportIn(delayMs: number): void {
+    this.#reportDueAt = this.#options.clock.now() + delayMs;
+    this.#reportTimer.start(delayMs);
+  }
+
   #sendReport(): void {
-    const { self, ssrc, random } = this.#options;
+    const { self, ssrc, clock, random } = this.#options;
+    const now = clock.now();
+    const lateMs = (this.#lateMs = Math.max(
+      0,
+      now - this.#reportDueAt,
+      LATENESS_KEPT * this.#lateMs,
+    ));
+    const haste = this.#reports++ < FIRST_REPORTS.count ? FIRST_REPORTS.haste : 1;
+    const intervalMs = Math.max(this.#options.reportIntervalMs() / haste, this.#advisedGapMs);
     // Jitter keeps receivers from falling into step (RFC 3550 section 6.2).
-    this.#reportTimer.start(this.#options.reportIntervalMs() * (0.75 + random() / 2));
+    this.#reportIn(intervalMs * (0.75 + random() / 2));
     const blocks = (['video', 'audio'] as const).flatMap(
       (kind) => this[kind].reportBlock(ssrcOf(kind, ssrc)) ?? [],
     );
-    if (blocks.length > 0)
-      sendRtcp(this.#options, 'videoRtcp', buildReceiverReport(self.instance, self.user, blocks));
+    if (!blocks[0]) return;
+    const timed = blocks[0].ssrc;
+    const arrivals = (timed === ssrc ? this.video : this.audio).arrivals();
+    const timing = { ssrc: timed, clockMs: Math.round(now) & 0xffff, lateMs, arrivals };
+    const report = buildReceiverReport(self.instance, self.user, blocks, timing);
+    sendRtcp(this.#options, 'videoRtcp', report);
   }
 }

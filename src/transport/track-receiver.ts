@@ -1,9 +1,11 @@
 import { TICKS_PER_MS } from '../codec/frame.js';
+import type { RequestPace } from '../net/repair/feedback-pace.js';
 import { RepairReceiver } from '../net/repair/repair-receiver.js';
+import type { Router } from '../net/router.js';
 import type { Runtime } from '../runtime/random.js';
 import { Recent } from '../runtime/recent.js';
 import type { Need, RepairPacket } from '../wire/repair.js';
-import type { ReportBlock } from '../wire/rtcp.js';
+import { HEARD_UNIT_BYTES, type ReportBlock, type Timing } from '../wire/rtcp.js';
 import { sequenceDistance, sequenceOf, timestampOf } from '../wire/rtp.js';
 import { LateEntry } from './late-entry.js';
 import { RtpReceiver } from './rtp-receiver.js';
@@ -37,6 +39,8 @@ export interface TrackReceiverOptions<Frame> extends Runtime {
   firstSequence: number | undefined;
   /** When the transmission began. */
   since: number;
+  pace: RequestPace;
+  router: Pick<Router, 'heardBytes'>;
   /** With no needs, it asks to be caught up. */
   ask(needs: Need[]): void;
   /** `outage` comes with the first frame after a loss that could not be repaired. */
@@ -47,6 +51,8 @@ export interface TrackReceiverOptions<Frame> extends Runtime {
 const MAX_REPAIRED_START = 256;
 const MEASURE_MS = 1000;
 const MAX_TIMED_FRAMES = 512;
+/** The last packet of each slot is timed, because that one has waited least for our processor. */
+const TIMED = { slotMs: 80, packets: 6 };
 const SMOOTHING = 0.05;
 
 /** One track on its way in: its packets repaired and put in order, and how that is going. */
@@ -62,6 +68,7 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
   readonly #raw = { expected: 0, received: 0 };
   #reported = { ...this.#raw };
   #measured = { ...this.#raw, at: 0, bytes: 0, loss: 0, kbps: 0 };
+  #arrivals: { sequence: number; at: number; slotAt: number; heardBytes: number }[] = [];
   #highest: number | undefined;
   #heardAt = 0;
   #delivered: { timestamp: number; faults: number; intervalTicks: number } | undefined;
@@ -84,11 +91,15 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
       ...options,
       deadlineMs,
       receiver: this.receiver,
-      ask: () => options.ask([]),
+      ask: () =>
+        options.pace.waitMs(clock.now()) < 1 &&
+        options.pace.take(1, clock.now()) &&
+        options.ask([]),
     });
     this.repair = new RepairReceiver({
       ...options,
       deadlineMs,
+      loss: () => this.#lossSince({ expected: 0, received: 0 }),
       onRepaired: (datagram) => this.#repaired(datagram),
     });
   }
@@ -147,6 +158,16 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
     };
   }
 
+  /** Of the packets that were timed since it was last asked. */
+  arrivals(): Timing['arrivals'] {
+    const now = this.#options.clock.now();
+    return this.#arrivals.splice(0).map(({ sequence, at, heardBytes }) => ({
+      sequence,
+      ageMs: now - at,
+      heard: Math.round(heardBytes / HEARD_UNIT_BYTES) & 0xffff,
+    }));
+  }
+
   finish(lastSequence: number | undefined, done: () => void): void {
     this.#lateEntry.open();
     this.receiver.finish(lastSequence, () => {
@@ -183,6 +204,10 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
     if (ahead <= 0) return;
     this.#raw.expected += ahead;
     this.#highest = sequence;
+    const [at, last] = [this.#heardAt, this.#arrivals.at(-1)];
+    const slotAt = last && at - last.slotAt < TIMED.slotMs ? this.#arrivals.pop()!.slotAt : at;
+    const arrival = { sequence, at, slotAt, heardBytes: this.#options.router.heardBytes };
+    if (this.#arrivals.push(arrival) > TIMED.packets) this.#arrivals.shift();
   }
 
   #repaired(datagram: Uint8Array): void {

@@ -1,12 +1,13 @@
-import type { Rank } from '../codec/codec.js';
+import type { RepairPlan } from '../net/repair/repair-plan.js';
 import { RepairSender } from '../net/repair/repair-sender.js';
 import type { Flow, Lane } from '../net/scheduler.js';
+import type { Endpoint } from '../protocol/parties.js';
 import { NO_CIPHER } from '../security/media-cipher.js';
 import { REPAIR_OVERHEAD_BYTES, type RepairPacket, writeRepair } from '../wire/repair.js';
 import { buildRtp, sequenceOf } from '../wire/rtp.js';
 import { payloadTypeOf, ssrcOf } from '../wire/streams.js';
 import { ReceiverReports } from './receiver-reports.js';
-import { type Burst, RtpSender, type StreamTime } from './rtp-sender.js';
+import { type Burst, RtpSender, type RtpSenderOptions, type StreamTime } from './rtp-sender.js';
 import {
   type MediaPort,
   type StreamOptions,
@@ -15,15 +16,18 @@ import {
   sendRtcp,
 } from './track.js';
 
-export interface TrackSenderOptions extends StreamOptions {
+export interface TrackSenderOptions
+  extends StreamOptions, Pick<RtpSenderOptions<never>, 'link' | 'advice'> {
   firstSequence: number;
   time: StreamTime;
   maxDatagramBytes: number;
   repair: { budgetPercent: number; minParityPercent: number };
   sendsReports: boolean;
-  admits?: (rank: Rank) => boolean;
-  /** Another track's, for receivers that do not report on this one. */
-  otherReports?: ReceiverReports;
+  /** Where its packets go now: to the group, to single receivers, or nowhere. */
+  destinations: (port: MediaPort) => Endpoint[];
+  plan: () => RepairPlan | undefined;
+  roundTripMs: () => number;
+  countSent(bytes: number, isRepair: boolean): void;
 }
 
 /** One track on its way out: its RTP, its parity, and what receivers say of it. */
@@ -37,11 +41,11 @@ export class TrackSender<Frame extends { timestamp: number }> {
   #repairPackets = 0;
 
   constructor({ kind, codec, deadlineMs }: Track<Frame>, options: TrackSenderOptions) {
-    const { clock, cipher, route, router, repair, otherReports } = options;
+    const { clock, cipher, route, router, repair, plan, roundTripMs } = options;
     this.#kind = kind;
     this.#options = options;
     this.ssrc = ssrcOf(kind, options.ssrc);
-    const reports = (this.reports = new ReceiverReports(clock));
+    this.reports = new ReceiverReports(clock);
     this.rtp = new RtpSender({
       ...options,
       codec,
@@ -59,10 +63,10 @@ export class TrackSender<Frame extends { timestamp: number }> {
       deadlineMs,
       budget: repair.budgetPercent / 100,
       minParity: repair.minParityPercent / 100,
-      loss: () => reports.worstLoss(otherReports),
-      roundTripMs: () =>
-        Math.max(reports.medianRoundTripMs(), otherReports?.medianRoundTripMs() ?? 0),
-      backlogMs: () => router.scheduler.backlogMs(route.mediaPriority()),
+      plan,
+      roundTripMs,
+      lagMs: () => this.rtp.lagMs,
+      backlogMs: (lane) => router.scheduler.backlogMs(route.mediaPriority(), lane),
       linkKbps: () => router.scheduler.kbps,
       send: (packet, lane) => this.#sendRepair(packet, lane),
     });
@@ -89,8 +93,10 @@ export class TrackSender<Frame extends { timestamp: number }> {
   }
 
   /** When it really leaves, or our own queue would pass for one on the way. */
-  readonly #noteSent = (datagram: Uint8Array): void =>
-    this.reports.noteSent(sequenceOf(datagram), this.#options.router.scheduler.mediaBytes);
+  readonly #noteSent = (datagram: Uint8Array, bytes: number): void => {
+    this.#options.countSent(bytes, false);
+    this.reports.noteSent(sequenceOf(datagram), this.#options.router.scheduler.channelBytes);
+  };
 
   #sendRepair(packet: RepairPacket, lane: Lane): void {
     const stream = `${this.#kind}Repair` as const;
@@ -101,22 +107,19 @@ export class TrackSender<Frame extends { timestamp: number }> {
       marker: false,
       payload: writeRepair(packet),
     });
-    this.#send('repair', [datagram], lane);
+    this.#send('repair', [datagram], lane, (_, bytes) => this.#options.countSent(bytes, true));
   }
 
-  #send(port: MediaPort, packets: Buffer[], lane: Lane, onSent?: Flow['onSent']): void {
+  #send(port: MediaPort, packets: Buffer[], lane: Lane, onSent: Flow['onSent']): void {
     const { router, route, cipher } = this.#options;
-    const flow: Flow = {
-      to: route.endpointOf(port),
+    const sealed = packets.map((packet) => cipher.protectRtp(packet));
+    const flow: Omit<Flow, 'to'> = {
       priority: route.mediaPriority(),
       lane: this.#kind === 'audio' ? 'audio' : lane,
       isForPeers: cipher !== NO_CIPHER,
       owner: this,
       onSent,
     };
-    router.send(
-      flow,
-      packets.map((packet) => cipher.protectRtp(packet)),
-    );
+    for (const to of this.#options.destinations(port)) router.send({ to, ...flow }, sealed);
   }
 }

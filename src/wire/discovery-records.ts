@@ -66,16 +66,25 @@ export class DiscoveryRecords {
   }
 
   /** A question carries the asker's own records, so that one packet does for both models. */
-  write(advert: Advert, address: string, asking: boolean): Packet[] {
+  write(advert: Advert, address: string, asking: boolean, isCrowded = false): Packet[] {
     const { user, name, designated, heard } = advert;
     const standby = designated ? undefined : Buffer.from('1');
+    const paced = advert.paced ? Buffer.from('1') : undefined;
+    const asks = advert.canAsk ? Buffer.from('1') : undefined;
     const all = this.#seal?.seal(advert).map((sealed) => ({ sealed })) ?? [
-      { user: Buffer.from(user), name: Buffer.from(name), standby, heard },
+      { user: Buffer.from(user), name: Buffer.from(name), standby, asks, paced, heard },
     ];
-    return all.map((attributes) => this.#packet(advert, attributes, address, asking));
+    const isBrief = isCrowded && this.#seal !== undefined;
+    return all.map((attributes) => this.#packet(advert, attributes, address, asking, isBrief));
   }
 
-  #packet(advert: Advert, attributes: Attributes, address: string, asking: boolean): Packet {
+  #packet(
+    advert: Advert,
+    attributes: Attributes,
+    address: string,
+    asking: boolean,
+    isBrief: boolean,
+  ): Packet {
     const label = advert.instance.toString(16).padStart(8, '0');
     const [name, host] = [`${label}.${SERVICE}`, `mcv-${label}.local`];
     const ttl = Math.ceil(advert.validMs / 1000);
@@ -98,8 +107,10 @@ export class DiscoveryRecords {
         data: address,
       },
     ]);
-    // A sealed advert with long names, in a crowd, leaves no room for what only a browser reads.
-    return encodingLength(whole) <= MAX_PACKET_BYTES ? whole : packetOf([pointer, text]);
+    // Only a browser reads the other records of a sealed advert. A crowd or long names leave no room for them.
+    return !isBrief && encodingLength(whole) <= MAX_PACKET_BYTES
+      ? whole
+      : packetOf([pointer, text]);
   }
 
   /** Undefined for a packet that is not for our discovery group. */
@@ -134,6 +145,8 @@ export function advertIn(
     user: textOf(attributes.user),
     name: textOf(attributes.name),
     designated: !attributes.standby,
+    ...(attributes.asks && { canAsk: true }),
+    ...(attributes.paced && { paced: true }),
     heard: attributes.heard ?? new Uint8Array(),
     port: srv.data.port,
     validMs: (pointer.ttl ?? 0) * 1000,

@@ -1,5 +1,6 @@
 /** The payloads of the repair stream, and the RTCP that asks for them. docs/reference/repair.md draws both. */
 import { asBuffer } from '../runtime/bytes.js';
+import { APP } from './rtcp.js';
 import { RTP_HEADER_BYTES } from './rtp.js';
 
 export const MAX_SOURCES = 64;
@@ -93,7 +94,6 @@ export interface RepairRequest {
 }
 
 export const MAX_NEEDS = 64;
-const APP = 204;
 const NAME = 'MCVR';
 const REQUEST_HEAD_BYTES = 16;
 
@@ -110,6 +110,9 @@ export function writeRequest(reporter: number, { ssrc, needs }: RepairRequest): 
   }
   return bytes;
 }
+
+/** The instance that sent a request. */
+export const askerOf = (datagram: Uint8Array): number => asBuffer(datagram).readUInt32BE(4);
 
 export function readRequest(datagram: Uint8Array): RepairRequest | undefined {
   const bytes = asBuffer(datagram);

@@ -26,23 +26,46 @@ export interface ReportBlock {
   dlsr: number;
 }
 
+/** When a receiver got a few recent packets, from which their sender can tell a queue on the way. */
+export interface Timing {
+  ssrc: number;
+  /** The low 16 bits of its clock now, which may start anywhere. */
+  clockMs: number;
+  /** How late its own timers have lately run. */
+  lateMs: number;
+  /** Oldest first. `heard` counts all the media on its link by then, and wraps at 16 bits. */
+  arrivals: { sequence: number; ageMs: number; heard: number }[];
+}
+
+/** How long each receiver should leave between its reports, and between its requests. */
+export interface Advice {
+  reportGapMs: number;
+  requestGapMs: number;
+}
+
 export interface SenderReport {
   ssrc: number;
   ntpTimestamp: bigint;
   rtpTimestamp: number;
   packetCount: number;
   octetCount: number;
+  advice?: Advice;
 }
 
 export interface RtcpCompound {
   senderReports: SenderReport[];
-  receptionReports: { reporter: number; block: ReportBlock }[];
+  receptionReports: { reporter: number; block: ReportBlock; timing?: Timing }[];
   /** The sources that have left. */
   goodbyes: number[];
 }
 
 const HEADER_BYTES = 4;
 const BYE = 203;
+export const APP = 204;
+const [TIMING, ADVICE] = ['MCVT', 'MCVA'];
+const MAX_ARRIVALS = 32;
+/** What `heard` counts in. */
+export const HEARD_UNIT_BYTES = 128;
 const CNAME = 1;
 const MAX_CNAME_BYTES = 255;
 /** The count field has five bits. With the longest name the datagram is then 1,020 bytes. */
@@ -76,6 +99,7 @@ function readPacket({ type, count }: RtcpHeader, body: Buffer, compound: RtcpCom
     for (let index = 0; index < count; index++)
       compound.goodbyes.push(body.readUInt32BE(4 * index));
   }
+  if (type === APP) return readApp(body, compound);
   if (type !== RtcpSrPacket.type && type !== RtcpRrPacket.type) return;
   const packet = (type === RtcpSrPacket.type ? RtcpSrPacket : RtcpRrPacket).deSerialize(
     body,
@@ -90,19 +114,71 @@ function readPacket({ type, count }: RtcpHeader, body: Buffer, compound: RtcpCom
   }
 }
 
+/** Each of ours adds to a report that came before it in the datagram. */
+function readApp(body: Buffer, { senderReports, receptionReports }: RtcpCompound): void {
+  const name = body.toString('latin1', 4, 8);
+  if (name === ADVICE && senderReports[0])
+    senderReports[0].advice = {
+      reportGapMs: body.readUInt16BE(8),
+      requestGapMs: body.readUInt16BE(10),
+    };
+  if (name !== TIMING) return;
+  const [ssrc, clockMs, lateMs] = [
+    body.readUInt32BE(8),
+    body.readUInt16BE(12),
+    body.readUInt16BE(14),
+  ];
+  const arrivals = [];
+  for (let at = 16; at + 6 <= body.length && arrivals.length < MAX_ARRIVALS; at += 6)
+    arrivals.push({
+      sequence: body.readUInt16BE(at),
+      ageMs: body.readUInt16BE(at + 2),
+      heard: body.readUInt16BE(at + 4),
+    });
+  const report = receptionReports.find(({ block }) => block.ssrc === ssrc);
+  if (report) report.timing = { ssrc, clockMs, lateMs, arrivals };
+}
+
+function buildApp(source: number, name: string, halfWords: number[]): Buffer {
+  const body = Buffer.alloc(8 + 4 * Math.ceil(halfWords.length / 2));
+  body.write(name, body.writeUInt32BE(source));
+  halfWords.forEach((value, place) =>
+    body.writeUInt16BE(Math.min(0xffff, Math.round(value)), 8 + 2 * place),
+  );
+  return RtcpHeader.serialize(APP, 0, body, body.length / 4);
+}
+
+function buildTiming(source: number, { ssrc, clockMs, lateMs, arrivals }: Timing): Buffer {
+  const fields = arrivals.flatMap(({ sequence, ageMs, heard }) => [sequence, ageMs, heard]);
+  return buildApp(source, TIMING, [ssrc >>> 16, ssrc & 0xffff, clockMs, lateMs, ...fields]);
+}
+
 /** One RR and SDES for all the streams that a peer receives, up to 31. */
-export function buildReceiverReport(ssrc: number, cname: string, blocks: ReportBlock[]): Buffer {
+export function buildReceiverReport(
+  ssrc: number,
+  cname: string,
+  blocks: ReportBlock[],
+  timing?: Timing,
+): Buffer {
   const reports = blocks.slice(0, MAX_REPORT_BLOCKS).map((block) => {
     const packetsLost = Math.min(block.packetsLost, MAX_PACKETS_LOST);
     return new RtcpReceiverInfo({ ...block, packetsLost });
   });
-  return Buffer.concat([new RtcpRrPacket({ ssrc, reports }).serialize(), describe(ssrc, cname)]);
+  return Buffer.concat([
+    new RtcpRrPacket({ ssrc, reports }).serialize(),
+    describe(ssrc, cname),
+    ...(timing ? [buildTiming(ssrc, timing)] : []),
+  ]);
 }
 
 /** SR and SDES. */
-export function buildSenderReport({ ssrc, ...info }: SenderReport, cname: string): Buffer {
+export function buildSenderReport({ ssrc, advice, ...info }: SenderReport, cname: string): Buffer {
   const report = new RtcpSrPacket({ ssrc, senderInfo: new RtcpSenderInfo(info) });
-  return Buffer.concat([report.serialize(), describe(ssrc, cname)]);
+  return Buffer.concat([
+    report.serialize(),
+    describe(ssrc, cname),
+    ...(advice ? [buildApp(ssrc, ADVICE, [advice.reportGapMs, advice.requestGapMs])] : []),
+  ]);
 }
 
 /** SR, SDES and BYE: every compound packet starts with a report (RFC 3550 section 6.1). */

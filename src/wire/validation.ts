@@ -5,6 +5,7 @@ import {
   ACKNOWLEDGEABLE,
   MAX_ID_BYTES,
   MAX_NAME_BYTES,
+  MAX_QUEUE_REPEAT_MS,
   MAX_TAGS,
   MAX_TAG_BYTES,
   type Message,
@@ -14,7 +15,11 @@ import {
 import { MAX_BLOOM_BYTES } from '../protocol/presence/bloom.js';
 import type { Advert } from '../protocol/presence/messages.js';
 import { WIRES } from '../protocol/presence/shared-settings.js';
+import { MAX_ASKED_STREAMS } from '../protocol/reception/messages.js';
 import { isPrintable } from '../runtime/text.js';
+
+/** An IPv6 address at its longest. */
+const MAX_ADDRESS_BYTES = 45;
 
 const text = (maxBytes: number): z.ZodString =>
   z
@@ -73,6 +78,7 @@ const validMs = bits(26);
 const advertKeys = {
   port: bits(16).min(1),
   designated: flag,
+  canAsk: flag.optional(),
   heard: bytes(MAX_BLOOM_BYTES),
   validMs,
 };
@@ -81,6 +87,15 @@ const streamKey = z
   .object({
     key: bytes(28).refine(({ length }) => length === 28),
     positions: z.array(z.object({ ssrc, index: bits(47) })).max(8),
+  })
+  .optional();
+const use = z
+  .object({
+    neededKbps: bits(32),
+    wantedKbps: bits(32),
+    sentKbps: bits(32),
+    mediaKbps: bits(32),
+    finding: z.object({ number: bits(32), kbps: bits(32), probedMs: bits(32) }).optional(),
   })
   .optional();
 const sharedSettings = z.object({
@@ -118,6 +133,7 @@ const body = z.discriminatedUnion('type', [
     override: flag,
     queue: flag,
     queued: flag,
+    repeatMs: z.number().min(0).max(MAX_QUEUE_REPEAT_MS).optional(),
     targetSsrc: ssrc.optional(),
   }),
   z.object({
@@ -149,6 +165,7 @@ const body = z.discriminatedUnion('type', [
     type: z.literal('arbitration-taken'),
     claim,
     streamKey,
+    use,
     tentative: flag,
     ackRequired: flag,
   }),
@@ -158,9 +175,15 @@ const body = z.discriminatedUnion('type', [
     successor: id,
     successorSsrc: ssrc,
   }),
-  z.object({ type: z.literal('transmitting'), claim, streamKey }),
+  z.object({ type: z.literal('transmitting'), claim, streamKey, use }),
   z.object({ type: z.literal('advert'), ...advertKeys }),
   z.object({ type: z.literal('transmission-ack'), ssrc, acknowledged: z.enum(ACKNOWLEDGEABLE) }),
+  z.object({
+    type: z.literal('reception-request'),
+    arriving: z.array(ssrc).max(MAX_ASKED_STREAMS),
+    awaited: z.array(ssrc).max(MAX_ASKED_STREAMS),
+    unicast: z.object({ address: text(MAX_ADDRESS_BYTES), port: bits(16).min(1) }).optional(),
+  }),
   z.object({ type: z.literal('type-end'), ended: callType, stamp }),
   z.object({
     type: z.literal('alert'),
@@ -241,10 +264,12 @@ const body = z.discriminatedUnion('type', [
 
 const message: z.ZodType<Message> = z.object({
   sender,
+  paced: flag.optional(),
   to: id.optional(),
   sequence: bits(53),
   group: id,
   callId: bits(16).optional(),
+  onDemand: flag.optional(),
   body,
 });
 
@@ -252,7 +277,7 @@ export function validMessage(candidate: unknown): Message | undefined {
   return message.safeParse(candidate).data;
 }
 
-const advert: z.ZodType<Advert> = sender.extend(advertKeys);
+const advert: z.ZodType<Advert> = sender.extend({ ...advertKeys, paced: flag.optional() });
 
 export function validAdvert(candidate: unknown): Advert | undefined {
   return advert.safeParse(candidate).data;

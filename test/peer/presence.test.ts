@@ -32,9 +32,9 @@ describe('5.4 discovery', () => {
     }
     const sent = (type) =>
       team.background.filter((packet) => packet.from === 'peer0' && packet.type === type).length;
-    expect(sent('mdns')).toBeLessThanOrEqual(11);
+    expect(sent('mdns')).toBeLessThanOrEqual(8);
     expect(sent('capability-announcement')).toBeLessThanOrEqual(6);
-    team.run(1500);
+    team.run(5500);
     expect(team.peers.late19.peers()).toHaveLength(49);
     team.run(8000);
     expect(team.peers.late19.peers().filter(({ capabilities }) => !capabilities)).toEqual([]);

@@ -12,6 +12,8 @@ const special = {
   namespaces: () =>
     succeeds('unshare', '--user', '--map-root-user', '--net', 'ip', 'link', 'add', 'type', 'veth'),
   'forensics-samples-files': () => REAL_CLIPS.every((clip) => existsSync(clip)),
+  'libnorm-dev': () => existsSync('/usr/include/normApi.h'),
+  'librist-dev': () => existsSync('/usr/include/librist/librist.h'),
 };
 
 const onPath = (tool) =>
@@ -20,8 +22,8 @@ const onPath = (tool) =>
   );
 
 /**
- * For `describe.skipIf(lacks('ffmpeg'))`: takes commands, `namespaces` and
- * `forensics-samples-files`. With MCV_REQUIRE_TOOLS set, as in CI, a missing one is a failure.
+ * For `describe.skipIf(lacks('ffmpeg'))`: takes commands, and the names in
+ * `special`. With MCV_REQUIRE_TOOLS set, as in CI, a missing one is a failure.
  */
 export function lacks(...needs) {
   const missing = needs.filter((need) => !(special[need] ?? onPath)(need));

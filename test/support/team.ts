@@ -107,17 +107,17 @@ export class Team {
     });
   }
 
-  /** Starts a peer, or starts it again. */
-  add(name, { wallOffsetMs = 0, camera, overrule, ...settings } = {}) {
+  /** Starts a peer, or starts it again. `Release` is the Peer class of another release. */
+  add(name, { wallOffsetMs = 0, camera, overrule, Release, ...settings } = {}) {
     let config = this.configOf(name, settings);
     if (this.keys) config = { ...this.provision(config), ...overrule };
     const life = (this.#alive[name] = {});
     const isAlive = () => this.#alive[name] === life;
     const link = this.network.link(name);
-    const peer = new Peer({
+    const peer = new (Release ?? Peer)({
       config,
       camera,
-      opener: this.#opener,
+      opener: Release ? undefined : this.#opener,
       store: {
         read: () => this.stored[name],
         write: (state) => (this.stored[name] = structuredClone(state)),

@@ -32,6 +32,8 @@ function stream(isLost) {
   const sender = new StreamSender({
     ...alice,
     maxDatagramBytes: 1200,
+    urgency: () => 'normal',
+    destinations: () => [GROUP],
     repair: { budgetPercent: 100, minParityPercent: 0 },
   });
   const audio = [];
@@ -65,6 +67,6 @@ test('audio with no picture is repaired, keeps its time through a wrap, and is r
   const text = ({ payload, timestamp }, _, [first]) => `${payload} ${timestamp - first.timestamp}`;
   expect(audio.map(text)).toEqual(sent.map(text));
   expect(sender.audio.reports.listeners().get(2).lostPackets).toBe(0);
-  expect(sender.audio.reports.worstLoss()).toBeGreaterThan(0.03);
+  expect(sender.audio.reports.listeners().get(2).path.prudentLoss).toBeGreaterThan(0.03);
   expect(sender.video.reports.listeners().size).toBe(0);
 });

@@ -6,6 +6,7 @@ import { BODIES, anyMessage, messageOf } from './messages.js';
 
 const sender = { user: 'sip:a@x', name: 'a', instance: 0x11223344 };
 const probe = { sender, sequence: 1, group: 'sip:g@x', body: { type: 'probe' } };
+const reception = { type: 'reception-request', arriving: [], awaited: [] };
 const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const SENDER_AND_GROUP = '0a11 0a07 7369703a614078 1201 61 1d 44332211 1001 1a07 7369703a674078';
 
@@ -36,6 +37,8 @@ test.each([
   ['an overlong name', { sender: { ...sender, name: 'é'.repeat(33) } }],
   ['no sender', { sender: undefined }],
   ['a call ID past 16 bits', { callId: 65_536 }],
+  ['a request for 65 streams', { body: { ...reception, awaited: Array(65).fill(1) } }],
+  ['unicast to port 0', { body: { ...reception, unicast: { address: '10.0.0.1', port: 0 } } }],
   ['a request with no claim', { body: { type: 'transmission-request' } }],
 ])('%s is malformed', (_what, change) => {
   expect(decodeMessage(encodeMessage({ ...probe, ...change }))).toBe('malformed');

@@ -12,6 +12,8 @@ const advert = fc.record({
   name: fc.constantFrom('a=b.c', '消防'),
   port: fc.integer({ min: 1, max: 65_535 }),
   designated: fc.boolean(),
+  canAsk: fc.constantFrom(true, undefined),
+  paced: fc.constantFrom(true, undefined),
   heard: fc
     .uint8Array({ minLength: 9, maxLength: 304, size: 'max' })
     .map((bytes) => Buffer.from(bytes)),

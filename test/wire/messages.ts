@@ -65,6 +65,15 @@ const streamKey = optional(
     positions: fc.array(fc.record({ ssrc, index: bits(40) }), { maxLength: 3 }),
   }),
 );
+const use = optional(
+  fc.record({
+    neededKbps: bits(20),
+    wantedKbps: bits(20),
+    sentKbps: bits(20),
+    mediaKbps: bits(20),
+    finding: optional(fc.record({ number: bits(32), kbps: bits(20), probedMs: bits(16) })),
+  }),
+);
 const revokeCause = fc.constantFrom(
   'pre-empted',
   'over-limit',
@@ -74,7 +83,7 @@ const revokeCause = fc.constantFrom(
 );
 
 export const BODIES = {
-  advert: { port, designated: flag, heard: bytes, validMs: bits(20) },
+  advert: { port, designated: flag, canAsk: optional(flag), heard: bytes, validMs: bits(20) },
   'type-end': { ended: callType, stamp },
   alert: { alertId: bits(32), organization: letters(16), location, ageMs },
   'alert-ack': alertReply,
@@ -150,6 +159,7 @@ export const BODIES = {
     override: flag,
     queue: flag,
     queued: flag,
+    repeatMs: optional(bits(16)),
     targetSsrc: optional(ssrc),
   },
   'transmission-granted': {
@@ -174,7 +184,7 @@ export const BODIES = {
     inFavourOf: optional(party),
     ackRequired: flag,
   },
-  'arbitration-taken': { claim, streamKey, tentative: flag, ackRequired: flag },
+  'arbitration-taken': { claim, streamKey, use, tentative: flag, ackRequired: flag },
   'arbitration-release': {
     ssrc,
     lastSequence,
@@ -182,7 +192,12 @@ export const BODIES = {
     successor: id,
     successorSsrc: ssrc,
   },
-  transmitting: { claim, streamKey },
+  transmitting: { claim, streamKey, use },
+  'reception-request': {
+    arriving: fc.array(ssrc, { maxLength: 32 }),
+    awaited: fc.array(ssrc, { maxLength: 32 }),
+    unicast: optional(fc.record({ address: fc.oneof(fc.ipV4(), fc.ipV6()), port })),
+  },
   'transmission-ack': {
     ssrc,
     acknowledged: fc.constantFrom('transmission-granted', 'arbitration-taken'),
@@ -193,9 +208,11 @@ export const messageOf = (type) =>
   fc.record({
     sender: fc.record({ user: id, name: letters(16), instance: bits(32) }),
     sequence: bits(48),
+    paced: optional(flag),
     group: id,
     to: optional(id),
     callId: optional(bits(16)),
+    onDemand: optional(flag),
     body: fc.record({ type: fc.constant(type), ...BODIES[type] }),
   });
 

@@ -4,7 +4,7 @@ import { VirtualClock } from '../../src/runtime/virtual-clock.js';
 import { TrackReceiver } from '../../src/transport/track-receiver.js';
 import { tracksFor } from '../../src/transport/track.js';
 import { parseRtp } from '../../src/wire/rtp.js';
-import { buildReceiverReport, parseRtcp } from '../../src/wire/rtcp.js';
+import { buildReceiverReport, buildSenderReport, parseRtcp } from '../../src/wire/rtcp.js';
 import { hex, mutationsOf } from '../codec/h264/streams.js';
 import { datagramsOf, makeFrames, makeSender, range, SSRC } from '../transport/harness.js';
 
@@ -43,7 +43,15 @@ test("a receiver's loss reaches the sender", () => {
   const clock = new VirtualClock();
   const receiver = new TrackReceiver(
     { ...tracksFor('urgent').video, deadlineMs: 100 },
-    { clock, random: () => 0, firstSequence: 1000, since: 0, ask() {}, onFrame() {} },
+    {
+      clock,
+      random: () => 0,
+      firstSequence: 1000,
+      since: 0,
+      router: { heardBytes: 0 },
+      ask() {},
+      onFrame() {},
+    },
   );
   expect(receiver.reportBlock(SSRC)).toBeUndefined();
   for (const datagram of datagramsOf(makeFrames(5)).flat().toSpliced(5, 4))
@@ -59,6 +67,39 @@ test("a receiver's loss reaches the sender", () => {
     dlsr: 32_768,
   });
   expect(receiver.reportBlock(SSRC)).toMatchObject({ fractionLost: 0, packetsLost: 4 });
+});
+
+const half = fc.nat(0xffff);
+const timing = fc.record({
+  ssrc: fc.constant(SSRC),
+  clockMs: half,
+  lateMs: half,
+  arrivals: fc.array(fc.record({ sequence: half, ageMs: half, heard: half }), { maxLength: 32 }),
+});
+
+test('timing and advice are read as they were written', () => {
+  const advice = fc.record({ reportGapMs: half, requestGapMs: half });
+  const info = { ssrc: SSRC, ntpTimestamp: 1n, rtpTimestamp: 2, packetCount: 3, octetCount: 4 };
+  fc.assert(
+    fc.property(timing, advice, (timing, advice) => {
+      const { receptionReports } = parseRtcp(buildReceiverReport(7, 'bob', [block], timing));
+      expect(receptionReports).toEqual([{ reporter: 7, block, timing }]);
+      const { senderReports } = parseRtcp(buildSenderReport({ ...info, advice }, 'alice'));
+      expect(senderReports).toEqual([{ ...info, advice }]);
+    }),
+  );
+});
+
+test('timing that is damaged or cut short never throws, and stays bounded', () => {
+  fc.assert(
+    fc.property(timing, fc.nat(), fc.nat(255), fc.nat(), (timing, place, byte, length) => {
+      const datagram = buildReceiverReport(7, 'bob', [block], timing);
+      datagram[place % datagram.length] = byte;
+      for (const part of [datagram, datagram.subarray(0, length % datagram.length)])
+        for (const report of parseRtcp(part)?.receptionReports ?? [])
+          expect(report.timing?.arrivals.length ?? 0).toBeLessThanOrEqual(32);
+    }),
+  );
 });
 
 test('a name of any length ends in a null and fits one datagram', () => {

@@ -90,7 +90,7 @@ const playInLab: Play = (clip, entriesMs) => {
   const [present, late] = [['sender', 'early'], newcomers(entriesMs)];
   const peers = [...present, ...late];
   async function play({ network, daemons: [sender, ...others] }: Rig): Promise<Run> {
-    const [early, ...arrivals] = await Promise.all(others.map(arrivalsAt));
+    const [early, ...arrivals] = await Promise.all(others.map((one) => arrivalsAt(one)));
     await sleep(REQUEST_MS);
     const sent: TimedFrame[] = [];
     const requestedMs = performance.now();

@@ -6,6 +6,7 @@ import { type Clip, loadClip } from '../../../src/io/sources/clip.js';
 import { McvError } from '../../../src/runtime/errors.js';
 import { packageFile } from '../../../src/runtime/package-file.js';
 import { run } from '../../programs.js';
+import { looped } from '../../scenario/clips.js';
 
 const RECORDING = '/usr/share/forensics-samples/original-files/movie1/VID_20191220_170832.mp4';
 const RECORDING_FRAMES = 41;
@@ -60,4 +61,9 @@ export async function footage({
     renameSync(unfinished, file);
   }
   return { ...(await loadClip(file)), file };
+}
+
+/** The start of a clip. Its file is still the whole. */
+export function shortened(clip: Footage, durationMs: number): Footage {
+  return { ...clip, frames: [...looped(clip, durationMs - 1)], durationMs };
 }

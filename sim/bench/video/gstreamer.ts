@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { RADIO } from '../../lab/network/layout.js';
 import { type Started, cannot, start } from '../../programs.js';
+import { type Contender, requireProgram } from './contender.js';
 import type { Rig } from './rig.js';
 
 /** As large as our own datagrams, so that a loss rate means the same to both. */
@@ -118,3 +119,19 @@ export async function launchReceiver(
     },
   };
 }
+
+/** Its frames are not timed, so none counts as late. */
+export const gstreamer = (name: string, pipeline: Pipeline): Contender => ({
+  name,
+  async open(rig, { sender, receivers }, clip) {
+    requireProgram('gst-launch-1.0', 'gstreamer1.0-tools');
+    const listening = await Promise.all(
+      receivers.map((host) => launchReceiver(rig, host, pipeline)),
+    );
+    return {
+      send: async () => succeeded(await launchSender(rig, sender, pipeline, clip.file)),
+      stop: () =>
+        Promise.all(listening.map(async (one) => ({ annexB: await one.stop(), delaysMs: [] }))),
+    };
+  },
+});

@@ -1,13 +1,9 @@
-import { McvError } from '../../../src/runtime/errors.js';
 import { shareText } from '../../scenario/quantities.js';
 import { percentText, tableText } from '../table.js';
+import type { Worst } from './carry.js';
 
-const BEGIN = '<!-- generated: video -->';
-const END = '<!-- end -->';
-
-export interface Figures {
-  /** The share of frames, at the worst receiver. */
-  intact: number;
+export interface Figures extends Worst {
+  name: string;
   /** Bytes on the air beyond plain RTP's, as a share of those. */
   extra: number;
 }
@@ -15,30 +11,25 @@ export interface Figures {
 export interface Condition {
   loss: number;
   burst: number;
-  target: Figures & { delayMs?: number };
+  target: Omit<Figures, 'name'>;
 }
 
 export interface Row extends Condition {
-  ours: Figures;
-  plain: Figures;
-  fec: Figures;
-  /** Ours: the 95th percentile at the slowest receiver. */
-  delayMs: number;
+  /** Ours come first. */
+  figures: Figures[];
 }
 
-export const CONTENDERS = [
-  ['ours', 'mcvideo-direct'],
-  ['fec', 'GStreamer FEC'],
-  ['plain', 'GStreamer plain'],
-] as const;
+export const extraText = (extra: number, digits?: number): string =>
+  `${extra < 0 ? '' : '+'}${percentText(extra, digits)}`;
 
 const lossText = ({ loss, burst }: Condition): string =>
   `${percentText(loss, 0)}${burst > 1 ? ` in bursts of ${burst}` : ''}`;
 
-function targetCells({ target, ours, delayMs }: Row): string[] {
+function targetCells({ target, figures }: Row): string[] {
+  const { intact, extra, delayMs = NaN } = figures[0]!;
   const missed = [
-    ours.intact < target.intact && 'frames',
-    ours.extra > target.extra && 'bytes',
+    intact < target.intact && 'frames',
+    extra > target.extra && 'bytes',
     target.delayMs !== undefined && !(delayMs <= target.delayMs) && 'delay',
   ].filter(Boolean);
   const wanted = [
@@ -54,20 +45,27 @@ function targetCells({ target, ours, delayMs }: Row): string[] {
 
 /** The figures, as the manual shows them. */
 export function lossFigures(rows: Row[]): string {
-  const cell = ({ intact, extra }: Figures): string =>
-    `${shareText(intact)} (+${percentText(extra)})`;
-  return tableText([
-    [
+  const table = (title: string, names: string[], cell: (figures: Figures) => string): string =>
+    tableText([
+      [title, ...names],
+      ...rows.map((row) => [
+        lossText(row),
+        ...row.figures.filter(({ name }) => names.includes(name)).map(cell),
+      ]),
+    ]);
+  const all = rows[0]!.figures;
+  return [
+    table(
       'Frames intact (extra bytes) at a loss of',
-      ...CONTENDERS.map(([, name]) => name),
-      'Delay of mcvideo-direct, p95',
-    ],
-    ...rows.map((row) => [
-      lossText(row),
-      ...CONTENDERS.map(([key]) => cell(row[key])),
-      `${row.delayMs.toFixed(0)} ms`,
-    ]),
-  ]);
+      all.map(({ name }) => name),
+      ({ intact, extra }) => `${shareText(intact)} (${extraText(extra)})`,
+    ),
+    table(
+      'Delay, p95, at a loss of',
+      all.flatMap(({ name, delayMs }) => (delayMs === undefined ? [] : name)),
+      ({ delayMs }) => (delayMs === undefined ? 'No frames' : `${delayMs.toFixed(0)} ms`),
+    ),
+  ].join('\n');
 }
 
 /** The figures, and how they stand against the benchmark's targets. */
@@ -77,12 +75,4 @@ export function lossTables(rows: Row[]): string {
     ...rows.map((row) => [lossText(row), ...targetCells(row)]),
   ]);
   return `${lossFigures(rows)}\n${verdicts}`;
-}
-
-/** The page with `text` in place of what stands between its markers. */
-export function withGenerated(page: string, text: string): string {
-  const begin = page.indexOf(BEGIN);
-  const end = page.indexOf(END, begin);
-  if (begin < 0 || end < begin) throw new McvError('failed', `the page lacks ${BEGIN} and ${END}`);
-  return `${page.slice(0, begin)}${BEGIN}\n\n${text}\n${page.slice(end)}`;
 }

@@ -11,6 +11,13 @@ export interface TimedFrame {
   atMs: number;
 }
 
+/** What one receiver got of a clip. */
+export interface Delivery {
+  annexB: Buffer;
+  /** For each frame that was sent, if its arrival was timed. Infinity if it never came. */
+  delaysMs: number[];
+}
+
 const decoded = new Map<string, Promise<string[]>>();
 
 export const bytesOf = (frames: { frame: VideoFrame }[]): Buffer =>
@@ -44,14 +51,34 @@ async function referenceOf({ frames }: Clip): Promise<string[]> {
   throw cannot('decode the clip', `${pictures.length} of ${frames.length} frames came out`);
 }
 
+/**
+ * For each frame of the clip, whether it decodes bit-exact and came in time. A late frame is still
+ * decoded, as in a player, so those that depend on it can be intact.
+ */
+export async function intactFrames(
+  clip: Clip,
+  { annexB, delaysMs }: Delivery,
+  deadlineMs = Infinity,
+): Promise<boolean[]> {
+  const unclaimed = [...(await picturesOf(annexB))];
+  return (await referenceOf(clip)).map((picture, index) => {
+    const place = unclaimed.indexOf(picture);
+    if (place >= 0) unclaimed.splice(place, 1);
+    return place >= 0 && (delaysMs[index] ?? 0) <= deadlineMs;
+  });
+}
+
+export const shareOf = (intact: boolean[]): number => intact.filter(Boolean).length / intact.length;
+
+/** The most frames in a row that are not intact. */
+export function longestFreeze(intact: boolean[]): number {
+  let frozen = 0;
+  return Math.max(...intact.map((shown) => (frozen = shown ? 0 : frozen + 1)));
+}
+
 /** The share of the clip's pictures that decode bit-exact. One that is repeated counts once. */
 export async function intactShare(clip: Clip, annexB: Buffer): Promise<number> {
-  const missing = [...(await referenceOf(clip))];
-  for (const picture of await picturesOf(annexB)) {
-    const index = missing.indexOf(picture);
-    if (index >= 0) missing.splice(index, 1);
-  }
-  return 1 - missing.length / clip.frames.length;
+  return shareOf(await intactFrames(clip, { annexB, delaysMs: [] }));
 }
 
 /** When the frame arrived that first decodes bit-exact: Infinity if none does. */
@@ -68,10 +95,13 @@ export async function firstPictureAtMs(clip: Clip, arrivals: TimedFrame[]): Prom
   return Infinity;
 }
 
-/** From sending to arrival, for each frame that arrived as it was sent. */
-export function delaysMs(sent: TimedFrame[], arrivals: TimedFrame[]): number[] {
-  const sentAtMs = new Map(sent.map(({ frame, atMs }) => [digestOf(frame), atMs]));
-  return arrivals
-    .map(({ frame, atMs }) => atMs - (sentAtMs.get(digestOf(frame)) ?? NaN))
-    .filter(Number.isFinite);
+export function deliveryOf(sent: TimedFrame[], arrivals: TimedFrame[]): Delivery {
+  // Reversed, so that the first arrival of a repeated frame counts.
+  const cameAtMs = new Map(
+    arrivals.map(({ frame, atMs }) => [digestOf(frame), atMs] as const).reverse(),
+  );
+  return {
+    annexB: bytesOf(arrivals),
+    delaysMs: sent.map(({ frame, atMs }) => (cameAtMs.get(digestOf(frame)) ?? Infinity) - atMs),
+  };
 }

@@ -8,12 +8,15 @@ import { describeOutcome } from '../../../src/peer/describe.js';
 import { McvError } from '../../../src/runtime/errors.js';
 import type { IpVersion } from '../../../src/runtime/ip.js';
 import { systemRandom } from '../../../src/runtime/random.js';
+import type { TransmitRequest } from '../../engine.js';
 import { provisioned } from '../../keys.js';
 import { LabDaemon } from '../../lab/daemon.js';
 import { startTogether } from '../../lab/lab.js';
+import type { Channel } from '../../lab/network/channel.js';
 import { LabNetwork } from '../../lab/network/network.js';
 import { followReceptions, transmit } from '../../lab/requests.js';
 import { type LinkChange, type LinkConditions, PERFECT_LINK } from '../../link-conditions.js';
+import type { StreamStart } from '../../results/recorder.js';
 import { looped } from '../../scenario/clips.js';
 import { parseScenario } from '../../scenario/load.js';
 import type { ScenarioPeer } from '../../scenario/team.js';
@@ -22,13 +25,14 @@ import type { TimedFrame } from './pictures.js';
 /** For the last frames to be repaired, or to leave a jitter buffer. */
 export const DRAIN_MS = 1500;
 
-interface RigOptions {
+export interface RigOptions {
   peers: string[];
   /** All are protected, and every peer is in each. */
   groups?: string[];
   otherHosts?: string[];
   links?: LinkChange[];
   ipVersion?: IpVersion;
+  channel?: Channel;
 }
 
 export interface Rig {
@@ -60,20 +64,22 @@ export function between(
 }
 
 function teamOf(peers: string[], groupNames: string[], ipVersion: IpVersion): ScenarioPeer[] {
+  if (peers.length === 0) return [];
   const groups = groupNames.map((name, index) => ({
     name,
     address: `${ipVersion === 6 ? 'ff12::77:' : '239.77.0.'}${index + 1}`,
   }));
-  const team = parseScenario({ version: 1, peers, groups, everyPeer: { may: [] } });
+  const team = parseScenario({ version: 1, peers, groups, everyPeer: { may: ['emergency'] } });
   return provisioned(team, systemRandom).peers;
 }
 
 export async function inRig<Result>(
-  { peers, groups = ['ops'], otherHosts = [], links = [], ipVersion = 4 }: RigOptions,
+  { peers, groups = ['ops'], otherHosts = [], links = [], ipVersion = 4, channel }: RigOptions,
   measure: (rig: Rig) => Promise<Result>,
 ): Promise<Result> {
   const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
-  const network = await LabNetwork.create({ hosts: [...peers, ...otherHosts], ipVersion, folder });
+  const hosts = [...peers, ...otherHosts];
+  const network = await LabNetwork.create({ hosts, ipVersion, channel, folder });
   try {
     const daemons = teamOf(peers, groups, ipVersion).map(
       ({ name, config }) => new LabDaemon(network, name, config, join(folder, name)),
@@ -93,6 +99,7 @@ export async function inRig<Result>(
 
 interface SendOptions {
   target?: string;
+  options?: TransmitRequest['options'];
   /** The clip is looped or cut to fit. */
   durationMs?: number;
   onFrame?: (frame: VideoFrame) => void;
@@ -102,12 +109,17 @@ interface SendOptions {
 export async function send(
   { client }: Pick<LabDaemon, 'client'>,
   clip: Clip,
-  { target = 'ops', durationMs = clip.durationMs, onFrame = () => {} }: SendOptions = {},
+  {
+    target = 'ops',
+    options = {},
+    durationMs = clip.durationMs,
+    onFrame = () => {},
+  }: SendOptions = {},
 ): Promise<void> {
   // A millisecond short, lest rounding start another pass.
   const request = {
     target,
-    options: {},
+    options,
     frames: looped(clip, durationMs - 1),
     durationMs,
     onFrame,
@@ -119,15 +131,17 @@ export async function send(
 /** Calls `onStream` for each stream that comes out of the daemon, and its result for each frame. */
 export async function follow(
   daemon: LabDaemon,
-  onStream: () => (frame: VideoFrame) => void,
+  onStream: (stream: StreamStart) => (frame: VideoFrame) => void,
 ): Promise<void> {
   const { ended } = await followReceptions(daemon.client, onStream);
   ended.catch((error: McvError) => daemon.emit('died', error));
 }
 
-/** A list that grows by every frame that comes out of the daemon. */
-export async function arrivalsAt(daemon: LabDaemon): Promise<TimedFrame[]> {
+/** A list that grows by every frame that comes out of the daemon, from anyone or from one sender. */
+export async function arrivalsAt(daemon: LabDaemon, sender?: string): Promise<TimedFrame[]> {
   const arrivals: TimedFrame[] = [];
-  await follow(daemon, () => (frame) => arrivals.push({ frame, atMs: performance.now() }));
+  await follow(daemon, ({ from }) => (frame) => {
+    if (!sender || from.name === sender) arrivals.push({ frame, atMs: performance.now() });
+  });
   return arrivals;
 }

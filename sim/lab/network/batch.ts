@@ -9,6 +9,7 @@ export function runBatch(
   index: number,
   program: 'ip' | 'bridge' | 'tc',
   lines: string[],
+  options: string[] = [],
 ): Promise<string> {
-  return run(purpose, namespaces.command(index, [tool(program), '-batch', '-']), lines);
+  return run(purpose, namespaces.command(index, [tool(program), ...options, '-batch', '-']), lines);
 }

@@ -9,6 +9,9 @@ export const HUB = 0;
 export const BRIDGE = 'air';
 export const RADIO = 'radio0';
 export const RELAY_PORT = 'relay';
+/** Where packets wait for the shared channel, and where they then enter the bridge. */
+export const CHANNEL_QUEUE = 'bottleneck';
+export const CHANNEL_PORT = 'channel';
 
 /** Ends the bridge's own addresses, from which nothing reaches a host. */
 export const BRIDGE_NUMBER = 254;

@@ -2,6 +2,7 @@ import { causeOf } from '../../../src/runtime/errors.js';
 import type { IpVersion } from '../../../src/runtime/ip.js';
 import { PERFECT_LINK, type LinkConditions } from '../../link-conditions.js';
 import { runBatch } from './batch.js';
+import { addChannel, type Channel } from './channel.js';
 import { Filter, type FilteredLink } from './filter.js';
 import { BRIDGE, HUB, portOf, type Link } from './layout.js';
 import type { Namespaces } from './namespaces.js';
@@ -42,6 +43,12 @@ export class Links {
     const change = this.#lastChange.then(() => this.#apply(changes));
     this.#lastChange = change.catch(() => {});
     return change;
+  }
+
+  /** It has to come before any link is set. */
+  async share(channel: Channel): Promise<void> {
+    await addChannel(this.#namespaces, channel);
+    await this.#filter.feedChannel();
   }
 
   admitChatter(): Promise<void> {

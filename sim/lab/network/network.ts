@@ -3,6 +3,7 @@ import type { IpVersion } from '../../../src/runtime/ip.js';
 import type { LinkChange } from '../../link-conditions.js';
 import { runBatch } from './batch.js';
 import { captureFrames } from './capture.js';
+import { type Channel, droppedByChannel } from './channel.js';
 import { addressOf, ETHERNET_HEADER_BYTES, MAX_HOSTS, pairOf, RADIO, senderOf } from './layout.js';
 import type { Link } from './layout.js';
 import { Links } from './links.js';
@@ -16,6 +17,8 @@ export interface LabNetworkOptions {
   ipVersion?: IpVersion;
   /** Routes 224.0.0.0/4 to radio0, for programs that join a group without naming an interface. */
   multicastRoute?: boolean;
+  /** Without one, the hosts can send at any rate. */
+  channel?: Channel;
   /** A folder to remove, with all that it holds, once the lab's programs have ended. */
   folder?: string;
 }
@@ -56,7 +59,7 @@ export class LabNetwork {
   }
 
   static async create(options: LabNetworkOptions): Promise<LabNetwork> {
-    const { hosts, ipVersion = 4, multicastRoute = false, folder } = options;
+    const { hosts, ipVersion = 4, multicastRoute = false, channel, folder } = options;
     checkHosts(hosts);
     if (process.platform !== 'linux') throw new McvError('failed', 'the lab needs Linux');
     requireTools('unshare', 'nsenter', 'ip', 'bridge', 'tc', 'nft', 'ethtool');
@@ -67,6 +70,7 @@ export class LabNetwork {
       const links = await Links.create(namespaces, numbers, ipVersion);
       const wiring = { namespaces, hosts: numbers, ipVersion, multicastRoute };
       await wireUp(wiring);
+      if (channel) await links.share(channel);
       return new LabNetwork(hosts, wiring, links);
     } catch (error) {
       await namespaces.close();
@@ -130,6 +134,11 @@ export class LabNetwork {
       const from = this.#hosts[senderOf(frame) - 1];
       if (from !== undefined) onPacket({ timeMs, from, ip: frame.subarray(ETHERNET_HEADER_BYTES) });
     });
+  }
+
+  /** How many packets the shared channel had no room for. The lab must have one. */
+  droppedByChannel(): Promise<number> {
+    return droppedByChannel(this.#namespaces);
   }
 
   /** Fails if the lab has lost packets that no link's conditions asked it to lose. */

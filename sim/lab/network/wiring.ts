@@ -63,7 +63,7 @@ export async function addRadios(wiring: Wiring, hosts: number[], up = true): Pro
     const some = hosts.slice(first, first + HOSTS_AT_ONCE);
     await Promise.all(some.map((host) => setUpHost(wiring, host, up)));
   }
-  if (up) await untilForwarding(namespaces, hosts);
+  if (up) await untilForwarding(namespaces, hosts.length === 1 ? portOf(hosts[0]!) : undefined);
 }
 
 async function setUpHost(wiring: Wiring, host: number, up: boolean): Promise<void> {
@@ -89,8 +89,8 @@ async function setUpHost(wiring: Wiring, host: number, up: boolean): Promise<voi
 }
 
 /** The kernel notices a port's carrier in the background, and drops its packets until then. */
-async function untilForwarding(namespaces: Namespaces, hosts: number[]): Promise<void> {
-  const show = hosts.length === 1 ? `link show dev ${portOf(hosts[0]!)}` : 'link show';
+export async function untilForwarding(namespaces: Namespaces, onlyPort?: string): Promise<void> {
+  const show = onlyPort ? `link show dev ${onlyPort}` : 'link show';
   for (let poll = 0; poll < MAX_PORT_POLLS; poll++) {
     const ports = await runBatch('read the bridge', namespaces, HUB, 'bridge', [show]);
     if (!/ state (?!forwarding)/.test(ports)) return;

@@ -19,6 +19,8 @@ export type TransmitNotice =
   | { type: 'warning'; remainingMs: number }
   /** What the link has for the video, or null once it has room again. */
   | { type: 'rate'; kbps: number | null }
+  /** On demand: no one asks for the video, or someone does again. */
+  | { type: 'wanted'; wanted: boolean }
   | ({ type: 'progress' } & TransmissionStats)
   | ({ type: 'ended' } & Outcome & TransmissionStats);
 

@@ -1,9 +1,11 @@
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
 import { VIDEO_CODEC } from '../../codec/registry.js';
-import { flag, keyword, section, wholeNumber } from '../../config/fields.js';
+import { flag, keyword, section, text, wholeNumber } from '../../config/fields.js';
 import { MpegTsMuxer } from '../../io/containers/mpeg-ts.js';
 import { GaplessAudio } from '../../io/outputs/gapless-audio.js';
+import type { Offer } from '../../peer/interests.js';
 import type { Reception } from '../../peer/reception.js';
+import { isParty } from '../../protocol/parties.js';
 import { onEachReception } from '../each-reception.js';
 import { type Exchange, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
@@ -21,6 +23,9 @@ const parameters = section({
   format: keyword(['records', 'mpegts']).default('records'),
   audio: flag().default(true),
   stream: wholeNumber(1, Number.MAX_SAFE_INTEGER).optional(),
+  target: text('a name or an ID', 256).optional(),
+  from: text('the name or ID of a user', 256).optional(),
+  ask: flag().default(true),
 });
 
 /** The same in every request, so that one can ask for a stream that another showed. */
@@ -77,7 +82,10 @@ const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
 /** Every stream that the peer receives, running or to come, in one answer without end. */
 export function receptions(exchange: Exchange): void {
   const { peer, response } = exchange;
-  const { format, audio, stream: only } = queryOf(exchange, parameters);
+  const { format, audio, stream: only, ask, ...filter } = queryOf(exchange, parameters);
+  const isOfTarget = filter.target === undefined ? () => true : peer.streamsOf(filter.target);
+  const matches = (offer: Offer): boolean =>
+    isOfTarget(offer) && (filter.from === undefined || isParty(offer.from, filter.from));
   const batch = new BatchWriter(response, preferredMs(exchange, 'batch') ?? 0);
   const notify = (notice: ReceptionsNotice): void => {
     if (response.writableLength > MAX_UNREAD_BYTES) response.destroy();
@@ -88,7 +96,7 @@ export function receptions(exchange: Exchange): void {
 
   const follow = (reception: Reception): void => {
     const stream = numberOf(reception);
-    if (reading.has(reception) || stream !== (only ?? stream)) return;
+    if (reading.has(reception) || stream !== (only ?? stream) || !matches(reception)) return;
     const { target, isPrivate, from, urgency } = reception;
     const coder = (format === 'mpegts' ? mpegTsCoder : plainCoder)(audio && reception.hasAudio);
     const gate = new FrameGate(response);
@@ -106,6 +114,7 @@ export function receptions(exchange: Exchange): void {
       batch.write(record);
     };
     const stop = reception.read({
+      passive: !ask,
       onFrame(frame) {
         if (gate.admits(frame)) write(coder.frame(frame));
       },
@@ -122,7 +131,9 @@ export function receptions(exchange: Exchange): void {
   };
 
   response.writeHead(200, { 'content-type': RECORDS_CONTENT_TYPE }).flushHeaders();
-  const stopFollowing = onEachReception(peer, follow);
+  const stopFollowing = onEachReception(peer, follow, {
+    wants: (offer) => ask && only === undefined && matches(offer),
+  });
   response.on('close', () => {
     stopFollowing();
     for (const stop of reading.values()) stop();

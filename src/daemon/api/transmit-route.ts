@@ -135,6 +135,7 @@ async function attached(exchange: Exchange, query: Query): Promise<void> {
   gone.signal.addEventListener('abort', () => transmission.stop());
   transmission.on('queued', (position) => notify({ type: 'queued', position }));
   transmission.on('warning', (remainingMs) => notify({ type: 'warning', remainingMs }));
+  transmission.on('wanted', (wanted) => notify({ type: 'wanted', wanted }));
   transmission.on('rate', (kbps) =>
     notify({ type: 'rate', kbps: Number.isFinite(kbps) ? Math.round(kbps) : null }),
   );

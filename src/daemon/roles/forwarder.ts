@@ -4,6 +4,7 @@ import { openOutput } from '../../io/outputs/open.js';
 import type { Output } from '../../io/outputs/output.js';
 import { Splicer } from '../../io/splicer.js';
 import type { PeerEvent } from '../../peer/events.js';
+import type { Offer } from '../../peer/interests.js';
 import type { Reception } from '../../peer/reception.js';
 import { URGENCIES } from '../../protocol/messages.js';
 import { isGroup, isParty } from '../../protocol/parties.js';
@@ -17,7 +18,7 @@ const RETRY_MS = 2000;
 /** Further behind than this, it skips to a keyframe. */
 const MAX_WAITING_FRAMES = 1024;
 
-const rankOf = ({ urgency }: Reception): number => URGENCIES.indexOf(urgency);
+const rankOf = ({ urgency }: Offer): number => URGENCIES.indexOf(urgency);
 
 /**
  * Sends received video on to one address, a stream at a time: the first to come, unless another is
@@ -42,7 +43,10 @@ export class Forwarder implements Role {
     this.#context = context;
     this.#config = config;
     this.#subject = `forward ${config.to}`;
-    this.#stopListening = onEachReception(context.peer, () => this.#choose());
+    this.#stopListening = onEachReception(context.peer, () => this.#choose(), {
+      wants: (offer) => this.#wouldTake(offer) && this.#wants(offer),
+      needsOne: true,
+    });
     context.peer.on('event', this.#onEvent);
     this.#open();
   }
@@ -90,7 +94,7 @@ export class Forwarder implements Role {
     if (!this.#isStopped) this.#retry.start(RETRY_MS);
   }
 
-  #wants({ target, isPrivate, from }: Reception): boolean {
+  #wants({ target, isPrivate, from }: Offer): boolean {
     const { group, from: user } = this.#config;
     if (user !== undefined && !isParty(from, user)) return false;
     if (group === undefined) return true;
@@ -98,13 +102,17 @@ export class Forwarder implements Role {
     return !isPrivate && groups.some((known) => known.name === target && isGroup(known, group));
   }
 
+  #wouldTake(offer: Offer): boolean {
+    const current = this.#current?.reception;
+    return this.#output !== undefined && (!current || rankOf(offer) > rankOf(current));
+  }
+
   #choose(): void {
     const output = this.#output;
     const wanted = this.#context.peer.receptions().filter((reception) => this.#wants(reception));
     const [best] = wanted.sort((a, b) => rankOf(b) - rankOf(a));
-    const current = this.#current;
-    if (!output || !best || (current && rankOf(current.reception) >= rankOf(best))) return;
-    current?.stopReading();
+    if (!output || !best || !this.#wouldTake(best)) return;
+    this.#current?.stopReading();
     this.#splicer.restart(systemClock.now() - this.#lastFrameAt);
     if (best.hasAudio) output.expectAudio?.();
     const stopReading = best.read({

@@ -6,9 +6,9 @@ const STEPS_KBPS = [2000, 1400, 1000, 700, 500, 350, 250, 180, 120, 90, 60];
 const HEADROOM = 0.9;
 /** A change needs this long to show on the link. */
 const SETTLE_MS = 2000;
-const FIRST_CALM_MS = 10_000;
-const LONGEST_CALM_MS = 160_000;
-const STEPS_PER_RISE = 2;
+const FIRST_CALM_MS = 2000;
+const LONGEST_CALM_MS = 64_000;
+const LASTING_MS = 15_000;
 
 /** Chooses an encoder's bit rate. It falls at once, and rises only after a calm on the link. */
 export class EncoderRate {
@@ -58,7 +58,7 @@ export class EncoderRate {
     const now = this.#clock.now();
     // A rise that did not last makes the next one wait twice as long.
     if (this.#roseAtMs > this.#fellAtMs) {
-      const lasted = now - this.#roseAtMs > LONGEST_CALM_MS;
+      const lasted = now - this.#roseAtMs > Math.max(LASTING_MS, this.#calmMs);
       this.#calmMs = lasted ? FIRST_CALM_MS : Math.min(2 * this.#calmMs, LONGEST_CALM_MS);
     }
     this.#step = this.#fittingStep;
@@ -66,8 +66,7 @@ export class EncoderRate {
   }
 
   #raise(): void {
-    this.#step = Math.max(this.#fittingStep, this.#step - STEPS_PER_RISE);
+    this.#step = this.#fittingStep;
     this.#roseAtMs = this.#clock.now();
-    if (this.#fittingStep < this.#step) this.#rise.start(this.#calmMs);
   }
 }

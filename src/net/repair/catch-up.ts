@@ -27,6 +27,8 @@ export interface Block {
   /** When each parity packet left, by index. */
   paritySentAt: number[];
   rounds: number;
+  /** It is repaired also for receivers that there is no room to help in full. */
+  isForAll: boolean;
 }
 
 export function headerOf(blocks: Block[], place: number): Span & { earlier: number[] } {

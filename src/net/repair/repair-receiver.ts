@@ -3,9 +3,13 @@ import type { Runtime } from '../../runtime/random.js';
 import { MAX_NEEDS, type Need, type RepairPacket, type Span } from '../../wire/repair.js';
 import { RTP_HEADER_BYTES, sequenceDistance, sequenceOf } from '../../wire/rtp.js';
 import { recover } from './erasure-code.js';
+import type { RequestPace } from './feedback-pace.js';
 
 export interface RepairReceiverOptions extends Runtime {
   deadlineMs: number;
+  pace: RequestPace;
+  /** Of the whole stream so far, before repair. */
+  loss(): number;
   onRepaired(datagram: Uint8Array): void;
   ask(needs: Need[]): void;
 }
@@ -16,6 +20,8 @@ interface Block extends Span {
   askAt: number;
   giveUpAt: number;
   tries: number;
+  /** How many packets our first request was for. */
+  asked?: number;
 }
 
 const MAX_PACKETS = 4096;
@@ -148,6 +154,7 @@ export class RepairReceiver {
     const sources = this.#sourcesOf(block);
     this.#forget(block);
     if (sources.every(Boolean)) return;
+    if (block.tries > 0) this.#options.pace.noteOutcome(true, block.asked, block.tries);
     for (const datagram of recover(sources, block.parity)) {
       const belongs =
         datagram.length >= RTP_HEADER_BYTES &&
@@ -168,22 +175,27 @@ export class RepairReceiver {
   }
 
   #askWhatIsDue(): void {
-    const now = this.#options.clock.now();
+    const { clock, pace } = this.#options;
+    const now = clock.now();
+    const waitMs = pace.waitMs(now);
     const needs: Need[] = [];
     let copies = 0;
     this.#timerDueAt = Infinity;
     for (const block of this.#open.values()) {
       if (now >= block.giveUpAt) {
         this.#forget(block);
+        if (block.tries > 0) pace.noteOutcome(false);
         continue;
       }
-      if (block.askAt <= now + 1 && needs.length < MAX_NEEDS) {
+      if (waitMs < 1 && block.askAt <= now + 1 && needs.length < MAX_NEEDS) {
         needs.push({ start: block.start, packets: this.#lacking(block), seen: block.seen });
+        block.asked ??= this.#lacking(block);
         block.askAt = this.#retryAt(block);
         copies = Math.max(copies, COPIES_BY_TRY[block.tries++] ?? COPIES_BY_TRY.at(-1)!);
       }
-      this.#wakeBy(block.askAt);
+      this.#wakeBy(Math.max(block.askAt, now + waitMs));
     }
-    while (copies-- > 0) this.#options.ask(needs);
+    copies = pace.take(copies, now, this.#options.loss());
+    for (; copies > 0; copies--) this.#options.ask(needs);
   }
 }

@@ -4,6 +4,7 @@ import { sequenceOf } from '../../wire/rtp.js';
 import type { Lane } from '../scheduler.js';
 import { type Block, CatchUp, headerOf } from './catch-up.js';
 import { parityOf } from './erasure-code.js';
+import { CLEAN_LOSS, type Path, type RepairPlan, safeSpareFor, spareFor } from './repair-plan.js';
 
 export interface RepairSenderOptions {
   clock: Clock;
@@ -11,11 +12,13 @@ export interface RepairSenderOptions {
   /** Parity as a share of the stream: the most over time, and the least that goes ahead. */
   budget: number;
   minParity: number;
-  /** The worst loss that a receiver reports; undefined while none is heard. */
-  loss(): number | undefined;
+  /** Undefined while no receiver is heard. */
+  plan(): RepairPlan | undefined;
+  /** How long our frames wait for the link. */
+  lagMs(): number;
   roundTripMs(): number;
-  backlogMs(): number;
-  linkKbps(): number;
+  backlogMs(lane?: Lane): number;
+  linkKbps: () => number;
   send(packet: RepairPacket, lane: Lane): void;
 }
 
@@ -28,15 +31,24 @@ export interface RepairStats {
 }
 
 /** Three frames at 30 a second. Longer blocks need less parity, but repair later. */
-const BLOCK_MS = 85;
+export const BLOCK_MS = 85;
 /** With no word from any receiver the link may be one-way, and parity sent ahead is all it gets. */
-const PARITY_UNHEARD = 0.35;
-/** A receiver that is worse than this has to ask, within the budget. */
-const MAX_LOSS_AHEAD = 0.25;
+export const PARITY_UNHEARD = 0.35;
+/** On a slow link a block lasts until it could hold this many bits, or its parity would outweigh it. */
+const LEAST_BLOCK_BITS = 8 * 5000;
+/** The chance that a weaker receiver has to ask for more. */
+const RISK_FOR_WEAKER = 0.1;
+/** Even with no room they get this share, which pays for a keyframe now and then. */
+const LEAST_FOR_WEAKER = 0.05;
+const ALIKE_LOSS = 0.02;
+/** Once frames wait this long, more parity ahead would cost frames. The rest must be asked for. */
+const LAGGING = { deadlines: 0.35, parity: 0.2 };
+/** Once it would wait this long, the weaker receivers get no more repair, and then no keyframes. */
+const MAX_WAIT_MS = { repair: 250, keyframes: 500 };
 /** A whole block can be lost in a burst, and then some of its parity too. */
 const GENEROUS_LIMIT = { times: 2, plus: 32 };
-const CLEAN_LOSS = 0.005;
 const CREDIT_PACKETS = 256;
+const WEAKER_CREDIT_PACKETS = 48;
 /** Several receivers that ask at once need one answer, not one each. */
 const ANSWER_LASTS_MS = 20;
 /** After the last block before a pause, no later packet shows a receiver what it missed. */
@@ -59,6 +71,7 @@ export class RepairSender {
   #credit = CREDIT_PACKETS;
   /** The part of a packet that the last blocks were owed. */
   #owed = 0;
+  #weakerCredit = 0;
   #frameSentAt = 0;
   #finishing: { by: number; done: () => void } | undefined;
 
@@ -94,9 +107,10 @@ export class RepairSender {
         sentAt: this.#options.clock.now(),
         paritySentAt: [],
         rounds: 0,
+        isForAll: false,
       };
       this.#markTimer.stop();
-      this.#blockTimer.start(BLOCK_MS);
+      this.#blockTimer.start(this.#blockMs);
     }
     const block = this.#open;
     const count = Math.min(packets.length, MAX_SOURCES - block.packets.length);
@@ -117,11 +131,12 @@ export class RepairSender {
     const intervalMs = now - this.#frameSentAt;
     this.#frameSentAt = now;
     const ageMs = now - (this.#open?.sentAt ?? now);
-    const isLast = ageMs > 0 && ageMs + intervalMs > BLOCK_MS;
-    if (isLast && (this.#options.loss() ?? 1) < CLEAN_LOSS) this.#closeBlock();
+    const isLast = ageMs > 0 && ageMs + intervalMs > this.#blockMs;
+    if (isLast && (this.#options.plan()?.worstLoss ?? 1) < CLEAN_LOSS) this.#closeBlock();
   }
 
-  answer({ start, packets, seen }: Need): void {
+  /** `loss` is what the asker reports, if we have heard it. */
+  answer({ start, packets, seen }: Need, loss = 0): void {
     const { clock, deadlineMs } = this.#options;
     const blocks = [this.#blocks, this.#catchUp.blocks].find((list) =>
       list.some((block) => block.start === start),
@@ -129,7 +144,7 @@ export class RepairSender {
     const place = blocks?.findIndex((block) => block.start === start) ?? -1;
     const block = blocks?.[place];
     const now = clock.now();
-    if (!block || now - block.sentAt > 2 * deadlineMs) return;
+    if (!block || now - block.sentAt > 2 * deadlineMs || !this.#helps(loss, block)) return;
     const since = now - ANSWER_LASTS_MS - this.#options.roundTripMs();
     const underWay = block.paritySentAt.slice(seen).filter((at) => at > since).length;
     const wanted = Math.min(packets, block.packets.length) - underWay;
@@ -137,15 +152,32 @@ export class RepairSender {
     // Each round that fails costs time, so later ones are given more than was asked.
     const isNewRound = block.paritySentAt.every((at) => at <= since);
     if (isNewRound) block.rounds++;
+    const { helped: worst, helpedUpTo = 1 } = this.#options.plan() ?? {};
+    const isWeaker = loss > helpedUpTo;
+    const leftMs = Math.max(0, deadlineMs - BLOCK_MS - (isWeaker ? 0 : now - block.sentAt));
+    const safe =
+      worst && safeSpareFor(wanted, { ...worst, loss: Math.max(loss, worst.loss) }, leftMs);
     const spare =
-      Math.floor(wanted * this.#lossAhead()) + (isNewRound ? Math.max(0, block.rounds - 2) : 0);
-    this.stats.requestedPackets += this.#sendParity(blocks, place, wanted + spare, 'first');
+      (safe ?? Math.floor(wanted * (worst?.loss ?? 0))) +
+      (isNewRound ? Math.max(0, block.rounds - 2) : 0);
+    const lane = this.#isBestPlaced(loss) ? 'first' : 'last';
+    const sent = this.#sendParity(blocks, place, wanted + spare, lane, true);
+    this.stats.requestedPackets += sent;
+    if (isWeaker) this.#weakerCredit -= sent;
     this.#awaitQuiet();
   }
 
-  catchUp(): void {
+  /** Not for a receiver that would lose most of it. That one waits for the next keyframe. */
+  catchUp(loss = 0): void {
+    if (loss > (this.#options.plan()?.helpedUpTo ?? 1)) return;
     this.#closeBlock();
     this.#catchUp.start();
+  }
+
+  /** Shows a receiver that has heard nothing yet where the stream has got to. */
+  markPosition(): void {
+    if (this.#open) this.#closeBlock();
+    else if (this.#blocks.length > 0) this.#mark();
   }
 
   /** Calls back once the receivers have had their chance to repair the end of the stream. */
@@ -167,18 +199,69 @@ export class RepairSender {
     this.#blocks.length = 0;
   }
 
-  #lossAhead(): number {
-    return Math.min(MAX_LOSS_AHEAD, this.#options.loss() ?? 0);
+  get #blockMs(): number {
+    const { deadlineMs, linkKbps } = this.#options;
+    return Math.max(BLOCK_MS, Math.min(deadlineMs / 3, LEAST_BLOCK_BITS / linkKbps()));
   }
 
-  #parityAhead({ packets: { length }, hasKeyframe }: Block): number {
-    const loss = this.#lossAhead();
-    const isUnheard = this.#options.loss() === undefined;
-    const share = Math.max(this.#options.minParity, isUnheard ? PARITY_UNHEARD : loss / (1 - loss));
-    const care = isUnheard || hasKeyframe || this.#finishing ? 2 : 0;
-    const exact = this.#owed + length * share + care;
+  #isBestPlaced(loss: number): boolean {
+    const plan = this.#options.plan();
+    return !plan || loss <= Math.min(plan.needed.loss + ALIKE_LOSS, plan.helpedUpTo);
+  }
+
+  /** How long repair for the others would wait. It leaves last, so that it costs no one a frame. */
+  get #waitMs(): number {
+    return this.#options.lagMs() + this.#options.backlogMs();
+  }
+
+  #helps(loss: number, block: Block): boolean {
+    if (this.#isBestPlaced(loss)) return true;
+    const mostMs = MAX_WAIT_MS[block.hasKeyframe ? 'keyframes' : 'repair'];
+    return (loss <= this.#options.plan()!.helpedUpTo || block.isForAll) && this.#waitMs < mostMs;
+  }
+
+  /** For the best-placed receivers, and what more for the others. */
+  #parityAhead(block: Block): [needed: number, more: number] {
+    const { deadlineMs, minParity } = this.#options;
+    const { hasKeyframe, packets } = block;
+    const count = packets.length;
+    const plan = this.#options.plan();
+    const parityFor = (path: Path): number =>
+      safeSpareFor(count, path, deadlineMs - BLOCK_MS) ?? (count * path.loss) / (1 - path.loss);
+    const most = this.#options.lagMs() > LAGGING.deadlines * deadlineMs ? LAGGING.parity : Infinity;
+    const needed = Math.min(count * most, plan ? parityFor(plan.needed) : count * PARITY_UNHEARD);
+    const isHelped = plan && most === Infinity && this.#helps(plan.helped.loss, block);
+    let wanted = isHelped ? parityFor(plan.helped) : needed;
+    if (plan) wanted += this.#parityForWeaker(block, plan, wanted);
+    const isTight = this.#blockMs > BLOCK_MS && plan?.neededShare === 0;
+    const care = !plan || this.#finishing || (hasKeyframe && !isTight) ? 2 : 0;
+    const exact = this.#owed + Math.max(wanted, count * minParity) + care;
+    const more = Math.floor(Math.max(0, wanted - Math.max(needed, count * minParity)));
     this.#owed = exact % 1;
-    return Math.floor(exact);
+    return [Math.floor(exact) - more, more];
+  }
+
+  /** Frames are of use only from a keyframe on, so what can be spared goes there, without a gap. */
+  #parityForWeaker(
+    block: Block,
+    { weaker, helpedUpTo, weakerShare }: RepairPlan,
+    given: number,
+  ): number {
+    const { packets, entry, hasKeyframe } = block;
+    const loss = hasKeyframe ? weaker.keyframes : weaker.frames;
+    if (weaker.keyframes <= helpedUpTo) return 0;
+    const wanted = Math.max(0, spareFor(packets.length, loss, RISK_FOR_WEAKER) - given);
+    const credit =
+      Math.max(-WEAKER_CREDIT_PACKETS, this.#weakerCredit) +
+      Math.max(LEAST_FOR_WEAKER, weakerShare) * packets.length;
+    const hasTime = this.#waitMs < MAX_WAIT_MS[hasKeyframe ? 'keyframes' : 'repair'];
+    const follows = this.#blocks.at(-2)?.isForAll === true;
+    if (entry) block.isForAll = hasTime && credit >= 0;
+    else
+      block.isForAll =
+        follows && (hasKeyframe || (hasTime && loss > helpedUpTo && credit >= wanted));
+    this.#weakerCredit = Math.min(WEAKER_CREDIT_PACKETS, credit - (block.isForAll ? wanted : 0));
+    return block.isForAll ? wanted : 0;
   }
 
   #closeBlock(): void {
@@ -197,8 +280,9 @@ export class RepairSender {
     blocks.push(block);
     this.#catchUp.keep(block);
     this.#credit = Math.min(CREDIT_PACKETS, this.#credit + budget * block.packets.length);
-    if (this.#sendParity(blocks, blocks.length - 1, this.#parityAhead(block), 'in-order') === 0)
-      this.#mark();
+    const [needed, more] = this.#parityAhead(block);
+    if (this.#sendParity(blocks, blocks.length - 1, needed, 'in-order') === 0) this.#mark();
+    if (more > 0) this.#sendParity(blocks, blocks.length - 1, more, 'last');
     this.#scheduleMarks(MARK_DELAYS_MS.pause);
   }
 
@@ -206,9 +290,15 @@ export class RepairSender {
    * With the credit gone, each block still gets its own share of the budget. So a receiver that
    * asks for too much uses up nothing that the others need: they can all use its parity.
    */
-  #sendParity(blocks: Block[], place: number, wanted: number, lane: Lane): number {
-    const { clock, budget } = this.#options;
-    const { packets, paritySentAt } = blocks[place]!;
+  #sendParity(
+    blocks: Block[],
+    place: number,
+    wanted: number,
+    lane: Lane,
+    isAnswer = false,
+  ): number {
+    const { clock, budget, deadlineMs, linkKbps } = this.#options;
+    const { packets, bytes, paritySentAt } = blocks[place]!;
     const generous = Math.min(
       GENEROUS_LIMIT.times * packets.length + GENEROUS_LIMIT.plus,
       paritySentAt.length + this.#credit,
@@ -217,12 +307,17 @@ export class RepairSender {
       MAX_PARITY,
       Math.max(budget > 0 ? generous : 0, budget * packets.length),
     );
-    const count = Math.max(0, Math.min(wanted, Math.floor(limit) - paritySentAt.length));
+    // Parity that left after the deadline would only hold up the frames behind it.
+    const leftMs = deadlineMs - this.#options.backlogMs(lane);
+    const inTime = (leftMs * linkKbps() * packets.length) / (8 * bytes);
+    const count = Math.max(0, Math.floor(Math.min(wanted, inTime, limit - paritySentAt.length)));
     const header = headerOf(blocks, place);
+    const waitMs = lane === 'last' ? this.#waitMs : 0;
+    // What went ahead had reached the asker, or was lost, by the time that it could ask.
+    const leavesAt = isAnswer || waitMs > 0 ? clock.now() + waitMs : -Infinity;
     for (let sent = 0; sent < count; sent++) {
       const index = paritySentAt.length;
-      // What went ahead had reached the asker, or was lost, by the time that it could ask.
-      paritySentAt.push(lane === 'first' ? clock.now() : -Infinity);
+      paritySentAt.push(leavesAt);
       this.#options.send(
         { kind: 'parity', ...header, index, body: parityOf(packets, index) },
         lane,
@@ -251,7 +346,7 @@ export class RepairSender {
   #awaitQuiet(): void {
     if (!this.#finishing) return;
     const quietMs =
-      QUIET_MS[this.#options.loss() ? 'lossy' : 'clean'] +
+      QUIET_MS[this.#options.plan()?.worstLoss ? 'lossy' : 'clean'] +
       this.#options.roundTripMs() +
       this.#options.backlogMs();
     this.#quietTimer.start(Math.min(quietMs, this.#finishing.by - this.#options.clock.now()));

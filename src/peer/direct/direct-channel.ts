@@ -17,6 +17,8 @@ export interface DirectChannelDeps extends Pick<CoderPort, 'roster'> {
   user: LocalUser;
   router: Router;
   messenger: Messenger;
+  /** Returns whether the datagram belongs to a group's stream. */
+  onGroupMedia(datagram: Uint8Array): boolean;
   onMedia(datagram: Uint8Array, from: Endpoint): void;
 }
 
@@ -71,6 +73,7 @@ export class DirectChannel {
   #receive(datagram: Uint8Array, via: Hop): void {
     const isControl = this.#coder ? isOpenControl(datagram) : !isRtpOrRtcp(datagram);
     if (isControl) return this.#receiveMessages(datagram, via);
+    if (this.#deps.onGroupMedia(datagram)) return;
     if (this.#coder) this.#deps.messenger.noteMedia(datagram, via, this.#coder);
     this.#deps.onMedia(datagram, via.neighbour);
   }

@@ -2,6 +2,7 @@ import type { GroupConfig } from '../../config/schema.js';
 import { Alerts } from '../../protocol/calls/alerts.js';
 import type { AlertNotice, HeardAlert, KnownAlert } from '../../protocol/calls/heard-alerts.js';
 import type { AlertBody } from '../../protocol/calls/messages.js';
+import type { Crowd } from '../../protocol/crowd.js';
 import type { Message } from '../../protocol/messages.js';
 import { isParty, partyOf } from '../../protocol/parties.js';
 import { McvError } from '../../runtime/errors.js';
@@ -38,7 +39,7 @@ export class GroupAlerts {
   readonly #alerts: Alerts;
   readonly #store: AlertStore;
 
-  constructor(deps: ForUser, group: GroupConfig, send: (body: AlertBody) => void) {
+  constructor(deps: ForUser, group: GroupConfig, send: (body: AlertBody) => void, crowd?: Crowd) {
     const { clock, random, user } = deps;
     this.#deps = deps;
     this.#group = group;
@@ -46,6 +47,7 @@ export class GroupAlerts {
       clock,
       random,
       send,
+      crowd,
       timers: user.config.timers,
       self: partyOf(user.self),
       get organization() {

@@ -99,7 +99,7 @@ export class GroupChannel {
 
   sendMessage<B extends Body>(body: B, callId?: number): Message<B> {
     const family = familyOf(body);
-    const { address, id } = this.#group;
+    const { address, id, reception } = this.#group;
     const port = family === 'transmission' ? this.#media.controlPort : SIGNALLING_PORT;
     const type =
       family === 'alert' ? 'emergency' : body.type === 'announcement' ? body.callType : undefined;
@@ -109,7 +109,7 @@ export class GroupChannel {
     const encoding = this.#coder ?? messenger.sealer!.currentKey(id);
     return messenger.send(
       { to: { address, port }, priority },
-      { group: id, callId },
+      { group: id, callId, ...(reception === 'on-demand' && { onDemand: true }) },
       body,
       encoding,
     );

@@ -3,11 +3,14 @@ import type { Call } from '../../protocol/calls/call.js';
 import type { CallEvent, CallNotice, CallRequest } from '../../protocol/calls/group-call-setup.js';
 import { GroupCall } from '../../protocol/calls/group-call.js';
 import { type TypeChange, compareTypes } from '../../protocol/calls/type-change.js';
+import type { Crowd } from '../../protocol/crowd.js';
 import { type Body, type CallType, type Message, isOf } from '../../protocol/messages.js';
-import { type Party, partyOf } from '../../protocol/parties.js';
+import { type Contact, type Party, partyOf } from '../../protocol/parties.js';
+import { NonAskers } from '../../protocol/reception/non-askers.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import type { CallInfo, GroupEvent } from '../events.js';
+import type { OnDemand } from '../media/media-channel.js';
 import { MediaPlane, type MediaPlaneDeps } from '../media/media-plane.js';
 import type { Messenger } from '../messenger.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
@@ -25,6 +28,7 @@ export const infoOf = ({ id, change, originator }: Call): CallInfo => ({
 
 export interface GroupSessionDeps extends MediaPlaneDeps {
   messenger: Messenger;
+  crowd: Crowd;
 }
 
 /** One group at one peer: its affiliation, its call and that call's media. */
@@ -41,16 +45,21 @@ export class GroupSession {
   /** The type that the user asked for, until we are in a call that can be given it. */
   #requestedType: CallType = 'normal';
   readonly #urgency: OwnUrgency;
+  readonly #crowd: Crowd | undefined;
   /** The call is an emergency only because our video is one, so it ends with our user's emergency. */
   #callFollowsVideo = false;
   readonly alerts: GroupAlerts;
   readonly #hasRoom: () => boolean;
+  /** Only where reception is on demand. */
+  readonly #nonAskers: NonAskers | undefined;
 
   constructor(deps: GroupSessionDeps, group: GroupConfig, hasRoom: () => boolean) {
     this.config = group;
     this.#deps = deps;
     this.#hasRoom = hasRoom;
     this.#urgency = new OwnUrgency(deps.user);
+    if (group.reception === 'on-demand')
+      this.#nonAskers = new NonAskers(deps.clock, deps.directory);
     const channel = new GroupChannel(deps, group, {
       callType: () =>
         this.plane.urgency === 'emergency'
@@ -66,12 +75,17 @@ export class GroupSession {
       },
     });
     this.channel = channel;
-    this.alerts = new GroupAlerts(deps, group, (body) => channel.sendMessage(body));
+    // The standard's encodings cannot state a pace, and outsiders are not in our directory.
+    const crowd = group.wire === '3gpp' || this.isOpenBesideKeys ? undefined : deps.crowd;
+    this.#crowd = crowd;
+    this.alerts = new GroupAlerts(deps, group, (body) => channel.sendMessage(body), crowd);
     this.plane = new MediaPlane(deps, {
       target: group.name,
+      crowd,
       isPrivate: false,
       isProtected: group.security !== 'none',
       settings: group,
+      onDemand: this.#nonAskers && this.#onDemand(this.#nonAskers),
       admits: (user) => this.#mayTransmit(user),
       sendControl: (body) => channel.sendMessage(body, this.control.call?.id),
       endpointOf: (port) => channel.endpointOf(port),
@@ -82,6 +96,7 @@ export class GroupSession {
       clock: deps.clock,
       random: deps.random,
       timers: deps.user.config.timers,
+      crowd,
       self: partyOf(deps.user.self),
       media: channel.ownMedia,
       askUser: group.answer === 'ask',
@@ -149,7 +164,13 @@ export class GroupSession {
   }
 
   enquire(): void {
-    if (this.#affiliated) this.control.send({ type: 'enquire' });
+    const { clock, random } = this.#deps;
+    const ask = (): void => {
+      if (this.#affiliated) this.control.send({ type: 'enquire' });
+    };
+    const startMs = this.#crowd?.startMs;
+    if (startMs) clock.setTimeout(ask, startMs * random());
+    else ask();
   }
 
   announce(request: CallRequest): Promise<CallInfo> {
@@ -256,8 +277,15 @@ export class GroupSession {
     return plane.transmit(options, this.#urgency.current);
   }
 
-  receive(message: Message): void {
+  /** Takes every message of the group, whichever part it is for. */
+  noteMember(message: Message): void {
+    this.#nonAskers?.note(message);
+  }
+
+  receive(message: Message, from: Contact): void {
     const { sender, callId } = message;
+    if (isOf('reception', message))
+      return this.plane.transmission?.delivery.receiveRequest(message, from.endpoint);
     if (isOf('alert', message)) return this.alerts.receive(message);
     if (isOf('transmission', message)) {
       this.plane.receiveControl(message);
@@ -282,6 +310,22 @@ export class GroupSession {
 
   get #change(): TypeChange | undefined {
     return this.isInCall ? this.control.call!.change : undefined;
+  }
+
+  #onDemand(nonAskers: NonAskers): OnDemand {
+    return {
+      hasNonAskers: () => nonAskers.isAnyHeard,
+      // A user may have the right to alert, and not that to mark its video as an emergency.
+      isForced: ({ user, urgency }) =>
+        urgency === 'emergency' ||
+        (this.#change?.type === 'broadcast' && this.#change.by === user) ||
+        this.alerts.status().some((alert) => alert.user === user),
+      request: (streams) => {
+        const { address, port } = this.#deps.router.link.status();
+        const unicast = address && port ? { address: address.split('%')[0]!, port } : undefined;
+        this.channel.sendMessage({ type: 'reception-request', ...streams, unicast });
+      },
+    };
   }
 
   #mayTransmit(user: string): boolean {

@@ -29,6 +29,15 @@ export class Groups {
     this.start(this.all.filter((session) => !kept.includes(session)));
   }
 
+  /** Takes RTP that came to our own address. Returns whether it is of a stream in one of the groups. */
+  receiveUnicast(ssrc: number, datagram: Uint8Array): boolean {
+    const owners = this.all.filter(
+      ({ config, plane }) => config.reception === 'on-demand' && plane.knows(ssrc),
+    );
+    for (const { plane } of owners) plane.receiveMedia(datagram);
+    return owners.length > 0;
+  }
+
   close(): void {
     for (const session of this.all) session.close();
   }

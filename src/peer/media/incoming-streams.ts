@@ -57,18 +57,26 @@ class EarlyPackets {
   }
 }
 
+interface Owner {
+  isKnown(ssrc: number): boolean;
+  /** A stream has lost a reader, or is over. */
+  onChange(): void;
+}
+
 /** The streams that we receive in one call, by the SSRC of their video. */
 export class IncomingStreams {
   readonly #streams = new Map<number, Incoming>();
   readonly #deps: IncomingDeps;
   readonly #channel: MediaChannel;
+  readonly #owner: Owner;
   readonly #early: EarlyPackets;
 
-  constructor(deps: IncomingDeps, channel: MediaChannel, isKnown: (ssrc: number) => boolean) {
+  constructor(deps: IncomingDeps, channel: MediaChannel, owner: Owner) {
+    this.#owner = owner;
     this.#deps = deps;
     this.#channel = channel;
     this.#early = new EarlyPackets(deps.clock, (ssrc) => {
-      if (!isKnown(ssrc)) deps.dropped.unclaimedMedia++;
+      if (!owner.isKnown(ssrc)) deps.dropped.unclaimedMedia++;
     });
   }
 
@@ -76,24 +84,49 @@ export class IncomingStreams {
     return this.#streams.get(ssrc);
   }
 
-  withPicture(): Incoming[] {
-    return [...this.#streams.values()].filter(({ hasPicture }) => hasPicture);
+  all(): Incoming[] {
+    return [...this.#streams.values()];
   }
 
-  open(transmitter: KnownClaim): void {
-    const { ssrc } = transmitter;
-    if (this.#streams.has(ssrc)) return this.get(ssrc)!.ownerIsHeard(transmitter);
-    if (!this.#wants(transmitter)) return;
-    const forget = (): void => void this.#streams.delete(ssrc);
-    this.#streams.set(ssrc, new Incoming(this.#deps, this.#channel, transmitter, forget));
+  withPicture(): Incoming[] {
+    return this.all().filter(({ hasPicture }) => hasPicture);
+  }
+
+  /** An emergency passes the user's choice of categories. */
+  mayTake({ user, urgency, tags, streamKey }: KnownClaim): boolean {
+    if (this.#channel.isProtected && !streamKey) return false;
+    if (urgency === 'emergency') return true;
+    const categories = this.#deps.user.config.user.receive.map(folded);
+    return (
+      this.#channel.admits(user) &&
+      (categories.length === 0 || tags.some((tag) => categories.includes(folded(tag))))
+    );
+  }
+
+  /** Opens every stream that it may, first come first served. An emergency passes the limit. */
+  openIfRoom(claim: KnownClaim): void {
+    const hasRoom = this.#streams.size < this.#channel.settings.maxReceivedStreams;
+    if ((hasRoom || claim.urgency === 'emergency') && this.mayTake(claim)) this.open(claim);
+  }
+
+  open(claim: KnownClaim, isAskedFor = false): void {
+    const { ssrc } = claim;
+    if (this.#streams.has(ssrc)) return;
+    const onUnread = (): void => this.#owner.onChange();
+    const onClosed = (): void => {
+      this.#streams.delete(ssrc);
+      this.#owner.onChange();
+    };
+    const opening = { claim, isAskedFor, onUnread, onClosed };
+    this.#streams.set(ssrc, new Incoming(this.#deps, this.#channel, opening));
     for (const datagram of this.#early.take(ssrc)) this.receiveRtp(ssrc, datagram);
   }
 
   /** Returns whether the packet shows that its transmitter is alive. */
-  receiveRtp(ssrc: number, datagram: Uint8Array): boolean {
+  receiveRtp(ssrc: number, datagram: Uint8Array, isPassedOver = false): boolean {
     const stream = this.get(ssrc);
     if (stream) return stream.receive(datagram);
-    this.#early.keep(ssrc, datagram);
+    if (!isPassedOver) this.#early.keep(ssrc, datagram);
     return !this.#channel.isProtected;
   }
 
@@ -104,17 +137,5 @@ export class IncomingStreams {
   close(): void {
     this.endAll();
     this.#early.close();
-  }
-
-  /** An emergency passes the limit on streams and the user's choice of categories. */
-  #wants({ user, urgency, tags, streamKey }: KnownClaim): boolean {
-    if (this.#channel.isProtected && !streamKey) return false;
-    if (urgency === 'emergency') return true;
-    const categories = this.#deps.user.config.user.receive.map(folded);
-    return (
-      this.#channel.admits(user) &&
-      this.#streams.size < this.#channel.settings.maxReceivedStreams &&
-      (categories.length === 0 || tags.some((tag) => categories.includes(folded(tag))))
-    );
   }
 }

@@ -11,12 +11,15 @@ import { StreamReceiver } from '../../transport/stream-receiver.js';
 import type { Outage, ReceptionStats } from '../../transport/track-receiver.js';
 import { tracksFor } from '../../transport/track.js';
 import type { ForUser } from '../event-queue.js';
+import type { Offer } from '../interests.js';
 import type { Reader, Reception, ReceptionSummary } from '../reception.js';
 import type { DropCounts } from '../status.js';
 import { type MediaChannel, reportIntervalMs } from './media-channel.js';
 
 /** Audio that comes before the first frame is kept for it. */
 const MAX_EARLY_AUDIO = 150;
+/** Longer than between the frames of a slow camera. */
+const SILENT_MS = 1500;
 
 export interface IncomingDeps extends ForUser {
   router: Router;
@@ -24,26 +27,60 @@ export interface IncomingDeps extends ForUser {
   dropped: DropCounts;
 }
 
+interface Opening {
+  claim: KnownClaim;
+  /** It was not sent to us before now, so what we missed is for a catch-up and not for repair. */
+  isAskedFor: boolean;
+  onUnread(): void;
+  onClosed(): void;
+}
+
+export function offerOf(channel: MediaChannel, claim: KnownClaim): Offer {
+  return {
+    target: channel.target,
+    from: partyOf(claim),
+    urgency: claim.urgency,
+    isPrivate: channel.isPrivate,
+    isProtected: channel.isProtected,
+    hasAudio: claim.audio,
+  };
+}
+
 /** One transmitter's stream as its readers get it. It is offered at its first frame. */
 export class Incoming {
   readonly reception: Reception & { urgency: Urgency };
   readonly cipher: MediaCipher;
   readonly stream: StreamReceiver;
+  /** As last heard. */
+  claim: KnownClaim;
   readonly #deps: IncomingDeps;
   readonly #channel: MediaChannel;
-  readonly #onClosed: () => void;
+  readonly #opening: Opening;
+  readonly #openedAt: number;
   readonly #feed = new FrameFeed();
+  /** Those that have had a frame. */
   readonly #readers = new Set<Reader>();
+  /** Those that keep the stream coming. */
+  readonly #subscriptions = new Set<() => void>();
   readonly #silence: Timer;
   /** Undefined from the first frame on. */
   #earlyAudio: AudioPacket[] | undefined = [];
   #ending: Pick<ReceptionSummary, 'reason' | 'cause'> | undefined;
+  #heardAt = -Infinity;
 
-  constructor(deps: IncomingDeps, channel: MediaChannel, from: KnownClaim, onClosed: () => void) {
-    const { ssrc, firstSequence, since } = from;
+  constructor(deps: IncomingDeps, channel: MediaChannel, opening: Opening) {
+    const from = (this.claim = opening.claim);
+    const { ssrc } = from;
+    const tracks = tracksFor(channel.settings.videoMode);
+    const since = opening.isAskedFor ? -Infinity : from.since;
+    // A slow camera may still be at its first frame, when that is too old to be repaired.
+    const isPastRepair =
+      opening.isAskedFor && deps.clock.now() - from.since > tracks.video.deadlineMs;
+    const firstSequence = isPastRepair ? undefined : from.firstSequence;
     this.#deps = deps;
     this.#channel = channel;
-    this.#onClosed = onClosed;
+    this.#opening = opening;
+    this.#openedAt = deps.clock.now();
     this.cipher = channel.isProtected
       ? SrtpCipher.forReceiving(deps.random, ssrc, from.streamKey!)
       : NO_CIPHER;
@@ -53,21 +90,13 @@ export class Incoming {
       ...{ ssrc, firstSequence, since },
       self: deps.user.self,
       route: channel,
-      tracks: tracksFor(channel.settings.videoMode),
+      tracks,
       cipher: this.cipher,
       reportIntervalMs: () => reportIntervalMs(deps.directory, channel),
       onFrame: (frame, outage) => this.#deliver(frame, outage),
       onAudio: (packet) => this.#deliverAudio(packet),
     });
-    this.reception = {
-      target: channel.target,
-      from: partyOf(from),
-      urgency: from.urgency,
-      isPrivate: channel.isPrivate,
-      isProtected: channel.isProtected,
-      hasAudio: from.audio,
-      read: (reader) => this.#read(reader),
-    };
+    this.reception = { ...offerOf(channel, from), read: (reader) => this.#read(reader) };
   }
 
   get stats(): ReceptionStats {
@@ -78,6 +107,23 @@ export class Incoming {
     return [...this.#readers].some(({ recording }) => recording);
   }
 
+  get hasReaders(): boolean {
+    return this.#subscriptions.size > 0;
+  }
+
+  get isEnding(): boolean {
+    return this.#ending !== undefined;
+  }
+
+  get isArriving(): boolean {
+    return this.#deps.clock.now() - this.#heardAt < SILENT_MS;
+  }
+
+  /** It has had its time to arrive, and does not. */
+  get isSilent(): boolean {
+    return !this.isArriving && this.#deps.clock.now() - this.#openedAt >= SILENT_MS;
+  }
+
   get hasPicture(): boolean {
     return this.#earlyAudio === undefined;
   }
@@ -86,7 +132,8 @@ export class Incoming {
   receive(datagram: Uint8Array): boolean {
     const failure = this.stream.receive(datagram);
     if (failure) this.#deps.dropped[failure]++;
-    else if (this.#silence.running) this.ownerFellSilent();
+    else this.#heardAt = this.#deps.clock.now();
+    if (!failure && this.#silence.running) this.ownerFellSilent();
     return !failure;
   }
 
@@ -96,9 +143,10 @@ export class Incoming {
     this.#silence.start(Math.max(0, streamSilenceMs - leaseMs));
   }
 
-  ownerIsHeard({ streamKey, urgency }: KnownClaim): void {
-    this.reception.urgency = urgency;
-    this.cipher.follow(streamKey);
+  ownerIsHeard(claim: KnownClaim): void {
+    this.claim = claim;
+    this.reception.urgency = claim.urgency;
+    this.cipher.follow(claim.streamKey);
     this.#silence.stop();
   }
 
@@ -123,8 +171,10 @@ export class Incoming {
       },
       onEnd: () => reader.onEnd?.(this.#summary()),
     });
+    if (!reader.passive) this.#subscriptions.add(unsubscribe);
     return () => {
       unsubscribe();
+      if (this.#subscriptions.delete(unsubscribe)) this.#opening.onUnread();
       if (this.#readers.delete(reader)) this.#deps.events.noteActivity();
     };
   }
@@ -157,7 +207,7 @@ export class Incoming {
   }
 
   #close(): void {
-    this.#onClosed();
+    this.#opening.onClosed();
     if (!this.hasPicture) return;
     this.#channel.emit({ type: 'reception-ended', ...this.reception.from, ...this.#summary() });
     this.#feed.end();

@@ -7,20 +7,22 @@ import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { RecentMap } from '../../runtime/recent.js';
 import { type MediaCipher, NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
-import { readRequest } from '../../wire/repair.js';
+import { askerOf, readRequest } from '../../wire/repair.js';
 import { parseRtcp } from '../../wire/rtcp.js';
 import { isRtpOrRtcp } from '../../wire/rtp.js';
 import { transmissionOf, videoSsrcOf } from '../../wire/streams.js';
+import type { Offer } from '../interests.js';
 import type { Reception } from '../reception.js';
-import type { ContenderStatus, MediaStatus, ReceiverStatus } from '../status.js';
+import type { ContenderStatus, MediaStatus, PassedOver, ReceiverStatus } from '../status.js';
 import { Transmission, type TransmissionDeps, type TransmitOptions } from '../transmission.js';
 import { IncomingStreams } from './incoming-streams.js';
-import type { IncomingDeps } from './incoming.js';
+import { type IncomingDeps, offerOf } from './incoming.js';
 import { type MediaChannel, reportIntervalMs } from './media-channel.js';
+import { ReceptionControl, type ReceptionControlDeps } from './reception-control.js';
 
 const MAX_LOANS = 64;
 
-export interface MediaPlaneDeps extends TransmissionDeps, IncomingDeps {
+export interface MediaPlaneDeps extends TransmissionDeps, IncomingDeps, ReceptionControlDeps {
   /** That peer has reported on our video, and should again after about this long. */
   noteReport(instance: number, intervalMs: number): void;
 }
@@ -45,6 +47,8 @@ export class MediaPlane {
   readonly #channel: MediaChannel;
   readonly #control: TransmissionControl;
   readonly #streams: IncomingStreams;
+  /** Only where reception is on demand. */
+  readonly #reception: ReceptionControl | undefined;
   readonly #loans = new RecentMap<string, { priority: number; until: number }>(MAX_LOANS);
   #inCall = false;
   /** Our latest request, also after its end. */
@@ -54,7 +58,7 @@ export class MediaPlane {
 
   constructor(deps: MediaPlaneDeps, channel: MediaChannel) {
     const { clock, user } = deps;
-    const { settings } = channel;
+    const { settings, onDemand } = channel;
     this.#deps = deps;
     this.#channel = channel;
     const send = (body: TransmissionBody): void => {
@@ -67,6 +71,8 @@ export class MediaPlane {
         send,
         self: user.self,
         timers: user.config.timers,
+        random: deps.random,
+        crowd: channel.crowd,
         get priority() {
           return user.config.user.priority;
         },
@@ -90,7 +96,12 @@ export class MediaPlane {
         onLateRelease: (ssrc, last) => this.#streams.get(ssrc)?.end('released', last),
       },
     );
-    this.#streams = new IncomingStreams(deps, channel, (ssrc) => this.knows(ssrc));
+    const streams = (this.#streams = new IncomingStreams(deps, channel, {
+      isKnown: (ssrc) => this.knows(ssrc),
+      onChange: () => this.followInterests(),
+    }));
+    const call = { channel, streams, roster: this.#control.roster, offered: () => this.#offered() };
+    this.#reception = onDemand && new ReceptionControl(deps, { ...call, onDemand });
   }
 
   knows(ssrc: number): boolean {
@@ -167,6 +178,19 @@ export class MediaPlane {
     return this.#streams.withPicture().map(({ reception }) => reception);
   }
 
+  /** The streams that could be asked for. */
+  offers(): Offer[] {
+    const claims = this.#reception ? this.#offered() : [];
+    return claims
+      .filter((claim) => this.#streams.mayTake(claim))
+      .map((claim) => offerOf(this.#channel, claim));
+  }
+
+  /** What is wanted here may have changed. */
+  followInterests(): void {
+    this.#reception?.reviewSoon();
+  }
+
   callJoined(): void {
     this.#inCall = true;
     this.#deps.events.defer(() => {
@@ -182,6 +206,7 @@ export class MediaPlane {
     this.#inCall = false;
     this.#reportedArbitrator = undefined;
     this.#streams.endAll();
+    this.#reception?.review();
   }
 
   requireIdle(): void {
@@ -204,23 +229,22 @@ export class MediaPlane {
   receiveControl(message: Message<TransmissionBody>): void {
     this.#control.receive(message);
     this.#reportArbitrator();
+    this.#noteUse(message.body);
     if (message.body.type === 'transmission-request' && message.body.queued) this.#yieldIfStalled();
     // A stream that we passed over, as at our limit, may be wanted by now.
     const entry =
       'claim' in message.body ? this.#control.roster.get(message.body.claim.ssrc) : undefined;
-    if (
-      this.#inCall &&
-      entry?.standing === 'transmitting' &&
-      entry.ssrc !== this.#latest?.stream.ssrc
-    )
-      this.#streams.open(entry);
+    if (this.#inCall && entry?.standing === 'transmitting') this.#consider(entry);
   }
 
   /** Takes RTP and RTCP alike. Returns whether it was RTP. */
   receiveMedia(datagram: Uint8Array): boolean {
     const ssrc = transmissionOf(datagram);
     if (ssrc !== undefined) {
-      if (this.#streams.receiveRtp(ssrc, datagram)) this.#control.roster.noteMedia(ssrc);
+      const { roster } = this.#control;
+      // If we ask for it later, a catch-up brings its start.
+      const isPassedOver = this.#reception && this.#inCall && roster.get(ssrc)?.onDemand;
+      if (this.#streams.receiveRtp(ssrc, datagram, isPassedOver)) roster.noteMedia(ssrc);
     } else if (!isRtpOrRtcp(datagram) || !this.#receiveRtcp(datagram)) {
       this.#deps.dropped.foreign++;
     }
@@ -242,6 +266,7 @@ export class MediaPlane {
             state: own.state,
             urgency: this.urgency,
             stalled: own.isStalled,
+            delivery: own.delivery.mode,
             ...own.stats,
             receivers: this.#receiversOf(own),
           }
@@ -252,12 +277,35 @@ export class MediaPlane {
         urgency: reception.urgency,
         ...stats,
       })),
+      notReceiving: this.#offered()
+        .filter(({ ssrc }) => !this.#streams.get(ssrc)?.hasPicture)
+        .map((claim) => ({ ...partyOf(claim), reason: this.#whyNot(claim) })),
     };
   }
 
   close(): void {
     this.#control.close();
+    this.#reception?.close();
     this.#streams.close();
+  }
+
+  /** The transmissions of the others, best first. */
+  #offered(): KnownClaim[] {
+    const all = this.#inCall ? this.#control.roster.transmitters() : [];
+    return all.filter(({ ssrc }) => ssrc !== this.#latest?.stream.ssrc);
+  }
+
+  #consider(claim: KnownClaim): void {
+    if (claim.ssrc === this.#latest?.stream.ssrc) return;
+    this.#streams.get(claim.ssrc)?.ownerIsHeard(claim);
+    if (this.#reception) this.#reception.review();
+    else this.#streams.openIfRoom(claim);
+  }
+
+  #whyNot(claim: KnownClaim): PassedOver {
+    if (this.#streams.get(claim.ssrc)?.isEnding === false) return 'waiting';
+    if (!this.#streams.mayTake(claim)) return 'not-wanted';
+    return this.#reception?.whyNot(claim) ?? 'limit';
   }
 
   #receiversOf({ stream }: Transmission): ReceiverStatus[] {
@@ -271,6 +319,17 @@ export class MediaPlane {
       const roundTripMs = Math.round(report.roundTripMs);
       return { user, name, overdue, loss, lostPackets: report.lostPackets, roundTripMs };
     });
+  }
+
+  /** Anyone can send in an open group, so beside our keys what is said there counts for little. */
+  get #isTrusted(): boolean {
+    return this.#channel.isProtected || !this.#deps.user.hasKeys;
+  }
+
+  #noteUse(body: TransmissionBody): void {
+    if (!('use' in body) || !body.use || !this.#isTrusted) return;
+    const entry = this.#control.roster.get(body.claim.ssrc);
+    if (entry) this.#deps.router.scheduler.budget.noteUse(entry.ssrc, entry.urgency, body.use);
   }
 
   #yieldIfStalled(): void {
@@ -288,7 +347,7 @@ export class MediaPlane {
     const own = this.transmission?.stream;
     const request = readRequest(datagram);
     if (request) {
-      own?.receiveRequest(request);
+      own?.receiveRequest(request, askerOf(datagram));
       (
         this.#streams.get(request.ssrc) ?? this.#streams.get(videoSsrcOf('audio', request.ssrc))
       )?.stream.overhear(request);
@@ -297,12 +356,11 @@ export class MediaPlane {
     const compound = parseRtcp(datagram);
     if (!compound) return false;
     for (const report of compound.senderReports)
-      this.#streams.get(report.ssrc)?.stream.video.receiver.noteSenderReport(report);
-    const { directory, user } = this.#deps;
-    // Anyone can report in an open group, so beside our keys that shows no member to be there.
-    const isProof = this.#channel.isProtected || !user.hasKeys;
+      this.#streams.get(report.ssrc)?.stream.noteSenderReport(report);
+    const intervalMs = reportIntervalMs(this.#deps.directory, this.#channel);
     for (const reporter of own?.receiveReports(compound) ?? [])
-      if (isProof) this.#deps.noteReport(reporter, reportIntervalMs(directory, this.#channel));
+      if (this.transmission!.delivery.noteReport(reporter, compound) && this.#isTrusted)
+        this.#deps.noteReport(reporter, Math.max(intervalMs, own!.advice.reportGapMs));
     return true;
   }
 
@@ -317,14 +375,16 @@ export class MediaPlane {
     this.#loans.delete(entry.user);
     if (!this.#inCall) return;
     this.#channel.emit({ type: 'transmitter-started', ...contenderStatus(entry) });
-    if (entry.ssrc !== this.#latest?.stream.ssrc) this.#streams.open(entry);
+    this.#consider(entry);
   }
 
   #transmitterStopped(entry: KnownClaim, departure: Departure): void {
     const stream = this.#streams.get(entry.ssrc);
+    this.#deps.router.scheduler.budget.forget(entry.ssrc);
     if (departure.reason === 'released')
       stream?.end('released', departure.lastSequence, departure.revoked);
     else stream?.ownerFellSilent();
+    this.followInterests();
     if (!this.#inCall || entry.standing !== 'transmitting') return;
     this.#channel.emit({
       type: 'transmitter-stopped',

@@ -1,5 +1,6 @@
 import type { Mdns } from '../../net/mdns.js';
 import type { Router } from '../../net/router.js';
+import { Crowd } from '../../protocol/crowd.js';
 import type { Message } from '../../protocol/messages.js';
 import { type Contact, partyOf } from '../../protocol/parties.js';
 import { type Device, Directory } from '../../protocol/presence/directory.js';
@@ -22,8 +23,8 @@ export interface NeighboursDeps extends ForUser {
   transmits(): boolean;
 }
 
-const advertOf = keepingLastResult(({ sender, body }: Message): Advert | undefined =>
-  body.type === 'advert' ? { ...sender, ...body } : undefined,
+const advertOf = keepingLastResult(({ sender, paced, body }: Message): Advert | undefined =>
+  body.type === 'advert' ? { ...sender, paced, ...body } : undefined,
 );
 
 /** A protected team's adverts are sealed messages, so the records show nothing of who is there. */
@@ -32,8 +33,8 @@ function recordsOf(messenger: Messenger, group: string): DiscoveryRecords {
   if (!sealer) return new DiscoveryRecords(group);
   return new DiscoveryRecords(`${sealer.keyring.teamId} ${group}`, {
     // Under every key of a changeover, so that we are found by gateways on either side of it.
-    seal: ({ port, designated, heard, validMs }) => {
-      const body = { type: 'advert', port, designated, heard, validMs } as const;
+    seal: ({ port, designated, canAsk, heard, validMs }) => {
+      const body = { type: 'advert', port, designated, canAsk, heard, validMs } as const;
       return sealer.keysOf().map((key) => messenger.write({ group }, body, key)[1]);
     },
     open: (datagram) => {
@@ -48,6 +49,7 @@ function recordsOf(messenger: Messenger, group: string): DiscoveryRecords {
 /** The peers in range, found by DNS-SD and by their own messages. */
 export class Neighbours {
   readonly directory: Directory;
+  readonly crowd: Crowd;
   readonly #deps: NeighboursDeps;
   readonly #discovery: Discovery;
   readonly #mdns: Mdns;
@@ -82,11 +84,17 @@ export class Neighbours {
       onMissed: () => this.#discovery.askForMissed(),
       expectsReports: () => deps.transmits(),
     });
+    const crowd = (this.crowd = new Crowd({
+      size: () => this.directory.size,
+      isEveryPeerPaced: () => this.directory.isEveryPeerPaced,
+      channelKbps: () => deps.user.config.linkKbps || router.scheduler.budget.foundKbps,
+    }));
     this.#discovery = new Discovery(
       {
         clock,
         random,
         self,
+        crowd,
         timers: config.timers,
         get designated() {
           return deps.user.config.privateCalls.designated;
@@ -94,7 +102,8 @@ export class Neighbours {
         send: (advert, asking) => {
           const { address, port } = router.link.status();
           if (!address || !port) return;
-          for (const packet of records.write({ ...advert, port }, address, asking))
+          const whole = { ...advert, port, paced: true, canAsk: true };
+          for (const packet of records.write(whole, address, asking, crowd.isPresent))
             this.#mdns.send(packet);
         },
       },
@@ -110,8 +119,8 @@ export class Neighbours {
     this.#discovery.introduce();
   }
 
-  noteHeard(from: Contact, { body, bare }: Message): void {
-    const device = this.directory.noteHeard(from, from.endpoint, this.#discovery.validMs);
+  noteHeard(from: Contact, { body, bare, paced }: Message): void {
+    const device = this.directory.noteHeard(from, from.endpoint, this.#discovery.validMs, paced);
     if (!device) return;
     this.#discovery.noteHeard(from.instance);
     // A peer that is not ours says once that it transmits, and does not repeat it.

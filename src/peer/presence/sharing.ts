@@ -1,4 +1,5 @@
 import type { GroupConfig } from '../../config/schema.js';
+import type { Crowd } from '../../protocol/crowd.js';
 import type { Message } from '../../protocol/messages.js';
 import type { Contact } from '../../protocol/parties.js';
 import { bloomHas } from '../../protocol/presence/bloom.js';
@@ -14,6 +15,7 @@ import type {
 import { Allowance, periodAmong, spreadAmong, validityOf } from '../../protocol/presence/pace.js';
 import { Query } from '../../protocol/presence/query.js';
 import { type SharedSettings, sharedSettingsOf } from '../../protocol/presence/shared-settings.js';
+import { PacedReply } from '../../protocol/presence/paced-reply.js';
 import { Timer } from '../../runtime/clock.js';
 import type { Runtime } from '../../runtime/random.js';
 import type { LocalUser } from '../local-user.js';
@@ -21,6 +23,7 @@ import type { LocalUser } from '../local-user.js';
 export interface SharingDeps extends Runtime {
   user: LocalUser;
   directory: Directory;
+  crowd: Crowd;
   camera: { exists: boolean; hasFailed: boolean };
   activity(): Activity;
   sendToGroups(bodyFor: (group: GroupConfig) => PresenceBody): void;
@@ -44,6 +47,7 @@ export class Sharing {
   readonly #periodic: Timer;
   readonly #news: Timer;
   readonly #welcome: Timer;
+  readonly #turn: PacedReply;
   readonly #allowance = new Allowance(PROMPT_WELCOMES);
   #announcedAt = -Infinity;
   #announcedActivity = '';
@@ -51,13 +55,22 @@ export class Sharing {
   constructor(deps: SharingDeps) {
     this.#deps = deps;
     this.#periodic = new Timer(deps.clock, () => this.#announce());
-    this.#news = new Timer(deps.clock, () => this.#announce());
+    const { clock, random, crowd, directory } = deps;
+    this.#turn = new PacedReply({
+      ...{ clock, random },
+      startMs: crowd.startMs,
+      gapMs: () => crowd.gapMs('capabilities', this.#groups),
+      spreadMs: () =>
+        crowd.spreadMs('capabilities', this.#groups) - 2 * spreadAmong(directory.size),
+      speak: () => this.#announce(),
+    });
+    this.#news = new Timer(deps.clock, () => this.#turn.request());
     this.#welcome = new Timer(deps.clock, () => this.announceSoon());
   }
 
   /** A newcomer knows nothing of us. */
   welcome(): void {
-    if (this.#news.running || this.#welcome.running) return;
+    if (this.#news.running || this.#welcome.running || this.#isInLine) return;
     const gapMs = periodAmong(this.#deps.directory.size, MIN_NEWS_GAP_MS);
     this.#welcome.start(this.#allowance.spend(this.#deps.clock.now(), gapMs));
   }
@@ -65,7 +78,7 @@ export class Sharing {
   /** Announces ahead of the period, because something has changed. */
   announceSoon(): void {
     const { user, clock, random } = this.#deps;
-    if (user.config.capabilitySeconds === 0 || this.#news.running) return;
+    if (user.config.capabilitySeconds === 0 || this.#news.running || this.#isInLine) return;
     const restMs = Math.max(0, this.#announcedAt + MIN_NEWS_GAP_MS - clock.now());
     this.#news.start(restMs + 2 * spreadAmong(this.#deps.directory.size) * random());
   }
@@ -109,11 +122,23 @@ export class Sharing {
   close(): void {
     for (const timer of [this.#periodic, this.#news, this.#welcome, ...this.#answers.values()])
       timer.stop();
+    this.#turn.cancel();
     for (const query of this.#queries.values()) query.finish();
   }
 
+  get #isInLine(): boolean {
+    return this.#turn.isAwaited && this.#deps.crowd.isPresent;
+  }
+
+  /** Each announcement goes to every one of them. */
+  get #groups(): number {
+    return this.#deps.user.config.groups.length;
+  }
+
   get #periodMs(): number {
-    return periodAmong(this.#deps.directory.size, 1000 * this.#deps.user.config.capabilitySeconds);
+    const { directory, user, crowd } = this.#deps;
+    const usualMs = periodAmong(directory.size, 1000 * user.config.capabilitySeconds);
+    return Math.max(usualMs, crowd.periodMs('capabilities', this.#groups));
   }
 
   #capabilities(): Capabilities {
@@ -145,6 +170,7 @@ export class Sharing {
     const { clock, random } = this.#deps;
     this.#news.stop();
     this.#welcome.stop();
+    this.#turn.cancel();
     this.#periodic.start(this.#periodMs * (0.8 + 0.4 * random()));
     this.#announcedAt = clock.now();
     this.#announcedActivity = JSON.stringify(this.#deps.activity());

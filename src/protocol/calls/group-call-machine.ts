@@ -69,7 +69,7 @@ export const groupCallMachine = groupCallSetup.createMachine({
           initial: 'repeating',
           states: {
             repeating: {
-              entry: 'sendProbe',
+              entry: 'sendEnquiry',
               after: { enquiryRepeat: { target: 'repeating', reenter: true } },
             },
           },

@@ -29,6 +29,8 @@ export interface CallPort extends Runtime {
   maxDurationMs: number;
   /** When we last knew anyone to transmit. */
   lastActiveAt(): number;
+  /** Another member of a crowd has just asked whether a call is running. */
+  isAskedForUs(): boolean;
   send(body: CallBody, callId?: number): void;
   notify(notice: CallNotice): void;
 }
@@ -192,6 +194,9 @@ export const groupCallSetup = setup({
       },
     })),
     sendProbe: ({ context }) => context.port.send({ type: 'probe' }),
+    sendEnquiry: ({ context: { port, consented } }) => {
+      if (consented || !port.isAskedForUs()) port.send({ type: 'probe' });
+    },
     sendAnnouncement: ({ context }, { answer }: { answer: boolean }) => {
       const call = current(context);
       context.port.send(announcementOf(call, context.port.clock.now(), answer), call.id);

@@ -1,5 +1,6 @@
 import type { Actor } from 'xstate';
 import { startActor } from '../actor.js';
+import type { Crowd } from '../crowd.js';
 import type { CallBody, CallType, Message } from '../messages.js';
 import { type CallTypePort, callTypeMachine } from './call-type-machine.js';
 import { type Call, callFromAnnouncement, isSameCall, neverChanged } from './call.js';
@@ -24,8 +25,9 @@ const FIRST_ENQUIRY_PAUSE_MS = 250;
 const LONGEST_ENQUIRY_PAUSE_MS = 8000;
 const STRANGER_FORGOTTEN_MS = 2000;
 
-export type GroupCallPort = CallPort &
+export type GroupCallPort = Omit<CallPort, 'isAskedForUs'> &
   Pick<CallTypePort, 'emergencyMs' | 'imminentPerilMs'> & {
+    crowd: Crowd | undefined;
     retyped(change: TypeChange, previous: TypeChange): void;
   };
 
@@ -36,6 +38,7 @@ export class GroupCall {
   #lastCallId = 0;
   readonly #actor: Actor<typeof groupCallMachine>;
   #strangerHeardAt = -Infinity;
+  #probeHeardAt = -Infinity;
   #nextEnquiryAt = 0;
   #enquiryPauseMs = 0;
 
@@ -45,7 +48,8 @@ export class GroupCall {
       this.#followCall(notice);
       port.notify(notice);
     };
-    this.#actor = startActor(groupCallMachine, { ...port, notify }, port.clock);
+    const isAskedForUs = (): boolean => this.#isAskedForUs();
+    this.#actor = startActor(groupCallMachine, { ...port, notify, isAskedForUs }, port.clock);
     this.#typeActor = startActor(
       callTypeMachine,
       {
@@ -88,6 +92,7 @@ export class GroupCall {
     const now = this.#port.clock.now();
     const known = this.call;
     if (body.type === 'probe') {
+      this.#probeHeardAt = now;
       if (this.state === 'in-call') this.send(body);
     } else if (body.type === 'announcement') {
       if (callId === undefined) return;
@@ -124,6 +129,13 @@ export class GroupCall {
   close(): void {
     this.#actor.stop();
     this.#typeActor.stop();
+  }
+
+  /** The answer to another's probe goes to the whole group. */
+  #isAskedForUs(): boolean {
+    const { clock, timers, crowd } = this.#port;
+    const isRecent = clock.now() - this.#probeHeardAt < timers.enquiryMs / 2;
+    return isRecent && crowd?.isPresent === true;
   }
 
   #hearChange(change: TypeChange, known: Call): void {

@@ -1,6 +1,7 @@
 import { Timer } from '../../runtime/clock.js';
 import type { Runtime } from '../../runtime/random.js';
 import { Recent, RecentMap } from '../../runtime/recent.js';
+import type { Crowd } from '../crowd.js';
 import type { Message } from '../messages.js';
 import { type Party, type Sender, isParty, partyOf } from '../parties.js';
 import type { Location } from '../presence/messages.js';
@@ -55,6 +56,7 @@ export type AlertNotice =
 
 export interface AlertContext extends Runtime {
   timers: Timers;
+  crowd: Crowd | undefined;
   self: Party;
   send(body: AlertBody): void;
   notify(notice: AlertNotice): void;
@@ -191,7 +193,8 @@ export class HeardAlerts {
     this.#port.notify({ type: isNews ? 'raised' : 'repeated', alert });
     // A few at once, and a few more at the slow repeats in case its sender could not hear just then.
     const isSlowRepeat = heardAt - heard.ackedAt > timers.alertRepeatMs / 2;
-    const hasAcksLeft = heard.acksSent <= (isSlowRepeat ? 2 : 1) * timers.controlTries;
+    const tries = timers.controlTries / (this.#port.crowd?.isPresent ? 2 : 1);
+    const hasAcksLeft = heard.acksSent <= (isSlowRepeat ? 2 : 1) * tries;
     if (hasAcksLeft || alert.acknowledgedBy.has(this.#port.self.user)) this.#ackSoon(heard);
   }
 
@@ -219,10 +222,13 @@ export class HeardAlerts {
   }
 
   #ackSoon(heard: Heard): void {
-    const { clock, timers, random } = this.#port;
+    const { clock, timers, random, crowd } = this.#port;
+    // A crowd that answered all at once would drown the alert's repeats, and its own answers.
+    const spreadMs = crowd?.spreadMs('ack') ?? 0;
+    if (spreadMs > 0 && heard.ack.running) return;
     heard.acksSent++;
     heard.ackedAt = clock.now();
-    heard.ack.start(timers.answerSpreadMs * random());
+    heard.ack.start(Math.max(timers.answerSpreadMs, spreadMs) * random());
   }
 
   #sendAck({ alertId, user, acknowledgedBy }: HeardAlert): void {

@@ -26,6 +26,11 @@ export function bloomOf(members: number[], salt: number, maxBytes = MAX_BLOOM_BY
   return filter;
 }
 
+/** About how many it holds. A filter of the greatest size may hold any number. */
+export function bloomCount({ length }: Uint8Array): number {
+  return length >= MAX_BLOOM_BYTES ? Infinity : Math.floor((8 * (length - 1)) / BITS_PER_MEMBER);
+}
+
 export function bloomHas(filter: Uint8Array, member: number): boolean {
   if (filter.length < 2) return false;
   for (let hash = 0; hash < HASHES; hash++) {

@@ -14,6 +14,8 @@ interface Cached<Value> {
 export interface Device extends Sender, Expectation {
   endpoint: Endpoint;
   designated: boolean;
+  /** Unset until its records are heard. */
+  canAsk?: boolean;
   firstHeardAt: number;
   expiresAt: number;
   /** Set once it has been silent for too long. */
@@ -40,12 +42,14 @@ export interface DirectoryListener {
 
 const MAX_DEVICES = 1024;
 const MAX_DEPARTED = 256;
-const SWEEP_MS = 500;
+export const SWEEP_MS = 500;
 /** Time for a round of questions and answers, with some of them lost. */
 export const ACQUAINTANCE_MS = 3000;
 
 /** Who is in range. Each entry lapses unless its owner is heard again. */
 export class Directory {
+  /** When we last found a peer that knows nothing of reception on demand. */
+  nonAskerFoundAt = -Infinity;
   readonly #devices = new Map<number, Device>();
   /** Those who said goodbye, so that their last releases do not bring them back. */
   readonly #departed = new Recent<number>(MAX_DEPARTED);
@@ -56,6 +60,8 @@ export class Directory {
   readonly #sweep: Timer;
   /** Those with a pulse, or already missed. The others need no look before `#quietUntil`. */
   readonly #watched = new Set<Device>();
+  /** Those who have not said that they take a crowd's pace. */
+  readonly #unpaced = new Set<Device>();
   #quietUntil = 0;
 
   constructor(clock: Clock, listener: DirectoryListener) {
@@ -68,12 +74,21 @@ export class Directory {
     return this.#devices.size;
   }
 
+  get isEveryPeerPaced(): boolean {
+    return this.#unpaced.size === 0;
+  }
+
   all(): Device[] {
     return [...this.#devices.values()];
   }
 
   get(instance: number): Device | undefined {
     return this.#devices.get(instance);
+  }
+
+  /** Whether it has said goodbye. */
+  hasDeparted(instance: number): boolean {
+    return this.#departed.has(instance);
   }
 
   /** The users of whom no device has been heard since one became overdue. */
@@ -89,12 +104,18 @@ export class Directory {
   }
 
   /** Any message shows that its sender is in range, and where. */
-  noteHeard(sender: Sender, endpoint: Endpoint, validMs: number): Device | undefined {
+  noteHeard(
+    sender: Sender,
+    endpoint: Endpoint,
+    validMs: number,
+    paced = false,
+  ): Device | undefined {
     const { user, name, instance } = sender;
     const now = this.#clock.now();
     const known = this.get(instance);
     if (known?.user === user) {
       known.endpoint = endpoint;
+      if (paced) this.#unpaced.delete(known);
       this.noteAlive(known, validMs);
       return known;
     }
@@ -120,6 +141,7 @@ export class Directory {
     };
     this.#overdue.delete(user);
     this.#devices.set(instance, device);
+    if (!paced) this.#unpaced.add(device);
     this.#quietUntil = 0;
     if (!this.#sweep.running) this.#sweep.start(SWEEP_MS);
     this.#listener.onFound(device, rivals);
@@ -144,14 +166,18 @@ export class Directory {
     this.#watched.add(device);
   }
 
-  noteAdvert(advert: Advert, address: string, listsUs: boolean): void {
+  /** A peer that has been heard for `acquaintanceMs` has had time to hear us too. */
+  noteAdvert(advert: Advert, address: string, listsUs: boolean, acquaintanceMs: number): void {
     if (advert.validMs === 0) return this.#noteGoodbye(advert);
-    const device = this.noteHeard(advert, { address, port: advert.port }, advert.validMs);
+    const { port, validMs, paced } = advert;
+    const device = this.noteHeard(advert, { address, port }, validMs, paced);
     if (!device) return;
     device.designated = advert.designated;
+    if (device.canAsk === undefined && !advert.canAsk) this.nonAskerFoundAt = device.heardAt;
+    device.canAsk = advert.canAsk === true;
     device.periodMs = periodOf(advert.validMs);
     this.#quietUntil = Math.min(this.#quietUntil, missedAt(device));
-    const hadTime = device.heardAt - device.firstHeardAt >= ACQUAINTANCE_MS;
+    const hadTime = device.heardAt - device.firstHeardAt >= acquaintanceMs;
     if (listsUs || hadTime) device.hearsUs = listsUs;
   }
 
@@ -165,6 +191,7 @@ export class Directory {
     this.#departed.add(instance);
     this.#devices.delete(instance);
     this.#watched.delete(device);
+    this.#unpaced.delete(device);
     this.#overdue.delete(user);
     this.#listener.onLost(device, 'goodbye');
   }
@@ -192,6 +219,7 @@ export class Directory {
       else isAnyMissed ||= !beating(device, 'claim');
       if (!hasExpired) continue;
       this.#devices.delete(device.instance);
+      this.#unpaced.delete(device);
       this.#listener.onLost(device, 'expired');
     }
     if (isAnyMissed) this.#listener.onMissed();

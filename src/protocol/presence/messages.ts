@@ -69,8 +69,12 @@ export interface Advert extends Sender {
   port: number;
   /** This is the device that answers the user's private calls. */
   designated: boolean;
+  /** It knows of `reception: on-demand`, as the first release does not. */
+  canAsk?: boolean;
   /** A Bloom filter of the peers that it hears. */
   heard: Uint8Array;
+  /** As in a message. */
+  paced?: boolean;
   /** 0 is a goodbye. */
   validMs: number;
 }

@@ -28,6 +28,8 @@ export function pulseOf(body: Body): 'claim' | 'end' | undefined {
     case 'arbitration-taken':
       return 'claim';
     case 'transmission-request':
+      // A waiter that has slowed down is judged as an idle member is.
+      if (body.repeatMs) return 'end';
       return body.queued ? 'claim' : undefined;
     case 'transmission-release':
     case 'arbitration-release':

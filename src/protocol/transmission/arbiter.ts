@@ -52,7 +52,7 @@ export class Arbiter {
     const admission = admit(requester, body.override, {
       limit,
       holders: this.#roster.holders().filter((holder) => !this.#revokes.has(holder.ssrc)),
-      waiters: this.#roster.waiters(),
+      waiters: this.#roster.awaited(),
     });
     if (admission.verdict === 'room') return this.grant(requester);
     if (admission.verdict === 'pre-empt') {

@@ -1,14 +1,21 @@
-import { REVOKE_CAUSES, type RevokeCause, type TransmissionRelease } from '../messages.js';
+import {
+  REVOKE_CAUSES,
+  type RevokeCause,
+  type TransmissionRelease,
+  type Transmitting,
+} from '../messages.js';
 import { type Party, partyOf } from '../parties.js';
 import { type Admission, admit, excess, waitersAhead, withLentPriority } from './admission.js';
 import { type Contender, claimOf, turnAfter, turnAmong } from './order.js';
 import type { Basis, Claimant, ControlPort, Outcome } from './port.js';
+import { QueuePace } from './queue-pace.js';
 import type { Roster } from './roster.js';
 
 /** This peer's one request or transmission in a group: its rank, its messages and its user. */
 export class OwnClaim {
   readonly claimant: Claimant;
   readonly contender: Contender;
+  readonly pace: QueuePace;
   readonly #port: ControlPort;
   readonly #roster: Roster;
   #permitted = false;
@@ -38,6 +45,7 @@ export class OwnClaim {
       since: port.clock.now(),
       turn: turnAfter(roster.waiters()),
     };
+    this.pace = new QueuePace(port, roster, this.contender);
   }
 
   /** What we would answer to our own request, going by what we hear. */
@@ -47,7 +55,7 @@ export class OwnClaim {
     return admit(claim, override, {
       limit: this.#port.limit,
       holders: this.#others(this.#roster.holders()),
-      waiters: this.#roster.waiters(),
+      waiters: this.#roster.awaited(),
     });
   }
 
@@ -64,19 +72,20 @@ export class OwnClaim {
   }: { queued?: boolean; targetSsrc?: number } = {}): void {
     const { override, queue } = this.claimant;
     const claim = this.#claimAmong(this.#roster.waiters());
-    this.#port.send({ type: 'transmission-request', claim, override, queue, queued, targetSsrc });
+    const waiting = { queue, queued, repeatMs: queue ? this.pace.noteRequest() : undefined };
+    this.#port.send({ type: 'transmission-request', claim, override, ...waiting, targetSsrc });
   }
 
   sendTaken(): void {
     const tentative = !this.#permitted;
     const claim = this.#claimAmong(tentative ? this.#roster.waiters() : this.#roster.holders());
-    const streamKey = this.claimant.streamKey();
-    this.#port.send({ type: 'arbitration-taken', claim, tentative, streamKey, ackRequired: false });
+    const news = { claim, ...this.#streamNews() };
+    this.#port.send({ type: 'arbitration-taken', ...news, tentative, ackRequired: false });
   }
 
   sendTransmitting(): void {
     const claim = this.#claimAmong(this.#roster.holders());
-    this.#port.send({ type: 'transmitting', claim, streamKey: this.claimant.streamKey() });
+    this.#port.send({ type: 'transmitting', claim, ...this.#streamNews() });
   }
 
   release(): TransmissionRelease {
@@ -114,6 +123,10 @@ export class OwnClaim {
   end(outcome: Outcome): void {
     this.#revoked = REVOKE_CAUSES.find((cause) => 'cause' in outcome && outcome.cause === cause);
     this.#lastSequence = this.claimant.onEnd(outcome);
+  }
+
+  #streamNews(): Pick<Transmitting, 'streamKey' | 'use'> {
+    return { streamKey: this.claimant.streamKey(), use: this.claimant.channelUse() };
   }
 
   #others(contenders: Contender[]): Contender[] {

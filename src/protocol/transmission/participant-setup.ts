@@ -91,7 +91,7 @@ export const participantSetup = setup({
     timeLimit: ({ context }) => context.durationMs,
     deadline: ({ context }) => context.port.timers.requestDeadlineMs,
     claimRepeat: ({ context }) => context.port.timers.claimRepeatMs,
-    queueRepeat: ({ context }) => 2 * context.port.timers.heartbeatMs,
+    queueRepeat: ({ context }) => context.own!.pace.waitMs,
     // News is repeated quickly at first, so that one lost packet does not hide it for long.
     heartbeat: ({ context: { tries, port } }) =>
       tries < port.timers.requestTries ? port.timers.controlRepeatMs : port.timers.heartbeatMs,
@@ -107,6 +107,11 @@ export const participantSetup = setup({
     handoverTriesLeft: ({ context }) => context.tries < context.port.timers.controlTries,
     anyway: ({ context }) => context.own!.claimant.anyway,
     willQueue: ({ context }) => context.own!.claimant.queue,
+    // Its repeats would only crowd out the rejections, and a queued request is granted too.
+    fullInCrowd: ({ context }) => {
+      const { claimant, pace } = context.own!;
+      return claimant.queue && !claimant.anyway && pace.isOn && verdict(context) === 'full';
+    },
     cannotWait: ({ context: { own } }) =>
       own!.claimant.anyway || own!.claimant.urgency() === 'emergency',
     room: ({ context }) => verdict(context) === 'room',
@@ -158,7 +163,9 @@ export const participantSetup = setup({
 
     sendRequest: ({ context }) => context.own!.sendRequest(),
     sendOverride: ({ context }) => context.own!.sendRequest({ targetSsrc: victim(context)?.ssrc }),
-    sendQueued: ({ context }) => context.own!.sendRequest({ queued: true }),
+    sendQueued: ({ context: { own } }) => {
+      if (own!.pace.isDue) own!.sendRequest({ queued: true });
+    },
     sendTaken: ({ context }) => context.own!.sendTaken(),
     sendTransmitting: ({ context }) => context.own!.sendTransmitting(),
     sendRelease: ({ context }) => context.release(context.own!.release()),

@@ -1,13 +1,15 @@
-import type { Clock } from '../../runtime/clock.js';
-import type { RevokeCause, StreamKey, TransmissionBody, Urgency } from '../messages.js';
+import type { Runtime } from '../../runtime/random.js';
+import type { Crowd } from '../crowd.js';
+import type { ChannelUse, RevokeCause, StreamKey, TransmissionBody, Urgency } from '../messages.js';
 import type { Party, Sender } from '../parties.js';
 import type { Approach } from '../presence/shared-settings.js';
 import type { Timers } from '../timers.js';
 
 /** What transmission control needs from the peer around it. */
-export interface ControlPort {
-  clock: Clock;
+export interface ControlPort extends Runtime {
   timers: Timers;
+  /** Absent where the timers hold however many peers there are. */
+  crowd: Crowd | undefined;
   self: Sender;
   priority: number;
   tags: string[];
@@ -54,6 +56,7 @@ export interface Claimant {
   audio: boolean;
   queue: boolean;
   streamKey(): StreamKey | undefined;
+  channelUse(): ChannelUse | undefined;
   onQueued(position: number): void;
   onGranted(by: Party, basis: Basis): void;
   onWarning(remainingMs: number): void;

@@ -17,8 +17,12 @@ export interface KnownClaim extends Contender {
   standing: Standing;
   /** It last sent Arbitration Taken. That names the arbitrator only in the single approach. */
   arbitrates: boolean;
+  /** Of a waiter that has said that it repeats its request less often than usual. */
+  repeatMs?: number;
   heardAt: number;
   streamKey?: StreamKey;
+  /** Its owner waits to be asked for it. */
+  onDemand?: boolean;
   /** From the owner's last message. Absent while we know the claim only from its grant. */
   owner?: { instance: number; sequence: number };
 }
@@ -39,6 +43,10 @@ export interface RosterListener {
 const MAX_WAITERS = 256;
 const MAX_HOLDERS = 64;
 const MAX_ENDED = 512;
+/** A slow waiter keeps its place for this many of the pauses that it has stated. */
+const SLOW_LEASE_REPEATS = 5;
+/** Time for the next waiter to be heard asking, before the one behind it would. */
+export const PASS_OVER_STEP_MS = 200;
 
 const holds = ({ standing }: Pick<KnownClaim, 'standing'>): boolean =>
   standing === 'granted' || standing === 'transmitting';
@@ -58,6 +66,8 @@ export class Roster {
   readonly #listener: RosterListener;
   readonly #expiry: Timer;
   #lastActiveAt = -Infinity;
+  /** When a slot last changed hands, or the first waiter left. */
+  #movedAt = -Infinity;
 
   constructor(clock: Clock, timers: Timers, listener: RosterListener) {
     this.#clock = clock;
@@ -85,6 +95,18 @@ export class Roster {
 
   waiters(): KnownClaim[] {
     return this.#select((entry) => !holds(entry));
+  }
+
+  /**
+   * The waiters for whom a free slot is kept. A slow one may be long dead, so unless it speaks it
+   * is passed over after `leaseMs`, and each next one a little later. It keeps its place.
+   */
+  awaited(): KnownClaim[] {
+    const since = this.#clock.now() - this.#timers.leaseMs;
+    return this.waiters().filter(
+      ({ repeatMs, heardAt }, place) =>
+        !repeatMs || heardAt > since || this.#movedAt + place * PASS_OVER_STEP_MS > since,
+    );
   }
 
   transmitters(): KnownClaim[] {
@@ -156,8 +178,8 @@ export class Roster {
     return [...this.#entries.values()].filter(wanted).sort(bestFirst);
   }
 
-  #isFresh({ heardAt }: KnownClaim): boolean {
-    return this.#clock.now() - heardAt < 2 * this.#timers.heartbeatMs;
+  #isFresh({ heardAt, repeatMs = 0 }: KnownClaim): boolean {
+    return this.#clock.now() - heardAt < 2 * this.#timers.heartbeatMs + repeatMs;
   }
 
   #noteOwn(message: Message<TransmissionBody>, claim: Claim, standing: Standing): void {
@@ -173,9 +195,11 @@ export class Roster {
     const entry = contenderOf(sender, claim, now) as KnownClaim;
     entry.standing = standing;
     entry.arbitrates = body.type === 'arbitration-taken' && !body.tentative;
+    entry.repeatMs = 'repeatMs' in body ? body.repeatMs : undefined;
     entry.heardAt = now;
     entry.owner = { instance: sender.instance, sequence };
     entry.streamKey = 'streamKey' in body ? body.streamKey : undefined;
+    entry.onDemand = message.onDemand;
     this.#put(entry);
   }
 
@@ -189,7 +213,9 @@ export class Roster {
       if (full) return;
     }
     this.#entries.set(entry.ssrc, entry);
-    if (known?.standing !== entry.standing) this.#armExpiry();
+    if (holds(entry) && known?.standing !== entry.standing) this.#movedAt = entry.heardAt;
+    if (known?.standing !== entry.standing || this.#lapsesAt(entry) < this.#lapsesAt(known))
+      this.#armExpiry();
     if (entry.standing !== 'transmitting') return;
     this.#lastActiveAt = entry.heardAt;
     if (known?.standing !== 'transmitting') this.#listener.onTransmitting(entry);
@@ -213,6 +239,7 @@ export class Roster {
   }
 
   #remove(entry: KnownClaim, departure: Departure): void {
+    if (holds(entry) || entry === this.waiters()[0]) this.#movedAt = this.#clock.now();
     this.#entries.delete(entry.ssrc);
     this.#listener.onDeparture(entry, departure);
   }
@@ -225,7 +252,8 @@ export class Roster {
   #lapsesAt(entry: KnownClaim): number {
     const { heartbeatMs, leaseMs } = this.#timers;
     const isBrief = entry.standing === 'claiming' || this.#beginsUnheard(entry);
-    return entry.heardAt + (isBrief ? heartbeatMs : leaseMs);
+    const slowMs = entry.standing === 'queued' ? SLOW_LEASE_REPEATS * (entry.repeatMs ?? 0) : 0;
+    return entry.heardAt + (isBrief ? heartbeatMs : Math.max(leaseMs, slowMs));
   }
 
   #armExpiry(): void {

@@ -39,6 +39,7 @@ export const singleArbitratorMachine = participantSetup.createMachine({
           entry: ['sendRequest', 'countTry'],
           after: {
             T201: [
+              { guard: 'fullInCrowd', target: '#queued' },
               {
                 guard: 'arbitratorHeard',
                 target: 'repeating',

@@ -123,7 +123,9 @@ describe.skipIf(lacks(...NEEDS)).each([
     expect(rows.filter(({ malformed, severity }) => malformed || isError(severity))).toEqual([]);
     expect(rows.filter(({ rtcp, lengths }) => rtcp && !/^(1|True)$/.test(lengths))).toEqual([]);
     const apps = new Set(rows.flatMap(({ apps }) => apps.split(',')).filter(Boolean));
-    expect([...apps].sort()).toEqual(wire === '3gpp' ? ['MCV0', 'MCV1', 'MCVR', 'MCVX'] : ['MCVR']);
+    expect([...apps].sort()).toEqual(
+      wire === '3gpp' ? ['MCV0', 'MCV1', 'MCVR', 'MCVT', 'MCVX'] : ['MCVR', 'MCVT'],
+    );
 
     expect(trace.totals).toMatchObject({ frames: rows.length, unreadable: 0, other: { udp: 0 } });
     expect(trace.of('rtp').map(({ frame, ssrc, sequence }) => [frame, ssrc, sequence])).toEqual(

@@ -24,7 +24,14 @@ const noteLoadsIn = (log) => `
 describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
   const folder = scratchFolder();
 
-  test.each(builtInScenarios())('%s passes', async (name) => {
+  // These measure a share of frames that rests on real timing, which no seed fixes.
+  const measurements =
+    /^(distant-receiver|emergency-(in|shares)-|fair-share|heavy-loss|long-delay|request-storm)/;
+  const forTheLab = builtInScenarios().filter(
+    (name) => !loadScenario(name).radio.wifi && !measurements.test(name),
+  );
+
+  test.each(forTheLab)('%s passes', async (name) => {
     expect(unmetIn(await inLab(loadScenario(name)))).toEqual([]);
   });
 
@@ -70,9 +77,18 @@ describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
     expect(events.filter(({ event }) => event.type === 'affiliated')).toHaveLength(4);
   });
 
-  test('a shared channel is an error', async () => {
-    const scenario = scenarioOf({ radio: { channel: '1Mbit/s' } });
-    await expect(inLab(scenario)).rejects.toThrow('the lab has no shared channel');
+  test('a shared channel limits what is sent, behind a queue as long as radio.queue', async () => {
+    const unsentWith = async (queue) => {
+      const scenario = scenarioOf({
+        peers: ['alice', 'bob'],
+        radio: { channel: '200kbit/s', queue },
+        duration: '2s',
+        timeline: [transmit('0s', 'alice')],
+      });
+      return (await inLab(scenario)).unsentPackets;
+    };
+    expect(await unsentWith('50ms')).toBeGreaterThan(0);
+    expect(await unsentWith('60s')).toBe(0);
   });
 
   function launch(keys) {

@@ -1,7 +1,7 @@
 /** Crews update one gateway at a time, so the released daemon and today's share calls. */
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { stringify } from 'yaml';
+import { parse, stringify } from 'yaml';
 import { LabNetwork } from '../../../sim/lab/network/network.js';
 import { PERFECT_LINK } from '../../../sim/link-conditions.js';
 import { Daemons, MCV, eventually } from '../../support/commands.js';
@@ -15,11 +15,14 @@ const LOSS = 0.1;
 const otherThan = (name) => NAMES.find((other) => other !== name);
 
 describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'ffmpeg') || lacksRelease()).each([
-  { security: 'protected', first: 'today' },
-  { security: 'protected', first: 'released' },
-  { security: 'open', first: 'today' },
-  { security: 'open', first: 'released' },
-])('$security, at 10% loss, provisioned and started by $first', ({ security, first }) => {
+  { security: 'protected', first: 'today', reception: 'auto' },
+  { security: 'protected', first: 'released', reception: 'auto' },
+  { security: 'open', first: 'today', reception: 'auto' },
+  { security: 'open', first: 'released', reception: 'auto' },
+  { security: 'protected', first: 'today', reception: 'on-demand' },
+  { security: 'open', first: 'released', reception: 'on-demand' },
+])('$security, $reception, at 10% loss, provisioned and started by $first', (setup) => {
+  const { security, first, reception } = setup;
   const team = new Daemons();
   const programs = { today: MCV };
   const mcv = (name, ...args) => team.exec(name, [...programs[name], ...args]);
@@ -46,6 +49,12 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'ffmpeg') || lacksRelease(
     const conditions = { ...PERFECT_LINK, loss: LOSS };
     await team.network.setLinks(NAMES.map((from) => ({ from, to: otherThan(from), conditions })));
     await succeeds(mcv(first, 'provision', 'team.yaml', '--out', 'keys'));
+    if (reception === 'on-demand') {
+      // The released daemon would refuse the key.
+      const file = parse(readFileSync(team.file('keys/today.yaml'), 'utf8'));
+      file.groups[0].reception = reception;
+      writeFileSync(team.file('keys/today.yaml'), stringify(file));
+    }
     await Promise.all(
       NAMES.map((name) => {
         const flags = ['--config', `keys/${name}.yaml`, '--state-dir', name, '--json', '--log-all'];

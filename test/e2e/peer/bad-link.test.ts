@@ -84,17 +84,20 @@ describe('repair', () => {
     [{ loss: 0.1, burst: 8 }, 0.7],
   ])('at %j, 8 receivers get every frame for at most %d more bytes', (conditions, most) => {
     // In bursts one run's overhead is anywhere from 0.5 to 0.8, so the bound is on the mean.
+    const short = [];
     const extras = Array.from({ length: conditions.burst ? 20 : 1 }, (_, index) => {
       const team = stream({ receivers: 8, seed: index + 1 });
       impair(team, conditions);
       team.runOut();
-      // About one receiver in 150 loses the very end of the stream to a long burst.
-      if (index === 0) expect(intact(team)).toEqual(Array(8).fill(team.all));
+      short.push(...intact(team).filter((got) => got.length < team.all.length));
       expect(Math.max(...team.air.map(({ datagram }) => datagram.length))).toBeLessThanOrEqual(
         1200,
       );
       return team.extra();
     });
+    // About one receiver in 150 loses the very end of the stream to a long burst.
+    expect(short.length).toBeLessThanOrEqual(conditions.burst ? 2 : 0);
+    for (const got of short) expect(got.slice(0, 170)).toEqual([...Array(170).keys()]);
     expect(extras.reduce((sum, extra) => sum + extra) / extras.length).toBeLessThan(most);
   });
 

@@ -17,25 +17,25 @@ it('falls at once, and again only when the first fall has had time to show', () 
   expect(rate.kbps).toBe(60);
 });
 
-it('rises by stages after a calm, to no more than the link has', () => {
+it('rises after a calm, to no more than the link has', () => {
   const { clock, rate } = setUp();
   rate.limit(300);
   rate.limit(1200);
-  const rates = [9999, 1, 10_000, 60_000].map((ms) => (clock.advance(ms), rate.kbps));
-  expect(rates).toEqual([250, 500, 1000, 1000]);
+  const rates = [1999, 1, 60_000].map((ms) => (clock.advance(ms), rate.kbps));
+  expect(rates).toEqual([250, 1000, 1000]);
   rate.limit(Infinity);
-  clock.advance(10_000);
+  clock.advance(2000);
   expect(rate.kbps).toBe(2000);
 });
 
 it('tries ever more rarely on a link that has room only while we hold back', () => {
   const { clock, rate } = setUp();
   const rises = [];
-  for (let second = 0; second < 400; second++) {
+  for (let second = 0; second < 200; second++) {
     rate.limit(rate.kbps > 600 ? 600 : Infinity);
     const before = rate.kbps;
     clock.advance(1000);
     if (rate.kbps > before) rises.push(second);
   }
-  expect(rises).toEqual([10, 31, 72, 153, 314]);
+  expect(rises).toEqual([2, 7, 16, 33, 66, 131, 196]);
 });

@@ -1,14 +1,17 @@
 import { describe, expect, it } from 'vitest';
+import { withGenerated } from '../../../sim/bench/generated.js';
 import { lossPlot } from '../../../sim/bench/video/loss-plot.js';
-import { lossTables, withGenerated } from '../../../sim/bench/video/loss-report.js';
+import { lossTables } from '../../../sim/bench/video/loss-report.js';
 import { shareText } from '../../../sim/scenario/quantities.js';
 import { slope } from '../../../sim/statistics.js';
 
 const row = (intact, extra, delayMs) => ({
-  ...{ loss: 0.2, burst: 1, target: { intact: 0.99, extra: 0.7, delayMs: 250 }, delayMs },
-  ours: { intact, extra },
-  fec: { intact: 0.12, extra: 0.54 },
-  plain: { intact: 0, extra: 0 },
+  ...{ loss: 0.2, burst: 1, target: { intact: 0.99, extra: 0.7, delayMs: 250 } },
+  figures: [
+    { name: 'ours', intact, extra, delayMs },
+    { name: 'fec', intact: 0.12, extra: 0.54 },
+    { name: 'plain', intact: 0, extra: 0 },
+  ],
 });
 
 describe('the report of the video benchmark', () => {
@@ -39,8 +42,8 @@ describe('the report of the video benchmark', () => {
   it('replaces only what is between its own markers', () => {
     const page = (text) =>
       `<!-- end -->\na\n<!-- generated: video -->\n\n${text}\n<!-- end -->\nb\n`;
-    expect(withGenerated(page('old\n'), 'new\n')).toBe(page('new\n'));
-    expect(() => withGenerated('<!-- end -->', 'new')).toThrow('the page lacks');
+    expect(withGenerated(page('old\n'), 'video', 'new\n')).toBe(page('new\n'));
+    expect(() => withGenerated('<!-- end -->', 'video', 'new')).toThrow('the page lacks');
   });
 
   it('fits a slope', () => {

@@ -171,5 +171,5 @@ test('the scenarios in the manual are sound', () => {
   const blocks = [
     ...readFileSync('docs/reference/simulator.md', 'utf8').matchAll(/```yaml\n(version[^`]*)/g),
   ];
-  expect(blocks.map(([, text]) => load(text).peers.length)).toEqual([3, 22]);
+  expect(blocks.map(([, text]) => load(text).peers.length)).toEqual([3, 22, 3]);
 });

@@ -1,9 +1,11 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import {
   bytesOf,
-  delaysMs,
+  deliveryOf,
   firstPictureAtMs,
+  intactFrames,
   intactShare,
+  longestFreeze,
 } from '../../../../sim/bench/video/pictures.js';
 import { loadClip } from '../../../../src/io/sources/clip.js';
 import { lacks } from '../../../support/needs.js';
@@ -33,6 +35,18 @@ describe.skipIf(lacks('ffmpeg'))('judging video', () => {
 
   it('times each frame against its own sending', () => {
     const arrivals = [3, 7].map((index) => ({ ...timed[index], atMs: 20 }));
-    expect(delaysMs(timed, arrivals)).toEqual([17, 13]);
+    const { delaysMs } = deliveryOf(timed, arrivals);
+    expect([delaysMs[3], delaysMs[4], delaysMs[7]]).toEqual([17, Infinity, 13]);
+  });
+
+  it('freezes for late frames, but not for those that depend on them', async () => {
+    const late = [2, 5, 6, 7];
+    const arrivals = timed.map((one, index) => ({
+      ...one,
+      atMs: index + (late.includes(index) ? 101 : 100),
+    }));
+    const intact = await intactFrames(clip, deliveryOf(timed, arrivals), 100);
+    expect(intact.flatMap((shown, index) => (shown ? [] : index))).toEqual(late);
+    expect(longestFreeze(intact)).toBe(3);
   });
 });

@@ -1,3 +1,5 @@
+import type { Finding } from '../../protocol/messages.js';
+
 /** What the best-placed receiver got between two of its reports. */
 export interface Delivery {
   kbps: number;
@@ -8,13 +10,12 @@ export interface Delivery {
   isDamaged: boolean;
 }
 
+type Step = number | { former: Finding | undefined };
+
 /** Loss is judged over no less than this, lest chance pass for relief. */
 const LEAST = { reports: 3, packets: 120 };
-/** Reports that come sooner after a change of rate are still about the old one. */
-const SETTLE_MS = 700;
 /** Repair copes with less than the first. Once a bottleneck is known, the second is our own probing. */
 const SUSPECT_LOSS = { first: 0.25, again: 0.06 };
-const BACK_OFF = 0.8;
 /** A trial succeeds when no more than this share of the loss is left. */
 const RELIEF = 0.65;
 const RADIO_LOSS_KNOWN_MS = 30_000;
@@ -39,48 +40,70 @@ function capacityKbps(samples: Delivery[], limitKbps: number): number {
  */
 export class LossTrials {
   #samples: Delivery[] = [];
-  #settledAt = -Infinity;
-  #trial: { loss: number; formerKbps: number } | undefined;
-  #hasBottleneck = false;
+  #trial: { loss: number; former: Finding | undefined } | undefined;
+  /** While our rate was beyond suspicion. */
+  #usualLoss = 0;
   #radio = { loss: 0, knownUntil: -Infinity };
 
   get isTrying(): boolean {
     return this.#trial !== undefined;
   }
 
-  /** Takes the limit in force, which may be Infinity, and returns the one to use from now on. */
-  nextLimit(now: number, delivery: Delivery, limitKbps: number): number {
-    if (limitKbps === Infinity) this.#hasBottleneck = false;
-    if (now < this.#settledAt || delivery.packets === 0) return limitKbps;
+  /** The rate has changed, so the reports so far say nothing of it. */
+  forgetReports(): void {
+    this.#samples = [];
+  }
+
+  /** Returns the rate that seems to pass, to start a trial, or what to go back to after one that failed. */
+  next(
+    now: number,
+    delivery: Delivery,
+    limitKbps: number,
+    finding: Finding | undefined,
+  ): Step | undefined {
+    if (delivery.packets === 0) return undefined;
     const samples = this.#samples;
     samples.push(delivery);
     while (isEnough(samples.slice(1))) samples.shift();
-    if (!isEnough(samples)) return limitKbps;
+    const isLimited = limitKbps < Infinity;
+    // Loss that is repaired, at a rate that the channel has carried, is the radio's.
+    const isHarmless =
+      !this.#trial && limitKbps <= (finding?.kbps ?? 0) && !samples.some((one) => one.isDamaged);
+    if (isLimited && !isHarmless && !this.#trial && this.#isSudden(delivery, now)) {
+      this.#trial = { loss: delivery.loss, former: finding && { ...finding } };
+      return capacityKbps([delivery], limitKbps);
+    }
+    if (!isEnough(samples)) return undefined;
     const [trial, loss] = [this.#trial, meanLoss(samples)];
     this.#trial = undefined;
     if (trial && loss > RELIEF * trial.loss) {
       this.#radio = { loss: Math.max(loss, trial.loss), knownUntil: now + RADIO_LOSS_KNOWN_MS };
-      return this.#changeTo(trial.formerKbps, now);
+      return { former: trial.former };
     }
-    if (trial) this.#hasBottleneck = true;
-    if (!this.#isSuspect(now)) return limitKbps;
-    this.#trial = { loss, formerKbps: limitKbps };
-    return this.#changeTo(BACK_OFF * capacityKbps(samples, limitKbps), now);
+    if ((isHarmless || !isLimited) && loss < SUSPECT_LOSS.first) this.#usualLoss = loss;
+    if (!this.#isSuspect(now, isLimited)) return undefined;
+    this.#trial = { loss, former: finding && { ...finding } };
+    return capacityKbps(samples, limitKbps);
   }
 
-  #isSuspect(now: number): boolean {
+  #radioLoss(now: number, isLimited = true): number {
+    const triedLoss = now < this.#radio.knownUntil ? this.#radio.loss : 0;
+    return Math.max(triedLoss, isLimited ? this.#usualLoss : 0);
+  }
+
+  /** One report is enough if chance cannot explain it. */
+  #isSudden({ loss, packets }: Delivery, now: number): boolean {
+    const radioLoss = this.#radioLoss(now);
+    return loss - radioLoss > SUSPECT_LOSS.again + 3 * Math.sqrt((radioLoss + 0.02) / packets);
+  }
+
+  #isSuspect(now: number, isLimited: boolean): boolean {
     const samples = this.#samples;
-    const radioLoss = now < this.#radio.knownUntil ? this.#radio.loss : 0;
-    if (this.#hasBottleneck) return meanLoss(samples) - radioLoss > SUSPECT_LOSS.again;
+    const radioLoss = this.#radioLoss(now, isLimited);
+    if (isLimited) return meanLoss(samples) - radioLoss > SUSPECT_LOSS.again;
     // In every report, since an outage shows in only one or two.
     return samples.every(
       ({ loss, isDamaged }) => isDamaged && loss - radioLoss > SUSPECT_LOSS.first,
     );
-  }
-
-  #changeTo(kbps: number, now: number): number {
-    this.#samples = [];
-    this.#settledAt = now + SETTLE_MS;
-    return kbps;
   }
 }
