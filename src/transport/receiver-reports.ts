@@ -1,4 +1,4 @@
-import type { LinkNews } from '../net/channel/budget.js';
+import type { LinkNews } from '../net/channel/capacity-finder.js';
 import type { Delivery } from '../net/channel/loss-trials.js';
 import {
   type QueueNews,

@@ -15,6 +15,8 @@ const FLOOR = { least: 0.04, most: 0.1, kbpsEach: 64 };
 /** A stream is given this much more than its mean, or it could not catch up after a keyframe. */
 export const HEADROOM = 1.12;
 
+export const rankOf = ({ urgency }: Demand): number => URGENCIES.indexOf(urgency);
+
 /** Equal parts, where what one does not want goes to the others. */
 function fairly(kbps: number, wants: number[]): number[] {
   let [left, level] = [kbps, Infinity];
