@@ -1,4 +1,5 @@
 import type { LinkNews } from '../net/channel/capacity-finder.js';
+import { DRAINING_MS } from '../net/channel/capacity.js';
 import type { Delivery } from '../net/channel/loss-trials.js';
 import {
   type QueueNews,
@@ -15,6 +16,8 @@ const HISTORY = 4096;
 const MAX_LISTENERS = 256;
 const FORGOTTEN_MS = 10_000;
 const SMOOTHING = 0.3;
+/** A receiver's first report does not say how many packets it is about. It covers about this time. */
+const FIRST_REPORT_MS = 240;
 const ALIKE_LOSS = 0.1;
 const HEAVY_LOSS = 0.3;
 const CROWDED_WEIGHT = 0.1;
@@ -38,6 +41,7 @@ export class Listener {
   /** Between its last two reports. */
   delivery: Delivery | undefined;
   readonly watch = new QueueWatch();
+  readonly #firstPackets: number;
   readonly #leastRoundTrip = new RecentLeast();
   #last: { highestSequence: number; bytes: number; heard: number } | undefined;
   #seen = { lost: PRUDENCE.lost, of: PRUDENCE.of };
@@ -45,12 +49,15 @@ export class Listener {
   #heard = 0;
   #pathLoss = 0;
 
+  constructor(firstPackets: number) {
+    this.#firstPackets = firstPackets;
+  }
+
   get path(): Path {
     const prudentLoss = this.#seen.lost / this.#seen.of;
     const loss = this.#pathLoss;
-    const doubt = 2 * Math.sqrt((loss * (1 - loss)) / this.#seen.of);
-    const isNew = this.#seen.of < 3 * PRUDENCE.of;
-    return { loss, doubt, isNew, prudentLoss, leastRoundTripMs: this.#leastRoundTrip.value };
+    const doubt = Math.sqrt((loss * (1 - loss)) / this.#seen.of);
+    return { loss, doubt, prudentLoss, leastRoundTripMs: this.#leastRoundTrip.value };
   }
 
   /** Its clock as it reports it wraps every 65 s. Returns the time without those wraps. */
@@ -70,7 +77,7 @@ export class Listener {
   note(block: ReportBlock, bytes: number, roundTripMs: number, now: number): void {
     const { fractionLost, packetsLost, highestSequence } = block;
     const [last, loss] = [this.#last, fractionLost / 256];
-    const packets = last ? Math.max(0, sequenceDistance(last.highestSequence, highestSequence)) : 0;
+    const packets = last ? Math.max(0, sequenceDistance(last.highestSequence, highestSequence)) : this.#firstPackets;
     // More parity would only add to a queue that overflows.
     const weight = this.queue.isCrowded && loss > this.#pathLoss ? CROWDED_WEIGHT : 1;
     const counted = weight * packets;
@@ -85,7 +92,8 @@ export class Listener {
     // A report on no packets says nothing of loss.
     const step = last ? Math.min(packets, 1) * SMOOTHING : 1;
     this.loss += step * (loss - this.loss);
-    this.#pathLoss += weight * step * (loss - this.#pathLoss);
+    // At first it is the mean of all the reports.
+    this.#pathLoss += weight * Math.max(step, packets / (of + packets)) * (loss - this.#pathLoss);
     this.lostPackets = packetsLost;
     this.roundTripMs = roundTripMs;
     this.heardAt = now;
@@ -118,7 +126,7 @@ export class ReceiverReports {
     const { highestSequence } = block;
     if (!this.#isKnown(highestSequence) || (!known && this.listeners().size >= MAX_LISTENERS))
       return;
-    const listener = known ?? new Listener();
+    const listener = known ?? new Listener(this.#countBefore(highestSequence, FIRST_REPORT_MS));
     const itsNow = timing ? listener.timeOf(timing.clockMs, now) : now;
     const samples = timing
       ? timing.arrivals
@@ -195,7 +203,12 @@ export class ReceiverReports {
   /** A queue is shared if two see it, and no one has had a clear way since it began. */
   #sharedOverload(heard: Listener[]): QueueNews['overload'] {
     const crowded = heard.filter(({ queue }) => queue.overload ?? queue.isCrowded);
-    const witnesses = crowded.filter(({ queue }) => queue.overload);
+    const bestLoss = Math.min(...crowded.map(({ path }) => path.loss));
+    // A distant receiver cannot tell a short queue's loss from its own.
+    const witnesses = crowded.filter(
+      ({ queue: { overload }, path }) =>
+        overload && (overload.queueMs > DRAINING_MS || path.loss <= bestLoss + ALIKE_LOSS),
+    );
     const leastLoss = Math.min(...witnesses.map(({ path }) => path.loss));
     const overloads = witnesses
       .flatMap(({ queue, path }) => (path.loss <= leastLoss + ALIKE_LOSS ? [queue.overload!] : []))
@@ -205,6 +218,14 @@ export class ReceiverReports {
     const wasClear = (one: Listener): boolean =>
       !crowded.includes(one) && one.clearAt > overload.since + NEWS.sinceMs;
     return [...this.#listeners.values()].some(wasClear) ? undefined : overload;
+  }
+
+  /** How many packets left in that time, up to this one. */
+  #countBefore(sequence: number, spanMs: number): number {
+    const since = Math.max(0, this.#sentAt[sequence % HISTORY]! - spanMs);
+    let count = 1;
+    while (count < PRUDENCE.packets && this.#sentAt[(sequence - count) & (HISTORY - 1)]! > since) count++;
+    return count;
   }
 
   #isKnown(sequence: number): boolean {

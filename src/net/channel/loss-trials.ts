@@ -27,6 +27,11 @@ const meanLoss = (samples: Delivery[]): number =>
 const isEnough = (samples: Delivery[]): boolean =>
   samples.length >= LEAST.reports && packetsIn(samples) >= LEAST.packets;
 
+function keepLatest(samples: Delivery[], delivery: Delivery): void {
+  samples.push(delivery);
+  while (isEnough(samples.slice(1))) samples.shift();
+}
+
 /** Under a limit that bites, we send at the limit or pause, and the pauses lower what is delivered. */
 function capacityKbps(samples: Delivery[], limitKbps: number): number {
   const deliveredKbps = Math.max(...samples.map(({ kbps }) => kbps));
@@ -41,8 +46,8 @@ function capacityKbps(samples: Delivery[], limitKbps: number): number {
 export class LossTrials {
   #samples: Delivery[] = [];
   #trial: { loss: number; former: Finding | undefined } | undefined;
-  /** While our rate was beyond suspicion. */
-  #usualLoss = 0;
+  /** From while our rate was beyond suspicion. */
+  readonly #usual: Delivery[] = [];
   #radio = { loss: 0, knownUntil: -Infinity };
 
   get isTrying(): boolean {
@@ -63,12 +68,13 @@ export class LossTrials {
   ): Step | undefined {
     if (delivery.packets === 0) return undefined;
     const samples = this.#samples;
-    samples.push(delivery);
-    while (isEnough(samples.slice(1))) samples.shift();
+    keepLatest(samples, delivery);
     const isLimited = limitKbps < Infinity;
     // Loss that is repaired, at a rate that the channel has carried, is the radio's.
     const isHarmless =
       !this.#trial && limitKbps <= (finding?.kbps ?? 0) && !samples.some((one) => one.isDamaged);
+    if (isHarmless || (!isLimited && delivery.loss < SUSPECT_LOSS.first))
+      keepLatest(this.#usual, delivery);
     if (isLimited && !isHarmless && !this.#trial && this.#isSudden(delivery, now)) {
       this.#trial = { loss: delivery.loss, former: finding && { ...finding } };
       return capacityKbps([delivery], limitKbps);
@@ -80,7 +86,6 @@ export class LossTrials {
       this.#radio = { loss: Math.max(loss, trial.loss), knownUntil: now + RADIO_LOSS_KNOWN_MS };
       return { former: trial.former };
     }
-    if ((isHarmless || !isLimited) && loss < SUSPECT_LOSS.first) this.#usualLoss = loss;
     if (!this.#isSuspect(now, isLimited)) return undefined;
     this.#trial = { loss, former: finding && { ...finding } };
     return capacityKbps(samples, limitKbps);
@@ -88,7 +93,7 @@ export class LossTrials {
 
   #radioLoss(now: number, isLimited = true): number {
     const triedLoss = now < this.#radio.knownUntil ? this.#radio.loss : 0;
-    return Math.max(triedLoss, isLimited ? this.#usualLoss : 0);
+    return Math.max(triedLoss, isLimited && this.#usual.length > 0 ? meanLoss(this.#usual) : 0);
   }
 
   /** One report is enough if chance cannot explain it. */

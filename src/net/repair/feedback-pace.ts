@@ -15,7 +15,7 @@ const OWN = { gapMs: 44, first: 10, most: 10 };
 const ADVISED = { gapMs: 0, first: 4, most: 40 };
 /**
  * A burst of loss can take dozens of requests in a row. A large gap that is mended at once shows a
- * link with bursts and no queue, and earns copies for that.
+ * link with bursts and no queue, and earns copies for that. A new link is given the same trust.
  */
 const RESERVE = { earned: 32, most: 64, belowLoss: 0.25, leastPackets: 4, mostTries: 2 };
 /** Asking that brings nothing is slowed by this much each time, down to a few a second. */
@@ -63,7 +63,7 @@ class Allowance {
 export class RequestPace {
   readonly #own = new Allowance(OWN);
   readonly #advised = new Allowance(ADVISED);
-  #reserve = 0;
+  #reserve = RESERVE.earned;
 
   advise(gapMs: number, now: number): void {
     this.#advised.count(now);

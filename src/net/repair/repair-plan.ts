@@ -7,8 +7,6 @@ export interface Path {
   prudentLoss: number;
   /** How much lower the loss may really be, while few packets have been seen. */
   doubt?: number;
-  /** Too few packets have been seen to take it for the best placed. */
-  isNew?: boolean;
   /** With no queue on the way. */
   leastRoundTripMs: number;
 }
@@ -62,7 +60,7 @@ export interface Means {
 
 /** The worst in each respect. */
 function worstOf(paths: Path[]): Path {
-  const most = (key: Exclude<keyof Path, 'doubt' | 'isNew'>): number =>
+  const most = (key: Exclude<keyof Path, 'doubt'>): number =>
     Math.max(0, ...paths.map((path) => path[key]));
   return {
     loss: most('loss'),
@@ -86,7 +84,7 @@ export function planFor(paths: Path[], means: Means, last?: RepairPlan): RepairP
   };
   const all = paths.map(affordable).sort((a, b) => a.loss - b.loss);
   const hopeful = all.filter(({ loss }) => loss <= budget / (1 + budget));
-  const neededUpTo = ALIKE.times * (all.find(({ isNew }) => !isNew) ?? all[0]!).loss + ALIKE.plus;
+  const neededUpTo = ALIKE.times * all[0]!.loss + ALIKE.plus;
   let count = hopeful.findLastIndex(({ loss, doubt = 0 }) => loss - doubt <= neededUpTo) + 1;
   const needed = worstOf(hopeful.slice(0, count));
   let helped = needed;
