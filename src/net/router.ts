@@ -39,9 +39,9 @@ export class Router {
     this.#headerBytes = headerBytesOf(MDNS_GROUPS[version].address);
   }
 
-  /** All the media that has come in, and our own, with IP and UDP headers. */
-  get heardBytes(): number {
-    return this.#receivedBytes + this.scheduler.mediaBytes;
+  /** All the media so far, with IP and UDP headers. */
+  get mediaBytes(): { received: number; sent: number } {
+    return { received: this.#receivedBytes, sent: this.scheduler.mediaBytes };
   }
 
   send(flow: Flow, datagrams: Uint8Array[]): void {

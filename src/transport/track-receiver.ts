@@ -40,7 +40,7 @@ export interface TrackReceiverOptions<Frame> extends Runtime {
   /** When the transmission began. */
   since: number;
   pace: RequestPace;
-  router: Pick<Router, 'heardBytes'>;
+  router: Pick<Router, 'mediaBytes'>;
   /** With no needs, it asks to be caught up. */
   ask(needs: Need[]): void;
   /** `outage` comes with the first frame after a loss that could not be repaired. */
@@ -68,6 +68,7 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
   readonly #raw = { expected: 0, received: 0 };
   #reported = { ...this.#raw };
   #measured = { ...this.#raw, at: 0, bytes: 0, loss: 0, kbps: 0 };
+  readonly #own = { sent: 0, passed: 0 };
   #arrivals: { sequence: number; at: number; slotAt: number; heardBytes: number }[] = [];
   #highest: number | undefined;
   #heardAt = 0;
@@ -206,7 +207,11 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
     this.#highest = sequence;
     const [at, last] = [this.#heardAt, this.#arrivals.at(-1)];
     const slotAt = last && at - last.slotAt < TIMED.slotMs ? this.#arrivals.pop()!.slotAt : at;
-    const arrival = { sequence, at, slotAt, heardBytes: this.#options.router.heardBytes };
+    const { received, sent } = this.#options.router.mediaBytes;
+    // A queue that dropped packets of this track dropped as many of our own.
+    this.#own.passed += (sent - this.#own.sent) / ahead;
+    this.#own.sent = sent;
+    const arrival = { sequence, at, slotAt, heardBytes: received + this.#own.passed };
     if (this.#arrivals.push(arrival) > TIMED.packets) this.#arrivals.shift();
   }
 

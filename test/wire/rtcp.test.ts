@@ -48,7 +48,7 @@ test("a receiver's loss reaches the sender", () => {
       random: () => 0,
       firstSequence: 1000,
       since: 0,
-      router: { heardBytes: 0 },
+      router: { mediaBytes: { received: 0, sent: 0 } },
       ask() {},
       onFrame() {},
     },

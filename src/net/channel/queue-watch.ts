@@ -44,6 +44,7 @@ const LEAST_OVERFLOW = 0.05;
 /** Clocks drift and routes change, so the shortest delay counts for between one and two of these. */
 const BASE_MS = 15_000;
 const SMOOTHING = 0.2;
+const STEADY = { down: 0.5, up: 0.1 };
 
 /** The least of the values that were seen lately. */
 export class RecentLeast {
@@ -61,6 +62,9 @@ export class RecentLeast {
   }
 }
 
+const towards = (from: number | undefined, to: number, step: number): number =>
+  from === undefined ? to : from + step * (to - from);
+
 const delayOf = ({ sentAt, arrivedAt }: Sample): number => arrivedAt - sentAt;
 
 /**
@@ -75,6 +79,8 @@ export class QueueWatch {
   #acceptedMs = 0;
   /** What is lost while there is no queue. */
   #radioLoss: number | undefined;
+  /** The same on the low side, without keyframes that overflow a short queue. */
+  #steadyLoss: number | undefined;
   #jitterMs = 0;
   readonly #leastMsPerBit = new RecentLeast();
   #lastSample: Sample | undefined;
@@ -95,9 +101,11 @@ export class QueueWatch {
     const isCrowded = this.#points.some(
       ({ queueMs, spreadMs }) => queueMs > Math.max(QUEUE_MS.full, spreadMs),
     );
-    if (!isCrowded)
-      this.#radioLoss =
-        radioLoss + (this.#radioLoss === undefined ? 1 : SMOOTHING) * (loss - radioLoss);
+    const steadyLoss = this.#steadyLoss ?? 0;
+    if (!isCrowded) {
+      this.#radioLoss = towards(this.#radioLoss, loss, SMOOTHING);
+      this.#steadyLoss = towards(this.#steadyLoss, loss, STEADY[loss < steadyLoss ? 'down' : 'up']);
+    }
 
     const overflow = Math.max(0, (loss - radioLoss) / Math.max(0.1, 1 - radioLoss));
     const isFull =
@@ -121,7 +129,7 @@ export class QueueWatch {
     if (!(isFull || hasGrown) || !first || arrivalMs <= 0)
       return { queueMs, isCrowded, likelyKbps };
     const passedBytes = (1 - overflow) * (last.bytes - first.bytes);
-    const heardBytes = (last.heardBytes! - first.heardBytes!) / Math.max(0.1, 1 - radioLoss);
+    const heardBytes = (last.heardBytes! - first.heardBytes!) / Math.max(0.1, 1 - steadyLoss);
     // What it heard is exact, unless some streams are not sent to it. What passed is, unless some was dropped.
     const isUnsure = heardBytes > 0 && overflow > LEAST_OVERFLOW + radioLoss / 2;
     const bytes = Math.max(heardBytes || 0, (isUnsure ? SURELY_PASSED : 1) * passedBytes);
