@@ -39,7 +39,7 @@ const URGENT_SHARE = 0.95;
 const URGENT_REPAIR = 1.2;
 /** An overload that probing caused says little against the rate that was found before. */
 const KEPT_SHARE = 0.9;
-/** For this many findings in a row, an urgent stream waits for the others to make room. */
+/** For this many findings of its own in a row, an urgent stream waits for the others to make room. */
 const URGENT_PATIENCE = { findings: 2, apartMs: 3000 };
 
 /** Finds what the channel carries, from our receivers' reports and the other senders' findings. */
@@ -118,7 +118,8 @@ export class CapacityFinder {
     this.#findingsInARow = isInARow ? this.#findingsInARow + 1 : 1;
     const isStubborn = this.#findingsInARow > URGENT_PATIENCE.findings;
     // The others may be senders that we do not hear, and a mistake must not cost a mayday its frames.
-    const leastKbps = isStubborn ? 0 : this.#urgentKbps;
+    const isUrgent = [...this.#streams.values()].some((one) => one.isOwn && rankOf(one) > 0);
+    const leastKbps = isStubborn && isUrgent ? 0 : this.#urgentKbps;
     const [formerKbps, triedKbps] = [this.#finding?.kbps ?? 0, capacityOf(this.#finding)];
     const isProbing = !isInARow && triedKbps > formerKbps && triedKbps < Infinity;
     const keptKbps = isProbing ? KEPT_SHARE * formerKbps : 0;
