@@ -14,7 +14,7 @@ import { TrackSender, type TrackSenderOptions } from './track-sender.js';
 import type { StreamOptions } from './track.js';
 
 /** How much of the repair deadline a frame may spend waiting to leave, by what it would cost to drop. */
-const PATIENCE = { disposable: 0.15, reference: 1, 'recovery-point': 1.25, idr: 1.25 };
+const PATIENCE = { disposable: 0.15, reference: 1.15, 'recovery-point': 1.25, idr: 1.25 };
 /** Of the link's rate, what an encoder should aim at. Headers and repair take the rest. */
 const VIDEO_SHARE = 0.7;
 const NOTABLE_CHANGE = 1.25;
