@@ -77,7 +77,9 @@ export class Listener {
   note(block: ReportBlock, bytes: number, roundTripMs: number, now: number): void {
     const { fractionLost, packetsLost, highestSequence } = block;
     const [last, loss] = [this.#last, fractionLost / 256];
-    const packets = last ? Math.max(0, sequenceDistance(last.highestSequence, highestSequence)) : this.#firstPackets;
+    const packets = last
+      ? Math.max(0, sequenceDistance(last.highestSequence, highestSequence))
+      : this.#firstPackets;
     // More parity would only add to a queue that overflows.
     const weight = this.queue.isCrowded && loss > this.#pathLoss ? CROWDED_WEIGHT : 1;
     const counted = weight * packets;
@@ -224,7 +226,8 @@ export class ReceiverReports {
   #countBefore(sequence: number, spanMs: number): number {
     const since = Math.max(0, this.#sentAt[sequence % HISTORY]! - spanMs);
     let count = 1;
-    while (count < PRUDENCE.packets && this.#sentAt[(sequence - count) & (HISTORY - 1)]! > since) count++;
+    while (count < PRUDENCE.packets && this.#sentAt[(sequence - count) & (HISTORY - 1)]! > since)
+      count++;
     return count;
   }
 

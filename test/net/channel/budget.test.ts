@@ -65,6 +65,17 @@ test('one wrong finding does not slow an emergency, but the third in a row does'
   expect(limits).toEqual([true, true, false]);
 });
 
+test('no number of findings by a routine sender slows an emergency', () => {
+  const { clock, budgets, run } = senders('emergency', 'normal');
+  for (let count = 0; count < 5; count++) {
+    run(400);
+    budgets[1].noteNews(overload(clock, 500));
+  }
+  run(400);
+  expect(budgets[0].kbps).toBeGreaterThan(2000);
+  expect(budgets[1].kbps).toBeLessThan(300);
+});
+
 test.each([
   [3000, true],
   [6000, false],

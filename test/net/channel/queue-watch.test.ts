@@ -27,3 +27,17 @@ test("a receiver's own lateness is not taken for a queue", () => {
   expect(overloadsOf(starved)).not.toEqual([]);
   expect(overloadsOf(starved, 300)).toEqual([]);
 });
+
+test('keyframes that overflow a short queue do not make the channel seem faster', () => {
+  const watch = new QueueWatch();
+  const losses = [0, 0, 0.5, 0, 0, 0.5, 0, 0.6, 0.6];
+  const news = losses.map((loss, report) => {
+    const samples = Array.from({ length: 6 }, (_, place) => {
+      const sentAt = 500 * report + 80 * place;
+      const arrivedAt = sentAt + (loss > 0.5 ? 50 : 0);
+      return { sentAt, arrivedAt, bytes: 500 * sentAt, heardBytes: 250 * arrivedAt };
+    });
+    return watch.note({ samples, loss, lateMs: 0, backMs: 0 });
+  });
+  expect(news.at(-1).overload.deliveredKbps / 2000).toBeCloseTo(1, 1);
+});

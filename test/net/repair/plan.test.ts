@@ -63,6 +63,7 @@ test('a receiver whose requests bring nothing slows down', () => {
 test('only a good link whose large gaps are mended at once has copies in reserve for a burst', () => {
   const copiesAfter = (loss, packets, tries) => {
     const pace = new RequestPace();
+    pace.noteOutcome(false);
     pace.noteOutcome(true, packets, tries);
     return [0, 50, 100, 150].reduce((sum, now) => sum + pace.take(8, now, loss), 0);
   };
@@ -73,4 +74,8 @@ test('only a good link whose large gaps are mended at once has copies in reserve
     [0.1, 8, 5],
   ])
     expect(copiesAfter(...other)).toBeLessThan(8);
+});
+
+test('a new link has the reserve too, unless it loses much', () => {
+  expect([0.1, 0.5].map((loss) => new RequestPace().take(8, 0, loss))).toEqual([8, 2]);
 });

@@ -53,7 +53,10 @@ test('packets take turns on a shared channel, and an overloaded one drops them',
   expect(roomy.summary.framesIntact.map(({ share }) => share)).toEqual([1, 1, 1, 1]);
   expect(roomy.summary.airtime.unsentPackets).toBe(0);
 
-  const { record, summary } = await simulate({ radio: { channel: '1Mbit/s' }, timeline });
+  const { record, summary } = await simulate({
+    radio: { channel: '1Mbit/s', queue: '100ms' },
+    timeline,
+  });
   const gaps = record.packets.slice(1).map(({ atMs }, index) => {
     const last = record.packets[index];
     return atMs - last.atMs - ((last.datagram.length + 28) * 8) / 1000;
