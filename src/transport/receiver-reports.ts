@@ -205,7 +205,7 @@ export class ReceiverReports {
   /** A queue is shared if two see it, and no one has had a clear way since it began. */
   #sharedOverload(heard: Listener[]): QueueNews['overload'] {
     const crowded = heard.filter(({ queue }) => queue.overload ?? queue.isCrowded);
-    const bestLoss = Math.min(...crowded.map(({ path }) => path.loss));
+    const bestLoss = Math.min(...heard.map(({ path }) => path.loss));
     // A distant receiver cannot tell a short queue's loss from its own.
     const witnesses = crowded.filter(
       ({ queue: { overload }, path }) =>
@@ -219,7 +219,8 @@ export class ReceiverReports {
     if (!overload || crowded.length < Math.min(2, heard.length)) return undefined;
     const wasClear = (one: Listener): boolean =>
       !crowded.includes(one) && one.clearAt > overload.since + NEWS.sinceMs;
-    return [...this.#listeners.values()].some(wasClear) ? undefined : overload;
+    if ([...this.#listeners.values()].some(wasClear)) return undefined;
+    return { ...overload, isRough: leastLoss > bestLoss + ALIKE_LOSS };
   }
 
   /** How many packets left in that time, up to this one. */

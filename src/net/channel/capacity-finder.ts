@@ -92,7 +92,8 @@ export class CapacityFinder {
         this.#correct(overload);
         return false;
       }
-      this.#find(overload.deliveredKbps, overload.queueMs);
+      const keptKbps = overload.isRough ? KEPT_SHARE * (this.#finding?.kbps ?? 0) : 0;
+      this.#find(Math.max(keptKbps, overload.deliveredKbps), overload.queueMs);
       return true;
     }
     if (!best || queueMs > DRAINING_MS || this.#clock.now() < this.#foundAt + REPORTED_MS)

@@ -16,8 +16,8 @@ export interface QueueNews {
   isCrowded?: boolean;
   /** The fastest that anything came lately, if large frames have had to wait. */
   likelyKbps?: number;
-  /** Set if the channel was overloaded by what was sent from `since` on. */
-  overload?: { since: number; queueMs: number; deliveredKbps: number };
+  /** Set if the channel was overloaded by what was sent from `since` on. It is rough if only distant receivers saw it. */
+  overload?: { since: number; queueMs: number; deliveredKbps: number; isRough?: boolean };
 }
 
 export interface Report {
