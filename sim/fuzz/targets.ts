@@ -216,7 +216,7 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
     const video = new TrackReceiver(tracksFor('urgent').video, {
       ...options,
       pace: new RequestPace(),
-      router: { heardBytes: 0 },
+      router: { mediaBytes: { received: 0, sent: 0 } },
       ask: () => {},
       onFrame: () => {},
     });

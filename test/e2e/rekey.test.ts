@@ -1,7 +1,7 @@
 import { copyFileSync, rmSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { Daemons, MCV } from '../support/commands.js';
+import { Daemons, MCV, eventually } from '../support/commands.js';
 import { lacks } from '../support/needs.js';
 import { BUILD_TIMEOUT_MS, lacksRelease, releasedMcv } from '../support/released.js';
 import { OPS, idOf } from '../support/team.js';
@@ -42,6 +42,11 @@ describe.skipIf(lacks('ffmpeg') || lacksRelease()).each(['is still there', 'was 
     }
 
     async function expectVideo(from, ...names) {
+      // The clip is so short that it could end before a busy gateway has met its sender.
+      for (const name of names)
+        await eventually(async () =>
+          expect(JSON.stringify(await team.get(name, 'peers'))).toContain(idOf(from)),
+        );
       const watchers = await Promise.all(names.map(watch));
       const sending = mcv(from, 'transmit', 'ops', '--source', 'clip.mp4');
       expect(await sending.done).toMatchObject({ status: 0 });

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { afterAll, expect, vi } from 'vitest';
+import { afterAll, afterEach, expect, vi } from 'vitest';
 import { stringify } from 'yaml';
 import { Client } from '../../src/cli/client.js';
 import { scratchFolder } from './scratch.js';
@@ -16,14 +16,20 @@ export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interv
 /** Matches the whole of what `mcv` writes when it fails. */
 export const oneLine = (pattern) => expect.stringMatching(new RegExp(`^mcv: .*${pattern}.*\\n$`));
 
-const running = new Set();
-afterAll(() => running.forEach((child) => child.kill('SIGKILL')));
+const running = new Map();
+afterAll(() => running.forEach((_, child) => child.kill('SIGKILL')));
+// A test that hangs says nothing of what it was waiting for.
+afterEach(({ task }) => {
+  if (task.result?.state !== 'fail') return;
+  for (const [{ spawnargs }, { stderr }] of running)
+    console.error(`Still running: ${spawnargs.join(' ')}\n${stderr.slice(-3000)}`);
+});
 
 /** Runs a program. `done` gives its status and output; `said` waits for text on either stream. */
 export function run([command, ...args], options = {}) {
   const child = spawn(command, args, options);
-  running.add(child);
   const output = { stdout: '', stderr: '' };
+  running.set(child, output);
   const waiters = new Set();
   for (const stream of ['stdout', 'stderr']) {
     child[stream]?.setEncoding('utf8').on('data', (text) => {
