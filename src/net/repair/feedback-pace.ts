@@ -15,7 +15,7 @@ const OWN = { gapMs: 44, first: 10, most: 10 };
 const ADVISED = { gapMs: 0, first: 4, most: 40 };
 /**
  * A burst of loss can take dozens of requests in a row. A large gap that is mended at once shows a
- * link with bursts and no queue, and earns copies for that. A new link is given the same trust.
+ * link with bursts and no queue, and earns copies for that. The first large gap is taken on trust.
  */
 const RESERVE = { earned: 32, most: 64, belowLoss: 0.25, leastPackets: 4, mostTries: 2 };
 /** Asking that brings nothing is slowed by this much each time, down to a few a second. */
@@ -63,7 +63,8 @@ class Allowance {
 export class RequestPace {
   readonly #own = new Allowance(OWN);
   readonly #advised = new Allowance(ADVISED);
-  #reserve = RESERVE.earned;
+  #reserve = 0;
+  #isUntried = true;
 
   advise(gapMs: number, now: number): void {
     this.#advised.count(now);
@@ -84,6 +85,13 @@ export class RequestPace {
     const more = loss < RESERVE.belowLoss ? Math.min(copies - taken, this.#reserve) : 0;
     this.#reserve -= more;
     return taken + more;
+  }
+
+  /** We are about to ask for this many packets of one block. */
+  noteGap(packets: number): void {
+    if (!this.#isUntried || packets < RESERVE.leastPackets) return;
+    this.#isUntried = false;
+    this.#reserve += RESERVE.earned;
   }
 
   /** A block for which we asked for `packets`, `tries` times, was repaired or was given up. */

@@ -190,6 +190,7 @@ export class RepairReceiver {
       if (waitMs < 1 && block.askAt <= now + 1 && needs.length < MAX_NEEDS) {
         needs.push({ start: block.start, packets: this.#lacking(block), seen: block.seen });
         block.asked ??= this.#lacking(block);
+        pace.noteGap(block.asked);
         block.askAt = this.#retryAt(block);
         copies = Math.max(copies, COPIES_BY_TRY[block.tries++] ?? COPIES_BY_TRY.at(-1)!);
       }

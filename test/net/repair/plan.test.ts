@@ -63,7 +63,6 @@ test('a receiver whose requests bring nothing slows down', () => {
 test('only a good link whose large gaps are mended at once has copies in reserve for a burst', () => {
   const copiesAfter = (loss, packets, tries) => {
     const pace = new RequestPace();
-    pace.noteOutcome(false);
     pace.noteOutcome(true, packets, tries);
     return [0, 50, 100, 150].reduce((sum, now) => sum + pace.take(8, now, loss), 0);
   };
@@ -76,6 +75,8 @@ test('only a good link whose large gaps are mended at once has copies in reserve
     expect(copiesAfter(...other)).toBeLessThan(8);
 });
 
-test('a new link has the reserve too, unless it loses much', () => {
-  expect([0.1, 0.5].map((loss) => new RequestPace().take(8, 0, loss))).toEqual([8, 2]);
+test('the first large gap gets the reserve on trust, and no later one does', () => {
+  const pace = new RequestPace();
+  const copiesFor = (packets, now) => (pace.noteGap(packets), pace.take(40, now, 0.1));
+  expect([copiesFor(2, 0), copiesFor(8, 5000), copiesFor(8, 10_000)]).toEqual([2, 37, 5]);
 });
