@@ -47,7 +47,7 @@ export class LossTrials {
   #samples: Delivery[] = [];
   #trial: { loss: number; former: Finding | undefined } | undefined;
   /** From while our rate was beyond suspicion. */
-  readonly #usual: Delivery[] = [];
+  #usual: Delivery[] = [];
   #radio = { loss: 0, knownUntil: -Infinity };
 
   get isTrying(): boolean {
@@ -86,6 +86,8 @@ export class LossTrials {
       this.#radio = { loss: Math.max(loss, trial.loss), knownUntil: now + RADIO_LOSS_KNOWN_MS };
       return { former: trial.former };
     }
+    // The trial has helped, and repair copes with the loss that is left.
+    if (trial && !delivery.isDamaged) this.#usual = samples.slice(-2);
     if (!this.#isSuspect(now, isLimited)) return undefined;
     this.#trial = { loss, former: finding && { ...finding } };
     return capacityKbps(samples, limitKbps);
