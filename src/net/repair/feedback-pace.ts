@@ -17,7 +17,7 @@ const ADVISED = { gapMs: 0, first: 4, most: 40 };
  * A burst of loss can take dozens of requests in a row. A large gap that is mended at once shows a
  * link with bursts and no queue, and earns copies for that. The first large gap is taken on trust.
  */
-const RESERVE = { earned: 32, most: 64, belowLoss: 0.25, leastPackets: 4, mostTries: 2 };
+const RESERVE = { earned: 32, most: 64, belowLoss: 0.25, leastPackets: 5, mostTries: 2 };
 /** Asking that brings nothing is slowed by this much each time, down to a few a second. */
 const BACK_OFF = { times: 1.5, mostGapMs: 400 };
 
@@ -87,14 +87,14 @@ export class RequestPace {
     return taken + more;
   }
 
-  /** We are about to ask for this many packets of one block. */
+  /** We are about to ask for a block that lacks this many packets in a row. */
   noteGap(packets: number): void {
     if (!this.#isUntried || packets < RESERVE.leastPackets) return;
     this.#isUntried = false;
     this.#reserve += RESERVE.earned;
   }
 
-  /** A block for which we asked for `packets`, `tries` times, was repaired or was given up. */
+  /** A block with a gap of `packets` was repaired or was given up, after `tries` requests. */
   noteOutcome(isRepaired: boolean, packets = 0, tries = 0): void {
     const { gapMs } = this.#own;
     if (!isRepaired) this.#reserve = 0;

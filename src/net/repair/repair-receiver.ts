@@ -20,8 +20,8 @@ interface Block extends Span {
   askAt: number;
   giveUpAt: number;
   tries: number;
-  /** How many packets our first request was for. */
-  asked?: number;
+  /** The most packets in a row that it lacked when we first asked. */
+  gap?: number;
 }
 
 const MAX_PACKETS = 4096;
@@ -133,6 +133,15 @@ export class RepairReceiver {
     return this.#sourcesOf(block).filter((source) => !source).length - block.parity.size;
   }
 
+  #longestGap(block: Block): number {
+    let [run, longest] = [0, 0];
+    for (const source of this.#sourcesOf(block)) {
+      run = source ? 0 : run + 1;
+      longest = Math.max(longest, run);
+    }
+    return longest;
+  }
+
   #slotMs(lacking: number): number {
     return SLOT_MS * (1 / (1 + lacking) + this.#options.random() / 2);
   }
@@ -154,7 +163,7 @@ export class RepairReceiver {
     const sources = this.#sourcesOf(block);
     this.#forget(block);
     if (sources.every(Boolean)) return;
-    if (block.tries > 0) this.#options.pace.noteOutcome(true, block.asked, block.tries);
+    if (block.tries > 0) this.#options.pace.noteOutcome(true, block.gap, block.tries);
     for (const datagram of recover(sources, block.parity)) {
       const belongs =
         datagram.length >= RTP_HEADER_BYTES &&
@@ -189,8 +198,8 @@ export class RepairReceiver {
       }
       if (waitMs < 1 && block.askAt <= now + 1 && needs.length < MAX_NEEDS) {
         needs.push({ start: block.start, packets: this.#lacking(block), seen: block.seen });
-        block.asked ??= this.#lacking(block);
-        pace.noteGap(block.asked);
+        block.gap ??= this.#longestGap(block);
+        pace.noteGap(block.gap);
         block.askAt = this.#retryAt(block);
         copies = Math.max(copies, COPIES_BY_TRY[block.tries++] ?? COPIES_BY_TRY.at(-1)!);
       }
