@@ -20,7 +20,7 @@ export function startOnLoopback(
   const places = { configFile, socketPath: join(folder, 'mcv.sock'), stateFolder: folder };
   return Daemon.start({
     ...places,
-    interfaceName: 'lo',
+    interfaceNames: ['lo'],
     log: pino({ enabled: false }),
     ...options,
   });

@@ -7,6 +7,7 @@ export type { Camera, CameraReader } from './io/sources/source.js';
 export type { DatagramHandler, Link, LinkStatus } from './net/link.js';
 export { type Medium, MemoryNetwork, type Transfer } from './net/memory-network.js';
 export { UdpLink } from './net/udp/udp-link.js';
+export { UdpUplink } from './net/udp/uplink.js';
 export type { PrivateCall } from './peer/direct/private-call.js';
 export type { PushOptions, Pushing } from './peer/direct/remote-push.js';
 export type { CallInfo, PeerEvent } from './peer/events.js';
@@ -20,6 +21,7 @@ export type {
   PeerInfo,
   PeerStatus,
   PrivateCallStatus,
+  RelayStatus,
   TransmissionState,
 } from './peer/status.js';
 export type { Store } from './peer/stored-state.js';

@@ -40,7 +40,7 @@ async function startMs(args: string[], answers: () => Promise<unknown>): Promise
 export async function footprint(): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
   const config = join(folder, 'peer.yaml');
-  writeFileSync(config, starterFile({ name: 'idle', interface: 'lo' }));
+  writeFileSync(config, starterFile({ name: 'idle', interface: ['lo'] }));
   const socket = join(folder, 'mcv.sock');
   const mcv = [packageFile('bin/mcv.js'), '--socket', socket];
   const daemon = [...mcv, 'daemon', '--config', config, '--state-dir', folder];

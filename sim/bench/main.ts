@@ -11,6 +11,7 @@ import { linkReturn } from './link-return.js';
 import { machine } from './machine.js';
 import type { BenchOptions } from './options.js';
 import { presence } from './presence.js';
+import { relays, relaysInLab } from './relays/reach.js';
 import { soak } from './soak.js';
 import { sweep } from './sweep.js';
 import { videoOnChannel } from './video/channel.js';
@@ -27,6 +28,8 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'link-return': linkReturn,
   presence,
   control,
+  relays,
+  'relays-lab': relaysInLab,
   sweep,
   arbitration,
   'arbitration-protected': arbitrationProtected,

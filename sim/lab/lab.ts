@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { whenAborted } from '../../src/cli/program.js';
 import { McvError } from '../../src/runtime/errors.js';
-import { ipVersionOf } from '../../src/runtime/ip.js';
+import { ipVersionFor } from '../../src/config/links.js';
 import type { LinkChange } from '../link-conditions.js';
 import type { Scenario } from '../scenario/scenario.js';
 import { LabDaemon } from './daemon.js';
@@ -59,7 +59,7 @@ export class Lab {
     try {
       const channel = channelOf(scenario);
       const hosts = scenario.peers.map(({ name }) => name);
-      const ipVersion = ipVersionOf(scenario.peers[0]!.config.groups[0]!.address);
+      const ipVersion = ipVersionFor(scenario.peers[0]!.config);
       lab = new Lab(
         await LabNetwork.create({ hosts, ipVersion, channel, folder, multicastRoute }),
         folder,

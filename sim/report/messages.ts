@@ -4,10 +4,12 @@ import { MDNS_GROUPS } from '../../src/net/mdns.js';
 import type { Message } from '../../src/protocol/messages.js';
 import { systemRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
+import { openCaptured } from '../../src/security/hop-cipher.js';
 import { unlock } from '../../src/security/keyring.js';
 import { Sealer } from '../../src/security/sealer.js';
 import { decode3gpp } from '../../src/wire/3gpp/codec.js';
 import { decodeMessage } from '../../src/wire/codec.js';
+import { type HopHeader, decodeHop, readHopHeader } from '../../src/wire/hop.js';
 import type { Packet, RunRecord } from '../results/record.js';
 
 export interface ReadMessage {
@@ -37,6 +39,7 @@ function describe(message: Message): ReadMessage {
 /** The one place where a run's control datagrams are read. It opens them with their senders' keys. */
 export class MessageReader {
   readonly #sealers = new Map<string, Sealer>();
+  readonly #namesByAddress = new Map<string, string>();
   readonly #usersByAddress = new Map<string, string>();
 
   constructor({ scenario, packets }: RunRecord) {
@@ -44,6 +47,7 @@ export class MessageReader {
       const { keyring } = unlock(config);
       if (keyring) this.#sealers.set(name, new Sealer(keyring, new VirtualClock(), systemRandom));
       const address = packets.find(({ from }) => from === name)?.source.address;
+      if (address) this.#namesByAddress.set(address, name);
       if (address) this.#usersByAddress.set(address, config.user.id);
     }
   }
@@ -58,11 +62,28 @@ export class MessageReader {
 
   read(packet: Packet): ReadMessage {
     const { datagram, destination } = packet;
+    const header = readHopHeader(datagram);
+    if (typeof header === 'object') return this.#readHop(packet, header);
     if (Object.values(MDNS_GROUPS).some(({ address }) => address === destination.address))
       return readDiscovery(datagram);
     const message = this.open(packet);
     if (typeof message !== 'string') return describe(message);
     const details = message === 'sealed' ? "under the call's own key" : `${datagram.length} bytes`;
     return { type: message, details, to: this.#usersByAddress.get(destination.address) };
+  }
+
+  /** A relay may lack the group's key, so what it carries is opened with its origin's. */
+  #readHop(packet: Packet, header: HopHeader): ReadMessage {
+    const opened = openCaptured(packet.datagram, header, this.#sealers.get(packet.from)?.keysOf());
+    const message = typeof opened === 'string' ? opened : decodeHop(opened.body);
+    const carried = typeof message === 'string' ? undefined : message.carried;
+    const origin = this.#namesByAddress.get(carried?.home?.address ?? '');
+    if (!carried || carried.state || !origin)
+      return { type: 'links', details: 'who hears whom, for the relays', isChatter: true };
+    const { datagram, group: destination = packet.destination } = carried;
+    const inner = this.read({ ...packet, from: origin, datagram, destination });
+    if (origin === packet.from) return inner;
+    const details = inner.isChatter ? inner.details : `from ${origin}`;
+    return { ...inner, type: `relayed ${inner.type}`, details };
   }
 }

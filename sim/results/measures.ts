@@ -210,6 +210,12 @@ export function longestFreeze(
     .reduce((longest, wait) => (wait.lengthMs > longest.lengthMs ? wait : longest));
 }
 
+export function frameDelays(deliveries: Delivery[], window: Window = {}): number[] {
+  return deliveries
+    .flatMap(({ frames }) => frames)
+    .flatMap(({ atMs, arrivedMs }) => (arrivedMs && within(atMs, window) ? arrivedMs - atMs : []));
+}
+
 export interface Measures {
   turns: Turn[];
   deliveries: Delivery[];

@@ -6,6 +6,7 @@ import type { Reception } from '../../src/peer/reception.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { headerBytesOf } from '../../src/runtime/ip.js';
 import { isTransmissionControl } from '../../src/wire/3gpp/rtcp-app.js';
+import { type HopPurpose, readHopHeader } from '../../src/wire/hop.js';
 import { isRtcpType, isRtpOrRtcp } from '../../src/wire/rtp.js';
 import { streamOf } from '../../src/wire/streams.js';
 import { AirLog, type Purpose } from './air-log.js';
@@ -16,6 +17,16 @@ const MAX_KEPT_BYTES = 128 * 1024 * 1024;
 const BYTES_TO_KEEP_A_PACKET = 300;
 const MAX_EVENTS_AND_FRAMES = 5_000_000;
 const SENDER_REPORT = 200;
+
+const OF_HOP_PURPOSE: Record<HopPurpose, [PacketKind, Purpose]> = {
+  links: ['control', 'control'],
+  control: ['control', 'control'],
+  video: ['rtp', 'video'],
+  audio: ['rtp', 'audio'],
+  repair: ['rtp', 'repair'],
+  feedback: ['rtcp', 'feedback'],
+  reports: ['rtcp', 'reports'],
+};
 
 type Observations = Pick<
   RunRecord,
@@ -35,12 +46,16 @@ export const airBytesOf = ({
 /** RFC 5761 section 4 tells RTCP from RTP. */
 function kindOf(datagram: Uint8Array): PacketKind {
   const [, second = 0] = datagram;
+  const hop = readHopHeader(datagram);
+  if (typeof hop === 'object') return OF_HOP_PURPOSE[hop.purpose][0];
   if (!isRtpOrRtcp(datagram) || isTransmissionControl(datagram)) return 'control';
   return isRtcpType(second) ? 'rtcp' : 'rtp';
 }
 
 /** From the headers, since the rest may be encrypted. They do not tell a catch-up from parity. */
 function purposeOf(datagram: Uint8Array, kind: PacketKind): Purpose {
+  const hop = readHopHeader(datagram);
+  if (typeof hop === 'object') return OF_HOP_PURPOSE[hop.purpose][1];
   if (kind === 'control') return kind;
   if (kind === 'rtcp') return datagram[1] === SENDER_REPORT ? 'reports' : 'feedback';
   const stream = streamOf(datagram);

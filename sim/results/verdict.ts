@@ -2,6 +2,7 @@
 import type { GroupStatus, PeerStatus } from '../../src/peer/status.js';
 import type { Expectation, ExpectationOf as Of } from '../scenario/expectations.js';
 import { shareText, timeText } from '../scenario/quantities.js';
+import { percentile } from '../statistics.js';
 import { airtimeVerdict, fairShareVerdict, feedbackVerdict } from './air-verdict.js';
 import {
   type Finding,
@@ -13,7 +14,14 @@ import {
   listed,
   verdictOf,
 } from './findings.js';
-import { type Measures, longestFreeze, membersOf, timeOverLimitMs, within } from './measures.js';
+import {
+  type Measures,
+  frameDelays,
+  longestFreeze,
+  membersOf,
+  timeOverLimitMs,
+  within,
+} from './measures.js';
 import { Patterns } from './pattern.js';
 import type { RunRecord } from './record.js';
 import { stepVerdicts } from './step-verdict.js';
@@ -53,6 +61,8 @@ class Judge {
         return this.#framesIntact(expectation);
       case 'first-picture':
         return this.#firstPicture(expectation);
+      case 'frame-delay':
+        return this.#frameDelay(expectation);
       case 'access-time':
         return this.#accessTime(expectation);
       case 'time-over-limit':
@@ -166,7 +176,7 @@ class Judge {
   }
 
   #atReceivers(
-    { from, peers }: Of<'frames-intact' | 'first-picture' | 'longest-freeze'>,
+    { from, peers }: Of<'frames-intact' | 'first-picture' | 'longest-freeze' | 'frame-delay'>,
     expected: string,
     look: (deliveries: Measures['deliveries']) => [passed: boolean, found: string][],
   ): Verdict {
@@ -218,6 +228,15 @@ class Judge {
       if (!freeze) return [];
       const { fromMs, lengthMs } = freeze;
       return [[lengthMs <= atMostMs, `${timeText(lengthMs)}, from ${timeText(fromMs)}`]];
+    });
+  }
+
+  #frameDelay(expectation: Of<'frame-delay'>): Verdict {
+    const { from, peers, share, atMostMs } = expectation;
+    const what = `${shareText(share)} of the frames that arrive from ${from} take at most ${timeText(atMostMs)}`;
+    return this.#atReceivers(expectation, what + atPeers(peers) + during(expectation), (all) => {
+      const delayMs = percentile(frameDelays(all, expectation), share);
+      return Number.isNaN(delayMs) ? [] : [[delayMs <= atMostMs, timeText(delayMs)]];
     });
   }
 

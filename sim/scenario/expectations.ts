@@ -39,6 +39,7 @@ export type Expectation =
   | (Period & { that: 'access-time'; atMostMs: number })
   | (Window & { that: 'time-over-limit'; group: string; atMostMs: number })
   | (Period & { that: 'longest-freeze'; from: string; atMostMs: number })
+  | (Period & { that: 'frame-delay'; from: string; share: number; atMostMs: number })
   | (Period & { that: 'feedback'; from: string; atMost?: number; packetsPerSecond?: number })
   | (Period & Bounds & { that: 'airtime'; of: (typeof AIR_USES)[number]; unit: 'share' | 'rate' })
   | (Window & { that: 'fair-share'; between: string[]; within: number });
@@ -139,6 +140,17 @@ export function expectationSchema(names: Names, firstGroup: string): z.ZodType<E
     })),
     'first-picture': waitForVideo('first-picture'),
     'longest-freeze': waitForVideo('longest-freeze'),
+    'frame-delay': section({
+      ...period,
+      from: names.peer,
+      share: share.default(1),
+      atMost: time,
+    }).transform(({ peers, from, share, atMost, ...rest }, context) => ({
+      that: 'frame-delay',
+      ...{ peers, from, share },
+      atMostMs: atMost,
+      ...windowOf(rest, context),
+    })),
     'access-time': section({ ...period, atMost: time }).transform(
       ({ peers, atMost, ...rest }, context) => ({
         that: 'access-time',

@@ -17,8 +17,9 @@ const clipRate = bitRate.refine((kbps) => kbps <= 50_000, 'keep it to 50Mbit/s')
 const head = { at: time, do: z.string() };
 const requestKeys = { refused: flag().default(false), returns: z.unknown().optional() };
 
-const firstGroupOf = ({ peers }: Team, peer: string): string =>
-  peers.find(({ name }) => name === peer)!.config.groups[0]!.name;
+const firstGroupOf = ({ peers, groups }: Team, peer: string): string =>
+  // A relay is in none, and refuses the step.
+  peers.find(({ name }) => name === peer)!.config.groups[0]?.name ?? groups[0]!;
 
 /** For these the peer itself chooses the group, by its `emergencyGroup`. */
 const goesToEmergencyGroup = (action: string, { type }: Keys): boolean =>

@@ -11,6 +11,7 @@ import {
   peerSchema,
   userKeys,
 } from '../../src/config/schema.js';
+import { type IpVersion, ipVersionOf } from '../../src/runtime/ip.js';
 import { folded, suggest } from '../../src/runtime/text.js';
 import { type Keys, asWritten, complain, depending } from './parsing.js';
 import { position } from './quantities.js';
@@ -54,12 +55,16 @@ function named(shape: z.ZodRawShape): z.ZodType<Named> {
 const fileKeys = without(peerSchema.shape, [
   'version',
   'interface',
+  'interfaces',
+  'uplinks',
+  'uplinkListen',
+  'ipVersion',
   'user',
   'groups',
   'keys',
   ...Object.keys(roleKeys),
 ]);
-const groupList = list(named(asWritten(groupKeys)), 64).min(1, 'list at least one group');
+const groupList = list(named(asWritten(groupKeys)), 64);
 const count = wholeNumber(1, MAX_PEERS);
 const sharedKeys = {
   ...asWritten({ ...without(userKeys, ['id', 'name']), ...fileKeys } as z.ZodRawShape),
@@ -72,7 +77,7 @@ const peerList = list(
 ).min(1, 'list at least one peer');
 
 export const teamKeys = {
-  groups: groupList.default([{ name: 'ops' }]),
+  groups: groupList.min(1, 'list at least one group').default([{ name: 'ops' }]),
   everyPeer: section(sharedKeys).optional(),
   peers: depending<PeerEntry[]>((value) =>
     typeof value === 'number' || (typeof value === 'string' && /^[-+.\d]+$/.test(value))
@@ -85,13 +90,14 @@ const idOf = (name: string): string =>
   `sip:${name.replace(/[\s%@]/g, encodeURIComponent)}@example.org`;
 
 /** The one place where a scenario's peer becomes a peer's file. */
-function peerFile(entry: PeerEntry, groups: Named[]): Keys {
+function peerFile(entry: PeerEntry, groups: Named[], ipVersion: IpVersion): Keys {
   const only = (shape: object): Keys =>
     Object.fromEntries(Object.entries(entry).filter(([key]) => key in shape));
   return {
     version: 1,
     user: { id: idOf(entry.name), ...only(userKeys) },
     groups,
+    ...(groups.length === 0 && { ipVersion }),
     ...only(fileKeys),
     // Each run issues its own.
     keys: '',
@@ -149,7 +155,9 @@ function buildTeam(
     for (const name of names) {
       if (context.issues.length > 0) return team;
       const keys: PeerEntry = { ...written.everyPeer, ...entry, name };
-      const { data: config, error } = peerSchema.safeParse(peerFile(keys, ownGroups));
+      const { data: config, error } = peerSchema.safeParse(
+        peerFile(keys, ownGroups, ipVersionOf(String(groups[0]!.address))),
+      );
       for (const issue of error?.issues ?? []) {
         complain(context, path, `${issue.path.join('.')}: ${issue.message}`);
       }

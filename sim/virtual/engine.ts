@@ -2,6 +2,7 @@
 import { setImmediate as promisesSettled } from 'node:timers/promises';
 import { checked } from '../../src/config/document.js';
 import { ACTIONS } from '../../src/daemon/api/actions.js';
+import type { Link } from '../../src/net/link.js';
 import type { PeerStatus } from '../../src/peer/status.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { type Random, type Runtime, randomBits, seededRandom } from '../../src/runtime/random.js';
@@ -23,6 +24,8 @@ const KEY_SEED = 23_281;
  */
 const SLICE_MS = { acting: 1, idle: 25 };
 
+export type WrapLink = (link: Link, runtime: Runtime) => Link;
+
 function radioOf({ scenario, recorder, topology }: Setup, { clock, random }: Runtime): Radio {
   const { wifi, queueMs, rangeMetres } = scenario.radio;
   if (!wifi) return new PlainRadio(clock, random, recorder, scenario.radio);
@@ -35,6 +38,7 @@ function radioOf({ scenario, recorder, topology }: Setup, { clock, random }: Run
 class VirtualWorld implements World {
   readonly epochMs = EPOCH_MS;
   readonly #setup: Setup;
+  readonly #wrap: WrapLink;
   readonly #clock = new VirtualClock();
   readonly #seeds: Random;
   readonly #radio: Radio;
@@ -44,8 +48,9 @@ class VirtualWorld implements World {
   readonly #disks = new Map<string, string>();
   #actionsWaiting = 0;
 
-  constructor(setup: Setup) {
+  constructor(setup: Setup, wrap: WrapLink) {
     const { scenario, seed, links } = setup;
+    this.#wrap = wrap;
     this.#setup = setup;
     this.#seeds = seededRandom(seed);
     this.#radio = radioOf(setup, { clock: this.#clock, random: this.#newRandom() });
@@ -125,6 +130,7 @@ class VirtualWorld implements World {
     const { scenario, recorder, clips } = this.#setup;
     const { config } = scenario.peers.find((peer) => peer.name === name)!;
     this.#hosts.get(name)?.kill();
+    const runtime = { clock: this.#clock, random: this.#newRandom() };
     const host = new Host({
       config,
       cameraClip: config.camera === undefined ? undefined : clips.get(config.camera),
@@ -132,9 +138,8 @@ class VirtualWorld implements World {
         read: () => JSON.parse(this.#disks.get(name) ?? 'null') as unknown,
         write: (state) => void this.#disks.set(name, JSON.stringify(state)),
       },
-      link: this.#radio.network.link(name),
-      clock: this.#clock,
-      random: this.#newRandom(),
+      link: this.#wrap(this.#radio.network.link(name), runtime),
+      ...runtime,
       epochMs: () => EPOCH_MS + (this.#wallShiftsMs.get(name) ?? 0),
     });
     this.#hosts.set(name, host);
@@ -149,8 +154,11 @@ class VirtualWorld implements World {
   }
 }
 
-export const virtualEngine: Engine = {
+/** A benchmark can put a rival's way of forwarding under every peer. */
+export const virtualEngineOver = (wrap: WrapLink): Engine => ({
   name: 'virtual',
   keySource: () => seededRandom(KEY_SEED),
-  open: (setup) => Promise.resolve(new VirtualWorld(setup)),
-};
+  open: (setup) => Promise.resolve(new VirtualWorld(setup, wrap)),
+});
+
+export const virtualEngine = virtualEngineOver((link) => link);

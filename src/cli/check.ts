@@ -9,6 +9,7 @@ import {
   refuseFaults,
   warningAt,
 } from '../config/faults.js';
+import { interfacesOf } from '../config/links.js';
 import type { PeerConfig } from '../config/schema.js';
 import { kindOfFile } from '../config/team.js';
 import { loadUnlocked } from '../daemon/settings.js';
@@ -43,13 +44,14 @@ async function cameraFaultsHere(camera: string | undefined): Promise<Fault[]> {
     : warningAt(['camera'], `on this machine, ${message}`);
 }
 
-function interfaceFaultsHere({ interface: own, forward }: PeerConfig): Fault[] {
+function interfaceFaultsHere({ interface: own, interfaces = [], forward }: PeerConfig): Fault[] {
   const absent = (name: string | undefined): string | false =>
     name !== undefined &&
     !interfaceNames().includes(interfaceOf(name)) &&
     `this machine has no interface "${name}"; it has ${interfaceNames().join(', ')}`;
   return [
     ...warningAt(['interface'], absent(own)),
+    ...interfaces.flatMap((name, index) => warningAt(['interfaces', index], absent(name))),
     ...forward.flatMap(({ interface: name }, index) =>
       warningAt(['forward', index, 'interface'], absent(name)),
     ),
@@ -71,11 +73,13 @@ async function checkPeer(file: string): Promise<Checked> {
     .map(({ name, security, wire }) => `${name} (${describeProtection(security !== 'none', wire)})`)
     .join(', ');
   const keys = keyring && { team: keyring.teamId, generation: keyring.generation };
-  const where = config.interface ? `on ${config.interface}` : 'with no interface yet';
+  const names = interfacesOf(config).join(' and ');
+  const hops = config.maxHops > 1 ? `, over up to ${config.maxHops} hops` : '';
+  const where = (names ? `on ${names}` : 'with no interface yet') + hops;
   const team = keys ? `; team ${keys.team}, key generation ${keys.generation}` : '';
   return {
     settings: { ...withoutSecrets(config), keys },
-    summary: `${file} is valid: ${config.user.name} ${where}, in ${groups}${team}`,
+    summary: `${file} is valid: ${config.user.name} ${where}, in ${groups || 'no group, as a relay'}${team}`,
     warnings: warning ? [`${file}: ${warning}`, ...warnings] : warnings,
   };
 }

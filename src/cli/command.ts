@@ -41,12 +41,17 @@ export interface CommandSpec<Options> {
   run(invocation: Invocation<Options>, ...args: string[]): Promise<void> | void;
 }
 
+const REPEATABLE = /--interface /;
+
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
 export function addCommand<Options = object>(
   program: Command,
   spec: CommandSpec<Options>,
 ): Command {
   const command = subcommand(program, spec.usage, spec.summary, ...spec.examples);
   for (const [flags, description] of Object.entries(spec.options ?? {}))
-    command.option(flags, description);
+    if (REPEATABLE.test(flags)) command.option(flags, description, collect);
+    else command.option(flags, description);
   return command.action(() => spec.run(new Invocation<Options>(command), ...command.args));
 }

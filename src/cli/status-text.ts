@@ -1,4 +1,5 @@
 import type { GatewayStatus } from '../daemon/gateway.js';
+import type { LinkStatus } from '../net/link.js';
 import {
   PASSED_OVER,
   describeCall,
@@ -16,6 +17,7 @@ import type {
   GroupStatus,
   LostAlertStatus,
   PrivateCallStatus,
+  RelayStatus,
 } from '../peer/status.js';
 import type { Party } from '../protocol/parties.js';
 import { clockTime, size } from '../runtime/units.js';
@@ -152,16 +154,41 @@ function daemonRows({
   ].filter((text) => text !== null);
 }
 
+function linkRow(link: LinkStatus, isOneOfSeveral: boolean): string {
+  const { interface: name, up, isUplink, address, reason, receiveBufferBytes = 0 } = link;
+  if (!up) return row('link', `${isOneOfSeveral ? `${name} ` : ''}down: ${reason}`);
+  const details = isUplink ? '' : `, ${address}, receive buffer ${size(receiveBufferBytes)}`;
+  return row('link', `${name} up${details}`);
+}
+
+function relayRows(relay: RelayStatus): string[] {
+  const { maxHops, relaysForOthers, neighbours, outOfReach, streams } = relay;
+  const hops = maxHops === 1 ? 'one hop' : `up to ${maxHops} hops`;
+  return [
+    row('relaying', `${hops}; we ${relaysForOthers ? 'relay' : 'do not relay'} for others`),
+    ...neighbours.map(({ name, link, loss, lossThere, roundTripMs }) => {
+      const there = lossThere === null ? 'DOES NOT HEAR US' : `${percent(lossThere)} there`;
+      const trip = roundTripMs === null ? '' : `, round trip ${roundTripMs} ms`;
+      return row('neighbour', `${name} on ${link}: ${percent(loss)} loss here, ${there}${trip}`);
+    }),
+    ...(outOfReach.length > 0 ? [row('OUT OF REACH', outOfReach.join(', '))] : []),
+    ...streams.map(({ origin, from, to, shedding }) => {
+      const parts = [
+        origin === null ? 'our video' : `${origin}'s video`,
+        from && `from ${from}`,
+        to.length > 0 && `to ${to.join(', ')}`,
+        shedding && '(OVERLOADED: some is left out)',
+      ];
+      return row('hop by hop', parts.filter(Boolean).join(' '));
+    }),
+  ];
+}
+
 export function statusText(status: GatewayStatus): string {
-  const { user, name, link, groups, dropped, unheardBy } = status;
-  const rows = [`${name} (${user})`];
-  const buffer = `receive buffer ${size(link.receiveBufferBytes ?? 0)}`;
-  rows.push(
-    row(
-      'link',
-      link.up ? `${link.interface} up, ${link.address}, ${buffer}` : `down: ${link.reason}`,
-    ),
-  );
+  // An older daemon has only `link`.
+  const { user, name, link, links = [link], relay, groups, dropped, unheardBy } = status;
+  const rows = [`${name} (${user})`, ...links.map((one) => linkRow(one, links.length > 1))];
+  if (relay) rows.push(...relayRows(relay));
   if (status.security) {
     const { team, generation, oldKeys } = status.security;
     rows.push(
@@ -171,8 +198,8 @@ export function statusText(status: GatewayStatus): string {
       ),
     );
   }
-  if (link.sendErrors)
-    rows.push(row('not sent', `${link.sendErrors} datagrams; ${link.lastSendError}`));
+  for (const { sendErrors, lastSendError } of links)
+    if (sendErrors) rows.push(row('not sent', `${sendErrors} datagrams; ${lastSendError}`));
   const drops = Object.entries(dropped).filter(([, count]) => count > 0);
   if (drops.length > 0)
     rows.push(row('dropped', drops.map(([cause, count]) => `${count} ${cause}`).join(', ')));

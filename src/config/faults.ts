@@ -21,7 +21,10 @@ export interface Fault extends Problem {
 }
 
 type Member = Team['members'][number];
-type Own = Pick<PeerConfig, 'interface' | 'camera' | 'microphone' | 'forward' | 'metrics'>;
+type Own = Pick<
+  PeerConfig,
+  'interface' | 'interfaces' | 'camera' | 'microphone' | 'forward' | 'metrics'
+>;
 
 export const errorAt = (path: Problem['path'], message: string | false | undefined): Fault[] =>
   message ? [{ path, message }] : [];
@@ -45,6 +48,13 @@ const interfaceFault = (name: string | undefined): string | false =>
   (/[\s/]/.test(name) || isIPv4(name)) &&
   `${quoted(name)} is not the name of an interface; "ip link" lists them`;
 
+const interfaceFaults = (own: Pick<Own, 'interface' | 'interfaces'>): Fault[] => [
+  ...errorAt(['interface'], interfaceFault(own.interface)),
+  ...(own.interfaces ?? []).flatMap((name, index) =>
+    errorAt(['interfaces', index], interfaceFault(name)),
+  ),
+];
+
 function metricsFault(address: string): string | false {
   const { host } = parseHostPort(address)!;
   if (isIPv4(host) && isMulticast(host)) return 'nothing can be served at a multicast address';
@@ -52,9 +62,10 @@ function metricsFault(address: string): string | false {
 }
 
 /** Of the keys that a peer's file and a team's member have in common. */
-export function ownFaults({ interface: name, camera, microphone, forward, metrics }: Own): Fault[] {
+export function ownFaults(own: Own): Fault[] {
+  const { camera, microphone, forward, metrics } = own;
   return [
-    ...errorAt(['interface'], interfaceFault(name)),
+    ...interfaceFaults(own),
     ...errorAt(['camera'], camera && cameraFault(camera)),
     ...errorAt(
       ['microphone'],
@@ -122,7 +133,7 @@ function teamFaults(team: Team): Fault[] {
     ),
   ];
   return [
-    ...errorAt(['interface'], interfaceFault(team.interface)),
+    ...interfaceFaults(team),
     ...team.members.flatMap((member, index) =>
       ofMember(member).map((fault) => ({ ...fault, path: ['members', index, ...fault.path] })),
     ),

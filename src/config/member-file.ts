@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { stringify } from 'yaml';
 import { isSection } from './fields.js';
+import { interfacesOf, ipVersionFor } from './links.js';
 import { parseConfig } from './load.js';
 import { type PeerConfigInput, userKeys } from './schema.js';
 import { type Team, groupsOf } from './team.js';
@@ -29,14 +30,21 @@ export function memberFile(team: Team, member: Team['members'][number], keys: st
     user: { id, name },
     groups: essentials,
     keys,
+    // Without it a relay that is in no group would be refused.
+    maxHops: 2,
   } satisfies PeerConfigInput;
-  const defaults = parseConfig(bare);
+  const defaults = { ...parseConfig(bare), maxHops: 1 };
   const part = (isWanted: (key: string) => boolean): Plain =>
     Object.fromEntries(Object.entries(member).filter(([key]) => key !== 'groups' && isWanted(key)));
   const own = {
-    interface: team.interface,
+    ...(interfacesOf(member).length === 0 && {
+      interface: team.interface,
+      interfaces: team.interfaces,
+    }),
     organization: team.organization,
     ...part((key) => !(key in userKeys)),
+    maxHops: member.maxHops ?? team.maxHops,
+    ipVersion: groups.length === 0 && ipVersionFor(team) === 6 ? 6 : undefined,
   };
   const content = {
     version: 1,

@@ -25,6 +25,7 @@ import {
   wholeNumber,
 } from './fields.js';
 import { groupAddress, refuseMixedIpVersions } from './group-address.js';
+import { checkLinks, ipVersionFor, linkKeys, refuseIdle } from './links.js';
 import { checkRoles, groupsNamedBy, roleKeys } from './roles.js';
 
 const DEFAULT_RIGHTS = [
@@ -137,7 +138,10 @@ export const timersSection = section(timerKeys)
 
 export const peerKeys = {
   version: formatVersion(),
-  interface: text('the name of a network interface', 15).optional(),
+  ...linkKeys,
+  ipVersion: wholeNumber(4, 6)
+    .refine((version) => version !== 5, 'use 4 or 6')
+    .optional(),
   user: section(userKeys),
   camera: text('a source such as /dev/video0', 2048).optional(),
   microphone: text('an ALSA or PulseAudio device such as default', 256).optional(),
@@ -164,7 +168,7 @@ export const peerKeys = {
     signallingPriority: packetPriority.default(3),
     mediaPriority: packetPriority.default(6),
   }).prefault({}),
-  groups: list(section(groupKeys), 64).min(1, 'list at least one group'),
+  groups: list(section(groupKeys), 64),
   maxDatagramBytes: wholeNumber(500, 8900).default(1200),
   linkKbps: number(0, 10_000_000)
     .refine((kbps) => kbps === 0 || kbps >= 64, 'use 0, or at least 64')
@@ -247,6 +251,17 @@ export const peerSchema = section(peerKeys, BELOW).superRefine((config, context)
       'missing; add "security: none" to accept that anyone in range can watch and send, or get keys: mcv init --team';
     context.addIssue({ code: 'custom', path: ['groups', index, 'security'], message });
   });
+  checkLinks(config, context);
+  refuseIdle(config, [], context);
+  for (const key of ['uplinks', 'uplinkListen'] as const) {
+    const message = 'an uplink needs keys; get them with: mcv init --team';
+    if (keys === undefined && config[key]?.length)
+      context.addIssue({ code: 'custom', path: [key], message });
+  }
+  if ((config.ipVersion ?? ipVersionFor(config)) !== ipVersionFor(config)) {
+    const message = `the groups have IPv${ipVersionFor(config)} addresses; only a relay with no group needs this line`;
+    context.addIssue({ code: 'custom', path: ['ipVersion'], message });
+  }
   checkRoles(config, context);
   refuseStrangeGroups(
     groups,

@@ -7,11 +7,14 @@ import { nameField } from './schema.js';
 
 const scalar = (text: string): string => stringify(text, { lineWidth: 0 }).trim();
 
-const interfaceLine = (name: string | undefined): string =>
-  name ? `interface: ${scalar(name)}` : '# interface: wlan0';
+function interfaceLine(names: string[] = []): string {
+  if (names.length > 1)
+    return `interfaces: ${stringify(names, { collectionStyle: 'flow', lineWidth: 0 }).trim()}`;
+  return names[0] ? `interface: ${scalar(names[0])}` : '# interface: wlan0';
+}
 
 /** A peer's file that explains itself. The lines that are commented out show the defaults. */
-export function starterFile(options: { name?: string; interface?: string }): string {
+export function starterFile(options: { name?: string; interface?: string[] }): string {
   const name = checked(nameField, (options.name ?? hostname()).trim(), () => '--name');
   const id = `sip:${name.toLowerCase().replace(/[^\p{L}\p{N}.-]+/gu, '-')}@example.org`;
   const link = interfaceLine(options.interface);
@@ -19,7 +22,11 @@ export function starterFile(options: { name?: string; interface?: string }): str
 version: 1
 
 # The only network interface that the daemon uses. There is no default; lo serves for trials.
+# For several radios, write "interfaces: [wlan0, eth1]" instead.
 ${link}
+
+# maxHops: 1 # with more, gateways relay for each other
+# relayForOthers: true # false spares a battery
 
 user:
   id: ${scalar(id)} # each peer needs its own
@@ -72,11 +79,12 @@ export function writeNewFile(file: string, text: string): void {
 }
 
 export const teamStarter = (options: {
-  interface?: string;
+  interface?: string[];
 }): string => `# A team. Make each member's file, with its keys, by: mcv provision FILE --out DIR
 version: 1
 organization: Example Rescue
 ${interfaceLine(options.interface)} # for every member that names none
+maxHops: 4 # gateways relay for each other; use 1 if your radios are a mesh themselves
 
 groups:
   - name: ops
@@ -98,4 +106,6 @@ members:
     id: sip:bob@example.org
     # wifiRates: { multicastKbps: 6000, unicastKbps: 36000 } # the radio's, to choose between the two
     groups: [ops]
+  # A box that only relays is in no group, and so cannot watch what it carries:
+  # - { name: relay1, id: 'sip:relay1@example.org', groups: [] }
 `;

@@ -3,6 +3,7 @@ import { isGroup } from '../protocol/parties.js';
 import { folded } from '../runtime/text.js';
 import { readDocument } from './document.js';
 import { formatVersion, isSection, list, refuseRepeats, section, text } from './fields.js';
+import { checkLinks, hopsField, refuseIdle } from './links.js';
 import { checkRoles, groupsNamedBy } from './roles.js';
 import {
   type GroupConfig,
@@ -30,26 +31,30 @@ const SET_BY_THE_TEAM = {
   groups: true,
   keys: true,
   organization: true,
+  ipVersion: true,
 } as const;
-const ownKeys = z.object(peerKeys).omit(SET_BY_THE_TEAM).shape;
+const ownKeys = {
+  ...z.object(peerKeys).omit(SET_BY_THE_TEAM).shape,
+  maxHops: hopsField.optional(),
+};
 
 export const teamSchema = section(
   {
     version: formatVersion(),
     organization: peerKeys.organization,
     interface: ownKeys.interface,
+    interfaces: ownKeys.interfaces,
+    maxHops: peerKeys.maxHops,
     groups: list(section(groupKeys), 256).min(1, 'list at least one group'),
     members: list(
       section({
         ...userKeys,
         name: fileName,
-        groups: list(text('the name of a group', 256), MAX_GROUPS_PER_MEMBER).min(
-          1,
-          'list at least one group',
-        ),
+        groups: list(text('the name of a group', 256), MAX_GROUPS_PER_MEMBER),
         ...ownKeys,
       })
         .superRefine(checkOffer)
+        .superRefine(checkLinks)
         .superRefine(checkRoles),
       1000,
     ).min(1, 'list at least one member'),
@@ -57,6 +62,7 @@ export const teamSchema = section(
   { 'a group': groupKeys, 'a member': { ...userKeys, ...ownKeys } },
 ).superRefine((team, context) => {
   checkGroups(team.groups, context);
+  checkLinks(team, context);
   for (const key of ['name', 'id'] as const) {
     refuseRepeats(
       team.members.map((member) => folded(member[key])),
@@ -66,6 +72,7 @@ export const teamSchema = section(
   }
   team.members.forEach((member, index) => {
     const at = (...path: PropertyKey[]): PropertyKey[] => ['members', index, ...path];
+    refuseIdle({ ...member, maxHops: member.maxHops ?? team.maxHops }, at(), context);
     refuseStrangeGroups(
       team.groups,
       member.groups.map((name, place) => [name, at('groups', place)]),
@@ -88,6 +95,8 @@ export const teamSchema = section(
 export interface Team {
   organization: string;
   interface?: string;
+  interfaces?: string[];
+  maxHops: number;
   groups: GroupConfig[];
   members: (z.output<z.ZodObject<typeof userKeys & typeof ownKeys>> & { groups: string[] })[];
 }

@@ -3,11 +3,12 @@ import { describeLocation } from '../peer/describe.js';
 import type { PeerInfo } from '../peer/status.js';
 import { Action, Name, Panel, type View } from './parts.js';
 
-function stateText({ activity, hearsUs, lastHeardMs, overdue }: PeerInfo): string {
+function stateText({ activity, hearsUs, lastHeardMs, overdue, hops }: PeerInfo): string {
   const doing = activity && (activity.join(', ') || 'idle');
   return [
     overdue && 'OVERDUE',
     doing,
+    hops > 1 && `${hops} hops away`,
     `heard ${Math.round(lastHeardMs / 1000)} s ago`,
     hearsUs === false && 'DOES NOT HEAR US',
   ]

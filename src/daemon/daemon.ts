@@ -35,7 +35,7 @@ function defaultStateFolder(configFile: string, user: string): string {
 export interface DaemonOptions {
   configFile: string;
   /** In place of the file's. */
-  interfaceName?: string;
+  interfaceNames?: string[];
   socketPath: string;
   stateFolder?: string;
   log: Logger;
@@ -101,7 +101,7 @@ export class Daemon {
 
   static async start(options: DaemonOptions): Promise<Daemon> {
     const { socketPath, log, openLink } = options;
-    const settings = loadSettings(options.configFile, options.interfaceName);
+    const settings = loadSettings(options.configFile, options.interfaceNames);
     const { config } = settings;
     const configFile = resolve(options.configFile);
     const stateFolder = resolve(
@@ -131,12 +131,18 @@ export class Daemon {
       await daemon.stop();
       throw error;
     }
-    const { link } = daemon.gateway.peer.status();
+    const { link, links } = daemon.gateway.peer.status();
     log.info(
-      { user: config.user.id, link, socket: socketPath, state: stateFolder },
+      {
+        user: config.user.id,
+        link,
+        ...(links.length > 1 && { links }),
+        socket: socketPath,
+        state: stateFolder,
+      },
       'daemon started',
     );
-    warnOfLink(log, link);
+    for (const one of daemon.gateway.links.all) warnOfLink(log, one.status());
     return daemon;
   }
 
@@ -148,13 +154,13 @@ export class Daemon {
 
   /** Reads the file again. If it is wrong, this rejects and the settings in force stay. */
   reload(): Promise<{ warning?: string }> {
-    const { configFile, interfaceName, log } = this.#options;
+    const { configFile, interfaceNames, log } = this.#options;
     const { problems } = this.gateway;
     return this.#queue.run(async () => {
       if (this.#isStopping) throw new McvError('failed', 'the daemon is shutting down');
       let settings: Settings;
       try {
-        settings = loadSettings(configFile, interfaceName);
+        settings = loadSettings(configFile, interfaceNames);
       } catch (error) {
         problems.raise(
           'config',

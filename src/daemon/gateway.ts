@@ -1,10 +1,10 @@
 import type { Logger } from 'pino';
 import type { PeerConfig } from '../config/schema.js';
 import type { Camera } from '../io/sources/source.js';
-import { UdpLink } from '../net/udp/udp-link.js';
 import { Peer } from '../peer/peer.js';
 import type { PeerStatus } from '../peer/status.js';
 import { FileStore } from './file-store.js';
+import { Links, type OpenLink } from './links.js';
 import { type Problem, Problems } from './problems.js';
 import { Roles } from './roles/roles.js';
 import type { Settings } from './settings.js';
@@ -29,10 +29,10 @@ export interface GatewayOptions {
   configFile: string;
   stateFolder: string;
   log: Logger;
-  openLink?: (interfaceName: string) => UdpLink;
+  openLink?: OpenLink;
 }
 
-/** What a daemon runs: a Peer on a real interface, with its camera and its unattended roles. */
+/** What a daemon runs: a Peer on real links, with its camera and its unattended roles. */
 export class Gateway {
   readonly peer: Peer;
   readonly sources: Sources;
@@ -41,27 +41,27 @@ export class Gateway {
   readonly tally: Tally;
   readonly log: Logger;
   readonly store: FileStore;
+  links: Links;
   readonly #options: GatewayOptions;
   #settings: Settings;
-  #link: UdpLink;
 
   constructor(settings: Settings, options: GatewayOptions) {
     const { stateFolder, log } = options;
-    const { config, interfaceName } = settings;
+    const { config } = settings;
     this.#options = options;
     this.#settings = settings;
     this.log = log;
     const problems = (this.problems = new Problems(log));
-    const link = (this.#link = this.#openLink(interfaceName));
+    const { link, moreLinks } = (this.links = new Links(settings, options.openLink));
     this.sources = new Sources(() => ({
-      interfaceAddress: this.#link.status().address,
+      interfaceAddress: this.links.link.status().address,
       onNotice: (text) => log.warn(text),
     }));
     const store = (this.store = new FileStore(stateFolder, log, problems));
     try {
-      this.peer = new Peer({ config, link, camera: this.#cameraOf(config), store });
+      this.peer = new Peer({ config, link, moreLinks, camera: this.#cameraOf(config), store });
     } catch (error) {
-      link.close();
+      this.links.close();
       throw error;
     }
     this.tally = new Tally(this.peer);
@@ -95,11 +95,12 @@ export class Gateway {
   }
 
   async reconfigure(settings: Settings): Promise<void> {
-    const { config, interfaceName } = settings;
-    const oldLink = this.#link;
-    if (interfaceName !== this.#settings.interfaceName) this.#link = this.#openLink(interfaceName);
-    await this.peer.reconfigure({ config, link: this.#link, camera: this.#cameraOf(config) });
-    if (oldLink !== this.#link) oldLink.close();
+    const { config } = settings;
+    const before = this.links;
+    if (!before.areThoseOf(settings)) this.links = new Links(settings, this.#options.openLink);
+    const { link, moreLinks } = this.links;
+    await this.peer.reconfigure({ config, link, moreLinks, camera: this.#cameraOf(config) });
+    if (before !== this.links) before.close();
     this.#settings = settings;
     await this.roles.follow(config);
   }
@@ -108,11 +109,7 @@ export class Gateway {
   async close(): Promise<void> {
     await Promise.all([this.roles.transmitter?.stop(), this.peer.close()]);
     await this.roles.follow(undefined);
-    this.#link.close();
-  }
-
-  #openLink(interfaceName: string): UdpLink {
-    return this.#options.openLink?.(interfaceName) ?? new UdpLink(interfaceName);
+    this.links.close();
   }
 
   #cameraOf({ camera, microphone }: PeerConfig): Camera | undefined {

@@ -24,10 +24,27 @@ const sum = (values: number[]): number => values.reduce((total, value) => total 
 
 /** No label holds a user's name, since the port has no password. A name with `_total` only rises. */
 const DEFINITIONS: Record<string, Definition> = {
-  link_up: { help: 'Whether the link is up.', read: ({ link }) => link.up },
+  link_up: { help: 'Whether any link is up.', read: ({ link }) => link.up },
+  links_down: {
+    help: 'Radios and uplinks that are down.',
+    read: ({ links }) => links.filter(({ up }) => !up).length,
+  },
+  relay_neighbours: {
+    help: 'Links to other relaying gateways that work both ways.',
+    read: ({ relay }) => relay?.neighbours.filter(({ lossThere }) => lossThere !== null).length,
+  },
+  relayed_streams: {
+    help: 'Streams of others that we pass on.',
+    read: ({ relay }) => relay?.streams.filter(({ origin, to }) => origin && to.length > 0).length,
+  },
+  most_hops: {
+    help: 'Hops to the farthest peer that is not overdue.',
+    read: (_status, { peer }) =>
+      Math.max(0, ...peer.peers().map(({ hops, overdue }) => (overdue ? 0 : hops))),
+  },
   problems: { help: 'Problems that status lists.', read: ({ daemon }) => daemon.problems.length },
   peers: {
-    help: 'Peers in range that are not overdue.',
+    help: 'Peers in reach that are not overdue.',
     read: (_status, { peer }) => peer.peers().filter(({ overdue }) => !overdue).length,
   },
   one_way_peers: {
@@ -75,7 +92,17 @@ const DEFINITIONS: Record<string, Definition> = {
   },
   send_errors_total: {
     help: 'Datagrams that could not be sent.',
-    read: ({ link }) => link.sendErrors,
+    read: ({ links }) => sum(links.map(({ sendErrors = 0 }) => sendErrors)),
+  },
+  relayed_packets_total: {
+    help: 'Packets that we passed on, sent again, or left out on an overloaded link.',
+    labelNames: ['kind'],
+    read: ({ relay }) => {
+      if (!relay) return undefined;
+      const { controlPackets: control, streamPackets: stream } = relay;
+      const { resentPackets: resent, shedPackets: shed } = relay;
+      return counted({ control, stream, resent, shed }, 'kind');
+    },
   },
   dropped_datagrams_total: {
     help: 'Datagrams that were heard and dropped.',

@@ -1,3 +1,4 @@
+import { MAX_INTERFACES, interfacesOf } from '../config/links.js';
 import { loadConfig } from '../config/load.js';
 import type { PeerConfig } from '../config/schema.js';
 import { kindOfFile } from '../config/team.js';
@@ -5,7 +6,7 @@ import { McvError, causeOf } from '../runtime/errors.js';
 import { type Unlocked, unlock } from '../security/keyring.js';
 
 export interface Settings extends Unlocked {
-  interfaceName: string;
+  interfaceNames: string[];
 }
 
 function loadPeer(file: string): PeerConfig {
@@ -29,11 +30,13 @@ export function loadUnlocked(file: string): Unlocked {
   }
 }
 
-/** What a daemon runs on. `interfaceName` replaces the file's. */
-export function loadSettings(file: string, interfaceName: string | undefined): Settings {
+/** What a daemon runs on. The `given` interfaces replace the file's. */
+export function loadSettings(file: string, given: string[] | undefined): Settings {
   const unlocked = loadUnlocked(file);
-  interfaceName ??= unlocked.config.interface;
-  if (interfaceName) return { ...unlocked, interfaceName };
+  const interfaceNames = [...new Set(given ?? interfacesOf(unlocked.config))];
+  if (interfaceNames.length > MAX_INTERFACES)
+    throw new McvError('invalid', `--interface: name at most ${MAX_INTERFACES}`);
+  if (interfaceNames[0]) return { ...unlocked, interfaceNames };
   throw new McvError(
     'invalid',
     `${file}: interface: missing; add a line such as "interface: wlan0", or pass --interface`,

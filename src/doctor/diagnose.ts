@@ -8,12 +8,19 @@ import { checkMtu } from './checks/mtu.js';
 import { checkMulticast, loopEveryPort } from './checks/multicast.js';
 import { checkMembers, checkMismatches, checkOneWay, heardPeers } from './checks/peers.js';
 import { checkReceiveBuffer } from './checks/receive-buffer.js';
+import { checkRelays } from './checks/relays.js';
 import { checkRpFilter } from './checks/rp-filter.js';
 import { checkSnooping } from './checks/snooping.js';
 import { type Check, type Finding, type Report, type Verdict, unchecked } from './finding.js';
 import { readGates } from './firewall-rules.js';
 import { readRadio } from './radio.js';
-import { type Subject, type SubjectOptions, findSubject, startCommand } from './subject.js';
+import {
+  type Subject,
+  type SubjectOptions,
+  findSubject,
+  radiosOf,
+  startCommand,
+} from './subject.js';
 
 const WITH_USER_PART = /\S*(?<!\bsip):(?!\s)(?:(?!: |\bsip:)[^@])*@\S*/g;
 const WITH_QUERY = /\S*\/\S*\w=\S+/g;
@@ -44,13 +51,25 @@ const found = (check: Check, verdicts: Verdict | Verdict[]): Finding[] =>
   }));
 
 async function networkFindings(subject: Subject, options: DoctorOptions): Promise<Finding[]> {
-  const { interfaceName, daemon, config } = subject;
-  if (interfaceName === undefined) {
-    const unnamed = unchecked('no interface is named', 'mcv doctor --interface NAME');
+  const unnamed = unchecked('no interface is named', 'mcv doctor --interface NAME');
+  if (subject.interfaceNames.length === 0)
     return (['interface', ...OF_THE_LINK] as const).flatMap((check) => found(check, unnamed));
-  }
+  const findings: Finding[] = [];
+  for (const name of subject.interfaceNames)
+    findings.push(...(await radioFindings(name, subject, options)));
+  return findings;
+}
+
+async function radioFindings(
+  interfaceName: string,
+  subject: Subject,
+  options: DoctorOptions,
+): Promise<Finding[]> {
+  const { daemon, config } = subject;
+  const link = daemon && radiosOf(daemon).find((one) => one.interface === interfaceName);
+  const inRange = daemon ? heardPeers(daemon).filter(({ hops = 1 }) => hops === 1) : [];
   const radio = await readRadio(interfaceName, subject);
-  const ofInterface = found('interface', checkInterface(radio, daemon));
+  const ofInterface = found('interface', checkInterface(radio, link));
   if (radio.ipVersions.some((version) => !radio.addresses[version])) {
     const unusable = unchecked(`${interfaceName} cannot be used`, 'see the interface check');
     return [...ofInterface, ...OF_THE_LINK.flatMap((check) => found(check, unusable))];
@@ -58,10 +77,10 @@ async function networkFindings(subject: Subject, options: DoctorOptions): Promis
   const [echoes, gates] = await Promise.all([loopEveryPort(radio), readGates()]);
   return [
     ...ofInterface,
-    ...found('multicast', checkMulticast(radio, echoes, daemon?.status.link.unfiltered)),
+    ...found('multicast', checkMulticast(radio, echoes, link?.unfiltered)),
     ...found('mtu', checkMtu(radio, config?.maxDatagramBytes)),
     ...found('rp-filter', await checkRpFilter(radio, daemon !== undefined, options.onProgress)),
-    ...found('snooping', await checkSnooping(radio, daemon ? heardPeers(daemon) : [])),
+    ...found('snooping', await checkSnooping(radio, inRange)),
     ...found('firewall', checkFirewall(radio, echoes, gates)),
   ];
 }
@@ -69,7 +88,7 @@ async function networkFindings(subject: Subject, options: DoctorOptions): Promis
 /** Runs every check. It changes nothing. */
 export async function diagnose(options: DoctorOptions): Promise<Report> {
   const { subject, ofDaemon, ofConfig } = await findSubject(options);
-  const { daemon, configFile, interfaceName } = subject;
+  const { daemon, configFile, interfaceNames } = subject;
   const noDaemon = unchecked('only a running daemon hears the peers', startCommand(configFile));
   const findings = [
     ...found('daemon', ofDaemon),
@@ -83,10 +102,11 @@ export async function diagnose(options: DoctorOptions): Promise<Report> {
     ...found('members', daemon ? checkMembers(daemon) : noDaemon),
     ...found('one-way', daemon ? checkOneWay(daemon) : noDaemon),
     ...found('mismatches', daemon ? checkMismatches(daemon) : noDaemon),
+    ...found('relays', daemon ? checkRelays(daemon) : noDaemon),
   ];
   return {
     ok: findings.every(({ result }) => result !== 'problem'),
-    interface: interfaceName ?? null,
+    interface: interfaceNames[0] ?? null,
     configFile: configFile ?? null,
     findings,
   };

@@ -14,7 +14,8 @@ export type Check =
   | 'key-file'
   | 'members'
   | 'one-way'
-  | 'mismatches';
+  | 'mismatches'
+  | 'relays';
 
 /** What one check saw. Only a `problem` fails the report. */
 export interface Verdict {

@@ -1,6 +1,9 @@
+import { ipVersionFor } from '../config/links.js';
 import { groupKeys } from '../config/schema.js';
+import type { Endpoint } from '../protocol/parties.js';
 import { addressesOf, interfaceOf } from '../runtime/interfaces.js';
 import { type IpVersion, ipVersionOf } from '../runtime/ip.js';
+import { HOP_GROUPS } from '../wire/hop.js';
 import type { Subject } from './subject.js';
 import { type Reading, jsonFrom } from './system.js';
 
@@ -27,12 +30,17 @@ export interface Radio {
   groups: { address: string; mediaPort: number }[];
   /** Those of the groups. */
   ipVersions: IpVersion[];
+  /** Where hop packets go, if the gateway sends any. */
+  hopGroup?: Endpoint;
 }
 
 /** Tried where no group is known. */
 const STAND_IN: Record<IpVersion, string> = { 4: '239.77.0.1', 6: 'ff12::77:1' };
 
-export async function readRadio(named: string, { config, daemon }: Subject): Promise<Radio> {
+export async function readRadio(
+  named: string,
+  { config, daemon, interfaceNames }: Subject,
+): Promise<Radio> {
   const addresses: Radio['addresses'] = {
     4: addressesOf(named, 4)[0],
     6: addressesOf(named, 6).find((address) => address.startsWith('fe80:')),
@@ -48,6 +56,12 @@ export async function readRadio(named: string, { config, daemon }: Subject): Pro
     mediaPort,
     ...group,
   }));
-  const ipVersions = [...new Set(groups.map(({ address }) => ipVersionOf(address)))];
-  return { name, devices, device, addresses, groups, ipVersions };
+  const versions = new Set(groups.map(({ address }) => ipVersionOf(address)));
+  const ipVersions = groups[0] ? [...versions] : [ipVersionFor(config ?? { groups: [standIn] })];
+  const hasUplinks = Boolean(config?.uplinks[0] ?? config?.uplinkListen);
+  const relays = daemon
+    ? daemon.status.relay
+    : (config?.maxHops ?? 1) > 1 || hasUplinks || interfaceNames[1];
+  const hopGroup = relays ? HOP_GROUPS[ipVersions[0]!] : undefined;
+  return { name, devices, device, addresses, groups, ipVersions, hopGroup };
 }

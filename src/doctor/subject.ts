@@ -1,9 +1,11 @@
 import { accessSync, constants, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { interfacesOf } from '../config/links.js';
 import type { PeerConfig } from '../config/schema.js';
 import type { GatewayStatus } from '../daemon/gateway.js';
 import type { SelfTest } from '../daemon/self-test.js';
 import { loadUnlocked } from '../daemon/settings.js';
+import type { LinkStatus } from '../net/link.js';
 import type { PeerInfo } from '../peer/status.js';
 import { causeOf, errorCode } from '../runtime/errors.js';
 import { shellWord } from '../runtime/text.js';
@@ -11,7 +13,7 @@ import { type Verdict, ok, problem, unchecked, warning } from './finding.js';
 
 export interface SubjectOptions {
   configFile: string | undefined;
-  interfaceName: string | undefined;
+  interfaceNames: string[] | undefined;
   /** Gets a route of the control API. */
   ask(route: 'status' | 'peers' | 'self-test'): Promise<unknown>;
 }
@@ -28,7 +30,12 @@ export interface Subject {
   daemon: RunningDaemon | undefined;
   configFile: string | undefined;
   config: PeerConfig | undefined;
-  interfaceName: string | undefined;
+  interfaceNames: string[];
+}
+
+/** An older daemon has only one. */
+export function radiosOf({ status: { link, links = [link] } }: RunningDaemon): LinkStatus[] {
+  return links.filter(({ isUplink }) => !isUplink);
 }
 
 export function startCommand(configFile: string | undefined): string {
@@ -57,7 +64,7 @@ async function selfTestOf(options: SubjectOptions): Promise<SelfTest> {
 }
 
 async function findDaemon(options: SubjectOptions): Promise<[Verdict[], RunningDaemon?]> {
-  const { configFile, interfaceName } = options;
+  const { configFile, interfaceNames } = options;
   let daemon: RunningDaemon;
   try {
     const [status, peers] = await Promise.all([options.ask('status'), options.ask('peers')]);
@@ -66,16 +73,17 @@ async function findDaemon(options: SubjectOptions): Promise<[Verdict[], RunningD
     // The client's advice follows a semicolon.
     const cause = causeOf(error).split('; ')[0]!;
     // With nothing else named, there is nothing that a pass could be about.
-    const absent = (configFile ?? interfaceName) === undefined ? problem : unchecked;
+    const absent = (configFile ?? interfaceNames) === undefined ? problem : unchecked;
     if (cause.startsWith('no daemon')) return [[absent(cause, startCommand(configFile))]];
     return cause.startsWith('cannot open')
       ? [[absent(cause, 'sudo mcv doctor')]]
       : [[problem(cause, 'restart the daemon')]];
   }
-  const { name, link, daemon: itself } = daemon.status;
-  const running = `${name}'s daemon runs on ${link.interface}`;
+  const { name, daemon: itself } = daemon.status;
+  const radios = radiosOf(daemon).map((link) => link.interface);
+  const running = `${name}'s daemon runs on ${radios.join(' and ')}`;
   const isAnother =
-    (interfaceName !== undefined && interfaceName !== link.interface) ||
+    interfaceNames?.some((named) => !radios.includes(named)) ||
     (configFile !== undefined && realPath(configFile) !== realPath(itself.configFile));
   const troubles = itself.problems.map(({ subject, message }) =>
     problem(
@@ -123,7 +131,9 @@ export async function findSubject(
   const named = options.configFile ?? daemon?.status.daemon.configFile;
   const configFile = named === undefined ? undefined : resolve(named);
   const [ofConfig, config] = configFile ? readConfig(configFile, daemon !== undefined) : [];
-  const interfaceName = options.interfaceName ?? daemon?.status.link.interface ?? config?.interface;
-  const subject = { daemon, configFile, config, interfaceName };
+  const interfaceNames =
+    options.interfaceNames ??
+    (daemon ? radiosOf(daemon).map((link) => link.interface) : interfacesOf(config ?? {}));
+  const subject = { daemon, configFile, config, interfaceNames };
   return { subject, ofDaemon, ofConfig: ofConfig ?? withoutConfig(subject) };
 }

@@ -1,12 +1,15 @@
 import type { Endpoint } from '../protocol/parties.js';
 import type { IpVersion } from '../runtime/ip.js';
 import type { Mdns } from './mdns.js';
+import type { Flow } from './send-queue.js';
 
 export type DatagramHandler = (datagram: Uint8Array, from: Endpoint) => void;
 
 export interface LinkStatus {
   interface: string;
   up: boolean;
+  /** Its `interface` then says whom it calls, or where it listens. */
+  isUplink?: true;
   /** Our address on the interface, while it is up. */
   address?: string;
   /** The UDP port that we send from, and on which we hear one-to-one traffic. */
@@ -29,6 +32,11 @@ export interface LinkStatus {
  * and a peer never hears its own.
  */
 export interface Link {
+  /**
+   * Set where it is no radio but an uplink, which carries only unicast. It `calls` one gateway or,
+   * without that, waits for others to call.
+   */
+  readonly uplink?: { calls?: Endpoint };
   status(): LinkStatus;
   /** A link starts on IPv4. A Peer calls this with the version of its groups, before it listens. */
   useIpVersion?(version: IpVersion): void;
@@ -52,4 +60,9 @@ export interface Link {
   openMdns?(onDatagram: DatagramHandler, schedule: (datagram: Uint8Array) => void): Mdns;
   /** Calls back whenever the link goes up or down, until the returned function is called. */
   onChange(listener: () => void): () => void;
+}
+
+export function sendOn(link: Link, { to, priority, isForPeers }: Flow, datagram: Uint8Array): void {
+  if (isForPeers && link.sendToPeers) link.sendToPeers(to, datagram, priority);
+  else link.send(to, datagram, priority);
 }

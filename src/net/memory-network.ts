@@ -47,11 +47,21 @@ export class MemoryNetwork {
   /** A link for the host with this name. A name keeps its address, as across a restart. */
   link(name: string): Link {
     let source = this.#endpointOf(name, 4);
+    // A datagram meets its fate once, however many listen to one port.
+    const direct = new Set<DatagramHandler>();
+    const hearer: Hearer = {
+      name,
+      onDatagram: (datagram, from) => direct.forEach((handler) => handler(datagram, from)),
+    };
     return {
       status: (): LinkStatus => ({ interface: 'memory', up: true, ...source }),
       useIpVersion: (version) => void (source = this.#endpointOf(name, version)),
       listen: (group, onDatagram) => this.#listen(group, { name, onDatagram }),
-      listenDirect: (onDatagram) => this.#listen(source, { name, onDatagram }),
+      listenDirect: (onDatagram) => {
+        const stop = this.#listen(source, hearer);
+        direct.add(onDatagram);
+        return () => direct.delete(onDatagram) && direct.size === 0 && stop();
+      },
       listenAt: (port, onDatagram) => this.#listen({ ...source, port }, { name, onDatagram }),
       send: (destination, datagram, priority = 8) => {
         const transfer = { from: name, source, destination, datagram, priority };

@@ -2,6 +2,7 @@ import type { PeerConfig } from '../config/schema.js';
 import type { Right } from '../protocol/messages.js';
 import type { Sender } from '../protocol/parties.js';
 import type { Location } from '../protocol/presence/messages.js';
+import type { Timers } from '../protocol/timers.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, randomBits } from '../runtime/random.js';
 import type { Unlocked } from '../security/keyring.js';
@@ -11,6 +12,8 @@ import type { StoredState } from './stored-state.js';
 export class LocalUser {
   /** A reload replaces it. */
   config: PeerConfig;
+  /** Those of the settings, with time added for the way through any relays. */
+  timers: Timers;
   location: Location | undefined;
   readonly self: Sender;
   readonly state: StoredState;
@@ -25,6 +28,7 @@ export class LocalUser {
     onEmergency: () => void,
   ) {
     this.config = config;
+    this.timers = config.timers;
     this.location = config.location;
     this.self = { user: config.user.id, name: config.user.name, instance: randomBits(random, 32) };
     this.state = state;

@@ -1,6 +1,6 @@
 import type { GroupConfig } from '../config/schema.js';
 import type { Hop, Router } from '../net/router.js';
-import type { Flow } from '../net/scheduler.js';
+import type { Flow } from '../net/send-queue.js';
 import type { Body, Message } from '../protocol/messages.js';
 import type { Sender } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';

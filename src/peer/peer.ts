@@ -33,6 +33,8 @@ export interface PeerOptions {
   config: PeerConfig;
   /** It stays the caller's to close. */
   link: Link;
+  /** Further radios, and uplinks. With `maxHops` above 1 the Peer relays between them all. */
+  moreLinks?: Link[];
   clock?: Clock;
   /** Keys and nonces are drawn from it, so leave it out anywhere but in a test. */
   random?: Random;
@@ -58,7 +60,7 @@ interface PeerEvents {
 }
 
 /**
- * One MCVideo user on one link. It starts at once. A group or user is named by its name or its ID;
+ * One MCVideo user on its links. It starts at once. A group or user is named by its name or its ID;
  * a target is a group if one has that name, else a user. Whatever a user can get wrong is a McvError.
  */
 export class Peer extends EventEmitter<PeerEvents> {
@@ -69,12 +71,13 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   constructor(options: PeerOptions) {
     const { config, link, clock = systemClock, random = systemRandom } = options;
-    const { camera, store, opener } = options;
+    const { moreLinks = [], camera, store, opener } = options;
     super();
     this.setMaxListeners(0);
     this.#options = {
       config,
       link,
+      moreLinks,
       clock,
       random,
       camera,
@@ -140,12 +143,13 @@ export class Peer extends EventEmitter<PeerEvents> {
   async reconfigure({
     config,
     link,
+    moreLinks = [],
     camera,
-  }: Pick<StackOptions, 'config' | 'link' | 'camera'>): Promise<void> {
+  }: Pick<PeerOptions, 'config' | 'link' | 'moreLinks' | 'camera'>): Promise<void> {
     const next = unlock(config);
-    if (link === this.#stack.router.link && reload(this.#stack, next, camera)) return;
+    if (link === this.#stack.router.links[0] && reload(this.#stack, next, camera)) return;
     await this.close();
-    this.#stack = new Stack({ ...this.#options, config, link, camera });
+    this.#stack = new Stack({ ...this.#options, config, link, moreLinks, camera });
     this.#closing = undefined;
   }
 
@@ -153,7 +157,7 @@ export class Peer extends EventEmitter<PeerEvents> {
     return statusOf(this.#stack);
   }
 
-  /** Who is in range, by name. */
+  /** Who is in reach, by name. */
   peers(): PeerInfo[] {
     return peersOf(this.#stack, this.#stack.neighbours.directory.all());
   }
@@ -401,7 +405,7 @@ export class Peer extends EventEmitter<PeerEvents> {
   #require(...rights: (Right | false | undefined)[]): void {
     if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
     for (const right of rights) if (right) this.#stack.user.require(right);
-    const { up, reason } = this.#stack.router.link.status();
+    const { up, reason } = this.#stack.router.status();
     if (!up) throw new McvError('failed', `the link is down: ${reason}`);
   }
 

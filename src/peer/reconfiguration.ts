@@ -1,18 +1,16 @@
 /** What new settings mean for a running peer. */
 import { isDeepStrictEqual } from 'node:util';
+import { ipVersionFor } from '../config/links.js';
 import type { GroupConfig } from '../config/schema.js';
 import type { Camera } from '../io/sources/source.js';
-import { ipVersionOf } from '../runtime/ip.js';
 import type { Unlocked } from '../security/keyring.js';
+import { usesRelays } from './relaying.js';
 import type { Stack } from './stack.js';
 
 /** Every call rests on these. */
-function identityOf({
-  config: { user, discoveryGroup, timers, groups },
-  keyring,
-}: Unlocked): unknown {
-  const ipVersion = ipVersionOf(groups[0]!.address);
-  return [user.id, user.name, discoveryGroup, timers, keyring?.teamId, ipVersion];
+function identityOf({ config, keyring }: Unlocked): unknown {
+  const { user, discoveryGroup, timers } = config;
+  return [user.id, user.name, discoveryGroup, timers, keyring?.teamId, ipVersionFor(config)];
 }
 
 /** New keys count as a change, since whoever had the old ones has those of the running streams. */
@@ -28,6 +26,8 @@ export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined)
   const { user, groups, messenger } = stack;
   const before = { config: user.config, keyring: messenger.sealer?.keyring };
   if (!isDeepStrictEqual(identityOf(before), identityOf(next))) return false;
+  const { links, mesh } = stack.router;
+  if (usesRelays(next.config, links.slice(1)) !== (mesh !== undefined)) return false;
   const kept = groups.all.filter(({ config }) => isGroupKept(config, before, next));
   for (const group of groups.all.filter((group) => !kept.includes(group))) {
     group.deaffiliate();
@@ -39,6 +39,7 @@ export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined)
   if (!isDeepStrictEqual(config.location, user.config.location)) user.location = config.location;
   user.config = config;
   stack.followRates();
+  mesh?.hurry();
   if (keyring) messenger.sealer!.rekey(keyring);
   stack.camera.replace(camera);
   stack.direct.followSettings();

@@ -3,6 +3,7 @@ import type { Device } from '../protocol/presence/directory.js';
 import { McvError } from '../runtime/errors.js';
 import { writePlayerSdp } from '../wire/sdp.js';
 import { type GroupSession, infoOf } from './group/group-session.js';
+import { relayStatusOf } from './relay-report.js';
 import type { Stack } from './stack.js';
 import type { CallStatus, GroupStatus, PeerInfo, PeerStatus } from './status.js';
 
@@ -44,13 +45,15 @@ export function peersOf({ neighbours }: Stack, devices: Device[]): PeerInfo[] {
 }
 
 export function statusOf(stack: Stack): PeerStatus {
-  const { user, neighbours } = stack;
+  const { user, neighbours, router } = stack;
   const { sealer, mismatches } = stack.messenger;
   const groups = stack.groups.all;
   const heard = neighbours.directory.all().filter(({ overdue }) => !overdue);
   return {
     ...partyOf(user.self),
-    link: stack.router.link.status(),
+    link: router.status(),
+    links: router.statuses(),
+    relay: router.mesh ? relayStatusOf(router.mesh, neighbours.directory) : null,
     security: sealer
       ? {
           team: sealer.keyring.teamId,

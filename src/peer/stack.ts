@@ -1,11 +1,12 @@
+import { ipVersionFor } from '../config/links.js';
 import type { PeerConfig } from '../config/schema.js';
 import type { Camera } from '../io/sources/source.js';
 import type { Link } from '../net/link.js';
 import { Router } from '../net/router.js';
 import type { Device } from '../protocol/presence/directory.js';
 import type { Activity } from '../protocol/presence/messages.js';
+import { stretched } from '../protocol/timers.js';
 import type { Clock } from '../runtime/clock.js';
-import { ipVersionOf } from '../runtime/ip.js';
 import type { Runtime } from '../runtime/random.js';
 import { unlock } from '../security/keyring.js';
 import type { Opener } from '../security/opener.js';
@@ -28,6 +29,7 @@ import type { MediaPlane, MediaPlaneDeps } from './media/media-plane.js';
 import { Messenger } from './messenger.js';
 import { Neighbours } from './presence/neighbours.js';
 import { Sharing } from './presence/sharing.js';
+import { relayingFor } from './relaying.js';
 import { DROP_CAUSES, type DropCounts } from './status.js';
 import { type Store, StoredState } from './stored-state.js';
 import { GOODBYE_DELAY_MS } from './transmission.js';
@@ -35,6 +37,7 @@ import { GOODBYE_DELAY_MS } from './transmission.js';
 export interface StackOptions extends Runtime, Omit<PeerListener, 'onActivity'> {
   config: PeerConfig;
   link: Link;
+  moreLinks: Link[];
   camera: Camera | undefined;
   store: Store | undefined;
   opener: Opener | undefined;
@@ -59,10 +62,10 @@ export class Stack {
   readonly sharing: Sharing;
   isClosing = false;
   readonly #replays: ReplayGuard | undefined;
-  readonly #stopFollowingLink: () => void;
+  readonly #stopFollowingLinks: (() => void)[];
 
   constructor(options: StackOptions) {
-    const { link, clock, random } = options;
+    const { link, moreLinks, clock, random } = options;
     const { config, keyring } = unlock(options.config);
     const { dropped } = this;
     const state = new StoredState(options.store);
@@ -74,13 +77,21 @@ export class Stack {
       ...options,
       onActivity: () => this.isClosing || this.sharing.noteActivity(),
     }));
-    const router = (this.router = new Router(link, clock, ipVersionOf(config.groups[0]!.address)));
-    this.followRates();
     this.#replays =
       keyring && new ReplayGuard(clock, state.heard, (marks) => state.setHeard(marks));
+    const sealer = keyring && new Sealer(keyring, clock, random, this.#replays, options.opener);
+    const relaying = relayingFor({
+      ...{ clock, random, user, sealer, dropped, moreLinks },
+      directory: () => this.neighbours.directory,
+      reached: () => this.router.mesh!.ways.keys(),
+      onStrangers: () => this.isClosing || this.#greet(),
+    });
+    const router = (this.router = new Router(link, clock, ipVersionFor(config), relaying));
+    const { mesh } = router;
+    if (mesh) user.timers = stretched(config.timers, () => mesh.roundTripMs());
+    this.followRates();
     const messenger = (this.messenger = new Messenger({
-      ...{ clock, router, dropped, self: user.self },
-      sealer: keyring && new Sealer(keyring, clock, random, this.#replays, options.opener),
+      ...{ clock, router, dropped, sealer, self: user.self },
       devices: (): Device[] => this.neighbours.directory.all(),
       deliver: (message, via) => dispatch(this, message, via),
     }));
@@ -111,7 +122,6 @@ export class Stack {
       roster: () => calls.roster,
     }));
     const camera = (this.camera = new CameraService({ clock, events }, options.camera));
-    const { sealer } = messenger;
     const calls: PrivateCalls = new PrivateCalls({ ...media, sealer, direct, neighbours, camera });
     this.calls = calls;
     this.remotePush = new RemotePush({ clock, random, user, events, direct });
@@ -126,14 +136,16 @@ export class Stack {
       },
       sendTo: (contact, body) => direct.send(contact, body),
     });
-    this.#stopFollowingLink = link.onChange(() => this.#linkChanged());
+    this.#stopFollowingLinks = router.links.map((one) =>
+      one.onChange(() => this.#linkChanged(one)),
+    );
     this.groups.start();
     this.introduce();
   }
 
   /** Time for one handover, and for the repeats of the release that follows it. */
   get farewellMs(): number {
-    const { controlRepeatMs, controlTries } = this.user.config.timers;
+    const { controlRepeatMs, controlTries } = this.user.timers;
     return Math.max(GOODBYE_DELAY_MS, 2 * controlRepeatMs * controlTries) + 1;
   }
 
@@ -163,9 +175,9 @@ export class Stack {
 
   close(): Promise<void> {
     const { clock, groups, calls, neighbours, remotePush, pushService, sharing, direct } = this;
-    const { controlTries, controlRepeatMs } = this.user.config.timers;
+    const { controlTries, controlRepeatMs } = this.user.timers;
     this.isClosing = true;
-    this.#stopFollowingLink();
+    for (const stop of this.#stopFollowingLinks) stop();
     for (const plane of this.planes()) plane.transmission?.stop();
     for (const session of calls.live()) session.hangup();
     for (const group of groups.all) group.deaffiliate();
@@ -177,7 +189,7 @@ export class Stack {
       clock.setTimeout(() => {
         for (const part of [groups, calls, remotePush, pushService, sharing, neighbours, direct])
           part.close();
-        this.router.scheduler.close();
+        this.router.close();
         this.#replays?.save();
         resolve();
       }, this.farewellMs);
@@ -197,16 +209,17 @@ export class Stack {
     };
   }
 
-  #linkChanged(): void {
-    const { interface: name, up, reason } = this.router.link.status();
+  #linkChanged(link: Link): void {
+    const { interface: name, up, reason } = link.status();
     this.events.emit({ type: 'link-changed', interface: name, up, reason });
-    if (!up) return;
-    this.events.defer(() => {
-      for (const group of this.groups.all) {
-        group.alerts.repeatQuickly();
-        group.enquire();
-      }
-      this.introduce();
-    });
+    if (up) this.events.defer(() => this.#greet());
+  }
+
+  #greet(): void {
+    for (const group of this.groups.all) {
+      group.alerts.repeatQuickly();
+      group.enquire();
+    }
+    this.introduce();
   }
 }

@@ -1,4 +1,5 @@
 import type { LinkStatus } from '../net/link.js';
+import type { RelayCounts } from '../net/relay/context.js';
 import type { CallState } from '../protocol/calls/group-call.js';
 import type { Purpose } from '../protocol/calls/messages.js';
 import type { CallType, Urgency } from '../protocol/messages.js';
@@ -146,9 +147,13 @@ export interface CameraUse {
   active: boolean;
 }
 
-/** A peer in range. Null is not known. */
+/** A peer in reach. Null is not known. */
 export interface PeerInfo extends Party {
   address: string;
+  /** 1 for a neighbour. */
+  hops: number;
+  /** The names of the relays on the way to it, nearest first. Null while there is no way. */
+  via: string[] | null;
   /** This device takes the user's private calls. */
   designated: boolean;
   lastHeardMs: number;
@@ -191,10 +196,40 @@ export interface Mismatch {
   detail: string;
 }
 
+/** A gateway that takes part in relaying, as we hear it on one link. */
+export interface NeighbourStatus {
+  name: string;
+  link: string;
+  address: string;
+  /** It relays for others. */
+  relays: boolean;
+  /** The share of its packets that we lose, and of ours that it loses. Null if it does not hear us. */
+  loss: number;
+  lossThere: number | null;
+  /** Measured only where we send to it alone. */
+  roundTripMs: number | null;
+  takesUnicast: boolean;
+}
+
+export interface RelayStatus extends RelayCounts {
+  maxHops: number;
+  relaysForOthers: boolean;
+  neighbours: NeighbourStatus[];
+  /** Gateways that are joined to us, but by too many hops or by one that does not relay. */
+  outOfReach: string[];
+  /** What we take or pass on hop by hop. `origin` is null for our own. */
+  streams: { origin: string | null; from: string | null; to: string[]; shedding: boolean }[];
+}
+
 export interface PeerStatus {
   user: string;
   name: string;
+  /** The first link that is up, or else the first. */
   link: LinkStatus;
+  /** Every radio and uplink. One that we call is down while its other end does not answer. */
+  links: LinkStatus[];
+  /** Null with one hop on one link. */
+  relay: RelayStatus | null;
   /** Null without keys. `oldKeys`: a gateway in range with an older file keeps us on its keys. */
   security: { team: string; generation: number; oldKeys: boolean } | null;
   groups: GroupStatus[];

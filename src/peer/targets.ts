@@ -36,7 +36,8 @@ export class Targets {
 
   emergencyGroup(): string {
     const { user, groups } = this.#stack.user.config;
-    return user.emergencyGroup ?? groups[0]!.id;
+    if (!groups[0]) throw new McvError('refused', `${user.name} is a relay, and is in no group`);
+    return user.emergencyGroup ?? groups[0].id;
   }
 
   /** Where a cancel that names no group goes: to the emergency group, unless the alert is elsewhere. */

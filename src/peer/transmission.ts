@@ -14,6 +14,7 @@ import { printable } from '../runtime/text.js';
 import { NO_CIPHER, SrtpCipher } from '../security/media-cipher.js';
 import { StreamSender, type TransmissionStats } from '../transport/stream-sender.js';
 import { tracksFor } from '../transport/track.js';
+import { HOP_OVERHEAD_BYTES } from '../wire/hop.js';
 import { describeOutcome } from './describe.js';
 import { Delivery, type DeliveryDeps } from './media/delivery.js';
 import type { MediaChannel, MediaSettings } from './media/media-channel.js';
@@ -263,7 +264,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
   }
 
   #newStream(): StreamSender {
-    const { random, user, events } = this.#deps;
+    const { random, user, events, router } = this.#deps;
     const channel = this.#channel;
     const [ssrc, firstSequence] = [randomBits(random, 32), randomBits(random, 16)];
     return new StreamSender({
@@ -276,7 +277,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
       destinations: (port) => this.delivery.destinations(port),
       tracks: tracksFor(channel.settings.videoMode),
       cipher: channel.isProtected ? SrtpCipher.forSending(random, ssrc, firstSequence) : NO_CIPHER,
-      maxDatagramBytes: user.config.maxDatagramBytes,
+      maxDatagramBytes: user.config.maxDatagramBytes - (router.mesh ? HOP_OVERHEAD_BYTES : 0),
       repair: user.config.repair,
       hasOtherPlayers: !channel.isProtected && !channel.isPrivate,
       onRate: (kbps) => {

@@ -5,6 +5,8 @@ export interface CrowdPort {
   size(): number;
   /** An earlier release would time out whoever slowed down. */
   isEveryPeerPaced(): boolean;
+  /** How often relays put one message on the air, its sender counted. */
+  repeats?(): number;
   /** Undefined while it is not known. */
   channelKbps(): number | undefined;
 }
@@ -33,6 +35,14 @@ const HALOW = { leastKbps: 650, mostKbps: 7800, frameMs: 0.9 };
 /** In adverts' time: enough for a crowd's first few to be heard before the rest speak. */
 const START_ADVERTS = 100;
 const LONGEST_ROUND_MS = 600_000;
+
+const isSlow = (channelKbps = Infinity): boolean => channelKbps <= HALOW.mostKbps;
+
+/** The time that one multicast frame takes. */
+export function airMsOf(bytes: number, channelKbps: number | undefined): number {
+  const kbps = Math.max(HALOW.leastKbps, channelKbps ?? WIFI.kbps);
+  return (isSlow(channelKbps) ? HALOW : WIFI).frameMs + (8 * bytes) / kbps;
+}
 
 /** How long a crowd's messages must be apart. The times are 0 where there is no crowd. */
 export class Crowd {
@@ -89,11 +99,10 @@ export class Crowd {
   }
 
   get #isSlow(): boolean {
-    return (this.#port.channelKbps() ?? Infinity) <= HALOW.mostKbps;
+    return isSlow(this.#port.channelKbps());
   }
 
   #airMs(kind: keyof typeof BYTES): number {
-    const kbps = Math.max(HALOW.leastKbps, this.#port.channelKbps() ?? WIFI.kbps);
-    return (this.#isSlow ? HALOW : WIFI).frameMs + (8 * BYTES[kind]) / kbps;
+    return airMsOf(BYTES[kind], this.#port.channelKbps()) * (this.#port.repeats?.() ?? 1);
   }
 }

@@ -42,3 +42,6 @@ export function isGroup({ id, name }: { id: string; name: string }, nameOrId: st
 export function partyOf({ user, name }: Party): Party {
   return { user, name };
 }
+
+export const isSameEndpoint = (a: Endpoint, b: Endpoint): boolean =>
+  a.port === b.port && a.address === b.address;

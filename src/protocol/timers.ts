@@ -81,3 +81,31 @@ export const TIMER_TABLE = {
 } as const satisfies Record<string, TimerDefinition>;
 
 export type Timers = Record<keyof typeof TIMER_TABLE, number>;
+
+/** The round trips that each timer must allow for. One that repeats a few times shares them out. */
+const ROUND_TRIPS: Partial<Timers> = {
+  probeWaitMs: 1.5,
+  probeRepeatMs: 0.5,
+  enquiryMs: 2,
+  privateRepeatMs: 0.5,
+  reachMs: 3,
+  requestRepeatMs: 0.75,
+  requestDeadlineMs: 3,
+  claimRepeatMs: 0.5,
+  controlRepeatMs: 0.25,
+  leaseMs: 1,
+  takeoverMs: 2,
+  streamSilenceMs: 1,
+};
+
+/** Timers that follow the longest way through the relays, from moment to moment. */
+export function stretched(timers: Timers, roundTripMs: () => number): Timers {
+  const getters = Object.entries(ROUND_TRIPS).map(([name, trips]) => [
+    name,
+    { get: () => timers[name as keyof Timers] + Math.round(trips * roundTripMs()) },
+  ]);
+  return Object.defineProperties(
+    { ...timers },
+    Object.fromEntries(getters) as PropertyDescriptorMap,
+  );
+}

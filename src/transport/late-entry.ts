@@ -10,6 +10,8 @@ const MAX_HELD = 4096;
 
 export interface LateEntryOptions extends Runtime {
   deadlineMs: number;
+  /** What relays add to the round trip. */
+  wayMs?: number;
   receiver: Pick<RtpReceiver<never>, 'receive' | 'skipTo' | 'outstanding'>;
   ask(): void;
 }
@@ -86,7 +88,7 @@ export class LateEntry {
 
   #askAgain(): void {
     if (this.#asks++ === MAX_ASKS) return this.open();
-    this.#timer.start(ASK_AGAIN_MS);
+    this.#timer.start(ASK_AGAIN_MS + (this.#options.wayMs ?? 0) / 4);
     this.#options.ask();
   }
 }

@@ -21,6 +21,8 @@ export interface StreamReceiverOptions extends StreamOptions {
   firstSequence: number | undefined;
   /** When the transmission began. */
   since: number;
+  /** What relays add to the round trip. */
+  wayMs: number;
   /** On average. */
   reportIntervalMs(): number;
   onFrame(frame: VideoFrame, outage: Outage | undefined): void;
@@ -107,8 +109,8 @@ export class StreamReceiver {
   }
 
   #ask(kind: TrackKind, needs: Need[]): void {
-    const { self, ssrc } = this.#options;
-    if (this.#isEnding) return;
+    const { self, ssrc, router } = this.#options;
+    if (this.#isEnding || (needs.length > 0 && router.isRelayed(ssrc))) return;
     sendRtcp(
       this.#options,
       'repair',

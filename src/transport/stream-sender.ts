@@ -2,7 +2,7 @@ import type { AudioPacket, VideoFrame } from '../codec/frame.js';
 import { adviceFor } from '../net/repair/feedback-pace.js';
 import { CLEAN_LOSS } from '../net/repair/repair-plan.js';
 import type { RepairStats } from '../net/repair/repair-sender.js';
-import type { ChannelUse, Urgency } from '../protocol/messages.js';
+import type { ChannelUse } from '../protocol/messages.js';
 import { headerBytesOf } from '../runtime/ip.js';
 import type { MediaCipher } from '../security/media-cipher.js';
 import type { RepairRequest } from '../wire/repair.js';
@@ -25,6 +25,8 @@ const LEAD_MS = 30;
 const LIKELY_QUEUE_MS = 100;
 /** The first to report is not taken for the best placed until the others have had time. */
 const FIRST_REPORTS_MS = { free: 500, full: 2000 };
+/** Relays repair each hop themselves, so a receiver behind one needs no parity from us. */
+const RELAYED_PATH = { loss: 0, prudentLoss: 0, leastRoundTripMs: 0 };
 const UNHEARD_PATH = { loss: 0.1, prudentLoss: 0.1, leastRoundTripMs: 0 };
 /** Receivers keep to gaps this long by themselves, and need no advice. */
 const USUAL_GAP_MS = { report: 500, request: 40 };
@@ -37,10 +39,12 @@ export interface TransmissionStats extends SenderStats, RepairStats {
 export interface StreamSenderOptions
   extends
     StreamOptions,
-    Pick<TrackSenderOptions, 'firstSequence' | 'maxDatagramBytes' | 'repair' | 'destinations'> {
+    Pick<
+      TrackSenderOptions,
+      'firstSequence' | 'maxDatagramBytes' | 'repair' | 'destinations' | 'urgency'
+    > {
   /** Our own receivers need no sender reports on audio, but other players do. */
   hasOtherPlayers: boolean;
-  urgency: () => Urgency;
   onRate(kbps: number): void;
 }
 
@@ -119,7 +123,8 @@ export class StreamSender {
 
   receiveRequest({ ssrc, needs }: RepairRequest, asker: number): void {
     const track = this.#trackOf(ssrc);
-    const loss = this.#listeners().get(asker)?.path.loss;
+    const isRelayed = this.#options.router.mesh?.reportsByHop(this.ssrc, asker);
+    const loss = isRelayed ? 0 : this.#listeners().get(asker)?.path.loss;
     if (track === this.video && needs.length === 0) track.repair.catchUp(loss);
     // One that we have not heard report is taken for the worst.
     for (const need of needs) track?.repair.answer(need, loss ?? this.#load.plan?.worstLoss);
@@ -177,18 +182,22 @@ export class StreamSender {
   }
 
   #replan(): void {
-    const { budget } = this.#options.router.scheduler;
+    const { scheduler, mesh } = this.#options.router;
+    const { budget } = scheduler;
     const queueMs = budget.isAtRisk(this.#options.urgency()) ? LIKELY_QUEUE_MS : 0;
-    const paths = [...this.#listeners().values()].map(({ path }) => ({
+    const listeners = this.#listeners();
+    const inRange = [...listeners].filter(([reporter]) => !mesh?.reportsByHop(this.ssrc, reporter));
+    const paths = inRange.map(([, { path }]) => ({
       ...path,
       leastRoundTripMs: path.leastRoundTripMs + 2 * queueMs,
     }));
+    if (paths.length === 0 && listeners.size > 0) paths.push(RELAYED_PATH);
     const askers = paths.filter(({ loss }) => loss >= CLEAN_LOSS).length;
     const ageMs = this.#options.clock.now() - (this.#startedAt ?? Infinity);
     const isYoung = ageMs < FIRST_REPORTS_MS[budget.kbps < Infinity ? 'full' : 'free'];
-    const unheard = isYoung && paths.length > 0 ? [UNHEARD_PATH] : [];
+    const unheard = isYoung && inRange.length > 0 ? [UNHEARD_PATH] : [];
     this.#load.replan([...paths, ...unheard], budget.spareKbps(this.ssrc), budget.isClear);
-    this.#advice = adviceFor(this.#load.mediaKbps, paths.length, askers);
+    this.#advice = adviceFor(this.#load.mediaKbps, listeners.size, askers);
   }
 
   #link(): SlowLink {

@@ -39,6 +39,7 @@ export interface TrackReceiverOptions<Frame> extends Runtime {
   firstSequence: number | undefined;
   /** When the transmission began. */
   since: number;
+  wayMs?: number;
   pace: RequestPace;
   router: Pick<Router, 'mediaBytes'>;
   /** With no needs, it asks to be caught up. */

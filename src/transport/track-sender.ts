@@ -1,6 +1,7 @@
 import type { RepairPlan } from '../net/repair/repair-plan.js';
 import { RepairSender } from '../net/repair/repair-sender.js';
-import type { Flow, Lane } from '../net/scheduler.js';
+import type { Flow, Lane, StreamPart } from '../net/send-queue.js';
+import { URGENCIES, type Urgency } from '../protocol/messages.js';
 import type { Endpoint } from '../protocol/parties.js';
 import { NO_CIPHER } from '../security/media-cipher.js';
 import { REPAIR_OVERHEAD_BYTES, type RepairPacket, writeRepair } from '../wire/repair.js';
@@ -23,6 +24,7 @@ export interface TrackSenderOptions
   maxDatagramBytes: number;
   repair: { budgetPercent: number; minParityPercent: number };
   sendsReports: boolean;
+  urgency: () => Urgency;
   /** Where its packets go now: to the group, to single receivers, or nowhere. */
   destinations: (port: MediaPort) => Endpoint[];
   plan: () => RepairPlan | undefined;
@@ -55,7 +57,7 @@ export class TrackSender<Frame extends { timestamp: number }> {
       maxDatagramBytes: options.maxDatagramBytes - cipher.overheadBytes - REPAIR_OVERHEAD_BYTES,
       sendRtp: (burst) => this.#sendBurst(burst),
       sendRtcp: options.sendsReports
-        ? (datagram) => sendRtcp(options, `${kind}Rtcp`, datagram)
+        ? (datagram) => sendRtcp(options, `${kind}Rtcp`, datagram, this.#partAs('carried'))
         : undefined,
     });
     this.repair = new RepairSender({
@@ -84,10 +86,14 @@ export class TrackSender<Frame extends { timestamp: number }> {
   }
 
   #sendBurst({ packets, rank, startsFrame, endsFrame }: Burst): void {
+    const { cipher } = this.#options;
     const keyframe = rank === 'idr' || rank === 'recovery-point' ? rank : undefined;
     for (let entry = startsFrame ? keyframe : undefined; packets.length > 0; entry = undefined) {
       const count = this.repair.add(packets, keyframe !== undefined, entry);
-      this.#send(this.#kind, packets.splice(0, count), 'in-order', this.#noteSent);
+      const sealed = packets.splice(0, count).map((packet) => cipher.protectRtp(packet));
+      const stream = this.#partAs('carried');
+      if (entry && this.#kind === 'video') stream.keyframeStart = sealed[0];
+      this.#send(this.#kind, sealed, { lane: 'in-order', stream, onSent: this.#noteSent });
     }
     if (endsFrame) this.repair.noteFrameSent();
   }
@@ -107,18 +113,32 @@ export class TrackSender<Frame extends { timestamp: number }> {
       marker: false,
       payload: writeRepair(packet),
     });
-    this.#send('repair', [datagram], lane, (_, bytes) => this.#options.countSent(bytes, true));
+    const role = packet.kind === 'copy' ? 'carried' : packet.body.length > 0 ? 'parity' : 'mark';
+    this.#send('repair', [this.#options.cipher.protectRtp(datagram)], {
+      lane,
+      stream: this.#partAs(role),
+      onSent: (_, bytes) => this.#options.countSent(bytes, true),
+    });
   }
 
-  #send(port: MediaPort, packets: Buffer[], lane: Lane, onSent: Flow['onSent']): void {
+  #partAs(role: StreamPart['role']): StreamPart {
+    const { ssrc, urgency } = this.#options;
+    return { ssrc, role, urgency: URGENCIES.indexOf(urgency()) };
+  }
+
+  #send(
+    port: MediaPort,
+    sealed: Uint8Array[],
+    own: Pick<Flow, 'lane' | 'stream' | 'onSent'>,
+  ): void {
     const { router, route, cipher } = this.#options;
-    const sealed = packets.map((packet) => cipher.protectRtp(packet));
     const flow: Omit<Flow, 'to'> = {
       priority: route.mediaPriority(),
-      lane: this.#kind === 'audio' ? 'audio' : lane,
+      lane: this.#kind === 'audio' ? 'audio' : own.lane,
       isForPeers: cipher !== NO_CIPHER,
+      stream: own.stream,
       owner: this,
-      onSent,
+      onSent: own.onSent,
     };
     for (const to of this.#options.destinations(port)) router.send({ to, ...flow }, sealed);
   }

@@ -2,6 +2,7 @@ import type { Codec } from '../codec/codec.js';
 import type { AudioPacket, VideoFrame } from '../codec/frame.js';
 import { AUDIO_CODEC, VIDEO_CODEC } from '../codec/registry.js';
 import type { Router } from '../net/router.js';
+import type { StreamPart } from '../net/send-queue.js';
 import type { PORT_OFFSETS } from '../protocol/messages.js';
 import type { Endpoint, Sender } from '../protocol/parties.js';
 import type { Runtime } from '../runtime/random.js';
@@ -29,10 +30,12 @@ const DEADLINES_MS = {
   'non-real-time': { video: 8000, audio: 8000 },
 };
 
-export function tracksFor(mode: keyof typeof DEADLINES_MS): Tracks {
+/** `wayMs` is what relays add to the round trip. A loss on each hop takes that long to repair. */
+export function tracksFor(mode: keyof typeof DEADLINES_MS, wayMs = 0): Tracks {
+  const { video, audio } = DEADLINES_MS[mode];
   return {
-    video: { kind: 'video', codec: VIDEO_CODEC, deadlineMs: DEADLINES_MS[mode].video },
-    audio: { kind: 'audio', codec: AUDIO_CODEC, deadlineMs: DEADLINES_MS[mode].audio },
+    video: { kind: 'video', codec: VIDEO_CODEC, deadlineMs: video + 2 * wayMs },
+    audio: { kind: 'audio', codec: AUDIO_CODEC, deadlineMs: audio + 2 * wayMs },
   };
 }
 
@@ -55,8 +58,13 @@ export interface StreamOptions extends Runtime {
   self: Sender;
 }
 
-export function sendRtcp(options: StreamOptions, port: MediaPort, plain: Uint8Array): void {
+export function sendRtcp(
+  options: StreamOptions,
+  port: MediaPort,
+  plain: Uint8Array,
+  stream: StreamPart = { ssrc: options.ssrc, role: 'feedback' },
+): void {
   const { router, route, cipher } = options;
-  const flow = { to: route.endpointOf(port), priority: route.mediaPriority() };
+  const flow = { to: route.endpointOf(port), priority: route.mediaPriority(), stream };
   router.send(flow, [cipher.protectRtcp(plain)]);
 }

@@ -12,6 +12,8 @@ export interface Datagram {
   datagram: Buffer;
   /** Set if the snap length cut off its end. */
   missingBytes?: number;
+  /** Set where it came inside a hop packet. */
+  relayedBy?: Endpoint;
 }
 
 export const sentBytesOf = ({ datagram, missingBytes = 0 }: Datagram): number =>

@@ -2,6 +2,7 @@
 import type { Sender } from '../../protocol/parties.js';
 import type { SealFailure } from '../../security/sealer.js';
 import type { DecodeFailure } from '../../wire/codec.js';
+import type { HopBody, HopPurpose } from '../../wire/hop.js';
 import type { Need } from '../../wire/repair.js';
 import type { ReportBlock } from '../../wire/rtcp.js';
 import type { Stream } from '../../wire/streams.js';
@@ -20,6 +21,8 @@ export interface Origin {
   destination: string;
   /** The name of the user who was last heard from that address and port. */
   from?: string;
+  /** It came inside a hop packet from this address. `source` is then its origin. */
+  relayedBy?: string;
 }
 
 export interface MessageContent {
@@ -60,7 +63,7 @@ export interface DiscoveryFinding {
 
 export interface SealedFinding {
   kind: 'sealed';
-  type: 'group' | 'one-to-one' | 'discovery';
+  type: 'group' | 'one-to-one' | 'discovery' | 'hop';
   reason: 'noKeys' | SealFailure;
   /** It travels in the open, and tells nothing of the key. */
   keyId: number;
@@ -120,6 +123,20 @@ export interface RepairRequestFinding {
   needs: Need[];
 }
 
+/** A packet between relaying gateways. What it carries follows as an entry of its own, the first time. */
+export interface HopFinding {
+  kind: 'hop';
+  /** As in relay.proto, and so are the fields of `content`. */
+  type: keyof HopBody;
+  purpose: HopPurpose;
+  protected: boolean;
+  gateway: number;
+  link: number;
+  serial: number;
+  to?: number;
+  content: Record<string, unknown>;
+}
+
 export interface StreamStartFinding {
   kind: 'stream-start';
   stream: Stream;
@@ -135,6 +152,7 @@ export type Finding =
   | RtpFinding
   | RtcpFinding
   | RepairRequestFinding
+  | HopFinding
   | StreamStartFinding;
 
 /** Its origin is that of its first packet. */
@@ -168,6 +186,8 @@ export interface Totals {
   rtp: number;
   /** Repair requests included. */
   rtcp: number;
+  /** Those that could be opened. What they carry is counted above too, once. */
+  hops: number;
   sealed: number;
   unreadable: number;
   /** Our datagrams whose end the snap length cut off. */

@@ -1,8 +1,11 @@
 /** The entries of a trace as lines for people. */
 import { VIDEO_CODEC } from '../../codec/registry.js';
+import type { Endpoint } from '../../protocol/parties.js';
+import { endpointText } from '../../runtime/ip.js';
 import { rate, size } from '../../runtime/units.js';
 import { INDICATOR } from '../../wire/3gpp/rtcp-app.js';
 import { LIMIT_REACHED, REVOKE_CODES } from '../../wire/3gpp/transmission-control.js';
+import type { LinkState } from '../../wire/hop.js';
 import type { Stream } from '../../wire/streams.js';
 import { fieldsText, hex32, messageDetails } from '../words.js';
 import type * as Trace from './entries.js';
@@ -136,6 +139,25 @@ function requestText({ ssrc, needs, protected: isProtected }: Trace.RepairReques
   return listed(hex32(ssrc), listed(...wants) || 'a catch-up', isProtected && 'protected');
 }
 
+const GATEWAY_FIELDS = ['origin', 'target', 'relays', 'gateways', 'ssrc', 'feedbackOn', 'digest'];
+
+function stateText({ gateway, sequence, relays, edges }: LinkState): string {
+  const heard = edges.map((edge) => `${hex32(edge.gateway)} ${percent(edge.loss)}`).join(' ');
+  return `[${hex32(gateway)} no. ${sequence}${relays ? ' relays,' : ''} hears ${heard || 'no one'}]`;
+}
+
+function hopText({ gateway, to, content }: Trace.HopFinding): string {
+  const shown = Object.entries(content).map(([name, value]): [string, unknown] => {
+    const all = [value].flat();
+    if (value === undefined || all.length === 0) return [name, undefined];
+    if (GATEWAY_FIELDS.includes(name)) return [name, (all as number[]).map(hex32).join(' ')];
+    if (name.startsWith('state')) return [name, (all as LinkState[]).map(stateText).join(' ')];
+    return [name, name === 'home' || name === 'group' ? endpointText(value as Endpoint) : value];
+  });
+  const path = `${hex32(gateway)} to ${to === undefined ? 'all' : hex32(to)}`;
+  return listed(path, fieldsText(Object.fromEntries(shown), Infinity));
+}
+
 function streamText(summary: Trace.StreamSummary): string {
   const { stream, ssrc, packets, bytes, durationSeconds, frames, idrFrames } = summary;
   const loss = summary.worstReportedLoss;
@@ -161,6 +183,7 @@ function totalsText(totals: Trace.Totals): string {
     ifAny(totals.discovery, 'discovery'),
     ifAny(totals.rtp, 'RTP'),
     ifAny(totals.rtcp, 'RTCP'),
+    totals.hops > 0 && counted(totals.hops, 'hop packet'),
     ifAny(totals.sealed, 'still sealed'),
     ifAny(totals.unreadable, 'unreadable'),
   );
@@ -197,6 +220,8 @@ function titleAndDetails(entry: Exclude<Trace.TraceEntry, Trace.Totals>): [strin
       return ['rtcp', rtcpText(entry)];
     case 'repair-request':
       return [entry.kind, requestText(entry)];
+    case 'hop':
+      return [`hop-${entry.type}`, hopText(entry)];
     case 'stream-start':
       return [entry.kind, `${STREAM_WORDS[entry.stream]} ${hex32(entry.ssrc)}`];
     case 'stream':
@@ -211,5 +236,5 @@ export function entryText(entry: Trace.TraceEntry): string {
   const place = `${String(frame).padStart(6)} ${(seconds?.toFixed(6) ?? '-').padStart(11)}`;
   const path = `${source} > ${destination}`.padEnd(34);
   const [title, details] = titleAndDetails(entry);
-  return `${place}  ${path}  ${(from ?? '-').padEnd(8)} ${title}  ${details}`.trimEnd();
+  return `${place}  ${path}  ${(from ?? '-').padEnd(8)} ${title}  ${listed(details, entry.relayedBy && `relayed by ${entry.relayedBy}`)}`.trimEnd();
 }

@@ -18,6 +18,7 @@ import type {
   StreamStartFinding,
   Totals,
 } from './entries.js';
+import { Hops } from './hops.js';
 import { readRtcp, readRtp } from './media.js';
 import { Parties } from './parties.js';
 import { Streams } from './streams.js';
@@ -37,11 +38,20 @@ const COUNTED_AS = {
   rtp: 'rtp',
   rtcp: 'rtcp',
   'repair-request': 'rtcp',
+  hop: 'hops',
   sealed: 'sealed',
   unreadable: 'unreadable',
 } as const satisfies Record<Read['kind'], keyof Totals>;
 
 const listOf = (finding: Read | undefined): Read[] => (finding ? [finding] : []);
+
+/** There are many of these, and the trace sums them up. */
+function isRoutine(finding: Read): boolean {
+  if (finding.kind === 'sealed') return finding.type === 'hop';
+  if (finding.kind !== 'hop') return finding.kind === 'rtp' || finding.kind === 'rtcp';
+  const { state, hops, sinceMs, stops } = finding.content;
+  return !(state && hops === 1) && sinceMs === undefined && !stops;
+}
 
 function isoTime(timeUs: number): string | null {
   const ms = Math.floor(timeUs / 1000);
@@ -57,10 +67,11 @@ export class Tracer {
   readonly #sealer: Sealer | undefined;
   readonly #datagrams = new DatagramReader();
   readonly #parties = new Parties();
+  readonly #hops: Hops;
   readonly #streams: Streams;
   readonly #counts = {
     ...{ frames: 0, messages: 0, discovery: 0, rtp: 0, rtcp: 0 },
-    ...{ sealed: 0, unreadable: 0, cutShort: 0 },
+    ...{ hops: 0, sealed: 0, unreadable: 0, cutShort: 0 },
   };
   readonly #other = { udp: 0, notIp: 0 };
   readonly #unknownLinks: Record<string, number> = {};
@@ -74,6 +85,7 @@ export class Tracer {
     this.#emit = emit;
     this.#listsPackets = packets;
     this.#sealer = keyring && new Sealer(keyring, new VirtualClock(), systemRandom);
+    this.#hops = new Hops(this.#sealer);
     this.#streams = new Streams(emit);
   }
 
@@ -88,10 +100,13 @@ export class Tracer {
     }
     const udp = this.#datagrams.read(ip, this.#nowUs);
     if (!udp) return;
-    const findings = this.#read(udp);
+    const hop = this.#hops.read(udp);
+    const findings = hop ? [hop.finding] : this.#read(udp);
     if (findings.length === 0) this.#other.udp++;
     else if (udp.missingBytes) this.#counts.cutShort++;
     for (const finding of findings) this.#take(finding, udp, timeUs);
+    const inner = hop?.inner && { ...hop.inner, relayedBy: udp.source };
+    if (inner) for (const finding of this.#read(inner)) this.#take(finding, inner, timeUs);
   }
 
   /** Sums up the streams that are still running. The totals are left to the caller to show. */
@@ -128,8 +143,7 @@ export class Tracer {
     if (finding.kind === 'rtp') this.#tally(finding, udp, timeUs);
     if (finding.kind === 'rtcp')
       for (const block of finding.blocks ?? []) this.#streams.noteReport(block);
-    const isMedia = finding.kind === 'rtp' || finding.kind === 'rtcp';
-    if (this.#listsPackets || !isMedia) this.#show(finding, this.#originOf(udp, timeUs));
+    if (this.#listsPackets || !isRoutine(finding)) this.#show(finding, this.#originOf(udp, timeUs));
   }
 
   #tally(packet: RtpFinding, udp: Datagram, timeUs: number | undefined): void {
@@ -147,7 +161,7 @@ export class Tracer {
     this.#emit(Object.assign({ kind: finding.kind }, origin, finding));
   }
 
-  #originOf({ source, destination }: Datagram, timeUs: number | undefined): Origin {
+  #originOf({ source, destination, relayedBy }: Datagram, timeUs: number | undefined): Origin {
     return {
       frame: this.#counts.frames,
       time: timeUs === undefined ? null : isoTime(timeUs),
@@ -155,6 +169,7 @@ export class Tracer {
       source: endpointText(source),
       destination: endpointText(destination),
       from: this.#parties.nameAt(source),
+      ...(relayedBy && { relayedBy: endpointText(relayedBy) }),
     };
   }
 }

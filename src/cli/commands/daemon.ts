@@ -15,7 +15,7 @@ const LINGER_MS = 3000;
 
 interface DaemonFlags {
   config: string;
-  interface?: string;
+  interface?: string[];
   stateDir?: string;
   logAll?: boolean;
   http?: string;
@@ -55,7 +55,7 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
   try {
     started = Daemon.start({
       configFile: options.config,
-      interfaceName: options.interface,
+      interfaceNames: options.interface,
       socketPath: socketToServe(options.socket),
       stateFolder: options.stateDir,
       web: webOptions(options),
@@ -88,7 +88,8 @@ export function addDaemonCommands(program: Command): void {
     summary: 'run a peer in the foreground',
     examples: ['mcv daemon --config alice.yaml --interface wlan0'],
     options: {
-      '--interface <name>': "the network interface, in place of the file's",
+      '--interface <name>':
+        "the network interface, in place of the file's; repeat it for several radios",
       '--state-dir <dir>': 'where to keep what must outlast a restart',
       '--http <host:port>': 'serve the console there; a port alone is on loopback',
       '--http-name <names>': 'other names by which browsers reach it, with commas between',

@@ -20,11 +20,22 @@ function offers({ capabilities, designated }: PeerInfo): string {
 }
 
 function peersText(peers: PeerInfo[]): string {
+  const hasRelays = peers.some(({ hops }) => hops > 1);
+  const ifRelayed = (...cells: string[]): string[] => (hasRelays ? cells : []);
   const rows = [
-    ['NAME', 'ADDRESS', 'HEARD', 'HEARS US', 'ACTIVITY', 'CAPABILITIES'],
+    [
+      'NAME',
+      'ADDRESS',
+      ...ifRelayed('HOPS', 'VIA'),
+      'HEARD',
+      'HEARS US',
+      'ACTIVITY',
+      'CAPABILITIES',
+    ],
     ...peers.map((peer) => [
       peer.name,
       peer.address,
+      ...ifRelayed(String(peer.hops), peer.via ? peer.via.join(' > ') || '-' : 'NO WAY'),
       `${Math.round(peer.lastHeardMs / 1000)} s ago`,
       peer.hearsUs === null ? '?' : peer.hearsUs ? 'yes' : 'NO',
       peer.overdue ? 'OVERDUE' : peer.activity ? peer.activity.join(', ') || 'idle' : '?',
@@ -61,7 +72,8 @@ function printPeers(invocation: Invocation, peers: PeerInfo[], whenNone: string)
 export function addPresenceCommands(program: Command): void {
   addCommand(program, {
     usage: 'peers',
-    summary: 'show who is in range, what they are doing, and whether they hear us',
+    summary:
+      'show who is in reach and by which relays, what they are doing, and whether they hear us',
     examples: ['mcv peers'],
     run: async (invocation) =>
       printPeers(invocation, await invocation.client.get('peers'), 'No one is in range'),

@@ -4,7 +4,7 @@ import { addCommand } from '../command.js';
 const warn = (lines: string[]): void => lines.forEach((line) => process.stderr.write(`${line}\n`));
 
 export function addSetupCommands(program: Command): void {
-  addCommand<{ name?: string; interface?: string; team?: boolean }>(program, {
+  addCommand<{ name?: string; interface?: string[]; team?: boolean }>(program, {
     usage: 'init [file]',
     summary: 'write a commented starter file (default: mcv.yaml; - prints it)',
     examples: ['mcv init team.yaml --team', 'mcv init alice.yaml --name alice --interface wlan0'],
@@ -12,7 +12,7 @@ export function addSetupCommands(program: Command): void {
       '--team':
         "a team file for provisioning, in place of one open peer's file (default: team.yaml)",
       '--name <name>': "the user's name (default: this machine's name)",
-      '--interface <name>': 'the network interface to use',
+      '--interface <name>': 'the network interface to use; repeat it for several radios',
     },
     async run(invocation, file = invocation.options.team ? 'team.yaml' : 'mcv.yaml') {
       const { options } = invocation;

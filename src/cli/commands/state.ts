@@ -52,19 +52,20 @@ export function addStateCommands(program: Command): void {
     },
   });
 
-  addCommand<{ config?: string; interface?: string }>(program, {
+  addCommand<{ config?: string; interface?: string[] }>(program, {
     usage: 'doctor',
     summary: 'check this gateway and the peers in range, and say how to fix what is wrong',
     examples: ['mcv doctor', 'mcv doctor --config alice.yaml --interface wlan0'],
     options: {
       '--config <file>': "the peer's file (default: the daemon's)",
-      '--interface <name>': "the network interface (default: the daemon's, else the file's)",
+      '--interface <name>':
+        "a network interface; may be repeated (default: the daemon's, else the file's)",
     },
     async run(invocation) {
       const { diagnose } = await import('../../doctor/diagnose.js');
       const report = await diagnose({
         configFile: invocation.options.config,
-        interfaceName: invocation.options.interface,
+        interfaceNames: invocation.options.interface,
         ask: (route) => invocation.client.get(route),
         onProgress: (text) => process.stderr.write(`${text}\n`),
       });

@@ -17,9 +17,14 @@ export async function metrics({ gateway, response }: Exchange): Promise<void> {
 }
 
 export function health({ gateway, response }: Exchange): void {
-  const { link, daemon } = gateway.status();
+  const { links, daemon } = gateway.status();
   const problems = [
-    ...(link.up ? [] : [{ subject: 'link', message: link.reason }]),
+    ...links
+      .filter(({ up }) => !up)
+      .map(({ interface: name, reason }) => ({
+        subject: 'link',
+        message: links.length > 1 ? `${name}: ${reason}` : reason,
+      })),
     ...daemon.problems,
   ];
   answer(response, problems.length === 0 ? 200 : 503, { healthy: problems.length === 0, problems });

@@ -7,13 +7,19 @@ import type { Echo } from '../multicast-loop.js';
 import type { Radio } from '../radio.js';
 import { type Reading, kernelFile } from '../system.js';
 
-type Place = Pick<Radio, 'name' | 'groups' | 'ipVersions'>;
+type Place = Pick<Radio, 'name' | 'groups' | 'ipVersions' | 'hopGroup'>;
 
 /** One-to-one traffic uses a port that the kernel chooses. */
-function portRanges({ groups }: Place): string[] {
+function portRanges({ groups, hopGroup }: Place): string[] {
   const chosen = kernelFile('/proc/sys/net/ipv4/ip_local_port_range').match(/\d+/g);
   const media = groups.map(({ mediaPort }) => `${mediaPort}-${mediaPort + PORT_OFFSETS.control}`);
-  const all = [MDNS_GROUP.port, SIGNALLING_PORT, ...media, chosen?.join('-') ?? '32768-60999'];
+  const all = [
+    MDNS_GROUP.port,
+    ...(hopGroup ? [hopGroup.port] : []),
+    SIGNALLING_PORT,
+    ...media,
+    chosen?.join('-') ?? '32768-60999',
+  ];
   return [...new Set(all.map(String))];
 }
 

@@ -1,12 +1,12 @@
+import type { LinkStatus } from '../../net/link.js';
 import { interfaceNames } from '../../runtime/interfaces.js';
 import { shellWord, suggest } from '../../runtime/text.js';
 import { type Verdict, ok, problem, warning } from '../finding.js';
 import type { Radio } from '../radio.js';
-import type { RunningDaemon } from '../subject.js';
 
 const EXAMPLE_ADDRESS = { 4: '10.77.0.N/24', 6: 'fe80::N/64' };
 
-export function checkInterface(radio: Radio, daemon: RunningDaemon | undefined): Verdict {
+export function checkInterface(radio: Radio, link: LinkStatus | undefined): Verdict {
   const { name, device, addresses, ipVersions } = radio;
   const word = shellWord(name);
   const names = interfaceNames();
@@ -35,8 +35,8 @@ export function checkInterface(radio: Radio, daemon: RunningDaemon | undefined):
   }
   if (!has('MULTICAST') && !has('LOOPBACK'))
     return warning(`${name} is not marked for multicast`, `ip link set dev ${word} multicast on`);
-  if (daemon?.status.link.up === false) {
-    const message = `${name} is up, but the daemon cannot use it: ${daemon.status.link.reason}`;
+  if (link?.up === false) {
+    const message = `${name} is up, but the daemon cannot use it: ${link.reason}`;
     return problem(message, 'remove that cause; the daemon tries again every second');
   }
   return ok(`${name} is up, with ${ipVersions.map((version) => addresses[version]).join(' and ')}`);

@@ -15,12 +15,13 @@ export function loopEveryPort(radio: Radio): Promise<Echo[]> {
       ),
     ),
     ...radio.ipVersions.map((version) => MDNS_GROUPS[version]),
+    ...(radio.hopGroup ? [radio.hopGroup] : []),
   ];
   return Promise.all(endpoints.map((endpoint) => echoOf(endpoint, radio)));
 }
 
 export function checkMulticast(
-  { name, groups }: Radio,
+  { name, groups, hopGroup }: Radio,
   echoes: Echo[],
   unfiltered?: string,
 ): Verdict {
@@ -34,7 +35,7 @@ export function checkMulticast(
         : `look for its cause in: ip address show dev ${shellWord(name)}`,
     );
   }
-  const addresses = groups.map(({ address }) => address);
+  const addresses = [...groups, ...(hopGroup ? [hopGroup] : [])].map(({ address }) => address);
   const silent = addresses.filter(
     (address) => !echoes.some((echo) => echo.address === address && echo.fate === 'heard'),
   );

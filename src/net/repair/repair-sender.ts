@@ -1,7 +1,7 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { MAX_PARITY, MAX_SOURCES, type Need, type RepairPacket } from '../../wire/repair.js';
 import { sequenceOf } from '../../wire/rtp.js';
-import type { Lane } from '../scheduler.js';
+import type { Lane } from '../send-queue.js';
 import { type Block, CatchUp, headerOf } from './catch-up.js';
 import { parityOf } from './erasure-code.js';
 import { CLEAN_LOSS, type Path, type RepairPlan, safeSpareFor, spareFor } from './repair-plan.js';

@@ -34,7 +34,11 @@ export function keepToInterface(socket: Socket, name: string): string | undefine
 }
 
 /** Bound to a link-local address, a socket keeps to that interface, so what it sends needs no zone. */
-export function boundSocket(at: Endpoint, interfaceName: string, reuseAddr: boolean): Socket {
+export function boundSocket(
+  at: Endpoint,
+  interfaceName: string | undefined,
+  reuseAddr: boolean,
+): Socket {
   const version = ipVersionOf(at.address);
   const socket = createSocket({
     type: `udp${version}`,
@@ -44,11 +48,31 @@ export function boundSocket(at: Endpoint, interfaceName: string, reuseAddr: bool
   });
   let failure: Error | undefined;
   socket.on('error', (error) => (failure = error));
-  const address = version === 6 ? `${at.address}%${interfaceName}` : at.address;
+  const address = version === 6 && interfaceName ? `${at.address}%${interfaceName}` : at.address;
   socket.bind({ address, port: at.port, exclusive: true });
   if (failure) {
     socket.close();
     throw new Error(`cannot listen on ${endpointText(at)}: ${causeOf(failure)}`);
   }
   return socket;
+}
+
+const MAX_UNSENT_DATAGRAMS = 4096;
+
+/** Sends without throwing, and counts what fails. */
+export class Sender {
+  readonly errors: { sendErrors: number; lastSendError: string | undefined } = {
+    sendErrors: 0,
+    lastSendError: undefined,
+  };
+
+  send(socket: Socket, to: Endpoint, datagram: Uint8Array): void {
+    const failed = (cause: string): void => {
+      this.errors.sendErrors++;
+      this.errors.lastSendError = `cannot send to ${endpointText(to)}: ${cause}`;
+    };
+    if (to.port === 0) return failed('there is no port 0');
+    if (socket.getSendQueueCount() > MAX_UNSENT_DATAGRAMS) return failed('the link is too slow');
+    socket.send(datagram, to.port, to.address, (error) => error && failed(causeOf(error)));
+  }
 }

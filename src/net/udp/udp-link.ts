@@ -3,19 +3,25 @@ import { EventEmitter } from 'node:events';
 import multicastDns from 'multicast-dns';
 import type { Endpoint } from '../../protocol/parties.js';
 import { causeOf } from '../../runtime/errors.js';
-import { type IpVersion, endpointText } from '../../runtime/ip.js';
+import type { IpVersion } from '../../runtime/ip.js';
 import type { DatagramHandler, Link, LinkStatus } from '../link.js';
 import { MDNS_GROUPS, type Mdns } from '../mdns.js';
 import { dscpMarker, whyUnmarked } from './dscp.js';
 import { type InterfaceState, interfaceState } from './interface-state.js';
 import { reportMembership } from './membership-report.js';
-import { type Attachment, boundSocket, keepToInterface, selectorOf, senderOf } from './sockets.js';
+import {
+  type Attachment,
+  Sender,
+  boundSocket,
+  keepToInterface,
+  selectorOf,
+  senderOf,
+} from './sockets.js';
 
 /** Room for a large keyframe while the process is stalled. net.core.rmem_max caps it. */
 export const WANTED_RECEIVE_BUFFER_BYTES = 2 * 1024 * 1024;
 const SEND_BUFFER_BYTES = 1024 * 1024;
 const MAX_SENDERS = 8;
-const MAX_UNSENT_DATAGRAMS = 4096;
 const WATCH_INTERVAL_MS = { up: 1000, down: 200 };
 /** A snooping switch forgets a member after 260 s unless a querier asks, and at once if it restarts. */
 export const REPORT_INTERVAL_MS = 15_000;
@@ -46,22 +52,24 @@ export class UdpLink implements Link {
   readonly #listeners = new Set<() => void>();
   /** Each closes one port of `listenAt`. */
   readonly #extraPorts = new Set<() => void>();
+  readonly #sender = new Sender();
+  /** Our advert names one port, so that the radios of one peer try for the same. */
+  readonly #shared: { port: number };
   readonly #reporter: NodeJS.Timeout;
   #watcher: NodeJS.Timeout | undefined;
   #version: IpVersion = 4;
   #seen = '';
   #open: { socket: Socket; local: Local; mark(priority: number): void; loops: boolean } | undefined;
   #mdns: Membership | undefined;
-  #port = 0;
   /** Another peer may be on this host. */
   #sharesHost = false;
   #mdnsEchoes = 0;
   #reason: string | undefined;
-  #sendErrors = 0;
-  #lastSendError: string | undefined;
 
-  constructor(interfaceName: string) {
+  /** `beside` is another radio of the same peer. */
+  constructor(interfaceName: string, beside?: UdpLink) {
     this.#name = interfaceName;
+    this.#shared = beside ? beside.#shared : { port: 0 };
     this.#follow();
     this.#reporter = setInterval(() => this.#reportMemberships(), REPORT_INTERVAL_MS);
   }
@@ -82,8 +90,7 @@ export class UdpLink implements Link {
       unfiltered: [...this.#memberships].find(({ unfiltered }) => unfiltered)?.unfiltered,
       reason: this.#reason,
       receiveBufferBytes: this.#open?.socket.getRecvBufferSize(),
-      sendErrors: this.#sendErrors,
-      lastSendError: this.#lastSendError,
+      ...this.#sender.errors,
     };
   }
 
@@ -176,7 +183,7 @@ export class UdpLink implements Link {
     if (to !== this.#mdns?.group) return this.#sendMarked(to, datagram, priority, true);
     if (!this.#mdns.socket) return;
     this.#mdnsEchoes++;
-    this.#sendOn(this.#mdns.socket, to, datagram);
+    this.#sender.send(this.#mdns.socket, to, datagram);
   }
 
   /** @internal Reading our own video back costs half as much again as sending it. */
@@ -189,16 +196,7 @@ export class UdpLink implements Link {
     if (!open) return;
     if (loops !== open.loops) open.socket.setMulticastLoopback((open.loops = loops));
     open.mark(priority);
-    this.#sendOn(open.socket, to, datagram);
-  }
-
-  #sendOn(socket: Socket, to: Endpoint, datagram: Uint8Array): void {
-    const failed = (cause: string): void => {
-      this.#sendErrors++;
-      this.#lastSendError = `cannot send to ${endpointText(to)}: ${cause}`;
-    };
-    if (socket.getSendQueueCount() > MAX_UNSENT_DATAGRAMS) return failed('the link is too slow');
-    socket.send(datagram, to.port, to.address, (error) => error && failed(causeOf(error)));
+    this.#sender.send(open.socket, to, datagram);
   }
 
   onChange(listener: () => void): () => void {
@@ -254,7 +252,7 @@ export class UdpLink implements Link {
     this.#closeSockets();
     try {
       const socket = this.#boundForSending(state.address);
-      const local = { name: this.#name, address: state.address, port: this.#port };
+      const local = { name: this.#name, address: state.address, port: socket.address().port };
       this.#open = { socket, local, mark: dscpMarker(socket, this.#version), loops: true };
       socket.on('message', (datagram, remote) => {
         for (const handler of this.#directHandlers) handler(datagram, senderOf(remote));
@@ -286,11 +284,11 @@ export class UdpLink implements Link {
   #boundForSending(address: string): Socket {
     let socket: Socket;
     try {
-      socket = boundSocket({ address, port: this.#port }, this.#name, false);
+      socket = boundSocket({ address, port: this.#shared.port }, this.#name, false);
     } catch {
       socket = boundSocket({ address, port: 0 }, this.#name, false);
     }
-    this.#port = socket.address().port;
+    this.#shared.port = socket.address().port;
     return socket;
   }
 

@@ -76,7 +76,7 @@ export class PrivateSession {
 
   constructor(deps: PrivateSessionDeps, plan: SessionPlan) {
     const { clock, sealer, direct } = deps;
-    const { config } = deps.user;
+    const { config, timers } = deps.user;
     this.plan = plan;
     this.#deps = deps;
     this.far = new FarSide(clock, () => this.remote?.endpoint);
@@ -86,7 +86,7 @@ export class PrivateSession {
       sending: plan.purpose === 'call' || weSend,
       receiving: plan.purpose === 'call' || !weSend,
     };
-    this.#releases = new Repeater(clock, config.timers);
+    this.#releases = new Repeater(clock, timers);
     this.#windUp = new Timer(clock, () => this.#endIfSpent());
     const target = (): string => this.name;
     this.plane = new MediaPlane(deps, {
@@ -116,8 +116,8 @@ export class PrivateSession {
     });
     const port: PrivateCallPort = {
       clock,
-      timers: config.timers,
-      heardAt: () => this.far.silentSince(this.state === 'active', config.timers),
+      timers,
+      heardAt: () => this.far.silentSince(this.state === 'active', timers),
       send: (body) => this.#send(body),
       sendAccept: () =>
         this.#send({ type: 'private-accept', media: this.#media(), keyShare: callKey?.share }),
@@ -295,7 +295,7 @@ export class PrivateSession {
   }
 
   #media(): MediaDescription {
-    const { address = '0.0.0.0', port = 0 } = this.#deps.router.link.status();
+    const { address = '0.0.0.0', port = 0 } = this.#deps.router.home ?? {};
     const { sending, receiving } = this.#open;
     const direction = sending && receiving ? 'sendrecv' : sending ? 'sendonly' : 'recvonly';
     return { address, videoPort: port, controlPort: port, direction };
@@ -357,7 +357,7 @@ export class PrivateSession {
     this.#emit(event);
     if (event.type !== 'transmit-ended' || this.ending) return;
     // The repeats of the stream's release go first, so that the other side gets the last frame.
-    const { controlRepeatMs, controlTries } = this.#deps.user.config.timers;
+    const { controlRepeatMs, controlTries } = this.#deps.user.timers;
     if (this.state === 'active') this.#windUp.start(controlRepeatMs * controlTries);
     else if (this.plan.purpose !== 'call') this.#deps.events.defer(() => this.hangup());
   }

@@ -43,13 +43,13 @@ export class PushService {
 
   constructor(deps: PushServiceDeps) {
     this.#deps = deps;
-    this.#results = new Repeater(deps.clock, deps.user.config.timers);
+    this.#results = new Repeater(deps.clock, deps.user.timers);
   }
 
   /** `group` is the one that the request was sent to, if any. */
   receive(message: Message<PushRequest>, from: Contact, group: GroupSession | undefined): void {
     const { body, callId = 0 } = message;
-    const { self, config } = this.#deps.user;
+    const { self, config, timers } = this.#deps.user;
     const recipient = group ?? body.recipient;
     if (recipient === undefined) return;
     const to = typeof recipient === 'string' ? recipient : recipient.config.name;
@@ -68,7 +68,7 @@ export class PushService {
     const isFresh =
       body.challenge !== undefined &&
       Buffer.compare(body.challenge, served.challenge) === 0 &&
-      this.#deps.clock.now() - served.challengedAt < 2 * config.timers.reachMs;
+      this.#deps.clock.now() - served.challengedAt < 2 * timers.reachMs;
     if (served.started || !isFresh) this.#deps.direct.send(from, served.answer, callId);
     if (served.started || (!isFresh && canEchoChallenge(message))) return;
     served.started = true;
@@ -137,7 +137,7 @@ export class PushService {
     report: (failure?: EndReason) => void,
     stillQueued: (position: number) => void,
   ): void {
-    const { config, self } = this.#deps.user;
+    const { timers, self } = this.#deps.user;
     const transmission = plane.transmission!;
     if (transmission.state === 'transmitting') return report();
     const refuse = (): void => report('busy');
@@ -148,7 +148,7 @@ export class PushService {
     this.#deps.clock.setTimeout(() => {
       if (transmission.state !== 'queued' || this.#isClosed) return;
       stillQueued(1 + plane.status().queue.findIndex(({ user }) => user === self.user));
-    }, config.timers.reachMs / 2);
+    }, timers.reachMs / 2);
   }
 
   #remembered(key: string, onNew: () => void): Served {

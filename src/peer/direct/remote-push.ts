@@ -54,13 +54,13 @@ export class RemotePush {
 
   constructor(deps: RemotePushDeps) {
     this.#deps = deps;
-    this.#notices = new Repeater(deps.clock, deps.user.config.timers);
+    this.#notices = new Repeater(deps.clock, deps.user.timers);
   }
 
   /** Resolves once the source says that its video flows, or that it is queued. */
   ask(source: Contact, recipient: GroupSession | string, options: PushOptions): Promise<Pushing> {
     const { clock, random } = this.#deps;
-    const { config } = this.#deps.user;
+    const { config, timers } = this.#deps.user;
     const id = randomBits(random, 16);
     const isUser = typeof recipient === 'string';
     const to = isUser ? recipient : recipient.config.name;
@@ -76,13 +76,13 @@ export class RemotePush {
     const repeat = (): void => {
       if (clock.now() >= asked.deadline)
         return asked.settle?.(asked.trying ? 'lost' : 'unreachable');
-      asked.timer.start(asked.trying ? config.timers.heartbeatMs : config.timers.privateRepeatMs);
+      asked.timer.start(asked.trying ? timers.heartbeatMs : timers.privateRepeatMs);
       if (isUser) return void this.#deps.direct.send(source, request, id);
       // We may be the arbitrator, or the one who has to give way.
       if (options.override) recipient.plane.lendPriority(source.user, config.user.priority);
       recipient.send(request, id);
     };
-    const deadline = clock.now() + config.timers.reachMs;
+    const deadline = clock.now() + timers.reachMs;
     const asked: Asked = {
       source,
       to,

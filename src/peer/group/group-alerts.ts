@@ -48,7 +48,7 @@ export class GroupAlerts {
       random,
       send,
       crowd,
-      timers: user.config.timers,
+      timers: user.timers,
       self: partyOf(user.self),
       get organization() {
         return user.config.organization;
@@ -110,7 +110,7 @@ export class GroupAlerts {
 
   dismiss(alert: HeardAlert): void {
     if (alert.state !== 'on') return this.#alerts.heard.dismiss(alert);
-    const { alertLifetimeMs, alertRepeatMs } = this.#deps.user.config.timers;
+    const { alertLifetimeMs, alertRepeatMs } = this.#deps.user.timers;
     const silentMs = this.#deps.clock.now() - alert.heardAt;
     const state =
       silentMs > alertRepeatMs

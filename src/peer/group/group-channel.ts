@@ -108,7 +108,11 @@ export class GroupChannel {
     const { messenger } = this.#deps;
     const encoding = this.#coder ?? messenger.sealer!.currentKey(id);
     return messenger.send(
-      { to: { address, port }, priority },
+      {
+        to: { address, port },
+        priority,
+        isAlert: body.type === 'alert' || body.type === 'alert-cancel',
+      },
       { group: id, callId, ...(reception === 'on-demand' && { onDemand: true }) },
       body,
       encoding,

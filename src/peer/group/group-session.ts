@@ -95,7 +95,7 @@ export class GroupSession {
     this.control = new GroupCall({
       clock: deps.clock,
       random: deps.random,
-      timers: deps.user.config.timers,
+      timers: deps.user.timers,
       crowd,
       self: partyOf(deps.user.self),
       media: channel.ownMedia,
@@ -321,8 +321,8 @@ export class GroupSession {
         (this.#change?.type === 'broadcast' && this.#change.by === user) ||
         this.alerts.status().some((alert) => alert.user === user),
       request: (streams) => {
-        const { address, port } = this.#deps.router.link.status();
-        const unicast = address && port ? { address: address.split('%')[0]!, port } : undefined;
+        const { home } = this.#deps.router;
+        const unicast = home && { ...home, address: home.address.split('%')[0]! };
         this.channel.sendMessage({ type: 'reception-request', ...streams, unicast });
       },
     };

@@ -59,6 +59,7 @@ class EarlyPackets {
 
 interface Owner {
   isKnown(ssrc: number): boolean;
+  onMedia: (datagram: Uint8Array) => void;
   /** A stream has lost a reader, or is over. */
   onChange(): void;
 }
@@ -117,7 +118,7 @@ export class IncomingStreams {
       this.#streams.delete(ssrc);
       this.#owner.onChange();
     };
-    const opening = { claim, isAskedFor, onUnread, onClosed };
+    const opening = { claim, isAskedFor, onUnread, onClosed, onMedia: this.#owner.onMedia };
     this.#streams.set(ssrc, new Incoming(this.#deps, this.#channel, opening));
     for (const datagram of this.#early.take(ssrc)) this.receiveRtp(ssrc, datagram);
   }

@@ -1,4 +1,5 @@
 import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
+import type { Reader as RelayReader } from '../../net/relay/carried-stream.js';
 import type { Router } from '../../net/router.js';
 import type { RevokeCause, Urgency } from '../../protocol/messages.js';
 import { partyOf } from '../../protocol/parties.js';
@@ -31,6 +32,8 @@ interface Opening {
   claim: KnownClaim;
   /** It was not sent to us before now, so what we missed is for a catch-up and not for repair. */
   isAskedFor: boolean;
+  /** Takes what relays bring. */
+  onMedia(datagram: Uint8Array): void;
   onUnread(): void;
   onClosed(): void;
 }
@@ -67,11 +70,14 @@ export class Incoming {
   #earlyAudio: AudioPacket[] | undefined = [];
   #ending: Pick<ReceptionSummary, 'reason' | 'cause'> | undefined;
   #heardAt = -Infinity;
+  readonly #demand: RelayReader;
+  #stopWanting: (() => void) | undefined;
 
   constructor(deps: IncomingDeps, channel: MediaChannel, opening: Opening) {
     const from = (this.claim = opening.claim);
     const { ssrc } = from;
-    const tracks = tracksFor(channel.settings.videoMode);
+    const wayMs = deps.router.mesh?.roundTripMs(from.owner?.instance) ?? 0;
+    const tracks = tracksFor(channel.settings.videoMode, wayMs);
     const since = opening.isAskedFor ? -Infinity : from.since;
     // A slow camera may still be at its first frame, when that is too old to be repaired.
     const isPastRepair =
@@ -87,7 +93,7 @@ export class Incoming {
     this.#silence = new Timer(deps.clock, () => this.end('silent'));
     this.stream = new StreamReceiver({
       ...deps,
-      ...{ ssrc, firstSequence, since },
+      ...{ ssrc, firstSequence, since, wayMs },
       self: deps.user.self,
       route: channel,
       tracks,
@@ -97,6 +103,15 @@ export class Incoming {
       onAudio: (packet) => this.#deliverAudio(packet),
     });
     this.reception = { ...offerOf(channel, from), read: (reader) => this.#read(reader) };
+    const patienceMs = tracks.video.deadlineMs;
+    const isAtStart = this.#openedAt - from.since < patienceMs;
+    this.#demand = {
+      patienceMs,
+      // Its sender may have begun before the claim that we first heard.
+      since: isAtStart ? from.since - patienceMs / 2 : this.#openedAt,
+      receive: (datagram) => opening.onMedia(datagram),
+    };
+    this.#want();
   }
 
   get stats(): ReceptionStats {
@@ -139,7 +154,7 @@ export class Incoming {
 
   /** The slot has lapsed. The stream outlasts it, so that a short outage does not end a recording. */
   ownerFellSilent(): void {
-    const { streamSilenceMs, leaseMs } = this.#deps.user.config.timers;
+    const { streamSilenceMs, leaseMs } = this.#deps.user.timers;
     this.#silence.start(Math.max(0, streamSilenceMs - leaseMs));
   }
 
@@ -148,6 +163,7 @@ export class Incoming {
     this.reception.urgency = claim.urgency;
     this.cipher.follow(claim.streamKey);
     this.#silence.stop();
+    this.#want();
   }
 
   end(reason: ReceptionSummary['reason'], lastSequence?: number, cause?: RevokeCause): void {
@@ -159,6 +175,13 @@ export class Incoming {
       this.stream.finish(lastSequence, () => this.#close());
       if (reason !== 'released') this.stream.video.receiver.close();
     });
+  }
+
+  /** A claim that we know only from its grant does not yet say which gateway sends it. */
+  #want(): void {
+    const { ssrc, owner } = this.claim;
+    if (owner && !this.#ending)
+      this.#stopWanting ??= this.#deps.router.want(ssrc, owner.instance, this.#demand);
   }
 
   #read(reader: Reader): () => void {
@@ -207,6 +230,7 @@ export class Incoming {
   }
 
   #close(): void {
+    this.#stopWanting?.();
     this.#opening.onClosed();
     if (!this.hasPicture) return;
     this.#channel.emit({ type: 'reception-ended', ...this.reception.from, ...this.#summary() });

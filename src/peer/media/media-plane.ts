@@ -70,7 +70,7 @@ export class MediaPlane {
         clock,
         send,
         self: user.self,
-        timers: user.config.timers,
+        timers: user.timers,
         random: deps.random,
         crowd: channel.crowd,
         get priority() {
@@ -98,6 +98,7 @@ export class MediaPlane {
     );
     const streams = (this.#streams = new IncomingStreams(deps, channel, {
       isKnown: (ssrc) => this.knows(ssrc),
+      onMedia: (datagram) => this.receiveMedia(datagram),
       onChange: () => this.followInterests(),
     }));
     const call = { channel, streams, roster: this.#control.roster, offered: () => this.#offered() };
@@ -163,9 +164,9 @@ export class MediaPlane {
 
   /** Lets that user's request override with this priority, once, and for as long as a push takes to begin. */
   lendPriority(user: string, priority: number): void {
-    const { config, self } = this.#deps.user;
+    const { timers, self } = this.#deps.user;
     if (this.#control.roster.transmitters().some((claim) => claim.user === user)) return;
-    this.#loans.set(user, { priority, until: this.#deps.clock.now() + config.timers.reachMs });
+    this.#loans.set(user, { priority, until: this.#deps.clock.now() + timers.reachMs });
     if (user === self.user) this.#control.noteRank();
   }
 

@@ -49,7 +49,7 @@ export class ReceptionControl {
       clock: deps.clock,
       random: deps.random,
       peers: () => deps.directory.size,
-      timers: deps.user.config.timers,
+      timers: deps.user.timers,
       wishes: () => this.#wishes(),
       isOnAir: (ssrc) => call.roster.get(ssrc) !== undefined,
       send: (streams) => call.onDemand.request(streams),

@@ -13,6 +13,7 @@ import { printable, suggest } from '../../runtime/text.js';
 import { DiscoveryRecords } from '../../wire/discovery-records.js';
 import type { ForUser } from '../event-queue.js';
 import type { Messenger } from '../messenger.js';
+import { wayTo } from '../relay-report.js';
 import type { OverdueMember, PeerInfo } from '../status.js';
 
 export interface NeighboursDeps extends ForUser {
@@ -87,6 +88,7 @@ export class Neighbours {
     const crowd = (this.crowd = new Crowd({
       size: () => this.directory.size,
       isEveryPeerPaced: () => this.directory.isEveryPeerPaced,
+      repeats: () => router.mesh?.repeats ?? 1,
       channelKbps: () => deps.user.config.linkKbps || router.scheduler.budget.foundKbps,
     }));
     this.#discovery = new Discovery(
@@ -95,12 +97,12 @@ export class Neighbours {
         random,
         self,
         crowd,
-        timers: config.timers,
+        timers: deps.user.timers,
         get designated() {
           return deps.user.config.privateCalls.designated;
         },
         send: (advert, asking) => {
-          const { address, port } = router.link.status();
+          const { address, port } = router.home ?? {};
           if (!address || !port) return;
           const whole = { ...advert, port, paced: true, canAsk: true };
           for (const packet of records.write(whole, address, asking, crowd.isPresent))
@@ -126,7 +128,7 @@ export class Neighbours {
     // A peer that is not ours says once that it transmits, and does not repeat it.
     const pulse = bare ? undefined : pulseOf(body);
     if (pulse === 'claim')
-      this.directory.notePulse(device, 'claim', 2 * this.#deps.user.config.timers.heartbeatMs);
+      this.directory.notePulse(device, 'claim', 2 * this.#deps.user.timers.heartbeatMs);
     if (pulse === 'end') device.pulses.claim = undefined;
   }
 
@@ -176,6 +178,7 @@ export class Neighbours {
   }
 
   info({
+    instance,
     user,
     name,
     endpoint,
@@ -193,6 +196,7 @@ export class Neighbours {
       user,
       name,
       address: endpoint.address,
+      ...wayTo(instance, this.#deps.router.mesh, this.directory),
       designated,
       lastHeardMs: Math.round(now - heardAt),
       overdue,

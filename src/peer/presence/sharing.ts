@@ -96,7 +96,7 @@ export class Sharing {
         criteria,
         target: isGroup
           ? { spreadMs: spreadAmong(directory.size) }
-          : { withinMs: user.config.timers.reachMs },
+          : { withinMs: user.timers.reachMs },
         send: isGroup ? target : (request) => this.#deps.sendTo(target, request),
         done: (instances) => {
           this.#queries.delete(query.id);
