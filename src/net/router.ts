@@ -9,6 +9,7 @@ import { type DatagramHandler, type Link, type LinkStatus, sendOn } from './link
 import { MDNS_GROUPS, type Mdns, readMdns } from './mdns.js';
 import type { Reader } from './relay/carried-stream.js';
 import { Mesh, type MeshOptions } from './relay/mesh.js';
+import type { StreamCache } from './relay/stream-cache.js';
 import { Scheduler } from './scheduler.js';
 import type { Flow } from './send-queue.js';
 
@@ -136,9 +137,10 @@ export class Router {
     return this.mesh?.streams.want(ssrc, origin, { ...reader, receive }) ?? (() => {});
   }
 
-  /** Whether that stream comes to us hop by hop, and so is repaired on its way. */
-  isRelayed(ssrc: number): boolean {
-    return this.mesh?.streams.get(ssrc)?.parent !== undefined;
+  /** Undefined unless that stream comes to us hop by hop, and so is repaired on its way. */
+  relayed(ssrc: number): Pick<StreamCache, 'wasShed' | 'isCatchingUp'> | undefined {
+    const stream = this.mesh?.streams.get(ssrc);
+    return stream?.parent && stream.cache;
   }
 
   /** @internal On a real interface multicast-dns writes the packets. That cannot run in virtual time. */

@@ -51,6 +51,7 @@ export class StreamReceiver {
     this.video = new TrackReceiver(tracks.video, {
       ...options,
       pace: this.#pace,
+      wasShed: () => options.router.relayed(options.ssrc)?.wasShed === true,
       ask: (needs) => this.#ask('video', needs),
     });
     this.audio = new TrackReceiver(tracks.audio, {
@@ -110,7 +111,7 @@ export class StreamReceiver {
 
   #ask(kind: TrackKind, needs: Need[]): void {
     const { self, ssrc, router } = this.#options;
-    if (this.#isEnding || (needs.length > 0 && router.isRelayed(ssrc))) return;
+    if (this.#isEnding || (needs.length > 0 && router.relayed(ssrc))) return;
     sendRtcp(
       this.#options,
       'repair',
@@ -124,7 +125,7 @@ export class StreamReceiver {
   }
 
   #sendReport(): void {
-    const { self, ssrc, clock, random } = this.#options;
+    const { self, ssrc, clock, random, router } = this.#options;
     const now = clock.now();
     const lateMs = (this.#lateMs = Math.max(
       0,
@@ -141,6 +142,7 @@ export class StreamReceiver {
     if (!blocks[0]) return;
     const timed = blocks[0].ssrc;
     const arrivals = (timed === ssrc ? this.video : this.audio).arrivals();
+    if (router.relayed(ssrc)?.isCatchingUp) arrivals.length = 0;
     const timing = { ssrc: timed, clockMs: Math.round(now) & 0xffff, lateMs, arrivals };
     const report = buildReceiverReport(self.instance, self.user, blocks, timing);
     sendRtcp(this.#options, 'videoRtcp', report);

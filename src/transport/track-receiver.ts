@@ -40,6 +40,7 @@ export interface TrackReceiverOptions<Frame> extends Runtime {
   /** When the transmission began. */
   since: number;
   wayMs?: number;
+  wasShed?(): boolean;
   pace: RequestPace;
   router: Pick<Router, 'mediaBytes'>;
   /** With no needs, it asks to be caught up. */
@@ -196,8 +197,8 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
     this.repair.startAt(from);
     if (isFirst) this.#measured.at = now;
     if (!isLate) return;
-    // Audio needs nothing that went before.
-    if (kind === 'video') this.#lateEntry.begin(sequence);
+    // Audio needs nothing that went before. A relay that left video out goes on at a keyframe.
+    if (kind === 'video' && !this.#options.wasShed?.()) this.#lateEntry.begin(sequence);
     else this.receiver.skipTo(sequence);
   }
 

@@ -36,7 +36,7 @@ test('they accept the starter files, with every example in use, and a provisione
   const starter = starterFile({ name: 'alice' });
   expect(problems('peer', starter)).toBe('');
   expect(problems('peer', starter.replace(/^( *)# ( *[a-z]\w+:( |$))/gm, '$1$2'))).toBe('');
-  const team = teamStarter({ interface: 'lo' });
+  const team = teamStarter({ interface: ['lo'] });
   expect(problems('team', team)).toBe('');
   writeFileSync(join(folder, 'team.yaml'), team);
   await run([...MCV, 'provision', 'team.yaml', '--out', 'keys'], { cwd: folder }).done;

@@ -98,7 +98,7 @@ test('any edit gives a config or a clear error', () => {
 });
 
 test('the starter file is valid, and its comments show the true defaults', () => {
-  const starter = starterFile({ name: 'a: "b" #c', interface: 'lo' });
+  const starter = starterFile({ name: 'a: "b" #c', interface: ['lo'] });
   const uncommented = starter.replace(/^( +)# ([a-z]\w+: )/gm, '$1$2');
   expect(uncommented).toContain('    maxTransmitters: 2');
   expect(load(uncommented)).toEqual(load(starter));

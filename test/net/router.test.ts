@@ -22,7 +22,7 @@ test('a datagram says which link and neighbour it came by', () => {
   const { clock, alice, heard, send } = pair();
   send({ priority: 4 }, 1);
   clock.advance(5);
-  const { address, port } = alice.link.status();
+  const { address, port } = alice.status();
   expect(heard).toMatchObject([{ via: { link: 'memory', neighbour: { address, port } } }]);
 });
 

@@ -5,6 +5,7 @@ import { issueKeys } from '../../src/security/authority.js';
 import { Sealer } from '../../src/security/sealer.js';
 import { decode3gpp } from '../../src/wire/3gpp/codec.js';
 import { decodeMessage, encodeMessage } from '../../src/wire/codec.js';
+import { isHopPacket } from '../../src/wire/hop.js';
 
 export const OPS = {
   name: 'ops',
@@ -78,7 +79,7 @@ export class Team {
               ? 'repair-request'
               : 'rtcp'
             : (['rtp', 'audio'][(datagram[1] & 127) - 96] ?? 'repair');
-      const type = isMedia ? media : message.body.type;
+      const type = isHopPacket(datagram) ? 'hop' : isMedia ? media : message.body.type;
       const sent = {
         at: this.clock.now(),
         from,
@@ -108,7 +109,7 @@ export class Team {
   }
 
   /** Starts a peer, or starts it again. `Release` is the Peer class of another release. */
-  add(name, { wallOffsetMs = 0, camera, overrule, Release, ...settings } = {}) {
+  add(name, { wallOffsetMs = 0, camera, overrule, Release, moreLinks, ...settings } = {}) {
     let config = this.configOf(name, settings);
     if (this.keys) config = { ...this.provision(config), ...overrule };
     const life = (this.#alive[name] = {});
@@ -117,6 +118,7 @@ export class Team {
     const peer = new (Release ?? Peer)({
       config,
       camera,
+      moreLinks,
       opener: Release ? undefined : this.#opener,
       store: {
         read: () => this.stored[name],

@@ -14,6 +14,8 @@ type Step = number | { former: Finding | undefined };
 
 /** Loss is judged over no less than this, lest chance pass for relief. */
 const LEAST = { reports: 3, packets: 120 };
+/** At a low rate so many packets take long, and the rate stays low until the trial is over. */
+const LONGEST_TRIAL_REPORTS = 6;
 /** Repair copes with less than the first. Once a bottleneck is known, the second is our own probing. */
 const SUSPECT_LOSS = { first: 0.25, again: 0.06 };
 /** A trial succeeds when no more than this share of the loss is left. */
@@ -77,9 +79,11 @@ export class LossTrials {
       keepLatest(this.#usual, delivery);
     if (isLimited && !isHarmless && !this.#trial && this.#isSudden(delivery, now)) {
       this.#trial = { loss: delivery.loss, former: finding && { ...finding } };
-      return capacityKbps([delivery], limitKbps);
+      // One report may be of an outage, and says little of the rate.
+      return Math.max(limitKbps / 2, capacityKbps([delivery], limitKbps));
     }
-    if (!isEnough(samples)) return undefined;
+    const isOver = this.#trial !== undefined && samples.length >= LONGEST_TRIAL_REPORTS;
+    if (!isOver && !isEnough(samples)) return undefined;
     const [trial, loss] = [this.#trial, meanLoss(samples)];
     this.#trial = undefined;
     if (trial && loss > RELIEF * trial.loss) {

@@ -19,7 +19,7 @@ const LAPSE_MS = 10 * WANT_MS;
 /** Marks show what was lost before a pause, and then that we are still there. */
 const MARKS = { soonMs: 45, soon: 3, laterMs: 150 };
 /** Each packet that we pass on earns this much repair. */
-const REPAIR = { share: 1.5, credit: 512, answerLastsMs: 8 };
+const REPAIR = { share: 1.5, credit: 512, answerLastsMs: 8, doubtMs: 40 };
 /** A round trip of more than this part of a packet's life leaves time for only one answer. */
 const LONG_TRIP = 0.25;
 const HOPELESS_SENDS = 6;
@@ -50,6 +50,7 @@ export class Downstream {
   queueMs = 0;
   /** When a packet last had to be sent again and again. */
   struggledAt = -Infinity;
+  shedAt = -Infinity;
   readonly #context: RelayContext;
   readonly #cache: StreamCache;
   readonly #ssrc: number;
@@ -102,7 +103,8 @@ export class Downstream {
   }
 
   shed(forMs: number): void {
-    this.#shedUntil = this.#context.clock.now() + forMs;
+    this.shedAt = this.#context.clock.now();
+    this.#shedUntil = this.shedAt + forMs;
     this.#skipped = this.#cache.highest;
     this.#delaysMs.clear();
     this.queueMs = 0;
@@ -119,13 +121,15 @@ export class Downstream {
     this.takers.set(from, { hopsLeft, patienceMs, since, wantedAt: now });
     from.measure();
     this.#measureQueue(want, from);
+    const newest = this.#cache.get(want.newest);
+    const arrivedAt = (newest && this.#sent.get(newest)?.firstAt) ?? -Infinity;
     let left = MAX_CACHED;
     for (let at = 0; at < missing.length; at += 2) {
       const [first, count] = [missing[at]!, Math.min(left, missing[at + 1]!)];
       left -= count;
       if (first <= Math.max(this.#skipped, this.#cache.skipped)) this.#sentAt = -Infinity;
       for (let number = Math.max(first, this.#skipped + 1); number < first + count; number++)
-        this.#resend(this.#cache.get(number), from, patienceMs);
+        this.#resend(this.#cache.get(number), from, patienceMs, arrivedAt);
       if (!this.isShedding) fetch(first, Math.min(count, this.#cache.highest + 1 - first));
     }
   }
@@ -158,8 +162,8 @@ export class Downstream {
   }
 
   #mark(): NonNullable<HopBody['mark']> {
-    const { highest } = this.#cache;
     const skipped = Math.max(this.#skipped, this.#cache.skipped);
+    const highest = Math.max(this.#cache.highest, skipped);
     return { ssrc: this.#ssrc, highest, takers: this.takers.size, skipped };
   }
 
@@ -196,14 +200,16 @@ export class Downstream {
     this.queueMs = Math.min(...this.#delaysMs.values());
   }
 
-  #resend(packet: Cached | undefined, to: Neighbour, patienceMs: number): void {
+  /** What we sent at `arrivedAt` has arrived, so that anything earlier was lost. */
+  #resend(packet: Cached | undefined, to: Neighbour, patienceMs: number, arrivedAt: number): void {
     if (!packet || this.#credit < 1) return;
     const now = this.#context.clock.now();
     const { roundTripMs } = to;
     const sent = this.#sent.get(packet) ?? { firstAt: now, lastAt: -Infinity, sends: 0 };
     const isByUnicast = this.#isByUnicast([...this.takers.keys()]);
     // A taker asks only for what should have come by then, but one answer may still be on its way.
-    const isUnderWay = now - sent.lastAt < roundTripMs + this.queueMs + REPAIR.answerLastsMs;
+    const doubtMs = sent.lastAt < arrivedAt ? 0 : REPAIR.doubtMs * sent.sends;
+    const isUnderWay = now - sent.lastAt < roundTripMs + this.queueMs + REPAIR.answerLastsMs + doubtMs;
     const wasToOther = isByUnicast && this.takers.size > 1;
     const isRepeat = sent.sends > 1 || sent.firstAt > packet.at;
     if (isUnderWay && !wasToOther && (isRepeat || now - sent.lastAt < roundTripMs)) return;

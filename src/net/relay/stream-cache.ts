@@ -3,6 +3,8 @@ import type { StreamPacket } from '../../wire/hop.js';
 
 export const CACHE_MS = 3000;
 export const MAX_CACHED = 2048;
+const SHED_LATELY_MS = 1000;
+const CATCHING_UP = { afterMs: 300, forMs: 1000 };
 
 export interface Cached extends StreamPacket {
   at: number;
@@ -11,16 +13,35 @@ export interface Cached extends StreamPacket {
 /** The last few seconds of one stream, as its origin numbered and protected them. */
 export class StreamCache {
   highest = 0;
-  /** What we lack up to this number will not come. */
-  skipped = 0;
   /** When the last packet came. */
   addedAt = -Infinity;
   readonly #clock: Clock;
   /** In the order in which they came. */
   readonly #packets = new Map<number, Cached>();
+  #skipped = { number: 0, at: -Infinity };
+  #resumedAt = -Infinity;
 
   constructor(clock: Clock) {
     this.#clock = clock;
+  }
+
+  /** What we lack up to this number will not come. */
+  get skipped(): number {
+    return this.#skipped.number;
+  }
+
+  /** An overloaded relay has just left some of the stream out. */
+  get wasShed(): boolean {
+    return this.#clock.now() - this.#skipped.at < SHED_LATELY_MS;
+  }
+
+  /** What comes soon after a pause may have waited for a new way, and not in a queue. */
+  get isCatchingUp(): boolean {
+    return this.#clock.now() - this.#resumedAt < CATCHING_UP.forMs;
+  }
+
+  skipTo(number: number): void {
+    if (number > this.skipped) this.#skipped = { number, at: this.#clock.now() };
   }
 
   get(number: number): Cached | undefined {
@@ -37,6 +58,7 @@ export class StreamCache {
     const cached = { ssrc, number, flags, datagram, at };
     this.#packets.set(number, cached);
     this.highest = isAstray ? number : Math.max(this.highest, number);
+    if (at - this.addedAt > CATCHING_UP.afterMs) this.#resumedAt = at;
     this.addedAt = at;
     if (number % 32 === 0 || this.#packets.size > MAX_CACHED) this.prune();
     return cached;

@@ -12,9 +12,10 @@ const REVIEW_MS = { serving: 50, other: 100 };
 /** A mark of parity is carried only in a pause, where it shows a late receiver that there is a stream. */
 const PAUSE_MS = 150;
 /** With such a queue on a link the less urgent streams yield, and with a longer one any stream. */
-const QUEUE_MS = { yielding: 150, overloaded: 500 };
+const QUEUE_MS = { yielding: 150, overloaded: 500, overloadedInEmergency: 800 };
 const SHED_MS = { yielding: 1500, overloaded: 300 };
 const TROUBLE_MS = 200;
+const DRAIN_MS = 1500;
 
 /** The streams that we send, take or pass on hop by hop. Each goes only where it is wanted. */
 export class Streams {
@@ -110,13 +111,16 @@ export class Streams {
 
   /** An overloaded link loses whole pictures of its least urgent stream, and not packets of all. */
   #relieve(outlet: Downstream): void {
-    const isStruggling = this.#context.clock.now() - outlet.struggledAt < TROUBLE_MS;
+    const now = this.#context.clock.now();
+    const isStruggling = now - outlet.struggledAt < TROUBLE_MS;
     if (outlet.queueMs < QUEUE_MS.yielding && !isStruggling) return;
     const all = this.all().flatMap(({ outlets }) => outlets.get(outlet.link) ?? []);
     const most = Math.max(...all.map(({ urgency }) => urgency));
     const lesser = all.filter(({ urgency, isShedding }) => urgency < most && !isShedding);
     for (const other of lesser) other.shed(SHED_MS.yielding);
-    if (lesser.length === 0 && outlet.queueMs > QUEUE_MS.overloaded)
-      outlet.shed(SHED_MS.overloaded);
+    // The queue that they have left behind takes a while to drain.
+    const isDraining = all.some((one) => one.urgency < most && now - one.shedAt < DRAIN_MS);
+    const mostMs = outlet.urgency > 0 ? QUEUE_MS.overloadedInEmergency : QUEUE_MS.overloaded;
+    if (!isDraining && outlet.queueMs > mostMs) outlet.shed(SHED_MS.overloaded);
   }
 }

@@ -91,7 +91,7 @@ export class Upstream {
 
   noteMark({ highest, first, takers, skipped }: Mark): void {
     this.#takers = takers;
-    this.#cache.skipped = Math.max(this.#cache.skipped, Math.min(skipped, highest));
+    this.#cache.skipTo(Math.min(skipped, highest));
     for (const number of this.#missing.keys()) if (number <= skipped) this.#missing.delete(number);
     if (first !== undefined && this.#since !== undefined) {
       this.#since = undefined;
@@ -162,13 +162,15 @@ export class Upstream {
       this.#missing.get(number)!.askAt = now + ASK.retryMs + Math.min(roundTripMs, WANT_MS / 4);
     }
     const isOpening = this.#since !== undefined;
-    if (missing.length > 0 || isOpening || now - this.#askedAt >= WANT_MS - 1) {
+    // Each request shows the neighbour its queue, which may grow fast when it tries the stream again.
+    const gapMs = this.#cache.wasShed ? WANT_MS / 5 : WANT_MS;
+    if (missing.length > 0 || isOpening || now - this.#askedAt >= gapMs - 1) {
       this.#askedAt = now;
       this.#send({ missing });
     }
     const isHurried = isOpening && this.#openings++ < OPENING.tries;
     this.#dueAt = Infinity;
-    let nextAt = this.#askedAt + (isHurried ? OPENING.gapMs : WANT_MS);
+    let nextAt = this.#askedAt + (isHurried ? OPENING.gapMs : gapMs);
     for (const { askAt } of this.#missing.values()) nextAt = Math.min(nextAt, askAt);
     this.#askBy(nextAt);
   }
