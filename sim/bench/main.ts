@@ -15,7 +15,7 @@ import { relays, relaysInLab } from './relays/reach.js';
 import { soak } from './soak.js';
 import { sweep } from './sweep.js';
 import { videoOnChannel } from './video/channel.js';
-import { videoCost } from './video/cost.js';
+import { relayCost, videoCost } from './video/cost.js';
 import { videoEntry, videoEntryInLab } from './video/entry.js';
 import { videoUnderLoss } from './video/loss.js';
 import { videoMemory } from './video/memory.js';
@@ -30,6 +30,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   control,
   relays,
   'relays-lab': relaysInLab,
+  'relays-cost': relayCost,
   sweep,
   arbitration,
   'arbitration-protected': arbitrationProtected,

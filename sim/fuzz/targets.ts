@@ -30,6 +30,7 @@ import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
 import { parserOf3gpp, samplesOf3gpp } from './3gpp-targets.js';
 import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import type { Corpus, Target } from './corpus.js';
+import { hopPackets } from './hop-target.js';
 
 const SSRC = 0xcafe0000;
 /** So that the stream wraps. */
@@ -245,6 +246,8 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
       },
     };
   },
+
+  'hop packets': hopPackets,
 
   'capture files': captureFiles,
 

@@ -3,6 +3,7 @@ import type { Scenario } from './scenario.js';
 
 const FOR_ITS_OWN_LINKS: Expectation['that'][] = [
   'frames-intact',
+  'frame-delay',
   'first-picture',
   'longest-freeze',
   'airtime',

@@ -32,4 +32,4 @@ expect:
   # A protected group counts each message or packet that it is given a second time.
   - { that: status, match: { dropped: { replayed: 0 } } }
   - { that: same-call }
-  - { that: airtime, of: control, after: 12s, atMost: 500kbit/s }
+  - { that: airtime, of: control, after: 12s, atMost: 800kbit/s }

@@ -39,7 +39,7 @@ export function relayStatusOf(mesh: Mesh, directory: Directory): RelayStatus {
         link: neighbour.link.name,
         address: neighbour.endpoint.address,
         relays: topology.relays(neighbour.gateway),
-        loss: rounded(neighbour.loss),
+        loss: rounded(neighbour.edge.loss),
         lossThere: outLoss === undefined ? null : rounded(outLoss),
         roundTripMs: neighbour.roundTripMs > 0 ? Math.round(neighbour.roundTripMs) : null,
         takesUnicast: neighbour.takesUnicast,

@@ -138,7 +138,11 @@ export class StreamSender {
     if (!ours[0]) return [];
     const { reports } = this.#trackOf(ours[0].block.ssrc)!;
     const news = reports.news();
-    if (news && this.#options.router.scheduler.budget.noteNews(news)) reports.acceptQueue();
+    const { scheduler, mesh } = this.#options.router;
+    // What relays could not repair was lost to a broken way, or left out on purpose.
+    if (news?.best && mesh?.reportsByHop(this.ssrc, ours[0].reporter))
+      news.best = { ...news.best, loss: 0 };
+    if (news && scheduler.budget.noteNews(news)) reports.acceptQueue();
     this.#replan();
     return ours.map(({ reporter }) => reporter);
   }

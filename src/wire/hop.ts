@@ -80,6 +80,9 @@ export interface Hello {
   nextMs: number;
   digest: number;
   home?: Endpoint;
+  /** 0 for one that is not padded. */
+  padded: number;
+  padding?: Uint8Array;
 }
 
 export interface Summary {

@@ -198,3 +198,32 @@ test('a broken message, and one of a later release, are listed as such', async (
   const { of } = await decoded(captureOf([hex('4d435601 ff'), hex('4d435601 7a00')]));
   expect(of('unreadable').map(({ reason }) => reason)).toEqual(['malformed', 'unsupported']);
 });
+
+describe('behind a relay', async () => {
+  const { record } = await simulate({
+    everyPeer: { maxHops: 2 },
+    peers: ['alice', { name: 'box', groups: [] }, 'carol'],
+    links: [{ between: ['alice', 'carol'], reachable: false }],
+    timeline: [transmit('1s', 'alice', { for: '1s' }), { at: '2s', peer: 'alice', do: 'alert' }],
+  });
+  const fromBox = pcapOf({
+    ...record,
+    packets: record.packets.filter(({ from }) => from === 'box'),
+  });
+
+  test("what a relay carries is traced once, as its origin's", async () => {
+    const trace = await decoded(fromBox, { keyring: keyringOf(record, 'carol') });
+    const alerts = trace.of('message').filter(({ type }) => type === 'alert');
+    expect(alerts[0]).toMatchObject({ from: 'alice', relayedBy: expect.any(String) });
+    expect(valuesOf(alerts, 'sequence').size).toBe(alerts.length);
+    expect(videoOf(trace)).toMatchObject([{ from: 'alice', frames: 30, missing: 0 }]);
+    expect(trace.totals).toMatchObject({ unreadable: 0 });
+    expect(trace.entries.map(entryText).join('\n')).not.toMatch(/undefined|NaN|\[object/);
+  });
+
+  test('without keys, hop packets are only counted', async () => {
+    const trace = await decoded(fromBox);
+    expect(trace.of('message')).toEqual([]);
+    expect(trace.totals.hops).toBeGreaterThan(100);
+  });
+});

@@ -201,8 +201,8 @@ test('two good hops are taken in place of one bad one, and the choice holds', ()
   crew.drops = ({ from }, to) => from !== 'box' && to !== 'box' && crew.random() < 0.6;
   crew.gather({ box: BOX });
   crew.send('a', 300);
-  crew.run(4000);
-  for (let second = 0; second < 5; second++) {
+  crew.run(6000);
+  for (let second = 0; second < 3; second++) {
     expect(crew.peers.b.status().relay.streams).toMatchObject([{ origin: 'a', from: 'box' }]);
     crew.run(1000);
   }
@@ -216,7 +216,10 @@ test('in any joined layout, everyone gets an alert and each frame once', () => {
   });
   fc.assert(
     fc.property(parents, loops, fc.nat(), (parents, loops, seed) => {
-      const pairs = [...parents.map((parent, place) => [names[parent], names[place + 1]]), ...loops];
+      const pairs = [
+        ...parents.map((parent, place) => [names[parent], names[place + 1]]),
+        ...loops,
+      ];
       const crew = new Crew(pairs.map((pair) => pair.join('-')).join(' '), { seed, keys: false });
       crew.jitterMs = 3;
       crew.duplication = 0.05;

@@ -77,6 +77,7 @@ test("a flood of old sessions does not make us forget a neighbour's", () => {
   const receiver = cipherOf(2);
   receiver.open(0, packet);
   receiver.keep(packet);
-  for (let seed = 10; seed < 1100; seed++) receiver.open(0, cipherOf(seed).seal(0, 'links', BODY)[0]);
+  for (let seed = 10; seed < 1100; seed++)
+    receiver.open(0, cipherOf(seed).seal(0, 'links', BODY)[0]);
   expect(receiver.open(0, packet)).toBe('replayed');
 });

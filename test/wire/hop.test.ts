@@ -22,7 +22,12 @@ const edge = fc.record({
   loss: fc.nat(100).map((percent) => percent / 100),
   roundTripMs: fc.nat(255).map((units) => 10 * units),
 });
-const state = fc.record({ gateway: u32, sequence: u32, relays: fc.boolean(), edges: fc.array(edge) });
+const state = fc.record({
+  gateway: u32,
+  sequence: u32,
+  relays: fc.boolean(),
+  edges: fc.array(edge),
+});
 const pairs = fc.array(fc.tuple(u32, u32));
 const BODIES = {
   hello: fc.record({ nextMs: u32, digest: u32, home: endpoint }),
@@ -96,7 +101,9 @@ test.each([
 
 test('a body or a version of a later release is unsupported', () => {
   expect(decodeHop(Buffer.concat([encodeHop(HEAD), Buffer.of(0xa2, 0x01, 0)]))).toBe('unsupported');
-  expect(readHopHeader(Buffer.concat([Buffer.from('MCH\x20'), Buffer.alloc(40)]))).toBe('unsupported');
+  expect(readHopHeader(Buffer.concat([Buffer.from('MCH\x20'), Buffer.alloc(40)]))).toBe(
+    'unsupported',
+  );
 });
 
 test('a header is read as it was written, and other bytes never throw', () => {

@@ -142,3 +142,36 @@ export async function videoCost({ quick }: BenchOptions): Promise<void> {
     await inRig({ peers: PEERS, groups: GROUPS }, (rig) => manyStreams(rig, clip, rivalLoad)),
   );
 }
+
+/** The daemons' loads, with `mcv transmit` at the first and `mcv watch` at the second. */
+async function alongTheWay(rig: Rig, clip: Footage): Promise<{ loads: number[]; intact: number }> {
+  const [sender, receiver] = rig.daemons as [LabDaemon, LabDaemon];
+  const output = join(rig.folder, 'ours.h264');
+  const watch = mcv(receiver, 'watch', 'ops', '--output', output);
+  await sleep(DRAIN_MS);
+  const transmit = mcv(sender, 'transmit', 'ops', '--source', clip.file);
+  const loads = await steadyLoads(
+    rig.daemons.map(({ pid }) => pid!),
+    clip,
+  );
+  await Promise.all([transmit, watch].map(succeeded));
+  return { loads, intact: await intactShare(clip, readFileSync(output)) };
+}
+
+export async function relayCost({ quick }: BenchOptions): Promise<void> {
+  const clip = await footage({ seconds: quick ? 4 : 28 });
+  const links = between(['sender'], ['receiver'], { reachable: false });
+  // At the same time, so that both meet the same machine.
+  const runs = await Promise.all([
+    inRig({ peers: PEERS }, (rig) => alongTheWay(rig, clip)),
+    inRig({ peers: PEERS, relays: ['relay'], links }, (rig) => alongTheWay(rig, clip)),
+  ]);
+  printTable([
+    ['Share of one core', 'Sender', 'Receiver', 'Relay', 'Frames intact'],
+    ...runs.map(({ loads, intact }) => [
+      loads[2] === undefined ? 'One hop' : 'Two hops',
+      ...[0, 1, 2].map((place) => (loads[place] === undefined ? '' : percentText(loads[place], 2))),
+      shareText(intact),
+    ]),
+  ]);
+}

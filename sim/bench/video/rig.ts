@@ -29,6 +29,8 @@ export interface RigOptions {
   peers: string[];
   /** All are protected, and every peer is in each. */
   groups?: string[];
+  /** Gateways that are in no group. */
+  relays?: string[];
   otherHosts?: string[];
   links?: LinkChange[];
   ipVersion?: IpVersion;
@@ -37,7 +39,7 @@ export interface RigOptions {
 
 export interface Rig {
   network: LabNetwork;
-  /** Running, in the order of `peers`. */
+  /** Running, in the order of `peers` and then `relays`. */
   daemons: LabDaemon[];
   /** Removed with the lab. */
   folder: string;
@@ -63,25 +65,43 @@ export function between(
   );
 }
 
-function teamOf(peers: string[], groupNames: string[], ipVersion: IpVersion): ScenarioPeer[] {
+function teamOf(
+  peers: string[],
+  relays: string[],
+  groupNames: string[],
+  ipVersion: IpVersion,
+): ScenarioPeer[] {
   if (peers.length === 0) return [];
   const groups = groupNames.map((name, index) => ({
     name,
     address: `${ipVersion === 6 ? 'ff12::77:' : '239.77.0.'}${index + 1}`,
   }));
-  const team = parseScenario({ version: 1, peers, groups, everyPeer: { may: ['emergency'] } });
+  const team = parseScenario({
+    version: 1,
+    peers: [...peers, ...relays.map((name) => ({ name, groups: [] }))],
+    groups,
+    everyPeer: { may: ['emergency'], maxHops: 1 + relays.length },
+  });
   return provisioned(team, systemRandom).peers;
 }
 
 export async function inRig<Result>(
-  { peers, groups = ['ops'], otherHosts = [], links = [], ipVersion = 4, channel }: RigOptions,
+  {
+    peers,
+    groups = ['ops'],
+    relays = [],
+    otherHosts = [],
+    links = [],
+    ipVersion = 4,
+    channel,
+  }: RigOptions,
   measure: (rig: Rig) => Promise<Result>,
 ): Promise<Result> {
   const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
-  const hosts = [...peers, ...otherHosts];
+  const hosts = [...peers, ...relays, ...otherHosts];
   const network = await LabNetwork.create({ hosts, ipVersion, channel, folder });
   try {
-    const daemons = teamOf(peers, groups, ipVersion).map(
+    const daemons = teamOf(peers, relays, groups, ipVersion).map(
       ({ name, config }) => new LabDaemon(network, name, config, join(folder, name)),
     );
     await network.setLinks(links);

@@ -35,8 +35,9 @@ function findingOf(
 ): HopFinding {
   const { from: gateway, link, serial, to } = message;
   const type = BODIES.find((name) => message[name])!;
-  const { datagram, ...content } = message[type] as NonNullable<HopBody[typeof type]> & {
+  const { datagram, padding, ...content } = message[type] as NonNullable<HopBody[typeof type]> & {
     datagram?: Uint8Array;
+    padding?: Uint8Array;
   };
   const head = {
     kind: 'hop',
@@ -48,7 +49,7 @@ function findingOf(
     serial,
     to,
   } as const;
-  return { ...head, content: { ...content, bytes: datagram?.length } };
+  return { ...head, content: { ...content, bytes: (datagram ?? padding)?.length } };
 }
 
 /** Opens hop packets, so that what relays carry is traced once, as its origin's. */

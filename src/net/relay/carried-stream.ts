@@ -1,16 +1,20 @@
+import { RecentMap } from '../../runtime/recent.js';
 import type { Mark, StreamPacket, Want } from '../../wire/hop.js';
 import type { RelayContext } from './context.js';
 import { Downstream } from './downstream.js';
 import type { HopLink } from './hop-link.js';
 import type { Neighbour } from './neighbour.js';
 import { CACHE_MS, StreamCache } from './stream-cache.js';
-import type { Way } from './topology.js';
+import { MAX_GATEWAYS, type Way } from './topology.js';
 import { type Demand, Upstream } from './upstream.js';
 
 /** In cost. We keep our neighbour until another way is this much better. Less than a hop, so that no loop can form. */
 const LOYALTY = 1;
 /** What was on its way when we lost a neighbour is asked for again. */
 const OVERLAP_MS = 100;
+const REPORTED_MS = 3000;
+/** After a relay we take it from the origin hop by hop for this long. Our `stops` then tells the origin. */
+const RETURN_MS = 1000;
 
 /** One of our own receptions. */
 export interface Reader {
@@ -34,6 +38,9 @@ export class CarriedStream {
   #source: number | undefined;
   /** Until then it came plainly, with no numbers. */
   #plainAt = -Infinity;
+  #relayedAt = -Infinity;
+  /** Of our own stream: when each receiver last reported in a hop packet. */
+  readonly #reports = new RecentMap<number, number>(MAX_GATEWAYS);
 
   constructor(context: RelayContext, ssrc: number, origin: number) {
     this.#context = context;
@@ -66,6 +73,14 @@ export class CarriedStream {
     const idleMs = this.#context.clock.now() - this.cache.addedAt;
     // A stream of ours keeps its numbers through a pause.
     return !this.isWanted && idleMs > (this.isOwn ? 20 * CACHE_MS : CACHE_MS);
+  }
+
+  reportsByHop(gateway: number): boolean {
+    return this.#context.clock.now() - (this.#reports.get(gateway) ?? -Infinity) < REPORTED_MS;
+  }
+
+  noteReport(gateway: number): void {
+    if (this.isOwn) this.#reports.set(gateway, this.#context.clock.now());
   }
 
   /** Returns the links on which it went to all. */
@@ -103,6 +118,7 @@ export class CarriedStream {
 
   noteWant(want: Want, from: Neighbour): void {
     const { link } = from;
+    if (want.stops) this.#reports.delete(from.gateway);
     if (want.stops) return this.outlets.get(link)?.remove(from);
     const outlet =
       this.outlets.get(link) ?? new Downstream(this.#context, link, this.cache, this.ssrc);
@@ -131,7 +147,10 @@ export class CarriedStream {
     const next =
       this.#source === undefined ? undefined : neighbourhood.bestTo(this.#source)?.neighbour;
     // In range of the origin we take the stream as any neighbour does, unless we must pass it on.
-    const isPlain = next?.gateway === this.origin && !next.link.isUplink && this.outlets.size === 0;
+    const isInRange = next?.gateway === this.origin && !next.link.isUplink;
+    if (next && !isInRange) this.#relayedAt = clock.now();
+    const isPlain =
+      isInRange && this.outlets.size === 0 && clock.now() - this.#relayedAt > RETURN_MS;
     const watched = isPlain ? neighbourhood.of(this.origin) : next ? [next] : [];
     for (const neighbour of watched) neighbour.expect(neighbour.heardAt);
     if (isPlain) this.#plainAt = next.heardAt;

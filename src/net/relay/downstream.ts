@@ -209,7 +209,8 @@ export class Downstream {
     const isByUnicast = this.#isByUnicast([...this.takers.keys()]);
     // A taker asks only for what should have come by then, but one answer may still be on its way.
     const doubtMs = sent.lastAt < arrivedAt ? 0 : REPAIR.doubtMs * sent.sends;
-    const isUnderWay = now - sent.lastAt < roundTripMs + this.queueMs + REPAIR.answerLastsMs + doubtMs;
+    const isUnderWay =
+      now - sent.lastAt < roundTripMs + this.queueMs + REPAIR.answerLastsMs + doubtMs;
     const wasToOther = isByUnicast && this.takers.size > 1;
     const isRepeat = sent.sends > 1 || sent.firstAt > packet.at;
     if (isUnderWay && !wasToOther && (isRepeat || now - sent.lastAt < roundTripMs)) return;

@@ -15,6 +15,8 @@ const HELLO_MS = { first: 100, busy: 250, least: 1000, most: 30_000 };
 /** Of the channel's time, for everyone together. */
 const SHARES = {
   hellos: 0.003,
+  padding: 0.0015,
+  busyPadding: 0.004,
   hurried: 0.03,
   summaries: 0.01,
   news: 0.1,
@@ -23,6 +25,7 @@ const SHARES = {
 };
 const LEAST_GAP_MS = { news: 50, change: 1000, drift: 10_000 };
 const HELLO_BYTES = 120;
+const PADDING = new Uint8Array(1000);
 const SUMMARY_GAP_MS = { least: 100, most: 60_000 };
 const STATES_BYTES = 1000;
 /** A link has changed once a packet needs this many more or fewer tries. It drifts by this much loss. */
@@ -72,6 +75,7 @@ export class LinkStates {
   #announceAt = Infinity;
   #summaryAt = -Infinity;
   #helloAt = Infinity;
+  #padded = { count: 0, at: -Infinity };
   /** It doubles with each hello, as in Trickle (RFC 6206). */
   #hurriedMs = HELLO_MS.first;
 
@@ -221,8 +225,25 @@ export class LinkStates {
       nextMs: Math.round(Math.min(calmMs, HELLO_MS.most)),
       digest: topology.digest,
       home,
+      padded: 0,
     };
-    for (const link of links) link.sendToAll({ hello }, { ...LINK_UPKEEP, underEveryKey: true });
+    const onRadios = this.#isPaddingDue()
+      ? { ...hello, padded: ++this.#padded.count, padding: PADDING }
+      : hello;
+    const sending = { ...LINK_UPKEEP, underEveryKey: true };
+    for (const link of links) link.sendToAll({ hello: link.isUplink ? hello : onRadios }, sending);
+  }
+
+  /** It is worth its airtime only where video may have a choice of ways. */
+  #isPaddingDue(): boolean {
+    const { clock, topology, airMs } = this.#context;
+    const now = clock.now();
+    const gapMs = this.#port.isBusy()
+      ? airMs(PADDING.length) / SHARES.busyPadding
+      : this.#roundMs(SHARES.padding, PADDING.length);
+    if (now < this.#padded.at + gapMs || topology.reachable().size < 3) return false;
+    this.#padded.at = Math.max(this.#padded.at + gapMs, now - gapMs / 2);
+    return true;
   }
 
   #announce(): void {

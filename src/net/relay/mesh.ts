@@ -1,7 +1,6 @@
 import { type Contact, type Endpoint, isSameEndpoint } from '../../protocol/parties.js';
 import type { IpVersion } from '../../runtime/ip.js';
 import type { Runtime } from '../../runtime/random.js';
-import { RecentMap } from '../../runtime/recent.js';
 import {
   type Carried,
   HOP_GROUPS,
@@ -21,14 +20,13 @@ import { LINK_UPKEEP, type Neighbour } from './neighbour.js';
 import { Neighbourhood } from './neighbourhood.js';
 import { Outbound } from './outbound.js';
 import { Streams } from './streams.js';
-import { MAX_GATEWAYS, Topology, type Way } from './topology.js';
+import { Topology, type Way } from './topology.js';
 import { Twins } from './twins.js';
 
 /** Of a radio's rate. The rest is for what never waits. */
 const MEDIA_SHARE = 0.98;
 /** What a relay adds to a round trip besides its links: a turn each way, and maybe a copy. */
 const RELAY_TRIP = { ms: 10, packets: 24, bytes: 400 };
-const REPORTED_MS = 3000;
 const BY_HOP = -1;
 
 export interface MeshOptions extends Runtime, Pick<RelayContext, 'self' | 'settings' | 'airMs'> {
@@ -59,8 +57,6 @@ export class Mesh {
   readonly #flooding: Flooding;
   readonly #states: LinkStates;
   readonly #twins: Twins;
-  /** When each receiver last reported through a relay, by the stream and itself. */
-  readonly #relayedReports = new RecentMap<string, number>(4 * MAX_GATEWAYS);
   readonly #stops: (() => void)[] = [];
   #longestTrip: { ways: ReadonlyMap<number, Way>; ms: number } | undefined;
 
@@ -126,8 +122,7 @@ export class Mesh {
 
   /** Whether that receiver takes our stream hop by hop, so that our parity is of no use to it. */
   reportsByHop(ssrc: number, gateway: number): boolean {
-    const at = this.#relayedReports.get(`${ssrc} ${gateway}`) ?? -Infinity;
-    return this.context.clock.now() - at < REPORTED_MS;
+    return this.streams.get(ssrc)?.reportsByHop(gateway) === true;
   }
 
   /** Takes what a radio heard outside hop packets. Returns its sender's home, unless we have had it. */
@@ -232,6 +227,7 @@ export class Mesh {
       from.link.sendTo(from, { probe: { ...probe, isAnswer: true } }, LINK_UPKEEP, byUnicast);
     else if (hello) {
       from.helloMs = hello.nextMs;
+      from.notePadded(hello.padded);
       from.home = hello.home ?? from.endpoint;
       this.addresses.noteHome(from.gateway, from.home, 1);
       this.#states.noteHello(hello, from);
@@ -240,13 +236,13 @@ export class Mesh {
 
   #deliver(carried: Carried, from: Neighbour): void {
     const { origin, home, hops, state, group, datagram, feedbackOn } = carried;
-    const { clock, topology } = this.context;
+    const { topology } = this.context;
     if (home && hops === 1 && origin === from.gateway && !isSameEndpoint(home, from.home))
       from.home = home;
     if (home) this.addresses.noteHome(origin, home, hops);
     if (state) return void this.#states.note(state);
     if (!topology.reachable().has(origin)) this.#states.ask(from);
-    if (feedbackOn !== undefined) this.#relayedReports.set(`${feedbackOn} ${origin}`, clock.now());
+    if (feedbackOn !== undefined) this.streams.get(feedbackOn)?.noteReport(origin);
     if (!this.#twins.isTwin(datagram, BY_HOP))
       this.#port.deliver(group, datagram, from.link.name, home!);
   }

@@ -20,6 +20,11 @@ const MEASURED_MS = 30_000;
 const LOSS_WINDOW = { ms: 4000, least: 16, most: 200, prior: 8 };
 /** A longer gap is an outage, which says little of the loss on either side of it. */
 const LONGEST_GAP = 8;
+const PADDED = { window: 10, prior: 4, knownMs: 60_000 };
+
+/** A packet has come, `step` after the last one that did. */
+const lossAfter = (loss: number, step: number, weight: number): number =>
+  (1 - (1 - weight) ** Math.min(step - 1, LONGEST_GAP) * (1 - loss)) * (1 - weight);
 
 /** How many tries it takes for all to fail with no more than this chance. */
 export const triesFor = (loss: number, chance: number, least: number, most: number): number =>
@@ -58,6 +63,7 @@ export class Neighbour implements Addressee {
   readonly #serials = { toAll: { last: 0, at: 0 }, toUs: { last: 0, at: 0 } };
   /** By token. They outlast their check, since the round trip may be longer than we knew. */
   readonly #probes = new RecentMap<number, { at: number; byUnicast: boolean }>(2 * PROBES.most);
+  readonly #padded = { last: 0, at: -Infinity, loss: 0, counted: PADDED.prior };
   #counted = LOSS_WINDOW.prior;
   #expectedSince = 0;
   #check: Check | undefined;
@@ -83,7 +89,9 @@ export class Neighbour implements Addressee {
   }
 
   get edge(): Edge {
-    const { gateway, link, itsLink, loss, roundTripMs } = this;
+    const { gateway, link, itsLink, roundTripMs } = this;
+    const isPadding = this.#port.clock.now() - this.#padded.at < PADDED.knownMs;
+    const loss = Math.max(this.loss, isPadding ? this.#padded.loss : 0);
     return { gateway, link: link.index, itsLink, loss, roundTripMs };
   }
 
@@ -107,10 +115,19 @@ export class Neighbour implements Addressee {
     // One that was overtaken has been counted as lost.
     if (step < 0) this.loss = Math.max(0, this.loss - weight);
     if (step <= 0) return;
-    const kept = (1 - weight) ** Math.min(step - 1, LONGEST_GAP);
-    this.loss = (1 - kept * (1 - this.loss)) * (1 - weight);
+    this.loss = lossAfter(this.loss, step, weight);
     count.last = serial;
     count.at = now;
+  }
+
+  notePadded(number: number): void {
+    const padded = this.#padded;
+    if (number <= padded.last) return;
+    const step = padded.last === 0 ? 1 : number - padded.last;
+    padded.counted = Math.min(padded.counted + step, PADDED.window);
+    padded.loss = lossAfter(padded.loss, step, 1 / padded.counted);
+    padded.last = number;
+    padded.at = this.#port.clock.now();
   }
 
   /** We should hear from it soon after `since`. If not, we ask whether it is there. */

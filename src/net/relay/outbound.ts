@@ -93,9 +93,9 @@ export class Outbound {
     const target = addresses.gatewayAt(flow.to);
     if (target === undefined) return this.#sendToStranger(flow, datagram);
     const neighbour = this.#inRange(target);
-    const takesByHop =
-      neighbour && streams.get(ssrc)?.outlets.get(neighbour.link)?.takers.has(neighbour);
-    if (neighbour && (!takesByHop || role === 'mark'))
+    const stream = streams.get(ssrc);
+    const takesFromUs = neighbour && stream?.outlets.get(neighbour.link)?.takers.has(neighbour);
+    if (neighbour && (takesFromUs ? role === 'mark' : !stream?.reportsByHop(target)))
       this.#sendPlain(neighbour.link, flow, datagram, neighbour.endpoint);
   }
 

@@ -3,9 +3,11 @@ import { scramble } from '../../runtime/random.js';
 import type { Edge, LinkState } from '../../wire/hop.js';
 
 export const MAX_GATEWAYS = 512;
-/** What a hop costs besides its tries. With it, two clean hops beat one that loses 37% each way. */
+/** What a hop costs besides its tries. With it, two clean hops beat one that loses 17%. */
 const HOP_COST = 0.5;
 export const LEAST_COST = 1 + HOP_COST;
+/** The expected tries (ETX) would have 2. A weak radio link is also slow, and about to break. */
+const STEEPNESS = 5;
 /** A round trip of this length costs as much as one more try. */
 const MS_PER_TRY = 200;
 const MAX_LOSS = 0.8;
@@ -35,9 +37,10 @@ export function gatewaysOn(way: Way): number[] {
   return way.before ? [...gatewaysOn(way.before), way.gateway] : [];
 }
 
-/** The tries that a packet and its answer are expected to take (ETX). */
 const costOf = (inLoss: number, outLoss: number, roundTripMs: number): number =>
-  HOP_COST + 1 / ((1 - inLoss) * (1 - outLoss)) + Math.floor(roundTripMs / MS_PER_TRY);
+  HOP_COST +
+  1 / (1 - Math.max(inLoss, outLoss)) ** STEEPNESS +
+  Math.floor(roundTripMs / MS_PER_TRY);
 
 /** Who hears whom, from every gateway's link state, and the ways that follow from it. */
 export class Topology {

@@ -26,7 +26,7 @@ describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
 
   // These measure a share of frames that rests on real timing, which no seed fixes.
   const measurements =
-    /^(distant-receiver|emergency-(in|shares)-|fair-share|heavy-loss|long-delay|request-storm)/;
+    /^(distant-receiver|emergency-(in|shares)-|fair-share|heavy-loss|long-delay|relay-|request-storm)/;
   const forTheLab = builtInScenarios().filter(
     (name) => !loadScenario(name).radio.wifi && !measurements.test(name),
   );

@@ -92,15 +92,20 @@ export class Reader {
     return command.endsWith('&') ? eventually(() => check(result)) : check(result);
   }
 
-  #editMembers(change) {
+  #editTeam(change) {
     const file = join(this.#folder, 'laptop', 'team.yaml');
     const team = parse(readFileSync(file, 'utf8'));
-    writeFileSync(file, stringify({ ...team, members: change(team.members) }));
+    writeFileSync(file, stringify({ ...team, ...change(team) }));
   }
 
-  #setRange(machine, reachable) {
+  #editMembers(change) {
+    this.#editTeam(({ members }) => ({ members: change(members) }));
+  }
+
+  #setRange(reachable, machine, ...named) {
     const conditions = { ...PERFECT_LINK, reachable };
-    const others = [...this.#shells.keys()].filter((other) => other !== machine);
+    const all = [...this.#shells.keys()].filter((other) => other !== machine);
+    const others = named.some(Boolean) ? named.filter(Boolean) : all;
     return this.#network.setLinks(
       others.flatMap((other) => [
         { from: machine, to: other, conditions },
@@ -120,9 +125,10 @@ export class Reader {
           : [...members, entry],
       );
     },
+    setting: (block) => this.#editTeam(() => parse(block)),
     remove: (gone) => this.#editMembers((members) => members.filter(({ name }) => name !== gone)),
-    'out-of-range': (machine) => this.#setRange(machine, false),
-    'in-range': (machine) => this.#setRange(machine, true),
+    'out-of-range': (...machines) => this.#setRange(false, ...machines),
+    'in-range': (...machines) => this.#setRange(true, ...machines),
     // A viewer who starts late starts at a keyframe, so the first frames may be missing.
     'holds-sample': async (machine, file) => {
       const sent = await framesOf('assets/sample.mp4');

@@ -19,10 +19,10 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'ffmpeg') || lacksRelease(
   { security: 'protected', first: 'released', reception: 'auto' },
   { security: 'open', first: 'today', reception: 'auto' },
   { security: 'open', first: 'released', reception: 'auto' },
-  { security: 'protected', first: 'today', reception: 'on-demand' },
+  { security: 'protected', first: 'today', reception: 'on-demand', maxHops: 4 },
   { security: 'open', first: 'released', reception: 'on-demand' },
 ])('$security, $reception, at 10% loss, provisioned and started by $first', (setup) => {
-  const { security, first, reception } = setup;
+  const { security, first, reception, maxHops } = setup;
   const team = new Daemons();
   const programs = { today: MCV };
   const mcv = (name, ...args) => team.exec(name, [...programs[name], ...args]);
@@ -50,10 +50,10 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'ffmpeg') || lacksRelease(
     await team.network.setLinks(NAMES.map((from) => ({ from, to: otherThan(from), conditions })));
     await succeeds(mcv(first, 'provision', 'team.yaml', '--out', 'keys'));
     if (reception === 'on-demand') {
-      // The released daemon would refuse the key.
+      // The released daemon would refuse these keys.
       const file = parse(readFileSync(team.file('keys/today.yaml'), 'utf8'));
       file.groups[0].reception = reception;
-      writeFileSync(team.file('keys/today.yaml'), stringify(file));
+      writeFileSync(team.file('keys/today.yaml'), stringify({ ...file, maxHops }));
     }
     await Promise.all(
       NAMES.map((name) => {

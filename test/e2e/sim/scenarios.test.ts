@@ -1,9 +1,16 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { withAddedLoss } from '../../../sim/scenario/added-loss.js';
-import { builtInScenarios, loadScenario } from '../../../sim/scenario/load.js';
-import { failuresOf } from '../../sim/support.js';
+import { builtInScenarios, loadScenario, parseScenario } from '../../../sim/scenario/load.js';
+import { expectToPass, failuresOf, isLong } from '../../sim/support.js';
 
-// The quick tier has seed 1 with no loss added.
+// The quick tier does this for the others.
+test.each(builtInScenarios().filter(isLong))(
+  '%s passes, and its report has words for all',
+  expectToPass,
+);
+
 describe.each([
   [0, [2, 3]],
   [10, [1, 2, 3]],
@@ -14,4 +21,24 @@ describe.each([
     expect(await failuresOf(scenario, seeds, replay)).toEqual([]);
     expect(scenario.expectations).not.toEqual([]);
   });
+});
+
+/** No two of its peers hear each other, but all hear a box that is in no group. */
+function behindRelay(name) {
+  const scenario = parse(readFileSync(`sim/scenarios/${name}.yaml`, 'utf8'));
+  const names = loadScenario(name).peers.map((peer) => peer.name);
+  return parseScenario({
+    ...scenario,
+    everyPeer: { ...scenario.everyPeer, maxHops: 2 },
+    peers: [...scenario.peers, { name: 'box', groups: [] }],
+    links: [...(scenario.links ?? []), { between: names, reachable: false }],
+  });
+}
+
+test.each([
+  ...['alert', 'alert-after-restart', 'arbitrator-crash', 'broadcast', 'capabilities'],
+  ...['crossed-calls', 'emergency', 'group-call', 'imminent-peril', 'late-join', 'manual-call'],
+  ...['mayday', 'override', 'private-call', 'pull', 'push', 'queue', 'remote-push', 'wrong-clocks'],
+])('%s passes when everything goes through a relay', async (name) => {
+  expect(await failuresOf(behindRelay(name), [1])).toEqual([]);
 });
