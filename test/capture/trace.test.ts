@@ -224,6 +224,6 @@ describe('behind a relay', async () => {
   test('without keys, hop packets are only counted', async () => {
     const trace = await decoded(fromBox);
     expect(trace.of('message')).toEqual([]);
-    expect(trace.totals.hops).toBeGreaterThan(100);
+    expect(trace.totals.sealed).toBeGreaterThan(100);
   });
 });
