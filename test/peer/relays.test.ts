@@ -98,6 +98,17 @@ describe('across two boxes that are in no group', () => {
     expect(await crew.settle(a.query('ops', { tags: ['thermal'] }))).toMatchObject([{ name: 'b' }]);
   });
 
+  test('the boxes stop at once when no one wants a stream any more', () => {
+    const crew = line({}, { group: { reception: 'on-demand' } });
+    const stop = crew.peers.b.watch('ops', { onFrame() {} });
+    crew.send('a', 300);
+    crew.run(2000);
+    expect(crew.peers.box1.status().relay.streams).toMatchObject([{ from: 'a', to: ['box2'] }]);
+    stop();
+    crew.run(1500);
+    expect(crew.peers.box1.status().relay.streams).toEqual([]);
+  });
+
   test('video goes only where it is wanted, but an emergency goes everywhere', () => {
     const crew = line({}, { group: { reception: 'on-demand' } });
     crew.send('a', 150);

@@ -116,10 +116,13 @@ export class CarriedStream {
     this.#welcome();
   }
 
+  noteStop(from: Neighbour): void {
+    this.#reports.delete(from.gateway);
+    this.outlets.get(from.link)?.remove(from);
+  }
+
   noteWant(want: Want, from: Neighbour): void {
     const { link } = from;
-    if (want.stops) this.#reports.delete(from.gateway);
-    if (want.stops) return this.outlets.get(link)?.remove(from);
     const outlet =
       this.outlets.get(link) ?? new Downstream(this.#context, link, this.cache, this.ssrc);
     const isNew = !outlet.takers.has(from);

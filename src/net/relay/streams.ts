@@ -70,6 +70,7 @@ export class Streams {
 
   noteWant(want: Want, from: Neighbour): void {
     const { self, settings, neighbourhood } = this.#context;
+    if (want.stops) return this.#streams.get(want.ssrc)?.noteStop(from);
     const isOurs = want.origin === self;
     const mayServe = isOurs || (settings().relays && want.hopsLeft > 0);
     if (!mayServe || !neighbourhood.connectionOf(from)) return;

@@ -180,7 +180,7 @@ export class Upstream {
     const { number, at } = this.#newest;
     const want: Want = {
       ...{ ...this.#stream, missing, stops },
-      hopsLeft: this.demand.hopsLeft - 1,
+      hopsLeft: Math.max(0, this.demand.hopsLeft - 1),
       patienceMs: Math.round(this.demand.patienceMs),
       sinceMs: this.#since === undefined ? undefined : Math.ceil(now - this.#since),
       newest: number,
