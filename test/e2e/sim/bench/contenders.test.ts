@@ -21,15 +21,16 @@ describe.skipIf(lacks('namespaces', ...TOOLS, ...PACKAGES))('the contenders', ()
   it.concurrent.for([
     { contender: OURS, loss: 0.05 },
     { contender: NORM, loss: 0.05 },
-    { contender: RIST, loss: 0.05 },
+    // It finds a loss only by a later packet, so the last frames are left to chance.
+    { contender: RIST, loss: 0.05, least: 0.8 },
     { contender: GSTREAMER_FEC, loss: 0 },
     { contender: GSTREAMER_PLAIN, loss: 0 },
   ])(
     '$contender.name carries a clip at a loss of $loss',
-    async ({ contender, loss }, { expect }) => {
+    async ({ contender, loss, least = 1 }, { expect }) => {
       const { deliveries, wireBytes } = await carry(contender, clip, 1, { loss });
       // With no deadline, since a busy machine makes frames late.
-      expect(await intactShare(clip, deliveries[0]!.annexB)).toBe(1);
+      expect(await intactShare(clip, deliveries[0]!.annexB)).toBeGreaterThanOrEqual(least);
       expect(wireBytes).toBeGreaterThan(bytesOf(clip.frames).length);
     },
   );
