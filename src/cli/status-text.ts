@@ -162,16 +162,18 @@ function linkRow(link: LinkStatus, isOneOfSeveral: boolean): string {
 }
 
 function relayRows(relay: RelayStatus): string[] {
-  const { maxHops, relaysForOthers, neighbours, outOfReach, streams } = relay;
+  const { maxHops, relaysForOthers, neighbours, outOfReach, blockedBy, streams } = relay;
+  const blocked = blockedBy.length > 0 ? `; not relayed by ${blockedBy.join(', ')}` : '';
   const hops = maxHops === 1 ? 'one hop' : `up to ${maxHops} hops`;
   return [
     row('relaying', `${hops}; we ${relaysForOthers ? 'relay' : 'do not relay'} for others`),
-    ...neighbours.map(({ name, link, loss, lossThere, roundTripMs }) => {
+    ...neighbours.map(({ name, link, relays, loss, lossThere, roundTripMs }) => {
       const there = lossThere === null ? 'DOES NOT HEAR US' : `${percent(lossThere)} there`;
       const trip = roundTripMs === null ? '' : `, round trip ${roundTripMs} ms`;
-      return row('neighbour', `${name} on ${link}: ${percent(loss)} loss here, ${there}${trip}`);
+      const quality = `${percent(loss)} loss here, ${there}${trip}`;
+      return row('neighbour', `${name} on ${link}: ${quality}${relays ? '' : '; does not relay'}`);
     }),
-    ...(outOfReach.length > 0 ? [row('OUT OF REACH', outOfReach.join(', '))] : []),
+    ...(outOfReach.length > 0 ? [row('OUT OF REACH', outOfReach.join(', ') + blocked)] : []),
     ...streams.map(({ origin, from, to, shedding }) => {
       const parts = [
         origin === null ? 'our video' : `${origin}'s video`,

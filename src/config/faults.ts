@@ -112,6 +112,22 @@ function calleeFaults(team: Team, { mayCall = [] }: Member, known: Set<string>):
   );
 }
 
+function linkFaults(team: Team, { maxHops = team.maxHops, uplinks }: Member): Fault[] {
+  // The address may be that of a NAT in front of the listener, so only the lack of any is a slip.
+  const isAnswered = team.members.some(({ uplinkListen }) => uplinkListen !== undefined);
+  return [
+    ...warningAt(
+      ['maxHops'],
+      maxHops < team.maxHops &&
+        `its alerts will not reach as far as the team's ${team.maxHops} hops; to spare its battery, use "relayForOthers: false"`,
+    ),
+    ...warningAt(
+      ['uplinks'],
+      uplinks.length > 0 && !isAnswered && 'no member has uplinkListen, so no one will answer',
+    ),
+  ];
+}
+
 function teamFaults(team: Team): Fault[] {
   const known = new Set(team.members.flatMap(({ id, name }) => [id, name].map(folded)));
   const tags = [...new Set(team.members.flatMap(({ tags }) => tags.map(folded)))];
@@ -124,6 +140,7 @@ function teamFaults(team: Team): Fault[] {
     ),
     ...member.forward.flatMap((forward, index) => senderFaults(team, member, forward, index)),
     ...calleeFaults(team, member, known),
+    ...linkFaults(team, member),
     ...member.receive.flatMap((tag, index) =>
       warningAt(
         ['receive', index],

@@ -89,6 +89,7 @@ export function refuseIdle(
   context: z.RefinementCtx,
 ): void {
   if (groups.length > 0 || (maxHops > 1 && relayForOthers)) return;
-  const message = 'list at least one group; only a relay needs none, with maxHops above 1';
+  const message =
+    'list at least one group; a gateway with none must relay, so it needs maxHops above 1 and relayForOthers on';
   context.addIssue({ code: 'custom', path: [...path, 'groups'], message });
 }

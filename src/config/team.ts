@@ -47,12 +47,15 @@ export const teamSchema = section(
     maxHops: peerKeys.maxHops,
     groups: list(section(groupKeys), 256).min(1, 'list at least one group'),
     members: list(
-      section({
-        ...userKeys,
-        name: fileName,
-        groups: list(text('the name of a group', 256), MAX_GROUPS_PER_MEMBER),
-        ...ownKeys,
-      })
+      section(
+        {
+          ...userKeys,
+          name: fileName,
+          groups: list(text('the name of a group', 256), MAX_GROUPS_PER_MEMBER),
+          ...ownKeys,
+        },
+        { 'a group': groupKeys },
+      )
         .superRefine(checkOffer)
         .superRefine(checkLinks)
         .superRefine(checkRoles),

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { PeerConfig } from '../config/schema.js';
 import type { Right } from '../protocol/messages.js';
 import type { Sender } from '../protocol/parties.js';
@@ -34,6 +35,11 @@ export class LocalUser {
     this.state = state;
     this.hasKeys = keyring !== undefined;
     this.#onEmergency = onEmergency;
+  }
+
+  /** A position that was set stays, unless the new settings have another than the old. */
+  locationUnder({ location }: PeerConfig): Location | undefined {
+    return isDeepStrictEqual(location, this.config.location) ? this.location : location;
   }
 
   may(right: Right): boolean {

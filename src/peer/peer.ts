@@ -149,7 +149,7 @@ export class Peer extends EventEmitter<PeerEvents> {
     const next = unlock(config);
     if (link === this.#stack.router.links[0] && reload(this.#stack, next, camera)) return;
     await this.close();
-    this.#stack = new Stack({ ...this.#options, config, link, moreLinks, camera });
+    this.#stack = new Stack({ ...this.#options, config, link, moreLinks, camera }, this.#stack);
     this.#closing = undefined;
   }
 

@@ -36,7 +36,7 @@ export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined)
     stack.clock.setTimeout(() => group.close(), stack.farewellMs);
   }
   const { config, keyring } = next;
-  if (!isDeepStrictEqual(config.location, user.config.location)) user.location = config.location;
+  user.location = user.locationUnder(config);
   user.config = config;
   stack.followRates();
   mesh?.hurry();

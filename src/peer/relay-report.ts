@@ -1,6 +1,6 @@
 /** What status says of relays. */
 import type { Mesh } from '../net/relay/mesh.js';
-import { gatewaysOn } from '../net/relay/topology.js';
+import { type Way, gatewaysOn } from '../net/relay/topology.js';
 import type { Directory } from '../protocol/presence/directory.js';
 import type { PeerInfo, RelayStatus } from './status.js';
 
@@ -14,14 +14,17 @@ export function wayTo(
   gateway: number,
   mesh: Mesh | undefined,
   directory: Directory,
-): Pick<PeerInfo, 'hops' | 'via'> {
+): Pick<PeerInfo, 'hops' | 'via' | 'onlyRelays'> {
   const way = mesh?.ways.get(gateway);
+  const onlyRelays = mesh?.context.topology.stateOf(gateway)?.onlyRelays === true;
   if (way) {
     const relays = gatewaysOn(way).slice(0, -1);
-    return { hops: way.hops, via: relays.map((relay) => nameOf(relay, directory)) };
+    return { hops: way.hops, via: relays.map((relay) => nameOf(relay, directory)), onlyRelays };
   }
   const hops = mesh?.addresses.hopsTo(gateway) ?? 1;
-  return { hops, via: hops > 1 ? null : [] };
+  const links = mesh?.context.neighbourhood.of(gateway) ?? [];
+  const isCutOff = hops > 1 || (links.length > 0 && !links.some(({ isUp }) => isUp));
+  return { hops, via: isCutOff ? null : [], onlyRelays };
 }
 
 export function relayStatusOf(mesh: Mesh, directory: Directory): RelayStatus {
@@ -29,6 +32,11 @@ export function relayStatusOf(mesh: Mesh, directory: Directory): RelayStatus {
   const { maxHops, relays } = settings();
   const named = (gateway: number): string => nameOf(gateway, directory);
   const beyond = [...topology.reachable()].filter((gateway) => !mesh.ways.has(gateway));
+  const blocks = ({ gateway, hops }: Way): boolean =>
+    hops > 0 &&
+    hops < maxHops &&
+    !topology.relays(gateway) &&
+    beyond.some((other) => topology.connectionsOf(gateway).has(other));
   return {
     maxHops,
     relaysForOthers: relays,
@@ -46,6 +54,7 @@ export function relayStatusOf(mesh: Mesh, directory: Directory): RelayStatus {
       };
     }),
     outOfReach: beyond.map(named),
+    blockedBy: [...mesh.ways.values()].filter(blocks).map(({ gateway }) => named(gateway)),
     streams: mesh.streams
       .all()
       .filter(({ parent, outlets }) => parent !== undefined || outlets.size > 0)

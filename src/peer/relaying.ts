@@ -36,6 +36,7 @@ export const usesRelays = ({ maxHops }: PeerConfig, moreLinks: Link[]): boolean 
 const settingsOf = keepingLastResult((config: PeerConfig): RelaySettings => ({
   maxHops: config.maxHops,
   relays: config.relayForOthers && config.maxHops > 1,
+  ...(config.groups.length === 0 && { onlyRelays: true }),
   linkKbps: config.linkKbps,
   mostByUnicast: mostByUnicast(config),
 }));

@@ -64,7 +64,8 @@ export class Stack {
   readonly #replays: ReplayGuard | undefined;
   readonly #stopFollowingLinks: (() => void)[];
 
-  constructor(options: StackOptions) {
+  /** What was set while the stack `before` ran is kept. */
+  constructor(options: StackOptions, before?: Stack) {
     const { link, moreLinks, clock, random } = options;
     const { config, keyring } = unlock(options.config);
     const { dropped } = this;
@@ -73,6 +74,7 @@ export class Stack {
     const user = (this.user = new LocalUser({ config, keyring }, random, state, () =>
       this.followUrgency(),
     ));
+    if (before) user.location = before.user.locationUnder(config);
     const events = (this.events = new EventQueue(clock, {
       ...options,
       onActivity: () => this.isClosing || this.sharing.noteActivity(),
@@ -122,6 +124,7 @@ export class Stack {
       roster: () => calls.roster,
     }));
     const camera = (this.camera = new CameraService({ clock, events }, options.camera));
+    camera.hasFailed = before?.camera.hasFailed ?? false;
     const calls: PrivateCalls = new PrivateCalls({ ...media, sealer, direct, neighbours, camera });
     this.calls = calls;
     this.remotePush = new RemotePush({ clock, random, user, events, direct });

@@ -154,6 +154,8 @@ export interface PeerInfo extends Party {
   hops: number;
   /** The names of the relays on the way to it, nearest first. Null while there is no way. */
   via: string[] | null;
+  /** It is in no group, so it announces no activity or capabilities. */
+  onlyRelays: boolean;
   /** This device takes the user's private calls. */
   designated: boolean;
   lastHeardMs: number;
@@ -217,6 +219,8 @@ export interface RelayStatus extends RelayCounts {
   neighbours: NeighbourStatus[];
   /** Gateways that are joined to us, but by too many hops or by one that does not relay. */
   outOfReach: string[];
+  /** Those that could pass packets on to some of them, but do not relay for others. */
+  blockedBy: string[];
   /** What we take or pass on hop by hop. `origin` is null for our own. */
   streams: { origin: string | null; from: string | null; to: string[]; shedding: boolean }[];
 }

@@ -73,6 +73,7 @@ export interface LinkState {
   gateway: number;
   sequence: number;
   relays: boolean;
+  onlyRelays?: boolean;
   edges: Edge[];
 }
 

@@ -92,8 +92,10 @@ test.each([
   [{ mayCall: ['carol', 'dave'] }, 'mayCall[1]: no member "dave"'],
   [{ receive: ['termal'] }, 'receive[0]: no member has the tag "termal"; did you mean "thermal"?'],
   [{ camera: 'video0' }, 'camera: it is taken for a file'],
-])('%j may be meant, so it gives a warning', (keys, message) => {
-  expect(provision(teamFile(keys), join(folder, 'keys')).warnings).toEqual([
+  [{ maxHops: 1 }, 'maxHops: its alerts will not reach', { maxHops: 4 }],
+  [{ uplinks: ['203.0.113.7:8800'] }, 'uplinks: no member has uplinkListen'],
+])('%j may be meant, so it gives a warning', (keys, message, rest) => {
+  expect(provision(teamFile(keys, rest), join(folder, 'keys')).warnings).toEqual([
     expect.stringContaining(`: warning: members[0].${message}`),
   ]);
 });

@@ -37,8 +37,8 @@ test.each([
   [{ uplinks: ['[fe80::1]:8800'] }, 'a link-local address is no uplink'],
   [{ uplinks: ['203.0.113.7:8800'] }, 'uplinks: an uplink needs keys'],
   [{ uplinkListen: '10.0.0.2:8800' }, 'uplinkListen: an uplink needs keys'],
-  [{ groups: [] }, 'only a relay needs none'],
-  [{ groups: [], maxHops: 2, relayForOthers: false }, 'only a relay needs none'],
+  [{ groups: [] }, 'a gateway with none must relay'],
+  [{ groups: [], maxHops: 2, relayForOthers: false }, 'a gateway with none must relay'],
   [{ ipVersion: 6 }, 'the groups have IPv4 addresses'],
 ])('%j is refused', (keys, message) => {
   expect(() => parseConfig({ ...PEER, ...keys })).toThrow(message);

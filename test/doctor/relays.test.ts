@@ -41,3 +41,20 @@ test('video crosses a firewall that lets in only multicast, and doctor says so',
   expect(frames.length).toBeGreaterThan(60);
   expect(verdictsAt(crew, 'b')).toMatchObject(warned('unicast between us and c on memory is lost'));
 });
+
+test('a member that blocks the route by not relaying is named', () => {
+  const crew = new Crew('a-b-c');
+  crew.gather({ b: { relayForOthers: false } });
+  expect(verdictsAt(crew, 'a')).toMatchObject(warned('b could pass packets on but does not'));
+});
+
+test('so is a peer whose relay has died', () => {
+  const crew = new Crew('a-b-c');
+  crew.gather({ b: { groups: [] } });
+  expect(crew.peers.a.peers().map(({ onlyRelays }) => onlyRelays)).toEqual([true, false]);
+  crew.ranges = '';
+  crew.run(20_000);
+  expect(verdictsAt(crew, 'a')).toMatchObject(
+    ['b', 'c'].flatMap((name) => warned(`no route to ${name}`)),
+  );
+});

@@ -59,6 +59,20 @@ describe.each([false, true])('new settings, with keys: %s', (keys) => {
     expect(status('alice')).toMatchObject({ groups: [{ name: 'ops' }], emergency: false });
   });
 
+  test.each([{ tags: ['new'] }, { maxHops: 4 }])(
+    'a position that was set stays after %j, unless the file has a new one',
+    async (settings) => {
+      const { team, change, status } = busyTeam();
+      team.peers.alice.setLocation({ latitude: 1, longitude: 2 });
+      await change(settings);
+      team.peers.alice.alert('ops');
+      team.run(1000);
+      expect(status('bob').alerts).toMatchObject([{ location: { latitude: 1, longitude: 2 } }]);
+      await change({ location: { latitude: 3, longitude: 4 } });
+      expect(status('alice').location).toEqual({ latitude: 3, longitude: 4 });
+    },
+  );
+
   test('new timers start the peer afresh', async () => {
     const { change, states, status } = busyTeam();
     await change({ timers: { announceMs: 5000 } });

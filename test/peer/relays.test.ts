@@ -246,3 +246,22 @@ test('in any joined layout, everyone gets an alert and each frame once', () => {
     { numRuns: 8 },
   );
 });
+
+test('a sender that has been slow to answer is not given up the next time', () => {
+  const crew = new Crew('a-b-c-a');
+  crew.gather();
+  crew.watch('c');
+  crew.send('a', 300);
+  crew.run(1000);
+  crew.delayMs = 600;
+  crew.run(1200);
+  crew.delayMs = 2;
+  crew.run(4000);
+  const neighboursOfC = new Set();
+  crew.delayMs = 600;
+  for (let ms = 0; ms < 600; ms += 20) {
+    crew.run(20);
+    neighboursOfC.add(crew.peers.c.status().relay.neighbours.length);
+  }
+  expect([...neighboursOfC]).toEqual([2]);
+});

@@ -10,9 +10,12 @@ import { virtualEngine, virtualEngineOver } from '../../virtual/engine.js';
 import type { BenchOptions } from '../options.js';
 import { percentText, printTable } from '../table.js';
 import { blindFlooding } from './blind-flooding.js';
-import { grid, huddle, inOneHop, line } from './layouts.js';
+import { COUNTED_SECONDS, grid, huddle, inOneHop, line } from './layouts.js';
 
 type Run = <Figure>(scenario: Scenario, read: (record: RunRecord) => Figure) => Promise<Figure[]>;
+
+/** Dozens of daemons that all compile their code at once take every core of a small machine. */
+const LAB_WARM_UP_SECONDS = 50;
 
 const flooding = virtualEngineOver(blindFlooding);
 
@@ -28,21 +31,27 @@ const runner =
 const atPost = (record: RunRecord): Delivery[] =>
   measure(record).deliveries.filter(({ to }) => to === 'post');
 
-function intactOf(record: RunRecord): number {
-  const frames = atPost(record).flatMap((delivery) => delivery.frames);
-  return frames.filter(({ intact }) => intact).length / frames.length;
+const countedFromMs = ({ sent }: RunRecord): number =>
+  Math.max(sent[0]!.frames[0]!.atMs, sent[0]!.frames.at(-1)!.atMs - 1000 * COUNTED_SECONDS);
+
+function intactOf(record: RunRecord, afterMs = 0): number {
+  const frames = atPost(record)
+    .flatMap((delivery) => delivery.frames)
+    .filter(({ atMs }) => atMs >= afterMs);
+  return frames.filter(({ intact }) => intact).length / (frames.length || 1);
 }
 
 /** By everyone together, while the camera is on or, with none, after the start. */
-function kbpsOf({ air, sent, scenario }: RunRecord): number {
+function kbpsOf(record: RunRecord): number {
+  const { air, sent, scenario } = record;
   const frames = sent[0]?.frames;
-  const afterMs = frames?.[0]!.atMs ?? scenario.durationMs / 2;
+  const afterMs = frames ? countedFromMs(record) : scenario.durationMs / 2;
   const beforeMs = frames?.at(-1)!.atMs ?? scenario.durationMs;
   return (8 * air.total({ afterMs, beforeMs }).bytes) / (beforeMs - afterMs);
 }
 
 const videoOf = (record: RunRecord): { intact: number; delayMs: number; kbps: number } => ({
-  intact: intactOf(record),
+  intact: intactOf(record, countedFromMs(record)),
   delayMs: percentile(frameDelays(atPost(record)), 0.95),
   kbps: kbpsOf(record),
 });
@@ -57,7 +66,11 @@ function alertMs({ events, steps }: RunRecord): number {
   return (raised?.atMs ?? Infinity) - steps[0]!.atMs;
 }
 
-async function reachRows(run: Run, runLarge: Run, floodedSeeds: number): Promise<string[][]> {
+async function reachRows(
+  run: Run,
+  warmUpSeconds: number,
+  floodedSeeds: number,
+): Promise<string[][]> {
   const lines = await run(loadScenario('relay-line'), videoOf);
   const alerts = await run(loadScenario('relay-alert'), alertMs);
   const deaths = await run(loadScenario('relay-dies'), (record) => ({
@@ -72,11 +85,11 @@ async function reachRows(run: Run, runLarge: Run, floodedSeeds: number): Promise
     ),
   );
   const [oneHop, fourHops] = [
-    await runLarge(huddle(1, 1000), kbpsOf),
-    await runLarge(huddle(4, 1000), kbpsOf),
+    await run(huddle(1, 1000, warmUpSeconds), kbpsOf),
+    await run(huddle(4, 1000, warmUpSeconds), kbpsOf),
   ];
   const more = fourHops.map((kbps, place) => kbps / oneHop[place]! - 1);
-  const grids = await runLarge(grid(1000), videoOf);
+  const grids = await run(grid(1000, warmUpSeconds), videoOf);
   const flooded = mean(await runner(flooding, floodedSeeds)(inOneHop(grid(1000)), kbpsOf));
   const worst = (figures: number[]): number => Math.max(...figures);
   return [
@@ -137,10 +150,10 @@ export async function relays({ quick }: BenchOptions): Promise<void> {
   const idle = [1, 4].map((maxHops) => runner(virtualEngine, few)(huddle(maxHops), kbpsOf));
   const [oneHop, fourHops] = (await Promise.all(idle)).map((kbps) => mean(kbps).toFixed(1));
   console.log(`20 in range, idle: ${fourHops} kbit/s, and ${oneHop} with one hop\n`);
-  printTable([['Case', `${seeds} seeds`], ...(await reachRows(run, run, Math.min(3, few)))]);
+  printTable([['Case', `${seeds} seeds`], ...(await reachRows(run, 0, Math.min(3, few)))]);
 }
 
 export async function relaysInLab(): Promise<void> {
   const run = runner(labEngine, 1);
-  printTable([['Case', 'Real daemons'], ...(await reachRows(run, run, 1))]);
+  printTable([['Case', 'Real daemons'], ...(await reachRows(run, LAB_WARM_UP_SECONDS, 1))]);
 }

@@ -3,6 +3,12 @@ import { describeLocation } from '../../peer/describe.js';
 import type { PeerInfo } from '../../peer/status.js';
 import { type Invocation, addCommand } from '../command.js';
 
+function activityText({ overdue, onlyRelays, activity }: PeerInfo): string {
+  if (overdue) return 'OVERDUE';
+  if (onlyRelays) return 'relay only';
+  return activity ? activity.join(', ') || 'idle' : '?';
+}
+
 function offers({ capabilities, designated }: PeerInfo): string {
   const standby = designated ? [] : ['standby device'];
   if (!capabilities) return standby.join('');
@@ -35,10 +41,10 @@ function peersText(peers: PeerInfo[]): string {
     ...peers.map((peer) => [
       peer.name,
       peer.address,
-      ...ifRelayed(String(peer.hops), peer.via ? peer.via.join(' > ') || '-' : 'NO WAY'),
+      ...ifRelayed(String(peer.hops), peer.via ? peer.via.join(' > ') || '-' : 'NO ROUTE'),
       `${Math.round(peer.lastHeardMs / 1000)} s ago`,
       peer.hearsUs === null ? '?' : peer.hearsUs ? 'yes' : 'NO',
-      peer.overdue ? 'OVERDUE' : peer.activity ? peer.activity.join(', ') || 'idle' : '?',
+      activityText(peer),
       offers(peer),
     ]),
   ];

@@ -1,16 +1,33 @@
 import { type Verdict, ok, problem, warning } from '../finding.js';
 import type { RunningDaemon } from '../subject.js';
 
-/** With more, most packets need a second try, and video needs twice the airtime. */
-const HEAVY_LOSS = 0.4;
+/** A radio link that loses more is close to breaking. */
+const HEAVY_LOSS = 0.25;
 
 const percent = (share: number): string => `${Math.round(100 * share)}%`;
+
+function reachVerdicts(count: number, blockedBy: string[], maxHops: number): Verdict[] {
+  if (count === 0) return [];
+  const who = count === 1 ? 'a gateway is' : `${count} gateways are`;
+  const names = blockedBy.join(', ');
+  return [
+    names
+      ? warning(
+          `${who} out of reach, and ${names} could pass packets on but does not relay for others`,
+          `remove "relayForOthers: false" for ${names}, or put a relay beside it`,
+        )
+      : warning(
+          `${who} more than ${maxHops} hops away`,
+          'raise maxHops for the whole team, or move the relays so that fewer are needed',
+        ),
+  ];
+}
 
 export function checkRelays({ status, peers }: RunningDaemon): Verdict[] {
   // An older daemon has neither.
   const { relay, links = [] } = status;
   if (!relay) return [ok('we keep to one hop, and relay nothing')];
-  const { neighbours, outOfReach, maxHops } = relay;
+  const { neighbours, outOfReach, blockedBy, maxHops } = relay;
   const heard = peers.filter(({ overdue }) => !overdue);
   const isBehind = (name: string): boolean => heard.some(({ via }) => via?.includes(name));
   const verdicts = [
@@ -22,16 +39,19 @@ export function checkRelays({ status, peers }: RunningDaemon): Verdict[] {
           'check the address, that its UDP port is open at the end that listens, and that both ends have files from one mcv provision',
         ),
       ),
-    ...outOfReach.map((name) =>
-      warning(
-        `${name} is more than ${maxHops} hops away, or behind a gateway that does not relay`,
-        'raise maxHops for the whole team, or add a relay on the way',
+    ...reachVerdicts(outOfReach.length, blockedBy, maxHops),
+    ...peers
+      .filter(({ via }) => via === null)
+      .map(({ name }) =>
+        warning(
+          `there is no route to ${name} any more`,
+          `find out whether ${name} or a relay on the way has moved or is switched off`,
+        ),
       ),
-    ),
     ...heard
       .filter(
-        ({ name, hops }) =>
-          maxHops > 1 && hops === 1 && !neighbours.some((one) => one.name === name),
+        ({ name, via }) =>
+          maxHops > 1 && via?.length === 0 && !neighbours.some((one) => one.name === name),
       )
       .map(({ name }) =>
         warning(

@@ -51,8 +51,8 @@ export async function checkSnooping(radio: Radio, peers: PeerInfo[]): Promise<Ve
   }
 
   // Snooping spares mDNS, while capabilities come to a group's address.
-  const cutOff = peers.filter(({ capabilities, hearsUs }) => hearsUs && !capabilities);
-  if (cutOff.length > 0) {
+  const cutOff = peers.filter((peer) => peer.hearsUs && !peer.capabilities && !peer.onlyRelays);
+  if (cutOff.length > 0 && radio.groups.length > 0) {
     const names = cutOff.map((peer) => peer.name).join(', ');
     return warning(
       `no querier is heard on ${name}, and discovery hears ${names} but no group does. If we share a group, a switch may be snooping with no querier, ${EFFECT}`,

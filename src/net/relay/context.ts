@@ -9,6 +9,8 @@ export interface RelaySettings {
   maxHops: number;
   /** We pass on what is neither from us nor for us. */
   relays: boolean;
+  /** We are in no group. */
+  onlyRelays?: true;
   /** Of each radio. 0 where it is not known. */
   linkKbps: number;
   /** The most neighbours for which a copy each takes less airtime than one multicast. */

@@ -24,6 +24,8 @@ const SHARES = {
   drift: 0.002,
 };
 const LEAST_GAP_MS = { news: 50, change: 1000, drift: 10_000 };
+/** Timers that run late show a starved processor. Upkeep then slows down, or it would keep it starved. */
+const STRAIN = { fromMs: 10, most: 20, kept: 0.8 };
 const HELLO_BYTES = 120;
 const PADDING = new Uint8Array(1000);
 const SUMMARY_GAP_MS = { least: 100, most: 60_000 };
@@ -75,6 +77,7 @@ export class LinkStates {
   #announceAt = Infinity;
   #summaryAt = -Infinity;
   #helloAt = Infinity;
+  #strain = 1;
   #padded = { count: 0, at: -Infinity };
   /** It doubles with each hello, as in Trickle (RFC 6206). */
   #hurriedMs = HELLO_MS.first;
@@ -102,17 +105,16 @@ export class LinkStates {
 
   /** Our own links may have changed. With `isNeeded` that is told at once. */
   review(isNeeded = false): void {
-    const { clock, random, topology, neighbourhood, settings } = this.#context;
+    const { clock, random, topology, neighbourhood } = this.#context;
     const edges = neighbourhood.up().map(({ edge }) => edge);
-    const change =
-      settings().relays === this.#own.relays ? changeOf(this.#own.edges, edges) : 'news';
+    const change = this.#changeTo(edges);
     if (!change) return;
     const airMs = this.#context.airMs(HELLO_BYTES + bytesOfState(this.#own)) * this.#port.repeats();
     const speakers = Math.max(topology.reachable().size, edges.length);
     const isPrompt = isNeeded || (change === 'news' && this.#port.isBusy());
     const gapMs = Math.max(
       LEAST_GAP_MS[change],
-      isPrompt ? 0 : (speakers * airMs) / SHARES[change],
+      isPrompt ? 0 : (this.#strain * speakers * airMs) / SHARES[change],
     );
     // All who hear a newcomer have news at the same moment.
     const spreadMs = isNeeded ? 0 : this.#roundMs(2 * SHARES.news, HELLO_BYTES) * random();
@@ -203,7 +205,7 @@ export class LinkStates {
   #roundMs(share: number, bytes: number, leastNeighbours = 0): number {
     const { neighbourhood } = this.#context;
     const speakers = 1 + Math.max(leastNeighbours, neighbourhood.up().length);
-    return (speakers * this.#context.airMs(bytes)) / share;
+    return (this.#strain * speakers * this.#context.airMs(bytes)) / share;
   }
 
   #helloIn(delayMs: number): void {
@@ -212,7 +214,9 @@ export class LinkStates {
   }
 
   #sayHello(): void {
-    const { links, topology, neighbourhood, random } = this.#context;
+    const { clock, links, topology, neighbourhood, random } = this.#context;
+    const lateness = Math.min(STRAIN.most, (clock.now() - this.#helloAt) / STRAIN.fromMs);
+    this.#strain = Math.max(1, lateness, STRAIN.kept * this.#strain);
     const calmMs = Math.max(HELLO_MS.least, this.#roundMs(SHARES.hellos, HELLO_BYTES));
     const busyMs = Math.max(HELLO_MS.busy, this.#context.airMs(HELLO_BYTES) / SHARES.hellos);
     const usualMs = Math.min(this.#port.isBusy() ? busyMs : calmMs, HELLO_MS.most);
@@ -246,15 +250,21 @@ export class LinkStates {
     return true;
   }
 
+  #changeTo(edges: Edge[]): ReturnType<typeof changeOf> {
+    const { relays, onlyRelays } = this.#context.settings();
+    const isAsSaid = relays === this.#own.relays && onlyRelays === this.#own.onlyRelays;
+    return isAsSaid ? changeOf(this.#own.edges, edges) : 'news';
+  }
+
   #announce(): void {
     const { clock, self, topology, neighbourhood, settings } = this.#context;
     const edges = neighbourhood.up().map(({ edge }) => edge);
-    const { relays } = settings();
+    const { relays, onlyRelays } = settings();
     this.#announceAt = Infinity;
-    if (relays === this.#own.relays && !changeOf(this.#own.edges, edges)) return;
+    if (!this.#changeTo(edges)) return;
     const reached = topology.reachable().size;
     this.#announcedAt = clock.now();
-    this.#own = { gateway: self, sequence: this.#own.sequence + 1, relays, edges };
+    this.#own = { gateway: self, sequence: this.#own.sequence + 1, relays, onlyRelays, edges };
     topology.note(this.#own);
     if (topology.reachable().size > reached) this.hurry();
     this.#port.flood(this.#own);

@@ -10,6 +10,7 @@ import {
   decodeHop,
   isHopPacket,
 } from '../../wire/hop.js';
+import { isLoopProbe } from '../../wire/loop-probe.js';
 import type { Link } from '../link.js';
 import { Addresses } from './addresses.js';
 import type { RelayContext } from './context.js';
@@ -181,9 +182,9 @@ export class Mesh {
     this.#stops.push(link.listenDirect(onDirect));
     if (group)
       this.#stops.push(
-        link.listen(group, (datagram, source) =>
-          this.#receive(hopLink, datagram, source, 'multicast'),
-        ),
+        link.listen(group, (datagram, source) => {
+          if (!isLoopProbe(datagram)) this.#receive(hopLink, datagram, source, 'multicast');
+        }),
       );
   }
 

@@ -16,6 +16,10 @@ const MISSED_HELLOS = { least: 3, most: 10 };
 const FALSE_ALARM = 0.001;
 const UNMEASURED_UPLINK_MS = 1000;
 const MEASURED_MS = 30_000;
+/** A radio's round trip that is longer may be a busy processor, so it is soon measured again. */
+const DOUBTED = { roundTripMs: 100, forMs: 1000, answers: 4 };
+/** A neighbour that was lately slow to answer is waited for this much longer at most. */
+const MAX_SLOWNESS_MS = 1500;
 /** The loss goes by the last 4 s, and by at least 16 packets and at most 200. */
 const LOSS_WINDOW = { ms: 4000, least: 16, most: 200, prior: 8 };
 /** A longer gap is an outage, which says little of the loss on either side of it. */
@@ -65,9 +69,11 @@ export class Neighbour implements Addressee {
   readonly #probes = new RecentMap<number, { at: number; byUnicast: boolean }>(2 * PROBES.most);
   readonly #padded = { last: 0, at: -Infinity, loss: 0, counted: PADDED.prior };
   #counted = LOSS_WINDOW.prior;
+  #answers = 0;
   #expectedSince = 0;
   #check: Check | undefined;
   #measuredAt = -Infinity;
+  #slow = { ms: 0, at: -Infinity };
   /** The checks in a row that only multicast got through. */
   #unicastFailures = 0;
 
@@ -89,7 +95,8 @@ export class Neighbour implements Addressee {
   }
 
   get edge(): Edge {
-    const { gateway, link, itsLink, roundTripMs } = this;
+    const { gateway, link, itsLink } = this;
+    const roundTripMs = this.#isInDoubt ? DOUBTED.roundTripMs : this.roundTripMs;
     const isPadding = this.#port.clock.now() - this.#padded.at < PADDED.knownMs;
     const loss = Math.max(this.loss, isPadding ? this.#padded.loss : 0);
     return { gateway, link: link.index, itsLink, loss, roundTripMs };
@@ -158,13 +165,18 @@ export class Neighbour implements Addressee {
     const probe = this.#probes.get(token);
     if (!probe) return;
     this.#probes.clear();
+    this.#answers++;
     const now = this.#port.clock.now();
     const roundTripMs = now - probe.at;
+    const slownessMs = Math.min(2 * (roundTripMs - this.roundTripMs), MAX_SLOWNESS_MS);
+    if (!this.link.isUplink && slownessMs > this.#slownessMs)
+      this.#slow = { ms: slownessMs, at: now };
     // It rises only slowly, since a longer one may be a queue.
     this.roundTripMs = Math.min(roundTripMs, 1.25 * (this.roundTripMs || Infinity) + 1);
     this.#unicastFailures = probe.byUnicast ? 0 : this.#unicastFailures + 1;
     // The first failure may be the end of an outage.
     this.#measuredAt = this.#unicastFailures === 1 ? -Infinity : now;
+    if (this.#isInDoubt) this.#measuredAt -= MEASURED_MS - DOUBTED.forMs;
     this.#endCheck();
   }
 
@@ -175,6 +187,15 @@ export class Neighbour implements Addressee {
 
   get #isMeasured(): boolean {
     return this.#port.clock.now() - this.#measuredAt < MEASURED_MS;
+  }
+
+  get #isInDoubt(): boolean {
+    const isLong = this.roundTripMs > DOUBTED.roundTripMs;
+    return isLong && !this.link.isUplink && this.#answers < DOUBTED.answers;
+  }
+
+  get #slownessMs(): number {
+    return this.#port.clock.now() - this.#slow.at < MEASURED_MS ? this.#slow.ms : 0;
   }
 
   #startCheck(isNeeded: boolean): void {
@@ -206,7 +227,8 @@ export class Neighbour implements Addressee {
     check.tries++;
     this.#probes.set(token, { at: clock.now(), byUnicast });
     const roundTripMs = this.roundTripMs || (this.link.isUplink ? UNMEASURED_UPLINK_MS : 0);
-    this.#probing.start(PROBE_GAP_MS + (check.tries >= tries ? 1.5 * roundTripMs : 0));
+    const lastWaitMs = Math.max(1.5 * roundTripMs, this.#slownessMs);
+    this.#probing.start(PROBE_GAP_MS + (check.tries >= tries ? lastWaitMs : 0));
     this.link.sendTo(this, { probe: { token, isAnswer: false } }, LINK_UPKEEP, byUnicast);
   }
 }
