@@ -1,3 +1,4 @@
+import { asBuffer } from '../runtime/bytes.js';
 import { MAX_FRAME_BYTES, frameTooLarge } from './frame.js';
 
 const START_CODE = Buffer.from([0, 0, 1]);
@@ -67,4 +68,11 @@ export class AnnexBSplitter {
     this.#length = 0;
     this.#insideNal = false;
   }
+}
+
+/** What was sent as one NAL unit, cut at any start codes in it. */
+export function splitAtStartCodes(nal: Uint8Array): Uint8Array[] {
+  if (!asBuffer(nal).includes(START_CODE)) return [nal];
+  const splitter = new AnnexBSplitter();
+  return [...splitter.push(Buffer.concat([START_CODE, nal])), ...splitter.end()];
 }

@@ -24,6 +24,8 @@ export interface FramePacket<Parts> {
 
 export interface AssemblerOptions<Frame> {
   parameterSets?: Uint8Array[];
+  /** Some cameras send several NAL units as one, with the start codes of Annex B between them. */
+  mayHoldStartCodes?: boolean;
   onFrame: (frame: Frame) => void;
   /** A frame arrived in part, or depends on one that did not arrive whole. */
   onSkip: () => void;

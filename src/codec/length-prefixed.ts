@@ -1,6 +1,6 @@
-import { McvError } from '../runtime/errors.js';
+import { McvError, attempt } from '../runtime/errors.js';
 import type { VideoCodec } from './codec.js';
-import type { VideoFrame } from './frame.js';
+import { KeyframeGate, type VideoFrame } from './frame.js';
 
 // Video as MP4 and FLV hold it (ISO/IEC 14496-15): each NAL unit follows its length.
 
@@ -35,16 +35,30 @@ export function joinSample(nalUnits: Uint8Array[]): Buffer {
   );
 }
 
-/** Turns the samples of one track into frames, by its decoder configuration record. */
+/**
+ * Turns the samples of one track into frames, by its decoder configuration record. A damaged one is
+ * left out, and so are those after it up to the next keyframe.
+ */
 export function sampleReader(
   codec: VideoCodec,
   record: Uint8Array,
+  onLeftOut: () => void,
 ): (sample: Uint8Array, timestamp: number) => VideoFrame | undefined {
   const { lengthBytes, parameterSets } = codec.readRecord(record);
   const complete = codec.completer(parameterSets);
+  const gate = new KeyframeGate(true);
   return (sample, timestamp) => {
-    const nalUnits = splitSample(sample, lengthBytes);
-    if (nalUnits.length === 0) return undefined;
-    return complete({ nalUnits, timestamp, keyframe: codec.isKeyframe(nalUnits) });
+    const nalUnits = attempt(() => splitSample(sample, lengthBytes));
+    if (nalUnits?.length === 0) return undefined;
+    const keyframe = codec.isKeyframe(nalUnits ?? []);
+    if (!gate.admits(keyframe, nalUnits !== undefined)) return void onLeftOut();
+    return complete({ nalUnits: nalUnits!, timestamp, keyframe });
   };
+}
+
+/** It is thrown at the end of a file, once all the rest has been given. */
+export class FramesLeftOut extends McvError {
+  constructor(count: number) {
+    super('invalid', `it is damaged, and ${count} of its frames had to be left out`);
+  }
 }

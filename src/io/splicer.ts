@@ -12,6 +12,7 @@ export class Splicer {
   readonly #recent: number[] = [];
   #offset: number | undefined;
   #gapTicks = 0;
+  #nextTicks: number | undefined;
   #endOfLastGroup = -Infinity;
 
   /** The latest presentation time so far. */
@@ -38,6 +39,13 @@ export class Splicer {
   restart(gapMs = 0): void {
     this.#offset = undefined;
     this.#gapTicks = Math.round(gapMs * TICKS_PER_MS);
+    this.#nextTicks = undefined;
+  }
+
+  /** The next frame starts a new run, at exactly this time. */
+  restartAt(ticks: number): void {
+    this.restart();
+    this.#nextTicks = ticks;
   }
 
   place({ timestamp, keyframe }: { timestamp: number; keyframe: boolean }): number {
@@ -58,7 +66,7 @@ export class Splicer {
 
   #startOfNextRun(): number {
     if (this.#recent.length === 0) return 0;
-    return this.latest + Math.max(this.#gapTicks, this.intervalTicks);
+    return this.#nextTicks ?? this.latest + Math.max(this.#gapTicks, this.intervalTicks);
   }
 }
 

@@ -21,6 +21,7 @@ export interface RtpReceiverOptions<Frame extends { timestamp: number }> {
   needsStreamTime?: boolean;
   /** SPS and PPS from an SDP. */
   parameterSets?: Uint8Array[];
+  mayHoldStartCodes?: boolean;
   onFrame: (frame: Frame) => void;
 }
 
@@ -80,6 +81,7 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     });
     this.#assembler = codec.assembler({
       parameterSets,
+      mayHoldStartCodes: options.mayHoldStartCodes,
       onFrame: (frame) => {
         if (this.#closed) return;
         this.stats.frames++;

@@ -33,6 +33,14 @@ export function parsePayload(payload: Uint8Array): NalPart[] | undefined {
   if (isCarriedType(type)) return [whole(payload)];
   if (type === NalType.stapA) return parseAggregate(payload);
   if (type === NalType.fuA) return parseFragment(payload);
+  // Some cameras leave the start code in front.
+  const start = payload.subarray(0, 4).indexOf(1) + 1;
+  if (
+    type === 0 &&
+    [3, 4].includes(start) &&
+    payload.subarray(0, start - 1).every((octet) => octet === 0)
+  )
+    return isCarriedType(nalType(payload.subarray(start))) ? [whole(payload.subarray(start))] : [];
   // Padding and the undefined types are to be ignored (section 5.4), and are no loss.
   return type === 0 || type >= 30 ? [] : undefined;
 }

@@ -1,3 +1,4 @@
+import { splitAtStartCodes } from '../annex-b.js';
 import type { Assembler, AssemblerOptions, FramePacket, Gap } from '../codec.js';
 import { KeyframeGate, type VideoFrame, fitsInFrame } from '../frame.js';
 import { Depacketizer, type NalPart } from './depacketizer.js';
@@ -21,6 +22,12 @@ class Draft {
   packets = 0;
   datagramBytes = 0;
   bytes = 0;
+
+  note(header: Uint8Array, timestamp: number): void {
+    if (!isSlice(header)) return;
+    this.timestamp = timestamp;
+    this.reference ||= isReference(header);
+  }
 }
 
 export class FrameAssembler implements Assembler<NalPart[]> {
@@ -96,14 +103,16 @@ export class FrameAssembler implements Assembler<NalPart[]> {
     const draft = this.#draft;
     const { depacketizer } = draft;
     for (const part of parts) {
-      if (isSlice(part.header)) {
-        draft.timestamp = timestamp;
-        draft.reference ||= isReference(part.header);
-      } else if (draft.timestamp === undefined && TRAILERS.includes(nalType(part.header))) {
-        continue;
-      }
+      if (draft.timestamp === undefined && TRAILERS.includes(nalType(part.header))) continue;
+      draft.note(part.header, timestamp);
+      const count = depacketizer.nalUnits.length;
       if (!depacketizer.push(part)) draft.damaged = true;
       draft.bytes += part.bytes.length + Number(part.first && !part.last);
+      if (!this.#options.mayHoldStartCodes || !fitsInFrame(draft.bytes, count)) continue;
+      for (const nal of depacketizer.nalUnits.splice(count).flatMap(splitAtStartCodes)) {
+        depacketizer.nalUnits.push(nal);
+        draft.note(nal, timestamp);
+      }
     }
     draft.datagramBytes += size;
     if (

@@ -15,6 +15,8 @@ const AvcPacket = { Configuration: 0, Frame: 1 };
  * length up front, so a frame is passed on without waiting for the next.
  */
 export class FlvReader {
+  /** Frames that were damaged, or that depend on one that was. */
+  leftOut = 0;
   #pending: Buffer = Buffer.alloc(0);
   #offset = FILE_HEADER_BYTES;
   #frameOf: ReturnType<typeof sampleReader> | undefined;
@@ -42,7 +44,8 @@ export class FlvReader {
     if (!codec) throw new McvError('failed', 'ffmpeg gave no H.264');
     const payload = body.subarray(VIDEO_HEADER_BYTES);
 
-    if (body[1] === AvcPacket.Configuration) this.#frameOf = sampleReader(codec, payload);
+    if (body[1] === AvcPacket.Configuration)
+      this.#frameOf = sampleReader(codec, payload, () => this.leftOut++);
     if (body[1] !== AvcPacket.Frame) return undefined;
 
     const decodeMs = tag[7]! * 2 ** 24 + tag.readUIntBE(4, 3);

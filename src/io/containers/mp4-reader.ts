@@ -1,6 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import {
   CustomSource,
+  type EncodedPacket,
   EncodedPacketSink,
   Input,
   type InputVideoTrack,
@@ -11,12 +12,12 @@ import {
 } from 'mediabunny';
 import type { VideoCodec } from '../../codec/codec.js';
 import { VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
-import { sampleReader } from '../../codec/length-prefixed.js';
+import { FramesLeftOut, sampleReader } from '../../codec/length-prefixed.js';
 import { VIDEO_CODECS } from '../../codec/registry.js';
-import { McvError } from '../../runtime/errors.js';
+import { McvError, causeOf } from '../../runtime/errors.js';
 import type { Notify } from '../sources/source.js';
 import { REORDER_FRAMES } from '../splicer.js';
-import { editListEndSeconds, isCutShort } from './mp4-structure.js';
+import { type TrackIndex, indexOf, isCutShort } from './mp4-structure.js';
 
 // It would warn on the console about tracks that we never read.
 Logging.level = LogLevel.Silent;
@@ -60,6 +61,8 @@ export async function holdsAudio(file: FileHandle): Promise<boolean> {
   const input = await openInput(file);
   try {
     return (await input.getAudioTracks()).length > 0;
+  } catch (error) {
+    throw inOurWords(error);
   } finally {
     input.dispose();
   }
@@ -75,11 +78,12 @@ export async function* readMp4(
     const track = (await input.getPrimaryVideoTrack())!;
     const rotation = await track.getRotation();
     if (rotation !== 0) notify(`its rotation by ${rotation} degrees is not sent`);
-    const endTicks = toTicks(await editListEndSeconds(file, track.id));
-    yield* withinEdit(framesOf(track, codec), endTicks, notify);
+    const index = await indexOf(file, track.id);
+    if (index.evenSeconds) notify('its table of times is damaged, so its frames are sent evenly');
+    yield* withinEdit(framesOf(track, codec, index), toTicks(index.endSeconds), notify);
   } catch (error) {
     await rejectIfCutShort(file);
-    throw error;
+    throw inOurWords(error);
   } finally {
     input.dispose();
   }
@@ -90,14 +94,44 @@ async function rejectIfCutShort(file: FileHandle): Promise<void> {
   if (await isCutShort(file)) throw new McvError('invalid', 'the file is cut short');
 }
 
-async function* framesOf(track: InputVideoTrack, codec: VideoCodec): AsyncGenerator<VideoFrame> {
+/** mediabunny's own words are for programmers. */
+function inOurWords(error: unknown): unknown {
+  if (error instanceof McvError || (error as NodeJS.ErrnoException).code) return error;
+  const isEncrypted = /encrypted/i.test(causeOf(error));
+  return new McvError('invalid', isEncrypted ? 'it is encrypted' : 'its MP4 index is damaged');
+}
+
+async function* framesOf(
+  track: InputVideoTrack,
+  codec: VideoCodec,
+  { frames, evenSeconds }: TrackIndex,
+): AsyncGenerator<VideoFrame> {
   const record = (await track.getDecoderConfig())?.description as Uint8Array | undefined;
-  const frameOf = sampleReader(codec, record ?? new Uint8Array());
+  let [read, leftOut] = [0, 0];
+  const frameOf = sampleReader(codec, record ?? new Uint8Array(), () => leftOut++);
   const packets = new EncodedPacketSink(track);
-  for (let at = await packets.getFirstPacket(); at; at = await packets.getNextPacket(at)) {
-    const frame = frameOf(at.data, toTicks(at.timestamp));
+  for (let at = await packets.getFirstPacket(); at; at = await nextAfter(at, packets)) {
+    const frame = frameOf(at.data, toTicks(evenSeconds ? read * evenSeconds : at.timestamp));
+    read++;
     if (frame) yield frame;
   }
+  leftOut += Math.max(0, frames - read);
+  if (leftOut > 0) throw new FramesLeftOut(leftOut);
+}
+
+/** If the index points outside the file, it goes on at the next keyframe that is inside. */
+async function nextAfter(
+  last: EncodedPacket,
+  packets: EncodedPacketSink,
+): Promise<EncodedPacket | null> {
+  let next = await packets.getNextPacket(last);
+  for (let key: EncodedPacket | null = last; !next;) {
+    key = await packets.getNextKeyPacket(key, { metadataOnly: true });
+    if (!key) return null;
+    const found = await packets.getKeyPacket(key.timestamp);
+    if (found && found.sequenceNumber > last.sequenceNumber) next = found;
+  }
+  return next;
 }
 
 /**

@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 
-// Two facts about an MP4 file that mediabunny does not tell: whether it is cut short, and where
-// its edit list ends. Box layouts are those of ISO/IEC 14496-12.
+// Facts about an MP4 file that mediabunny does not tell: whether it is cut short, where its edit
+// list ends, and whether its tables agree. Box layouts are those of ISO/IEC 14496-12.
 
 interface Box {
   type: string;
@@ -11,6 +11,8 @@ interface Box {
 }
 
 const EDIT_LIST_BYTES = 256;
+/** Writers differ on whether a track's length counts the delay of reordered frames. */
+const SLACK_FRAMES = 3;
 
 /** Reads as zeros what lies beyond the end of the file. */
 async function readAt(file: FileHandle, position: number, length: number): Promise<Buffer> {
@@ -60,21 +62,61 @@ export async function isCutShort(file: FileHandle): Promise<boolean> {
   return !hasIndex;
 }
 
-/** When a track's presentation ends, in seconds; Infinity unless it has exactly one finite edit. */
-export async function editListEndSeconds(file: FileHandle, trackId: number): Promise<number> {
+/** What the header says of one track. It says nothing of this in a fragmented file. */
+export interface TrackIndex {
+  /** When its presentation ends; Infinity unless it has exactly one finite edit. */
+  endSeconds: number;
+  frames: number;
+  /** Set if the table of times runs far past the track's length: the mean time that a frame has. */
+  evenSeconds?: number;
+}
+
+export async function indexOf(file: FileHandle, trackId: number): Promise<TrackIndex> {
   const moov = await child(file, { start: 0, end: (await file.stat()).size }, 'moov');
   const timescale = await fieldAfterDates(file, await child(file, moov, 'mvhd'));
+  const unknown = { endSeconds: Infinity, frames: 0 };
   // The edit list of a fragmented file is written before its length is known.
-  if (!moov || timescale === 0 || (await child(file, moov, 'mvex'))) return Infinity;
+  if (!moov || timescale === 0 || (await child(file, moov, 'mvex'))) return unknown;
 
   for await (const trak of boxesIn(file, moov)) {
     if (trak.type !== 'trak') continue;
     trak.end = Math.min(trak.end, moov.end);
     if ((await fieldAfterDates(file, await child(file, trak, 'tkhd'))) !== trackId) continue;
     const elst = await child(file, await child(file, trak, 'edts'), 'elst');
-    if (elst) return editedLength(await readAt(file, elst.start, EDIT_LIST_BYTES)) / timescale;
+    const length = elst ? editedLength(await readAt(file, elst.start, EDIT_LIST_BYTES)) : Infinity;
+    const tables = await tablesOf(file, await child(file, trak, 'mdia'));
+    return { ...tables, endSeconds: tables.evenSeconds ? Infinity : length / timescale };
   }
-  return Infinity;
+  return unknown;
+}
+
+async function tablesOf(
+  file: FileHandle,
+  mdia: Box | undefined,
+): Promise<Omit<TrackIndex, 'endSeconds'>> {
+  const stbl = await child(file, await child(file, mdia, 'minf'), 'stbl');
+  const [mdhd, stts, stsz] = await Promise.all([
+    child(file, mdia, 'mdhd'),
+    ...['stts', 'stsz'].map((type) => child(file, stbl, type)),
+  ]);
+  if (!mdhd || !stts || !stsz) return { frames: 0 };
+  const sized = (await readAt(file, stsz.start, 12)).readUInt32BE(8);
+  const entries = await readAt(file, stts.start, Math.max(0, stts.end - stts.start));
+  let [timed, timedLength] = [0, 0];
+  for (let at = 8; at + 8 <= entries.length; at += 8) {
+    const count = Math.min(entries.readUInt32BE(at), Math.max(0, sized - timed));
+    timedLength += count * entries.readInt32BE(at + 4);
+    timed += entries.readUInt32BE(at);
+  }
+  // The length of the table of sizes is surer than any count.
+  const hasSizes = stsz.end - stsz.start > 12;
+  const frames = hasSizes ? Math.floor((stsz.end - stsz.start - 12) / 4) : sized;
+  const header = await readAt(file, mdhd.start, 32);
+  const length = header[0] === 1 ? Number(header.readBigUInt64BE(24)) : header.readUInt32BE(16);
+  const frameLength = length / frames;
+  const isOverlong = length > 0 && Math.abs(timedLength) > length + SLACK_FRAMES * frameLength;
+  const timescale = await fieldAfterDates(file, mdhd);
+  return { frames, evenSeconds: isOverlong && timescale > 0 ? frameLength / timescale : undefined };
 }
 
 function editedLength(elst: Buffer): number {

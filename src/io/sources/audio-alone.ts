@@ -3,15 +3,16 @@ import { startProgram } from '../program.js';
 import { FfmpegLog, findFfmpeg, LOG_ARGS } from './ffmpeg-log.js';
 import { opusOutput, OpusReader } from './opus-encoding.js';
 
-/** One run of an ffmpeg that encodes only audio. It goes no faster than it is read. */
+/** One run of an ffmpeg that encodes only audio. It goes no faster than it is read. A file starts at `fileTicks`. */
 export async function* readAudio(
   inputArgs: string[],
   signal: AbortSignal,
-  startTicks = 0,
+  fileTicks?: number,
 ): AsyncGenerator<AudioPacket> {
   signal.throwIfAborted();
   const log = new FfmpegLog(inputArgs.at(-1)!);
-  const args = [...LOG_ARGS, ...inputArgs, ...opusOutput('pipe:1', startTicks)];
+  const timing = fileTicks === undefined ? 'samples' : 'file';
+  const args = [...LOG_ARGS, ...inputArgs, ...opusOutput('pipe:1', timing, fileTicks)];
   const ffmpeg = startProgram(findFfmpeg(), args, (line) => log.read(line));
   const stop = (): void => void ffmpeg.kill();
   signal.addEventListener('abort', stop);

@@ -1,13 +1,13 @@
 import { causeOf, McvError } from '../../runtime/errors.js';
 import type { VideoFrame } from '../../codec/frame.js';
-import type { Splicer } from '../splicer.js';
 import { type FfmpegInput, Rerun } from './ffmpeg.js';
+import type { LiveTimeline } from './live-timeline.js';
 import { BackOff, type Device, FIRST_FRAME_MS, runOnce, type Supervision } from './supervision.js';
 
 /** A camera's frames for ever, across drop-outs. It fails only if the camera never gave one. */
 export async function* superviseCamera(
   input: FfmpegInput,
-  splicer: Splicer,
+  timeline: LiveTimeline,
   supervision: Supervision,
 ): AsyncGenerator<VideoFrame> {
   const { clock, signal, notify } = supervision;
@@ -27,13 +27,13 @@ export async function* superviseCamera(
       for await (const frame of runOnce(camera, supervision)) {
         const now = clock.now();
         if (runStartMs === undefined) {
-          splicer.restart(now - (lastFrameMs ?? now));
+          timeline.restart();
           if (trouble) notify('the video is back');
           trouble = undefined;
           runStartMs = now;
         }
         lastFrameMs = now;
-        yield { ...frame, timestamp: splicer.place(frame) };
+        yield timeline.place(frame);
       }
     } catch (error) {
       signal.throwIfAborted();

@@ -12,6 +12,7 @@ const SDP_LINE = /^[a-z]=/;
 const END_OF_INPUT_LINE = /^\[info\] (Stream mapping|Output #)/;
 /** What ffmpeg says after an error, which would hide the cause. */
 const AFTERWORD = /^(Conversion failed|Last message repeated|To ignore this|Error opening)/;
+const REFUSED_TRANSPORT = /SETUP failed: 461|Nonmatching transport/;
 const CUT_SHORT = /ended prematurely|partial file/i;
 
 export function findFfmpeg(): string {
@@ -23,11 +24,15 @@ export function findFfmpeg(): string {
 /** What one run of ffmpeg has said about its input. */
 export class FfmpegLog {
   codec = '';
+  /** What ffmpeg takes the frame rate for. 0 if it does not know. */
+  frameRate = 0;
   hasAudio = false;
   /** Every stream of the input has been named. */
   listed = false;
   noVideo = false;
   cutShort = false;
+  /** An RTSP camera has answered that it cannot send as we asked. */
+  refusesTransport = false;
   readonly #input: string;
   #error = '';
 
@@ -37,7 +42,8 @@ export class FfmpegLog {
 
   read(line: string): void {
     this.listed ||= END_OF_INPUT_LINE.test(line);
-    this.codec ||= VIDEO_STREAM_LINE.exec(line)?.[1] ?? '';
+    const codec = this.codec ? undefined : VIDEO_STREAM_LINE.exec(line)?.[1];
+    if (codec) [this.codec, this.frameRate] = [codec, Number(/ ([\d.]+) tbr/.exec(line)?.[1] ?? 0)];
     this.hasAudio ||= AUDIO_STREAM_LINE.test(line);
     // A line with no level is from the loader or a wrapper, which speak only when they fail.
     const error = line.startsWith('[') ? ERROR_LINE.exec(line)?.[1]?.trim() : line;
@@ -45,7 +51,8 @@ export class FfmpegLog {
     // It follows ALSA's own, which names the cause.
     if (this.#error.startsWith('cannot open audio') && error.endsWith('Input/output error')) return;
     this.#error = this.#withoutSecrets(error);
-    this.noVideo ||= error.includes("'0:V:0' matches no streams");
+    this.noVideo ||= !this.codec && error.includes('matches no streams');
+    this.refusesTransport ||= REFUSED_TRANSPORT.test(error);
     this.cutShort ||= CUT_SHORT.test(error);
   }
 

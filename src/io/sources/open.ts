@@ -4,6 +4,7 @@ import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import type { AudioPacket } from '../../codec/frame.js';
+import { FramesLeftOut } from '../../codec/length-prefixed.js';
 import { type Clock, systemClock } from '../../runtime/clock.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import { hasScheme, urlFault, withoutPassword } from '../../runtime/urls.js';
@@ -14,6 +15,7 @@ import { EncoderRate } from './encoder-rate.js';
 import { findFfmpeg } from './ffmpeg-log.js';
 import { FfmpegInput, type FfmpegOptions } from './ffmpeg.js';
 import { hasSoundtrack, nativeReader, onePass, readHead, sourcePath } from './file.js';
+import { LiveTimeline } from './live-timeline.js';
 import { superviseMicrophone } from './microphone.js';
 import { shifted } from './opus-encoding.js';
 import { feedFromPipe } from './pipe.js';
@@ -143,10 +145,17 @@ function startMicrophone({
 
 type MakeInput = (options: FfmpegOptions) => FfmpegInput;
 
-/** An input whose audio moves in time as `splicer` moves its frames. */
-function ffmpegInput(make: MakeInput, splicer: Splicer, opening: Opening): FfmpegInput {
+/** `place` moves its audio in time as its frames are moved. */
+function ffmpegInput(
+  make: MakeInput,
+  place: (packet: AudioPacket) => AudioPacket | undefined,
+  opening: Opening,
+): FfmpegInput {
   const { playout, notify, rate, audioInput } = opening;
-  const onAudio = (packet: AudioPacket): void => playout.pushAudio(shifted(packet, splicer.offset));
+  const onAudio = (packet: AudioPacket): void => {
+    const placed = place(packet);
+    if (placed) playout.pushAudio(placed);
+  };
   return (audioInput.from = make({ notify, rate, ...(wantsOwnAudio(opening) && { onAudio }) }));
 }
 
@@ -176,9 +185,9 @@ async function startCamera(make: MakeInput, opening: Opening): Promise<void> {
   refuseLoop(opening);
   const { playout, clock, notify } = opening;
   playout.live = true;
-  const splicer = new Splicer();
-  const input = ffmpegInput(make, splicer, opening);
-  const frames = superviseCamera(input, splicer, { clock, notify, signal: playout.signal });
+  const timeline = new LiveTimeline(clock);
+  const input = ffmpegInput(make, (packet) => timeline.placeAudio(packet), opening);
+  const frames = superviseCamera(input, timeline, { clock, notify, signal: playout.signal });
   playout.endWith(playout.pushAll(frames));
   await playout.firstFrame();
 }
@@ -215,14 +224,18 @@ async function playFile(path: string, file: FileHandle, opening: Opening): Promi
   let read = await nativeReader(file, notify);
   if (!read) {
     const make: MakeInput = (options) => FfmpegInput.file(path, options);
-    const ffmpeg = ffmpegInput(make, splicer, opening);
+    const ffmpeg = ffmpegInput(make, (packet) => shifted(packet, splicer.offset), opening);
     read = () => ffmpeg.read(playout.signal);
   } else if (wantsOwnAudio(opening) && (await hasSoundtrack(file)) && canEncodeAudio(notify)) {
     soundtrack = new Soundtrack(path, playout, notify);
     opening.audioInput.from = { hasAudio: true };
   }
   do {
-    const frames = onePass(read(), splicer);
-    await playout.pushAll(soundtrack?.along(frames, splicer) ?? frames);
+    const [frames, before] = [onePass(read(), splicer), splicer.latest];
+    await playout.pushAll(soundtrack?.along(frames, splicer) ?? frames).catch((error: unknown) => {
+      const hasPlayed = splicer.latest > before;
+      if (!(loop && hasPlayed && error instanceof FramesLeftOut)) throw error;
+      notify(error.message);
+    });
   } while (loop);
 }

@@ -4,8 +4,9 @@ import { type Clock, Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { RtpReceiver } from '../../transport/rtp-receiver.js';
 import { parseRtcp } from '../../wire/rtcp.js';
-import { rtpSsrc } from '../../wire/rtp.js';
-import { Splicer } from '../splicer.js';
+import { parseRtp, rtpSsrc } from '../../wire/rtp.js';
+import { LiveTimeline } from './live-timeline.js';
+import { isMpegTs, otherFormatIn } from './other-formats.js';
 import type { Notify } from './source.js';
 
 /** Another sender takes over only after the present one has been silent for this long. */
@@ -31,22 +32,24 @@ export interface FollowerOptions {
 /** Follows one RTP sender at a time, and joins them into one stream: a camera may come back. */
 export class RtpFollower {
   readonly #options: FollowerOptions;
-  readonly #splicer = new Splicer();
+  readonly #timeline: LiveTimeline;
   readonly #takeover: Timer;
   readonly #undecodable: Timer;
   readonly #silence: Timer;
   #parameterSets: Uint8Array[] | undefined;
   #sender: { ssrc: number; receiver: RtpReceiver<VideoFrame> } | undefined;
   #waiting: { ssrc: number; datagrams: Uint8Array[]; bytes: number } | undefined;
-  #lastFrameMs: number | undefined;
+  #hadFrame = false;
+  #otherFormat: string | undefined;
   #closed = false;
 
   constructor(options: FollowerOptions) {
     const { clock, notify } = options;
     this.#options = options;
     this.#parameterSets = options.parameterSets;
+    this.#timeline = new LiveTimeline(clock);
     this.#takeover = new Timer(clock, () => this.#takeOver());
-    this.#undecodable = new Timer(clock, () => notify(UNDECODABLE));
+    this.#undecodable = new Timer(clock, () => notify(this.#whyUndecodable()));
     this.#silence = new Timer(clock, () => notify('no video is arriving; still listening'));
     this.#silence.start(SILENCE_MS);
   }
@@ -55,7 +58,10 @@ export class RtpFollower {
   receive(datagram: Uint8Array): void {
     if (this.#closed) return;
     const ssrc = rtpSsrc(datagram);
+    if (!this.#hadFrame) this.#noteFormat(datagram);
     if (ssrc === undefined) return this.#receiveRtcp(datagram);
+    // It would pass for an SPS with start codes in it.
+    if (isMpegTs(parseRtp(datagram)?.payload ?? datagram)) return;
     const payloadType = datagram[1]! & 0x7f;
     if (payloadType !== (this.#options.payloadType ?? payloadType)) return;
 
@@ -78,6 +84,7 @@ export class RtpFollower {
       clock: this.#options.clock,
       codec: VIDEO_CODEC,
       parameterSets: this.#parameterSets,
+      mayHoldStartCodes: true,
       onFrame: (frame) => this.#deliver(frame, receiver.stats.frames === 1),
     });
     this.#undecodable.start(UNDECODABLE_MS);
@@ -85,14 +92,27 @@ export class RtpFollower {
   }
 
   #deliver(frame: VideoFrame, firstOfSender: boolean): void {
-    const now = this.#options.clock.now();
-    if (firstOfSender) this.#splicer.restart(now - (this.#lastFrameMs ?? now));
-    this.#lastFrameMs = now;
+    if (firstOfSender) this.#timeline.restart();
+    this.#hadFrame = true;
+    this.#otherFormat = undefined;
     this.#undecodable.stop();
     if (frame.keyframe) {
       this.#parameterSets = frame.nalUnits.filter((nal) => VIDEO_CODEC.isParameterSet(nal));
     }
-    this.#options.onFrame({ ...frame, timestamp: this.#splicer.place(frame) });
+    this.#options.onFrame(this.#timeline.place(frame));
+  }
+
+  #noteFormat(datagram: Uint8Array): void {
+    const format = otherFormatIn(datagram);
+    if (!format) return;
+    if (!this.#otherFormat && !this.#undecodable.running) this.#undecodable.start(UNDECODABLE_MS);
+    this.#otherFormat = format;
+    this.#silence.start(SILENCE_MS);
+  }
+
+  #whyUndecodable(): string {
+    if (!this.#otherFormat) return UNDECODABLE;
+    return `what arrives is ${this.#otherFormat}, and not H.264 in RTP; set the sender to that, or use its rtsp:// address`;
   }
 
   /** Its packets are kept meanwhile, because they begin with the keyframe. */
@@ -124,8 +144,8 @@ export class RtpFollower {
     sender.receiver.finish(undefined, () => {
       // A camera that restarts may say goodbye just before its new stream begins.
       if (this.#sender !== sender || this.#waiting) return;
-      const useless = this.#lastFrameMs === undefined;
-      this.#options.onEnd(useless ? new McvError('failed', UNDECODABLE) : undefined);
+      const failure = new McvError('failed', this.#whyUndecodable());
+      this.#options.onEnd(this.#hadFrame ? undefined : failure);
     });
   }
 }

@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { splitSample } from '../../../src/codec/length-prefixed.js';
 import { VIDEO_CODEC } from '../../../src/codec/registry.js';
-import { editListEndSeconds, isCutShort } from '../../../src/io/containers/mp4-structure.js';
+import { indexOf, isCutShort } from '../../../src/io/containers/mp4-structure.js';
 import { parseRtpUrl } from '../../../src/io/rtp-address.js';
 import { OpusReader } from '../../../src/io/sources/opus-encoding.js';
 import { videoStreamOf } from '../../../src/io/sources/sdp.js';
@@ -43,13 +43,13 @@ describe('MP4 boxes', () => {
     async function inspect(bytes) {
       writeFileSync(join(folder, 'boxes.mp4'), bytes);
       const file = await open(join(folder, 'boxes.mp4'));
-      const reading = Promise.all([editListEndSeconds(file, 1), isCutShort(file)]);
+      const reading = Promise.all([indexOf(file, 1), isCutShort(file)]);
       return reading.finally(() => file.close());
     }
-    expect(await inspect(sample)).toEqual([4, false]);
+    expect(await inspect(sample)).toEqual([{ endSeconds: 4, frames: 120 }, false]);
     await fc.assert(
-      fc.asyncProperty(damage(320), fc.nat(2000), async (changes, length) => {
-        const [endSeconds] = await inspect(damaged(sample.subarray(0, length), changes));
+      fc.asyncProperty(damage(1400), fc.nat(3000), async (changes, length) => {
+        const [{ endSeconds }] = await inspect(damaged(sample.subarray(0, length), changes));
         expect(endSeconds).toBeGreaterThan(0);
       }),
     );

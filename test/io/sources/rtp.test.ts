@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { toAnnexB } from '../../../src/codec/annex-b.js';
 import { packetize } from '../../../src/codec/h264/packetizer.js';
 import { openOutput } from '../../../src/io/outputs/open.js';
 import { RtpFollower } from '../../../src/io/sources/rtp-follower.js';
@@ -42,9 +43,10 @@ describe('following senders', () => {
   function following() {
     const clock = new VirtualClock();
     const frames = [];
+    const notices = [];
     const follower = new RtpFollower({
       clock,
-      notify: () => {},
+      notify: (text) => notices.push(text),
       onFrame: (frame) => frames.push(frame),
       onEnd: () => {},
     });
@@ -53,7 +55,7 @@ describe('following senders', () => {
         const header = { ssrc, sequence: sequence++, timestamp: frame.timestamp };
         follower.receive(buildRtp(96, { ...header, marker: index === length - 1, payload }));
       });
-    return { clock, frames, sender };
+    return { clock, frames, notices, follower, sender };
   }
   const clip = sample.slice(0, 20);
 
@@ -67,6 +69,42 @@ describe('following senders', () => {
     }
     expect(bytesOf(frames)).toEqual(bytesOf([...clip, ...clip]));
     expect(frames[20].timestamp).toBeGreaterThan(frames[19].timestamp);
+  });
+
+  it.each([
+    ['between its NAL units', (nalUnits) => [toAnnexB(nalUnits).subarray(4)]],
+    ['in front of each', (nalUnits) => nalUnits.map((nal) => toAnnexB([nal]))],
+  ])('reads a camera that leaves start codes %s', (_, glued) => {
+    const { clock, frames, follower } = following();
+    let sequence = 0;
+    for (const { nalUnits, timestamp } of clip) {
+      const units = glued(nalUnits);
+      const payloads = units[0][0] === 0 ? units : packetize(units, 1200);
+      payloads.forEach((payload, index, { length }) => {
+        const header = { ssrc: 1, sequence: sequence++, timestamp, marker: index === length - 1 };
+        follower.receive(buildRtp(96, { ...header, payload }));
+      });
+      clock.advance(33);
+    }
+    expect(bytesOf(frames)).toEqual(bytesOf(clip));
+  });
+
+  const packetOf = (type, payload) =>
+    buildRtp(type, { ssrc: 1, sequence: 1, timestamp: 0, marker: true, payload });
+  const ts = Buffer.concat([Buffer.of(0x47), toAnnexB(clip[0].nalUnits)], 188 * 7);
+
+  it.each([
+    ['MPEG-TS with no RTP', ts],
+    ['MPEG-TS in RTP', packetOf(33, ts)],
+    ['H.265 in RTP', packetOf(96, Buffer.of(0x62, 1, 0x93, 7))],
+    ['JPEG in RTP', packetOf(26, Buffer.alloc(40))],
+    ['something that is not RTP', Buffer.from('hello')],
+  ])('says that it gets %s', (format, datagram) => {
+    const { clock, frames, notices, follower } = following();
+    follower.receive(datagram);
+    clock.advance(4000);
+    expect(frames).toEqual([]);
+    expect(notices).toEqual([expect.stringContaining(`what arrives is ${format}, and not H.264`)]);
   });
 
   it('ignores a second sender while the first is heard', () => {
