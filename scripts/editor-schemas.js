@@ -2,8 +2,8 @@
 // With --check it only reports whether they are current.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { format, resolveConfig } from 'prettier';
-import { choices } from '../dist/sim/scenario/parsing.js';
 import { scenarioSchema } from '../dist/sim/scenario/schema.js';
+import { choices } from '../dist/src/config/fields.js';
 import { peerSchema } from '../dist/src/config/schema.js';
 import { teamSchema } from '../dist/src/config/team.js';
 import { jsonSchemaOf } from './json-schema.js';

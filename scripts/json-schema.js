@@ -1,6 +1,6 @@
 // Turns a schema of ours into JSON Schema draft 7, which is what editors read.
 import { z } from 'zod';
-import { choices } from '../dist/sim/scenario/parsing.js';
+import { choices } from '../dist/src/config/fields.js';
 
 /** One value of each shape by which a `depending` schema may choose. */
 const SHAPES = ['name', 1, 'unlimited', [], ['name'], {}, null];

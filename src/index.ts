@@ -1,6 +1,6 @@
 /// <reference types="node" preserve="true" />
 /** The public API. Whatever is exported here keeps working in every later release. */
-export type { AudioPacket, VideoFrame } from './codec/frame.js';
+export type { AudioPacket, CodecName, VideoFrame } from './codec/frame.js';
 export { loadConfig, parseConfig } from './config/load.js';
 export type { PeerConfig, PeerConfigInput } from './config/schema.js';
 export type { Camera, CameraReader } from './io/sources/source.js';

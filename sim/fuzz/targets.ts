@@ -1,6 +1,6 @@
 /** Every parser of bytes from the air. A new one needs only an entry in TARGETS. */
 import { encode } from 'dns-packet';
-import { AUDIO_CODEC, VIDEO_CODEC } from '../../src/codec/registry.js';
+import { AUDIO_CODEC, USUAL_CODEC, codecOf, codecOfPayloadType } from '../../src/codec/registry.js';
 import { readMdns } from '../../src/net/mdns.js';
 import { RequestPace } from '../../src/net/repair/feedback-pace.js';
 import { RepairSender } from '../../src/net/repair/repair-sender.js';
@@ -54,7 +54,7 @@ function rtpPackets({ frames }: Corpus): Uint8Array[] {
   const packets: Uint8Array[] = [];
   const sender = new RtpSender({
     ...{ ssrc: SSRC, firstSequence: FIRST_SEQUENCE, cname: 'sip:a', clock, random },
-    codec: VIDEO_CODEC,
+    codecOf,
     time: newStreamTime(random),
     maxDatagramBytes: 500,
     sendRtp: (burst) => packets.push(...burst.packets),
@@ -198,7 +198,7 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
 
   'RTP and H.264 depacketizing': (corpus) => {
     const clock = new VirtualClock();
-    const receiver = new RtpReceiver({ codec: VIDEO_CODEC, clock, onFrame: () => {} });
+    const receiver = new RtpReceiver({ codecFor: codecOfPayloadType, clock, onFrame: () => {} });
     return {
       samples: rtpPackets(corpus),
       parse: (input) => {
@@ -268,7 +268,7 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
       streamTime: 90_000,
     };
     const receiver = new RtpReceiver({
-      codec: AUDIO_CODEC,
+      codecFor: () => AUDIO_CODEC,
       clock,
       needsStreamTime: true,
       onFrame() {},
@@ -280,8 +280,8 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   },
 
   'H.264 SPS': ({ frames }) => ({
-    samples: frames[0]!.nalUnits.filter((nal) => VIDEO_CODEC.formatsIn([nal]).length > 0),
-    parse: (input) => VIDEO_CODEC.formatsIn([input]).length > 0,
+    samples: frames[0]!.nalUnits.filter((nal) => USUAL_CODEC.formatsIn([nal]).length > 0),
+    parse: (input) => USUAL_CODEC.formatsIn([input]).length > 0,
   }),
 
   RTCP: () => ({ samples: rtcpPackets(), parse: (input) => isTaken(parseRtcp(input)) }),

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import type { VideoFrame } from '../../src/codec/frame.js';
-import { VIDEO_CODEC } from '../../src/codec/registry.js';
+import { codecOf } from '../../src/codec/registry.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Reception } from '../../src/peer/reception.js';
 import { McvError } from '../../src/runtime/errors.js';
@@ -63,9 +63,9 @@ function purposeOf(datagram: Uint8Array, kind: PacketKind): Purpose {
 }
 
 /** Of the slices alone, because a sender repeats parameter sets where it sees fit. */
-export function digestOf({ nalUnits }: VideoFrame): number {
-  return nalUnits
-    .filter((nal) => VIDEO_CODEC.isSlice(nal))
+export function digestOf(frame: VideoFrame): number {
+  return frame.nalUnits
+    .filter((nal) => codecOf(frame).isSlice(nal))
     .reduce((digest, nal) => crc32(nal, digest), 0);
 }
 

@@ -29,7 +29,7 @@ function cameraStreams(record: RunRecord, turns: Turn[], clips: Map<string, Clip
       (turn) => turn.peer === peer && turn.target === event.to && turn.requestedMs <= atMs,
     );
     const { camera } = record.scenario.peers.find(({ name }) => name === peer)!.config;
-    const frames = clips.get(camera!)!.frames.map(({ frame, sendAtMs }) => ({
+    const frames = clips.get(camera as string)!.frames.map(({ frame, sendAtMs }) => ({
       atMs: atMs + sendAtMs,
       digest: digestOf(frame),
       keyframe: frame.keyframe,

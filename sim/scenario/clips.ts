@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { checked, readDocument } from '../../src/config/document.js';
 import { TICKS_PER_MS } from '../../src/codec/frame.js';
-import { VIDEO_CODEC } from '../../src/codec/registry.js';
+import { codecOf } from '../../src/codec/registry.js';
 import { type Clip, loadClip } from '../../src/io/sources/clip.js';
 import { McvError, causeOf } from '../../src/runtime/errors.js';
 import { complain } from './parsing.js';
@@ -28,7 +28,7 @@ export async function clipsOf(scenario: Scenario): Promise<Map<string, Clip>> {
 
 /** Every frame grows in proportion, by filler data (H.264 7.3.2.7), which a decoder skips. */
 export function padded(clip: Clip, kbps = 0): Clip {
-  const bytes = clip.frames.reduce((sum, { frame }) => sum + VIDEO_CODEC.bytesOf(frame), 0);
+  const bytes = clip.frames.reduce((sum, { frame }) => sum + codecOf(frame).bytesOf(frame), 0);
   const growth = (kbps * clip.durationMs) / 8 / bytes - 1;
   if (kbps > 0 && growth < 0) {
     const own = `${Math.ceil((8 * bytes) / clip.durationMs)}kbit/s`;
@@ -39,8 +39,9 @@ export function padded(clip: Clip, kbps = 0): Clip {
   }
   if (growth <= 0) return clip;
   const frames = clip.frames.map(({ frame, sendAtMs }) => {
-    const filler = Buffer.alloc(Math.max(2, Math.ceil(growth * VIDEO_CODEC.bytesOf(frame))), 0xff);
-    filler[0] = VIDEO_CODEC.nalTypes.filler!;
+    const filler = Buffer.alloc(Math.max(2, Math.ceil(growth * codecOf(frame).bytesOf(frame))), 0xff);
+    const type = codecOf(frame).nalTypes.filler!;
+    filler.set(frame.codec === 'h265' ? [type << 1, 1] : [type]);
     filler[filler.length - 1] = 0x80;
     return { frame: { ...frame, nalUnits: [...frame.nalUnits, filler] }, sendAtMs };
   });

@@ -1,9 +1,9 @@
 /** A pattern that no event could match is refused, because it would make `never` pass. */
 import { z } from 'zod';
-import { isSection, keyword, section } from '../../src/config/fields.js';
+import { depending, isSection, keyword, section } from '../../src/config/fields.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Names } from './names.js';
-import { type Keys, asWritten, depending, oneOf } from './parsing.js';
+import { type Keys, asWritten, oneOf } from './parsing.js';
 
 type FieldOf<Type, Event = PeerEvent> = Event extends { type: infer Types }
   ? Type extends Types
@@ -27,7 +27,7 @@ function eventFields({ user, group }: Names): EventFields {
   const direct = anyOf('with', 'withName');
   const media = { group, ...direct };
   const privateCall = { ...direct, purpose: any };
-  const transmitter = { ...media, ...who, ...anyOf('priority', 'urgency', 'anyway', 'stalled') };
+  const transmitter = { ...media, ...who, ...anyOf('priority', 'urgency', 'anyway', 'stalled', 'codec') };
   const pushAnswer = { source: party, ...anyOf('to', 'failure') };
   return {
     'link-changed': anyOf('interface', 'up', 'reason'),

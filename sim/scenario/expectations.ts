@@ -1,9 +1,9 @@
 /** The entries of `expect`, as they are written. sim/results/verdict.ts judges them. */
 import { z } from 'zod';
-import { expected, flag, keyword, section, wholeNumber } from '../../src/config/fields.js';
+import { depending, expected, flag, keyword, section, wholeNumber } from '../../src/config/fields.js';
 import { eventPattern } from './event-pattern.js';
 import type { Names } from './names.js';
-import { type Keys, complain, depending, oneOf } from './parsing.js';
+import { type Keys, complain, oneOf } from './parsing.js';
 import { share, shareOrRate, time } from './quantities.js';
 
 /** Without `atMs`, the end of the run. Without `peers`, all that it can concern. */

@@ -1,8 +1,8 @@
 import type { z } from 'zod';
-import { flag, keyword, number } from '../../src/config/fields.js';
+import { depending, flag, keyword, number } from '../../src/config/fields.js';
 import type { LinkConditions } from '../link-conditions.js';
 import type { Names } from './names.js';
-import { complain, depending, withoutUnset } from './parsing.js';
+import { complain, withoutUnset } from './parsing.js';
 import { bitRate, delay, share } from './quantities.js';
 import type { LinkRule } from './scenario.js';
 

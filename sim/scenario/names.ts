@@ -1,8 +1,8 @@
 /** Fields that name the peers and groups of one team. Each gives names as they were declared. */
 import type { z } from 'zod';
-import { list, text } from '../../src/config/fields.js';
+import { depending, list, text } from '../../src/config/fields.js';
 import { folded, suggest } from '../../src/runtime/text.js';
-import { complain, depending } from './parsing.js';
+import { complain } from './parsing.js';
 import { MAX_PEERS, type Team } from './team.js';
 
 export interface Names {

@@ -1,35 +1,12 @@
 /** Schemas whose shape depends on what was written, with each problem still at its own line. */
 import { z } from 'zod';
-import { expected, keyword } from '../../src/config/fields.js';
+import { depending, expected, keyword } from '../../src/config/fields.js';
 
 export type Keys = Record<string, unknown>;
 
 export function complain(context: z.RefinementCtx, path: PropertyKey[], message: string): never {
   context.addIssue({ code: 'custom', path, message });
   return z.NEVER;
-}
-
-interface Choice {
-  pick(value: unknown): z.ZodType;
-  /** Set where the word under one key decides. */
-  by?: { key: string; words: string[] };
-}
-
-/** How each of these schemas chooses, so that a JSON Schema can list its forms. */
-export const choices = new WeakMap<z.ZodType, Choice>();
-
-/** Checks a value with the schema that `pick` chooses for it. */
-export function depending<T>(
-  pick: (value: unknown) => z.ZodType<T>,
-  by?: Choice['by'],
-): z.ZodType<T> {
-  const schema = z.unknown().transform((value, context) => {
-    const result = pick(value).safeParse(value);
-    for (const { path, message } of result.error?.issues ?? []) complain(context, path, message);
-    return result.data as T;
-  });
-  choices.set(schema, { pick, by });
-  return schema;
 }
 
 /** A section whose other keys depend on the word under `key`. */

@@ -1,10 +1,10 @@
 import { parse } from 'node:path';
 import { z } from 'zod';
-import { formatVersion, list, section, text } from '../../src/config/fields.js';
+import { depending, formatVersion, list, section, text } from '../../src/config/fields.js';
 import { type Expectation, type Window, expectationSchema } from './expectations.js';
 import { linkKeys, linkRule } from './link-rules.js';
 import { namesOf } from './names.js';
-import { complain, depending } from './parsing.js';
+import { complain } from './parsing.js';
 import { time, timeText } from './quantities.js';
 import { hasChannel, radioSchema, ratesOf } from './radio.js';
 import type { Scenario, Step } from './scenario.js';

@@ -1,12 +1,12 @@
 /** The entries of a timeline. One that names several peers becomes one step for each. */
 import { existsSync } from 'node:fs';
 import { z } from 'zod';
-import { flag, keyword, list, section, text } from '../../src/config/fields.js';
+import { depending, flag, keyword, list, section, text } from '../../src/config/fields.js';
 import { sourceBeside } from '../../src/config/load.js';
 import { ACTIONS, type Action } from '../../src/daemon/api/actions.js';
 import { linkKeys, linkRule } from './link-rules.js';
 import type { Names } from './names.js';
-import { type Keys, asWritten, complain, depending, oneOf, withoutUnset } from './parsing.js';
+import { type Keys, asWritten, complain, oneOf, withoutUnset } from './parsing.js';
 import { bitRate, position, time, timeShift } from './quantities.js';
 import type { Step } from './scenario.js';
 import { MAX_PEERS, type Team } from './team.js';

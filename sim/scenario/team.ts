@@ -1,6 +1,6 @@
 /** The peers and groups of a scenario, and the file that each peer gets. */
 import { z } from 'zod';
-import { isSection, list, refuseRepeats, section, wholeNumber } from '../../src/config/fields.js';
+import { depending, isSection, list, refuseRepeats, section, wholeNumber , text } from '../../src/config/fields.js';
 import { refuseMixedIpVersions } from '../../src/config/group-address.js';
 import { sourceBeside } from '../../src/config/load.js';
 import { roleKeys } from '../../src/config/roles.js';
@@ -13,7 +13,7 @@ import {
 } from '../../src/config/schema.js';
 import { type IpVersion, ipVersionOf } from '../../src/runtime/ip.js';
 import { folded, suggest } from '../../src/runtime/text.js';
-import { type Keys, asWritten, complain, depending } from './parsing.js';
+import { type Keys, asWritten, complain } from './parsing.js';
 import { position } from './quantities.js';
 
 /** In metres. */
@@ -64,10 +64,12 @@ const fileKeys = without(peerSchema.shape, [
   'keys',
   ...Object.keys(roleKeys),
 ]);
+/** A scenario must not run a command. */
+const clip = text('a clip, or sample', 2048).optional();
 const groupList = list(named(asWritten(groupKeys)), 64);
 const count = wholeNumber(1, MAX_PEERS);
 const sharedKeys = {
-  ...asWritten({ ...without(userKeys, ['id', 'name']), ...fileKeys } as z.ZodRawShape),
+  ...asWritten({ ...without(userKeys, ['id', 'name']), ...fileKeys, camera: clip } as z.ZodRawShape),
   groups: groupList.optional(),
   position: position.optional(),
 };
@@ -164,7 +166,7 @@ function buildTeam(
       if (team.peers.some((other) => other.config.user.id === config?.user.id)) {
         complain(context, [...path, 'id'], 'it is already used; give each peer its own');
       }
-      if (config?.camera) {
+      if (typeof config?.camera === 'string') {
         config.camera = sourceBeside(file, config.camera);
         team.clipPlaces.set(config.camera, [...(entry.camera ? path : ['everyPeer']), 'camera']);
       }

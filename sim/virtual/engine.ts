@@ -133,7 +133,7 @@ class VirtualWorld implements World {
     const runtime = { clock: this.#clock, random: this.#newRandom() };
     const host = new Host({
       config,
-      cameraClip: config.camera === undefined ? undefined : clips.get(config.camera),
+      cameraClip: config.camera === undefined ? undefined : clips.get(config.camera as string),
       store: {
         read: () => JSON.parse(this.#disks.get(name) ?? 'null') as unknown,
         write: (state) => void this.#disks.set(name, JSON.stringify(state)),

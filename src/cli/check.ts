@@ -1,8 +1,10 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { z } from 'zod';
+import { commandOf, sourceOf, withoutSecrets as cameraWithoutSecrets } from '../config/camera.js';
 import { readLocated } from '../config/document.js';
 import {
   type Fault,
+  cameraPathOf,
   errorAt,
   loadWorkableTeam,
   ownFaults,
@@ -10,7 +12,7 @@ import {
   warningAt,
 } from '../config/faults.js';
 import { interfacesOf } from '../config/links.js';
-import type { PeerConfig } from '../config/schema.js';
+import { type PeerConfig, codecsOf } from '../config/schema.js';
 import { kindOfFile } from '../config/team.js';
 import { loadUnlocked } from '../daemon/settings.js';
 import { checkCamera } from '../doctor/checks/camera.js';
@@ -18,7 +20,6 @@ import { describeProtection } from '../peer/describe.js';
 import { McvError, attempt } from '../runtime/errors.js';
 import { findProgram } from '../runtime/find-program.js';
 import { interfaceNames, interfaceOf } from '../runtime/interfaces.js';
-import { withoutPassword } from '../runtime/urls.js';
 
 interface Checked {
   /** With every default, and no secret. */
@@ -27,21 +28,22 @@ interface Checked {
   warnings: string[];
 }
 
-const withoutSecrets = <Settings extends { camera?: string }>(settings: Settings): Settings => ({
-  ...settings,
-  camera: settings.camera && withoutPassword(settings.camera),
+const withoutSecrets = ({ camera, rtsp, ...rest }: Pick<PeerConfig, 'camera' | 'rtsp'>): object => ({
+  ...rest,
+  camera: camera && cameraWithoutSecrets(camera),
+  rtsp: rtsp && { ...rtsp, password: rtsp.password === 'none' ? 'none' : '…' },
 });
 
 /** A camera that is not here may be plugged in later, or be on the gateway that the file is for. */
-async function cameraFaultsHere(camera: string | undefined): Promise<Fault[]> {
-  if (!camera?.startsWith('/')) return [];
-  const { result, message } = await checkCamera(camera, process.pid);
+async function cameraFaultsHere(config: PeerConfig): Promise<Fault[]> {
+  const [{ camera }, codecs] = [config, codecsOf(config)];
+  const [source = '', path] = [sourceOf(camera), cameraPathOf(camera)];
+  if (!source.startsWith('/') && !commandOf(camera)) return [];
+  const { result, message } = await checkCamera(camera, process.pid, { codecs });
   if (result !== 'problem') return [];
-  const entry = attempt(() => (accessSync(camera, constants.R_OK), statSync(camera)));
+  const entry = attempt(() => (accessSync(source, constants.R_OK), statSync(source)));
   const isCertain = entry && (!entry.isFile() || findProgram('ffmpeg'));
-  return isCertain
-    ? errorAt(['camera'], message)
-    : warningAt(['camera'], `on this machine, ${message}`);
+  return isCertain ? errorAt(path, message) : warningAt(path, `on this machine, ${message}`);
 }
 
 function interfaceFaultsHere({ interface: own, interfaces = [], forward }: PeerConfig): Fault[] {
@@ -67,7 +69,7 @@ async function checkPeer(file: string): Promise<Checked> {
   const { config, keyring, warning } = loadUnlocked(file);
   const faults = [...ownFaults(config), ...interfaceFaultsHere(config), ...folderFaults(config)];
   if (!faults.some(({ path }) => path[0] === 'camera'))
-    faults.push(...(await cameraFaultsHere(config.camera)));
+    faults.push(...(await cameraFaultsHere(config)));
   const warnings = refuseFaults(faults, readLocated(file, z.unknown()).where);
   const groups = config.groups
     .map(({ name, security, wire }) => `${name} (${describeProtection(security !== 'none', wire)})`)

@@ -1,4 +1,5 @@
 import type { GatewayStatus } from '../daemon/gateway.js';
+import type { RtspStatus } from '../daemon/roles/rtsp.js';
 import type { LinkStatus } from '../net/link.js';
 import {
   PASSED_OVER,
@@ -132,10 +133,16 @@ function cameraRow({ by, to, purpose, time, active }: CameraUse): string {
   );
 }
 
+function rtspRows({ urls, hasPassword, readers }: RtspStatus): string[] {
+  const login = hasPassword ? 'for the user mcv' : 'WITH NO PASSWORD';
+  return [row('rtsp', `${login}; ${readers} playing`), ...urls.map((url) => row('', url))];
+}
+
 function daemonRows({
   transmitTo,
   recording,
   forwardTo,
+  rtsp,
   problems,
 }: GatewayStatus['daemon']): string[] {
   return [
@@ -151,6 +158,7 @@ function daemonRows({
         `${recording.streams} now; ${size(recording.usedBytes)} of ${size(recording.quotaBytes)} in ${recording.folder}`,
       ),
     ...forwardTo.map((to) => row('forwarding', to)),
+    ...(rtsp ? rtspRows(rtsp) : []),
   ].filter((text) => text !== null);
 }
 

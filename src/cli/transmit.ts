@@ -35,7 +35,7 @@ type Ended = Extract<TransmitNotice, { type: 'ended' }>;
 /** Writes a source as records. With `takesDue`, the daemon keeps the time. */
 function recordWriter(
   request: ClientRequest,
-  takesDue: boolean,
+  { takesDue, withAudio }: { takesDue: boolean; withAudio: boolean },
   { followRate, onEnd }: Pick<CameraReader, 'followRate' | 'onEnd'>,
 ): CameraReader {
   const batch = new BatchWriter(request, 0);
@@ -43,7 +43,7 @@ function recordWriter(
   return {
     followRate,
     onFrame: (frame) => batch.write(frameRecord(frame)),
-    onAudio: (packet) => batch.write(audioRecord(packet)),
+    onAudio: (packet) => withAudio && batch.write(audioRecord(packet)),
     onDue: takesDue ? (dueMs) => batch.write(dueRecord(dueMs)) : undefined,
     ready: () =>
       request.writableNeedDrain
@@ -68,13 +68,14 @@ async function send(
 ): Promise<Ended | undefined> {
   const { loop, audio, microphone, override, anyway, queue, emergency } = options;
   const signal = interruption();
-  const { link } = await client.get<PeerStatus>('status');
+  const { link, groups } = await client.get<PeerStatus>('status');
   let source: Source | undefined;
   let sourceFailure: Error | undefined;
   let limitRate: ((kbps: number) => void) | undefined;
   try {
     if (options.source !== undefined) {
       source = await openSource(options.source, {
+        codecs: groups.find((group) => isGroup(group, target))?.codecs,
         loop,
         audio,
         microphone,
@@ -101,6 +102,8 @@ async function send(
     try {
       const answer = await response;
       accepted = true;
+      const takesDue = answer.headers['mcv-records'] === 'due';
+      const withAudio = from.audio === true;
       let limited = false;
       for await (const notice of jsonLinesOf<TransmitNotice>(answer)) {
         if (notice.type === 'ended') {
@@ -116,7 +119,7 @@ async function send(
         onNotice(notice);
         if (notice.type !== 'granted') continue;
         source?.(
-          recordWriter(request, answer.headers['mcv-records'] === 'due', {
+          recordWriter(request, { takesDue, withAudio }, {
             followRate: (listener) => (limitRate = listener),
             onEnd: (error) => (sourceFailure = error as Error | undefined),
           }),
@@ -214,7 +217,7 @@ export async function transmit(
   if (invocation.options.source === '-' && process.stdin.isTTY) {
     throw new McvError(
       'invalid',
-      '--source - reads standard input, which is a terminal; pipe H.264 into it',
+      '--source - reads standard input, which is a terminal; pipe H.264 or H.265 into it',
     );
   }
   if (invocation.options.microphone !== undefined && invocation.options.source === undefined) {

@@ -6,7 +6,7 @@ import { openOutput } from '../io/outputs/open.js';
 import { OutputClosed } from '../io/outputs/output.js';
 import { CAUSES } from '../peer/describe.js';
 import type { GroupStatus, PeerStatus } from '../peer/status.js';
-import type { RevokeCause } from '../protocol/messages.js';
+import { CODEC_NAMES, type RevokeCause } from '../protocol/messages.js';
 import { type Party, isGroup } from '../protocol/parties.js';
 import { McvError } from '../runtime/errors.js';
 import { clockTime, size } from '../runtime/units.js';
@@ -75,10 +75,12 @@ export async function watch(
   });
   const watched: Watched = { frames: 0, bytes: 0, reason: 'stopped' };
 
-  const recording = /\.(mp4|h264)$/i.test(options.output ?? '');
+  const recording = /\.(mp4|h26[45]|hevc)$/i.test(options.output ?? '');
   const isFile =
     recording && statSync(options.output!, { throwIfNoEntry: false })?.isFile() !== false;
-  const query = { target, from: options.from, pull, recording };
+  // An older daemon has no such parameter, and its groups list no codecs.
+  const codecs = groups[0]?.codecs && (output.codec ?? CODEC_NAMES.join());
+  const query = { target, from: options.from, pull, recording, codecs };
   const prefer = isFile ? `batch=${FILE_BATCH_MS}` : undefined;
   const { request, response } = client.open('GET', 'watch', query, prefer);
   let ticker: NodeJS.Timeout | undefined;

@@ -72,7 +72,16 @@ export class AnnexBSplitter {
 
 /** What was sent as one NAL unit, cut at any start codes in it. */
 export function splitAtStartCodes(nal: Uint8Array): Uint8Array[] {
-  if (!asBuffer(nal).includes(START_CODE)) return [nal];
+  return asBuffer(nal).includes(START_CODE) ? splitAnnexB(Buffer.concat([START_CODE, nal])) : [nal];
+}
+
+export function splitAnnexB(bytes: Uint8Array): Uint8Array[] {
   const splitter = new AnnexBSplitter();
-  return [...splitter.push(Buffer.concat([START_CODE, nal])), ...splitter.end()];
+  return [...splitter.push(bytes), ...splitter.end()];
+}
+
+/** Undefined unless the bytes begin with a start code. */
+export function nalUnitsOfHead(head: Uint8Array): Uint8Array[] | undefined {
+  const zeros = head.findIndex((byte) => byte !== 0);
+  return zeros >= 2 && head[zeros] === 1 ? splitAnnexB(head) : undefined;
 }

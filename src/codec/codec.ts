@@ -1,6 +1,6 @@
 /** All that the other layers know of a codec. */
 
-import type { VideoFrame } from './frame.js';
+import type { CodecName, VideoFrame } from './frame.js';
 
 /**
  * What losing a frame costs: itself alone, or all up to the next keyframe. A keyframe lets a
@@ -45,7 +45,8 @@ export interface Codec<Frame extends { timestamp: number }, Parts = unknown> {
   /** RTP's marker bit closes each frame. */
   readonly marksFrames: boolean;
   bytesOf(frame: Frame): number;
-  rank(frame: Frame): Rank;
+  /** For one stream, whose frames it must be given in order. */
+  ranker(): (frame: Frame) => Rank;
   /**
    * For one stream: adds to each keyframe what a late joiner needs, starting from these sets.
    * The result throws McvError for an oversized frame.
@@ -58,16 +59,32 @@ export interface Codec<Frame extends { timestamp: number }, Parts = unknown> {
   assembler(options: AssemblerOptions<Frame>): Assembler<Parts>;
 }
 
+/** Clockwise, in degrees. */
+export type Rotation = 0 | 90 | 180 | 270;
+export type PixelAspect = [width: number, height: number];
+
+/** How a picture is to be shown. */
+export interface Presentation {
+  rotation?: Rotation;
+  pixelAspect?: PixelAspect;
+}
+
 export interface VideoFormat {
+  /** In pixels, after cropping. */
   width: number;
   height: number;
-  /** These are absent where the stream does not say. */
+  /** Absent for square pixels. */
+  pixelAspect?: PixelAspect;
+  /** Absent unless the stream states a believable rate. */
   frameRate?: number;
+  /** How many frames may come before a frame in decoding order and after it on screen, if it says. */
   maxReorderFrames?: number;
 }
 
 /** What a container's header says about its video. */
 export interface DecoderSetup extends VideoFormat {
+  codec: CodecName;
+  rotation: Rotation;
   parameterSets: Uint8Array[];
   /** As in RFC 6381, for a stream that carries its own parameter sets. */
   codecString: string;
@@ -76,18 +93,33 @@ export interface DecoderSetup extends VideoFormat {
 }
 
 export interface VideoCodec extends Codec<VideoFrame> {
-  /** What each format calls it. */
-  readonly names: { sdp: string; mp4: 'avc'; matroska: string; flv: number };
+  readonly name: CodecName;
+  /** What people, and each format, call it. */
+  readonly names: Record<'title' | 'sdp' | 'matroska', string> & {
+    ffmpeg: 'h264' | 'hevc';
+    mp4: 'avc' | 'hevc';
+    mpegTs: number;
+  };
   /** The types of NAL unit, by name. */
   readonly nalTypes: { idr: number } & Record<string, number>;
   /** Those in an RTP payload, or undefined if it is malformed. */
   nalTypesIn(payload: Uint8Array): number[] | undefined;
-  isKeyframe(nalUnits: Uint8Array[]): boolean;
+  /** Whether an RTP payload cannot well be of another codec. */
+  isPlainlyOurs(payload: Uint8Array): boolean;
+  frameOf(nalUnits: Uint8Array[], timestamp: number): VideoFrame;
+  isDelimiter(nal: Uint8Array): boolean;
   isSlice(nal: Uint8Array): boolean;
   isParameterSet(nal: Uint8Array): boolean;
   formatsIn(nalUnits: Uint8Array[]): VideoFormat[];
   /** Undefined unless a decoder can start at this frame. */
   setupOf(frame: VideoFrame): DecoderSetup | undefined;
+  /** For `a=fmtp`, given the parameter sets of a setup. */
+  sdpParameters(parameterSets: Uint8Array[]): string;
+  /** Writes into the video itself what its container said, so that it reaches every output. */
+  presented(frame: VideoFrame, presentation: Presentation): VideoFrame;
+  /** KLV metadata rides in the video too, as user data that a decoder skips. */
+  withKlv(frame: VideoFrame, klv: Uint8Array): VideoFrame;
+  klvIn(nal: Uint8Array): Uint8Array | undefined;
   readRecord(record: Uint8Array): { lengthBytes: number; parameterSets: Uint8Array[] };
   /** With an access unit delimiter in front. */
   delimited(nalUnits: Uint8Array[]): Uint8Array[];
@@ -95,4 +127,9 @@ export interface VideoCodec extends Codec<VideoFrame> {
   leadIn(keyframe: Uint8Array[]): Uint8Array[] | undefined;
   isByteStream(head: Uint8Array): boolean;
   readByteStream(chunks: AsyncIterable<Uint8Array>): AsyncIterable<VideoFrame>;
+}
+
+/** In square pixels, before any rotation. */
+export function displaySizeOf({ width, height, pixelAspect = [1, 1] }: VideoFormat): [number, number] {
+  return [Math.max(1, Math.round((width * pixelAspect[0]) / pixelAspect[1])), height];
 }

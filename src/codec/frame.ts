@@ -1,4 +1,7 @@
+import type { CodecName } from '../protocol/messages.js';
 import { McvError } from '../runtime/errors.js';
+
+export type { CodecName };
 
 /** RTP's clock for video (RFC 6184 section 8.2.1). */
 export const VIDEO_TICKS_PER_SECOND = 90_000;
@@ -9,7 +12,7 @@ export const MAX_FRAME_BYTES = 4 * 1024 * 1024;
 /** Each NAL unit costs memory beyond its bytes, so their number is bounded too. */
 const MAX_NAL_UNITS_PER_FRAME = 8192;
 
-/** One H.264 access unit. Frames always travel in decoding order. */
+/** One access unit. Frames always travel in decoding order. */
 export interface VideoFrame {
   /** NAL units without start codes or length prefixes. */
   nalUnits: Uint8Array[];
@@ -20,6 +23,10 @@ export interface VideoFrame {
   timestamp: number;
   /** A decoder can start here: an IDR picture, or one with a recovery point. */
   keyframe: boolean;
+  /** Absent for H.264. */
+  codec?: CodecName;
+  /** In H.265: it follows a keyframe, but needs frames from before that (RASL). */
+  leading?: true;
 }
 
 /** One Opus packet. */
@@ -44,7 +51,7 @@ export function frameTooLarge(): McvError {
   return new McvError(
     'invalid',
     `a video frame is over the limit of ${MAX_FRAME_BYTES / 2 ** 20} MiB or ` +
-      `${MAX_NAL_UNITS_PER_FRAME} NAL units: check that the source is H.264, or lower its bit rate`,
+      `${MAX_NAL_UNITS_PER_FRAME} NAL units: check that the source is H.264 or H.265, or lower its bit rate`,
   );
 }
 
@@ -55,10 +62,14 @@ export function withinLimits(frame: VideoFrame): VideoFrame {
 
 /** Once a frame that others depend on is left out, nothing is of use until the next keyframe. */
 export class KeyframeGate {
+  #opensHere = false;
+
   constructor(public isOpen = false) {}
 
   /** A frame that there is no room for closes it. */
-  admits(isKeyframe: boolean, hasRoom = true): boolean {
-    return (this.isOpen = hasRoom && (this.isOpen || isKeyframe));
+  admits({ keyframe, leading }: Pick<VideoFrame, 'keyframe' | 'leading'>, hasRoom = true): boolean {
+    if (keyframe) this.#opensHere = !this.isOpen;
+    if (leading && this.#opensHere) return false;
+    return (this.isOpen = hasRoom && (this.isOpen || keyframe));
   }
 }

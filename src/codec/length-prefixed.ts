@@ -4,7 +4,7 @@ import { KeyframeGate, type VideoFrame } from './frame.js';
 
 // Video as MP4 and FLV hold it (ISO/IEC 14496-15): each NAL unit follows its length.
 
-export const damagedSample = (): McvError => new McvError('invalid', 'its H.264 data is damaged');
+export const damagedSample = (): McvError => new McvError('invalid', 'its video data is damaged');
 
 export function nalUnitAt(data: Uint8Array, offset: number, lengthBytes: number): Uint8Array {
   const start = offset + lengthBytes;
@@ -24,16 +24,15 @@ export function splitSample(sample: Uint8Array, lengthBytes: number): Uint8Array
   return nalUnits;
 }
 
-/** With lengths of four octets. */
-export function joinSample(nalUnits: Uint8Array[]): Buffer {
-  return Buffer.concat(
-    nalUnits.flatMap((nal) => {
-      const length = Buffer.alloc(4);
-      length.writeUInt32BE(nal.length);
-      return [length, nal];
-    }),
-  );
+export function sized(nal: Uint8Array, lengthBytes: number): Buffer {
+  const bytes = Buffer.allocUnsafe(lengthBytes + nal.length);
+  bytes.set(nal, bytes.writeUIntBE(nal.length % 256 ** lengthBytes, 0, lengthBytes));
+  return bytes;
 }
+
+/** With lengths of four octets. */
+export const joinSample = (nalUnits: Uint8Array[]): Buffer =>
+  Buffer.concat(nalUnits.map((nal) => sized(nal, 4)));
 
 /**
  * Turns the samples of one track into frames, by its decoder configuration record. A damaged one is
@@ -50,9 +49,8 @@ export function sampleReader(
   return (sample, timestamp) => {
     const nalUnits = attempt(() => splitSample(sample, lengthBytes));
     if (nalUnits?.length === 0) return undefined;
-    const keyframe = codec.isKeyframe(nalUnits ?? []);
-    if (!gate.admits(keyframe, nalUnits !== undefined)) return void onLeftOut();
-    return complete({ nalUnits: nalUnits!, timestamp, keyframe });
+    const frame = codec.frameOf(nalUnits ?? [], timestamp);
+    return gate.admits(frame, nalUnits !== undefined) ? complete(frame) : void onLeftOut();
   };
 }
 

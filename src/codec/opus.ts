@@ -44,7 +44,7 @@ export const OPUS: Codec<AudioPacket, Uint8Array> = {
   clockRate: OPUS_SAMPLE_RATE,
   marksFrames: false,
   bytesOf: ({ payload }) => payload.length,
-  rank: () => 'disposable',
+  ranker: () => () => 'disposable',
   completer: () => (packet) => {
     if (packet.payload.length <= MAX_AUDIO_BYTES) return packet;
     throw new McvError('invalid', `a packet of audio is over ${MAX_AUDIO_BYTES} bytes`);

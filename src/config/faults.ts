@@ -9,6 +9,7 @@ import { parseHostPort } from '../runtime/host-port.js';
 import { isMulticast } from '../runtime/ip.js';
 import { folded, suggest } from '../runtime/text.js';
 import { addressOf, hasScheme, hostFault, isMeantAsUrl, urlFault } from '../runtime/urls.js';
+import { type CameraConfig, commandOf, deviceKeysOf, sourceOf } from './camera.js';
 import { type Problem, type Where, problemLines, readLocated } from './document.js';
 import { quoted } from './fields.js';
 import type { ForwardConfig } from './roles.js';
@@ -23,7 +24,7 @@ export interface Fault extends Problem {
 type Member = Team['members'][number];
 type Own = Pick<
   PeerConfig,
-  'interface' | 'interfaces' | 'camera' | 'microphone' | 'forward' | 'metrics'
+  'interface' | 'interfaces' | 'camera' | 'microphone' | 'forward' | 'metrics' | 'rtsp'
 >;
 
 export const errorAt = (path: Problem['path'], message: string | false | undefined): Fault[] =>
@@ -35,13 +36,33 @@ export const warningAt = (path: Problem['path'], message: string | false | undef
 /** It does not quote the camera, which may hold a password. */
 export function cameraFault(camera: string): string | false {
   if (hasScheme(camera)) return urlFault(camera);
-  if (isMeantAsUrl(camera)) return 'start a URL with rtsp:// or rtp://, and a path with ./';
+  if (isMeantAsUrl(camera)) return 'start a URL with rtsp:// or the like, and a path with ./';
   if (camera.endsWith('/')) return 'it is a folder; name a file or a device';
   return (
     /^\/dev\/(null$|zero$|u?random$|snd\/|media\d|tty[A-Z\d])/.test(camera) &&
     'it is no video device; "ls /dev/video*" lists them'
   );
 }
+
+function cameraFaults(camera: CameraConfig | undefined): Fault[] {
+  const [source, command] = [sourceOf(camera), commandOf(camera)];
+  const isDevice = source !== undefined && source !== 'sample' && !isMeantAsUrl(source);
+  return [
+    ...errorAt(cameraPathOf(camera), source && cameraFault(source)),
+    ...deviceKeysOf(camera).flatMap((key) =>
+      errorAt(['camera', key], !isDevice && 'only a video device can be told this; set it in the camera itself'),
+    ),
+    ...warningAt(
+      ['camera', 'command'],
+      command?.length === 1 &&
+        /\s/.test(command[0]!) &&
+        'no shell reads it, so write each word as an item of the list',
+    ),
+  ];
+}
+
+export const cameraPathOf = (camera: CameraConfig | undefined): string[] =>
+  typeof camera === 'object' ? ['camera', camera.command ? 'command' : 'source'] : ['camera'];
 
 const interfaceFault = (name: string | undefined): string | false =>
   name !== undefined &&
@@ -55,7 +76,7 @@ const interfaceFaults = (own: Pick<Own, 'interface' | 'interfaces'>): Fault[] =>
   ),
 ];
 
-function metricsFault(address: string): string | false {
+function listenFault(address: string): string | false {
   const { host } = parseHostPort(address)!;
   if (isIPv4(host) && isMulticast(host)) return 'nothing can be served at a multicast address';
   return hostFault(host);
@@ -63,10 +84,10 @@ function metricsFault(address: string): string | false {
 
 /** Of the keys that a peer's file and a team's member have in common. */
 export function ownFaults(own: Own): Fault[] {
-  const { camera, microphone, forward, metrics } = own;
+  const { camera, microphone, forward, metrics, rtsp } = own;
   return [
     ...interfaceFaults(own),
-    ...errorAt(['camera'], camera && cameraFault(camera)),
+    ...cameraFaults(camera),
     ...errorAt(
       ['microphone'],
       microphone &&
@@ -77,7 +98,8 @@ export function ownFaults(own: Own): Fault[] {
       ...errorAt(['forward', index, 'to'], hostFault(addressOf(to)!.host)),
       ...errorAt(['forward', index, 'interface'], interfaceFault(name)),
     ]),
-    ...errorAt(['metrics'], metrics && metricsFault(metrics)),
+    ...errorAt(['metrics'], metrics && listenFault(metrics)),
+    ...errorAt(['rtsp', 'listen'], rtsp && listenFault(rtsp.listen)),
   ];
 }
 
@@ -135,7 +157,7 @@ function teamFaults(team: Team): Fault[] {
     ...ownFaults(member),
     ...warningAt(
       ['camera'],
-      /^(?!sample$)\w+$/.test(member.camera ?? '') &&
+      /^(?!sample$)\w+$/.test(sourceOf(member.camera) ?? '') &&
         `it is taken for a file beside the member's; a device is written as /dev/video0, and the test clip as sample`,
     ),
     ...member.forward.flatMap((forward, index) => senderFaults(team, member, forward, index)),

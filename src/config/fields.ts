@@ -144,3 +144,32 @@ export function refuseRepeats(
     context.addIssue({ code: 'custom', path: pathOf(index), message });
   });
 }
+
+interface Choice {
+  pick(value: unknown): z.ZodType;
+  /** Set where the word under one key decides. */
+  by?: { key: string; words: string[] };
+}
+
+/** How each of these schemas chooses, so that a JSON Schema can list its forms. */
+export const choices = new WeakMap<z.ZodType, Choice>();
+
+/** Checks a value with the schema that `pick` chooses for it. */
+export function depending<T>(
+  pick: (value: unknown) => z.ZodType<T>,
+  by?: Choice['by'],
+): z.ZodType<T> {
+  const schema = z.unknown().transform((value, context) => {
+    const result = pick(value).safeParse(value);
+    for (const { path, message } of result.error?.issues ?? [])
+ context.addIssue({ code: 'custom', path, message });
+    return result.data as T;
+  });
+  choices.set(schema, { pick, by });
+  return schema;
+}
+
+export const pictureSize = z
+  .string(expected('a size such as 1280x720'))
+  .toLowerCase()
+  .regex(/^[1-9]\d{1,4}x[1-9]\d{1,4}$/, expected('a size such as 1280x720'));

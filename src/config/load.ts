@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { hasScheme, isMeantAsUrl } from '../runtime/urls.js';
+import { type CameraConfig, commandOf, withSource } from './camera.js';
 import { checked, readDocument } from './document.js';
 import { type PeerConfig, type PeerConfigInput, peerSchema } from './schema.js';
 
@@ -22,13 +23,20 @@ export function sourceBeside(file: string, source: string): string {
   return isMeantAsUrl(source) && !existsSync(path) ? source : path;
 }
 
+function cameraBeside(file: string, camera: CameraConfig): CameraConfig {
+  const [program, ...args] = commandOf(camera) ?? [];
+  if (typeof camera === 'object' && program?.includes('/'))
+    return { ...camera, command: [pathBeside(file, program), ...args] };
+  return withSource(camera, (source) => sourceBeside(file, source));
+}
+
 /** Reads a peer's file. Throws a McvError that names the line, the key and the fix. */
 export function loadConfig(file: string): PeerConfig {
   const config = readDocument(file, peerSchema);
   const { camera, record } = config;
   return {
     ...config,
-    ...(camera && { camera: sourceBeside(file, camera) }),
+    ...(camera && { camera: cameraBeside(file, camera) }),
     ...(record?.folder && { record: { ...record, folder: pathBeside(file, record.folder) } }),
   };
 }

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { MAX_ID_BYTES } from '../protocol/messages.js';
 import { parseHostPort } from '../runtime/host-port.js';
+import { isPrintable } from '../runtime/text.js';
 import { addressOf, isDestination } from '../runtime/urls.js';
 import { expected, flag, list, number, refuseRepeats, section, text } from './fields.js';
 
@@ -36,6 +37,19 @@ function shareAPort(one: string, other: string): boolean {
 
 const listenAddress = expected('HOST:PORT, such as 127.0.0.1:9809');
 
+const rtspAddress = expected('HOST:PORT, such as 127.0.0.1:8554');
+// These errors must not quote it.
+const NO_PASSWORD = 'add a password for the user mcv, or "password: none" to let anyone watch';
+
+const rtspSection = section({
+  listen: z.string(rtspAddress).refine(parseHostPort, rtspAddress),
+  password: z
+    .string(NO_PASSWORD)
+    .min(1, NO_PASSWORD)
+    .max(256, 'shorten it to 256 characters')
+    .refine(isPrintable, 'remove the control characters or line breaks'),
+});
+
 export const roleKeys = {
   transmitTo: groupName.optional(),
   record: z.preprocess(switchedOn, recordSection.optional()).optional() as z.ZodOptional<
@@ -51,10 +65,12 @@ export const roleKeys = {
     16,
   ).default([]),
   metrics: z.string(listenAddress).refine(parseHostPort, listenAddress).optional(),
+  rtsp: rtspSection.optional(),
 };
 
 type Roles = z.output<z.ZodObject<typeof roleKeys>>;
 export type RecordConfig = z.output<typeof recordSection>;
+export type RtspConfig = z.output<typeof rtspSection>;
 export type ForwardConfig = Roles['forward'][number];
 
 /** Each group that the roles name, with the path of its key. */
@@ -72,7 +88,7 @@ export function groupsNamedBy({
 }
 
 export function checkRoles(
-  { transmitTo, camera, forward }: Roles & { camera?: string },
+  { transmitTo, camera, forward }: Roles & { camera?: unknown },
   context: z.RefinementCtx,
 ): void {
   const refuse = (message: string, ...path: PropertyKey[]): void =>

@@ -1,5 +1,7 @@
 import { z } from 'zod';
 import {
+  CODEC_NAMES,
+  type CodecName,
   MAX_ID_BYTES,
   MAX_NAME_BYTES,
   MAX_TAGS,
@@ -11,6 +13,7 @@ import { WIRES } from '../protocol/presence/shared-settings.js';
 import { RECEPTION_MODES } from '../protocol/reception/messages.js';
 import { TIMER_TABLE, type Timers } from '../protocol/timers.js';
 import { folded, suggest } from '../runtime/text.js';
+import { cameraField } from './camera.js';
 import {
   expected,
   flag,
@@ -18,6 +21,7 @@ import {
   keyword,
   list,
   number,
+  pictureSize,
   quoted,
   refuseRepeats,
   section,
@@ -49,13 +53,7 @@ export const nameField = text('a name', MAX_NAME_BYTES);
 
 const tagField = text('a tag', MAX_TAG_BYTES);
 const tags = list(tagField, MAX_TAGS).default([]);
-const resolutions = list(
-  z
-    .string(expected('a size such as 1280x720'))
-    .toLowerCase()
-    .regex(/^[1-9]\d{1,4}x[1-9]\d{1,4}$/, expected('a size such as 1280x720')),
-  MAX_TAGS,
-).default([]);
+const resolutions = list(pictureSize, MAX_TAGS).default([]);
 const videoMode = keyword(['urgent', 'non-urgent', 'non-real-time']).default('urgent');
 const packetPriority = wholeNumber(1, 8);
 
@@ -106,6 +104,7 @@ export const groupKeys = {
   imminentPerilSeconds: number(1, WEEK_SECONDS).default(600),
   reception: keyword(RECEPTION_MODES).default('auto'),
   maxReceivedStreams: wholeNumber(1, 64).default(32),
+  codecs: list(keyword(CODEC_NAMES), CODEC_NAMES.length).min(1, 'list h264, h265 or both').default(['h264']),
   resolutions,
   maxFrameRate: number(0, 1000).default(0),
   videoMode,
@@ -143,7 +142,7 @@ export const peerKeys = {
     .refine((version) => version !== 5, 'use 4 or 6')
     .optional(),
   user: section(userKeys),
-  camera: text('a source such as /dev/video0', 2048).optional(),
+  camera: cameraField.optional(),
   microphone: text('an ALSA or PulseAudio device such as default', 256).optional(),
   tags,
   organization: nameField.default('unnamed'),
@@ -199,8 +198,12 @@ export function checkOffer(
   context.addIssue({ code: 'custom', path: ['capabilities'], message });
 }
 
-function refuseProtected3gpp(groups: GroupConfig[], context: z.RefinementCtx): void {
-  groups.forEach(({ wire, security }, index) => {
+function check3gpp(groups: GroupConfig[], context: z.RefinementCtx): void {
+  groups.forEach(({ wire, security, codecs }, index) => {
+    if (wire === '3gpp' && codecs.includes('h265')) {
+      const message = 'a call in the 3GPP encodings offers only H.264; use "wire: protobuf"';
+      context.addIssue({ code: 'custom', path: ['groups', index, 'codecs'], message });
+    }
     if (wire !== '3gpp' || security === 'none') return;
     const message =
       'the 3GPP encodings have no room for our keys and signatures, so they are for open groups; add "security: none", or use "wire: protobuf"';
@@ -211,7 +214,7 @@ function refuseProtected3gpp(groups: GroupConfig[], context: z.RefinementCtx): v
 /** What the groups of a peer's file and of a team file must both meet. */
 export function checkGroups(groups: GroupConfig[], context: z.RefinementCtx): void {
   refuseMixedIpVersions(groups, context);
-  refuseProtected3gpp(groups, context);
+  check3gpp(groups, context);
   for (const key of ['name', 'id', 'address'] as const) {
     const values = groups.map((group) => folded(group[key]));
     refuseRepeats(values, (index) => ['groups', index, key], context);
@@ -275,3 +278,7 @@ export type PeerConfig = z.output<typeof peerSchema>;
 /** A peer's settings as they may be written. */
 export type PeerConfigInput = z.input<typeof peerSchema>;
 export type GroupConfig = z.output<z.ZodObject<typeof groupKeys>>;
+
+/** What a gateway's own camera may give: what any of its groups allows. */
+export const codecsOf = ({ groups }: Pick<PeerConfig, 'groups'>): CodecName[] =>
+  groups.length > 0 ? [...new Set(groups.flatMap(({ codecs }) => codecs))] : ['h264'];

@@ -137,6 +137,7 @@ export class Model {
         this.streams.get(record.stream)?.close();
         if (record.type === 'started') this.streams.set(record.stream, new Stream(record));
         else this.streams.delete(record.stream);
+        if (record.type === 'failed') this.tell(`A stream cannot be shown: ${record.message}`);
         this.changed();
       }
     }

@@ -6,6 +6,8 @@ export interface Picture {
   keyframe: boolean;
   /** It is only for a player that starts at the next picture. */
   isLeadIn: boolean;
+  /** Clockwise, in degrees. */
+  rotation: number;
 }
 
 const HEAD_BYTES = 5;
@@ -30,6 +32,7 @@ export async function* readRecords(
           packets: part.subarray(1),
           keyframe: (part[0]! & 1) !== 0,
           isLeadIn: (part[0]! & 2) !== 0,
+          rotation: 90 * ((part[0]! >> 2) & 3),
         };
       const nextBytes = kind === undefined ? new DataView(part.buffer).getUint32(1) : HEAD_BYTES;
       kind = kind === undefined ? part[0] : undefined;

@@ -51,6 +51,7 @@ export class Stream {
   }
 
   push(picture: Picture): void {
+    if (picture.keyframe) this.video.dataset.rotation = String(picture.rotation);
     const startsAnew = picture.keyframe && !this.#cache.at(-1)?.isLeadIn;
     if (startsAnew || this.#cache.length >= MAX_CACHED_FRAMES) this.#cache = [];
     if (picture.keyframe || this.#cache.length > 0) this.#cache.push(picture);

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
-import type { PeerConfig } from '../config/schema.js';
+import { type PeerConfig, codecsOf } from '../config/schema.js';
+import { cameraIn } from '../io/in-codecs.js';
 import type { Camera } from '../io/sources/source.js';
 import { Peer } from '../peer/peer.js';
 import type { PeerStatus } from '../peer/status.js';
@@ -7,6 +8,7 @@ import { FileStore } from './file-store.js';
 import { Links, type OpenLink } from './links.js';
 import { type Problem, Problems } from './problems.js';
 import { Roles } from './roles/roles.js';
+import type { RtspStatus } from './roles/rtsp.js';
 import type { Settings } from './settings.js';
 import { Sources } from './sources.js';
 import { Tally } from './tally.js';
@@ -21,6 +23,7 @@ export interface GatewayStatus extends PeerStatus {
     transmitTo: { group: string; paused: boolean } | null;
     recording: { folder: string; usedBytes: number; quotaBytes: number; streams: number } | null;
     forwardTo: string[];
+    rtsp: RtspStatus | null;
     problems: Problem[];
   };
 }
@@ -54,12 +57,13 @@ export class Gateway {
     const problems = (this.problems = new Problems(log));
     const { link, moreLinks } = (this.links = new Links(settings, options.openLink));
     this.sources = new Sources(() => ({
+      codecs: codecsOf(this.config),
       interfaceAddress: this.links.link.status().address,
       onNotice: (text) => log.warn(text),
     }));
     const store = (this.store = new FileStore(stateFolder, log, problems));
     try {
-      this.peer = new Peer({ config, link, moreLinks, camera: this.#cameraOf(config), store });
+      this.peer = new Peer({ config, link, moreLinks, camera: this.#cameraOf(config), store, convert: cameraIn });
     } catch (error) {
       this.links.close();
       throw error;
@@ -75,10 +79,11 @@ export class Gateway {
   status(): GatewayStatus {
     const { configFile, stateFolder } = this.#options;
     const { camera, transmitTo, forward } = this.config;
-    const { recorder, transmitter } = this.roles;
+    const { recorder, transmitter, rtsp } = this.roles;
     const { folder = '', usedBytes = 0, quotaBytes = 0 } = recorder?.archive ?? {};
+    const status = this.peer.status();
     return {
-      ...this.peer.status(),
+      ...status,
       daemon: {
         pid: process.pid,
         configFile,
@@ -89,6 +94,7 @@ export class Gateway {
           : null,
         recording: recorder ? { folder, usedBytes, quotaBytes, streams: recorder.streams } : null,
         forwardTo: forward.map(({ to }) => to),
+        rtsp: rtsp?.status(status) ?? null,
         problems: this.problems.all(),
       },
     };

@@ -3,7 +3,7 @@ import { causeOf } from '../runtime/errors.js';
 import { hostPortText, parseHostPort } from '../runtime/host-port.js';
 import { serveClients } from './api/clients.js';
 import { health, metrics } from './api/monitoring-routes.js';
-import { listenOnPort } from './api/tcp-server.js';
+import { listenOnPort } from '../runtime/tcp-server.js';
 import type { Gateway } from './gateway.js';
 
 const SUBJECT = 'metrics';

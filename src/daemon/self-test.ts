@@ -6,6 +6,7 @@ import { constants } from 'node:fs';
 import { access, open, stat } from 'node:fs/promises';
 import { isAbsolute } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
+import { sourceOf } from '../config/camera.js';
 import type { PeerConfig } from '../config/schema.js';
 import { causeOf } from '../runtime/errors.js';
 
@@ -32,7 +33,8 @@ async function reach(path: string): Promise<void> {
   await (await open(path, constants.O_RDWR | constants.O_NONBLOCK | constants.O_NOCTTY)).close();
 }
 
-async function run({ camera, microphone }: PeerConfig): Promise<SelfTest> {
+async function run(config: PeerConfig): Promise<SelfTest> {
+  const [camera, { microphone }] = [sourceOf(config.camera), config];
   const { listEncoders, tryMicrophone } = await import('../io/sources/trials.js');
   const [ffmpeg, ofCamera, ofMicrophone] = await Promise.all([
     listEncoders(PATIENCE_MS).catch(failed),

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import type { AudioPacket } from '../codec/frame.js';
+import { type CameraConfig, sourceOf } from '../config/camera.js';
 import type { Camera, CameraReader, Source, SourceOptions } from '../io/sources/source.js';
 import { FrameFeed } from '../transport/frame-feed.js';
 
@@ -35,13 +36,16 @@ interface Running {
   trouble?: string;
 }
 
-async function openSource(spec: string, options: SourceOptions): Promise<Source> {
+async function openSource(spec: CameraConfig, options: SourceOptions): Promise<Source> {
   return (await import('../io/sources/open.js')).openSource(spec, options);
 }
 
 const endOf = ({ failure }: Running): Error => failure ?? new Error('the camera has ended');
 
-function isClip(spec: string): boolean {
+const keyOf = (spec: CameraConfig): string => JSON.stringify(spec);
+
+function isClip(camera: CameraConfig): boolean {
+  const spec = sourceOf(camera) ?? '';
   try {
     return spec === 'sample' || (statSync(spec).isFile() && !/\.sdp$/i.test(spec));
   } catch {
@@ -61,10 +65,10 @@ export class Sources {
     this.#options = options;
   }
 
-  async open(spec: string, signal: AbortSignal, options: OpenOptions): Promise<OwnSource> {
+  async open(spec: CameraConfig, signal: AbortSignal, options: OpenOptions): Promise<OwnSource> {
     if (isClip(spec)) return openSource(spec, { ...this.#options(), ...options, signal });
     signal.throwIfAborted();
-    const running = this.#running.get(spec) ?? this.#start(spec, options.microphone);
+    const running = this.#running.get(keyOf(spec)) ?? this.#start(spec, options.microphone);
     const user: User = { kbps: Infinity };
     // One encoder serves all, so it follows the slowest link.
     const limitRate = (): void =>
@@ -77,7 +81,7 @@ export class Sources {
       else limitRate();
     };
     signal.addEventListener('abort', leave, { once: true });
-    const { hasAudio } = await running.opened;
+    const source = await running.opened;
     const camera: Camera = (reader) => {
       reader.followRate((kbps) => {
         user.kbps = kbps;
@@ -99,11 +103,13 @@ export class Sources {
         }),
       trouble: () => running.failure?.message ?? running.trouble,
     };
-    return Object.assign(camera, { hasAudio, live });
+    return Object.defineProperty(Object.assign(camera, { live }), 'hasAudio', {
+      get: () => source.hasAudio,
+    });
   }
 
   /** One that is opened at each use. */
-  asCamera(spec: string, microphone?: string): Camera {
+  asCamera(spec: CameraConfig, microphone?: string): Camera {
     const camera: Camera = (reader) => {
       const stop = new AbortController();
       this.open(spec, stop.signal, { microphone })
@@ -115,13 +121,14 @@ export class Sources {
         .catch((error: unknown) => reader.onEnd(error));
       return () => stop.abort();
     };
-    // Whether a file or an RTSP camera has audio is known only once it has been on.
-    camera.hasAudio =
-      microphone !== undefined || /^rtsps?:/i.test(spec) || (spec !== 'sample' && isClip(spec));
+    // Whether a file or a network camera has audio is known only once it has been on.
+    const source = sourceOf(spec) ?? '';
+    const mayHaveAudio = /^(rtsps?|rtmp|srt|udp):/i.test(source) || (source !== 'sample' && isClip(spec));
+    camera.hasAudio = microphone !== undefined || mayHaveAudio;
     return camera;
   }
 
-  #start(spec: string, microphone: string | undefined): Running {
+  #start(spec: CameraConfig, microphone: string | undefined): Running {
     const stop = new AbortController();
     const options = this.#options();
     const onNotice = (text: string): void => {
@@ -130,7 +137,7 @@ export class Sources {
     };
     const opened = openSource(spec, { ...options, microphone, onNotice, signal: stop.signal });
     const running: Running = { opened, stop, feed: new FrameFeed(), users: new Set() };
-    this.#running.set(spec, running);
+    this.#running.set(keyOf(spec), running);
     const onEnd = (error: unknown): void => {
       running.failure ??= error as Error | undefined;
       this.#forget(spec, running);
@@ -149,8 +156,8 @@ export class Sources {
     return running;
   }
 
-  #forget(spec: string, running: Running): void {
-    if (this.#running.get(spec) === running) this.#running.delete(spec);
+  #forget(spec: CameraConfig, running: Running): void {
+    if (this.#running.get(keyOf(spec)) === running) this.#running.delete(keyOf(spec));
     running.stop.abort();
     running.feed.end();
     for (const user of running.users) user.onFrame?.(endOf(running));

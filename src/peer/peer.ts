@@ -26,7 +26,7 @@ import { Stack, type StackOptions } from './stack.js';
 import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
 import type { Store } from './stored-state.js';
 import { Targets, requireLocation, requireName } from './targets.js';
-import type { Transmission, TransmitOptions } from './transmission.js';
+import type { Transmission, TransmissionDeps, TransmitOptions } from './transmission.js';
 
 export interface PeerOptions {
   /** From `loadConfig` or `parseConfig`. */
@@ -42,6 +42,8 @@ export interface PeerOptions {
   camera?: Camera;
   /** Without it, neither an alert nor the refusal of old messages outlasts the Peer. */
   store?: Store;
+  /** @internal Without it, a camera in a codec that the call does not allow is stopped. */
+  convert?: TransmissionDeps['convert'];
   /** @internal Peers in one process can share the work of opening sealed messages. */
   opener?: Opener;
 }
@@ -71,7 +73,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   constructor(options: PeerOptions) {
     const { config, link, clock = systemClock, random = systemRandom } = options;
-    const { moreLinks = [], camera, store, opener } = options;
+    const { moreLinks = [], camera, store, opener, convert } = options;
     super();
     this.setMaxListeners(0);
     this.#options = {
@@ -83,6 +85,7 @@ export class Peer extends EventEmitter<PeerEvents> {
       camera,
       store,
       opener,
+      convert,
       onEvent: (event) => this.emit('event', event),
       interests: this.#interests,
       onReception: (reception) => this.#interests.offer(reception),

@@ -22,6 +22,7 @@ function groupStatusOf(session: GroupSession, now: number): GroupStatus {
     ...{ name, id, address, affiliated: session.isAffiliated, protected: security !== 'none' },
     ...{ wire, arbitration, maxTransmitters, state },
     reception: session.config.reception,
+    codecs: [...session.config.codecs],
     packetPriority: session.channel.packetPriority(),
     call: state === 'in-call' ? callStatus() : null,
     incomingCall: state === 'asking' ? callStatus() : null,
@@ -35,7 +36,9 @@ export function sdpOf({ config, name, isInCall, channel, control, plane }: Group
   if (config.reception === 'on-demand')
     throw new McvError('refused', `${name} sends video only on demand, ${advice}`);
   if (!isInCall) throw new McvError('refused', `not in a call of ${name}; announce or join one`);
-  return writePlayerSdp(channel.media, control.call!.id, plane.hasAudio);
+  const [first] = plane.status().transmitters;
+  const isH265 = first ? first.codec === 'h265' : !config.codecs.includes('h264');
+  return writePlayerSdp(channel.media, control.call!.id, plane.hasAudio, isH265);
 }
 
 export function peersOf({ neighbours }: Stack, devices: Device[]): PeerInfo[] {

@@ -41,6 +41,7 @@ export interface StackOptions extends Runtime, Omit<PeerListener, 'onActivity'> 
   camera: Camera | undefined;
   store: Store | undefined;
   opener: Opener | undefined;
+  convert: MediaPlaneDeps['convert'];
   interests: Interests;
 }
 
@@ -109,6 +110,7 @@ export class Stack {
     const media: MediaPlaneDeps = {
       ...{ clock, random, user, events, router, directory, dropped },
       interests: options.interests,
+      convert: options.convert,
       noteReport: (instance, intervalMs) => neighbours.noteReport(instance, intervalMs),
     };
     this.groups = new Groups({ ...media, messenger, crowd: neighbours.crowd });

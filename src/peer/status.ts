@@ -2,7 +2,7 @@ import type { LinkStatus } from '../net/link.js';
 import type { RelayCounts } from '../net/relay/context.js';
 import type { CallState } from '../protocol/calls/group-call.js';
 import type { Purpose } from '../protocol/calls/messages.js';
-import type { CallType, Urgency } from '../protocol/messages.js';
+import type { CodecName, CallType, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { Activity, Capabilities, Location } from '../protocol/presence/messages.js';
 import type { Approach, Wire } from '../protocol/presence/shared-settings.js';
@@ -26,6 +26,8 @@ export interface ContenderStatus extends Party {
   anyway: boolean;
   /** Its source has stopped giving video. */
   stalled?: true;
+  /** Absent for H.264. */
+  codec?: string;
 }
 
 /** How one receiver of our video is doing. Its user is null if we do not know it. */
@@ -87,6 +89,7 @@ export interface GroupStatus extends MediaStatus {
   arbitration: Approach;
   maxTransmitters: number;
   reception: ReceptionMode;
+  codecs: CodecName[];
   state: CallState;
   /** What our packets to the group carry now: 1 is the most urgent. */
   packetPriority: { signalling: number; media: number };

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
-import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../codec/frame.js';
-import { VIDEO_CODEC } from '../codec/registry.js';
+import { type AudioPacket, type CodecName, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../codec/frame.js';
+import { codecOf, titlesOf } from '../codec/registry.js';
 import type { Camera } from '../io/sources/source.js';
 import { FIRST_FRAME_MS, STALL_MS } from '../io/sources/supervision.js';
 import type { Router } from '../net/router.js';
@@ -52,6 +52,8 @@ interface TransmissionEvents {
 
 export interface TransmissionDeps extends DeliveryDeps {
   router: Router;
+  /** Gives a camera's video in one of these codecs. */
+  convert?: (camera: Camera, codecs: readonly CodecName[]) => Camera;
 }
 
 /** A player reads RTCP before RTP, so BYE must not follow the last packet closely. */
@@ -62,13 +64,20 @@ const RATE_TOLERANCE = 1.15;
 
 /** Returns a function that says what is wrong with each frame of one stream, if anything. */
 function formatCheck({
+  codecs,
   resolutions,
   maxFrameRate,
 }: MediaSettings): (frame: VideoFrame) => string | undefined {
   let frames = 0;
   let since = 0;
-  return ({ nalUnits, timestamp }) => {
-    for (const { width, height } of resolutions.length > 0 ? VIDEO_CODEC.formatsIn(nalUnits) : []) {
+  let first: CodecName | undefined;
+  return (frame) => {
+    const { nalUnits, timestamp } = frame;
+    const codec = codecOf(frame);
+    if (!codecs.includes(codec.name))
+      return `the video is ${codec.names.title}, and the call allows ${titlesOf(codecs)}`;
+    if (codec.name !== (first ??= codec.name)) return `the video has changed to ${codec.names.title}`;
+    for (const { width, height } of resolutions.length > 0 ? codec.formatsIn(nalUnits) : []) {
       const size = `${width}x${height}`;
       if (!resolutions.includes(size))
         return `the video is ${size}, and the group allows ${resolutions.join(', ')}`;
@@ -99,6 +108,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
   #control: TransmissionControl | undefined;
   #state: TransmissionState = 'requesting';
   #frameDueAt = Infinity;
+  #codec: CodecName | undefined;
 
   /** @internal With `raises`, it only made that one an emergency, and has ended. */
   constructor(
@@ -160,6 +170,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     const detail = this.#check(frame);
     if (detail) return this.end({ result: 'revoked', cause: 'not-allowed', detail });
     if (this.#frameDueAt < Infinity) this.#frameDueAt = this.#deps.clock.now() + STALL_MS;
+    if (frame.codec !== 'h264') this.#codec = frame.codec;
     this.stream.video.rtp.write(frame);
   }
 
@@ -198,7 +209,8 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
           onEnd(error);
         }
       };
-      const stop = camera({
+      const fitting = this.#deps.convert?.(camera, this.#channel.settings.codecs) ?? camera;
+      const stop = fitting({
         onFrame: (frame) => {
           guarded(() => this.write(frame));
           if (!this.stream.hasEnded) onFirstFrame?.();
@@ -228,6 +240,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
       ...{ ssrc, firstSequence, override, anyway, queue, audio },
       urgency: () => this.urgency,
       isStalled: () => this.isStalled,
+      codec: () => this.#codec,
       streamKey: () => cipher.streamKey(),
       channelUse: () => {
         this.#tellIfWanted();

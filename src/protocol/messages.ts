@@ -27,6 +27,11 @@ export type Right = (typeof RIGHTS)[number];
 
 export const H264_PAYLOAD_TYPE = 96;
 export const OPUS_PAYLOAD_TYPE = 97;
+/** 98 and 99 are for repair. */
+export const H265_PAYLOAD_TYPE = 100;
+
+export const CODEC_NAMES = ['h264', 'h265'] as const;
+export type CodecName = (typeof CODEC_NAMES)[number];
 
 /** TS 24.281 fixes this port for call signalling. */
 export const SIGNALLING_PORT = 8809;
@@ -107,6 +112,8 @@ export interface Claim {
   tags: string[];
   /** Its source has stopped giving video. */
   stalled?: boolean;
+  /** Absent for H.264, and until there has been a frame. */
+  codec?: string;
 }
 
 /** What the channel carried when it was last overloaded. The highest number holds. */

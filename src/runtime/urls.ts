@@ -40,14 +40,62 @@ export const hostFault = (host: string): string | false =>
   !URL.canParse(`http://${host}`) &&
   'its host is no IPv4 address; write four numbers from 0 to 255';
 
+const SCHEMES = ['rtsp', 'rtsps', 'rtmp', 'srt', 'udp', 'rtp'] as const;
+export type Scheme = (typeof SCHEMES)[number];
+export const SCHEMES_TEXT = 'rtsp://, rtsps://, rtmp://, srt://, udp:// or rtp://';
+
+const LISTEN = /[?&]listen$/i;
+const PIN = /^#sha256=((?:[\da-f]{2}:?){32})$/i;
+
+export interface ReadUrl {
+  scheme: Scheme;
+  /** An IPv6 address has no brackets. */
+  host: string;
+  port: number | undefined;
+  /** We wait for the camera to call. */
+  listens: boolean;
+  /** The SHA-256 of its certificate, in lower-case hex. */
+  pin: string | undefined;
+  /** Without what only we read. */
+  url: string;
+}
+
+const schemeOf = (url: string): string => url.split(':')[0]!.toLowerCase();
+
+/** For a URL that has no fault. */
+export function readUrl(written: string): ReadUrl {
+  const scheme = schemeOf(written) as Scheme;
+  const { hostname, port, hash, searchParams } = new URL(written);
+  const mayListen = scheme === 'rtmp' || scheme === 'srt';
+  const pin = PIN.exec(hash)?.[1]?.replaceAll(':', '').toLowerCase();
+  const rest = written.slice(scheme.length, pin ? -hash.length : undefined);
+  return {
+    scheme,
+    host: hostname.replace(/^\[|\]$/g, ''),
+    port: port ? Number(port) : undefined,
+    listens: mayListen && (LISTEN.test(written) || searchParams.get('mode') === 'listener'),
+    pin,
+    url: scheme + (mayListen ? rest.replace(LISTEN, '') : rest),
+  };
+}
+
 /** Why no source can be opened at this URL. */
 export function urlFault(url: string): string | false {
-  if (/^rtp:\/\//i.test(url)) {
+  const scheme = schemeOf(url);
+  if (!hasScheme(url) || !SCHEMES.some((one) => one === scheme))
+    return `a URL must start with ${SCHEMES_TEXT}`;
+  if (scheme === 'rtp' || scheme === 'udp') {
     if (isDestination(url)) return hostFault(addressOf(url)!.host);
-    return 'an RTP address is rtp://HOST:PORT, with an IPv4 host and a port from 1 to 65535';
+    return `${scheme === 'rtp' ? 'an RTP' : 'a UDP'} address is ${scheme}://HOST:PORT, with an IPv4 host and a port from 1 to 65535`;
   }
-  if (!/^rtsps?:\/\//i.test(url)) return 'a URL must start with rtsp:// or rtp://';
+  if (/\p{Cc}/u.test(url)) return 'remove the control characters or line breaks';
   if (!URL.canParse(url)) return 'not a valid URL; percent-encode any / ? or # in a password';
-  const { hostname } = new URL(url);
-  return hostname ? hostFault(hostname) : 'the URL has no host; write rtsp://HOST/PATH';
+  const { host, port, pin, listens } = readUrl(url);
+  if (!host) return `the URL has no host; write ${scheme}://HOST${scheme === 'srt' ? ':PORT' : '/PATH'}`;
+  if (port === 0 || (scheme === 'srt' && !port)) return 'give it a port from 1 to 65535';
+  if (/#sha/i.test(url) && !(pin && scheme === 'rtsps'))
+    return 'a pin ends an rtsps:// URL, as #sha256= and 64 hexadecimal digits';
+  if (!listens && /^rtsp/.test(scheme) && LISTEN.test(url))
+    return '?listen is for rtmp:// and srt://';
+  return hostFault(host);
 }

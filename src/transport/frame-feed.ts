@@ -27,7 +27,7 @@ export class FrameFeed {
     this.#remember(frame);
     // A copy, because a reader that subscribes from a callback gets this frame from the cache.
     for (const subscription of [...this.#subscriptions]) {
-      if (subscription.gate.admits(frame.keyframe) && this.#subscriptions.has(subscription)) {
+      if (subscription.gate.admits(frame) && this.#subscriptions.has(subscription)) {
         subscription.subscriber.onFrame(frame);
       }
     }
@@ -43,8 +43,8 @@ export class FrameFeed {
 
   /** Gives the cached frames before it returns. Call the result to unsubscribe. */
   subscribe(subscriber: FrameSubscriber): () => void {
-    const subscription = { subscriber, gate: new KeyframeGate(this.#cache.length > 0) };
-    for (const frame of this.#cache) subscriber.onFrame(frame);
+    const subscription = { subscriber, gate: new KeyframeGate() };
+    for (const frame of this.#cache) if (subscription.gate.admits(frame)) subscriber.onFrame(frame);
     if (this.#ended) subscriber.onEnd();
     else this.#subscriptions.add(subscription);
     return () => void this.#subscriptions.delete(subscription);

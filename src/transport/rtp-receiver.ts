@@ -11,7 +11,8 @@ export const LINGER_MS = 300;
 const MAX_SURPRISE_TICKS = 10 * VIDEO_TICKS_PER_SECOND;
 
 export interface RtpReceiverOptions<Frame extends { timestamp: number }> {
-  codec: Codec<Frame>;
+  /** It is asked at the first good packet, and holds for all. */
+  codecFor: (payloadType: number) => Codec<Frame>;
   clock: Clock;
   /** Where the sender said that it would start. It may be stale. */
   firstSequence?: number;
@@ -19,7 +20,7 @@ export interface RtpReceiverOptions<Frame extends { timestamp: number }> {
   waitMs?: number;
   /** A packet that does not say the stream's time is malformed. */
   needsStreamTime?: boolean;
-  /** SPS and PPS from an SDP. */
+  /** From an SDP. */
   parameterSets?: Uint8Array[];
   mayHoldStartCodes?: boolean;
   onFrame: (frame: Frame) => void;
@@ -54,9 +55,10 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
   readonly #clock: Clock;
   readonly #reorder: ReorderBuffer<ReceivedPacket>;
   readonly #needsStreamTime: boolean;
-  readonly #codec: Codec<Frame>;
-  readonly #assembler: Assembler<unknown>;
+  readonly #options: RtpReceiverOptions<Frame>;
   readonly #linger: Timer;
+  #codec: Codec<Frame> | undefined;
+  #assembler: Assembler<unknown> | undefined;
   #lastSequence: number | undefined;
   #onFinished: (() => void)[] = [];
   #closed = false;
@@ -68,8 +70,8 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
   #senderReport: { ntpMiddle: number; atMs: number } | undefined;
 
   constructor(options: RtpReceiverOptions<Frame>) {
-    const { codec, clock, firstSequence, waitMs, parameterSets, onFrame } = options;
-    this.#codec = codec;
+    const { clock, firstSequence, waitMs } = options;
+    this.#options = options;
     this.#needsStreamTime = options.needsStreamTime ?? false;
     this.#clock = clock;
     this.#linger = new Timer(clock, () => this.flush());
@@ -79,27 +81,19 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
       waitMs,
       onPacket: (packet, gap) => this.#assemble(packet, gap),
     });
-    this.#assembler = codec.assembler({
-      parameterSets,
-      mayHoldStartCodes: options.mayHoldStartCodes,
-      onFrame: (frame) => {
-        if (this.#closed) return;
-        this.stats.frames++;
-        this.stats.bytes += codec.bytesOf(frame);
-        onFrame(frame);
-      },
-      onSkip: () => this.stats.damagedFrames++,
-    });
   }
 
   /** Returns false for a malformed datagram. Frames share its memory, so do not reuse it. */
   receive(datagram: Uint8Array): boolean {
     const packet = parseRtp(datagram);
-    const parts = packet && this.#codec.parsePayload(packet.payload);
+    const codec = this.#codec ?? this.#options.codecFor(datagram[1]! & 0x7f);
+    const parts = packet && codec.parsePayload(packet.payload);
     // On any other track, an extension with that ID means something else.
     const streamTime = this.#needsStreamTime ? packet?.streamTime : undefined;
     if (!parts || (this.#needsStreamTime && streamTime === undefined)) return false;
     if (this.#closed) return true;
+    this.#codec = codec;
+    this.#assembler ??= this.#assemblerOf(codec);
     const { ssrc, sequence, timestamp, marker } = packet;
     const size = datagram.length;
     const arrivalMs = this.#clock.now();
@@ -126,7 +120,7 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     this.#reorder.flush();
     const missing = this.#outstanding;
     this.stats.lostPackets += missing ?? 0;
-    this.#assembler.end(missing ?? 'unknown');
+    this.#assembler?.end(missing ?? 'unknown');
     this.close();
   }
 
@@ -183,6 +177,21 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     return last === undefined ? undefined : this.#reorder.outstanding(last);
   }
 
+  #assemblerOf(codec: Codec<Frame>): Assembler<unknown> {
+    const { parameterSets, mayHoldStartCodes, onFrame } = this.#options;
+    return codec.assembler({
+      parameterSets,
+      mayHoldStartCodes,
+      onFrame: (frame) => {
+        if (this.#closed) return;
+        this.stats.frames++;
+        this.stats.bytes += codec.bytesOf(frame);
+        onFrame(frame);
+      },
+      onSkip: () => this.stats.damagedFrames++,
+    });
+  }
+
   #assemble(packet: ReceivedPacket, gap: Gap): void {
     this.stats.packets++;
     if (gap !== 'unknown') {
@@ -197,7 +206,7 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     const { parts, marker, size, streamTime } = packet;
     this.#ticks = streamTime === undefined ? this.#unwrap(packet, gap) : this.timeOf(streamTime);
     this.#previous = packet;
-    this.#assembler.push({ parts, timestamp: this.#ticks, marker, size }, gap);
+    this.#assembler!.push({ parts, timestamp: this.#ticks, marker, size }, gap);
   }
 
   /** A time that neither wraps, nor jumps when the sender restarts. */
@@ -205,7 +214,7 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     const previous = this.#previous;
     if (!previous) return timestamp;
     const step = Math.round(
-      ((timestamp - previous.timestamp) | 0) * (VIDEO_TICKS_PER_SECOND / this.#codec.clockRate),
+      ((timestamp - previous.timestamp) | 0) * (VIDEO_TICKS_PER_SECOND / this.#codec!.clockRate),
     );
     if (gap === 0) return this.#ticks + step;
     const elapsed = Math.max(1, Math.round((arrivalMs - previous.arrivalMs) * TICKS_PER_MS));
@@ -217,7 +226,7 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
   /** RFC 3550 section 6.4.1 */
   #measureJitter({ timestamp, arrivalMs }: ReceivedPacket): void {
     if (!this.#previous) return;
-    const arrivalStep = ((arrivalMs - this.#previous.arrivalMs) * this.#codec.clockRate) / 1000;
+    const arrivalStep = ((arrivalMs - this.#previous.arrivalMs) * this.#codec!.clockRate) / 1000;
     const timestampStep = (timestamp - this.#previous.timestamp) | 0;
     this.#jitterTicks += (Math.abs(arrivalStep - timestampStep) - this.#jitterTicks) / 16;
   }

@@ -39,6 +39,8 @@ export interface StreamTime {
   readonly origin: number;
   /** Ties it to our clocks, so that the tracks' sender reports agree exactly. */
   anchor?: { ticks: number; atMs: number; wallMs: number };
+  /** The anchor is never moved. A player that goes by the reports would see time jump. */
+  isFixed?: boolean;
 }
 
 export const newStreamTime = (random: Random): StreamTime => ({ origin: randomBits(random, 32) });
@@ -66,14 +68,22 @@ export interface SlowLink {
 interface QueuedFrame {
   packets: Buffer[];
   rank: Rank;
+  isLeading: boolean;
+  isAfterBreak: boolean;
   bytes: number;
   ticks: number;
   queuedAt: number;
   sent: number;
 }
 
+export type Packing<Frame extends { timestamp: number }> = Omit<
+  Codec<Frame>,
+  'parsePayload' | 'assembler'
+>;
+
 export interface RtpSenderOptions<Frame extends { timestamp: number }> extends Runtime {
-  codec: Codec<Frame>;
+  /** It is asked at the first frame, and holds for all. */
+  codecOf: (frame: Frame) => Packing<Frame>;
   ssrc: number;
   firstSequence: number;
   cname: string;
@@ -101,12 +111,16 @@ export interface SenderStats {
 export class RtpSender<Frame extends { timestamp: number }> {
   readonly stats: SenderStats = { frames: 0, bytes: 0, packets: 0, droppedFrames: 0 };
   readonly #options: RtpSenderOptions<Frame>;
-  readonly #complete: (frame: Frame) => Frame;
   readonly #gate = new KeyframeGate(true);
   readonly #pacer: Pacer;
   readonly #reportTimer: Timer;
   readonly #recentFrames: { atMs: number; packets: number }[] = [];
   readonly #linkTimer: Timer;
+  #coding:
+    | { codec: Packing<Frame>; complete: (frame: Frame) => Frame; rank: (frame: Frame) => Rank }
+    | undefined;
+  /** The latest keyframe to leave came after dropped frames, which its leading frames would need. */
+  #isAfterBreak = false;
   #queue: QueuedFrame[] = [];
   #backlog = 0;
   #payloadBytes = 0;
@@ -115,7 +129,6 @@ export class RtpSender<Frame extends { timestamp: number }> {
 
   constructor(options: RtpSenderOptions<Frame>) {
     this.#options = options;
-    this.#complete = options.codec.completer();
     this.#pacer = new Pacer(options.clock, BASE_PACE, (credit) => this.#send(credit));
     this.#linkTimer = new Timer(options.clock, () => this.#pacer.sendDue());
     this.#reportTimer = new Timer(options.clock, () => {
@@ -141,21 +154,26 @@ export class RtpSender<Frame extends { timestamp: number }> {
   /** Throws McvError for an oversized frame. Does nothing after `finish` or `abort`. */
   write(given: Frame): void {
     if (this.#ended) return;
-    const { codec, clock, time, link, maxDatagramBytes } = this.#options;
-    const frame = this.#complete(given);
-    const rank = codec.rank(frame);
+    const { codecOf, clock, time, link, maxDatagramBytes } = this.#options;
+    const codec = this.#coding?.codec ?? codecOf(given);
+    this.#coding ??= { codec, complete: codec.completer(), rank: codec.ranker() };
+    const frame = this.#coding.complete(given);
+    const rank = this.#coding.rank(frame);
+    const isLeading = 'leading' in frame;
     const headerBytes = this.#headerBytes;
     const packets = codec.packetize(frame, maxDatagramBytes - headerBytes, headerBytes);
     link?.noteFrame(packets);
+    const isAfterBreak = !this.#gate.isOpen;
     if (!this.#admits(rank)) return void this.stats.droppedFrames++;
     const ticks = time.origin + frame.timestamp;
-    if (!time.anchor || isKeyframeRank(rank))
+    if (!time.anchor || (isKeyframeRank(rank) && !time.isFixed))
       time.anchor = { ticks, atMs: clock.now(), wallMs: clock.wallTime() };
     if (!this.#reportTimer.running) this.#scheduleReport();
 
     if (packets.length === 0) return;
     const queuedAt = link?.busyMs() ?? 0;
-    this.#queue.push({ packets, rank, bytes: codec.bytesOf(frame), ticks, queuedAt, sent: 0 });
+    const bytes = codec.bytesOf(frame);
+    this.#queue.push({ packets, rank, isLeading, isAfterBreak, bytes, ticks, queuedAt, sent: 0 });
     this.#backlog += packets.length;
     this.#followRate(packets.length);
     this.#pacer.sendDue();
@@ -193,7 +211,7 @@ export class RtpSender<Frame extends { timestamp: number }> {
     const isKeyframe = isKeyframeRank(rank);
     if (!this.#gate.isOpen && !isKeyframe) return false;
     const hasRoom = this.#backlog <= MAX_BACKLOG_PACKETS;
-    return rank === 'disposable' ? hasRoom : this.#gate.admits(isKeyframe, hasRoom);
+    return rank === 'disposable' ? hasRoom : this.#gate.admits({ keyframe: isKeyframe }, hasRoom);
   }
 
   /** Spreads large frames out, at a rate that follows the stream's. */
@@ -221,9 +239,13 @@ export class RtpSender<Frame extends { timestamp: number }> {
   #dropOverdue(link: SlowLink): void {
     let isBroken = false;
     for (let frame; (frame = this.#queue[0]) && frame.sent === 0; this.#queue.shift()) {
-      if (isKeyframeRank(frame.rank)) isBroken = false;
-      if (!isBroken && this.lagMs <= link.patienceMs(frame.rank)) return;
-      isBroken ||= frame.rank !== 'disposable';
+      if (isKeyframeRank(frame.rank)) {
+        this.#isAfterBreak = frame.isAfterBreak ||= isBroken;
+        isBroken = false;
+      }
+      const isUseless: boolean = frame.isLeading && this.#isAfterBreak;
+      if (!isBroken && !isUseless && this.lagMs <= link.patienceMs(frame.rank)) return;
+      isBroken ||= frame.rank !== 'disposable' && !isUseless;
       this.#backlog -= frame.packets.length;
       this.stats.droppedFrames++;
       link.noteDrop();
@@ -232,7 +254,8 @@ export class RtpSender<Frame extends { timestamp: number }> {
   }
 
   #number(packets: Buffer[], { ticks, packets: all }: QueuedFrame): void {
-    const { codec, ssrc, firstSequence, saysStreamTime } = this.#options;
+    const { ssrc, firstSequence, saysStreamTime } = this.#options;
+    const { codec } = this.#coding!;
     const timestamp = this.#rtpTime(ticks);
     const streamTime = saysStreamTime ? ticks : undefined;
     for (const packet of packets) {
@@ -283,7 +306,7 @@ export class RtpSender<Frame extends { timestamp: number }> {
 
   /** `ticks` has not wrapped, so that the tracks' clocks wrap apart. */
   #rtpTime(ticks: number): number {
-    return Math.round(ticks * (this.#options.codec.clockRate / VIDEO_TICKS_PER_SECOND)) >>> 0;
+    return Math.round(ticks * (this.#coding!.codec.clockRate / VIDEO_TICKS_PER_SECOND)) >>> 0;
   }
 
   #senderReport(): SenderReport {

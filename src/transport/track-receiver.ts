@@ -79,11 +79,11 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
 
   constructor(track: Track<Frame>, options: TrackReceiverOptions<Frame>) {
     const { clock, firstSequence } = options;
-    const { codec, deadlineMs } = track;
+    const { codecFor, deadlineMs } = track;
     this.#track = track;
     this.#options = options;
     this.receiver = new RtpReceiver({
-      codec,
+      codecFor,
       needsStreamTime: track.kind === 'audio',
       clock,
       firstSequence,

@@ -42,7 +42,7 @@ export class TrackSender<Frame extends { timestamp: number }> {
   readonly #options: TrackSenderOptions;
   #repairPackets = 0;
 
-  constructor({ kind, codec, deadlineMs }: Track<Frame>, options: TrackSenderOptions) {
+  constructor({ kind, codecOf, deadlineMs }: Track<Frame>, options: TrackSenderOptions) {
     const { clock, cipher, route, router, repair, plan, roundTripMs } = options;
     this.#kind = kind;
     this.#options = options;
@@ -50,7 +50,7 @@ export class TrackSender<Frame extends { timestamp: number }> {
     this.reports = new ReceiverReports(clock);
     this.rtp = new RtpSender({
       ...options,
-      codec,
+      codecOf,
       ssrc: this.ssrc,
       cname: options.self.user,
       saysStreamTime: kind === 'audio',

@@ -1,6 +1,6 @@
 import type { Codec } from '../codec/codec.js';
 import type { AudioPacket, VideoFrame } from '../codec/frame.js';
-import { AUDIO_CODEC, VIDEO_CODEC } from '../codec/registry.js';
+import { AUDIO_CODEC, codecOf, codecOfPayloadType } from '../codec/registry.js';
 import type { Router } from '../net/router.js';
 import type { StreamPart } from '../net/send-queue.js';
 import type { PORT_OFFSETS } from '../protocol/messages.js';
@@ -13,7 +13,8 @@ export type TrackKind = 'video' | 'audio';
 /** One kind of media in a stream. Each has its own numbering, repair and reports. */
 export interface Track<Frame extends { timestamp: number }> {
   kind: TrackKind;
-  codec: Codec<Frame>;
+  codecOf: (frame: Frame) => Codec<Frame>;
+  codecFor: (payloadType: number) => Codec<Frame>;
   /** How long a loss is worked on, holding up what is behind it. */
   deadlineMs: number;
 }
@@ -33,9 +34,10 @@ const DEADLINES_MS = {
 /** `wayMs` is what relays add to the round trip. A loss on each hop takes that long to repair. */
 export function tracksFor(mode: keyof typeof DEADLINES_MS, wayMs = 0): Tracks {
   const { video, audio } = DEADLINES_MS[mode];
+  const opus = (): Codec<AudioPacket> => AUDIO_CODEC;
   return {
-    video: { kind: 'video', codec: VIDEO_CODEC, deadlineMs: video + 2 * wayMs },
-    audio: { kind: 'audio', codec: AUDIO_CODEC, deadlineMs: audio + 2 * wayMs },
+    video: { kind: 'video', codecOf, codecFor: codecOfPayloadType, deadlineMs: video + 2 * wayMs },
+    audio: { kind: 'audio', codecOf: opus, codecFor: opus, deadlineMs: audio + 2 * wayMs },
   };
 }
 

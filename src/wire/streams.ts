@@ -1,4 +1,4 @@
-import { H264_PAYLOAD_TYPE } from '../protocol/messages.js';
+import { H264_PAYLOAD_TYPE, H265_PAYLOAD_TYPE } from '../protocol/messages.js';
 import { rtpSsrc } from './rtp.js';
 
 /** The RTP streams of one transmission. Each has the next SSRC and payload type after the video's. */
@@ -24,7 +24,12 @@ export function transmissionOf(datagram: Uint8Array): number | undefined {
   return ssrc === undefined ? undefined : videoSsrcOf(streamOf(datagram), ssrc);
 }
 
-/** The SSRC of a packet that has our payload type for video. */
+export function hasOurPayloadType(datagram: Uint8Array): boolean {
+  return [payloadTypeOf(streamOf(datagram)), H265_PAYLOAD_TYPE].includes(datagram[1]! & 0x7f);
+}
+
+/** The SSRC of a packet that has one of our payload types for video. */
 export function videoSourceOf(datagram: Uint8Array): number | undefined {
-  return (datagram[1]! & 0x7f) === H264_PAYLOAD_TYPE ? rtpSsrc(datagram) : undefined;
+  const isVideo = streamOf(datagram) === 'video' && hasOurPayloadType(datagram);
+  return isVideo ? rtpSsrc(datagram) : undefined;
 }

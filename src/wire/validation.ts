@@ -51,6 +51,7 @@ const claim = z.object({
   anyway: flag,
   firstSequence: bits(16).optional(),
   stalled: flag.optional(),
+  codec: text(MAX_TAG_BYTES).optional(),
 });
 const release = {
   ssrc,
@@ -107,6 +108,7 @@ const sharedSettings = z.object({
   emergencySeconds: bits(32),
   imminentPerilSeconds: bits(32),
   wire: z.enum(WIRES),
+  codecs: text(MAX_TAG_BYTES).optional(),
 });
 const sender = party.extend({ instance: bits(32) });
 

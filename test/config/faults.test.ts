@@ -35,8 +35,8 @@ function teamFile(alice, rest) {
 const to = 'udp://127.0.0.1:5000';
 
 describe.each([
-  [{ camera: 'http://127.0.0.1/video' }, 'camera: a URL must start with rtsp:// or rtp://'],
-  [{ camera: 'rtps://127.0.0.1/video' }, 'camera: a URL must start with rtsp:// or rtp://'],
+  [{ camera: 'http://127.0.0.1/video' }, 'camera: a URL must start with rtsp://, rtsps://'],
+  [{ camera: 'rtps://127.0.0.1/video' }, 'camera: a URL must start with rtsp://, rtsps://'],
   [{ camera: 'rtsp://me:pass/word@127.0.0.1/' }, 'camera: not a valid URL; percent-encode'],
   [{ camera: 'rtsp://127.0.0.1:99999/' }, 'camera: not a valid URL'],
   [{ camera: 'rtsp:///video' }, 'camera: the URL has no host'],

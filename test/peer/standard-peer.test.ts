@@ -1,6 +1,6 @@
 /** Our peers beside one that is played by the test, and sends only what the standard has. */
 import { describe, expect, test } from 'vitest';
-import { VIDEO_CODEC } from '../../src/codec/registry.js';
+import { USUAL_CODEC } from '../../src/codec/registry.js';
 import { RtpSender } from '../../src/transport/rtp-sender.js';
 import { decodeMonp, encodeMonp } from '../../src/wire/3gpp/monp.js';
 import {
@@ -36,7 +36,7 @@ function withZed(members, group = {}) {
     video(frames, to = { address: OPS.address, port: 8810 }) {
       const sender = new RtpSender({
         ...{ ssrc: SSRC, firstSequence: 9, cname: ZED, clock: team.clock, random: team.random },
-        ...{ maxDatagramBytes: 1200, codec: VIDEO_CODEC, time: { origin: 0 } },
+        ...{ maxDatagramBytes: 1200, codecOf: () => USUAL_CODEC, time: { origin: 0 } },
         sendRtp: ({ packets }) => packets.forEach((packet) => link.send(to, packet)),
       });
       for (let index = 0; index < frames; index++) {

@@ -46,3 +46,21 @@ export function complaintsOf(file) {
   ];
   return spawnSync('ffmpeg', args, { encoding: 'utf8' }).stderr;
 }
+
+/** For `makeClip`: with B-frames and, in H.265, the open groups of pictures that x265 makes unasked. */
+export const ENCODERS = {
+  h264: ['-bf', '2'],
+  h265: ['-c:v', 'libx265', '-bf', '2', '-x265-params', 'log-level=none:pools=none:frame-threads=1'],
+};
+
+/** The size and the shape of a pixel, as ffmpeg would show the file. */
+export function shapeOf(file) {
+  const head = ffmpeg('-i', `file:${file}`, '-map', '0:v:0', '-frames:v', '1', '-f', 'framemd5', '-');
+  return { size: /#dimensions 0: (.*)/.exec(head)[1], pixel: /#sar 0: (.*)/.exec(head)[1] };
+}
+
+/** The run of `clip`, played in a loop, that `hashes` should be if it is one. */
+export function runLike(hashes, clip) {
+  const start = Math.max(0, clip.indexOf(hashes[0]));
+  return hashes.map((_, index) => clip[(start + index) % clip.length]);
+}

@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest';
 import { buildRtp } from '../../src/wire/rtp.js';
-import { packetize } from '../../src/codec/h264/packetizer.js';
 import { LINGER_MS } from '../../src/transport/rtp-receiver.js';
-import { hex, IDR, P, PPS, RECOVERY_POINT, SEI, slice, SPS } from '../codec/h264/streams.js';
+import { packetize, hex, IDR, P, PPS, RECOVERY_POINT, SEI, slice, SPS } from '../codec/h264/streams.js';
 import { makeReceiver } from './harness.js';
 
 const [idr, p] = [slice(IDR), slice(P)];

@@ -1,4 +1,4 @@
-import { VIDEO_CODEC } from '../../src/codec/registry.js';
+import { USUAL_CODEC } from '../../src/codec/registry.js';
 import { seededRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
 import { RtpReceiver } from '../../src/transport/rtp-receiver.js';
@@ -18,7 +18,7 @@ export function makeSender(options = {}) {
     clock,
     random: seededRandom(1),
     maxDatagramBytes: 1200,
-    codec: VIDEO_CODEC,
+    codecOf: () => USUAL_CODEC,
     time: newStreamTime(options.random ?? seededRandom(1)),
     sendRtp: ({ packets }) => {
       rtp.push(...packets);
@@ -34,7 +34,7 @@ export function makeReceiver(options = {}) {
   const clock = options.clock ?? new VirtualClock();
   const frames = [];
   const receiver = new RtpReceiver({
-    codec: VIDEO_CODEC,
+    codecFor: () => USUAL_CODEC,
     clock,
     onFrame: (frame) => frames.push(frame),
     ...options,

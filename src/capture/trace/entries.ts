@@ -1,4 +1,5 @@
 /** What a trace is made of. Each entry is one line of `mcv decode --json`; docs/reference/captures.md lists them. */
+import type { CodecName } from '../../codec/frame.js';
 import type { Sender } from '../../protocol/parties.js';
 import type { SealFailure } from '../../security/sealer.js';
 import type { DecodeFailure } from '../../wire/codec.js';
@@ -99,6 +100,8 @@ export interface RtpFinding {
   fault?: MediaFault;
   /** Of video: the type of each NAL unit that it carries, whole or in part. */
   nalTypes?: number[];
+  /** Absent for H.264. */
+  codec?: CodecName;
   repair?: { kind: 'parity' | 'copy' | 'end'; start: number; count: number; index: number };
 }
 

@@ -1,11 +1,11 @@
 /** RTP and RTCP, open or protected. The headers can be read either way. */
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { USUAL_CODEC, codecOfPayloadType } from '../../codec/registry.js';
 import { isMulticast } from '../../runtime/ip.js';
 import { NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
 import { readRepair, readRequest } from '../../wire/repair.js';
 import { parseRtcp } from '../../wire/rtcp.js';
 import { parseRtp, rtpSsrc, sequenceOf } from '../../wire/rtp.js';
-import { type Stream, payloadTypeOf, streamOf, videoSsrcOf } from '../../wire/streams.js';
+import { type Stream, hasOurPayloadType, streamOf, videoSsrcOf } from '../../wire/streams.js';
 import { type Datagram, sentBytesOf } from '../network/datagrams.js';
 import type { Protection, RepairRequestFinding, RtcpFinding, RtpFinding } from './entries.js';
 import type { Parties, Transmission } from './parties.js';
@@ -28,8 +28,9 @@ function contentOf(stream: Stream, plain: Uint8Array): Partial<RtpFinding> | und
   if (!payload) return undefined;
   if (stream === 'audio') return {};
   if (stream === 'video') {
-    const nalTypes = VIDEO_CODEC.nalTypesIn(payload);
-    return nalTypes && { nalTypes };
+    const codec = codecOfPayloadType(plain[1]! & 0x7f);
+    const nalTypes = codec.nalTypesIn(payload);
+    return nalTypes && { nalTypes, ...(codec !== USUAL_CODEC && { codec: codec.name }) };
   }
   const packet = readRepair(payload);
   if (!packet) return undefined;
@@ -41,7 +42,7 @@ export function readRtp(udp: Datagram, parties: Parties): RtpFinding | undefined
   const { datagram } = udp;
   const ssrc = rtpSsrc(datagram);
   const stream = streamOf(datagram);
-  if (ssrc === undefined || (datagram[1]! & 0x7f) !== payloadTypeOf(stream)) return undefined;
+  if (ssrc === undefined || !hasOurPayloadType(datagram)) return undefined;
   const transmission = parties.transmission(videoSsrcOf(stream, ssrc));
   const protection = protectionOf(udp, parties, transmission);
   if (!protection) return undefined;

@@ -1,4 +1,4 @@
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { codecOf } from '../../codec/registry.js';
 import { ReplayWindow } from '../../security/replay-window.js';
 import type { ReportBlock } from '../../wire/rtcp.js';
 import { sequenceDistance } from '../../wire/rtp.js';
@@ -50,7 +50,8 @@ class Tally {
     if (packet.marker) this.#frames++;
     if (!nalTypes) return;
     this.#idrFrames ??= 0;
-    if (!nalTypes.includes(VIDEO_CODEC.nalTypes.idr) || timestamp === this.#lastIdrTimestamp)
+    const { idr, idrNoLeading } = codecOf(packet).nalTypes;
+    if (!nalTypes.some((type) => type === idr || type === idrNoLeading) || timestamp === this.#lastIdrTimestamp)
       return;
     this.#lastIdrTimestamp = timestamp;
     this.#idrFrames++;

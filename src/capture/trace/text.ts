@@ -1,5 +1,5 @@
 /** The entries of a trace as lines for people. */
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { codecOf } from '../../codec/registry.js';
 import type { Endpoint } from '../../protocol/parties.js';
 import { endpointText } from '../../runtime/ip.js';
 import { rate, size } from '../../runtime/units.js';
@@ -44,9 +44,8 @@ const SEAL_WORDS: Record<Trace.SealedFinding['reason'], string> = {
   notPermitted: 'its sender lacks the right or the group',
 };
 
-const NAL_WORDS = new Map<number, string>(
-  Object.entries(VIDEO_CODEC.nalTypes).map(([name, type]) => [type, name]),
-);
+const nalWord = (type: number, packet: Trace.RtpFinding): string =>
+  Object.entries(codecOf(packet).nalTypes).find(([, one]) => one === type)?.[0] ?? `NAL ${type}`;
 
 type Part = string | false | undefined;
 const listed = (...parts: Part[]): string => parts.filter(Boolean).join(', ');
@@ -110,7 +109,8 @@ function rtpText(packet: Trace.RtpFinding): string {
     `${STREAM_WORDS[stream]} ${hex32(ssrc)}`,
     fieldsText({ sequence, timestamp, marker }),
     `${bytes} bytes`,
-    nalTypes?.map((type) => NAL_WORDS.get(type) ?? `NAL ${type}`).join(' '),
+    packet.codec && codecOf(packet).names.title,
+    nalTypes?.map((type) => nalWord(type, packet)).join(' '),
     repair &&
       `${repair.kind}${repair.kind === 'end' ? '' : ` ${repair.index}`} of block ${repair.start}+${repair.count}`,
     PROTECTION_WORDS[packet.protection],

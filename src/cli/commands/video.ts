@@ -6,9 +6,9 @@ import { tuneForVideo } from '../v8-flags.js';
 import type { WatchFlags } from '../watch.js';
 
 const OUTPUT =
-  'a .h264 or .mp4 file, - (Annex B), rtp://HOST:PORT or udp://HOST:PORT (MPEG-TS) (default: a player)';
+  'a .h264, .h265 or .mp4 file, - (Annex B), rtp://HOST:PORT or udp://HOST:PORT (MPEG-TS) (default: a player)';
 const SOURCE =
-  "a media file, - (Annex B), /dev/videoN, rtsp://..., rtp://HOST:PORT, an .sdp file or sample (default: the daemon's camera)";
+  "a media file, - (Annex B), /dev/videoN, an rtsp, rtsps, rtmp, srt, udp or rtp URL, an .sdp file or sample (default: the daemon's camera)";
 const LOOP = 'start the file again whenever it ends';
 const AUDIO = {
   '--microphone <device>': 'take the audio from an ALSA device, pulse or pulse:SOURCE',

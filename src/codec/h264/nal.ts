@@ -1,5 +1,3 @@
-import { BitReader, tryRead } from './bit-reader.js';
-
 /** H.264 table 7-1, and the two packet types of RFC 6184 that mode 1 adds. */
 export const NalType = {
   slice: 1,
@@ -15,8 +13,6 @@ export const NalType = {
   stapA: 24,
   fuA: 28,
 } as const;
-
-const RECOVERY_POINT_SEI = 6;
 
 export function nalType(nal: Uint8Array): number {
   return (nal[0] ?? 0) & 0x1f;
@@ -41,31 +37,4 @@ export function isFirstSlice(nal: Uint8Array): boolean {
 /** Whether nal_ref_idc lets later pictures be predicted from this one. */
 export function isReference(nal: Uint8Array): boolean {
   return ((nal[0] ?? 0) & 0x60) !== 0;
-}
-
-/** Whether a decoder can start here: an IDR picture, or a picture with a recovery point. */
-export function isKeyframe(nalUnits: Uint8Array[]): boolean {
-  return (
-    nalUnits.some((nal) => nalType(nal) === NalType.idr) ||
-    (nalUnits.some(hasRecoveryPoint) && nalUnits.some(isSlice))
-  );
-}
-
-function hasRecoveryPoint(nal: Uint8Array): boolean {
-  if (nalType(nal) !== NalType.sei) return false;
-  const reader = new BitReader(nal);
-  const readNumber = (): number => {
-    let sum = 0;
-    let byte;
-    do sum += byte = reader.bits(8);
-    while (byte === 0xff);
-    return sum;
-  };
-  const found = tryRead(() => {
-    while (reader.hasMoreBytes && readNumber() !== RECOVERY_POINT_SEI) {
-      reader.skipBytes(readNumber());
-    }
-    return reader.hasMoreBytes;
-  });
-  return found === true;
 }

@@ -1,26 +1,24 @@
-import { BitReader, tryRead } from './bit-reader.js';
+import { BitReader, tryRead } from '../nal/bits.js';
+import type { OrderCounter, PictureOrder } from '../nal/syntax.js';
 import { hasSliceHeader, isReference, NalType, nalType } from './nal.js';
-import { MAX_PPS_ID } from './parameter-sets.js';
 import { MAX_SPS_ID, parseSps, type PictureOrderCoding, type Sps } from './sps.js';
 
-export interface PictureOrder {
-  sps: Sps;
-  /** Rises in display order. An IDR picture starts the count again. */
-  count: number;
-  idr: boolean;
-  /** Set when the picture is one field of an interlaced frame. */
-  field?: { bottom: boolean; frameNumber: number };
+export const MAX_PPS_ID = 255;
+const BASELINE_PROFILE = 66;
+
+function reorderFramesOf({ pictureOrder, maxReorderFrames, profile }: Sps): number | undefined {
+  if (pictureOrder.type === 2) return 0;
+  return maxReorderFrames ?? (profile === BASELINE_PROFILE ? 0 : undefined);
 }
 
 /** Follows a stream's picture order count (H.264 8.2.1). */
-export class PictureOrderCounter {
+export class PictureOrderCounter implements OrderCounter {
   readonly #spsById = new Map<number, Sps>();
   readonly #spsIdByPpsId = new Map<number, number>();
   #lastReferenceCount = 0;
   /** frame_num without its wraps. */
   #frameIndex = 0;
 
-  /** Takes each picture in decoding order. Returns undefined when its headers are unreadable. */
   read(nalUnits: Uint8Array[]): PictureOrder | undefined {
     for (const nal of nalUnits) this.#noteParameterSet(nal);
     const slice = nalUnits.find(hasSliceHeader);
@@ -52,7 +50,8 @@ export class PictureOrderCounter {
       this.#lastReferenceCount = this.#frameIndex = 0;
     }
     this.#frameIndex += (frameNumber - this.#frameIndex) & (2 ** sps.frameNumberBits - 1);
-    return { sps, idr, field, count: this.#count(reader, sps.pictureOrder, isReference(slice)) };
+    const count = this.#count(reader, sps.pictureOrder, isReference(slice));
+    return { count, idr, field, frameRate: sps.frameRate, maxReorderFrames: reorderFramesOf(sps) };
   }
 
   #count(reader: BitReader, coding: PictureOrderCoding, reference: boolean): number {

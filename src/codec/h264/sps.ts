@@ -1,4 +1,6 @@
-import { BitReader, tryRead } from './bit-reader.js';
+import { BitReader, tryRead } from '../nal/bits.js';
+import type { Sequence } from '../nal/syntax.js';
+import { readAspectAndColour, readFrameRate, skipNumbers } from '../nal/usability.js';
 import { NalType, nalType } from './nal.js';
 
 /** How slice headers code the picture order count (H.264 8.2.1). */
@@ -7,17 +9,10 @@ export type PictureOrderCoding =
   | { type: 1; hasDeltas: boolean; nonReferenceOffset: number; cycle: number[] }
   | { type: 2 };
 
-export interface Sps {
+export interface Sps extends Sequence {
   id: number;
   profile: number;
-  /** In pixels, after cropping. */
-  width: number;
-  height: number;
   macroblocks: number;
-  /** Frames a second, if the stream states a believable rate. */
-  frameRate?: number;
-  /** How many frames may come before a frame in decoding order and after it on screen. */
-  maxReorderFrames?: number;
   pictureOrder: PictureOrderCoding;
   frameNumberBits: number;
   separateColourPlanes: boolean;
@@ -27,10 +22,6 @@ export interface Sps {
 export const MAX_SPS_ID = 31;
 const PROFILES_WITH_CHROMA_FORMAT = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
 const MAX_MACROBLOCKS_A_SIDE = 1055;
-// Some encoders state their clock's resolution where the frame rate should be.
-const MIN_FRAME_RATE = 0.01;
-const MAX_FRAME_RATE = 480;
-const EXTENDED_ASPECT_RATIO = 255;
 
 /** Reads a sequence parameter set (H.264 7.3.2.1.1). Returns undefined for anything else. */
 export function parseSps(nal: Uint8Array): Sps | undefined {
@@ -83,6 +74,7 @@ function readSequence(reader: BitReader): Sps {
     frameNumberBits,
     separateColourPlanes,
     mayHaveFields,
+    usabilityAt: reader.position,
   };
 }
 
@@ -109,17 +101,9 @@ function readPictureOrder(reader: BitReader): PictureOrderCoding {
 
 /** H.264 E.1.1 */
 function readUsability(reader: BitReader, sps: Sps): void {
-  if (reader.flag() && reader.bits(8) === EXTENDED_ASPECT_RATIO) reader.bits(32);
-  if (reader.flag()) reader.flag(); // Overscan
+  readAspectAndColour(reader, sps);
   if (reader.flag()) {
-    reader.bits(4); // Video format and range
-    if (reader.flag()) reader.bits(24); // Colour description
-  }
-  if (reader.flag()) skipNumbers(reader, 2); // Chroma location
-  if (reader.flag()) {
-    const unitsPerField = reader.bits(32);
-    const frameRate = reader.bits(32) / (2 * unitsPerField);
-    if (frameRate >= MIN_FRAME_RATE && frameRate <= MAX_FRAME_RATE) sps.frameRate = frameRate;
+    readFrameRate(reader, sps, 2);
     reader.flag(); // Fixed rate
   }
   const bufferModels = [skipBufferModel(reader), skipBufferModel(reader)];
@@ -143,8 +127,4 @@ function skipBufferModel(reader: BitReader): boolean {
   }
   reader.bits(20); // Lengths of delay fields
   return true;
-}
-
-function skipNumbers(reader: BitReader, count: number): void {
-  for (let index = 0; index < count; index++) reader.unsigned();
 }

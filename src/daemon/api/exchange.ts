@@ -1,6 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { z } from 'zod';
 import { checked } from '../../config/document.js';
+import { keyword } from '../../config/fields.js';
+import type { CodecName } from '../../protocol/messages.js';
 import type { Peer } from '../../peer/peer.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import type { Gateway } from '../gateway.js';
@@ -79,3 +81,8 @@ export function preferredMs({ request }: Exchange, name: string): number | undef
   const value = new RegExp(`(?:^|[ ,])${name}=(\\d+)`).exec(String(request.headers.prefer))?.[1];
   return value === undefined ? undefined : Math.min(Math.max(Number(value), 100), 5000);
 }
+
+/** What a client can take. One that does not say was written when there was only H.264. */
+export const codecsParameter = keyword(['h264', 'h265', 'h264,h265'])
+  .transform((names) => names.split(',') as CodecName[])
+  .prefault('h264');

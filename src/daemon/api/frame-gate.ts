@@ -17,8 +17,9 @@ export class FrameGate {
     return this.#response.writableLength > MAX_BACKLOG_BYTES;
   }
 
-  admits({ keyframe }: VideoFrame): boolean {
-    if (!this.#gate.admits(keyframe, !this.isBehind)) this.skippedFrames++;
-    return this.#gate.isOpen;
+  admits(frame: VideoFrame): boolean {
+    const isAdmitted = this.#gate.admits(frame, !this.isBehind);
+    if (!isAdmitted) this.skippedFrames++;
+    return isAdmitted;
   }
 }

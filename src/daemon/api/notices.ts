@@ -27,7 +27,7 @@ export type TransmitNotice =
 export type WatchNotice =
   | { type: 'waiting' }
   | { type: 'started'; from: Party; audio: boolean }
-  /** A pull ended before any video came. */
+  /** A pull ended before any video came, or the video could not be put into the client's codec. */
   | { type: 'failed'; message: string }
   /** `skippedFrames` were left out because this reader was too slow. */
   | ({ type: 'ended'; skippedFrames: number } & ReceptionSummary);
@@ -43,5 +43,6 @@ export type ReceptionsNotice = { stream: number } & (
     }
   /** The frames and audio that follow belong to this stream. */
   | { type: 'frames' }
-  | Extract<WatchNotice, { type: 'ended' }>
+  /** After `failed`, the stream is given no more. */
+  | Extract<WatchNotice, { type: 'ended' | 'failed' }>
 );

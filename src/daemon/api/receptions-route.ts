@@ -1,13 +1,15 @@
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { codecOf } from '../../codec/registry.js';
 import { flag, keyword, section, text, wholeNumber } from '../../config/fields.js';
 import { MpegTsMuxer } from '../../io/containers/mpeg-ts.js';
 import { GaplessAudio } from '../../io/outputs/gapless-audio.js';
 import type { Offer } from '../../peer/interests.js';
-import type { Reception } from '../../peer/reception.js';
+import type { Reader, Reception } from '../../peer/reception.js';
 import { isParty } from '../../protocol/parties.js';
+import { causeOf } from '../../runtime/errors.js';
 import { onEachReception } from '../each-reception.js';
-import { type Exchange, preferredMs, queryOf } from './exchange.js';
+import { readIn } from '../read-in.js';
+import { type Exchange, codecsParameter, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { ReceptionsNotice } from './notices.js';
 import {
@@ -21,6 +23,7 @@ import {
 
 const parameters = section({
   format: keyword(['records', 'mpegts']).default('records'),
+  codecs: codecsParameter,
   audio: flag().default(true),
   stream: wholeNumber(1, Number.MAX_SAFE_INTEGER).optional(),
   target: text('a name or an ID', 256).optional(),
@@ -52,6 +55,7 @@ function mpegTsCoder(withAudio: boolean): StreamCoder {
   muxer.hasAudio = withAudio;
   let origin: number | undefined;
   let latest = 0;
+  let rotation = 0;
   return {
     frame(frame) {
       const timestamp = frame.timestamp - (origin ??= frame.timestamp);
@@ -62,9 +66,10 @@ function mpegTsCoder(withAudio: boolean): StreamCoder {
         latest - AUDIO_PATIENCE_TICKS,
       ) ?? [])
         parts.push(muxer.audio(packet));
-      const record = mpegTsRecord(Buffer.concat(parts), frame.keyframe);
-      const grey = frame.keyframe && VIDEO_CODEC.leadIn(frame.nalUnits);
-      return grey ? Buffer.concat([mpegTsRecord(muxer.leadIn(grey), true, true), record]) : record;
+      rotation = codecOf(frame).setupOf(frame)?.rotation ?? rotation;
+      const record = mpegTsRecord(Buffer.concat(parts), frame.keyframe, rotation);
+      const grey = frame.keyframe && codecOf(frame).leadIn(frame.nalUnits);
+      return grey ? Buffer.concat([mpegTsRecord(muxer.leadIn(grey), true, rotation, true), record]) : record;
     },
     audio: ({ payload, timestamp }) =>
       void audio?.push({ payload, timestamp: timestamp - (origin ?? timestamp) }),
@@ -82,7 +87,7 @@ const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
 /** Every stream that the peer receives, running or to come, in one answer without end. */
 export function receptions(exchange: Exchange): void {
   const { peer, response } = exchange;
-  const { format, audio, stream: only, ask, ...filter } = queryOf(exchange, parameters);
+  const { format, codecs, audio, stream: only, ask, ...filter } = queryOf(exchange, parameters);
   const isOfTarget = filter.target === undefined ? () => true : peer.streamsOf(filter.target);
   const matches = (offer: Offer): boolean =>
     isOfTarget(offer) && (filter.from === undefined || isParty(offer.from, filter.from));
@@ -113,7 +118,7 @@ export function receptions(exchange: Exchange): void {
       if (current !== stream) notify({ type: 'frames', stream: (current = stream) });
       batch.write(record);
     };
-    const stop = reception.read({
+    const reader: Reader = {
       passive: !ask,
       onFrame(frame) {
         if (gate.admits(frame)) write(coder.frame(frame));
@@ -126,8 +131,12 @@ export function receptions(exchange: Exchange): void {
         reading.delete(reception);
         notify({ type: 'ended', stream, ...summary, skippedFrames: gate.skippedFrames });
       },
-    });
-    reading.set(reception, stop);
+    };
+    const onFailure = (error: unknown): void => {
+      reading.delete(reception);
+      notify({ type: 'failed', stream, message: causeOf(error) });
+    };
+    reading.set(reception, readIn(codecs, (own) => reception.read(own), reader, onFailure));
   };
 
   response.writeHead(200, { 'content-type': RECORDS_CONTENT_TYPE }).flushHeaders();

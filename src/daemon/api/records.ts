@@ -22,6 +22,7 @@ const FRAME = 2;
 const AUDIO = 3;
 const MPEG_TS = 4;
 const DUE = 5;
+const Flag = { keyframe: 1, h265: 2, leading: 4 };
 const TIMESTAMP_BYTES = 8;
 const HEAD_BYTES = 5;
 const FRAME_HEAD_BYTES = 9;
@@ -42,12 +43,12 @@ export function noticeRecord(notice: object): Buffer {
   return bytes;
 }
 
-export function frameRecord({ nalUnits, timestamp, keyframe }: VideoFrame): Buffer {
+export function frameRecord({ nalUnits, timestamp, keyframe, codec, leading }: VideoFrame): Buffer {
   const bytes = record(
     FRAME,
     nalUnits.reduce((sum, nal) => sum + 4 + nal.length, FRAME_HEAD_BYTES),
   );
-  bytes[HEAD_BYTES] = keyframe ? 1 : 0;
+  bytes[HEAD_BYTES] = (keyframe ? Flag.keyframe : 0) | (codec === 'h265' ? Flag.h265 : 0) | (leading ? Flag.leading : 0);
   let at = bytes.writeBigInt64BE(BigInt(timestamp), HEAD_BYTES + 1);
   for (const nal of nalUnits) {
     at = bytes.writeUInt32BE(nal.length, at);
@@ -70,9 +71,9 @@ export function dueRecord(dueMs: number): Buffer {
   return bytes;
 }
 
-export function mpegTsRecord(packets: Uint8Array, keyframe: boolean, isLeadIn = false): Buffer {
+export function mpegTsRecord(packets: Uint8Array, keyframe: boolean, rotation: number, isLeadIn = false): Buffer {
   const bytes = record(MPEG_TS, 1 + packets.length);
-  bytes[HEAD_BYTES] = (keyframe ? 1 : 0) | (isLeadIn ? 2 : 0);
+  bytes[HEAD_BYTES] = (keyframe ? 1 : 0) | (isLeadIn ? 2 : 0) | ((rotation / 90) << 2);
   bytes.set(packets, HEAD_BYTES + 1);
   return bytes;
 }
@@ -105,7 +106,11 @@ function frameOf(body: Buffer): VideoFrame {
     nalUnits.push(body.subarray(at - length, at));
   }
   if (nalUnits.length === 0) throw broken('a frame is empty');
-  return { nalUnits, timestamp: timestampAt(body, 1), keyframe: (body[0]! & 1) === 1 };
+  const has = (flag: number): boolean => (body[0]! & flag) !== 0;
+  const frame: VideoFrame = { nalUnits, timestamp: timestampAt(body, 1), keyframe: has(Flag.keyframe) };
+  if (has(Flag.h265)) frame.codec = 'h265';
+  if (has(Flag.h265) && has(Flag.leading)) frame.leading = true;
+  return frame;
 }
 
 function noticeOf(body: Buffer): unknown {

@@ -2,7 +2,9 @@ import { toAnnexB } from '../../codec/annex-b.js';
 import { flag, keyword, section, text } from '../../config/fields.js';
 import { describeEnding } from '../../peer/describe.js';
 import type { Watcher } from '../../peer/reception.js';
-import { type Exchange, preferredMs, queryOf } from './exchange.js';
+import { causeOf } from '../../runtime/errors.js';
+import { readIn } from '../read-in.js';
+import { type Exchange, codecsParameter, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { WatchNotice } from './notices.js';
 import {
@@ -18,14 +20,15 @@ const parameters = section({
   from: text('the name or ID of a user', 256).optional(),
   pull: flag().default(false),
   recording: flag().optional(),
-  format: keyword(['records', 'h264']).default('records'),
+  format: keyword(['records', 'h264', 'h265']).default('records'),
+  codecs: codecsParameter,
 });
 
 /** A pull lasts no longer than the request, so a client that dies turns the camera off. */
 export async function watch(exchange: Exchange): Promise<void> {
   const { peer, response } = exchange;
-  const { target, from, format, pull, recording } = queryOf(exchange, parameters);
-  const raw = format === 'h264';
+  const { target, from, format, codecs, pull, recording } = queryOf(exchange, parameters);
+  const raw = format !== 'records';
   const batch = new BatchWriter(response, preferredMs(exchange, 'batch') ?? 0);
   const notify = (notice: WatchNotice): void => {
     batch.flush();
@@ -35,7 +38,7 @@ export async function watch(exchange: Exchange): Promise<void> {
   let started = false;
   const gate = new FrameGate(response);
 
-  response.setHeader('content-type', raw ? 'video/h264' : RECORDS_CONTENT_TYPE);
+  response.setHeader('content-type', raw ? `video/${format}` : RECORDS_CONTENT_TYPE);
   const watcher: Watcher = {
     from,
     recording,
@@ -55,7 +58,12 @@ export async function watch(exchange: Exchange): Promise<void> {
     },
   };
   const call = pull ? peer.pull(target) : undefined;
-  const stop = call ? call.watch(watcher) : peer.watch(target, watcher);
+  const fail = (message: string): void => {
+    notify({ type: 'failed', message });
+    response.end();
+  };
+  const read = (own: Watcher): (() => void) => (call ? call.watch(own) : peer.watch(target, own));
+  const stop = readIn(raw ? [format] : codecs, read, watcher, (error) => fail(causeOf(error)));
   response.on('close', () => {
     stop();
     call?.hangup();
@@ -64,7 +72,5 @@ export async function watch(exchange: Exchange): Promise<void> {
   if (!response.headersSent) notify({ type: 'waiting' });
   if (!call || !answer) return;
   const ending = await call.ended();
-  if (started) return;
-  notify({ type: 'failed', message: describeEnding(answer.name, ending) });
-  response.end();
+  if (!started) fail(describeEnding(answer.name, ending));
 }

@@ -3,19 +3,22 @@ import type { PeerConfig } from '../../config/schema.js';
 import type { Sources } from '../sources.js';
 import type { Recorder } from './recorder.js';
 import type { Role, RoleContext } from './role.js';
+import type { RtspRole } from './rtsp.js';
 import type { Transmitter } from './transmitter.js';
 
 const CODE = {
   record: () => import('./recorder.js'),
   forward: () => import('./forwarder.js'),
+  rtsp: () => import('./rtsp.js'),
   transmit: () => import('./transmitter.js'),
 };
 
 /** Before the peer starts, so that a broken install shows before it is on the air. */
-export async function loadRoles({ record, forward, transmitTo }: PeerConfig): Promise<void> {
+export async function loadRoles({ record, forward, rtsp, transmitTo }: PeerConfig): Promise<void> {
   await Promise.all([
     record && CODE.record(),
     forward.length > 0 && CODE.forward(),
+    rtsp && CODE.rtsp(),
     transmitTo && CODE.transmit(),
   ]);
 }
@@ -24,6 +27,7 @@ export async function loadRoles({ record, forward, transmitTo }: PeerConfig): Pr
 export class Roles {
   recorder: Recorder | undefined;
   transmitter: Transmitter | undefined;
+  rtsp: RtspRole | undefined;
   readonly #context: RoleContext;
   readonly #sources: Sources;
   readonly #stateFolder: string;
@@ -45,6 +49,7 @@ export class Roles {
       this.#running.delete(settings);
       if (role === this.recorder) this.recorder = undefined;
       if (role === this.transmitter) this.transmitter = undefined;
+      if (role === this.rtsp) this.rtsp = undefined;
       await role.stop();
     }
     for (const [settings, start] of wanted) {
@@ -56,6 +61,7 @@ export class Roles {
   #wantedBy({
     record,
     forward,
+    rtsp,
     transmitTo: group,
     camera,
     microphone,
@@ -73,6 +79,13 @@ export class Roles {
       wanted.set(`forward ${JSON.stringify(settings)}`, async () => {
         const { Forwarder } = await CODE.forward();
         return new Forwarder(context, settings);
+      });
+    }
+    if (rtsp) {
+      wanted.set(`rtsp ${JSON.stringify(rtsp)}`, async () => {
+        const role = new (await CODE.rtsp()).RtspRole(context, rtsp);
+        await role.open();
+        return (this.rtsp = role);
       });
     }
     if (group && camera) {

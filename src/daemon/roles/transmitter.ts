@@ -1,3 +1,4 @@
+import type { CameraConfig } from '../../config/camera.js';
 import { once } from 'node:events';
 import { BackOff, STALL_MS } from '../../io/sources/supervision.js';
 import { Timer, systemClock } from '../../runtime/clock.js';
@@ -28,7 +29,7 @@ function onStall(camera: LiveCamera, listener: () => void): void {
 
 export interface TransmitterSettings {
   group: string;
-  camera: string;
+  camera: CameraConfig;
   microphone: string | undefined;
 }
 

@@ -4,7 +4,7 @@ import { type Server, createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import type { HostPort } from '../../runtime/host-port.js';
-import { listenOnPort } from '../api/tcp-server.js';
+import { listenOnPort } from '../../runtime/tcp-server.js';
 import { type Asset, loadAssets } from './assets.js';
 
 export interface WebOptions {

@@ -1,3 +1,4 @@
+import { sourceOf } from '../../config/camera.js';
 import { PATIENCE_MS, type SelfTest, failed } from '../../daemon/self-test.js';
 import { listEncoders } from '../../io/sources/trials.js';
 import { findProgram } from '../../runtime/find-program.js';
@@ -9,7 +10,7 @@ const OF_THE_SERVICE =
   'give the daemon a PATH with a working ffmpeg; under systemd, install deploy/mcvideo-direct.service again and look for overrides: systemctl cat mcvideo-direct';
 
 function judge(ffmpeg: SelfTest['ffmpeg'], { config, daemon }: Subject): Verdict {
-  const { camera = '', microphone } = config ?? {};
+  const [camera = '', microphone] = [sourceOf(config?.camera), config?.microphone];
   const encoders = [
     { name: 'libx264', needed: camera.startsWith('/dev/'), use: 'video that is not H.264' },
     { name: 'libopus', needed: microphone !== undefined, use: 'audio' },
@@ -18,7 +19,7 @@ function judge(ffmpeg: SelfTest['ffmpeg'], { config, daemon }: Subject): Verdict
   if ('failure' in ffmpeg) {
     const cause = where + ffmpeg.failure;
     const fix = where && findProgram('ffmpeg') ? OF_THE_SERVICE : INSTALL;
-    if (/^rtsps?:/i.test(camera) || encoders.some(({ needed }) => needed))
+    if (/^(rtsps?|rtmp|srt|udp):/i.test(camera) || encoders.some(({ needed }) => needed))
       return problem(`${cause}, and the file's camera or microphone needs it`, fix);
     // No one chose an ffmpeg that is there and cannot start.
     const isBroken = where && !ffmpeg.failure.includes('not on PATH');

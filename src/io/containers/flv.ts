@@ -1,6 +1,6 @@
 import { TICKS_PER_MS, type VideoFrame } from '../../codec/frame.js';
 import { sampleReader } from '../../codec/length-prefixed.js';
-import { VIDEO_CODECS } from '../../codec/registry.js';
+import { USUAL_CODEC } from '../../codec/registry.js';
 import { McvError } from '../../runtime/errors.js';
 
 const FILE_HEADER_BYTES = 13;
@@ -8,6 +8,7 @@ const TAG_HEADER_BYTES = 11;
 const TAG_TRAILER_BYTES = 4;
 const VIDEO_HEADER_BYTES = 5;
 const VIDEO_TAG = 9;
+const AVC = 7;
 const AvcPacket = { Configuration: 0, Frame: 1 };
 
 /**
@@ -40,12 +41,11 @@ export class FlvReader {
   #readVideoTag(tag: Buffer): VideoFrame | undefined {
     const body = tag.subarray(TAG_HEADER_BYTES);
     if (body.length <= VIDEO_HEADER_BYTES) return undefined;
-    const codec = VIDEO_CODECS.find(({ names }) => names.flv === (body[0]! & 0x0f));
-    if (!codec) throw new McvError('failed', 'ffmpeg gave no H.264');
+    if ((body[0]! & 0x0f) !== AVC) throw new McvError('failed', 'ffmpeg gave no H.264');
     const payload = body.subarray(VIDEO_HEADER_BYTES);
 
     if (body[1] === AvcPacket.Configuration)
-      this.#frameOf = sampleReader(codec, payload, () => this.leftOut++);
+      this.#frameOf = sampleReader(USUAL_CODEC, payload, () => this.leftOut++);
     if (body[1] !== AvcPacket.Frame) return undefined;
 
     const decodeMs = tag[7]! * 2 ** 24 + tag.readUIntBE(4, 3);

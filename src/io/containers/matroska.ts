@@ -2,11 +2,11 @@
  * Matroska (RFC 9559) for a player's input, with each frame or packet in a cluster of its own.
  * mediabunny's muxers hold one track back until the other catches up, which a live picture cannot.
  */
-import type { DecoderSetup } from '../../codec/codec.js';
+import { type DecoderSetup, displaySizeOf } from '../../codec/codec.js';
 import { type AudioPacket, TICKS_PER_MS, type VideoFrame } from '../../codec/frame.js';
 import { joinSample } from '../../codec/length-prefixed.js';
 import { OPUS_SAMPLE_RATE, opusHeader } from '../../codec/opus.js';
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { codecOf } from '../../codec/registry.js';
 
 const Id = {
   ebml: '1a45dfa3',
@@ -25,6 +25,8 @@ const Id = {
   video: 'e0',
   pixelWidth: 'b0',
   pixelHeight: 'ba',
+  displayWidth: '54b0',
+  displayHeight: '54ba',
   audio: 'e1',
   samplingFrequency: 'b5',
   channels: '9f',
@@ -62,10 +64,18 @@ function trackEntry(track: number, codec: string, setup: Uint8Array, details: Bu
   );
 }
 
-export function matroskaHeader({ record, width, height }: DecoderSetup): Buffer {
+/** A player takes the rotation from the video itself. */
+function videoEntry(setup: DecoderSetup): Buffer {
+  const sizes = [setup.width, setup.height, ...displaySizeOf(setup)];
+  const ids = [Id.pixelWidth, Id.pixelHeight, Id.displayWidth, Id.displayHeight];
+  const picture = element(Id.video, ...ids.map((id, index) => element(id, sizes[index]!)));
+  return trackEntry(Track.video, codecOf(setup).names.matroska, setup.record, picture);
+}
+
+/** With no setup, it is for audio alone. */
+export function matroskaHeader(setup?: DecoderSetup): Buffer {
   const frequency = Buffer.alloc(4);
   frequency.writeFloatBE(OPUS_SAMPLE_RATE);
-  const picture = element(Id.video, element(Id.pixelWidth, width), element(Id.pixelHeight, height));
   const audio = element(
     Id.audio,
     element(Id.samplingFrequency, frequency),
@@ -82,7 +92,7 @@ export function matroskaHeader({ record, width, height }: DecoderSetup): Buffer 
     element(Id.info, element(Id.timestampScale, NANOSECONDS_PER_MS)),
     element(
       Id.tracks,
-      trackEntry(Track.video, VIDEO_CODEC.names.matroska, record, picture),
+      ...(setup ? [videoEntry(setup)] : []),
       trackEntry(Track.audio, 'A_OPUS', opusHeader(), audio),
     ),
   ]);

@@ -10,7 +10,7 @@ import {
   MP4,
   QTFF,
 } from 'mediabunny';
-import type { VideoCodec } from '../../codec/codec.js';
+import type { PixelAspect, VideoCodec } from '../../codec/codec.js';
 import { VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
 import { FramesLeftOut, sampleReader } from '../../codec/length-prefixed.js';
 import { VIDEO_CODECS } from '../../codec/registry.js';
@@ -76,8 +76,6 @@ export async function* readMp4(
   const input = await openInput(file);
   try {
     const track = (await input.getPrimaryVideoTrack())!;
-    const rotation = await track.getRotation();
-    if (rotation !== 0) notify(`its rotation by ${rotation} degrees is not sent`);
     const index = await indexOf(file, track.id);
     if (index.evenSeconds) notify('its table of times is damaged, so its frames are sent evenly');
     yield* withinEdit(framesOf(track, codec, index), toTicks(index.endSeconds), notify);
@@ -109,11 +107,15 @@ async function* framesOf(
   const record = (await track.getDecoderConfig())?.description as Uint8Array | undefined;
   let [read, leftOut] = [0, 0];
   const frameOf = sampleReader(codec, record ?? new Uint8Array(), () => leftOut++);
+  const { num, den } = await track.getPixelAspectRatio();
+  // A file that does not state its pixels' shape says that they are square.
+  const pixelAspect: PixelAspect | undefined = num === den ? undefined : [num, den];
+  const presentation = { rotation: await track.getRotation(), pixelAspect };
   const packets = new EncodedPacketSink(track);
   for (let at = await packets.getFirstPacket(); at; at = await nextAfter(at, packets)) {
     const frame = frameOf(at.data, toTicks(evenSeconds ? read * evenSeconds : at.timestamp));
     read++;
-    if (frame) yield frame;
+    if (frame) yield codec.presented(frame, presentation);
   }
   leftOut += Math.max(0, frames - read);
   if (leftOut > 0) throw new FramesLeftOut(leftOut);

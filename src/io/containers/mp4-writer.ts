@@ -14,7 +14,7 @@ import { toAnnexB } from '../../codec/annex-b.js';
 import type { DecoderSetup } from '../../codec/codec.js';
 import { VIDEO_TICKS_PER_SECOND } from '../../codec/frame.js';
 import { OPUS_SAMPLE_RATE, SILENCE, opusHeader } from '../../codec/opus.js';
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { codecOf } from '../../codec/registry.js';
 
 /** Times are in its track's units: 90 kHz for video, and 48 kHz for audio. */
 export interface Sample {
@@ -40,17 +40,20 @@ export async function mp4Header(setup: DecoderSetup, withAudio: boolean): Promis
   const keep = (bytes: Uint8Array): void => void boxes.push(bytes);
   const format = new Mp4OutputFormat({ fastStart: 'fragmented', onFtyp: keep, onMoov: keep });
   const output = new Output({ target: new NullTarget(), format });
-  const video = new EncodedVideoPacketSource(VIDEO_CODEC.names.mp4);
+  const video = new EncodedVideoPacketSource(codecOf(setup).names.mp4);
   const audio = new EncodedAudioPacketSource('opus');
   // The frame rate becomes the timescale, so RTP's timestamps are kept exactly.
-  output.addVideoTrack(video, { frameRate: VIDEO_TICKS_PER_SECOND });
+  output.addVideoTrack(video, { frameRate: VIDEO_TICKS_PER_SECOND, rotation: setup.rotation });
   if (withAudio) output.addAudioTrack(audio);
   await output.start();
 
   // It describes a track once it has had a packet of it.
-  const { parameterSets, codecString: codec, width, height } = setup;
+  const { parameterSets, codecString: codec, width, height, pixelAspect } = setup;
+  const aspect = pixelAspect && {
+ displayAspectWidth: width * pixelAspect[0],
+ displayAspectHeight: height * pixelAspect[1] };
   await video.add(new EncodedPacket(toAnnexB(parameterSets), 'key', 0, 0), {
-    decoderConfig: { codec, codedWidth: width, codedHeight: height },
+    decoderConfig: { codec, codedWidth: width, codedHeight: height, ...aspect },
   });
   if (withAudio) {
     const opus = { sampleRate: OPUS_SAMPLE_RATE, numberOfChannels: 2, description: opusHeader() };

@@ -1,14 +1,16 @@
 /** The packets and tables of an MPEG transport stream with one programme (ISO/IEC 13818-1). */
 
 export const TS_PACKET_BYTES = 188;
-export const PID = { associations: 0, programme: 0x1000, video: 0x100, audio: 0x101 };
+export const PID = { associations: 0, programme: 0x1000, video: 0x100, audio: 0x101, klv: 0x102 };
 
-const SYNC = 0x47;
+export const SYNC = 0x47;
 const ROOM_BYTES = TS_PACKET_BYTES - 4;
-const TIME_RANGE = 2 ** 33;
-const STREAM_TYPE = { h264: 0x1b, private: 0x06 };
+export const TIME_RANGE = 2 ** 33;
+const PRIVATE_STREAM = 0x06;
 /** A registration descriptor, then DVB's extension for two channels of Opus. */
 const OPUS_DESCRIPTORS = [0x05, 4, ...Buffer.from('Opus'), 0x7f, 2, 0x80, 2];
+/** SMPTE RP 217 */
+const KLV_DESCRIPTORS = [0x05, 4, ...Buffer.from('KLVA')];
 
 const pair = (value: number): number[] => [value >> 8, value & 0xff];
 const wrapped = (ticks: number): number => ((ticks % TIME_RANGE) + TIME_RANGE) % TIME_RANGE;
@@ -43,15 +45,23 @@ function table(id: number, version: number, content: number[]): Buffer {
 export const associationTable = (): Buffer =>
   table(0, 0, [...pair(1), ...pair(0xe000 | PID.programme)]);
 
-export function programmeTable(withAudio: boolean): Buffer {
+export interface Programme {
+  videoType: number;
+  hasAudio: boolean;
+  hasKlv: boolean;
+}
+
+/** `version` must change when the programme does. */
+export function programmeTable({ videoType, hasAudio, hasKlv }: Programme, version: number): Buffer {
   const stream = (type: number, pid: number, descriptors: number[]): number[] => [
     ...[type, ...pair(0xe000 | pid)],
     ...[...pair(0xf000 | descriptors.length), ...descriptors],
   ];
-  return table(2, Number(withAudio), [
+  return table(2, version & 31, [
     ...[...pair(0xe000 | PID.video), ...pair(0xf000)],
-    ...stream(STREAM_TYPE.h264, PID.video, []),
-    ...(withAudio ? stream(STREAM_TYPE.private, PID.audio, OPUS_DESCRIPTORS) : []),
+    ...stream(videoType, PID.video, []),
+    ...(hasAudio ? stream(PRIVATE_STREAM, PID.audio, OPUS_DESCRIPTORS) : []),
+    ...(hasKlv ? stream(PRIVATE_STREAM, PID.klv, KLV_DESCRIPTORS) : []),
   ]);
 }
 

@@ -1,6 +1,6 @@
 import { toAnnexB } from '../../codec/annex-b.js';
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { codecOf } from '../../codec/registry.js';
 import { REORDER_FRAMES, Splicer, insertSorted } from '../splicer.js';
 import {
   PID,
@@ -11,7 +11,7 @@ import {
   programmeTable,
 } from './mpeg-ts-packets.js';
 
-const STREAM_ID = { video: 0xe0, audio: 0xbd };
+const STREAM_ID = { video: 0xe0, private: 0xbd };
 /** Where the first frame stands, so that no decoding time is below 0. */
 const ORIGIN_TICKS = 2 * VIDEO_TICKS_PER_SECOND;
 const CLOCK_LEAD_TICKS = VIDEO_TICKS_PER_SECOND / 10;
@@ -29,7 +29,14 @@ export class MpegTsMuxer {
   #reorderFrames = 0;
   #lastDecoded = -Infinity;
   #frames = 0;
+  #hasKlv = false;
+  #programme = { text: '', version: -1 };
   hasAudio = false;
+
+  /** What is added to the frames' timestamps. */
+  get offsetTicks(): number {
+    return ORIGIN_TICKS + this.#splicer.offset;
+  }
 
   frame(frame: VideoFrame): Buffer {
     const shown = ORIGIN_TICKS + this.#splicer.place(frame);
@@ -52,33 +59,44 @@ export class MpegTsMuxer {
       payload.length % 255,
     ];
     const data = Buffer.concat([Buffer.from([0x7f, 0xe0, ...size]), payload]);
-    const shown = ORIGIN_TICKS + timestamp + this.#splicer.offset;
-    return this.#packetizer.packets(PID.audio, pes(STREAM_ID.audio, data, shown));
+    const shown = timestamp + this.offsetTicks;
+    return this.#packetizer.packets(PID.audio, pes(STREAM_ID.private, data, shown));
   }
 
   #packets(
     packetizer: Packetizer,
-    { nalUnits, keyframe }: Omit<VideoFrame, 'timestamp'>,
+    frame: Omit<VideoFrame, 'timestamp'>,
     shown: number,
     decoded: number,
     withTables: boolean,
   ): Buffer {
+    const codec = codecOf(frame);
+    const klv = frame.nalUnits.map((nal) => codec.klvIn(nal));
+    const metadata = klv.flatMap((one) =>
+      one ? packetizer.packets(PID.klv, pes(STREAM_ID.private, one, shown)) : [],
+    );
+    this.#hasKlv ||= metadata.length > 0;
+    const programme = { videoType: codec.names.mpegTs, hasAudio: this.hasAudio, hasKlv: this.#hasKlv };
+    const text = Object.values(programme).join();
+    const isNew = text !== this.#programme.text;
+    if (isNew) this.#programme = { text, version: this.#programme.version + 1 };
+    const tables =
+      withTables || isNew
+        ? [
+            packetizer.packets(PID.associations, associationTable()),
+            packetizer.packets(PID.programme, programmeTable(programme, this.#programme.version)),
+          ]
+        : [];
     // ISO/IEC 13818-1 2.14.1 wants a delimiter at the start of every frame.
-    const data = toAnnexB(VIDEO_CODEC.delimited(nalUnits));
-    const tables = withTables
-      ? [
-          packetizer.packets(PID.associations, associationTable()),
-          packetizer.packets(PID.programme, programmeTable(this.hasAudio)),
-        ]
-      : [];
+    const data = toAnnexB(codec.delimited(frame.nalUnits.filter((_, index) => !klv[index])));
     const payload = pes(STREAM_ID.video, data, shown, decoded);
-    const clock = clockField(decoded - CLOCK_LEAD_TICKS, keyframe);
-    return Buffer.concat([...tables, packetizer.packets(PID.video, payload, clock)]);
+    const clock = clockField(decoded - CLOCK_LEAD_TICKS, frame.keyframe);
+    return Buffer.concat([...tables, ...metadata, packetizer.packets(PID.video, payload, clock)]);
   }
 
   /** The times of showing in rising order, as many frames late as the stream reorders. */
   #decodingTime(frame: VideoFrame, shown: number): number {
-    const stated = frame.keyframe ? (VIDEO_CODEC.setupOf(frame)?.maxReorderFrames ?? 0) : 0;
+    const stated = frame.keyframe ? (codecOf(frame).setupOf(frame)?.maxReorderFrames ?? 0) : 0;
     const seen = this.#reorderFrames + Number(shown < this.#lastDecoded);
     this.#reorderFrames = Math.min(REORDER_FRAMES, Math.max(stated, seen));
     insertSorted(this.#unused, shown);

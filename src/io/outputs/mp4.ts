@@ -7,7 +7,7 @@ import {
 } from '../../codec/frame.js';
 import { joinSample } from '../../codec/length-prefixed.js';
 import { PACKET_TICKS, ticksToSamples } from '../../codec/opus.js';
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { codecOf } from '../../codec/registry.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import { type Sample, mp4Fragment, mp4Header } from '../containers/mp4-writer.js';
@@ -57,7 +57,7 @@ export class Mp4Output implements Output {
   }
 
   write(frame: VideoFrame): Promise<void> {
-    this.#setup ??= VIDEO_CODEC.setupOf(frame);
+    this.#setup ??= codecOf(frame).setupOf(frame);
     if (!this.#setup) return this.#work;
     this.#idle.start(IDLE_FLUSH_MS);
     const { latest } = this.#splicer;

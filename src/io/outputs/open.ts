@@ -35,7 +35,8 @@ const OUTPUTS: [RegExp, Open][] = [
   [/^-$/, () => annexBOutput(streamOutput(process.stdout, 'standard output'))],
   [/^rtp:\/\//i, overUdp(async () => (await import('./rtp.js')).rtpOutput)],
   [/^udp:\/\//i, overUdp(async () => (await import('./mpeg-ts.js')).mpegTsOutput)],
-  [/[^/]\.h264$/i, async (path) => annexBOutput(await fileOutput(path))],
+  [/[^/]\.h264$/i, async (path) => ({ ...annexBOutput(await fileOutput(path)), codec: 'h264' })],
+  [/[^/]\.(h265|hevc)$/i, async (path) => ({ ...annexBOutput(await fileOutput(path)), codec: 'h265' })],
   [
     /[^/]\.mp4$/i,
     async (path) => new (await import('./mp4.js')).Mp4Output(await fileOutput(path), systemClock),
@@ -49,6 +50,6 @@ export async function openOutput(spec?: string, options: OutputOptions = {}): Pr
   if (open) return open(spec, options);
   throw new McvError(
     'invalid',
-    `cannot write ${spec}: the output is a .h264 or .mp4 file, -, rtp://HOST:PORT or udp://HOST:PORT`,
+    `cannot write ${spec}: the output is a .h264, .h265 or .mp4 file, -, rtp://HOST:PORT or udp://HOST:PORT`,
   );
 }

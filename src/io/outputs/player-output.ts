@@ -6,7 +6,7 @@ import {
   type VideoFrame,
 } from '../../codec/frame.js';
 import { PACKET_TICKS, SILENCE } from '../../codec/opus.js';
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { codecOf } from '../../codec/registry.js';
 import type { Clock } from '../../runtime/clock.js';
 import { audioCluster, matroskaHeader, videoCluster } from '../containers/matroska.js';
 import { Splicer } from '../splicer.js';
@@ -47,10 +47,13 @@ export class PlayerOutput implements Output {
   }
 
   async write(frame: VideoFrame): Promise<void> {
-    if (this.#format === 'h264') return this.#send([toAnnexB(frame.nalUnits)]);
+    if (this.#format !== 'matroska') {
+      this.#format = codecOf(frame).names.ffmpeg;
+      return this.#send([toAnnexB(frame.nalUnits)]);
+    }
     const parts = [];
     if (!this.#player) {
-      const setup = VIDEO_CODEC.setupOf(frame);
+      const setup = codecOf(frame).setupOf(frame);
       if (!setup) return;
       parts.push(matroskaHeader(setup));
       this.#startedAtMs = this.#clock.now();
@@ -60,7 +63,7 @@ export class PlayerOutput implements Output {
   }
 
   async writeAudio({ payload, timestamp }: AudioPacket): Promise<void> {
-    if (this.#format === 'h264' || !this.#player) return;
+    if (this.#format !== 'matroska' || !this.#player) return;
     const packet = { payload, timestamp: timestamp + this.#splicer.offset };
     if (!this.#early) return this.#send(this.#clustersOf([packet]));
     this.#early = [...this.#early, packet].slice(-MAX_EARLY_PACKETS);

@@ -6,7 +6,7 @@ import { type ByteOutput, streamOutput } from './bytes.js';
 /** How long a player gets to show its last frames and leave by itself. */
 const EXIT_GRACE_MS = 2000;
 
-export type PlayerFormat = 'h264' | 'matroska';
+export type PlayerFormat = 'h264' | 'hevc' | 'matroska';
 
 type PlayerArgs = (title: string, format: PlayerFormat) => string[];
 
@@ -15,17 +15,17 @@ const PLAYERS: Record<string, PlayerArgs> = {
   ffplay: (title, format) => [
     ...['-loglevel', 'error', '-nostats', '-autoexit', '-window_title', title],
     ...['-probesize', '32', '-analyzeduration', '0', '-thread_type', 'slice'],
-    ...(format === 'h264' ? ['-vf', 'setpts=0'] : ['-infbuf']),
+    ...(format !== 'matroska' ? ['-vf', 'setpts=0'] : ['-infbuf']),
     ...['-f', format, '-i', 'pipe:0'],
   ],
   mpv: (title, format) => [
     ...['--msg-level=all=error', `--force-media-title=${title}`, '--cache=no'],
-    ...(format === 'h264' ? ['--untimed', '--demuxer-lavf-format=h264'] : ['--audio-buffer=0']),
+    ...(format !== 'matroska' ? ['--untimed', `--demuxer-lavf-format=${format}`] : ['--audio-buffer=0']),
     ...['--demuxer-lavf-probesize=32', '--vd-lavc-threads=1', '-'],
   ],
   vlc: (title, format) => [
     ...['--quiet', '--play-and-exit', `--meta-title=${title}`],
-    ...[format === 'h264' ? '--demux=h264' : '--demux=mkv', '--file-caching=100', '-'],
+    ...[`--demux=${format === 'matroska' ? 'mkv' : format}`, '--file-caching=100', '-'],
   ],
 };
 

@@ -1,30 +1,32 @@
-import { causeOf, McvError } from '../../runtime/errors.js';
 import type { VideoFrame } from '../../codec/frame.js';
-import { type FfmpegInput, Rerun } from './ffmpeg.js';
+import { McvError, causeOf } from '../../runtime/errors.js';
+import { Rerun } from './ffmpeg.js';
 import type { LiveTimeline } from './live-timeline.js';
-import { BackOff, type Device, FIRST_FRAME_MS, runOnce, type Supervision } from './supervision.js';
+import { BackOff, FIRST_FRAME_MS, type Supervision, runOnce } from './supervision.js';
 
-/** A camera's frames for ever, across drop-outs. It fails only if the camera never gave one. */
+export type ReadCamera = (signal: AbortSignal) => AsyncIterable<VideoFrame>;
+
+/** One that calls us has no first frame to be late with. `next` waits for it, and gives undefined at its end. */
+export type LiveCamera = { read: ReadCamera } | { next(): Promise<ReadCamera | undefined> };
+
+/** A camera's frames for ever, across drop-outs. It fails only if one that we call never gave a frame. */
 export async function* superviseCamera(
-  input: FfmpegInput,
+  camera: LiveCamera,
   timeline: LiveTimeline,
   supervision: Supervision,
 ): AsyncGenerator<VideoFrame> {
   const { clock, signal, notify } = supervision;
-  const camera: Device<VideoFrame> = {
-    gives: 'video',
-    read: (run) => input.read(run),
-    patienceMs: FIRST_FRAME_MS,
-    starts: ({ keyframe }) => keyframe,
-  };
   const backOff = new BackOff(supervision);
+  const isCalled = 'read' in camera;
   let lastFrameMs: number | undefined;
   let trouble: string | undefined;
 
-  for (;;) {
+  for (let read; (read = isCalled ? camera.read : await camera.next()); ) {
     let runStartMs: number | undefined;
+    const starts = ({ keyframe }: VideoFrame): boolean => keyframe;
     try {
-      for await (const frame of runOnce(camera, supervision)) {
+      const device = { gives: 'video', read, patienceMs: FIRST_FRAME_MS, starts } as const;
+      for await (const frame of runOnce(device, supervision)) {
         const now = clock.now();
         if (runStartMs === undefined) {
           timeline.restart();
@@ -38,10 +40,12 @@ export async function* superviseCamera(
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof Rerun) continue;
-      if (lastFrameMs === undefined) throw new McvError('failed', causeOf(error));
-      if (trouble !== causeOf(error)) notify(`${causeOf(error)}; trying again until it is back`);
+      if (isCalled && lastFrameMs === undefined) throw new McvError('failed', causeOf(error));
+      const plan = isCalled ? 'trying again until it is back' : 'still listening';
+      if (trouble !== causeOf(error)) notify(`${causeOf(error)}; ${plan}`);
       trouble = causeOf(error);
     }
-    await backOff.pauseAfter(runStartMs === undefined ? 0 : lastFrameMs! - runStartMs);
+    if (isCalled || runStartMs === undefined)
+      await backOff.pauseAfter(runStartMs === undefined ? 0 : lastFrameMs! - runStartMs);
   }
 }

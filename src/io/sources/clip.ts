@@ -15,7 +15,7 @@ export interface Clip {
   durationMs: number;
 }
 
-/** Reads `sample`, or a file of H.264 in MP4 or Annex B, into memory. */
+/** Reads `sample`, or a file of H.264 or H.265 in MP4 or Annex B, into memory. */
 export async function loadClip(spec: string): Promise<Clip> {
   let file: FileHandle | undefined;
   try {
@@ -34,7 +34,7 @@ async function readClip(file: FileHandle): Promise<Clip> {
     throw new Error(`a clip is at most ${MAX_CLIP_BYTES >> 20} MiB`);
   }
   const read = await nativeReader(file, () => {});
-  if (!read) throw new Error('a clip must be H.264 in MP4 or Annex B');
+  if (!read) throw new Error('a clip must be H.264 or H.265 in MP4 or Annex B');
 
   const splicer = new Splicer();
   const frames: VideoFrame[] = [];

@@ -1,6 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
-import { KeyframeGate, type VideoFrame, withinLimits } from '../../codec/frame.js';
+import { type CodecName, KeyframeGate, type VideoFrame, withinLimits } from '../../codec/frame.js';
 import { VIDEO_CODECS } from '../../codec/registry.js';
+import { CODEC_NAMES } from '../../protocol/messages.js';
 import { McvError } from '../../runtime/errors.js';
 import { packageFile } from '../../runtime/package-file.js';
 import type { Splicer } from '../splicer.js';
@@ -31,19 +32,21 @@ export async function hasSoundtrack(file: FileHandle): Promise<boolean> {
   );
 }
 
-/** A reader for H.264 in MP4 or Annex B, told by content. Any other file is for ffmpeg. */
+/** A reader for one of `codecs` in MP4 or Annex B, told by content. Any other file is for ffmpeg. */
 export async function nativeReader(
   file: FileHandle,
   notify: Notify,
+  codecs: readonly CodecName[] = CODEC_NAMES,
 ): Promise<FileReader | undefined> {
   const head = await readHead(file);
   if (isMp4(head)) {
     const { codecIn, readMp4 } = await import('../containers/mp4-reader.js');
     const codec = await codecIn(file);
-    return codec && (() => readMp4(file, codec, notify));
+    return codec && codecs.includes(codec.name) ? () => readMp4(file, codec, notify) : undefined;
   }
   const codec = VIDEO_CODECS.find((codec) => codec.isByteStream(head));
-  return codec && (() => codec.readByteStream(chunksOf(file)));
+  if (!codec || !codecs.includes(codec.name)) return undefined;
+  return () => codec.readByteStream(chunksOf(file));
 }
 
 async function* chunksOf(file: FileHandle): AsyncGenerator<Uint8Array> {
@@ -63,8 +66,8 @@ export async function* onePass(
   splicer.restart();
   const gate = new KeyframeGate();
   for await (const frame of frames) {
-    if (gate.admits(withinLimits(frame).keyframe))
+    if (gate.admits(withinLimits(frame)))
       yield { ...frame, timestamp: splicer.place(frame) };
   }
-  if (!gate.isOpen) throw new McvError('invalid', 'it has no H.264 keyframe to start from');
+  if (!gate.isOpen) throw new McvError('invalid', 'it has no keyframe to start from');
 }

@@ -3,46 +3,40 @@ import { access, type FileHandle, open, stat } from 'node:fs/promises';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
-import type { AudioPacket } from '../../codec/frame.js';
 import { FramesLeftOut } from '../../codec/length-prefixed.js';
-import { type Clock, systemClock } from '../../runtime/clock.js';
+import { codecOf } from '../../codec/registry.js';
+import { systemClock } from '../../runtime/clock.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
-import { hasScheme, urlFault, withoutPassword } from '../../runtime/urls.js';
-import { parseRtpUrl } from '../rtp-address.js';
+import { type Scheme, hasScheme, readUrl, urlFault, withoutPassword } from '../../runtime/urls.js';
 import { Splicer } from '../splicer.js';
-import { superviseCamera } from './camera.js';
 import { EncoderRate } from './encoder-rate.js';
+import { fileInput } from './ffmpeg-inputs.js';
 import { findFfmpeg } from './ffmpeg-log.js';
-import { FfmpegInput, type FfmpegOptions } from './ffmpeg.js';
 import { hasSoundtrack, nativeReader, onePass, readHead, sourcePath } from './file.js';
-import { LiveTimeline } from './live-timeline.js';
+import type * as Live from './live.js';
 import { superviseMicrophone } from './microphone.js';
+import { type Opening, ffmpegInput, wantsOwnAudio } from './opening.js';
 import { shifted } from './opus-encoding.js';
 import { feedFromPipe } from './pipe.js';
 import { Playout } from './playout.js';
-import type { RtpStream } from './sdp.js';
 import { Soundtrack } from './soundtrack.js';
-import type { Camera, Notify, Source, SourceOptions } from './source.js';
+import type { Camera, CameraSettings, Notify, Source, SourceOptions } from './source.js';
 
 const MAX_SDP_BYTES = 64 * 1024;
 
-interface Opening extends SourceOptions {
-  playout: Playout;
-  clock: Clock;
-  notify: Notify;
-  rate: EncoderRate;
-  /** Set by whatever turns out to give audio. */
-  audioInput: { from?: { hasAudio: boolean } };
-}
-
 /**
- * Opens a file, `sample`, `-`, a camera, `rtsp://…`, `rtp://HOST:PORT` or an SDP file. A file or
- * camera is open once it has given a frame. A pipe or RTP may stay silent for any time.
+ * Opens a file, `sample`, `-`, a device, a URL, an SDP file or a command. A file or camera is open
+ * once it has given a frame. A pipe, or a port on which we listen, may stay silent for any time.
  */
-export async function openSource(spec: string, options: SourceOptions = {}): Promise<Source> {
-  const { signal, clock = systemClock } = options;
+export async function openSource(
+  spec: string | CameraSettings,
+  options: SourceOptions = {},
+): Promise<Source> {
+  const { signal, clock = systemClock, codecs = ['h264'] } = options;
   signal?.throwIfAborted();
-  const name = nameOf(spec);
+  const settings = typeof spec === 'string' ? { source: spec } : spec;
+  const { source, command, rotation } = settings;
+  const name = command ? `the command ${command[0]}` : nameOf(source!);
   const playout = new Playout(clock);
   const rate = new EncoderRate(clock);
   const audioInput: Opening['audioInput'] = {};
@@ -57,8 +51,8 @@ export async function openSource(spec: string, options: SourceOptions = {}): Pro
     );
   try {
     const notify = (text: string): void => options.onNotice?.(`${name}: ${text}`);
-    const opening = { ...options, playout, clock, notify, rate, audioInput };
-    await start(spec, opening);
+    const opening = { ...options, settings, codecs, playout, clock, notify, rate, audioInput };
+    await (command ? (await live(opening)).startCommand(command, opening) : start(source!, opening));
     signal?.throwIfAborted();
     startMicrophone(opening);
   } catch (error) {
@@ -68,11 +62,15 @@ export async function openSource(spec: string, options: SourceOptions = {}): Pro
   }
   const camera: Camera = (reader) => {
     reader.followRate((kbps) => void (playout.signal.aborted || rate.limit(kbps)));
-    playout.play({ ...reader, onEnd: (error) => reader.onEnd(error && named(error)) });
+    playout.play({
+ ...reader,
+ onFrame: (frame) => reader.onFrame(codecOf(frame).presented(frame, { rotation })),
+ onEnd: (error) => reader.onEnd(error && named(error)) });
     return abort;
   };
-  const hasAudio = audioInput.from?.hasAudio ?? false;
-  return Object.assign(camera, { hasAudio, close: () => playout.close() });
+  const opened = Object.assign(camera, { hasAudio: false, close: () => playout.close() });
+  // Of a camera that calls us, it is known only with the first frame.
+  return Object.defineProperty(opened, 'hasAudio', { get: () => audioInput.from?.hasAudio ?? false });
 }
 
 /** A URL is named by its host alone, because any other part of it may hold a password. */
@@ -85,20 +83,24 @@ function nameOf(spec: string): string {
 
 type Start = (spec: string, opening: Opening) => Promise<void>;
 
-const startRtsp: Start = (url, opening) =>
-  startCamera((options) => FfmpegInput.rtsp(url, options), opening);
+const BY_SCHEME = {
+  rtsp: 'startRtsp',
+  rtsps: 'startRtsp',
+  rtmp: 'startPushed',
+  srt: 'startPushed',
+  udp: 'startUdp',
+} satisfies Record<Exclude<Scheme, 'rtp'>, keyof typeof Live>;
 
-const BY_SCHEME: Record<string, Start> = {
-  rtp: (url, opening) => startRtp(parseRtpUrl(url), opening),
-  rtsp: startRtsp,
-  rtsps: startRtsp,
-};
+function live(opening: Opening): Promise<typeof Live> {
+  refuseLoop(opening);
+  return import('./live.js');
+}
 
 /** Anything else is read as a file. */
 const BY_KIND_OF_PATH: [(entry: Stats) => boolean, Start][] = [
   [
     (entry) => entry.isCharacterDevice(),
-    (path, opening) => startCamera((options) => FfmpegInput.camera(path, options), opening),
+    async (path, opening) => (await live(opening)).startDevice(path, opening),
   ],
   [(entry) => entry.isFIFO(), (path, opening) => startPipe(() => openPipe(path), opening)],
 ];
@@ -108,16 +110,16 @@ async function start(spec: string, opening: Opening): Promise<void> {
   if (hasScheme(spec)) {
     const fault = urlFault(spec);
     if (fault) throw new McvError('invalid', fault);
-    return BY_SCHEME[spec.split(':')[0]!.toLowerCase()]!(spec, opening);
+    const [address, starts] = [readUrl(spec), await live(opening)];
+    const { scheme, host, port } = address;
+    if (scheme === 'rtp') return starts.startRtp({ host, port: port! }, opening);
+    return starts[BY_SCHEME[scheme]](address, opening);
   }
   const path = sourcePath(spec);
   const entry = await stat(path);
   await access(path, constants.R_OK);
   return (BY_KIND_OF_PATH.find(([is]) => is(entry))?.[1] ?? startFile)(path, opening);
 }
-
-const wantsOwnAudio = ({ audio, microphone }: Opening): boolean =>
-  audio !== false && microphone === undefined;
 
 function canEncodeAudio(notify: Notify): boolean {
   try {
@@ -143,22 +145,6 @@ function startMicrophone({
   playout.closeAfter(superviseMicrophone(microphone, playout, { clock, notify, signal }));
 }
 
-type MakeInput = (options: FfmpegOptions) => FfmpegInput;
-
-/** `place` moves its audio in time as its frames are moved. */
-function ffmpegInput(
-  make: MakeInput,
-  place: (packet: AudioPacket) => AudioPacket | undefined,
-  opening: Opening,
-): FfmpegInput {
-  const { playout, notify, rate, audioInput } = opening;
-  const onAudio = (packet: AudioPacket): void => {
-    const placed = place(packet);
-    if (placed) playout.pushAudio(placed);
-  };
-  return (audioInput.from = make({ notify, rate, ...(wantsOwnAudio(opening) && { onAudio }) }));
-}
-
 function refuseLoop({ loop }: Opening): void {
   if (loop) throw new McvError('invalid', '--loop needs a file; a pipe or live video has no start');
 }
@@ -175,23 +161,6 @@ async function startPipe(openInput: () => Promise<Readable>, opening: Opening): 
   playout.endWith(feedFromPipe(await openInput(), playout, clock));
 }
 
-async function startRtp(stream: RtpStream, opening: Opening): Promise<void> {
-  refuseLoop(opening);
-  const { listenForRtp } = await import('./rtp.js');
-  await listenForRtp(stream, opening);
-}
-
-async function startCamera(make: MakeInput, opening: Opening): Promise<void> {
-  refuseLoop(opening);
-  const { playout, clock, notify } = opening;
-  playout.live = true;
-  const timeline = new LiveTimeline(clock);
-  const input = ffmpegInput(make, (packet) => timeline.placeAudio(packet), opening);
-  const frames = superviseCamera(input, timeline, { clock, notify, signal: playout.signal });
-  playout.endWith(playout.pushAll(frames));
-  await playout.firstFrame();
-}
-
 async function startFile(path: string, opening: Opening): Promise<void> {
   const file = await open(path);
   let playing = false;
@@ -199,7 +168,8 @@ async function startFile(path: string, opening: Opening): Promise<void> {
     if (/^\s*(SDP:\s+)?v=0\s/.test((await readHead(file)).toString())) {
       if ((await file.stat()).size > MAX_SDP_BYTES) throw new Error('it is too large to be SDP');
       const { videoStreamOf } = await import('./sdp.js');
-      return await startRtp(videoStreamOf(await file.readFile('utf8')), opening);
+      const stream = videoStreamOf(await file.readFile('utf8'));
+      return await (await live(opening)).startRtp(stream, opening);
     }
     playing = true;
     opening.playout.mayRunAhead = opening.microphone === undefined;
@@ -221,10 +191,9 @@ async function playFile(path: string, file: FileHandle, opening: Opening): Promi
 
   const splicer = new Splicer();
   let soundtrack: Soundtrack | undefined;
-  let read = await nativeReader(file, notify);
+  let read = await nativeReader(file, notify, opening.codecs);
   if (!read) {
-    const make: MakeInput = (options) => FfmpegInput.file(path, options);
-    const ffmpeg = ffmpegInput(make, (packet) => shifted(packet, splicer.offset), opening);
+    const ffmpeg = ffmpegInput(fileInput(path), (packet) => shifted(packet, splicer.offset), opening);
     read = () => ffmpeg.read(playout.signal);
   } else if (wantsOwnAudio(opening) && (await hasSoundtrack(file)) && canEncodeAudio(notify)) {
     soundtrack = new Soundtrack(path, playout, notify);

@@ -157,7 +157,7 @@ export class Playout {
       if (superseded || this.#exceeds(LIVE_LIMIT)) this.#discard();
     }
     if (!this.#gate.isOpen && frame.keyframe) this.#audio.takeUntil(frame.timestamp - PACKET_TICKS);
-    if (!this.#gate.admits(frame.keyframe)) return;
+    if (!this.#gate.admits(frame)) return;
     this.#queue.push({ frame, arrivedMs: now });
     insertSorted(this.#decodeTimes, frame.timestamp);
     this.#bytes += totalBytes(frame.nalUnits);

@@ -1,5 +1,6 @@
+import type { VideoCodec } from '../../codec/codec.js';
 import type { VideoFrame } from '../../codec/frame.js';
-import { VIDEO_CODEC } from '../../codec/registry.js';
+import { USUAL_CODEC, VIDEO_CODECS, codecOf } from '../../codec/registry.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { RtpReceiver } from '../../transport/rtp-receiver.js';
@@ -16,17 +17,28 @@ const MAX_WAITING_PACKETS = 8192;
 const UNDECODABLE_MS = 3000;
 const SILENCE_MS = 5000;
 const UNDECODABLE =
-  'RTP has come, but no H.264 keyframe with its SPS and PPS; ' +
-  "use the sender's .sdp file as the source, or give ffmpeg -bsf:v h264_mp4toannexb";
+  'RTP has come, but no keyframe with its SPS and PPS; ' +
+  "use the sender's .sdp file as the source, or give ffmpeg -bsf:v h264_mp4toannexb (hevc_mp4toannexb for H.265)";
 
 export interface FollowerOptions {
   clock: Clock;
   notify: Notify;
   payloadType?: number;
+  /** Without it, each sender's is told from its packets. */
+  codec?: VideoCodec;
   parameterSets?: Uint8Array[];
+  timeline?: LiveTimeline;
   onFrame: (frame: VideoFrame) => void;
+  /** Gets the datagrams whose payload is MPEG-TS. */
+  onMpegTs?: (datagram: Uint8Array) => void;
   /** The sender said goodbye. It is an error if nothing that it sent could be used. */
   onEnd: (error?: McvError) => void;
+}
+
+interface Sender {
+  ssrc: number;
+  codec: VideoCodec;
+  receiver: RtpReceiver<VideoFrame>;
 }
 
 /** Follows one RTP sender at a time, and joins them into one stream: a camera may come back. */
@@ -36,8 +48,9 @@ export class RtpFollower {
   readonly #takeover: Timer;
   readonly #undecodable: Timer;
   readonly #silence: Timer;
-  #parameterSets: Uint8Array[] | undefined;
-  #sender: { ssrc: number; receiver: RtpReceiver<VideoFrame> } | undefined;
+  readonly #parameterSets = new Map<VideoCodec, Uint8Array[] | undefined>();
+  #sender: Sender | undefined;
+  #mpegTsSender: number | undefined;
   #waiting: { ssrc: number; datagrams: Uint8Array[]; bytes: number } | undefined;
   #hadFrame = false;
   #otherFormat: string | undefined;
@@ -46,8 +59,8 @@ export class RtpFollower {
   constructor(options: FollowerOptions) {
     const { clock, notify } = options;
     this.#options = options;
-    this.#parameterSets = options.parameterSets;
-    this.#timeline = new LiveTimeline(clock);
+    this.#parameterSets.set(options.codec ?? USUAL_CODEC, options.parameterSets);
+    this.#timeline = options.timeline ?? new LiveTimeline(clock);
     this.#takeover = new Timer(clock, () => this.#takeOver());
     this.#undecodable = new Timer(clock, () => notify(this.#whyUndecodable()));
     this.#silence = new Timer(clock, () => notify('no video is arriving; still listening'));
@@ -58,19 +71,21 @@ export class RtpFollower {
   receive(datagram: Uint8Array): void {
     if (this.#closed) return;
     const ssrc = rtpSsrc(datagram);
+    if (ssrc !== undefined && isMpegTs(parseRtp(datagram)?.payload ?? datagram)) {
+      this.#mpegTsSender = ssrc;
+      this.#silence.stop();
+      return this.#options.onMpegTs?.(datagram);
+    }
     if (!this.#hadFrame) this.#noteFormat(datagram);
     if (ssrc === undefined) return this.#receiveRtcp(datagram);
-    // It would pass for an SPS with start codes in it.
-    if (isMpegTs(parseRtp(datagram)?.payload ?? datagram)) return;
     const payloadType = datagram[1]! & 0x7f;
     if (payloadType !== (this.#options.payloadType ?? payloadType)) return;
 
     this.#silence.start(SILENCE_MS);
-    const sender = this.#sender ?? this.#follow(ssrc);
-    if (ssrc !== sender.ssrc) return this.#keepWaiting(ssrc, datagram);
+    if (ssrc !== (this.#sender ?? this.#follow(ssrc)).ssrc) return this.#keepWaiting(ssrc, datagram);
     this.#waiting = undefined;
     this.#takeover.stop();
-    sender.receiver.receive(datagram);
+    this.#pass(datagram);
   }
 
   close(): void {
@@ -79,16 +94,27 @@ export class RtpFollower {
     this.#sender?.receiver.close();
   }
 
-  #follow(ssrc: number): { ssrc: number; receiver: RtpReceiver<VideoFrame> } {
+  #pass(datagram: Uint8Array): void {
+    const { ssrc, codec, receiver } = this.#sender!;
+    const payload = receiver.stats.frames === 0 && !this.#options.codec && parseRtp(datagram)?.payload;
+    const shown = payload && VIDEO_CODECS.find((one) => one.isPlainlyOurs(payload));
+    if (shown && shown !== codec) this.#follow(ssrc, shown);
+    this.#sender!.receiver.receive(datagram);
+  }
+
+  #follow(ssrc: number, codec = this.#options.codec ?? USUAL_CODEC): Sender {
+    const previous = this.#sender;
     const receiver: RtpReceiver<VideoFrame> = new RtpReceiver({
       clock: this.#options.clock,
-      codec: VIDEO_CODEC,
-      parameterSets: this.#parameterSets,
+      codecFor: () => codec,
+      parameterSets: this.#parameterSets.get(codec),
       mayHoldStartCodes: true,
       onFrame: (frame) => this.#deliver(frame, receiver.stats.frames === 1),
     });
     this.#undecodable.start(UNDECODABLE_MS);
-    return (this.#sender = { ssrc, receiver });
+    const sender = (this.#sender = { ssrc, codec, receiver });
+    previous?.receiver.close();
+    return sender;
   }
 
   #deliver(frame: VideoFrame, firstOfSender: boolean): void {
@@ -96,9 +122,9 @@ export class RtpFollower {
     this.#hadFrame = true;
     this.#otherFormat = undefined;
     this.#undecodable.stop();
-    if (frame.keyframe) {
-      this.#parameterSets = frame.nalUnits.filter((nal) => VIDEO_CODEC.isParameterSet(nal));
-    }
+    const codec = codecOf(frame);
+    if (frame.keyframe)
+      this.#parameterSets.set(codec, frame.nalUnits.filter((nal) => codec.isParameterSet(nal)));
     this.#options.onFrame(this.#timeline.place(frame));
   }
 
@@ -111,8 +137,7 @@ export class RtpFollower {
   }
 
   #whyUndecodable(): string {
-    if (!this.#otherFormat) return UNDECODABLE;
-    return `what arrives is ${this.#otherFormat}, and not H.264 in RTP; set the sender to that, or use its rtsp:// address`;
+    return this.#otherFormat ? `what arrives is ${this.#otherFormat}` : UNDECODABLE;
   }
 
   /** Its packets are kept meanwhile, because they begin with the keyframe. */
@@ -130,14 +155,13 @@ export class RtpFollower {
     const { ssrc, datagrams } = this.#waiting!;
     this.#waiting = undefined;
     this.#takeover.stop();
-    const previous = this.#sender!.receiver;
-    const { receiver } = this.#follow(ssrc);
-    previous.close();
-    for (const datagram of datagrams) receiver.receive(datagram);
+    this.#follow(ssrc);
+    for (const datagram of datagrams) this.#pass(datagram);
   }
 
   #receiveRtcp(datagram: Uint8Array): void {
     const goodbyes = parseRtcp(datagram)?.goodbyes ?? [];
+    if (goodbyes.includes(this.#mpegTsSender!)) return this.#options.onEnd();
     if (this.#waiting && goodbyes.includes(this.#waiting.ssrc)) this.#takeOver();
     const sender = this.#sender;
     if (!sender || !goodbyes.includes(sender.ssrc)) return;

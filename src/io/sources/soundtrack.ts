@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { causeOf } from '../../runtime/errors.js';
 import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
 import type { Splicer } from '../splicer.js';
-import { fileInput } from './ffmpeg.js';
+import { fileArgs } from './ffmpeg-inputs.js';
 import { shifted } from './opus-encoding.js';
 import type { Playout } from './playout.js';
 import { readAudio } from './audio-alone.js';
@@ -60,7 +60,7 @@ export class Soundtrack {
   async #play(pass: Pass): Promise<void> {
     // Starting a program takes a while, and the first frame goes before that.
     await nextTurn();
-    const input = ['-copyts', '-vn', ...fileInput(this.#path)];
+    const input = ['-copyts', '-vn', ...fileArgs(this.#path)];
     const packets = [];
     for await (const packet of this.#kept ??
       readAudio(input, this.#playout.signal, pass.fileTicks)) {

@@ -1,5 +1,6 @@
 import type { Clock } from '../../runtime/clock.js';
-import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
+import type { Rotation } from '../../codec/codec.js';
+import type { AudioPacket, CodecName, VideoFrame } from '../../codec/frame.js';
 
 /**
  * Starts live video, and returns the function that stops it. It gives frames in real time, and
@@ -31,7 +32,20 @@ export interface Source extends Camera {
   close(): Promise<void>;
 }
 
+/** What a peer's file may say of its camera. It has a `source` or a `command`. */
+export interface CameraSettings {
+  source?: string;
+  command?: string[];
+  /** These three are for a device. */
+  format?: string;
+  size?: string;
+  frameRate?: number;
+  rotation?: Rotation;
+}
+
 export interface SourceOptions {
+  /** What ffmpeg may pass through. The default is H.264 alone. RTP and pipes give what they hold. */
+  codecs?: readonly CodecName[];
   /** Start a file again whenever it ends. */
   loop?: boolean;
   /** False leaves all audio out. */

@@ -101,6 +101,7 @@ export class PrivateSession {
         maxTransmitSeconds: 0,
         maxReceivedStreams: 2,
         acknowledge: false,
+        codecs: ['h264'],
         resolutions: [],
         maxFrameRate: 0,
         videoMode: config.privateCalls.videoMode,

@@ -13,6 +13,7 @@ export type MediaSettings = Pick<
   | 'maxTransmitSeconds'
   | 'maxReceivedStreams'
   | 'acknowledge'
+  | 'codecs'
   | 'resolutions'
   | 'maxFrameRate'
   | 'videoMode'

@@ -34,8 +34,9 @@ function contenderStatus({
   urgency,
   anyway,
   stalled,
+  codec,
 }: KnownClaim): ContenderStatus {
-  return { user, name, priority, urgency, anyway, ...(stalled && { stalled }) };
+  return { user, name, priority, urgency, anyway, ...(stalled && { stalled }), ...(codec && { codec }) };
 }
 
 /**

@@ -14,10 +14,15 @@ export interface SharedSettings {
   emergencySeconds: number;
   imminentPerilSeconds: number;
   wire: Wire;
+  /** Absent for H.264 alone. */
+  codecs?: string;
 }
 
+type Written = Omit<SharedSettings, 'codecs'> & { codecs: string[] };
+
 /** As they are announced, in whole seconds. */
-export function sharedSettingsOf(group: SharedSettings): SharedSettings {
+export function sharedSettingsOf(group: Written): SharedSettings {
+  const codecs = [...new Set(group.codecs)].sort().join(', ');
   return {
     arbitration: group.arbitration,
     maxTransmitters: group.maxTransmitters,
@@ -27,10 +32,13 @@ export function sharedSettingsOf(group: SharedSettings): SharedSettings {
     emergencySeconds: Math.ceil(group.emergencySeconds),
     imminentPerilSeconds: Math.ceil(group.imminentPerilSeconds),
     wire: group.wire,
+    ...(codecs !== 'h264' && { codecs }),
   };
 }
 
-export function differences(ours: SharedSettings, theirs: SharedSettings): string[] {
+export function differences(...both: [ours: SharedSettings, theirs: SharedSettings]): string[] {
+  const whole = (one: SharedSettings): SharedSettings => ({ ...one, codecs: `[${one.codecs ?? 'h264'}]` });
+  const [ours, theirs] = [whole(both[0]), whole(both[1])];
   return (Object.keys(ours) as (keyof SharedSettings)[])
     .filter((key) => ours[key] !== theirs[key])
     .map((key) => `"${key}: ${theirs[key]}" where we have "${key}: ${ours[key]}"`);

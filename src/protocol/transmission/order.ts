@@ -15,7 +15,7 @@ const MAX_TURN = 2 ** 32 - 1;
 export function contenderOf({ user, name }: Party, claim: Claim, now: number): Contender {
   // Field by field, since this runs for every heartbeat and a spread is many times slower.
   const { ssrc, priority, urgency, turn, anyway, firstSequence, audio, tags, ageMs } = claim;
-  const { stalled } = claim;
+  const { stalled, codec } = claim;
   const since = now - ageMs;
   return {
     ssrc,
@@ -27,6 +27,7 @@ export function contenderOf({ user, name }: Party, claim: Claim, now: number): C
     audio,
     tags,
     stalled,
+    codec,
     user,
     name,
     since,
@@ -45,6 +46,7 @@ export function claimOf(contender: Contender, now: number): Claim {
     audio,
     tags,
     stalled: contender.stalled,
+    codec: contender.codec,
     ageMs: Math.round(now - since),
   };
 }

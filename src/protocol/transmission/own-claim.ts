@@ -38,6 +38,9 @@ export class OwnClaim {
       get stalled() {
         return claimant.isStalled() || undefined;
       },
+      get codec() {
+        return claimant.codec?.();
+      },
       anyway,
       audio,
       priority: port.priority,

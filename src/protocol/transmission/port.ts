@@ -54,6 +54,8 @@ export interface Claimant {
   override: boolean;
   anyway: boolean;
   audio: boolean;
+  /** As a claim says it. */
+  codec?(): string | undefined;
   queue: boolean;
   streamKey(): StreamKey | undefined;
   channelUse(): ChannelUse | undefined;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { isKeyframe } from '../../../src/codec/h264/nal.js';
-import { hex, IDR, P, PPS, RECOVERY_POINT, SEI, slice, SPS } from './streams.js';
+import { isKeyframe } from '../../../src/codec/nal/sei.js';
+import { H264_SYNTAX, hex, IDR, P, PPS, RECOVERY_POINT, SEI, slice, SPS } from './streams.js';
 
 const longSei = Buffer.concat([hex('06 05 ff 2d'), Buffer.alloc(300, 6), hex('06 01 c4 80')]);
 
@@ -15,17 +15,17 @@ test.each([
   ['an SEI that only contains a 6', [hex('06 05 03 060106 80'), slice(P)], false],
   ['an SEI cut short', [hex('06 05 ff'), slice(P)], false],
 ])('isKeyframe of %s', (_, nalUnits, expected) => {
-  expect(isKeyframe(nalUnits)).toBe(expected);
+  expect(isKeyframe(H264_SYNTAX, nalUnits)).toBe(expected);
 });
 
 test('nothing inside a P slice makes it a keyframe', () => {
-  fc.assert(fc.property(fc.uint8Array(), (body) => !isKeyframe([Uint8Array.of(P, ...body)])));
+  fc.assert(fc.property(fc.uint8Array(), (body) => !isKeyframe(H264_SYNTAX, [Uint8Array.of(P, ...body)])));
 });
 
 test('any SEI gets an answer', () => {
   fc.assert(
     fc.property(fc.uint8Array({ maxLength: 40 }), (body) => {
-      expect(isKeyframe([Uint8Array.of(6, ...body), slice(P)])).toBeTypeOf('boolean');
+      expect(isKeyframe(H264_SYNTAX, [Uint8Array.of(6, ...body), slice(P)])).toBeTypeOf('boolean');
     }),
   );
 });

@@ -1,15 +1,14 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Depacketizer, parsePayload } from '../../../src/codec/h264/depacketizer.js';
+import { Depacketizer, parsePayload } from '../../../src/codec/nal/depacketizer.js';
 import { parseRtp, rtpSsrc } from '../../../src/wire/rtp.js';
-import { packetize } from '../../../src/codec/h264/packetizer.js';
-import { hex, hexOf, IDR, slice } from './streams.js';
+import { H264_SYNTAX, packetize, hex, hexOf, IDR, slice } from './streams.js';
 
 function roundTrip(nalUnits, maxPayloadBytes) {
   const depacketizer = new Depacketizer();
   for (const payload of packetize(nalUnits, maxPayloadBytes)) {
     expect(payload.length).toBeLessThanOrEqual(maxPayloadBytes);
-    for (const part of parsePayload(payload)) expect(depacketizer.push(part)).toBe(true);
+    for (const part of parsePayload(H264_SYNTAX, payload)) expect(depacketizer.push(part)).toBe(true);
   }
   expect(hexOf(depacketizer.nalUnits)).toEqual(hexOf(nalUnits));
 }
@@ -49,17 +48,17 @@ test('leaves out NAL units that would be read as packet types', () => {
 
 test.each(['78', '7800', '78000567', '78000167ff', '7c', '7c9c01', '790000'])(
   'refuses the payload %s',
-  (payload) => expect(parsePayload(hex(payload))).toBeUndefined(),
+  (payload) => expect(parsePayload(H264_SYNTAX, hex(payload))).toBeUndefined(),
 );
 
 test('a fragment with no start gives no NAL unit', () => {
   const depacketizer = new Depacketizer();
-  expect(depacketizer.push(parsePayload(hex('7c45aabb'))[0])).toBe(false);
+  expect(depacketizer.push(parsePayload(H264_SYNTAX, hex('7c45aabb'))[0])).toBe(false);
   expect(depacketizer.nalUnits).toEqual([]);
 });
 
 test('takes a fragment that is both first and last', () => {
-  expect(parsePayload(hex('7cc5aabb'))[0].bytes).toEqual(hex('65aabb'));
+  expect(parsePayload(H264_SYNTAX, hex('7cc5aabb'))[0].bytes).toEqual(hex('65aabb'));
 });
 
 test('finds the payload between contributors, an extension and padding', () => {

@@ -1,14 +1,17 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { AnnexBSplitter } from '../../../src/codec/annex-b.js';
-import { AccessUnitSplitter } from '../../../src/codec/h264/access-units.js';
-import { bits, nalOf, se, ue } from '../../../src/codec/h264/grey-picture.js';
-import { PictureTimer } from '../../../src/codec/h264/timing.js';
+import { AccessUnitSplitter } from '../../../src/codec/nal/access-units.js';
+import { bits, nalOf, se, ue } from '../../../src/codec/nal/bits.js';
+import { PictureTimer } from '../../../src/codec/nal/timing.js';
+import { H264_SYNTAX } from '../../../src/codec/h264/h264.js';
+import * as packing from '../../../src/codec/nal/packetizer.js';
 
 export const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 export const hexOf = (nalUnits) => nalUnits.map((nal) => Buffer.from(nal).toString('hex'));
 
-export { bits, nalOf, se, ue };
+export { H264_SYNTAX, bits, nalOf, se, ue };
+export const packetize = (...args) => packing.packetize(H264_SYNTAX, ...args);
 
 /** A Main profile SPS with 4-bit frame numbers and no usability information. */
 export function spsOf({ id = 0, order = ue(0) + ue(0), macroblocks = 10, fields = false } = {}) {
@@ -33,7 +36,7 @@ export function slice(header, size = 20, { tag = 0, first = true } = {}) {
 }
 
 export function picturesOf(nalUnits) {
-  const splitter = new AccessUnitSplitter();
+  const splitter = new AccessUnitSplitter(H264_SYNTAX);
   return [...nalUnits.map((nal) => splitter.push(nal)), splitter.end()].filter(Boolean);
 }
 
@@ -43,7 +46,7 @@ export function readNalUnits(file) {
 }
 
 export function timeAll(pictures) {
-  const timer = new PictureTimer();
+  const timer = new PictureTimer(H264_SYNTAX);
   return [...pictures.flatMap((picture) => timer.push(picture)), ...timer.end()];
 }
 

@@ -1,11 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { PictureTimer } from '../../../src/codec/h264/timing.js';
+import { PictureTimer } from '../../../src/codec/nal/timing.js';
 import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { makeClip } from '../../support/video.js';
-import { picturesOf } from '../../codec/h264/streams.js';
+import { H264_SYNTAX, picturesOf } from '../../codec/h264/streams.js';
 import { readNalUnits, timeAll } from '../../codec/h264/streams.js';
 
 describe.skipIf(lacks('ffmpeg', 'ffprobe'))('from x264', () => {
@@ -32,7 +32,7 @@ describe.skipIf(lacks('ffmpeg', 'ffprobe'))('from x264', () => {
   });
 
   test.each(['-bf 0', '-flags +ildct'])('%s needs no look-ahead', (args) => {
-    const timer = new PictureTimer();
+    const timer = new PictureTimer(H264_SYNTAX, );
     const pictures = picturesOf(readNalUnits(clip('clip.h264', args)));
     expect(pictures.map((picture) => timer.push(picture).length)).toEqual(Array(80).fill(1));
   });

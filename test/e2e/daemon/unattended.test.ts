@@ -4,7 +4,7 @@ import { appendFileSync, readFileSync, readdirSync, statSync, writeFileSync } fr
 import { join } from 'node:path';
 import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { toAnnexB } from '../../../src/codec/annex-b.js';
-import { VIDEO_CODEC } from '../../../src/codec/registry.js';
+import { USUAL_CODEC } from '../../../src/codec/registry.js';
 import { systemClock } from '../../../src/runtime/clock.js';
 import { RtpReceiver } from '../../../src/transport/rtp-receiver.js';
 import { Daemons, MCV, eventually } from '../../support/commands.js';
@@ -170,7 +170,7 @@ describe.skipIf(lacks('ffmpeg'))('a daemon with nobody at its keyboard', () => {
 
     const frames = [];
     const receiver = new RtpReceiver({
-      codec: VIDEO_CODEC,
+      codecFor: () => USUAL_CODEC,
       clock: systemClock,
       onFrame: (frame) => frames.push(frame),
     });

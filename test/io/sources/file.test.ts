@@ -74,7 +74,7 @@ describe('a wrong source', () => {
     [() => folder, /it is a folder/],
     [() => write('empty.mp4', ''), /the file is empty/],
     [() => write('head.mp4', readFileSync(SAMPLE).subarray(0, 700)), /cut short/],
-    [() => write('no-key.h264', Buffer.from([0, 0, 1, 0x41, 0x9a, 1])), /no H.264 keyframe/],
+    [() => write('no-key.h264', Buffer.from([0, 0, 1, 0x41, 0x9a, 1])), /no keyframe/],
     [() => write('audio.sdp', 'v=0\nm=audio 5004 RTP/AVP 0\n'), /describes no H.264/],
     [() => 'rtp://127.0.0.1', /rtp:\/\/HOST:PORT/],
     [() => 'http://127.0.0.1/a.mp4', /must start with rtsp/],

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { splitSample } from '../../../src/codec/length-prefixed.js';
-import { VIDEO_CODEC } from '../../../src/codec/registry.js';
+import { USUAL_CODEC } from '../../../src/codec/registry.js';
 import { indexOf, isCutShort } from '../../../src/io/containers/mp4-structure.js';
 import { parseRtpUrl } from '../../../src/io/rtp-address.js';
 import { OpusReader } from '../../../src/io/sources/opus-encoding.js';
@@ -31,7 +31,7 @@ describe('length-prefixed H.264', () => {
     fc.assert(
       fc.property(fc.uint8Array({ max: 3, maxLength: 40 }), (bytes) => {
         expectResultOrRefusal(() => splitSample(bytes, 2));
-        expectResultOrRefusal(() => VIDEO_CODEC.readRecord(bytes));
+        expectResultOrRefusal(() => USUAL_CODEC.readRecord(bytes));
       }),
     );
   });
@@ -67,6 +67,7 @@ describe('addresses', () => {
       host: '239.1.2.3',
       port: 5004,
       payloadType: 97,
+      codec: USUAL_CODEC,
       parameterSets: [Buffer.of(0x67), Buffer.of(0x68)],
     });
   });

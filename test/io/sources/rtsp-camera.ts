@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { NalType, nalType } from '../../../src/codec/h264/nal.js';
 import { buildRtp } from '../../../src/wire/rtp.js';
-import { packetize } from '../../../src/codec/h264/packetizer.js';
+import { packetize } from '../../codec/h264/streams.js';
 
 const isParameterSet = (nal) => [NalType.sps, NalType.pps].includes(nalType(nal));
 

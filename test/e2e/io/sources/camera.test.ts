@@ -118,6 +118,7 @@ describe.skipIf(lacks('ffmpeg'))('a camera device', () => {
   it('is encoded, and retried ever more slowly while it is unplugged', async () => {
     // The real ffmpeg with a test pattern in place of the device, absent on runs 2 to 4.
     fakeFfmpeg(`
+      case "$*" in *list_formats*|*color=*) exit 1;; esac
       echo run >> '${at('runs')}'
       case $(wc -l < '${at('runs')}') in 2|3|4) echo '[error] No such device' >&2; exit 1;; esac
       for arg; do

@@ -1,7 +1,6 @@
 import { VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../frame.js';
-import { isKeyframe } from './nal.js';
-import { PictureOrderCounter, type PictureOrder } from './picture-order.js';
-import type { Sps } from './sps.js';
+import { frameOf } from './sei.js';
+import type { NalSyntax, OrderCounter, PictureOrder } from './syntax.js';
 
 export interface TimedFrame {
   frame: VideoFrame;
@@ -22,7 +21,6 @@ interface Waiting {
 }
 
 const DEFAULT_FRAME_RATE = 30;
-const BASELINE_PROFILE = 66;
 const MAX_LOOK_AHEAD_FRAMES = 32;
 /** For a stream that does not state how far it reorders. */
 const ASSUMED_REORDER_FRAMES = 4;
@@ -34,7 +32,8 @@ const FRAMES_TO_LEARN_STEP = 8;
  * display, spaces them evenly, and returns them in decoding order.
  */
 export class PictureTimer {
-  readonly #counter = new PictureOrderCounter();
+  readonly #syntax: NalSyntax;
+  readonly #counter: OrderCounter;
   readonly #waiting: Waiting[] = [];
   #firstField: Picture | undefined;
   #displayTicks = 0;
@@ -42,6 +41,11 @@ export class PictureTimer {
   #lastShownCount = -Infinity;
   #smallestStep = Infinity;
   #framesShown = 0;
+
+  constructor(syntax: NalSyntax) {
+    this.#syntax = syntax;
+    this.#counter = syntax.orderCounter();
+  }
 
   /** Returns the frames whose time is now known. Two fields come back as one frame. */
   push(nalUnits: Uint8Array[]): TimedFrame[] {
@@ -68,21 +72,20 @@ export class PictureTimer {
   #add({ nalUnits, order }: Picture): void {
     // A count that falls behind what was shown has been reset, as a stream may do without an IDR.
     if (!order || order.idr || order.count <= this.#lastShownCount) this.#showAll();
-    const durationTicks = VIDEO_TICKS_PER_SECOND / (order?.sps.frameRate ?? DEFAULT_FRAME_RATE);
+    const durationTicks = VIDEO_TICKS_PER_SECOND / (order?.frameRate ?? DEFAULT_FRAME_RATE);
     this.#waiting.push({ nalUnits, count: order?.count ?? 0, durationTicks });
     if (!order) return this.#showAll();
 
     const unshown = this.#unshown();
-    while (unshown.length > 0 && this.#isDue(unshown, order.sps)) this.#show(unshown.shift()!);
+    while (unshown.length > 0 && this.#isDue(unshown, order)) this.#show(unshown.shift()!);
   }
 
   /** Whether no picture still to come can be displayed before the first of these. */
-  #isDue(unshown: Waiting[], sps: Sps): boolean {
+  #isDue(unshown: Waiting[], { maxReorderFrames }: PictureOrder): boolean {
     const oldest = this.#waiting.at(-MAX_LOOK_AHEAD_FRAMES);
     if (oldest && oldest.timestamp === undefined) return true;
-    if (sps.pictureOrder.type === 2) return true;
-    if (sps.maxReorderFrames !== undefined) return unshown.length > sps.maxReorderFrames;
-    if (sps.profile === BASELINE_PROFILE || unshown.length > ASSUMED_REORDER_FRAMES) return true;
+    if (maxReorderFrames !== undefined) return unshown.length > maxReorderFrames;
+    if (unshown.length > ASSUMED_REORDER_FRAMES) return true;
     if (this.#framesShown < FRAMES_TO_LEARN_STEP) return false;
     const { count } = unshown[0]!;
     return this.#lastShownCount === -Infinity || count - this.#lastShownCount <= this.#smallestStep;
@@ -112,7 +115,7 @@ export class PictureTimer {
     while (this.#waiting[0]?.timestamp !== undefined) {
       const { nalUnits, timestamp, durationTicks } = this.#waiting.shift()!;
       timed.push({
-        frame: { nalUnits, timestamp: timestamp!, keyframe: isKeyframe(nalUnits) },
+        frame: frameOf(this.#syntax, nalUnits, timestamp!),
         decodeTicks: Math.round(this.#decodeTicks),
       });
       this.#decodeTicks += durationTicks;

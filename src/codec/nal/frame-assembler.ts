@@ -2,11 +2,10 @@ import { splitAtStartCodes } from '../annex-b.js';
 import type { Assembler, AssemblerOptions, FramePacket, Gap } from '../codec.js';
 import { KeyframeGate, type VideoFrame, fitsInFrame } from '../frame.js';
 import { Depacketizer, type NalPart } from './depacketizer.js';
-import { NalType, isFirstSlice, isKeyframe, isReference, isSlice, nalType } from './nal.js';
 import { ParameterSetRepeater } from './parameter-sets.js';
+import { frameOf } from './sei.js';
+import { type NalSyntax, topLayerIn } from './syntax.js';
 
-/** These close a picture. When they come after its marker, they must not open the next. */
-const TRAILERS: number[] = [NalType.endOfSequence, NalType.endOfStream, NalType.filler];
 /** Bounds a frame made of tiny or padded packets: the largest frame fits in 128-byte payloads. */
 const MAX_PACKETS_PER_FRAME = 32_768;
 const MAX_DATAGRAM_BYTES_PER_FRAME = 8 * 1024 * 1024;
@@ -22,15 +21,10 @@ class Draft {
   packets = 0;
   datagramBytes = 0;
   bytes = 0;
-
-  note(header: Uint8Array, timestamp: number): void {
-    if (!isSlice(header)) return;
-    this.timestamp = timestamp;
-    this.reference ||= isReference(header);
-  }
 }
 
 export class FrameAssembler implements Assembler<NalPart[]> {
+  readonly #syntax: NalSyntax;
   readonly #options: AssemblerOptions<VideoFrame>;
   readonly #repeater: ParameterSetRepeater;
   #draft = new Draft();
@@ -38,12 +32,14 @@ export class FrameAssembler implements Assembler<NalPart[]> {
   /** Frames that a late joiner sees before its first keyframe are no damage. */
   #countsSkips = false;
   #keyframesCarrySps = false;
+  #topLayer = 0;
   #markers: 'unseen' | 'end-frames' | 'end-slices' = 'unseen';
   #lastMarkedTimestamp: number | undefined;
 
-  constructor(options: AssemblerOptions<VideoFrame>) {
+  constructor(syntax: NalSyntax, options: AssemblerOptions<VideoFrame>) {
+    this.#syntax = syntax;
     this.#options = options;
-    this.#repeater = new ParameterSetRepeater(options.parameterSets);
+    this.#repeater = new ParameterSetRepeater(syntax, options.parameterSets);
   }
 
   push(packet: FramePacket<NalPart[]>, gap: Gap): void {
@@ -94,24 +90,24 @@ export class FrameAssembler implements Assembler<NalPart[]> {
   /** Some cameras mark every slice. It shows when a marked frame goes on. */
   #continuesMarkedFrame({ timestamp, parts: [part] }: FramePacket<NalPart[]>): boolean {
     if (timestamp !== this.#lastMarkedTimestamp || this.#draft.packets > 0) return false;
-    if (!part?.first || !isSlice(part.header)) return false;
-    return !isFirstSlice(part.last ? part.bytes : Buffer.concat([part.header, part.bytes]));
+    if (!part?.first || !this.#syntax.isSlice(part.header)) return false;
+    return !this.#syntax.isFirstSlice(part.last ? part.bytes : Buffer.concat([part.header, part.bytes]));
   }
 
   #add({ parts, timestamp, size }: FramePacket<NalPart[]>): void {
     if (parts.length === 0) return;
-    const draft = this.#draft;
+    const [syntax, draft] = [this.#syntax, this.#draft];
     const { depacketizer } = draft;
     for (const part of parts) {
-      if (draft.timestamp === undefined && TRAILERS.includes(nalType(part.header))) continue;
-      draft.note(part.header, timestamp);
+      if (draft.timestamp === undefined && syntax.trailers.includes(syntax.typeOf(part.header))) continue;
+      this.#note(part.header, timestamp);
       const count = depacketizer.nalUnits.length;
       if (!depacketizer.push(part)) draft.damaged = true;
-      draft.bytes += part.bytes.length + Number(part.first && !part.last);
+      draft.bytes += part.bytes.length + (part.first && !part.last ? syntax.headerBytes : 0);
       if (!this.#options.mayHoldStartCodes || !fitsInFrame(draft.bytes, count)) continue;
       for (const nal of depacketizer.nalUnits.splice(count).flatMap(splitAtStartCodes)) {
         depacketizer.nalUnits.push(nal);
-        draft.note(nal, timestamp);
+        this.#note(nal, timestamp);
       }
     }
     draft.datagramBytes += size;
@@ -126,17 +122,24 @@ export class FrameAssembler implements Assembler<NalPart[]> {
     }
   }
 
+  #note(header: Uint8Array, timestamp: number): void {
+    if (!this.#syntax.isSlice(header)) return;
+    this.#draft.timestamp = timestamp;
+    this.#draft.reference ||= this.#syntax.isReference(header, this.#topLayer);
+  }
+
   #close(): void {
     const draft = this.#draft;
     this.#draft = new Draft();
     const { nalUnits } = draft.depacketizer;
-    const keyframe = isKeyframe(nalUnits);
-    const frame = this.#repeater.apply({ nalUnits, timestamp: draft.timestamp!, keyframe });
+    const frame = this.#repeater.apply(frameOf(this.#syntax, nalUnits, draft.timestamp!));
+    const { keyframe } = frame;
     if (!this.#isWhole(draft, keyframe)) {
       if (draft.reference) this.#gate.isOpen = false;
     } else {
-      if (keyframe && !draft.headUncertain) this.#keyframesCarrySps = hasSps(nalUnits);
-      if (this.#gate.admits(keyframe, this.#repeater.ready)) {
+      if (keyframe && !draft.headUncertain) this.#keyframesCarrySps = this.#hasSps(nalUnits);
+      if (keyframe) this.#topLayer = topLayerIn(this.#syntax, frame.nalUnits);
+      if (this.#gate.admits(frame, this.#repeater.ready)) {
         this.#countsSkips = true;
         return this.#options.onFrame(frame);
       }
@@ -148,12 +151,12 @@ export class FrameAssembler implements Assembler<NalPart[]> {
     if (damaged || depacketizer.insideNal) return false;
     const { nalUnits } = depacketizer;
     // Baseline streams may send slices in any order, so the first need not lead.
-    if (!nalUnits.some(isFirstSlice)) return false;
+    if (!nalUnits.some((nal) => this.#syntax.isFirstSlice(nal))) return false;
     // Lost parameter sets may have differed from those that we remember.
-    return !(headUncertain && keyframe && this.#keyframesCarrySps && !hasSps(nalUnits));
+    return !(headUncertain && keyframe && this.#keyframesCarrySps && !this.#hasSps(nalUnits));
   }
-}
 
-function hasSps(nalUnits: Uint8Array[]): boolean {
-  return nalUnits.some((nal) => nalType(nal) === NalType.sps);
+  #hasSps(nalUnits: Uint8Array[]): boolean {
+    return nalUnits.some((nal) => this.#syntax.typeOf(nal) === this.#syntax.types.sps);
+  }
 }

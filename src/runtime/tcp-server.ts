@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
-import { McvError, causeOf } from '../../runtime/errors.js';
-import { type HostPort, hostPortText } from '../../runtime/host-port.js';
+import { McvError, causeOf } from './errors.js';
+import { type HostPort, hostPortText } from './host-port.js';
 
 /** Resolves with the address that the server really has. */
 export async function listenOnPort(server: Server, wanted: HostPort): Promise<HostPort> {

@@ -1,22 +1,19 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
-import type { Clock } from '../../runtime/clock.js';
 import { causeOf, McvError } from '../../runtime/errors.js';
 import { hearAllGroups } from '../../runtime/socket-options.js';
-import { resolveHost } from '../rtp-address.js';
-import type { Playout } from './playout.js';
-import { RtpFollower } from './rtp-follower.js';
-import type { RtpStream } from './sdp.js';
+import { type RtpAddress, resolveHost } from '../rtp-address.js';
 import type { Notify } from './source.js';
 
 /** A camera sends a keyframe in one burst, which must fit while we are busy. */
 const RECEIVE_BUFFER_BYTES = 2 * 1024 * 1024;
 
 interface Listening {
-  playout: Playout;
-  clock: Clock;
+  signal: AbortSignal;
   notify: Notify;
   interfaceAddress?: string;
+  /** The next port too. */
+  withRtcp?: boolean;
 }
 
 const closeSocket = (socket: Socket): Promise<void> => new Promise((done) => socket.close(done));
@@ -36,15 +33,17 @@ async function listen(address: string, port: number, multicastInterface?: string
   }
 }
 
-/** Resolves once it is listening, and feeds the playout until the sender says goodbye. */
-export async function listenForRtp(stream: RtpStream, listening: Listening): Promise<void> {
-  const { playout, clock, notify, interfaceAddress } = listening;
-  const { host, port, payloadType, parameterSets } = stream;
+/** Resolves once it is listening. Its `closed` resolves when the signal has ended that. */
+export async function listenForDatagrams(
+  { host, port }: RtpAddress,
+  { signal, notify, interfaceAddress, withRtcp }: Listening,
+  onDatagram: (datagram: Uint8Array) => void,
+): Promise<{ closed: Promise<unknown> }> {
   const { address, multicastInterface } = await resolveHost(host, interfaceAddress);
   const rtp = await listen(address, port, multicastInterface);
   const sockets = [rtp];
   // RTCP tells us only of the end, so we can do without its port.
-  if (port < 65535) {
+  if (withRtcp && port < 65535) {
     await listen(address, port + 1, multicastInterface).then(
       (rtcp) => sockets.push(rtcp),
       (error: unknown) => notify(`${causeOf(error)}; the sender's goodbye will not be heard`),
@@ -59,28 +58,8 @@ export async function listenForRtp(stream: RtpStream, listening: Listening): Pro
     );
   }
 
-  let follower: RtpFollower;
-  const ended = new Promise<void>((resolve, reject) => {
-    follower = new RtpFollower({
-      clock,
-      notify,
-      payloadType,
-      parameterSets,
-      onFrame: (frame) => playout.push(frame),
-      onEnd: (error) => (error ? reject(error) : resolve()),
-    });
-    for (const socket of sockets) {
-      socket.on('message', (datagram) => follower.receive(datagram));
-      socket.on('error', (error) => reject(new McvError('failed', causeOf(error))));
-    }
-    if (playout.signal.aborted) resolve();
-    playout.signal.addEventListener('abort', () => resolve());
-  });
-  playout.live = true;
-  playout.endWith(
-    ended.finally(() => {
-      follower.close();
-      return Promise.all(sockets.map(closeSocket));
-    }),
-  );
+  for (const socket of sockets)
+    socket.on('message', onDatagram).on('error', (error) => notify(causeOf(error)));
+  const aborted = signal.aborted ? Promise.resolve() : once(signal, 'abort');
+  return { closed: aborted.then(() => Promise.all(sockets.map(closeSocket))) };
 }
