@@ -35,7 +35,10 @@ function importDirection([folder, allowed]) {
     },
   ];
   if (folder !== 'codec') {
-    patterns.push({ regex: '/(h26[45]|nal)/', message: 'Take a codec from src/codec/registry.ts.' });
+    patterns.push({
+      regex: '/(h26[45]|nal)/',
+      message: 'Take a codec from src/codec/registry.ts.',
+    });
   }
   if (folder === 'peer') {
     patterns.push({ regex: '/3gpp/', message: 'Use the coders of src/wire/coders.ts.' });

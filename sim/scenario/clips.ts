@@ -39,7 +39,10 @@ export function padded(clip: Clip, kbps = 0): Clip {
   }
   if (growth <= 0) return clip;
   const frames = clip.frames.map(({ frame, sendAtMs }) => {
-    const filler = Buffer.alloc(Math.max(2, Math.ceil(growth * codecOf(frame).bytesOf(frame))), 0xff);
+    const filler = Buffer.alloc(
+      Math.max(2, Math.ceil(growth * codecOf(frame).bytesOf(frame))),
+      0xff,
+    );
     const type = codecOf(frame).nalTypes.filler!;
     filler.set(frame.codec === 'h265' ? [type << 1, 1] : [type]);
     filler[filler.length - 1] = 0x80;

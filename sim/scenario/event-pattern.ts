@@ -27,7 +27,11 @@ function eventFields({ user, group }: Names): EventFields {
   const direct = anyOf('with', 'withName');
   const media = { group, ...direct };
   const privateCall = { ...direct, purpose: any };
-  const transmitter = { ...media, ...who, ...anyOf('priority', 'urgency', 'anyway', 'stalled', 'codec') };
+  const transmitter = {
+    ...media,
+    ...who,
+    ...anyOf('priority', 'urgency', 'anyway', 'stalled', 'codec'),
+  };
   const pushAnswer = { source: party, ...anyOf('to', 'failure') };
   return {
     'link-changed': anyOf('interface', 'up', 'reason'),

@@ -1,6 +1,13 @@
 /** The entries of `expect`, as they are written. sim/results/verdict.ts judges them. */
 import { z } from 'zod';
-import { depending, expected, flag, keyword, section, wholeNumber } from '../../src/config/fields.js';
+import {
+  depending,
+  expected,
+  flag,
+  keyword,
+  section,
+  wholeNumber,
+} from '../../src/config/fields.js';
 import { eventPattern } from './event-pattern.js';
 import type { Names } from './names.js';
 import { type Keys, complain, oneOf } from './parsing.js';

@@ -1,6 +1,14 @@
 /** The peers and groups of a scenario, and the file that each peer gets. */
 import { z } from 'zod';
-import { depending, isSection, list, refuseRepeats, section, wholeNumber , text } from '../../src/config/fields.js';
+import {
+  depending,
+  isSection,
+  list,
+  refuseRepeats,
+  section,
+  wholeNumber,
+  text,
+} from '../../src/config/fields.js';
 import { refuseMixedIpVersions } from '../../src/config/group-address.js';
 import { sourceBeside } from '../../src/config/load.js';
 import { roleKeys } from '../../src/config/roles.js';
@@ -69,7 +77,11 @@ const clip = text('a clip, or sample', 2048).optional();
 const groupList = list(named(asWritten(groupKeys)), 64);
 const count = wholeNumber(1, MAX_PEERS);
 const sharedKeys = {
-  ...asWritten({ ...without(userKeys, ['id', 'name']), ...fileKeys, camera: clip } as z.ZodRawShape),
+  ...asWritten({
+    ...without(userKeys, ['id', 'name']),
+    ...fileKeys,
+    camera: clip,
+  } as z.ZodRawShape),
   groups: groupList.optional(),
   position: position.optional(),
 };

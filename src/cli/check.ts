@@ -28,7 +28,11 @@ interface Checked {
   warnings: string[];
 }
 
-const withoutSecrets = ({ camera, rtsp, ...rest }: Pick<PeerConfig, 'camera' | 'rtsp'>): object => ({
+const withoutSecrets = ({
+  camera,
+  rtsp,
+  ...rest
+}: Pick<PeerConfig, 'camera' | 'rtsp'>): object => ({
   ...rest,
   camera: camera && cameraWithoutSecrets(camera),
   rtsp: rtsp && { ...rtsp, password: rtsp.password === 'none' ? 'none' : '…' },

@@ -119,10 +119,14 @@ async function send(
         onNotice(notice);
         if (notice.type !== 'granted') continue;
         source?.(
-          recordWriter(request, { takesDue, withAudio }, {
-            followRate: (listener) => (limitRate = listener),
-            onEnd: (error) => (sourceFailure = error as Error | undefined),
-          }),
+          recordWriter(
+            request,
+            { takesDue, withAudio },
+            {
+              followRate: (listener) => (limitRate = listener),
+              onEnd: (error) => (sourceFailure = error as Error | undefined),
+            },
+          ),
         );
       }
       throw daemonWentAway();

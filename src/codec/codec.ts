@@ -130,6 +130,10 @@ export interface VideoCodec extends Codec<VideoFrame> {
 }
 
 /** In square pixels, before any rotation. */
-export function displaySizeOf({ width, height, pixelAspect = [1, 1] }: VideoFormat): [number, number] {
+export function displaySizeOf({
+  width,
+  height,
+  pixelAspect = [1, 1],
+}: VideoFormat): [number, number] {
   return [Math.max(1, Math.round((width * pixelAspect[0]) / pixelAspect[1])), height];
 }

@@ -27,16 +27,17 @@ const cameraSection = section({
   size: pictureSize.optional(),
   frameRate: number(0.1, 240).optional(),
   rotation: (
-    wholeNumber(0, 270).refine((degrees) => degrees % 90 === 0, 'use 0, 90, 180 or 270') as z.ZodType<
-      Rotation,
-      number
-    >
+    wholeNumber(0, 270).refine(
+      (degrees) => degrees % 90 === 0,
+      'use 0, 90, 180 or 270',
+    ) as z.ZodType<Rotation, number>
   ).optional(),
 }).superRefine((camera, context) => {
   const refuse = (message: string, ...path: string[]): void =>
     context.addIssue({ code: 'custom', path, message });
   if (camera.source === undefined && !camera.command) refuse('add "source" or "command"');
-  if (camera.source !== undefined && camera.command) refuse('use this or "source", not both', 'command');
+  if (camera.source !== undefined && camera.command)
+    refuse('use this or "source", not both', 'command');
 });
 
 export type CameraSection = z.output<typeof cameraSection>;

@@ -50,7 +50,10 @@ function cameraFaults(camera: CameraConfig | undefined): Fault[] {
   return [
     ...errorAt(cameraPathOf(camera), source && cameraFault(source)),
     ...deviceKeysOf(camera).flatMap((key) =>
-      errorAt(['camera', key], !isDevice && 'only a video device can be told this; set it in the camera itself'),
+      errorAt(
+        ['camera', key],
+        !isDevice && 'only a video device can be told this; set it in the camera itself',
+      ),
     ),
     ...warningAt(
       ['camera', 'command'],

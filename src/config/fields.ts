@@ -162,7 +162,7 @@ export function depending<T>(
   const schema = z.unknown().transform((value, context) => {
     const result = pick(value).safeParse(value);
     for (const { path, message } of result.error?.issues ?? [])
- context.addIssue({ code: 'custom', path, message });
+      context.addIssue({ code: 'custom', path, message });
     return result.data as T;
   });
   choices.set(schema, { pick, by });

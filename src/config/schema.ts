@@ -104,7 +104,9 @@ export const groupKeys = {
   imminentPerilSeconds: number(1, WEEK_SECONDS).default(600),
   reception: keyword(RECEPTION_MODES).default('auto'),
   maxReceivedStreams: wholeNumber(1, 64).default(32),
-  codecs: list(keyword(CODEC_NAMES), CODEC_NAMES.length).min(1, 'list h264, h265 or both').default(['h264']),
+  codecs: list(keyword(CODEC_NAMES), CODEC_NAMES.length)
+    .min(1, 'list h264, h265 or both')
+    .default(['h264']),
   resolutions,
   maxFrameRate: number(0, 1000).default(0),
   videoMode,

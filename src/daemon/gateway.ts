@@ -63,7 +63,14 @@ export class Gateway {
     }));
     const store = (this.store = new FileStore(stateFolder, log, problems));
     try {
-      this.peer = new Peer({ config, link, moreLinks, camera: this.#cameraOf(config), store, convert: cameraIn });
+      this.peer = new Peer({
+        config,
+        link,
+        moreLinks,
+        camera: this.#cameraOf(config),
+        store,
+        convert: cameraIn,
+      });
     } catch (error) {
       this.links.close();
       throw error;

@@ -123,7 +123,8 @@ export class Sources {
     };
     // Whether a file or a network camera has audio is known only once it has been on.
     const source = sourceOf(spec) ?? '';
-    const mayHaveAudio = /^(rtsps?|rtmp|srt|udp):/i.test(source) || (source !== 'sample' && isClip(spec));
+    const mayHaveAudio =
+      /^(rtsps?|rtmp|srt|udp):/i.test(source) || (source !== 'sample' && isClip(spec));
     camera.hasAudio = microphone !== undefined || mayHaveAudio;
     return camera;
   }

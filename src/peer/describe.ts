@@ -96,7 +96,13 @@ export function describeCall({ id, type, originator }: CallInfo): string {
   return `call ${id}, started by ${originator.name}${type === 'normal' ? '' : `, now of type ${type}`}`;
 }
 
-export function describeRank({ priority, urgency, anyway, stalled, codec }: ContenderStatus): string {
+export function describeRank({
+  priority,
+  urgency,
+  anyway,
+  stalled,
+  codec,
+}: ContenderStatus): string {
   const marks = [
     `priority ${priority}`,
     urgency !== 'normal' && urgency,

@@ -1,5 +1,10 @@
 import { EventEmitter } from 'node:events';
-import { type AudioPacket, type CodecName, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../codec/frame.js';
+import {
+  type AudioPacket,
+  type CodecName,
+  VIDEO_TICKS_PER_SECOND,
+  type VideoFrame,
+} from '../codec/frame.js';
 import { codecOf, titlesOf } from '../codec/registry.js';
 import type { Camera } from '../io/sources/source.js';
 import { FIRST_FRAME_MS, STALL_MS } from '../io/sources/supervision.js';
@@ -76,7 +81,8 @@ function formatCheck({
     const codec = codecOf(frame);
     if (!codecs.includes(codec.name))
       return `the video is ${codec.names.title}, and the call allows ${titlesOf(codecs)}`;
-    if (codec.name !== (first ??= codec.name)) return `the video has changed to ${codec.names.title}`;
+    if (codec.name !== (first ??= codec.name))
+      return `the video has changed to ${codec.names.title}`;
     for (const { width, height } of resolutions.length > 0 ? codec.formatsIn(nalUnits) : []) {
       const size = `${width}x${height}`;
       if (!resolutions.includes(size))

@@ -91,7 +91,8 @@ export function urlFault(url: string): string | false {
   if (/\p{Cc}/u.test(url)) return 'remove the control characters or line breaks';
   if (!URL.canParse(url)) return 'not a valid URL; percent-encode any / ? or # in a password';
   const { host, port, pin, listens } = readUrl(url);
-  if (!host) return `the URL has no host; write ${scheme}://HOST${scheme === 'srt' ? ':PORT' : '/PATH'}`;
+  if (!host)
+    return `the URL has no host; write ${scheme}://HOST${scheme === 'srt' ? ':PORT' : '/PATH'}`;
   if (port === 0 || (scheme === 'srt' && !port)) return 'give it a port from 1 to 65535';
   if (/#sha/i.test(url) && !(pin && scheme === 'rtsps'))
     return 'a pin ends an rtsps:// URL, as #sha256= and 64 hexadecimal digits';

@@ -1,6 +1,11 @@
 import { isIP } from 'node:net';
 import { type SessionDescription, parse, write } from 'sdp-transform';
-import { H264_PAYLOAD_TYPE, H265_PAYLOAD_TYPE, OPUS_PAYLOAD_TYPE, PORT_OFFSETS } from '../protocol/messages.js';
+import {
+  H264_PAYLOAD_TYPE,
+  H265_PAYLOAD_TYPE,
+  OPUS_PAYLOAD_TYPE,
+  PORT_OFFSETS,
+} from '../protocol/messages.js';
 import type { MediaDescription } from '../protocol/parties.js';
 import { ipVersionOf } from '../runtime/ip.js';
 
@@ -76,10 +81,19 @@ export function writeStandardSdp(media: MediaDescription, id: number): string {
  * The same for a player. One "udp" section would make ffmpeg read no section as RTP, and audio
  * that never comes would hold up its picture.
  */
-export function writePlayerSdp(media: MediaDescription, id: number, hasAudio: boolean, isH265 = false): string {
+export function writePlayerSdp(
+  media: MediaDescription,
+  id: number,
+  hasAudio: boolean,
+  isH265 = false,
+): string {
   const session = sessionOf(media, id);
   const payload = H265_PAYLOAD_TYPE;
-  const h265 = { payloads: String(payload), rtp: [{ payload, codec: 'H265', rate: 90_000 }], fmtp: [] };
+  const h265 = {
+    payloads: String(payload),
+    rtp: [{ payload, codec: 'H265', rate: 90_000 }],
+    fmtp: [],
+  };
   if (isH265) Object.assign(session.media[0]!, h265);
   if (hasAudio) session.media.push(audioOf(media));
   return write(session);

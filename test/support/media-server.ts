@@ -34,7 +34,12 @@ export async function startMediaServer(folder, paths = { all_others: {} }) {
   const on = (port) => `127.0.0.1:${port}`;
   const settings = {
     ...{ hls: false, webrtc: false, rtspTransports: ['tcp'], rtspEncryption: 'optional' },
-    ...{ rtspAddress: on(rtsp), rtspsAddress: on(rtsps), rtmpAddress: on(rtmp), srtAddress: on(srt) },
+    ...{
+      rtspAddress: on(rtsp),
+      rtspsAddress: on(rtsps),
+      rtmpAddress: on(rtmp),
+      srtAddress: on(srt),
+    },
     ...{ rtspServerKey: key, rtspServerCert: cert, paths },
     authInternalUsers: [
       { user: 'any', permissions: [{ action: 'publish' }] },

@@ -50,12 +50,29 @@ export function complaintsOf(file) {
 /** For `makeClip`: with B-frames and, in H.265, the open groups of pictures that x265 makes unasked. */
 export const ENCODERS = {
   h264: ['-bf', '2'],
-  h265: ['-c:v', 'libx265', '-bf', '2', '-x265-params', 'log-level=none:pools=none:frame-threads=1'],
+  h265: [
+    '-c:v',
+    'libx265',
+    '-bf',
+    '2',
+    '-x265-params',
+    'log-level=none:pools=none:frame-threads=1',
+  ],
 };
 
 /** The size and the shape of a pixel, as ffmpeg would show the file. */
 export function shapeOf(file) {
-  const head = ffmpeg('-i', `file:${file}`, '-map', '0:v:0', '-frames:v', '1', '-f', 'framemd5', '-');
+  const head = ffmpeg(
+    '-i',
+    `file:${file}`,
+    '-map',
+    '0:v:0',
+    '-frames:v',
+    '1',
+    '-f',
+    'framemd5',
+    '-',
+  );
   return { size: /#dimensions 0: (.*)/.exec(head)[1], pixel: /#sar 0: (.*)/.exec(head)[1] };
 }
 

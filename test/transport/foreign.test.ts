@@ -1,7 +1,17 @@
 import { expect, test } from 'vitest';
 import { buildRtp } from '../../src/wire/rtp.js';
 import { LINGER_MS } from '../../src/transport/rtp-receiver.js';
-import { packetize, hex, IDR, P, PPS, RECOVERY_POINT, SEI, slice, SPS } from '../codec/h264/streams.js';
+import {
+  packetize,
+  hex,
+  IDR,
+  P,
+  PPS,
+  RECOVERY_POINT,
+  SEI,
+  slice,
+  SPS,
+} from '../codec/h264/streams.js';
 import { makeReceiver } from './harness.js';
 
 const [idr, p] = [slice(IDR), slice(P)];

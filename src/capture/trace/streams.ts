@@ -51,7 +51,10 @@ class Tally {
     if (!nalTypes) return;
     this.#idrFrames ??= 0;
     const { idr, idrNoLeading } = codecOf(packet).nalTypes;
-    if (!nalTypes.some((type) => type === idr || type === idrNoLeading) || timestamp === this.#lastIdrTimestamp)
+    if (
+      !nalTypes.some((type) => type === idr || type === idrNoLeading) ||
+      timestamp === this.#lastIdrTimestamp
+    )
       return;
     this.#lastIdrTimestamp = timestamp;
     this.#idrFrames++;

@@ -116,7 +116,7 @@ export function addCallCommands(program: Command): void {
 
   addCommand(program, {
     usage: 'sdp <group>',
-    summary: "print the running call's SDP, for ffmpeg, GStreamer or VLC",
+    summary: "print the running call's SDP, for ffmpeg or GStreamer",
     examples: ['mcv sdp ops > ops.sdp && ffplay -protocol_whitelist file,udp,rtp ops.sdp'],
     async run(invocation, group) {
       const result = await invocation.client.get<{ sdp: string }>('sdp', { group });

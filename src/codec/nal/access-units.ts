@@ -17,7 +17,8 @@ export class AccessUnitSplitter {
   push(nal: Uint8Array): Uint8Array[] | undefined {
     const syntax = this.#syntax;
     const type = syntax.typeOf(nal);
-    const picture = syntax.alwaysOpen.includes(type) || syntax.isFirstSlice(nal) ? this.#take() : undefined;
+    const picture =
+      syntax.alwaysOpen.includes(type) || syntax.isFirstSlice(nal) ? this.#take() : undefined;
     const followsPicture = this.#pictureLength > 0 && this.#pictureLength === this.#nalUnits.length;
     this.#nalUnits.push(nal);
     this.#bytes += nal.length;

@@ -5,7 +5,10 @@ import { ParameterSetRepeater } from './parameter-sets.js';
 import type { NalSyntax } from './syntax.js';
 import { PictureTimer, type TimedFrame } from './timing.js';
 
-export async function* readAnnexB(syntax: NalSyntax, chunks: AsyncIterable<Uint8Array>): AsyncGenerator<VideoFrame> {
+export async function* readAnnexB(
+  syntax: NalSyntax,
+  chunks: AsyncIterable<Uint8Array>,
+): AsyncGenerator<VideoFrame> {
   const splitter = new AnnexBSplitter();
   const pictures = new AccessUnitSplitter(syntax);
   const timer = new PictureTimer(syntax);

@@ -91,7 +91,9 @@ export class FrameAssembler implements Assembler<NalPart[]> {
   #continuesMarkedFrame({ timestamp, parts: [part] }: FramePacket<NalPart[]>): boolean {
     if (timestamp !== this.#lastMarkedTimestamp || this.#draft.packets > 0) return false;
     if (!part?.first || !this.#syntax.isSlice(part.header)) return false;
-    return !this.#syntax.isFirstSlice(part.last ? part.bytes : Buffer.concat([part.header, part.bytes]));
+    return !this.#syntax.isFirstSlice(
+      part.last ? part.bytes : Buffer.concat([part.header, part.bytes]),
+    );
   }
 
   #add({ parts, timestamp, size }: FramePacket<NalPart[]>): void {
@@ -99,7 +101,8 @@ export class FrameAssembler implements Assembler<NalPart[]> {
     const [syntax, draft] = [this.#syntax, this.#draft];
     const { depacketizer } = draft;
     for (const part of parts) {
-      if (draft.timestamp === undefined && syntax.trailers.includes(syntax.typeOf(part.header))) continue;
+      if (draft.timestamp === undefined && syntax.trailers.includes(syntax.typeOf(part.header)))
+        continue;
       this.#note(part.header, timestamp);
       const count = depacketizer.nalUnits.length;
       if (!depacketizer.push(part)) draft.damaged = true;

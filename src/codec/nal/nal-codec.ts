@@ -41,7 +41,13 @@ export function nalCodec(syntax: NalSyntax, parts: NalCodecParts): VideoCodec {
     const [format] = parameterSets.flatMap((nal) => syntax.sequenceIn(nal) ?? []);
     if (!format || parameterSets.length < syntax.parameterSetTypes.length) return undefined;
     const rotation = rotationIn(syntax, nalUnits);
-    return { ...format, codec: syntax.name, rotation, parameterSets, ...parts.describe(parameterSets) };
+    return {
+      ...format,
+      codec: syntax.name,
+      rotation,
+      parameterSets,
+      ...parts.describe(parameterSets),
+    };
   };
   return {
     ...parts,
@@ -71,7 +77,9 @@ export function nalCodec(syntax: NalSyntax, parts: NalCodecParts): VideoCodec {
     readByteStream: (chunks) => readAnnexB(syntax, chunks),
     presented(frame, { rotation, pixelAspect: aspect }) {
       if (!rotation && !aspect) return frame;
-      const nalUnits = frame.nalUnits.map((nal) => (aspect ? withAspect(syntax, nal, aspect) : nal));
+      const nalUnits = frame.nalUnits.map((nal) =>
+        aspect ? withAspect(syntax, nal, aspect) : nal,
+      );
       return rotation ? rotated(syntax, { ...frame, nalUnits }, rotation) : { ...frame, nalUnits };
     },
     withKlv: (frame, klv) => withKlv(syntax, frame, klv),

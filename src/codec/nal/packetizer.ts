@@ -42,7 +42,8 @@ export function packetize(
     for (let from = header.length; from < nal.length; from += step) {
       const part = nal.subarray(from, from + step);
       const at = start + headerBytes + header.length;
-      const ends = (from === header.length ? FU_START : 0) | (from + step >= nal.length ? FU_END : 0);
+      const ends =
+        (from === header.length ? FU_START : 0) | (from + step >= nal.length ? FU_END : 0);
       buffer.set(header, start + headerBytes);
       buffer[at] = ends | syntax.typeOf(nal);
       buffer.set(part, at + 1);

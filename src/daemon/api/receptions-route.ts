@@ -69,7 +69,9 @@ function mpegTsCoder(withAudio: boolean): StreamCoder {
       rotation = codecOf(frame).setupOf(frame)?.rotation ?? rotation;
       const record = mpegTsRecord(Buffer.concat(parts), frame.keyframe, rotation);
       const grey = frame.keyframe && codecOf(frame).leadIn(frame.nalUnits);
-      return grey ? Buffer.concat([mpegTsRecord(muxer.leadIn(grey), true, rotation, true), record]) : record;
+      return grey
+        ? Buffer.concat([mpegTsRecord(muxer.leadIn(grey), true, rotation, true), record])
+        : record;
     },
     audio: ({ payload, timestamp }) =>
       void audio?.push({ payload, timestamp: timestamp - (origin ?? timestamp) }),
@@ -136,7 +138,10 @@ export function receptions(exchange: Exchange): void {
       reading.delete(reception);
       notify({ type: 'failed', stream, message: causeOf(error) });
     };
-    reading.set(reception, readIn(codecs, (own) => reception.read(own), reader, onFailure));
+    reading.set(
+      reception,
+      readIn(codecs, (own) => reception.read(own), reader, onFailure),
+    );
   };
 
   response.writeHead(200, { 'content-type': RECORDS_CONTENT_TYPE }).flushHeaders();

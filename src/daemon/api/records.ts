@@ -48,7 +48,10 @@ export function frameRecord({ nalUnits, timestamp, keyframe, codec, leading }: V
     FRAME,
     nalUnits.reduce((sum, nal) => sum + 4 + nal.length, FRAME_HEAD_BYTES),
   );
-  bytes[HEAD_BYTES] = (keyframe ? Flag.keyframe : 0) | (codec === 'h265' ? Flag.h265 : 0) | (leading ? Flag.leading : 0);
+  bytes[HEAD_BYTES] =
+    (keyframe ? Flag.keyframe : 0) |
+    (codec === 'h265' ? Flag.h265 : 0) |
+    (leading ? Flag.leading : 0);
   let at = bytes.writeBigInt64BE(BigInt(timestamp), HEAD_BYTES + 1);
   for (const nal of nalUnits) {
     at = bytes.writeUInt32BE(nal.length, at);
@@ -71,7 +74,12 @@ export function dueRecord(dueMs: number): Buffer {
   return bytes;
 }
 
-export function mpegTsRecord(packets: Uint8Array, keyframe: boolean, rotation: number, isLeadIn = false): Buffer {
+export function mpegTsRecord(
+  packets: Uint8Array,
+  keyframe: boolean,
+  rotation: number,
+  isLeadIn = false,
+): Buffer {
   const bytes = record(MPEG_TS, 1 + packets.length);
   bytes[HEAD_BYTES] = (keyframe ? 1 : 0) | (isLeadIn ? 2 : 0) | ((rotation / 90) << 2);
   bytes.set(packets, HEAD_BYTES + 1);
@@ -107,7 +115,11 @@ function frameOf(body: Buffer): VideoFrame {
   }
   if (nalUnits.length === 0) throw broken('a frame is empty');
   const has = (flag: number): boolean => (body[0]! & flag) !== 0;
-  const frame: VideoFrame = { nalUnits, timestamp: timestampAt(body, 1), keyframe: has(Flag.keyframe) };
+  const frame: VideoFrame = {
+    nalUnits,
+    timestamp: timestampAt(body, 1),
+    keyframe: has(Flag.keyframe),
+  };
   if (has(Flag.h265)) frame.codec = 'h265';
   if (has(Flag.h265) && has(Flag.leading)) frame.leading = true;
   return frame;

@@ -41,23 +41,33 @@ interface Trial {
   mayCapture: boolean;
 }
 
-async function checkDevice(settings: CameraSettings, { codecs, mayCapture }: Trial): Promise<Verdict> {
+async function checkDevice(
+  settings: CameraSettings,
+  { codecs, mayCapture }: Trial,
+): Promise<Verdict> {
   const path = settings.source!;
-  if (!findProgram('ffmpeg')) return unchecked(`${path} is a video device, which needs ffmpeg`, 'see the ffmpeg check');
+  if (!findProgram('ffmpeg'))
+    return unchecked(`${path} is a video device, which needs ffmpeg`, 'see the ffmpeg check');
   const signal = AbortSignal.timeout(FIRST_FRAME_MS);
   const modes = await listModes(path, signal).catch((error: unknown) => {
     if (error instanceof NoCaptureNode) return error;
     throw error;
   });
   if (modes instanceof NoCaptureNode)
-    return problem(`${path}: ${modes.message}`, `${CORRECT}; use a name in /dev/v4l/by-id that ends in index0`);
+    return problem(
+      `${path}: ${modes.message}`,
+      `${CORRECT}; use a name in /dev/v4l/by-id that ends in index0`,
+    );
   const chosen = modes.length > 0 ? chooseMode(modes, settings, codecs) : undefined;
-  if (mayCapture || !chosen) await (await openSource(settings, { audio: false, codecs, signal })).close();
+  if (mayCapture || !chosen)
+    await (await openSource(settings, { audio: false, codecs, signal })).close();
   if (!chosen) return ok(`${path} gives video`);
   const { mode, size } = chosen;
   const handling = codecs.some((codec) => codec === mode.format) ? 'passed through' : 'encoded';
   const taken = `${mode.format} at ${size.join('x')}, which is ${handling}`;
-  return ok(`${path} ${mayCapture ? 'gives' : 'opens, and will give'} ${taken}; it has ${modesText(modes)}`);
+  return ok(
+    `${path} ${mayCapture ? 'gives' : 'opens, and will give'} ${taken}; it has ${modesText(modes)}`,
+  );
 }
 
 /** It is not run, since it may take its camera from the daemon. */

@@ -10,7 +10,7 @@ import {
   MP4,
   QTFF,
 } from 'mediabunny';
-import type { PixelAspect, VideoCodec } from '../../codec/codec.js';
+import type { VideoCodec } from '../../codec/codec.js';
 import { VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
 import { FramesLeftOut, sampleReader } from '../../codec/length-prefixed.js';
 import { VIDEO_CODECS } from '../../codec/registry.js';
@@ -102,14 +102,11 @@ function inOurWords(error: unknown): unknown {
 async function* framesOf(
   track: InputVideoTrack,
   codec: VideoCodec,
-  { frames, evenSeconds }: TrackIndex,
+  { frames, evenSeconds, pixelAspect }: TrackIndex,
 ): AsyncGenerator<VideoFrame> {
   const record = (await track.getDecoderConfig())?.description as Uint8Array | undefined;
   let [read, leftOut] = [0, 0];
   const frameOf = sampleReader(codec, record ?? new Uint8Array(), () => leftOut++);
-  const { num, den } = await track.getPixelAspectRatio();
-  // A file that does not state its pixels' shape says that they are square.
-  const pixelAspect: PixelAspect | undefined = num === den ? undefined : [num, den];
   const presentation = { rotation: await track.getRotation(), pixelAspect };
   const packets = new EncodedPacketSink(track);
   for (let at = await packets.getFirstPacket(); at; at = await nextAfter(at, packets)) {

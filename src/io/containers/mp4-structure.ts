@@ -1,7 +1,9 @@
 import type { FileHandle } from 'node:fs/promises';
+import type { PixelAspect } from '../../codec/codec.js';
 
 // Facts about an MP4 file that mediabunny does not tell: whether it is cut short, where its edit
-// list ends, and whether its tables agree. Box layouts are those of ISO/IEC 14496-12.
+// list ends, whether its tables agree, and the exact shape of its pixels.
+// Box layouts are those of ISO/IEC 14496-12.
 
 interface Box {
   type: string;
@@ -11,6 +13,8 @@ interface Box {
 }
 
 const EDIT_LIST_BYTES = 256;
+/** After the count of entries, and the first one's header and fixed fields. */
+const FIRST_ENTRY_BOXES_AT = 8 + 8 + 78;
 /** Writers differ on whether a track's length counts the delay of reordered frames. */
 const SLACK_FRAMES = 3;
 
@@ -62,8 +66,9 @@ export async function isCutShort(file: FileHandle): Promise<boolean> {
   return !hasIndex;
 }
 
-/** What the header says of one track. It says nothing of this in a fragmented file. */
+/** What the header says of one track. In a fragmented file it has no times and no frames. */
 export interface TrackIndex {
+  pixelAspect?: PixelAspect;
   /** When its presentation ends; Infinity unless it has exactly one finite edit. */
   endSeconds: number;
   frames: number;
@@ -75,26 +80,44 @@ export async function indexOf(file: FileHandle, trackId: number): Promise<TrackI
   const moov = await child(file, { start: 0, end: (await file.stat()).size }, 'moov');
   const timescale = await fieldAfterDates(file, await child(file, moov, 'mvhd'));
   const unknown = { endSeconds: Infinity, frames: 0 };
-  // The edit list of a fragmented file is written before its length is known.
-  if (!moov || timescale === 0 || (await child(file, moov, 'mvex'))) return unknown;
+  if (!moov) return unknown;
 
   for await (const trak of boxesIn(file, moov)) {
     if (trak.type !== 'trak') continue;
     trak.end = Math.min(trak.end, moov.end);
     if ((await fieldAfterDates(file, await child(file, trak, 'tkhd'))) !== trackId) continue;
+    const mdia = await child(file, trak, 'mdia');
+    const stbl = await child(file, await child(file, mdia, 'minf'), 'stbl');
+    const pixelAspect = await pixelAspectIn(file, await child(file, stbl, 'stsd'));
+    // The edit list of a fragmented file is written before its length is known.
+    if (timescale === 0 || (await child(file, moov, 'mvex'))) return { ...unknown, pixelAspect };
     const elst = await child(file, await child(file, trak, 'edts'), 'elst');
     const length = elst ? editedLength(await readAt(file, elst.start, EDIT_LIST_BYTES)) : Infinity;
-    const tables = await tablesOf(file, await child(file, trak, 'mdia'));
-    return { ...tables, endSeconds: tables.evenSeconds ? Infinity : length / timescale };
+    const tables = await tablesOf(file, mdia, stbl);
+    return {
+      ...tables,
+      pixelAspect,
+      endSeconds: tables.evenSeconds ? Infinity : length / timescale,
+    };
   }
   return unknown;
+}
+
+async function pixelAspectIn(file: FileHandle, stsd?: Box): Promise<PixelAspect | undefined> {
+  const pasp = await child(
+    file,
+    stsd && { ...stsd, start: stsd.start + FIRST_ENTRY_BOXES_AT },
+    'pasp',
+  );
+  const content = pasp && (await readAt(file, pasp.start, 8));
+  return content && [content.readUInt32BE(0), content.readUInt32BE(4)];
 }
 
 async function tablesOf(
   file: FileHandle,
   mdia: Box | undefined,
+  stbl: Box | undefined,
 ): Promise<Omit<TrackIndex, 'endSeconds'>> {
-  const stbl = await child(file, await child(file, mdia, 'minf'), 'stbl');
   const [mdhd, stts, stsz] = await Promise.all([
     child(file, mdia, 'mdhd'),
     ...['stts', 'stsz'].map((type) => child(file, stbl, type)),

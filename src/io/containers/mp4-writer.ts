@@ -50,8 +50,9 @@ export async function mp4Header(setup: DecoderSetup, withAudio: boolean): Promis
   // It describes a track once it has had a packet of it.
   const { parameterSets, codecString: codec, width, height, pixelAspect } = setup;
   const aspect = pixelAspect && {
- displayAspectWidth: width * pixelAspect[0],
- displayAspectHeight: height * pixelAspect[1] };
+    displayAspectWidth: width * pixelAspect[0],
+    displayAspectHeight: height * pixelAspect[1],
+  };
   await video.add(new EncodedPacket(toAnnexB(parameterSets), 'key', 0, 0), {
     decoderConfig: { codec, codedWidth: width, codedHeight: height, ...aspect },
   });

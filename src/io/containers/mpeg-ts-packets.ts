@@ -52,7 +52,10 @@ export interface Programme {
 }
 
 /** `version` must change when the programme does. */
-export function programmeTable({ videoType, hasAudio, hasKlv }: Programme, version: number): Buffer {
+export function programmeTable(
+  { videoType, hasAudio, hasKlv }: Programme,
+  version: number,
+): Buffer {
   const stream = (type: number, pid: number, descriptors: number[]): number[] => [
     ...[type, ...pair(0xe000 | pid)],
     ...[...pair(0xf000 | descriptors.length), ...descriptors],

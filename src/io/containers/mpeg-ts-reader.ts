@@ -89,7 +89,9 @@ export class MpegTsReader {
       (time.readUInt16BE(1) >> 1) * 2 ** 15 +
       (time.readUInt16BE(3) >> 1);
     const wraps = Math.round(((this.#ticks ?? stated) - stated) / TIME_RANGE);
-    const frame = this.#complete(codec.frameOf(nalUnits, (this.#ticks = stated + wraps * TIME_RANGE)));
+    const frame = this.#complete(
+      codec.frameOf(nalUnits, (this.#ticks = stated + wraps * TIME_RANGE)),
+    );
     this.#frames.push(this.#klv.splice(0).reduce((all, klv) => codec.withKlv(all, klv), frame));
   }
 }

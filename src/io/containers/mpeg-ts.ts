@@ -29,7 +29,7 @@ export class MpegTsMuxer {
   #reorderFrames = 0;
   #lastDecoded = -Infinity;
   #frames = 0;
-  #hasKlv = false;
+  #lastKlvTicks = -Infinity;
   #programme = { text: '', version: -1 };
   hasAudio = false;
 
@@ -73,10 +73,10 @@ export class MpegTsMuxer {
     const codec = codecOf(frame);
     const klv = frame.nalUnits.map((nal) => codec.klvIn(nal));
     const metadata = klv.flatMap((one) =>
-      one ? packetizer.packets(PID.klv, pes(STREAM_ID.private, one, shown)) : [],
+      one ? packetizer.packets(PID.klv, pes(STREAM_ID.private, one, this.#klvTime(decoded))) : [],
     );
-    this.#hasKlv ||= metadata.length > 0;
-    const programme = { videoType: codec.names.mpegTs, hasAudio: this.hasAudio, hasKlv: this.#hasKlv };
+    const hasKlv = this.#lastKlvTicks > -Infinity;
+    const programme = { videoType: codec.names.mpegTs, hasAudio: this.hasAudio, hasKlv };
     const text = Object.values(programme).join();
     const isNew = text !== this.#programme.text;
     if (isNew) this.#programme = { text, version: this.#programme.version + 1 };
@@ -92,6 +92,11 @@ export class MpegTsMuxer {
     const payload = pes(STREAM_ID.video, data, shown, decoded);
     const clock = clockField(decoded - CLOCK_LEAD_TICKS, frame.keyframe);
     return Buffer.concat([...tables, ...metadata, packetizer.packets(PID.video, payload, clock)]);
+  }
+
+  /** ffmpeg stops at KLV whose times do not rise. */
+  #klvTime(decoded: number): number {
+    return (this.#lastKlvTicks = Math.max(decoded, this.#lastKlvTicks + 1));
   }
 
   /** The times of showing in rising order, as many frames late as the stream reorders. */

@@ -37,7 +37,11 @@ export const AAC: Packing<AudioPacket> = {
   ],
 };
 
-function startEncoder(path: string, startTicks: number, onFrame: (frame: AudioPacket) => void): Program {
+function startEncoder(
+  path: string,
+  startTicks: number,
+  onFrame: (frame: AudioPacket) => void,
+): Program {
   const ffmpeg = startProgram(path, ARGS, () => {});
   let pending: Buffer = Buffer.alloc(0);
   // Its first frame only primes the decoder.

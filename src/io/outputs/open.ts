@@ -36,7 +36,10 @@ const OUTPUTS: [RegExp, Open][] = [
   [/^rtp:\/\//i, overUdp(async () => (await import('./rtp.js')).rtpOutput)],
   [/^udp:\/\//i, overUdp(async () => (await import('./mpeg-ts.js')).mpegTsOutput)],
   [/[^/]\.h264$/i, async (path) => ({ ...annexBOutput(await fileOutput(path)), codec: 'h264' })],
-  [/[^/]\.(h265|hevc)$/i, async (path) => ({ ...annexBOutput(await fileOutput(path)), codec: 'h265' })],
+  [
+    /[^/]\.(h265|hevc)$/i,
+    async (path) => ({ ...annexBOutput(await fileOutput(path)), codec: 'h265' }),
+  ],
   [
     /[^/]\.mp4$/i,
     async (path) => new (await import('./mp4.js')).Mp4Output(await fileOutput(path), systemClock),

@@ -20,7 +20,9 @@ const PLAYERS: Record<string, PlayerArgs> = {
   ],
   mpv: (title, format) => [
     ...['--msg-level=all=error', `--force-media-title=${title}`, '--cache=no'],
-    ...(format !== 'matroska' ? ['--untimed', `--demuxer-lavf-format=${format}`] : ['--audio-buffer=0']),
+    ...(format !== 'matroska'
+      ? ['--untimed', `--demuxer-lavf-format=${format}`]
+      : ['--audio-buffer=0']),
     ...['--demuxer-lavf-probesize=32', '--vd-lavc-threads=1', '-'],
   ],
   vlc: (title, format) => [

@@ -24,7 +24,11 @@ export interface RtpOutput extends Output {
 }
 
 /** Sends RTP to a port, and RTCP to the one above. Audio takes the next two. */
-export function rtpOutput(socket: UdpSocket, port: number, audioCodec: Packing<AudioPacket> = AUDIO_CODEC): RtpOutput {
+export function rtpOutput(
+  socket: UdpSocket,
+  port: number,
+  audioCodec: Packing<AudioPacket> = AUDIO_CODEC,
+): RtpOutput {
   const waiters: (() => void)[] = [];
   const send = (datagram: Uint8Array, toPort: number): void =>
     void socket.send(datagram, toPort).then(() => waiters.splice(0).forEach((wake) => wake()));

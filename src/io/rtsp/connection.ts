@@ -9,7 +9,13 @@ import type { Output } from '../outputs/output.js';
 import { rtpOutput } from '../outputs/rtp.js';
 import { type Address, type Track, addressIn, describe } from './description.js';
 import type { Password } from './password.js';
-import { type Request, RequestReader, type Transport, interleaved, transportIn } from './requests.js';
+import {
+  type Request,
+  RequestReader,
+  type Transport,
+  interleaved,
+  transportIn,
+} from './requests.js';
 
 export interface Content {
   setup: DecoderSetup;
@@ -30,7 +36,10 @@ export interface ConnectionDeps {
   view(group: string, user: string): Viewing | undefined;
   password: Password | undefined;
   /** Absent if its ports could not be had. */
-  udp?: { port: number; send(isRtcp: boolean, datagram: Uint8Array, port: number, address: string): void };
+  udp?: {
+    port: number;
+    send(isRtcp: boolean, datagram: Uint8Array, port: number, address: string): void;
+  };
 }
 
 const SESSION_SECONDS = 60;
@@ -107,7 +116,8 @@ export class Connection {
       if (this.#socket.destroyed) return;
       const [status, headers = [], body = ''] = await this.#answer(request);
       const sequence = /^\d{1,10}$/.exec(request.headers.get('cseq') ?? '')?.[0] ?? 0;
-      const session = this.#tracks.size > 0 ? [`Session: ${this.#session};timeout=${SESSION_SECONDS}`] : [];
+      const session =
+        this.#tracks.size > 0 ? [`Session: ${this.#session};timeout=${SESSION_SECONDS}`] : [];
       const length = body ? [`Content-Length: ${body.length}`] : [];
       const lines = [`RTSP/1.0 ${status}`, `CSeq: ${sequence}`, ...session, ...headers, ...length];
       this.#socket.write(`${lines.join('\r\n')}\r\n\r\n${body}`, 'latin1', () => this.#waiting--);
@@ -131,9 +141,9 @@ export class Connection {
     this.#keepAlive();
     if (method === 'GET_PARAMETER' || method === 'SET_PARAMETER') return [OK];
     if (method === 'TEARDOWN') {
- this.#stop();
- return [OK];
- }
+      this.#stop();
+      return [OK];
+    }
     if (method === 'PLAY') return this.#play(url);
     if (method !== 'DESCRIBE' && method !== 'SETUP')
       return ['405 Method Not Allowed', [`Allow: ${METHODS}`]];

@@ -28,8 +28,15 @@ export function addressIn(url: string): Address | undefined {
   const wanted = new URLSearchParams(query).get('audio') ?? 'opus';
   const audio = AUDIO.find((one) => one === wanted.toLowerCase());
   if (!base || !audio || (rest && !track)) return undefined;
-  const plain = (part: string): string => decodeURIComponent(Buffer.from(part, 'latin1').toString());
-  return attempt(() => ({ group: plain(group!), user: plain(user!), track, audio, base: `${base}/` }));
+  const plain = (part: string): string =>
+    decodeURIComponent(Buffer.from(part, 'latin1').toString());
+  return attempt(() => ({
+    group: plain(group!),
+    user: plain(user!),
+    track,
+    audio,
+    base: `${base}/`,
+  }));
 }
 
 /** It holds no text of any user. */
@@ -48,7 +55,13 @@ export function describe(setup: DecoderSetup, audio: Address['audio']): string {
   const video = { codec: codec.names.sdp, rate: codec.clockRate };
   const sections = {
     opus: [section('opus', { codec: 'opus', rate: OPUS_SAMPLE_RATE, encoding: 2 })],
-    aac: [section('aac', { codec: 'MPEG4-GENERIC', rate: OPUS_SAMPLE_RATE, encoding: 1 }, AAC_PARAMETERS)],
+    aac: [
+      section(
+        'aac',
+        { codec: 'MPEG4-GENERIC', rate: OPUS_SAMPLE_RATE, encoding: 1 },
+        AAC_PARAMETERS,
+      ),
+    ],
     none: [],
   };
   const [ipVer, address] = [4, '0.0.0.0'];

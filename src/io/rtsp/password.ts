@@ -21,17 +21,26 @@ export class Password {
   }
 
   challenges(address: string): string[] {
-    return [`Digest realm="${REALM}", nonce="${this.#nonceFor(address)}"`, `Basic realm="${REALM}"`];
+    return [
+      `Digest realm="${REALM}", nonce="${this.#nonceFor(address)}"`,
+      `Basic realm="${REALM}"`,
+    ];
   }
 
   admits({ method, headers }: Request, address: string): boolean {
-    const [, scheme = '', rest = ''] = /^(\w+) +(.*)$/.exec(headers.get('authorization') ?? '') ?? [];
+    const [, scheme = '', rest = ''] =
+      /^(\w+) +(.*)$/.exec(headers.get('authorization') ?? '') ?? [];
     if (scheme.toLowerCase() === 'basic')
       return isSame(Buffer.from(rest, 'base64').toString(), `${RTSP_USER}:${this.#password}`);
     const field = (name: string): string =>
-      new RegExp(`(?:^|[ ,])${name}=(?:"([^"]*)"|([^ ,]*))`, 'i').exec(rest)?.slice(1).join('') ?? '';
+      new RegExp(`(?:^|[ ,])${name}=(?:"([^"]*)"|([^ ,]*))`, 'i').exec(rest)?.slice(1).join('') ??
+      '';
     const uri = Buffer.from(field('uri'), 'latin1').toString();
-    const right = md5(md5(RTSP_USER, REALM, this.#password), this.#nonceFor(address), md5(method, uri));
+    const right = md5(
+      md5(RTSP_USER, REALM, this.#password),
+      this.#nonceFor(address),
+      md5(method, uri),
+    );
     return isSame(field('response').toLowerCase(), right);
   }
 

@@ -76,7 +76,8 @@ export function transportIn(header: string, hasUdp: boolean): Transport | undefi
     const [profile, ...parameters] = offer.split(';').map((part) => part.trim().toLowerCase());
     const by = profile === 'rtp/avp/tcp' ? 'tcp' : /^rtp\/avp(\/udp)?$/.test(profile!) && 'udp';
     if (!by || (by === 'udp' && !hasUdp) || parameters.includes('multicast')) continue;
-    const [name, least, most] = by === 'tcp' ? ['interleaved', 0, 255] : ['client_port', 1024, 65_535];
+    const [name, least, most] =
+      by === 'tcp' ? ['interleaved', 0, 255] : ['client_port', 1024, 65_535];
     const form = new RegExp(`^${name}=(\\d{1,5})(?:-(\\d{1,5}))?$`);
     const [, first, second] = parameters.map((one) => form.exec(one)).find(Boolean) ?? [];
     // With no channels named, we choose them.

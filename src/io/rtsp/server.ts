@@ -66,7 +66,8 @@ export class RtspServer {
     }
     this.#deps.udp = {
       port,
-      send: (isRtcp, datagram, to, address) => this.#udp[Number(isRtcp)]!.send(datagram, to, address),
+      send: (isRtcp, datagram, to, address) =>
+        this.#udp[Number(isRtcp)]!.send(datagram, to, address),
     };
   }
 

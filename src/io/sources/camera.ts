@@ -21,7 +21,7 @@ export async function* superviseCamera(
   let lastFrameMs: number | undefined;
   let trouble: string | undefined;
 
-  for (let read; (read = isCalled ? camera.read : await camera.next()); ) {
+  for (let read; (read = isCalled ? camera.read : await camera.next());) {
     let runStartMs: number | undefined;
     const starts = ({ keyframe }: VideoFrame): boolean => keyframe;
     try {

@@ -31,7 +31,9 @@ async function* fromContainer(
 async function* timed(frames: AsyncIterable<VideoFrame>, clock: Clock): AsyncGenerator<VideoFrame> {
   const timing = new OwnTiming();
   for await (const frame of frames) {
-    const timestamp = timing.isKnownOf(withinLimits(frame)) ? frame.timestamp : Math.round(clock.now() * TICKS_PER_MS);
+    const timestamp = timing.isKnownOf(withinLimits(frame))
+      ? frame.timestamp
+      : Math.round(clock.now() * TICKS_PER_MS);
     yield { ...frame, timestamp };
   }
 }

@@ -17,7 +17,8 @@ const ROTATION_LINE = /rotation of (-?\d+)\.\d+ degrees/;
 const SDP_LINE = /^[a-z]=/;
 const END_OF_INPUT_LINE = /^\[info\] (Stream mapping|Output #)/;
 /** What ffmpeg says after an error, which would hide the cause. */
-const AFTERWORD = /^(Conversion failed|Last message repeated|To ignore this|Error opening|Impossible to open)/;
+const AFTERWORD =
+  /^(Conversion failed|Last message repeated|To ignore this|Error opening|Impossible to open|Did you mean)/;
 const OLD_PLAYLISTS = /unknown keyword 'option'/;
 const REFUSED_TRANSPORT = /SETUP failed: 461|Nonmatching transport/;
 const CUT_SHORT = /ended prematurely|partial file/i;
@@ -58,12 +59,15 @@ export class FfmpegLog {
     this.hasAudio ||= AUDIO_STREAM_LINE.test(line);
     // A line with no level is from the loader or a wrapper, which speak only when they fail.
     const error = line.startsWith('[') ? ERROR_LINE.exec(line)?.[1]?.trim() : line;
+    if (error?.includes('Protocol not found')) this.#error = 'this build of it lacks that protocol';
     if (!error || AFTERWORD.test(error) || SDP_LINE.test(error)) return;
     // It follows ALSA's own, which names the cause.
     if (this.#error.startsWith('cannot open audio') && error.endsWith('Input/output error')) return;
     // The playlist that holds a URL only repeats the failure.
     if (this.#error && error.startsWith('pipe:0: ') && !error.includes('Server returned')) return;
-    this.#error = OLD_PLAYLISTS.test(error) ? 'a URL needs version 5 or newer' : this.#withoutSecrets(error);
+    this.#error = OLD_PLAYLISTS.test(error)
+      ? 'a URL needs version 5 or newer'
+      : this.#withoutSecrets(error);
     this.noVideo ||= !this.codec && error.includes('matches no streams');
     this.refusesTransport ||= REFUSED_TRANSPORT.test(error);
     this.cutShort ||= CUT_SHORT.test(error);

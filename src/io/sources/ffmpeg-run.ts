@@ -16,6 +16,9 @@ import { MAX_QUEUED_PACKETS } from './playout.js';
 const HEADROOM_SECONDS = 60;
 export const HEADROOM_TICKS = HEADROOM_SECONDS * VIDEO_TICKS_PER_SECOND;
 
+/** KLV may have no times, or ones that go back, and ffmpeg would end the video for that. */
+export const KLV_TIMES = ['-bsf:d', "setts=ts='max(if(N,PREV_OUTDTS+1,0),DTS)'"];
+
 export interface Plan {
   kind: Input['kind'];
   /** Of the output. */
@@ -47,7 +50,15 @@ export const readerFor = (plan: Plan): ContainerReader =>
 
 function containerArgs(plan: Plan): string[] {
   if (fitsFlv(plan)) return ['-f', 'flv', '-flvflags', 'no_duration_filesize'];
-  const klv = ['-map', `0:${plan.klvStream}`, '-c:d', 'copy', '-streamid', `1:${PID.klv}`];
+  const klv = [
+    '-map',
+    `0:${plan.klvStream}`,
+    '-c:d',
+    'copy',
+    ...KLV_TIMES,
+    '-streamid',
+    `1:${PID.klv}`,
+  ];
   return [
     ...(plan.klvStream === undefined ? [] : klv),
     // KLV may pause, and the video must not wait for it. A file's is worth keeping in order.

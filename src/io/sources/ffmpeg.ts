@@ -115,7 +115,8 @@ export class FfmpegInput {
     if (!this.#encoder) {
       const mayUseHardware = kind === 'device' && codec === 'h264';
       this.#encoder = (mayUseHardware && (await findHardwareEncoder())) || SOFTWARE[codec];
-      if (this.#encoder.isHardware) notify(`its video is encoded in hardware, by ${this.#encoder.name}`);
+      if (this.#encoder.isHardware)
+        notify(`its video is encoded in hardware, by ${this.#encoder.name}`);
     }
     const frameRate = this.#lacksFrameRate ? FRAME_RATE.unfound : undefined;
     return { ...common, codec: codecOf({ codec }), encoder: this.#encoder, frameRate };
@@ -133,7 +134,12 @@ export class FfmpegInput {
         if (!passed) notify(`its video is ${log.codec}, so ffmpeg encodes it to ${title}`);
         this.#codec = log.codec;
       });
-    } else if (encoder && log.listed && !this.#lacksFrameRate && ['stream', 'frames'].includes(kind)) {
+    } else if (
+      encoder &&
+      log.listed &&
+      !this.#lacksFrameRate &&
+      ['stream', 'frames'].includes(kind)
+    ) {
       const isFound = log.frameRate > 0 && log.frameRate <= FRAME_RATE.mostLikely;
       if (!isFound) surprises.push(() => (this.#lacksFrameRate = true));
     }

@@ -66,8 +66,7 @@ export async function* onePass(
   splicer.restart();
   const gate = new KeyframeGate();
   for await (const frame of frames) {
-    if (gate.admits(withinLimits(frame)))
-      yield { ...frame, timestamp: splicer.place(frame) };
+    if (gate.admits(withinLimits(frame))) yield { ...frame, timestamp: splicer.place(frame) };
   }
   if (!gate.isOpen) throw new McvError('invalid', 'it has no keyframe to start from');
 }

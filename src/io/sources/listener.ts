@@ -9,6 +9,7 @@ import type { ReadUrl } from '../../runtime/urls.js';
 import { startProgram } from '../program.js';
 import type { Feed } from './feed.js';
 import { FfmpegLog, LOG_ARGS, findFfmpeg } from './ffmpeg-log.js';
+import { KLV_TIMES } from './ffmpeg-run.js';
 import { pushedStream } from './network.js';
 import { BackOff, STALL_MS, type Supervision } from './supervision.js';
 
@@ -16,7 +17,17 @@ const RTMP_PORT = 1935;
 const POLL_MS = 20;
 /** A caller that has sent nothing for this long is cut off, so that it can call again. */
 const SILENT_CALLER_MS = 3 * STALL_MS;
-const TS_OUTPUT = ['-c', 'copy', '-muxdelay', '0', '-max_interleave_delta', '1', '-f', 'mpegts'];
+const TS_OUTPUT = [
+  '-c',
+  'copy',
+  ...KLV_TIMES,
+  '-muxdelay',
+  '0',
+  '-max_interleave_delta',
+  '1',
+  '-f',
+  'mpegts',
+];
 
 /** ffmpeg would say only that it cannot open its input. */
 async function tryPort({ scheme, host, port = RTMP_PORT }: ReadUrl): Promise<void> {

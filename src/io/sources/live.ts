@@ -88,8 +88,10 @@ export async function startPushed(address: ReadUrl, opening: Opening): Promise<v
 export async function startUdp({ host, port }: ReadUrl, opening: Opening): Promise<void> {
   const feed = newFeed(opening);
   const follower = new TsFollower(feed, opening);
-  const { closed } = await listenForDatagrams({ host, port: port! }, { ...opening, signal: opening.playout.signal }, (datagram) =>
-    follower.receiveAny(datagram),
+  const { closed } = await listenForDatagrams(
+    { host, port: port! },
+    { ...opening, signal: opening.playout.signal },
+    (datagram) => follower.receiveAny(datagram),
   );
   opening.playout.signal.addEventListener('abort', () => follower.close());
   opening.playout.endWith(new Live(opening).playFeed(feed).finally(() => closed));

@@ -52,7 +52,9 @@ export async function openSource(
   try {
     const notify = (text: string): void => options.onNotice?.(`${name}: ${text}`);
     const opening = { ...options, settings, codecs, playout, clock, notify, rate, audioInput };
-    await (command ? (await live(opening)).startCommand(command, opening) : start(source!, opening));
+    await (command
+      ? (await live(opening)).startCommand(command, opening)
+      : start(source!, opening));
     signal?.throwIfAborted();
     startMicrophone(opening);
   } catch (error) {
@@ -63,14 +65,17 @@ export async function openSource(
   const camera: Camera = (reader) => {
     reader.followRate((kbps) => void (playout.signal.aborted || rate.limit(kbps)));
     playout.play({
- ...reader,
- onFrame: (frame) => reader.onFrame(codecOf(frame).presented(frame, { rotation })),
- onEnd: (error) => reader.onEnd(error && named(error)) });
+      ...reader,
+      onFrame: (frame) => reader.onFrame(codecOf(frame).presented(frame, { rotation })),
+      onEnd: (error) => reader.onEnd(error && named(error)),
+    });
     return abort;
   };
   const opened = Object.assign(camera, { hasAudio: false, close: () => playout.close() });
   // Of a camera that calls us, it is known only with the first frame.
-  return Object.defineProperty(opened, 'hasAudio', { get: () => audioInput.from?.hasAudio ?? false });
+  return Object.defineProperty(opened, 'hasAudio', {
+    get: () => audioInput.from?.hasAudio ?? false,
+  });
 }
 
 /** A URL is named by its host alone, because any other part of it may hold a password. */
@@ -193,7 +198,11 @@ async function playFile(path: string, file: FileHandle, opening: Opening): Promi
   let soundtrack: Soundtrack | undefined;
   let read = await nativeReader(file, notify, opening.codecs);
   if (!read) {
-    const ffmpeg = ffmpegInput(fileInput(path), (packet) => shifted(packet, splicer.offset), opening);
+    const ffmpeg = ffmpegInput(
+      fileInput(path),
+      (packet) => shifted(packet, splicer.offset),
+      opening,
+    );
     read = () => ffmpeg.read(playout.signal);
   } else if (wantsOwnAudio(opening) && (await hasSoundtrack(file)) && canEncodeAudio(notify)) {
     soundtrack = new Soundtrack(path, playout, notify);

@@ -32,7 +32,7 @@ export async function sniff(input: AsyncIterable<Buffer>): Promise<Sniffed> {
   const rest = input[Symbol.asyncIterator]();
   const isContainer = (bytes: Buffer): boolean => CONTAINER.test(bytes.toString('latin1', 0, 256));
   const first: Buffer[] = [];
-  for (let [bytes, tail] = [0, Buffer.alloc(0)]; bytes <= MAX_FRAME_BYTES; ) {
+  for (let [bytes, tail] = [0, Buffer.alloc(0)]; bytes <= MAX_FRAME_BYTES;) {
     const next = await rest.next();
     if (next.done) break;
     first.push(next.value);
@@ -49,7 +49,7 @@ export async function sniff(input: AsyncIterable<Buffer>): Promise<Sniffed> {
   async function* chunks(): AsyncGenerator<Buffer> {
     try {
       yield head;
-      for (let next; !(next = await rest.next()).done; ) yield next.value;
+      for (let next; !(next = await rest.next()).done;) yield next.value;
     } finally {
       await rest.return?.();
     }
@@ -78,7 +78,10 @@ export async function feedFromPipe(input: Readable, playout: Playout, clock: Clo
   const { head, chunks, codec } = await sniff(addAbortSignal(playout.signal, input));
   if (!codec && head.length > 0) {
     input.destroy();
-    throw new McvError('invalid', 'a pipe must carry raw H.264 or H.265 (Annex B), not a container');
+    throw new McvError(
+      'invalid',
+      'a pipe must carry raw H.264 or H.265 (Annex B), not a container',
+    );
   }
   const frames = (codec ?? USUAL_CODEC).readByteStream(chunks);
   await playout.pushAll(watchingSpeed(onePass(frames, new Splicer()), playout, clock));

@@ -82,7 +82,8 @@ export class RtpFollower {
     if (payloadType !== (this.#options.payloadType ?? payloadType)) return;
 
     this.#silence.start(SILENCE_MS);
-    if (ssrc !== (this.#sender ?? this.#follow(ssrc)).ssrc) return this.#keepWaiting(ssrc, datagram);
+    if (ssrc !== (this.#sender ?? this.#follow(ssrc)).ssrc)
+      return this.#keepWaiting(ssrc, datagram);
     this.#waiting = undefined;
     this.#takeover.stop();
     this.#pass(datagram);
@@ -96,7 +97,8 @@ export class RtpFollower {
 
   #pass(datagram: Uint8Array): void {
     const { ssrc, codec, receiver } = this.#sender!;
-    const payload = receiver.stats.frames === 0 && !this.#options.codec && parseRtp(datagram)?.payload;
+    const payload =
+      receiver.stats.frames === 0 && !this.#options.codec && parseRtp(datagram)?.payload;
     const shown = payload && VIDEO_CODECS.find((one) => one.isPlainlyOurs(payload));
     if (shown && shown !== codec) this.#follow(ssrc, shown);
     this.#sender!.receiver.receive(datagram);
@@ -124,7 +126,10 @@ export class RtpFollower {
     this.#undecodable.stop();
     const codec = codecOf(frame);
     if (frame.keyframe)
-      this.#parameterSets.set(codec, frame.nalUnits.filter((nal) => codec.isParameterSet(nal)));
+      this.#parameterSets.set(
+        codec,
+        frame.nalUnits.filter((nal) => codec.isParameterSet(nal)),
+      );
     this.#options.onFrame(this.#timeline.place(frame));
   }
 

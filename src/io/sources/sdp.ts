@@ -41,7 +41,9 @@ export function videoStreamOf(text: string): RtpStream {
     const parameters = parseParams(String(config ?? ''));
     if (Number(parameters['sprop-max-don-diff']) > 0)
       throw new McvError('invalid', 'its video is interleaved (sprop-max-don-diff is not 0)');
-    const parameterSets = SET_PARAMETERS.flatMap((name) => String(parameters[name] ?? '').split(','))
+    const parameterSets = SET_PARAMETERS.flatMap((name) =>
+      String(parameters[name] ?? '').split(','),
+    )
       .map((base64) => Buffer.from(base64, 'base64'))
       .filter((nal) => nal.length > 0);
     const codec = codecCalled(format.codec);

@@ -6,6 +6,9 @@ import { McvError, causeOf } from '../../runtime/errors.js';
 import type { ReadUrl } from '../../runtime/urls.js';
 
 const RTSPS_PORT = 322;
+/** A camera that expects plain RTSP may wait for ever for the end of a line. */
+const HANDSHAKE_MS = 8000;
+const NO_TLS = 'it does not speak TLS on that port';
 
 function refusalOf(camera: TLSSocket, pin: string | undefined): string | false {
   const own = camera.getPeerCertificate().fingerprint256?.replaceAll(':', '').toLowerCase();
@@ -30,12 +33,14 @@ export async function openTlsTunnel(address: ReadUrl, signal: AbortSignal): Prom
     camera.on('close', () => ffmpeg.end());
     ffmpeg.pipe(camera).pipe(ffmpeg);
   });
-  camera.on('error', () => {});
+  camera.on('error', () => {}).once('connect', () => camera.setTimeout(HANDSHAKE_MS));
+  camera.once('timeout', () => camera.destroy(new Error(NO_TLS)));
   signal.addEventListener('abort', () => (camera.destroy(), server.close()), { once: true });
   await once(camera, 'secureConnect', { signal }).catch((error: unknown) => {
     const isTls = String((error as NodeJS.ErrnoException).code).startsWith('ERR_SSL');
-    throw new McvError('failed', isTls ? 'it does not speak TLS on that port' : causeOf(error));
+    throw new McvError('failed', isTls ? NO_TLS : causeOf(error));
   });
+  camera.setTimeout(0);
   const refusal = refusalOf(camera, pin);
   if (refusal) throw new McvError('failed', refusal);
   await once(server.listen(0, '127.0.0.1'), 'listening', { signal });

@@ -29,7 +29,8 @@ export class TsFollower {
 
   receive(datagram: Uint8Array): void {
     const packet = parseRtp(datagram);
-    if (packet && isMpegTs(packet.payload)) this.#reorder.push({ ...packet, size: datagram.length });
+    if (packet && isMpegTs(packet.payload))
+      this.#reorder.push({ ...packet, size: datagram.length });
     else this.#feed.push(asBuffer(datagram));
   }
 

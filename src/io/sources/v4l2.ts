@@ -35,7 +35,9 @@ export function modeIn(line: string): Mode | undefined {
   const [, kind, name, sizes = ''] = MODE_LINE.exec(line) ?? [];
   if (!name || name === 'Unsupported') return undefined;
   const range = RANGE.exec(sizes)?.slice(1);
-  const listed = range ? [`${range[0]}x${range[2]}`, `${range[1]}x${range[3]}`] : sizes.match(/\d+x\d+/g);
+  const listed = range
+    ? [`${range[0]}x${range[2]}`, `${range[1]}x${range[3]}`]
+    : sizes.match(/\d+x\d+/g);
   return {
     format: VIDEO_CODECS.find(({ names }) => names.ffmpeg === name)?.name ?? name,
     isRaw: kind === 'Raw',
@@ -92,7 +94,10 @@ export function chooseMode(
   { format, size }: Wanted,
   codecs: readonly CodecName[],
 ): { mode: Mode; size: Size } {
-  const order = [...VIDEO_CODECS.map(({ name }) => name).filter((name) => codecs.includes(name)), 'mjpeg'];
+  const order = [
+    ...VIDEO_CODECS.map(({ name }) => name).filter((name) => codecs.includes(name)),
+    'mjpeg',
+  ];
   const rank = (mode: Mode): number =>
     order.includes(mode.format) ? order.indexOf(mode.format) : order.length + Number(!mode.isRaw);
   const [mode] = modes
@@ -116,7 +121,9 @@ export function deviceInput(device: string, wanted: Wanted, codecs: readonly Cod
       const modes = await listModes(device, signal);
       // If it lists none, the run itself will say what is wrong.
       const chosen = modes.length > 0 ? chooseMode(modes, wanted, codecs) : undefined;
-      ({ format, size } = chosen ? { format: chosen.mode.format, size: chosen.size.join('x') } : wanted);
+      ({ format, size } = chosen
+        ? { format: chosen.mode.format, size: chosen.size.join('x') }
+        : wanted);
       return chosen && !chosen.mode.isRaw ? ffmpegNameOf(chosen.mode.format) : 'rawvideo';
     },
     open: ({ encodes }) => ({

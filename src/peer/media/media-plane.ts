@@ -36,7 +36,15 @@ function contenderStatus({
   stalled,
   codec,
 }: KnownClaim): ContenderStatus {
-  return { user, name, priority, urgency, anyway, ...(stalled && { stalled }), ...(codec && { codec }) };
+  return {
+    user,
+    name,
+    priority,
+    urgency,
+    anyway,
+    ...(stalled && { stalled }),
+    ...(codec && { codec }),
+  };
 }
 
 /**

@@ -37,7 +37,10 @@ export function sharedSettingsOf(group: Written): SharedSettings {
 }
 
 export function differences(...both: [ours: SharedSettings, theirs: SharedSettings]): string[] {
-  const whole = (one: SharedSettings): SharedSettings => ({ ...one, codecs: `[${one.codecs ?? 'h264'}]` });
+  const whole = (one: SharedSettings): SharedSettings => ({
+    ...one,
+    codecs: `[${one.codecs ?? 'h264'}]`,
+  });
   const [ours, theirs] = [whole(both[0]), whole(both[1])];
   return (Object.keys(ours) as (keyof SharedSettings)[])
     .filter((key) => ours[key] !== theirs[key])

@@ -19,7 +19,9 @@ test.each([
 });
 
 test('nothing inside a P slice makes it a keyframe', () => {
-  fc.assert(fc.property(fc.uint8Array(), (body) => !isKeyframe(H264_SYNTAX, [Uint8Array.of(P, ...body)])));
+  fc.assert(
+    fc.property(fc.uint8Array(), (body) => !isKeyframe(H264_SYNTAX, [Uint8Array.of(P, ...body)])),
+  );
 });
 
 test('any SEI gets an answer', () => {

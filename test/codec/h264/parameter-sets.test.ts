@@ -1,7 +1,19 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ParameterSetRepeater } from '../../../src/codec/nal/parameter-sets.js';
-import { H264_SYNTAX, AUD, IDR, mutationsOf, P, PPS, ppsOf, SEI, slice, SPS, spsOf } from './streams.js';
+import {
+  H264_SYNTAX,
+  AUD,
+  IDR,
+  mutationsOf,
+  P,
+  PPS,
+  ppsOf,
+  SEI,
+  slice,
+  SPS,
+  spsOf,
+} from './streams.js';
 
 const idr = slice(IDR);
 const key = (...nalUnits) => ({ nalUnits, timestamp: 0, keyframe: true });
@@ -14,7 +26,7 @@ test('puts out-of-band sets after the delimiter and before SEI, on keyframes onl
 });
 
 test('repeats sets that were sent once, with every id', () => {
-  const repeater = new ParameterSetRepeater(H264_SYNTAX, );
+  const repeater = new ParameterSetRepeater(H264_SYNTAX);
   repeater.apply(key(SPS, PPS, idr));
   repeater.apply(delta(ppsOf(1), slice(P)));
   expect(repeater.apply(key(idr))).toEqual(key(SPS, PPS, ppsOf(1), idr));
@@ -32,7 +44,7 @@ test('is idempotent and keeps the slice, even with mangled sets', () => {
   fc.assert(
     fc.property(fc.array(header), (headers) => {
       const once = new ParameterSetRepeater(H264_SYNTAX, [SPS, PPS]).apply(key(...headers, idr));
-      expect(new ParameterSetRepeater(H264_SYNTAX, ).apply(once)).toBe(once);
+      expect(new ParameterSetRepeater(H264_SYNTAX).apply(once)).toBe(once);
       expect(once.nalUnits.at(-1)).toBe(idr);
     }),
   );

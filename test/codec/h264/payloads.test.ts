@@ -8,7 +8,8 @@ function roundTrip(nalUnits, maxPayloadBytes) {
   const depacketizer = new Depacketizer();
   for (const payload of packetize(nalUnits, maxPayloadBytes)) {
     expect(payload.length).toBeLessThanOrEqual(maxPayloadBytes);
-    for (const part of parsePayload(H264_SYNTAX, payload)) expect(depacketizer.push(part)).toBe(true);
+    for (const part of parsePayload(H264_SYNTAX, payload))
+      expect(depacketizer.push(part)).toBe(true);
   }
   expect(hexOf(depacketizer.nalUnits)).toEqual(hexOf(nalUnits));
 }

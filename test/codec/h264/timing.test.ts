@@ -38,7 +38,7 @@ test('joins two fields into one frame', () => {
 });
 
 test('stops looking ahead once a stream that states nothing has shown itself in order', () => {
-  const timer = new PictureTimer(H264_SYNTAX, );
+  const timer = new PictureTimer(H264_SYNTAX);
   const released = [...inOrder(20), ...inOrder(5)].map((picture) => timer.push(picture).length);
   expect(released.slice(12)).toEqual(Array(13).fill(1));
 });
@@ -49,7 +49,7 @@ test('still orders B-frames that begin late', () => {
 });
 
 test('does not wait for ever on a picture that is never due', () => {
-  const timer = new PictureTimer(H264_SYNTAX, );
+  const timer = new PictureTimer(H264_SYNTAX);
   const sps = spsOf({ order: ue(0) + ue(12) });
   timer.push([sps, PPS, coded(IDR, 0, bits(16, 0))]);
   timer.push([coded(P, 1, bits(16, 9000))]);

@@ -32,7 +32,7 @@ describe.skipIf(lacks('ffmpeg', 'ffprobe'))('from x264', () => {
   });
 
   test.each(['-bf 0', '-flags +ildct'])('%s needs no look-ahead', (args) => {
-    const timer = new PictureTimer(H264_SYNTAX, );
+    const timer = new PictureTimer(H264_SYNTAX);
     const pictures = picturesOf(readNalUnits(clip('clip.h264', args)));
     expect(pictures.map((picture) => timer.push(picture).length)).toEqual(Array(80).fill(1));
   });

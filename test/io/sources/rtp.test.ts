@@ -91,7 +91,10 @@ describe('following senders', () => {
 
   const packetOf = (type, payload) =>
     buildRtp(type, { ssrc: 1, sequence: 1, timestamp: 0, marker: true, payload });
-  const ts = Buffer.alloc(188 * 7, Buffer.concat([Buffer.of(0x47), toAnnexB(clip[0].nalUnits)], 188));
+  const ts = Buffer.alloc(
+    188 * 7,
+    Buffer.concat([Buffer.of(0x47), toAnnexB(clip[0].nalUnits)], 188),
+  );
 
   it.each([
     ['MPEG-TS with no RTP', ts],

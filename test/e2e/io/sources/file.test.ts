@@ -107,7 +107,7 @@ describe.skipIf(lacks('ffmpeg', 'ffprobe'))('files', () => {
     });
   });
 
-  it('says that rotation is lost, and that hidden frames are sent', async () => {
+  it('keeps the rotation, and says that hidden frames are sent', async () => {
     const clip = makeClip(at('plain.mp4'));
     ffmpeg('-ss', '0.1', '-i', clip, '-c', 'copy', at('trimmed.mp4'));
     // Turns the matrix of the track header by a quarter.
@@ -115,11 +115,10 @@ describe.skipIf(lacks('ffmpeg', 'ffprobe'))('files', () => {
     const matrix = bytes.indexOf('tkhd') + 44;
     [0, 1, 0, -1, 0].forEach((value, index) => bytes.writeInt32BE(value << 16, matrix + 4 * index));
     const { frames, notices } = await readAll(write('turned.mp4', bytes));
-    expect(notices).toEqual([
-      expect.stringMatching(/rotation by 90/),
-      expect.stringMatching(/edit list hides/),
-    ]);
-    expect(frameHashes(await record(frames, at('out.mp4')))).toEqual(frameHashes(clip));
+    expect(notices).toEqual([expect.stringMatching(/edit list hides/)]);
+    ffmpeg('-i', clip, '-c', 'copy', '-metadata:s:v', 'rotate=270', at('whole.mp4'));
+    const recording = await record(frames, at('out.mp4'));
+    expect(frameHashes(recording)).toEqual(frameHashes(at('whole.mp4')));
   });
 
   describe.skipIf(lacks('forensics-samples-files'))('real clips', () => {

@@ -78,7 +78,11 @@ describe.skipIf(lacks('ffmpeg', 'gcc'))('a video device, emulated under a real f
 
   test.each([
     ['works', 'false', /encoded in hardware, by h264_v4l2m2m$/],
-    ['passes its trial and then fails', 'true', /cannot encode its video, so that is done in software/],
+    [
+      'passes its trial and then fails',
+      'true',
+      /cannot encode its video, so that is done in software/,
+    ],
   ])('uses a hardware encoder that %s', async (_, fails, lastNotice) => {
     // libx264 stands in for the hardware.
     const script = `#!/bin/sh
