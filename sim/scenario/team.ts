@@ -81,7 +81,7 @@ const sharedKeys = {
     ...without(userKeys, ['id', 'name']),
     ...fileKeys,
     camera: clip,
-  } as z.ZodRawShape),
+  }),
   groups: groupList.optional(),
   position: position.optional(),
 };

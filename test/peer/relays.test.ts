@@ -265,3 +265,16 @@ test('a sender that has been slow to answer is not given up the next time', () =
   }
   expect([...neighboursOfC]).toEqual([2]);
 });
+
+test('a receiver that stays on a lossy direct link is served there, though a relay is near', () => {
+  const crew = new Crew('a-b-c-a', { group: { reception: 'on-demand' } });
+  crew.gather();
+  const frames = crew.watch('c');
+  crew.send('a', 600);
+  let hellos = 0;
+  // The sender sees this loss before the receiver has been told of it.
+  crew.drops = ({ from, type, datagram }, to) =>
+    from === 'c' && to === 'a' && type === 'hop' && datagram.length < 200 && hellos++ % 2 === 0;
+  crew.run(22_000);
+  expect(frames).toEqual(framesUpTo(600));
+});

@@ -11,7 +11,7 @@ import { type Demand, Upstream } from './upstream.js';
 /** In cost. We keep our neighbour until another way is this much better. Less than a hop, so that no loop can form. */
 const LOYALTY = 1;
 /** What was on its way when we lost a neighbour is asked for again. */
-const OVERLAP_MS = 100;
+const OVERLAP_MS = 200;
 const REPORTED_MS = 3000;
 /** After a relay we take it from the origin hop by hop for this long. Our `stops` then tells the origin. */
 const RETURN_MS = 1000;

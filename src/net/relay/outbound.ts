@@ -92,21 +92,27 @@ export class Outbound {
     streams.originate(flow, datagram, () => false);
     const target = addresses.gatewayAt(flow.to);
     if (target === undefined) return this.#sendToStranger(flow, datagram);
-    const neighbour = this.#inRange(target);
+    // The receiver chooses its route, and may stay in range of us though we would take a relay.
+    const neighbour = this.#onRadio(target);
     const stream = streams.get(ssrc);
     const takesFromUs = neighbour && stream?.outlets.get(neighbour.link)?.takers.has(neighbour);
     if (neighbour && (takesFromUs ? role === 'mark' : !stream?.reportsByHop(target)))
       this.#sendPlain(neighbour.link, flow, datagram, neighbour.endpoint);
   }
 
-  /** Unless a relay or an uplink is the better way to it. */
+  /** Unless a relay is much better, or an uplink is. */
   #inRange(gateway: number): Neighbour | undefined {
     const { topology, self, neighbourhood, settings } = this.#context;
     const direct = neighbourhood.bestTo(gateway);
     const way = topology.waysFrom(self, settings().maxHops).get(gateway);
-    // It may take the stream plainly for as long as the relay is not much better.
-    if (way && !(direct && direct.cost <= way.cost + 1)) return undefined;
-    const neighbour = direct?.neighbour ?? neighbourhood.of(gateway).find(({ isUp }) => isUp);
+    return way && !(direct && direct.cost <= way.cost + 1) ? undefined : this.#onRadio(gateway);
+  }
+
+  #onRadio(gateway: number): Neighbour | undefined {
+    const { neighbourhood } = this.#context;
+    const neighbour =
+      neighbourhood.bestTo(gateway)?.neighbour ??
+      neighbourhood.of(gateway).find(({ isUp }) => isUp);
     return neighbour?.link.isUplink ? undefined : neighbour;
   }
 

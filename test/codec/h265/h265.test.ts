@@ -32,8 +32,8 @@ function acrossRtp(frames, maxBytes, lost = () => false) {
       expect(payload.length).toBeLessThanOrEqual(maxBytes);
       const marker = place === H265.packetize(frame, maxBytes, 0).length - 1;
       const packet = { parts: H265.parsePayload(payload), timestamp: frame.timestamp, marker };
-      if (lost(index)) gap++;
-      else (assembler.push({ ...packet, size: payload.length }, gap), (gap = 0));
+      if (!lost(index)) assembler.push({ ...packet, size: payload.length }, gap);
+      gap = lost(index) ? gap + 1 : 0;
     }
   }
   return arrived;
