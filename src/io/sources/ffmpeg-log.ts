@@ -43,6 +43,8 @@ export class FfmpegLog {
   cutShort = false;
   /** An RTSP camera has answered that it cannot send as we asked. */
   refusesTransport = false;
+  /** Before version 5, a playlist cannot give options. */
+  refusesPlaylist = false;
   readonly #input: string;
   #error = '';
   #isOfVideo = false;
@@ -65,9 +67,8 @@ export class FfmpegLog {
     if (this.#error.startsWith('cannot open audio') && error.endsWith('Input/output error')) return;
     // The playlist that holds a URL only repeats the failure.
     if (this.#error && error.startsWith('pipe:0: ') && !error.includes('Server returned')) return;
-    this.#error = OLD_PLAYLISTS.test(error)
-      ? 'a URL needs version 5 or newer'
-      : this.#withoutSecrets(error);
+    this.#error = this.#withoutSecrets(error);
+    this.refusesPlaylist ||= OLD_PLAYLISTS.test(error);
     this.noVideo ||= !this.codec && error.includes('matches no streams');
     this.refusesTransport ||= REFUSED_TRANSPORT.test(error);
     this.cutShort ||= CUT_SHORT.test(error);

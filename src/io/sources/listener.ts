@@ -10,7 +10,7 @@ import { startProgram } from '../program.js';
 import type { Feed } from './feed.js';
 import { FfmpegLog, LOG_ARGS, findFfmpeg } from './ffmpeg-log.js';
 import { KLV_TIMES } from './ffmpeg-run.js';
-import { pushedStream } from './network.js';
+import { pushedStream, withoutPlaylists } from './network.js';
 import { BackOff, STALL_MS, type Supervision } from './supervision.js';
 
 const RTMP_PORT = 1935;
@@ -18,15 +18,8 @@ const POLL_MS = 20;
 /** A caller that has sent nothing for this long is cut off, so that it can call again. */
 const SILENT_CALLER_MS = 3 * STALL_MS;
 const TS_OUTPUT = [
-  '-c',
-  'copy',
-  ...KLV_TIMES,
-  '-muxdelay',
-  '0',
-  '-max_interleave_delta',
-  '1',
-  '-f',
-  'mpegts',
+  ...['-c', 'copy', ...KLV_TIMES],
+  ...['-muxdelay', '0', '-max_interleave_delta', '1', '-f', 'mpegts'],
 ];
 
 /** ffmpeg would say only that it cannot open its input. */
@@ -54,9 +47,13 @@ async function isBound({ scheme, port = RTMP_PORT }: ReadUrl): Promise<boolean> 
 }
 
 /** One caller. This ffmpeg only repacks, so the call outlasts those that read what it holds. */
-async function takeCall(address: ReadUrl, feed: Feed, signal: AbortSignal): Promise<void> {
-  const log = new FfmpegLog('pipe:0');
+async function takeCall(
+  address: ReadUrl,
+  feed: Feed,
+  { signal, notify }: Supervision,
+): Promise<void> {
   const input = pushedStream(address, { withAudio: true, encodes: false, signal });
+  const log = new FfmpegLog(input.args.at(-1)!);
   const maps = ['0:V:0', '0:a:0?', ...(address.scheme === 'srt' ? ['0:d:0?'] : [])];
   const args = [...LOG_ARGS, ...input.args, ...maps.flatMap((map) => ['-map', map]), ...TS_OUTPUT];
   const ffmpeg = startProgram(findFfmpeg(), [...args, '-flush_packets', '1', 'pipe:1'], (line) =>
@@ -74,7 +71,7 @@ async function takeCall(address: ReadUrl, feed: Feed, signal: AbortSignal): Prom
   };
   const watchdog = setInterval(() => void watch(), 500);
   signal.addEventListener('abort', stop);
-  input.feed!(ffmpeg.child.stdin);
+  input.feed?.(ffmpeg.child.stdin);
   ffmpeg.child.stdout.on('data', (chunk: Buffer) => {
     heardAt = performance.now();
     wasBound = true;
@@ -84,6 +81,8 @@ async function takeCall(address: ReadUrl, feed: Feed, signal: AbortSignal): Prom
   clearInterval(watchdog);
   signal.removeEventListener('abort', stop);
   feed.hangUp();
+  const change = withoutPlaylists(log);
+  if (change) return notify(change);
   if (log.noVideo) throw new McvError('invalid', 'a caller sent no video');
   if (!succeeded && !log.listed && !isCutOff) throw log.failureOf(ffmpeg);
 }
@@ -102,7 +101,7 @@ export async function listenForCalls(
   const answer = async (): Promise<void> => {
     while (!signal.aborted) {
       const startedAt = clock.now();
-      await takeCall(address, feed, signal).catch(async (error: unknown) => {
+      await takeCall(address, feed, supervision).catch(async (error: unknown) => {
         if (!signal.aborted && causeOf(error) !== causeOf(failure ?? ''))
           notify(`${causeOf(error)}; still listening`);
         failure = error;

@@ -8,7 +8,7 @@ import type { Input } from './ffmpeg-inputs.js';
 import { findFfmpeg } from './ffmpeg-log.js';
 import { listenForCalls } from './listener.js';
 import { LiveTimeline } from './live-timeline.js';
-import { pushedStream, rtspInput } from './network.js';
+import { pushedStream, rtspInput, withoutPlaylists } from './network.js';
 import { type Opening, ffmpegInput, wantsOwnAudio } from './opening.js';
 import { RtpFollower } from './rtp-follower.js';
 import type { RtpStream } from './sdp.js';
@@ -77,7 +77,11 @@ export const startCommand = (command: string[], opening: Opening): Promise<void>
 
 /** RTMP or SRT. */
 export async function startPushed(address: ReadUrl, opening: Opening): Promise<void> {
-  const input: Input = { kind: 'stream', open: (run) => pushedStream(address, run) };
+  const input: Input = {
+    kind: 'stream',
+    open: (run) => pushedStream(address, run),
+    tryAnotherWay: withoutPlaylists,
+  };
   if (!address.listens) return call((live) => live.readerOf(input), opening);
   const { playout, clock, notify } = opening;
   const feed = newFeed(opening);

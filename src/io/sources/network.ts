@@ -8,11 +8,21 @@ import {
   optionArgs,
   rateProbing,
 } from './ffmpeg-inputs.js';
+import type { FfmpegLog } from './ffmpeg-log.js';
 import { openTlsTunnel } from './tls-tunnel.js';
 
 const PROTOCOLS = 'pipe,rtsp,rtp,udp,tcp,rtmp,srt';
 /** RTSP and RTMP give the parameter sets before the video. */
 const BRIEF_PROBING = { analyzeduration: 1_000_000 };
+
+let takesPlaylists = true;
+
+/** Says so, if the log shows that URLs must go on the command line from now on. */
+export function withoutPlaylists({ refusesPlaylist }: FfmpegLog): string | undefined {
+  if (!refusesPlaylist) return undefined;
+  takesPlaylists = false;
+  return 'this ffmpeg is older than version 5, so the URL has to be on its command line';
+}
 
 const quoted = (text: string | number): string => `'${String(text).replaceAll("'", "'\\''")}'`;
 
@@ -21,9 +31,9 @@ const quoted = (text: string | number): string => `'${String(text).replaceAll("'
  * on its standard input, as a playlist of one.
  */
 function asPlaylist(url: string, options: Record<string, string | number>, run: Run): Opened {
-  const lines = Object.entries({ ...options, ...rateProbing(run) }).map(
-    ([name, value]) => `option ${name} ${quoted(value)}\n`,
-  );
+  const all = { ...options, ...rateProbing(run) };
+  if (!takesPlaylists) return { args: [...optionArgs(all), '-i', url] };
+  const lines = Object.entries(all).map(([name, value]) => `option ${name} ${quoted(value)}\n`);
   return {
     args: [
       ...['-protocol_whitelist', PROTOCOLS, '-f', 'concat', '-safe', '0', '-auto_convert', '0'],
@@ -45,9 +55,10 @@ export function rtspInput(address: ReadUrl): Input {
       const media = !run.withAudio && { allowed_media_types: 'video' };
       return asPlaylist(url, { rtsp_transport: transport, ...BRIEF_PROBING, ...media }, run);
     },
-    tryAnotherWay({ refusesTransport }, { withAudio }) {
+    tryAnotherWay(log, { withAudio }) {
       // With audio, it may be only the audio that is refused. UDP would not be encrypted.
-      if (!refusesTransport || withAudio || isEncrypted || transport === 'udp') return undefined;
+      if (!log.refusesTransport || withAudio || isEncrypted || transport === 'udp')
+        return withoutPlaylists(log);
       transport = 'udp';
       return 'it refuses RTSP over TCP, so UDP is used';
     },

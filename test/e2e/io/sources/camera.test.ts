@@ -114,6 +114,20 @@ describe.skipIf(lacks('ffmpeg'))('an RTSP camera', () => {
   });
 });
 
+describe.skipIf(lacks('ffmpeg'))('an ffmpeg older than version 5', () => {
+  it('is given the URL on its command line', async () => {
+    const camera = await rtspCamera(await framesOf(makeClip(at('camera.mp4'), ['-g', '100'])));
+    fakeFfmpeg(`
+      case "$*" in *concat*) echo "[concat @ 0x1] [error] Line 2: unknown keyword 'option'" >&2; exit 1;; esac
+      exec '${findProgram('ffmpeg')}' "$@"`);
+    const notices = [];
+    const source = await openFrames(camera.url, { onNotice: (text) => notices.push(text) });
+    expect(await take(source, 10)).toHaveLength(10);
+    await Promise.all([source.close(), camera.stop()]);
+    expect(notices).toEqual([expect.stringContaining('older than version 5')]);
+  });
+});
+
 describe.skipIf(lacks('ffmpeg'))('a camera device', () => {
   it('is encoded, and retried ever more slowly while it is unplugged', async () => {
     // The real ffmpeg with a test pattern in place of the device, absent on runs 2 to 4.
