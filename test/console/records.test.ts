@@ -4,7 +4,12 @@ import { readRecords } from '../../src/console/records.js';
 import { audioRecord, mpegTsRecord, noticeRecord } from '../../src/daemon/api/records.js';
 
 const picture = fc.record(
-  { packets: fc.uint8Array({ maxLength: 400 }), keyframe: fc.boolean(), isLeadIn: fc.boolean() },
+  {
+    packets: fc.uint8Array({ maxLength: 400 }),
+    keyframe: fc.boolean(),
+    isLeadIn: fc.boolean(),
+    rotation: fc.constantFrom(0, 90, 180, 270),
+  },
   { noNullPrototype: true },
 );
 const notice = fc.record({ type: fc.string({ unit: 'grapheme' }) }, { noNullPrototype: true });
@@ -19,7 +24,9 @@ test('the page reads records however they are cut, and skips other kinds', async
         const bytes = Buffer.concat(
           sent.flatMap((one) => [
             OTHER_KIND,
-            one.packets ? mpegTsRecord(one.packets, one.keyframe, one.isLeadIn) : noticeRecord(one),
+            one.packets
+              ? mpegTsRecord(one.packets, one.keyframe, one.rotation, one.isLeadIn)
+              : noticeRecord(one),
           ]),
         );
         const chunks = Array.from({ length: Math.ceil(bytes.length / step) }, (_, index) =>

@@ -46,7 +46,10 @@ describe('MP4 boxes', () => {
       const reading = Promise.all([indexOf(file, 1), isCutShort(file)]);
       return reading.finally(() => file.close());
     }
-    expect(await inspect(sample)).toEqual([{ endSeconds: 4, frames: 120 }, false]);
+    expect(await inspect(sample)).toEqual([
+      { endSeconds: 4, frames: 120, pixelAspect: [1, 1] },
+      false,
+    ]);
     await fc.assert(
       fc.asyncProperty(damage(1400), fc.nat(3000), async (changes, length) => {
         const [{ endSeconds }] = await inspect(damaged(sample.subarray(0, length), changes));
