@@ -90,7 +90,10 @@ export function urlFault(url: string): string | false {
   }
   if (/\p{Cc}/u.test(url)) return 'remove the control characters or line breaks';
   if (!URL.canParse(url)) return 'not a valid URL; percent-encode any / ? or # in a password';
-  const { host, port, pin, listens } = readUrl(url);
+  const { host, port, pin, listens, url: forFfmpeg } = readUrl(url);
+  const passphrase = scheme === 'srt' ? /[?&]passphrase=([^&]*)/.exec(forFfmpeg)?.[1] : undefined;
+  if (passphrase !== undefined && (passphrase.length < 10 || passphrase.length > 79))
+    return 'an SRT passphrase has 10 to 79 characters';
   if (!host)
     return `the URL has no host; write ${scheme}://HOST${scheme === 'srt' ? ':PORT' : '/PATH'}`;
   if (port === 0 || (scheme === 'srt' && !port)) return 'give it a port from 1 to 65535';

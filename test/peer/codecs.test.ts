@@ -69,6 +69,7 @@ test('a member whose group lacks a codec is a mismatch', () => {
   const team = new Team();
   team.start({ alice: { group: both }, bob: {} });
   team.run(2000);
+  expect(team.peers.bob.peers()).toMatchObject([{ capabilities: both }]);
   expect(JSON.stringify(team.peers.alice.status().mismatches)).toContain(
     String.raw`\"codecs: [h264]\" where we have \"codecs: [h264, h265]\"`,
   );

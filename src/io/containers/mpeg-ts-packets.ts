@@ -15,6 +15,11 @@ const KLV_DESCRIPTORS = [0x05, 4, ...Buffer.from('KLVA')];
 const pair = (value: number): number[] => [value >> 8, value & 0xff];
 const wrapped = (ticks: number): number => ((ticks % TIME_RANGE) + TIME_RANGE) % TIME_RANGE;
 
+/** MPEG-1, MPEG-2, MPEG-4, H.264 and H.265, by table 2-34. */
+const VIDEO_TYPES = [0x01, 0x02, 0x10, 0x1b, 0x24];
+/** The pointer, and the ID of a programme's table. */
+const PROGRAMME_START = Buffer.of(0, 2);
+
 /** Annex A. It is not zlib's CRC, whose bits run the other way. */
 function crc32(bytes: number[]): number[] {
   let crc = -1;
@@ -66,6 +71,29 @@ export function programmeTable(
     ...(hasAudio ? stream(PRIVATE_STREAM, PID.audio, OPUS_DESCRIPTORS) : []),
     ...(hasKlv ? stream(PRIVATE_STREAM, PID.klv, KLV_DESCRIPTORS) : []),
   ]);
+}
+
+/** The type of video in each programme table that lies whole in these bytes, by programme number. */
+export function videoTypesIn(bytes: Buffer): [programme: number, type: number][] {
+  const found: [number, number][] = [];
+  for (let at = 3; (at = bytes.indexOf(PROGRAMME_START, at + 1)) >= 0;) {
+    if (bytes[at - 4] !== SYNC || at + 4 > bytes.length) continue;
+    const length = bytes.readUInt16BE(at + 2) & 0xfff;
+    const section = bytes.subarray(at + 1, at + 4 + length);
+    if (section.length < 16 || crc32([...section]).some((octet) => octet !== 0)) continue;
+    const afterDescriptors = (from: number): number =>
+      from + 2 + (section.readUInt16BE(from) & 0xfff);
+    for (
+      let entry = afterDescriptors(10);
+      entry + 9 <= section.length;
+      entry = afterDescriptors(entry + 3)
+    ) {
+      if (!VIDEO_TYPES.includes(section[entry]!)) continue;
+      found.push([section.readUInt16BE(3), section[entry]!]);
+      break;
+    }
+  }
+  return found;
 }
 
 function timeField(prefix: number, ticks: number): number[] {

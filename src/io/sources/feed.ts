@@ -1,13 +1,13 @@
 import { EventEmitter, once } from 'node:events';
 import type { Writable } from 'node:stream';
 import { type Clock, Timer } from '../../runtime/clock.js';
+import { videoTypesIn } from '../containers/mpeg-ts-packets.js';
 import { type Input, pipedArgs } from './ffmpeg-inputs.js';
-import { STALL_MS } from './supervision.js';
 
 /** Of what is kept for another run, and of what waits for a slow one. */
 const MAX_BYTES = 32 * 1024 * 1024;
-/** Before ffmpeg is taken for stalled, so that it can give its last frames. */
-const SILENCE_MS = STALL_MS - 1000;
+/** Well before ffmpeg is taken for stalled, so that it can give its last frames. */
+const SILENCE_MS = 2000;
 
 /**
  * Live bytes from one sender, for ffmpeg. Its first runs only find out what they hold, and the
@@ -59,10 +59,12 @@ export class Session {
   }
 }
 
-/** MPEG-TS from senders that come and go. A silence ends a session. */
+/** MPEG-TS from senders that come and go. A silence ends a session, and so does another codec. */
 export class Feed {
   readonly #news = new EventEmitter();
   readonly #silence: Timer;
+  /** By programme. ffmpeg would go on copying a new codec under the name of the old. */
+  readonly #videoTypes = new Map<number, number>();
   #latest: Session | undefined;
   #taken: Session | undefined;
   #isClosed = false;
@@ -77,6 +79,10 @@ export class Feed {
 
   push(chunk: Buffer): void {
     if (this.#isClosed) return;
+    for (const [programme, type] of videoTypesIn(chunk)) {
+      if (type !== (this.#videoTypes.get(programme) ?? type)) this.hangUp();
+      this.#videoTypes.set(programme, type);
+    }
     if (!this.isFlowing) {
       this.#latest = new Session();
       this.#news.emit('news');

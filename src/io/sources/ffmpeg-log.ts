@@ -23,6 +23,9 @@ const OLD_PLAYLISTS = /unknown keyword 'option'/;
 const REFUSED_TRANSPORT = /SETUP failed: 461|Nonmatching transport/;
 const CUT_SHORT = /ended prematurely|partial file/i;
 
+export const UNREADABLE =
+  'it sent no video that ffmpeg can read; H.265 in RTMP needs ffmpeg 6.1 or newer';
+
 export function findFfmpeg(): string {
   const path = findProgram('ffmpeg');
   if (path) return path;
@@ -74,7 +77,12 @@ export class FfmpegLog {
     this.cutShort ||= CUT_SHORT.test(error);
   }
 
+  get hasUnknownCodec(): boolean {
+    return this.codec === 'none';
+  }
+
   failureOf({ child }: Program): McvError {
+    if (this.hasUnknownCodec) return new McvError('invalid', UNREADABLE);
     const kind = this.#error.includes('Invalid data') ? 'invalid' : 'failed';
     const cause = this.#error || `ended with ${child.signalCode ?? child.exitCode}`;
     return new McvError(kind, `ffmpeg: ${cause}`);

@@ -228,6 +228,7 @@ export class FfmpegInput {
     const { notify } = this.#options;
     // ffmpeg takes a text file for a video of a terminal, in the codec "ansi".
     if (log.noVideo || log.codec === 'ansi') throw new McvError('invalid', 'it has no video track');
+    if (log.hasUnknownCodec) return;
     const surprises = this.#surprises(log, plan);
     for (const takeIn of surprises) takeIn();
     if (surprises.length > 0) throw new Rerun();

@@ -8,12 +8,14 @@ import { McvError, causeOf } from '../../runtime/errors.js';
 import type { ReadUrl } from '../../runtime/urls.js';
 import { startProgram } from '../program.js';
 import type { Feed } from './feed.js';
-import { FfmpegLog, LOG_ARGS, findFfmpeg } from './ffmpeg-log.js';
+import { FfmpegLog, LOG_ARGS, UNREADABLE, findFfmpeg } from './ffmpeg-log.js';
 import { KLV_TIMES } from './ffmpeg-run.js';
 import { pushedStream, withoutPlaylists } from './network.js';
 import { BackOff, STALL_MS, type Supervision } from './supervision.js';
 
 const RTMP_PORT = 1935;
+/** In libsrt's own log. */
+const WRONG_PASSPHRASE = /BADSECRET|Incorrect passphrase|Password required|KMREQ/;
 const POLL_MS = 20;
 /** A caller that has sent nothing for this long is cut off, so that it can call again. */
 const SILENT_CALLER_MS = 3 * STALL_MS;
@@ -54,13 +56,16 @@ async function takeCall(
 ): Promise<void> {
   const input = pushedStream(address, { withAudio: true, encodes: false, signal });
   const log = new FfmpegLog(input.args.at(-1)!);
+  let refusals = 0;
   const maps = ['0:V:0', '0:a:0?', ...(address.scheme === 'srt' ? ['0:d:0?'] : [])];
   const args = [...LOG_ARGS, ...input.args, ...maps.flatMap((map) => ['-map', map]), ...TS_OUTPUT];
-  const ffmpeg = startProgram(findFfmpeg(), [...args, '-flush_packets', '1', 'pipe:1'], (line) =>
-    log.read(line),
-  );
+  const ffmpeg = startProgram(findFfmpeg(), [...args, '-flush_packets', '1', 'pipe:1'], (line) => {
+    log.read(line);
+    if (WRONG_PASSPHRASE.test(line) && refusals++ === 0)
+      notify('a caller had the wrong passphrase; still listening');
+  });
   const stop = (): void => void ffmpeg.kill();
-  let [heardAt, wasBound, isCutOff] = [performance.now(), false, false];
+  let [heardAt, wasBound, gaveVideo, isCutOff] = [performance.now(), false, false, false];
   const watch = async (): Promise<void> => {
     // Over RTMP it stops listening once it has a caller. SRT notices a lost caller by itself.
     const isListening = await isBound(address);
@@ -74,7 +79,7 @@ async function takeCall(
   input.feed?.(ffmpeg.child.stdin);
   ffmpeg.child.stdout.on('data', (chunk: Buffer) => {
     heardAt = performance.now();
-    wasBound = true;
+    wasBound = gaveVideo = true;
     feed.push(chunk);
   });
   const succeeded = await ffmpeg.ended;
@@ -84,6 +89,7 @@ async function takeCall(
   const change = withoutPlaylists(log);
   if (change) return notify(change);
   if (log.noVideo) throw new McvError('invalid', 'a caller sent no video');
+  if (log.listed && !gaveVideo) throw new McvError('invalid', UNREADABLE);
   if (!succeeded && !log.listed && !isCutOff) throw log.failureOf(ffmpeg);
 }
 

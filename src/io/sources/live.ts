@@ -15,6 +15,8 @@ import type { RtpStream } from './sdp.js';
 import { TsFollower } from './ts-follower.js';
 import { deviceInput } from './v4l2.js';
 
+const WAITING = 'waiting for the camera to send';
+
 /** One live source's way into its playout. */
 class Live {
   readonly timeline: LiveTimeline;
@@ -86,6 +88,7 @@ export async function startPushed(address: ReadUrl, opening: Opening): Promise<v
   const { playout, clock, notify } = opening;
   const feed = newFeed(opening);
   const { ended } = await listenForCalls(address, feed, { clock, notify, signal: playout.signal });
+  notify(WAITING);
   playout.endWith(new Live(opening).playFeed(feed).finally(() => ended));
 }
 
@@ -97,6 +100,7 @@ export async function startUdp({ host, port }: ReadUrl, opening: Opening): Promi
     { ...opening, signal: opening.playout.signal },
     (datagram) => follower.receiveAny(datagram),
   );
+  opening.notify(WAITING);
   opening.playout.signal.addEventListener('abort', () => follower.close());
   opening.playout.endWith(new Live(opening).playFeed(feed).finally(() => closed));
 }

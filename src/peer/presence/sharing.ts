@@ -1,4 +1,4 @@
-import type { GroupConfig } from '../../config/schema.js';
+import { type GroupConfig, codecsOf } from '../../config/schema.js';
 import type { Crowd } from '../../protocol/crowd.js';
 import type { Message } from '../../protocol/messages.js';
 import type { Contact } from '../../protocol/parties.js';
@@ -145,7 +145,9 @@ export class Sharing {
     const { config, location } = this.#deps.user;
     const { exists, hasFailed } = this.#deps.camera;
     const camera = { camera: exists, ...(hasFailed && { cameraFailed: true }) };
-    return { ...config.capabilities, tags: config.tags, ...camera, location };
+    const isUsual = config.capabilities.codecs.join() === 'h264';
+    const codecs = isUsual ? codecsOf(config) : config.capabilities.codecs;
+    return { ...config.capabilities, codecs, tags: config.tags, ...camera, location };
   }
 
   #announcement(

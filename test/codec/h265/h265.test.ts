@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { KeyframeGate } from '../../../src/codec/frame.js';
 import { H264 } from '../../../src/codec/h264/h264.js';
 import { H265 } from '../../../src/codec/h265/h265.js';
+import { videoTypesIn } from '../../../src/io/containers/mpeg-ts-packets.js';
 import { MpegTsReader } from '../../../src/io/containers/mpeg-ts-reader.js';
 import { MpegTsMuxer } from '../../../src/io/containers/mpeg-ts.js';
 import { McvError } from '../../../src/runtime/errors.js';
@@ -161,6 +162,16 @@ describe.each([
         ]);
       }),
       { numRuns: 30 },
+    );
+  });
+
+  test('is found in the tables of MPEG-TS, unless they are damaged', () => {
+    const bytes = new MpegTsMuxer().frame(frames[0]).subarray(188);
+    expect(videoTypesIn(bytes)).toEqual([[1, codec.names.mpegTs]]);
+    fc.assert(
+      fc.property(mutationsOf(bytes), (damaged) => {
+        expect([[], videoTypesIn(bytes)]).toContainEqual(videoTypesIn(damaged));
+      }),
     );
   });
 

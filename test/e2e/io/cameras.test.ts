@@ -12,7 +12,7 @@ import { Daemons, MCV, eventually, oneLine, run, unusedAddress } from '../../sup
 import { lacksNewerTools, startMediaServer } from '../../support/media-server.js';
 import { lacks } from '../../support/needs.js';
 import { OPS, idOf } from '../../support/team.js';
-import { ENCODERS, frameHashes, makeClip, shapeOf } from '../../support/video.js';
+import { ENCODERS, complaintsOf, frameHashes, makeClip, shapeOf } from '../../support/video.js';
 
 const lacksTools = lacks('ffmpeg', 'openssl');
 const daemons = new Daemons();
@@ -173,6 +173,32 @@ describe.skipIf(lacksTools)('H.265', () => {
 });
 
 describe.skipIf(lacksTools)('a camera that calls', () => {
+  test('may come back at once in another codec', async () => {
+    const url = `udp://127.0.0.1:${await freePorts()}`;
+    const clips = ['h264', 'h265'].map((codec) => makeClip(file(`${codec}.mp4`), ENCODERS[codec]));
+    await received(['out.mp4'], async () => {
+      const sender = daemons.mcv('alice', 'transmit', 'ops', '--source', url, '--no-audio');
+      await sender.said(/Transmitting/);
+      for (const clip of clips) await camera(clip, '-f', 'mpegts', url).done;
+      await eventually(async () => {
+        const [stream] = (await daemons.get('bob', 'status')).groups[0].receiving;
+        expect(stream.frames).toBeGreaterThan(50);
+      });
+      await daemons.mcv('alice', 'stop', 'ops').done;
+    });
+    expect(complaintsOf(file('out.mp4'))).toBe('');
+    expect(frameHashes(file('out.mp4')).slice(0, 30)).toEqual(frameHashes(clips[0]));
+  });
+
+  test('with the wrong passphrase is reported', async () => {
+    const url = `srt://127.0.0.1:${await freePorts()}?passphrase=hunter2hunter`;
+    const sender = daemons.mcv('alice', 'transmit', 'ops', '--source', `${url}2&listen`);
+    await sender.said(/Transmitting/);
+    await camera(makeClip(file('caller.mp4')), '-f', 'mpegts', `${url}3`).done;
+    await sender.said(/a caller had the wrong passphrase/);
+    await daemons.mcv('alice', 'stop', 'ops').done;
+  });
+
   test.each([
     ['rtmp', '/live/hunter2hunter2', '?', 'flv'],
     ['srt', '?passphrase=hunter2hunter2', '&', 'mpegts'],

@@ -27,6 +27,7 @@ test.each([
 
 test.each([
   ['srt://a', 'give it a port'],
+  ['srt://a:1?passphrase=short&listen', '10 to 79 characters'],
   ['udp://a', 'a UDP address is udp://HOST:PORT'],
   ['rtsp://a/b\nfile /etc/passwd', 'control characters'],
   ['rtsps://a/b#sha256=12', 'a pin ends an rtsps:// URL'],
