@@ -67,14 +67,16 @@ export class Conversion {
     const codec = codecOf({ codec: this.#codec });
     const options = { codecs: [this.#codec], rate: this.rate, notify: () => {} };
     const ffmpeg = new FfmpegInput(this.#input(), options);
-    do {
+    // Frames may be left for one more run, as after a change of codec.
+    for (let isLast = false; !isLast && (!this.#hasEnded || this.#kept?.length);) {
+      isLast = this.#hasEnded;
       try {
         for await (const frame of ffmpeg.read(this.#stopping.signal))
           yield codec.presented(shifted(frame, this.#offsetTicks), { rotation: this.#rotation });
       } catch (error) {
         if (!(error instanceof Rerun)) throw error;
       }
-    } while (!this.#hasEnded || this.#kept?.length);
+    }
   }
 
   #input(): Input {
