@@ -79,8 +79,9 @@ export class LossTrials {
       keepLatest(this.#usual, delivery);
     if (isLimited && !isHarmless && !this.#trial && this.#isSudden(delivery, now)) {
       this.#trial = { loss: delivery.loss, former: finding && { ...finding } };
-      // One report may be of an outage, and says little of the rate.
-      return Math.max(limitKbps / 2, capacityKbps([delivery], limitKbps));
+      // One report may be of an outage, so it at most halves what the channel is known to carry.
+      const leastKbps = Math.min(limitKbps, finding?.kbps ?? limitKbps) / 2;
+      return Math.max(leastKbps, capacityKbps([delivery], limitKbps));
     }
     const isOver = this.#trial !== undefined && samples.length >= LONGEST_TRIAL_REPORTS;
     if (!isOver && !isEnough(samples)) return undefined;

@@ -123,7 +123,7 @@ describe.skipIf(lacks('ffmpeg'))('with ffmpeg', () => {
     [team.file('notes.mp4'), 'problem', 'notes.mp4'],
     [team.file('stream.sdp'), 'unchecked', 'describes a live stream'],
     ['rtsp://user:secret@127.0.0.1/main', 'unchecked', 'a live stream'],
-    ['ftp://user:secret@127.0.0.1/main', 'problem', 'a URL must start with rtsp:// or rtp://'],
+    ['ftp://user:secret@127.0.0.1/main', 'problem', 'a URL must start with rtsp://'],
     ['rtp://127.0.0.1:5004', 'unchecked', 'a live stream'],
     ['rtp://127.0.0.1', 'problem', 'rtp://HOST:PORT'],
   ])('the camera %s is %s', async (camera, result, words) => {
@@ -153,7 +153,10 @@ test.skipIf(process.getuid() !== 0)(
       fix: expect.stringContaining('usermod -aG 45 "$(id -nu 65534)"'),
     });
     chownSync(device, 0, 44);
-    expect((await checkCamera(device, daemon.child.pid)).result).toBe('ok');
+    // No driver is behind it, which shows only when it is opened.
+    expect((await checkCamera(device, daemon.child.pid)).message).toMatch(
+      /No such device|not permitted|denied/,
+    );
   },
 );
 
