@@ -13,6 +13,8 @@ export interface Run {
 export interface Opened {
   /** Up to and with `-i` and its value. */
   args: string[];
+  /** For the output, if the video is copied. */
+  copyArgs?: string[];
   /** Is given ffmpeg's standard input. */
   feed?(stdin: Writable): void;
 }

@@ -7,7 +7,7 @@ import { FlvReader } from '../containers/flv.js';
 import { PID } from '../containers/mpeg-ts-packets.js';
 import { MpegTsReader } from '../containers/mpeg-ts-reader.js';
 import { type Encoder, encoding } from './encoders.js';
-import type { Input } from './ffmpeg-inputs.js';
+import type { Input, Opened } from './ffmpeg-inputs.js';
 import { LOG_ARGS } from './ffmpeg-log.js';
 import { OpusReader, WITHOUT_JUMPS, opusOutput, shifted } from './opus-encoding.js';
 import { MAX_QUEUED_PACKETS } from './playout.js';
@@ -67,7 +67,7 @@ function containerArgs(plan: Plan): string[] {
   ];
 }
 
-export function argsOf(plan: Plan, inputArgs: string[]): string[] {
+export function argsOf(plan: Plan, { args, copyArgs = [] }: Opened): string[] {
   const { kind, encoder, kbps, frameRate, withAudio, fromTicks } = plan;
   const mayJump = kind === 'device' || kind === 'stream';
   const filters = mayJump ? [`setpts=${WITHOUT_JUMPS}`] : [];
@@ -77,9 +77,9 @@ export function argsOf(plan: Plan, inputArgs: string[]): string[] {
     ...(kind === 'frames' ? ['-copyts', '-noautorotate'] : []),
     // Audio that cannot be decoded must not count as a failure of the video.
     ...(withAudio ? ['-max_error_rate', '1'] : []),
-    ...inputArgs,
+    ...args,
     ...['-map', '0:V:0', '-map_metadata', '-1'],
-    ...(encoder ? encoding(encoder, kbps, { filters, frameRate }) : ['-c:v', 'copy']),
+    ...(encoder ? encoding(encoder, kbps, { filters, frameRate }) : ['-c:v', 'copy', ...copyArgs]),
     ...['-output_ts_offset', `${HEADROOM_SECONDS}`, ...containerArgs(plan)],
     ...['-flush_packets', '1', 'pipe:1'],
     ...(withAudio ? opusOutput('pipe:3', mayJump ? 'camera' : 'file') : []),

@@ -173,7 +173,7 @@ export class FfmpegInput {
       const own = (log = new FfmpegLog(opened.args.at(-1)!));
       let onListed: () => void;
       const listed = new Promise<void>((resolve) => (onListed = resolve));
-      const program = (ffmpeg = startProgram(this.#path, argsOf(plan, opened.args), (line) => {
+      const program = (ffmpeg = startProgram(this.#path, argsOf(plan, opened), (line) => {
         own.read(line);
         // A camera's SDP shows its audio long before the streams are listed.
         const isEarly = own.hasAudio && own.codec === '';

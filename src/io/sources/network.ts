@@ -15,6 +15,9 @@ const PROTOCOLS = 'pipe,rtsp,rtp,udp,tcp,rtmp,srt';
 /** RTSP and RTMP give the parameter sets before the video. */
 const BRIEF_PROBING = { analyzeduration: 1_000_000 };
 
+/** ffmpeg loses the time of RTSP's first frame if there are B-frames, and would stop. This needs version 5. */
+const FIRST_TIME = ['-bsf:v', "setts=pts='if(lt(PTS,-1e15),DTS,PTS)'"];
+
 let takesPlaylists = true;
 
 /** Says so, if the log shows that URLs must go on the command line from now on. */
@@ -53,7 +56,8 @@ export function rtspInput(address: ReadUrl): Input {
     async open(run) {
       const url = isEncrypted ? await openTlsTunnel(address, run.signal) : address.url;
       const media = !run.withAudio && { allowed_media_types: 'video' };
-      return asPlaylist(url, { rtsp_transport: transport, ...BRIEF_PROBING, ...media }, run);
+      const options = { rtsp_transport: transport, ...BRIEF_PROBING, ...media };
+      return { ...asPlaylist(url, options, run), copyArgs: takesPlaylists ? FIRST_TIME : [] };
     },
     tryAnotherWay(log, { withAudio }) {
       // With audio, it may be only the audio that is refused. UDP would not be encrypted.

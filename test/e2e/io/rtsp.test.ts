@@ -1,7 +1,7 @@
 /** The RTSP server, as players that we did not write see it. */
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
-import { freePorts } from '../../io/sources/support.js';
+import { freePorts, openFrames, record, take } from '../../io/sources/support.js';
 import { beepOffsets, makeBeepingClip } from '../../support/audio.js';
 import { Daemons, eventually, run } from '../../support/commands.js';
 import { lacksNewerTools, startMediaServer } from '../../support/media-server.js';
@@ -72,6 +72,17 @@ describe.skipIf(lacks('ffmpeg', 'gst-launch-1.0', 'openssl'))('a stream on deman
       await ffmpeg(...input, '-c', 'copy', '-frames:v', '50', file(`nvr.${codec}`)).done;
       await server.stop();
       expectRunOf(file(`${codec}.mp4`), file(`nvr.${codec}`));
+    },
+  );
+
+  test.each(['h264', 'h265'])(
+    'is a camera for another gateway, from its first keyframe in %s',
+    async (codec) => {
+      await transmit(file(`${codec}.mp4`));
+      const camera = await openFrames(url, { codecs: group.codecs });
+      const frames = await take(camera, 40);
+      await camera.close();
+      expectRunOf(file(`${codec}.mp4`), await record(frames, file('again.mp4')));
     },
   );
 
