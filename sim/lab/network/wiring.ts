@@ -79,11 +79,12 @@ async function setUpHost(wiring: Wiring, host: number, up: boolean): Promise<voi
     ...(up && multicastRoute && ipVersion === 4 ? [`route add 224.0.0.0/4 dev ${RADIO}`] : []),
     // ARP cannot cross a one-way link. Permanent entries also do not count against
     // net.ipv4.neigh.default.gc_thresh3, whose default would stop a lab at 32 hosts.
+    // A running neighbour may have made its own entry by now.
     ...hosts
       .filter((other) => other !== host)
       .map(
         (other) =>
-          `neighbour add ${addressOf(other, ipVersion)} lladdr ${macOf(other)} dev ${RADIO}`,
+          `neighbour replace ${addressOf(other, ipVersion)} lladdr ${macOf(other)} dev ${RADIO}`,
       ),
   ]);
 }
