@@ -20,5 +20,6 @@ timeline:
   - { at: 5s, peer: mayday, do: transmit, rate: 2Mbit/s, for: 12s, emergency: true }
 
 expect:
+  - { that: transmitters, at: 12s, peers: post, are: [mayday, routine] }
   - { that: frames-intact, from: mayday, peers: post, after: 7s, atLeast: 99% }
   - { that: longest-freeze, from: routine, peers: post, after: 3s, atMost: 6s }

@@ -17,5 +17,6 @@ timeline:
   - { at: 2s, peer: camera, do: transmit, rate: 2Mbit/s, for: 10s }
 
 expect:
+  - { that: transmitters, at: 8s, peers: post, are: [camera] }
   - { that: frames-intact, from: camera, peers: post, atLeast: 99.5% }
   - { that: frame-delay, from: camera, peers: post, share: 95%, atMost: 500ms }

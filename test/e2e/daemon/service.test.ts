@@ -15,14 +15,22 @@ describe.skipIf(lacks('systemd-analyze'))('the systemd unit', () => {
 
   // Only a real kernel shows the fault: a device of a class that was unknown at the start is denied.
   test('loads the driver of each class of devices that it allows, before it starts', () => {
-    const MODULES = { 'char-video4linux': 'videodev', 'char-alsa': 'snd' };
+    const MODULES = {
+      'char-video4linux': 'videodev',
+      'char-alsa': 'snd',
+      'char-drm': 'drm',
+      'char-media': 'mc',
+    };
+    const BUILT_IN = ['char-dma_heap'];
     const words = (key) =>
       [...readFileSync(UNIT, 'utf8').matchAll(new RegExp(`^${key}=(.*)`, 'gm'))].flatMap(
         ([, value]) => value.split(' '),
       );
-    const classes = words('DeviceAllow').filter((word) => word.startsWith('char-'));
+    const classes = words('DeviceAllow').filter(
+      (word) => word.startsWith('char-') && !BUILT_IN.includes(word),
+    );
     const loaders = classes.map((name) => `modprobe@${MODULES[name]}.service`);
-    expect(loaders).toHaveLength(2);
+    expect(loaders).toHaveLength(4);
     for (const key of ['Wants', 'After'])
       expect(words(key)).toEqual(expect.arrayContaining(loaders));
   });
