@@ -28,6 +28,8 @@ function behindRelay(name) {
   const file = `sim/scenarios/${name}.yaml`;
   const scenario = parse(readFileSync(file, 'utf8'));
   const names = loadScenario(name).peers.map((peer) => peer.name);
+  const killed = scenario.timeline.filter((step) => step.do === 'kill').map(({ peer }) => peer);
+  const members = (that) => names.filter((each) => that === 'event' || !killed.includes(each));
   return parseScenario(
     {
       ...scenario,
@@ -38,7 +40,7 @@ function behindRelay(name) {
         // Those times are for one hop: a newcomer must first be known to the relay.
         .filter(({ that }) => that !== 'first-picture')
         .map((each) =>
-          ['event', 'status'].includes(each.that) ? { peers: names, ...each } : each,
+          ['event', 'status'].includes(each.that) ? { peers: members(each.that), ...each } : each,
         ),
     },
     file,
