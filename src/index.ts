@@ -18,6 +18,7 @@ export type {
   CallStatus,
   GroupStatus,
   LostAlertStatus,
+  MemberLocation,
   PeerInfo,
   PeerStatus,
   PrivateCallStatus,
@@ -30,7 +31,13 @@ export type { Direction } from './protocol/calls/messages.js';
 export type { Ending } from './protocol/calls/private-call-machine.js';
 export type { CallType, RevokeCause, Urgency } from './protocol/messages.js';
 export type { Endpoint, Party } from './protocol/parties.js';
-export type { Capabilities, Criteria, Location } from './protocol/presence/messages.js';
+export type {
+  Capabilities,
+  Criteria,
+  Fix,
+  Location,
+  Position,
+} from './protocol/presence/messages.js';
 export type { Basis, Outcome } from './protocol/transmission/port.js';
 export type { Clock } from './runtime/clock.js';
 export { type ErrorKind, McvError } from './runtime/errors.js';

@@ -216,6 +216,10 @@ export function statusText(status: GatewayStatus): string {
   rows.push(...status.mismatches.map((mismatch) => row('mismatch', describeMismatch(mismatch))));
   if (unheardBy.length > 0)
     rows.push(row('one-way', `we hear, but are not heard by: ${names(unheardBy)}`));
+  if (status.location) {
+    const hidden = status.sharesPosition === false ? '; not shared, except in an alert' : '';
+    rows.push(row('position', describeLocation(status.location) + hidden));
+  }
   const hasAlert = status.alerts.some((alert) => alert.user === user);
   const until = hasAlert ? 'mcv alert --cancel' : 'mcv downgrade GROUP';
   if (status.emergency)
@@ -224,8 +228,11 @@ export function statusText(status: GatewayStatus): string {
     ...rows,
     ...daemonRows(status.daemon),
     ...status.cameraUses.map(cameraRow),
-    ...status.overdue.map(({ name, lastHeardMs }) =>
-      row('OVERDUE', `${name}, last heard ${clockTime(lastHeardMs)} ago`),
+    ...status.overdue.map(({ name, lastHeardMs, location }) =>
+      row(
+        'OVERDUE',
+        `${name}, last heard ${clockTime(lastHeardMs)} ago${location ? `, at ${describeLocation(location)}` : ''}`,
+      ),
     ),
     ...(status.failedCameras ?? []).map(({ name }) =>
       row('NO CAMERA', `${name}'s camera gives no video`),

@@ -12,7 +12,7 @@ import { addressOf, hasScheme, hostFault, isMeantAsUrl, urlFault } from '../runt
 import { type CameraConfig, commandOf, deviceKeysOf, sourceOf } from './camera.js';
 import { type Problem, type Where, problemLines, readLocated } from './document.js';
 import { quoted } from './fields.js';
-import type { ForwardConfig } from './roles.js';
+import { type ForwardConfig, gpsdAddressOf, type roleKeys } from './roles.js';
 import type { PeerConfig } from './schema.js';
 import { type Team, groupsOf, teamSchema } from './team.js';
 
@@ -24,7 +24,7 @@ export interface Fault extends Problem {
 type Member = Team['members'][number];
 type Own = Pick<
   PeerConfig,
-  'interface' | 'interfaces' | 'camera' | 'microphone' | 'forward' | 'metrics' | 'rtsp'
+  'interface' | 'interfaces' | 'camera' | 'microphone' | keyof typeof roleKeys
 >;
 
 export const errorAt = (path: Problem['path'], message: string | false | undefined): Fault[] =>
@@ -85,18 +85,22 @@ function listenFault(address: string): string | false {
   return hostFault(host);
 }
 
+const soundDeviceFault = (name: string | undefined, lister: string): string | false =>
+  name !== undefined &&
+  (name.startsWith('/') || hasScheme(name)) &&
+  `it takes no path or URL; name an ALSA device, as "${lister} -L" lists them, or pulse`;
+
 /** Of the keys that a peer's file and a team's member have in common. */
 export function ownFaults(own: Own): Fault[] {
-  const { camera, microphone, forward, metrics, rtsp } = own;
+  const { camera, microphone, forward, metrics, rtsp, speaker, gps, tak } = own;
+  const gpsd = gps && gpsdAddressOf(gps);
   return [
     ...interfaceFaults(own),
     ...cameraFaults(camera),
-    ...errorAt(
-      ['microphone'],
-      microphone &&
-        (microphone.startsWith('/') || hasScheme(microphone)) &&
-        'it takes no path or URL; name an ALSA device, as "arecord -L" lists them, or pulse',
-    ),
+    ...errorAt(['microphone'], soundDeviceFault(microphone, 'arecord')),
+    ...errorAt(['speaker'], soundDeviceFault(speaker, 'aplay')),
+    ...errorAt(['gps'], gpsd && hostFault(gpsd.host)),
+    ...errorAt(['tak', 'interface'], interfaceFault(tak?.interface)),
     ...forward.flatMap(({ to, interface: name }, index) => [
       ...errorAt(['forward', index, 'to'], hostFault(addressOf(to)!.host)),
       ...errorAt(['forward', index, 'interface'], interfaceFault(name)),

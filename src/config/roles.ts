@@ -1,10 +1,10 @@
 /** The keys of a peer's file that give a daemon work to do with nobody at its keyboard. */
 import { z } from 'zod';
 import { MAX_ID_BYTES } from '../protocol/messages.js';
-import { parseHostPort } from '../runtime/host-port.js';
+import { type HostPort, parseHostPort } from '../runtime/host-port.js';
 import { isPrintable } from '../runtime/text.js';
 import { addressOf, isDestination } from '../runtime/urls.js';
-import { expected, flag, list, number, refuseRepeats, section, text } from './fields.js';
+import { expected, flag, keyword, list, number, refuseRepeats, section, text } from './fields.js';
 
 const groupName = text('the name of a group', MAX_ID_BYTES);
 
@@ -50,6 +50,21 @@ const rtspSection = section({
     .refine(isPrintable, 'remove the control characters or line breaks'),
 });
 
+const gpsSource = expected("gpsd://HOST:PORT, or camera for the position in a drone's video");
+const GPSD_PORT = 2947;
+
+/** Undefined unless it is gpsd://HOST or gpsd://HOST:PORT. */
+export function gpsdAddressOf(gps: string): HostPort | undefined {
+  const [, place = ''] = /^gpsd:\/\/(.*?)\/?$/i.exec(gps) ?? [];
+  const address = parseHostPort(place) ?? parseHostPort(`${place}:${GPSD_PORT}`);
+  return address?.port ? address : undefined;
+}
+
+const takSection = section({
+  interface: text('the name of a network interface', 15),
+  format: keyword(['protobuf', 'xml']).default('protobuf'),
+});
+
 export const roleKeys = {
   transmitTo: groupName.optional(),
   record: z.preprocess(switchedOn, recordSection.optional()).optional() as z.ZodOptional<
@@ -66,11 +81,18 @@ export const roleKeys = {
   ).default([]),
   metrics: z.string(listenAddress).refine(parseHostPort, listenAddress).optional(),
   rtsp: rtspSection.optional(),
+  speaker: text('an ALSA or PulseAudio device such as default', 256).optional(),
+  gps: z
+    .string(gpsSource)
+    .refine((gps) => gps === 'camera' || gpsdAddressOf(gps), gpsSource)
+    .optional(),
+  tak: takSection.optional(),
 };
 
 type Roles = z.output<z.ZodObject<typeof roleKeys>>;
 export type RecordConfig = z.output<typeof recordSection>;
 export type RtspConfig = z.output<typeof rtspSection>;
+export type TakConfig = z.output<typeof takSection>;
 export type ForwardConfig = Roles['forward'][number];
 
 /** Each group that the roles name, with the path of its key. */
@@ -88,12 +110,13 @@ export function groupsNamedBy({
 }
 
 export function checkRoles(
-  { transmitTo, camera, forward }: Roles & { camera?: unknown },
+  { transmitTo, camera, forward, gps }: Roles & { camera?: unknown },
   context: z.RefinementCtx,
 ): void {
   const refuse = (message: string, ...path: PropertyKey[]): void =>
     context.addIssue({ code: 'custom', path, message });
   if (transmitTo && !camera) refuse('there is nothing to send; set camera too', 'transmitTo');
+  if (gps === 'camera' && !camera) refuse('there is no camera to read it from', 'gps');
   const destinations = forward.map(({ to }) => to.toLowerCase());
   refuseRepeats(destinations, (index) => ['forward', index, 'to'], context);
   forward.forEach(({ to, interface: name }, index) => {

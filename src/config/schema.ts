@@ -70,6 +70,14 @@ const packetPriorities = (
 
 export const locationKeys = { latitude: number(-90, 90), longitude: number(-180, 180) };
 
+export const fixKeys = {
+  ...locationKeys,
+  accuracyMetres: number(0, 1e7).optional(),
+  altitudeMetres: number(-1e5, 1e5).optional(),
+  metresPerSecond: number(0, 1e4).optional(),
+  courseDegrees: number(0, 360).optional(),
+};
+
 export const criteriaKeys = {
   tags,
   codec: tagField.optional(),
@@ -149,6 +157,7 @@ export const peerKeys = {
   tags,
   organization: nameField.default('unnamed'),
   location: section(locationKeys).optional(),
+  sharePosition: flag().default(true),
   capabilities: section({
     codecs: list(tagField, 4).default(['h264']),
     resolutions,

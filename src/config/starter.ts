@@ -40,6 +40,11 @@ user:
 # Other peers can pull it, or have it pushed, with no one here to accept.
 # camera: /dev/video0
 
+# What "mcv talk" sends, where the others' voices are played, and where our position comes from.
+# microphone: default
+# speaker: default
+# gps: gpsd://127.0.0.1:2947
+
 # Examples of what alerts and "mcv query" tell the others.
 # organization: Rescue 4
 # location: { latitude: 46.52, longitude: 6.63 }

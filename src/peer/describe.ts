@@ -2,7 +2,7 @@
 import type { EndReason } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
 import type { Party } from '../protocol/parties.js';
-import type { Location } from '../protocol/presence/messages.js';
+import type { Position } from '../protocol/presence/messages.js';
 import type { Wire } from '../protocol/presence/shared-settings.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import { clockTime } from '../runtime/units.js';
@@ -53,8 +53,15 @@ export function describeEnding(name: string, { reason, by }: Ending): string {
     : `we ended it (${reason.replace('-', ' ')})`;
 }
 
-export function describeLocation({ latitude, longitude }: Location): string {
-  return `${latitude.toFixed(5)},${longitude.toFixed(5)}`;
+export function describeLocation(
+  position: Pick<Position, 'latitude' | 'longitude' | 'ageMs' | 'stale'> & {
+    accuracyMetres?: number | null;
+  },
+): string {
+  const { latitude, longitude, accuracyMetres, ageMs = 0, stale } = position;
+  const accuracy = accuracyMetres ? ` (within ${Math.ceil(accuracyMetres)} m)` : '';
+  const age = stale ? `, STALE: ${clockTime(ageMs)} old` : '';
+  return `${latitude.toFixed(5)},${longitude.toFixed(5)}${accuracy}${age}`;
 }
 
 const RECEPTION_ENDS = {

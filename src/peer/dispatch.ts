@@ -6,6 +6,7 @@ import type { PushService } from './direct/push-service.js';
 import type { RemotePush } from './direct/remote-push.js';
 import type { Groups } from './group/groups.js';
 import type { Neighbours } from './presence/neighbours.js';
+import type { Positions } from './presence/positions.js';
 import type { Sharing } from './presence/sharing.js';
 
 interface Recipients {
@@ -14,6 +15,7 @@ interface Recipients {
   calls: PrivateCalls;
   neighbours: Neighbours;
   sharing: Sharing;
+  positions: Positions;
   remotePush: RemotePush;
   pushService: PushService;
 }
@@ -36,6 +38,7 @@ export function dispatch(to: Recipients, message: Message, { neighbour }: Hop): 
   if (group?.isOpenBesideKeys) return group.receive(message, from);
   if (namesItsSender(message)) to.neighbours.noteHeard(from, message);
   if (isOf('presence', message)) to.sharing.receive(message, from);
+  else if (isOf('position', message)) to.positions.receive(message);
   else if (!isOf('push', message)) (group ?? to.calls).receive(message, from);
   else if (message.body.type !== 'push-request') to.remotePush.receive(message, from);
   else to.pushService.receive({ ...message, body: message.body }, from, group);

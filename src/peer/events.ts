@@ -3,7 +3,7 @@ import type { EndReason, Purpose } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
 import type { CallType, RevokeCause } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
-import type { Location } from '../protocol/presence/messages.js';
+import type { Position } from '../protocol/presence/messages.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import type { ReceptionSummary } from './reception.js';
 import type { ContenderStatus } from './status.js';
@@ -46,7 +46,7 @@ export type GroupEvent =
   | ({ type: 'alert-acknowledged' } & Party)
   | ({ type: 'alert-acknowledged-by-person'; by: Party } & Party)
   | ({ type: 'alert-dismissed' } & Party)
-  | ({ type: 'alert-raised'; organization: string; location?: Location } & Party)
+  | ({ type: 'alert-raised'; organization: string; location?: Position } & Party)
   /** Either `by` cancelled it, or it is `lost`: no longer heard, and now among the lost alerts. */
   | ({ type: 'alert-ended'; by?: Party; lost?: true } & Party);
 

@@ -1,12 +1,11 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { PeerConfig } from '../config/schema.js';
 import type { Right } from '../protocol/messages.js';
 import type { Sender } from '../protocol/parties.js';
-import type { Location } from '../protocol/presence/messages.js';
 import type { Timers } from '../protocol/timers.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, randomBits } from '../runtime/random.js';
 import type { Unlocked } from '../security/keyring.js';
+import type { Whereabouts } from './presence/whereabouts.js';
 import type { StoredState } from './stored-state.js';
 
 /** Our own user: its settings, its place, and whether it is in trouble. */
@@ -15,7 +14,7 @@ export class LocalUser {
   config: PeerConfig;
   /** Those of the settings, with time added for the way through any relays. */
   timers: Timers;
-  location: Location | undefined;
+  readonly whereabouts: Whereabouts;
   readonly self: Sender;
   readonly state: StoredState;
   readonly hasKeys: boolean;
@@ -26,20 +25,16 @@ export class LocalUser {
     { config, keyring }: Unlocked,
     random: Random,
     state: StoredState,
+    whereabouts: Whereabouts,
     onEmergency: () => void,
   ) {
     this.config = config;
     this.timers = config.timers;
-    this.location = config.location;
+    this.whereabouts = whereabouts;
     this.self = { user: config.user.id, name: config.user.name, instance: randomBits(random, 32) };
     this.state = state;
     this.hasKeys = keyring !== undefined;
     this.#onEmergency = onEmergency;
-  }
-
-  /** A position that was set stays, unless the new settings have another than the old. */
-  locationUnder({ location }: PeerConfig): Location | undefined {
-    return isDeepStrictEqual(location, this.config.location) ? this.location : location;
   }
 
   may(right: Right): boolean {

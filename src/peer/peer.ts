@@ -6,7 +6,7 @@ import type { Direction } from '../protocol/calls/messages.js';
 import { RIGHT_TO_SET } from '../protocol/calls/type-change.js';
 import type { CallType, Right } from '../protocol/messages.js';
 import { isParty } from '../protocol/parties.js';
-import type { Criteria, Location } from '../protocol/presence/messages.js';
+import type { Criteria, Fix, Location } from '../protocol/presence/messages.js';
 import { type Clock, systemClock } from '../runtime/clock.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, systemRandom } from '../runtime/random.js';
@@ -25,7 +25,7 @@ import { peersOf, sdpOf, statusOf } from './report.js';
 import { Stack, type StackOptions } from './stack.js';
 import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
 import type { Store } from './stored-state.js';
-import { Targets, requireLocation, requireName } from './targets.js';
+import { Targets, requireFix, requireLocation, requireName } from './targets.js';
 import type { Transmission, TransmissionDeps, TransmitOptions } from './transmission.js';
 
 export interface PeerOptions {
@@ -389,15 +389,33 @@ export class Peer extends EventEmitter<PeerEvents> {
     return ask(this.#stack, 'activity-request', target, {});
   }
 
-  /** Sets what alerts and capability announcements say. Undefined is unknown. */
+  /** Sets our position by hand, until the next fix. Undefined is unknown. */
   setLocation(location: Location | undefined): void {
-    this.#stack.user.location = location && requireLocation(location);
-    if (!this.#closing) this.#stack.sharing.announceSoon();
+    this.#stack.user.whereabouts.set(location && requireLocation(location));
+    this.#tellPosition();
+  }
+
+  /** Takes a position that was just measured. Without another within 10 s, it is shown as stale. */
+  noteFix(fix: Fix): void {
+    this.#stack.user.whereabouts.noteFix(requireFix(fix));
+    if (!this.#closing) this.#stack.positions.follow();
+  }
+
+  /** Whether the others are told where we are. An alert tells them all the same. */
+  sharePosition(isShared: boolean): void {
+    this.#stack.user.whereabouts.share(isShared);
+    this.#tellPosition();
   }
 
   /** Releases any transmission and leaves every call. Resolves once the others have been told. */
   close(): Promise<void> {
     return (this.#closing ??= this.#stack.close());
+  }
+
+  #tellPosition(): void {
+    if (this.#closing) return;
+    this.#stack.sharing.announceSoon();
+    this.#stack.positions.follow();
   }
 
   #followInterests(): void {

@@ -36,7 +36,7 @@ export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined)
     stack.clock.setTimeout(() => group.close(), stack.farewellMs);
   }
   const { config, keyring } = next;
-  user.location = user.locationUnder(config);
+  user.whereabouts.follow(config);
   user.config = config;
   stack.followRates();
   mesh?.hurry();

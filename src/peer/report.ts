@@ -73,7 +73,8 @@ export function statusOf(stack: Stack): PeerStatus {
       .filter((device) => neighbours.info(device).capabilities?.cameraFailed)
       .map(partyOf),
     emergency: user.state.inEmergency,
-    location: user.location ?? null,
+    location: user.whereabouts.position ?? null,
+    sharesPosition: user.whereabouts.isShared,
     cameraUses: stack.camera.uses(),
     unheardBy: heard.filter(({ hearsUs }) => hearsUs === false).map(partyOf),
     mismatches: mismatches.list(),

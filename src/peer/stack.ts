@@ -28,7 +28,9 @@ import { LocalUser } from './local-user.js';
 import type { MediaPlane, MediaPlaneDeps } from './media/media-plane.js';
 import { Messenger } from './messenger.js';
 import { Neighbours } from './presence/neighbours.js';
+import { Positions } from './presence/positions.js';
 import { Sharing } from './presence/sharing.js';
+import { Whereabouts } from './presence/whereabouts.js';
 import { relayingFor } from './relaying.js';
 import { DROP_CAUSES, type DropCounts } from './status.js';
 import { type Store, StoredState } from './stored-state.js';
@@ -61,6 +63,7 @@ export class Stack {
   readonly remotePush: RemotePush;
   readonly pushService: PushService;
   readonly sharing: Sharing;
+  readonly positions: Positions;
   isClosing = false;
   readonly #replays: ReplayGuard | undefined;
   readonly #stopFollowingLinks: (() => void)[];
@@ -72,10 +75,10 @@ export class Stack {
     const { dropped } = this;
     const state = new StoredState(options.store);
     this.clock = clock;
-    const user = (this.user = new LocalUser({ config, keyring }, random, state, () =>
+    const whereabouts = new Whereabouts(clock, state, config, before?.user.whereabouts);
+    const user = (this.user = new LocalUser({ config, keyring }, random, state, whereabouts, () =>
       this.followUrgency(),
     ));
-    if (before) user.location = before.user.locationUnder(config);
     const events = (this.events = new EventQueue(clock, {
       ...options,
       onActivity: () => this.isClosing || this.sharing.noteActivity(),
@@ -102,6 +105,7 @@ export class Stack {
       ...{ clock, random, user, events, router, messenger },
       onFound: () => {
         this.sharing.welcome();
+        this.positions.welcome();
         for (const { alerts } of this.groups.all) alerts.welcome();
       },
       transmits: () => this.#activity().transmitting,
@@ -135,11 +139,13 @@ export class Stack {
       ...{ clock, random, user, directory, camera },
       crowd: neighbours.crowd,
       activity: () => this.#activity(),
-      sendToGroups: (bodyFor) => {
-        for (const group of this.groups.all)
-          if (!group.isOpenBesideKeys) group.send(bodyFor(group.config));
-      },
+      sendToGroups: (bodyFor) => this.groups.sendToTeam(bodyFor),
       sendTo: (contact, body) => direct.send(contact, body),
+    });
+    this.positions = new Positions({
+      ...{ clock, random, user, directory },
+      crowd: neighbours.crowd,
+      sendToGroups: (report) => this.groups.sendToTeam(() => report),
     });
     this.#stopFollowingLinks = router.links.map((one) =>
       one.onChange(() => this.#linkChanged(one)),
@@ -169,6 +175,7 @@ export class Stack {
   introduce(): void {
     this.neighbours.introduce();
     this.sharing.announceSoon();
+    this.positions.follow();
   }
 
   /** Every transmission follows our user's emergency state and alerts. */
@@ -182,6 +189,7 @@ export class Stack {
     const { clock, groups, calls, neighbours, remotePush, pushService, sharing, direct } = this;
     const { controlTries, controlRepeatMs } = this.user.timers;
     this.isClosing = true;
+    this.positions.close();
     for (const stop of this.#stopFollowingLinks) stop();
     for (const plane of this.planes()) plane.transmission?.stop();
     for (const session of calls.live()) session.hangup();

@@ -4,7 +4,7 @@ import type { CallState } from '../protocol/calls/group-call.js';
 import type { Purpose } from '../protocol/calls/messages.js';
 import type { CodecName, CallType, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
-import type { Activity, Capabilities, Location } from '../protocol/presence/messages.js';
+import type { Activity, Capabilities, Location, Position } from '../protocol/presence/messages.js';
 import type { Approach, Wire } from '../protocol/presence/shared-settings.js';
 import type { ReceptionMode } from '../protocol/reception/messages.js';
 import type { Outcome } from '../protocol/transmission/port.js';
@@ -118,7 +118,7 @@ export interface PrivateCallStatus extends Pick<
 export interface AlertStatus extends Party {
   group: string;
   organization: string;
-  location: Location | null;
+  location: Position | null;
   ageMs: number;
   /** Those whose gateways have it. Known only to the alert's sender. */
   receivedBy: Party[];
@@ -135,9 +135,28 @@ export interface LostAlertStatus extends Omit<AlertStatus, 'receivedBy' | 'ackno
   estimated: boolean;
 }
 
+/** Where a member was last said to be. Null is not known. */
+export interface MemberLocation extends Location {
+  /** Since the fix or, for one that was set by hand, since it was last told to us. */
+  ageMs: number;
+  /** The member has lost its fix or is not heard, and may be elsewhere by now. */
+  stale: boolean;
+  /** It is a fix, and was not set by hand. */
+  measured: boolean;
+  accuracyMetres: number | null;
+  altitudeMetres: number | null;
+  metresPerSecond: number | null;
+  courseDegrees: number | null;
+  /** From us. Both are null while our own position is unknown or stale. */
+  distanceMetres: number | null;
+  bearingDegrees: number | null;
+}
+
 /** A member that we should have heard by now. */
 export interface OverdueMember extends Party {
   lastHeardMs: number;
+  /** Absent if it never told us. */
+  location?: MemberLocation;
 }
 
 /** A use of our camera that another peer asked for. */
@@ -167,6 +186,7 @@ export interface PeerInfo extends Party {
   hearsUs: boolean | null;
   activity: (keyof Activity)[] | null;
   capabilities: Capabilities | null;
+  location: MemberLocation | null;
 }
 
 /**
@@ -250,7 +270,9 @@ export interface PeerStatus {
   failedCameras: Party[];
   /** The user's own emergency state: whatever this peer starts is an emergency. */
   emergency: boolean;
-  location: Location | null;
+  /** Our own. */
+  location: Position | null;
+  sharesPosition: boolean;
   /** Newest first. */
   cameraUses: CameraUse[];
   /** Peers that we hear and that do not hear us. */

@@ -3,6 +3,7 @@ import { checked } from '../config/document.js';
 import { attempt } from '../runtime/errors.js';
 import { isPrintable } from '../runtime/text.js';
 import type { Marks } from '../security/replay-guard.js';
+import { position } from '../wire/validation.js';
 
 /** Keeps what must outlast a restart. The state is plain JSON. */
 export interface Store {
@@ -18,7 +19,7 @@ const party = z.object({ user: text, name: text });
 const storedAlert = party.extend({
   alertId: z.uint32(),
   organization: text,
-  location: z.object({ latitude: z.number(), longitude: z.number() }).optional(),
+  location: position.optional(),
   acknowledgedBy: z.array(party),
   /** These two are as of `storedAt`, which is by the wall clock. */
   ageMs: z.number(),
@@ -39,6 +40,7 @@ const stateSchema = z.looseObject({
     .optional()
     .catch(undefined),
   heardAlerts: z.record(z.string(), z.array(storedAlert)).optional().catch(undefined),
+  sharesPosition: z.boolean().optional().catch(undefined),
 });
 
 const versioned = z.object({ version: z.number() });
@@ -63,6 +65,17 @@ export class StoredState {
   setEmergency(emergency: boolean): void {
     if (emergency === this.#state.emergency) return;
     this.#state.emergency = emergency;
+    this.#write();
+  }
+
+  /** The user's own choice, where it is not that of the file. */
+  get sharesPosition(): boolean | undefined {
+    return this.#state.sharesPosition;
+  }
+
+  setSharesPosition(isShared: boolean | undefined): void {
+    if (isShared === undefined) delete this.#state.sharesPosition;
+    else this.#state.sharesPosition = isShared;
     this.#write();
   }
 

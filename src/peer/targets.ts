@@ -1,11 +1,11 @@
 import { checked } from '../config/document.js';
 import { section, text } from '../config/fields.js';
-import { criteriaKeys, locationKeys } from '../config/schema.js';
+import { criteriaKeys, fixKeys, locationKeys } from '../config/schema.js';
 import type { HeardAlert } from '../protocol/calls/heard-alerts.js';
 import { MAX_ID_BYTES } from '../protocol/messages.js';
 import { isParty } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
-import type { Criteria, Location } from '../protocol/presence/messages.js';
+import type { Criteria, Fix, Location } from '../protocol/presence/messages.js';
 import { McvError } from '../runtime/errors.js';
 import { printable, suggest } from '../runtime/text.js';
 import type { PrivateSession } from './direct/private-session.js';
@@ -109,10 +109,15 @@ export class Targets {
 /** What a program passes is checked here, since on the air it would be dropped in silence. */
 const nameField = text('a name or an ID', MAX_ID_BYTES);
 const location = section(locationKeys);
+const fix = section(fixKeys).refine(
+  ({ latitude, longitude }) => latitude !== 0 || longitude !== 0,
+  '0,0 is what a receiver says when it has no fix',
+);
 const criteria = section(criteriaKeys);
 
 export const requireName = (value: string): string => checked(nameField, value, () => 'user');
 export const requireLocation = (value: Location): Location =>
   checked(location, value, () => 'location');
+export const requireFix = (value: Fix): Fix => checked(fix, value, () => 'fix');
 export const requireCriteria = (value: Partial<Criteria>): Criteria =>
   checked(criteria, value, () => '');

@@ -15,12 +15,20 @@ export interface CrowdPort {
 export const LEAST_CROWD = 8;
 
 /** As they usually are when sealed, with IP, UDP and 802.11 headers. */
-const BYTES = { advert: 600, capabilities: 390, request: 370, heartbeat: 440, ack: 350 };
+const BYTES = {
+  advert: 600,
+  capabilities: 390,
+  position: 350,
+  request: 370,
+  heartbeat: 440,
+  ack: 350,
+};
 
 /** Of the channel's time. News takes the place of a periodic message, so all stays under 5%. */
 const SHARES = {
   advert: { periodic: 0.007, news: 0.014 },
   capabilities: { periodic: 0.002, news: 0.006 },
+  position: { periodic: 0.001, news: 0.004 },
 };
 export type Presence = keyof typeof SHARES;
 /** The queue gets what the transmitters' heartbeats leave. Its first waiter gets a part of that. */

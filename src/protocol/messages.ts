@@ -2,7 +2,7 @@
 
 import type { AlertBody, PrivateBody, PushBody } from './calls/messages.js';
 import type { MediaDescription, Party, Sender } from './parties.js';
-import type { Advert, PresenceBody } from './presence/messages.js';
+import type { Advert, PositionReport, PresenceBody } from './presence/messages.js';
 import type { ReceptionRequest } from './reception/messages.js';
 
 /** From least to most urgent. */
@@ -270,6 +270,7 @@ interface Families {
   private: PrivateBody;
   push: PushBody;
   presence: PresenceBody;
+  position: PositionReport;
   /** Only ever sealed, inside discovery records. */
   discovery: { type: 'advert' } & Omit<Advert, keyof Sender | 'paced'>;
 }
@@ -312,6 +313,7 @@ const FAMILY_OF: Record<Body['type'], keyof Families> = {
   'activity-request': 'presence',
   'capability-announcement': 'presence',
   'activity-announcement': 'presence',
+  'position-report': 'position',
 };
 
 export interface Message<B extends Body = Body> {

@@ -70,6 +70,22 @@ const location = z.object({
   latitude: z.number().min(-90).max(90),
   longitude: z.number().min(-180).max(180),
 });
+/** A float of the wire, without the digits that only its rounding gave it. */
+const measure = (min: number, max: number): z.ZodOptional<z.ZodType<number>> =>
+  z
+    .number()
+    .min(min)
+    .max(max)
+    .transform((value) => Math.round(100 * value) / 100)
+    .optional();
+export const position = location.extend({
+  ageMs: ageMs.optional(),
+  stale: flag.optional(),
+  accuracyMetres: measure(0, 1e7),
+  altitudeMetres: measure(-1e5, 1e5),
+  metresPerSecond: measure(0, 1e4),
+  courseDegrees: measure(0, 360),
+});
 const reason = z.enum(END_REASONS);
 const direction = z.enum(DIRECTIONS);
 const bytes = (max: number): z.ZodType<Uint8Array> =>
@@ -191,7 +207,7 @@ const body = z.discriminatedUnion('type', [
     type: z.literal('alert'),
     alertId: bits(32),
     organization: text(MAX_NAME_BYTES),
-    location: location.optional(),
+    location: position.optional(),
     ageMs,
   }),
   z.object({
@@ -262,6 +278,7 @@ const body = z.discriminatedUnion('type', [
     activity,
     validMs,
   }),
+  z.object({ type: z.literal('position-report'), position: position.optional(), validMs }),
 ]);
 
 const message: z.ZodType<Message> = z.object({

@@ -32,6 +32,19 @@ const degrees = (max) =>
   fc.integer({ min: -max * 1000, max: max * 1000 }).map((value) => value / 1000);
 const place = { latitude: degrees(90), longitude: degrees(180) };
 const location = optional(fc.record(place));
+const position = fc.record({
+  ...place,
+  ageMs: optional(ageMs),
+  stale: optional(flag),
+  accuracyMetres: optional(bits(10)),
+  altitudeMetres: optional(
+    degrees(9000)
+      .map(Math.round)
+      .map((metres) => metres + 0.25),
+  ),
+  metresPerSecond: optional(bits(6)),
+  courseDegrees: optional(bits(8)),
+});
 const stamp = fc.record({ version: bits(32), id: bits(32), by: id, ends: bits(32), ageMs });
 const offer = fc.record({
   address: fc.ipV4(),
@@ -85,7 +98,7 @@ const revokeCause = fc.constantFrom(
 export const BODIES = {
   advert: { port, designated: flag, canAsk: optional(flag), heard: bytes, validMs: bits(20) },
   'type-end': { ended: callType, stamp },
-  alert: { alertId: bits(32), organization: letters(16), location, ageMs },
+  alert: { alertId: bits(32), organization: letters(16), location: optional(position), ageMs },
   'alert-ack': alertReply,
   'alert-cancel': alertReply,
   'alert-cancel-ack': alertReply,
@@ -140,6 +153,7 @@ export const BODIES = {
     ),
   },
   'activity-announcement': doing,
+  'position-report': { position: optional(position), validMs: bits(26) },
   probe: {},
   announcement: {
     callType,

@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { describeLocation } from '../../peer/describe.js';
 import type { PeerInfo } from '../../peer/status.js';
 import { type Invocation, addCommand } from '../command.js';
@@ -12,22 +12,32 @@ function activityText({ overdue, onlyRelays, activity }: PeerInfo): string {
 function offers({ capabilities, designated }: PeerInfo): string {
   const standby = designated ? [] : ['standby device'];
   if (!capabilities) return standby.join('');
-  const { camera, cameraFailed, codecs, resolutions, features, tags, location } = capabilities;
-  const place = location ? [`at ${describeLocation(location)}`] : [];
+  const { camera, cameraFailed, codecs, resolutions, features, tags } = capabilities;
   return [
     ...tags,
     ...(camera ? [cameraFailed ? 'CAMERA FAILED' : 'camera'] : []),
     ...codecs,
     ...resolutions,
     ...features,
-    ...place,
     ...standby,
   ].join(', ');
+}
+
+const COMPASS = ['N', 'NE', 'E', 'SE', 'S', 'SW', 'W', 'NW'];
+
+function distanceText({ location }: PeerInfo): string {
+  const { distanceMetres: metres = null, bearingDegrees: degrees = null } = location ?? {};
+  if (metres === null || degrees === null) return '?';
+  const distance = metres < 1000 ? `${metres} m` : `${(metres / 1000).toFixed(1)} km`;
+  if (metres === 0) return distance;
+  return `${distance} ${COMPASS[Math.round(degrees / 45) % COMPASS.length]} (${degrees}°)`;
 }
 
 function peersText(peers: PeerInfo[]): string {
   const hasRelays = peers.some(({ hops }) => hops > 1);
   const ifRelayed = (...cells: string[]): string[] => (hasRelays ? cells : []);
+  const hasPositions = peers.some(({ location }) => location);
+  const ifPlaced = (...cells: string[]): string[] => (hasPositions ? cells : []);
   const rows = [
     [
       'NAME',
@@ -36,6 +46,7 @@ function peersText(peers: PeerInfo[]): string {
       'HEARD',
       'HEARS US',
       'ACTIVITY',
+      ...ifPlaced('DISTANCE', 'POSITION'),
       'CAPABILITIES',
     ],
     ...peers.map((peer) => [
@@ -45,6 +56,7 @@ function peersText(peers: PeerInfo[]): string {
       `${Math.round(peer.lastHeardMs / 1000)} s ago`,
       peer.hearsUs === null ? '?' : peer.hearsUs ? 'yes' : 'NO',
       activityText(peer),
+      ...ifPlaced(distanceText(peer), peer.location ? describeLocation(peer.location) : 'unknown'),
       offers(peer),
     ]),
   ];
@@ -78,8 +90,7 @@ function printPeers(invocation: Invocation, peers: PeerInfo[], whenNone: string)
 export function addPresenceCommands(program: Command): void {
   addCommand(program, {
     usage: 'peers',
-    summary:
-      'show who is in reach and by which relays, what they are doing, and whether they hear us',
+    summary: 'show who is in reach, where they are, what they are doing, and whether they hear us',
     examples: ['mcv peers'],
     run: async (invocation) =>
       printPeers(invocation, await invocation.client.get('peers'), 'No one is in range'),
@@ -122,21 +133,37 @@ export function addPresenceCommands(program: Command): void {
       ),
   });
 
-  addCommand<{ at?: { latitude: number; longitude: number } }>(program, {
+  addCommand<{ at?: { latitude: number; longitude: number }; share?: string }>(program, {
     usage: 'location',
-    summary: "set this gateway's location, which its alerts carry; without --at, clear it",
-    examples: ['mcv location --at -33.8568,151.2153'],
+    summary: "set this gateway's location, or whether it is shared; with no option, clear it",
+    examples: ['mcv location --at -33.8568,151.2153', 'mcv location --share off'],
     async run(invocation) {
-      const { at } = invocation.options;
-      const result = await invocation.client.post('location', { ...at });
-      invocation.print(
-        result,
-        at ? `We are at ${describeLocation(at)}` : 'Our location is unknown',
-      );
+      const { at, share } = invocation.options;
+      const lines = [];
+      if (share) {
+        await invocation.client.post('share-position', { share: share === 'on' });
+        lines.push(
+          share === 'on'
+            ? 'The team is told where we are'
+            : 'Only an alert will tell the team where we are',
+        );
+      }
+      if (at || !share) {
+        await invocation.client.post('location', { ...at });
+        lines.push(at ? `We are at ${describeLocation(at)}` : 'Our location is unknown');
+      }
+      invocation.print({}, lines.join('\n'));
     },
-  }).option(
-    '--at <lat,lon>',
-    'the latitude and longitude, in degrees',
-    numbers('latitude', 'longitude'),
-  );
+  })
+    .option(
+      '--at <lat,lon>',
+      'the latitude and longitude, in degrees',
+      numbers('latitude', 'longitude'),
+    )
+    .addOption(
+      new Option(
+        '--share <on|off>',
+        'whether the team is told where we are; an alert always tells it',
+      ).choices(['on', 'off']),
+    );
 }

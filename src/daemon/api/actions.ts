@@ -1,7 +1,7 @@
 /** What a user can ask of a peer with one request and one answer: each is a route and a scenario step. */
 import type { z } from 'zod';
 import { flag, keyword, section, text } from '../../config/fields.js';
-import { criteriaKeys, locationKeys } from '../../config/schema.js';
+import { criteriaKeys, fixKeys, locationKeys } from '../../config/schema.js';
 import type { PushOptions } from '../../peer/direct/remote-push.js';
 import type { Peer } from '../../peer/peer.js';
 import { McvError } from '../../runtime/errors.js';
@@ -141,6 +141,10 @@ export const ACTIONS: Record<string, Action> = {
     'POST',
     { latitude: locationKeys.latitude.optional(), longitude: locationKeys.longitude.optional() },
     setLocation,
+  ),
+  fix: action('POST', fixKeys, (peer, fix) => peer.noteFix(fix)),
+  'share-position': action('POST', { share: flag() }, (peer, { share }) =>
+    peer.sharePosition(share),
   ),
   affiliate: action('POST', { group }, (peer, { group }) => peer.affiliate(group)),
   deaffiliate: action('POST', { group }, (peer, { group }) => peer.deaffiliate(group)),

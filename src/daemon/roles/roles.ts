@@ -11,15 +11,26 @@ const CODE = {
   forward: () => import('./forwarder.js'),
   rtsp: () => import('./rtsp.js'),
   transmit: () => import('./transmitter.js'),
+  gps: () => import('./gps.js'),
+  tak: () => import('./tak.js'),
 };
 
 /** Before the peer starts, so that a broken install shows before it is on the air. */
-export async function loadRoles({ record, forward, rtsp, transmitTo }: PeerConfig): Promise<void> {
+export async function loadRoles({
+  record,
+  forward,
+  rtsp,
+  transmitTo,
+  gps,
+  tak,
+}: PeerConfig): Promise<void> {
   await Promise.all([
     record && CODE.record(),
     forward.length > 0 && CODE.forward(),
     rtsp && CODE.rtsp(),
     transmitTo && CODE.transmit(),
+    gps && CODE.gps(),
+    tak && CODE.tak(),
   ]);
 }
 
@@ -65,6 +76,8 @@ export class Roles {
     transmitTo: group,
     camera,
     microphone,
+    gps,
+    tak,
   }: PeerConfig): Map<string, () => Promise<Role>> {
     const context = this.#context;
     const wanted = new Map<string, () => Promise<Role>>();
@@ -93,6 +106,19 @@ export class Roles {
       wanted.set(`transmit ${JSON.stringify(settings)}`, async () => {
         const { Transmitter } = await CODE.transmit();
         return (this.transmitter = new Transmitter(context, this.#sources, settings));
+      });
+    }
+    if (gps) {
+      const settings = { gps, ...(gps === 'camera' && { camera, microphone }) };
+      wanted.set(`gps ${JSON.stringify(settings)}`, async () => {
+        const { GpsRole } = await CODE.gps();
+        return new GpsRole(context, this.#sources, settings);
+      });
+    }
+    if (tak) {
+      wanted.set(`tak ${JSON.stringify(tak)}`, async () => {
+        const { TakRole } = await CODE.tak();
+        return new TakRole(context, tak, () => this.rtsp);
       });
     }
     return wanted;

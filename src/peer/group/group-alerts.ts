@@ -5,6 +5,9 @@ import type { AlertBody } from '../../protocol/calls/messages.js';
 import type { Crowd } from '../../protocol/crowd.js';
 import type { Message } from '../../protocol/messages.js';
 import { isParty, partyOf } from '../../protocol/parties.js';
+import type { Position } from '../../protocol/presence/messages.js';
+import { validityOf } from '../../protocol/presence/pace.js';
+import { aged } from '../../protocol/presence/position.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
 import type { ForUser } from '../event-queue.js';
@@ -53,7 +56,7 @@ export class GroupAlerts {
       get organization() {
         return user.config.organization;
       },
-      location: () => user.location,
+      location: () => user.whereabouts.position,
       notify: (notice) => this.#notice(notice),
     });
     this.#store = new AlertStore(clock, user.state, group.id, this.#alerts.heard);
@@ -162,10 +165,17 @@ export class GroupAlerts {
       ...partyOf(alert),
       group: this.#group.name,
       organization: alert.organization,
-      location: alert.location ?? null,
+      location: this.#locationOf(alert) ?? null,
       ageMs: Math.round(this.#deps.clock.now() - alert.since),
       acknowledgedByPerson: [...alert.acknowledgedBy.values()],
     };
+  }
+
+  #locationOf(alert: KnownAlert | HeardAlert): Position | undefined {
+    const { clock, user } = this.#deps;
+    if (!('heardAt' in alert)) return user.whereabouts.position;
+    const validMs = alert.state === 'on' ? validityOf(user.timers.alertRepeatMs) : -1;
+    return alert.location && aged(alert.location, clock.now() - alert.heardAt, validMs);
   }
 
   #notice(notice: AlertNotice): void {

@@ -104,7 +104,9 @@ export class GroupChannel {
     const type =
       family === 'alert' ? 'emergency' : body.type === 'announcement' ? body.callType : undefined;
     const priority =
-      family === 'presence' ? PRESENCE_PRIORITY : this.packetPriority(type).signalling;
+      family === 'presence' || (family === 'position' && this.#owner.callType() !== 'emergency')
+        ? PRESENCE_PRIORITY
+        : this.packetPriority(type).signalling;
     const { messenger } = this.#deps;
     const encoding = this.#coder ?? messenger.sealer!.currentKey(id);
     return messenger.send(

@@ -1,4 +1,5 @@
 import type { GroupConfig } from '../../config/schema.js';
+import type { Body } from '../../protocol/messages.js';
 import { isGroup } from '../../protocol/parties.js';
 import { GroupSession, type GroupSessionDeps } from './group-session.js';
 
@@ -27,6 +28,11 @@ export class Groups {
       (group) => kept.find(({ config }) => config.id === group.id) ?? this.#open(group),
     );
     this.start(this.all.filter((session) => !kept.includes(session)));
+  }
+
+  /** To every group but those in which outsiders would hear it. */
+  sendToTeam(bodyFor: (group: GroupConfig) => Body): void {
+    for (const group of this.all) if (!group.isOpenBesideKeys) group.send(bodyFor(group.config));
   }
 
   /** Takes RTP that came to our own address. Returns whether it is of a stream in one of the groups. */

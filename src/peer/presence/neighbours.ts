@@ -14,7 +14,8 @@ import { DiscoveryRecords } from '../../wire/discovery-records.js';
 import type { ForUser } from '../event-queue.js';
 import type { Messenger } from '../messenger.js';
 import { wayTo } from '../relay-report.js';
-import type { OverdueMember, PeerInfo } from '../status.js';
+import type { MemberLocation, OverdueMember, PeerInfo } from '../status.js';
+import { locationOf } from './positions.js';
 
 export interface NeighboursDeps extends ForUser {
   router: Router;
@@ -142,9 +143,11 @@ export class Neighbours {
 
   overdue(): OverdueMember[] {
     const now = this.#deps.clock.now();
-    return this.directory
-      .overdue()
-      .map(({ user, name, heardAt }) => ({ user, name, lastHeardMs: Math.round(now - heardAt) }));
+    return this.directory.overdue().map((device) => {
+      const location = this.#locationOf(device);
+      const lastHeardMs = Math.round(now - device.heardAt);
+      return { ...partyOf(device), lastHeardMs, ...(location && { location }) };
+    });
   }
 
   /** Calls back with the device that takes a user's calls, or with why there is none. */
@@ -177,18 +180,9 @@ export class Neighbours {
     );
   }
 
-  info({
-    instance,
-    user,
-    name,
-    endpoint,
-    designated,
-    heardAt,
-    hearsUs,
-    overdue,
-    capabilities,
-    activity,
-  }: Device): PeerInfo {
+  info(device: Device): PeerInfo {
+    const { instance, user, name, endpoint, designated, heardAt, hearsUs, overdue } = device;
+    const { capabilities, activity } = device;
     const now = this.#deps.clock.now();
     const doing = !overdue && activity && activity.expiresAt > now ? activity.value : undefined;
     const words = ['transmitting', 'receiving', 'recording'] satisfies (keyof Activity)[];
@@ -203,6 +197,7 @@ export class Neighbours {
       hearsUs: overdue ? null : hearsUs,
       activity: doing ? words.filter((word) => doing[word]) : null,
       capabilities: capabilities && capabilities.expiresAt > now ? capabilities.value : null,
+      location: this.#locationOf(device),
     };
   }
 
@@ -216,5 +211,9 @@ export class Neighbours {
     this.#discovery.close();
     this.#mdns.close();
     this.directory.close();
+  }
+
+  #locationOf(device: Device): MemberLocation | null {
+    return locationOf(device, this.#deps.clock.now(), this.#deps.user.whereabouts.location);
   }
 }

@@ -113,9 +113,10 @@ export class Sharing {
     const device = this.#deps.directory.get(from.instance);
     // A sender chooses its instance number, so it may be another user's.
     if (device?.user !== from.user) return;
-    const expiresAt = this.#deps.clock.now() + body.validMs;
-    device.activity = { value: body.activity, expiresAt };
-    if ('capabilities' in body) device.capabilities = { value: body.capabilities, expiresAt };
+    const heardAt = this.#deps.clock.now();
+    const times = { heardAt, expiresAt: heardAt + body.validMs };
+    device.activity = { value: body.activity, ...times };
+    if ('capabilities' in body) device.capabilities = { value: body.capabilities, ...times };
     if (body.queryId !== undefined) this.#queries.get(body.queryId)?.noteAnswer(from.instance);
   }
 
@@ -142,7 +143,8 @@ export class Sharing {
   }
 
   #capabilities(): Capabilities {
-    const { config, location } = this.#deps.user;
+    const { config, whereabouts } = this.#deps.user;
+    const location = whereabouts.isShared ? whereabouts.location : undefined;
     const { exists, hasFailed } = this.#deps.camera;
     const camera = { camera: exists, ...(hasFailed && { cameraFailed: true }) };
     const isUsual = config.capabilities.codecs.join() === 'h264';

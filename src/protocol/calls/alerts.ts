@@ -3,7 +3,7 @@ import { Recent } from '../../runtime/recent.js';
 import { startActor } from '../actor.js';
 import type { Message } from '../messages.js';
 import { type Party, isParty, partyOf } from '../parties.js';
-import type { Location } from '../presence/messages.js';
+import type { Position } from '../presence/messages.js';
 import { alertMachine } from './alert-machine.js';
 import {
   type AlertContext,
@@ -16,7 +16,7 @@ import type { AlertBody, AlertReply } from './messages.js';
 
 export interface AlertsPort extends AlertContext {
   organization: string;
-  location(): Location | undefined;
+  location(): Position | undefined;
 }
 
 export interface OwnAlert extends KnownAlert {

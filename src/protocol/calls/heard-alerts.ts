@@ -4,7 +4,7 @@ import { Recent, RecentMap } from '../../runtime/recent.js';
 import type { Crowd } from '../crowd.js';
 import type { Message } from '../messages.js';
 import { type Party, type Sender, isParty, partyOf } from '../parties.js';
-import type { Location } from '../presence/messages.js';
+import type { Position } from '../presence/messages.js';
 import { Repeater } from '../repeater.js';
 import type { Timers } from '../timers.js';
 import type { Alert, AlertBody } from './messages.js';
@@ -38,7 +38,7 @@ class EndedAlerts {
 export interface KnownAlert extends Party {
   alertId: number;
   organization: string;
-  location: Location | undefined;
+  location: Position | undefined;
   since: number;
   /** By user ID: the people who have said that they saw it. */
   acknowledgedBy: Map<string, Party>;

@@ -1,13 +1,13 @@
 /** The messages of alerts, private calls and pushes. */
 import type { MediaDescription, Party } from '../parties.js';
-import type { Location } from '../presence/messages.js';
+import type { Position } from '../presence/messages.js';
 
 /** TS 23.281 7.1.3.2.7. Repeated until it is cancelled. */
 export interface Alert {
   type: 'alert';
   alertId: number;
   organization: string;
-  location?: Location;
+  location?: Position;
   ageMs: number;
 }
 

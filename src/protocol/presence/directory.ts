@@ -1,12 +1,13 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { Recent, RecentMap } from '../../runtime/recent.js';
-import { type Endpoint, type Party, type Sender, isParty } from '../parties.js';
-import type { Activity, Advert, Capabilities } from './messages.js';
+import { type Endpoint, type Sender, isParty } from '../parties.js';
+import type { Activity, Advert, Capabilities, PositionReport } from './messages.js';
 import { periodOf } from './pace.js';
 import { type Expectation, beating, graceMs, missedAt } from './roll-call.js';
 
 interface Cached<Value> {
   value: Value;
+  heardAt: number;
   expiresAt: number;
 }
 
@@ -25,6 +26,8 @@ export interface Device extends Sender, Expectation {
   hearsUs: boolean | null;
   capabilities?: Cached<Capabilities>;
   activity?: Cached<Activity>;
+  /** Its latest report, which is kept when it is stale. */
+  position?: PositionReport & { heardAt: number; sequence: number };
 }
 
 export interface DirectoryListener {
@@ -54,7 +57,7 @@ export class Directory {
   /** Those who said goodbye, so that their last releases do not bring them back. */
   readonly #departed = new Recent<number>(MAX_DEPARTED);
   /** By user ID. They outlast their entries, or a member who is gone would soon be forgotten. */
-  readonly #overdue = new RecentMap<string, Party & { heardAt: number }>(MAX_DEVICES);
+  readonly #overdue = new RecentMap<string, Device>(MAX_DEVICES);
   readonly #clock: Clock;
   readonly #listener: DirectoryListener;
   readonly #sweep: Timer;
@@ -92,7 +95,7 @@ export class Directory {
   }
 
   /** The users of whom no device has been heard since one became overdue. */
-  overdue(): (Party & { heardAt: number })[] {
+  overdue(): Device[] {
     return [...this.#overdue.values()];
   }
 
@@ -228,12 +231,12 @@ export class Directory {
 
   #noteOverdue(device: Device): void {
     if (device.overdue) return;
-    const { user, name, heardAt } = device;
+    const { user, heardAt } = device;
     const others = this.all().filter((other) => other !== device && other.user === user);
     // It has started again, and this is its former self.
     if (others.some(({ firstHeardAt }) => firstHeardAt > heardAt)) return;
     device.overdue = true;
-    if (others.every(({ overdue }) => overdue)) this.#overdue.set(user, { user, name, heardAt });
+    if (others.every(({ overdue }) => overdue)) this.#overdue.set(user, device);
     this.#listener.onOverdue(device);
   }
 }

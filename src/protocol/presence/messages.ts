@@ -8,6 +8,31 @@ export interface Location {
   longitude: number;
 }
 
+/** What a GPS receiver measures. */
+export interface Fix extends Location {
+  accuracyMetres?: number;
+  /** Above the ellipsoid. */
+  altitudeMetres?: number;
+  metresPerSecond?: number;
+  /** Clockwise from true north. */
+  courseDegrees?: number;
+}
+
+/** A fix, or a location that was set by hand, which has no age and is never stale. */
+export interface Position extends Fix {
+  ageMs?: number;
+  /** The user may be elsewhere by now. */
+  stale?: boolean;
+}
+
+export interface PositionReport {
+  type: 'position-report';
+  /** Absent when the user has stopped sharing it, or has set it by hand. */
+  position?: Position;
+  /** It is stale if no other report has come after this long. */
+  validMs: number;
+}
+
 export interface Capabilities {
   codecs: string[];
   resolutions: string[];
