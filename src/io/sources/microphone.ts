@@ -6,18 +6,25 @@ import type { Playout } from './playout.js';
 import { readAudio } from './audio-alone.js';
 import { BackOff, type Device, runOnce, type Supervision } from './supervision.js';
 
-const FIRST_PACKET_MS = 10_000;
-/** 20 ms of what ffmpeg asks PulseAudio for. Left alone, the server may gather seconds. */
-const PULSE_FRAGMENT_BYTES = 3840;
+export const FIRST_PACKET_MS = 10_000;
+/** Of what ffmpeg asks PulseAudio for: 16-bit stereo at 48 kHz. */
+const PULSE_BYTES_PER_MS = 192;
 
 /** Those that this process is supervising. */
 export const microphonesInUse = new Set<{ name: string; trouble?: string }>();
 
-/** `pulse` and `pulse:SOURCE` are PulseAudio's. Any other name is ALSA's. */
-export function microphoneInput(name: string): string[] {
+/** `pulse` and `pulse:NAME` are PulseAudio's. Any other name is ALSA's. */
+export function pulseDevice(name: string): { name?: string } | undefined {
   const pulse = /^pulse(?::(.+))?$/s.exec(name);
+  return pulse ? { name: pulse[1] } : undefined;
+}
+
+/** PulseAudio hands over `fragmentMs` at a time. Left alone, it may gather seconds. */
+export function microphoneInput(name: string, fragmentMs = 20): string[] {
+  const pulse = pulseDevice(name);
+  const fragmentBytes = fragmentMs * PULSE_BYTES_PER_MS;
   const device = pulse
-    ? ['-f', 'pulse', '-fragment_size', `${PULSE_FRAGMENT_BYTES}`, '-i', pulse[1] ?? 'default']
+    ? ['-f', 'pulse', '-fragment_size', `${fragmentBytes}`, '-i', pulse.name ?? 'default']
     : ['-f', 'alsa', '-i', name];
   return ['-probesize', '32', ...device];
 }

@@ -1,13 +1,26 @@
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND } from '../../codec/frame.js';
 import { OPUS_SAMPLE_RATE, PACKET_TICKS } from '../../codec/opus.js';
+import { ENCODER_DELAY_SAMPLES } from '../../codec/voice.js';
 
 /**
- * 20 ms at a constant 32 kbit/s. Packets of one size need no container to tell them apart, and
- * say nothing about encrypted speech (RFC 6562).
+ * Every packet is 20 ms at a constant rate. Packets of one size need no container to tell them
+ * apart, and say nothing about encrypted speech (RFC 6562).
  */
-const PACKET_BYTES = 80;
-/** libopus delays audio by this much, so it is fed that much early and nothing has to be skipped. */
-const PRE_SKIP_SECONDS = 312 / OPUS_SAMPLE_RATE;
+export interface Encoding {
+  packetBytes: number;
+  application: 'audio' | 'voip';
+  /** How much is cut from the start, to make up for the encoder's delay. */
+  earlySamples: number;
+}
+
+/** 32 kbit/s. It is fed early, so that it keeps with its picture and nothing has to be skipped. */
+export const SOUNDTRACK: Encoding = {
+  packetBytes: 80,
+  application: 'audio',
+  earlySamples: ENCODER_DELAY_SAMPLES,
+};
+/** 16 kbit/s. There is no picture to keep with, and no sample may be lost. */
+export const SPEECH: Encoding = { packetBytes: 40, application: 'voip', earlySamples: 0 };
 
 /**
  * For ffmpeg's `setpts`: takes out any step back, and any step of over a second. ffmpeg follows a
@@ -21,8 +34,14 @@ const TIMING = { file: [], camera: [`asetpts=${WITHOUT_JUMPS}`], samples: ['aset
 export type AudioTiming = keyof typeof TIMING;
 
 /** An output of ffmpeg: its input's first audio, with no gaps, from `startTicks` of that input. */
-export function opusOutput(pipe: string, timing: AudioTiming, startTicks = 0): string[] {
-  const startSeconds = startTicks / VIDEO_TICKS_PER_SECOND + PRE_SKIP_SECONDS;
+export function opusOutput(
+  pipe: string,
+  timing: AudioTiming,
+  startTicks = 0,
+  { packetBytes, application, earlySamples } = SOUNDTRACK,
+): string[] {
+  const startSeconds = startTicks / VIDEO_TICKS_PER_SECOND + earlySamples / OPUS_SAMPLE_RATE;
+  const bitsPerSecond = (8 * packetBytes * VIDEO_TICKS_PER_SECOND) / PACKET_TICKS;
   const filters = [
     ...TIMING[timing],
     `asetpts=PTS-(${startSeconds.toFixed(6)})/TB`,
@@ -31,22 +50,28 @@ export function opusOutput(pipe: string, timing: AudioTiming, startTicks = 0): s
   ];
   return [
     ...['-map', '0:a:0', '-af', filters.join(','), '-ac', '1'],
-    ...['-c:a', 'libopus', '-b:a', '32k', '-vbr', 'off', '-frame_duration', '20'],
+    ...['-c:a', 'libopus', '-application', application],
+    ...['-b:a', `${bitsPerSecond}`, '-vbr', 'off', '-frame_duration', '20'],
     ...['-f', 'data', '-flush_packets', '1', pipe],
   ];
 }
 
 /** Reads that output. Timestamps start at 0. */
 export class OpusReader {
+  readonly #packetBytes: number;
   #pending: Buffer = Buffer.alloc(0);
   #count = 0;
+
+  constructor({ packetBytes } = SOUNDTRACK) {
+    this.#packetBytes = packetBytes;
+  }
 
   push(chunk: Uint8Array): AudioPacket[] {
     const packets = [];
     let rest = Buffer.concat([this.#pending, chunk]);
-    for (; rest.length >= PACKET_BYTES; rest = rest.subarray(PACKET_BYTES)) {
+    for (; rest.length >= this.#packetBytes; rest = rest.subarray(this.#packetBytes)) {
       const timestamp = this.#count++ * PACKET_TICKS;
-      packets.push({ payload: rest.subarray(0, PACKET_BYTES), timestamp });
+      packets.push({ payload: rest.subarray(0, this.#packetBytes), timestamp });
     }
     this.#pending = rest;
     return packets;
