@@ -1,7 +1,8 @@
 /** All that the runner asks of an engine. Peers are named by name; times count from the run's start. */
-import type { VideoFrame } from '../src/codec/frame.js';
+import type { AudioPacket, VideoFrame } from '../src/codec/frame.js';
 import type { Clip } from '../src/io/sources/clip.js';
 import type { PeerStatus } from '../src/peer/status.js';
+import type { TalkOptions } from '../src/peer/talk.js';
 import type { TransmitOptions } from '../src/peer/transmission.js';
 import type { Outcome } from '../src/protocol/transmission/port.js';
 import type { Random } from '../src/runtime/random.js';
@@ -47,6 +48,15 @@ export interface TransmitRequest {
   onFrame(frame: VideoFrame): void;
 }
 
+export interface TalkRequest {
+  target: string;
+  options: TalkOptions;
+  /** To write once granted, each at its timestamp. The talk is finished after the last. */
+  packets: Iterable<AudioPacket>;
+  /** Call it just before each packet is written. */
+  onPacket(packet: AudioPacket): void;
+}
+
 /**
  * One running team. The runner never asks a peer that is not running for anything, and time goes
  * on while it waits for `start`, `act`, `transmit` and `status`. It ignores what becomes of a request once
@@ -69,6 +79,7 @@ export interface World {
   act(peer: string, action: string, parameters: Record<string, unknown>): Promise<unknown>;
   /** Resolves when the request or its transmission ends. Rejects if it could not even be made. */
   transmit(peer: string, request: TransmitRequest): Promise<Outcome>;
+  talk(peer: string, request: TalkRequest): Promise<Outcome>;
   /** Asks for those streams, for as long as the step says. Resolves once it has begun to. */
   watch(peer: string, step: WatchStep): Promise<void>;
   status(peer: string): Promise<PeerStatus>;

@@ -1,20 +1,39 @@
+import type { AudioPacket } from '../src/codec/frame.js';
 import { apiError } from '../src/daemon/api/exchange.js';
 import type { Clip } from '../src/io/sources/clip.js';
-import { describeOutcome } from '../src/peer/describe.js';
+import { describeOutcome, describeTalkOutcome } from '../src/peer/describe.js';
 import type { PeerStatus } from '../src/peer/status.js';
+import type { Outcome } from '../src/protocol/transmission/port.js';
 import type { World } from './engine.js';
 import type { StepRecord } from './results/record.js';
-import type { FrameRecorder, Recorder } from './results/recorder.js';
+import type { FrameRecorder, Recorder, VoiceRecorder } from './results/recorder.js';
 import { looped, padded } from './scenario/clips.js';
-import type { ActionStep, PeerStep, TransmitStep, WatchStep } from './scenario/scenario.js';
+import type {
+  ActionStep,
+  PeerStep,
+  TalkStep,
+  TransmitStep,
+  WatchStep,
+} from './scenario/scenario.js';
+import { repeated } from './scenario/speech.js';
 
 type Ending = Pick<StepRecord, 'answer' | 'error'>;
+
+interface Media {
+  clips: Map<string, Clip>;
+  speech: AudioPacket[];
+}
+
+function endingOf(outcome: Outcome, describe: (outcome: Outcome) => string): Ending {
+  if (outcome.result !== 'refused') return { answer: outcome };
+  return { answer: outcome, error: { kind: 'refused', message: describe(outcome) } };
+}
 
 /** Takes the steps of peers. One that waits for its answer holds up no other. */
 export class Cast {
   readonly #world: World;
   readonly #recorder: Recorder;
-  readonly #clips: Map<string, Clip>;
+  readonly #media: Media;
   /** For each running peer: resolves once it answers. */
   readonly #ready = new Map<string, Promise<unknown>>();
   readonly #stopping = new Map<string, Promise<unknown>>();
@@ -22,16 +41,16 @@ export class Cast {
   /** An engine that cannot start, kill or step a peer has not run the scenario. */
   #fault: { cause: unknown } | undefined;
 
-  constructor(world: World, recorder: Recorder, clips: Map<string, Clip>, running: string[]) {
+  constructor(world: World, recorder: Recorder, media: Media, running: string[]) {
     this.#world = world;
     this.#recorder = recorder;
-    this.#clips = clips;
+    this.#media = media;
     for (const peer of running) this.#ready.set(peer, Promise.resolve());
   }
 
   take(step: PeerStep, record: StepRecord): void {
     const { kind, peer } = step;
-    if (kind === 'transmit' || kind === 'watch' || kind === 'action')
+    if (kind === 'transmit' || kind === 'talk' || kind === 'watch' || kind === 'action')
       return this.#request(step, record);
     if (kind === 'step-clock') {
       const stepped = this.#after(this.#ready.get(peer), () =>
@@ -51,13 +70,13 @@ export class Cast {
   async statuses(): Promise<Map<string, PeerStatus>> {
     const statuses = [...this.#ready].map(async ([peer, ready]) => {
       await ready;
-      this.requireAudio();
+      this.requireNoFault();
       return [peer, await this.#world.status(peer)] as const;
     });
     return new Map(await Promise.all(statuses));
   }
 
-  requireAudio(): void {
+  requireNoFault(): void {
     if (this.#fault) throw this.#fault.cause;
   }
 
@@ -84,13 +103,14 @@ export class Cast {
     this.#ready.delete(peer);
   }
 
-  #request(step: ActionStep | TransmitStep | WatchStep, record: StepRecord): void {
+  #request(step: ActionStep | TransmitStep | TalkStep | WatchStep, record: StepRecord): void {
     record.state = 'pending';
     this.#pending.set(record, step);
     const ask = async (): Promise<Ending> => {
       await this.#ready.get(step.peer);
       if (!this.#pending.has(record)) return {};
       if (step.kind === 'transmit') return this.#transmit(step);
+      if (step.kind === 'talk') return this.#talk(step);
       if (step.kind === 'watch') return { answer: await this.#world.watch(step.peer, step) };
       return { answer: await this.#world.act(step.peer, step.action, step.parameters) };
     };
@@ -103,7 +123,7 @@ export class Cast {
   }
 
   async #transmit({ peer, target, options, ...step }: TransmitStep): Promise<Ending> {
-    const clip = step.clip === undefined ? undefined : this.#clips.get(step.clip);
+    const clip = step.clip === undefined ? undefined : this.#media.clips.get(step.clip);
     const durationMs = step.durationMs ?? clip?.durationMs ?? Infinity;
     let note: FrameRecorder | undefined;
     const outcome = await this.#world.transmit(peer, {
@@ -116,7 +136,20 @@ export class Cast {
         note(frame, this.#world.now());
       },
     });
-    if (outcome.result !== 'refused') return { answer: outcome };
-    return { answer: outcome, error: { kind: 'refused', message: describeOutcome(outcome) } };
+    return endingOf(outcome, describeOutcome);
+  }
+
+  async #talk({ peer, target, options, durationMs }: TalkStep): Promise<Ending> {
+    let note: VoiceRecorder | undefined;
+    const outcome = await this.#world.talk(peer, {
+      target,
+      options,
+      packets: repeated(this.#media.speech, durationMs),
+      onPacket: (packet) => {
+        note ??= this.#recorder.speaking(peer, target);
+        note(packet, this.#world.now());
+      },
+    });
+    return endingOf(outcome, describeTalkOutcome);
   }
 }

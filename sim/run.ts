@@ -8,6 +8,7 @@ import { servedStreams } from './results/served-streams.js';
 import { Cast } from './run-cast.js';
 import { clipsOf } from './scenario/clips.js';
 import type { PeerStep, Scenario, Step } from './scenario/scenario.js';
+import { speechOf } from './scenario/speech.js';
 import { Topology } from './scenario/topology.js';
 import { virtualEngine } from './virtual/engine.js';
 
@@ -38,6 +39,7 @@ export async function runScenario(
   { engine = virtualEngine, seed = 1, signal, onProgress }: RunOptions = {},
 ): Promise<RunRecord> {
   const clips = await clipsOf(written);
+  const speech = await speechOf(written);
   const scenario = provisioned(written, engine.keySource());
   const { timeline, durationMs, peers } = scenario;
   const recorder = new Recorder(scenario.radio.channelKbps);
@@ -50,7 +52,7 @@ export async function runScenario(
 
   const world = await engine.open({ scenario, seed, links, topology, clips, recorder, signal });
   const running = peers.filter((peer) => peer.runningAtStart).map(({ name }) => name);
-  const cast = new Cast(world, recorder, clips, running);
+  const cast = new Cast(world, recorder, { clips, speech }, running);
 
   async function updateLinks(atMs: number): Promise<void> {
     const changes = topology.changes(atMs);
@@ -77,7 +79,7 @@ export async function runScenario(
       await updateLinks(atMs);
       if (checkpoints.has(atMs)) log.checkpoints.push({ atMs, statuses: await cast.statuses() });
       if (signal?.aborted) throw new McvError('failed', 'interrupted');
-      cast.requireAudio();
+      cast.requireNoFault();
       recorder.requireRoom();
       onProgress?.(atMs);
     }

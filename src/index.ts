@@ -1,6 +1,7 @@
 /// <reference types="node" preserve="true" />
 /** The public API. Whatever is exported here keeps working in every later release. */
 export type { AudioPacket, CodecName, VideoFrame } from './codec/frame.js';
+export type { VoicePacket } from './codec/voice.js';
 export { loadConfig, parseConfig } from './config/load.js';
 export type { PeerConfig, PeerConfigInput } from './config/schema.js';
 export type { Camera, CameraReader } from './io/sources/source.js';
@@ -11,6 +12,7 @@ export { UdpUplink } from './net/udp/uplink.js';
 export type { PrivateCall } from './peer/direct/private-call.js';
 export type { PushOptions, Pushing } from './peer/direct/remote-push.js';
 export type { CallInfo, PeerEvent } from './peer/events.js';
+export type { HeardTalk, Listener, TalkReader, TalkSummary } from './peer/heard-talk.js';
 export { type AnnounceOptions, Peer, type PeerOptions } from './peer/peer.js';
 export type { Reader, Reception, ReceptionSummary, Watcher } from './peer/reception.js';
 export type {
@@ -26,6 +28,7 @@ export type {
   TransmissionState,
 } from './peer/status.js';
 export type { Store } from './peer/stored-state.js';
+export type { Talk, TalkOptions } from './peer/talk.js';
 export type { Transmission, TransmitOptions } from './peer/transmission.js';
 export type { Direction } from './protocol/calls/messages.js';
 export type { Ending } from './protocol/calls/private-call-machine.js';

@@ -20,6 +20,7 @@ import { videoEntry, videoEntryInLab } from './video/entry.js';
 import { videoUnderLoss } from './video/loss.js';
 import { videoMemory } from './video/memory.js';
 import { virtualScale } from './virtual-scale.js';
+import { voice, voiceInLab } from './voice.js';
 
 const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   footprint,
@@ -31,6 +32,8 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   relays,
   'relays-lab': relaysInLab,
   'relays-cost': relayCost,
+  voice,
+  'voice-lab': voiceInLab,
   sweep,
   arbitration,
   'arbitration-protected': arbitrationProtected,

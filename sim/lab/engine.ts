@@ -2,18 +2,20 @@ import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { DatagramReader } from '../../src/capture/network/datagrams.js';
+import type { PeerEvent } from '../../src/peer/events.js';
 import type { PeerStatus } from '../../src/peer/status.js';
+import type { Party } from '../../src/protocol/parties.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { systemRandom } from '../../src/runtime/random.js';
-import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
+import type { Engine, Setup, TalkRequest, TransmitRequest, World } from '../engine.js';
 import type { LinkChange } from '../link-conditions.js';
 import type { Recorder } from '../results/recorder.js';
 import type { WatchStep } from '../scenario/scenario.js';
 import type { LabDaemon } from './daemon.js';
 import { Lab, startTogether } from './lab.js';
 import { requireTools } from './network/tools.js';
-import { act, followReceptions, sleepUntil, transmit, watch } from './requests.js';
+import { act, followReceptions, listen, sleepUntil, talk, transmit, watch } from './requests.js';
 
 const LAST_WORDS_MS = 2000;
 
@@ -65,9 +67,10 @@ class LabWorld implements World {
     );
     for (const daemon of lab.daemons) {
       daemon.on('died', (error) => this.#cutShort.abort(error));
-      daemon.on('event', (event, timeMs) =>
-        this.#record(timeMs, (atMs) => recorder.event(daemon.name, event, atMs)),
-      );
+      daemon.on('event', (event, timeMs) => {
+        this.#record(timeMs, (atMs) => recorder.event(daemon.name, event, atMs));
+        if (event.type === 'talker-started') this.#listen(daemon, event);
+      });
     }
   }
 
@@ -131,6 +134,10 @@ class LabWorld implements World {
     return transmit(this.#lab.daemon(peer).client, request, this.#ended.signal);
   }
 
+  talk(peer: string, request: TalkRequest): Promise<Outcome> {
+    return talk(this.#lab.daemon(peer).client, request, this.#ended.signal);
+  }
+
   watch(peer: string, step: WatchStep): Promise<void> {
     return watch(this.#lab.daemon(peer).client, step, this.#ended.signal);
   }
@@ -164,6 +171,15 @@ class LabWorld implements World {
       return (frame) => recordFrame(frame, this.now());
     });
     ended.catch((error: unknown) => this.#cutShort.abort(error));
+  }
+
+  /** The daemon keeps the start of a talk for us, so the first packets only seem later than they were. */
+  #listen({ name, client }: LabDaemon, event: Extract<PeerEvent, Party>): void {
+    const isPrivate = !('group' in event);
+    const target = 'group' in event ? event.group : event.user;
+    const note = this.#recorder.hearing(name, { from: event, target, isPrivate });
+    // What a dead daemon did not pass on counts as not heard.
+    listen(client, target, event.user, (packet) => note(packet, this.now())).catch(() => {});
   }
 
   /** The daemons' farewells, after the end, are no part of the run. */

@@ -4,6 +4,7 @@ import type { ClientRequest } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type Client,
+  type Opened,
   type Parameters,
   chunksOf,
   daemonWentAway,
@@ -11,16 +12,16 @@ import {
 } from '../../src/cli/client.js';
 import { ACTIONS } from '../../src/daemon/api/actions.js';
 import type { ReceptionsNotice, TransmitNotice } from '../../src/daemon/api/notices.js';
-import { frameRecord, readRecords } from '../../src/daemon/api/records.js';
-import type { VideoFrame } from '../../src/codec/frame.js';
+import { audioRecord, frameRecord, readRecords } from '../../src/daemon/api/records.js';
+import { type AudioPacket, TICKS_PER_MS, type VideoFrame } from '../../src/codec/frame.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { McvError } from '../../src/runtime/errors.js';
-import type { TransmitRequest } from '../engine.js';
+import type { TalkRequest, TransmitRequest } from '../engine.js';
 import type { StreamStart } from '../results/recorder.js';
 import type { WatchStep } from '../scenario/scenario.js';
 
 /** What the notice `ended` has beside the outcome. */
-const NOT_OF_OUTCOME = ['type', 'frames', 'bytes', 'packets', 'droppedFrames'];
+const NOT_OF_OUTCOME = ['type', 'frames', 'bytes', 'packets', 'droppedFrames', 'heardBy'];
 
 /** Resolves when `performance.now()` has reached `dueMs`, which a timer alone may fall short of. */
 export async function sleepUntil(dueMs: number, signal: AbortSignal): Promise<void> {
@@ -53,20 +54,28 @@ async function play(
   body.end();
 }
 
-/** Once `runEnded` aborts, no more frames are written. */
-export async function transmit(
-  client: Client,
-  wanted: TransmitRequest,
+async function speak(wanted: TalkRequest, body: ClientRequest, signal: AbortSignal): Promise<void> {
+  const grantedMs = performance.now();
+  for (const packet of wanted.packets) {
+    await sleepUntil(grantedMs + packet.timestamp / TICKS_PER_MS, signal);
+    wanted.onPacket(packet);
+    body.write(audioRecord(packet));
+  }
+  body.end();
+}
+
+/** Once `runEnded` aborts, nothing more is written. */
+async function onceGranted(
+  { request, response }: Opened,
+  write: (body: ClientRequest, signal: AbortSignal) => Promise<void>,
   runEnded: AbortSignal,
 ): Promise<Outcome> {
-  const { target, options } = wanted;
-  const { request, response } = client.open('POST', 'transmit', { target, ...options });
   const over = new AbortController();
   const signal = AbortSignal.any([over.signal, runEnded]);
   try {
     for await (const notice of jsonLinesOf<TransmitNotice>(await response)) {
       // Playing fails only when it is cut short, and the answer then says why.
-      if (notice.type === 'granted') play(wanted, request, signal).catch(() => {});
+      if (notice.type === 'granted') write(request, signal).catch(() => {});
       if (notice.type !== 'ended') continue;
       const fields = Object.entries(notice).filter(([key]) => !NOT_OF_OUTCOME.includes(key));
       return Object.fromEntries(fields) as Outcome;
@@ -76,6 +85,32 @@ export async function transmit(
     over.abort();
     request.destroy();
   }
+}
+
+export function transmit(
+  client: Client,
+  wanted: TransmitRequest,
+  runEnded: AbortSignal,
+): Promise<Outcome> {
+  const opened = client.open('POST', 'transmit', { target: wanted.target, ...wanted.options });
+  return onceGranted(opened, (body, signal) => play(wanted, body, signal), runEnded);
+}
+
+export function talk(client: Client, wanted: TalkRequest, runEnded: AbortSignal): Promise<Outcome> {
+  const query = { target: wanted.target, source: 'body', ...wanted.options };
+  const opened = client.open('POST', 'talk', query);
+  return onceGranted(opened, (body, signal) => speak(wanted, body, signal), runEnded);
+}
+
+export async function listen(
+  client: Client,
+  target: string,
+  from: string,
+  onAudio: (packet: AudioPacket) => void,
+): Promise<void> {
+  const response = await client.stream('GET', 'listen', { target, from });
+  for await (const record of readRecords(chunksOf(response)))
+    if ('audio' in record) onAudio(record.audio);
 }
 
 /** The frames are thrown away, since `followReceptions` has them too. */

@@ -32,7 +32,9 @@ function readDiscovery(datagram: Uint8Array): ReadMessage {
 
 function describe(message: Message): ReadMessage {
   const { body, group, to } = message;
-  const isChatter = body.type === 'capability-announcement' && body.queryId === undefined;
+  const isChatter =
+    body.type === 'position-report' ||
+    (body.type === 'capability-announcement' && body.queryId === undefined);
   return { type: body.type, details: messageDetails(message), group, to, isChatter };
 }
 

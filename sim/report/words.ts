@@ -21,7 +21,8 @@ export function eventText(event: PeerEvent, { groups }: Scenario): string {
 function deedText(step: Step): string {
   switch (step.kind) {
     case 'transmit':
-      return `transmit to ${step.target} ${fieldsText(step.options)}`.trim();
+    case 'talk':
+      return `${step.kind} to ${step.target} ${fieldsText(step.options)}`.trim();
     case 'watch':
       return `watch ${step.target} ${fieldsText({ from: step.from })}`.trim();
     case 'action':

@@ -5,7 +5,7 @@ import { forcedTimesOf, isOnDemand, watchesOf } from './demand.js';
 import type { ReceivedStream, RunRecord, Stream } from './record.js';
 
 /** A frame sent later than this before the end may still have been on its way. */
-const IN_FLIGHT_MS = 500;
+export const IN_FLIGHT_MS = 500;
 
 export function within(
   atMs: number,
@@ -38,7 +38,10 @@ export interface Turn {
   anyway: boolean;
 }
 
-export function turnsOf({ events, steps }: RunRecord): Turn[] {
+export function turnsOf(
+  { events, steps }: RunRecord,
+  of: 'transmit' | 'talk' = 'transmit',
+): Turn[] {
   const turns: Turn[] = [];
   const open = new Map<string, Turn>();
   for (const { atMs, peer, event } of events) {
@@ -46,17 +49,18 @@ export function turnsOf({ events, steps }: RunRecord): Turn[] {
     const where =
       'group' in event ? { group: event.group, target: event.group } : { target: event.withName };
     const key = `${peer}\n${where.target}`;
-    if (event.type === 'transmit-requested') {
+    if (event.type === `${of}-requested`) {
       turns.push({ peer, ...where, requestedMs: atMs, anyway: false });
       open.set(key, turns.at(-1)!);
     }
     const turn = open.get(key);
     if (!turn) continue;
-    if (event.type === 'transmit-granted') turn.grantedMs ??= atMs;
+    if (event.type === `${of}-granted`) turn.grantedMs ??= atMs;
     if (event.type === 'transmitter-started' && event.name === peer) turn.anyway = event.anyway;
-    if (event.type !== 'transmit-ended') continue;
+    if (event.type !== `${of}-ended`) continue;
     turn.endedMs = atMs;
-    if (event.result !== 'finished') turn.cutAfterFrames = event.frames;
+    if (event.type === 'transmit-ended' && event.result !== 'finished')
+      turn.cutAfterFrames = event.frames;
     open.delete(key);
   }
   for (const { step, atMs } of steps) {

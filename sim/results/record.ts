@@ -33,6 +33,8 @@ export interface RunRecord {
   collisions: number;
   sent: Stream[];
   received: ReceivedStream[];
+  spoken: Speech[];
+  heard: (Speech & { peer: string })[];
   /** One for each time that an expectation names, and one at the end. */
   checkpoints: Checkpoint[];
 }
@@ -86,6 +88,11 @@ export interface Stream {
 
 export interface ReceivedStream extends Stream {
   peer: string;
+}
+
+/** One talk. A packet's `id` is its place in the talk and its content. */
+export interface Speech extends Pick<Stream, 'from' | 'target'> {
+  packets: { atMs: number; id: string }[];
 }
 
 export interface Checkpoint {

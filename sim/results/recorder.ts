@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { VideoFrame } from '../../src/codec/frame.js';
+import type { AudioPacket, VideoFrame } from '../../src/codec/frame.js';
 import { codecOf } from '../../src/codec/registry.js';
 import type { PeerEvent } from '../../src/peer/events.js';
 import type { Reception } from '../../src/peer/reception.js';
@@ -8,9 +8,9 @@ import { headerBytesOf } from '../../src/runtime/ip.js';
 import { isTransmissionControl } from '../../src/wire/3gpp/rtcp-app.js';
 import { type HopPurpose, readHopHeader } from '../../src/wire/hop.js';
 import { isRtcpType, isRtpOrRtcp } from '../../src/wire/rtp.js';
-import { streamOf } from '../../src/wire/streams.js';
+import { isVoice, streamOf } from '../../src/wire/streams.js';
 import { AirLog, type Purpose } from './air-log.js';
-import type { Mishap, Packet, PacketKind, RunRecord, Stream } from './record.js';
+import type { Mishap, Packet, PacketKind, RunRecord, Speech, Stream } from './record.js';
 
 /** For each kind, so that a flood of video leaves room for the control messages. */
 const MAX_KEPT_BYTES = 128 * 1024 * 1024;
@@ -30,11 +30,12 @@ const OF_HOP_PURPOSE: Record<HopPurpose, [PacketKind, Purpose]> = {
 
 type Observations = Pick<
   RunRecord,
-  'events' | 'packets' | 'traffic' | 'air' | Mishap | 'sent' | 'received'
+  'events' | 'packets' | 'traffic' | 'air' | Mishap | 'sent' | 'received' | 'spoken' | 'heard'
 >;
 
 export type StreamStart = Pick<Reception, 'from' | 'target' | 'isPrivate'>;
 export type FrameRecorder = (frame: VideoFrame, atMs: number) => void;
+export type VoiceRecorder = (packet: AudioPacket, atMs: number) => void;
 
 /** With IP and UDP headers. */
 export const airBytesOf = ({
@@ -58,6 +59,7 @@ function purposeOf(datagram: Uint8Array, kind: PacketKind): Purpose {
   if (typeof hop === 'object') return OF_HOP_PURPOSE[hop.purpose][1];
   if (kind === 'control') return kind;
   if (kind === 'rtcp') return datagram[1] === SENDER_REPORT ? 'reports' : 'feedback';
+  if (isVoice(datagram)) return 'audio';
   const stream = streamOf(datagram);
   return stream === 'video' || stream === 'audio' ? stream : 'repair';
 }
@@ -88,6 +90,8 @@ export class Recorder {
     collisions: 0,
     sent: [],
     received: [],
+    spoken: [],
+    heard: [],
   };
 
   constructor(channelKbps = Infinity) {
@@ -131,6 +135,15 @@ export class Recorder {
     return this.#framesOf({ ...stream, frames: [] }, this.#seen.received);
   }
 
+  speaking(from: string, target: string): VoiceRecorder {
+    return this.#packetsOf({ from, target, packets: [] }, this.#seen.spoken);
+  }
+
+  hearing(peer: string, { from, target, isPrivate }: StreamStart): VoiceRecorder {
+    const talk = { peer, from: from.name, target: isPrivate ? peer : target };
+    return this.#packetsOf({ ...talk, packets: [] }, this.#seen.heard);
+  }
+
   /** Throws once something had to be left out that an expectation might need. */
   requireRoom(): void {
     if (this.#entries <= MAX_EVENTS_AND_FRAMES) return;
@@ -152,6 +165,13 @@ export class Recorder {
     return (frame, atMs) => {
       if (this.#hasRoom())
         stream.frames.push({ atMs, digest: digestOf(frame), keyframe: frame.keyframe });
+    };
+  }
+
+  #packetsOf<S extends Speech>(talk: S, talks: S[]): VoiceRecorder {
+    talks.push(talk);
+    return ({ payload, timestamp }, atMs) => {
+      if (this.#hasRoom()) talk.packets.push({ atMs, id: `${timestamp} ${crc32(payload)}` });
     };
   }
 

@@ -11,7 +11,7 @@ export function stepVerdicts(
   if (!('mustBeRefused' in step)) return [];
   const { mustBeRefused, returns } = step;
   const unfinished = state === 'pending' || state === 'interrupted';
-  const lateIsFine = state === 'interrupted' || step.kind === 'transmit';
+  const lateIsFine = state === 'interrupted' || step.kind === 'transmit' || step.kind === 'talk';
   const endedWell = mustBeRefused ? error?.kind === 'refused' : unfinished ? lateIsFine : !error;
   const passed = endedWell && (returns === undefined || patterns.matches(returns, answer));
   if (passed && !mustBeRefused && returns === undefined) return [];

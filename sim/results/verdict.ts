@@ -20,11 +20,13 @@ import {
   longestFreeze,
   membersOf,
   timeOverLimitMs,
+  turnsOf,
   within,
 } from './measures.js';
 import { Patterns } from './pattern.js';
 import type { RunRecord } from './record.js';
 import { stepVerdicts } from './step-verdict.js';
+import { voiceVerdict } from './voice.js';
 
 type Moment = Pick<Of<'status'>, 'atMs' | 'peers' | 'group'>;
 
@@ -63,6 +65,8 @@ class Judge {
         return this.#firstPicture(expectation);
       case 'frame-delay':
         return this.#frameDelay(expectation);
+      case 'voice-in-time':
+        return voiceVerdict(this.#record, expectation);
       case 'access-time':
         return this.#accessTime(expectation);
       case 'time-over-limit':
@@ -241,8 +245,8 @@ class Judge {
   }
 
   #accessTime(expectation: Of<'access-time'>): Verdict {
-    const { peers, atMostMs } = expectation;
-    const turns = this.#measures.turns.filter(({ requestedMs }) =>
+    const { peers, of, atMostMs } = expectation;
+    const turns = turnsOf(this.#record, of).filter(({ requestedMs }) =>
       within(requestedMs, expectation),
     );
     const findings = (peers ?? [...new Set(turns.map(({ peer }) => peer))]).flatMap((peer) => {
@@ -255,7 +259,7 @@ class Judge {
         });
       return found.length > 0 ? found : [[peer, false, 'did not ask'] satisfies Finding];
     });
-    const what = `permission to transmit takes at most ${timeText(atMostMs)}`;
+    const what = `permission to ${of} takes at most ${timeText(atMostMs)}`;
     return verdictOf(what + atPeers(peers) + during(expectation), findings, 'no one asked');
   }
 

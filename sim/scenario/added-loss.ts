@@ -4,6 +4,7 @@ import type { Scenario } from './scenario.js';
 const FOR_ITS_OWN_LINKS: Expectation['that'][] = [
   'frames-intact',
   'frame-delay',
+  'voice-in-time',
   'first-picture',
   'longest-freeze',
   'airtime',

@@ -32,6 +32,12 @@ function eventFields({ user, group }: Names): EventFields {
     ...who,
     ...anyOf('priority', 'urgency', 'anyway', 'stalled', 'codec'),
   };
+  const ending = {
+    ...media,
+    ...anyOf('result', 'cause', 'forEmergency', 'detail'),
+    by: party,
+    inFavourOf: party,
+  };
   const pushAnswer = { source: party, ...anyOf('to', 'failure') };
   return {
     'link-changed': anyOf('interface', 'up', 'reason'),
@@ -81,14 +87,16 @@ function eventFields({ user, group }: Names): EventFields {
     'transmit-queued': { ...media, position: any },
     'transmit-granted': { ...media, by: party, basis: any },
     'transmit-warning': { ...media, remainingMs: any },
-    'transmit-ended': {
-      ...media,
-      ...anyOf('frames', 'result', 'cause', 'forEmergency', 'detail'),
-      by: party,
-      inFavourOf: party,
-    },
+    'transmit-ended': { ...ending, frames: any },
     'transmit-overload': { ...media, ...anyOf('limitKbps') },
     'transmit-wanted': { ...media, wanted: any },
+    'talk-requested': media,
+    'talk-queued': { ...media, position: any },
+    'talk-granted': { ...media, by: party, basis: any },
+    'talk-warning': { ...media, remainingMs: any },
+    'talk-ended': { ...ending, ...anyOf('packets', 'heardBy') },
+    'talker-started': { ...media, ...who, urgency: any },
+    'talker-stopped': { ...media, ...who, ...anyOf('reason', 'cause', 'packets', 'lostMs') },
     'reception-gap': { ...media, ...who, ...anyOf('lostFrames', 'durationMs') },
     'reception-started': { ...media, ...who },
     'reception-ended': {

@@ -43,7 +43,8 @@ export type Expectation =
   | (Period & Bounds & { that: 'event'; match: Keys })
   | (Period & Bounds & { that: 'frames-intact'; from: string })
   | (Period & { that: 'first-picture'; from: string; atMostMs: number })
-  | (Period & { that: 'access-time'; atMostMs: number })
+  | (Period & { that: 'access-time'; of: 'transmit' | 'talk'; atMostMs: number })
+  | (Period & Bounds & { that: 'voice-in-time'; from: string; withinMs: number })
   | (Window & { that: 'time-over-limit'; group: string; atMostMs: number })
   | (Period & { that: 'longest-freeze'; from: string; atMostMs: number })
   | (Period & { that: 'frame-delay'; from: string; share: number; atMostMs: number })
@@ -158,14 +159,29 @@ export function expectationSchema(names: Names, firstGroup: string): z.ZodType<E
       atMostMs: atMost,
       ...windowOf(rest, context),
     })),
-    'access-time': section({ ...period, atMost: time }).transform(
-      ({ peers, atMost, ...rest }, context) => ({
-        that: 'access-time',
-        peers,
-        atMostMs: atMost,
-        ...windowOf(rest, context),
-      }),
-    ),
+    'access-time': section({
+      ...period,
+      of: keyword(['transmit', 'talk']).default('transmit'),
+      atMost: time,
+    }).transform(({ peers, of, atMost, ...rest }, context) => ({
+      that: 'access-time',
+      peers,
+      of,
+      atMostMs: atMost,
+      ...windowOf(rest, context),
+    })),
+    'voice-in-time': section({
+      ...period,
+      from: names.peer,
+      within: time,
+      atLeast: share.optional(),
+      atMost: share.optional(),
+    }).transform(({ peers, from, within, ...rest }, context) => ({
+      that: 'voice-in-time',
+      ...{ peers, from, withinMs: within },
+      ...windowOf(rest, context),
+      ...boundsOf(rest, context),
+    })),
     'time-over-limit': section({ ...window, group, atMost: time }).transform(
       ({ group, atMost, ...rest }, context) => ({
         that: 'time-over-limit',

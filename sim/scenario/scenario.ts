@@ -1,4 +1,5 @@
 /** A scenario once it is checked: every default is filled in, and every name is as it was declared. */
+import type { TalkOptions } from '../../src/peer/talk.js';
 import type { TransmitOptions } from '../../src/peer/transmission.js';
 import type { LinkConditions } from '../link-conditions.js';
 import type { WifiSettings } from '../virtual/wifi/standards.js';
@@ -60,6 +61,14 @@ export interface TransmitStep extends Request {
   kbps?: number;
 }
 
+export interface TalkStep extends Request {
+  kind: 'talk';
+  target: string;
+  options: TalkOptions;
+  /** From the grant. The sample announcement is repeated to fill it. Without one, it is sent once. */
+  durationMs?: number;
+}
+
 export interface WatchStep extends Request {
   kind: 'watch';
   target: string;
@@ -76,6 +85,7 @@ export interface ActionStep extends Request {
 
 export type PeerStep =
   | TransmitStep
+  | TalkStep
   | WatchStep
   | ActionStep
   | { kind: 'start' | 'restart'; peer: string }

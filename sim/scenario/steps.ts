@@ -71,6 +71,29 @@ function transmitSteps(team: Team, names: Names, file: string): Steps {
   });
 }
 
+function talkSteps(team: Team, names: Names): Steps {
+  const option = flag().optional();
+  return section({
+    ...head,
+    peer: names.peers,
+    target: names.target.optional(),
+    for: time.optional(),
+    ...{ override: option, queue: option, emergency: option },
+    ...requestKeys,
+  }).transform(({ override, queue, emergency, ...step }) =>
+    step.peer.map((peer) => ({
+      kind: 'talk',
+      atMs: step.at,
+      peer,
+      target: step.target ?? firstGroupOf(team, peer),
+      options: withoutUnset({ override, queue, emergency }),
+      durationMs: step.for,
+      mustBeRefused: step.refused,
+      returns: step.returns,
+    })),
+  );
+}
+
 function watchSteps(team: Team, names: Names): Steps {
   return section({
     ...head,
@@ -180,6 +203,7 @@ export function stepsSchema(team: Team, names: Names, file: string): Steps {
   ]);
   return oneOf('do', {
     transmit: transmitSteps(team, names, file),
+    talk: talkSteps(team, names),
     watch: watchSteps(team, names),
     ...Object.fromEntries(actions),
     ...faultSteps(names),

@@ -7,7 +7,7 @@ import type { PeerStatus } from '../../src/peer/status.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { type Random, type Runtime, randomBits, seededRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
-import type { Engine, Setup, TransmitRequest, World } from '../engine.js';
+import type { Engine, Setup, TalkRequest, TransmitRequest, World } from '../engine.js';
 import type { LinkChange } from '../link-conditions.js';
 import type { WatchStep } from '../scenario/scenario.js';
 import { Host } from './host.js';
@@ -109,6 +109,10 @@ class VirtualWorld implements World {
     return this.#hosts.get(peer)!.transmit(request);
   }
 
+  talk(peer: string, request: TalkRequest): Promise<Outcome> {
+    return this.#hosts.get(peer)!.talk(request);
+  }
+
   watch(peer: string, step: WatchStep): Promise<void> {
     return Promise.resolve(this.#hosts.get(peer)!.watch(step));
   }
@@ -144,6 +148,10 @@ class VirtualWorld implements World {
     });
     this.#hosts.set(name, host);
     host.peer.on('event', (event) => recorder.event(name, event, this.now()));
+    host.peer.on('talk', (talk) => {
+      const note = recorder.hearing(name, talk);
+      talk.read({ onAudio: (packet) => note(packet, this.now()) });
+    });
     host.peer.follow({
       wants: () => false,
       onReception: (reception) => {

@@ -1,3 +1,4 @@
+import { TICKS_PER_MS } from '../../src/codec/frame.js';
 import type { PeerConfig } from '../../src/config/schema.js';
 import type { Clip } from '../../src/io/sources/clip.js';
 import type { Camera } from '../../src/io/sources/source.js';
@@ -7,7 +8,7 @@ import type { Store } from '../../src/peer/stored-state.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { type Clock, Timer } from '../../src/runtime/clock.js';
 import type { Random } from '../../src/runtime/random.js';
-import type { TransmitRequest } from '../engine.js';
+import type { TalkRequest, TransmitRequest } from '../engine.js';
 import type { WatchStep } from '../scenario/scenario.js';
 import { SharedOpener } from './shared-opener.js';
 
@@ -88,6 +89,25 @@ export class Host {
   watch({ target, from, durationMs }: WatchStep): void {
     const stop = this.peer.follow({ wants: this.peer.streamsOf(target, from) });
     if (durationMs < Infinity) this.#clock.setTimeout(stop, durationMs);
+  }
+
+  async talk(request: TalkRequest): Promise<Outcome> {
+    const talk = this.peer.talk(request.target, request.options);
+    const packets = request.packets[Symbol.iterator]();
+    const sendNext = (grantedAt: number): void => {
+      const next = packets.next();
+      if (next.done) return talk.finish();
+      const send = (): void => {
+        if (talk.isEnding) return;
+        request.onPacket(next.value);
+        talk.write(next.value);
+        sendNext(grantedAt);
+      };
+      const dueAt = grantedAt + next.value.timestamp / TICKS_PER_MS;
+      this.#clock.setTimeout(send, dueAt - this.#clock.now());
+    };
+    talk.once('granted', () => sendNext(this.#clock.now()));
+    return talk.ended();
   }
 
   async transmit(request: TransmitRequest): Promise<Outcome> {

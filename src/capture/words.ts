@@ -46,11 +46,11 @@ export function fieldsText(fields: object, maxLength = MAX_FIELDS_LENGTH): strin
 
 /** Alike for the repeats of one message. */
 export function messageDetails(
-  { callId, body }: { callId?: number; body: Body | ShownBody },
+  { callId, voice, body }: { callId?: number; voice?: boolean; body: Body | ShownBody },
   maxLength?: number,
 ): string {
   const claim = 'claim' in body && { ...(body.claim as object), claim: null };
-  const shown = Object.entries<unknown>({ call: callId, ...body, ...claim }).filter(
+  const shown = Object.entries<unknown>({ voice, call: callId, ...body, ...claim }).filter(
     ([key, value]) => !UNSHOWN.has(key) && value !== 'normal' && value !== 0,
   );
   return fieldsText(Object.fromEntries(shown), maxLength);

@@ -7,6 +7,7 @@ import { addPrivateCommands } from './commands/private.js';
 import { addSetupCommands } from './commands/setup.js';
 import { addStateCommands } from './commands/state.js';
 import { addVideoCommands } from './commands/video.js';
+import { addVoiceCommands } from './commands/voice.js';
 import { newProgram, runProgram } from './program.js';
 
 // Commands import what is heavy only when they run, so that `mcv status` starts quickly.
@@ -18,6 +19,7 @@ addDaemonCommands(program);
 addStateCommands(program);
 addCallCommands(program);
 addVideoCommands(program);
+addVoiceCommands(program);
 addPrivateCommands(program);
 addPresenceCommands(program);
 addDecodeCommand(program);

@@ -4,6 +4,7 @@ import type { LinkStatus } from '../net/link.js';
 import {
   PASSED_OVER,
   describeCall,
+  describeHeardBy,
   describeLocation,
   describeLostAlert,
   describeMismatch,
@@ -19,6 +20,7 @@ import type {
   LostAlertStatus,
   PrivateCallStatus,
   RelayStatus,
+  VoiceStatus,
 } from '../peer/status.js';
 import type { Party } from '../protocol/parties.js';
 import { clockTime, size } from '../runtime/units.js';
@@ -78,7 +80,18 @@ function mediaRows(call: GroupStatus | PrivateCallStatus): string[] {
     rows.push(row('not received', `${name}: ${PASSED_OVER[reason]}`));
   if (lastOutcome && 'cause' in lastOutcome && sending?.state !== 'transmitting')
     rows.push(row('last request', describeOutcome(lastOutcome)));
-  return rows;
+  // An older daemon has no voice.
+  return call.voice ? [...rows, ...voiceRows(call.voice)] : rows;
+}
+
+function voiceRows({ talkers, queue, talking }: VoiceStatus): string[] {
+  const mark = ({ urgency }: { urgency: string }): string =>
+    urgency === 'normal' ? '' : ` (${urgency})`;
+  return [
+    ...talkers.map((talker) => row('talking', talker.name + mark(talker))),
+    ...(talking?.state === 'transmitting' ? [row('', describeHeardBy(talking))] : []),
+    ...(queue.length > 0 ? [row('next to talk', names(queue))] : []),
+  ];
 }
 
 function groupRows(group: GroupStatus): string[] {

@@ -2,7 +2,7 @@ import type { Codec, VideoCodec } from './codec.js';
 import type { AudioPacket, CodecName } from './frame.js';
 import { H264 } from './h264/h264.js';
 import { H265 } from './h265/h265.js';
-import { OPUS } from './opus.js';
+import { OPUS, durationTicks } from './opus.js';
 
 const BY_NAME: Record<CodecName, VideoCodec> = { h264: H264, h265: H265 };
 
@@ -12,6 +12,8 @@ export const VIDEO_CODECS: readonly VideoCodec[] = [H265, H264];
 /** What every gateway takes, and what a frame holds unless it says otherwise. */
 export const USUAL_CODEC: VideoCodec = H264;
 export const AUDIO_CODEC: Codec<AudioPacket> = OPUS;
+/** How long a packet of audio lasts. Undefined if it is not valid. */
+export const audioTicksOf = durationTicks;
 
 export const codecOf = ({ codec = 'h264' }: { codec?: CodecName }): VideoCodec => BY_NAME[codec];
 

@@ -68,6 +68,9 @@ const packetPriorities = (
     media: packetPriority.default(media),
   }).prefault({});
 
+/** A button that is stuck must not keep a group from talking for good. */
+export const TALK_SECONDS = 300;
+
 export const locationKeys = { latitude: number(-90, 90), longitude: number(-180, 180) };
 
 export const fixKeys = {
@@ -103,6 +106,7 @@ export const groupKeys = {
   arbitration: keyword(['single', 'self']).default('single'),
   maxTransmitters: wholeNumber(1, 32).default(2),
   maxTransmitSeconds: number(0, WEEK_SECONDS).default(0),
+  maxTalkSeconds: number(1, 43_200).default(TALK_SECONDS),
   acknowledge: flag().default(false),
   answer: keyword(['auto', 'ask']).default('auto'),
   affiliate: flag().default(true),

@@ -19,6 +19,7 @@ export interface GatewayStatus extends PeerStatus {
     configFile: string;
     stateFolder: string;
     hasCamera: boolean;
+    hasMicrophone: boolean;
     /** `paused`: the user stopped it. */
     transmitTo: { group: string; paused: boolean } | null;
     recording: { folder: string; usedBytes: number; quotaBytes: number; streams: number } | null;
@@ -85,7 +86,7 @@ export class Gateway {
 
   status(): GatewayStatus {
     const { configFile, stateFolder } = this.#options;
-    const { camera, transmitTo, forward } = this.config;
+    const { camera, microphone, transmitTo, forward } = this.config;
     const { recorder, transmitter, rtsp } = this.roles;
     const { folder = '', usedBytes = 0, quotaBytes = 0 } = recorder?.archive ?? {};
     const status = this.peer.status();
@@ -96,6 +97,7 @@ export class Gateway {
         configFile,
         stateFolder,
         hasCamera: camera !== undefined,
+        hasMicrophone: microphone !== undefined,
         transmitTo: transmitTo
           ? { group: transmitTo, paused: transmitter?.isPaused ?? false }
           : null,

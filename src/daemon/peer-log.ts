@@ -12,7 +12,9 @@ function logEvent(log: Logger, event: PeerEvent): void {
   const isAlarming =
     (event.type === 'link-changed' && !event.up) ||
     (event.type === 'peer-found' && event.sameUser) ||
-    (event.type === 'transmit-ended' && 'detail' in event && event.detail !== undefined) ||
+    ((event.type === 'transmit-ended' || event.type === 'talk-ended') &&
+      'detail' in event &&
+      event.detail !== undefined) ||
     (event.type === 'alert-ended' && event.lost) ||
     event.type === 'peer-overdue' ||
     event.type === 'alert-raised';

@@ -1,3 +1,4 @@
+import { URGENCIES } from '../protocol/messages.js';
 import type { Endpoint } from '../protocol/parties.js';
 import type { Clock } from '../runtime/clock.js';
 import { headerBytesOf } from '../runtime/ip.js';
@@ -10,13 +11,16 @@ import { Pacer } from '../runtime/pacer.js';
 const LANES = { audio: -0.3, first: -0.25, 'in-order': 0, last: 0.25 };
 export type Lane = keyof typeof LANES;
 
+/** As the urgency of a stream, it puts a talk ahead of all video. */
+export const VOICE_URGENCY = URGENCIES.length;
+
 /** What relays need to know of a stream's packets. */
 export interface StreamPart {
   /** That of its video. */
   ssrc: number;
   /** Parity and its marks serve the first hop. Feedback is what a receiver sends. */
   role: 'carried' | 'parity' | 'mark' | 'feedback';
-  /** The place of its urgency in URGENCIES. */
+  /** The place of its urgency in URGENCIES, or VOICE_URGENCY. */
   urgency?: number;
   keyframeStart?: Uint8Array;
 }
@@ -26,7 +30,7 @@ export interface Flow {
   to: Endpoint;
   /** From 1, the most urgent, to 8. */
   priority: number;
-  /** Without one, as for control messages and reports, the packets are small and never wait. */
+  /** Without one, as for control messages, reports and voice, the packets are small and never wait. */
   lane?: Lane;
   /** No other program could read it. */
   isForPeers?: boolean;

@@ -7,7 +7,14 @@ import type { Wire } from '../protocol/presence/shared-settings.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import { clockTime } from '../runtime/units.js';
 import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from './events.js';
-import type { ContenderStatus, LostAlertStatus, Mismatch, PassedOver } from './status.js';
+import type { TalkSummary } from './heard-talk.js';
+import type {
+  ContenderStatus,
+  LostAlertStatus,
+  Mismatch,
+  PassedOver,
+  TalkStats,
+} from './status.js';
 
 export const CAUSES = {
   'limit-reached': 'the limit of transmitters is reached',
@@ -88,6 +95,35 @@ export function describeOutcome(outcome: Outcome): string {
     ? `, in favour of ${outcome.forEmergency ? 'an emergency of ' : ''}${winner.name}`
     : '';
   return `${result}${by ? ` by ${by.name}` : ''}: ${CAUSES[cause]}${favour}`;
+}
+
+/** A talk has one slot, so the causes read differently than for video. */
+export function describeTalkOutcome(outcome: Outcome): string {
+  if (!('cause' in outcome) || outcome.detail) return describeOutcome(outcome);
+  if (outcome.cause === 'limit-reached')
+    return `refused: ${outcome.by?.name ?? 'someone else'} is talking`;
+  if (outcome.cause === 'over-limit')
+    return `revoked: ${outcome.inFavourOf?.name ?? 'someone else'} began to talk at the same time`;
+  return outcome.cause === 'time-limit'
+    ? 'revoked: maxTalkSeconds ran out'
+    : describeOutcome(outcome);
+}
+
+/** Of packets of the usual 20 ms. */
+export const describeTalkLength = (packets: number): string => `${(packets / 50).toFixed(1)} s`;
+
+export function describeHeardBy({ heardBy }: TalkStats): string {
+  const names = heardBy.map(({ name }) => name).join(', ');
+  return names ? `received by ${names}` : 'NO ONE has reported receiving it';
+}
+
+export function describeTalkEnd({ reason, cause, lostMs }: TalkSummary): string {
+  const how = cause
+    ? `had to stop: ${CAUSES[cause]}`
+    : reason === 'silent'
+      ? 'is no longer heard'
+      : 'stopped talking';
+  return lostMs > 0 ? `${how} (${Math.round(lostMs)} ms lost)` : how;
 }
 
 export function describeGrant({ by, basis }: { by: Party; basis: Basis }): string {
@@ -186,6 +222,20 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
         : `the link is overloaded: it carries about ${event.limitKbps} kbit/s of video`;
     case 'transmit-wanted':
       return event.wanted ? 'our video is being watched' : 'no one is watching our video';
+    case 'talk-requested':
+      return 'asking to talk';
+    case 'talk-queued':
+      return `waiting to talk, number ${event.position} in the queue`;
+    case 'talk-granted':
+      return 'free to talk';
+    case 'talk-warning':
+      return `${Math.round(event.remainingMs / 1000)} s of talk time left`;
+    case 'talk-ended':
+      return `our talk ${event.packets === 0 ? 'request: ' : ''}${describeTalkOutcome(event)}${event.packets > 0 ? `; ${describeHeardBy(event)}` : ''}`;
+    case 'talker-started':
+      return `${event.name} talks${event.urgency === 'emergency' ? ', in an EMERGENCY' : ''}`;
+    case 'talker-stopped':
+      return `${event.name} ${describeTalkEnd(event)}`;
     case 'reception-gap':
       return `video from ${event.name} resumes after ${event.durationMs} ms; ${event.lostFrames} frames were lost`;
     case 'reception-started':

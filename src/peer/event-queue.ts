@@ -1,12 +1,14 @@
 import { type Clock, Timer } from '../runtime/clock.js';
 import type { Runtime } from '../runtime/random.js';
 import type { PeerEvent, UntimedEvent } from './events.js';
+import type { HeardTalk } from './heard-talk.js';
 import type { LocalUser } from './local-user.js';
 import type { Reception } from './reception.js';
 
 export interface PeerListener {
   onEvent(event: PeerEvent): void;
   onReception(reception: Reception): void;
+  onTalk(talk: HeardTalk): void;
   /** We may have begun or ceased to send, receive or record. */
   onActivity(): void;
 }
@@ -44,6 +46,10 @@ export class EventQueue {
   /** At once, so that a reader gets the frame that follows. */
   offer(reception: Reception): void {
     this.#listener.onReception(reception);
+  }
+
+  offerTalk(talk: HeardTalk): void {
+    this.#listener.onTalk(talk);
   }
 
   noteActivity(): void {

@@ -1,18 +1,41 @@
 import type { LeaveReason } from '../protocol/calls/group-call-setup.js';
 import type { EndReason, Purpose } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
-import type { CallType, RevokeCause } from '../protocol/messages.js';
+import type { CallType, RevokeCause, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { Position } from '../protocol/presence/messages.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
+import type { TalkSummary } from './heard-talk.js';
 import type { ReceptionSummary } from './reception.js';
-import type { ContenderStatus } from './status.js';
+import type { ContenderStatus, TalkStats } from './status.js';
 
 export interface CallInfo {
   id: number;
   type: CallType;
   originator: Party;
 }
+
+/** How a request for the floor gets on. */
+export type Progress =
+  | { type: 'queued'; position: number }
+  | { type: 'granted'; by: Party; basis: Basis }
+  | { type: 'warning'; remainingMs: number };
+
+type Named<Prefix extends string, Each extends Progress = Progress> = Each extends unknown
+  ? Omit<Each, 'type'> & { type: `${Prefix}-${Each['type']}` }
+  : never;
+
+/** The event that tells of it. */
+export const named = <Prefix extends string>(prefix: Prefix, progress: Progress): Named<Prefix> =>
+  ({ ...progress, type: `${prefix}-${progress.type}` }) as Named<Prefix>;
+
+/** What happens to the talks of a group or a private call. Those named `talker` are of others. */
+export type VoiceEvent =
+  | { type: 'talk-requested' }
+  | Named<'talk'>
+  | ({ type: 'talk-ended' } & TalkStats & Outcome)
+  | ({ type: 'talker-started'; urgency: Urgency } & Party)
+  | ({ type: 'talker-stopped' } & Party & TalkSummary);
 
 /** What happens in a call's transmission control and media. */
 export type MediaEvent =
@@ -21,9 +44,7 @@ export type MediaEvent =
   | ({ type: 'transmitter-started' | 'transmitter-changed' } & ContenderStatus)
   | ({ type: 'transmitter-stopped'; reason: 'released' | 'silent'; revoked?: RevokeCause } & Party)
   | { type: 'transmit-requested' }
-  | { type: 'transmit-queued'; position: number }
-  | { type: 'transmit-granted'; by: Party; basis: Basis }
-  | { type: 'transmit-warning'; remainingMs: number }
+  | Named<'transmit'>
   | ({ type: 'transmit-ended'; frames: number } & Outcome)
   /** Frames are being dropped to fit the link; null when it has room again. */
   | { type: 'transmit-overload'; limitKbps: number | null }
@@ -36,6 +57,7 @@ export type MediaEvent =
 
 export type GroupEvent =
   | MediaEvent
+  | VoiceEvent
   | { type: 'affiliated' | 'deaffiliated' }
   | { type: 'call-incoming' | 'call-joined'; call: CallInfo }
   | { type: 'call-merged'; call: CallInfo; previous: CallInfo }
@@ -52,6 +74,7 @@ export type GroupEvent =
 
 export type PrivateEvent =
   | MediaEvent
+  | VoiceEvent
   | { type: 'private-call-incoming' | 'private-call-ringing'; purpose: Purpose }
   | { type: 'private-call-started'; purpose: Purpose; requestedBy?: Party }
   | { type: 'private-direction-released'; direction: 'sending' | 'receiving' }

@@ -12,7 +12,7 @@ import { videoSourceOf } from '../wire/streams.js';
 import { Mismatches } from './mismatches.js';
 import type { DropCause, DropCounts } from './status.js';
 
-export type Address = Pick<Message, 'group' | 'to' | 'callId' | 'onDemand'>;
+export type Address = Pick<Message, 'group' | 'to' | 'callId' | 'onDemand' | 'voice'>;
 
 /** A protected message is sealed with a key, and an open one is written by a coder. */
 export type Encoding = SealKey | Coder;

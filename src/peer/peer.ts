@@ -17,6 +17,7 @@ import type { PrivateCall } from './direct/private-call.js';
 import type { PrivateSession } from './direct/private-session.js';
 import type { PushOptions, Pushing } from './direct/remote-push.js';
 import type { CallInfo, PeerEvent } from './events.js';
+import type { HeardTalk, Listener } from './heard-talk.js';
 import { type Interest, Interests, type Offer } from './interests.js';
 import { ask } from './queries.js';
 import type { Reception, Watcher } from './reception.js';
@@ -25,6 +26,7 @@ import { peersOf, sdpOf, statusOf } from './report.js';
 import { Stack, type StackOptions } from './stack.js';
 import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
 import type { Store } from './stored-state.js';
+import type { Talk, TalkOptions } from './talk.js';
 import { Targets, requireFix, requireLocation, requireName } from './targets.js';
 import type { Transmission, TransmissionDeps, TransmitOptions } from './transmission.js';
 
@@ -59,6 +61,8 @@ interface PeerEvents {
   event: [event: PeerEvent];
   /** Comes just before a stream's first frame. Listening asks for every stream that is on demand. */
   reception: [reception: Reception];
+  /** Comes just before the first packet of another user's talk. */
+  talk: [talk: HeardTalk];
 }
 
 /**
@@ -89,6 +93,7 @@ export class Peer extends EventEmitter<PeerEvents> {
       onEvent: (event) => this.emit('event', event),
       interests: this.#interests,
       onReception: (reception) => this.#interests.offer(reception),
+      onTalk: (talk) => this.emit('talk', talk),
     };
     this.#stack = new Stack(this.#options);
     this.#interests.add({
@@ -123,7 +128,10 @@ export class Peer extends EventEmitter<PeerEvents> {
   }
 
   /** @internal Tells the streams of a group, or those of private calls with a user. */
-  streamsOf(target: string, from?: string): (offer: Offer) => boolean {
+  streamsOf(
+    target: string,
+    from?: string,
+  ): (offer: Pick<Offer, 'from' | 'target' | 'isPrivate'>) => boolean {
     const group = this.#stack.groups.named(target);
     if (group) group.requireAffiliation();
     else this.#targets.known(target);
@@ -290,18 +298,58 @@ export class Peer extends EventEmitter<PeerEvents> {
     return this.#stack.remotePush.ask(await this.#targets.find(source), recipient, options);
   }
 
-  /** Ends our transmission or withdraws our request. Returns whether there was one. */
+  /** Ends our video or withdraws our request or, with neither, ends our talk. Returns whether there was one. */
   stop(target: string): boolean {
     const group = this.#stack.groups.named(target);
     const sessions = group ? [group] : this.#stack.calls.live(this.#targets.known(target));
     const transmissions = sessions.flatMap(({ plane }) => plane.transmission ?? []);
-    for (const transmission of transmissions) transmission.stop();
-    return transmissions.length > 0;
+    const talks = sessions.flatMap(({ voice }) => voice.talk ?? []);
+    const stopped = transmissions.length > 0 ? transmissions : talks;
+    for (const request of stopped) request.stop();
+    return stopped.length > 0;
   }
 
   /** Follows the running stream from its last keyframe, or else the next. Call the result to stop. */
   watch(target: string, watcher: Watcher): () => void {
     return this.#interests.watchFirst(this.receptions(), this.streamsOf(target), watcher);
+  }
+
+  /** Asks for our turn to talk: in a group, which needs no call, or in a private call with a user. */
+  talk(target: string, options: TalkOptions = {}): Talk {
+    this.#require(options.override && 'override', options.emergency && 'emergency');
+    const { groups, calls } = this.#stack;
+    const group = groups.named(target);
+    group?.requireAffiliation();
+    if (group) return group.voice.start(options);
+    if (!calls.callWith(target)) this.#require('private-call');
+    return calls.start(requireName(target), { purpose: 'call' }).talk(options);
+  }
+
+  /** Our own request or talk, to that group or user. */
+  talkTo(target: string): Talk | undefined {
+    const { groups, calls } = this.#stack;
+    return (groups.named(target) ?? calls.callWith(this.#targets.known(target)))?.voice.talk;
+  }
+
+  /** The talks that are being heard. */
+  heardTalks(): HeardTalk[] {
+    return this.#stack.voices().flatMap((voice) => voice.heard());
+  }
+
+  /** Follows the running talk, or else the next. Call the result to stop. */
+  listen(target: string, listener: Listener): () => void {
+    const isWanted = this.streamsOf(target, listener.from);
+    let stop = (): void => void this.off('talk', onTalk);
+    const onTalk = (talk: HeardTalk): void => {
+      if (!isWanted(talk)) return;
+      stop();
+      listener.onStart?.(talk);
+      stop = talk.read(listener);
+    };
+    const running = this.heardTalks().findLast(isWanted);
+    if (running) onTalk(running);
+    else this.on('talk', onTalk);
+    return () => stop();
   }
 
   /** The SDP with which a player can receive the group's call. */

@@ -27,6 +27,7 @@ function groupStatusOf(session: GroupSession, now: number): GroupStatus {
     call: state === 'in-call' ? callStatus() : null,
     incomingCall: state === 'asking' ? callStatus() : null,
     ...session.plane.status(),
+    voice: session.voice.status(),
   };
 }
 

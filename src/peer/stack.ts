@@ -26,6 +26,7 @@ import { Groups } from './group/groups.js';
 import type { Interests } from './interests.js';
 import { LocalUser } from './local-user.js';
 import type { MediaPlane, MediaPlaneDeps } from './media/media-plane.js';
+import type { VoicePlane } from './media/voice-plane.js';
 import { Messenger } from './messenger.js';
 import { Neighbours } from './presence/neighbours.js';
 import { Positions } from './presence/positions.js';
@@ -164,6 +165,10 @@ export class Stack {
     return this.#sessions().map(({ plane }) => plane);
   }
 
+  voices(): VoicePlane[] {
+    return this.#sessions().map(({ voice }) => voice);
+  }
+
   followRates(): void {
     const { config } = this.user;
     const { scheduler } = this.router;
@@ -192,6 +197,7 @@ export class Stack {
     this.positions.close();
     for (const stop of this.#stopFollowingLinks) stop();
     for (const plane of this.planes()) plane.transmission?.stop();
+    for (const voice of this.voices()) voice.talk?.stop();
     for (const session of calls.live()) session.hangup();
     for (const group of groups.all) group.deaffiliate();
     neighbours.sayGoodbye();

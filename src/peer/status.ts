@@ -65,6 +65,21 @@ export interface MediaStatus {
   notReceiving: (Party & { reason: PassedOver })[];
 }
 
+export interface TalkStats {
+  packets: number;
+  /** Those whose gateways have reported that they get it. Others may too, above all of a short talk. */
+  heardBy: Party[];
+}
+
+export interface VoiceStatus {
+  /** One, except for a moment or in a private call. */
+  talkers: (Party & { urgency: Urgency })[];
+  /** Next first. */
+  queue: (Party & { urgency: Urgency })[];
+  /** Our own request or talk. */
+  talking: ({ state: TransmissionState; urgency: Urgency } & TalkStats) | null;
+}
+
 export interface CallStatus {
   id: number;
   type: CallType;
@@ -97,6 +112,7 @@ export interface GroupStatus extends MediaStatus {
   call: CallStatus | null;
   /** The call that waits for the user to accept or reject it. */
   incomingCall: CallStatus | null;
+  voice: VoiceStatus;
 }
 
 export interface PrivateCallStatus extends Pick<
@@ -113,6 +129,7 @@ export interface PrivateCallStatus extends Pick<
   outgoing: boolean;
   maySend: boolean;
   mayReceive: boolean;
+  voice: VoiceStatus;
 }
 
 export interface AlertStatus extends Party {

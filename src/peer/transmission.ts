@@ -1,4 +1,3 @@
-import { EventEmitter } from 'node:events';
 import {
   type AudioPacket,
   type CodecName,
@@ -10,20 +9,18 @@ import type { Camera } from '../io/sources/source.js';
 import { FIRST_FRAME_MS, STALL_MS } from '../io/sources/supervision.js';
 import type { Router } from '../net/router.js';
 import type { Urgency } from '../protocol/messages.js';
-import type { Party } from '../protocol/parties.js';
-import type { TransmissionControl } from '../protocol/transmission/control.js';
-import type { Basis, Outcome } from '../protocol/transmission/port.js';
-import { McvError, causeOf } from '../runtime/errors.js';
+import type { Outcome } from '../protocol/transmission/port.js';
+import { causeOf } from '../runtime/errors.js';
 import { randomBits } from '../runtime/random.js';
 import { printable } from '../runtime/text.js';
 import { NO_CIPHER, SrtpCipher } from '../security/media-cipher.js';
 import { StreamSender, type TransmissionStats } from '../transport/stream-sender.js';
 import { tracksFor } from '../transport/track.js';
 import { HOP_OVERHEAD_BYTES } from '../wire/hop.js';
-import { describeOutcome } from './describe.js';
+import { type Progress, named } from './events.js';
+import { type Claimed, type FloorEvents, FloorRequest } from './floor-request.js';
 import { Delivery, type DeliveryDeps } from './media/delivery.js';
 import type { MediaChannel, MediaSettings } from './media/media-channel.js';
-import type { TransmissionState } from './status.js';
 
 export interface TransmitOptions {
   /** At the limit, stop a transmitter of lower priority. Needs the `override` right. */
@@ -44,15 +41,11 @@ export interface TransmitOptions {
   audio?: boolean;
 }
 
-interface TransmissionEvents {
-  queued: [position: number];
-  granted: [by: Party, basis: Basis];
-  warning: [remainingMs: number];
+interface TransmissionEvents extends FloorEvents {
   /** The link carries only this much of our video; Infinity once it has room again. */
   rate: [kbps: number];
   /** On demand: false once no one has asked for the video, so that none is sent, and true when one does. */
   wanted: [isWanted: boolean];
-  end: [outcome: Outcome];
 }
 
 export interface TransmissionDeps extends DeliveryDeps {
@@ -98,21 +91,15 @@ function formatCheck({
 }
 
 /** One request to transmit and, once it is granted, its video. */
-export class Transmission extends EventEmitter<TransmissionEvents> {
+export class Transmission extends FloorRequest<TransmissionEvents> {
   /** @internal */
   readonly stream: StreamSender;
   /** @internal */
   readonly delivery: Delivery;
-  /** @internal */
-  urgency: Urgency;
-  /** @internal */
-  outcome: Outcome | undefined;
   readonly #deps: TransmissionDeps;
   readonly #channel: MediaChannel;
   readonly #options: TransmitOptions;
   readonly #check: (frame: VideoFrame) => string | undefined;
-  #control: TransmissionControl | undefined;
-  #state: TransmissionState = 'requesting';
   #frameDueAt = Infinity;
   #codec: CodecName | undefined;
 
@@ -124,23 +111,18 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     urgency: Urgency,
     raises?: Transmission,
   ) {
-    super();
+    super(deps.events, urgency);
     this.#deps = deps;
     this.#channel = channel;
     this.#options = options;
-    this.urgency = urgency;
     this.#check = formatCheck(channel.settings);
     this.stream = raises?.stream ?? this.#newStream();
     this.delivery = new Delivery(deps, channel, {
       stream: this.stream,
       urgency: () => this.urgency,
     });
-    if (raises) this.#settle({ result: 'raised' });
+    if (raises) this.settle({ result: 'raised' });
     else channel.emit({ type: 'transmit-requested' });
-  }
-
-  get state(): TransmissionState {
-    return this.#state;
   }
 
   get stats(): TransmissionStats {
@@ -152,27 +134,9 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     return !this.stream.hasEnded && this.#deps.clock.now() > this.#frameDueAt;
   }
 
-  /** Resolves once video may be written. Rejects if the request ends without permission. */
-  permission(): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const refuse = (outcome: Outcome): void =>
-        reject(new McvError('refused', describeOutcome(outcome)));
-      if (this.#state === 'transmitting' || this.outcome?.result === 'raised') return resolve();
-      if (this.outcome) return refuse(this.outcome);
-      this.once('granted', () => resolve()).once('end', refuse);
-    });
-  }
-
-  /** Resolves, and never rejects, when the request or the transmission is over. */
-  ended(): Promise<Outcome> {
-    return new Promise((resolve) =>
-      this.outcome ? resolve(this.outcome) : this.once('end', resolve),
-    );
-  }
-
   /** Sends a frame now, so call it in real time. Without permission nothing is sent. */
   write(frame: VideoFrame): void {
-    if (this.#state !== 'transmitting') return;
+    if (this.state !== 'transmitting') return;
     const detail = this.#check(frame);
     if (detail) return this.end({ result: 'revoked', cause: 'not-allowed', detail });
     if (this.#frameDueAt < Infinity) this.#frameDueAt = this.#deps.clock.now() + STALL_MS;
@@ -182,7 +146,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
 
   /** Sends audio now, if the request said that there would be some. */
   writeAudio(packet: AudioPacket): void {
-    if (this.#state === 'transmitting') this.stream.audio.rtp.write(packet);
+    if (this.state === 'transmitting') this.stream.audio.rtp.write(packet);
   }
 
   /** Releases the slot once every frame that was written has left, and receivers ask no more. */
@@ -195,15 +159,10 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
     this.#endOnceSent({ result: 'revoked', cause: 'source-failed', detail });
   }
 
-  /** Releases the slot, or withdraws the request, at once. */
-  stop(): void {
-    this.end({ result: 'stopped' });
-  }
-
   /** @internal Runs a camera for as long as there is permission, and ends when that does. */
   feed(camera: Camera, onFirstFrame?: () => void): this {
     return this.once('granted', () => {
-      if (this.#state !== 'transmitting') return;
+      if (this.state !== 'transmitting') return;
       if (!camera.mayPause) this.expectSteadyVideo();
       const onEnd = (error: unknown): void =>
         error ? this.fail(printable(causeOf(error))) : this.finish();
@@ -232,19 +191,15 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
 
   /** @internal The source should never pause. While it does, our slot goes to whoever waits. */
   expectSteadyVideo(): void {
-    if (this.#state === 'transmitting') this.#frameDueAt = this.#deps.clock.now() + FIRST_FRAME_MS;
+    if (this.state === 'transmitting') this.#frameDueAt = this.#deps.clock.now() + FIRST_FRAME_MS;
   }
 
-  /** @internal Asks for permission. Until then the request waits for its call. */
-  submit(control: TransmissionControl): void {
-    if (this.#control || this.outcome) return;
+  /** @internal */
+  protected claimed(): Claimed {
     const { override = false, anyway = false, queue = false, audio = false } = this.#options;
     const { ssrc, firstSequence, cipher } = this.stream;
-    const { events } = this.#deps;
-    this.#control = control;
-    control.transmit({
+    return {
       ...{ ssrc, firstSequence, override, anyway, queue, audio },
-      urgency: () => this.urgency,
       isStalled: () => this.isStalled,
       codec: () => this.#codec,
       streamKey: () => cipher.streamKey(),
@@ -252,34 +207,21 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
         this.#tellIfWanted();
         return this.stream.channelUse();
       },
-      onQueued: (position) => {
-        this.#state = 'queued';
-        this.#channel.emit({ type: 'transmit-queued', position });
-        events.defer(() => this.emit('queued', position));
-      },
-      onGranted: (by, basis) => {
-        this.#state = 'transmitting';
-        this.#channel.emit({ type: 'transmit-granted', by, basis });
-        events.defer(() => this.emit('granted', by, basis));
-      },
-      onWarning: (remainingMs) => {
-        this.#channel.emit({ type: 'transmit-warning', remainingMs });
-        events.defer(() => this.emit('warning', remainingMs));
-      },
-      onEnd: (outcome) => this.#stopMedia(outcome),
-    });
+    };
   }
 
   /** @internal */
-  end(outcome: Outcome): void {
-    if (this.outcome) return;
-    if (this.#control) this.#control.stop(outcome);
-    else this.#stopMedia(outcome);
+  protected report(progress: Progress): void {
+    this.#channel.emit(named('transmit', progress));
   }
 
-  /** @internal Ends it for a reason of this peer's own. */
-  cutOff(cause: 'call-ended' | 'receive-only', detail?: string): void {
-    this.end({ result: this.#state === 'transmitting' ? 'revoked' : 'refused', cause, detail });
+  /** @internal */
+  protected stopMedia(outcome: Outcome): number | undefined {
+    this.#channel.emit({ type: 'transmit-ended', frames: this.stats.frames, ...outcome });
+    this.settle(outcome);
+    this.stream.abort();
+    this.#deps.clock.setTimeout(() => this.stream.goodbye(), GOODBYE_DELAY_MS);
+    return this.stream.video.rtp.lastSequence;
   }
 
   #newStream(): StreamSender {
@@ -307,7 +249,7 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
   }
 
   #tellIfWanted(): void {
-    const wanted = this.#state === 'transmitting' ? this.delivery.news() : undefined;
+    const wanted = this.state === 'transmitting' ? this.delivery.news() : undefined;
     if (wanted === undefined) return;
     this.#channel.emit({ type: 'transmit-wanted', wanted });
     this.#deps.events.defer(() => this.emit('wanted', wanted));
@@ -315,20 +257,5 @@ export class Transmission extends EventEmitter<TransmissionEvents> {
 
   #endOnceSent(outcome: Outcome): void {
     if (!this.outcome) this.stream.finish(() => this.end(outcome));
-  }
-
-  /** Returns the last RTP sequence number that was sent. */
-  #stopMedia(outcome: Outcome): number | undefined {
-    this.#channel.emit({ type: 'transmit-ended', frames: this.stats.frames, ...outcome });
-    this.#settle(outcome);
-    this.stream.abort();
-    this.#deps.clock.setTimeout(() => this.stream.goodbye(), GOODBYE_DELAY_MS);
-    return this.stream.video.rtp.lastSequence;
-  }
-
-  #settle(outcome: Outcome): void {
-    this.outcome = outcome;
-    this.#state = 'ended';
-    this.#deps.events.defer(() => this.emit('end', outcome));
   }
 }

@@ -29,6 +29,8 @@ export const H264_PAYLOAD_TYPE = 96;
 export const OPUS_PAYLOAD_TYPE = 97;
 /** 98 and 99 are for repair. */
 export const H265_PAYLOAD_TYPE = 100;
+/** Opus with copies of the packets before it (RFC 2198). */
+export const VOICE_PAYLOAD_TYPE = 101;
 
 export const CODEC_NAMES = ['h264', 'h265'] as const;
 export type CodecName = (typeof CODEC_NAMES)[number];
@@ -43,6 +45,8 @@ export const PORT_OFFSETS = {
   audio: 2,
   audioRtcp: 3,
   repair: 4,
+  /** All of a talk: its control, RTP and RTCP. It needs no call, so it is counted from our own `mediaPort`. */
+  voice: 5,
   control: 6,
 } as const;
 
@@ -330,6 +334,8 @@ export interface Message<B extends Body = Body> {
   callId?: number;
   /** Its sender has `reception: on-demand` in this group: it asks for streams, and waits to be asked. */
   onDemand?: boolean;
+  /** Its body is about who talks, and not about who sends video. */
+  voice?: boolean;
   body: B;
   /** Not on the wire: what a sealed message proved of its sender, and the key that it came under. */
   proof?: { may: Right[]; keyId: number };

@@ -61,7 +61,7 @@ export interface StreamOptions extends Runtime {
 }
 
 export function sendRtcp(
-  options: StreamOptions,
+  options: Omit<StreamOptions, 'tracks'>,
   port: MediaPort,
   plain: Uint8Array,
   stream: StreamPart = { ssrc: options.ssrc, role: 'feedback' },

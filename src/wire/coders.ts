@@ -19,7 +19,7 @@ export type { GroupCoderPort } from './3gpp/group-coder.js';
 
 type Given = 'clock' | 'senders';
 
-const PROTOBUF: Coder = {
+export const PROTOBUF: Coder = {
   encode: encodeMessage,
   decode: (datagram) => [orOtherWire(decodeMessage(datagram), datagram)],
   claimBehind: () => undefined,

@@ -9,21 +9,24 @@ import { validMessage } from './validation.js';
 export const MAX_CONTROL_BYTES = 4096;
 
 export const Control = schema.lookupType('ControlMessage');
-export const BODY_FIELDS = Control.oneofs.body!.oneof;
+export const BODY_FIELDS = Control.oneofs.body!.oneof.filter((field) => field !== 'voiceControl');
 export const FIELD_OF_TYPE = new Map(BODY_FIELDS.map((field) => [kebab(field), field]));
 const TYPE_OF_FIELD = new Map(BODY_FIELDS.map((field) => [field, kebab(field)]));
 
-export function plainOf({ body, ...head }: Message, titled = true): Plain {
+export function plainOf({ body, voice, ...head }: Message, titled = true): Plain {
   const content: Plain = { ...body };
   if (content.media)
     content.media = writeSdp(content.media as MediaDescription, head.callId, titled);
-  return { ...head, [FIELD_OF_TYPE.get(body.type)!]: content };
+  const named = { [FIELD_OF_TYPE.get(body.type)!]: content };
+  return { ...head, ...(voice ? { voiceControl: named } : named) };
 }
 
 export function messageOf(plain: Plain): Message | 'unsupported' | 'malformed' {
-  const field = BODY_FIELDS.find((name) => name in plain);
+  const holder = (plain.voiceControl as Plain | undefined) ?? plain;
+  const field = BODY_FIELDS.find((name) => name in holder);
   if (!field) return 'unsupported';
-  const body = plain[field] as Plain;
+  if (holder !== plain) plain.voice = true;
+  const body = holder[field] as Plain;
   body.type = TYPE_OF_FIELD.get(field);
   if (typeof body.media === 'string') body.media = readSdp(body.media);
   plain.body = body;

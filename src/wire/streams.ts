@@ -1,4 +1,4 @@
-import { H264_PAYLOAD_TYPE, H265_PAYLOAD_TYPE } from '../protocol/messages.js';
+import { H264_PAYLOAD_TYPE, H265_PAYLOAD_TYPE, VOICE_PAYLOAD_TYPE } from '../protocol/messages.js';
 import { rtpSsrc } from './rtp.js';
 
 /** The RTP streams of one transmission. Each has the next SSRC and payload type after the video's. */
@@ -33,3 +33,7 @@ export function videoSourceOf(datagram: Uint8Array): number | undefined {
   const isVideo = streamOf(datagram) === 'video' && hasOurPayloadType(datagram);
   return isVideo ? rtpSsrc(datagram) : undefined;
 }
+
+/** RTP of a talk, which is one stream under the SSRC of its claim. */
+export const isVoice = (datagram: Uint8Array): boolean =>
+  (datagram[1]! & 0x7f) === VOICE_PAYLOAD_TYPE && rtpSsrc(datagram) !== undefined;

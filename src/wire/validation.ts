@@ -223,9 +223,15 @@ const body = z.discriminatedUnion('type', [
     media: media.optional(),
     requestedBy: party.optional(),
     keyShare,
+    hearsVoice: flag.optional(),
   }),
   z.object({ type: z.literal(['private-ringing', 'private-accept-ack', 'private-keepalive']) }),
-  z.object({ type: z.literal('private-accept'), media: media.optional(), keyShare }),
+  z.object({
+    type: z.literal('private-accept'),
+    media: media.optional(),
+    keyShare,
+    hearsVoice: flag.optional(),
+  }),
   z.object({ type: z.literal('private-reject'), reason }),
   z.object({ type: z.literal('private-release'), direction, reason }),
   z.object({ type: z.literal('private-release-ack'), direction }),
@@ -289,6 +295,7 @@ const message: z.ZodType<Message> = z.object({
   group: id,
   callId: bits(16).optional(),
   onDemand: flag.optional(),
+  voice: flag.optional(),
   body,
 });
 

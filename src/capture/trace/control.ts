@@ -47,8 +47,16 @@ export function unseal(
   }
 }
 
-export function contentOf({ sender, sequence, group, to, callId, body }: Message): MessageContent {
-  return { sender, sequence, group, to, callId, body: shownBody(body) };
+export function contentOf({
+  sender,
+  sequence,
+  group,
+  to,
+  callId,
+  voice,
+  body,
+}: Message): MessageContent {
+  return { sender, sequence, group, to, callId, ...(voice && { voice }), body: shownBody(body) };
 }
 
 /** A protobuf message, open or sealed. Undefined for any other datagram. */

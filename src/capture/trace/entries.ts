@@ -30,6 +30,8 @@ export interface MessageContent {
   sender: Sender;
   sequence: number;
   group: string;
+  /** It is about who talks. */
+  voice?: boolean;
   to?: string;
   callId?: number;
   body: ShownBody;
@@ -90,7 +92,7 @@ export type MediaFault = 'tampered' | 'replayed' | 'malformed' | 'snapLength';
 
 export interface RtpFinding {
   kind: 'rtp';
-  stream: Stream;
+  stream: Stream | 'voice';
   ssrc: number;
   sequence: number;
   timestamp: number;
@@ -142,7 +144,7 @@ export interface HopFinding {
 
 export interface StreamStartFinding {
   kind: 'stream-start';
-  stream: Stream;
+  stream: Stream | 'voice';
   ssrc: number;
 }
 
@@ -161,7 +163,7 @@ export type Finding =
 /** Its origin is that of its first packet. */
 export interface StreamSummary extends Origin {
   kind: 'stream';
-  stream: Stream;
+  stream: Stream | 'voice';
   ssrc: number;
   protection: Protection;
   durationSeconds: number;

@@ -2,10 +2,11 @@
 import { USUAL_CODEC, codecOfPayloadType } from '../../codec/registry.js';
 import { isMulticast } from '../../runtime/ip.js';
 import { NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
+import { readBlocks } from '../../wire/redundancy.js';
 import { readRepair, readRequest } from '../../wire/repair.js';
 import { parseRtcp } from '../../wire/rtcp.js';
 import { parseRtp, rtpSsrc, sequenceOf } from '../../wire/rtp.js';
-import { type Stream, hasOurPayloadType, streamOf, videoSsrcOf } from '../../wire/streams.js';
+import { hasOurPayloadType, isVoice, streamOf, videoSsrcOf } from '../../wire/streams.js';
 import { type Datagram, sentBytesOf } from '../network/datagrams.js';
 import type { Protection, RepairRequestFinding, RtcpFinding, RtpFinding } from './entries.js';
 import type { Parties, Transmission } from './parties.js';
@@ -23,10 +24,14 @@ function protectionOf(udp: Datagram, parties: Parties, of?: Transmission): Prote
   return parties.sealingOf(udp) ?? (isMulticast(udp.destination.address) ? 'unknown' : undefined);
 }
 
-function contentOf(stream: Stream, plain: Uint8Array): Partial<RtpFinding> | undefined {
+function contentOf(
+  stream: RtpFinding['stream'],
+  plain: Uint8Array,
+): Partial<RtpFinding> | undefined {
   const payload = parseRtp(plain)?.payload;
   if (!payload) return undefined;
   if (stream === 'audio') return {};
+  if (stream === 'voice') return readBlocks(payload) && {};
   if (stream === 'video') {
     const codec = codecOfPayloadType(plain[1]! & 0x7f);
     const nalTypes = codec.nalTypesIn(payload);
@@ -42,13 +47,13 @@ export function readRtp(udp: Datagram, parties: Parties): RtpFinding | undefined
   const { datagram } = udp;
   const ssrc = rtpSsrc(datagram);
   const stream = streamOf(datagram);
-  if (ssrc === undefined || !hasOurPayloadType(datagram)) return undefined;
+  if (ssrc === undefined || !(hasOurPayloadType(datagram) || isVoice(datagram))) return undefined;
   const transmission = parties.transmission(videoSsrcOf(stream, ssrc));
   const protection = protectionOf(udp, parties, transmission);
   if (!protection) return undefined;
   const finding: RtpFinding = {
     kind: 'rtp',
-    stream,
+    stream: isVoice(datagram) ? 'voice' : stream,
     ssrc,
     sequence: sequenceOf(datagram),
     timestamp: datagram.readUInt32BE(4),
@@ -60,7 +65,7 @@ export function readRtp(udp: Datagram, parties: Parties): RtpFinding | undefined
   const cipher = transmission?.cipher ?? NO_CIPHER;
   const plain = udp.missingBytes ? 'snapLength' : cipher.unprotectRtp(datagram);
   if (typeof plain === 'string') return Object.assign(finding, { fault: plain });
-  return Object.assign(finding, contentOf(stream, plain) ?? { fault: 'malformed' });
+  return Object.assign(finding, contentOf(finding.stream, plain) ?? { fault: 'malformed' });
 }
 
 function reportOf(plain: Uint8Array): Partial<RtcpFinding> | undefined {

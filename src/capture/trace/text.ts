@@ -10,7 +10,8 @@ import type { Stream } from '../../wire/streams.js';
 import { fieldsText, hex32, messageDetails } from '../words.js';
 import type * as Trace from './entries.js';
 
-const STREAM_WORDS: Record<Stream, string> = {
+const STREAM_WORDS: Record<Stream | 'voice', string> = {
+  voice: 'voice',
   video: 'video',
   audio: 'audio',
   videoRepair: 'video repair',

@@ -57,7 +57,7 @@ export function addVideoCommands(program: Command): void {
 
   addCommand(program, {
     usage: 'stop <target>',
-    summary: 'stop transmitting, or stop waiting for a slot',
+    summary: 'stop transmitting or waiting for a slot or, with no video to stop, stop talking',
     examples: ['mcv stop ops'],
     async run(invocation, target) {
       const result = await invocation.client.post<{ stopped: boolean }>('stop', { target });

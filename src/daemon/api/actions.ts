@@ -86,6 +86,11 @@ function setLocation(
 export const ACTIONS: Record<string, Action> = {
   sdp: action('GET', { group }, (peer, { group }) => ({ sdp: peer.sdp(group) })),
   stop: action('POST', { target }, (peer, { target }) => ({ stopped: peer.stop(target) })),
+  release: action('POST', { target }, async (peer, { target }) => {
+    const talk = peer.talkTo(target);
+    talk?.finish();
+    return { released: talk !== undefined, ...(await talk?.ended()), ...talk?.stats };
+  }),
   announce: action(
     'POST',
     { group: group.optional(), confirm: flag().optional(), type: callType.optional() },

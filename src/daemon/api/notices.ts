@@ -1,5 +1,7 @@
 /** What the streaming routes tell their client. */
+import type { TalkSummary } from '../../peer/heard-talk.js';
 import type { ReceptionSummary } from '../../peer/reception.js';
+import type { TalkStats } from '../../peer/status.js';
 import type { Urgency } from '../../protocol/messages.js';
 import type { Party } from '../../protocol/parties.js';
 import type { Basis, Outcome } from '../../protocol/transmission/port.js';
@@ -46,3 +48,14 @@ export type ReceptionsNotice = { stream: number } & (
   /** After `failed`, the stream is given no more. */
   | Extract<WatchNotice, { type: 'ended' | 'failed' }>
 );
+
+export type TalkNotice =
+  | Extract<TransmitNotice, { type: 'queued' | 'warning' }>
+  /** It is our turn, and the source is open. */
+  | { type: 'granted' }
+  | ({ type: 'ended' } & Outcome & TalkStats);
+
+export type ListenNotice =
+  | { type: 'waiting' }
+  | { type: 'started'; from: Party; urgency: Urgency }
+  | ({ type: 'ended' } & TalkSummary);

@@ -2,9 +2,11 @@ import type { PeerEvent } from '../../peer/events.js';
 import { selfTest } from '../self-test.js';
 import { ACTIONS } from './actions.js';
 import { type Exchange, type Handler, jsonLines, parametersOf } from './exchange.js';
+import { listen } from './listen-route.js';
 import { health, metrics } from './monitoring-routes.js';
 import { receptions } from './receptions-route.js';
 import { recording, recordings } from './recordings-routes.js';
+import { talk } from './talk-route.js';
 import { transmit } from './transmit-route.js';
 import { watch } from './watch-route.js';
 
@@ -33,5 +35,7 @@ export const ROUTES: Record<string, Handler> = {
   'GET /v1/watch': watch,
   'GET /v1/receptions': receptions,
   'POST /v1/transmit': transmit,
+  'POST /v1/talk': talk,
+  'GET /v1/listen': listen,
   ...Object.fromEntries(actionRoutes),
 };

@@ -12,7 +12,7 @@ import { type WebPort, isAnyAddress } from './port.js';
 import { passFor, tokenIn } from './token.js';
 
 /** These show the token, read the daemon's file, or pass other peers' video on. */
-const SOCKET_ONLY = ['GET /v1/console', 'POST /v1/reload', 'POST /v1/push'];
+const SOCKET_ONLY = ['GET /v1/console', 'POST /v1/reload', 'POST /v1/push', 'POST /v1/talk'];
 
 /** The control API as an HTTP client gets it. */
 function webRoutes(routes: Record<string, Handler>, token: string): Record<string, Handler> {

@@ -1,5 +1,6 @@
 import { type ChannelUse, URGENCIES, type Urgency } from '../../protocol/messages.js';
 import type { Clock } from '../../runtime/clock.js';
+import { RecentMap } from '../../runtime/recent.js';
 import { CapacityFinder, FORGOTTEN_MS, type LinkNews, type Stream } from './capacity-finder.js';
 import { capacityOf } from './capacity.js';
 import { HEADROOM, rankOf, sharesOf } from './shares.js';
@@ -12,6 +13,8 @@ const MEDIA_SHARE = 0.92;
 /** A stream whose rate is not known yet gets this much of the most that it could. */
 const NEW_SHARE = 0.75;
 const LEAST_KBPS = 16;
+/** A talk with all its copies, its claims and the reports on it. */
+const TALK_KBPS = 130;
 
 /**
  * This gateway's part of the channel. Transmitters tell each other what they need and what they
@@ -22,6 +25,8 @@ export class Budget {
   wifi: WifiSettings | undefined;
   readonly #clock: Clock;
   readonly #streams = new Map<number, Stream>();
+  /** When each was last heard of. Room is kept a little past its end, for the answer. */
+  readonly #talks = new RecentMap<string, number>(MAX_STREAMS);
   readonly #finder: CapacityFinder;
   #linkKbps = Infinity;
   #configuredKbps = Infinity;
@@ -80,7 +85,7 @@ export class Budget {
     if (!own) return Infinity;
     const ownKbps = all.reduce((sum, one) => sum + (one.isOwn ? one.neededKbps : 0), 0);
     const configuredKbps = Math.max(0, this.#configuredKbps - HEADROOM * ownKbps);
-    const { capacityKbps } = this.#finder;
+    const capacityKbps = this.#lessTalks(this.#finder.capacityKbps);
     if (capacityKbps === Infinity) return configuredKbps;
     const demands = all.map((one) => (one === own ? { ...one, wantedKbps: Infinity } : one));
     return Math.min(configuredKbps, sharesOf(capacityKbps, demands)[all.indexOf(own)]!.spareKbps);
@@ -109,6 +114,12 @@ export class Budget {
     if (own) this.#finder.yieldAhead(own);
   }
 
+  /** Someone talks to that group or user, or asks to. Video gets only what that leaves. */
+  noteTalk(target: string): void {
+    this.#talks.set(target, this.#clock.now());
+    if (!this.#finder.isCalm) this.#divide();
+  }
+
   forget(ssrc: number): void {
     if (this.#streams.delete(ssrc)) this.#divide();
   }
@@ -129,12 +140,22 @@ export class Budget {
     this.#divide();
   }
 
+  get #talksKbps(): number {
+    const since = this.#clock.now() - FORGOTTEN_MS;
+    return TALK_KBPS * [...this.#talks.values()].filter((at) => at > since).length;
+  }
+
+  #lessTalks(kbps: number): number {
+    return Math.max(LEAST_KBPS, kbps - this.#talksKbps);
+  }
+
   /** We may use what the others leave, up to what we would get if we needed any amount. */
   #divide(): void {
-    const { capacityKbps } = this.#finder;
+    this.#finder.isCalm = this.#talksKbps > 0;
+    const capacityKbps = this.#lessTalks(this.#finder.capacityKbps);
     const all = [...this.#streams.values()];
     const wifiKbps = this.wifi ? kbpsInEmergency(this.wifi, all) : Infinity;
-    this.#configuredKbps = Math.min(this.#linkKbps, wifiKbps);
+    this.#configuredKbps = this.#lessTalks(Math.min(this.#linkKbps, wifiKbps));
     const [least] = all.filter(({ isOwn }) => isOwn).sort((a, b) => rankOf(a) - rankOf(b));
     const othersKbps = all.reduce((sum, one) => sum + (one.isOwn ? 0 : one.sentKbps), 0);
     const ownKbps = (demands: Stream[]): number =>

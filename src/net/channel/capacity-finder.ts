@@ -42,8 +42,13 @@ const KEPT_SHARE = 0.9;
 /** For this many findings of its own in a row, an urgent stream waits for the others to make room. */
 const URGENT_PATIENCE = { findings: 2, apartMs: 3000 };
 
+/** Beside a talk, no more of what was found is used: even a short queue would make it late. */
+const CALM_SHARE = 0.85;
+
 /** Finds what the channel carries, from our receivers' reports and the other senders' findings. */
 export class CapacityFinder {
+  /** Someone talks, so no higher rate is tried. */
+  isCalm = false;
   readonly #clock: Clock;
   readonly #streams: ReadonlyMap<number, Stream>;
   readonly #onFinding: () => void;
@@ -156,6 +161,7 @@ export class CapacityFinder {
     const finding = this.#finding;
     this.#probedAt = now;
     if (!finding || this.#lossTrials.isTrying || capacityOf(finding) === Infinity) return;
+    if (this.isCalm && capacityOf(finding) >= CALM_SHARE * finding.kbps) return;
     const all = [...this.#streams.values()];
     const topRank = Math.max(...all.map(rankOf));
     const shares = sharesOf(this.capacityKbps, all);
@@ -179,7 +185,12 @@ export class CapacityFinder {
     // What was found before an urgent stream began may be another sender's own bottleneck.
     const foundKbps = this.#foundAt < this.#urgentSince ? Infinity : (this.#finding?.kbps ?? 0);
     const keptKbps = Math.min(URGENT_SHARE * foundKbps, this.#urgentKbps);
-    return Math.max(capacityOf(this.#finding), keptKbps);
+    const [triedKbps, provenKbps] = [capacityOf(this.#finding), this.#finding?.kbps ?? 0];
+    const isHeldBack = this.isCalm && triedKbps < FAR_MORE * provenKbps;
+    return Math.max(
+      isHeldBack ? Math.min(triedKbps, CALM_SHARE * provenKbps) : triedKbps,
+      keptKbps,
+    );
   }
 
   get #urgentKbps(): number {

@@ -7,7 +7,8 @@ import {
   urgencyIn,
 } from '../../wire/hop.js';
 import { rtpSsrc } from '../../wire/rtp.js';
-import { streamOf } from '../../wire/streams.js';
+import { isVoice, streamOf } from '../../wire/streams.js';
+import { VOICE_URGENCY } from '../send-queue.js';
 import type { RelayContext } from './context.js';
 import type { HopLink, Sending } from './hop-link.js';
 import { type Neighbour, triesFor } from './neighbour.js';
@@ -38,6 +39,7 @@ interface Sent {
 
 function purposeOf(datagram: Uint8Array): HopPurpose {
   if (rtpSsrc(datagram) === undefined) return 'reports';
+  if (isVoice(datagram)) return 'audio';
   const stream = streamOf(datagram);
   return stream === 'video' || stream === 'audio' ? stream : 'repair';
 }
@@ -74,6 +76,10 @@ export class Downstream {
 
   get urgency(): number {
     return urgencyIn(this.#flags);
+  }
+
+  get isVoice(): boolean {
+    return this.urgency === VOICE_URGENCY;
   }
 
   get isShedding(): boolean {
@@ -169,7 +175,7 @@ export class Downstream {
 
   #sendingOf(purpose: HopPurpose): Sending {
     const lane = purpose === 'audio' ? 'audio' : this.urgency > 0 ? 'first' : 'in-order';
-    return { purpose, priority: priorityIn(this.#flags), lane };
+    return { purpose, priority: priorityIn(this.#flags), lane: this.isVoice ? undefined : lane };
   }
 
   #isByUnicast(to: Neighbour[]): boolean {

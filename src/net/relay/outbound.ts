@@ -77,13 +77,13 @@ export class Outbound {
 
   #sendMedia(flow: Flow, datagram: Uint8Array): void {
     const { streams, addresses } = this.#parts;
-    const { ssrc, role, urgency } = flow.stream!;
+    const { ssrc, role, urgency = 0 } = flow.stream!;
     if (isMulticast(flow.to.address)) {
       const { plainOnly, needless } = this.#currentAudience();
       // Those who relay read a hop packet as well as a plain one, so that one will do for all.
       const isForAll = (link: HopLink): boolean => flow.isForPeers === true && !plainOnly.has(link);
       const served = streams.originate(flow, datagram, isForAll).filter(isForAll);
-      const isForEveryRadio = urgency === EMERGENCY || !flow.isForPeers;
+      const isForEveryRadio = urgency >= EMERGENCY || !flow.isForPeers;
       for (const radio of this.#radios)
         if (!served.includes(radio) && (isForEveryRadio || !needless.has(radio)))
           this.#sendPlain(radio, flow, datagram);

@@ -115,13 +115,16 @@ export class Streams {
     const now = this.#context.clock.now();
     const isStruggling = now - outlet.struggledAt < TROUBLE_MS;
     if (outlet.queueMs < QUEUE_MS.yielding && !isStruggling) return;
-    const all = this.all().flatMap(({ outlets }) => outlets.get(outlet.link) ?? []);
+    // Video yields to a talk only for a queue that the talk itself has to wait in.
+    const all = this.all()
+      .flatMap(({ outlets }) => outlets.get(outlet.link) ?? [])
+      .filter((one) => one === outlet || !one.isVoice);
     const most = Math.max(...all.map(({ urgency }) => urgency));
     const lesser = all.filter(({ urgency, isShedding }) => urgency < most && !isShedding);
     for (const other of lesser) other.shed(SHED_MS.yielding);
     // The queue that they have left behind takes a while to drain.
     const isDraining = all.some((one) => one.urgency < most && now - one.shedAt < DRAIN_MS);
     const mostMs = outlet.urgency > 0 ? QUEUE_MS.overloadedInEmergency : QUEUE_MS.overloaded;
-    if (!isDraining && outlet.queueMs > mostMs) outlet.shed(SHED_MS.overloaded);
+    if (!isDraining && !outlet.isVoice && outlet.queueMs > mostMs) outlet.shed(SHED_MS.overloaded);
   }
 }

@@ -48,12 +48,23 @@ export class DirectChannel {
   }
 
   /** A protected peer seals it with the call's key if given one, else with the team's. */
-  send<B extends Body>(contact: Contact, body: B, callId?: number, callKey?: SealKey): Message<B> {
+  send<B extends Body>(
+    contact: Contact,
+    body: B,
+    callId?: number,
+    callKey?: SealKey,
+    voice?: true,
+  ): Message<B> {
     const { messenger, user } = this.#deps;
     const { discoveryGroup: group, privateCalls } = user.config;
     const flow = { to: contact.endpoint, priority: privateCalls.signallingPriority };
     const encoding = this.#coder ?? callKey ?? messenger.sealer!.currentKey();
-    return messenger.send(flow, { group, to: contact.user, callId }, body, encoding);
+    return messenger.send(
+      flow,
+      { group, to: contact.user, callId, ...(voice && { voice }) },
+      body,
+      encoding,
+    );
   }
 
   close(): void {

@@ -4,7 +4,7 @@ import { type Contact, type Endpoint, isParty } from '../../protocol/parties.js'
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
 import { folded } from '../../runtime/text.js';
-import { transmissionOf } from '../../wire/streams.js';
+import { isVoice, transmissionOf } from '../../wire/streams.js';
 import type { MediaPlane } from '../media/media-plane.js';
 import type { Neighbours } from '../presence/neighbours.js';
 import type { CameraService } from './camera-service.js';
@@ -105,6 +105,10 @@ export class PrivateCalls {
   receiveMedia(datagram: Uint8Array, from: Endpoint): void {
     const ssrc = transmissionOf(datagram);
     const sessions = [...this.#sessions].filter((session) => session.far.sendsFrom(from));
+    if (ssrc === undefined || isVoice(datagram))
+      for (const { voice, ending, plan } of sessions)
+        if (!ending && plan.purpose === 'call') voice.receiveMedia(datagram);
+    if (isVoice(datagram)) return;
     if (ssrc !== undefined) for (const session of sessions) session.noteMedia();
     const planes = sessions.map(({ plane }) => plane);
     if (planes.length === 0) return void this.#deps.dropped.unclaimedMedia++;

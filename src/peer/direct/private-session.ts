@@ -1,4 +1,5 @@
 import type { Actor } from 'xstate';
+import { TALK_SECONDS } from '../../config/schema.js';
 import { startActor } from '../../protocol/actor.js';
 import type {
   Direction,
@@ -13,7 +14,14 @@ import {
   type PrivateCallPort,
   privateCallMachine,
 } from '../../protocol/calls/private-call-machine.js';
-import { type Body, type Message, type Urgency, familyOf, isOf } from '../../protocol/messages.js';
+import {
+  type Body,
+  type Message,
+  type TransmissionBody,
+  type Urgency,
+  familyOf,
+  isOf,
+} from '../../protocol/messages.js';
 import type { Contact, MediaDescription, Party } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { Timer } from '../../runtime/clock.js';
@@ -23,7 +31,9 @@ import type { Sealer } from '../../security/sealer.js';
 import { describeEnding } from '../describe.js';
 import type { MediaEvent, PrivateEvent } from '../events.js';
 import { MediaPlane, type MediaPlaneDeps } from '../media/media-plane.js';
+import { VoicePlane } from '../media/voice-plane.js';
 import type { PrivateCallStatus } from '../status.js';
+import type { Talk, TalkOptions } from '../talk.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
 import type { DirectChannel } from './direct-channel.js';
 import { FarSide } from './far-side.js';
@@ -58,6 +68,7 @@ const needsCallKey = (body: Body): boolean =>
 export class PrivateSession {
   readonly plan: SessionPlan;
   readonly plane: MediaPlane;
+  readonly voice: VoicePlane;
   readonly far: FarSide;
   remote: Contact | undefined;
   state: PrivateCallStatus['state'] = 'calling';
@@ -72,6 +83,7 @@ export class PrivateSession {
   readonly #callKey: CallKey | undefined;
   readonly #watchers = new Set<() => void>();
   #activeAt = 0;
+  #hearsVoice = false;
   #failure: McvError | undefined;
 
   constructor(deps: PrivateSessionDeps, plan: SessionPlan) {
@@ -89,6 +101,10 @@ export class PrivateSession {
     this.#releases = new Repeater(clock, timers);
     this.#windUp = new Timer(clock, () => this.#endIfSpent());
     const target = (): string => this.name;
+    const sendControl = (body: TransmissionBody, voice?: true): Message<TransmissionBody> => {
+      const contact = { ...this.remote!, endpoint: this.far.endpointOf('control') };
+      return direct.send(contact, body, plan.callId, callKey?.key, voice);
+    };
     this.plane = new MediaPlane(deps, {
       get target() {
         return target();
@@ -107,13 +123,22 @@ export class PrivateSession {
         videoMode: config.privateCalls.videoMode,
       },
       admits: () => this.#open.receiving,
-      sendControl: (body) => {
-        const contact = { ...this.remote!, endpoint: this.far.endpointOf('control') };
-        return direct.send(contact, body, plan.callId, callKey?.key);
-      },
+      sendControl: (body) => sendControl(body),
       endpointOf: (port) => this.far.endpointOf(port),
       mediaPriority: () => config.privateCalls.mediaPriority,
       emit: (event) => this.#emitMedia(event),
+    });
+    this.voice = new VoicePlane(deps, {
+      get target() {
+        return target();
+      },
+      isPrivate: true,
+      isProtected: sealer !== undefined,
+      settings: { arbitration: 'self', acknowledge: false, maxTalkSeconds: TALK_SECONDS },
+      endpoint: () => this.far.endpointOf('voice'),
+      priorityOf: () => config.privateCalls.signallingPriority,
+      sendControl: (body) => sendControl(body, true),
+      emit: (event) => this.#emit(event),
     });
     const port: PrivateCallPort = {
       clock,
@@ -121,7 +146,12 @@ export class PrivateSession {
       heardAt: () => this.far.silentSince(this.state === 'active', timers),
       send: (body) => this.#send(body),
       sendAccept: () =>
-        this.#send({ type: 'private-accept', media: this.#media(), keyShare: callKey?.share }),
+        this.#send({
+          type: 'private-accept',
+          media: this.#media(),
+          keyShare: callKey?.share,
+          hearsVoice: true,
+        }),
       sendSetup: () => {
         const { purpose, manual, requestedBy } = plan;
         this.#send({
@@ -131,6 +161,7 @@ export class PrivateSession {
           requestedBy,
           media: this.#media(),
           keyShare: callKey?.share,
+          hearsVoice: true,
         });
       },
       notify: (notice) => this.#notice(notice),
@@ -164,7 +195,9 @@ export class PrivateSession {
   }
 
   /** Returns whether the call can go ahead on the other side's offer or answer. */
-  agreeOn({ media, keyShare }: Pick<PrivateSetup, 'media' | 'keyShare'>): boolean {
+  agreeOn(offer: Pick<PrivateSetup, 'media' | 'keyShare' | 'hearsVoice'>): boolean {
+    const { media, keyShare, hearsVoice = false } = offer;
+    this.#hearsVoice = hearsVoice;
     return media !== undefined && (this.#callKey?.agree(keyShare, this.remote!.user) ?? true);
   }
 
@@ -183,8 +216,14 @@ export class PrivateSession {
     return this.plane.transmit(options, this.#urgency);
   }
 
+  talk(options: TalkOptions): Talk {
+    if (this.state === 'active' && !this.#hearsVoice) throw new McvError('refused', this.#noVoice);
+    return this.voice.start(options);
+  }
+
   followUrgency(): void {
     this.plane.setUrgency(this.#urgency);
+    this.voice.followUrgency();
   }
 
   hangup(direction: Direction = 'both'): void {
@@ -229,7 +268,8 @@ export class PrivateSession {
     if (needsCallKey(message.body) && !isUnderCallKey)
       return void this.#deps.dropped.notPermitted++;
     this.noteHeard(message);
-    if (isOf('transmission', message)) return this.plane.receiveControl(message);
+    if (isOf('transmission', message))
+      return (message.voice ? this.voice : this.plane).receiveControl(message);
     if (!isOf('private', message)) return;
     const { body } = message;
     switch (body.type) {
@@ -271,17 +311,23 @@ export class PrivateSession {
       sending,
       receiving,
       lastOutcome,
+      voice: this.voice.status(),
     };
   }
 
   close(): void {
     this.#actor.stop();
     this.plane.close();
+    this.voice.close();
     this.#callKey?.forget();
   }
 
   get #urgency(): Urgency {
     return this.#deps.user.sendsEmergencies ? 'emergency' : 'normal';
+  }
+
+  get #noVoice(): string {
+    return `the gateway of ${this.name} is of a release that has no voice`;
   }
 
   #until(isMet: () => boolean): Promise<void> {
@@ -325,7 +371,8 @@ export class PrivateSession {
         reason: 'cause' in lastOutcome ? 'media-failure' : 'finished',
       });
     }
-    const idleMs = clock.now() - Math.max(this.#activeAt, this.plane.lastActiveAt);
+    const idleMs =
+      clock.now() - Math.max(this.#activeAt, this.plane.lastActiveAt, this.voice.lastActiveAt);
     const leftMs = 1000 * user.config.privateCalls.inactivitySeconds - idleMs;
     if (leftMs >= 1) this.#windUp.start(leftMs);
     else this.tell({ type: 'user.end', reason: 'finished' });
@@ -338,13 +385,17 @@ export class PrivateSession {
       this.ending = { reason: notice.reason, by: notice.by };
       this.#windUp.stop();
       this.#releases.cancelAll();
-      this.plane.callLeft(this.#failure?.message ?? describeEnding(this.name, this.ending));
+      const why = this.#failure?.message ?? describeEnding(this.name, this.ending);
+      this.plane.callLeft(why);
+      this.voice.shut(why);
       this.#emit({ type: 'private-call-ended', purpose, ...this.ending });
     } else if (notice.type === 'active') {
       this.state = 'active';
       this.#activeAt = this.#deps.clock.now();
       this.#emit({ type: 'private-call-started', purpose, requestedBy });
       this.plane.callJoined();
+      if (this.#hearsVoice) this.voice.open();
+      else this.voice.shut(this.#noVoice);
       this.#windUp.start(0);
       this.plan.onActive?.();
     } else {

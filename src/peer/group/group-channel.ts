@@ -6,13 +6,16 @@ import {
   type Message,
   PORT_OFFSETS,
   SIGNALLING_PORT,
+  type TransmissionBody,
+  type Urgency,
   familyOf,
 } from '../../protocol/messages.js';
 import type { Endpoint, MediaDescription } from '../../protocol/parties.js';
 import type { MediaPort } from '../../transport/track.js';
-import type { Coder, GroupCoderPort } from '../../wire/coders.js';
+import { type Coder, type GroupCoderPort, PROTOBUF } from '../../wire/coders.js';
 import { isLoopProbe } from '../../wire/loop-probe.js';
-import type { Messenger } from '../messenger.js';
+import { isRtpOrRtcp } from '../../wire/rtp.js';
+import type { Address, Messenger } from '../messenger.js';
 
 /** RTCP for audio is sent for other players; we do not read it. */
 const MEDIA_PORTS = ['video', 'videoRtcp', 'audio', 'repair'] as const;
@@ -26,6 +29,7 @@ export interface ChannelDeps {
 interface Owner extends Pick<GroupCoderPort, 'call' | 'holdsCall' | 'roster'> {
   callType(): CallType;
   onMedia(datagram: Uint8Array): void;
+  onVoice(datagram: Uint8Array): void;
 }
 
 /** A group's multicast address: its ports, and the priority of what is sent to them. */
@@ -59,6 +63,10 @@ export class GroupChannel {
     return this.#media;
   }
 
+  get voiceEndpoint(): Endpoint {
+    return { address: this.#group.address, port: this.#group.mediaPort + PORT_OFFSETS.voice };
+  }
+
   /** TS 23.281 7.1.3.8: it follows the type of the call. */
   packetPriority(type = this.#owner.callType()): { signalling: number; media: number } {
     const { normal, imminentPeril, emergency } = this.#group.packetPriority;
@@ -79,9 +87,15 @@ export class GroupChannel {
       if (this.#coder) messenger.noteMedia(datagram, via, this.#coder);
       this.#owner.onMedia(datagram);
     };
+    const onVoice: Receiver = (datagram, via) => {
+      if (isLoopProbe(datagram)) return;
+      if (isRtpOrRtcp(datagram)) this.#owner.onVoice(datagram);
+      else messenger.receive(datagram, via, { group: id }, this.#coder && PROTOBUF);
+    };
     const wanted = new Map<string, [number, Receiver]>([
       [`messages ${SIGNALLING_PORT}`, [SIGNALLING_PORT, onMessage]],
       [`messages ${controlPort}`, [controlPort, onMessage]],
+      ['voice', [this.voiceEndpoint.port, onVoice]],
       ...MEDIA_PORTS.map((name) => videoPort + PORT_OFFSETS[name]).map(
         (port): [string, [number, Receiver]] => [`media ${port}`, [port, onMedia]],
       ),
@@ -99,7 +113,7 @@ export class GroupChannel {
 
   sendMessage<B extends Body>(body: B, callId?: number): Message<B> {
     const family = familyOf(body);
-    const { address, id, reception } = this.#group;
+    const { address, id } = this.#group;
     const port = family === 'transmission' ? this.#media.controlPort : SIGNALLING_PORT;
     const type =
       family === 'alert' ? 'emergency' : body.type === 'announcement' ? body.callType : undefined;
@@ -115,14 +129,30 @@ export class GroupChannel {
         priority,
         isAlert: body.type === 'alert' || body.type === 'alert-cancel',
       },
-      { group: id, callId, ...(reception === 'on-demand' && { onDemand: true }) },
+      { ...this.#address, callId },
       body,
       encoding,
     );
   }
 
+  /** The standard has no coding for it. */
+  sendVoiceControl(body: TransmissionBody, urgency: Urgency): Message<TransmissionBody> {
+    const { messenger } = this.#deps;
+    return messenger.send(
+      { to: this.voiceEndpoint, priority: this.packetPriority(urgency).signalling },
+      { ...this.#address, voice: true },
+      body,
+      this.#coder ? PROTOBUF : messenger.sealer!.currentKey(this.#group.id),
+    );
+  }
+
   endpointOf(port: MediaPort): Endpoint {
     return { address: this.#group.address, port: this.#media.videoPort + PORT_OFFSETS[port] };
+  }
+
+  get #address(): Address {
+    const { id, reception } = this.#group;
+    return { group: id, ...(reception === 'on-demand' && { onDemand: true }) };
   }
 
   #stopListening(unwanted: (key: string) => boolean): void {

@@ -12,6 +12,7 @@ import { McvError } from '../../runtime/errors.js';
 import type { CallInfo, GroupEvent } from '../events.js';
 import type { OnDemand } from '../media/media-channel.js';
 import { MediaPlane, type MediaPlaneDeps } from '../media/media-plane.js';
+import { VoicePlane } from '../media/voice-plane.js';
 import type { Messenger } from '../messenger.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
 import { GroupAlerts } from './group-alerts.js';
@@ -35,6 +36,8 @@ export interface GroupSessionDeps extends MediaPlaneDeps {
 export class GroupSession {
   readonly config: GroupConfig;
   readonly plane: MediaPlane;
+  /** Every affiliated member hears a talk, in the call or not. */
+  readonly voice: VoicePlane;
   readonly #deps: GroupSessionDeps;
   readonly channel: GroupChannel;
   readonly control: GroupCall;
@@ -73,6 +76,7 @@ export class GroupSession {
         // Anyone can send what looks like RTP. A protected stream shows itself by its sealed claims.
         if (isRtp && group.security === 'none') this.control.noteTraffic();
       },
+      onVoice: (datagram) => this.voice.receiveMedia(datagram),
     });
     this.channel = channel;
     // The standard's encodings cannot state a pace, and outsiders are not in our directory.
@@ -90,6 +94,15 @@ export class GroupSession {
       sendControl: (body) => channel.sendMessage(body, this.control.call?.id),
       endpointOf: (port) => channel.endpointOf(port),
       mediaPriority: () => channel.packetPriority().media,
+      emit: (event) => this.#emit(event),
+    });
+    this.voice = new VoicePlane(deps, {
+      ...{ target: group.name, settings: group, crowd },
+      ...{ isPrivate: false, isProtected: group.security !== 'none' },
+      endpoint: () => channel.voiceEndpoint,
+      // That of signalling, which is ahead of all video.
+      priorityOf: (urgency) => channel.packetPriority(urgency).signalling,
+      sendControl: (body) => channel.sendVoiceControl(body, this.voice.talk?.urgency ?? 'normal'),
       emit: (event) => this.#emit(event),
     });
     this.control = new GroupCall({
@@ -143,6 +156,7 @@ export class GroupSession {
     if (this.#affiliated) return;
     this.#affiliated = true;
     this.channel.open();
+    this.voice.open();
     this.control.send({ type: 'reset' });
     this.#emit({ type: 'affiliated' });
     this.enquire();
@@ -152,6 +166,7 @@ export class GroupSession {
   deaffiliate(): void {
     if (!this.#affiliated) return;
     this.leave();
+    this.voice.shut(`we are no longer affiliated to ${this.name}`);
     this.#affiliated = false;
     this.channel.close();
     this.alerts.loseHeard();
@@ -194,6 +209,7 @@ export class GroupSession {
       this.raiseCall();
     }
     plane.setUrgency(this.#urgency.current);
+    this.voice.followUrgency();
     if (this.#deps.user.state.inEmergency) return;
     this.#urgency.forgetOverruling();
     if (!this.#callFollowsVideo) return;
@@ -288,6 +304,7 @@ export class GroupSession {
       return this.plane.transmission?.delivery.receiveRequest(message, from.endpoint);
     if (isOf('alert', message)) return this.alerts.receive(message);
     if (isOf('transmission', message)) {
+      if (message.voice) return this.voice.receiveControl(message);
       this.plane.receiveControl(message);
       if (callId !== undefined) this.control.noteTraffic(callId);
     }
@@ -304,6 +321,7 @@ export class GroupSession {
   close(): void {
     this.control.close();
     this.plane.close();
+    this.voice.close();
     this.alerts.close();
     this.channel.close();
   }

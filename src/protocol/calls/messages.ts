@@ -54,12 +54,19 @@ export interface PrivateSetup {
   requestedBy?: Party;
   /** In a protected team, the caller's X25519 share. The accept has the callee's. */
   keyShare?: Uint8Array;
+  /** The sender can hear a talk in this call. */
+  hearsVoice?: boolean;
 }
 
 export type PrivateBody =
   | PrivateSetup
   | { type: 'private-ringing' | 'private-accept-ack' | 'private-keepalive' }
-  | { type: 'private-accept'; media?: MediaDescription; keyShare?: Uint8Array }
+  | {
+      type: 'private-accept';
+      media?: MediaDescription;
+      keyShare?: Uint8Array;
+      hearsVoice?: boolean;
+    }
   | { type: 'private-reject'; reason: EndReason }
   | { type: 'private-release'; direction: Direction; reason: EndReason }
   | { type: 'private-release-ack'; direction: Direction };

@@ -89,7 +89,7 @@ export class DirectCoder implements Coder {
   }
 
   encode(message: Message): Uint8Array {
-    if (!has3gppCoding(message.body)) return encodeMessage(message);
+    if (message.voice || !has3gppCoding(message.body)) return encodeMessage(message);
     const { is3gpp, weBegan } = this.#follow(message, message.to!, this.#port.prefers3gpp(), true);
     if (!is3gpp) return encodeMessage(message);
     const facts = isOf('transmission', message) && this.#claims.factsFor(message);
@@ -116,7 +116,8 @@ export class DirectCoder implements Coder {
   }
 
   #noted(message: Decoded, from: Endpoint): Decoded {
-    if (typeof message === 'string' || !has3gppCoding(message.body)) return message;
+    if (typeof message === 'string' || message.voice || !has3gppCoding(message.body))
+      return message;
     const { sender, to, group, wire, bare } = message;
     if (group !== this.#port.group || to !== this.#port.senders.self.user) return message;
     const exchange = this.#follow(message, sender.user, wire === '3gpp', false);

@@ -1,0 +1,15 @@
+version: 1
+description: A talk at a fifth of loss, while two cameras want more than the channel has
+duration: 40s
+
+radio: { channel: 3Mbit/s }
+links: [{ loss: 20%, delay: 2ms }]
+peers: [helmet, drone, commander, crew]
+
+timeline:
+  - { at: 1s, peer: [helmet, drone], do: transmit, rate: 2Mbit/s, for: 38s }
+  - { at: 8s, peer: commander, do: talk, for: 30s }
+
+expect:
+  - { that: transmitters, at: 30s, are: [helmet, drone] }
+  - { that: voice-in-time, from: commander, within: 150ms, atLeast: 99% }

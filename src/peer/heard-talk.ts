@@ -1,0 +1,37 @@
+import type { AudioPacket } from '../codec/frame.js';
+import type { RevokeCause, Urgency } from '../protocol/messages.js';
+import type { Party } from '../protocol/parties.js';
+import type { VoiceStats } from '../transport/voice-receiver.js';
+
+export interface TalkSummary extends VoiceStats {
+  reason: 'released' | 'silent' | 'call-ended';
+  /** Why the talker had to stop, if it did not stop by choice. */
+  cause?: RevokeCause;
+}
+
+export interface TalkReader {
+  /** The talk is being stored. */
+  recording?: boolean;
+  /** Opus, in order. Timestamps count from the start of the talk, and skip what was lost. */
+  onAudio(packet: AudioPacket): void;
+  onEnd?(summary: TalkSummary): void;
+}
+
+/** What another user says, from one press of the button to its release. */
+export interface HeardTalk {
+  /** The name of the group or, in a private call, of the other user. */
+  readonly target: string;
+  readonly isPrivate: boolean;
+  readonly isProtected: boolean;
+  readonly from: Party;
+  /** It follows the talker's, which can change meanwhile. */
+  readonly urgency: Urgency;
+  /** Starts at its first packet if that is under 2 s old, or else at the next. Call the result to stop. */
+  read(reader: TalkReader): () => void;
+}
+
+export interface Listener extends TalkReader {
+  /** Only this user's talk: a name or an ID. */
+  from?: string;
+  onStart?(talk: HeardTalk): void;
+}

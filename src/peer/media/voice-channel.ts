@@ -1,0 +1,16 @@
+import type { GroupConfig } from '../../config/schema.js';
+import type { Urgency } from '../../protocol/messages.js';
+import type { Endpoint } from '../../protocol/parties.js';
+import type { VoiceEvent } from '../events.js';
+import type { MediaChannel } from './media-channel.js';
+
+/** Where the talks of one group or private call go, and its rules for them. */
+export interface VoiceChannel extends Pick<
+  MediaChannel,
+  'target' | 'isPrivate' | 'isProtected' | 'crowd' | 'sendControl'
+> {
+  readonly settings: Pick<GroupConfig, 'arbitration' | 'acknowledge' | 'maxTalkSeconds'>;
+  endpoint(): Endpoint;
+  priorityOf(urgency: Urgency): number;
+  emit(event: VoiceEvent): void;
+}
