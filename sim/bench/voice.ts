@@ -16,8 +16,8 @@ const CREW = ['talker', 'helmet', 'drone', 'post'];
 
 const lossy = (percent: number): object => ({ links: [{ loss: `${percent}%`, delay: '2ms' }] });
 
-const cameras = (atSeconds: number): object[] => [
-  { at: `${atSeconds}s`, peer: ['helmet', 'drone'], do: 'transmit', rate: '2Mbit/s', loop: true },
+const cameras = (atSeconds: number, peer = ['helmet', 'drone']): object[] => [
+  { at: `${atSeconds}s`, peer, do: 'transmit', rate: `${4 / peer.length}Mbit/s`, loop: true },
 ];
 
 const line = (hops: number): object => ({
@@ -58,6 +58,7 @@ const CASES: Case[] = [
     keys: { ...FULL, ...lossy(20) },
     beside: cameras(20),
   },
+  { name: 'the same, the talker has the camera', withinMs: 150, keys: { ...FULL, ...lossy(20) }, beside: cameras(1, ['talker']) },
   {
     name: 'the same, on full Wi-Fi',
     withinMs: 150,
@@ -103,12 +104,15 @@ async function hearingRow(engine: Engine, seeds: number, one: Case): Promise<str
   const bytes = records.map(
     ({ air }) => air.total({ peers: ['talker'], purposes: ['audio'] }).bytes,
   );
+  const during = { afterMs: 1000 * TALK.atSeconds, beforeMs: 1000 * (TALK.atSeconds + TALK.seconds) };
+  const mediaKbps = records.map(({ air }) => (8 * air.total({ ...during, purposes: ['video', 'repair'] }).bytes) / TALK.seconds / 1000);
   return [
     one.name,
     `${one.withinMs} ms`,
     percentText(inTime(all), 2),
     percentText(Math.min(...byListener.map(inTime)), 2),
     timesText(all.filter(Number.isFinite)),
+    `${Math.round(Math.min(...mediaKbps))} kbit/s`,
     `${Math.round((8 * Math.max(...bytes)) / TALK.seconds / 1000)} kbit/s`,
   ];
 }
@@ -120,7 +124,7 @@ async function measure(engine: Engine, seeds: number): Promise<void> {
     await permissionRow(engine, seeds, true),
   ]);
   const rows = [
-    ['Mouth to ear', 'Deadline', 'In time', 'Worst listener', 'Median, p99, worst', 'Voice sent'],
+    ['Mouth to ear', 'Deadline', 'In time', 'Worst listener', 'Median, p99, worst', 'Least video', 'Voice sent'],
   ];
   for (const one of CASES)
     if (engine === virtualEngine || !one.isVirtual) rows.push(await hearingRow(engine, seeds, one));

@@ -19,7 +19,7 @@ import { describeTalkOutcome } from './describe.js';
 import type { ForUser } from './event-queue.js';
 import { type Progress, named } from './events.js';
 import { type Claimed, type FloorEvents, FloorRequest } from './floor-request.js';
-import type { VoiceChannel } from './media/voice-channel.js';
+import { type VoiceChannel, mayHoldVideoBack } from './media/voice-channel.js';
 import type { TalkStats } from './status.js';
 
 export interface TalkOptions {
@@ -82,6 +82,8 @@ export class Talk extends FloorRequest<FloorEvents> {
       },
       maxDatagramBytes: user.config.maxDatagramBytes - (router.mesh ? HOP_OVERHEAD_BYTES : 0),
       channelKbps: () => user.config.linkKbps || router.scheduler.budget.foundKbps,
+      onQueue: (excessMs) =>
+        mayHoldVideoBack(channel, deps.user) && router.scheduler.budget.noteTalkQueue(excessMs),
     });
     channel.emit({ type: 'talk-requested' });
   }

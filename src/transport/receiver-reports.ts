@@ -191,6 +191,7 @@ export class ReceiverReports {
     );
     return {
       queueMs: Math.min(...heard.map(({ queue }) => queue.queueMs)),
+      extraTripMs: Math.min(...heard.map((one) => one.roundTripMs - one.path.leastRoundTripMs)),
       likelyKbps: Math.max(...heard.map(({ queue }) => queue.likelyKbps ?? Infinity)),
       overload: this.#sharedOverload(heard),
       best: isBestOfAll && best === heard[0] ? best.delivery : undefined,

@@ -3,9 +3,10 @@ import { AUDIO_CODEC, audioTicksOf } from '../codec/registry.js';
 import { Timer } from '../runtime/clock.js';
 import type { SrtpFailure } from '../security/srtp.js';
 import { readBlocks } from '../wire/redundancy.js';
-import { buildReceiverReport } from '../wire/rtcp.js';
+import { buildQueueWarning, buildReceiverReport } from '../wire/rtcp.js';
 import { parseRtp, sequenceDistance } from '../wire/rtp.js';
 import { type StreamOptions, sendRtcp } from './track.js';
+import { VoiceDelay } from './voice-delay.js';
 
 /**
  * How long a hole holds up what follows. In one hop its copies would have come first, so only
@@ -15,7 +16,10 @@ const WAIT_MS = { inRange: 20, relayed: 200, relayedStart: 600 };
 const MAX_HELD = 256;
 /** The loss that is reported is that of about this many of the newest datagrams. */
 const LOSS_WINDOW = 200;
-const FIRST_REPORT_SHARE = 0.4;
+/** Of the time between reports: before the first, and between two that warn of a queue. */
+const REPORT_SHARE = { first: 0.4, warning: 0.1 };
+/** A talk that crosses relays has longer to arrive, and their repairs hold it up now and then. */
+const RELAYED_QUEUE_MS = 80;
 
 export interface VoiceStats {
   packets: number;
@@ -29,8 +33,12 @@ export interface VoiceReceiverOptions extends Omit<StreamOptions, 'tracks'> {
   /** We have been there from its start. */
   isFromStart: boolean;
   reportIntervalMs: number;
+  /** Whether the talker does. */
+  sendsVideo(): boolean;
   /** In order. Timestamps count from the start of the talk. */
   onAudio(packet: AudioPacket): void;
+  /** It has waited in a queue for this much longer than it may. */
+  onQueue: (excessMs: number) => void;
 }
 
 /** Another peer's talk, from its datagrams to its packets. Each is passed on as soon as it can be. */
@@ -42,6 +50,10 @@ export class VoiceReceiver {
   readonly #hole: Timer;
   readonly #report: Timer;
   readonly #ending: Timer;
+  readonly #delay = new VoiceDelay();
+  /** Runs once all that has come is read, or a stall of our own would pass for a queue. */
+  readonly #look: Timer;
+  #warnedAt = -Infinity;
   #nextTicks = 0;
   #highest: number | undefined;
   #datagrams = { expected: 0, received: 0 };
@@ -51,6 +63,7 @@ export class VoiceReceiver {
     this.#options = options;
     this.#hole = new Timer(options.clock, () => this.#passOn());
     this.#report = new Timer(options.clock, () => this.#sendReport());
+    this.#look = new Timer(options.clock, () => this.#warnOfQueue());
     this.#ending = new Timer(options.clock, () => this.#close());
   }
 
@@ -63,8 +76,12 @@ export class VoiceReceiver {
     const blocks = packet && readBlocks(packet.payload);
     if (!blocks?.every(({ payload }) => audioTicksOf(payload))) return 'malformed';
     if (this.#highest === undefined && !this.#end)
-      this.#report.start(FIRST_REPORT_SHARE * reportIntervalMs * random());
+      this.#report.start(REPORT_SHARE.first * reportIntervalMs * random());
     this.#count(packet!.sequence);
+    if (packet!.sequence === this.#highest && packet!.streamTime !== undefined) {
+      this.#delay.note(packet!.streamTime, clock.now());
+      if (this.#excessMs >= 1 && !this.#look.running) this.#look.start(0);
+    }
     for (const { offset, payload } of blocks) {
       const samples = packet!.timestamp - offset;
       const timestamp = Math.round((samples * VIDEO_TICKS_PER_SECOND) / AUDIO_CODEC.clockRate);
@@ -81,6 +98,21 @@ export class VoiceReceiver {
     this.#report.stop();
     this.#ending.start(lastSequence === undefined ? 0 : this.#waitMs);
     this.#passOn();
+  }
+
+  get #excessMs(): number {
+    return this.#delay.excessMs - (this.#options.wayMs > 0 ? RELAYED_QUEUE_MS : 0);
+  }
+
+  /** The talker is told too, since it may send video and cannot hear itself. */
+  #warnOfQueue(): void {
+    const { clock, reportIntervalMs, onQueue } = this.#options;
+    const excessMs = this.#excessMs;
+    if (excessMs < 1 || this.#end) return;
+    onQueue(excessMs);
+    if (clock.now() - this.#warnedAt < REPORT_SHARE.warning * reportIntervalMs) return;
+    this.#warnedAt = clock.now();
+    if (this.#options.sendsVideo()) this.#sendReport(excessMs);
   }
 
   get #waitMs(): number {
@@ -125,7 +157,7 @@ export class VoiceReceiver {
       this.#datagrams = { expected: counts.expected / 2, received: counts.received / 2 };
   }
 
-  #sendReport(): void {
+  #sendReport(excessMs?: number): void {
     const { self, ssrc, random, reportIntervalMs } = this.#options;
     const { expected, received } = this.#datagrams;
     this.#report.start(reportIntervalMs * (0.75 + random() / 2));
@@ -133,6 +165,8 @@ export class VoiceReceiver {
       ...{ ssrc, highestSequence: this.#highest!, jitter: 0, lsr: 0, dlsr: 0, packetsLost: 0 },
       fractionLost: Math.min(255, Math.max(0, Math.ceil(256 * (1 - received / expected)))),
     };
-    sendRtcp(this.#options, 'voice', buildReceiverReport(self.instance, self.user, [block]));
+    const report = buildReceiverReport(self.instance, self.user, [block]);
+    const warning = excessMs ? [buildQueueWarning(self.instance, excessMs)] : [];
+    sendRtcp(this.#options, 'voice', Buffer.concat([report, ...warning]));
   }
 }

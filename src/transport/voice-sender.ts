@@ -7,7 +7,7 @@ import { RecentMap } from '../runtime/recent.js';
 import { NO_CIPHER } from '../security/media-cipher.js';
 import { type Block, fitsAsCopy, writeBlocks } from '../wire/redundancy.js';
 import type { RtcpCompound } from '../wire/rtcp.js';
-import { buildRtp } from '../wire/rtp.js';
+import { STREAM_TIME_BITS, buildRtp } from '../wire/rtp.js';
 import type { StreamOptions } from './track.js';
 
 /** How often each packet is sent. There is no time to ask for a lost one, so it rides in the next few. */
@@ -19,13 +19,15 @@ const MAX_LISTENERS = 1024;
 /** Of a channel whose rate is known, with what relays repeat. */
 const MOST_SHARE = 0.7;
 /** IP, UDP, RTP and SRTP. */
-const HEADER_BYTES = 56;
+const HEADER_BYTES = 64;
 
 export interface VoiceSenderOptions extends Omit<StreamOptions, 'tracks'> {
   firstSequence: number;
   maxDatagramBytes: number;
   /** Undefined while it is not known. */
   channelKbps(): number | undefined;
+  /** A listener says that the talk waits in a queue. */
+  onQueue: (excessMs: number) => void;
 }
 
 /** Our own talk on its way out. Its packets follow one another with no gap, and wait for no video. */
@@ -72,10 +74,12 @@ export class VoiceSender {
   }
 
   receiveReports({ receptionReports }: RtcpCompound): void {
-    const { ssrc, clock } = this.#options;
-    for (const { reporter, block } of receptionReports)
-      if (block.ssrc === ssrc)
-        this.#reports.set(reporter, { loss: block.fractionLost / 256, at: clock.now() });
+    const { ssrc, clock, onQueue } = this.#options;
+    for (const { reporter, block, excessMs } of receptionReports) {
+      if (block.ssrc !== ssrc) continue;
+      this.#reports.set(reporter, { loss: block.fractionLost / 256, at: clock.now() });
+      if (excessMs) onQueue(excessMs);
+    }
   }
 
   #sendings(bytes: number, durationMs: number): number {
@@ -93,7 +97,7 @@ export class VoiceSender {
   }
 
   #send(): void {
-    const { router, route, cipher, ssrc, firstSequence, maxDatagramBytes } = this.#options;
+    const { clock, router, route, cipher, ssrc, firstSequence, maxDatagramBytes } = this.#options;
     const { timestamp } = this.#recent.at(-1)!;
     const blocks: Block[] = [];
     let roomBytes = maxDatagramBytes - HEADER_BYTES;
@@ -106,6 +110,7 @@ export class VoiceSender {
     const datagram = buildRtp(VOICE_PAYLOAD_TYPE, {
       ...{ ssrc, timestamp, marker: this.#datagrams === 0 },
       sequence: firstSequence + this.#datagrams++,
+      streamTime: Math.round(TICKS_PER_MS * clock.now()) % 2 ** STREAM_TIME_BITS,
       payload: writeBlocks(blocks),
     });
     router.send(

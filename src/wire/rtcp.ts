@@ -54,7 +54,7 @@ export interface SenderReport {
 
 export interface RtcpCompound {
   senderReports: SenderReport[];
-  receptionReports: { reporter: number; block: ReportBlock; timing?: Timing }[];
+  receptionReports: { reporter: number; block: ReportBlock; timing?: Timing; excessMs?: number }[];
   /** The sources that have left. */
   goodbyes: number[];
 }
@@ -62,7 +62,7 @@ export interface RtcpCompound {
 const HEADER_BYTES = 4;
 const BYE = 203;
 export const APP = 204;
-const [TIMING, ADVICE] = ['MCVT', 'MCVA'];
+const [TIMING, ADVICE, QUEUE] = ['MCVT', 'MCVA', 'MCVQ'];
 const MAX_ARRIVALS = 32;
 /** What `heard` counts in. */
 export const HEARD_UNIT_BYTES = 128;
@@ -122,6 +122,7 @@ function readApp(body: Buffer, { senderReports, receptionReports }: RtcpCompound
       reportGapMs: body.readUInt16BE(8),
       requestGapMs: body.readUInt16BE(10),
     };
+  if (name === QUEUE && receptionReports[0]) receptionReports[0].excessMs = body.readUInt16BE(8);
   if (name !== TIMING) return;
   const [ssrc, clockMs, lateMs] = [
     body.readUInt32BE(8),
@@ -170,6 +171,10 @@ export function buildReceiverReport(
     ...(timing ? [buildTiming(ssrc, timing)] : []),
   ]);
 }
+
+/** Follows a report on a talk that has waited in a queue for this much longer than it may. */
+export const buildQueueWarning = (ssrc: number, excessMs: number): Buffer =>
+  buildApp(ssrc, QUEUE, [excessMs]);
 
 /** SR and SDES. */
 export function buildSenderReport({ ssrc, advice, ...info }: SenderReport, cname: string): Buffer {

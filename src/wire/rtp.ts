@@ -9,7 +9,8 @@ const MAX_HEADER_BYTES = 1024;
 
 /**
  * An RFC 8285 header extension, ID 1, with the low 24 bits of the stream's 90 kHz time. So audio is
- * in step from its first packet, with no wait for a pair of sender reports.
+ * in step from its first packet, with no wait for a pair of sender reports. In a talk it is
+ * the time at which the packet left.
  */
 const TIME_EXTENSION = Buffer.from([0xbe, 0xde, 0, 1, 0x12]);
 const STREAM_TIME_AT = RTP_HEADER_BYTES + TIME_EXTENSION.length;
@@ -85,9 +86,10 @@ export function writeRtpHeader(datagram: Buffer, payloadType: number, header: Rt
   return datagram;
 }
 
-export function buildRtp(payloadType: number, packet: Omit<MediaPacket, 'streamTime'>): Buffer {
-  const datagram = Buffer.allocUnsafe(RTP_HEADER_BYTES + packet.payload.length);
-  datagram.set(packet.payload, RTP_HEADER_BYTES);
+export function buildRtp(payloadType: number, packet: MediaPacket): Buffer {
+  const headerBytes = packet.streamTime === undefined ? RTP_HEADER_BYTES : TIMED_HEADER_BYTES;
+  const datagram = Buffer.allocUnsafe(headerBytes + packet.payload.length);
+  datagram.set(packet.payload, headerBytes);
   return writeRtpHeader(datagram, payloadType, packet);
 }
 

@@ -1,9 +1,9 @@
 import { type ChannelUse, URGENCIES, type Urgency } from '../../protocol/messages.js';
 import type { Clock } from '../../runtime/clock.js';
-import { RecentMap } from '../../runtime/recent.js';
 import { CapacityFinder, FORGOTTEN_MS, type LinkNews, type Stream } from './capacity-finder.js';
 import { capacityOf } from './capacity.js';
 import { HEADROOM, rankOf, sharesOf } from './shares.js';
+import { type OwnVideo, TalkRoom } from './talk-room.js';
 import { type WifiSettings, kbpsInEmergency } from './wifi.js';
 
 const MAX_STREAMS = 256;
@@ -13,8 +13,6 @@ const MEDIA_SHARE = 0.92;
 /** A stream whose rate is not known yet gets this much of the most that it could. */
 const NEW_SHARE = 0.75;
 const LEAST_KBPS = 16;
-/** A talk with all its copies, its claims and the reports on it. */
-const TALK_KBPS = 130;
 
 /**
  * This gateway's part of the channel. Transmitters tell each other what they need and what they
@@ -25,16 +23,17 @@ export class Budget {
   wifi: WifiSettings | undefined;
   readonly #clock: Clock;
   readonly #streams = new Map<number, Stream>();
-  /** When each was last heard of. Room is kept a little past its end, for the answer. */
-  readonly #talks = new RecentMap<string, number>(MAX_STREAMS);
+  readonly #talks: TalkRoom;
   readonly #finder: CapacityFinder;
   #linkKbps = Infinity;
   #configuredKbps = Infinity;
   #kbps = Infinity;
+  #extraTripMs = 0;
   #others = { at: 0, bytes: 0, kbps: 0 };
 
   constructor(clock: Clock) {
     this.#clock = clock;
+    this.#talks = new TalkRoom(clock);
     this.#finder = new CapacityFinder(clock, this.#streams, () => this.#divide());
   }
 
@@ -116,8 +115,13 @@ export class Budget {
 
   /** Someone talks to that group or user, or asks to. Video gets only what that leaves. */
   noteTalk(target: string): void {
-    this.#talks.set(target, this.#clock.now());
-    if (!this.#finder.isCalm) this.#divide();
+    const channel = { isFull: this.#finder.capacityKbps < Infinity, queueMs: this.#extraTripMs / 2 };
+    if (this.#talks.noteTalk(target, this.#ownVideo, channel)) this.#divide();
+  }
+
+  /** A talk has waited in a queue for this much longer than it may. */
+  noteTalkQueue(excessMs: number): void {
+    if (this.#talks.noteQueue(excessMs, this.#ownVideo)) this.#divide();
   }
 
   forget(ssrc: number): void {
@@ -126,6 +130,7 @@ export class Budget {
 
   /** Returns whether the senders slow down for it. */
   noteNews(news: LinkNews): boolean {
+    this.#extraTripMs = news.extraTripMs;
     return this.#finder.noteNews(news);
   }
 
@@ -140,22 +145,28 @@ export class Budget {
     this.#divide();
   }
 
-  get #talksKbps(): number {
-    const since = this.#clock.now() - FORGOTTEN_MS;
-    return TALK_KBPS * [...this.#talks.values()].filter((at) => at > since).length;
+  get #ownVideo(): OwnVideo {
+    const own = [...this.#streams.values()].filter(({ isOwn }) => isOwn);
+    return {
+      sentKbps: own.reduce((sum, { sentKbps }) => sum + sentKbps, 0),
+      isUrgent: own.some((stream) => rankOf(stream) > 0),
+    };
   }
 
   #lessTalks(kbps: number): number {
-    return Math.max(LEAST_KBPS, kbps - this.#talksKbps);
+    return Math.max(LEAST_KBPS, kbps - this.#talks.kbps);
   }
 
   /** We may use what the others leave, up to what we would get if we needed any amount. */
   #divide(): void {
-    this.#finder.isCalm = this.#talksKbps > 0;
+    this.#finder.isCalm = this.#talks.kbps > 0;
     const capacityKbps = this.#lessTalks(this.#finder.capacityKbps);
     const all = [...this.#streams.values()];
     const wifiKbps = this.wifi ? kbpsInEmergency(this.wifi, all) : Infinity;
-    this.#configuredKbps = this.#lessTalks(Math.min(this.#linkKbps, wifiKbps));
+    this.#configuredKbps = Math.min(
+      this.#lessTalks(Math.min(this.#linkKbps, wifiKbps)),
+      this.#talks.limitKbps(this.#ownVideo),
+    );
     const [least] = all.filter(({ isOwn }) => isOwn).sort((a, b) => rankOf(a) - rankOf(b));
     const othersKbps = all.reduce((sum, one) => sum + (one.isOwn ? 0 : one.sentKbps), 0);
     const ownKbps = (demands: Stream[]): number =>

@@ -16,6 +16,8 @@ import { type Demand, HEADROOM, rankOf, sharesOf } from './shares.js';
 /** What the best-placed receivers of one of our streams see of the channel. */
 export interface LinkNews extends QueueNews {
   best: Delivery | undefined;
+  /** What queues add to the quickest receiver's round trip. It is fresher than `queueMs`, and rougher. */
+  extraTripMs: number;
 }
 
 export interface Stream extends Demand, Pick<ChannelUse, 'mediaKbps' | 'sentKbps'> {
@@ -41,9 +43,6 @@ const URGENT_REPAIR = 1.2;
 const KEPT_SHARE = 0.9;
 /** For this many findings of its own in a row, an urgent stream waits for the others to make room. */
 const URGENT_PATIENCE = { findings: 2, apartMs: 3000 };
-
-/** Beside a talk, no more of what was found is used: even a short queue would make it late. */
-const CALM_SHARE = 0.85;
 
 /** Finds what the channel carries, from our receivers' reports and the other senders' findings. */
 export class CapacityFinder {
@@ -161,7 +160,7 @@ export class CapacityFinder {
     const finding = this.#finding;
     this.#probedAt = now;
     if (!finding || this.#lossTrials.isTrying || capacityOf(finding) === Infinity) return;
-    if (this.isCalm && capacityOf(finding) >= CALM_SHARE * finding.kbps) return;
+    if (this.isCalm && capacityOf(finding) >= finding.kbps) return;
     const all = [...this.#streams.values()];
     const topRank = Math.max(...all.map(rankOf));
     const shares = sharesOf(this.capacityKbps, all);
@@ -185,12 +184,7 @@ export class CapacityFinder {
     // What was found before an urgent stream began may be another sender's own bottleneck.
     const foundKbps = this.#foundAt < this.#urgentSince ? Infinity : (this.#finding?.kbps ?? 0);
     const keptKbps = Math.min(URGENT_SHARE * foundKbps, this.#urgentKbps);
-    const [triedKbps, provenKbps] = [capacityOf(this.#finding), this.#finding?.kbps ?? 0];
-    const isHeldBack = this.isCalm && triedKbps < FAR_MORE * provenKbps;
-    return Math.max(
-      isHeldBack ? Math.min(triedKbps, CALM_SHARE * provenKbps) : triedKbps,
-      keptKbps,
-    );
+    return Math.max(capacityOf(this.#finding), keptKbps);
   }
 
   get #urgentKbps(): number {

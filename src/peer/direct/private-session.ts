@@ -136,6 +136,7 @@ export class PrivateSession {
       isProtected: sealer !== undefined,
       settings: { arbitration: 'self', acknowledge: false, maxTalkSeconds: TALK_SECONDS },
       endpoint: () => this.far.endpointOf('voice'),
+      sendsVideo: (user) => this.plane.roster.holders().some((claim) => claim.user === user),
       priorityOf: () => config.privateCalls.signallingPriority,
       sendControl: (body) => sendControl(body, true),
       emit: (event) => this.#emit(event),

@@ -100,6 +100,7 @@ export class GroupSession {
       ...{ target: group.name, settings: group, crowd },
       ...{ isPrivate: false, isProtected: group.security !== 'none' },
       endpoint: () => channel.voiceEndpoint,
+      sendsVideo: (user) => this.plane.roster.holders().some((claim) => claim.user === user),
       // That of signalling, which is ahead of all video.
       priorityOf: (urgency) => channel.packetPriority(urgency).signalling,
       sendControl: (body) => channel.sendVoiceControl(body, this.voice.talk?.urgency ?? 'normal'),

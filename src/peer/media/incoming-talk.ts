@@ -6,7 +6,7 @@ import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-ci
 import { VoiceReceiver } from '../../transport/voice-receiver.js';
 import type { HeardTalk, TalkReader, TalkSummary } from '../heard-talk.js';
 import type { IncomingDeps } from './incoming.js';
-import type { VoiceChannel } from './voice-channel.js';
+import { type VoiceChannel, mayHoldVideoBack } from './voice-channel.js';
 
 /** A reader that comes this soon after the start gets the talk whole. */
 const START_KEPT_MS = 2000;
@@ -49,7 +49,10 @@ export class IncomingTalk {
       wayMs: router.mesh?.roundTripMs(owner?.instance) ?? 0,
       isFromStart: clock.now() - since < START_KEPT_MS / 2,
       reportIntervalMs: reportIntervalMs(isPrivate ? 1 : directory.size),
+      sendsVideo: () => channel.sendsVideo(claim.user),
       onAudio: (packet) => this.#deliver(packet),
+      onQueue: (excessMs) =>
+        mayHoldVideoBack(channel, deps.user) && router.scheduler.budget.noteTalkQueue(excessMs),
     });
   }
 

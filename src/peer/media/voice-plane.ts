@@ -14,7 +14,7 @@ import { Talk, type TalkOptions } from '../talk.js';
 import { EarlyPackets } from './early-packets.js';
 import { IncomingTalk } from './incoming-talk.js';
 import type { IncomingDeps } from './incoming.js';
-import type { VoiceChannel } from './voice-channel.js';
+import { type VoiceChannel, mayHoldVideoBack } from './voice-channel.js';
 
 /** How long relays keep at a lost packet of a talk, and how far back they go for its start. */
 const PATIENCE_MS = 800;
@@ -157,11 +157,9 @@ export class VoicePlane {
     return emergency || this.#deps.user.sendsEmergencies ? 'emergency' : 'normal';
   }
 
-  /** Anyone can speak in an open group, so beside our keys that must not slow our video. */
   #keepRoom(body: TransmissionBody): void {
-    const { isProtected, target } = this.#channel;
-    if ('claim' in body && (isProtected || !this.#deps.user.hasKeys))
-      this.#deps.router.scheduler.budget.noteTalk(target);
+    if ('claim' in body && mayHoldVideoBack(this.#channel, this.#deps.user))
+      this.#deps.router.scheduler.budget.noteTalk(this.#channel.target);
   }
 
   #want(ssrc: number, origin: number): void {
