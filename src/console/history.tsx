@@ -22,11 +22,12 @@ export function Events({ model }: View): VNode {
   );
 }
 
-function detailText({ startedAt, endedAt, bytes }: Playable): string {
+function detailText({ kind, startedAt, endedAt, bytes }: Playable): string {
   const length = endedAt
     ? clockTime(Math.max(0, Date.parse(endedAt) - Date.parse(startedAt)))
     : 'still running';
-  return `${new Date(startedAt).toLocaleDateString()} ${clockOf(startedAt)}, ${length}, ${size(bytes)}`;
+  const start = `${new Date(startedAt).toLocaleDateString()} ${clockOf(startedAt)}`;
+  return `${kind === 'voice' ? 'Voice, ' : ''}${start}, ${length}, ${size(bytes)}`;
 }
 
 export function Recordings({ model, status }: View): VNode {
@@ -88,7 +89,11 @@ export function Playback({ model, recording }: { model: Model; recording: Playab
           </a>
         </div>
       </div>
-      <video src={recording.url} controls autoplay playsInline onError={fail} />
+      {recording.kind === 'voice' ? (
+        <audio src={recording.url} controls autoplay onError={fail} />
+      ) : (
+        <video src={recording.url} controls autoplay playsInline onError={fail} />
+      )}
     </dialog>
   );
 }

@@ -73,8 +73,9 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
   }
 }
 
-function recordingRow({ file, bytes, callType, reason }: Recording): string {
+function recordingRow({ file, kind, bytes, callType, reason }: Recording): string {
   const notes = [
+    kind === 'voice' && kind,
     size(bytes),
     callType !== 'normal' && callType,
     reason === null ? 'running' : ['interrupted', 'failed'].includes(reason) && reason,

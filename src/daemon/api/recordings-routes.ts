@@ -4,6 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { section, text } from '../../config/fields.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import type { Recording } from '../recordings/archive.js';
+import { FORMATS } from '../recordings/info.js';
 import { type Exchange, answer, queryOf } from './exchange.js';
 
 /**
@@ -50,7 +51,7 @@ export async function recording(exchange: Exchange): Promise<void> {
     if (start > end)
       return void response.writeHead(416, { 'content-range': `bytes */${size}` }).end();
     response.writeHead(range ? 206 : 200, {
-      'content-type': 'video/mp4',
+      'content-type': FORMATS[found.kind].contentType,
       'content-length': end - start + 1,
       'accept-ranges': 'bytes',
       ...(range && { 'content-range': `bytes ${start}-${end}/${size}` }),

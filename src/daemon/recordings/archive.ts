@@ -6,8 +6,17 @@ import { causeOf, errorCode } from '../../runtime/errors.js';
 import { flushToDisk, identityOf } from '../../runtime/files.js';
 import { SerialQueue } from '../../runtime/serial-queue.js';
 import { checkDisk, explained, isFull } from '../disk.js';
-import { Folder, cutToWholeFragments } from './folder.js';
-import { INFO_FILE, type RecordingInfo, infoSchema, stemOf, writeInfo } from './info.js';
+import { Folder, cutToWholeFragments, cutToWholePages } from './folder.js';
+import {
+  FORMATS,
+  INFO_FILE,
+  type RecordingInfo,
+  type RecordingKind,
+  infoSchema,
+  kindOf,
+  stemOf,
+  writeInfo,
+} from './info.js';
 import { OpenVideo } from './open-video.js';
 
 /** What a recording costs beyond its video: the JSON file, and the rest of the last block. */
@@ -26,8 +35,12 @@ export interface RecordingFile {
   isUnsaved?: boolean;
 }
 
-export type Recording = RecordingInfo & { file: string; bytes: number };
+export type Recording = RecordingInfo & { kind: RecordingKind; file: string; bytes: number };
 
+const CUT_TO_WHOLE = { video: cutToWholeFragments, voice: cutToWholePages };
+
+const nameOf = ({ stem, info }: RecordingFile): string =>
+  `${stem}.${FORMATS[kindOf(info)].extension}`;
 const isFinished = ({ info }: RecordingFile): boolean => info.reason !== null;
 const urgenciesBelow = ({ info }: RecordingFile): readonly string[] =>
   URGENCIES.slice(0, URGENCIES.indexOf(info.urgency));
@@ -61,7 +74,12 @@ export class Archive {
     return this.#inFolder(async () => {
       const names = await this.#forgetRemoved();
       return this.#entries
-        .map(({ stem, info, bytes }) => ({ ...info, file: `${stem}.mp4`, bytes }))
+        .map((entry) => ({
+          ...entry.info,
+          kind: kindOf(entry.info),
+          file: nameOf(entry),
+          bytes: entry.bytes,
+        }))
         .filter(({ file }) => names.has(file))
         .reverse();
     });
@@ -73,7 +91,7 @@ export class Archive {
       const entry: RecordingFile = { stem: stemOf(++this.#lastNumber, info), info, bytes: 0 };
       try {
         await this.#writeInfo(entry);
-        const path = this.#path(entry, 'mp4');
+        const path = this.#path(entry);
         entry.video = await this.#withRoom(entry, 0, () => OpenVideo.create(path));
         await flushToDisk(this.folder);
       } catch (error) {
@@ -172,19 +190,19 @@ export class Archive {
   }
 
   async #readOne(stem: string): Promise<void> {
-    const info = infoSchema.parse(JSON.parse(await readFile(this.#path({ stem }, 'json'), 'utf8')));
+    const info = infoSchema.parse(JSON.parse(await readFile(this.#infoPath({ stem }), 'utf8')));
     const entry: RecordingFile = { stem, info, bytes: 0 };
-    const video = await stat(this.#path(entry, 'mp4')).catch(() => undefined);
+    const video = await stat(this.#path(entry)).catch(() => undefined);
     // One that was finished and then moved away by hand still has its description.
     if (!video) return info.reason === null ? this.#remove(entry) : undefined;
     this.#entries.push(entry);
     entry.bytes = video.size;
     if (info.reason !== null) return;
     entry.info = { ...info, endedAt: video.mtime.toISOString(), reason: 'interrupted' };
-    entry.bytes = await cutToWholeFragments(this.#path(entry, 'mp4'));
+    entry.bytes = await CUT_TO_WHOLE[kindOf(info)](this.#path(entry));
     if (entry.bytes === 0) return this.#remove(entry);
     // Not through `#writeInfo`: nothing may be deleted for it while the list is incomplete.
-    await writeInfo(this.#path(entry, 'json'), entry.info).catch(() => (entry.isUnsaved = true));
+    await writeInfo(this.#infoPath(entry), entry.info).catch(() => (entry.isUnsaved = true));
   }
 
   #pending(): RecordingFile[] {
@@ -204,18 +222,17 @@ export class Archive {
     if (!this.#entries.includes(entry)) return;
     if (isFinished(entry) && entry.bytes === 0) return this.#remove(entry);
     const { video } = entry;
-    const path = this.#path(entry, 'mp4');
-    if (entry.isUnsaved || !(await identityOf(this.#path(entry, 'json'))))
-      await this.#writeInfo(entry);
+    const path = this.#path(entry);
+    if (entry.isUnsaved || !(await identityOf(this.#infoPath(entry)))) await this.#writeInfo(entry);
     if (video && !(await video.isAt(path))) {
       entry.video = await this.#withRoom(entry, 0, async () => {
         await checkDisk(this.folder, entry.bytes);
         return video.moveTo(path);
       }).catch((error: unknown) => {
-        throw new Error(`${entry.stem}.mp4 was removed, and is held open: ${causeOf(error)}`);
+        throw new Error(`${nameOf(entry)} was removed, and is held open: ${causeOf(error)}`);
       });
       await flushToDisk(this.folder);
-      this.#log.warn(`${entry.stem}.mp4 was removed while it was being written, and is put back`);
+      this.#log.warn(`${nameOf(entry)} was removed while it was being written, and is put back`);
     }
     if (!isFinished(entry)) return;
     await entry.video?.close();
@@ -223,7 +240,7 @@ export class Archive {
   }
 
   async #writeInfo(entry: RecordingFile): Promise<void> {
-    await this.#withRoom(entry, 0, () => writeInfo(this.#path(entry, 'json'), entry.info));
+    await this.#withRoom(entry, 0, () => writeInfo(this.#infoPath(entry), entry.info));
     entry.isUnsaved = false;
   }
 
@@ -242,7 +259,7 @@ export class Archive {
         this.#leastWanted(URGENCIES, isFinished) ?? this.#leastWanted(urgenciesBelow(entry));
       if (!victim) throw new Error('the running streams alone fill the quota');
       await this.#remove(victim);
-      this.#log.info(`deleted ${victim.stem}.mp4 to stay within the quota`);
+      this.#log.info(`deleted ${nameOf(victim)} to stay within the quota`);
     }
     entry.bytes += bytes;
   }
@@ -266,7 +283,7 @@ export class Archive {
           throw await explained(error, this.folder);
         }
         await this.#remove(victim);
-        this.#log.warn(`deleted ${victim.stem}.mp4: the disk has no room for ${entry.stem}.mp4`);
+        this.#log.warn(`deleted ${nameOf(victim)}: the disk has no room for ${nameOf(entry)}`);
       }
     }
   }
@@ -286,19 +303,22 @@ export class Archive {
   async #remove(entry: RecordingFile): Promise<void> {
     await entry.video?.close();
     entry.video = undefined;
-    for (const extension of ['mp4', 'json'])
-      await rm(this.#path(entry, extension), { force: true });
+    for (const path of [this.#path(entry), this.#infoPath(entry)]) await rm(path, { force: true });
     this.#entries = this.#entries.filter((other) => other !== entry);
   }
 
   /** Resolves with the names in the folder. */
   async #forgetRemoved(): Promise<Set<string>> {
     const names = new Set(await readdir(this.folder));
-    this.#entries = this.#entries.filter(({ stem, video }) => video ?? names.has(`${stem}.mp4`));
+    this.#entries = this.#entries.filter((entry) => entry.video ?? names.has(nameOf(entry)));
     return names;
   }
 
-  #path({ stem }: Pick<RecordingFile, 'stem'>, extension: string): string {
-    return join(this.folder, `${stem}.${extension}`);
+  #path(entry: RecordingFile): string {
+    return join(this.folder, nameOf(entry));
+  }
+
+  #infoPath({ stem }: Pick<RecordingFile, 'stem'>): string {
+    return join(this.folder, `${stem}.json`);
   }
 }

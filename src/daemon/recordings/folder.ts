@@ -1,6 +1,7 @@
 import { mkdir, open, realpath, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Logger } from 'pino';
+import { type Page, asLastPage, pagesOf } from '../../io/containers/ogg.js';
 import { errorCode } from '../../runtime/errors.js';
 import { checkDisk } from '../disk.js';
 import { type FolderLock, lockFolder } from '../folder-lock.js';
@@ -22,6 +23,21 @@ export async function cutToWholeFragments(path: string): Promise<number> {
       if (head.toString('latin1', 4) === 'mdat') whole = at;
     }
     await file.truncate(whole);
+    return whole;
+  } finally {
+    await file.close();
+  }
+}
+
+/** The same for Ogg, whose last whole page is then marked as its end. */
+export async function cutToWholePages(path: string): Promise<number> {
+  const file = await open(path, 'r+');
+  try {
+    let last: Page | undefined;
+    for (const page of pagesOf(await file.readFile())) if (page.hasSamples) last = page;
+    const whole = last ? last.start + last.bytes.length : 0;
+    await file.truncate(whole);
+    if (last) await file.write(asLastPage(last), 0, last.bytes.length, last.start);
     return whole;
   } finally {
     await file.close();

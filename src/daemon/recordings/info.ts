@@ -3,9 +3,18 @@ import { rename, rm, writeFile } from 'node:fs/promises';
 import { z } from 'zod';
 import { URGENCIES } from '../../protocol/messages.js';
 
+export const FORMATS = {
+  video: { extension: 'mp4', contentType: 'video/mp4' },
+  voice: { extension: 'ogg', contentType: 'audio/ogg' },
+};
+
+export type RecordingKind = keyof typeof FORMATS;
+
 // Loose, so that what a later release wrote is kept when this one writes.
 export const infoSchema = z.looseObject({
   version: z.literal(1),
+  /** Absent for video. */
+  kind: z.enum(['video', 'voice']).optional(),
   user: z.string(),
   name: z.string(),
   /** Null for a private call. */
@@ -22,6 +31,8 @@ export const infoSchema = z.looseObject({
 });
 
 export type RecordingInfo = z.output<typeof infoSchema>;
+
+export const kindOf = ({ kind }: RecordingInfo): RecordingKind => kind ?? 'video';
 
 /** After a power loss the file is the old one or the new, never a part. */
 export async function writeInfo(path: string, info: RecordingInfo): Promise<void> {

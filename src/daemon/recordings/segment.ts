@@ -1,5 +1,6 @@
 import { type AudioPacket, type VideoFrame, totalBytes } from '../../codec/frame.js';
 import { Mp4Output } from '../../io/outputs/mp4.js';
+import { FILE_PAGE_MS, OggOutput } from '../../io/outputs/ogg.js';
 import { systemClock } from '../../runtime/clock.js';
 import type { Archive, RecordingFile } from './archive.js';
 import type { RecordingInfo } from './info.js';
@@ -20,7 +21,7 @@ export class Segment {
   readonly #archive: Archive;
   readonly #info: RecordingInfo;
   readonly #listener: SegmentListener;
-  readonly #mp4: Mp4Output;
+  readonly #output: Mp4Output | OggOutput;
   #created: Promise<{ entry: RecordingFile }> | undefined;
   #unwrittenBytes = 0;
 
@@ -30,24 +31,30 @@ export class Segment {
     this.#listener = listener;
     // The archive closes the file, once it has seen it in the folder.
     const output = { write: (bytes: Uint8Array) => this.#append(bytes), close: async () => {} };
-    this.#mp4 = new Mp4Output(output, systemClock);
-    if (hasAudio) this.#mp4.expectAudio();
+    this.#output =
+      info.kind === 'voice'
+        ? new OggOutput(output, systemClock, FILE_PAGE_MS, (error) => this.#fail(error))
+        : new Mp4Output(output, systemClock);
+    if (hasAudio && this.#output instanceof Mp4Output) this.#output.expectAudio();
   }
 
   write(frame: VideoFrame): void {
+    if (!(this.#output instanceof Mp4Output)) return;
     const bytes = totalBytes(frame.nalUnits);
     this.bytes += bytes;
     this.#unwrittenBytes += bytes;
     if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES)
       return this.#fail(new Error('the disk is too slow'));
-    this.#mp4.write(frame).then(
+    this.#output.write(frame).then(
       () => (this.#unwrittenBytes -= bytes),
       (error: unknown) => this.#fail(error),
     );
   }
 
   writeAudio(packet: AudioPacket): void {
-    this.#mp4.writeAudio(packet);
+    if (this.#output instanceof Mp4Output) return this.#output.writeAudio(packet);
+    this.bytes += packet.payload.length;
+    this.#output.write(packet);
   }
 
   get urgency(): RecordingInfo['urgency'] {
@@ -62,7 +69,7 @@ export class Segment {
 
   async close(reason: string): Promise<void> {
     const endedAt = new Date().toISOString();
-    await this.#mp4.close().catch((error: unknown) => this.#fail(error));
+    await this.#output.close().catch((error: unknown) => this.#fail(error));
     await this.describe({ endedAt, reason: this.hasFailed ? 'failed' : reason });
   }
 

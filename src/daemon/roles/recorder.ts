@@ -1,6 +1,7 @@
 import type { RecordConfig } from '../../config/roles.js';
-import type { VideoFrame } from '../../codec/frame.js';
+import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
 import type { PeerEvent } from '../../peer/events.js';
+import type { HeardTalk } from '../../peer/heard-talk.js';
 import type { Reception } from '../../peer/reception.js';
 import { URGENCIES, type Urgency } from '../../protocol/messages.js';
 import { systemClock } from '../../runtime/clock.js';
@@ -28,7 +29,12 @@ type Rank = Pick<RecordingInfo, 'callType' | 'urgency'>;
 const isAbove = (one: Urgency, other: Urgency): boolean =>
   URGENCIES.indexOf(one) > URGENCIES.indexOf(other);
 
+type Stream = Reception | HeardTalk;
+
 interface Track {
+  /** Starts at the last keyframe, or at the start of a talk that is still young. */
+  read(): () => void;
+  isVoice: boolean;
   part: number;
   segment?: Segment;
   /** Until it is written again. */
@@ -37,11 +43,11 @@ interface Track {
   stopReading?: () => void;
 }
 
-/** Records every stream that is received. A disk that fails stops this, and nothing else. */
+/** Records every stream that is received, and every talk. A disk that fails stops this, and nothing else. */
 export class Recorder implements Role {
   readonly archive: Archive;
   readonly #context: RoleContext;
-  readonly #tracks = new Map<Reception, Track>();
+  readonly #tracks = new Map<Stream, Track>();
   readonly #closing = new Set<Promise<void>>();
   readonly #stopListening: () => void;
   readonly #upkeep = new Upkeep(() => this.#keep());
@@ -56,6 +62,8 @@ export class Recorder implements Role {
     this.#upkeep.now();
     this.#stopListening = onEachReception(context.peer, (reception) => this.#record(reception));
     context.peer.on('event', this.#onEvent);
+    context.peer.heardTalks().forEach(this.#onTalk);
+    context.peer.on('talk', this.#onTalk);
   }
 
   /** How many streams are going to the disk. */
@@ -71,6 +79,7 @@ export class Recorder implements Role {
   async stop(): Promise<void> {
     this.#stopListening();
     this.#context.peer.off('event', this.#onEvent);
+    this.#context.peer.off('talk', this.#onTalk);
     for (const track of this.#tracks.values()) {
       track.stopReading?.();
       this.#endSegment(track, 'stopped');
@@ -82,32 +91,51 @@ export class Recorder implements Role {
 
   readonly #onEvent = ({ type }: PeerEvent): void => {
     if (!RANK_EVENTS.includes(type)) return;
-    for (const [reception, track] of this.#tracks) this.#raise(reception, track);
+    for (const [stream, track] of this.#tracks) this.#raise(stream, track);
+  };
+
+  readonly #onTalk = (talk: HeardTalk): void => {
+    const track = this.#newTrack(talk, true, () =>
+      talk.read({
+        recording: true,
+        onAudio: (packet) => this.#writeVoice(talk, track, packet),
+        onEnd: ({ reason }) => this.#end(talk, track, reason),
+      }),
+    );
+    this.#read(track);
   };
 
   #record(reception: Reception): void {
-    const track: Track = { part: 0, retryAt: 0 };
-    this.#tracks.set(reception, track);
-    this.#read(reception, track);
+    const track = this.#newTrack(reception, false, () =>
+      reception.read({
+        recording: true,
+        onFrame: (frame) => this.#write(reception, track, frame),
+        onAudio: (packet) => track.segment?.writeAudio(packet),
+        onEnd: ({ reason }) => this.#end(reception, track, reason),
+      }),
+    );
+    this.#read(track);
   }
 
-  /** Starts at the last keyframe. */
-  #read(reception: Reception, track: Track): void {
+  #newTrack(stream: Stream, isVoice: boolean, read: Track['read']): Track {
+    const track = { read, isVoice, part: 0, retryAt: 0 };
+    this.#tracks.set(stream, track);
+    return track;
+  }
+
+  #read(track: Track): void {
     const stopLast = track.stopReading;
-    track.stopReading = reception.read({
-      recording: true,
-      onFrame: (frame) => this.#write(reception, track, frame),
-      onAudio: (packet) => track.segment?.writeAudio(packet),
-      onEnd: ({ reason }) => {
-        this.#tracks.delete(reception);
-        this.#endSegment(track, reason);
-      },
-    });
+    track.stopReading = track.read();
     stopLast?.();
   }
 
+  #end(stream: Stream, track: Track, reason: string): void {
+    this.#tracks.delete(stream);
+    this.#endSegment(track, reason);
+  }
+
   /** The higher of the stream's and its call's, as they are now. */
-  #rankOf({ target, isPrivate, urgency: own }: Reception): Rank {
+  #rankOf({ target, isPrivate, urgency: own }: Stream): Rank {
     const group = this.#context.peer.status().groups.find(({ name }) => name === target);
     const callType = (!isPrivate && group?.call?.type) || 'normal';
     const urgency = callType === 'broadcast' ? 'normal' : callType;
@@ -115,24 +143,34 @@ export class Recorder implements Role {
   }
 
   /** A file keeps the highest rank that it had. Each later one starts from the rank of its time. */
-  #raise(reception: Reception, track: Track): void {
-    const rank = this.#rankOf(reception);
+  #raise(stream: Stream, track: Track): void {
+    const rank = this.#rankOf(stream);
     const { segment, failure } = track;
     if (segment && isAbove(rank.urgency, segment.urgency)) void segment.describe(rank);
     if (!failure || !isAbove(rank.urgency, failure.urgency) || segment?.hasFailed === false) return;
     // It may now take room that it could not, so it waits for no retry and no keyframe.
     failure.urgency = rank.urgency;
     track.retryAt = 0;
-    this.#read(reception, track);
+    this.#read(track);
   }
 
   #write(reception: Reception, track: Track, frame: VideoFrame): void {
+    this.#segmentFor(reception, track, frame.keyframe)?.write(frame);
+  }
+
+  #writeVoice(talk: HeardTalk, track: Track, packet: AudioPacket): void {
+    const segment = this.#segmentFor(talk, track, true);
+    segment?.writeAudio(packet);
+    if (segment && isAbove(talk.urgency, segment.urgency)) this.#raise(talk, track);
+  }
+
+  #segmentFor(stream: Stream, track: Track, canStartHere: boolean): Segment | undefined {
     if (track.segment?.hasFailed) this.#endSegment(track, 'failed');
-    if (frame.keyframe && track.segment && this.#isFull(track.segment))
+    if (canStartHere && track.segment && this.#isFull(track.segment))
       this.#endSegment(track, 'continued');
-    if (frame.keyframe && systemClock.now() >= track.retryAt)
-      track.segment ??= this.#newSegment(reception, track);
-    track.segment?.write(frame);
+    if (canStartHere && systemClock.now() >= track.retryAt)
+      track.segment ??= this.#newSegment(stream, track);
+    return track.segment;
   }
 
   #isFull({ startedAt, bytes }: Segment): boolean {
@@ -140,19 +178,20 @@ export class Recorder implements Role {
     return systemClock.now() - startedAt >= this.#segmentMs || bytes >= maxBytes;
   }
 
-  #newSegment(reception: Reception, track: Track): Segment {
-    const { from, target, isPrivate, hasAudio } = reception;
+  #newSegment(stream: Stream, track: Track): Segment {
+    const { from, target, isPrivate } = stream;
     const info: RecordingInfo = {
       version: 1,
+      ...(track.isVoice && { kind: 'voice' }),
       ...from,
       group: isPrivate ? null : target,
-      ...this.#rankOf(reception),
+      ...this.#rankOf(stream),
       part: ++track.part,
       startedAt: new Date().toISOString(),
       endedAt: null,
       reason: null,
     };
-    return new Segment(this.archive, info, hasAudio, {
+    return new Segment(this.archive, info, 'hasAudio' in stream && stream.hasAudio, {
       onWritten: () => {
         if (!track.failure || systemClock.now() < track.retryAt) return;
         track.failure = undefined;

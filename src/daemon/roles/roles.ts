@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { PeerConfig } from '../../config/schema.js';
 import type { Sources } from '../sources.js';
+import type { MicrophoneRole } from './microphone.js';
 import type { Recorder } from './recorder.js';
 import type { Role, RoleContext } from './role.js';
 import type { RtspRole } from './rtsp.js';
@@ -10,6 +11,8 @@ const CODE = {
   record: () => import('./recorder.js'),
   forward: () => import('./forwarder.js'),
   rtsp: () => import('./rtsp.js'),
+  speaker: () => import('./speaker.js'),
+  microphone: () => import('./microphone.js'),
   transmit: () => import('./transmitter.js'),
   gps: () => import('./gps.js'),
   tak: () => import('./tak.js'),
@@ -20,6 +23,8 @@ export async function loadRoles({
   record,
   forward,
   rtsp,
+  speaker,
+  microphone,
   transmitTo,
   gps,
   tak,
@@ -28,6 +33,8 @@ export async function loadRoles({
     record && CODE.record(),
     forward.length > 0 && CODE.forward(),
     rtsp && CODE.rtsp(),
+    speaker && CODE.speaker(),
+    speaker && microphone && CODE.microphone(),
     transmitTo && CODE.transmit(),
     gps && CODE.gps(),
     tak && CODE.tak(),
@@ -39,6 +46,7 @@ export class Roles {
   recorder: Recorder | undefined;
   transmitter: Transmitter | undefined;
   rtsp: RtspRole | undefined;
+  microphone: MicrophoneRole | undefined;
   readonly #context: RoleContext;
   readonly #sources: Sources;
   readonly #stateFolder: string;
@@ -61,6 +69,7 @@ export class Roles {
       if (role === this.recorder) this.recorder = undefined;
       if (role === this.transmitter) this.transmitter = undefined;
       if (role === this.rtsp) this.rtsp = undefined;
+      if (role === this.microphone) this.microphone = undefined;
       await role.stop();
     }
     for (const [settings, start] of wanted) {
@@ -75,6 +84,7 @@ export class Roles {
     rtsp,
     transmitTo: group,
     camera,
+    speaker,
     microphone,
     gps,
     tak,
@@ -99,6 +109,19 @@ export class Roles {
         const role = new (await CODE.rtsp()).RtspRole(context, rtsp);
         await role.open();
         return (this.rtsp = role);
+      });
+    }
+    if (speaker) {
+      wanted.set(`speaker ${speaker}`, async () => {
+        const { SpeakerRole } = await CODE.speaker();
+        return new SpeakerRole(context, speaker);
+      });
+    }
+    // Before the camera, which then shares it.
+    if (speaker && microphone) {
+      wanted.set(`microphone ${microphone}`, async () => {
+        const { MicrophoneRole } = await CODE.microphone();
+        return (this.microphone = new MicrophoneRole(context, microphone));
       });
     }
     if (group && camera) {

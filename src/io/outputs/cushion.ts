@@ -12,7 +12,7 @@ export const CUSHION_MS = 100;
  */
 export class Cushion {
   readonly #clock: Clock;
-  #voice = new GaplessVoice('concealment');
+  #voice: GaplessVoice | undefined;
   /** When the device will have played all that it was given. */
   #dryAt = -Infinity;
 
@@ -24,13 +24,19 @@ export class Cushion {
     return Math.max(0, this.#dryAt - this.#clock.now());
   }
 
+  /** The next packet does not follow from the last. */
+  restart(): void {
+    this.#voice = undefined;
+  }
+
   /** What to give the device now, for this packet. */
   lay(packet: AudioPacket): Uint8Array[] {
     const now = this.#clock.now();
-    const isDry = this.#dryAt < now;
     // A gap that the device has already sat through is not played again.
-    if (isDry) this.#voice = new GaplessVoice('concealment');
-    const payloads = this.#voice.lay(packet, isDry ? CUSHION_MS * TICKS_PER_MS : undefined);
+    if (this.#dryAt < now) this.restart();
+    const leadTicks = this.#voice ? undefined : CUSHION_MS * TICKS_PER_MS;
+    this.#voice ??= new GaplessVoice('concealment');
+    const payloads = this.#voice.lay(packet, leadTicks);
     const ticks = payloads.reduce((sum, payload) => sum + durationTicks(payload)!, 0);
     this.#dryAt = Math.max(now, this.#dryAt) + ticks / TICKS_PER_MS;
     return payloads;

@@ -15,6 +15,8 @@ const PATIENCE_MS = 10_000;
 const TAIL = Array<Uint8Array>(10).fill(SILENCE);
 /** Minutes of voice. A device that is further behind has stopped. */
 const MAX_WAITING_BYTES = 1024 * 1024;
+/** It costs only that packet. */
+const BAD_PACKET_LINE = /opus @|decod/i;
 const OPENED_LINE = /^\[info\] Output #0/;
 
 /** Only libopus conceals a lost packet. Left alone, PulseAudio gathers 2 s before it starts. */
@@ -29,10 +31,11 @@ function argsFor(name: string): string[] {
 }
 
 export class Speaker {
+  /** Rejects as soon as the device fails. */
+  readonly ended: Promise<void>;
   readonly #ffmpeg: Program;
   readonly #cushion = new Cushion(systemClock);
   readonly #opened: Promise<void>;
-  readonly #ended: Promise<void>;
   readonly #stalled = new Timer(systemClock, () => this.#giveUp());
   #ticks = 0;
   #isClosing = false;
@@ -45,24 +48,20 @@ export class Speaker {
     this.#ffmpeg = startProgram(findFfmpeg(), argsFor(name), (line) => {
       if (OPENED_LINE.test(line)) onOpened();
       // The first error names the cause, and the rest only follow from it.
-      if (this.#cause !== undefined) return;
+      if (this.#cause !== undefined || BAD_PACKET_LINE.test(line)) return;
       log.read(line);
       if (/\[(error|fatal)\]/.test(line)) this.#cause = line.replace(/.*\[(error|fatal)\] */, '');
     });
     this.#ffmpeg.child.stdout.resume();
-    this.#ended = this.#ffmpeg.ended.then((succeeded) => {
+    this.ended = this.#ffmpeg.ended.then((succeeded) => {
       this.#stalled.stop();
       if (!succeeded || !this.#isClosing)
         throw failure(name, this.#cause ?? log.failureOf(this.#ffmpeg));
     });
   }
 
-  /** Resolves once the device is open, so that the first packet waits for nothing. */
-  static async open(
-    name: string,
-    onFailure: (error: unknown) => void,
-    signal?: AbortSignal,
-  ): Promise<Speaker> {
+  /** Resolves once the device is open. `signal` ends it at once, now or later. */
+  static async open(name: string, signal?: AbortSignal): Promise<Speaker> {
     let speaker: Speaker;
     try {
       // ffmpeg would take it for an option.
@@ -73,21 +72,24 @@ export class Speaker {
     }
     const stop = (): void => void speaker.#ffmpeg.kill();
     signal?.addEventListener('abort', stop);
+    void speaker.#ffmpeg.ended.then(() => signal?.removeEventListener('abort', stop));
     speaker.#stalled.start(PATIENCE_MS);
     // ffmpeg opens the device only when it has something to play.
     speaker.#ffmpeg.child.stdin.write(matroskaHeader());
     speaker.#send([SILENCE, SILENCE]);
-    await Promise.race([speaker.#opened, speaker.#ended]).finally(() =>
-      signal?.removeEventListener('abort', stop),
-    );
+    await Promise.race([speaker.#opened, speaker.ended]);
     speaker.#stalled.stop();
-    speaker.#ended.catch((error: unknown) => speaker.#isClosing || onFailure(error));
     return speaker;
   }
 
   /** How long it will take to play what it has been given. */
   get aheadMs(): number {
     return this.#cushion.aheadMs;
+  }
+
+  /** The next packet is of another talk, whatever its timestamp. */
+  restart(): void {
+    this.#cushion.restart();
   }
 
   write(packet: AudioPacket): void {
@@ -103,13 +105,7 @@ export class Speaker {
       child.stdin.end();
       this.#stalled.start(this.aheadMs + PATIENCE_MS);
     }
-    return this.#ended;
-  }
-
-  /** Leaves unplayed whatever it still holds. */
-  kill(): Promise<void> {
-    this.#isClosing = true;
-    return this.#ffmpeg.kill();
+    return this.ended;
   }
 
   #send(payloads: Uint8Array[]): void {

@@ -23,7 +23,11 @@ export interface VoiceOutputOptions {
 export async function openVoiceOutput(options: VoiceOutputOptions): Promise<VoiceOutput> {
   const { output, speaker = 'default' } = options;
   const onFailure = (error: unknown): void => options.onFailure?.(error);
-  if (output === undefined) return Speaker.open(speaker, onFailure);
+  if (output === undefined) {
+    const opened = await Speaker.open(speaker);
+    opened.ended.catch(onFailure);
+    return opened;
+  }
   // A pipe may lead to a player, so nothing is gathered for it.
   if (output === '-')
     return new OggOutput(

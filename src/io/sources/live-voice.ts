@@ -1,5 +1,5 @@
 /** Voice from a microphone. */
-import type { AudioPacket } from '../../codec/frame.js';
+import { type AudioPacket, VIDEO_TICKS_PER_SECOND } from '../../codec/frame.js';
 import type { VoicePacket } from '../../codec/voice.js';
 import { systemClock } from '../../runtime/clock.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
@@ -14,6 +14,19 @@ import type { Voice, VoiceReader } from './voice-reader.js';
 /** 200 ms, because people start to speak as they press the button. */
 const KEPT_PACKETS = 10;
 const FRAGMENT_MS = 5;
+const MUTE_TICKS = 2 * VIDEO_TICKS_PER_SECOND;
+
+export interface LiveVoice extends Voice {
+  /** Resolves with why it failed, or with nothing if it was closed. */
+  ended: Promise<McvError | undefined>;
+}
+
+export interface LiveOptions {
+  signal?: AbortSignal;
+  notify: Notify;
+  /** Gets every packet, and takes none from what is kept for the first reader. */
+  onPacket?(packet: AudioPacket): void;
+}
 
 /** Shares one run of a microphone among its readers. */
 class Readers {
@@ -62,22 +75,18 @@ class Readers {
 }
 
 /** Resolves at the first packet. A device that fails is not opened again. */
-export function openLiveVoice(
-  name: string,
-  signal: AbortSignal | undefined,
-  notify: Notify,
-): Promise<Voice> {
+export function openLiveVoice(name: string, options: LiveOptions): Promise<LiveVoice> {
+  const { signal, notify } = options;
   return new Promise((resolve, reject) => {
     const closing = new AbortController();
     const stop = (): void => closing.abort();
     const readers = new Readers();
-    const voice = Object.assign((reader: VoiceReader) => readers.attach(reader), {
-      isLive: true,
-      close: () => (stop(), ended),
-    });
     const detector = new SpeechDetector((packet) => {
       readers.push(packet);
+      options.onPacket?.(packet);
       resolve(voice);
+      if (packet.timestamp === MUTE_TICKS && detector.isMute)
+        notify(`the microphone ${name} gives only silence: check that it is not muted`);
     });
     const second = { args: LEVEL_OUTPUT, onData: (chunk: Buffer) => detector.pushSamples(chunk) };
     const microphone: Device<AudioPacket> = {
@@ -88,19 +97,31 @@ export function openLiveVoice(
       starts: () => true,
     };
 
-    async function run(): Promise<void> {
+    async function run(): Promise<McvError | undefined> {
       const supervision = { clock: systemClock, signal: closing.signal, notify };
+      let failure: McvError | undefined;
       signal?.addEventListener('abort', stop);
+      if (signal?.aborted) stop();
       try {
         for await (const packet of runOnce(microphone, supervision)) detector.pushPacket(packet);
       } catch (error) {
         reject(error instanceof Error ? error : new Error(causeOf(error)));
-        const failure = new McvError('failed', `the microphone ${name} failed: ${causeOf(error)}`);
-        readers.end(closing.signal.aborted ? undefined : failure);
-      } finally {
-        signal?.removeEventListener('abort', stop);
+        if (!closing.signal.aborted)
+          failure = new McvError('failed', `the microphone ${name} failed: ${causeOf(error)}`);
       }
+      signal?.removeEventListener('abort', stop);
+      readers.end(failure);
+      return failure;
     }
+
     const ended = run();
+    const voice = Object.assign((reader: VoiceReader) => readers.attach(reader), {
+      isLive: true,
+      ended,
+      async close() {
+        stop();
+        await ended;
+      },
+    });
   });
 }

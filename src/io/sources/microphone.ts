@@ -1,3 +1,4 @@
+import { type EventEmitter, on } from 'node:events';
 import { causeOf } from '../../runtime/errors.js';
 import { type AudioPacket, TICKS_PER_MS } from '../../codec/frame.js';
 import { PACKET_TICKS } from '../../codec/opus.js';
@@ -10,8 +11,17 @@ export const FIRST_PACKET_MS = 10_000;
 /** Of what ffmpeg asks PulseAudio for: 16-bit stereo at 48 kHz. */
 const PULSE_BYTES_PER_MS = 192;
 
+export interface MicrophoneUse {
+  name: string;
+  trouble?: string;
+  /** Of one that is kept open for voice. A device may open only once, so a camera listens here. */
+  shared?: EventEmitter<{ packet: [AudioPacket]; error: [unknown] }>;
+  /** Of a camera's own: closes the device, so that it can be kept open for voice. */
+  release?(): void;
+}
+
 /** Those that this process is supervising. */
-export const microphonesInUse = new Set<{ name: string; trouble?: string }>();
+export const microphonesInUse = new Set<MicrophoneUse>();
 
 /** `pulse` and `pulse:NAME` are PulseAudio's. Any other name is ALSA's. */
 export function pulseDevice(name: string): { name?: string } | undefined {
@@ -29,6 +39,28 @@ export function microphoneInput(name: string, fragmentMs = 20): string[] {
   return ['-probesize', '32', ...device];
 }
 
+async function* readMicrophone(
+  use: MicrophoneUse,
+  signal: AbortSignal,
+): AsyncGenerator<AudioPacket> {
+  const { shared } =
+    [...microphonesInUse].find((other) => other.name === use.name && other.shared) ?? {};
+  const run = new AbortController();
+  const stop = (): void => run.abort(signal.reason);
+  signal.addEventListener('abort', stop);
+  use.release = () => run.abort(new Error('it is being opened for voice'));
+  try {
+    if (!shared) return yield* readAudio(microphoneInput(use.name), run.signal);
+    for await (const [packet] of on(shared, 'packet', { signal: run.signal }))
+      yield packet as AudioPacket;
+  } catch (error) {
+    run.signal.throwIfAborted();
+    throw error;
+  } finally {
+    signal.removeEventListener('abort', stop);
+  }
+}
+
 /**
  * Puts a microphone's audio beside the video until the playout closes, across drop-outs. The two
  * share no clock, so they are matched by when they reach us.
@@ -39,14 +71,14 @@ export async function superviseMicrophone(
   supervision: Supervision,
 ): Promise<void> {
   const { clock, signal, notify } = supervision;
+  const use: MicrophoneUse = { name };
   const microphone: Device<AudioPacket> = {
     gives: 'audio',
-    read: (run) => readAudio(microphoneInput(name), run),
+    read: (run) => readMicrophone(use, run),
     patienceMs: FIRST_PACKET_MS,
     starts: () => true,
   };
   const backOff = new BackOff(supervision);
-  const use: { name: string; trouble?: string } = { name };
   if (!signal.aborted) microphonesInUse.add(use);
   signal.addEventListener('abort', () => microphonesInUse.delete(use));
 

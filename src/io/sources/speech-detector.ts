@@ -35,6 +35,8 @@ function powerOf(samples: Buffer): number {
 
 /** Pairs packets with the samples of `LEVEL_OUTPUT`, and marks those that hold no speech. */
 export class SpeechDetector {
+  /** Every sample so far has been zero, as from a device that is muted. */
+  isMute = true;
   readonly #onPacket: (packet: VoicePacket) => void;
   readonly #waiting: AudioPacket[] = [];
   readonly #powers: number[] = [];
@@ -66,6 +68,7 @@ export class SpeechDetector {
   }
 
   #judge(packet: AudioPacket, power: number): VoicePacket {
+    this.isMute &&= power === 0;
     if (this.#powers.push(power) > FLOOR_PACKETS) this.#powers.shift();
     const threshold = Math.min(LOUD, Math.max(INAUDIBLE, OVER_FLOOR * Math.min(...this.#powers)));
     if (power > threshold) {

@@ -22,7 +22,10 @@ export async function openVoice(options: VoiceOptions): Promise<Voice> {
   try {
     signal?.throwIfAborted();
     if (source === undefined)
-      return await openLiveVoice(microphone, signal, (text) => options.onNotice?.(text));
+      return await openLiveVoice(microphone, {
+        signal,
+        notify: (text) => options.onNotice?.(text),
+      });
     const path = source === 'sample' ? packageFile('assets/voice.ogg') : source;
     return await openAnnouncement(path, signal);
   } catch (error) {
