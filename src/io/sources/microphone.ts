@@ -50,9 +50,10 @@ async function* readMicrophone(
   signal.addEventListener('abort', stop);
   use.release = () => run.abort(new Error('it is being opened for voice'));
   try {
-    if (!shared) return yield* readAudio(microphoneInput(use.name), run.signal);
-    for await (const [packet] of on(shared, 'packet', { signal: run.signal }))
-      yield packet as AudioPacket;
+    if (shared) {
+      for await (const [packet] of on(shared, 'packet', { signal: run.signal }))
+        yield packet as AudioPacket;
+    } else yield* readAudio(microphoneInput(use.name), run.signal);
   } catch (error) {
     run.signal.throwIfAborted();
     throw error;
