@@ -9,7 +9,7 @@ import type { PeerStatus } from '../../peer/status.js';
 import { isGroup, isParty } from '../../protocol/parties.js';
 import { Timer, systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
-import { hostPortText, parseHostPort } from '../../runtime/host-port.js';
+import { type HostPort, hostPortText, parseHostPort } from '../../runtime/host-port.js';
 import { Follower } from './follower.js';
 import type { Role, RoleContext } from './role.js';
 
@@ -60,6 +60,12 @@ export class RtspRole implements Role {
         this.#retry.start(RETRY_MS);
       },
     ));
+  }
+
+  /** Undefined while the port cannot be opened. */
+  get listening(): (HostPort & { hasPassword: boolean }) | undefined {
+    const hasPassword = this.#config.password !== 'none';
+    return this.#server && { ...this.#server.address, hasPassword };
   }
 
   status({ groups, user: self, link }: PeerStatus): RtspStatus {
