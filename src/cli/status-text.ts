@@ -156,6 +156,7 @@ function daemonRows({
   recording,
   forwardTo,
   rtsp,
+  tak,
   problems,
 }: GatewayStatus['daemon']): string[] {
   return [
@@ -172,6 +173,7 @@ function daemonRows({
       ),
     ...forwardTo.map((to) => row('forwarding', to)),
     ...(rtsp ? rtspRows(rtsp) : []),
+    tak ? row('tak', `told on ${tak.interface}, without protection`) : null,
   ].filter((text) => text !== null);
 }
 

@@ -2,6 +2,7 @@ import type { VoicePacket } from './voice.js';
 
 /** In packets: 3 s, which is longer than a request to talk waits for an answer. */
 const MAX_PACKETS = 150;
+const ONSET_PACKETS = 3;
 
 /** What was said before it could be sent. It shrinks at each pause in the speech. */
 export class VoiceBacklog {
@@ -16,7 +17,9 @@ export class VoiceBacklog {
   }
 
   next(): VoicePacket | undefined {
-    while (this.#packets.length > 1 && this.#packets[0]!.isQuiet) this.#packets.shift();
+    // The quiet just before speech may be its soft onset.
+    const isPause = (): boolean => this.#packets.slice(0, ONSET_PACKETS).every(({ isQuiet }) => isQuiet);
+    while (this.#packets.length > 1 && isPause()) this.#packets.shift();
     return this.#packets.shift();
   }
 

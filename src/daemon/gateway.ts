@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { TakConfig } from '../config/roles.js';
 import { type PeerConfig, codecsOf } from '../config/schema.js';
 import { cameraIn } from '../io/in-codecs.js';
 import type { Camera } from '../io/sources/source.js';
@@ -25,6 +26,7 @@ export interface GatewayStatus extends PeerStatus {
     recording: { folder: string; usedBytes: number; quotaBytes: number; streams: number } | null;
     forwardTo: string[];
     rtsp: RtspStatus | null;
+    tak: TakConfig | null;
     problems: Problem[];
   };
 }
@@ -86,7 +88,7 @@ export class Gateway {
 
   status(): GatewayStatus {
     const { configFile, stateFolder } = this.#options;
-    const { camera, microphone, transmitTo, forward } = this.config;
+    const { camera, microphone, transmitTo, forward, tak } = this.config;
     const { recorder, transmitter, rtsp } = this.roles;
     const { folder = '', usedBytes = 0, quotaBytes = 0 } = recorder?.archive ?? {};
     const status = this.peer.status();
@@ -104,6 +106,7 @@ export class Gateway {
         recording: recorder ? { folder, usedBytes, quotaBytes, streams: recorder.streams } : null,
         forwardTo: forward.map(({ to }) => to),
         rtsp: rtsp?.status(status) ?? null,
+        tak: tak ?? null,
         problems: this.problems.all(),
       },
     };

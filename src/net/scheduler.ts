@@ -8,7 +8,12 @@ export class Scheduler extends SendQueue {
 
   constructor(clock: Clock, outlet: Outlet) {
     const budget = new Budget(clock);
-    super(clock, budget, outlet);
+    const rate = {
+      get kbps(): number {
+        return budget.paceKbps;
+      },
+    };
+    super(clock, rate, outlet);
     this.budget = budget;
   }
 

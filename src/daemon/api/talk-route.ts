@@ -48,6 +48,8 @@ function bodyVoice(request: IncomingMessage): Parameters<Talk['feed']>[0] {
 }
 
 async function openOwn({ gateway }: Exchange, source: string, signal: AbortSignal): Promise<Voice> {
+  const kept = source === 'microphone' && gateway.roles.microphone?.voice;
+  if (kept) return kept;
   const { openVoice } = await import('../../io/sources/voice.js');
   const { microphone } = gateway.config;
   return openVoice(source === 'sample' ? { source, signal } : { microphone, signal });

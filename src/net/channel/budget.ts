@@ -1,5 +1,6 @@
 import { type ChannelUse, URGENCIES, type Urgency } from '../../protocol/messages.js';
 import type { Clock } from '../../runtime/clock.js';
+import { Brake } from './brake.js';
 import { CapacityFinder, FORGOTTEN_MS, type LinkNews, type Stream } from './capacity-finder.js';
 import { capacityOf } from './capacity.js';
 import { HEADROOM, rankOf, sharesOf } from './shares.js';
@@ -24,16 +25,17 @@ export class Budget {
   readonly #clock: Clock;
   readonly #streams = new Map<number, Stream>();
   readonly #talks: TalkRoom;
+  readonly #brake: Brake;
   readonly #finder: CapacityFinder;
   #linkKbps = Infinity;
   #configuredKbps = Infinity;
   #kbps = Infinity;
-  #extraTripMs = 0;
   #others = { at: 0, bytes: 0, kbps: 0 };
 
   constructor(clock: Clock) {
     this.#clock = clock;
     this.#talks = new TalkRoom(clock);
+    this.#brake = new Brake(clock);
     this.#finder = new CapacityFinder(clock, this.#streams, () => this.#divide());
   }
 
@@ -46,6 +48,11 @@ export class Budget {
   /** The rate at which our media may leave. */
   get kbps(): number {
     return this.#kbps;
+  }
+
+  /** The same at this moment, which may be one of a pause. */
+  get paceKbps(): number {
+    return Math.min(this.#kbps, this.#brake.limitKbps);
   }
 
   /** What the channel was found to carry. Only running streams keep that true. */
@@ -115,8 +122,8 @@ export class Budget {
 
   /** Someone talks to that group or user, or asks to. Video gets only what that leaves. */
   noteTalk(target: string): void {
-    const channel = { isFull: this.#finder.capacityKbps < Infinity, queueMs: this.#extraTripMs / 2 };
-    if (this.#talks.noteTalk(target, this.#ownVideo, channel)) this.#divide();
+    const isFull = this.#finder.capacityKbps < Infinity;
+    if (this.#talks.noteTalk(target, this.#ownVideo, isFull)) this.#divide();
   }
 
   /** A talk has waited in a queue for this much longer than it may. */
@@ -130,7 +137,10 @@ export class Budget {
 
   /** Returns whether the senders slow down for it. */
   noteNews(news: LinkNews): boolean {
-    this.#extraTripMs = news.extraTripMs;
+    // Until there is a finding, the queue is what measures the channel.
+    const mayPause = this.#finder.isCalm || (this.#finder.finding && !this.#ownVideo.isUrgent);
+    // On a shared channel the report has waited in the queue too.
+    if (mayPause) this.#brake.noteQueue(news.extraTripMs / 2);
     return this.#finder.noteNews(news);
   }
 

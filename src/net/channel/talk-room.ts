@@ -12,8 +12,6 @@ const LIMIT_KBPS = { least: 32, forNewStream: 500 };
 const DOUBLING_MS = { beforeCut: 700, afterCut: 5000 };
 /** A queue shows only once a packet has passed through it, so a cut takes a while to tell. */
 const CUT = { share: 0.7, deepShare: 0.5, deepFromMs: 40, apartMs: 80 };
-/** Video all but stops for as long as the queue is that a talk finds. */
-const PAUSE = { fromMs: 40, mostMs: 1500, kbps: 100 };
 /** Routine video yields first. */
 const URGENT_PATIENCE_MS = 20;
 
@@ -44,7 +42,7 @@ export class TalkRoom {
   }
 
   /** Returns whether no one was talking until now. */
-  noteTalk(target: string, { sentKbps }: OwnVideo, { isFull, queueMs }: { isFull: boolean; queueMs: number }): boolean {
+  noteTalk(target: string, { sentKbps }: OwnVideo, isFull: boolean): boolean {
     const [at, isFirst] = [this.#clock.now(), this.kbps === 0];
     this.#talks.set(target, at);
     if (!isFirst) return false;
@@ -52,7 +50,6 @@ export class TalkRoom {
     const kbps = sentKbps * TIMES_SENT[isFull ? 'firstWhenFull' : 'firstWithRoom'];
     this.#limit = { kbps: isFull && kbps > 0 ? kbps : Math.max(kbps, LIMIT_KBPS.forNewStream), at };
     this.#cut = undefined;
-    if (sentKbps > 0 && queueMs > PAUSE.fromMs) this.#limit.at += Math.min(queueMs, PAUSE.mostMs);
     return true;
   }
 
@@ -62,7 +59,7 @@ export class TalkRoom {
     const sinceMs = at - (this.#cut?.at ?? -Infinity);
     const isDraining = sinceMs < 3 * CUT.apartMs && excessMs < this.#cut!.excessMs;
     const mayWait = own.isUrgent && excessMs < URGENT_PATIENCE_MS;
-    if (at < this.#limit.at || sinceMs < CUT.apartMs || isDraining || mayWait || own.sentKbps === 0) return false;
+    if (sinceMs < CUT.apartMs || isDraining || mayWait || own.sentKbps === 0) return false;
     const share = excessMs > CUT.deepFromMs ? CUT.deepShare : CUT.share;
     const kbps = share * Math.min(this.limitKbps(own), TIMES_SENT.atCut * own.sentKbps);
     this.#limit = { kbps, at };
@@ -74,7 +71,6 @@ export class TalkRoom {
   limitKbps({ sentKbps }: OwnVideo): number {
     if (this.kbps === 0) return Infinity;
     const at = this.#clock.now();
-    if (at < this.#limit.at) return PAUSE.kbps;
     const doublingMs = DOUBLING_MS[this.#cut ? 'afterCut' : 'beforeCut'];
     const grownKbps = this.#limit.kbps * 2 ** ((at - this.#limit.at) / doublingMs);
     const mostKbps = Math.max(LIMIT_KBPS.forNewStream, TIMES_SENT.most * sentKbps, this.#limit.kbps);
