@@ -1,4 +1,4 @@
-/** Every parser of bytes from the air. A new one needs only an entry in TARGETS. */
+/** Every parser of bytes from the air or from a device. A new one needs only an entry in TARGETS. */
 import { encode } from 'dns-packet';
 import { AUDIO_CODEC, USUAL_CODEC, codecOf, codecOfPayloadType } from '../../src/codec/registry.js';
 import { readMdns } from '../../src/net/mdns.js';
@@ -31,6 +31,7 @@ import { parserOf3gpp, samplesOf3gpp } from './3gpp-targets.js';
 import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import type { Corpus, Target } from './corpus.js';
 import { hopPackets } from './hop-target.js';
+import { gpsdReports, uasPackets } from './position-targets.js';
 
 const SSRC = 0xcafe0000;
 /** So that the stream wraps. */
@@ -248,6 +249,10 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   },
 
   'hop packets': hopPackets,
+
+  'gpsd reports': gpsdReports,
+
+  'MISB 0601 KLV': uasPackets,
 
   'capture files': captureFiles,
 
