@@ -23,22 +23,37 @@ export interface PositionsDeps extends Runtime {
   sendToGroups(report: PositionReport): void;
 }
 
+const isMeasured = (position: Position | undefined): position is Position =>
+  position?.ageMs !== undefined;
+
+/** A reported fix, unless it has run out and the member's capabilities have named a place since. */
+function fixOf({ position: report, capabilities }: Device, now: number): Position | undefined {
+  if (!report || !isMeasured(report.position)) return undefined;
+  const isReplaced =
+    capabilities?.value.location && capabilities.heardAt > report.heardAt + report.validMs;
+  return isReplaced ? undefined : aged(report.position, now - report.heardAt, report.validMs);
+}
+
+/** What came last counts, so that old capabilities do not bring back a position that was withdrawn. */
+function placeOf({ position: report, capabilities }: Device, now: number): Position | undefined {
+  const { value, heardAt = -Infinity, expiresAt = -Infinity } = capabilities ?? {};
+  const told = (place: Location | undefined, at: number, until: number): Position | undefined =>
+    place && aged({ ...place, ageMs: 0 }, now - at, until - at);
+  return report && report.heardAt >= heardAt
+    ? told(report.position, report.heardAt, Math.max(expiresAt, report.heardAt + report.validMs))
+    : told(value?.location, heardAt, expiresAt);
+}
+
 /** Where a member was last said to be, and how far that is from `us`. */
 export function locationOf(device: Device, now: number, us?: Location): MemberLocation | null {
-  const { position: report, capabilities } = device;
-  let position: Position;
-  if (report?.position) {
-    position = aged(report.position, now - report.heardAt, report.validMs);
-  } else if (capabilities?.value.location) {
-    const { value, heardAt, expiresAt } = capabilities;
-    position = aged({ ...value.location!, ageMs: 0 }, now - heardAt, expiresAt - heardAt);
-  } else {
-    return null;
-  }
+  const fix = fixOf(device, now);
+  const position = fix ?? placeOf(device, now);
+  // It is also what an empty position decodes to.
+  if (!position || (position.latitude === 0 && position.longitude === 0)) return null;
   const { latitude, longitude, ageMs = 0, stale = false } = position;
   return {
     ...{ latitude, longitude, ageMs, stale: stale || device.overdue },
-    measured: report?.position !== undefined,
+    measured: fix !== undefined,
     accuracyMetres: position.accuracyMetres ?? null,
     altitudeMetres: position.altitudeMetres ?? null,
     metresPerSecond: position.metresPerSecond ?? null,
@@ -88,7 +103,8 @@ export class Positions {
   #review(): void {
     const { clock, user } = this.#deps;
     const { position: own, isShared } = user.whereabouts;
-    const position = isShared && own?.ageMs !== undefined ? own : undefined;
+    const shared = isShared ? own : undefined;
+    const position = isMeasured(shared) ? shared : undefined;
     if (!position && this.#withdrawals === 0) return;
     this.#look.start(LOOK_MS);
     const told = this.#told;
@@ -105,7 +121,12 @@ export class Positions {
     this.#told = { position, at: clock.now(), nextAt: clock.now() + this.#jitter * nextMs };
     this.#isOwed = false;
     this.#withdrawals = position ? WITHDRAWALS : this.#withdrawals - 1;
-    this.#deps.sendToGroups({ type: 'position-report', position, validMs: validityOf(nextMs) });
+    // A withdrawal names any location that was set by hand in the fix's place.
+    this.#deps.sendToGroups({
+      type: 'position-report',
+      position: shared,
+      validMs: validityOf(nextMs),
+    });
   }
 
   #hasMoved(position: Position | undefined): boolean {
