@@ -1,6 +1,7 @@
 import { checkCameraOf } from './checks/camera.js';
 import { checkFfmpeg } from './checks/ffmpeg.js';
 import { checkFirewall } from './checks/firewall.js';
+import { checkGps } from './checks/gps.js';
 import { checkInterface } from './checks/interface.js';
 import { checkKeyFile } from './checks/key-file.js';
 import { checkMicrophone } from './checks/microphone.js';
@@ -11,6 +12,7 @@ import { checkReceiveBuffer } from './checks/receive-buffer.js';
 import { checkRelays } from './checks/relays.js';
 import { checkRpFilter } from './checks/rp-filter.js';
 import { checkSnooping } from './checks/snooping.js';
+import { checkSpeaker } from './checks/speaker.js';
 import { type Check, type Finding, type Report, type Verdict, unchecked } from './finding.js';
 import { readGates } from './firewall-rules.js';
 import { readRadio } from './radio.js';
@@ -40,7 +42,7 @@ export interface DoctorOptions extends SubjectOptions {
 const OF_THE_LINK = ['multicast', 'mtu', 'rp-filter', 'snooping', 'firewall'] as const;
 
 /** Their messages pass on errors, which may quote the peer's file. */
-const QUOTING: Check[] = ['daemon', 'camera'];
+const QUOTING: Check[] = ['daemon', 'camera', 'gps' as Check];
 
 const found = (check: Check, verdicts: Verdict | Verdict[]): Finding[] =>
   [verdicts].flat().map(({ result, message, fix }) => ({
@@ -98,6 +100,8 @@ export async function diagnose(options: DoctorOptions): Promise<Report> {
     ...found('ffmpeg', await checkFfmpeg(subject)),
     ...found('camera', await checkCameraOf(subject)),
     ...found('microphone', checkMicrophone(subject)),
+    ...found('speaker' as Check, await checkSpeaker(subject)),
+    ...found('gps' as Check, await checkGps(subject)),
     ...found('key-file', checkKeyFile(subject)),
     ...found('members', daemon ? checkMembers(daemon) : noDaemon),
     ...found('one-way', daemon ? checkOneWay(daemon) : noDaemon),
