@@ -22,6 +22,7 @@ export interface SelfTest {
   /** Null unless it is a file or a device. */
   camera: Trial | null;
   microphone: Trial | null;
+  speaker: Trial | null;
 }
 
 export const failed = (error: unknown): Trial<never> => ({ failure: causeOf(error) });
@@ -34,14 +35,16 @@ async function reach(path: string): Promise<void> {
 }
 
 async function run(config: PeerConfig): Promise<SelfTest> {
-  const [camera, { microphone }] = [sourceOf(config.camera), config];
+  const [camera, { microphone, speaker }] = [sourceOf(config.camera), config];
   const { listEncoders, tryMicrophone } = await import('../io/sources/trials.js');
-  const [ffmpeg, ofCamera, ofMicrophone] = await Promise.all([
+  const { trySpeaker } = await import('../io/outputs/speaker-trial.js');
+  const [ffmpeg, ofCamera, ofMicrophone, ofSpeaker] = await Promise.all([
     listEncoders(PATIENCE_MS).catch(failed),
     camera && isAbsolute(camera) ? trial(reach(camera)) : null,
     microphone ? trial(tryMicrophone(microphone, PATIENCE_MS)) : null,
+    speaker ? trial(trySpeaker(speaker, PATIENCE_MS)) : null,
   ]);
-  return { ffmpeg, camera: ofCamera, microphone: ofMicrophone };
+  return { ffmpeg, camera: ofCamera, microphone: ofMicrophone, speaker: ofSpeaker };
 }
 
 const running = new WeakMap<PeerConfig, Promise<SelfTest>>();

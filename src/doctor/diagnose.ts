@@ -42,7 +42,7 @@ export interface DoctorOptions extends SubjectOptions {
 const OF_THE_LINK = ['multicast', 'mtu', 'rp-filter', 'snooping', 'firewall'] as const;
 
 /** Their messages pass on errors, which may quote the peer's file. */
-const QUOTING: Check[] = ['daemon', 'camera', 'gps' as Check];
+const QUOTING: Check[] = ['daemon', 'camera', 'gps'];
 
 const found = (check: Check, verdicts: Verdict | Verdict[]): Finding[] =>
   [verdicts].flat().map(({ result, message, fix }) => ({
@@ -100,8 +100,8 @@ export async function diagnose(options: DoctorOptions): Promise<Report> {
     ...found('ffmpeg', await checkFfmpeg(subject)),
     ...found('camera', await checkCameraOf(subject)),
     ...found('microphone', checkMicrophone(subject)),
-    ...found('speaker' as Check, await checkSpeaker(subject)),
-    ...found('gps' as Check, await checkGps(subject)),
+    ...found('speaker', await checkSpeaker(subject)),
+    ...found('gps', await checkGps(subject)),
     ...found('key-file', checkKeyFile(subject)),
     ...found('members', daemon ? checkMembers(daemon) : noDaemon),
     ...found('one-way', daemon ? checkOneWay(daemon) : noDaemon),

@@ -11,6 +11,8 @@ export type Check =
   | 'ffmpeg'
   | 'camera'
   | 'microphone'
+  | 'speaker'
+  | 'gps'
   | 'key-file'
   | 'members'
   | 'one-way'

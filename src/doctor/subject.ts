@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { interfacesOf } from '../config/links.js';
 import type { PeerConfig } from '../config/schema.js';
 import type { GatewayStatus } from '../daemon/gateway.js';
-import type { SelfTest, Trial } from '../daemon/self-test.js';
+import type { SelfTest } from '../daemon/self-test.js';
 import { loadUnlocked } from '../daemon/settings.js';
 import type { LinkStatus } from '../net/link.js';
 import type { PeerInfo } from '../peer/status.js';
@@ -22,7 +22,7 @@ export interface RunningDaemon {
   status: GatewayStatus;
   peers: PeerInfo[];
   /** An older daemon has none, or one that leaves the speaker out. */
-  selfTest?: SelfTest & { speaker?: Trial | null };
+  selfTest?: SelfTest;
 }
 
 /** What is being examined, as far as it is known. */

@@ -132,6 +132,17 @@ describe.each([{}, { keys: true }, { group: { wire: '3gpp' } }])('with %j', (opt
   });
 });
 
+test('an alert keeps the last fix of a sender that restarts without one', () => {
+  const team = pair();
+  team.peers.alice.noteFix(START);
+  team.peers.alice.alert();
+  team.run(5000);
+  team.kill('alice');
+  team.add('alice');
+  team.run(55_000);
+  expect(alertAt(team)).toMatchObject({ ...START, stale: true, ageMs: expect.closeTo(60_000, -2) });
+});
+
 describe('silence', () => {
   const losesReports = ({ type }) => type === 'position-report';
 

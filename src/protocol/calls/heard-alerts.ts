@@ -5,6 +5,7 @@ import type { Crowd } from '../crowd.js';
 import type { Message } from '../messages.js';
 import { type Party, type Sender, isParty, partyOf } from '../parties.js';
 import type { Position } from '../presence/messages.js';
+import { aged } from '../presence/position.js';
 import { Repeater } from '../repeater.js';
 import type { Timers } from '../timers.js';
 import type { Alert, AlertBody } from './messages.js';
@@ -187,7 +188,10 @@ export class HeardAlerts {
       heard.acksSent = 0;
       alert.since = since;
     }
-    Object.assign(alert, said, { location });
+    // A sender that has restarted indoors no longer knows where it last had a fix.
+    const lastFix = !isNewId && alert.location?.ageMs !== undefined ? alert.location : undefined;
+    alert.location = location ?? (lastFix && aged(lastFix, heardAt - alert.heardAt, -1));
+    Object.assign(alert, said);
     heard.instance = instance;
     heard.expiry.start(timers.alertLifetimeMs);
     this.#port.notify({ type: isNews ? 'raised' : 'repeated', alert });

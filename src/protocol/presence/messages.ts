@@ -27,7 +27,7 @@ export interface Position extends Fix {
 
 export interface PositionReport {
   type: 'position-report';
-  /** Absent when the user has stopped sharing it, or has set it by hand. */
+  /** Absent when it is unknown or no longer shared. It has no age once it is set by hand. */
   position?: Position;
   /** It is stale if no other report has come after this long. */
   validMs: number;

@@ -22,4 +22,9 @@ describe.skipIf(lacks('ffmpeg'))('the speaker', () => {
     const report = await doctor(team, 'alice', ['--config', 'alice/peer.yaml'], { env });
     expect(report.speaker).toEqual(verdict && expect.objectContaining(verdict));
   });
+
+  test('is tried by the daemon, if one runs', async () => {
+    await team.start('bob', { speaker: 'null' });
+    expect((await doctor(team, 'bob')).speaker.message).toBe('the daemon can play on the speaker');
+  });
 });
