@@ -58,7 +58,12 @@ const CASES: Case[] = [
     keys: { ...FULL, ...lossy(20) },
     beside: cameras(20),
   },
-  { name: 'the same, the talker has the camera', withinMs: 150, keys: { ...FULL, ...lossy(20) }, beside: cameras(1, ['talker']) },
+  {
+    name: 'the same, the talker has the camera',
+    withinMs: 150,
+    keys: { ...FULL, ...lossy(20) },
+    beside: cameras(1, ['talker']),
+  },
   {
     name: 'the same, on full Wi-Fi',
     withinMs: 150,
@@ -104,8 +109,14 @@ async function hearingRow(engine: Engine, seeds: number, one: Case): Promise<str
   const bytes = records.map(
     ({ air }) => air.total({ peers: ['talker'], purposes: ['audio'] }).bytes,
   );
-  const during = { afterMs: 1000 * TALK.atSeconds, beforeMs: 1000 * (TALK.atSeconds + TALK.seconds) };
-  const mediaKbps = records.map(({ air }) => (8 * air.total({ ...during, purposes: ['video', 'repair'] }).bytes) / TALK.seconds / 1000);
+  const during = {
+    afterMs: 1000 * TALK.atSeconds,
+    beforeMs: 1000 * (TALK.atSeconds + TALK.seconds),
+  };
+  const mediaKbps = records.map(
+    ({ air }) =>
+      (8 * air.total({ ...during, purposes: ['video', 'repair'] }).bytes) / TALK.seconds / 1000,
+  );
   return [
     one.name,
     `${one.withinMs} ms`,
@@ -124,7 +135,15 @@ async function measure(engine: Engine, seeds: number): Promise<void> {
     await permissionRow(engine, seeds, true),
   ]);
   const rows = [
-    ['Mouth to ear', 'Deadline', 'In time', 'Worst listener', 'Median, p99, worst', 'Least video', 'Voice sent'],
+    [
+      'Mouth to ear',
+      'Deadline',
+      'In time',
+      'Worst listener',
+      'Median, p99, worst',
+      'Least video',
+      'Voice sent',
+    ],
   ];
   for (const one of CASES)
     if (engine === virtualEngine || !one.isVirtual) rows.push(await hearingRow(engine, seeds, one));

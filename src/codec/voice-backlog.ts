@@ -18,7 +18,8 @@ export class VoiceBacklog {
 
   next(): VoicePacket | undefined {
     // The quiet just before speech may be its soft onset.
-    const isPause = (): boolean => this.#packets.slice(0, ONSET_PACKETS).every(({ isQuiet }) => isQuiet);
+    const isPause = (): boolean =>
+      this.#packets.slice(0, ONSET_PACKETS).every(({ isQuiet }) => isQuiet);
     while (this.#packets.length > 1 && isPause()) this.#packets.shift();
     return this.#packets.shift();
   }

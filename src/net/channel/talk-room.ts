@@ -73,7 +73,11 @@ export class TalkRoom {
     const at = this.#clock.now();
     const doublingMs = DOUBLING_MS[this.#cut ? 'afterCut' : 'beforeCut'];
     const grownKbps = this.#limit.kbps * 2 ** ((at - this.#limit.at) / doublingMs);
-    const mostKbps = Math.max(LIMIT_KBPS.forNewStream, TIMES_SENT.most * sentKbps, this.#limit.kbps);
+    const mostKbps = Math.max(
+      LIMIT_KBPS.forNewStream,
+      TIMES_SENT.most * sentKbps,
+      this.#limit.kbps,
+    );
     this.#limit = { kbps: Math.max(LIMIT_KBPS.least, Math.min(grownKbps, mostKbps)), at };
     return this.#limit.kbps;
   }
