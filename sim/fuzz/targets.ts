@@ -1,6 +1,12 @@
 /** Every parser of bytes from the air or from a device. A new one needs only an entry in TARGETS. */
 import { encode } from 'dns-packet';
-import { AUDIO_CODEC, USUAL_CODEC, codecOf, codecOfPayloadType } from '../../src/codec/registry.js';
+import {
+  AUDIO_CODEC,
+  USUAL_CODEC,
+  audioTicksOf,
+  codecOf,
+  codecOfPayloadType,
+} from '../../src/codec/registry.js';
 import { readMdns } from '../../src/net/mdns.js';
 import { RequestPace } from '../../src/net/repair/feedback-pace.js';
 import { RepairSender } from '../../src/net/repair/repair-sender.js';
@@ -22,8 +28,14 @@ import {
   encodeMessage,
 } from '../../src/wire/codec.js';
 import { type AdvertSeal, DiscoveryRecords } from '../../src/wire/discovery-records.js';
+import { readBlocks, writeBlocks } from '../../src/wire/redundancy.js';
 import { readRepair, readRequest, writeRepair, writeRequest } from '../../src/wire/repair.js';
-import { buildGoodbye, buildReceiverReport, parseRtcp } from '../../src/wire/rtcp.js';
+import {
+  buildGoodbye,
+  buildQueueWarning,
+  buildReceiverReport,
+  parseRtcp,
+} from '../../src/wire/rtcp.js';
 import { writeRtpHeader } from '../../src/wire/rtp.js';
 import { readSdp, writeSdp } from '../../src/wire/sdp.js';
 import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
@@ -71,7 +83,12 @@ function rtcpPackets(): Uint8Array[] {
   const counts = { fractionLost: 1, packetsLost: 2, highestSequence: 3, jitter: 4 };
   const block = { ssrc: SSRC, ...counts, lsr: 5, dlsr: 6 };
   const report = { ssrc: SSRC, ntpTimestamp: 1n, rtpTimestamp: 2, packetCount: 3, octetCount: 4 };
-  return [buildGoodbye(report, 'sip:a'), buildReceiverReport(7, 'sip:b', [block, block])];
+  const feedback = buildReceiverReport(7, 'sip:b', [block, block]);
+  return [
+    buildGoodbye(report, 'sip:a'),
+    feedback,
+    Buffer.concat([feedback, buildQueueWarning(7, 9)]),
+  ];
 }
 
 function ciphers(): Record<'sender' | 'receiver', SrtpCipher> {
@@ -281,6 +298,15 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
     return {
       samples: [writeRtpHeader(Buffer.alloc(100, 7), AUDIO_CODEC.payloadType, header)],
       parse: (input) => receiver.receive(input),
+    };
+  },
+
+  voice: () => {
+    const payload = Buffer.alloc(40, 0xf8);
+    const blocks = [1920, 960, 0].map((offset) => ({ offset, payload }));
+    return {
+      samples: [writeBlocks(blocks)],
+      parse: (input) => readBlocks(input)?.every(({ payload }) => audioTicksOf(payload)) ?? false,
     };
   },
 

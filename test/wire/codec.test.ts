@@ -18,6 +18,16 @@ test.each(Object.keys(BODIES))('%s survives a round trip', (type) => {
   );
 });
 
+test.each(['transmission-request', 'arbitration-taken'])('%s of a talk is told apart', (type) => {
+  fc.assert(
+    fc.property(messageOf(type), (ofVideo) => {
+      const ofTalk = { ...ofVideo, voice: true };
+      expect(decodeMessage(encodeMessage(ofTalk))).toEqual(ofTalk);
+      expect(decodeMessage(encodeMessage(ofVideo)).voice).toBeUndefined();
+    }),
+  );
+});
+
 test('the bytes of wire version 1 stay as they are', () => {
   expect(encodeMessage(probe)).toEqual(hex(`4d435601 0a20 ${SENDER_AND_GROUP} 5200`));
 });

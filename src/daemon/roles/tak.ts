@@ -51,12 +51,11 @@ export class TakRole implements Role {
     return isFault ? undefined : reach;
   }
 
-  /** Undefined while the interface is the problem. */
+  /** Undefined with no RTSP server, and while the interface is the problem. */
   #reach(): VideoServer | string | undefined {
     const rtsp = this.#rtsp();
-    if (!rtsp) return 'rtsp is not set';
     const { address } = this.#socket;
-    if (!address) return undefined;
+    if (!rtsp || !address) return undefined;
     if (!rtsp.listening) return 'the RTSP port is not open';
     return reachOf(rtsp.listening, this.#interface, [address, ...addressesOf(this.#interface, 4)]);
   }

@@ -1,13 +1,13 @@
 import { startProgram } from '../program.js';
 import { findFfmpeg } from '../sources/ffmpeg-log.js';
+import { pulseDevice } from '../sources/microphone.js';
 
 const SILENCE = ['-f', 'lavfi', '-i', 'anullsrc=r=48000:cl=stereo', '-t', '0.1'];
 
-/** `pulse` and `pulse:SINK` are PulseAudio's. Any other name is ALSA's. */
 function outputOf(name: string): string[] {
-  const pulse = /^pulse(?::(.+))?$/s.exec(name);
+  const pulse = pulseDevice(name);
   if (!pulse) return ['-f', 'alsa', name];
-  return ['-f', 'pulse', ...(pulse[1] ? ['-device', pulse[1]] : []), 'mcv'];
+  return ['-f', 'pulse', ...(pulse.name ? ['-device', pulse.name] : []), 'mcv'];
 }
 
 /** Plays a moment of silence, and throws if ffmpeg cannot. */

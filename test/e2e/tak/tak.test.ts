@@ -111,7 +111,7 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'ffmpeg'))('a post that te
     await problemsBecome(/RTSP listens only at 127.0.0.1.* 192.168.7.1:8554/);
     await tablet.hears({ type: TYPES.removal, uid }, since);
     await reload({ rtsp: undefined });
-    await problemsBecome(/rtsp is not set/);
+    await problemsBecome();
   });
 
   test('withdraws its members when it is reloaded away', async () => {

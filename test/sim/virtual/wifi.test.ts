@@ -48,7 +48,7 @@ function onAir({ links = [], ofRange = 0, radio = { wifi: '802.11a' } } = {}) {
       clock.advance(everyMs);
     }
     clock.advance(10_000);
-    return { heard, ...recorder.observations() };
+    return { ...recorder.observations(), heard };
   };
   return send;
 }
