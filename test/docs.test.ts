@@ -48,7 +48,10 @@ test('settings.md has every key, and coverage.md names no other', () => {
 
 test('api.md explains every event', () => {
   const unions = all(readFileSync('src/peer/events.ts', 'utf8'), /\btype: ('[^;}]*)/g);
-  const types = unions.flatMap((union) => all(union, /'(.*?)'/g));
+  const progress = ['queued', 'granted', 'warning'];
+  const types = unions
+    .flatMap((union) => all(union, /'(.*?)'/g))
+    .flatMap((type) => (progress.includes(type) ? [`talk-${type}`, `transmit-${type}`] : type));
   const [section] = all(page('api'), /^## Events$(.*)/gms);
   const named = rowsOf(section, '`').flatMap(([cell]) => all(cell, /`(.*?)`/g));
   expect(named.sort()).toEqual(types.sort());
