@@ -53,6 +53,12 @@ const CASES: Case[] = [
     beside: cameras(1),
   },
   {
+    name: 'the same, after an earlier talk',
+    withinMs: 150,
+    keys: { ...FULL, ...lossy(20) },
+    beside: [{ at: '0.5s', peer: 'post', do: 'talk', for: '0.4s' }, ...cameras(1)],
+  },
+  {
     name: 'the same, cameras start later',
     withinMs: 150,
     keys: { ...FULL, ...lossy(20) },
@@ -123,7 +129,7 @@ async function hearingRow(engine: Engine, seeds: number, one: Case): Promise<str
     percentText(inTime(all), 2),
     percentText(Math.min(...byListener.map(inTime)), 2),
     timesText(all.filter(Number.isFinite)),
-    `${Math.round(Math.min(...mediaKbps))} kbit/s`,
+    one.beside ? `${Math.round(Math.min(...mediaKbps))} kbit/s` : '',
     `${Math.round((8 * Math.max(...bytes)) / TALK.seconds / 1000)} kbit/s`,
   ];
 }

@@ -52,7 +52,7 @@ function airtimeText(airtime: Airtime): string {
     collisions > 0 && `${collisions} collided`,
     retries > 0 && `${retries} retries`,
   ];
-  const kinds = `video ${size(rtp.bytes)}, control ${size(control.bytes)}, RTCP ${size(rtcp.bytes)}`;
+  const kinds = `RTP ${size(rtp.bytes)}, control ${size(control.bytes)}, RTCP ${size(rtcp.bytes)}`;
   return `${parts.filter(Boolean).join(', ')} (${kinds})`;
 }
 

@@ -173,7 +173,9 @@ function daemonRows({
       ),
     ...forwardTo.map((to) => row('forwarding', to)),
     ...(rtsp ? rtspRows(rtsp) : []),
-    tak ? row('tak', `told on ${tak.interface}, without protection`) : null,
+    tak && !problems.some(({ subject }) => subject === 'tak')
+      ? row('tak', `told on ${tak.interface}, without protection`)
+      : null,
   ].filter((text) => text !== null);
 }
 
@@ -231,10 +233,11 @@ export function statusText(status: GatewayStatus): string {
   rows.push(...status.mismatches.map((mismatch) => row('mismatch', describeMismatch(mismatch))));
   if (unheardBy.length > 0)
     rows.push(row('one-way', `we hear, but are not heard by: ${names(unheardBy)}`));
-  if (status.location) {
-    const hidden = status.sharesPosition === false ? '; not shared, except in an alert' : '';
-    rows.push(row('position', describeLocation(status.location) + hidden));
-  }
+  const hidden = status.sharesPosition === false ? '; not shared, except in an alert' : '';
+  if (status.location || hidden)
+    rows.push(
+      row('position', (status.location ? describeLocation(status.location) : 'unknown') + hidden),
+    );
   const hasAlert = status.alerts.some((alert) => alert.user === user);
   const until = hasAlert ? 'mcv alert --cancel' : 'mcv downgrade GROUP';
   if (status.emergency)

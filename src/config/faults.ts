@@ -85,10 +85,11 @@ function listenFault(address: string): string | false {
   return hostFault(host);
 }
 
-const soundDeviceFault = (name: string | undefined, lister: string): string | false =>
-  name !== undefined &&
-  (name.startsWith('/') || hasScheme(name)) &&
-  `it takes no path or URL; name an ALSA device, as "${lister} -L" lists them, or pulse`;
+function soundDeviceFault(name = '', lister: string): string | false {
+  const fix = `name an ALSA device, as "${lister} -L" lists them, or pulse`;
+  if (/^(true|false|yes|no|on|off)$/i.test(name)) return `it is no switch; ${fix}`;
+  return (name.startsWith('/') || hasScheme(name)) && `it takes no path or URL; ${fix}`;
+}
 
 /** Of the keys that a peer's file and a team's member have in common. */
 export function ownFaults(own: Own): Fault[] {

@@ -50,7 +50,9 @@ const rtspSection = section({
     .refine(isPrintable, 'remove the control characters or line breaks'),
 });
 
-const gpsSource = expected("gpsd://HOST:PORT, or camera for the position in a drone's video");
+const gpsSource = expected(
+  "gpsd://HOST:PORT of a gpsd that reads the receiver, or camera for the position in a drone's video",
+);
 const GPSD_PORT = 2947;
 
 /** Undefined unless it is gpsd://HOST or gpsd://HOST:PORT. */

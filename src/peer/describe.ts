@@ -106,7 +106,8 @@ export function describeTalkOutcome(outcome: Outcome): string {
     return `revoked: ${outcome.inFavourOf?.name ?? 'someone else'} began to talk at the same time`;
   return outcome.cause === 'time-limit'
     ? 'revoked: maxTalkSeconds ran out'
-    : describeOutcome(outcome);
+    : // The arbitrator is the talker itself, as a rule.
+      describeOutcome(outcome.cause === 'pre-empted' ? { ...outcome, by: undefined } : outcome);
 }
 
 /** Of packets of the usual 20 ms. */

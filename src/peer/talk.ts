@@ -7,6 +7,7 @@ import type { Router } from '../net/router.js';
 import type { Urgency } from '../protocol/messages.js';
 import { partyOf } from '../protocol/parties.js';
 import type { Directory } from '../protocol/presence/directory.js';
+import type { TransmissionControl } from '../protocol/transmission/control.js';
 import type { Outcome } from '../protocol/transmission/port.js';
 import { Timer } from '../runtime/clock.js';
 import { McvError, causeOf } from '../runtime/errors.js';
@@ -27,8 +28,10 @@ export interface TalkOptions {
   override?: boolean;
   /** If someone talks, wait for our turn. */
   queue?: boolean;
-  /** Stop any talk that is no emergency. Needs the `emergency` right, and holds for this talk alone. */
+  /** Stop any talk but an emergency of the same or a higher priority. Needs the `emergency` right, and holds for this talk alone. */
   emergency?: boolean;
+  /** @internal Its source may fail to open, so it cuts no one off before its first sound. */
+  isUnproven?: boolean;
 }
 
 export interface TalkDeps extends ForUser {
@@ -58,6 +61,7 @@ export class Talk extends FloorRequest<FloorEvents> {
   readonly #backlog = new VoiceBacklog();
   /** How it ends, once the backlog has left. */
   #ending: Outcome | undefined;
+  #askOnSound: (() => void) | undefined;
 
   /** @internal */
   constructor(deps: TalkDeps, channel: VoiceChannel, options: TalkOptions, urgency: Urgency) {
@@ -111,6 +115,7 @@ export class Talk extends FloorRequest<FloorEvents> {
       );
     if (this.isEnding || this.state === 'queued') return;
     this.#backlog.push(packet);
+    this.#askOnSound?.();
     if (this.state !== 'transmitting') return;
     this.#silence.start(SILENT_MS);
     this.#sendNext();
@@ -140,6 +145,14 @@ export class Talk extends FloorRequest<FloorEvents> {
     const attach = (): void => void (this.outcome || this.once('end', voice({ onAudio, onEnd })));
     if (voice.isLive || this.state === 'transmitting') attach();
     else this.once('granted', attach);
+  }
+
+  /** @internal */
+  override submit(control: TransmissionControl): void {
+    const mayCutIn = this.options.override || this.urgency === 'emergency';
+    const mustWait = this.options.isUnproven && mayCutIn && this.#backlog.isEmpty;
+    if (mustWait) this.#askOnSound = () => super.submit(control);
+    else super.submit(control);
   }
 
   /** @internal */

@@ -362,3 +362,13 @@ test('an upgrade: the stored choice and the stored position open', () => {
     lostAlerts: [{ name: 'alice', location }],
   });
 });
+
+test('0,0 that was set by hand is unknown, also in an alert', () => {
+  const team = new Team();
+  const { alice, bob } = team.start({ alice: { location: START }, bob: {} });
+  alice.setLocation({ latitude: 0, longitude: 0 });
+  alice.alert();
+  team.run(1000);
+  expect(alice.status().location).toBeNull();
+  expect(bob.status().alerts).toMatchObject([{ name: 'alice', location: null }]);
+});

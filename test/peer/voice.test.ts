@@ -212,6 +212,22 @@ describe('a talk', () => {
     expect(talkersAt(team, 'bob')).toEqual([]);
   });
 
+  test('cuts no one off while its microphone may yet fail to open', () => {
+    const { team, heard } = pair();
+    const running = speak(team, 'alice', 500);
+    team.run(500);
+    const dead = team.peers.bob.talk('ops', { emergency: true, isUnproven: true });
+    team.run(1000);
+    dead.fail('no such device');
+    team.run(1000);
+    expect([running.state, dead.outcome.cause]).toEqual(['transmitting', 'source-failed']);
+    const slow = team.peers.bob.talk('ops', { emergency: true, isUnproven: true });
+    team.run(200);
+    slow.write(said(0));
+    team.run(500);
+    expect([slow.state, heard[0].summary.cause]).toEqual(['transmitting', 'pre-empted']);
+  });
+
   test('is joined by a member who comes late', () => {
     const { team } = pair();
     speak(team, 'alice', 300);

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { describeLocation } from '../../peer/describe.js';
+import { unlessZero } from '../../protocol/presence/position.js';
 import type { PeerInfo } from '../../peer/status.js';
 import { type Invocation, addCommand } from '../command.js';
 
@@ -150,7 +151,8 @@ export function addPresenceCommands(program: Command): void {
       }
       if (at || !share) {
         await invocation.client.post('location', { ...at });
-        lines.push(at ? `We are at ${describeLocation(at)}` : 'Our location is unknown');
+        const known = unlessZero(at);
+        lines.push(known ? `We are at ${describeLocation(known)}` : 'Our location is unknown');
       }
       invocation.print({}, lines.join('\n'));
     },

@@ -15,7 +15,7 @@ export function addVoiceCommands(program: Command): void {
     options: {
       '--microphone <device>':
         "an ALSA device, pulse or pulse:SOURCE (default: the daemon's microphone, or else default)",
-      '--emergency': 'speak as an emergency, cutting off whoever talks',
+      '--emergency': 'speak as an emergency, cutting off any talk that ranks lower',
     },
     run: async (invocation, target) => (await import('../talk.js')).talk(invocation, target),
   })

@@ -51,8 +51,14 @@ async function openOwn({ gateway }: Exchange, source: string, signal: AbortSigna
   const kept = source === 'microphone' && gateway.roles.microphone?.voice;
   if (kept) return kept;
   const { openVoice } = await import('../../io/sources/voice.js');
-  const { microphone } = gateway.config;
-  return openVoice(source === 'sample' ? { source, signal } : { microphone, signal });
+  if (source === 'sample') return openVoice({ source, signal });
+  const opening = openVoice({ microphone: gateway.config.microphone, signal });
+  // Whoever presses a button has no terminal to see the error on.
+  opening.then(
+    () => gateway.roles.noteMicrophone(undefined),
+    (error: unknown) => signal.aborted || gateway.roles.noteMicrophone(causeOf(error)),
+  );
+  return opening;
 }
 
 /**
@@ -64,7 +70,7 @@ function start(exchange: Exchange, query: Query): { talk: Talk; isOpen: Promise<
   const { peer, request, gateway } = exchange;
   if (source === 'microphone' && !gateway.config.microphone)
     throw new McvError('invalid', "nothing to send: set microphone in the daemon's file");
-  const talk = peer.talk(target, options);
+  const talk = peer.talk(target, { ...options, isUnproven: source === 'microphone' });
   const over = new AbortController();
   talk.once('end', () => over.abort());
   if (source === 'body') return { talk, isOpen: Promise.resolve(talk.feed(bodyVoice(request))) };
@@ -90,8 +96,12 @@ function detached(exchange: Exchange, query: Query): Promise<TalkNotice> {
         resolve({ type: 'ended', ...outcome, ...talk.stats });
       })
       .catch((error: Error) => {
-        const { cause, detail } = { cause: undefined, detail: undefined, ...talk.outcome };
-        reject(cause === 'source-failed' ? new McvError('failed', detail!) : error);
+        const { outcome } = talk;
+        // The button was released before the turn came.
+        if (outcome && !('cause' in outcome)) resolve({ type: 'ended', ...outcome, ...talk.stats });
+        else if (outcome?.cause === 'source-failed')
+          reject(new McvError('failed', outcome.detail!));
+        else reject(error);
       });
   });
 }

@@ -41,6 +41,8 @@ export async function loadRoles({
   ]);
 }
 
+const TALK = 'talk';
+
 /** The unattended roles that the config asks for. Their code is loaded only when it does. */
 export class Roles {
   recorder: Recorder | undefined;
@@ -59,8 +61,16 @@ export class Roles {
     this.#stateFolder = stateFolder;
   }
 
+  /** How the microphone's last opening for a talk went. Its role, if it has one, knows better. */
+  noteMicrophone(failure: string | undefined): void {
+    if (failure && !this.microphone)
+      this.#context.problems.raise(TALK, `no talk can be sent: ${failure}`);
+    else this.#context.problems.clear(TALK);
+  }
+
   /** Starts and stops roles to match. Those whose settings are the same go on undisturbed. */
   async follow(config: PeerConfig | undefined): Promise<void> {
+    this.noteMicrophone(undefined);
     const wanted = config ? this.#wantedBy(config) : new Map<string, never>();
     for (const [settings, role] of this.#running) {
       const isPaused = role === this.transmitter && this.transmitter.isPaused;

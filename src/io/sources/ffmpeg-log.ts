@@ -102,9 +102,10 @@ export class FfmpegLog {
 
   /** A URL can hold a password in its user part, its path or its query, so none is quoted. */
   #withoutSecrets(line: string): string {
+    const isDeviceName = !this.#input.includes('/');
     return line
       .replace(`${this.#input}: `, '')
-      .replaceAll(this.#input, 'the source')
+      .replaceAll(this.#input, (input) => (isDeviceName ? input : 'the source'))
       .replace(/\b[a-z]+:\/\/\S+/gi, 'the source');
   }
 }

@@ -170,6 +170,7 @@ export class Budget {
   /** We may use what the others leave, up to what we would get if we needed any amount. */
   #divide(): void {
     this.#finder.isCalm = this.#talks.kbps > 0;
+    this.#finder.isTalkLikely = this.#talks.isTalkLikely;
     const capacityKbps = this.#lessTalks(this.#finder.capacityKbps);
     const all = [...this.#streams.values()];
     const wifiKbps = this.wifi ? kbpsInEmergency(this.wifi, all) : Infinity;

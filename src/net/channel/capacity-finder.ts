@@ -48,6 +48,8 @@ const URGENT_PATIENCE = { findings: 2, apartMs: 3000 };
 export class CapacityFinder {
   /** Someone talks, so no higher rate is tried. */
   isCalm = false;
+  /** A queue that probing builds would hold up the start of a talk, so routine video does not hurry. */
+  isTalkLikely = false;
   readonly #clock: Clock;
   readonly #streams: ReadonlyMap<number, Stream>;
   readonly #onFinding: () => void;
@@ -170,7 +172,8 @@ export class CapacityFinder {
     const trying = short.filter(({ kbps, sentKbps }) => sentKbps > TRIED_SHARE * kbps);
     // A rate that is not being used is not being tried.
     if (short.length > 0 && trying.length === 0 && capacityOf(finding) >= finding.kbps) return;
-    const isTop = trying.some((one) => rankOf(one) === topRank);
+    const mayHurry = topRank > 0 || !this.isTalkLikely;
+    const isTop = mayHurry && trying.some((one) => rankOf(one) === topRank);
     // An encoder that was slowed down is not short, and only repair would rush into any room.
     const isSafe = topRank === 0 && all.every((one) => one.wantedKbps <= one.neededKbps);
     const want = isTop ? 'top' : trying.length > 0 || isSafe ? 'lower' : 'none';

@@ -5,6 +5,8 @@ import { RecentMap } from '../../runtime/recent.js';
 const TALK_KBPS = 130;
 /** Room is kept this long past a talk's end, for the answer. */
 const KEPT_MS = 2000;
+/** For this long after a talk, another is likely. */
+const EXPECTED_MS = 600_000;
 const MAX_TALKS = 256;
 /** Of what we send: so much at most, so that no keyframe leaves in a burst, and at first on a full channel. */
 const TIMES_SENT = { most: 4, atCut: 1.3, firstWithRoom: 1.5, firstWhenFull: 0.6 };
@@ -28,6 +30,7 @@ export class TalkRoom {
   readonly #clock: Clock;
   /** When each was last heard of, by its group or user. */
   readonly #talks = new RecentMap<string, number>(MAX_TALKS);
+  #heardAt = -Infinity;
   #limit = { kbps: Infinity, at: 0 };
   #cut: { at: number; excessMs: number } | undefined;
 
@@ -41,10 +44,15 @@ export class TalkRoom {
     return TALK_KBPS * [...this.#talks.values()].filter((at) => at > since).length;
   }
 
+  get isTalkLikely(): boolean {
+    return this.#clock.now() - this.#heardAt < EXPECTED_MS;
+  }
+
   /** Returns whether no one was talking until now. */
   noteTalk(target: string, { sentKbps }: OwnVideo, isFull: boolean): boolean {
     const [at, isFirst] = [this.#clock.now(), this.kbps === 0];
     this.#talks.set(target, at);
+    this.#heardAt = at;
     if (!isFirst) return false;
     // A queue that was there before the talk cannot be seen from it, and has to drain.
     const kbps = sentKbps * TIMES_SENT[isFull ? 'firstWhenFull' : 'firstWithRoom'];

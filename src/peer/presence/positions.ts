@@ -3,7 +3,12 @@ import type { Message } from '../../protocol/messages.js';
 import type { Device, Directory } from '../../protocol/presence/directory.js';
 import type { Location, Position, PositionReport } from '../../protocol/presence/messages.js';
 import { spreadAmong, validityOf } from '../../protocol/presence/pace.js';
-import { aged, bearingDegrees, metresBetween } from '../../protocol/presence/position.js';
+import {
+  aged,
+  bearingDegrees,
+  metresBetween,
+  unlessZero,
+} from '../../protocol/presence/position.js';
 import { Timer } from '../../runtime/clock.js';
 import type { Runtime } from '../../runtime/random.js';
 import type { LocalUser } from '../local-user.js';
@@ -47,9 +52,8 @@ function placeOf({ position: report, capabilities }: Device, now: number): Posit
 /** Where a member was last said to be, and how far that is from `us`. */
 export function locationOf(device: Device, now: number, us?: Location): MemberLocation | null {
   const fix = fixOf(device, now);
-  const position = fix ?? placeOf(device, now);
-  // It is also what an empty position decodes to.
-  if (!position || (position.latitude === 0 && position.longitude === 0)) return null;
+  const position = unlessZero(fix ?? placeOf(device, now));
+  if (!position) return null;
   const { latitude, longitude, ageMs = 0, stale = false } = position;
   return {
     ...{ latitude, longitude, ageMs, stale: stale || device.overdue },

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { PeerConfig } from '../../config/schema.js';
 import type { Fix, Location, Position } from '../../protocol/presence/messages.js';
-import { aged } from '../../protocol/presence/position.js';
+import { aged, unlessZero } from '../../protocol/presence/position.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { StoredState } from '../stored-state.js';
 
@@ -50,7 +50,8 @@ export class Whereabouts {
   }
 
   set(location: Location | undefined): void {
-    this.#known = location && { position: location, at: this.#clock.now() };
+    const position = unlessZero(location);
+    this.#known = position && { position, at: this.#clock.now() };
   }
 
   noteFix(fix: Fix): void {

@@ -5,7 +5,7 @@ import type { Crowd } from '../crowd.js';
 import type { Message } from '../messages.js';
 import { type Party, type Sender, isParty, partyOf } from '../parties.js';
 import type { Position } from '../presence/messages.js';
-import { aged } from '../presence/position.js';
+import { aged, unlessZero } from '../presence/position.js';
 import { Repeater } from '../repeater.js';
 import type { Timers } from '../timers.js';
 import type { Alert, AlertBody } from './messages.js';
@@ -166,7 +166,8 @@ export class HeardAlerts {
     this.#replies.cancelAll();
   }
 
-  #receiveAlert(sender: Sender, { alertId, organization, location, ageMs }: Alert): void {
+  #receiveAlert(sender: Sender, { alertId, organization, ageMs, ...told }: Alert): void {
+    const location = unlessZero(told.location);
     const { clock, timers } = this.#port;
     const { user, instance } = sender;
     // Its sender missed our cancel.

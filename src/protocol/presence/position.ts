@@ -26,3 +26,7 @@ export function aged(position: Position, sinceMs: number, validMs: number): Posi
   const stale = position.stale === true || sinceMs > validMs;
   return { ...position, ageMs: Math.round(position.ageMs + sinceMs), stale };
 }
+
+/** Receivers and scripts give 0,0 when they do not know, and an empty position decodes to it. */
+export const unlessZero = <Place extends Location>(place: Place | undefined): Place | undefined =>
+  place?.latitude === 0 && place.longitude === 0 ? undefined : place;

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { Client } from '../../../src/cli/client.js';
 import { Daemons, eventually, oneLine } from '../../support/commands.js';
 import { lacks } from '../../support/needs.js';
 import { SAMPLE_FILE, decoded, microphoneOf, samplesOf } from '../../support/sound.js';
@@ -68,6 +69,26 @@ describe.skipIf(lacks('ffmpeg'))('talk and listen', () => {
       Math.max(...samplesOf(decoded(team.file('button.ogg'))).slice(0, 48_000)),
     ).toBeGreaterThan(2000);
     expect((await team.mcv('ana', 'talk', 'ops', '--release').done).stdout).toMatch(/^Was not/);
+  });
+
+  test('a tap of the button is not taken for a busy channel', async () => {
+    const client = new Client(team.socket('ana'));
+    const pressed = client.post('talk', { target: 'ops', detach: true });
+    while (!(await client.post('release', { target: 'ops' })).released);
+    expect(['granted', 'ended']).toContain((await pressed).type);
+  });
+
+  test('a microphone that fails at a press is a problem until it works', async () => {
+    const problems = async () => (await team.get('ana', 'status')).daemon.problems;
+    microphoneOf(team.folder, undefined);
+    expect(await team.mcv('ana', 'talk', 'ops', '--detach').done).toMatchObject({ status: 1 });
+    expect(await problems()).toEqual([
+      { subject: 'talk', message: expect.stringContaining('No such device') },
+    ]);
+    microphoneOf(team.folder, 'sine=440');
+    expect(await team.mcv('ana', 'talk', 'ops', '--detach').done).toMatchObject({ status: 0 });
+    expect(await problems()).toEqual([]);
+    await team.mcv('ana', 'talk', 'ops', '--release').done;
   });
 
   test.each(['SIGINT', 'SIGKILL'])('a command that gets %s frees the group', async (signal) => {

@@ -55,6 +55,22 @@ test('a limit that is not met again is gone within 5 s', () => {
   expect(budgets[0].kbps).toBeGreaterThan(2000);
 });
 
+test.each([
+  ['normal', 60_000, false],
+  ['normal', 600_000, true],
+  ['emergency', 60_000, true],
+])('%s video hurries past a limit %d ms after a talk: %s', (urgency, sinceMs, hurries) => {
+  const { clock, budgets, run } = senders(urgency);
+  budgets[0].noteTalk('ops');
+  run(sinceMs);
+  budgets[0].noteNews(overload(clock, 500));
+  budgets[0].noteNews({ queueMs: 0 });
+  run(5000);
+  expect(budgets[0].kbps > 2000).toBe(hurries);
+  run(10_000);
+  expect(budgets[0].kbps).toBeGreaterThan(2000);
+});
+
 test('one wrong finding does not slow an emergency, but the third in a row does', () => {
   const { clock, budgets, run } = senders('emergency');
   const limits = [1, 2, 3].map(() => {
