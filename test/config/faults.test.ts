@@ -46,6 +46,7 @@ describe.each([
   [{ camera: '127.0.0.1:554/video' }, 'camera: start a URL with rtsp://'],
   [{ camera: '/dev/null' }, 'camera: it is no video device'],
   [{ microphone: '/dev/snd/pcmC0D0c' }, 'microphone: it takes no path or URL'],
+  [{ speaker: 'true' }, 'speaker: it is no switch'],
   [{ interface: '127.0.0.1' }, 'interface: "127.0.0.1" is not the name of an interface'],
   [{ interface: 'wlan0, eth0' }, 'interface: "wlan0, eth0" is not the name'],
   [{ forward: [{ to, interface: '/dev/eth0' }] }, 'forward[0].interface: "/dev/eth0" is not'],
