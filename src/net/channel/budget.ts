@@ -2,7 +2,7 @@ import { type ChannelUse, URGENCIES, type Urgency } from '../../protocol/message
 import type { Clock } from '../../runtime/clock.js';
 import { Brake } from './brake.js';
 import { CapacityFinder, FORGOTTEN_MS, type LinkNews, type Stream } from './capacity-finder.js';
-import { capacityOf } from './capacity.js';
+import { CLEAR_MS, capacityOf } from './capacity.js';
 import { HEADROOM, rankOf, sharesOf } from './shares.js';
 import { type OwnVideo, TalkRoom } from './talk-room.js';
 import { type WifiSettings, kbpsInEmergency } from './wifi.js';
@@ -139,8 +139,8 @@ export class Budget {
   noteNews(news: LinkNews): boolean {
     // Until there is a finding, the queue is what measures the channel.
     const mayPause = this.#finder.isCalm || (this.#finder.finding && !this.#ownVideo.isUrgent);
-    // On a shared channel the report has waited in the queue too.
-    if (mayPause) this.#brake.noteQueue(news.extraTripMs / 2);
+    // On a shared channel the report has waited in the queue too. A long trip alone may be no queue.
+    if (mayPause && news.queueMs > CLEAR_MS) this.#brake.noteQueue(news.extraTripMs / 2);
     return this.#finder.noteNews(news);
   }
 
