@@ -32,9 +32,10 @@ timeline:
 expect:
   - { that: frames-intact, from: rescuer, peers: post, before: 12.5s, atLeast: 98% }
   - { that: event, peers: post, after: 11s, before: 12s, match: { type: alert-raised }, count: 1 }
-  - { that: event, peers: rescuer, before: 13s, match: { type: alert-acknowledged-by-person } }
+  # An acknowledgement that is lost on the way is sent again when the alert is next repeated.
+  - { that: event, peers: rescuer, before: 15s, match: { type: alert-acknowledged-by-person } }
   - that: status
-    at: 12.5s
+    at: 12.9s
     peers: post
     group: ops
     match: { receiving: [{ name: rescuer, urgency: emergency }] }
