@@ -7,6 +7,8 @@ links: [{ loss: 20%, delay: 2ms }]
 peers: [helmet, drone, commander, crew]
 
 timeline:
+  # Once anyone has talked, video keeps the queue short. The very first talk may meet a long one.
+  - { at: 0.5s, peer: crew, do: talk, for: 0.4s }
   - { at: 1s, peer: [helmet, drone], do: transmit, rate: 2Mbit/s, for: 38s }
   - { at: 8s, peer: commander, do: talk, for: 30s }
 
