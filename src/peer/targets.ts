@@ -6,6 +6,7 @@ import { MAX_ID_BYTES } from '../protocol/messages.js';
 import { isParty } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
 import type { Criteria, Fix, Location } from '../protocol/presence/messages.js';
+import { unlessZero } from '../protocol/presence/position.js';
 import { McvError } from '../runtime/errors.js';
 import { printable, suggest } from '../runtime/text.js';
 import type { PrivateSession } from './direct/private-session.js';
@@ -110,7 +111,7 @@ export class Targets {
 const nameField = text('a name or an ID', MAX_ID_BYTES);
 const location = section(locationKeys);
 const fix = section(fixKeys).refine(
-  ({ latitude, longitude }) => latitude !== 0 || longitude !== 0,
+  (place) => unlessZero(place) !== undefined,
   '0,0 is what a receiver says when it has no fix',
 );
 const criteria = section(criteriaKeys);

@@ -1,18 +1,12 @@
 import { startProgram } from '../program.js';
 import { findFfmpeg } from '../sources/ffmpeg-log.js';
-import { pulseDevice } from '../sources/microphone.js';
+import { speakerArgs } from './speaker.js';
 
 const SILENCE = ['-f', 'lavfi', '-i', 'anullsrc=r=48000:cl=stereo', '-t', '0.1'];
 
-function outputOf(name: string): string[] {
-  const pulse = pulseDevice(name);
-  if (!pulse) return ['-f', 'alsa', name];
-  return ['-f', 'pulse', ...(pulse.name ? ['-device', pulse.name] : []), 'mcv'];
-}
-
 /** Plays a moment of silence, and throws if ffmpeg cannot. */
 export async function trySpeaker(name: string, patienceMs: number): Promise<void> {
-  const args = ['-nostdin', '-loglevel', 'error', ...SILENCE, ...outputOf(name)];
+  const args = ['-nostdin', '-loglevel', 'error', ...SILENCE, ...speakerArgs(name)];
   let cause: string | undefined;
   // The first line that is ffmpeg's own names the cause, and the rest only follow from it.
   const ffmpeg = startProgram(findFfmpeg(), args, (line) => {

@@ -19,14 +19,19 @@ const MAX_WAITING_BYTES = 1024 * 1024;
 const BAD_PACKET_LINE = /opus @|decod/i;
 const OPENED_LINE = /^\[info\] Output #0/;
 
+/** ffmpeg's arguments that name a speaker. `pulseArgs` count only if it is PulseAudio's. */
+export function speakerArgs(name: string, pulseArgs: string[] = []): string[] {
+  const pulse = pulseDevice(name);
+  if (!pulse) return ['-f', 'alsa', name];
+  return ['-f', 'pulse', ...pulseArgs, ...(pulse.name ? ['-device', pulse.name] : []), 'mcv'];
+}
+
 /** Only libopus conceals a lost packet. Left alone, PulseAudio gathers 2 s before it starts. */
 function argsFor(name: string): string[] {
-  const pulse = pulseDevice(name);
-  const sink = pulse?.name ? ['-device', pulse.name] : [];
   return [
     ...LOG_ARGS,
     ...['-probesize', '32', '-c:a', 'libopus', '-f', 'matroska', '-i', 'pipe:0'],
-    ...(pulse ? ['-f', 'pulse', '-buffer_duration', '30', ...sink, 'mcv'] : ['-f', 'alsa', name]),
+    ...speakerArgs(name, ['-buffer_duration', '30']),
   ];
 }
 
