@@ -145,6 +145,17 @@ export interface StreamKey {
   positions: { ssrc: number; index: number }[];
 }
 
+/** How much of a stream came before one of its keyframes, so that a receiver can tell what it lacks. */
+export interface Mark {
+  /** Eight octets that outlast the transmission. The first four are the RTP timestamp of its time 0. */
+  stream: Uint8Array;
+  ticks: number;
+  frames: number;
+  audioPackets: number;
+  /** The stream has ended there. */
+  isEnd: boolean;
+}
+
 /** TS 23.281 7.7.2.2.1. */
 export interface TransmissionRequest {
   type: 'transmission-request';
@@ -180,6 +191,7 @@ export interface TransmissionRelease {
   lastSequence?: number;
   /** Set when the sender did not stop by choice. */
   revoked?: RevokeCause;
+  mark?: Mark;
 }
 
 /** TS 23.281 7.7.2.2.4. */
@@ -219,6 +231,7 @@ export interface ArbitrationTaken {
   tentative: boolean;
   streamKey?: StreamKey;
   use?: ChannelUse;
+  mark?: Mark;
   ackRequired: boolean;
 }
 
@@ -228,6 +241,7 @@ export interface ArbitrationRelease {
   ssrc: number;
   lastSequence?: number;
   revoked?: RevokeCause;
+  mark?: Mark;
   successor: string;
   successorSsrc: number;
 }
@@ -238,6 +252,7 @@ export interface Transmitting {
   claim: Claim;
   streamKey?: StreamKey;
   use?: ChannelUse;
+  mark?: Mark;
 }
 
 export const ACKNOWLEDGEABLE = [

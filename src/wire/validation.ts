@@ -53,8 +53,18 @@ const claim = z.object({
   stalled: flag.optional(),
   codec: text(MAX_TAG_BYTES).optional(),
 });
+const mark = z
+  .object({
+    stream: z.custom<Uint8Array>((value) => value instanceof Uint8Array && value.length === 8),
+    ticks: bits(48),
+    frames: bits(32),
+    audioPackets: bits(32),
+    isEnd: flag,
+  })
+  .optional();
 const release = {
   ssrc,
+  mark,
   lastSequence: bits(16).optional(),
   revoked: z.enum(REVOKE_CAUSES).optional(),
 };
@@ -184,6 +194,7 @@ const body = z.discriminatedUnion('type', [
     claim,
     streamKey,
     use,
+    mark,
     tentative: flag,
     ackRequired: flag,
   }),
@@ -193,7 +204,7 @@ const body = z.discriminatedUnion('type', [
     successor: id,
     successorSsrc: ssrc,
   }),
-  z.object({ type: z.literal('transmitting'), claim, streamKey, use }),
+  z.object({ type: z.literal('transmitting'), claim, streamKey, use, mark }),
   z.object({ type: z.literal('advert'), ...advertKeys }),
   z.object({ type: z.literal('transmission-ack'), ssrc, acknowledged: z.enum(ACKNOWLEDGEABLE) }),
   z.object({

@@ -35,7 +35,18 @@ export interface RecordingFile {
   isUnsaved?: boolean;
 }
 
-export type Recording = RecordingInfo & { kind: RecordingKind; file: string; bytes: number };
+export type Recording = RecordingInfo & {
+  kind: RecordingKind;
+  file: string;
+  bytes: number;
+  own: boolean;
+  /** The ID of its stream, which all its parts share. */
+  stream: string | null;
+  /** Null where that cannot be known. */
+  complete: boolean | null;
+  /** A null duration runs to an end that is not known. */
+  gaps: { startedAt: string; durationMs: number | null }[];
+};
 
 const CUT_TO_WHOLE = { video: cutToWholeFragments, voice: cutToWholePages };
 
@@ -79,6 +90,7 @@ export class Archive {
           kind: kindOf(entry.info),
           file: nameOf(entry),
           bytes: entry.bytes,
+          ...{ own: false, stream: null, complete: null, gaps: [] },
         }))
         .filter(({ file }) => names.has(file))
         .reverse();
