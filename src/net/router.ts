@@ -5,6 +5,7 @@ import { type IpVersion, endpointText, headerBytesOf } from '../runtime/ip.js';
 import { keepingLastResult } from '../runtime/last-result.js';
 import { isHopPacket } from '../wire/hop.js';
 import { rtpSsrc } from '../wire/rtp.js';
+import { isAnswerPacket } from '../wire/transfer.js';
 import { type DatagramHandler, type Link, type LinkStatus, sendOn } from './link.js';
 import { MDNS_GROUPS, type Mdns, readMdns } from './mdns.js';
 import type { Reader } from './relay/carried-stream.js';
@@ -71,6 +72,7 @@ export class Router {
         version,
         home: () => this.#home ?? { address: '0.0.0.0', port: 0 },
         deliver: (group, datagram, name, neighbour) => {
+          if (isAnswerPacket(datagram)) this.#count(datagram);
           for (const receiver of [
             ...(this.#receivers.get(group ? endpointText(group) : DIRECT) ?? []),
           ])
@@ -82,7 +84,7 @@ export class Router {
     );
   }
 
-  /** All the media so far, with IP and UDP headers. */
+  /** All the media and transfers so far, with IP and UDP headers. */
   get mediaBytes(): { received: number; sent: number } {
     return { received: this.#receivedBytes, sent: this.scheduler.mediaBytes };
   }
@@ -209,6 +211,7 @@ export class Router {
   }
 
   #count(datagram: Uint8Array): void {
-    if (rtpSsrc(datagram) !== undefined) this.#receivedBytes += datagram.length + this.#headerBytes;
+    if (rtpSsrc(datagram) !== undefined || isAnswerPacket(datagram))
+      this.#receivedBytes += datagram.length + this.#headerBytes;
   }
 }

@@ -12,6 +12,9 @@ export class Scheduler extends SendQueue {
       get kbps(): number {
         return budget.paceKbps;
       },
+      get spareKbps(): number {
+        return budget.wholeKbps;
+      },
     };
     super(clock, rate, outlet);
     this.budget = budget;

@@ -7,12 +7,16 @@ import { Pacer } from '../runtime/pacer.js';
 /**
  * Within one priority, lower leaves first. Audio is small, and a hole in it is worse than one in
  * the picture. Parity that was asked for goes ahead of the video, and copies for a late entry last.
+ * Transfers take only what is spare.
  */
-const LANES = { audio: -0.3, first: -0.25, 'in-order': 0, last: 0.25 };
+const LANES = { audio: -0.3, first: -0.25, 'in-order': 0, last: 0.25, spare: 0.5 };
 export type Lane = keyof typeof LANES;
 
 /** As the urgency of a stream, it puts a talk ahead of all video. */
 export const VOICE_URGENCY = URGENCIES.length;
+
+/** How the packets of a transfer go. Only its answers wait, in the lane `spare`. */
+export const SPARE_PRIORITY = 8;
 
 /** What relays need to know of a stream's packets. */
 export interface StreamPart {
@@ -45,6 +49,12 @@ export interface Flow {
 
 export type Outlet = (flow: Flow, datagram: Uint8Array) => void;
 
+export interface Rate {
+  readonly kbps: number;
+  /** For the lane `spare`, if it differs. Transfers find their own rate, so a finding does not bind them. */
+  readonly spareKbps?: number;
+}
+
 const rankOf = ({ priority, lane }: Flow): number => priority + LANES[lane!];
 
 const bytesOf = ({ to }: Flow, datagram: Uint8Array): number =>
@@ -60,12 +70,12 @@ const MAX_WAITING = 4096;
 export class SendQueue {
   mediaBytes = 0;
   readonly #outlet: Outlet;
-  readonly #rate: { readonly kbps: number };
+  readonly #rate: Rate;
   readonly #pacer: Pacer;
   #waiting: { flow: Flow; datagram: Uint8Array }[] = [];
   #busyMs = 0;
 
-  constructor(clock: Clock, rate: { readonly kbps: number }, outlet: Outlet) {
+  constructor(clock: Clock, rate: Rate, outlet: Outlet) {
     this.#outlet = outlet;
     this.#rate = rate;
     this.#pacer = new Pacer(clock, PACE, () => this.#sendNext());
@@ -119,7 +129,8 @@ export class SendQueue {
     this.#pacer.pace = next ? LATE_PACE : PACE;
     if (!next) return undefined;
     this.#dispatch(next.flow, [next.datagram]);
-    const costMs = (8 * bytesOf(next.flow, next.datagram)) / this.kbps;
+    const kbps = next.flow.lane === 'spare' ? (this.#rate.spareKbps ?? this.kbps) : this.kbps;
+    const costMs = (8 * bytesOf(next.flow, next.datagram)) / kbps;
     this.#busyMs += costMs;
     return costMs;
   }

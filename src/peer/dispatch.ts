@@ -8,6 +8,7 @@ import type { Groups } from './group/groups.js';
 import type { Neighbours } from './presence/neighbours.js';
 import type { Positions } from './presence/positions.js';
 import type { Sharing } from './presence/sharing.js';
+import type { TransferDesk } from './transfers/desk.js';
 
 interface Recipients {
   isClosing: boolean;
@@ -18,6 +19,7 @@ interface Recipients {
   positions: Positions;
   remotePush: RemotePush;
   pushService: PushService;
+  transfers: TransferDesk;
 }
 
 /** Hands a valid message to the part that it is for. */
@@ -37,7 +39,10 @@ export function dispatch(to: Recipients, message: Message, { neighbour }: Hop): 
   // Anyone can speak in an open group, so that reaches no further than the group's own call.
   if (group?.isOpenBesideKeys) return group.receive(message, from);
   if (namesItsSender(message)) to.neighbours.noteHeard(from, message);
-  if (isOf('presence', message)) to.sharing.receive(message, from);
+  if (isOf('presence', message)) {
+    to.sharing.receive(message, from);
+    to.transfers.holders.note(message);
+  } else if (isOf('transfer', message)) to.transfers.receive(message, from);
   else if (isOf('position', message)) to.positions.receive(message);
   else if (!isOf('push', message)) (group ?? to.calls).receive(message, from);
   else if (message.body.type !== 'push-request') to.remotePush.receive(message, from);

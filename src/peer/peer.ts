@@ -28,6 +28,7 @@ import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
 import type { Store } from './stored-state.js';
 import type { Talk, TalkOptions } from './talk.js';
 import { Targets, requireFix, requireLocation, requireName } from './targets.js';
+import { Transfers } from './transfers/transfers.js';
 import type { Transmission, TransmissionDeps, TransmitOptions } from './transmission.js';
 
 export interface PeerOptions {
@@ -70,6 +71,8 @@ interface PeerEvents {
  * a target is a group if one has that name, else a user. Whatever a user can get wrong is a McvError.
  */
 export class Peer extends EventEmitter<PeerEvents> {
+  /** @internal */
+  readonly transfers = new Transfers(() => this.#stack);
   readonly #options: StackOptions;
   readonly #interests = new Interests(() => this.#followInterests());
   #stack: Stack;
@@ -92,6 +95,7 @@ export class Peer extends EventEmitter<PeerEvents> {
       convert,
       onEvent: (event) => this.emit('event', event),
       interests: this.#interests,
+      transferState: this.transfers.state,
       onReception: (reception) => this.#interests.offer(reception),
       onTalk: (talk) => this.emit('talk', talk),
     };

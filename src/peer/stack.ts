@@ -35,6 +35,8 @@ import { Whereabouts } from './presence/whereabouts.js';
 import { relayingFor } from './relaying.js';
 import { DROP_CAUSES, type DropCounts } from './status.js';
 import { type Store, StoredState } from './stored-state.js';
+import { TransferDesk } from './transfers/desk.js';
+import type { TransferState } from './transfers/parties.js';
 import { GOODBYE_DELAY_MS } from './transmission.js';
 
 export interface StackOptions extends Runtime, Omit<PeerListener, 'onActivity'> {
@@ -46,6 +48,7 @@ export interface StackOptions extends Runtime, Omit<PeerListener, 'onActivity'> 
   opener: Opener | undefined;
   convert: MediaPlaneDeps['convert'];
   interests: Interests;
+  transferState: TransferState;
 }
 
 /** Builds the layers of one Peer, joins them, and shuts them down. */
@@ -65,6 +68,7 @@ export class Stack {
   readonly pushService: PushService;
   readonly sharing: Sharing;
   readonly positions: Positions;
+  readonly transfers: TransferDesk;
   isClosing = false;
   readonly #replays: ReplayGuard | undefined;
   readonly #stopFollowingLinks: (() => void)[];
@@ -128,8 +132,14 @@ export class Stack {
         return this.groups.receiveUnicast(ssrc, datagram);
       },
       onMedia: (datagram, from) => calls.receiveMedia(datagram, from),
+      onTransfer: (datagram) => this.isClosing || this.transfers.receivePacket(datagram),
       roster: () => calls.roster,
     }));
+    const { transferState } = options;
+    this.transfers = new TransferDesk({
+      ...{ clock, random, user, router, sealer, direct, directory, dropped },
+      state: transferState,
+    });
     const camera = (this.camera = new CameraService({ clock, events }, options.camera));
     camera.hasFailed = before?.camera.hasFailed ?? false;
     const calls: PrivateCalls = new PrivateCalls({ ...media, sealer, direct, neighbours, camera });
@@ -140,6 +150,7 @@ export class Stack {
       ...{ clock, random, user, directory, camera },
       crowd: neighbours.crowd,
       activity: () => this.#activity(),
+      revision: () => transferState.answer && transferState.revision,
       sendToGroups: (bodyFor) => this.groups.sendToTeam(bodyFor),
       sendTo: (contact, body) => direct.send(contact, body),
     });
@@ -195,6 +206,7 @@ export class Stack {
     const { controlTries, controlRepeatMs } = this.user.timers;
     this.isClosing = true;
     this.positions.close();
+    this.transfers.close();
     for (const stop of this.#stopFollowingLinks) stop();
     for (const plane of this.planes()) plane.transmission?.stop();
     for (const voice of this.voices()) voice.talk?.stop();

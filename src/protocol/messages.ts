@@ -268,6 +268,21 @@ export interface TransmissionAck {
   acknowledged: (typeof ACKNOWLEDGEABLE)[number];
 }
 
+/** Opens a session for transfers. Each side draws the number that packets to it carry. */
+export interface TransferOpen {
+  type: 'transfer-open';
+  askerSession: number;
+  keyShare?: Uint8Array;
+}
+
+export interface TransferAccept {
+  type: 'transfer-accept';
+  askerSession: number;
+  /** Absent in a refusal. */
+  holderSession?: number;
+  keyShare?: Uint8Array;
+}
+
 export type CallBody = Probe | Announcement | Accept | TypeEnd;
 
 export type TransmissionBody =
@@ -290,6 +305,7 @@ interface Families {
   push: PushBody;
   presence: PresenceBody;
   position: PositionReport;
+  transfer: TransferOpen | TransferAccept;
   /** Only ever sealed, inside discovery records. */
   discovery: { type: 'advert' } & Omit<Advert, keyof Sender | 'paced'>;
 }
@@ -333,6 +349,8 @@ const FAMILY_OF: Record<Body['type'], keyof Families> = {
   'capability-announcement': 'presence',
   'activity-announcement': 'presence',
   'position-report': 'position',
+  'transfer-open': 'transfer',
+  'transfer-accept': 'transfer',
 };
 
 export interface Message<B extends Body = Body> {
@@ -353,7 +371,7 @@ export interface Message<B extends Body = Body> {
   voice?: boolean;
   body: B;
   /** Not on the wire: what a sealed message proved of its sender, and the key that it came under. */
-  proof?: { may: Right[]; keyId: number };
+  proof?: { may: Right[]; groupTags: number[]; keyId: number };
   /** Not on the wire: it came in a 3GPP encoding. */
   wire?: '3gpp';
   /** Not on the wire: it came without our additions, so what they would say is assumed. */

@@ -65,7 +65,8 @@ export class Opener {
     if (!isSigned(verifier, content.signature, 'message', ...parts)) return 'badSignature';
     const isMember = key.group === undefined || credential.groups.includes(groupTag(key.group));
     if (!isMember || !holdToCredential(claimed, credential)) return 'notPermitted';
-    return { ...claimed, proof: { may: credential.may, keyId: key.id } };
+    const { may, groups: groupTags } = credential;
+    return { ...claimed, proof: { may, groupTags, keyId: key.id } };
   }
 
   #memberOf(authority: Verifier, issued: Uint8Array): Member | undefined {

@@ -29,6 +29,8 @@ export const SESSION_BYTES = 12;
 export const HOP_HEADER_BYTES = 8 + SESSION_BYTES + 4;
 /** The most that a hop packet adds to a datagram of a stream. */
 export const HOP_OVERHEAD_BYTES = 80;
+/** The same for a datagram that is carried to one gateway, with its origin's IPv6 address. */
+export const CARRIED_OVERHEAD_BYTES = 150;
 export const MAX_LINKS = 16;
 /** So that a link state fits in a datagram. */
 export const MAX_EDGES = 128;

@@ -286,6 +286,7 @@ const body = z.discriminatedUnion('type', [
       location: location.optional(),
     }),
     settings: sharedSettings.optional(),
+    revision: bits(32).optional(),
     activity,
     validMs,
   }),
@@ -296,6 +297,13 @@ const body = z.discriminatedUnion('type', [
     validMs,
   }),
   z.object({ type: z.literal('position-report'), position: position.optional(), validMs }),
+  z.object({ type: z.literal('transfer-open'), askerSession: bits(32), keyShare }),
+  z.object({
+    type: z.literal('transfer-accept'),
+    askerSession: bits(32),
+    holderSession: bits(32).optional(),
+    keyShare,
+  }),
 ]);
 
 const message: z.ZodType<Message> = z.object({

@@ -140,6 +140,7 @@ export const BODIES = {
       cameraFailed: optional(flag),
       location,
     }),
+    revision: optional(bits(32)),
     settings: optional(
       fc.record({
         arbitration: fc.constantFrom('single', 'self'),
@@ -155,6 +156,12 @@ export const BODIES = {
   },
   'activity-announcement': doing,
   'position-report': { position: optional(position), validMs: bits(26) },
+  'transfer-open': { askerSession: bits(32), keyShare: optional(bytes) },
+  'transfer-accept': {
+    askerSession: bits(32),
+    holderSession: optional(bits(32)),
+    keyShare: optional(bytes),
+  },
   probe: {},
   announcement: {
     callType,

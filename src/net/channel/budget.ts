@@ -14,6 +14,10 @@ const MEDIA_SHARE = 0.92;
 /** A stream whose rate is not known yet gets this much of the most that it could. */
 const NEW_SHARE = 0.75;
 const LEAST_KBPS = 16;
+/** Transfers fill a configured rate up to this, since they yield to any queue. */
+const WHOLE_SHARE = 0.98;
+/** Transfers wait this long after live video was short of room, or after a new stream has begun. */
+const SETTLE_MS = { short: 2000, newStream: 1000 };
 
 /**
  * This gateway's part of the channel. Transmitters tell each other what they need and what they
@@ -30,6 +34,7 @@ export class Budget {
   #linkKbps = Infinity;
   #configuredKbps = Infinity;
   #kbps = Infinity;
+  #settledAt = -Infinity;
   #others = { at: 0, bytes: 0, kbps: 0 };
 
   constructor(clock: Clock) {
@@ -53,6 +58,19 @@ export class Budget {
   /** The same at this moment, which may be one of a pause. */
   get paceKbps(): number {
     return Math.min(this.#kbps, this.#brake.limitKbps);
+  }
+
+  /** The configured rate, as far as media and transfers together may use it. */
+  get wholeKbps(): number {
+    return (WHOLE_SHARE / MEDIA_SHARE) * this.#linkKbps;
+  }
+
+  /** The most that our transfers may take. It is 0 while live media needs the channel. */
+  get transferKbps(): number {
+    const now = this.#clock.now();
+    if (now < this.#settledAt || this.#brake.limitKbps < Infinity || this.#talks.kbps > 0) return 0;
+    const othersKbps = now - this.#others.at > FORGOTTEN_MS ? 0 : this.#others.kbps;
+    return Math.max(0, this.wholeKbps - othersKbps);
   }
 
   /** What the channel was found to carry. Only running streams keep that true. */
@@ -194,5 +212,17 @@ export class Budget {
     }
     this.#others = { at: this.#clock.now(), bytes: this.othersBytes, kbps: othersKbps };
     this.#kbps = Math.min(this.#configuredKbps, kbps);
+    this.#holdTransfers(all, Math.min(capacityKbps, this.#linkKbps, wifiKbps));
+  }
+
+  #holdTransfers(all: Stream[], capacityKbps: number): void {
+    const neededKbps = all.reduce((sum, one) => sum + one.neededKbps, 0);
+    const shortAt = neededKbps > capacityKbps ? this.#clock.now() : -Infinity;
+    const newAt = Math.max(...all.map(({ since }) => since));
+    this.#settledAt = Math.max(
+      this.#settledAt,
+      shortAt + SETTLE_MS.short,
+      newAt + SETTLE_MS.newStream,
+    );
   }
 }

@@ -2,6 +2,8 @@ import { crc32 } from 'node:zlib';
 import { endpointText } from '../../runtime/ip.js';
 import { RecentMap } from '../../runtime/recent.js';
 import type { Carried } from '../../wire/hop.js';
+import { isAnswerPacket, isTransferPacket } from '../../wire/transfer.js';
+import { SPARE_PRIORITY } from '../send-queue.js';
 import type { RelayContext } from './context.js';
 import type { HopLink, Sending } from './hop-link.js';
 import { type Neighbour, triesFor } from './neighbour.js';
@@ -70,7 +72,9 @@ export class Flooding {
     let seen = this.#seen.get(key);
     if (!seen) {
       if (!neighbourhood.connectionOf(from) && !this.#admitsUnproven(carried)) return;
-      this.#seen.set(key, (seen = { passedOn: 0, repeaters: [] }));
+      seen = { passedOn: 0, repeaters: [] };
+      // A transfer would soon push all else out, and it drops its own duplicates.
+      if (!isToUs || !isTransferPacket(carried.datagram)) this.#seen.set(key, seen);
       if ((carried.target ?? self) === self) this.#deliver(carried, from);
     }
     const { repeaters } = seen;
@@ -84,7 +88,7 @@ export class Flooding {
       if (next.hopsLeft <= seen.passedOn) return;
       if (!isChosen && repeaters.length >= ENOUGH_REPEATERS) return;
       seen.passedOn = next.hopsLeft;
-      if (!next.state) this.#context.counts.controlPackets++;
+      if (!next.state && !isTransferPacket(next.datagram)) this.#context.counts.controlPackets++;
       if (isToUs && this.#route(next)) return;
       // What came to us alone has reached none of our sender's other neighbours.
       const previous = isToUs ? undefined : from.gateway;
@@ -112,13 +116,16 @@ export class Flooding {
     const isFeedback = carried.feedbackOn !== undefined;
     const way = topology.waysFrom(self, carried.hopsLeft).get(carried.target);
     const next = way && neighbourhood.bestTo(gatewaysOn(way)[0]!);
-    // Reports are many, and of no use to anyone else.
-    if (!next) return isFeedback;
+    const isTransfer = isTransferPacket(carried.datagram);
+    // Reports and a transfer's packets are many, and of no use to anyone else.
+    if (!next) return isFeedback || isTransfer;
     const { neighbour } = next;
     neighbour.measure();
     if (!isFeedback) neighbour.expect(clock.now());
     const body = { carried: { ...carried, relays: [] } };
-    this.#inCopies(carried, [next], (sending) => neighbour.send(body, sending));
+    const lane = isAnswerPacket(carried.datagram) ? 'spare' : undefined;
+    if (isTransfer) neighbour.send(body, { purpose: 'repair', priority: SPARE_PRIORITY, lane });
+    else this.#inCopies(carried, [next], (sending) => neighbour.send(body, sending));
     return true;
   }
 

@@ -10,6 +10,7 @@ import {
   isOpenControl,
 } from '../../wire/coders.js';
 import { isRtpOrRtcp } from '../../wire/rtp.js';
+import { isTransferPacket } from '../../wire/transfer.js';
 import type { LocalUser } from '../local-user.js';
 import type { Messenger } from '../messenger.js';
 
@@ -20,6 +21,7 @@ export interface DirectChannelDeps extends Pick<CoderPort, 'roster'> {
   /** Returns whether the datagram belongs to a group's stream. */
   onGroupMedia(datagram: Uint8Array): boolean;
   onMedia(datagram: Uint8Array, from: Endpoint): void;
+  onTransfer(datagram: Uint8Array): void;
 }
 
 /** One-to-one traffic. Control, RTP and RTCP share the link's own port (RFC 5761). */
@@ -82,6 +84,7 @@ export class DirectChannel {
   }
 
   #receive(datagram: Uint8Array, via: Hop): void {
+    if (isTransferPacket(datagram)) return this.#deps.onTransfer(datagram);
     const isControl = this.#coder ? isOpenControl(datagram) : !isRtpOrRtcp(datagram);
     if (isControl) return this.#receiveMessages(datagram, via);
     if (this.#deps.onGroupMedia(datagram)) return;

@@ -26,6 +26,8 @@ export interface SharingDeps extends Runtime {
   crowd: Crowd;
   camera: { exists: boolean; hasFailed: boolean };
   activity(): Activity;
+  /** Undefined unless we serve transfers. */
+  revision(): number | undefined;
   sendToGroups(bodyFor: (group: GroupConfig) => PresenceBody): void;
   sendTo(contact: Contact, body: PresenceBody): void;
 }
@@ -167,6 +169,7 @@ export class Sharing {
           ...common,
           capabilities: this.#capabilities(),
           settings,
+          revision: this.#deps.revision(),
         };
   }
 

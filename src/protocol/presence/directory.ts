@@ -22,6 +22,8 @@ export interface Device extends Sender, Expectation {
   /** Set once it has been silent for too long. */
   overdueAt: number | undefined;
   overdue: boolean;
+  /** How often it has been heard again after it was missed. */
+  returns: number;
   /** Null until its records have had time to say. */
   hearsUs: boolean | null;
   capabilities?: Cached<Capabilities>;
@@ -131,6 +133,7 @@ export class Directory {
       pulses: {},
       overdueAt: undefined,
       overdue: false,
+      returns: 0,
     };
     const device = {
       user,
@@ -157,6 +160,7 @@ export class Directory {
     device.heardAt = now;
     device.expiresAt = Math.max(device.expiresAt, now + validMs);
     if (overdueAt === undefined) return;
+    device.returns++;
     device.overdueAt = undefined;
     device.overdue = false;
     this.#overdue.delete(device.user);

@@ -75,6 +75,8 @@ export interface CapabilityAnnouncement {
   capabilities: Capabilities;
   /** Of the group that it is sent to. Absent in an answer. */
   settings?: SharedSettings;
+  /** Present if its sender serves transfers. */
+  revision?: number;
   activity: Activity;
   validMs: number;
 }
