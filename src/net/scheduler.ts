@@ -16,7 +16,10 @@ export class Scheduler extends SendQueue {
         return budget.wholeKbps;
       },
     };
-    super(clock, rate, outlet);
+    super(clock, rate, (flow, datagram) => {
+      if (flow.lane && flow.lane !== 'spare') budget.transfers.noteMediaSent(datagram.length);
+      outlet(flow, datagram);
+    });
     this.budget = budget;
   }
 

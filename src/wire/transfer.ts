@@ -11,6 +11,10 @@ export const MIN_PIECE_BYTES = 256;
 /** How many packets an acknowledgement tells of, besides the highest. */
 export const EARLIER_PACKETS = 32;
 
+/** What live media leaves for transfers, from most to least. There is `little` while someone talks. */
+export const ROOMS = ['spare', 'little', 'none'] as const;
+export type Room = (typeof ROOMS)[number];
+
 const MAGIC = Buffer.from('MCT', 'latin1');
 const VERSION = 1;
 const SEALED = 8;
@@ -41,8 +45,8 @@ export interface RequestBody {
   kind: 'request';
   ask: number;
   urgency: Urgency;
-  /** The asker knows of live media that needs the channel. */
-  isHeld: boolean;
+  /** As far as the asker knows. It may hear streams and talks that the holder does not. */
+  room: Room;
   piece: Piece;
 }
 
@@ -56,7 +60,7 @@ export interface AnswerBody {
 export interface AckBody {
   kind: 'ack';
   ask: number;
-  isHeld: boolean;
+  room: Room;
   /** The asker has it all, or has given up. */
   isOver: boolean;
   /** It follows a silence and no packet, and asks for a status. */
@@ -116,11 +120,11 @@ export function pieceOf(whole: Uint8Array, size: number, index: number): Piece {
 function flagsOf(body: TransferBody): number {
   switch (body.kind) {
     case 'request':
-      return Number(body.isHeld) | (URGENCIES.indexOf(body.urgency) << 1);
+      return ROOMS.indexOf(body.room) | (URGENCIES.indexOf(body.urgency) << 2);
     case 'answer':
       return Number(body.wantsAck);
     case 'ack':
-      return Number(body.isHeld) | (Number(body.isOver) << 1) | (Number(body.isPoll) << 2);
+      return ROOMS.indexOf(body.room) | (Number(body.isOver) << 2) | (Number(body.isPoll) << 3);
     case 'status':
       return Number(body.isRefused);
   }
@@ -167,10 +171,11 @@ export function readTransferBody(
   const body = asBuffer(plain);
   const [ask, flags] = [body.readUInt32BE(), body[4]!];
   const has = (bit: number): boolean => (flags & (1 << bit)) !== 0;
+  const room = ROOMS[flags & 3] ?? 'none';
   switch (kind) {
     case 'request': {
-      const [piece, urgency] = [readPiece(body, MAX_REQUEST_BYTES), URGENCIES[(flags >> 1) & 3]];
-      return piece && urgency ? { kind, ask, urgency, isHeld: has(0), piece } : 'malformed';
+      const [piece, urgency] = [readPiece(body, MAX_REQUEST_BYTES), URGENCIES[(flags >> 2) & 3]];
+      return piece && urgency ? { kind, ask, urgency, room, piece } : 'malformed';
     }
     case 'answer': {
       const piece = readPiece(body, MAX_ANSWER_BYTES);
@@ -178,7 +183,7 @@ export function readTransferBody(
     }
     case 'ack': {
       const [highest, earlier] = [body.readUInt32BE(5), body.readUInt32BE(9)];
-      return { kind, ask, isHeld: has(0), isOver: has(1), isPoll: has(2), highest, earlier };
+      return { kind, ask, room, isOver: has(2), isPoll: has(3), highest, earlier };
     }
     case 'status':
       return { kind, ask, isRefused: has(0) };

@@ -1,10 +1,12 @@
 import { type ChannelUse, URGENCIES, type Urgency } from '../../protocol/messages.js';
 import type { Clock } from '../../runtime/clock.js';
+import type { Room } from '../../wire/transfer.js';
 import { Brake } from './brake.js';
 import { CapacityFinder, FORGOTTEN_MS, type LinkNews, type Stream } from './capacity-finder.js';
 import { CLEAR_MS, capacityOf } from './capacity.js';
 import { HEADROOM, rankOf, sharesOf } from './shares.js';
 import { type OwnVideo, TalkRoom } from './talk-room.js';
+import { TransferRoom } from './transfer-room.js';
 import { type WifiSettings, kbpsInEmergency } from './wifi.js';
 
 const MAX_STREAMS = 256;
@@ -16,8 +18,6 @@ const NEW_SHARE = 0.75;
 const LEAST_KBPS = 16;
 /** Transfers fill a configured rate up to this, since they yield to any queue. */
 const WHOLE_SHARE = 0.98;
-/** Transfers wait this long after live video was short of room, or after a new stream has begun. */
-const SETTLE_MS = { short: 2000, newStream: 1000 };
 
 /**
  * This gateway's part of the channel. Transmitters tell each other what they need and what they
@@ -26,6 +26,7 @@ const SETTLE_MS = { short: 2000, newStream: 1000 };
 export class Budget {
   /** Set where streams may go by unicast. */
   wifi: WifiSettings | undefined;
+  readonly transfers: TransferRoom;
   readonly #clock: Clock;
   readonly #streams = new Map<number, Stream>();
   readonly #talks: TalkRoom;
@@ -34,12 +35,12 @@ export class Budget {
   #linkKbps = Infinity;
   #configuredKbps = Infinity;
   #kbps = Infinity;
-  #settledAt = -Infinity;
   #others = { at: 0, bytes: 0, kbps: 0 };
 
   constructor(clock: Clock) {
     this.#clock = clock;
     this.#talks = new TalkRoom(clock);
+    this.transfers = new TransferRoom(clock);
     this.#brake = new Brake(clock);
     this.#finder = new CapacityFinder(clock, this.#streams, () => this.#divide());
   }
@@ -65,12 +66,17 @@ export class Budget {
     return (WHOLE_SHARE / MEDIA_SHARE) * this.#linkKbps;
   }
 
-  /** The most that our transfers may take. It is 0 while live media needs the channel. */
+  /** What live media leaves for transfers. */
+  get room(): Room {
+    if (!this.transfers.isSettled || this.#brake.limitKbps < Infinity) return 'none';
+    if (this.#talks.kbps === 0) return 'spare';
+    return this.foundKbps === undefined ? 'little' : 'none';
+  }
+
+  /** What other gateways' streams and talks leave of the configured rate. */
   get transferKbps(): number {
-    const now = this.#clock.now();
-    if (now < this.#settledAt || this.#brake.limitKbps < Infinity || this.#talks.kbps > 0) return 0;
-    const othersKbps = now - this.#others.at > FORGOTTEN_MS ? 0 : this.#others.kbps;
-    return Math.max(0, this.wholeKbps - othersKbps);
+    const isCurrent = this.#clock.now() - this.#others.at < FORGOTTEN_MS;
+    return Math.max(0, this.wholeKbps - (isCurrent ? this.#others.kbps : 0) - this.#talks.kbps);
   }
 
   /** What the channel was found to carry. Only running streams keep that true. */
@@ -146,6 +152,7 @@ export class Budget {
 
   /** A talk has waited in a queue for this much longer than it may. */
   noteTalkQueue(excessMs: number): void {
+    this.transfers.noteShort();
     if (this.#talks.noteQueue(excessMs, this.#ownVideo)) this.#divide();
   }
 
@@ -159,6 +166,7 @@ export class Budget {
     const mayPause = this.#finder.isCalm || (this.#finder.finding && !this.#ownVideo.isUrgent);
     // On a shared channel the report has waited in the queue too. A long trip alone may be no queue.
     if (mayPause && news.queueMs > CLEAR_MS) this.#brake.noteQueue(news.extraTripMs / 2);
+    if (news.overload || news.best?.isDamaged) this.transfers.noteShort();
     return this.#finder.noteNews(news);
   }
 
@@ -212,17 +220,6 @@ export class Budget {
     }
     this.#others = { at: this.#clock.now(), bytes: this.othersBytes, kbps: othersKbps };
     this.#kbps = Math.min(this.#configuredKbps, kbps);
-    this.#holdTransfers(all, Math.min(capacityKbps, this.#linkKbps, wifiKbps));
-  }
-
-  #holdTransfers(all: Stream[], capacityKbps: number): void {
-    const neededKbps = all.reduce((sum, one) => sum + one.neededKbps, 0);
-    const shortAt = neededKbps > capacityKbps ? this.#clock.now() : -Infinity;
-    const newAt = Math.max(...all.map(({ since }) => since));
-    this.#settledAt = Math.max(
-      this.#settledAt,
-      shortAt + SETTLE_MS.short,
-      newAt + SETTLE_MS.newStream,
-    );
+    this.transfers.noteStreams(all, Math.min(capacityKbps, this.#linkKbps, wifiKbps));
   }
 }

@@ -8,7 +8,13 @@ import type { Keyring } from '../../security/keyring.js';
 import { KeyShare, TransferCipher } from '../../security/transfer-cipher.js';
 import { NO_ARRIVALS, withArrival } from '../../transport/transfer/arrivals.js';
 import { Assembly } from '../../transport/transfer/assembly.js';
-import { type AnswerBody, type TransferBody, pieceOf, piecesIn } from '../../wire/transfer.js';
+import {
+  type AnswerBody,
+  type Room,
+  type TransferBody,
+  pieceOf,
+  piecesIn,
+} from '../../wire/transfer.js';
 import { type TransferDeps, pieceBytesOf } from './deps.js';
 import type { Holders } from './holders.js';
 import { type Counterpart, counterpartOf } from './parties.js';
@@ -240,19 +246,18 @@ export class Asker {
   #sendRequest(): void {
     const { request, urgency } = this.#asks[0]!;
     const size = pieceBytesOf(this.#deps);
-    const head = { kind: 'request', ask: this.#number, urgency, isHeld: this.#isHeld } as const;
+    const head = { kind: 'request', ask: this.#number, urgency, room: this.#room } as const;
     for (let index = 0; index < piecesIn(request.length, size); index++)
       this.#send({ ...head, piece: pieceOf(request, size, index) });
   }
 
   #acknowledge(ask: number, { isOver = false, isPoll = false } = {}): void {
     const arrivals = this.#session?.arrivals ?? NO_ARRIVALS;
-    this.#send({ kind: 'ack', ask, isHeld: this.#isHeld, isOver, isPoll, ...arrivals });
+    this.#send({ kind: 'ack', ask, room: this.#room, isOver, isPoll, ...arrivals });
   }
 
-  /** We may hear streams and talks that the holder does not. */
-  get #isHeld(): boolean {
-    return this.#deps.router.scheduler.budget.transferKbps === 0;
+  get #room(): Room {
+    return this.#deps.router.scheduler.budget.room;
   }
 
   #send(body: TransferBody): void {

@@ -9,6 +9,8 @@ import {
   type AckBody,
   MAX_ANSWER_BYTES,
   type RequestBody,
+  ROOMS,
+  type Room,
   type TransferBody,
 } from '../../wire/transfer.js';
 import { type TransferDeps, hopsTo, pieceBytesOf } from './deps.js';
@@ -39,13 +41,12 @@ export class ServedSession {
   /** It proved who the asker is. A reload may have withdrawn that. */
   readonly keyring: Keyring | undefined;
   heardAt: number;
-  /** The asker knows of live media that needs the channel. */
-  isHeld = false;
   ask: Served | undefined;
   /** The rank of the request that is being answered, even if its asker has given up. */
   preparing: number | undefined;
   readonly #deps: TransferDeps;
   readonly #sender: AnswerSender;
+  #askersRoom: Room = 'spare';
   #hops: number | undefined;
 
   constructor(deps: TransferDeps, port: ServedPort) {
@@ -59,15 +60,27 @@ export class ServedSession {
       clock,
       cipher: port.cipher,
       allowedKbps: () => port.allowedKbps(),
+      room: () => this.#room,
+      burstMs: () => router.scheduler.budget.transfers.burstMs,
       send: (datagram, onSent) =>
         router.send({ ...flow, onSent: (_, bytes) => onSent(bytes) }, [datagram]),
     });
   }
 
+  /** It has an answer to send, and room for it. */
+  get isReady(): boolean {
+    return this.ask?.state === 'sending' && this.#sender.hasRoom;
+  }
+
+  get #room(): Room {
+    const { room } = this.#deps.router.scheduler.budget;
+    return ROOMS.indexOf(room) > ROOMS.indexOf(this.#askersRoom) ? room : this.#askersRoom;
+  }
+
   receive(body: TransferBody): void {
     if (body.kind !== 'request' && body.kind !== 'ack') return;
     this.heardAt = this.#deps.clock.now();
-    this.isHeld = body.isHeld;
+    this.#askersRoom = body.room;
     const hops = hopsTo(this.#deps, this.port.from.instance) ?? this.#hops;
     if (hops !== this.#hops) this.#sender.forgetWay();
     this.#hops = hops;

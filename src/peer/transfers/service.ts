@@ -104,8 +104,7 @@ export class TransferService {
     const { clock, router } = this.#deps;
     const since = clock.now() - SILENCE_MS.turn;
     const ready = [...this.#sessions.values()].filter(
-      (one) =>
-        one.ask?.state === 'sending' && one.heardAt > since && !one.isHeld && this.#isTrusted(one),
+      (one) => one.isReady && one.heardAt > since && this.#isTrusted(one),
     );
     const topRank = Math.max(...ready.map(({ ask }) => ask!.rank));
     const first = ready.filter(({ ask }) => ask!.rank === topRank);

@@ -1,8 +1,9 @@
+import { OverflowLimit } from '../../net/channel/overflow-limit.js';
 import { SpareWindow } from '../../net/channel/spare-window.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { Pacer } from '../../runtime/pacer.js';
 import type { TransferCipher } from '../../security/transfer-cipher.js';
-import { type AckBody, pieceOf, piecesIn } from '../../wire/transfer.js';
+import { type AckBody, type Room, pieceOf, piecesIn } from '../../wire/transfer.js';
 import { hasArrived } from './arrivals.js';
 
 export interface AnswerPort {
@@ -12,6 +13,9 @@ export interface AnswerPort {
   send(datagram: Uint8Array, onSent: (bytes: number) => void): void;
   /** The most that we may send at this moment. 0 is a pause. */
   allowedKbps(): number;
+  room(): Room;
+  /** For how long a burst of our own live media will last. */
+  burstMs(): number;
 }
 
 interface Answer {
@@ -29,6 +33,8 @@ interface Sent {
   index: number;
   /** Undefined while it waits in our own queue. */
   at: number | undefined;
+  /** A shorter one is quicker, so it does not time the way. */
+  isFullSize: boolean;
   wasFull: boolean;
   isLost: boolean;
 }
@@ -39,24 +45,27 @@ const PAUSE_MS = 100;
 const PROBE_MS = { first: 300, margin: 10, most: 1000 };
 /** So few that a pause takes effect at once. */
 const MAX_WAITING = 2;
-const ACKS = { perWindow: 3, mostApart: 8 };
+const ACKS = { perWindow: 4, mostApart: 8 };
 const MAX_REORDER_MS = 100;
 /** A packet that was taken for lost is remembered until this many later ones have been sent. */
 const REMEMBERED = 32;
 /** Our own queue must be gone now and then, or it would come to pass for the way's own delay. */
 const DRAIN_MS = 10_000;
+/** What is sent this soon after a drain finds no queue, whatever the window. */
+const FILLING_MS = 20;
 const STALE_MS = 5000;
 const BURST_MS = 4;
 
 /** Sends one session's answers, one at a time, by selective repeat. What it learns of the way is kept. */
 export class AnswerSender {
   readonly #port: AnswerPort;
-  readonly #window = new SpareWindow();
   readonly #pacer: Pacer;
   readonly #wake: Timer;
   readonly #probe: Timer;
   /** By counter. */
   readonly #sent = new Map<number, Sent>();
+  #window = new SpareWindow();
+  #overflow = new OverflowLimit();
   #answer: Answer | undefined;
   #inFlight = 0;
   #waiting = 0;
@@ -79,16 +88,23 @@ export class AnswerSender {
     });
   }
 
+  get hasRoom(): boolean {
+    const room = this.#port.room();
+    return room === 'spare' || (room === 'little' && this.#window.isQuick);
+  }
+
   start(ask: number, bytes: Uint8Array, size: number): void {
     this.stop();
     const arrived = new Uint8Array(piecesIn(bytes.length, size));
     this.#answer = { ask, bytes, size, arrived, next: 0, lost: [] };
+    this.#drainedAt = this.#port.clock.now();
     this.#pump();
   }
 
   /** The asker is now reached by another way. */
   forgetWay(): void {
-    this.#window.reset();
+    this.#window = new SpareWindow();
+    this.#overflow = new OverflowLimit();
   }
 
   noteAck(ack: AckBody): void {
@@ -104,19 +120,19 @@ export class AnswerSender {
         answer.arrived[sent.index] = 1;
         this.#sent.delete(counter);
         if (sent.isLost) this.#noteOvertaken(now - sent.at);
-        else this.#inFlight--;
+        else this.#settle(sent, now);
         count++;
       } else if (sent.isLost) {
         if (counter < ack.highest - REMEMBERED) this.#sent.delete(counter);
       } else if (latestAt - sent.at >= this.#reorderMs) {
         sent.isLost = true;
-        this.#inFlight--;
+        this.#settle(sent, now);
         answer.lost.push(sent.index);
       }
     }
     if (count === 0) return;
-    if (latest?.at !== undefined && !ack.isPoll)
-      this.#window.noteTrip(now, now - latest.at, count, latest.wasFull);
+    if (latest?.at !== undefined && latest.isFullSize && !ack.isPoll)
+      this.#window.noteTrip(now, now - latest.at, latest.wasFull);
     this.#ackedAt = now;
     this.#probes = 0;
     this.#mayProbe = false;
@@ -132,23 +148,39 @@ export class AnswerSender {
     this.#mayProbe = false;
   }
 
+  #settle({ at, isLost }: Sent, now: number): void {
+    this.#inFlight--;
+    this.#overflow.note(now, at!, isLost);
+  }
+
   #noteOvertaken(tripMs: number): void {
     const lateMs = Math.max(1, tripMs - (this.#window.roundTripMs ?? 0));
-    this.#reorderMs = Math.min(MAX_REORDER_MS, Math.max(this.#reorderMs, lateMs));
+    this.#reorderMs = Math.min(MAX_REORDER_MS, Math.max(1.25 * this.#reorderMs, 2 * lateMs));
+    this.#overflow.noteFound();
   }
 
   #pump(): void {
     if (!this.#answer) return;
     const now = this.#port.clock.now();
-    const allowedKbps = now < this.#window.restsUntil ? 0 : this.#port.allowedKbps();
-    if (allowedKbps <= 0) {
+    const allowedKbps =
+      now >= this.#window.restsUntil && this.hasRoom ? this.#port.allowedKbps() : 0;
+    const burstMs = this.#port.burstMs();
+    if (allowedKbps <= 0 || burstMs > 0) {
       this.#pacer.stop();
+      if (allowedKbps > 0) return this.#wake.start(Math.max(1, burstMs));
+      this.#overflow.notePause();
+      this.#drainedAt = now + PAUSE_MS;
       return this.#wake.start(PAUSE_MS);
     }
-    if (now - this.#ackedAt > STALE_MS) this.#window.shrink();
+    if (this.#port.room() === 'little') this.#window.shrink();
+    if (now - this.#ackedAt > STALE_MS) {
+      this.#window.shrink();
+      this.#overflow.notePause();
+      this.#ackedAt = now;
+    }
     const perMs = Math.min(
       Math.min(allowedKbps, MOST_KBPS) / 8,
-      this.#window.packetsPerMs * this.#packetBytes,
+      Math.min(this.#window.packetsPerMs, this.#overflow.packetsPerMs(now)) * this.#packetBytes,
     );
     this.#pacer.refill();
     this.#pacer.pace = { perMs, burst: BURST_MS * perMs, tickMs: 1 };
@@ -160,7 +192,8 @@ export class AnswerSender {
     const { clock, cipher } = this.#port;
     const { packets } = this.#window;
     const answer = this.#answer!;
-    if (this.#inFlight === 0) this.#drainedAt = clock.now();
+    if (this.#inFlight === 0 && clock.now() - this.#drainedAt > DRAIN_MS)
+      this.#drainedAt = clock.now();
     const isDraining = clock.now() - this.#drainedAt > DRAIN_MS;
     const isOpen = this.#mayProbe || (this.#inFlight < packets && !isDraining);
     const index = isOpen && this.#waiting < MAX_WAITING ? this.#nextPiece(answer) : undefined;
@@ -173,15 +206,16 @@ export class AnswerSender {
     this.#mayProbe = false;
     const piece = pieceOf(answer.bytes, answer.size, index);
     const { counter, datagram } = cipher.seal({ kind: 'answer', ask: answer.ask, wantsAck, piece });
-    const wasFull = ++this.#inFlight > packets / 2;
-    const sent: Sent = { index, at: undefined, wasFull, isLost: false };
+    const wasFull = ++this.#inFlight > packets / 2 && clock.now() - this.#drainedAt > FILLING_MS;
+    const isFullSize = piece.bytes.length === answer.size;
+    const sent: Sent = { index, at: undefined, isFullSize, wasFull, isLost: false };
     this.#sent.set(counter, sent);
     this.#waiting++;
     let hasWaited = false;
     this.#port.send(datagram, (bytes) => {
       this.#waiting--;
       sent.at = clock.now();
-      if (piece.bytes.length === answer.size) this.#packetBytes = bytes;
+      if (isFullSize) this.#packetBytes = bytes;
       if (this.#answer) this.#awaitAck();
       if (this.#answer && hasWaited) this.#wake.start(0);
     });
