@@ -92,7 +92,8 @@ export function transmit(
   wanted: TransmitRequest,
   runEnded: AbortSignal,
 ): Promise<Outcome> {
-  const opened = client.open('POST', 'transmit', { target: wanted.target, ...wanted.options });
+  const options: Omit<TransmitRequest['options'], 'continues'> = wanted.options;
+  const opened = client.open('POST', 'transmit', { target: wanted.target, ...options });
   return onceGranted(opened, (body, signal) => play(wanted, body, signal), runEnded);
 }
 

@@ -1,3 +1,4 @@
+import type { BackfillStatus } from '../daemon/backfill/fetcher.js';
 import type { GatewayStatus } from '../daemon/gateway.js';
 import type { RtspStatus } from '../daemon/roles/rtsp.js';
 import type { LinkStatus } from '../net/link.js';
@@ -151,6 +152,26 @@ function rtspRows({ urls, hasPassword, readers }: RtspStatus): string[] {
   return [row('rtsp', `${login}; ${readers} playing`), ...urls.map((url) => row('', url))];
 }
 
+function backfillRows({ missingMs, fetchedBytes, joining, streams }: BackfillStatus): string[] {
+  if (missingMs + fetchedBytes + joining === 0) return [];
+  const seconds = (ms: number): string => `${Math.ceil(ms / 1000)} s`;
+  const idle = joining > 0 ? 'joining what was fetched' : 'nothing to fetch';
+  const left = missingMs > 0 ? `${seconds(missingMs)} of footage to fetch` : idle;
+  return [
+    row('backfill', `${left}; ${size(fetchedBytes)} fetched`),
+    ...streams.map(({ name, group, kind, urgency, missingMs, from, state, cause }) => {
+      const what = `${seconds(missingMs)} of ${name}'s ${urgency === 'normal' ? '' : `${urgency} `}${kind}`;
+      const how = {
+        fetching: `coming from ${from}`,
+        waiting: `waiting for its turn, at ${from}`,
+        'out-of-reach': `at ${from}, who is out of reach`,
+        failed: `not had from ${from}: ${cause}`,
+      }[state];
+      return row('', `${what} in ${group ?? 'a private call'}, ${how}`);
+    }),
+  ];
+}
+
 function daemonRows({
   transmitTo,
   recording,
@@ -171,6 +192,7 @@ function daemonRows({
         'recording',
         `${recording.streams} now; ${size(recording.usedBytes)} of ${size(recording.quotaBytes)} in ${recording.folder}`,
       ),
+    ...(recording?.backfill ? backfillRows(recording.backfill) : []),
     ...forwardTo.map((to) => row('forwarding', to)),
     ...(rtsp ? rtspRows(rtsp) : []),
     tak && !problems.some(({ subject }) => subject === 'tak')

@@ -7,6 +7,7 @@ import {
   frameRecord,
   noticeRecord,
 } from '../daemon/api/records.js';
+import type { GatewayStatus } from '../daemon/gateway.js';
 import { openSource } from '../io/sources/open.js';
 import type { CameraReader, Source } from '../io/sources/source.js';
 import { describeGrant, describeOutcome } from '../peer/describe.js';
@@ -68,7 +69,7 @@ async function send(
 ): Promise<Ended | undefined> {
   const { loop, audio, microphone, override, anyway, queue, emergency } = options;
   const signal = interruption();
-  const { link, groups } = await client.get<PeerStatus>('status');
+  const { link, groups, daemon } = await client.get<GatewayStatus>('status');
   let source: Source | undefined;
   let sourceFailure: Error | undefined;
   let limitRate: ((kbps: number) => void) | undefined;
@@ -88,8 +89,10 @@ async function send(
       options.relay === undefined
         ? { source: 'camera', loop }
         : { source: 'relay', from: options.relay };
+    // A daemon that records takes live video while we wait in the queue. An older one has no `backfill`.
+    const live = (source?.isLive && daemon.recording?.backfill !== undefined) || undefined;
     const from = source
-      ? { source: 'body', audio: source.hasAudio }
+      ? { source: 'body', audio: source.hasAudio, live }
       : { ...own, audio: audio === false ? audio : undefined };
     const query = { target, override, anyway, queue, emergency, push, ...from };
     const { request, response } = client.open('POST', 'transmit', query, `progress=${PROGRESS_MS}`);
@@ -104,7 +107,7 @@ async function send(
       accepted = true;
       const takesDue = answer.headers['mcv-records'] === 'due';
       const withAudio = from.audio === true;
-      let limited = false;
+      let [limited, isPlaying] = [false, false];
       for await (const notice of jsonLinesOf<TransmitNotice>(answer)) {
         if (notice.type === 'ended') {
           if (sourceFailure) throw sourceFailure;
@@ -117,7 +120,9 @@ async function send(
           limited = !limited;
         }
         onNotice(notice);
-        if (notice.type !== 'granted') continue;
+        if (isPlaying || !(notice.type === 'granted' || (live && notice.type === 'queued')))
+          continue;
+        isPlaying = true;
         source?.(
           recordWriter(
             request,

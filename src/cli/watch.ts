@@ -21,6 +21,7 @@ const FILE_BATCH_MS = 250;
 export interface WatchFlags {
   from?: string;
   output?: string;
+  follow?: boolean;
 }
 
 interface Watched {
@@ -80,7 +81,7 @@ export async function watch(
     recording && statSync(options.output!, { throwIfNoEntry: false })?.isFile() !== false;
   // An older daemon has no such parameter, and its groups list no codecs.
   const codecs = groups[0]?.codecs && (output.codec ?? CODEC_NAMES.join());
-  const query = { target, from: options.from, pull, recording, codecs };
+  const query = { target, from: options.from, follow: options.follow, pull, recording, codecs };
   const prefer = isFile ? `batch=${FILE_BATCH_MS}` : undefined;
   const { request, response } = client.open('GET', 'watch', query, prefer);
   let ticker: NodeJS.Timeout | undefined;
@@ -113,6 +114,10 @@ export async function watch(
         // By the clock and not by the frame, so that a stream that stalls is seen to.
         ticker = setInterval(() => progress.update(watched), PROGRESS_MS);
         progress.note(`Receiving video from ${notice.from.name}`);
+      } else if (notice.type === 'interrupted') {
+        progress.note(`The video from ${watched.from?.name} has broken off; waiting for it`);
+      } else if (notice.type === 'resumed') {
+        progress.note(`The video from ${watched.from?.name} is back`);
       } else if (notice.type === 'ended') {
         const { reason, cause, lostPackets, damagedFrames, lostFrames, skippedFrames } = notice;
         Object.assign(watched, {

@@ -1,3 +1,4 @@
+import { durationTicks } from './opus.js';
 import type { VoicePacket } from './voice.js';
 
 /** In packets: 3 s, which is longer than a request to talk waits for an answer. */
@@ -6,6 +7,8 @@ const ONSET_PACKETS = 3;
 
 /** What was said before it could be sent. It shrinks at each pause in the speech. */
 export class VoiceBacklog {
+  /** How much quiet has been left out. */
+  skippedTicks = 0;
   #packets: VoicePacket[] = [];
 
   get isEmpty(): boolean {
@@ -20,7 +23,8 @@ export class VoiceBacklog {
     // The quiet just before speech may be its soft onset.
     const isPause = (): boolean =>
       this.#packets.slice(0, ONSET_PACKETS).every(({ isQuiet }) => isQuiet);
-    while (this.#packets.length > 1 && isPause()) this.#packets.shift();
+    while (this.#packets.length > 1 && isPause())
+      this.skippedTicks += durationTicks(this.#packets.shift()!.payload) ?? 0;
     return this.#packets.shift();
   }
 

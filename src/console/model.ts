@@ -129,10 +129,12 @@ export class Model {
   async #followVideo(signal: AbortSignal): Promise<void> {
     let current: Stream | undefined;
     for await (const record of readRecords(
-      chunksOf('receptions?format=mpegts&audio=false', signal),
+      chunksOf('receptions?format=mpegts&audio=false&follow=true', signal),
     )) {
       if ('keyframe' in record) current?.push(record);
       else if (record.type === 'frames') current = this.streams.get(record.stream);
+      else if (record.type === 'interrupted') this.streams.get(record.stream)?.interrupt();
+      else if (record.type === 'resumed') this.streams.get(record.stream)?.resume();
       else {
         this.streams.get(record.stream)?.close();
         if (record.type === 'started') this.streams.set(record.stream, new Stream(record));

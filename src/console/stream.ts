@@ -4,7 +4,7 @@ import { Player } from './player.js';
 import { type Picture, readRecords } from './records.js';
 
 export type StreamInfo = Extract<ReceptionsNotice, { type: 'started' }>;
-export type StreamState = 'waiting' | 'live' | 'stalled' | 'unplayable';
+export type StreamState = 'waiting' | 'live' | 'stalled' | 'lost' | 'unplayable';
 
 const STALL_MS = 1500;
 /** Video comes and none is shown for this long: the player is started afresh. */
@@ -23,6 +23,7 @@ export class Stream {
   /** From the last keyframe on, for a player that starts afresh. */
   #cache: Picture[] = [];
   #audio: AbortController | undefined;
+  #isLost = false;
   #failures = 0;
   #position = 0;
   /** Between the last three frames. */
@@ -45,6 +46,7 @@ export class Stream {
   }
 
   get state(): StreamState {
+    if (this.#isLost) return 'lost';
     if (this.#failures > 1) return 'unplayable';
     if (this.stillMs > STALL_MS + this.#slownessMs) return 'stalled';
     return this.#shownAt === undefined ? 'waiting' : 'live';
@@ -62,6 +64,22 @@ export class Stream {
     if (this.#audio) return;
     if (this.#player) this.#player.push(picture.packets);
     else if (picture.keyframe) this.#restart();
+  }
+
+  /** Its last picture stays. */
+  interrupt(): void {
+    this.#isLost = true;
+  }
+
+  /** A player would wait out the hole in the timeline, so a new one starts at the next keyframe. */
+  resume(): void {
+    const { hasAudioOn } = this;
+    this.close();
+    this.#isLost = false;
+    this.#cache = [];
+    this.#cameAt = performance.now();
+    this.#shownAt = undefined;
+    this.setAudio(hasAudioOn);
   }
 
   /** Call it often. It goes by what the element has played, not by what has come. */

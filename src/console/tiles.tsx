@@ -39,8 +39,16 @@ function overlayText({ state, stillMs }: Stream): string | undefined {
     live: undefined,
     waiting: 'Waiting for the picture',
     stalled: `STALLED: no new picture for ${Math.round(stillMs / 1000)} s`,
+    lost: `LOST: the last picture is ${Math.round(stillMs / 1000)} s old`,
     unplayable: 'This browser cannot play this video',
   }[state];
+}
+
+function linkText({ state }: Stream, hasNoSource: boolean, stats: Shown['stats']): string {
+  if (state === 'lost') return 'The stream has broken off, and goes on here when it is back';
+  if (state === 'stalled')
+    return hasNoSource ? 'Its source gives no video' : 'No usable video is arriving';
+  return stats ? qualityText(stats) : 'Measuring the link';
 }
 
 function Tile({
@@ -77,15 +85,7 @@ function Tile({
                 : `in ${target}, ${CALL_TYPES[type].toLowerCase()} call`}
             </span>
           </h3>
-          <p class="quiet">
-            {stream.state === 'stalled'
-              ? hasNoSource
-                ? 'Its source gives no video'
-                : 'No usable video is arriving'
-              : stats
-                ? qualityText(stats)
-                : 'Measuring the link'}
-          </p>
+          <p class="quiet">{linkText(stream, hasNoSource, stats)}</p>
         </div>
         {audio && (
           <button aria-pressed={stream.hasAudioOn} onClick={() => model.toggleAudio(stream)}>

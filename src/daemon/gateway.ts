@@ -5,6 +5,7 @@ import { cameraIn } from '../io/in-codecs.js';
 import type { Camera } from '../io/sources/source.js';
 import { Peer } from '../peer/peer.js';
 import type { PeerStatus } from '../peer/status.js';
+import type { BackfillStatus } from './backfill/fetcher.js';
 import { FileStore } from './file-store.js';
 import { Links, type OpenLink } from './links.js';
 import { type Problem, Problems } from './problems.js';
@@ -23,7 +24,13 @@ export interface GatewayStatus extends PeerStatus {
     hasMicrophone: boolean;
     /** `paused`: the user stopped it. */
     transmitTo: { group: string; paused: boolean } | null;
-    recording: { folder: string; usedBytes: number; quotaBytes: number; streams: number } | null;
+    recording: {
+      folder: string;
+      usedBytes: number;
+      quotaBytes: number;
+      streams: number;
+      backfill: BackfillStatus | null;
+    } | null;
     forwardTo: string[];
     rtsp: RtspStatus | null;
     tak: TakConfig | null;
@@ -103,7 +110,15 @@ export class Gateway {
         transmitTo: transmitTo
           ? { group: transmitTo, paused: transmitter?.isPaused ?? false }
           : null,
-        recording: recorder ? { folder, usedBytes, quotaBytes, streams: recorder.streams } : null,
+        recording: recorder
+          ? {
+              folder,
+              usedBytes,
+              quotaBytes,
+              streams: recorder.streams,
+              backfill: recorder.backfill,
+            }
+          : null,
         forwardTo: forward.map(({ to }) => to),
         rtsp: rtsp?.status(status) ?? null,
         tak: tak ?? null,

@@ -90,6 +90,14 @@ const DEFINITIONS: Record<string, Definition> = {
     help: 'The quota.',
     read: ({ daemon }) => daemon.recording?.quotaBytes,
   },
+  backfill_missing_seconds: {
+    help: 'Footage that we lack and that a member has offered.',
+    read: ({ daemon }) => daemon.recording?.backfill?.missingMs && daemon.recording.backfill.missingMs / 1000,
+  },
+  backfill_bytes_total: {
+    help: 'Footage that has been fetched.',
+    read: ({ daemon }) => daemon.recording?.backfill?.fetchedBytes,
+  },
   send_errors_total: {
     help: 'Datagrams that could not be sent.',
     read: ({ links }) => sum(links.map(({ sendErrors = 0 }) => sendErrors)),

@@ -103,7 +103,7 @@ export class Sources {
         }),
       trouble: () => running.failure?.message ?? running.trouble,
     };
-    return Object.defineProperty(Object.assign(camera, { live }), 'hasAudio', {
+    return Object.defineProperty(Object.assign(camera, { live, isLive: true }), 'hasAudio', {
       get: () => source.hasAudio,
     });
   }

@@ -1,5 +1,5 @@
 import type { AudioPacket } from '../codec/frame.js';
-import type { RevokeCause, Urgency } from '../protocol/messages.js';
+import type { Mark, RevokeCause, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { VoiceStats } from '../transport/voice-receiver.js';
 
@@ -26,6 +26,8 @@ export interface HeardTalk {
   readonly from: Party;
   /** It follows the talker's, which can change meanwhile. */
   readonly urgency: Urgency;
+  /** @internal It names the talk and, once its talker has said so, its end. */
+  readonly mark?: Mark;
   /** Starts at its first packet if that is under 2 s old, or else at the next. Call the result to stop. */
   read(reader: TalkReader): () => void;
 }

@@ -4,6 +4,7 @@ import type { Sender } from '../protocol/parties.js';
 import type { Timers } from '../protocol/timers.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, randomBits } from '../runtime/random.js';
+import { folded } from '../runtime/text.js';
 import type { Unlocked } from '../security/keyring.js';
 import type { Whereabouts } from './presence/whereabouts.js';
 import type { StoredState } from './stored-state.js';
@@ -47,6 +48,12 @@ export class LocalUser {
       'refused',
       `not permitted: ${this.self.name} lacks the right "${right}" in user.may`,
     );
+  }
+
+  /** Whether it wants video of these categories. */
+  receives(tags: string[]): boolean {
+    const categories = this.config.user.receive.map(folded);
+    return categories.length === 0 || tags.some((tag) => categories.includes(folded(tag)));
   }
 
   get hasAlert(): boolean {

@@ -19,6 +19,7 @@ import type { PushOptions, Pushing } from './direct/remote-push.js';
 import type { CallInfo, PeerEvent } from './events.js';
 import type { HeardTalk, Listener } from './heard-talk.js';
 import { type Interest, Interests, type Offer } from './interests.js';
+import { type OwnStream, OwnStreams } from './own-stream.js';
 import { ask } from './queries.js';
 import type { Reception, Watcher } from './reception.js';
 import { reload } from './reconfiguration.js';
@@ -73,6 +74,8 @@ interface PeerEvents {
 export class Peer extends EventEmitter<PeerEvents> {
   /** @internal */
   readonly transfers = new Transfers(() => this.#stack);
+  /** @internal */
+  readonly ownStreams = new OwnStreams();
   readonly #options: StackOptions;
   readonly #interests = new Interests(() => this.#followInterests());
   #stack: Stack;
@@ -96,6 +99,7 @@ export class Peer extends EventEmitter<PeerEvents> {
       onEvent: (event) => this.emit('event', event),
       interests: this.#interests,
       transferState: this.transfers.state,
+      ownStreams: this.ownStreams,
       onReception: (reception) => this.#interests.offer(reception),
       onTalk: (talk) => this.emit('talk', talk),
     };
@@ -116,6 +120,28 @@ export class Peer extends EventEmitter<PeerEvents> {
   /** @internal Whether we have a request or transmission in that group, with video still to come. */
   isLiveIn(group: string): boolean {
     return this.#stack.groups.named(group)?.plane.isLive ?? false;
+  }
+
+  /** @internal Our own ID. */
+  get user(): string {
+    return this.#config.user.id;
+  }
+
+  /** @internal Undefined unless we are affiliated to the group with that ID. */
+  groupWith(id: string): { name: string; isProtected: boolean } | undefined {
+    const group = this.#stack.groups.all.find(({ config }) => config.id === id);
+    if (!group?.isAffiliated) return undefined;
+    return { name: group.name, isProtected: group.config.security !== 'none' };
+  }
+
+  /** @internal Whether our user wants video of these categories. */
+  receives(tags: string[]): boolean {
+    return this.#stack.user.receives(tags);
+  }
+
+  /** @internal A stream to that group, for transmissions to carry on. It needs no link. */
+  startStream(group: string): OwnStream {
+    return this.#targets.group(group).plane.startStream();
   }
 
   /** @internal The others then see it in our capabilities. */
@@ -461,7 +487,9 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Releases any transmission and leaves every call. Resolves once the others have been told. */
   close(): Promise<void> {
-    return (this.#closing ??= this.#stack.close());
+    this.#closing ??= this.#stack.close();
+    this.ownStreams.endAll();
+    return this.#closing;
   }
 
   #tellPosition(): void {

@@ -1,5 +1,5 @@
 import type { AudioPacket, VideoFrame } from '../codec/frame.js';
-import type { RevokeCause, Urgency } from '../protocol/messages.js';
+import type { Mark, RevokeCause, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { ReceptionStats } from '../transport/track-receiver.js';
 
@@ -19,6 +19,8 @@ export interface Reader {
   onFrame(frame: VideoFrame): void;
   /** Never before the first frame. Its timestamps are on the frames' timeline. */
   onAudio?(packet: AudioPacket): void;
+  /** @internal Its sender has said how much the stream holds so far. */
+  onMark?(mark: Mark): void;
   onEnd?(summary: ReceptionSummary): void;
 }
 
@@ -32,6 +34,10 @@ export interface Reception {
   readonly from: Party;
   /** It follows the sender's, which can change while the stream runs. */
   readonly urgency: Urgency;
+  /** @internal The categories of the video. */
+  readonly tags: string[];
+  /** @internal The latest. A sender of the first release gives none. */
+  readonly mark?: Mark;
   /** Starts at the last keyframe. Call the result to stop reading. */
   read(reader: Reader): () => void;
 }

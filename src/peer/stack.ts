@@ -28,6 +28,7 @@ import { LocalUser } from './local-user.js';
 import type { MediaPlane, MediaPlaneDeps } from './media/media-plane.js';
 import type { VoicePlane } from './media/voice-plane.js';
 import { Messenger } from './messenger.js';
+import type { OwnStreams } from './own-stream.js';
 import { Neighbours } from './presence/neighbours.js';
 import { Positions } from './presence/positions.js';
 import { Sharing } from './presence/sharing.js';
@@ -49,6 +50,7 @@ export interface StackOptions extends Runtime, Omit<PeerListener, 'onActivity'> 
   convert: MediaPlaneDeps['convert'];
   interests: Interests;
   transferState: TransferState;
+  ownStreams: OwnStreams;
 }
 
 /** Builds the layers of one Peer, joins them, and shuts them down. */
@@ -119,6 +121,7 @@ export class Stack {
     const media: MediaPlaneDeps = {
       ...{ clock, random, user, events, router, directory, dropped },
       interests: options.interests,
+      ownStreams: options.ownStreams,
       convert: options.convert,
       noteReport: (instance, intervalMs) => neighbours.noteReport(instance, intervalMs),
     };

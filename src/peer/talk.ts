@@ -4,7 +4,7 @@ import { VoiceBacklog } from '../codec/voice-backlog.js';
 import type { VoicePacket } from '../codec/voice.js';
 import type { VoiceReader } from '../io/sources/voice-reader.js';
 import type { Router } from '../net/router.js';
-import type { Urgency } from '../protocol/messages.js';
+import type { Mark, Urgency } from '../protocol/messages.js';
 import { partyOf } from '../protocol/parties.js';
 import type { Directory } from '../protocol/presence/directory.js';
 import type { TransmissionControl } from '../protocol/transmission/control.js';
@@ -14,6 +14,7 @@ import { McvError, causeOf } from '../runtime/errors.js';
 import { randomBits } from '../runtime/random.js';
 import { printable } from '../runtime/text.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../security/media-cipher.js';
+import { streamIdOf } from '../transport/marks.js';
 import { VoiceSender } from '../transport/voice-sender.js';
 import { HOP_OVERHEAD_BYTES } from '../wire/hop.js';
 import { describeTalkOutcome } from './describe.js';
@@ -21,6 +22,7 @@ import type { ForUser } from './event-queue.js';
 import { type Progress, named } from './events.js';
 import { type Claimed, type FloorEvents, FloorRequest } from './floor-request.js';
 import { type VoiceChannel, mayHoldVideoBack } from './media/voice-channel.js';
+import type { OwnStream, OwnStreams } from './own-stream.js';
 import type { TalkStats } from './status.js';
 
 export interface TalkOptions {
@@ -37,11 +39,14 @@ export interface TalkOptions {
 export interface TalkDeps extends ForUser {
   router: Router;
   directory: Directory;
+  ownStreams: OwnStreams;
 }
 
 const TAIL_GAP_MS = 20;
 /** A source that gives nothing for this long has failed, and must not keep the others from talking. */
 const SILENT_MS = 5000;
+/** A minute, which is longer than a private call rings. */
+const MAX_UNKEPT_PACKETS = 3000;
 
 /** One request to talk and, once it is granted, its voice. */
 export class Talk extends FloorRequest<FloorEvents> {
@@ -62,6 +67,9 @@ export class Talk extends FloorRequest<FloorEvents> {
   /** How it ends, once the backlog has left. */
   #ending: Outcome | undefined;
   #askOnSound: (() => void) | undefined;
+  /** From when it is granted or queued, so that a refused talk leaves no recording. */
+  #own: OwnStream | undefined;
+  readonly #unkept: Uint8Array[] = [];
 
   /** @internal */
   constructor(deps: TalkDeps, channel: VoiceChannel, options: TalkOptions, urgency: Urgency) {
@@ -98,6 +106,12 @@ export class Talk extends FloorRequest<FloorEvents> {
     return { packets, heardBy: devices.map(partyOf).sort((a, b) => (a.name < b.name ? -1 : 1)) };
   }
 
+  /** @internal How long it is for those who hear it all, once it is over. */
+  get endMark(): Mark | undefined {
+    const mark = this.#own?.mark;
+    return mark?.isEnd ? { ...mark, ticks: mark.ticks - this.#backlog.skippedTicks } : undefined;
+  }
+
   /** @internal It takes no more sound. */
   get isEnding(): boolean {
     return this.#ending !== undefined || this.outcome !== undefined;
@@ -113,7 +127,10 @@ export class Talk extends FloorRequest<FloorEvents> {
         'invalid',
         `voice must be Opus packets of at most ${MAX_AUDIO_BYTES} bytes`,
       );
-    if (this.isEnding || this.state === 'queued') return;
+    if (this.isEnding) return;
+    if (this.#own) this.#own.say(packet.payload);
+    else if (this.#unkept.push(packet.payload) > MAX_UNKEPT_PACKETS) this.#unkept.shift();
+    if (this.state === 'queued') return;
     this.#backlog.push(packet);
     this.#askOnSound?.();
     if (this.state !== 'transmitting') return;
@@ -174,6 +191,7 @@ export class Talk extends FloorRequest<FloorEvents> {
 
   /** @internal */
   protected report(progress: Progress): void {
+    this.#own ??= this.#startStream();
     this.#channel.emit(named('talk', progress));
     // The user is told to wait, and what was said meanwhile would be old news.
     if (progress.type === 'queued') this.#backlog.clear();
@@ -187,7 +205,21 @@ export class Talk extends FloorRequest<FloorEvents> {
     this.#silence.stop();
     this.#channel.emit({ type: 'talk-ended', ...this.stats, ...outcome });
     this.settle(outcome);
+    this.#own?.end();
     return this.sender.lastSequence;
+  }
+
+  #startStream(): OwnStream {
+    const { clock, user, ownStreams } = this.#deps;
+    const { target, audience, isPrivate, isProtected } = this.#channel;
+    const from = partyOf(user.self);
+    const own = ownStreams.start(
+      streamIdOf(this.ssrc, this.#firstSequence),
+      { kind: 'voice', from, target, audience, isPrivate, isProtected, tags: [] },
+      { clock, urgency: () => this.urgency },
+    );
+    for (const payload of this.#unkept.splice(0)) own.say(payload);
+    return own;
   }
 
   /** Returns how long the packet lasts, or undefined if there was none. */

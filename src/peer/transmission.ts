@@ -8,12 +8,14 @@ import { codecOf, titlesOf } from '../codec/registry.js';
 import type { Camera } from '../io/sources/source.js';
 import { FIRST_FRAME_MS, STALL_MS } from '../io/sources/supervision.js';
 import type { Router } from '../net/router.js';
-import type { Urgency } from '../protocol/messages.js';
+import type { Mark, Urgency } from '../protocol/messages.js';
+import { partyOf } from '../protocol/parties.js';
 import type { Outcome } from '../protocol/transmission/port.js';
 import { causeOf } from '../runtime/errors.js';
 import { randomBits } from '../runtime/random.js';
 import { printable } from '../runtime/text.js';
 import { NO_CIPHER, SrtpCipher } from '../security/media-cipher.js';
+import { originOf, streamIdOf } from '../transport/marks.js';
 import { StreamSender, type TransmissionStats } from '../transport/stream-sender.js';
 import { tracksFor } from '../transport/track.js';
 import { HOP_OVERHEAD_BYTES } from '../wire/hop.js';
@@ -21,6 +23,7 @@ import { type Progress, named } from './events.js';
 import { type Claimed, type FloorEvents, FloorRequest } from './floor-request.js';
 import { Delivery, type DeliveryDeps } from './media/delivery.js';
 import type { MediaChannel, MediaSettings } from './media/media-channel.js';
+import type { OwnStream, OwnStreams } from './own-stream.js';
 
 export interface TransmitOptions {
   /** At the limit, stop a transmitter of lower priority. Needs the `override` right. */
@@ -39,10 +42,12 @@ export interface TransmitOptions {
   push?: boolean;
   /** There will be audio. */
   audio?: boolean;
+  /** @internal It carries this stream on, and ends it only if the user stops it. */
+  continues?: OwnStream;
 }
 
 interface TransmissionEvents extends FloorEvents {
-  /** The link carries only this much of our video; Infinity once it has room again. */
+  /** The link carries only this much of our video, so an encoder should aim at it. Infinity once it has room again. */
   rate: [kbps: number];
   /** On demand: false once no one has asked for the video, so that none is sent, and true when one does. */
   wanted: [isWanted: boolean];
@@ -50,6 +55,7 @@ interface TransmissionEvents extends FloorEvents {
 
 export interface TransmissionDeps extends DeliveryDeps {
   router: Router;
+  ownStreams: OwnStreams;
   /** Gives a camera's video in one of these codecs. */
   convert?: (camera: Camera, codecs: readonly CodecName[]) => Camera;
 }
@@ -90,6 +96,23 @@ function formatCheck({
   };
 }
 
+export function startVideoStream(
+  { clock, user, ownStreams, convert }: TransmissionDeps,
+  { target, audience, isPrivate, isProtected, settings }: MediaChannel,
+  id: Buffer,
+): OwnStream {
+  const from = partyOf(user.self);
+  return ownStreams.start(
+    id,
+    { kind: 'video', from, target, audience, isPrivate, isProtected, tags: user.config.tags },
+    {
+      clock,
+      urgency: () => (user.sendsEmergencies ? 'emergency' : 'normal'),
+      fit: convert && ((camera, codec) => convert(camera, codec ? [codec] : settings.codecs)),
+    },
+  );
+}
+
 /** One request to transmit and, once it is granted, its video. */
 export class Transmission extends FloorRequest<TransmissionEvents> {
   /** @internal */
@@ -100,6 +123,15 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
   readonly #channel: MediaChannel;
   readonly #options: TransmitOptions;
   readonly #check: (frame: VideoFrame) => string | undefined;
+  readonly #id: Buffer;
+  readonly #out = {
+    onFrame: (frame: VideoFrame): void => this.#send(frame),
+    onAudio: (packet: AudioPacket): void => this.#sendAudio(packet),
+  };
+  /** From when it is granted or queued. */
+  #own: OwnStream | undefined;
+  #rates = { linkKbps: Infinity, toldKbps: Infinity };
+  #isSteady = false;
   #frameDueAt = Infinity;
   #codec: CodecName | undefined;
 
@@ -116,7 +148,7 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
     this.#channel = channel;
     this.#options = options;
     this.#check = formatCheck(channel.settings);
-    this.stream = raises?.stream ?? this.#newStream();
+    [this.stream, this.#id] = raises ? [raises.stream, raises.#id] : this.#newStream();
     this.delivery = new Delivery(deps, channel, {
       stream: this.stream,
       urgency: () => this.urgency,
@@ -134,19 +166,19 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
     return !this.stream.hasEnded && this.#deps.clock.now() > this.#frameDueAt;
   }
 
+  /** @internal What our claim says of the stream. */
+  get mark(): Mark | undefined {
+    return this.#own?.mark;
+  }
+
   /** Sends a frame now, so call it in real time. Without permission nothing is sent. */
   write(frame: VideoFrame): void {
-    if (this.state !== 'transmitting') return;
-    const detail = this.#check(frame);
-    if (detail) return this.end({ result: 'revoked', cause: 'not-allowed', detail });
-    if (this.#frameDueAt < Infinity) this.#frameDueAt = this.#deps.clock.now() + STALL_MS;
-    if (frame.codec !== 'h264') this.#codec = frame.codec;
-    this.stream.video.rtp.write(frame);
+    if (this.#takesMedia) this.#own!.write(frame, this.#out);
   }
 
   /** Sends audio now, if the request said that there would be some. */
   writeAudio(packet: AudioPacket): void {
-    if (this.state === 'transmitting') this.stream.audio.rtp.write(packet);
+    if (this.#takesMedia) this.#own!.writeAudio(packet, this.#out);
   }
 
   /** Releases the slot once every frame that was written has left, and receivers ask no more. */
@@ -159,29 +191,24 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
     this.#endOnceSent({ result: 'revoked', cause: 'source-failed', detail });
   }
 
-  /** @internal Runs a camera for as long as there is permission, and ends when that does. */
+  /** @internal Runs a camera while there is permission, and a live one that is recorded while we wait too. */
   feed(camera: Camera, onFirstFrame?: () => void): this {
+    this.once(
+      'queued',
+      () => camera.isLive && !this.outcome && this.#own!.keeper && this.#own!.run(camera),
+    );
     return this.once('granted', () => {
       if (this.state !== 'transmitting') return;
-      if (!camera.mayPause) this.expectSteadyVideo();
+      if (!camera.mayPause || this.#isSteady) this.expectSteadyVideo();
       const onEnd = (error: unknown): void =>
         error ? this.fail(printable(causeOf(error))) : this.finish();
-      // What we cannot send ends this transmission, and not a camera that others may share.
-      const guarded = (write: () => void): void => {
-        try {
-          write();
-        } catch (error) {
-          onEnd(error);
-        }
-      };
-      const fitting = this.#deps.convert?.(camera, this.#channel.settings.codecs) ?? camera;
-      const stop = fitting({
+      const stop = this.#own!.read(camera, {
         onFrame: (frame) => {
-          guarded(() => this.write(frame));
+          this.#send(frame);
           if (!this.stream.hasEnded) onFirstFrame?.();
           onFirstFrame = undefined;
         },
-        onAudio: (packet) => guarded(() => this.writeAudio(packet)),
+        onAudio: this.#out.onAudio,
         followRate: (listener) => void this.on('rate', listener),
         onEnd,
       });
@@ -191,6 +218,7 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
 
   /** @internal The source should never pause. While it does, our slot goes to whoever waits. */
   expectSteadyVideo(): void {
+    this.#isSteady = true;
     if (this.state === 'transmitting') this.#frameDueAt = this.#deps.clock.now() + FIRST_FRAME_MS;
   }
 
@@ -205,6 +233,7 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
       streamKey: () => cipher.streamKey(),
       channelUse: () => {
         this.#tellIfWanted();
+        this.#tellRate();
         return this.stream.channelUse();
       },
     };
@@ -212,6 +241,10 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
 
   /** @internal */
   protected report(progress: Progress): void {
+    const own = (this.#own ??=
+      this.#options.continues ?? startVideoStream(this.#deps, this.#channel, this.#id));
+    own.carriedAs = () => this.urgency;
+    own.hasAudio = this.#options.audio ?? false;
     this.#channel.emit(named('transmit', progress));
   }
 
@@ -220,32 +253,65 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
     this.#channel.emit({ type: 'transmit-ended', frames: this.stats.frames, ...outcome });
     this.settle(outcome);
     this.stream.abort();
+    if (this.#own) this.#own.carriedAs = undefined;
+    if (!this.#options.continues || outcome.result === 'stopped') this.#own?.end();
     this.#deps.clock.setTimeout(() => this.stream.goodbye(), GOODBYE_DELAY_MS);
     return this.stream.video.rtp.lastSequence;
   }
 
-  #newStream(): StreamSender {
-    const { random, user, events, router } = this.#deps;
+  get #takesMedia(): boolean {
+    return this.state === 'transmitting' && !this.stream.hasEnded;
+  }
+
+  #send(frame: VideoFrame): void {
+    if (this.state !== 'transmitting') return;
+    const detail = this.#check(frame);
+    if (detail) return this.end({ result: 'revoked', cause: 'not-allowed', detail });
+    if (this.#frameDueAt < Infinity) this.#frameDueAt = this.#deps.clock.now() + STALL_MS;
+    if (frame.codec !== 'h264') this.#codec = frame.codec;
+    this.stream.video.rtp.write(frame);
+  }
+
+  #sendAudio(packet: AudioPacket): void {
+    if (this.state === 'transmitting') this.stream.audio.rtp.write(packet);
+  }
+
+  #newStream(): [StreamSender, Buffer] {
+    const { random, user, router } = this.#deps;
     const channel = this.#channel;
     const [ssrc, firstSequence] = [randomBits(random, 32), randomBits(random, 16)];
-    return new StreamSender({
+    const cipher = channel.isProtected
+      ? SrtpCipher.forSending(random, ssrc, firstSequence)
+      : NO_CIPHER;
+    const id = this.#options.continues?.id ?? streamIdOf(randomBits(random, 32), ssrc);
+    const sender = new StreamSender({
       ...this.#deps,
-      ssrc,
-      firstSequence,
+      ...{ ssrc, firstSequence, cipher },
+      origin: originOf(id),
       self: user.self,
       route: channel,
       urgency: () => this.urgency,
       destinations: (port) => this.delivery.destinations(port),
       tracks: tracksFor(channel.settings.videoMode),
-      cipher: channel.isProtected ? SrtpCipher.forSending(random, ssrc, firstSequence) : NO_CIPHER,
       maxDatagramBytes: user.config.maxDatagramBytes - (router.mesh ? HOP_OVERHEAD_BYTES : 0),
       repair: user.config.repair,
       hasOtherPlayers: !channel.isProtected && !channel.isPrivate,
       onRate: (kbps) => {
         channel.emit({ type: 'transmit-overload', limitKbps: this.stats.limitKbps });
-        events.defer(() => this.emit('rate', kbps));
+        this.#rates.linkKbps = kbps;
+        this.#tellRate();
       },
     });
+    return [sender, id];
+  }
+
+  /** A recording keeps its quality and the link gets fewer frames, but a mayday must be seen now. */
+  #tellRate(): void {
+    const keepsQuality = this.#own?.keeper?.keepsQuality() && this.urgency !== 'emergency';
+    const kbps = keepsQuality ? Infinity : this.#rates.linkKbps;
+    if (kbps === this.#rates.toldKbps) return;
+    this.#rates.toldKbps = kbps;
+    this.#deps.events.defer(() => this.emit('rate', kbps));
   }
 
   #tellIfWanted(): void {

@@ -52,6 +52,8 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     lostPackets: 0,
     damagedFrames: 0,
   };
+  /** Its sender is known to keep one timeline, so no jump in it is taken for a restart. */
+  keepsTime = false;
   readonly #clock: Clock;
   readonly #reorder: ReorderBuffer<ReceivedPacket>;
   readonly #needsStreamTime: boolean;
@@ -216,7 +218,7 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     const step = Math.round(
       ((timestamp - previous.timestamp) | 0) * (VIDEO_TICKS_PER_SECOND / this.#codec!.clockRate),
     );
-    if (gap === 0) return this.#ticks + step;
+    if (gap === 0 || this.keepsTime) return this.#ticks + step;
     const elapsed = Math.max(1, Math.round((arrivalMs - previous.arrivalMs) * TICKS_PER_MS));
     const restarted =
       Math.abs(step - elapsed) > MAX_SURPRISE_TICKS || (gap === 'unknown' && step <= 0);

@@ -8,7 +8,7 @@ import type { MediaCipher } from '../security/media-cipher.js';
 import type { RepairRequest } from '../wire/repair.js';
 import type { Advice, RtcpCompound } from '../wire/rtcp.js';
 import type { Listener } from './receiver-reports.js';
-import { type SenderStats, type SlowLink, newStreamTime } from './rtp-sender.js';
+import { type SenderStats, type SlowLink } from './rtp-sender.js';
 import { StreamLoad } from './stream-load.js';
 import { TrackSender, type TrackSenderOptions } from './track-sender.js';
 import type { StreamOptions } from './track.js';
@@ -43,6 +43,8 @@ export interface StreamSenderOptions
       TrackSenderOptions,
       'firstSequence' | 'maxDatagramBytes' | 'repair' | 'destinations' | 'urgency'
     > {
+  /** The RTP timestamp of time 0. */
+  origin: number;
   /** Our own receivers need no sender reports on audio, but other players do. */
   hasOtherPlayers: boolean;
   onRate(kbps: number): void;
@@ -64,11 +66,11 @@ export class StreamSender {
   #startedAt: number | undefined;
 
   constructor(options: StreamSenderOptions) {
-    const { tracks, random } = options;
+    const { tracks, origin } = options;
     const load = (this.#load = new StreamLoad({ ...options, deadlineMs: tracks.video.deadlineMs }));
     const common = {
       ...options,
-      time: newStreamTime(random),
+      time: { origin },
       plan: () => load.plan,
       roundTripMs: () =>
         Math.max(...this.#tracks.map(({ reports }) => reports.medianRoundTripMs())),

@@ -27,19 +27,19 @@ const text = (maxBytes: number): z.ZodString =>
     .min(1)
     .refine((value) => Buffer.byteLength(value) <= maxBytes && isPrintable(value));
 
-const bits = (count: number): z.ZodNumber =>
+export const bits = (count: number): z.ZodNumber =>
   z
     .number()
     .min(0)
     .max(2 ** count - 1);
 
-const id = text(MAX_ID_BYTES);
+export const id = text(MAX_ID_BYTES);
 const flag = z.boolean();
 const ssrc = bits(32);
 const ageMs = bits(42);
-const party = z.object({ user: id, name: text(MAX_NAME_BYTES) });
+export const party = z.object({ user: id, name: text(MAX_NAME_BYTES) });
 const callType = z.enum([...URGENCIES, 'broadcast']);
-const words = z.array(text(MAX_TAG_BYTES)).max(MAX_TAGS);
+export const words = z.array(text(MAX_TAG_BYTES)).max(MAX_TAGS);
 const claim = z.object({
   tags: words,
   audio: flag,
@@ -98,7 +98,7 @@ export const position = location.extend({
 });
 const reason = z.enum(END_REASONS);
 const direction = z.enum(DIRECTIONS);
-const bytes = (max: number): z.ZodType<Uint8Array> =>
+export const bytes = (max: number): z.ZodType<Uint8Array> =>
   z.custom<Uint8Array>((value) => value instanceof Uint8Array && value.length <= max);
 const activity = z.object({ receiving: flag, transmitting: flag, recording: flag });
 const validMs = bits(26);

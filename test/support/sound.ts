@@ -4,6 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { vi } from 'vitest';
 import { readyPackets } from '../../src/io/sources/ogg-voice.js';
+import { OwnStreams } from '../../src/peer/own-stream.js';
 import { findProgram } from '../../src/runtime/find-program.js';
 
 export const SAMPLE_FILE = 'assets/voice.ogg';
@@ -91,4 +92,6 @@ export const hearingPeer = () =>
     receptions: () => [],
     follow: () => () => {},
     status: () => ({ groups: [] }),
+    ownStreams: new OwnStreams(),
+    transfers: { serve: () => () => {}, announce() {} },
   });

@@ -74,6 +74,7 @@ export function addVideoCommands(program: Command): void {
     examples: ['mcv watch ops', 'mcv watch ops --from alice --output alice.mp4'],
     options: {
       '--from <user>': "only this user's video",
+      '--follow': 'go on through outages, until the sender really stops',
       '--output <out>': OUTPUT,
     },
     run: async (invocation, target) => (await loadWatch()).watch(invocation, target),

@@ -29,6 +29,9 @@ export type TransmitNotice =
 export type WatchNotice =
   | { type: 'waiting' }
   | { type: 'started'; from: Party; audio: boolean }
+  /** Only with `follow`: the stream has broken off, and then goes on. */
+  | { type: 'interrupted'; reason: ReceptionSummary['reason'] }
+  | { type: 'resumed' }
   /** A pull ended before any video came, or the video could not be put into the client's codec. */
   | { type: 'failed'; message: string }
   /** `skippedFrames` were left out because this reader was too slow. */
@@ -46,7 +49,7 @@ export type ReceptionsNotice = { stream: number } & (
   /** The frames and audio that follow belong to this stream. */
   | { type: 'frames' }
   /** After `failed`, the stream is given no more. */
-  | Extract<WatchNotice, { type: 'ended' | 'failed' }>
+  | Extract<WatchNotice, { type: 'ended' | 'failed' | 'interrupted' | 'resumed' }>
 );
 
 export type TalkNotice =

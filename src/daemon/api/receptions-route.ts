@@ -8,6 +8,7 @@ import type { Reader, Reception } from '../../peer/reception.js';
 import { isParty } from '../../protocol/parties.js';
 import { causeOf } from '../../runtime/errors.js';
 import { onEachReception } from '../each-reception.js';
+import { ThroughOutages } from '../outages.js';
 import { readIn } from '../read-in.js';
 import { type Exchange, codecsParameter, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
@@ -29,10 +30,13 @@ const parameters = section({
   target: text('a name or an ID', 256).optional(),
   from: text('the name or ID of a user', 256).optional(),
   ask: flag().default(true),
+  follow: flag().default(false),
 });
 
 /** The same in every request, so that one can ask for a stream that another showed. */
 const numbers = new WeakMap<Reception, number>();
+/** The numbers of the streams that a reception goes on with. */
+const aliases = new WeakMap<Reception, Set<number>>();
 let lastNumber = 0;
 
 /** The forms in which a stream is given. */
@@ -89,7 +93,15 @@ const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
 /** Every stream that the peer receives, running or to come, in one answer without end. */
 export function receptions(exchange: Exchange): void {
   const { peer, response } = exchange;
-  const { format, codecs, audio, stream: only, ask, ...filter } = queryOf(exchange, parameters);
+  const {
+    format,
+    codecs,
+    audio,
+    stream: only,
+    ask,
+    follow: lasts,
+    ...filter
+  } = queryOf(exchange, parameters);
   const isOfTarget = filter.target === undefined ? () => true : peer.streamsOf(filter.target);
   const matches = (offer: Offer): boolean =>
     isOfTarget(offer) && (filter.from === undefined || isParty(offer.from, filter.from));
@@ -99,11 +111,14 @@ export function receptions(exchange: Exchange): void {
     else batch.write(noticeRecord(notice));
   };
   const reading = new Map<Reception, () => void>();
+  const lasting = new Map<Reception, ThroughOutages>();
   let current: number | undefined;
 
   const follow = (reception: Reception): void => {
-    const stream = numberOf(reception);
-    if (reading.has(reception) || stream !== (only ?? stream) || !matches(reception)) return;
+    if ([...lasting.values()].some((one) => one.takes(reception))) return;
+    const stream = only ?? numberOf(reception);
+    const isAsked = numberOf(reception) === stream || aliases.get(reception)?.has(stream);
+    if (reading.has(reception) || !isAsked || !matches(reception)) return;
     const { target, isPrivate, from, urgency } = reception;
     const coder = (format === 'mpegts' ? mpegTsCoder : plainCoder)(audio && reception.hasAudio);
     const gate = new FrameGate(response);
@@ -120,6 +135,10 @@ export function receptions(exchange: Exchange): void {
       if (current !== stream) notify({ type: 'frames', stream: (current = stream) });
       batch.write(record);
     };
+    const forget = (): void => {
+      reading.delete(reception);
+      lasting.delete(reception);
+    };
     const reader: Reader = {
       passive: !ask,
       onFrame(frame) {
@@ -130,18 +149,28 @@ export function receptions(exchange: Exchange): void {
         if (record) write(record);
       },
       onEnd(summary) {
-        reading.delete(reception);
+        forget();
         notify({ type: 'ended', stream, ...summary, skippedFrames: gate.skippedFrames });
       },
     };
     const onFailure = (error: unknown): void => {
-      reading.delete(reception);
+      forget();
       notify({ type: 'failed', stream, message: causeOf(error) });
     };
-    reading.set(
-      reception,
-      readIn(codecs, (own) => reception.read(own), reader, onFailure),
-    );
+    const read = (own: Reader): (() => void) => {
+      if (!lasts) return reception.read(own);
+      const through = new ThroughOutages(peer, reception, {
+        ...own,
+        onOutage: ({ reason }) => notify({ type: 'interrupted', stream, reason }),
+        onBack: (next) => {
+          aliases.set(next, new Set(aliases.get(next)).add(stream));
+          notify({ type: 'resumed', stream });
+        },
+      });
+      lasting.set(reception, through);
+      return () => through.stop();
+    };
+    reading.set(reception, readIn(codecs, read, reader, onFailure));
   };
 
   response.writeHead(200, { 'content-type': RECORDS_CONTENT_TYPE }).flushHeaders();

@@ -22,6 +22,7 @@ const parameters = section({
   push: flag().optional(),
   audio: flag().optional(),
   loop: flag().optional(),
+  live: flag().optional(),
   override: flag().optional(),
   anyway: flag().optional(),
   queue: flag().optional(),
@@ -31,7 +32,7 @@ const parameters = section({
 type Query = Omit<z.output<typeof parameters>, 'detach'>;
 
 /** The records of a request's body, each at its time. */
-function bodyCamera(request: IncomingMessage, onSteady: () => void): Camera {
+function bodyCamera(request: IncomingMessage, isLive: boolean, onSteady: () => void): Camera {
   const camera: Camera = (reader) => {
     const records = new RecordReader();
     const timer = new Timer(systemClock, () => flow());
@@ -72,13 +73,13 @@ function bodyCamera(request: IncomingMessage, onSteady: () => void): Camera {
     request.on('data', onData).on('end', flow);
     return stop;
   };
-  return Object.assign(camera, { mayPause: true });
+  return Object.assign(camera, { mayPause: true, isLive });
 }
 
 /** The source opens first, so that one that is broken costs no one a slot. */
 async function start(
   exchange: Exchange,
-  { target, source, from, loop, ...options }: Query,
+  { target, source, from, loop, live = false, ...options }: Query,
   signal: AbortSignal,
 ): Promise<Transmission> {
   const { peer, request } = exchange;
@@ -101,7 +102,9 @@ async function start(
   signal.throwIfAborted();
   const audio = own ? own.hasAudio && options.audio !== false : options.audio;
   const transmission = peer.transmit(target, { ...options, audio });
-  return transmission.feed(own ?? bodyCamera(request, () => transmission.expectSteadyVideo()));
+  return transmission.feed(
+    own ?? bodyCamera(request, live, () => transmission.expectSteadyVideo()),
+  );
 }
 
 /** Answers once the request is granted or queued, and leaves it running. */

@@ -1,8 +1,10 @@
 import { toAnnexB } from '../../codec/annex-b.js';
 import { flag, keyword, section, text } from '../../config/fields.js';
 import { describeEnding } from '../../peer/describe.js';
-import type { Watcher } from '../../peer/reception.js';
+import type { Peer } from '../../peer/peer.js';
+import type { Reception, Watcher } from '../../peer/reception.js';
 import { causeOf } from '../../runtime/errors.js';
+import { ThroughOutages } from '../outages.js';
 import { readIn } from '../read-in.js';
 import { type Exchange, codecsParameter, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
@@ -19,15 +21,43 @@ const parameters = section({
   target: text('a name or an ID', 256),
   from: text('the name or ID of a user', 256).optional(),
   pull: flag().default(false),
+  follow: flag().default(false),
   recording: flag().optional(),
   format: keyword(['records', 'h264', 'h265']).default('records'),
   codecs: codecsParameter,
 });
 
+function watchThroughOutages(
+  peer: Peer,
+  target: string,
+  watcher: Watcher,
+  notify: (notice: WatchNotice) => void,
+): () => void {
+  let lasting: ThroughOutages | undefined;
+  const onStart = (reception: Reception): void => {
+    watcher.onStart?.(reception);
+    lasting = new ThroughOutages(peer, reception, {
+      ...watcher,
+      onOutage: ({ reason }) => notify({ type: 'interrupted', reason }),
+      onBack: () => notify({ type: 'resumed' }),
+    });
+  };
+  const stopWaiting = peer.watch(target, {
+    from: watcher.from,
+    passive: true,
+    onStart,
+    onFrame: () => {},
+  });
+  return () => {
+    stopWaiting();
+    lasting?.stop();
+  };
+}
+
 /** A pull lasts no longer than the request, so a client that dies turns the camera off. */
 export async function watch(exchange: Exchange): Promise<void> {
   const { peer, response } = exchange;
-  const { target, from, format, codecs, pull, recording } = queryOf(exchange, parameters);
+  const { target, from, format, codecs, pull, follow, recording } = queryOf(exchange, parameters);
   const raw = format !== 'records';
   const batch = new BatchWriter(response, preferredMs(exchange, 'batch') ?? 0);
   const notify = (notice: WatchNotice): void => {
@@ -62,7 +92,10 @@ export async function watch(exchange: Exchange): Promise<void> {
     notify({ type: 'failed', message });
     response.end();
   };
-  const read = (own: Watcher): (() => void) => (call ? call.watch(own) : peer.watch(target, own));
+  const read = (own: Watcher): (() => void) => {
+    if (call) return call.watch(own);
+    return follow ? watchThroughOutages(peer, target, own, notify) : peer.watch(target, own);
+  };
   const stop = readIn(raw ? [format] : codecs, read, watcher, (error) => fail(causeOf(error)));
   response.on('close', () => {
     stop();

@@ -1,23 +1,21 @@
-import { type FileHandle, readFile, readdir, rm, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { type FileHandle, open, readdir, rename, rm } from 'node:fs/promises';
 import type { Logger } from 'pino';
 import { URGENCIES } from '../../protocol/messages.js';
-import { causeOf, errorCode } from '../../runtime/errors.js';
+import { causeOf } from '../../runtime/errors.js';
 import { flushToDisk, identityOf } from '../../runtime/files.js';
 import { SerialQueue } from '../../runtime/serial-queue.js';
 import { checkDisk, explained, isFull } from '../disk.js';
-import { Folder, cutToWholeFragments, cutToWholePages } from './folder.js';
-import {
-  FORMATS,
-  INFO_FILE,
-  type RecordingInfo,
-  type RecordingKind,
-  infoSchema,
-  kindOf,
-  stemOf,
-  writeInfo,
-} from './info.js';
+import { Folder } from './folder.js';
+import { KeyframeIndex, type Opened } from './groups.js';
+import { Holdings } from './holdings.js';
+import { INFO_FILE, type RecordingInfo, stemOf, writeInfo } from './info.js';
+import { LetGo } from './let-go.js';
+import { type Recording, listingOf } from './listing.js';
 import { OpenVideo } from './open-video.js';
+import { describeAsItIs } from './recovery.js';
+import { type RecordingFile, nameOf, pathsOf, readAll, removeFiles } from './shelf.js';
+
+export type { Recording, RecordingFile };
 
 /** What a recording costs beyond its video: the JSON file, and the rest of the last block. */
 const OVERHEAD_BYTES = 8192;
@@ -25,82 +23,107 @@ const MAX_RECORDINGS = 100_000;
 /** With less than this free, the disk counts as full. */
 const MIN_FREE_BYTES = 64 * 1024;
 
-export interface RecordingFile {
-  stem: string;
-  info: RecordingInfo;
-  bytes: number;
-  /** Until it is finished and in the folder. */
-  video?: OpenVideo;
-  /** Its JSON file is behind. */
-  isUnsaved?: boolean;
-}
-
-export type Recording = RecordingInfo & {
-  kind: RecordingKind;
-  file: string;
-  bytes: number;
-  own: boolean;
-  /** The ID of its stream, which all its parts share. */
-  stream: string | null;
-  /** Null where that cannot be known. */
-  complete: boolean | null;
-  /** A null duration runs to an end that is not known. */
-  gaps: { startedAt: string; durationMs: number | null }[];
-};
-
-const CUT_TO_WHOLE = { video: cutToWholeFragments, voice: cutToWholePages };
-
-const nameOf = ({ stem, info }: RecordingFile): string =>
-  `${stem}.${FORMATS[kindOf(info)].extension}`;
 const isFinished = ({ info }: RecordingFile): boolean => info.reason !== null;
-const urgenciesBelow = ({ info }: RecordingFile): readonly string[] =>
-  URGENCIES.slice(0, URGENCIES.indexOf(info.urgency));
+const rankOf = ({ info }: RecordingFile): number => URGENCIES.indexOf(info.urgency);
+
+/** What is fetched takes no room from our own footage, or from any that is newer and as urgent. */
+function mayGoFor(entry: RecordingFile, other: RecordingFile): boolean {
+  if (!entry.info.footage?.role) return true;
+  if (other.info.own || !isFinished(other) || entry.spares?.includes(other)) return false;
+  const isOlder = other.info.startedAt < entry.info.startedAt;
+  return rankOf(other) < rankOf(entry) || (rankOf(other) === rankOf(entry) && isOlder);
+}
 
 /** A folder of recordings, kept within a quota. It leaves alone every file that is not ours. */
 export class Archive {
   readonly folder: string;
+  readonly holdings: Holdings<RecordingFile>;
   quotaBytes: number;
   readonly #log: Logger;
   readonly #place: Folder;
   readonly #queue = new SerialQueue();
-  /** Oldest first. */
-  #entries: RecordingFile[] = [];
+  /** By stem, oldest first. */
+  readonly #entries = new Map<string, RecordingFile>();
+  /** Those that are open, or whose JSON file is behind. */
+  readonly #pending = new Set<RecordingFile>();
+  #usedBytes = 0;
   #lastNumber = 0;
   /** The size of a write that failed, until the disk has been seen to work. */
   #failedBytes: number | undefined;
 
-  constructor(folder: string, quotaBytes: number, log: Logger) {
+  constructor(folder: string, quotaBytes: number, log: Logger, letGo = new LetGo()) {
     this.folder = folder;
+    this.holdings = new Holdings(letGo);
     this.quotaBytes = quotaBytes;
     this.#log = log;
     this.#place = new Folder(folder, log);
+    void this.#queue.run(() => letGo.load());
   }
 
   get usedBytes(): number {
-    return this.#entries.reduce((sum, { bytes }) => sum + bytes + OVERHEAD_BYTES, 0);
+    return this.#usedBytes + OVERHEAD_BYTES * this.#entries.size;
   }
 
   /** Newest first. */
   list(): Promise<Recording[]> {
     return this.#inFolder(async () => {
       const names = await this.#forgetRemoved();
-      return this.#entries
-        .map((entry) => ({
-          ...entry.info,
-          kind: kindOf(entry.info),
-          file: nameOf(entry),
-          bytes: entry.bytes,
-          ...{ own: false, stream: null, complete: null, gaps: [] },
-        }))
-        .filter(({ file }) => names.has(file))
-        .reverse();
+      const there = [...this.#entries.values()].filter((entry) => names.has(nameOf(entry)));
+      return listingOf(there, this.holdings).reverse();
     });
   }
 
-  /** The JSON file goes first, so that no video is ever there without it. */
-  create(info: RecordingInfo): Promise<{ entry: RecordingFile; file: FileHandle }> {
+  /** Resolves once the folder has been read. */
+  ready(): Promise<void> {
+    return this.#inFolder(async () => {});
+  }
+
+  /** The name is looked up, and is never taken as a path. */
+  find(name: string): Promise<Recording | undefined> {
     return this.#inFolder(async () => {
-      const entry: RecordingFile = { stem: stemOf(++this.#lastNumber, info), info, bytes: 0 };
+      const entry = this.#entries.get(name.replace(/\.\w+$/, ''));
+      const isThere = entry && nameOf(entry) === name && (await identityOf(this.#path(entry)));
+      return isThere ? listingOf([entry], this.holdings)[0] : undefined;
+    });
+  }
+
+  /** Gives these files to `use`, and closes them after it. They stay readable if they are replaced meanwhile. */
+  async reading<Result>(
+    choose: () => RecordingFile[],
+    use: (files: Opened[], entries: RecordingFile[]) => Promise<Result>,
+  ): Promise<Result> {
+    const files: Opened[] = [];
+    try {
+      const entries = await this.#inFolder(async () => {
+        const chosen = choose();
+        for (const entry of chosen) {
+          const index = (entry.index ??= new KeyframeIndex());
+          files.push({
+            file: await open(this.#path(entry)),
+            index,
+            codec: entry.info.footage?.codec,
+          });
+        }
+        return chosen;
+      });
+      return await use(files, entries);
+    } finally {
+      for (const { file } of files) await file.close();
+    }
+  }
+
+  /** The JSON file goes first, so that no video is ever there without it. */
+  create(
+    info: RecordingInfo,
+    spares?: RecordingFile[],
+  ): Promise<{ entry: RecordingFile; file: FileHandle }> {
+    return this.#inFolder(async () => {
+      const entry: RecordingFile = {
+        stem: stemOf(++this.#lastNumber, info),
+        info,
+        bytes: 0,
+        spares,
+      };
       try {
         await this.#writeInfo(entry);
         const path = this.#path(entry);
@@ -110,7 +133,7 @@ export class Archive {
         await this.#remove(entry).catch(() => {});
         throw error;
       }
-      this.#entries.push(entry);
+      this.#add(entry);
       return { entry, file: entry.video.file };
     });
   }
@@ -129,7 +152,7 @@ export class Archive {
       try {
         await this.#withRoom(entry, bytes.length, () => video.append(bytes));
       } catch (error) {
-        entry.bytes -= bytes.length;
+        this.#grow(entry, -bytes.length);
         throw error;
       }
       return { synced: video.file.datasync() };
@@ -140,33 +163,84 @@ export class Archive {
   /** What fails here is tried again by `keep`. */
   save(entry: RecordingFile): Promise<void> {
     return this.#queue.run(async () => {
+      if (!this.#has(entry)) return;
       entry.isUnsaved = true;
+      this.#pending.add(entry);
+      if (entry.info.reason === 'failed') await describeAsItIs(this.#path(entry), entry.info);
+      this.holdings.add(entry);
       await this.#enter();
       await this.#settle(entry);
     });
   }
 
-  /** Puts back what was removed while it was open. Rejects with what keeps video from being safe. */
-  keep(): Promise<void> {
+  /**
+   * Puts a draft in the place of the files that it was made from, under the name of `heir`. A crash at
+   * any step leaves all that they held. `describe` is called at the moment when it takes over.
+   */
+  replace(
+    draft: RecordingFile,
+    inputs: RecordingFile[],
+    heir?: RecordingFile,
+    describe?: () => void,
+  ): Promise<void> {
     return this.#inFolder(async () => {
+      if (![draft, ...inputs].every((one) => this.#has(one)))
+        throw new Error('one of its files was deleted meanwhile');
+      const [draftPath, draftInfoPath] = pathsOf(this.folder, draft);
+      if (heir) {
+        await rename(draftPath, this.#path(heir));
+        await heir.video?.close();
+        this.#entries.delete(draft.stem);
+        this.#usedBytes -= heir.bytes;
+        this.#pending.delete(heir);
+        this.holdings.delete(heir, true);
+        this.#entries.set((draft.stem = heir.stem), draft);
+      }
+      describe?.();
+      delete draft.info.footage!.role;
+      Object.assign(draft, { spares: undefined, isUnsaved: true });
+      this.#pending.add(draft);
+      this.holdings.add(draft);
+      const others = inputs.filter((one) => one !== heir);
+      for (const input of others) this.#forget(input, true);
+      try {
+        await this.#settle(draft);
+        await flushToDisk(this.folder);
+        if (heir) await rm(draftInfoPath, { force: true });
+        for (const input of others) await this.#remove(input);
+      } catch (error) {
+        this.#log.warn(`the files that ${nameOf(draft)} was made from are left: ${causeOf(error)}`);
+      }
+    });
+  }
+
+  discard(entry: RecordingFile): Promise<void> {
+    return this.#queue.run(async () => (this.#has(entry) ? this.#remove(entry, true) : undefined));
+  }
+
+  /** Puts back what was removed while it was open. Rejects with what keeps video from being safe. */
+  async keep(): Promise<void> {
+    await this.#inFolder(async () => {
       await this.#settleAll();
       if (await this.#place.hasChanged()) await this.#forgetRemoved();
       await this.#place.check(MIN_FREE_BYTES + (this.#failedBytes ?? 0));
       if (this.#failedBytes !== undefined) await this.#place.tryWriting();
       this.#failedBytes = undefined;
     });
+    await this.holdings.letGo.save();
   }
 
   close(): Promise<void> {
     return this.#queue.run(async () => {
       try {
-        if (this.#pending().length > 0) await this.#enter().then(() => this.#settleAll());
+        if (this.#pending.size > 0) await this.#enter().then(() => this.#settleAll());
       } catch (error) {
-        for (const { stem } of this.#pending())
+        for (const { stem } of this.#pending)
           this.#log.error(`${stem} could not be saved whole: ${causeOf(error)}`);
       }
-      for (const { video } of this.#entries) await video?.close();
-      this.#entries = [];
+      for (const { video } of this.#pending) await video?.close();
+      await this.holdings.letGo.save();
+      this.#holdOnly([]);
       this.#place.leave();
     });
   }
@@ -182,60 +256,68 @@ export class Archive {
 
   async #read(): Promise<void> {
     const stems = (await readdir(this.folder)).flatMap((name) => INFO_FILE.exec(name)?.[1] ?? []);
-    const kept = new Set(stems);
-    const gone = this.#entries.filter(({ stem, video }) => !video && !kept.has(stem)).length;
-    if (gone > 0) this.#log.warn(`${this.folder} was removed, with ${gone} finished recordings`);
-    this.#entries = this.#pending().filter(({ stem, video }) => video ?? kept.has(stem));
-    for (const entry of this.#entries) {
+    const unread = new Set(stems);
+    const gone = [...this.#entries.values()].filter(
+      ({ stem, video }) => !video && !unread.has(stem),
+    );
+    if (gone.length > 0)
+      this.#log.warn(`${this.folder} was removed, with ${gone.length} finished recordings`);
+    const held = [...this.#pending].filter(({ stem, video }) => video ?? unread.has(stem));
+    for (const entry of held) {
       entry.isUnsaved = true;
-      kept.delete(entry.stem);
+      unread.delete(entry.stem);
     }
-    for (const stem of kept) {
-      await this.#readOne(stem).catch((error: unknown) =>
-        this.#log.warn(
-          `${stem}.json is left alone, and not counted: ${errorCode(error) ?? 'it cannot be read'}`,
-        ),
-      );
-    }
-    this.#entries.sort((a, b) => parseInt(a.stem) - parseInt(b.stem));
+    const all = [...held, ...(await readAll(this.folder, [...unread], this.#log))];
+    this.#holdOnly(all.sort((a, b) => parseInt(a.stem) - parseInt(b.stem)));
+    for (const entry of all) if (entry.isAway) this.#forget(entry);
     for (const stem of stems) this.#lastNumber = Math.max(this.#lastNumber, parseInt(stem));
   }
 
-  async #readOne(stem: string): Promise<void> {
-    const info = infoSchema.parse(JSON.parse(await readFile(this.#infoPath({ stem }), 'utf8')));
-    const entry: RecordingFile = { stem, info, bytes: 0 };
-    const video = await stat(this.#path(entry)).catch(() => undefined);
-    // One that was finished and then moved away by hand still has its description.
-    if (!video) return info.reason === null ? this.#remove(entry) : undefined;
-    this.#entries.push(entry);
-    entry.bytes = video.size;
-    if (info.reason !== null) return;
-    entry.info = { ...info, endedAt: video.mtime.toISOString(), reason: 'interrupted' };
-    entry.bytes = await CUT_TO_WHOLE[kindOf(info)](this.#path(entry));
-    if (entry.bytes === 0) return this.#remove(entry);
-    // Not through `#writeInfo`: nothing may be deleted for it while the list is incomplete.
-    await writeInfo(this.#infoPath(entry), entry.info).catch(() => (entry.isUnsaved = true));
+  #holdOnly(entries: RecordingFile[]): void {
+    for (const all of [this.#entries, this.#pending, this.holdings]) all.clear();
+    this.#usedBytes = 0;
+    for (const entry of entries) this.#add(entry);
   }
 
-  #pending(): RecordingFile[] {
-    return this.#entries.filter(({ video, isUnsaved }) => video ?? isUnsaved);
+  #has(entry: RecordingFile): boolean {
+    return this.#entries.get(entry.stem) === entry;
+  }
+
+  #add(entry: RecordingFile): void {
+    this.#entries.set(entry.stem, entry);
+    this.#usedBytes += entry.bytes;
+    this.holdings.add(entry);
+    if (entry.video ?? entry.isUnsaved) this.#pending.add(entry);
+  }
+
+  #forget(entry: RecordingFile, isReplaced = false): void {
+    if (!this.#has(entry)) return;
+    this.#entries.delete(entry.stem);
+    this.#usedBytes -= entry.bytes;
+    this.holdings.delete(entry, isReplaced);
+    this.#pending.delete(entry);
+  }
+
+  #grow(entry: RecordingFile, bytes: number): void {
+    entry.bytes += bytes;
+    if (this.#has(entry)) this.#usedBytes += bytes;
   }
 
   /** One that fails does not hold up the others. */
   async #settleAll(): Promise<void> {
     const failures: unknown[] = [];
-    for (const entry of this.#pending())
+    for (const entry of [...this.#pending])
       await this.#settle(entry).catch((error: unknown) => failures.push(error));
     if (failures.length > 0) throw failures[0];
   }
 
   /** Makes the folder hold this recording as it is now. */
   async #settle(entry: RecordingFile): Promise<void> {
-    if (!this.#entries.includes(entry)) return;
-    if (isFinished(entry) && entry.bytes === 0) return this.#remove(entry);
+    if (!this.#has(entry)) return;
+    if (isFinished(entry) && entry.bytes === 0) return this.#remove(entry, true);
     const { video } = entry;
-    const path = this.#path(entry);
-    if (entry.isUnsaved || !(await identityOf(this.#infoPath(entry)))) await this.#writeInfo(entry);
+    const [path, infoPath] = pathsOf(this.folder, entry);
+    if (entry.isUnsaved || !(await identityOf(infoPath))) await this.#writeInfo(entry);
     if (video && !(await video.isAt(path))) {
       entry.video = await this.#withRoom(entry, 0, async () => {
         await checkDisk(this.folder, entry.bytes);
@@ -249,31 +331,38 @@ export class Archive {
     if (!isFinished(entry)) return;
     await entry.video?.close();
     entry.video = undefined;
+    this.#pending.delete(entry);
   }
 
   async #writeInfo(entry: RecordingFile): Promise<void> {
-    await this.#withRoom(entry, 0, () => writeInfo(this.#infoPath(entry), entry.info));
+    await this.#withRoom(entry, 0, () => writeInfo(pathsOf(this.folder, entry)[1], entry.info));
     entry.isUnsaved = false;
   }
 
   async #reserve(entry: RecordingFile, bytes: number): Promise<void> {
     const isOver = (): boolean =>
-      this.usedBytes + bytes > this.quotaBytes || this.#entries.length > MAX_RECORDINGS;
+      this.usedBytes + bytes > this.quotaBytes || this.#entries.size > MAX_RECORDINGS;
     try {
       if (isOver()) await this.#enter().then(() => this.#forgetRemoved());
     } catch {
       // Without the folder only what we hold counts. It is read again when it is back.
       this.#place.leave();
-      this.#entries = this.#pending();
+      this.#holdOnly([...this.#pending]);
     }
+    const finished = this.#leastWanted(entry, URGENCIES.length, [true]);
+    const running = this.#leastWanted(entry, rankOf(entry), [false]);
     while (isOver()) {
-      const victim =
-        this.#leastWanted(URGENCIES, isFinished) ?? this.#leastWanted(urgenciesBelow(entry));
-      if (!victim) throw new Error('the running streams alone fill the quota');
+      const victim = finished.next().value ?? running.next().value;
+      if (!victim)
+        throw new Error(
+          entry.info.footage?.role
+            ? 'the quota is filled by recordings that are newer, more urgent or our own'
+            : 'the running streams alone fill the quota',
+        );
       await this.#remove(victim);
       this.#log.info(`deleted ${nameOf(victim)} to stay within the quota`);
     }
-    entry.bytes += bytes;
+    this.#grow(entry, bytes);
   }
 
   /**
@@ -285,11 +374,12 @@ export class Archive {
     bytes: number,
     write: () => Promise<Result>,
   ): Promise<Result> {
+    const victims = this.#leastWanted(entry, rankOf(entry), [true, false]);
     for (;;) {
       try {
         return await write();
       } catch (error) {
-        const victim = isFull(error) && this.#leastWanted(urgenciesBelow(entry));
+        const victim = isFull(error) && victims.next().value;
         if (!victim) {
           this.#failedBytes = Math.max(bytes, this.#failedBytes ?? 0);
           throw await explained(error, this.folder);
@@ -300,37 +390,35 @@ export class Archive {
     }
   }
 
-  /** The oldest of the lowest urgency, and one that is running only if none is finished. */
-  #leastWanted(
-    urgencies: readonly string[],
-    mayGo: (entry: RecordingFile) => boolean = () => true,
-  ): RecordingFile | undefined {
-    for (const urgency of urgencies) {
-      const alike = this.#entries.filter((entry) => entry.info.urgency === urgency && mayGo(entry));
-      if (alike.length > 0) return alike.find(isFinished) ?? alike[0];
-    }
-    return undefined;
+  /** What may give way to `entry` below that rank: the lowest urgency first, and in it the oldest. */
+  *#leastWanted(
+    entry: RecordingFile,
+    ranks: number,
+    finished: boolean[],
+  ): Generator<RecordingFile, undefined> {
+    for (let rank = 0; rank < ranks; rank++)
+      for (const state of finished)
+        for (const other of this.#entries.values())
+          if (rankOf(other) === rank && isFinished(other) === state && mayGoFor(entry, other))
+            yield other;
   }
 
-  async #remove(entry: RecordingFile): Promise<void> {
+  async #remove(entry: RecordingFile, isReplaced = false): Promise<void> {
     await entry.video?.close();
     entry.video = undefined;
-    for (const path of [this.#path(entry), this.#infoPath(entry)]) await rm(path, { force: true });
-    this.#entries = this.#entries.filter((other) => other !== entry);
+    await removeFiles(this.folder, entry);
+    this.#forget(entry, isReplaced);
   }
 
   /** Resolves with the names in the folder. */
   async #forgetRemoved(): Promise<Set<string>> {
     const names = new Set(await readdir(this.folder));
-    this.#entries = this.#entries.filter((entry) => entry.video ?? names.has(nameOf(entry)));
+    for (const entry of this.#entries.values())
+      if (!entry.video && !names.has(nameOf(entry))) this.#forget(entry);
     return names;
   }
 
   #path(entry: RecordingFile): string {
-    return join(this.folder, nameOf(entry));
-  }
-
-  #infoPath({ stem }: Pick<RecordingFile, 'stem'>): string {
-    return join(this.folder, `${stem}.json`);
+    return pathsOf(this.folder, entry)[0];
   }
 }

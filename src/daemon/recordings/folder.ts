@@ -1,12 +1,11 @@
 import { mkdir, open, realpath, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Logger } from 'pino';
+import { BOX_HEAD_BYTES } from '../../io/containers/mp4-writer.js';
 import { type Page, asLastPage, pagesOf } from '../../io/containers/ogg.js';
 import { errorCode } from '../../runtime/errors.js';
 import { checkDisk } from '../disk.js';
 import { type FolderLock, lockFolder } from '../folder-lock.js';
-
-const BOX_HEAD_BYTES = 8;
 
 /** Cuts off whatever follows the last whole fragment of an MP4 file. Returns the length left. */
 export async function cutToWholeFragments(path: string): Promise<number> {

@@ -1,7 +1,7 @@
 /** The JSON file beside each recording. */
 import { rename, rm, writeFile } from 'node:fs/promises';
 import { z } from 'zod';
-import { URGENCIES } from '../../protocol/messages.js';
+import { CODEC_NAMES, URGENCIES } from '../../protocol/messages.js';
 
 export const FORMATS = {
   video: { extension: 'mp4', contentType: 'video/mp4' },
@@ -9,6 +9,29 @@ export const FORMATS = {
 };
 
 export type RecordingKind = keyof typeof FORMATS;
+
+export const spansField = z.array(z.tuple([z.number(), z.number()]));
+
+/** Where a file lies in its stream. Times are at 90 kHz from the stream's first frame. */
+const footageSchema = z.object({
+  stream: z.string().regex(/^[0-9a-f]{16}$/),
+  /** The ID of its group or, in a private call, of the user who was sent it. */
+  audience: z.string(),
+  isProtected: z.boolean(),
+  tags: z.array(z.string()),
+  codec: z.enum(CODEC_NAMES).optional(),
+  hasAudio: z.boolean(),
+  startTicks: z.number(),
+  /** Where it has any frames, and where it is known to have them all. */
+  held: spansField,
+  whole: spansField,
+  /** Where the stream ends, once that is known. */
+  endTicks: z.number().optional(),
+  /** Neither is listed. A patch was fetched and waits to be joined. A draft is a join in the making. */
+  role: z.enum(['patch', 'draft']).optional(),
+});
+
+export type Footage = z.output<typeof footageSchema>;
 
 // Loose, so that what a later release wrote is kept when this one writes.
 export const infoSchema = z.looseObject({
@@ -28,6 +51,10 @@ export const infoSchema = z.looseObject({
   endedAt: z.string().nullable(),
   /** Null while it is being written. */
   reason: z.string().nullable(),
+  /** It is this gateway's own video or talk. */
+  own: z.boolean().optional(),
+  /** Absent if its sender gave no marks. */
+  footage: footageSchema.loose().optional() as z.ZodOptional<typeof footageSchema>,
 });
 
 export type RecordingInfo = z.output<typeof infoSchema>;
@@ -35,10 +62,10 @@ export type RecordingInfo = z.output<typeof infoSchema>;
 export const kindOf = ({ kind }: RecordingInfo): RecordingKind => kind ?? 'video';
 
 /** After a power loss the file is the old one or the new, never a part. */
-export async function writeInfo(path: string, info: RecordingInfo): Promise<void> {
+export async function writeInfo(path: string, info: object, indent = 2): Promise<void> {
   const draft = `${path}.new`;
   try {
-    await writeFile(draft, `${JSON.stringify(info, null, 2)}\n`, { mode: 0o640, flush: true });
+    await writeFile(draft, `${JSON.stringify(info, null, indent)}\n`, { mode: 0o640, flush: true });
     await rename(draft, path);
   } catch (error) {
     await rm(draft, { force: true });

@@ -8,15 +8,13 @@ import type { Peer } from '../../peer/peer.js';
 import type { Reader, Reception } from '../../peer/reception.js';
 import { CODEC_NAMES, URGENCIES } from '../../protocol/messages.js';
 import { systemClock } from '../../runtime/clock.js';
+import { haveOneSender } from '../outages.js';
 import { readIn } from '../read-in.js';
 
 /** Further behind than this, it skips to a keyframe. */
 const MAX_WAITING_FRAMES = 1024;
 
 const rankOf = ({ urgency }: Offer): number => URGENCIES.indexOf(urgency);
-
-const haveOneSender = (a: Offer, b: Offer): boolean =>
-  a.from.user === b.from.user && a.target === b.target && a.isPrivate === b.isPrivate;
 
 /**
  * Gives an output a stream at a time: the first to come, unless another is more urgent. The streams

@@ -105,7 +105,7 @@ export class Roles {
       const folder = record.folder ?? join(this.#stateFolder, 'recordings');
       wanted.set(`record ${folder}`, async () => {
         const { Recorder } = await CODE.record();
-        return (this.recorder = new Recorder(context, folder, record));
+        return (this.recorder = new Recorder(context, folder, record, this.#stateFolder));
       });
     }
     for (const settings of forward) {

@@ -1,6 +1,7 @@
 import type { CameraConfig } from '../../config/camera.js';
 import { once } from 'node:events';
 import { BackOff, STALL_MS } from '../../io/sources/supervision.js';
+import type { OwnStream } from '../../peer/own-stream.js';
 import { Timer, systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import type { LiveCamera, OwnSource, Sources } from '../sources.js';
@@ -33,13 +34,25 @@ export interface TransmitterSettings {
   microphone: string | undefined;
 }
 
-/** Keeps the camera going to a group. Only the user's own `stop` ends that. */
+/** One opening of the camera. */
+interface Opened {
+  source: OwnSource;
+  /** Aborted to close it. */
+  use: AbortController;
+  /** Aborted once it has stalled or is closed. */
+  stall: AbortController;
+}
+
+/** Keeps the camera going to a group as one stream. Only the user's own `stop` ends that. */
 export class Transmitter implements Role {
   readonly #context: RoleContext;
   readonly #sources: Sources;
   readonly #settings: TransmitterSettings;
   readonly #stopping = new AbortController();
   readonly #done: Promise<void>;
+  #stream: OwnStream | undefined;
+  /** It stays open between transmissions while its stream is recorded. */
+  #camera: Opened | undefined;
   #isPaused = false;
 
   constructor(context: RoleContext, sources: Sources, settings: TransmitterSettings) {
@@ -60,22 +73,24 @@ export class Transmitter implements Role {
   }
 
   async #run(): Promise<void> {
-    const { peer, log } = this.#context;
+    const { log } = this.#context;
     const { signal } = this.#stopping;
     const { group } = this.#settings;
     const backOff = new BackOff({ clock: systemClock, signal });
-    while (!signal.aborted) {
+    while (!signal.aborted && !this.#isPaused) {
       const startedAt = systemClock.now();
       try {
-        while (!peer.status().link.up) await once(peer, 'event', { signal });
         this.#isPaused = await this.#transmitOnce();
       } catch (error) {
         if (!signal.aborted) this.#noteProblem(error);
       }
+      if (!this.#stream?.keeper || this.#camera?.stall.signal.aborted) this.#closeCamera();
       if (this.#isPaused)
-        return log.warn(`no longer transmitting to ${group} by itself; reload to resume`);
-      await this.#unlessEmergency(backOff.pauseAfter(systemClock.now() - startedAt));
+        log.warn(`no longer transmitting to ${group} by itself; reload to resume`);
+      else await this.#unlessEmergency(backOff.pauseAfter(systemClock.now() - startedAt));
     }
+    this.#stream?.end();
+    this.#closeCamera();
   }
 
   /** Cuts a pause short when our user declares an emergency. */
@@ -102,43 +117,60 @@ export class Transmitter implements Role {
   async #transmitOnce(): Promise<boolean> {
     const { peer } = this.#context;
     const { signal: stopping } = this.#stopping;
-    const turn = new AbortController();
-    stopping.addEventListener('abort', () => turn.abort(), { signal: turn.signal });
-    try {
-      const source = await this.#openCamera(turn.signal);
-      turn.signal.throwIfAborted();
-      if (peer.isLiveIn(this.#settings.group)) {
-        // A push or a command has us on air, which is no problem.
-        this.#noteProblem(undefined);
-        return false;
-      }
-      const transmission = peer.transmit(this.#settings.group, {
-        queue: true,
-        audio: source.hasAudio,
-      });
-      turn.signal.addEventListener('abort', () => transmission.stop());
-      transmission.once('queued', () => this.#noteProblem(undefined));
-      transmission.once('granted', () => this.#noteProblem(undefined));
-      // Also while we wait in the queue, so that a dead camera is never given a slot.
-      if (source.live) onStall(source.live, () => transmission.fail(noVideo(source)));
-      const outcome = await transmission.feed(source).ended();
-      const { cause, detail } = 'cause' in outcome ? outcome : {};
-      if (cause === 'source-failed') throw new CameraFailure(detail);
-      if (cause === 'not-allowed') throw new Error(detail);
-      return (
-        outcome.result === 'stopped' &&
-        !stopping.aborted &&
-        !peer.isClosing &&
-        !peer.isLiveIn(this.#settings.group)
-      );
-    } finally {
-      turn.abort();
+    const { group } = this.#settings;
+    if (this.#stream?.hasEnded) this.#closeCamera();
+    const stream = (this.#stream =
+      this.#stream?.hasEnded === false ? this.#stream : peer.startStream(group));
+    while (!peer.status().link.up && !stream.keeper)
+      await once(peer, 'event', { signal: stopping });
+    const { source, stall } = (this.#camera ??= await this.#openCamera());
+    stopping.throwIfAborted();
+    if (peer.isLiveIn(group)) {
+      // A push or a command has us on air, which is no problem.
+      this.#closeCamera();
+      this.#noteProblem(undefined);
+      return false;
     }
+    stream.hasAudio = source.hasAudio ?? false;
+    if (stream.keeper) stream.run(source);
+    if (!peer.status().link.up) this.#noteProblem(undefined);
+    while (!peer.status().link.up && !stall.signal.aborted)
+      await once(peer, 'event', { signal: stall.signal }).catch(() => {});
+    if (stall.signal.aborted) throw new CameraFailure(noVideo(source));
+    const transmission = peer.transmit(group, {
+      queue: true,
+      audio: source.hasAudio,
+      continues: stream,
+    });
+    const over = new AbortController();
+    // Also while we wait in the queue, so that a dead camera is never given a slot.
+    stall.signal.addEventListener(
+      'abort',
+      () => (stopping.aborted ? transmission.stop() : transmission.fail(noVideo(source))),
+      over,
+    );
+    transmission.once('queued', () => this.#noteProblem(undefined));
+    transmission.once('granted', () => this.#noteProblem(undefined));
+    const outcome = await transmission.feed(source).ended();
+    over.abort();
+    const { cause, detail } = 'cause' in outcome ? outcome : {};
+    if (cause === 'not-allowed') stream.end();
+    if (cause === 'source-failed' || outcome.result === 'finished' || stream.hasEnded)
+      this.#closeCamera();
+    if (cause === 'source-failed') throw new CameraFailure(detail);
+    if (cause === 'not-allowed') throw new Error(detail);
+    return (
+      outcome.result === 'stopped' && !stopping.aborted && !peer.isClosing && !peer.isLiveIn(group)
+    );
   }
 
   /** Resolves once the camera gives video. */
-  async #openCamera(signal: AbortSignal): Promise<OwnSource> {
+  async #openCamera(): Promise<Opened> {
     const { camera, microphone } = this.#settings;
+    const [use, stall] = [new AbortController(), new AbortController()];
+    this.#stopping.signal.throwIfAborted();
+    use.signal.addEventListener('abort', () => stall.abort());
+    this.#stopping.signal.addEventListener('abort', () => use.abort(), use);
     let source: OwnSource | undefined;
     const slow = new Timer(systemClock, () =>
       this.#noteProblem(new CameraFailure(noVideo(source))),
@@ -146,16 +178,21 @@ export class Transmitter implements Role {
     if (!this.#context.problems.all().some(({ subject }) => subject === SUBJECT))
       slow.start(SLOW_START_MS);
     try {
-      const opened = (source = await this.#sources.open(camera, signal, {
-        loop: true,
-        microphone,
-      }));
-      await opened.live?.nextFrame();
-      return opened;
+      source = await this.#sources.open(camera, use.signal, { loop: true, microphone });
+      await source.live?.nextFrame();
+      if (source.live) onStall(source.live, () => stall.abort());
+      return { source, use, stall };
     } catch (error) {
+      use.abort();
       throw new CameraFailure(causeOf(error));
     } finally {
       slow.stop();
     }
+  }
+
+  #closeCamera(): void {
+    this.#stream?.pause();
+    this.#camera?.use.abort();
+    this.#camera = undefined;
   }
 }

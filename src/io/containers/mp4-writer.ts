@@ -26,13 +26,14 @@ export interface Sample {
   isSync: boolean;
 }
 
-const BOX_HEAD_BYTES = 8;
+export const BOX_HEAD_BYTES = 8;
 const OFFSETS_COUNT_FROM_MOOF = 0x020000;
 const VERSION_1 = 0x01000000;
 /** A data offset, then each sample's duration, size, flags and composition offset. */
 const RUN_FIELDS = 0x000f01;
-const SYNC_SAMPLE = 0x02000000;
+export const SYNC_SAMPLE = 0x02000000;
 const DEPENDENT_SAMPLE = 0x01010000;
+export const START_LABEL = 'mcv-start';
 
 /** `ftyp` and `moov`. The video is track 1, and any audio is track 2. */
 export async function mp4Header(setup: DecoderSetup, withAudio: boolean): Promise<Buffer> {
@@ -75,6 +76,13 @@ function words(values: number[]): Buffer {
 function box(type: string, content: Uint8Array[]): Buffer {
   const size = content.reduce((sum, part) => sum + part.length, BOX_HEAD_BYTES);
   return Buffer.concat([words([size]), Buffer.from(type), ...content]);
+}
+
+/** Says when the file's first frame lies in its stream. Players skip it. */
+export function mp4Start(ticks: number): Buffer {
+  const time = Buffer.alloc(8);
+  time.writeBigInt64BE(BigInt(ticks));
+  return box('free', [Buffer.from(START_LABEL), time]);
 }
 
 function trackFragment(track: number, samples: Sample[], dataOffset: number): Buffer {

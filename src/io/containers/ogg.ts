@@ -60,6 +60,17 @@ export function* pagesOf(file: Buffer): Generator<Page> {
   }
 }
 
+/** Those that end on this page. Our own writer splits none between pages. */
+export function packetsOf({ bytes, body }: Page): Buffer[] {
+  const packets: Buffer[] = [];
+  let [start, end] = [0, 0];
+  for (const length of bytes.subarray(HEAD_BYTES, bytes.length - body.length)) {
+    end += length;
+    if (length < SEGMENT_BYTES) packets.push(body.subarray(start, (start = end)));
+  }
+  return packets;
+}
+
 /** A copy of a page that ends its stream. */
 export const asLastPage = ({ bytes }: Page): Buffer =>
   sealed(Buffer.from(bytes), bytes[5]! | LAST_PAGE);

@@ -10,7 +10,7 @@ import { PACKET_TICKS, ticksToSamples } from '../../codec/opus.js';
 import { codecOf } from '../../codec/registry.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
-import { type Sample, mp4Fragment, mp4Header } from '../containers/mp4-writer.js';
+import { type Sample, mp4Fragment, mp4Header, mp4Start } from '../containers/mp4-writer.js';
 import { Splicer } from '../splicer.js';
 import type { ByteOutput } from './bytes.js';
 import { GaplessAudio } from './gapless-audio.js';
@@ -28,6 +28,7 @@ const AUDIO_SKEW_TICKS = 2 * VIDEO_TICKS_PER_SECOND;
 /** Records fragmented MP4, which can be played up to its last whole fragment however we end. */
 export class Mp4Output implements Output {
   readonly #file: ByteOutput;
+  readonly #startTicks: number | undefined;
   readonly #idle: Timer;
   readonly #splicer = new Splicer();
   #setup: DecoderSetup | undefined;
@@ -42,7 +43,9 @@ export class Mp4Output implements Output {
   #work: Promise<void> = Promise.resolve();
   #closed: Promise<void> | undefined;
 
-  constructor(file: ByteOutput, clock: Clock) {
+  /** With `startTicks`, the time of its first frame, the file can be put back on its stream's timeline. */
+  constructor(file: ByteOutput, clock: Clock, startTicks?: number) {
+    this.#startTicks = startTicks;
     this.#file = file;
     // If this fails, so does the next write or close.
     this.#idle = new Timer(clock, () => void this.#flush().catch(() => {}));
@@ -76,6 +79,11 @@ export class Mp4Output implements Output {
     return this.#work;
   }
 
+  /** Call it only before a keyframe. */
+  flush(): Promise<void> {
+    return this.#flush();
+  }
+
   close(): Promise<void> {
     this.#idle.stop();
     return (this.#closed ??= this.#flush(undefined, 0).finally(() => this.#file.close()));
@@ -93,6 +101,7 @@ export class Mp4Output implements Output {
     const sequence = ++this.#fragments;
     return (this.#work = this.#work.then(async () => {
       const header = sequence === 1 ? [await this.#header(setup)] : [];
+      if (sequence === 1 && this.#startTicks !== undefined) header.push(mp4Start(this.#startTicks));
       await this.#file.write(Buffer.concat([...header, mp4Fragment(sequence, tracks)]));
     }));
   }
@@ -116,7 +125,9 @@ export class Mp4Output implements Output {
       const statedTicks = (this.#setup!.maxReorderFrames ?? 0) * this.#splicer.intervalTicks;
       const leadTicks = Math.max(Math.min(statedTicks, VIDEO_TICKS_PER_SECOND), ...leads);
       this.#delayTicks = Math.ceil(leadTicks / PACKET_TICKS) * PACKET_TICKS;
-      this.#audio?.startEarly(this.#delayTicks);
+      // All files of a stream lay its audio on one grid, so that they can be joined with none doubled.
+      const phaseTicks = (PACKET_TICKS - ((this.#startTicks ?? 0) % PACKET_TICKS)) % PACKET_TICKS;
+      this.#audio?.startEarly(this.#delayTicks - phaseTicks);
     }
     return frames.map(({ nalUnits, timestamp, keyframe }, index) => {
       const decodeTime = decodeTimes[index]!;

@@ -71,7 +71,11 @@ export async function openSource(
     });
     return abort;
   };
-  const opened = Object.assign(camera, { hasAudio: false, close: () => playout.close() });
+  const opened = Object.assign(camera, {
+    hasAudio: false,
+    isLive: !playout.isFile,
+    close: () => playout.close(),
+  });
   // Of a camera that calls us, it is known only with the first frame.
   return Object.defineProperty(opened, 'hasAudio', {
     get: () => audioInput.from?.hasAudio ?? false,
@@ -177,6 +181,7 @@ async function startFile(path: string, opening: Opening): Promise<void> {
       return await (await live(opening)).startRtp(stream, opening);
     }
     playing = true;
+    opening.playout.isFile = true;
     opening.playout.mayRunAhead = opening.microphone === undefined;
     opening.playout.endWith(playFile(path, file, opening).finally(() => file.close()));
     await opening.playout.firstFrame();

@@ -65,6 +65,8 @@ class AudioQueue {
 export class Playout {
   /** Nothing in it is live, so a reader that keeps the time itself can have it early. */
   mayRunAhead = false;
+  /** It waits for its reader, and loses nothing by that. */
+  isFile = false;
   readonly #audio = new AudioQueue();
   readonly #arrivals = new Arrivals();
   #audioProducer: Promise<void> | undefined;

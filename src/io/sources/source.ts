@@ -12,6 +12,8 @@ export interface Camera {
   hasAudio?: boolean;
   /** @internal A pause in it is no failure. */
   mayPause?: boolean;
+  /** @internal What it shows while no one reads it is lost. */
+  isLive?: boolean;
 }
 
 export interface CameraReader {

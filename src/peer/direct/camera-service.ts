@@ -73,6 +73,7 @@ export class CameraService {
       (reader = next).followRate((kbps) => limitRate?.(kbps));
       return feed.subscribe({ ...next, onEnd: () => next.onEnd(failure) });
     };
+    warm.isLive = true;
     const answer = (result?: Camera): void => {
       if (patience.running) this.#deps.events.defer(() => done(result));
       patience.stop();

@@ -101,6 +101,7 @@ export class PrivateSession {
     this.#releases = new Repeater(clock, timers);
     this.#windUp = new Timer(clock, () => this.#endIfSpent());
     const target = (): string => this.name;
+    const audience = (): string => this.remote?.user ?? plan.target;
     const sendControl = (body: TransmissionBody, voice?: true): Message<TransmissionBody> => {
       const contact = { ...this.remote!, endpoint: this.far.endpointOf('control') };
       return direct.send(contact, body, plan.callId, callKey?.key, voice);
@@ -108,6 +109,9 @@ export class PrivateSession {
     this.plane = new MediaPlane(deps, {
       get target() {
         return target();
+      },
+      get audience() {
+        return audience();
       },
       isPrivate: true,
       isProtected: sealer !== undefined,
@@ -131,6 +135,9 @@ export class PrivateSession {
     this.voice = new VoicePlane(deps, {
       get target() {
         return target();
+      },
+      get audience() {
+        return audience();
       },
       isPrivate: true,
       isProtected: sealer !== undefined,

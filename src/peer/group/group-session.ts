@@ -85,6 +85,7 @@ export class GroupSession {
     this.alerts = new GroupAlerts(deps, group, (body) => channel.sendMessage(body), crowd);
     this.plane = new MediaPlane(deps, {
       target: group.name,
+      audience: group.id,
       crowd,
       isPrivate: false,
       isProtected: group.security !== 'none',
@@ -97,7 +98,7 @@ export class GroupSession {
       emit: (event) => this.#emit(event),
     });
     this.voice = new VoicePlane(deps, {
-      ...{ target: group.name, settings: group, crowd },
+      ...{ target: group.name, audience: group.id, settings: group, crowd },
       ...{ isPrivate: false, isProtected: group.security !== 'none' },
       endpoint: () => channel.voiceEndpoint,
       sendsVideo: (user) => this.plane.roster.holders().some((claim) => claim.user === user),

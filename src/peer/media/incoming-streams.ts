@@ -1,5 +1,4 @@
 import type { KnownClaim } from '../../protocol/transmission/roster.js';
-import { folded } from '../../runtime/text.js';
 import { EarlyPackets } from './early-packets.js';
 import { Incoming, type IncomingDeps } from './incoming.js';
 import type { MediaChannel } from './media-channel.js';
@@ -44,11 +43,7 @@ export class IncomingStreams {
   mayTake({ user, urgency, tags, streamKey }: KnownClaim): boolean {
     if (this.#channel.isProtected && !streamKey) return false;
     if (urgency === 'emergency') return true;
-    const categories = this.#deps.user.config.user.receive.map(folded);
-    return (
-      this.#channel.admits(user) &&
-      (categories.length === 0 || tags.some((tag) => categories.includes(folded(tag))))
-    );
+    return this.#channel.admits(user) && this.#deps.user.receives(tags);
   }
 
   /** Opens every stream that it may, first come first served. An emergency passes the limit. */

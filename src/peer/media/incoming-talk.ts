@@ -1,8 +1,9 @@
 import type { AudioPacket } from '../../codec/frame.js';
-import type { RevokeCause, Urgency } from '../../protocol/messages.js';
+import type { Mark, RevokeCause, Urgency } from '../../protocol/messages.js';
 import { partyOf } from '../../protocol/parties.js';
 import type { KnownClaim } from '../../protocol/transmission/roster.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
+import { firstMarkOf, streamIdOf } from '../../transport/marks.js';
 import { VoiceReceiver } from '../../transport/voice-receiver.js';
 import type { HeardTalk, TalkReader, TalkSummary } from '../heard-talk.js';
 import type { IncomingDeps } from './incoming.js';
@@ -18,7 +19,7 @@ const reportIntervalMs = (peers: number): number => Math.max(1000, 100 * peers);
 
 /** Another user's talk as its readers get it. It is offered at its first packet. */
 export class IncomingTalk {
-  readonly talk: HeardTalk & { urgency: Urgency };
+  readonly talk: HeardTalk & { urgency: Urgency; mark: Mark };
   readonly #deps: IncomingDeps;
   readonly #channel: VoiceChannel;
   readonly #cipher: MediaCipher;
@@ -38,6 +39,7 @@ export class IncomingTalk {
     this.#cipher = isProtected ? SrtpCipher.forReceiving(random, ssrc, streamKey!) : NO_CIPHER;
     this.talk = {
       ...{ target, isPrivate, isProtected, urgency, from: partyOf(claim) },
+      mark: firstMarkOf(streamIdOf(ssrc, claim.firstSequence ?? 0)),
       read: (reader) => this.#read(reader),
     };
     this.#receiver = new VoiceReceiver({
@@ -70,6 +72,10 @@ export class IncomingTalk {
   ownerIsHeard({ urgency, streamKey }: KnownClaim): void {
     this.talk.urgency = urgency;
     this.#cipher.follow(streamKey);
+  }
+
+  noteMark(mark: Mark, from: string): void {
+    if (from === this.talk.from.user) this.talk.mark = { ...mark, stream: this.talk.mark.stream };
   }
 
   end(

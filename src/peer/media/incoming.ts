@@ -1,7 +1,7 @@
 import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
 import type { Reader as RelayReader } from '../../net/relay/carried-stream.js';
 import type { Router } from '../../net/router.js';
-import type { RevokeCause, Urgency } from '../../protocol/messages.js';
+import type { Mark, RevokeCause, Urgency } from '../../protocol/messages.js';
 import { partyOf } from '../../protocol/parties.js';
 import type { Directory } from '../../protocol/presence/directory.js';
 import type { KnownClaim } from '../../protocol/transmission/roster.js';
@@ -46,12 +46,13 @@ export function offerOf(channel: MediaChannel, claim: KnownClaim): Offer {
     isPrivate: channel.isPrivate,
     isProtected: channel.isProtected,
     hasAudio: claim.audio,
+    tags: claim.tags,
   };
 }
 
 /** One transmitter's stream as its readers get it. It is offered at its first frame. */
 export class Incoming {
-  readonly reception: Reception & { urgency: Urgency };
+  readonly reception: Reception & { urgency: Urgency; mark?: Mark };
   readonly cipher: MediaCipher;
   readonly stream: StreamReceiver;
   /** As last heard. */
@@ -164,6 +165,15 @@ export class Incoming {
     this.cipher.follow(claim.streamKey);
     this.#silence.stop();
     this.#want();
+  }
+
+  noteMark(mark: Mark, from: string): void {
+    const known = this.reception.mark;
+    if (from !== this.claim.user || known?.isEnd) return;
+    if (known && (mark.ticks < known.ticks || Buffer.compare(known.stream, mark.stream))) return;
+    this.reception.mark = mark;
+    this.stream.video.receiver.keepsTime = true;
+    for (const reader of this.#readers) reader.onMark?.(mark);
   }
 
   end(reason: ReceptionSummary['reason'], lastSequence?: number, cause?: RevokeCause): void {

@@ -1,6 +1,6 @@
 import type { GroupConfig } from '../../config/schema.js';
 import type { Crowd } from '../../protocol/crowd.js';
-import type { Message, TransmissionBody, Urgency } from '../../protocol/messages.js';
+import type { Mark, Message, TransmissionBody, Urgency } from '../../protocol/messages.js';
 import type { Directory } from '../../protocol/presence/directory.js';
 import type { ReceptionRequest } from '../../protocol/reception/messages.js';
 import type { StreamRoute } from '../../transport/track.js';
@@ -32,6 +32,8 @@ export interface OnDemand {
 export interface MediaChannel extends StreamRoute {
   /** The name of the group, or of the other user. */
   readonly target: string;
+  /** Its ID. */
+  readonly audience: string;
   readonly isPrivate: boolean;
   readonly crowd?: Crowd;
   readonly isProtected: boolean;
@@ -47,4 +49,19 @@ export interface MediaChannel extends StreamRoute {
 /** Between one receiver's reports, on average. A crowd reports less often. */
 export function reportIntervalMs({ size }: Directory, { isPrivate }: MediaChannel): number {
   return Math.max(500, isPrivate ? 0 : 40 * size);
+}
+
+/** The stream that a message's sender speaks for, if it is one that can carry a mark. */
+function subjectOf(body: TransmissionBody): number | undefined {
+  if (body.type === 'transmitting' || body.type === 'arbitration-taken') return body.claim.ssrc;
+  const isRelease = body.type === 'transmission-release' || body.type === 'arbitration-release';
+  return isRelease ? body.ssrc : undefined;
+}
+
+export function withMark(body: TransmissionBody, ssrc?: number, mark?: Mark): TransmissionBody {
+  return mark && subjectOf(body) === ssrc ? ({ ...body, mark } as TransmissionBody) : body;
+}
+
+export function markIn(body: TransmissionBody): { ssrc: number; mark: Mark } | undefined {
+  return 'mark' in body && body.mark ? { ssrc: subjectOf(body)!, mark: body.mark } : undefined;
 }

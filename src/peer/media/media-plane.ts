@@ -5,6 +5,7 @@ import { TransmissionControl } from '../../protocol/transmission/control.js';
 import type { Departure, KnownClaim, Roster } from '../../protocol/transmission/roster.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
+import { randomBytes } from '../../runtime/random.js';
 import { RecentMap } from '../../runtime/recent.js';
 import { type MediaCipher, NO_CIPHER, srtcpSubject } from '../../security/media-cipher.js';
 import { askerOf, readRequest } from '../../wire/repair.js';
@@ -12,12 +13,18 @@ import { parseRtcp } from '../../wire/rtcp.js';
 import { isRtpOrRtcp } from '../../wire/rtp.js';
 import { transmissionOf, videoSsrcOf } from '../../wire/streams.js';
 import type { Offer } from '../interests.js';
+import type { OwnStream } from '../own-stream.js';
 import type { Reception } from '../reception.js';
 import type { ContenderStatus, MediaStatus, PassedOver, ReceiverStatus } from '../status.js';
-import { Transmission, type TransmissionDeps, type TransmitOptions } from '../transmission.js';
+import {
+  Transmission,
+  type TransmissionDeps,
+  type TransmitOptions,
+  startVideoStream,
+} from '../transmission.js';
 import { IncomingStreams } from './incoming-streams.js';
 import { type IncomingDeps, offerOf } from './incoming.js';
-import { type MediaChannel, reportIntervalMs } from './media-channel.js';
+import { type MediaChannel, markIn, reportIntervalMs, withMark } from './media-channel.js';
 import { ReceptionControl, type ReceptionControlDeps } from './reception-control.js';
 
 const MAX_LOANS = 64;
@@ -71,7 +78,9 @@ export class MediaPlane {
     this.#deps = deps;
     this.#channel = channel;
     const send = (body: TransmissionBody): void => {
-      this.#control.roster.note(channel.sendControl(body));
+      this.#control.roster.note(
+        channel.sendControl(withMark(body, this.#latest?.stream.ssrc, this.#latest?.mark)),
+      );
       this.#reportArbitrator();
     };
     this.#control = new TransmissionControl(
@@ -228,6 +237,12 @@ export class MediaPlane {
     );
   }
 
+  /** A stream for transmissions to carry on, one after another. */
+  startStream(): OwnStream {
+    const id = Buffer.from(randomBytes(this.#deps.random, 8));
+    return startVideoStream(this.#deps, this.#channel, id);
+  }
+
   transmit(options: TransmitOptions, urgency: Urgency): Transmission {
     this.requireIdle();
     this.#lastOutcome = this.#latest?.outcome ?? null;
@@ -245,6 +260,8 @@ export class MediaPlane {
     const entry =
       'claim' in message.body ? this.#control.roster.get(message.body.claim.ssrc) : undefined;
     if (this.#inCall && entry?.standing === 'transmitting') this.#consider(entry);
+    const marked = markIn(message.body);
+    if (marked) this.#streams.get(marked.ssrc)?.noteMark(marked.mark, message.sender.user);
   }
 
   /** Takes RTP and RTCP alike. Returns whether it was RTP. */

@@ -10,10 +10,11 @@ import { rtpSsrc } from '../../wire/rtp.js';
 import { isVoice } from '../../wire/streams.js';
 import type { HeardTalk } from '../heard-talk.js';
 import type { VoiceStatus } from '../status.js';
-import { Talk, type TalkOptions } from '../talk.js';
+import { Talk, type TalkDeps, type TalkOptions } from '../talk.js';
 import { EarlyPackets } from './early-packets.js';
 import { IncomingTalk } from './incoming-talk.js';
 import type { IncomingDeps } from './incoming.js';
+import { markIn, withMark } from './media-channel.js';
 import { type VoiceChannel, mayHoldVideoBack } from './voice-channel.js';
 
 /** How long relays keep at a lost packet of a talk, and how far back they go for its start. */
@@ -24,7 +25,7 @@ const MAX_TALKS = 16;
 
 /** Who talks in one group or private call, and their voice. It takes turns as video does, but apart from it. */
 export class VoicePlane {
-  readonly #deps: IncomingDeps;
+  readonly #deps: IncomingDeps & TalkDeps;
   readonly #channel: VoiceChannel;
   readonly #control: TransmissionControl;
   readonly #incoming = new Map<number, IncomingTalk>();
@@ -34,7 +35,7 @@ export class VoicePlane {
   #isOpen = false;
   #latest: Talk | undefined;
 
-  constructor(deps: IncomingDeps, channel: VoiceChannel) {
+  constructor(deps: IncomingDeps & TalkDeps, channel: VoiceChannel) {
     const { clock, random, user } = deps;
     const { settings, crowd } = channel;
     this.#deps = deps;
@@ -55,7 +56,9 @@ export class VoicePlane {
         acknowledge: settings.acknowledge,
         lentPriority: () => undefined,
         send: (body) => {
-          this.#control.roster.note(channel.sendControl(body));
+          this.#control.roster.note(
+            channel.sendControl(withMark(body, this.#latest?.ssrc, this.#latest?.endMark)),
+          );
           this.#keepRoom(body);
         },
       },
@@ -117,6 +120,8 @@ export class VoicePlane {
 
   receiveControl(message: Message<TransmissionBody>): void {
     const { body, sender } = message;
+    const marked = markIn(body);
+    if (marked) this.#incoming.get(marked.ssrc)?.noteMark(marked.mark, sender.user);
     this.#control.receive(message);
     if (!this.#isOpen || !('claim' in body) || body.type === 'transmission-granted') return;
     const { ssrc } = body.claim;

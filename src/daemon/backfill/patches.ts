@@ -1,0 +1,198 @@
+import { TICKS_PER_MS } from '../../codec/frame.js';
+import type { CodecName, Urgency } from '../../protocol/messages.js';
+import { systemClock } from '../../runtime/clock.js';
+import type { Archive } from '../recordings/archive.js';
+import { type Group, groupsOf } from '../recordings/groups.js';
+import { NEVER, spansOf, timeAt } from '../recordings/holdings.js';
+import type { RecordingInfo } from '../recordings/info.js';
+import type { Joiner, Limits } from '../recordings/joiner.js';
+import { LONGEST_HOLE_TICKS, Segment } from '../recordings/segment.js';
+import { type Span, endOf, union, within } from '../recordings/spans.js';
+import { isAbove } from '../recordings/track.js';
+import { MAX_HAVE } from '../../wire/backfill.js';
+import type { Offered } from './wants.js';
+
+/** A file to which nothing has been added for this long is joined as it is. */
+const IDLE_MS = 10_000;
+
+export interface Fetched {
+  groups: Group[];
+  codec: CodecName | undefined;
+  urgency: Urgency;
+  /** The holder had nothing more in this span. */
+  span: Span;
+  whole: Span[];
+}
+
+interface Open {
+  segment: Segment;
+  /** Where the next of the listed files started when it was begun. */
+  untilTicks: number;
+  lastTicks: number;
+  usedAt: number;
+}
+
+/** Puts what is fetched on the disk at once, in files that are not listed until they are joined. */
+export class Patches {
+  readonly #archive: Archive;
+  readonly #joiner: Joiner;
+  readonly #limits: () => Limits;
+  readonly #open = new Map<string, Open>();
+
+  constructor(archive: Archive, joiner: Joiner, limits: () => Limits) {
+    this.#archive = archive;
+    this.#joiner = joiner;
+    this.#limits = limits;
+  }
+
+  get keys(): string[] {
+    return [...this.#open.keys()];
+  }
+
+  /** A piece must not reach into the next of our files, or joining it would make one of the two. */
+  limitOf(key: string, from: number): number {
+    const starts = this.#archive.holdings.of(key).parts.map(({ info }) => info.footage.startTicks);
+    return starts.find((start) => start > from) ?? NEVER;
+  }
+
+  /** The first groups that we hold there, which need not be sent again. */
+  ours(key: string, [from, to]: Span): Promise<Group[]> {
+    const { holdings } = this.#archive;
+    const choose = (): ReturnType<typeof holdings.of>['parts'] => {
+      const { parts, patches } = holdings.of(key);
+      return [...parts, ...patches].filter(
+        (file) => within(spansOf([file], 'held'), [from - 1, to]).length > 0,
+      );
+    };
+    return this.#archive.reading(choose, async (files) => {
+      const groups: Group[] = [];
+      let frames = 0;
+      for await (const group of groupsOf(files, from)) {
+        if (group.ticks >= to || frames >= MAX_HAVE) break;
+        if (group.frames.every(({ timestamp }) => timestamp < from - 1)) continue;
+        groups.push(group);
+        frames += group.frames.length;
+      }
+      return groups;
+    });
+  }
+
+  async add(offer: Offered, fetched: Fetched): Promise<void> {
+    const { groups, whole, span, urgency } = fetched;
+    if (!groups[0]) return this.note(offer, whole);
+    const { segment } = Object.assign(await this.#openFor(offer, fetched), {
+      lastTicks: groups.at(-1)!.ticks,
+      usedAt: systemClock.now(),
+    });
+    try {
+      for (const group of groups) await segment.copy(group);
+      await segment.flush();
+    } catch (error) {
+      await this.close(offer.key);
+      throw error;
+    }
+    const footage = segment.info.footage!;
+    footage.held = union([...footage.held, span]);
+    footage.endTicks = offer.endTicks;
+    segment.noteWhole(whole);
+    await segment.describe(
+      isAbove(urgency, segment.info.urgency) ? { urgency, callType: urgency } : {},
+    );
+  }
+
+  /** A talk takes the place of all that we had of it. */
+  async replaceTalk(offer: Offered, fetched: Fetched): Promise<void> {
+    const { parts } = this.#archive.holdings.of(offer.key);
+    const info = this.#infoFor(offer, fetched, 0);
+    const endTicks = fetched.span[1];
+    Object.assign(info.footage!, { role: 'draft', endTicks });
+    const draft = new Segment(this.#archive, info, true);
+    draft.spares = parts;
+    try {
+      await draft.copy(fetched.groups[0]!);
+      await draft.close('fetched', timeAt(info, endTicks));
+      if (draft.failure) throw draft.failure.error;
+      await this.#archive.replace(await draft.entry!, parts, parts[0]);
+    } catch (error) {
+      await draft.discard();
+      throw error;
+    }
+  }
+
+  /** Takes what an offer says of the stream's end, and that nothing is missing in these spans. */
+  async note({ key, endTicks, isVoice }: Offered, whole: Span[] = []): Promise<void> {
+    const { parts, patches, endTicks: known } = this.#archive.holdings.of(key);
+    const files = parts.length > 0 ? parts : patches;
+    const at = whole[0]?.[0] ?? NEVER;
+    const file = files.findLast(({ info }) => info.footage.startTicks <= at) ?? files[0];
+    const isEndNews = endTicks !== undefined && endTicks > (known ?? -1);
+    if (!file || file.info.own || isVoice || (whole.length === 0 && !isEndNews)) return;
+    const { footage } = file.info;
+    footage.whole = union([...footage.whole, ...whole]);
+    if (isEndNews) footage.endTicks = endTicks;
+    await this.#archive.save(file);
+  }
+
+  async close(key: string): Promise<void> {
+    const segment = this.#open.get(key)?.segment;
+    if (!segment) return;
+    this.#open.delete(key);
+    await segment.close('fetched', timeAt(segment.info, endOf(segment.info.footage!.held)));
+    this.#joiner.consider(key);
+    this.#joiner.work();
+  }
+
+  isIdle(key: string): boolean {
+    return systemClock.now() - this.#open.get(key)!.usedAt > IDLE_MS;
+  }
+
+  async #openFor(offer: Offered, fetched: Fetched): Promise<Open> {
+    const { ticks } = fetched.groups[0]!;
+    const { segmentMs, segmentBytes } = this.#limits();
+    const open = this.#open.get(offer.key);
+    if (open) {
+      const { segment, lastTicks, untilTicks } = open;
+      const lengthMs = (ticks - segment.info.footage!.startTicks) / TICKS_PER_MS;
+      const follows =
+        ticks > lastTicks && ticks < Math.min(untilTicks, lastTicks + LONGEST_HOLE_TICKS);
+      if (follows && lengthMs < segmentMs && segment.bytes < segmentBytes) return open;
+      await this.close(offer.key);
+    }
+    const segment = new Segment(
+      this.#archive,
+      this.#infoFor(offer, fetched, ticks),
+      offer.hasAudio,
+    );
+    const next = {
+      segment,
+      untilTicks: this.limitOf(offer.key, ticks),
+      lastTicks: ticks,
+      usedAt: 0,
+    };
+    this.#open.set(offer.key, next);
+    return next;
+  }
+
+  #infoFor(offer: Offered, { urgency, codec }: Fetched, startTicks: number): RecordingInfo {
+    const { stream, name, group, isProtected, tags, hasAudio, isVoice, startedMs } = offer;
+    const { parts, patches } = this.#archive.holdings.of(offer.key);
+    const near =
+      parts.findLast(({ info }) => info.footage.startTicks <= startTicks) ?? parts[0] ?? patches[0];
+    const highest =
+      near && isVoice && isAbove(near.info.urgency, urgency) ? near.info.urgency : urgency;
+    return {
+      version: 1,
+      ...(isVoice && { kind: 'voice' }),
+      ...{ user: stream.user, name, group, callType: highest, urgency: highest },
+      part: near?.info.part ?? 1,
+      startedAt: near
+        ? timeAt(near.info, startTicks)
+        : new Date(startedMs + startTicks / TICKS_PER_MS).toISOString(),
+      ...{ endedAt: null, reason: null },
+      footage: {
+        ...{ stream: Buffer.from(stream.id).toString('hex'), audience: stream.audience },
+        ...{ isProtected, tags, codec, hasAudio, startTicks, held: [], whole: [], role: 'patch' },
+      },
+    };
+  }
+}
