@@ -1,3 +1,5 @@
+import { Timer, systemClock } from '../runtime/clock.js';
+
 const INTERVAL_MS = 1000;
 
 /**
@@ -6,12 +8,16 @@ const INTERVAL_MS = 1000;
  */
 export class Upkeep {
   readonly #check: () => Promise<void>;
-  readonly #timer: NodeJS.Timeout;
+  readonly #timer: Timer;
   #running: Promise<void> | undefined;
 
-  constructor(check: () => Promise<void>) {
+  constructor(check: () => Promise<void>, clock = systemClock) {
     this.#check = check;
-    this.#timer = setInterval(() => this.now(), INTERVAL_MS).unref();
+    this.#timer = new Timer(clock, () => {
+      this.#timer.start(INTERVAL_MS);
+      this.now();
+    });
+    this.#timer.start(INTERVAL_MS);
   }
 
   now(): void {
@@ -19,7 +25,7 @@ export class Upkeep {
   }
 
   async stop(): Promise<void> {
-    clearInterval(this.#timer);
+    this.#timer.stop();
     await this.#running;
   }
 }

@@ -44,6 +44,7 @@ export class Team {
   clock = new VirtualClock();
   peers = {};
   links = {};
+  clocks = {};
   events = {};
   /** Every datagram put on the air: control messages decoded, the rest as `rtp` or `rtcp`. */
   air = [];
@@ -131,12 +132,12 @@ export class Team {
         listenAt: (port, take) => link.listenAt(port, (...args) => isAlive() && take(...args)),
         listen: (at, take) => link.listen(at, (...args) => isAlive() && take(...args)),
       }),
-      clock: {
+      clock: (this.clocks[name] = {
         now: () => this.clock.now(),
         wallTime: () => this.clock.now() + wallOffsetMs,
         setTimeout: (task, delayMs) => this.clock.setTimeout(() => isAlive() && task(), delayMs),
         clearTimeout: (handle) => this.clock.clearTimeout(handle),
-      },
+      }),
     });
     this.events[name] = [];
     peer.on('event', (event) => this.events[name].push({ ...event, at: this.clock.now() }));

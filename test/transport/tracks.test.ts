@@ -31,7 +31,7 @@ function stream(isLost) {
   const [alice, bob] = [end('alice', 1), end('bob', 2)];
   const sender = new StreamSender({
     ...alice,
-    origin: randomBits(alice.random, 32),
+    origin: Math.floor(2 ** 32 * alice.random()),
     maxDatagramBytes: 1200,
     urgency: () => 'normal',
     destinations: () => [GROUP],

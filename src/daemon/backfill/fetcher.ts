@@ -4,7 +4,6 @@ import type { Peer } from '../../peer/peer.js';
 import type { Counterpart, Holder } from '../../peer/transfers/transfers.js';
 import type { Urgency } from '../../protocol/messages.js';
 import type { Party } from '../../protocol/parties.js';
-import { systemClock } from '../../runtime/clock.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import { RecentMap } from '../../runtime/recent.js';
 import { type Backfill, MAX_OFFERS, decodeBackfill, encodeBackfill } from '../../wire/backfill.js';
@@ -127,7 +126,7 @@ export class Fetcher {
     this.#followHolders();
     const sources = [...this.#sources.values()];
     const isFree = (source: Source): boolean =>
-      source.isInReach && !source.isBusy && systemClock.now() >= source.restUntil;
+      source.isInReach && !source.isBusy && this.#archive.clock.now() >= source.restUntil;
     this.#jobs = sources.flatMap((source) => this.#jobsOf(source)).sort(inOrder);
     for (const source of sources)
       if (isFree(source) && this.#isLookDue(source)) this.#run(source, () => this.#look(source));
@@ -137,7 +136,7 @@ export class Fetcher {
       const { source, offer } = job;
       if (rankOf(job) < rankOf(possible[0]!) || this.#fetching.size >= MAX_AT_ONCE) break;
       // A holder that has stopped answering gives way to the next that has the stream.
-      if (taken.has(offer.key) || systemClock.now() < source.restUntil) continue;
+      if (taken.has(offer.key) || this.#archive.clock.now() < source.restUntil) continue;
       taken.add(offer.key);
       if (!isFree(source)) continue;
       this.#fetching.set(offer.key, source);
@@ -186,13 +185,14 @@ export class Fetcher {
 
   #isResting({ source, offer }: Job): boolean {
     return (
-      systemClock.now() < (this.#failures.get(`${source.holder.instance} ${offer.key}`)?.until ?? 0)
+      this.#archive.clock.now() <
+      (this.#failures.get(`${source.holder.instance} ${offer.key}`)?.until ?? 0)
     );
   }
 
   #isLookDue({ holder, looked, offers }: Source): boolean {
     if (!looked) return true;
-    const sinceMs = systemClock.now() - looked.at;
+    const sinceMs = this.#archive.clock.now() - looked.at;
     if (holder.revision !== looked.holder.revision || holder.visit !== looked.holder.visit)
       return sinceMs >= LOOK_MS.changed;
     const crowd = Math.max(1, this.#sources.size / 2);
@@ -206,7 +206,7 @@ export class Fetcher {
 
   #run(source: Source, task: () => Promise<void>): void {
     source.isBusy = true;
-    const rest = (): void => void (source.restUntil = systemClock.now() + REST_MS.holder);
+    const rest = (): void => void (source.restUntil = this.#archive.clock.now() + REST_MS.holder);
     this.#track(
       task()
         .catch(rest)
@@ -246,11 +246,11 @@ export class Fetcher {
     // It may tell of an emergency, so it waits for no routine piece.
     const { message, from } = await this.#ask(source, { catalogue }, 'Catalogue', 'emergency');
     const { epoch, revision, offers } = message;
-    source.looked = { at: systemClock.now(), holder, epoch, revision };
+    source.looked = { at: this.#archive.clock.now(), holder, epoch, revision };
     for (const [key, { isRunning }] of source.offers)
       if (isRunning || epoch !== catalogue.epoch) source.offers.delete(key);
     for (const given of offers.reverse()) {
-      const offer = accepted(given, from, this.#peer);
+      const offer = accepted(given, from, this.#peer, this.#archive.clock.wallTime());
       if (!offer) continue;
       source.offers.set(offer.key, offer);
       await this.#patches.note(offer);
@@ -269,7 +269,7 @@ export class Fetcher {
         2 * (this.#failures.get(name)?.restMs ?? REST_MS.first / 2),
         REST_MS.longest,
       );
-      this.#failures.set(name, { cause, restMs, until: systemClock.now() + restMs });
+      this.#failures.set(name, { cause, restMs, until: this.#archive.clock.now() + restMs });
       this.#log.warn(
         `cannot fetch footage of ${job.offer.name} from ${job.source.holder.name}: ${cause}`,
       );
@@ -290,9 +290,9 @@ export class Fetcher {
       : [next[0], Math.min(next[1], this.#patches.limitOf(key, next[0]))];
     const ours = isVoice ? [] : await this.#patches.ours(key, [from, to]);
     const piece = { stream, from, to, enoughBytes: source.pieceBytes, have: haveOf(ours, from) };
-    const askedAt = systemClock.now();
+    const askedAt = this.#archive.clock.now();
     const { message, bytes } = await this.#ask(source, { piece }, 'Piece', urgency);
-    const atThisRate = (bytes * PIECE_MS) / Math.max(1, systemClock.now() - askedAt);
+    const atThisRate = (bytes * PIECE_MS) / Math.max(1, this.#archive.clock.now() - askedAt);
     if (bytes >= source.pieceBytes) source.pieceBytes = Math.ceil(Math.min(atThisRate, 4 * bytes));
     this.#fetchedBytes += bytes;
     const groups = unpacked(message, ours);

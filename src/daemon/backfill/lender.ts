@@ -3,7 +3,7 @@ import { TICKS_PER_MS } from '../../codec/frame.js';
 import type { Peer } from '../../peer/peer.js';
 import type { Counterpart } from '../../peer/transfers/transfers.js';
 import type { Urgency } from '../../protocol/messages.js';
-import { systemClock } from '../../runtime/clock.js';
+import type { Clock } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import {
   type Backfill,
@@ -32,11 +32,11 @@ type File = Part<RecordingFile>;
 const reachOf = (file: File): number => endOf(spansOf([file], 'held'));
 
 /** Time since the stream began. If our clock cannot say, it is taken to have just ended. */
-function ageOf(file: File): number {
+function ageOf(file: File, clock: Clock): number {
   const startedMs = Date.parse(file.info.startedAt);
-  const hasStepped = startedMs < EARLIEST_DATE_MS !== Date.now() < EARLIEST_DATE_MS;
-  const byDate = hasStepped ? 0 : Date.now() - startedMs || 0;
-  const fileAgeMs = file.startedMs === undefined ? byDate : systemClock.now() - file.startedMs;
+  const hasStepped = startedMs < EARLIEST_DATE_MS !== clock.wallTime() < EARLIEST_DATE_MS;
+  const byDate = hasStepped ? 0 : clock.wallTime() - startedMs || 0;
+  const fileAgeMs = file.startedMs === undefined ? byDate : clock.now() - file.startedMs;
   const ageMs = fileAgeMs + file.info.footage.startTicks / TICKS_PER_MS;
   return Math.round(fileAgeMs > 0 ? ageMs : reachOf(file) / TICKS_PER_MS);
 }
@@ -116,7 +116,7 @@ export class Lender {
       ...{ name: info.name, isProtected, tags, isRunning, endTicks },
       ...{ isPrivate: info.group === null, isVoice: kindOf(info) === 'voice' },
       hasAudio: files.some(({ info }) => info.footage.hasAudio),
-      ageMs: ageOf(files.at(-1)!),
+      ageMs: ageOf(files.at(-1)!, this.#archive.clock),
       whole: whole.flat(),
       held: minus(held, whole).flat(),
       emergency: timesAt('emergency'),

@@ -1,6 +1,5 @@
 import { TICKS_PER_MS } from '../../codec/frame.js';
 import type { CodecName, Urgency } from '../../protocol/messages.js';
-import { systemClock } from '../../runtime/clock.js';
 import type { Archive } from '../recordings/archive.js';
 import { type Group, groupsOf } from '../recordings/groups.js';
 import { NEVER, spansOf, timeAt } from '../recordings/holdings.js';
@@ -82,7 +81,7 @@ export class Patches {
     if (!groups[0]) return this.note(offer, whole);
     const { segment } = Object.assign(await this.#openFor(offer, fetched), {
       lastTicks: groups.at(-1)!.ticks,
-      usedAt: systemClock.now(),
+      usedAt: this.#archive.clock.now(),
     });
     try {
       for (const group of groups) await segment.copy(group);
@@ -143,7 +142,7 @@ export class Patches {
   }
 
   isIdle(key: string): boolean {
-    return systemClock.now() - this.#open.get(key)!.usedAt > IDLE_MS;
+    return this.#archive.clock.now() - this.#open.get(key)!.usedAt > IDLE_MS;
   }
 
   async #openFor(offer: Offered, fetched: Fetched): Promise<Open> {

@@ -35,7 +35,12 @@ export interface Want {
 }
 
 /** Undefined unless we could have had it live, and its holder could too. */
-export function accepted(offer: Offer, holder: Counterpart, peer: Peer): Offered | undefined {
+export function accepted(
+  offer: Offer,
+  holder: Counterpart,
+  peer: Peer,
+  wallMs: number,
+): Offered | undefined {
   const { user, audience } = offer.stream;
   const isFirstHand = user === holder.user;
   const group = offer.isPrivate ? undefined : peer.groupWith(audience);
@@ -46,7 +51,7 @@ export function accepted(offer: Offer, holder: Counterpart, peer: Peer): Offered
   const offered = {
     ...offer,
     ...{ key: keyOfName(offer.stream), group: group?.name ?? null, isFirstHand },
-    startedMs: Date.now() - offer.ageMs,
+    startedMs: wallMs - offer.ageMs,
     ...{ whole, emergency, imminentPeril: pairsOf(offer.imminentPeril) },
     held: union([...whole, ...pairsOf(offer.held)]),
   };

@@ -1,6 +1,7 @@
 import { type FileHandle, open, readdir, rename, rm } from 'node:fs/promises';
 import type { Logger } from 'pino';
 import { URGENCIES } from '../../protocol/messages.js';
+import { type Clock, systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import { flushToDisk, identityOf } from '../../runtime/files.js';
 import { SerialQueue } from '../../runtime/serial-queue.js';
@@ -37,6 +38,7 @@ function mayGoFor(entry: RecordingFile, other: RecordingFile): boolean {
 /** A folder of recordings, kept within a quota. It leaves alone every file that is not ours. */
 export class Archive {
   readonly folder: string;
+  readonly clock: Clock;
   readonly holdings: Holdings<RecordingFile>;
   quotaBytes: number;
   readonly #log: Logger;
@@ -51,7 +53,14 @@ export class Archive {
   /** The size of a write that failed, until the disk has been seen to work. */
   #failedBytes: number | undefined;
 
-  constructor(folder: string, quotaBytes: number, log: Logger, letGo = new LetGo()) {
+  constructor(
+    folder: string,
+    quotaBytes: number,
+    log: Logger,
+    letGo = new LetGo(),
+    clock = systemClock,
+  ) {
+    this.clock = clock;
     this.folder = folder;
     this.holdings = new Holdings(letGo);
     this.quotaBytes = quotaBytes;

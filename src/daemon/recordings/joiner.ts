@@ -1,7 +1,6 @@
 import type { Logger } from 'pino';
 import { TICKS_PER_MS } from '../../codec/frame.js';
 import { URGENCIES } from '../../protocol/messages.js';
-import { systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import type { Archive, RecordingFile } from './archive.js';
 import { type Group, groupsOf } from './groups.js';
@@ -92,7 +91,7 @@ export class Joiner {
   readonly #port: JoinerPort;
   /** The streams that may have something to join, each with the time before which it must wait. */
   readonly #due = new Map<string, number>();
-  #credit = { bytes: CREDIT.mostBytes, at: systemClock.now() };
+  #credit = { bytes: CREDIT.mostBytes, at: -Infinity };
   #work: Promise<void> | undefined;
   #isStopped = false;
 
@@ -124,14 +123,14 @@ export class Joiner {
 
   async #joinAll(): Promise<void> {
     for (const [key, notBefore] of [...this.#due]) {
-      if (systemClock.now() < notBefore) continue;
+      if (this.#port.archive.clock.now() < notBefore) continue;
       this.#due.delete(key);
       try {
         if (!(await this.#joinStream(key))) this.consider(key);
       } catch (error) {
         if (this.#isStopped) return;
         this.#port.log.warn(`the parts of a recording could not be joined: ${causeOf(error)}`);
-        this.#due.set(key, systemClock.now() + RETRY_MS);
+        this.#due.set(key, this.#port.archive.clock.now() + RETRY_MS);
       }
     }
   }
@@ -158,7 +157,7 @@ export class Joiner {
   }
 
   #spend(bytes: number): boolean {
-    const at = systemClock.now();
+    const at = this.#port.archive.clock.now();
     const earned = this.#credit.bytes + CREDIT.bytesPerMs * (at - this.#credit.at);
     if (earned < 0) return false;
     this.#credit = { bytes: Math.min(CREDIT.mostBytes, earned) - bytes, at };

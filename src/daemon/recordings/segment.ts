@@ -7,7 +7,6 @@ import {
 import { durationTicks } from '../../codec/opus.js';
 import { Mp4Output } from '../../io/outputs/mp4.js';
 import { FILE_PAGE_MS, OggOutput } from '../../io/outputs/ogg.js';
-import { systemClock } from '../../runtime/clock.js';
 import type { Archive, RecordingFile } from './archive.js';
 import type { Group } from './groups.js';
 import type { RecordingInfo } from './info.js';
@@ -28,7 +27,7 @@ export interface SegmentListener {
 /** One file of a recording. Nothing here makes its caller wait for the disk. */
 export class Segment {
   readonly info: RecordingInfo;
-  startedMs = systemClock.now();
+  startedMs: number;
   bytes = 0;
   failure: { error: unknown } | undefined;
   listener: SegmentListener | undefined;
@@ -44,12 +43,13 @@ export class Segment {
   constructor(archive: Archive, info: RecordingInfo, hasAudio: boolean) {
     this.#archive = archive;
     this.info = info;
+    this.startedMs = archive.clock.now();
     // The archive closes the file, once it has seen it in the folder.
     const output = { write: (bytes: Uint8Array) => this.#append(bytes), close: async () => {} };
     this.#output =
       info.kind === 'voice'
-        ? new OggOutput(output, systemClock, FILE_PAGE_MS, (error) => this.#fail(error))
-        : new Mp4Output(output, systemClock, info.footage?.startTicks);
+        ? new OggOutput(output, this.#archive.clock, FILE_PAGE_MS, (error) => this.#fail(error))
+        : new Mp4Output(output, this.#archive.clock, info.footage?.startTicks);
     if (hasAudio && this.#output instanceof Mp4Output) this.#output.expectAudio();
   }
 
@@ -106,7 +106,10 @@ export class Segment {
     await this.#created?.then((entry) => this.#archive.save(entry)).catch(() => {});
   }
 
-  async close(reason: string, endedAt = new Date().toISOString()): Promise<void> {
+  async close(
+    reason: string,
+    endedAt = new Date(this.#archive.clock.wallTime()).toISOString(),
+  ): Promise<void> {
     await this.#output.close().catch((error: unknown) => this.#fail(error));
     await this.describe({ endedAt, reason: this.failure ? 'failed' : reason });
   }

@@ -1,6 +1,6 @@
 import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
 import { type Mark, URGENCIES, type Urgency } from '../../protocol/messages.js';
-import { Timer, systemClock } from '../../runtime/clock.js';
+import { type Clock, Timer } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import { MarkCheck, offsetOf } from '../../transport/marks.js';
 import type { Archive } from './archive.js';
@@ -55,7 +55,8 @@ export class Track {
   failure: { cause: string; urgency: Urgency } | undefined;
   readonly #subject: Subject;
   readonly #port: TrackPort;
-  readonly #wait = new Timer(systemClock, () => this.#onWaitOver());
+  readonly #clock: Clock;
+  readonly #wait: Timer;
   #segment: Segment | undefined;
   /** The current file, and those before it of which more may yet prove whole. */
   #unsettled: Segment[] = [];
@@ -76,10 +77,12 @@ export class Track {
   constructor(subject: Subject, port: TrackPort) {
     this.#subject = subject;
     this.#port = port;
+    this.#clock = port.archive.clock;
+    this.#wait = new Timer(this.#clock, () => this.#onWaitOver());
     if (subject.isAtStart) this.#ownTicks = 0;
     if (subject.mark()) return;
     this.#held = [];
-    this.#arrivedMs = systemClock.now();
+    this.#arrivedMs = this.#clock.now();
     this.#onWaitOver = () => this.#release();
     this.#wait.start(MARK_WAIT_MS);
   }
@@ -232,14 +235,14 @@ export class Track {
     const isApart = footage ? ticks - endOf(footage.held) > LONGEST_HOLE_TICKS : mark !== undefined;
     if (this.#segment && (isApart || this.#port.isFull(this.#segment)))
       void this.#endSegment('continued');
-    if (!this.#segment && systemClock.now() >= this.#retryAt) this.#begin(start, ticks, mark);
+    if (!this.#segment && this.#clock.now() >= this.#retryAt) this.#begin(start, ticks, mark);
     if (!this.#segment) return;
     if (mark && isReceivedVideo && !this.#check) {
       this.#check = new MarkCheck((span) => this.#noteWhole(span));
       this.#check.noteMark(mark);
     }
     if (isAbove(this.#subject.urgency(), this.#segment.info.urgency)) this.raise();
-    if (mark && systemClock.now() - this.#savedAt >= SAVE_MS) this.#save();
+    if (mark && this.#clock.now() - this.#savedAt >= SAVE_MS) this.#save();
   }
 
   #begin(start: VideoFrame | AudioPacket, startTicks: number, mark: Mark | undefined): void {
@@ -252,13 +255,13 @@ export class Track {
       ...('codec' in start && { codec: start.codec }),
       ...{ hasAudio, startTicks, held: [], whole: [] },
     };
-    const waitedMs = systemClock.now() - (this.#arrivedMs ?? systemClock.now());
+    const waitedMs = this.#clock.now() - (this.#arrivedMs ?? this.#clock.now());
     const info: RecordingInfo = {
       version: 1,
       ...subject.who,
       ...subject.rank(),
       part: ++this.#part,
-      startedAt: new Date(Date.now() - waitedMs).toISOString(),
+      startedAt: new Date(this.#clock.wallTime() - waitedMs).toISOString(),
       endedAt: null,
       reason: null,
       ...(footage && { footage }),
@@ -275,17 +278,17 @@ export class Track {
   #adopt(segment: Segment): Segment {
     segment.listener = {
       onWritten: () => {
-        if (!this.failure || systemClock.now() < this.#retryAt) return;
+        if (!this.failure || this.#clock.now() < this.#retryAt) return;
         this.failure = undefined;
         this.#port.onTrouble();
       },
       onFailure: (error) => {
         this.failure = { cause: causeOf(error), urgency: segment.info.urgency };
-        this.#retryAt = systemClock.now() + RETRY_MS;
+        this.#retryAt = this.#clock.now() + RETRY_MS;
         this.#port.onTrouble();
       },
     };
-    this.#savedAt = systemClock.now();
+    this.#savedAt = this.#clock.now();
     return (this.#segment = segment);
   }
 
@@ -312,7 +315,7 @@ export class Track {
     const startOfNext = (place: number): number =>
       this.#unsettled[place + 1]?.info.footage!.startTicks ?? Infinity;
     this.#unsettled = this.#unsettled.filter((_, place) => startOfNext(place) > this.settledTicks);
-    this.#savedAt = systemClock.now();
+    this.#savedAt = this.#clock.now();
     void this.#segment?.describe();
   }
 

@@ -4,7 +4,6 @@ import type { PeerEvent } from '../../peer/events.js';
 import type { HeardTalk } from '../../peer/heard-talk.js';
 import type { Keeper, OwnStream } from '../../peer/own-stream.js';
 import type { Reception } from '../../peer/reception.js';
-import { systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import { type BackfillStatus, Fetcher } from '../backfill/fetcher.js';
 import { Lender } from '../backfill/lender.js';
@@ -42,7 +41,7 @@ export class Recorder implements Role {
   readonly #tracks = new Map<Track, Reading | undefined>();
   readonly #closing = new Set<Promise<void>>();
   readonly #stopListening: () => void;
-  readonly #upkeep = new Upkeep(() => this.#keep());
+  readonly #upkeep: Upkeep;
   readonly #joiner: Joiner;
   readonly #lender: Lender;
   #fetcher: Fetcher | undefined;
@@ -52,9 +51,10 @@ export class Recorder implements Role {
   #hasRead = false;
 
   constructor(context: RoleContext, folder: string, config: RecordConfig, stateFolder?: string) {
-    const { peer, log } = context;
+    const { peer, log, clock } = context;
     const letGo = new LetGo(stateFolder && join(stateFolder, 'let-go.json'));
-    const archive = (this.archive = new Archive(folder, 0, log, letGo));
+    const archive = (this.archive = new Archive(folder, 0, log, letGo, clock));
+    this.#upkeep = new Upkeep(() => this.#keep(), archive.clock);
     this.#context = context;
     this.#config = config;
     this.#lender = new Lender(peer, archive);
@@ -163,7 +163,7 @@ export class Recorder implements Role {
       archive: this.archive,
       isFull: ({ startedMs, bytes }) => {
         const { segmentMs, segmentBytes } = this.#limits;
-        return systemClock.now() - startedMs >= segmentMs || bytes >= segmentBytes;
+        return this.archive.clock.now() - startedMs >= segmentMs || bytes >= segmentBytes;
       },
       onTrouble: () => {
         this.#trouble = track.failure?.cause ?? this.#trouble;

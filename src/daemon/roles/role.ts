@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Peer } from '../../peer/peer.js';
+import type { Clock } from '../../runtime/clock.js';
 import type { Problems } from '../problems.js';
 
 /** Work that a daemon does by itself, from its start or a reload until it is stopped. */
@@ -11,4 +12,6 @@ export interface RoleContext {
   peer: Peer;
   problems: Problems;
   log: Logger;
+  /** The recorder can run in virtual time. */
+  clock?: Clock;
 }
