@@ -44,6 +44,7 @@ import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import type { Corpus, Target } from './corpus.js';
 import { hopPackets } from './hop-target.js';
 import { gpsdReports, uasPackets } from './position-targets.js';
+import { transferPackets } from './transfer-target.js';
 
 const SSRC = 0xcafe0000;
 /** So that the stream wraps. */
@@ -266,6 +267,10 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   },
 
   'hop packets': hopPackets,
+
+  'transfer packets': () => transferPackets(false),
+
+  'sealed transfer packets': () => transferPackets(true),
 
   'gpsd reports': gpsdReports,
 

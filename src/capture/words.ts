@@ -28,7 +28,7 @@ function fieldText([key, value]: [string, unknown]): string {
   if (value === false || value == null) return '';
   if (value === true) return key;
   if (value instanceof Uint8Array) return `${key} ${value.length} bytes`;
-  if (typeof value === 'number' && /ssrc$/i.test(key)) return `${key} ${hex32(value)}`;
+  if (typeof value === 'number' && /(ssrc|session)$/i.test(key)) return `${key} ${hex32(value)}`;
   if (typeof value !== 'object') return `${key} ${value as string}`;
   if (Array.isArray(value) && SSRC_LISTS.includes(key))
     return fieldText([key, value.length > 0 && value.map(hex32).join(' ')]);

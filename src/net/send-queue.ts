@@ -95,7 +95,9 @@ export class SendQueue {
     if (isFree || !flow.lane) return this.#dispatch(flow, datagrams);
     const place = 1 + this.#waiting.findLastIndex((other) => rankOf(other.flow) <= rankOf(flow));
     this.#waiting.splice(place, 0, ...datagrams.map((datagram) => ({ flow, datagram })));
-    this.#waiting.splice(MAX_WAITING);
+    // A transfer waits for each packet to leave, so to it this is a loss on the way.
+    for (const { flow, datagram } of this.#waiting.splice(MAX_WAITING))
+      if (flow.lane === 'spare') flow.onSent?.(datagram, bytesOf(flow, datagram));
     this.#pacer.sendDue();
   }
 

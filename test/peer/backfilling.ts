@@ -10,7 +10,7 @@ const ZEROS = Buffer.alloc(4_000_000);
 export class SlowCrew extends Crew {
   constructor(ranges, { kbps, shared = false, queueMs = 1000, bucketMs, conditions, ...options }) {
     super(ranges, options);
-    const link = { ...PERFECT_LINK, delayMs: 1, ...conditions };
+    const link = (this.conditions = { ...PERFECT_LINK, delayMs: 1, ...conditions });
     const [models, busyUntil] = [new Map(), new Map()];
     const waitIn = (queue, bytes) => {
       const now = this.clock.now();

@@ -7,6 +7,7 @@ import type { HopBody, HopPurpose } from '../../wire/hop.js';
 import type { Need } from '../../wire/repair.js';
 import type { ReportBlock } from '../../wire/rtcp.js';
 import type { Stream } from '../../wire/streams.js';
+import type { TransferHeader } from '../../wire/transfer.js';
 import type { Skipped } from '../network/datagrams.js';
 import type { ShownBody } from '../words.js';
 
@@ -142,6 +143,13 @@ export interface HopFinding {
   content: Record<string, unknown>;
 }
 
+export interface TransferFinding extends Pick<TransferHeader, 'session' | 'counter'> {
+  kind: 'transfer';
+  type: TransferHeader['kind'];
+  protected: boolean;
+  bytes: number;
+}
+
 export interface StreamStartFinding {
   kind: 'stream-start';
   stream: Stream | 'voice';
@@ -158,6 +166,7 @@ export type Finding =
   | RtcpFinding
   | RepairRequestFinding
   | HopFinding
+  | TransferFinding
   | StreamStartFinding;
 
 /** Its origin is that of its first packet. */
@@ -193,6 +202,7 @@ export interface Totals {
   rtcp: number;
   /** Those that could be opened. What they carry is counted above too, once. */
   hops: number;
+  transfers: number;
   sealed: number;
   unreadable: number;
   /** Our datagrams whose end the snap length cut off. */

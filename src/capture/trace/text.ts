@@ -159,6 +159,11 @@ function hopText({ gateway, to, content }: Trace.HopFinding): string {
   return listed(path, fieldsText(Object.fromEntries(shown), Infinity));
 }
 
+function transferText({ session, counter, bytes, ...packet }: Trace.TransferFinding): string {
+  const place = `session ${hex32(session)}, packet ${counter}`;
+  return listed(place, `${bytes} bytes`, packet.protected && 'protected');
+}
+
 function streamText(summary: Trace.StreamSummary): string {
   const { stream, ssrc, packets, bytes, durationSeconds, frames, idrFrames } = summary;
   const loss = summary.worstReportedLoss;
@@ -185,6 +190,7 @@ function totalsText(totals: Trace.Totals): string {
     ifAny(totals.rtp, 'RTP'),
     ifAny(totals.rtcp, 'RTCP'),
     totals.hops > 0 && counted(totals.hops, 'hop packet'),
+    totals.transfers > 0 && counted(totals.transfers, 'transfer packet'),
     ifAny(totals.sealed, 'still sealed'),
     ifAny(totals.unreadable, 'unreadable'),
   );
@@ -223,6 +229,8 @@ function titleAndDetails(entry: Exclude<Trace.TraceEntry, Trace.Totals>): [strin
       return [entry.kind, requestText(entry)];
     case 'hop':
       return [`hop-${entry.type}`, hopText(entry)];
+    case 'transfer':
+      return [`transfer-${entry.type}`, transferText(entry)];
     case 'stream-start':
       return [entry.kind, `${STREAM_WORDS[entry.stream]} ${hex32(entry.ssrc)}`];
     case 'stream':

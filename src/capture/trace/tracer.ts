@@ -22,6 +22,7 @@ import { Hops } from './hops.js';
 import { readRtcp, readRtp } from './media.js';
 import { Parties } from './parties.js';
 import { Streams } from './streams.js';
+import { readTransfer } from './transfers.js';
 
 export interface TraceOptions {
   /** A member's, to open what is sealed for it. */
@@ -39,6 +40,7 @@ const COUNTED_AS = {
   rtcp: 'rtcp',
   'repair-request': 'rtcp',
   hop: 'hops',
+  transfer: 'transfers',
   sealed: 'sealed',
   unreadable: 'unreadable',
 } as const satisfies Record<Read['kind'], keyof Totals>;
@@ -48,6 +50,7 @@ const listOf = (finding: Read | undefined): Read[] => (finding ? [finding] : [])
 /** There are many of these, and the trace sums them up. */
 function isRoutine(finding: Read): boolean {
   if (finding.kind === 'sealed') return finding.type === 'hop';
+  if (finding.kind === 'transfer') return finding.type !== 'request';
   if (finding.kind !== 'hop') return finding.kind === 'rtp' || finding.kind === 'rtcp';
   const { state, hops, sinceMs, stops } = finding.content;
   return !(state && hops === 1) && sinceMs === undefined && !stops;
@@ -71,7 +74,7 @@ export class Tracer {
   readonly #streams: Streams;
   readonly #counts = {
     ...{ frames: 0, messages: 0, discovery: 0, rtp: 0, rtcp: 0 },
-    ...{ hops: 0, sealed: 0, unreadable: 0, cutShort: 0 },
+    ...{ hops: 0, transfers: 0, sealed: 0, unreadable: 0, cutShort: 0 },
   };
   readonly #other = { udp: 0, notIp: 0 };
   readonly #unknownLinks: Record<string, number> = {};
@@ -132,6 +135,8 @@ export class Tracer {
   #read(udp: Datagram): Read[] {
     const parties = this.#parties;
     if (isMdns(udp)) return listOf(readDiscovery(udp, parties, this.#sealer));
+    const transfer = readTransfer(udp);
+    if (transfer) return [transfer];
     const standard = readStandard(udp, parties);
     if (standard) return standard;
     if (isRtpOrRtcp(udp.datagram)) return listOf(readRtp(udp, parties) ?? readRtcp(udp, parties));

@@ -3,7 +3,11 @@ const LEAST = { packets: 20, trialPackets: 60, ms: 200, losses: 3 };
 /** Of what was delivered: the rate of a trial. */
 const TRIAL_SHARE = 0.5;
 const SUSPECT_LOSS = 0.03;
-const DOUBLING_MS = 10_000;
+/** At the edge of a radio's range so little arrives that a trial would outlast the loss. */
+const LONGEST_TRIAL_MS = 5000;
+const LEAST_PER_MS = 0.005;
+/** A limit doubles in this time, and then ever faster. */
+const DOUBLING_MS = 8000;
 /** Slow, so that a loss of our own making does not come to pass for the radio's. */
 const SMOOTHING = 0.03;
 
@@ -34,7 +38,7 @@ export class OverflowLimit {
 
   packetsPerMs(now: number): number {
     const { packetsPerMs, at } = this.#limit;
-    return this.#trial ? packetsPerMs : packetsPerMs * 2 ** ((now - at) / DOUBLING_MS);
+    return this.#trial ? packetsPerMs : packetsPerMs * 2 ** (((now - at) / DOUBLING_MS) ** 2);
   }
 
   /** Takes the fate of each packet. */
@@ -45,8 +49,9 @@ export class OverflowLimit {
     else if (!this.#lostLast) count.losses++;
     this.#lostLast = isLost;
     const spanMs = sentAt - count.since;
-    if (count.arrived < LEAST[this.#trial ? 'trialPackets' : 'packets'] || spanMs < LEAST.ms)
-      return;
+    const isEnough = count.arrived >= LEAST[this.#trial ? 'trialPackets' : 'packets'];
+    const isOverdue = this.#trial && count.arrived > 0 && now - this.#limit.at > LONGEST_TRIAL_MS;
+    if (!isOverdue && (!isEnough || spanMs < LEAST.ms)) return;
     this.#count = undefined;
     this.#judge(now, count, spanMs);
   }
@@ -72,7 +77,7 @@ export class OverflowLimit {
       const formerPerMs = this.packetsPerMs(now);
       this.#trial = { cause: count, formerPerMs };
       const packetsPerMs = TRIAL_SHARE * Math.min(formerPerMs, count.arrived / spanMs);
-      this.#limit = { packetsPerMs, at: now };
+      this.#limit = { packetsPerMs: Math.max(LEAST_PER_MS, packetsPerMs), at: now };
     } else this.#radioLoss += SMOOTHING * (lossOf(count) - this.#radioLoss);
   }
 }
