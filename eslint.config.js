@@ -20,8 +20,9 @@ const mayImport = {
   peer: belowPeer,
   daemon: [...belowPeer, 'peer'],
   doctor: [...belowPeer, 'peer', 'daemon'],
-  cli: [...belowPeer, 'peer', 'daemon', 'doctor', 'capture'],
-  console: ['runtime', 'protocol', 'transport', 'peer', 'daemon'],
+  export: [...belowPeer, 'peer', 'daemon'],
+  cli: [...belowPeer, 'peer', 'daemon', 'doctor', 'capture', 'export'],
+  console: ['runtime', 'protocol', 'transport', 'peer', 'daemon', 'export'],
 };
 
 function importDirection([folder, allowed]) {

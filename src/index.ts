@@ -1,9 +1,13 @@
 /// <reference types="node" preserve="true" />
 /** The public API. Whatever is exported here keeps working in every later release. */
+export { type ExportOptions, exportIncident } from './cli/export.js';
 export type { AudioPacket, CodecName, VideoFrame } from './codec/frame.js';
 export type { VoicePacket } from './codec/voice.js';
 export { loadConfig, parseConfig } from './config/load.js';
 export type { PeerConfig, PeerConfigInput } from './config/schema.js';
+export type { ExportSummary } from './export/export.js';
+export type { ExportProgress } from './export/recordings.js';
+export { type Verification, type VerifyOptions, verifyExport } from './export/verify.js';
 export type { Camera, CameraReader } from './io/sources/source.js';
 export type { DatagramHandler, Link, LinkStatus } from './net/link.js';
 export { type Medium, MemoryNetwork, type Transfer } from './net/memory-network.js';

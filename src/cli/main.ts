@@ -2,6 +2,7 @@ import { addCommonOptions } from './command.js';
 import { addCallCommands } from './commands/calls.js';
 import { addDaemonCommands } from './commands/daemon.js';
 import { addDecodeCommand } from './commands/decode.js';
+import { addIncidentCommands } from './commands/incident.js';
 import { addPresenceCommands } from './commands/presence.js';
 import { addPrivateCommands } from './commands/private.js';
 import { addSetupCommands } from './commands/setup.js';
@@ -16,6 +17,7 @@ const program = addCommonOptions(
 );
 addSetupCommands(program);
 addDaemonCommands(program);
+addIncidentCommands(program);
 addStateCommands(program);
 addCallCommands(program);
 addVideoCommands(program);

@@ -30,8 +30,11 @@ export class Progress {
     const speed =
       bytes > this.#last.bytes ? rate(bytes - this.#last.bytes, at - this.#last.at) : 'no video';
     this.#last = { at, bytes };
+    this.show(`${clockTime(this.elapsedMs)}  ${speed}  ${frames} frames`);
+  }
+
+  show(line: string): void {
     this.clear();
-    const line = `${clockTime(this.elapsedMs)}  ${speed}  ${frames} frames`;
     process.stderr.write(this.#live ? line : `${line}\n`);
   }
 

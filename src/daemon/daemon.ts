@@ -5,6 +5,7 @@ import { join, resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { problemLines } from '../config/document.js';
 import { ownFaults } from '../config/faults.js';
+import { systemClock } from '../runtime/clock.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { SerialQueue } from '../runtime/serial-queue.js';
 import { serveClients } from './api/clients.js';
@@ -13,6 +14,7 @@ import type { Handler } from './api/exchange.js';
 import { ROUTES } from './api/routes.js';
 import { type FolderLock, lockFolder } from './folder-lock.js';
 import { Gateway, type GatewayOptions } from './gateway.js';
+import { followPeer } from './incident/follow.js';
 import { MetricsPort } from './metrics-port.js';
 import { logPeer, warnOfLink } from './peer-log.js';
 import { loadRoles } from './roles/roles.js';
@@ -73,6 +75,7 @@ export class Daemon {
   readonly #metricsPort: MetricsPort;
   readonly #routes: Record<string, Handler>;
   readonly #queue = new SerialQueue();
+  readonly #closeIncidentLog: () => Promise<void>;
   #lock: FolderLock;
   #upkeep: Upkeep[] = [];
   #web: WebConsole | undefined;
@@ -97,6 +100,10 @@ export class Daemon {
     });
     serveClients(gateway, { name: 'the control socket', server: socket.server, routes });
     logPeer(options.log, gateway.peer);
+    this.#closeIncidentLog = followPeer(gateway.incident, gateway.peer, systemClock, () => {
+      const { id: user, name } = gateway.config.user;
+      return { user, name };
+    });
   }
 
   static async start(options: DaemonOptions): Promise<Daemon> {
@@ -189,6 +196,7 @@ export class Daemon {
       this.#socket.server.closeAllConnections();
       await stateUpkeep?.stop();
       await this.gateway.store.keep();
+      await this.#closeIncidentLog();
       this.#lock.release();
     });
   }

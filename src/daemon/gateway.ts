@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import type { Logger } from 'pino';
 import type { TakConfig } from '../config/roles.js';
 import { type PeerConfig, codecsOf } from '../config/schema.js';
@@ -5,8 +6,11 @@ import { cameraIn } from '../io/in-codecs.js';
 import type { Camera } from '../io/sources/source.js';
 import { Peer } from '../peer/peer.js';
 import type { PeerStatus } from '../peer/status.js';
+import { systemClock } from '../runtime/clock.js';
 import type { BackfillStatus } from './backfill/fetcher.js';
 import { FileStore } from './file-store.js';
+import { LogFiles } from './incident/files.js';
+import { IncidentLog } from './incident/log.js';
 import { Links, type OpenLink } from './links.js';
 import { type Problem, Problems } from './problems.js';
 import { Roles } from './roles/roles.js';
@@ -54,6 +58,7 @@ export class Gateway {
   readonly tally: Tally;
   readonly log: Logger;
   readonly store: FileStore;
+  readonly incident: IncidentLog;
   links: Links;
   readonly #options: GatewayOptions;
   #settings: Settings;
@@ -71,6 +76,8 @@ export class Gateway {
       interfaceAddress: this.links.link.status().address,
       onNotice: (text) => log.warn(text),
     }));
+    const logFiles = new LogFiles(join(stateFolder, 'incident'));
+    this.incident = new IncidentLog(logFiles, systemClock, problems);
     const store = (this.store = new FileStore(stateFolder, log, problems));
     try {
       this.peer = new Peer({

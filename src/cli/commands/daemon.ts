@@ -1,12 +1,9 @@
 import type { Command } from 'commander';
 import { socketToServe } from '../../daemon/api/socket-path.js';
 import type { Daemon } from '../../daemon/daemon.js';
-import type { Recording } from '../../daemon/recordings/archive.js';
 import type { WebOptions } from '../../daemon/web/port.js';
 import { McvError } from '../../runtime/errors.js';
 import { parseHostPort } from '../../runtime/host-port.js';
-import { printable } from '../../runtime/text.js';
-import { size } from '../../runtime/units.js';
 import { type CommonOptions, addCommand } from '../command.js';
 import { interruption, whenAborted } from '../program.js';
 import { tuneForVideo } from '../v8-flags.js';
@@ -73,16 +70,6 @@ async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
   }
 }
 
-function recordingRow({ file, kind, bytes, callType, reason }: Recording): string {
-  const notes = [
-    kind === 'voice' && kind,
-    size(bytes),
-    callType !== 'normal' && callType,
-    reason === null ? 'running' : ['interrupted', 'failed'].includes(reason) && reason,
-  ];
-  return printable(`${file}  ${notes.filter(Boolean).join(', ')}`);
-}
-
 export function addDaemonCommands(program: Command): void {
   addCommand<DaemonFlags>(program, {
     usage: 'daemon',
@@ -118,18 +105,6 @@ export function addDaemonCommands(program: Command): void {
     async run(invocation) {
       const answer = await invocation.client.post<{ warning?: string }>('reload');
       invocation.print(answer, answer.warning ? `Reloaded, but ${answer.warning}` : 'Reloaded');
-    },
-  });
-
-  addCommand(program, {
-    usage: 'recordings',
-    summary: 'list what the daemon has recorded by itself, newest first',
-    examples: ['mcv recordings --json'],
-    async run(invocation) {
-      const all = await invocation.client.get<Recording[]>('recordings');
-      const none =
-        'No recordings. With "record: true" in its file, the daemon records all that it receives.';
-      invocation.print(all, all.map(recordingRow).join('\n') || none);
     },
   });
 }

@@ -1,9 +1,13 @@
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { z } from 'zod';
 import { section, text } from '../../config/fields.js';
-import { McvError, causeOf } from '../../runtime/errors.js';
-import type { Recording } from '../recordings/archive.js';
+import { McvError, causeOf, errorCode } from '../../runtime/errors.js';
+import { ClockHistory } from '../incident/clock-history.js';
+import { readClock } from '../incident/read.js';
+import { Selection, filterKeys } from '../incident/selection.js';
+import type { Archive, Recording } from '../recordings/archive.js';
 import { FORMATS } from '../recordings/info.js';
 import { type Exchange, answer, queryOf } from './exchange.js';
 
@@ -20,13 +24,38 @@ export function byteRange(
   return last ? { start: Math.max(0, size - Number(last)), end: size - 1 } : undefined;
 }
 
-export async function recordings({ gateway }: Exchange): Promise<Recording[]> {
+async function fromArchive<Result>(
+  { gateway }: Exchange,
+  read: (archive: Archive) => Promise<Result>,
+): Promise<Result | undefined> {
   const archive = gateway.roles.recorder?.archive;
   try {
-    return (await archive?.list()) ?? [];
+    return archive && (await read(archive));
   } catch (error) {
     throw new McvError('failed', `cannot read ${archive?.folder}: ${causeOf(error)}`);
   }
+}
+
+/** `correctedStartedAt` is there if the clock stepped after the recording began. */
+export type ListedRecording = Recording & { correctedStartedAt?: string };
+
+/** Other parameters are ignored, as they were before there were any. */
+const listParameters = z.object(filterKeys);
+
+export async function recordings(exchange: Exchange): Promise<ListedRecording[]> {
+  const { config, incident } = exchange.gateway;
+  const selection = new Selection(queryOf(exchange, listParameters), config.groups, Date.now());
+  // Recordings may be on a disk that works when the state folder's does not.
+  const clock = await readClock(incident.files).catch(() => new ClockHistory([]));
+  const all = (await fromArchive(exchange, (archive) => archive.list())) ?? [];
+  return all
+    .filter((recording) => selection.hasRecording(recording, clock))
+    .map((recording) => {
+      const start = Date.parse(recording.startedAt);
+      const correctionMs = clock.correctionAt(start);
+      const correctedStartedAt = correctionMs && new Date(start + correctionMs).toJSON();
+      return correctedStartedAt ? { ...recording, correctedStartedAt } : recording;
+    });
 }
 
 const parameters = section({
@@ -38,16 +67,24 @@ const parameters = section({
 export async function recording(exchange: Exchange): Promise<void> {
   const { gateway, request, response } = exchange;
   const wanted = queryOf(exchange, parameters).file;
-  const found = (await recordings(exchange)).find(({ file }) => file === wanted);
-  if (!found)
+  const found = await fromArchive(exchange, (archive) => archive.find(wanted));
+  const file =
+    found &&
+    (await open(join(gateway.roles.recorder!.archive.folder, found.file)).catch(
+      (error: unknown) => {
+        // The quota or backfill may have removed it since.
+        if (errorCode(error) !== 'ENOENT') throw error;
+      },
+    ));
+  if (!file)
     return answer(response, 404, {
       error: { kind: 'invalid', message: 'there is no such recording' },
     });
-  const file = await open(join(gateway.roles.recorder!.archive.folder, found.file));
   try {
     const { size } = await file.stat();
     const range = byteRange(request.headers.range, size);
     const { start, end } = range ?? { start: 0, end: size - 1 };
+    if (size === 0 && !range) return void response.writeHead(200, { 'content-length': 0 }).end();
     if (start > end)
       return void response.writeHead(416, { 'content-range': `bytes */${size}` }).end();
     response.writeHead(range ? 206 : 200, {

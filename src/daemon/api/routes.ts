@@ -2,6 +2,7 @@ import type { PeerEvent } from '../../peer/events.js';
 import { selfTest } from '../self-test.js';
 import { ACTIONS } from './actions.js';
 import { type Exchange, type Handler, jsonLines, parametersOf } from './exchange.js';
+import { incident, sign } from './incident-routes.js';
 import { listen } from './listen-route.js';
 import { health, metrics } from './monitoring-routes.js';
 import { receptions } from './receptions-route.js';
@@ -31,6 +32,8 @@ export const ROUTES: Record<string, Handler> = {
   'GET /v1/metrics': metrics,
   'GET /v1/recordings': recordings,
   'GET /v1/recording': recording,
+  'GET /v1/incident': incident,
+  'POST /v1/sign': sign,
   'GET /v1/events': events,
   'GET /v1/watch': watch,
   'GET /v1/receptions': receptions,

@@ -11,8 +11,14 @@ import { type Site, deniedSite, deniedToken } from './guard.js';
 import { type WebPort, isAnyAddress } from './port.js';
 import { passFor, tokenIn } from './token.js';
 
-/** These show the token, read the daemon's file, or pass other peers' video on. */
-const SOCKET_ONLY = ['GET /v1/console', 'POST /v1/reload', 'POST /v1/push', 'POST /v1/talk'];
+/** These show the token, read the daemon's file, pass other peers' video on, or sign as the gateway. */
+const SOCKET_ONLY = [
+  'GET /v1/console',
+  'POST /v1/reload',
+  'POST /v1/push',
+  'POST /v1/talk',
+  'POST /v1/sign',
+];
 
 /** The control API as an HTTP client gets it. */
 function webRoutes(routes: Record<string, Handler>, token: string): Record<string, Handler> {

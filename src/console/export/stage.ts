@@ -1,0 +1,147 @@
+/** Keeps each member's video and talks at the page's time. */
+import { byId, element, lastAtOrBefore, lengthText, setText } from './dom.js';
+import { type Clip, type Gap, type Row, holds } from './incident.js';
+
+/** While it plays, a seek costs more than a small drift does. */
+const DRIFT_SECONDS = { playing: 0.4, paused: 0.01 };
+/** With more members than this, only those who have something to show take room. */
+const ALWAYS_SHOWN = 4;
+const SHORTFALL_MS = 3000;
+
+export interface Moment {
+  at: number;
+  /** 0 while paused. */
+  speed: number;
+}
+
+/** A source that froze leaves no hole, and the rest of its video is then shown too early. */
+function shortfallOf({ startedAt, endedAt, durationMs, reason }: Clip['recording']): string[] {
+  if (reason !== 'released' || durationMs === null) return [];
+  const shortMs = Date.parse(endedAt ?? '') - Date.parse(startedAt) - durationMs;
+  return shortMs > SHORTFALL_MS ? [`${lengthText(shortMs)} shorter than by the clock`] : [];
+}
+
+export function notesOn({ recording }: Clip): string[] {
+  const { urgency, own, reason, complete, damage } = recording;
+  const state =
+    reason === null ? 'still recording when exported' : damage ? 'damaged' : 'incomplete';
+  return [
+    ...(urgency === 'normal' ? [] : [urgency]),
+    complete === null ? 'not known to be complete' : complete ? 'complete' : state,
+    ...shortfallOf(recording),
+    ...(own ? ['recorded at the source'] : []),
+  ];
+}
+
+const addressOf = ({ recording }: Clip): string =>
+  recording.path.split('/').map(encodeURIComponent).join('/');
+
+/** One element plays all the clips of a row, so ten thousand of them cost no more than one. */
+class Deck {
+  readonly row: Row;
+  readonly media: HTMLMediaElement;
+  clip: Clip | undefined;
+  gap: Gap | undefined;
+
+  constructor(row: Row) {
+    this.row = row;
+    this.media = element(row.kind === 'voice' ? 'audio' : 'video');
+    this.media.preload = 'auto';
+  }
+
+  follow({ at, speed }: Moment): void {
+    const { media } = this;
+    const current = <Item extends Clip | Gap>(items: Item[]): Item | undefined => {
+      const item = items[lastAtOrBefore(items, at, ({ from }) => from)];
+      return item && holds(item, at) ? item : undefined;
+    };
+    const clip = current(this.row.clips);
+    this.gap = current(this.row.gaps);
+    if (clip !== this.clip) {
+      this.clip = clip;
+      if (clip) media.src = addressOf(clip);
+      else media.removeAttribute('src');
+      media.load();
+    }
+    if (!clip || media.error || media.readyState === 0) return;
+    const seconds = Math.min((at - clip.from) / 1000, media.duration);
+    const isPlaying = speed > 0 && seconds < media.duration;
+    const drift = isPlaying ? DRIFT_SECONDS.playing * Math.max(1, speed) : DRIFT_SECONDS.paused;
+    const lagSeconds = seconds - media.currentTime;
+    if (!media.seeking && Math.abs(lagSeconds) > drift) media.currentTime = seconds;
+    if (!isPlaying) return media.pause();
+    // Starting and seeking take time, which is made up by playing a little faster.
+    const rate = speed * (Math.abs(lagSeconds) < 0.08 ? 1 : lagSeconds > 0 ? 1.1 : 0.9);
+    if (media.playbackRate !== rate) media.playbackRate = rate;
+    // A clip that has ended would start again from its beginning.
+    if (media.paused && !media.ended) media.play().catch(() => {});
+  }
+}
+
+function coverOf({ clip, gap, media }: Deck): string {
+  if (gap?.isOpen) return 'Video is missing from here on, for an unknown time';
+  if (gap) return `${lengthText(gap.to - gap.from)} of video are missing here`;
+  if (!clip) return 'Nothing is recorded at this time';
+  return media.error ? 'This browser cannot play the file. Open it in a player such as VLC.' : '';
+}
+
+function tileOf(deck: Deck): { figure: HTMLElement; update: () => void } {
+  const { row, media } = deck;
+  const [cover, notes, link] = [element('div'), element('span', 'quiet'), element('a', '', 'File')];
+  const sound = Object.assign(element('input'), { type: 'checkbox', checked: true });
+  sound.onchange = () => (media.muted = !sound.checked);
+  media.setAttribute('playsinline', '');
+  link.target = '_blank';
+  const caption = element(
+    'figcaption',
+    '',
+    element('b', '', row.name),
+    notes,
+    element('label', 'quiet', sound, ' Sound'),
+    link,
+  );
+  const figure = element('figure', '', element('div', 'screen', cover, media), caption);
+  const update = (): void => {
+    const { clip, gap } = deck;
+    setText(cover, coverOf(deck));
+    cover.className = gap ? 'cover missing' : 'cover';
+    cover.hidden = cover.textContent === '';
+    setText(notes, [row.group, ...(clip ? notesOn(clip) : [])].join(' · '));
+    figure.classList.toggle('urgent', (clip?.recording.urgency ?? 'normal') !== 'normal');
+    link.hidden = !clip;
+    if (clip) link.href = addressOf(clip);
+  };
+  return { figure, update };
+}
+
+export function stageFor(rows: Row[]): (moment: Moment) => void {
+  const decks = rows.map((row) => new Deck(row));
+  const talks = decks.filter(({ row }) => row.kind === 'voice');
+  const tiles = decks
+    .filter(({ row }) => row.kind === 'video')
+    .map((deck) => ({ deck, ...tileOf(deck) }));
+  const empty = element(
+    'p',
+    'quiet',
+    tiles.length > 0 ? 'No video is recorded at this time' : 'This export has no video',
+  );
+  const stage = byId('stage');
+  stage.append(empty, ...tiles.map(({ figure }) => figure), ...talks.map(({ media }) => media));
+  return (moment) => {
+    for (const deck of decks) deck.follow(moment);
+    for (const { deck, figure, update } of tiles) {
+      figure.hidden = tiles.length > ALWAYS_SHOWN && !deck.clip && !deck.gap;
+      update();
+    }
+    const shown = tiles.filter(({ figure }) => !figure.hidden).length;
+    empty.hidden = shown > 0;
+    stage.style.setProperty('--columns', String(Math.ceil(Math.sqrt(shown)) || 1));
+    const talking = talks
+      .filter(({ clip }) => clip)
+      .map(
+        ({ row, media }) =>
+          `${row.name} is talking${media.error ? ', which this browser cannot play' : ''}`,
+      );
+    setText(byId('talking'), talking.join(' · '));
+  };
+}

@@ -1,0 +1,27 @@
+/** What recordings.json says of each file. The page reads the same. */
+import type { ListedRecording } from '../daemon/api/recordings-routes.js';
+
+/** A stretch of a file's own timeline. */
+export interface Span {
+  atMs: number;
+  durationMs: number;
+}
+
+export type ExportedRecording = ListedRecording & {
+  /** Within the export. */
+  path: string;
+  /** Measured in the copy. Null if that is damaged. */
+  durationMs: number | null;
+  /** Where the copy has no frames, whatever the gateway knew of it. */
+  holes: Span[];
+  /** Why it is copied byte for byte, with no index. */
+  damage?: string;
+};
+
+export interface ExportedRecordings {
+  version: 1;
+  /** In the order of their numbers. */
+  recordings: ExportedRecording[];
+  /** They were listed, but were gone or still empty when their turn came. */
+  missing: ListedRecording[];
+}

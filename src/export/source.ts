@@ -1,0 +1,15 @@
+import type { ListedRecording } from '../daemon/api/recordings-routes.js';
+import type { IncidentEntry } from '../daemon/incident/entry.js';
+import type { IncidentFilter } from '../daemon/incident/times.js';
+import type { SignedHead } from '../security/manifest.js';
+
+/** What an export asks of a gateway. */
+export interface Source {
+  name(): Promise<string>;
+  /** Newest first. */
+  recordings(filter: IncidentFilter): Promise<ListedRecording[]>;
+  /** Undefined if the recording is gone. */
+  download(file: string): Promise<AsyncIterable<Uint8Array> | undefined>;
+  entries(filter: IncidentFilter): AsyncIterable<IncidentEntry>;
+  sign(filter: IncidentFilter, filesSha256: string): Promise<SignedHead>;
+}
