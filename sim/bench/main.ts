@@ -1,6 +1,8 @@
 import { Argument } from 'commander';
 import { newProgram, runProgram } from '../../src/cli/program.js';
 import { arbitration, arbitrationInLab, arbitrationProtected } from './arbitration.js';
+import { archive } from './archive.js';
+import { backfill } from './backfill.js';
 import { consoleDelay } from './console.js';
 import { control } from './control.js';
 import { footprint } from './footprint.js';
@@ -41,6 +43,8 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   junk,
   fuzz,
   soak,
+  backfill,
+  archive,
   video: videoUnderLoss,
   'video-channel': videoOnChannel,
   'video-cost': videoCost,

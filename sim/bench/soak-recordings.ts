@@ -1,7 +1,10 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Recording } from '../../src/daemon/recordings/archive.js';
 import type { RecordingInfo } from '../../src/daemon/recordings/info.js';
 import { packageFile } from '../../src/runtime/package-file.js';
+import type { LabDaemon } from '../lab/daemon.js';
 import { start } from '../programs.js';
 import { fewAtATime } from './few-at-a-time.js';
 
@@ -12,7 +15,7 @@ export interface Checked {
   unplayable: string[];
 }
 
-async function decode(file: string): Promise<{ pictures: string[]; complaint: string }> {
+export async function decode(file: string): Promise<{ pictures: string[]; complaint: string }> {
   const output = '-fps_mode passthrough -enc_time_base -1 -f framemd5 -'.split(' ');
   const { child, ended } = start([
     'ffmpeg',
@@ -56,4 +59,45 @@ export async function checkRecordings(folders: string[]): Promise<Checked> {
       );
   });
   return checked;
+}
+
+export const recordingsFolderOf = ({ folder }: LabDaemon): string =>
+  join(folder, 'state', 'recordings');
+
+/** Oldest first. */
+export async function recordingsOf(daemon: LabDaemon): Promise<(Recording & { path: string })[]> {
+  const all = await daemon.client.get<Recording[]>('recordings');
+  return all.reverse().map((one) => ({ ...one, path: join(recordingsFolderOf(daemon), one.file) }));
+}
+
+/** Resolves with whether it came true in time. */
+export async function waitUntil(
+  isTrue: () => Promise<boolean>,
+  patienceMs: number,
+): Promise<boolean> {
+  for (const endMs = performance.now() + patienceMs; performance.now() < endMs; await sleep(500))
+    if (await isTrue()) return true;
+  return false;
+}
+
+/** Of the pictures on each source's own disk, how many the post lacks or has out of place. */
+export async function framesLacking(
+  sources: LabDaemon[],
+  post: LabDaemon,
+): Promise<{ frames: number; lacking: number }> {
+  const own = (await Promise.all(sources.map(recordingsOf))).flat().filter((one) => one.own);
+  const fetched = await recordingsOf(post);
+  const count = { frames: 0, lacking: 0 };
+  await fewAtATime([...new Set(own.map(({ stream }) => stream))], async (stream) => {
+    const picturesIn = async (all: typeof own): Promise<string[]> => {
+      const pictures = [];
+      for (const { path } of all.filter((one) => one.stream === stream))
+        pictures.push((await decode(path)).pictures);
+      return pictures.flat();
+    };
+    const [kept, there] = [await picturesIn(own), await picturesIn(fetched)];
+    count.frames += kept.length;
+    count.lacking += kept.filter((picture, at) => picture !== there[at]).length;
+  });
+  return count;
 }

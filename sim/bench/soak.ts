@@ -16,7 +16,13 @@ import { percentile } from '../statistics.js';
 import { residentMegabytes } from './machine.js';
 import type { BenchOptions } from './options.js';
 import { Faults } from './soak-faults.js';
-import { checkRecordings } from './soak-recordings.js';
+import {
+  checkRecordings,
+  framesLacking,
+  recordingsFolderOf,
+  recordingsOf,
+  waitUntil,
+} from './soak-recordings.js';
 import { printTable } from './table.js';
 import { between } from './video/rig.js';
 
@@ -25,6 +31,7 @@ const PEERS = 8;
 const CAMERAS = 3;
 const LOSS = 0.05;
 const SETTLE_MS = 15_000;
+const BACKFILL_MS = 600_000;
 const SAMPLE_MS = 5000;
 const PERIODS = 4;
 
@@ -84,6 +91,24 @@ async function stuck(daemons: LabDaemon[]): Promise<string[]> {
   return all.filter((status) => !isSound(status)).map(({ name }) => name);
 }
 
+/** Stops the cameras, and resolves with how long the post then takes to have each of their streams whole. */
+async function msUntilWhole(cameras: LabDaemon[], post: LabDaemon): Promise<number> {
+  const startMs = performance.now();
+  for (const { client } of cameras) await client.post('stop', { target: 'ops' });
+  await waitUntil(async () => {
+    const [there, ...kept] = await Promise.all([post, ...cameras].map(recordingsOf));
+    const isWhole = ({ stream }: { stream: string | null }): boolean => {
+      const parts = there!.filter((one) => one.stream === stream);
+      return parts.length > 0 && parts.every(({ complete }) => complete);
+    };
+    return kept
+      .flat()
+      .filter(({ own }) => own)
+      .every(isWhole);
+  }, BACKFILL_MS);
+  return performance.now() - startMs;
+}
+
 export async function soak({ quick }: BenchOptions): Promise<void> {
   const durationMs = quick ? 60_000 : 20 * 60_000;
   const scenario = team();
@@ -104,10 +129,11 @@ export async function soak({ quick }: BenchOptions): Promise<void> {
     const [usage] = await Promise.all([usageRows(spared, durationMs), faults.runFor(durationMs)]);
     await sleep(SETTLE_MS);
     const stuckPeers = await stuck(daemons);
+    const [cameras, post] = [daemons.slice(0, CAMERAS), daemons[CAMERAS]!];
+    const wholeMs = await msUntilWhole(cameras, post);
+    const { frames, lacking } = await framesLacking(cameras, post);
     await Promise.all(daemons.map((daemon) => daemon.kill(true)));
-    const recordings = await checkRecordings(
-      daemons.map(({ folder }) => join(folder, 'state', 'recordings')),
-    );
+    const recordings = await checkRecordings(daemons.map(recordingsFolderOf));
     printTable([
       [`${PEERS} peers, ${durationMs / 60_000} minutes`, 'Count'],
       ...Object.entries(faults.counts),
@@ -117,6 +143,9 @@ export async function soak({ quick }: BenchOptions): Promise<void> {
       ['Of those, cut short by a kill', recordings.interrupted],
       ['Frames in them', recordings.frames],
       ['Recordings that do not play bit-exact', recordings.unplayable.length],
+      ["Frames on the cameras' own disks", frames],
+      ['Of those, not at the post', lacking],
+      ['Seconds from their stop until the post had all', (wholeMs / 1000).toFixed(0)],
     ]);
     printTable([
       ['Median', 'A sender: MB', 'descriptors', 'A recorder: MB', 'descriptors'],
@@ -126,6 +155,7 @@ export async function soak({ quick }: BenchOptions): Promise<void> {
       ...crashes,
       ...stuckPeers.map((name) => `${name} is stuck`),
       ...recordings.unplayable,
+      ...(lacking > 0 || frames === 0 ? [`the post lacks ${lacking} of ${frames} frames`] : []),
     ];
     if (failures.length > 0) throw new McvError('failed', failures.join('\n'));
   } finally {

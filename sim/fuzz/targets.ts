@@ -40,6 +40,7 @@ import { writeRtpHeader } from '../../src/wire/rtp.js';
 import { readSdp, writeSdp } from '../../src/wire/sdp.js';
 import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
 import { parserOf3gpp, samplesOf3gpp } from './3gpp-targets.js';
+import { backfillRequests, catalogues, mp4Fragments, pieces } from './backfill-targets.js';
 import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import type { Corpus, Target } from './corpus.js';
 import { hopPackets } from './hop-target.js';
@@ -275,6 +276,14 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   'gpsd reports': gpsdReports,
 
   'MISB 0601 KLV': uasPackets,
+
+  'backfill request': backfillRequests,
+
+  'backfill catalogue': catalogues,
+
+  'backfill piece': pieces,
+
+  'fragment of a recording': mp4Fragments,
 
   'capture files': captureFiles,
 

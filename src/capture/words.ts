@@ -9,7 +9,7 @@ const SSRC_LISTS = ['arriving', 'awaited'];
 /** Fields that change with each repeat, or that say nothing about the course of a call. */
 const UNSHOWN = new Set([
   ...['type', 'ageMs', 'idleMs', 'turn', 'firstSequence', 'refreshMs', 'media'],
-  ...['queryId', 'spreadMs', 'answered', 'validMs', 'alertId'],
+  ...['queryId', 'spreadMs', 'answered', 'validMs', 'alertId', 'mark'],
   ...KEYS,
 ]);
 
@@ -19,7 +19,12 @@ export type ShownBody = Pick<Body, 'type'> & Record<string, unknown>;
 export function shownBody(body: Body): ShownBody {
   const isShown = ([name, value]: [string, unknown]): boolean =>
     !KEYS.includes(name) && !(value instanceof Uint8Array);
-  return { type: body.type, ...Object.fromEntries(Object.entries(body).filter(isShown)) };
+  const { mark } = 'mark' in body ? body : {};
+  return {
+    type: body.type,
+    ...Object.fromEntries(Object.entries(body).filter(isShown)),
+    ...(mark && { mark: { ...mark, stream: Buffer.from(mark.stream).toString('hex') } }),
+  };
 }
 
 export const hex32 = (ssrc: number): string => `0x${ssrc.toString(16).padStart(8, '0')}`;

@@ -18,8 +18,8 @@ const recordSection = section({
   folder: text('a folder', 2048).optional(),
   quotaMegabytes: number(1, 100_000_000).default(1000),
   segmentSeconds: number(1, 86_400).default(300),
-  backfill: flag().default(true),
-  fullQuality: flag().default(true),
+  backfill: flag().optional(),
+  fullQuality: flag().optional(),
 });
 
 const destination = expected('rtp://HOST:PORT, or udp://HOST:PORT for MPEG-TS');

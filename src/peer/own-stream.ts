@@ -233,8 +233,4 @@ export class OwnStreams {
     this.#keep = keep;
     for (const stream of this.#running) stream.keeper = keep?.(stream);
   }
-
-  endAll(): void {
-    for (const stream of this.#running) stream.end();
-  }
 }

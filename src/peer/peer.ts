@@ -19,6 +19,7 @@ import type { PushOptions, Pushing } from './direct/remote-push.js';
 import type { CallInfo, PeerEvent } from './events.js';
 import type { HeardTalk, Listener } from './heard-talk.js';
 import { type Interest, Interests, type Offer } from './interests.js';
+import { watchThroughOutages } from './outages.js';
 import { type OwnStream, OwnStreams } from './own-stream.js';
 import { ask } from './queries.js';
 import type { Reception, Watcher } from './reception.js';
@@ -120,6 +121,11 @@ export class Peer extends EventEmitter<PeerEvents> {
   /** @internal Whether we have a request or transmission in that group, with video still to come. */
   isLiveIn(group: string): boolean {
     return this.#stack.groups.named(group)?.plane.isLive ?? false;
+  }
+
+  /** @internal */
+  get clock(): Clock {
+    return this.#stack.clock;
   }
 
   /** @internal Our own ID. */
@@ -341,7 +347,9 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Follows the running stream from its last keyframe, or else the next. Call the result to stop. */
   watch(target: string, watcher: Watcher): () => void {
-    return this.#interests.watchFirst(this.receptions(), this.streamsOf(target), watcher);
+    const watch = (first: Watcher): (() => void) =>
+      this.#interests.watchFirst(this.receptions(), this.streamsOf(target), first);
+    return watcher.follow ? watchThroughOutages(this, watch, watcher) : watch(watcher);
   }
 
   /** Asks for our turn to talk: in a group, which needs no call, or in a private call with a user. */
@@ -487,9 +495,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Releases any transmission and leaves every call. Resolves once the others have been told. */
   close(): Promise<void> {
-    this.#closing ??= this.#stack.close();
-    this.ownStreams.endAll();
-    return this.#closing;
+    return (this.#closing ??= this.#stack.close());
   }
 
   #tellPosition(): void {

@@ -45,5 +45,10 @@ export interface Reception {
 export interface Watcher extends Reader {
   /** Only this user's video: a name or an ID. */
   from?: string;
+  /** Go on through outages, on one timeline, until the sender really stops. */
+  follow?: boolean;
   onStart?(reception: Reception): void;
+  /** With `follow`: the stream has broken off, and then goes on. */
+  onOutage?(summary: ReceptionSummary): void;
+  onBack?(reception: Reception): void;
 }

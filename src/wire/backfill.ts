@@ -32,7 +32,7 @@ const samples = (maxBytes: number): z.ZodType<{ ticks: number; data: Uint8Array 
   z.array(z.object({ ticks: z.int32(), data: bytes(maxBytes) })).max(MAX_SAMPLES);
 
 const offer = z.object({
-  ...{ stream, name: party.shape.name, tags: words, ageMs: bits(40) },
+  ...{ stream, name: party.shape.name, tags: words, ageMs: bits(44) },
   ...{ isPrivate: flag, isProtected: flag, isVoice: flag, hasAudio: flag, isRunning: flag },
   ...{ whole: spans, held: spans, emergency: spans, imminentPeril: spans },
   endTicks: ticks.optional(),

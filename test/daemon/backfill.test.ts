@@ -301,6 +301,15 @@ describe('rights', () => {
     }
   });
 
+  test('a private call that its sender hangs up is whole, also if that does not record', async () => {
+    const crew = await pair({ helmet: { record: false } });
+    const camera = crew.shoot('helmet', { target: 'post' });
+    await crew.pass(3010);
+    crew.peers.helmet.hangup();
+    await isWhole(crew, 'post');
+    expect(await framesOf(crew, 'post')).toEqual(camera.given);
+  });
+
   test('a private call that an outage ended is made whole', async () => {
     const crew = await pair();
     const camera = crew.shoot('helmet', { target: 'post' });

@@ -8,7 +8,7 @@ import { Recorder } from '../../src/daemon/roles/recorder.js';
 import { Crew } from '../support/crew.js';
 import { frame } from '../support/team.js';
 
-const RECORD = { quotaMegabytes: 1000, segmentSeconds: 300, backfill: true, fullQuality: true };
+const RECORD = { quotaMegabytes: 1000, segmentSeconds: 300 };
 const STEP_MS = 20;
 const isDiskBusy = () =>
   process.getActiveResourcesInfo().some((kind) => /^FSReq|^CloseReq/.test(kind));

@@ -28,6 +28,7 @@ function counterFilters(): string {
 export interface Encoding {
   seconds: number;
   gopSeconds?: number;
+  kbps?: number;
   /** Only the first frame is an IDR picture, and a refresh takes `gopSeconds`. */
   intraRefresh?: boolean;
   /** Each frame shows its number. */
@@ -40,6 +41,7 @@ export type Footage = Clip & { file: string };
 export async function footage({
   seconds,
   gopSeconds = 2,
+  kbps = 2000,
   intraRefresh,
   counter,
 }: Encoding): Promise<Footage> {
@@ -49,7 +51,7 @@ export async function footage({
   const options = [
     `-an -vf scale=1280:720,loop=-1:${RECORDING_FRAMES},setpts=N/${FRAME_RATE}/TB${counter ? counterFilters() : ''}`,
     `-r ${FRAME_RATE} -frames:v ${seconds * FRAME_RATE} -c:v libx264 -preset veryfast`,
-    '-tune zerolatency -threads 1 -b:v 2M -maxrate 2M -bufsize 1M -sc_threshold 0',
+    `-tune zerolatency -threads 1 -b:v ${kbps}k -maxrate ${kbps}k -bufsize ${kbps / 2}k -sc_threshold 0`,
     `-g ${gopSeconds * FRAME_RATE} -intra-refresh ${intraRefresh ? 1 : 0} -f mp4`,
   ].join(' ');
   const file = packageFile(`node_modules/.cache/mcv-bench/${crc32(options)}.mp4`);

@@ -4,11 +4,11 @@ import { flag, keyword, section, text, wholeNumber } from '../../config/fields.j
 import { MpegTsMuxer } from '../../io/containers/mpeg-ts.js';
 import { GaplessAudio } from '../../io/outputs/gapless-audio.js';
 import type { Offer } from '../../peer/interests.js';
+import { ThroughOutages } from '../../peer/outages.js';
 import type { Reader, Reception } from '../../peer/reception.js';
 import { isParty } from '../../protocol/parties.js';
 import { causeOf } from '../../runtime/errors.js';
 import { onEachReception } from '../each-reception.js';
-import { ThroughOutages } from '../outages.js';
 import { readIn } from '../read-in.js';
 import { type Exchange, codecsParameter, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
@@ -87,6 +87,7 @@ function numberOf(reception: Reception): number {
   return numbers.get(reception)!;
 }
 
+const LONGEST_OUTAGE_MS = 600_000;
 /** A client this far behind has stopped reading, and notices alone would grow without bound. */
 const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
 
@@ -159,14 +160,19 @@ export function receptions(exchange: Exchange): void {
     };
     const read = (own: Reader): (() => void) => {
       if (!lasts) return reception.read(own);
-      const through = new ThroughOutages(peer, reception, {
-        ...own,
-        onOutage: ({ reason }) => notify({ type: 'interrupted', stream, reason }),
-        onBack: (next) => {
-          aliases.set(next, new Set(aliases.get(next)).add(stream));
-          notify({ type: 'resumed', stream });
+      const through = new ThroughOutages(
+        peer,
+        reception,
+        {
+          ...own,
+          onOutage: ({ reason }) => notify({ type: 'interrupted', stream, reason }),
+          onBack: (next) => {
+            aliases.set(next, new Set(aliases.get(next)).add(stream));
+            notify({ type: 'resumed', stream });
+          },
         },
-      });
+        LONGEST_OUTAGE_MS,
+      );
       lasting.set(reception, through);
       return () => through.stop();
     };

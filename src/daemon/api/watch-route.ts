@@ -1,10 +1,8 @@
 import { toAnnexB } from '../../codec/annex-b.js';
 import { flag, keyword, section, text } from '../../config/fields.js';
 import { describeEnding } from '../../peer/describe.js';
-import type { Peer } from '../../peer/peer.js';
-import type { Reception, Watcher } from '../../peer/reception.js';
+import type { Watcher } from '../../peer/reception.js';
 import { causeOf } from '../../runtime/errors.js';
-import { ThroughOutages } from '../outages.js';
 import { readIn } from '../read-in.js';
 import { type Exchange, codecsParameter, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
@@ -27,33 +25,6 @@ const parameters = section({
   codecs: codecsParameter,
 });
 
-function watchThroughOutages(
-  peer: Peer,
-  target: string,
-  watcher: Watcher,
-  notify: (notice: WatchNotice) => void,
-): () => void {
-  let lasting: ThroughOutages | undefined;
-  const onStart = (reception: Reception): void => {
-    watcher.onStart?.(reception);
-    lasting = new ThroughOutages(peer, reception, {
-      ...watcher,
-      onOutage: ({ reason }) => notify({ type: 'interrupted', reason }),
-      onBack: () => notify({ type: 'resumed' }),
-    });
-  };
-  const stopWaiting = peer.watch(target, {
-    from: watcher.from,
-    passive: true,
-    onStart,
-    onFrame: () => {},
-  });
-  return () => {
-    stopWaiting();
-    lasting?.stop();
-  };
-}
-
 /** A pull lasts no longer than the request, so a client that dies turns the camera off. */
 export async function watch(exchange: Exchange): Promise<void> {
   const { peer, response } = exchange;
@@ -72,6 +43,9 @@ export async function watch(exchange: Exchange): Promise<void> {
   const watcher: Watcher = {
     from,
     recording,
+    follow,
+    onOutage: ({ reason }) => notify({ type: 'interrupted', reason }),
+    onBack: () => notify({ type: 'resumed' }),
     onStart: (reception) => {
       started = true;
       notify({ type: 'started', from: reception.from, audio: reception.hasAudio });
@@ -92,10 +66,7 @@ export async function watch(exchange: Exchange): Promise<void> {
     notify({ type: 'failed', message });
     response.end();
   };
-  const read = (own: Watcher): (() => void) => {
-    if (call) return call.watch(own);
-    return follow ? watchThroughOutages(peer, target, own, notify) : peer.watch(target, own);
-  };
+  const read = (own: Watcher): (() => void) => (call ? call.watch(own) : peer.watch(target, own));
   const stop = readIn(raw ? [format] : codecs, read, watcher, (error) => fail(causeOf(error)));
   response.on('close', () => {
     stop();

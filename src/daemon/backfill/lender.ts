@@ -38,7 +38,7 @@ function ageOf(file: File, clock: Clock): number {
   const byDate = hasStepped ? 0 : clock.wallTime() - startedMs || 0;
   const fileAgeMs = file.startedMs === undefined ? byDate : clock.now() - file.startedMs;
   const ageMs = fileAgeMs + file.info.footage.startTicks / TICKS_PER_MS;
-  return Math.round(fileAgeMs > 0 ? ageMs : reachOf(file) / TICKS_PER_MS);
+  return Math.max(0, Math.round(fileAgeMs > 0 ? ageMs : reachOf(file) / TICKS_PER_MS));
 }
 
 /** Gives our recordings to those who could have had them live. */
@@ -103,12 +103,11 @@ export class Lender {
     const { endTicks, isRunning } = holdings.of(key);
     const { info } = files.at(-1)!;
     const { stream, audience, isProtected, tags } = info.footage;
-    const settled: Span = [0, holdings.running.get(key)?.settledTicks ?? NEVER];
-    const timesAt = (urgency: Urgency): number[] =>
-      spansOf(
-        files.filter(({ info }) => info.urgency === urgency),
-        'held',
-      ).flat();
+    const settled: Span = [0, Math.min(NEVER, holdings.running.get(key)?.settledTicks ?? NEVER)];
+    const timesAt = (urgency: Urgency): number[] => {
+      const urgent = files.filter(({ info }) => info.urgency === urgency);
+      return within(spansOf(urgent, 'held'), settled).flat();
+    };
     const whole = within(spansOf(files, 'whole'), settled);
     const held = within(spansOf(files, 'held'), settled);
     return {

@@ -60,6 +60,18 @@ export interface Opened {
   codec: CodecName | undefined;
 }
 
+/** A file moves a packet by up to half of its length, so the one at the edge goes with both groups. */
+function splitAudio(
+  audio: AudioPacket[],
+  from: number,
+  until: number,
+): [own: AudioPacket[], later: AudioPacket[]] {
+  return [
+    audio.filter(({ timestamp }) => timestamp >= from && timestamp < until + PACKET_TICKS),
+    audio.filter(({ timestamp }) => timestamp >= until),
+  ];
+}
+
 async function* groupsIn({ file, index, codec }: Opened, from: number): AsyncGenerator<Group> {
   const { keyframes, shiftTicks } = index;
   const seek =
@@ -69,12 +81,7 @@ async function* groupsIn({ file, index, codec }: Opened, from: number): AsyncGen
   let [latestTicks, groupBytes] = [-Infinity, 0];
   const next = (): Group => {
     const group = groups.shift()!;
-    const until = groups[0]?.ticks ?? Infinity;
-    // A file moves a packet by up to half of its length, so the one at the edge goes with both groups.
-    group.audio = audio.filter(
-      ({ timestamp: at }) => at >= group.ticks && at < until + PACKET_TICKS,
-    );
-    audio = audio.filter(({ timestamp }) => timestamp >= until);
+    [group.audio, audio] = splitAudio(audio, group.ticks, groups[0]?.ticks ?? Infinity);
     return group;
   };
   for await (const fragment of seek ? fragmentsOf(file, seek.offset, () => {}) : []) {
@@ -130,7 +137,9 @@ export async function* groupsOf(files: Opened[], from: number): AsyncGenerator<G
     while (reader.head && reader.head.ticks < reader.ticks);
     reader.ticks = reader.head?.ticks ?? Infinity;
   };
-  for (let ticks; (ticks = Math.min(...readers.map((one) => one.ticks))) < Infinity;) {
+  const nextTicks = (): number => Math.min(...readers.map((one) => one.ticks));
+  let audio: AudioPacket[] = [];
+  for (let ticks; (ticks = nextTicks()) < Infinity;) {
     const copies: Group[] = [];
     for (const reader of readers.filter((one) => one.ticks === ticks)) {
       if (!reader.head) await advance(reader);
@@ -139,6 +148,11 @@ export async function* groupsOf(files: Opened[], from: number): AsyncGenerator<G
       await advance(reader);
     }
     const [fullest] = copies.toSorted((a, b) => b.frames.length - a.frames.length);
-    if (fullest) yield { ...fullest, audio: mergeAudio(copies.flatMap(({ audio }) => audio)) };
+    if (!fullest) continue;
+    // The audio of a file with a hole may belong to groups that another file has.
+    audio = mergeAudio([...audio, ...copies.flatMap((copy) => copy.audio)]);
+    const [own, later] = splitAudio(audio, ticks, nextTicks());
+    audio = later;
+    yield { ...fullest, audio: own };
   }
 }

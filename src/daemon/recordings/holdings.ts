@@ -43,7 +43,9 @@ export const spansOf = (files: Part<unknown>[], kind: 'whole' | 'held'): Span[] 
 
 /** Our clock's reading at that time of a file's stream. */
 export const timeAt = ({ startedAt, footage }: RecordingInfo, ticks: number): string =>
-  new Date(Date.parse(startedAt) + (ticks - footage!.startTicks) / TICKS_PER_MS).toISOString();
+  new Date(
+    (Date.parse(startedAt) || 0) + (ticks - footage!.startTicks) / TICKS_PER_MS,
+  ).toISOString();
 
 /** Which files each stream has, and so which parts of it we hold and which we lack. */
 export class Holdings<File extends { info: RecordingInfo }> {

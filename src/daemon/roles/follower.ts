@@ -4,11 +4,11 @@ import type { Output } from '../../io/outputs/output.js';
 import { Splicer } from '../../io/splicer.js';
 import type { PeerEvent } from '../../peer/events.js';
 import type { Offer } from '../../peer/interests.js';
+import { haveOneSender } from '../../peer/outages.js';
 import type { Peer } from '../../peer/peer.js';
 import type { Reader, Reception } from '../../peer/reception.js';
 import { CODEC_NAMES, URGENCIES } from '../../protocol/messages.js';
 import { systemClock } from '../../runtime/clock.js';
-import { haveOneSender } from '../outages.js';
 import { readIn } from '../read-in.js';
 
 /** Further behind than this, it skips to a keyframe. */

@@ -87,7 +87,7 @@ export class Recorder implements Role {
     const { peer, log } = this.#context;
     this.#config = config;
     archive.quotaBytes = Math.round(1e6 * config.quotaMegabytes);
-    if (!config.backfill) return this.#stopFetching();
+    if (config.backfill === false) return this.#stopFetching();
     this.#fetcher ??= new Fetcher(
       peer,
       archive,
@@ -150,7 +150,7 @@ export class Recorder implements Role {
   #keeperOf(stream: OwnStream): Keeper {
     const track = this.#newTrack(ownSubject(this.#context.peer, stream));
     return {
-      keepsQuality: () => this.#config.fullQuality,
+      keepsQuality: () => this.#config.fullQuality ?? true,
       onFrame: (frame) => track.write(frame),
       onAudio: (packet) => track.writeAudio(packet),
       onPause: (ticks) => track.pause(ticks),

@@ -134,9 +134,10 @@ export class Transmitter implements Role {
     stream.hasAudio = source.hasAudio ?? false;
     if (stream.keeper) stream.run(source);
     if (!peer.status().link.up) this.#noteProblem(undefined);
-    while (!peer.status().link.up && !stall.signal.aborted)
+    while (!peer.status().link.up && !stall.signal.aborted && !stream.hasEnded)
       await once(peer, 'event', { signal: stall.signal }).catch(() => {});
     if (stall.signal.aborted) throw new CameraFailure(noVideo(source));
+    if (stream.hasEnded) return false;
     const transmission = peer.transmit(group, {
       queue: true,
       audio: source.hasAudio,

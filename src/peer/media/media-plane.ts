@@ -69,6 +69,7 @@ export class MediaPlane {
   #inCall = false;
   /** Our latest request, also after its end. */
   #latest: Transmission | undefined;
+  #lasting: OwnStream | undefined;
   #lastOutcome: MediaStatus['lastOutcome'] = null;
   #reportedArbitrator: string | undefined;
 
@@ -237,10 +238,10 @@ export class MediaPlane {
     );
   }
 
-  /** A stream for transmissions to carry on, one after another. */
+  /** A stream for transmissions to carry on, one after another. It ends with these settings at the latest. */
   startStream(): OwnStream {
     const id = Buffer.from(randomBytes(this.#deps.random, 8));
-    return startVideoStream(this.#deps, this.#channel, id);
+    return (this.#lasting = startVideoStream(this.#deps, this.#channel, id));
   }
 
   transmit(options: TransmitOptions, urgency: Urgency): Transmission {
@@ -311,6 +312,7 @@ export class MediaPlane {
   }
 
   close(): void {
+    this.#lasting?.end();
     this.#control.close();
     this.#reception?.close();
     this.#streams.close();

@@ -133,10 +133,19 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     await mcv('bo', 'downgrade ops');
   });
 
-  test('says that a stream has stalled', async () => {
+  test('says that a stream has stalled and then that it is lost, and goes on in the same tile', async () => {
     const { child } = team.processes.ana;
     child.kill('SIGSTOP');
-    await see(/STALLED: no new picture/, tileOf(HOSTILE)).finally(() => child.kill('SIGCONT'));
+    const video = await tileOf(HOSTILE).locator('video').elementHandle();
+    try {
+      await see(/STALLED: no new picture/, tileOf(HOSTILE));
+      await see(/LOST: the last picture is \d+ s old/, tileOf(HOSTILE));
+    } finally {
+      child.kill('SIGCONT');
+    }
+    await tileOf(HOSTILE).getByText(/LOST/).waitFor({ state: 'detached' });
+    await framesAdvance(tileOf(HOSTILE));
+    expect(await video.evaluate(({ isConnected }) => isConnected)).toBe(true);
     await team.mcv('ana', 'stop', 'ops').done;
   });
 

@@ -1,9 +1,9 @@
 import type { VideoFrame } from '../codec/frame.js';
 import { Splicer } from '../io/splicer.js';
-import type { Offer } from '../peer/interests.js';
-import type { Peer } from '../peer/peer.js';
-import type { Reader, Reception, ReceptionSummary } from '../peer/reception.js';
-import { Timer, systemClock } from '../runtime/clock.js';
+import { type Clock, Timer } from '../runtime/clock.js';
+import type { Interest, Offer } from './interests.js';
+import type { Reception, ReceptionSummary, Watcher } from './reception.js';
+import type { PeerInfo, PeerStatus } from './status.js';
 
 const LOOK_MS = 500;
 /** An unattended sender that has lost its slot asks again within 5 s. */
@@ -19,10 +19,12 @@ const COUNTS = [
   'lostFrames',
 ] as const;
 
-export interface LastingReader extends Reader {
-  /** The stream has broken off, and its sender may be back. */
-  onOutage(summary: ReceptionSummary): void;
-  onBack(reception: Reception): void;
+export interface OutagesPort {
+  readonly clock: Clock;
+  follow(interest: Interest): () => void;
+  receptions(): Reception[];
+  status(): PeerStatus;
+  peers(): PeerInfo[];
 }
 
 export const haveOneSender = (a: Offer, b: Offer): boolean =>
@@ -35,20 +37,25 @@ function hasStopped({ isPrivate, mark }: Reception, { reason, cause }: Reception
 
 /** Reads one sender's video through outages as one stream, until that sender really stops. */
 export class ThroughOutages {
-  readonly #peer: Peer;
-  readonly #reader: LastingReader;
+  readonly #peer: OutagesPort;
+  readonly #reader: Watcher;
   readonly #splicer = new Splicer();
-  readonly #look = new Timer(systemClock, () => this.#lookForSender());
+  readonly #look: Timer;
+  readonly #patienceMs: number;
   readonly #stopFollowing: () => void;
   readonly #totals = new Map<(typeof COUNTS)[number], number>();
   #reception: Reception;
   #stopReading: (() => void) | undefined;
   #outage: { summary: ReceptionSummary; since: number; idleSince?: number } | undefined;
-  #frameAt = systemClock.now();
+  #frameAt: number;
   #isOver = false;
 
-  constructor(peer: Peer, first: Reception, reader: LastingReader) {
+  /** It waits out an outage for no longer than `patienceMs`. */
+  constructor(peer: OutagesPort, first: Reception, reader: Watcher, patienceMs = Infinity) {
     this.#peer = peer;
+    this.#patienceMs = patienceMs;
+    this.#look = new Timer(peer.clock, () => this.#lookForSender());
+    this.#frameAt = peer.clock.now();
     this.#reader = reader;
     this.#reception = first;
     this.#stopFollowing = peer.follow({
@@ -61,14 +68,14 @@ export class ThroughOutages {
   /** Returns whether that reception is, or has now become, this stream. */
   takes(reception: Reception): boolean {
     if (reception === this.#reception) return true;
-    const isFlowing = !this.#outage && systemClock.now() - this.#frameAt < STILL_MS;
+    const isFlowing = !this.#outage && this.#peer.clock.now() - this.#frameAt < STILL_MS;
     if (this.#isOver || isFlowing || !haveOneSender(reception, this.#reception)) return false;
     this.#stopReading?.();
     this.#look.stop();
     this.#outage = undefined;
     this.#reception = reception;
-    this.#splicer.restart(systemClock.now() - this.#frameAt);
-    this.#reader.onBack(reception);
+    this.#splicer.restart(this.#peer.clock.now() - this.#frameAt);
+    this.#reader.onBack?.(reception);
     this.#read(reception);
     return true;
   }
@@ -85,7 +92,7 @@ export class ThroughOutages {
     this.#stopReading = reception.read({
       ...reader,
       onFrame: (frame: VideoFrame) => {
-        this.#frameAt = systemClock.now();
+        this.#frameAt = this.#peer.clock.now();
         reader.onFrame({ ...frame, timestamp: splicer.place(frame) });
       },
       onAudio: ({ payload, timestamp }) =>
@@ -98,8 +105,8 @@ export class ThroughOutages {
     for (const name of COUNTS) this.#totals.set(name, (this.#totals.get(name) ?? 0) + last[name]);
     const summary = { ...last, ...Object.fromEntries(this.#totals) };
     if (hasStopped(this.#reception, last)) return this.#end(summary);
-    this.#outage = { summary, since: systemClock.now() };
-    this.#reader.onOutage(summary);
+    this.#outage = { summary, since: this.#peer.clock.now() };
+    this.#reader.onOutage?.(summary);
     this.#lookForSender();
   }
 
@@ -107,7 +114,7 @@ export class ThroughOutages {
   #lookForSender(): void {
     const [outage, { from, target }] = [this.#outage!, this.#reception];
     if (this.#peer.receptions().some((one) => one !== this.#reception && this.takes(one))) return;
-    const now = systemClock.now();
+    const now = this.#peer.clock.now();
     const group = this.#peer.status().groups.find(({ name }) => name === target);
     const claims = [...(group?.transmitters ?? []), ...(group?.queue ?? [])];
     const isIdle = this.#peer
@@ -123,7 +130,10 @@ export class ThroughOutages {
       isIdle && !claims.some(({ user }) => user === from.user)
         ? (outage.idleSince ?? now)
         : undefined;
-    if (now - (outage.idleSince ?? now) >= STOPPED_MS) this.#end(outage.summary);
+    const haveLeft = !group?.affiliated || group.state === 'ignoring';
+    const isTooLong = now - outage.since > this.#patienceMs;
+    if (haveLeft || isTooLong || now - (outage.idleSince ?? now) >= STOPPED_MS)
+      this.#end(outage.summary);
     else this.#look.start(LOOK_MS);
   }
 
@@ -131,4 +141,24 @@ export class ThroughOutages {
     this.stop();
     this.#reader.onEnd?.(summary);
   }
+}
+
+/** Has `watch` find the first stream, and goes on from that. Call the result to stop. */
+export function watchThroughOutages(
+  peer: OutagesPort,
+  watch: (first: Watcher) => () => void,
+  watcher: Watcher,
+): () => void {
+  let lasting: ThroughOutages | undefined;
+  const stopWaiting = watch({
+    ...{ from: watcher.from, passive: true, onFrame: () => {} },
+    onStart(reception) {
+      watcher.onStart?.(reception);
+      lasting = new ThroughOutages(peer, reception, watcher);
+    },
+  });
+  return () => {
+    stopWaiting();
+    lasting?.stop();
+  };
 }

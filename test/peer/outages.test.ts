@@ -1,0 +1,91 @@
+import { describe, expect, test } from 'vitest';
+import { Team } from '../support/team.js';
+
+describe.each([false, true])('a watcher that follows, with keys: %s', (keys) => {
+  function following(group) {
+    const team = new Team({ keys, group });
+    const { bob } = team.start({ alice: {}, bob: {}, chief: { priority: 9, may: ['override'] } });
+    const [said, times] = [[], []];
+    bob.watch('ops', {
+      ...{ from: 'alice', follow: true, onFrame: ({ timestamp }) => times.push(timestamp) },
+      onOutage: ({ reason }) => said.push(`outage: ${reason}`),
+      onBack: () => said.push('back'),
+      onEnd: ({ reason, frames }) =>
+        said.push(`end: ${reason}, all frames: ${frames === times.length}`),
+    });
+    const apart = (durationMs) => {
+      team.partition(['alice']);
+      team.run(durationMs);
+    };
+    return { team, said, times, apart };
+  }
+
+  test('goes on after a long outage with the time that has passed, and ends with the stop', () => {
+    const { team, said, times, apart } = following();
+    const sending = team.peers.alice.transmit('ops').feed(team.camera());
+    team.run(3000);
+    apart(200_000);
+    expect(said).toEqual(['outage: silent']);
+    team.heal();
+    team.run(15_000);
+    sending.finish();
+    team.run(1000);
+    expect(said).toEqual(['outage: silent', 'back', 'end: released, all frames: true']);
+    expect(times).toEqual(times.toSorted((a, b) => a - b));
+    expect(times.at(-1) / 90).toBeGreaterThan(215_000);
+  });
+
+  test('goes on with the new stream of a sender that was killed, before the old one has lapsed', () => {
+    const { team, said, times } = following();
+    team.transmit('alice');
+    team.run(3000);
+    team.kill('alice');
+    team.run(1500);
+    const before = times.length;
+    team.add('alice').transmit('ops').feed(team.camera());
+    team.run(10_000);
+    expect(said).toEqual(['back']);
+    expect(times.length - before).toBeGreaterThan(240);
+  });
+
+  test('ends once a sender that stopped while it was away is heard again', () => {
+    const { team, said, apart } = following();
+    const sending = team.peers.alice.transmit('ops').feed(team.camera());
+    team.run(3000);
+    apart(1000);
+    sending.stop();
+    team.run(100_000);
+    expect(said).toEqual(['outage: silent']);
+    team.heal();
+    team.run(60_000);
+    expect(said).toEqual(['outage: silent', 'end: silent, all frames: true']);
+  });
+
+  test('waits for an unattended sender that has lost its slot, and not for another', () => {
+    const { team, said } = following({ maxTransmitters: 1 });
+    const { alice, chief } = team.peers;
+    const stream = alice.startStream('ops');
+    const camera = team.camera();
+    alice.transmit('ops', { continues: stream }).feed(camera);
+    team.run(3000);
+    team.transmit('chief', { override: true });
+    team.run(2000);
+    alice.transmit('ops', { queue: true }).feed(camera);
+    team.run(30_000);
+    chief.stop('ops');
+    team.run(3000);
+    expect(said).toEqual(['outage: released', 'back']);
+    team.transmit('chief', { override: true });
+    team.run(2000);
+    expect(said.slice(2)).toEqual(['end: released, all frames: true']);
+  });
+
+  test('ends when its own user leaves the call', () => {
+    const { team, said } = following();
+    team.peers.alice.transmit('ops').feed(team.camera());
+    team.run(3000);
+    team.peers.bob.leave('ops');
+    team.run(1000);
+    expect(said.at(-1)).toBe('end: call-ended, all frames: true');
+  });
+});
