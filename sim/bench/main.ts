@@ -5,6 +5,7 @@ import { archive } from './archive.js';
 import { backfill } from './backfill.js';
 import { consoleDelay } from './console.js';
 import { control } from './control.js';
+import { exportCost } from './export.js';
 import { footprint } from './footprint.js';
 import { fuzz } from './fuzz.js';
 import { junk } from './junk.js';
@@ -52,6 +53,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'video-entry-lab': videoEntryInLab,
   'video-memory': videoMemory,
   console: consoleDelay,
+  export: exportCost,
 };
 
 await runProgram(
