@@ -42,6 +42,8 @@ class Deck {
   readonly media: HTMLMediaElement;
   clip: Clip | undefined;
   gap: Gap | undefined;
+  /** The file may hold some of the frames of a gap, and those must not be hidden. */
+  hasPicture = false;
 
   constructor(row: Row) {
     this.row = row;
@@ -57,6 +59,10 @@ class Deck {
     };
     const clip = current(this.row.clips);
     this.gap = current(this.row.gaps);
+    this.hasPicture =
+      clip?.recording.holes.every(
+        ({ atMs, durationMs }) => !holds({ from: atMs, to: atMs + durationMs }, at - clip.from),
+      ) ?? false;
     if (clip !== this.clip) {
       this.clip = clip;
       if (clip) media.src = addressOf(clip);
@@ -78,7 +84,8 @@ class Deck {
   }
 }
 
-function coverOf({ clip, gap, media }: Deck): string {
+function coverOf({ clip, gap, media, hasPicture }: Deck): string {
+  if (gap && hasPicture) return 'Frames are missing here, so the picture may stand still';
   if (gap?.isOpen) return 'Video is missing from here on, for an unknown time';
   if (gap) return `${lengthText(gap.to - gap.from)} of video are missing here`;
   if (!clip) return 'Nothing is recorded at this time';
@@ -104,7 +111,7 @@ function tileOf(deck: Deck): { figure: HTMLElement; update: () => void } {
   const update = (): void => {
     const { clip, gap } = deck;
     setText(cover, coverOf(deck));
-    cover.className = gap ? 'cover missing' : 'cover';
+    cover.className = gap ? `cover missing ${deck.hasPicture ? 'partly' : ''}` : 'cover';
     cover.hidden = cover.textContent === '';
     setText(notes, [row.group, ...(clip ? notesOn(clip) : [])].join(' · '));
     figure.classList.toggle('urgent', (clip?.recording.urgency ?? 'normal') !== 'normal');

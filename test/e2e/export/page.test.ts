@@ -112,7 +112,10 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))("an export's page, in Chromium", ()
 
   test('shows gaps as gaps, the right picture after one, and skips an idle night', async () => {
     const whole = await record(clip, { withAudio: true });
-    const gaps = [{ startedAt: at(6), durationMs: null }];
+    const gaps = [
+      { startedAt: at(1.2), durationMs: 400 },
+      { startedAt: at(6), durationMs: null },
+    ];
     const held = [
       recordingOf(1, withoutFragments(whole, 2, 4), { complete: false, gaps }),
       recordingOf(2, whole, { startedAt: at(40_000), reason: null, endedAt: null }),
@@ -127,6 +130,8 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))("an export's page, in Chromium", ()
     };
     await see(0, 'Incomplete recordings: 3 of 3');
     await see(0, "The gateway's clock stepped");
+    await see(1.4, 'Frames are missing here');
+    await showsColour('lime');
     await see(3, '2.0 s of video are missing here');
     await goTo(at(4.5));
     await showsColour('white');
