@@ -6,18 +6,24 @@ import { frame } from '../support/team.js';
 const GOP = 60;
 const ZEROS = Buffer.alloc(4_000_000);
 
-/** A crew on links of a limited rate: one `shared` channel, or else a bottleneck in each direction. With `bucketMs` it has no queue, and drops what exceeds a bucket of tokens. */
+/**
+ * A crew on links of a limited rate: one `shared` channel, or else a bottleneck in each direction.
+ * `bucketMs` of its time can be saved up, as with Linux's tbf.
+ */
 export class SlowCrew extends Crew {
-  constructor(ranges, { kbps, shared = false, queueMs = 1000, bucketMs, conditions, ...options }) {
+  constructor(
+    ranges,
+    { kbps, shared = false, queueMs = 1000, bucketMs = 0, conditions, ...options },
+  ) {
     super(ranges, options);
     const link = (this.conditions = { ...PERFECT_LINK, delayMs: 1, ...conditions });
     const [models, busyUntil] = [new Map(), new Map()];
     const waitIn = (queue, bytes) => {
       const now = this.clock.now();
       const start = Math.max(now, busyUntil.get(queue) ?? 0);
-      if (start - now > (bucketMs ?? queueMs)) return undefined;
+      if (start - now > bucketMs + queueMs) return undefined;
       busyUntil.set(queue, start + (8 * (bytes + 28)) / kbps);
-      return bucketMs ? 0 : busyUntil.get(queue) - now;
+      return Math.max(0, busyUntil.get(queue) - now - bucketMs);
     };
     this.network = new MemoryNetwork(this.clock, ({ from, datagram }) => {
       const sharedMs = shared ? waitIn('all', datagram.length) : undefined;

@@ -90,7 +90,7 @@ test('a transfer regains its rate after a time at the edge of range', async () =
 });
 
 test('at a bottleneck with no queue, a transfer does not go on overflowing it', async () => {
-  const crew = new SlowCrew('source-post', { kbps: 1000, bucketMs: 50 });
+  const crew = new SlowCrew('source-post', { kbps: 1000, bucketMs: 50, queueMs: 0 });
   crew.gather({}, { maxHops: 1 });
   crew.hold('source');
   await crew.pass(2000);

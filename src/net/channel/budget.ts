@@ -166,7 +166,7 @@ export class Budget {
     const mayPause = this.#finder.isCalm || (this.#finder.finding && !this.#ownVideo.isUrgent);
     // On a shared channel the report has waited in the queue too. A long trip alone may be no queue.
     if (mayPause && news.queueMs > CLEAR_MS) this.#brake.noteQueue(news.extraTripMs / 2);
-    if (news.overload || news.best?.isDamaged) this.transfers.noteShort();
+    if (news.best?.isDamaged) this.transfers.noteShort();
     return this.#finder.noteNews(news);
   }
 

@@ -49,7 +49,8 @@ export class SpareWindow {
   readonly #base = new RecentLeast();
   readonly #short = new Look(LOOKS.short);
   readonly #long = new Look(LOOKS.long);
-  #isStanding = false;
+  /** Since when a queue has stood that the least window was no help against. */
+  #standingSince: number | undefined;
 
   /** The least window holds up a talk by next to nothing. Until that is known, it may be tried. */
   get isQuick(): boolean {
@@ -63,7 +64,7 @@ export class SpareWindow {
 
   /** What was spare a while ago may be in use by now. */
   shrink(): void {
-    this.packets = Math.max(PACKETS.least, this.packets / 2);
+    if (this.packets > PACKETS.least) this.packets = Math.max(PACKETS.least, this.packets / 2);
   }
 
   /** Takes the round trip of a full packet. `wasFull`: most of the window was in use when it left. */
@@ -73,13 +74,22 @@ export class SpareWindow {
     const baseMs = this.#base.value;
     const shortMs = wasFull ? this.#short.note(now, tripMs) : undefined;
     const longMs = this.#long.note(now, tripMs);
+    if (this.#standingSince !== undefined) return this.#followStanding(now, tripMs);
     if (shortMs !== undefined) this.#grow(shortMs - baseMs, shortMs);
-    if (longMs !== undefined && longMs - baseMs > QUEUE_MS.target) {
-      this.#isStanding = this.packets === PACKETS.least;
+    if (longMs === undefined || longMs - baseMs <= QUEUE_MS.target) return;
+    if (this.packets === PACKETS.least && longMs - baseMs > QUEUE_MS.standing) {
+      this.#standingSince = now;
+      this.packets = 1;
+    } else
       this.packets = Math.max(PACKETS.least, (this.packets * (baseMs + QUEUE_MS.target)) / longMs);
-    }
-    this.#isStanding &&= Math.min(tripMs, longMs ?? Infinity) - baseMs > QUEUE_MS.standing;
-    if (this.#isStanding) this.restsUntil = now + REST_MS;
+  }
+
+  /** On a slow link our own two packets make such a queue, so we rest only if single ones go on meeting it. */
+  #followStanding(now: number, tripMs: number): void {
+    if (tripMs - this.#base.value <= QUEUE_MS.standing) {
+      this.#standingSince = undefined;
+      this.packets = PACKETS.least;
+    } else if (now - tripMs > this.#standingSince! + LOOKS.long.ms) this.restsUntil = now + REST_MS;
   }
 
   #grow(queueMs: number, tripMs: number): void {

@@ -43,8 +43,8 @@ interface Sent {
 const MOST_KBPS = 40_000;
 const PAUSE_MS = 100;
 const PROBE_MS = { first: 300, margin: 10, most: 1000 };
-/** So few that a pause takes effect at once. */
-const MAX_WAITING = 2;
+/** In our own queue: enough to outlast a late timer, and so few that a pause soon takes effect. */
+const MAX_WAITING = 6;
 const ACKS = { perWindow: 4, mostApart: 8 };
 const MAX_REORDER_MS = 100;
 /** A packet that was taken for lost is remembered until this many later ones have been sent. */
@@ -54,7 +54,8 @@ const DRAIN_MS = 10_000;
 /** What is sent this soon after a drain finds no queue, whatever the window. */
 const FILLING_MS = 20;
 const STALE_MS = 5000;
-const BURST_MS = 4;
+/** A late timer costs no rate up to this. */
+const BURST_MS = 10;
 
 /** Sends one session's answers, one at a time, by selective repeat. What it learns of the way is kept. */
 export class AnswerSender {
