@@ -44,6 +44,7 @@ import { backfillRequests, catalogues, mp4Fragments, pieces } from './backfill-t
 import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import type { Corpus, Target } from './corpus.js';
 import { hopPackets } from './hop-target.js';
+import { filterTimes, incidentLog, manifests } from './incident-targets.js';
 import { gpsdReports, uasPackets } from './position-targets.js';
 import { transferPackets } from './transfer-target.js';
 
@@ -284,6 +285,12 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   'backfill piece': pieces,
 
   'fragment of a recording': mp4Fragments,
+
+  'incident log': incidentLog,
+
+  'time of a filter': filterTimes,
+
+  'manifest of an export': manifests,
 
   'capture files': captureFiles,
 

@@ -9,12 +9,15 @@ import {
 } from '../net/channel/queue-watch.js';
 import type { Path } from '../net/repair/repair-plan.js';
 import type { Clock } from '../runtime/clock.js';
+import { RecentMap } from '../runtime/recent.js';
 import { HEARD_UNIT_BYTES, type ReportBlock, type Timing } from '../wire/rtcp.js';
 import { sequenceDistance } from '../wire/rtp.js';
 
 const HISTORY = 4096;
 const MAX_LISTENERS = 256;
 const FORGOTTEN_MS = 10_000;
+/** After this long, clocks have drifted too far for an old delay to say anything. */
+const ABSENT_MS = 600_000;
 const SMOOTHING = 0.3;
 /** A receiver's first report does not say how many packets it is about. It covers about this time. */
 const FIRST_REPORT_MS = 240;
@@ -40,7 +43,7 @@ export class Listener {
   clearAt = -Infinity;
   /** Between its last two reports. */
   delivery: Delivery | undefined;
-  readonly watch = new QueueWatch();
+  readonly watch: QueueWatch;
   readonly #firstPackets: number;
   readonly #leastRoundTrip = new RecentLeast();
   #last: { highestSequence: number; bytes: number; heard: number } | undefined;
@@ -49,8 +52,11 @@ export class Listener {
   #heard = 0;
   #pathLoss = 0;
 
-  constructor(firstPackets: number) {
+  /** One that is back keeps its least delay, or a queue that stands by then would pass for the way itself. */
+  constructor(firstPackets: number, before?: Listener) {
     this.#firstPackets = firstPackets;
+    this.watch = before?.watch.resumed() ?? new QueueWatch();
+    if (before) this.#clockAheadMs = before.#clockAheadMs;
   }
 
   get path(): Path {
@@ -108,6 +114,7 @@ export class Listener {
 export class ReceiverReports {
   readonly #clock: Clock;
   readonly #listeners = new Map<number, Listener>();
+  readonly #absent = new RecentMap<number, Listener>(MAX_LISTENERS);
   readonly #sentAt = new Float64Array(HISTORY);
   readonly #bytesSent = new Float64Array(HISTORY);
   #lastSequence = 0;
@@ -128,7 +135,11 @@ export class ReceiverReports {
     const { highestSequence } = block;
     if (!this.#isKnown(highestSequence) || (!known && this.listeners().size >= MAX_LISTENERS))
       return;
-    const listener = known ?? new Listener(this.#countBefore(highestSequence, FIRST_REPORT_MS));
+    const absent = this.#absent.get(reporter);
+    const before = absent && now - absent.heardAt < ABSENT_MS ? absent : undefined;
+    const listener =
+      known ?? new Listener(this.#countBefore(highestSequence, FIRST_REPORT_MS), before);
+    this.#absent.delete(reporter);
     const itsNow = timing ? listener.timeOf(timing.clockMs, now) : now;
     const samples = timing
       ? timing.arrivals
@@ -161,10 +172,16 @@ export class ReceiverReports {
   }
 
   listeners(): ReadonlyMap<number, Listener> {
-    for (const [reporter, { heardAt }] of this.#listeners) {
-      if (this.#clock.now() - heardAt > FORGOTTEN_MS) this.#listeners.delete(reporter);
+    for (const [reporter, listener] of this.#listeners) {
+      if (this.#clock.now() - listener.heardAt <= FORGOTTEN_MS) continue;
+      this.#listeners.delete(reporter);
+      this.#absent.set(reporter, listener);
     }
     return this.#listeners;
+  }
+
+  get haveAllGone(): boolean {
+    return this.#listeners.size === 0 && this.#absent.size > 0;
   }
 
   medianRoundTripMs(): number {

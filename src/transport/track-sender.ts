@@ -66,6 +66,7 @@ export class TrackSender<Frame extends { timestamp: number }> {
       budget: repair.budgetPercent / 100,
       minParity: repair.minParityPercent / 100,
       plan,
+      isAlone: () => this.reports.haveAllGone && !plan(),
       roundTripMs,
       lagMs: () => this.rtp.lagMs,
       backlogMs: (lane) => router.scheduler.backlogMs(route.mediaPriority(), lane),

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { CODEC_NAMES } from '../protocol/messages.js';
 import { attempt } from '../runtime/errors.js';
 import { packageFile } from '../runtime/package-file.js';
-import { type Plain, fromPlain, toPlain } from './proto-mapping.js';
+import { fromPlain, toPlain } from './proto-mapping.js';
 import { bits, bytes, id, party, words } from './validation.js';
 
 export const MAX_OFFERS = 2000;
@@ -66,7 +66,7 @@ export function encodeBackfill<Name extends keyof Backfill>(
   message: Backfill[Name],
 ): Uint8Array {
   const type = schema.lookupType(name);
-  const encoded = type.encode(fromPlain(type, message as Plain)).finish();
+  const encoded = type.encode(fromPlain(type, message)).finish();
   return name === 'Catalogue' ? deflateRawSync(encoded) : encoded;
 }
 

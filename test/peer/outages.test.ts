@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Team } from '../support/team.js';
+import { SlowCrew } from './backfilling.js';
 
 describe.each([false, true])('a watcher that follows, with keys: %s', (keys) => {
   function following(group) {
@@ -89,3 +90,19 @@ describe.each([false, true])('a watcher that follows, with keys: %s', (keys) => 
     expect(said.at(-1)).toBe('end: call-ended, all frames: true');
   });
 });
+
+test.each([1, 2, 3])(
+  'the picture returns on a channel that a lone sender has filled with parity: seed %i',
+  (seed) => {
+    const crew = new SlowCrew('a-b', { kbps: 480, shared: true, seed });
+    crew.gather({}, { maxHops: 1 });
+    const film = crew.film('a', 'b', 300);
+    crew.run(10_000);
+    crew.ranges = '';
+    crew.run(30_000);
+    crew.ranges = 'a-b';
+    crew.run(30_000);
+    const lately = film.between(crew.clock.now() - 12_000, crew.clock.now() - 2000);
+    expect(lately.filter((delayMs) => delayMs < 1000).length).toBeGreaterThan(250);
+  },
+);

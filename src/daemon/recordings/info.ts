@@ -54,7 +54,7 @@ export const infoSchema = z.looseObject({
   /** It is this gateway's own video or talk. */
   own: z.boolean().optional(),
   /** Absent if its sender gave no marks. */
-  footage: footageSchema.loose().optional() as z.ZodOptional<typeof footageSchema>,
+  footage: footageSchema.loose().optional(),
 });
 
 export type RecordingInfo = z.output<typeof infoSchema>;

@@ -224,8 +224,8 @@ export class Track {
 
   /** Called where a file could start. Makes sure that there is one, unless the disk has just failed. */
   #prepare(start: VideoFrame | AudioPacket): void {
-    const { who, mark: markOf } = this.#subject;
-    const mark = markOf();
+    const { who } = this.#subject;
+    const mark = this.#subject.mark();
     const isReceivedVideo = !who.own && who.kind !== 'voice';
     if (mark) this.#offset ??= isReceivedVideo ? offsetOf(mark, start.timestamp) : 0;
     const ticks = start.timestamp + (this.#offset ?? 0);

@@ -142,6 +142,14 @@ export class QueueWatch {
     return { queueMs, isCrowded, overload };
   }
 
+  /** After an outage. It keeps only what it knew of the way with no queue. */
+  resumed(): this {
+    this.#points = [];
+    this.#lastSample = undefined;
+    this.#acceptedMs = 0;
+    return this;
+  }
+
   /** The senders have slowed down for the queue that there is now. */
   accept(): void {
     this.#acceptedMs = this.#points.at(-1)?.queueMs ?? 0;

@@ -14,6 +14,8 @@ export interface RepairSenderOptions {
   minParity: number;
   /** Undefined while no receiver is heard. */
   plan(): RepairPlan | undefined;
+  /** Every receiver that it had has fallen silent. */
+  isAlone?: () => boolean;
   /** How long our frames wait for the link. */
   lagMs(): number;
   roundTripMs(): number;
@@ -200,7 +202,9 @@ export class RepairSender {
   }
 
   get #blockMs(): number {
-    const { deadlineMs, linkKbps } = this.#options;
+    const { deadlineMs, linkKbps, isAlone } = this.#options;
+    // Its parity is a guess, and would more than double a slow stream in short blocks.
+    if (isAlone?.()) return Math.max(BLOCK_MS, deadlineMs / 3);
     return Math.max(BLOCK_MS, Math.min(deadlineMs / 3, LEAST_BLOCK_BITS / linkKbps()));
   }
 

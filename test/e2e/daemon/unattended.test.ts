@@ -59,6 +59,7 @@ describe.skipIf(lacks('ffmpeg'))('a daemon with nobody at its keyboard', () => {
         ...{ callType: 'emergency', urgency: 'emergency', part: 1, reason: 'released' },
         startedAt: expect.stringMatching(/^20.*Z$/),
         endedAt: expect.stringMatching(/^20.*Z$/),
+        footage: expect.objectContaining({ stream: all[1].stream }),
       }),
     );
     expect(all[0].callType).toBe('normal');
