@@ -19,19 +19,18 @@ const POLL_MS = 10;
 const FILE_BYTES = 2000;
 /** With what the quota counts beside each file. */
 const COUNTED_BYTES = FILE_BYTES + 8192;
-const PARTS = 10;
 const PART_TICKS = 300 * 90_000;
 
 const BARE = `const fs = require('fs');
   process.chdir(process.argv[1]);
   fs.readdirSync('.').map((name) => name.endsWith('.json') ? JSON.parse(fs.readFileSync(name)) : fs.statSync(name));`;
 
-/** Streams of ten parts each. Every other stream is an emergency, which the quota must pass over. */
-function fill(folder: string, count: number): void {
+/** Every other stream is an emergency, which the quota must pass over. */
+function fill(folder: string, count: number, parts: number): void {
   mkdirSync(folder);
   for (let number = 0; number < count; number++) {
-    const [stream, part] = [Math.floor(number / PARTS), number % PARTS];
-    const urgency = stream % 2 ? 'normal' : 'emergency';
+    const [stream, part] = [Math.floor(number / parts), number % parts];
+    const urgency = stream % 2 ? 'emergency' : 'normal';
     const span: [number, number] = [part * PART_TICKS, (part + 1) * PART_TICKS];
     const startedAt = new Date(Date.UTC(2026, 0) + number * 300_000).toISOString();
     const info: RecordingInfo = {
@@ -46,7 +45,7 @@ function fill(folder: string, count: number): void {
       ...{ part: part + 1, startedAt, endedAt: startedAt, reason: 'continued' },
       footage: {
         ...{ stream: stream.toString(16).padStart(16, '0'), audience: 'sip:ops@example.org' },
-        ...{ isProtected: false, tags: [], hasAudio: false, endTicks: PARTS * PART_TICKS },
+        ...{ isProtected: false, tags: [], hasAudio: false, endTicks: parts * PART_TICKS },
         ...{ startTicks: span[0], held: [span], whole: [span] },
       },
     };
@@ -62,7 +61,7 @@ async function msUntil(isDone: () => Promise<unknown>): Promise<string> {
   return (performance.now() - start).toFixed(0);
 }
 
-async function run(count: number): Promise<(string | number)[]> {
+async function run(count: number, parts: number): Promise<(string | number)[]> {
   const home = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
   const [config, socket, folder] = ['peer.yaml', 'mcv.sock', 'recordings'].map((name) =>
     join(home, name),
@@ -72,7 +71,7 @@ async function run(count: number): Promise<(string | number)[]> {
       config!,
       `${starterFile({ name: 'post', interface: ['lo'] })}\nrecord: { quotaMegabytes: ${megabytes} }\n`,
     );
-  fill(folder!, count);
+  fill(folder!, count, parts);
   configure(100_000);
   const bareMs = await msUntil(() =>
     Promise.resolve(spawnSync(process.execPath, ['-e', BARE, folder!])),
@@ -113,7 +112,7 @@ async function run(count: number): Promise<(string | number)[]> {
     const left = readdirSync(folder!).filter((name) => name.endsWith('.mp4')).length;
     return [
       ...[
-        count,
+        `${count} in ${count / parts} streams`,
         bareMs,
         answersMs,
         Number(answersMs) + Number(readMs),
@@ -131,7 +130,8 @@ async function run(count: number): Promise<(string | number)[]> {
 
 export async function archive({ quick }: BenchOptions): Promise<void> {
   const rows = [];
-  for (const count of quick ? [1000] : [1000, 10_000, 40_000]) rows.push(await run(count));
+  for (const count of quick ? [1000] : [1000, 10_000, 40_000]) rows.push(await run(count, 10));
+  if (!quick) rows.push(await run(10_000, 10_000));
   printTable([
     [
       'Recordings',

@@ -1,6 +1,8 @@
-import { readdirSync, rmSync } from 'node:fs';
+import { cpSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
+import { Archive } from '../../src/daemon/recordings/archive.js';
 import { readyPackets } from '../../src/io/sources/ogg-voice.js';
 import { decodeBackfill, encodeBackfill } from '../../src/wire/backfill.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -261,6 +263,21 @@ describe('after an outage', () => {
     expect((await framesOf(crew, 'post')).length).toBeGreaterThan(0);
     expect(crew.recorders.post.archive.usedBytes).toBeLessThanOrEqual(400_000);
   });
+});
+
+test('a patch that is deleted before it is joined leaves its gap', async () => {
+  const folder = join(scratch, 'patched');
+  cpSync('test/released/fixtures/backfill/post/recordings', folder, { recursive: true });
+  const archive = new Archive(folder, 1e6, pino({ enabled: false }));
+  const before = await archive.list();
+  rmSync(
+    join(
+      folder,
+      readdirSync(folder).find((name) => /^000003.*mp4$/.test(name)),
+    ),
+  );
+  expect(await archive.list().finally(() => archive.close())).toEqual(before);
+  expect(before).toMatchObject([{ complete: false }]);
 });
 
 describe('rights', () => {

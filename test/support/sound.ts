@@ -93,5 +93,5 @@ export const hearingPeer = () =>
     follow: () => () => {},
     status: () => ({ groups: [] }),
     ownStreams: new OwnStreams(),
-    transfers: { serve: () => () => {}, announce() {} },
+    transfers: { serve: () => () => {}, announce() {}, holders: () => [] },
   });

@@ -20,6 +20,13 @@ function events({ peer, response }: Exchange): void {
   response.on('close', () => peer.off('event', write));
 }
 
+/** With the link down there is no transmission to stop, but the camera may be on for its recording. */
+async function stop(exchange: Exchange): Promise<{ stopped: boolean }> {
+  const { target } = (await parametersOf(exchange, ACTIONS.stop!.parameters)) as { target: string };
+  const { peer, roles } = exchange.gateway;
+  return { stopped: peer.stop(target) || (roles.transmitter?.pauseIfRecording(target) ?? false) };
+}
+
 const actionRoutes = Object.entries(ACTIONS).map(([name, action]): [string, Handler] => [
   `${action.method} /v1/${name}`,
   async (exchange) => action.run(exchange.peer, await parametersOf(exchange, action.parameters)),
@@ -41,4 +48,5 @@ export const ROUTES: Record<string, Handler> = {
   'POST /v1/talk': talk,
   'GET /v1/listen': listen,
   ...Object.fromEntries(actionRoutes),
+  'POST /v1/stop': stop,
 };

@@ -59,6 +59,10 @@ interface Source {
 
 type Job = Want & { source: Source };
 
+/** A failure counts for one stream at one holder, and only until that has been out of reach. */
+const nameOf = ({ source: { holder }, offer }: Job): string =>
+  `${holder.instance} ${holder.visit} ${offer.key}`;
+
 /** Emergencies first. Then the newest stream, from its own sender, or else from the nearest member. */
 const inOrder = (a: Job, b: Job): number =>
   rankOf(b) - rankOf(a) ||
@@ -105,9 +109,7 @@ export class Fetcher {
       streams: [...streams.values()].slice(0, MAX_SHOWN).map((job) => {
         const { key, stream, name, group, isVoice } = job.offer;
         const fetchedFrom = this.#fetching.get(key);
-        const cause = this.#isResting(job)
-          ? this.#failures.get(`${job.source.holder.instance} ${key}`)!.cause
-          : undefined;
+        const cause = this.#isResting(job) ? this.#failures.get(nameOf(job))!.cause : undefined;
         const idle = !job.source.isInReach ? 'out-of-reach' : cause ? 'failed' : 'waiting';
         return {
           ...{ user: stream.user, name, group, urgency: job.urgency, missingMs: msOf(job) },
@@ -183,11 +185,8 @@ export class Fetcher {
     });
   }
 
-  #isResting({ source, offer }: Job): boolean {
-    return (
-      this.#archive.clock.now() <
-      (this.#failures.get(`${source.holder.instance} ${offer.key}`)?.until ?? 0)
-    );
+  #isResting(job: Job): boolean {
+    return this.#archive.clock.now() < (this.#failures.get(nameOf(job))?.until ?? 0);
   }
 
   #isLookDue({ holder, looked, offers }: Source): boolean {
@@ -258,7 +257,7 @@ export class Fetcher {
   }
 
   async #fetch(job: Job): Promise<void> {
-    const name = `${job.source.holder.instance} ${job.offer.key}`;
+    const name = nameOf(job);
     try {
       await this.#fetchPiece(job);
       this.#failures.delete(name);

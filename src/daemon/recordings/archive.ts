@@ -13,6 +13,7 @@ import { INFO_FILE, type RecordingInfo, stemOf, writeInfo } from './info.js';
 import { LetGo } from './let-go.js';
 import { type Recording, listingOf } from './listing.js';
 import { OpenVideo } from './open-video.js';
+import { isFinished, leastWanted, rankOf } from './quota.js';
 import { describeAsItIs } from './recovery.js';
 import { type RecordingFile, nameOf, pathsOf, readAll, removeFiles } from './shelf.js';
 
@@ -23,17 +24,6 @@ const OVERHEAD_BYTES = 8192;
 const MAX_RECORDINGS = 100_000;
 /** With less than this free, the disk counts as full. */
 const MIN_FREE_BYTES = 64 * 1024;
-
-const isFinished = ({ info }: RecordingFile): boolean => info.reason !== null;
-const rankOf = ({ info }: RecordingFile): number => URGENCIES.indexOf(info.urgency);
-
-/** What is fetched takes no room from our own footage, or from any that is newer and as urgent. */
-function mayGoFor(entry: RecordingFile, other: RecordingFile): boolean {
-  if (!entry.info.footage?.role) return true;
-  if (other.info.own || !isFinished(other) || entry.spares?.includes(other)) return false;
-  const isOlder = other.info.startedAt < entry.info.startedAt;
-  return rankOf(other) < rankOf(entry) || (rankOf(other) === rankOf(entry) && isOlder);
-}
 
 /** A folder of recordings, kept within a quota. It leaves alone every file that is not ours. */
 export class Archive {
@@ -358,8 +348,8 @@ export class Archive {
       this.#place.leave();
       this.#holdOnly([...this.#pending]);
     }
-    const finished = this.#leastWanted(entry, URGENCIES.length, [true]);
-    const running = this.#leastWanted(entry, rankOf(entry), [false]);
+    const finished = leastWanted(this.#entries, entry, URGENCIES.length, [true]);
+    const running = leastWanted(this.#entries, entry, rankOf(entry), [false]);
     while (isOver()) {
       const victim = finished.next().value ?? running.next().value;
       if (!victim)
@@ -383,7 +373,7 @@ export class Archive {
     bytes: number,
     write: () => Promise<Result>,
   ): Promise<Result> {
-    const victims = this.#leastWanted(entry, rankOf(entry), [true, false]);
+    const victims = leastWanted(this.#entries, entry, rankOf(entry), [true, false]);
     for (;;) {
       try {
         return await write();
@@ -397,19 +387,6 @@ export class Archive {
         this.#log.warn(`deleted ${nameOf(victim)}: the disk has no room for ${nameOf(entry)}`);
       }
     }
-  }
-
-  /** What may give way to `entry` below that rank: the lowest urgency first, and in it the oldest. */
-  *#leastWanted(
-    entry: RecordingFile,
-    ranks: number,
-    finished: boolean[],
-  ): Generator<RecordingFile, undefined> {
-    for (let rank = 0; rank < ranks; rank++)
-      for (const state of finished)
-        for (const other of this.#entries.values())
-          if (rankOf(other) === rank && isFinished(other) === state && mayGoFor(entry, other))
-            yield other;
   }
 
   async #remove(entry: RecordingFile, isReplaced = false): Promise<void> {

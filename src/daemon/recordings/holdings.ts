@@ -1,7 +1,7 @@
 import { TICKS_PER_MS } from '../../codec/frame.js';
 import type { Footage, RecordingInfo } from './info.js';
 import type { LetGo } from './let-go.js';
-import { type Span, endOf, minus, union, within } from './spans.js';
+import { type Span, endOf, minus, union } from './spans.js';
 
 /** Later than any stream lasts. */
 export const NEVER = 2 ** 48 - 1;
@@ -31,6 +31,8 @@ export interface Holding<File> {
   isRunning: boolean;
 }
 
+type Stream<File> = Pick<Holding<File>, 'parts' | 'patches'> & { revision: number };
+
 /** A user could give its stream another's ID, so the ID alone names none. */
 export const streamKey = (user: string, audience: string, id: string): string =>
   `${id} ${user}\n${audience}`;
@@ -47,6 +49,15 @@ export const timeAt = ({ startedAt, footage }: RecordingInfo, ticks: number): st
     (Date.parse(startedAt) || 0) + (ticks - footage!.startTicks) / TICKS_PER_MS,
   ).toISOString();
 
+export const startOf = (file: Part<unknown> | undefined): number =>
+  file?.info.footage.startTicks ?? NEVER;
+
+/** The time that a part answers for. A gap belongs to the part before it, if there is one. */
+const rangeOf = (parts: Part<unknown>[], place: number): Span => [
+  place === 0 ? 0 : startOf(parts[place]),
+  startOf(parts[place + 1]),
+];
+
 /** Which files each stream has, and so which parts of it we hold and which we lack. */
 export class Holdings<File extends { info: RecordingInfo }> {
   readonly letGo: LetGo;
@@ -55,38 +66,41 @@ export class Holdings<File extends { info: RecordingInfo }> {
   /** Rises with each change. */
   revision = 0;
   /** The one that changed longest ago comes first. */
-  readonly #streams = new Map<string, { files: Set<Part<File>>; revision: number }>();
+  readonly #streams = new Map<string, Stream<File>>();
 
   constructor(letGo: LetGo) {
     this.letGo = letGo;
   }
 
-  add(file: File): void {
-    const key = keyOf(file.info);
-    if (key && file.info.footage!.role !== 'draft') this.touch(key).add(file as Part<File>);
+  /** Call it again whenever its description has changed. */
+  add(given: File): void {
+    const [key, file] = [keyOf(given.info), given as Part<File>];
+    if (!key || file.info.footage.role === 'draft') return;
+    const stream = this.#touch(key);
+    const isPatch = file.info.footage.role === 'patch';
+    if (!isPatch) stream.patches = stream.patches.filter((one) => one !== file);
+    const files = isPatch ? stream.patches : stream.parts;
+    const place = files.findLastIndex((one) => startOf(one) < startOf(file)) + 1;
+    if (!files.includes(file, place)) files.splice(place, 0, file);
   }
 
-  /** Unless another file has taken its place, what it had is let go. */
-  delete(file: File, isReplaced = false): void {
-    const key = keyOf(file.info);
-    const files = this.#streams.get(key ?? '')?.files;
-    if (!key || !files?.has(file as Part<File>)) return;
-    if (!isReplaced)
-      this.letGo.add(key, this.#spansOwnedBy(file as Part<File>, this.of(key).parts));
-    files.delete(file as Part<File>);
-    if (files.size > 0) this.touch(key);
-    else this.#streams.delete(key);
+  /** Unless another file has taken its place, what it had is let go. A patch was never shown, so it leaves a gap. */
+  delete(given: File, isReplaced = false): void {
+    const [key, file] = [keyOf(given.info), given as Part<File>];
+    if (!key || !this.#streams.has(key)) return;
+    const stream = this.#touch(key);
+    const place = stream.parts.indexOf(file);
+    if (place >= 0 && !isReplaced) {
+      const [from, to] = rangeOf(stream.parts, place);
+      this.letGo.add(key, [[from, to === NEVER ? endOf(spansOf([file], 'held')) : to]]);
+    }
+    if (place >= 0) stream.parts.splice(place, 1);
+    else stream.patches = stream.patches.filter((one) => one !== file);
+    if (stream.parts.length + stream.patches.length === 0) this.#streams.delete(key);
   }
 
   clear(): void {
     this.#streams.clear();
-  }
-
-  touch(key: string): Set<Part<File>> {
-    const files = this.#streams.get(key)?.files ?? new Set();
-    this.#streams.delete(key);
-    this.#streams.set(key, { files, revision: ++this.revision });
-    return files;
   }
 
   /** Those that run, and those that have changed since that revision. The latest come last. */
@@ -97,61 +111,55 @@ export class Holdings<File extends { info: RecordingInfo }> {
   }
 
   of(key: string): Holding<File> {
-    const files = [...(this.#streams.get(key)?.files ?? [])].sort(
-      (a, b) => a.info.footage.startTicks - b.info.footage.startTicks,
-    );
-    const parts = files.filter(({ info }) => !info.footage.role);
+    const stream = this.#streams.get(key);
+    const [parts, patches] = [[...(stream?.parts ?? [])], [...(stream?.patches ?? [])]];
     const isRunning = this.running.has(key);
-    const ends = files.flatMap(({ info }) => info.footage.endTicks ?? []);
+    const ends = [...parts, ...patches].map(({ info }) => info.footage.endTicks ?? -1);
     const last = parts.at(-1)?.info;
     // Our own stream ended when this daemon did.
     if (last?.own && !isRunning && ['interrupted', 'continued'].includes(last.reason ?? ''))
       ends.push(endOf(last.footage.whole));
-    const endTicks = ends.length > 0 ? Math.max(...ends) : undefined;
-    return { parts, patches: files.filter(({ info }) => info.footage.role), endTicks, isRunning };
+    const endTicks = ends.reduce((a, b) => Math.max(a, b), -1);
+    return { parts, patches, endTicks: endTicks < 0 ? undefined : endTicks, isRunning };
   }
 
   /** Whether we are recording that stream, and have lost none of it. */
   isWholeSoFar(key: string): boolean {
     const { parts, patches } = this.of(key);
     const track = this.running.get(key);
-    return !!track && this.#lacking(key, [...parts, ...patches], track.settledTicks).length === 0;
-  }
-
-  /** What each listed file of a stream lacks. A gap belongs to the file before it, if there is one. */
-  verdictsOf(key: string): Map<File, Verdict> {
-    const { parts, endTicks } = this.of(key);
-    const untilTicks = endTicks ?? this.running.get(key)?.settledTicks ?? NEVER;
-    const lacking = this.#lacking(key, parts, untilTicks);
-    const firstPart = Math.min(...parts.map(({ info }) => info.part));
-    return new Map(
-      parts.map((file, place) => {
-        const range = this.#rangeOf(parts, place);
-        const gaps = within(lacking, range).map(([from, to]) => ({
-          startedAt: timeAt(file.info, from),
-          durationMs: to === NEVER ? null : Math.ceil((to - from) / TICKS_PER_MS),
-        }));
-        const isSettled =
-          file.info.reason !== null && (endTicks !== undefined || untilTicks >= range[1]);
-        return [file, { part: firstPart + place, complete: isSettled && gaps.length === 0, gaps }];
-      }),
+    return (
+      !!track && this.#lacking(key, [...parts, ...patches], [0, track.settledTicks]).length === 0
     );
   }
 
-  /** With the gaps that belong to it. */
-  #spansOwnedBy(file: Part<File>, parts: Part<File>[]): Span[] {
-    const [place, held] = [parts.indexOf(file), spansOf([file], 'held')];
-    if (place < 0) return held;
-    const [from, to] = this.#rangeOf(parts, place);
-    return [[from, to === NEVER ? endOf(held) : to]];
+  /** What these files of a stream lack, in the order of its timeline. */
+  verdictsOf(key: string, files: Set<File>): [File, Verdict][] {
+    const { parts, endTicks } = this.of(key);
+    const untilTicks = endTicks ?? this.running.get(key)?.settledTicks ?? NEVER;
+    return parts.flatMap((file, place): [File, Verdict][] => {
+      if (!files.has(file)) return [];
+      const [from, to] = rangeOf(parts, place);
+      const near = parts.slice(Math.max(0, place - 1), place + 2);
+      const gaps = this.#lacking(key, near, [from, Math.min(to, untilTicks)]).map(
+        ([start, end]) => ({
+          startedAt: timeAt(file.info, start),
+          durationMs: end === NEVER ? null : Math.ceil((end - start) / TICKS_PER_MS),
+        }),
+      );
+      const isSettled = file.info.reason !== null && (endTicks !== undefined || untilTicks >= to);
+      const part = parts[0]!.info.part + place;
+      return [[file, { part, complete: isSettled && gaps.length === 0, gaps }]];
+    });
   }
 
-  #lacking(key: string, files: Part<File>[], untilTicks: number): Span[] {
-    return minus([[0, untilTicks]], union([...spansOf(files, 'whole'), ...this.letGo.of(key)]));
+  #touch(key: string): Stream<File> {
+    const stream = this.#streams.get(key) ?? { parts: [], patches: [], revision: 0 };
+    this.#streams.delete(key);
+    this.#streams.set(key, Object.assign(stream, { revision: ++this.revision }));
+    return stream;
   }
 
-  #rangeOf(parts: Part<File>[], place: number): Span {
-    const startOf = (at: number): number => parts[at]?.info.footage.startTicks ?? NEVER;
-    return [place === 0 ? 0 : startOf(place), startOf(place + 1)];
+  #lacking(key: string, files: Part<File>[], span: Span): Span[] {
+    return minus([span], union([...spansOf(files, 'whole'), ...this.letGo.of(key)]));
   }
 }

@@ -4,7 +4,7 @@ import { URGENCIES } from '../../protocol/messages.js';
 import { causeOf } from '../../runtime/errors.js';
 import type { Archive, RecordingFile } from './archive.js';
 import { type Group, groupsOf } from './groups.js';
-import { type Part, spansOf, timeAt } from './holdings.js';
+import { type Part, spansOf, startOf, timeAt } from './holdings.js';
 import { type RecordingInfo, kindOf } from './info.js';
 import { LONGEST_HOLE_TICKS, Segment } from './segment.js';
 import { endOf } from './spans.js';
@@ -32,7 +32,6 @@ export interface JoinerPort {
   trackOf(key: string): Track | undefined;
 }
 
-const startOf = ({ info }: File): number => info.footage.startTicks;
 const reachOf = (files: File[]): number => endOf(spansOf(files, 'held'));
 const bytesOf = (files: File[]): number => files.reduce((sum, { bytes }) => sum + bytes, 0);
 const isPatch = ({ info }: File): boolean => info.footage.role === 'patch';

@@ -34,8 +34,7 @@ export function listingOf(
   return [...listed].map((entry) => {
     const key = keyOf(entry.info);
     if (!key) return recordingOf(entry, undefined);
-    if (!streams.has(key))
-      streams.set(key, [...holdings.verdictsOf(key)].filter(([one]) => listed.has(one)).values());
+    if (!streams.has(key)) streams.set(key, holdings.verdictsOf(key, listed).values());
     return recordingOf(...streams.get(key)!.next().value!);
   });
 }

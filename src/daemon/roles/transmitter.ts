@@ -2,6 +2,7 @@ import type { CameraConfig } from '../../config/camera.js';
 import { once } from 'node:events';
 import { BackOff, STALL_MS } from '../../io/sources/supervision.js';
 import type { OwnStream } from '../../peer/own-stream.js';
+import { isGroup } from '../../protocol/parties.js';
 import { Timer, systemClock } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import type { LiveCamera, OwnSource, Sources } from '../sources.js';
@@ -66,10 +67,19 @@ export class Transmitter implements Role {
     return this.#isPaused;
   }
 
+  /** The user's `stop`, for a camera that is recorded while no transmission carries it. Returns whether it was. */
+  pauseIfRecording(target: string): boolean {
+    const stream = this.#stream;
+    if (!this.#camera || !stream?.keeper || stream.hasEnded) return false;
+    if (!isGroup({ name: stream.facts.target, id: stream.facts.audience }, target)) return false;
+    this.#isPaused = true;
+    this.#stopping.abort();
+    return true;
+  }
+
   async stop(): Promise<void> {
     this.#stopping.abort();
     await this.#done;
-    this.#noteProblem(undefined);
   }
 
   async #run(): Promise<void> {
@@ -80,7 +90,7 @@ export class Transmitter implements Role {
     while (!signal.aborted && !this.#isPaused) {
       const startedAt = systemClock.now();
       try {
-        this.#isPaused = await this.#transmitOnce();
+        if (await this.#transmitOnce()) this.#isPaused = true;
       } catch (error) {
         if (!signal.aborted) this.#noteProblem(error);
       }
@@ -89,6 +99,7 @@ export class Transmitter implements Role {
         log.warn(`no longer transmitting to ${group} by itself; reload to resume`);
       else await this.#unlessEmergency(backOff.pauseAfter(systemClock.now() - startedAt));
     }
+    this.#noteProblem(undefined);
     this.#stream?.end();
     this.#closeCamera();
   }

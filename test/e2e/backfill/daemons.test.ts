@@ -87,6 +87,26 @@ describe.skipIf(lacks('namespaces', 'nft', 'ethtool', 'ffmpeg'))(
       expect(followed.filter((picture) => !clip.includes(picture))).toEqual([]);
     });
 
+    test('with the link down, stop turns the camera off', async () => {
+      await setRadio('down');
+      await eventually(async () =>
+        expect((await team.get('helmet', 'status')).link.up).toBe(false),
+      );
+      await team.mcv('helmet', 'reload').done;
+      await eventually(async () =>
+        expect((await team.get('helmet', 'recordings'))[0].reason).toBe(null),
+      );
+      expect((await team.mcv('helmet', 'stop', 'ops').done).stdout).toMatch(/^Stopped/);
+      await setRadio('up');
+      await expectAllAtPost((await recordings('helmet'))[0].stream);
+      const { daemon, groups } = await team.get('helmet', 'status');
+      expect([daemon.transmitTo.paused, daemon.problems, groups[0].sending]).toEqual([
+        true,
+        [],
+        null,
+      ]);
+    });
+
     test('watch --follow ends once it hears that the sender stopped while out of range', async () => {
       const following = team.mcv('post', 'watch', 'ops', '--follow', '--output', 'second.mp4');
       const sending = team.mcv('helmet', 'transmit', 'ops', '--source', 'clip.mp4', '--loop');
