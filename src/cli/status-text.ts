@@ -6,6 +6,7 @@ import {
   PASSED_OVER,
   describeCall,
   describeHeardBy,
+  describeKeyHoldUp,
   describeLocation,
   describeLostAlert,
   describeMismatch,
@@ -239,12 +240,13 @@ export function statusText(status: GatewayStatus): string {
   const rows = [`${name} (${user})`, ...links.map((one) => linkRow(one, links.length > 1))];
   if (relay) rows.push(...relayRows(relay));
   if (status.security) {
-    const { team, generation, oldKeys } = status.security;
+    const { team, generation, oldKeys, heldUpBy = [] } = status.security;
     rows.push(
       row(
         'keys',
         `team ${team}, generation ${generation}${oldKeys ? '; using old keys for a gateway that has no others' : ''}`,
       ),
+      ...heldUpBy.map((one) => row('OLD KEYS', describeKeyHoldUp(one))),
     );
   }
   for (const { sendErrors, lastSendError } of links)

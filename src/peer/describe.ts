@@ -10,6 +10,7 @@ import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from 
 import type { TalkSummary } from './heard-talk.js';
 import type {
   ContenderStatus,
+  KeyHoldUp,
   LostAlertStatus,
   Mismatch,
   PassedOver,
@@ -291,3 +292,8 @@ export function describeMismatch({ group, name, address, detail }: Mismatch): st
 export function describeProtection(isProtected: boolean, wire: Wire): string {
   return isProtected ? 'protected' : wire === 'protobuf' ? 'open' : `open, wire ${wire}`;
 }
+
+export const describeKeyHoldUp = ({ name, reason }: KeyHoldUp): string =>
+  reason === 'old-file'
+    ? `${name} has an older file, so a removed member can still read what we send`
+    : `${name} runs the first release, so our video keeps a key that a removed member may have`;

@@ -1,11 +1,11 @@
-import { partyOf } from '../protocol/parties.js';
+import { type Party, partyOf } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
 import { McvError } from '../runtime/errors.js';
 import { writePlayerSdp } from '../wire/sdp.js';
 import { type GroupSession, infoOf } from './group/group-session.js';
 import { relayStatusOf } from './relay-report.js';
 import type { Stack } from './stack.js';
-import type { CallStatus, GroupStatus, PeerInfo, PeerStatus } from './status.js';
+import type { CallStatus, GroupStatus, KeyHoldUp, PeerInfo, PeerStatus } from './status.js';
 
 function groupStatusOf(session: GroupSession, now: number): GroupStatus {
   const { name, id, address, wire, arbitration, maxTransmitters, security } = session.config;
@@ -48,6 +48,15 @@ export function peersOf({ neighbours }: Stack, devices: Device[]): PeerInfo[] {
     .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
+function keyHoldUpsOf(stack: Stack, laggards: Party[]): KeyHoldUp[] {
+  const isHeldUp = stack.planes().some(({ transmission }) => transmission?.keys.isHeldUp);
+  const old = stack.neighbours.directory.all().filter(({ canAsk }) => isHeldUp && canAsk === false);
+  return [
+    ...laggards.map((party): KeyHoldUp => ({ ...party, reason: 'old-file' })),
+    ...old.map((device): KeyHoldUp => ({ ...partyOf(device), reason: 'first-release' })),
+  ];
+}
+
 export function statusOf(stack: Stack): PeerStatus {
   const { user, neighbours, router } = stack;
   const { sealer, mismatches } = stack.messenger;
@@ -63,6 +72,7 @@ export function statusOf(stack: Stack): PeerStatus {
           team: sealer.keyring.teamId,
           generation: sealer.keyring.generation,
           oldKeys: sealer.isOnOldKeys,
+          heldUpBy: keyHoldUpsOf(stack, sealer.laggards),
         }
       : null,
     groups: groups.map((group) => groupStatusOf(group, stack.clock.now())),

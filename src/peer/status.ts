@@ -265,6 +265,12 @@ export interface RelayStatus extends RelayCounts {
   streams: { origin: string | null; from: string | null; to: string[]; shedding: boolean }[];
 }
 
+/** A member for whose sake something is still sent under an old key. */
+export interface KeyHoldUp extends Party {
+  /** `first-release`: it could not follow our running video to a new key. */
+  reason: 'old-file' | 'first-release';
+}
+
 export interface PeerStatus {
   user: string;
   name: string;
@@ -275,7 +281,7 @@ export interface PeerStatus {
   /** Null with one hop on one link. */
   relay: RelayStatus | null;
   /** Null without keys. `oldKeys`: a gateway in range with an older file keeps us on its keys. */
-  security: { team: string; generation: number; oldKeys: boolean } | null;
+  security: { team: string; generation: number; oldKeys: boolean; heldUpBy: KeyHoldUp[] } | null;
   groups: GroupStatus[];
   privateCalls: PrivateCallStatus[];
   alerts: AlertStatus[];

@@ -21,6 +21,7 @@ import { describeTalkOutcome } from './describe.js';
 import type { ForUser } from './event-queue.js';
 import { type Progress, named } from './events.js';
 import { type Claimed, type FloorEvents, FloorRequest } from './floor-request.js';
+import { KeyChange } from './media/key-change.js';
 import { type VoiceChannel, mayHoldVideoBack } from './media/voice-channel.js';
 import type { OwnStream, OwnStreams } from './own-stream.js';
 import type { TalkStats } from './status.js';
@@ -61,6 +62,7 @@ export class Talk extends FloorRequest<FloorEvents> {
   readonly #deps: TalkDeps;
   readonly #channel: VoiceChannel;
   readonly #firstSequence: number;
+  readonly #keys: KeyChange;
   readonly #drain: Timer;
   readonly #silence: Timer;
   readonly #backlog = new VoiceBacklog();
@@ -86,6 +88,7 @@ export class Talk extends FloorRequest<FloorEvents> {
     this.cipher = channel.isProtected
       ? SrtpCipher.forSending(random, ssrc, firstSequence)
       : NO_CIPHER;
+    this.#keys = new KeyChange(deps, channel, this.cipher);
     this.sender = new VoiceSender({
       ...{ clock, random, router, ssrc, firstSequence, self: user.self, cipher: this.cipher },
       route: {
@@ -184,7 +187,7 @@ export class Talk extends FloorRequest<FloorEvents> {
       ...{ ssrc: this.ssrc, firstSequence: this.#firstSequence, override, queue },
       ...{ anyway: false, audio: true },
       isStalled: () => false,
-      streamKey: () => this.cipher.streamKey(),
+      streamKey: () => this.#keys.streamKey(),
       channelUse: () => undefined,
     };
   }

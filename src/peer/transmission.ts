@@ -22,6 +22,7 @@ import { HOP_OVERHEAD_BYTES } from '../wire/hop.js';
 import { type Progress, named } from './events.js';
 import { type Claimed, type FloorEvents, FloorRequest } from './floor-request.js';
 import { Delivery, type DeliveryDeps } from './media/delivery.js';
+import { KeyChange } from './media/key-change.js';
 import type { MediaChannel, MediaSettings } from './media/media-channel.js';
 import type { OwnStream, OwnStreams } from './own-stream.js';
 
@@ -119,6 +120,8 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
   readonly stream: StreamSender;
   /** @internal */
   readonly delivery: Delivery;
+  /** @internal */
+  readonly keys: KeyChange;
   readonly #deps: TransmissionDeps;
   readonly #channel: MediaChannel;
   readonly #options: TransmitOptions;
@@ -149,6 +152,7 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
     this.#options = options;
     this.#check = formatCheck(channel.settings);
     [this.stream, this.#id] = raises ? [raises.stream, raises.#id] : this.#newStream();
+    this.keys = new KeyChange(deps, channel, this.stream.cipher);
     this.delivery = new Delivery(deps, channel, {
       stream: this.stream,
       urgency: () => this.urgency,
@@ -225,12 +229,12 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
   /** @internal */
   protected claimed(): Claimed {
     const { override = false, anyway = false, queue = false, audio = false } = this.#options;
-    const { ssrc, firstSequence, cipher } = this.stream;
+    const { ssrc, firstSequence } = this.stream;
     return {
       ...{ ssrc, firstSequence, override, anyway, queue, audio },
       isStalled: () => this.isStalled,
       codec: () => this.#codec,
-      streamKey: () => cipher.streamKey(),
+      streamKey: () => this.keys.streamKey(),
       channelUse: () => {
         this.#tellIfWanted();
         this.#tellRate();

@@ -141,6 +141,8 @@ export interface ChannelUse {
 /** What opens a protected transmission. Its owner repeats it, so listening alone is enough. */
 export interface StreamKey {
   key: Uint8Array;
+  /** While the key changes: first the next one, and then the one before. */
+  otherKey?: Uint8Array;
   /** The newest SRTP packet index of each of its streams. */
   positions: { ssrc: number; index: number }[];
 }

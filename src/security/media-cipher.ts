@@ -12,6 +12,10 @@ export interface MediaCipher {
   streamKey(): StreamKey | undefined;
   /** Takes the same from each claim that is heard. */
   follow(streamKey: StreamKey | undefined): void;
+  /** The three steps by which a sender changes its key. Meanwhile its claims carry both. */
+  drawOtherKey(random: Random): void;
+  swapKeys(): void;
+  dropOtherKey(): void;
   protectRtp(datagram: Uint8Array): Uint8Array;
   unprotectRtp(datagram: Uint8Array): Uint8Array | SrtpFailure;
   protectRtcp(datagram: Uint8Array): Uint8Array;
@@ -24,6 +28,9 @@ export const NO_CIPHER: MediaCipher = {
   overheadBytes: 0,
   streamKey: () => undefined,
   follow: () => {},
+  drawOtherKey: () => {},
+  swapKeys: () => {},
+  dropOtherKey: () => {},
   protectRtp: asItIs,
   unprotectRtp: asItIs,
   protectRtcp: asItIs,
@@ -45,52 +52,30 @@ export function srtcpSubject(datagram: Uint8Array): number | undefined {
   return new DataView(datagram.buffer, datagram.byteOffset).getUint32(at);
 }
 
-export class SrtpCipher implements MediaCipher {
-  readonly overheadBytes = SRTP_OVERHEAD_BYTES;
-  readonly #master: Uint8Array;
-  readonly #rtp: Srtp;
+/** What the other key made of a packet, unless that says less. */
+const orElse = (
+  failure: SrtpFailure,
+  other: Uint8Array | SrtpFailure | undefined,
+): Uint8Array | SrtpFailure => (other === undefined || other === 'tampered' ? failure : other);
+
+/** All that is derived from one master key. */
+class KeyContext {
+  readonly master: Uint8Array;
+  readonly rtp: Srtp;
   readonly #senderRtcp: Srtcp;
   /** Each receiver has a key of its own, so that no two can ever share a nonce. */
   readonly #feedback: { mki: Buffer; rtcp: Srtcp } | undefined;
   readonly #reporters = new RecentMap<string, Srtcp>(MAX_REPORTERS);
 
-  private constructor(master: Uint8Array, mki?: Buffer) {
-    this.#master = master;
-    this.#rtp = new Srtp(master);
+  constructor(master: Uint8Array, mki?: Buffer) {
+    this.master = master;
+    this.rtp = new Srtp(master);
     this.#senderRtcp = new Srtcp(master);
     this.#feedback = mki && { mki, rtcp: this.#feedbackContext(mki) };
   }
 
-  /** With a key that is drawn now, and serves this transmission alone. */
-  static forSending(random: Random, ssrc: number, firstSequence: number): SrtpCipher {
-    const cipher = new SrtpCipher(randomBytes(random, MASTER_BYTES));
-    cipher.#rtp.notePosition(ssrc, firstSequence);
-    return cipher;
-  }
-
-  static forReceiving(random: Random, ssrc: number, streamKey: StreamKey): SrtpCipher {
-    const cipher = new SrtpCipher(
-      streamKey.key,
-      Buffer.concat([uint32(ssrc), randomBytes(random, MKI_BYTES - 4)]),
-    );
-    cipher.follow(streamKey);
-    return cipher;
-  }
-
-  streamKey(): StreamKey {
-    return { key: this.#master, positions: this.#rtp.positions() };
-  }
-
-  follow(streamKey: StreamKey | undefined): void {
-    for (const { ssrc, index } of streamKey?.positions ?? []) this.#rtp.notePosition(ssrc, index);
-  }
-
-  protectRtp(datagram: Uint8Array): Uint8Array {
-    return this.#rtp.protect(datagram);
-  }
-
-  unprotectRtp(datagram: Uint8Array): Uint8Array | SrtpFailure {
-    return this.#rtp.unprotect(datagram);
+  notePositions(positions: StreamKey['positions']): void {
+    for (const { ssrc, index } of positions) this.rtp.notePosition(ssrc, index);
   }
 
   protectRtcp(datagram: Uint8Array): Uint8Array {
@@ -112,6 +97,86 @@ export class SrtpCipher implements MediaCipher {
   }
 
   #feedbackContext(mki: Uint8Array): Srtcp {
-    return new Srtcp(derive(this.#master, 'feedback', mki).subarray(0, MASTER_BYTES));
+    return new Srtcp(derive(this.master, 'feedback', mki).subarray(0, MASTER_BYTES));
+  }
+}
+
+export class SrtpCipher implements MediaCipher {
+  readonly overheadBytes = SRTP_OVERHEAD_BYTES;
+  /** A receiver draws its salt anew for each key, so a key that it takes up again reuses no nonce. */
+  readonly #newMki: (() => Buffer) | undefined;
+  #current: KeyContext;
+  /** The next key, or the one before. */
+  #other: KeyContext | undefined;
+
+  private constructor(master: Uint8Array, newMki?: () => Buffer) {
+    this.#newMki = newMki;
+    this.#current = new KeyContext(master, newMki?.());
+  }
+
+  /** With a key that is drawn now, and serves this transmission alone. */
+  static forSending(random: Random, ssrc: number, firstSequence: number): SrtpCipher {
+    const cipher = new SrtpCipher(randomBytes(random, MASTER_BYTES));
+    cipher.#current.rtp.notePosition(ssrc, firstSequence);
+    return cipher;
+  }
+
+  static forReceiving(random: Random, ssrc: number, streamKey: StreamKey): SrtpCipher {
+    const cipher = new SrtpCipher(streamKey.key, () =>
+      Buffer.concat([uint32(ssrc), randomBytes(random, MKI_BYTES - 4)]),
+    );
+    cipher.follow(streamKey);
+    return cipher;
+  }
+
+  streamKey(): StreamKey {
+    const { master: key, rtp } = this.#current;
+    return {
+      key,
+      positions: rtp.positions(),
+      ...(this.#other && { otherKey: this.#other.master }),
+    };
+  }
+
+  follow(streamKey: StreamKey | undefined): void {
+    if (!streamKey) return;
+    const { key, otherKey, positions } = streamKey;
+    const contextOf = (master: Uint8Array): KeyContext =>
+      [this.#current, this.#other].find((one) => one && Buffer.compare(one.master, master) === 0) ??
+      new KeyContext(master, this.#newMki?.());
+    [this.#current, this.#other] = [contextOf(key), otherKey && contextOf(otherKey)];
+    this.#current.notePositions(positions);
+    this.#other?.notePositions(positions);
+  }
+
+  drawOtherKey(random: Random): void {
+    this.#other = new KeyContext(randomBytes(random, MASTER_BYTES));
+  }
+
+  swapKeys(): void {
+    this.#other!.notePositions(this.#current.rtp.positions());
+    [this.#current, this.#other] = [this.#other!, this.#current];
+  }
+
+  dropOtherKey(): void {
+    this.#other = undefined;
+  }
+
+  protectRtp(datagram: Uint8Array): Uint8Array {
+    return this.#current.rtp.protect(datagram);
+  }
+
+  unprotectRtp(datagram: Uint8Array): Uint8Array | SrtpFailure {
+    const plain = this.#current.rtp.unprotect(datagram);
+    return typeof plain === 'string' ? orElse(plain, this.#other?.rtp.unprotect(datagram)) : plain;
+  }
+
+  protectRtcp(datagram: Uint8Array): Uint8Array {
+    return this.#current.protectRtcp(datagram);
+  }
+
+  unprotectRtcp(datagram: Uint8Array): Uint8Array | SrtpFailure {
+    const plain = this.#current.unprotectRtcp(datagram);
+    return typeof plain === 'string' ? orElse(plain, this.#other?.unprotectRtcp(datagram)) : plain;
   }
 }

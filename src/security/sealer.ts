@@ -1,4 +1,5 @@
 import type { Message } from '../protocol/messages.js';
+import { type Party, partyOf } from '../protocol/parties.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Random } from '../runtime/random.js';
 import { type DecodeFailure, encodeControl } from '../wire/codec.js';
@@ -26,6 +27,12 @@ export type SealFailure = (typeof SEAL_FAILURES)[number];
 /** A gateway with an older file keeps us on its keys until it has not been heard for this long. */
 const LAGGARD_MS = 60_000;
 
+interface Laggard extends Party {
+  generation: number;
+  groups: number[];
+  heardAt: number;
+}
+
 /** Signs then encrypts what we send, and undoes both for what we hear, the cheapest check first. */
 export class Sealer {
   keyring: Keyring;
@@ -36,7 +43,7 @@ export class Sealer {
   readonly #keys = new Map<number, SealKey>();
   /** Oldest first; the team's are under undefined. */
   readonly #shared = new Map<string | undefined, SealKey[]>();
-  readonly #laggards = new Map<string, { generation: number; groups: number[]; heardAt: number }>();
+  readonly #laggards = new Map<string, Laggard>();
 
   /** Without `replays` it opens a message however often it is given, as for reading a capture. */
   constructor(
@@ -84,18 +91,22 @@ export class Sealer {
   currentKey(group?: string): SealKey {
     const keys = this.keysOf(group);
     if (keys.length === 1) return keys[0]!;
-    const since = this.#clock.now() - LAGGARD_MS;
-    const tag = group === undefined ? undefined : groupTag(group);
-    const generations = [...this.#laggards.values()]
-      .filter(
-        ({ heardAt, groups }) => heardAt > since && (tag === undefined || groups.includes(tag)),
-      )
-      .map(({ generation }) => generation);
+    const generations = this.#laggardsIn(group).map(({ generation }) => generation);
     return keys.findLast(({ generation }) => generation <= Math.min(...generations)) ?? keys[0]!;
   }
 
   get isOnOldKeys(): boolean {
     return [...this.#shared].some(([group, keys]) => this.currentKey(group) !== keys.at(-1));
+  }
+
+  /** Those whose older files keep us on old keys. */
+  get laggards(): Party[] {
+    const all = [...this.#shared].flatMap(([group, keys]) =>
+      this.#laggardsIn(group).filter(
+        ({ generation }) => keys.length > 1 && generation < keys.at(-1)!.generation,
+      ),
+    );
+    return [...new Set(all)].map(partyOf);
   }
 
   holdsKeyFor(datagram: Uint8Array): boolean {
@@ -144,10 +155,19 @@ export class Sealer {
     return message;
   }
 
+  #laggardsIn(group: string | undefined): Laggard[] {
+    const since = this.#clock.now() - LAGGARD_MS;
+    const tag = group === undefined ? undefined : groupTag(group);
+    return [...this.#laggards.values()].filter(
+      ({ heardAt, groups }) => heardAt > since && (tag === undefined || groups.includes(tag)),
+    );
+  }
+
   #noteGeneration({ keyPair, credential }: Member, generation: number): void {
     if (generation >= this.keyring.generation) this.#laggards.delete(keyPair);
     else
       this.#laggards.set(keyPair, {
+        ...partyOf(credential),
         generation,
         groups: credential.groups,
         heardAt: this.#clock.now(),

@@ -110,9 +110,11 @@ const advertKeys = {
   validMs,
 };
 const keyShare = bytes(32).optional();
+const masterKey = bytes(28).refine(({ length }) => length === 28);
 const streamKey = z
   .object({
-    key: bytes(28).refine(({ length }) => length === 28),
+    key: masterKey,
+    otherKey: masterKey.optional(),
     positions: z.array(z.object({ ssrc, index: bits(47) })).max(8),
   })
   .optional();

@@ -135,6 +135,9 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
   expect(
     Math.max(...[...team.air, ...team.background].map(({ datagram }) => datagram.length)),
   ).toBeLessThanOrEqual(1232);
+  // With room for a second key, and for a mark's counts at their largest.
+  const heartbeats = [...team.sent('arbitration-taken'), ...team.sent('transmitting')];
+  expect(Math.max(...heartbeats.map(({ datagram }) => datagram.length))).toBeLessThan(1232 - 50);
 });
 
 describe('refused', () => {

@@ -72,9 +72,21 @@ const doing = {
   validMs: bits(20),
 };
 
+const octets = (length) =>
+  fc.uint8Array({ minLength: length, maxLength: length }).map((value) => Buffer.from(value));
+const mark = optional(
+  fc.record({
+    stream: octets(8),
+    ticks: bits(40),
+    frames: bits(32),
+    audioPackets: bits(32),
+    isEnd: flag,
+  }),
+);
 const streamKey = optional(
   fc.record({
-    key: fc.uint8Array({ minLength: 28, maxLength: 28 }).map((value) => Buffer.from(value)),
+    key: octets(28),
+    otherKey: optional(octets(28)),
     positions: fc.array(fc.record({ ssrc, index: bits(40) }), { maxLength: 3 }),
   }),
 );
@@ -191,7 +203,7 @@ export const BODIES = {
     arbitrateNext: flag,
     ackRequired: flag,
   },
-  'transmission-release': { ssrc, lastSequence, revoked: optional(revokeCause) },
+  'transmission-release': { ssrc, mark, lastSequence, revoked: optional(revokeCause) },
   'transmission-rejected': {
     user: id,
     ssrc,
@@ -206,15 +218,16 @@ export const BODIES = {
     inFavourOf: optional(party),
     ackRequired: flag,
   },
-  'arbitration-taken': { claim, streamKey, use, tentative: flag, ackRequired: flag },
+  'arbitration-taken': { claim, streamKey, use, mark, tentative: flag, ackRequired: flag },
   'arbitration-release': {
+    mark,
     ssrc,
     lastSequence,
     revoked: optional(revokeCause),
     successor: id,
     successorSsrc: ssrc,
   },
-  transmitting: { claim, streamKey, use },
+  transmitting: { claim, streamKey, use, mark },
   'reception-request': {
     arriving: fc.array(ssrc, { maxLength: 32 }),
     awaited: fc.array(ssrc, { maxLength: 32 }),

@@ -89,7 +89,7 @@ export function readRtcp(
   const subject = udp.missingBytes ? undefined : srtcpSubject(datagram);
   const named = subject === undefined ? undefined : parties.transmission(subject);
   // Only SRTCP names its transmission in that place.
-  const transmission = named?.key && named;
+  const transmission = named?.cipher && named.cipher !== NO_CIPHER ? named : undefined;
   let protection = protectionOf(udp, parties, transmission);
   if (!protection) return undefined;
   const head = {

@@ -10,8 +10,6 @@ const MAX_REMEMBERED = 1024;
 export interface Transmission {
   /** Absent while a protected transmission's key has not been heard. */
   cipher?: MediaCipher;
-  /** Tells a repeat of the key from another transmission that drew the same SSRC. */
-  key?: Uint8Array;
 }
 
 const keyOf = ({ address, port }: Endpoint): string => `${address} ${port}`;
@@ -57,9 +55,7 @@ export class Parties {
     this.#transmissions.set(ssrc, known);
     const streamKey = 'streamKey' in body && body.streamKey;
     if (!proof || !streamKey) return;
-    if (known.key && Buffer.compare(known.key, streamKey.key) === 0)
-      return known.cipher!.follow(streamKey);
-    known.key = streamKey.key;
-    known.cipher = SrtpCipher.forReceiving(systemRandom, ssrc, streamKey);
+    if (known.cipher && known.cipher !== NO_CIPHER) known.cipher.follow(streamKey);
+    else known.cipher = SrtpCipher.forReceiving(systemRandom, ssrc, streamKey);
   }
 }

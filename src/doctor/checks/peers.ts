@@ -1,4 +1,4 @@
-import { describeMismatch } from '../../peer/describe.js';
+import { describeKeyHoldUp, describeMismatch } from '../../peer/describe.js';
 import type { MismatchKind, PeerInfo } from '../../peer/status.js';
 import { type Verdict, ok, problem, unchecked, warning } from '../finding.js';
 import type { RunningDaemon } from '../subject.js';
@@ -47,6 +47,14 @@ export function checkMembers({ peers, status }: RunningDaemon): Verdict[] {
       ),
     ...failedCameras.map(({ name }) =>
       warning(`${name}'s camera gives no video`, `run mcv doctor on ${name}'s gateway`),
+    ),
+    ...(status.security?.heldUpBy ?? []).map((one) =>
+      warning(
+        describeKeyHoldUp(one),
+        one.reason === 'old-file'
+          ? `copy ${one.name}'s new file to that gateway, and run there: mcv reload`
+          : 'stop the transmission, and start it again',
+      ),
     ),
   ];
   return verdicts.length > 0 ? verdicts : [ok('no one is overdue, and no alert or camera is lost')];

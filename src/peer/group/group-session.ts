@@ -83,7 +83,15 @@ export class GroupSession {
     const crowd = group.wire === '3gpp' || this.isOpenBesideKeys ? undefined : deps.crowd;
     this.#crowd = crowd;
     this.alerts = new GroupAlerts(deps, group, (body) => channel.sendMessage(body), crowd);
+    const sealing =
+      group.security === 'none'
+        ? undefined
+        : {
+            generation: () => deps.messenger.sealer!.currentKey(group.id).generation,
+            canAllFollow: () => deps.directory.all().every(({ canAsk }) => canAsk),
+          };
     this.plane = new MediaPlane(deps, {
+      sealing,
       target: group.name,
       audience: group.id,
       crowd,
@@ -98,7 +106,7 @@ export class GroupSession {
       emit: (event) => this.#emit(event),
     });
     this.voice = new VoicePlane(deps, {
-      ...{ target: group.name, audience: group.id, settings: group, crowd },
+      ...{ target: group.name, audience: group.id, settings: group, crowd, sealing },
       ...{ isPrivate: false, isProtected: group.security !== 'none' },
       endpoint: () => channel.voiceEndpoint,
       sendsVideo: (user) => this.plane.roster.holders().some((claim) => claim.user === user),

@@ -28,6 +28,13 @@ export interface OnDemand {
   request(streams: Pick<ReceptionRequest, 'arriving' | 'awaited'>): void;
 }
 
+export interface Sealing {
+  /** Of the key that claims are sealed with now. */
+  generation(): number;
+  /** Every member that is heard can follow a stream whose key changes. The first release cannot. */
+  canAllFollow(): boolean;
+}
+
 /** Where one call's transmission control and media go, and its rules for them. */
 export interface MediaChannel extends StreamRoute {
   /** The name of the group, or of the other user. */
@@ -37,6 +44,8 @@ export interface MediaChannel extends StreamRoute {
   readonly isPrivate: boolean;
   readonly crowd?: Crowd;
   readonly isProtected: boolean;
+  /** Only in a protected group. */
+  readonly sealing?: Sealing;
   readonly settings: MediaSettings;
   readonly onDemand?: OnDemand;
   /** Whether this user's video is to be received. */

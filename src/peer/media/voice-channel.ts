@@ -8,7 +8,7 @@ import type { MediaChannel } from './media-channel.js';
 /** Where the talks of one group or private call go, and its rules for them. */
 export interface VoiceChannel extends Pick<
   MediaChannel,
-  'target' | 'audience' | 'isPrivate' | 'isProtected' | 'crowd' | 'sendControl'
+  'target' | 'audience' | 'isPrivate' | 'isProtected' | 'sealing' | 'crowd' | 'sendControl'
 > {
   readonly settings: Pick<GroupConfig, 'arbitration' | 'acknowledge' | 'maxTalkSeconds'>;
   endpoint(): Endpoint;
