@@ -66,6 +66,7 @@ function eventFields({ user, group }: Names): EventFields {
     'call-type-changed': { group, call, previous: any, by: user },
     'call-accepted': { group, ...who },
     'alert-raised': {
+      ageMs: any,
       group,
       ...who,
       organization: any,

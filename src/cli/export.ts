@@ -1,7 +1,9 @@
 import type { ListedRecording } from '../daemon/api/recordings-routes.js';
 import { socketToCall } from '../daemon/api/socket-path.js';
+import type { GatewayStatus } from '../daemon/gateway.js';
 import type { IncidentEntry } from '../daemon/incident/entry.js';
 import type { IncidentFilter } from '../daemon/incident/times.js';
+import { cautionsOf } from '../export/cautions.js';
 import type { ExportSummary } from '../export/export.js';
 import type { CopyOptions } from '../export/recordings.js';
 import type { Source } from '../export/source.js';
@@ -18,6 +20,7 @@ export interface ExportOptions extends IncidentFilter, CopyOptions {
 function sourceAt(client: Client): Source {
   return {
     name: async () => (await client.get<PeerStatus>('status')).name,
+    cautions: async (filter) => cautionsOf(await client.get<GatewayStatus>('status'), filter),
     recordings: (filter) => client.get<ListedRecording[]>('recordings', { ...filter }),
     download: (file) =>
       client.stream('GET', 'recording', { file }).then(chunksOf, (error: unknown) => {

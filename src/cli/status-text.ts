@@ -164,9 +164,10 @@ function backfillRows({ missingMs, fetchedBytes, joining, streams }: BackfillSta
       const what = `${seconds(missingMs)} of ${name}'s ${urgency === 'normal' ? '' : `${urgency} `}${kind}`;
       const how = {
         fetching: `coming from ${from}`,
+        stalled: `asked of ${from}, but the link has no room or is gone`,
         waiting: `waiting for its turn, at ${from}`,
         'out-of-reach': `at ${from}, who is out of reach`,
-        failed: `not had from ${from}: ${cause}`,
+        failed: `not fetched from ${from}: ${cause}`,
       }[state];
       return row('', `${what} in ${group ?? 'a private call'}, ${how}`);
     }),

@@ -22,12 +22,12 @@ export function Events({ model }: View): VNode {
   );
 }
 
-function detailText({ kind, startedAt, endedAt, bytes }: Playable): string {
+function detailText({ kind, startedAt, endedAt, bytes, complete }: Playable): string {
   const length = endedAt
     ? clockTime(Math.max(0, Date.parse(endedAt) - Date.parse(startedAt)))
     : 'still running';
   const start = `${new Date(startedAt).toLocaleDateString()} ${clockOf(startedAt)}`;
-  return `${kind === 'voice' ? 'Voice, ' : ''}${start}, ${length}, ${size(bytes)}`;
+  return `${kind === 'voice' ? 'Voice, ' : ''}${start}, ${length}, ${size(bytes)}${endedAt && complete === false ? ', INCOMPLETE' : ''}`;
 }
 
 export function Recordings({ model, status }: View): VNode {

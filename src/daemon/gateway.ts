@@ -93,7 +93,11 @@ export class Gateway {
       throw error;
     }
     this.tally = new Tally(this.peer);
-    this.roles = new Roles({ peer: this.peer, problems, log }, this.sources, stateFolder);
+    this.roles = new Roles(
+      { peer: this.peer, problems, log, incident: this.incident },
+      this.sources,
+      stateFolder,
+    );
   }
 
   get config(): PeerConfig {

@@ -31,6 +31,8 @@ export interface ExportSummary {
   incomplete: number;
   /** The recordings that were listed, but were gone or still empty when their turn came. */
   missing: string[];
+  /** Sentences about footage that the export is known to lack. */
+  cautions: string[];
   entries: number;
   bytes: number;
   signer: ExportSigner;
@@ -56,29 +58,31 @@ async function undo(folder: string, isNew: boolean): Promise<void> {
   if (isNew) await rmdir(folder);
 }
 
-/** One pass over the log makes all its forms. Resolves with the number of entries. */
+/** One pass over the log makes all its forms. Resolves with the number of entries, and of those that tell of a deletion. */
 async function writeTexts(
   source: Source,
   folder: string,
   head: PageHead,
   copied: ExportedRecordings,
   signal?: AbortSignal,
-): Promise<number> {
+): Promise<{ entries: number; deletions: number }> {
   const page = new TextFile(join(folder, TEXTS.page));
   const csv = new TextFile(join(folder, TEXTS.csv));
   const lines = new TextFile(join(folder, TEXTS.lines));
   const map = new TextFile(join(folder, TEXTS.tracks));
   const [pageStart, pageEnd] = await pageFrame();
   const tracks = new Tracks();
-  await writeFile(join(folder, TEXTS.recordings), `${JSON.stringify(copied, null, 2)}\n`);
+  const described = { ...copied, cautions: head.cautions };
+  await writeFile(join(folder, TEXTS.recordings), `${JSON.stringify(described, null, 2)}\n`);
   await page.write(pageStart + pageLine({ head }));
   for (const recording of copied.recordings) await page.write(pageLine({ recording }));
   await csv.write(CSV_HEAD);
   await map.write(tracks.head());
-  let count = 0;
+  const count = { entries: 0, deletions: 0 };
   for await (const entry of source.entries(head.filter)) {
     signal?.throwIfAborted();
-    count++;
+    count.entries++;
+    if (entry.type === 'recording-deleted') count.deletions++;
     await lines.write(`${JSON.stringify(entry)}\n`);
     await csv.write(csvRow(entry));
     await map.write(tracks.add(entry));
@@ -93,14 +97,23 @@ async function writeTexts(
 async function fill(
   source: Source,
   folder: string,
-  { gateway, filter }: Omit<PageHead, 'missing'>,
+  { gateway, filter }: Pick<PageHead, 'gateway' | 'filter'>,
   options: CopyOptions,
 ): Promise<ExportSummary> {
   const { signal } = options;
+  const cautions = await source.cautions(filter);
   const copied = await copyRecordings(source, filter, folder, options);
   const { recordings } = copied;
   const missing = copied.missing.map(({ file }) => file);
-  const entries = await writeTexts(source, folder, { gateway, filter, missing }, copied, signal);
+  const names = [filter.user, filter.group].filter(Boolean).map((name) => `"${name}"`);
+  if (recordings.length + missing.length === 0 && names.length > 0)
+    cautions.push(`No recording matches ${names.join(' in ')}; check the spelling and the time.`);
+  const pageHead = { gateway, filter, missing, cautions };
+  const { entries, deletions } = await writeTexts(source, folder, pageHead, copied, signal);
+  if (deletions > 0)
+    cautions.push(
+      `Recordings that the gateway had deleted to make room: ${deletions}. The log names them.`,
+    );
 
   const files: ListedFile[] = [];
   for (const path of [...Object.values(TEXTS), ...recordings.map(({ path }) => path)])
@@ -122,7 +135,13 @@ async function fill(
   return {
     ...{ folder: resolve(folder), videos: recordings.length - talks, talks },
     incomplete: recordings.filter(({ complete, holes }) => !(complete ?? !holes[0])).length,
-    ...{ missing, entries, bytes: files.reduce((sum, { bytes }) => sum + bytes, 0), signer },
+    ...{
+      missing,
+      cautions,
+      entries,
+      bytes: files.reduce((sum, { bytes }) => sum + bytes, 0),
+      signer,
+    },
   };
 }
 

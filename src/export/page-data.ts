@@ -7,6 +7,7 @@ export interface PageHead {
   filter: IncidentFilter;
   /** The files that could not be copied. */
   missing: string[];
+  cautions: string[];
 }
 
 export interface PageEntry {

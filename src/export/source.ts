@@ -6,6 +6,8 @@ import type { SignedHead } from '../security/manifest.js';
 /** What an export asks of a gateway. */
 export interface Source {
   name(): Promise<string>;
+  /** What the gateway knows that it lacks, in sentences. */
+  cautions(filter: IncidentFilter): Promise<string[]>;
   /** Newest first. */
   recordings(filter: IncidentFilter): Promise<ListedRecording[]>;
   /** Undefined if the recording is gone. */

@@ -163,7 +163,7 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
     case 'call-type-changed':
       return `call ${event.call.id} is now ${event.call.type}`;
     case 'alert-raised':
-      return `EMERGENCY ALERT from ${event.name} (${event.organization})${event.location ? ` at ${describeLocation(event.location)}` : ''}`;
+      return `EMERGENCY ALERT from ${event.name} (${event.organization})${event.location ? ` at ${describeLocation(event.location)}` : ''}${event.ageMs ? `, raised ${clockTime(event.ageMs)} earlier` : ''}`;
     case 'alert-acknowledged':
       return `the gateway of ${event.name} received our alert`;
     case 'alert-acknowledged-by-person':

@@ -68,7 +68,8 @@ export type GroupEvent =
   | ({ type: 'alert-acknowledged' } & Party)
   | ({ type: 'alert-acknowledged-by-person'; by: Party } & Party)
   | ({ type: 'alert-dismissed' } & Party)
-  | ({ type: 'alert-raised'; organization: string; location?: Position } & Party)
+  /** It has `ageMs` if it is first heard over 2 s after it was raised. */
+  | ({ type: 'alert-raised'; organization: string; location?: Position; ageMs?: number } & Party)
   /** Either `by` cancelled it, or it is `lost`: no longer heard, and now among the lost alerts. */
   | ({ type: 'alert-ended'; by?: Party; lost?: true } & Party);
 

@@ -110,3 +110,23 @@ test('a file that ends anywhere is cut to its last whole fragment', async () => 
     }),
   );
 });
+
+test('live video takes the room of a patch that is being written before that of an emergency', async () => {
+  const archive = open('patch');
+  const deleted = [];
+  archive.onDeleted = ({ name }) => deleted.push(name);
+  await add(archive, 'a', { urgency: 'emergency' });
+  const footage = {
+    stream: '0'.repeat(16),
+    audience: 'ops',
+    startTicks: 0,
+    held: [],
+    whole: [],
+    role: 'patch',
+  };
+  await add(archive, 'b', { footage }, null);
+  for (const name of 'cd') await add(archive, name, {}, null);
+  expect([await names(archive), deleted]).toEqual([['a', 'c', 'd'], []]);
+  await add(archive, 'e', {}, null);
+  expect(deleted).toEqual(['a']);
+});

@@ -228,6 +228,8 @@ describe('after an outage', () => {
     const all = await crew.list('post');
     expect(all).toMatchObject(all.map((_, index) => ({ ...WHOLE, part: index + 1 })));
     expect(all.length).toBeGreaterThanOrEqual(5);
+    const starts = all.map(({ startedAt }) => Date.parse(startedAt) - Date.parse(all[0].startedAt));
+    expect(starts.map((ms) => ms % 1000)).toEqual(starts.map(() => 0));
   });
 
   test('what was deleted is not fetched again, also after a restart', async () => {
@@ -254,14 +256,20 @@ describe('after an outage', () => {
   test("others' footage never takes the room of our own", async () => {
     const crew = await pair({ post: { record: { quotaMegabytes: 0.4 } } });
     crew.ranges = '';
-    const own = crew.shoot('post', { count: 600 });
-    crew.shoot('helmet', { count: 2400 });
-    await crew.pass(85_000);
+    const own = crew.shoot('post', { count: 1200 });
+    const other = crew.shoot('helmet', { count: 1200 });
+    await crew.pass(45_000);
     crew.ranges = 'helmet-post';
-    await crew.pass(60_000);
+    await crew.pass(30_000);
     expect(await framesOf(crew, 'post', 'post')).toEqual(own.given);
-    expect((await framesOf(crew, 'post')).length).toBeGreaterThan(0);
     expect(crew.recorders.post.archive.usedBytes).toBeLessThanOrEqual(400_000);
+    const { fetchedBytes, streams } = crew.recorders.post.backfill;
+    expect(streams).toMatchObject([{ state: 'failed', cause: expect.stringMatching(/quota/) }]);
+    await crew.pass(20_000);
+    expect(crew.recorders.post.backfill.fetchedBytes).toBe(fetchedBytes);
+    crew.recorders.post.configure({ quotaMegabytes: 10, segmentSeconds: 300 });
+    await crew.pass(3000);
+    expect((await framesOf(crew, 'post')).at(-1)).toBe(other.given.at(-1));
   });
 });
 

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { recordingRow } from '../../src/cli/commands/incident.js';
+import { cautionsOf } from '../../src/export/cautions.js';
 import { textCell } from '../../src/export/csv.js';
 import { writeExport } from '../../src/export/export.js';
 import { pageLine } from '../../src/export/page.js';
@@ -201,6 +202,36 @@ test('a listing says whose a recording is, and what it lacks', () => {
   const gaps = [22_000, null].map((durationMs) => ({ startedAt: at(0), durationMs }));
   expect(rowOf({ own: true })).toBe('2 kB, own, complete');
   expect(rowOf({ complete: null })).toBe('2 kB');
-  expect(rowOf({ complete: false, gaps })).toBe('2 kB, INCOMPLETE, 2 gaps of over 22.0 s');
+  expect(rowOf({ complete: false, gaps })).toBe(
+    '2 kB, INCOMPLETE, 1 gap of 22.0 s, its end is missing',
+  );
   expect(rowOf({ complete: false, reason: null })).toBe('2 kB, running');
+});
+
+test('an export says what its gateway is still fetching, has deleted, or cannot find', async () => {
+  const streams = ['ana', 'bo'].map((name) => ({
+    ...{ user: `sip:${name}`, name, group: 'ops', kind: 'video', urgency: 'emergency' },
+    ...{ missingMs: 29_000, from: 'medic' },
+  }));
+  const status = {
+    groups: [],
+    daemon: { recording: { backfill: { missingMs: 58_000, joining: 0, streams } } },
+  };
+  const source = {
+    ...sourceOf(),
+    cautions: async (filter) => cautionsOf(status, filter),
+    entries: () => [{ ...entryOf(1), type: 'recording-deleted' }],
+  };
+  const folder = newFolder();
+  const { cautions } = await writeExport(source, folder, { user: 'ana' });
+  expect(cautions).toEqual([
+    "29 s of ana's emergency video had not been fetched from medic yet.",
+    expect.stringMatching(/^No recording matches "ana"/),
+    expect.stringMatching(/deleted to make room: 1/),
+  ]);
+  for (const file of ['index.html', 'recordings.json'])
+    expect(readFileSync(join(folder, file), 'utf8')).toContain('had not been fetched from medic');
+  expect(cautionsOf({ daemon: { recording: null } }, {})).toEqual([
+    expect.stringMatching(/"record" off/),
+  ]);
 });

@@ -106,3 +106,16 @@ test.each([1, 2, 3])(
     expect(lately.filter((delayMs) => delayMs < 1000).length).toBeGreaterThan(250);
   },
 );
+
+test('an alert that is heard late says when it was raised', () => {
+  const team = new Team();
+  const { alice } = team.start(['alice', 'bob', 'carol']);
+  team.partition(['bob']);
+  alice.alert();
+  team.run(60_000);
+  team.heal();
+  team.run(10_000);
+  const [[near], [far]] = ['carol', 'bob'].map((name) => team.eventsOf(name, 'alert-raised'));
+  expect(near).not.toHaveProperty('ageMs');
+  expect(Math.abs(far.at - far.ageMs - near.at)).toBeLessThan(10);
+});

@@ -29,6 +29,7 @@ export function sourceOf(held = [], entries = [], { keyring, seed = 1 } = {}) {
   const source = {
     held,
     name: async () => name,
+    cautions: async () => [],
     recordings: async () => source.held.map((one) => ({ ...one, content: undefined })).reverse(),
     async download(file) {
       const found = source.held.find((one) => one.file === file);

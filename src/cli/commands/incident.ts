@@ -25,11 +25,10 @@ const counted = (count: number, one: string, many = `${one}s`): string =>
 function gapsText({ gaps }: Recording): string {
   const knownMs = gaps.reduce((sum, { durationMs }) => sum + (durationMs ?? 0), 0);
   const isOpen = gaps.some(({ durationMs }) => durationMs === null);
-  const length =
-    knownMs === 0 && isOpen
-      ? 'unknown length'
-      : `${isOpen ? 'over ' : ''}${(knownMs / 1000).toFixed(1)} s`;
-  return `${counted(gaps.length, 'gap')} of ${length}`;
+  const known =
+    knownMs > 0 &&
+    `${counted(gaps.length - Number(isOpen), 'gap')} of ${(knownMs / 1000).toFixed(1)} s`;
+  return [known, isOpen && 'its end is missing'].filter(Boolean).join(', ');
 }
 
 export function recordingRow(recording: Recording): string {
@@ -53,7 +52,7 @@ const signerText = ({ user, name, team, key }: ExportSigner): string =>
     : `Signed with key ${key}, by a gateway in no team that calls itself ${name} (${user})`;
 
 function exportText(summary: ExportSummary): string {
-  const { folder, videos, talks, incomplete, missing, entries, bytes, signer } = summary;
+  const { folder, videos, talks, incomplete, missing, cautions, entries, bytes, signer } = summary;
   const lines = [
     `Exported ${counted(videos, 'video')}, ${counted(talks, 'talk')} and ${counted(entries, 'log entry', 'log entries')} (${size(bytes)})`,
     ...(incomplete > 0
@@ -62,6 +61,7 @@ function exportText(summary: ExportSummary): string {
         ]
       : []),
     ...missing.map((file) => `NOT EXPORTED: ${file} was gone, or still empty`),
+    ...cautions.map((caution) => `NOTE: ${caution}`),
     signerText(signer),
     `Open ${pathToFileURL(`${folder}/index.html`).href}`,
   ];
@@ -114,7 +114,7 @@ export function addIncidentCommands(program: Command): void {
       const all = await invocation.client.get<Recording[]>('recordings', { ...filter });
       const none = Object.values(filter).some(Boolean)
         ? 'No recording matches.'
-        : 'No recordings. With "record: true" in its file, the daemon records all that it receives.';
+        : 'No recordings. The daemon makes and lists them only with "record: true" in its file.';
       invocation.print(all, all.map(recordingRow).join('\n') || none);
     },
   });

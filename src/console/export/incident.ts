@@ -37,7 +37,9 @@ export const holds = ({ from, to }: Stretch, at: number): boolean => from <= at 
 
 export function toneOf({ type }: PageEntry): 'alert' | 'warning' | '' {
   if (type.startsWith('alert-') && type !== 'alert-acknowledged') return 'alert';
-  return /^(clock-|log-|peer-overdue|peer-lost|link-)/.test(type) ? 'warning' : '';
+  return /^(clock-|log-|recording-deleted|peer-overdue|peer-lost|link-)/.test(type)
+    ? 'warning'
+    : '';
 }
 
 function clipOf(recording: ExportedRecording): Clip {
@@ -83,7 +85,10 @@ function rowsOf(recordings: ExportedRecording[]): Row[] {
     alike.set(key, rows);
     const isFree = ({ clips }: Row): boolean =>
       clips.at(-1)!.to <= clip.from + Math.min(OVERLAP_MS, (clip.from - clips.at(-1)!.from) / 2);
-    const row = rows.find(isFree);
+    const { stream } = clip.recording;
+    const isSameStream = ({ clips }: Row): boolean =>
+      !!stream && clips.at(-1)!.recording.stream === stream;
+    const row = rows.find(isSameStream) ?? rows.find(isFree);
     if (row) row.clips.push(clip);
     else rows.push({ kind, name, group: group ?? 'private call', clips: [clip], gaps: [] });
   }

@@ -28,6 +28,9 @@ function noticesOf({ head, recordings, events }: Incident): string[] {
     incomplete.length > 0 &&
       `Incomplete recordings: ${incomplete.length} of ${recordings.length}. The timeline shows what is known to be missing.`,
     head.missing.length > 0 && `Gone or still empty during the export: ${head.missing.join(', ')}.`,
+    ...head.cautions,
+    events.some(({ type }) => type === 'recording-deleted') &&
+      'The gateway had deleted some recordings to make room. The log names them.',
     isCorrected &&
       "The gateway's clock stepped. Earlier times are corrected to the later clock, and marked * in the log.",
     goesBack &&

@@ -1,17 +1,23 @@
 import type { Logger } from 'pino';
 import { TICKS_PER_MS } from '../../codec/frame.js';
 import type { Peer } from '../../peer/peer.js';
-import type { Counterpart, Holder } from '../../peer/transfers/transfers.js';
+import type { AskOptions, Counterpart, Holder } from '../../peer/transfers/transfers.js';
 import type { Urgency } from '../../protocol/messages.js';
 import type { Party } from '../../protocol/parties.js';
 import { McvError, causeOf } from '../../runtime/errors.js';
 import { RecentMap } from '../../runtime/recent.js';
-import { type Backfill, MAX_OFFERS, decodeBackfill, encodeBackfill } from '../../wire/backfill.js';
+import {
+  type Backfill,
+  MAX_OFFERS,
+  type PieceRequest,
+  decodeBackfill,
+  encodeBackfill,
+} from '../../wire/backfill.js';
 import type { Archive } from '../recordings/archive.js';
 import type { RecordingKind } from '../recordings/info.js';
 import { type Span, lengthOf, minus, union, within } from '../recordings/spans.js';
 import type { Patches } from './patches.js';
-import { haveOf, pairsOf, unpacked } from './pieces.js';
+import { type Piece, haveOf, pairsOf, unpacked } from './pieces.js';
 import { type Offered, type Want, accepted, rankOf, wantOf } from './wants.js';
 
 const MAX_HOLDERS = 64;
@@ -22,6 +28,9 @@ const LOOK_MS = { changed: 1000, running: 2000, idle: 15_000 };
 /** A piece is about this long on the air, which is how long an emergency may wait for its turn. */
 const PIECE_MS = 2000;
 const FIRST_PIECE_BYTES = 64 * 1024;
+/** A piece that takes this long was sized for a faster link, and is asked for again in smaller ones. */
+const SLOW_PIECE_MS = 3 * PIECE_MS;
+const STALLED_MS = 3000;
 const REST_MS = { holder: 2000, first: 5000, longest: 3_600_000 };
 
 export interface BackfillStatus {
@@ -39,8 +48,8 @@ export interface BackfillStatus {
     missingMs: number;
     /** The name of the member that has it. */
     from: string;
-    /** `waiting` is for its turn. */
-    state: 'fetching' | 'waiting' | 'out-of-reach' | 'failed';
+    /** `waiting` is for its turn. `stalled`: it is asked for, and nothing comes. */
+    state: 'fetching' | 'stalled' | 'waiting' | 'out-of-reach' | 'failed';
     /** Only once it has failed. */
     cause?: string;
   })[];
@@ -55,6 +64,8 @@ interface Source {
   looked?: { at: number; holder: Holder; epoch: number; revision: number };
   restUntil: number;
   pieceBytes: number;
+  /** When it was last asked, or something last came from it. */
+  movedAt: number;
 }
 
 type Job = Want & { source: Source };
@@ -111,11 +122,12 @@ export class Fetcher {
         const fetchedFrom = this.#fetching.get(key);
         const cause = this.#isResting(job) ? this.#failures.get(nameOf(job))!.cause : undefined;
         const idle = !job.source.isInReach ? 'out-of-reach' : cause ? 'failed' : 'waiting';
+        const isMoving = this.#archive.clock.now() - (fetchedFrom?.movedAt ?? 0) < STALLED_MS;
         return {
           ...{ user: stream.user, name, group, urgency: job.urgency, missingMs: msOf(job) },
           kind: isVoice ? 'voice' : 'video',
           from: (fetchedFrom ?? job.source).holder.name,
-          state: fetchedFrom ? 'fetching' : idle,
+          state: fetchedFrom ? (isMoving ? 'fetching' : 'stalled') : idle,
           ...(cause && { cause }),
         };
       }),
@@ -150,6 +162,11 @@ export class Fetcher {
     }
   }
 
+  /** The settings may have changed what there is room for. */
+  forgetFailures(): void {
+    this.#failures.clear();
+  }
+
   async stop(): Promise<void> {
     this.#stopping.abort();
     await Promise.all(this.#work);
@@ -161,7 +178,14 @@ export class Fetcher {
     for (const holder of this.#peer.transfers.holders()) {
       const known = this.#sources.get(holder.instance);
       const source = known ?? {
-        ...{ holder, isInReach: true, isBusy: false, restUntil: 0, pieceBytes: FIRST_PIECE_BYTES },
+        ...{
+          holder,
+          isInReach: true,
+          isBusy: false,
+          restUntil: 0,
+          movedAt: 0,
+          pieceBytes: FIRST_PIECE_BYTES,
+        },
         offers: new RecentMap<string, Offered>(MAX_OFFERS),
       };
       this.#sources.set(holder.instance, Object.assign(source, { holder, isInReach: true }));
@@ -222,14 +246,14 @@ export class Fetcher {
   }
 
   async #ask<Name extends 'Catalogue' | 'Piece'>(
-    { holder }: Source,
+    source: Source,
     request: Backfill['Request'],
     name: Name,
-    urgency: Urgency,
+    options: AskOptions,
   ): Promise<{ message: Backfill[Name]; from: Counterpart; bytes: number }> {
-    const options = { urgency, signal: this.#stopping.signal };
+    source.movedAt = this.#archive.clock.now();
     const { answer, from } = await this.#peer.transfers.ask(
-      holder,
+      source.holder,
       encodeBackfill('Request', request),
       options,
     );
@@ -243,7 +267,8 @@ export class Fetcher {
     await this.#archive.ready();
     const catalogue = { epoch: looked?.epoch ?? 0, revision: looked?.revision ?? 0 };
     // It may tell of an emergency, so it waits for no routine piece.
-    const { message, from } = await this.#ask(source, { catalogue }, 'Catalogue', 'emergency');
+    const options = { urgency: 'emergency', signal: this.#stopping.signal } as const;
+    const { message, from } = await this.#ask(source, { catalogue }, 'Catalogue', options);
     const { epoch, revision, offers } = message;
     source.looked = { at: this.#archive.clock.now(), holder, epoch, revision };
     for (const [key, { isRunning }] of source.offers)
@@ -282,18 +307,55 @@ export class Fetcher {
       .some((one) => one.instance === instance && one.visit === visit);
   }
 
+  /** Undefined if it was given up as too large for the link. */
+  async #askForPiece(
+    source: Source,
+    piece: PieceRequest,
+    urgency: Urgency,
+  ): Promise<Piece | undefined> {
+    const { clock } = this.#archive;
+    const [askedAt, over] = [clock.now(), new AbortController()];
+    let cameBytes = 0;
+    const onProgress = (bytes: number): void => {
+      this.#fetchedBytes += Math.max(0, bytes - cameBytes);
+      cameBytes = bytes;
+      source.movedAt = clock.now();
+      const isSlow = clock.now() - askedAt > SLOW_PIECE_MS && bytes < piece.enoughBytes / 2;
+      if (isSlow && piece.enoughBytes > FIRST_PIECE_BYTES) over.abort();
+    };
+    const stop = (): void => over.abort();
+    this.#stopping.signal.throwIfAborted();
+    this.#stopping.signal.addEventListener('abort', stop);
+    source.pieceBytes = FIRST_PIECE_BYTES;
+    try {
+      const options = { urgency, onProgress, signal: over.signal };
+      const { message, bytes } = await this.#ask(source, { piece }, 'Piece', options);
+      this.#fetchedBytes += bytes - cameBytes;
+      const atThisRate = (bytes * PIECE_MS) / Math.max(1, clock.now() - askedAt);
+      source.pieceBytes =
+        bytes < piece.enoughBytes ? piece.enoughBytes : Math.ceil(Math.min(atThisRate, 4 * bytes));
+      return message;
+    } catch (error) {
+      if (over.signal.aborted) return undefined;
+      throw error;
+    } finally {
+      this.#stopping.signal.removeEventListener('abort', stop);
+    }
+  }
+
   async #fetchPiece({ source, offer, next, urgency }: Job): Promise<void> {
     const { key, stream, isVoice } = offer;
     const [from, to]: Span = isVoice
       ? [0, offer.endTicks!]
       : [next[0], Math.min(next[1], this.#patches.limitOf(key, next[0]))];
+    const enoughBytes = Math.min(
+      source.pieceBytes,
+      this.#patches.requireRoom(offer, urgency, from),
+    );
     const ours = isVoice ? [] : await this.#patches.ours(key, [from, to]);
-    const piece = { stream, from, to, enoughBytes: source.pieceBytes, have: haveOf(ours, from) };
-    const askedAt = this.#archive.clock.now();
-    const { message, bytes } = await this.#ask(source, { piece }, 'Piece', urgency);
-    const atThisRate = (bytes * PIECE_MS) / Math.max(1, this.#archive.clock.now() - askedAt);
-    if (bytes >= source.pieceBytes) source.pieceBytes = Math.ceil(Math.min(atThisRate, 4 * bytes));
-    this.#fetchedBytes += bytes;
+    const piece = { stream, from, to, enoughBytes, have: haveOf(ours, from) };
+    const message = await this.#askForPiece(source, piece, urgency);
+    if (!message) return;
     const groups = unpacked(message, ours);
     const span: Span = [Math.min(from, groups[0]?.ticks ?? from), message.end];
     if (message.end <= from || (isVoice && groups.length !== 1))

@@ -1,22 +1,25 @@
 import { TICKS_PER_MS } from '../../codec/frame.js';
 import type { CodecName, Urgency } from '../../protocol/messages.js';
+import { McvError } from '../../runtime/errors.js';
+import { MAX_HAVE } from '../../wire/backfill.js';
 import type { Archive } from '../recordings/archive.js';
 import { type Group, groupsOf } from '../recordings/groups.js';
 import { NEVER, spansOf, timeAt } from '../recordings/holdings.js';
 import type { RecordingInfo } from '../recordings/info.js';
 import type { Joiner, Limits } from '../recordings/joiner.js';
+import { NO_ROOM_TO_FETCH } from '../recordings/quota.js';
 import { LONGEST_HOLE_TICKS, Segment } from '../recordings/segment.js';
 import { type Span, endOf, union, within } from '../recordings/spans.js';
 import { isAbove } from '../recordings/track.js';
-import { MAX_HAVE } from '../../wire/backfill.js';
 import type { Offered } from './wants.js';
 
 /** A file to which nothing has been added for this long is joined as it is. */
 const IDLE_MS = 10_000;
+const ROOM_BYTES = 8e6;
 
 export interface Fetched {
   groups: Group[];
-  codec: CodecName | undefined;
+  codec?: CodecName;
   urgency: Urgency;
   /** The holder had nothing more in this span. */
   span: Span;
@@ -52,6 +55,15 @@ export class Patches {
   limitOf(key: string, from: number): number {
     const starts = this.#archive.holdings.of(key).parts.map(({ info }) => info.footage.startTicks);
     return starts.find((start) => start > from) ?? NEVER;
+  }
+
+  /** Throws if what we would fetch could not be kept, so that no airtime is spent on it. Returns how much to ask for at most. */
+  requireRoom(offer: Offered, urgency: Urgency, from: number): number {
+    const bytes = Math.min(this.#limits().segmentBytes, ROOM_BYTES);
+    // Twice, because a join makes a copy.
+    if (!this.#archive.couldHold(this.#infoFor(offer, { urgency }, from), 2 * bytes))
+      throw new McvError('failed', NO_ROOM_TO_FETCH);
+    return Math.ceil(bytes / 2);
   }
 
   /** The first groups that we hold there, which need not be sent again. */
@@ -172,7 +184,11 @@ export class Patches {
     return next;
   }
 
-  #infoFor(offer: Offered, { urgency, codec }: Fetched, startTicks: number): RecordingInfo {
+  #infoFor(
+    offer: Offered,
+    { urgency, codec }: Pick<Fetched, 'urgency' | 'codec'>,
+    startTicks: number,
+  ): RecordingInfo {
     const { stream, name, group, isProtected, tags, hasAudio, isVoice, startedMs } = offer;
     const { parts, patches } = this.#archive.holdings.of(offer.key);
     const near =

@@ -13,7 +13,7 @@ import { INFO_FILE, type RecordingInfo, stemOf, writeInfo } from './info.js';
 import { LetGo } from './let-go.js';
 import { type Recording, listingOf } from './listing.js';
 import { OpenVideo } from './open-video.js';
-import { isFinished, leastWanted, rankOf } from './quota.js';
+import { NO_ROOM_TO_FETCH, isFinished, leastWanted, rankOf } from './quota.js';
 import { describeAsItIs } from './recovery.js';
 import { type RecordingFile, nameOf, pathsOf, readAll, removeFiles } from './shelf.js';
 
@@ -31,6 +31,8 @@ export class Archive {
   readonly clock: Clock;
   readonly holdings: Holdings<RecordingFile>;
   quotaBytes: number;
+  /** Is told of each listed recording that is deleted to make room. */
+  onDeleted: ((info: RecordingInfo, file: string) => void) | undefined;
   readonly #log: Logger;
   readonly #place: Folder;
   readonly #queue = new SerialQueue();
@@ -135,6 +137,15 @@ export class Archive {
       this.#add(entry);
       return { entry, file: entry.video.file };
     });
+  }
+
+  /** Whether a file like that could have so much room, without deleting anything yet. */
+  couldHold(info: RecordingInfo, bytes: number): boolean {
+    let lackingBytes = this.usedBytes + bytes - this.quotaBytes;
+    const victims = leastWanted(this.#entries, { stem: '', info, bytes }, URGENCIES.length, [true]);
+    for (let victim; lackingBytes > 0 && (victim = victims.next().value);)
+      lackingBytes -= victim.bytes + OVERHEAD_BYTES;
+    return lackingBytes <= 0;
   }
 
   /** Deletes as much as it takes for a recording to grow by `bytes`. */
@@ -354,11 +365,9 @@ export class Archive {
       const victim = finished.next().value ?? running.next().value;
       if (!victim)
         throw new Error(
-          entry.info.footage?.role
-            ? 'the quota is filled by recordings that are newer, more urgent or our own'
-            : 'the running streams alone fill the quota',
+          entry.info.footage?.role ? NO_ROOM_TO_FETCH : 'the running streams alone fill the quota',
         );
-      await this.#remove(victim);
+      await this.#evict(victim);
       this.#log.info(`deleted ${nameOf(victim)} to stay within the quota`);
     }
     this.#grow(entry, bytes);
@@ -383,10 +392,15 @@ export class Archive {
           this.#failedBytes = Math.max(bytes, this.#failedBytes ?? 0);
           throw await explained(error, this.folder);
         }
-        await this.#remove(victim);
+        await this.#evict(victim);
         this.#log.warn(`deleted ${nameOf(victim)}: the disk has no room for ${nameOf(entry)}`);
       }
     }
+  }
+
+  async #evict(entry: RecordingFile): Promise<void> {
+    await this.#remove(entry);
+    if (!entry.info.footage?.role) this.onDeleted?.(entry.info, nameOf(entry));
   }
 
   async #remove(entry: RecordingFile, isReplaced = false): Promise<void> {

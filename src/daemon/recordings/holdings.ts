@@ -136,6 +136,8 @@ export class Holdings<File extends { info: RecordingInfo }> {
   verdictsOf(key: string, files: Set<File>): [File, Verdict][] {
     const { parts, endTicks } = this.of(key);
     const untilTicks = endTicks ?? this.running.get(key)?.settledTicks ?? NEVER;
+    const lacksStart = this.letGo.of(key)[0]?.[0] === 0;
+    const firstPart = Math.max(parts[0]?.info.part ?? 1, lacksStart ? 2 : 1);
     return parts.flatMap((file, place): [File, Verdict][] => {
       if (!files.has(file)) return [];
       const [from, to] = rangeOf(parts, place);
@@ -147,7 +149,7 @@ export class Holdings<File extends { info: RecordingInfo }> {
         }),
       );
       const isSettled = file.info.reason !== null && (endTicks !== undefined || untilTicks >= to);
-      const part = parts[0]!.info.part + place;
+      const part = firstPart + place;
       return [[file, { part, complete: isSettled && gaps.length === 0, gaps }]];
     });
   }

@@ -2,6 +2,9 @@
 import { URGENCIES } from '../../protocol/messages.js';
 import type { RecordingFile } from './shelf.js';
 
+export const NO_ROOM_TO_FETCH =
+  'the quota is filled by recordings that are newer, more urgent or our own';
+
 export const isFinished = ({ info }: RecordingFile): boolean => info.reason !== null;
 export const rankOf = ({ info }: RecordingFile): number => URGENCIES.indexOf(info.urgency);
 
@@ -13,6 +16,9 @@ function mayGoFor(entry: RecordingFile, other: RecordingFile): boolean {
   return rankOf(other) < rankOf(entry) || (rankOf(other) === rankOf(entry) && isOlder);
 }
 
+/** What is being fetched or joined can be made again, so it is not spared as running video is. */
+const isSpare = (file: RecordingFile): boolean => isFinished(file) || !!file.info.footage?.role;
+
 /** What may give way to `entry` below that rank: the lowest urgency first, and in it the oldest. */
 export function* leastWanted(
   all: ReadonlyMap<string, RecordingFile>,
@@ -23,6 +29,6 @@ export function* leastWanted(
   for (let rank = 0; rank < ranks; rank++)
     for (const state of finished)
       for (const other of all.values())
-        if (rankOf(other) === rank && isFinished(other) === state && mayGoFor(entry, other))
+        if (rankOf(other) === rank && isSpare(other) === state && mayGoFor(entry, other))
           yield other;
 }

@@ -4,7 +4,7 @@ import { type Clock, Timer } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import { MarkCheck, offsetOf } from '../../transport/marks.js';
 import type { Archive } from './archive.js';
-import { NEVER, streamKey } from './holdings.js';
+import { NEVER, keyOf, timeAt } from './holdings.js';
 import type { Footage, RecordingInfo } from './info.js';
 import { LONGEST_HOLE_TICKS, Segment } from './segment.js';
 import { type Span, endOf, within } from './spans.js';
@@ -16,6 +16,7 @@ const MARK_WAIT_MS = 600;
 const SAVE_MS = 5000;
 /** A camera may give a keyframe as seldom as every 10 s. */
 const KEYFRAME_WAIT_MS = 12_000;
+const MAX_SKEW_MS = 2000;
 const MAX_UNSETTLED_FILES = 32;
 
 export type Rank = Pick<RecordingInfo, 'callType' | 'urgency'>;
@@ -266,13 +267,25 @@ export class Track {
       reason: null,
       ...(footage && { footage }),
     };
+    if (footage) info.startedAt = this.#inStep(info);
     const segment = this.#adopt(new Segment(archive, info, hasAudio));
     if (!footage) return;
     this.#unsettled = [...this.#unsettled.slice(-MAX_UNSETTLED_FILES), segment];
     if (this.key) return;
-    this.key = streamKey(info.user, footage.audience, footage.stream);
+    this.key = keyOf(info)!;
     archive.holdings.running.set(this.key, this);
     this.#port.onNews(this.key);
+  }
+
+  /** A keyframe may come late, so a part is dated by the one before it, unless the clock says otherwise. */
+  #inStep(info: RecordingInfo): string {
+    const before =
+      this.#unsettled.at(-1) ?? this.#port.archive.holdings.of(keyOf(info)!).parts.at(-1);
+    const startedAt = before ? timeAt(before.info, info.footage!.startTicks) : info.startedAt;
+    const lateMs = Date.parse(info.startedAt) - Date.parse(startedAt);
+    const isBelievable =
+      lateMs > -MAX_SKEW_MS && lateMs < (this.key ? MAX_SKEW_MS : KEYFRAME_WAIT_MS);
+    return isBelievable ? startedAt : info.startedAt;
   }
 
   #adopt(segment: Segment): Segment {

@@ -55,6 +55,19 @@ export class Recorder implements Role {
     const letGo = new LetGo(stateFolder && join(stateFolder, 'let-go.json'));
     const archive = (this.archive = new Archive(folder, 0, log, letGo, clock));
     this.#upkeep = new Upkeep(() => this.#keep(), archive.clock);
+    archive.onDeleted = ({ user, name, group, urgency, startedAt, endedAt }, file) => {
+      const text = `the ${urgency} recording ${file} was deleted to make room`;
+      const facts = {
+        user,
+        name,
+        ...(group !== null && { group }),
+        file,
+        urgency,
+        startedAt,
+        endedAt,
+      };
+      context.incident?.note({ type: 'recording-deleted', text, ...facts });
+    };
     this.#context = context;
     this.#config = config;
     this.#lender = new Lender(peer, archive);
@@ -88,6 +101,7 @@ export class Recorder implements Role {
     this.#config = config;
     archive.quotaBytes = Math.round(1e6 * config.quotaMegabytes);
     if (config.backfill === false) return this.#stopFetching();
+    this.#fetcher?.forgetFailures();
     this.#fetcher ??= new Fetcher(
       peer,
       archive,

@@ -15,11 +15,15 @@ import type { GroupEvent } from '../events.js';
 import type { AlertStatus, LostAlertStatus } from '../status.js';
 import { AlertStore } from './alert-store.js';
 
-function eventOf(notice: AlertNotice): GroupEvent | undefined {
-  const { user, name, organization, location } = notice.alert;
+/** An alert that is first heard later than this says how old it is. */
+const LATE_MS = 2000;
+
+function eventOf(notice: AlertNotice, now: number): GroupEvent | undefined {
+  const { user, name, organization, location, since } = notice.alert;
+  const age = now - since > LATE_MS && { ageMs: Math.round(now - since) };
   switch (notice.type) {
     case 'raised':
-      return { type: 'alert-raised', user, name, organization, location };
+      return { type: 'alert-raised', user, name, organization, location, ...age };
     case 'received':
       return { type: 'alert-acknowledged', ...notice.by };
     case 'acknowledged':
@@ -179,7 +183,7 @@ export class GroupAlerts {
   }
 
   #notice(notice: AlertNotice): void {
-    const event = eventOf(notice);
+    const event = eventOf(notice, this.#deps.clock.now());
     if (event) this.#deps.events.emit({ ...event, group: this.#group.name });
     if (!('receivedBy' in notice.alert)) return this.#store.noteChange();
     if (notice.type !== 'cancelled') return;
