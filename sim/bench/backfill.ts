@@ -1,4 +1,5 @@
 /** A helmet camera is out of range for a minute, and comes back on a link with twice its rate. */
+import { EventEmitter, once } from 'node:events';
 import { mkdtempSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -34,11 +35,15 @@ const CASES: Case[] = [
   { kbps: 1000, loss: 0.05 },
 ];
 
-async function run({ kbps, isShared, loss = 0 }: Case, awayMs: number): Promise<string[]> {
+async function run(
+  { kbps, isShared, loss = 0 }: Case,
+  awayMs: number,
+  allFinished: () => Promise<unknown>,
+): Promise<string[]> {
   const { file } = await footage({ seconds: CLIP_SECONDS, kbps });
   const streamKbps = (8 * statSync(file).size) / CLIP_SECONDS / 1000;
   const linkKbps = Math.round(2 * streamKbps);
-  const radio = isShared ? { channelKbps: linkKbps } : {};
+  const radio = isShared ? { channel: `${linkKbps}kbit/s` } : {};
   const team = provisioned(
     parseScenario({ version: 1, peers: ['helmet', 'post'], radio }),
     systemRandom,
@@ -73,6 +78,7 @@ async function run({ kbps, isShared, loss = 0 }: Case, awayMs: number): Promise<
       async () => (await recordingsOf(post)).every(({ complete }) => complete),
       PATIENCE_MS,
     );
+    await allFinished();
     const { frames, lacking } = await framesLacking([helmet], post);
     const clip = (await decode(file)).pictures;
     const [recording, ...more] = await recordingsOf(post);
@@ -91,9 +97,18 @@ async function run({ kbps, isShared, loss = 0 }: Case, awayMs: number): Promise<
 }
 
 export async function backfill({ quick }: BenchOptions): Promise<void> {
-  const rows = [];
-  for (const one of quick ? CASES.slice(1, 2) : CASES)
-    rows.push(await run(one, quick ? 20_000 : 60_000));
+  const cases = quick ? CASES.slice(1, 2) : CASES;
+  for (const { kbps } of cases) await footage({ seconds: CLIP_SECONDS, kbps });
+  // Each has a lab of its own, and decodes only once all are done.
+  const finished = cases.map(() => new EventEmitter());
+  const allFinished = Promise.all(finished.map((one) => once(one, 'done')));
+  const rows = await Promise.all(
+    cases.map((one, index) =>
+      run(one, quick ? 20_000 : 60_000, () => (finished[index]!.emit('done'), allFinished)).finally(
+        () => finished[index]!.emit('done'),
+      ),
+    ),
+  );
   printTable([
     ['Stream', 'Whole after', 'Live frames lost', 'Frames at the post', 'Files'],
     ...rows,

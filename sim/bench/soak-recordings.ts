@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -15,8 +16,12 @@ export interface Checked {
   unplayable: string[];
 }
 
-export async function decode(file: string): Promise<{ pictures: string[]; complaint: string }> {
-  const output = '-fps_mode passthrough -enc_time_base -1 -f framemd5 -'.split(' ');
+/** With `copy`, the hashes are those of the coded frames, which takes a hundredth of the time. */
+export async function decode(
+  file: string,
+  codec = 'rawvideo',
+): Promise<{ pictures: string[]; complaint: string }> {
+  const output = `-c:v ${codec} -fps_mode passthrough -enc_time_base -1 -f framemd5 -`.split(' ');
   const { child, ended } = start([
     'ffmpeg',
     '-nostdin',
@@ -45,8 +50,14 @@ export async function checkRecordings(folders: string[]): Promise<Checked> {
     readdirSync(folder).flatMap((name) => (name.endsWith('.mp4') ? [join(folder, name)] : [])),
   );
   const checked: Checked = { files: files.length, interrupted: 0, frames: 0, unplayable: [] };
+  // Files with the same coded frames are decoded once.
+  const decoded = new Map<string, ReturnType<typeof decode>>();
   await fewAtATime(files, async (file) => {
-    const { pictures, complaint } = await decode(file);
+    const coded = createHash('md5')
+      .update((await decode(file, 'copy')).pictures.join())
+      .digest('hex');
+    if (!decoded.has(coded)) decoded.set(coded, decode(file));
+    const { pictures, complaint } = await decoded.get(coded)!;
     const { reason } = JSON.parse(
       readFileSync(file.replace(/mp4$/, 'json'), 'utf8'),
     ) as RecordingInfo;
@@ -80,7 +91,7 @@ export async function waitUntil(
   return false;
 }
 
-/** Of the pictures on each source's own disk, how many the post lacks or has out of place. */
+/** Of the coded frames on each source's own disk, how many the post lacks or has out of place. */
 export async function framesLacking(
   sources: LabDaemon[],
   post: LabDaemon,
@@ -92,7 +103,7 @@ export async function framesLacking(
     const picturesIn = async (all: typeof own): Promise<string[]> => {
       const pictures = [];
       for (const { path } of all.filter((one) => one.stream === stream))
-        pictures.push((await decode(path)).pictures);
+        pictures.push((await decode(path, 'copy')).pictures);
       return pictures.flat();
     };
     const [kept, there] = [await picturesIn(own), await picturesIn(fetched)];

@@ -15,7 +15,14 @@ import { type Recording, listingOf } from './listing.js';
 import { OpenVideo } from './open-video.js';
 import { NO_ROOM_TO_FETCH, isFinished, leastWanted, rankOf } from './quota.js';
 import { describeAsItIs } from './recovery.js';
-import { type RecordingFile, nameOf, pathsOf, readAll, removeFiles } from './shelf.js';
+import {
+  FILES_AT_ONCE,
+  type RecordingFile,
+  nameOf,
+  pathsOf,
+  readAll,
+  removeFiles,
+} from './shelf.js';
 
 export type { Recording, RecordingFile };
 
@@ -361,15 +368,21 @@ export class Archive {
     }
     const finished = leastWanted(this.#entries, entry, URGENCIES.length, [true]);
     const running = leastWanted(this.#entries, entry, rankOf(entry), [false]);
+    const removals: Promise<void>[] = [];
     while (isOver()) {
       const victim = finished.next().value ?? running.next().value;
-      if (!victim)
-        throw new Error(
-          entry.info.footage?.role ? NO_ROOM_TO_FETCH : 'the running streams alone fill the quota',
-        );
-      await this.#evict(victim);
-      this.#log.info(`deleted ${nameOf(victim)} to stay within the quota`);
+      if (!victim) break;
+      // Several at a time, or a quota that was lowered would hold up the running streams for long.
+      this.#forget(victim);
+      const said = `deleted ${nameOf(victim)} to stay within the quota`;
+      if (removals.push(this.#evict(victim).then(() => this.#log.info(said))) === FILES_AT_ONCE)
+        await Promise.all(removals.splice(0));
     }
+    await Promise.all(removals);
+    if (isOver())
+      throw new Error(
+        entry.info.footage?.role ? NO_ROOM_TO_FETCH : 'the running streams alone fill the quota',
+      );
     this.#grow(entry, bytes);
   }
 

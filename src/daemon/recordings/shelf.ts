@@ -8,7 +8,7 @@ import { FORMATS, type RecordingInfo, infoSchema, kindOf, writeInfo } from './in
 import type { OpenVideo } from './open-video.js';
 import { recover } from './recovery.js';
 
-const FILES_AT_ONCE = 16;
+export const FILES_AT_ONCE = 16;
 
 export interface RecordingFile {
   stem: string;
