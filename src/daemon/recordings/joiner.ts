@@ -43,7 +43,7 @@ function belongsWith(run: File[], next: File, { segmentMs, segmentBytes }: Limit
   if (holeTicks < 0) return true;
   if (holeTicks > LONGEST_HOLE_TICKS || (wasFull(run) && !isPatch(next))) return false;
   const slack = isPatch(next) ? SLACK : 1;
-  const lengthMs = (reachOf([next]) - startOf(run[0]!)) / TICKS_PER_MS;
+  const lengthMs = (reachOf([next]) - startOf(run[0])) / TICKS_PER_MS;
   return lengthMs <= slack * segmentMs && bytesOf([...run, next]) <= slack * segmentBytes;
 }
 
@@ -59,7 +59,7 @@ function runsOf(files: File[], limits: Limits): File[][] {
 }
 
 function draftOf(archive: Archive, run: File[], heir: File): Segment {
-  const startTicks = startOf(run[0]!);
+  const startTicks = startOf(run[0]);
   const hasAudio = run.some(({ info }) => info.footage.hasAudio);
   const info: RecordingInfo = {
     ...heir.info,
@@ -179,7 +179,7 @@ export class Joiner {
       if (draft.failure) throw draft.failure.error;
       const entry = await draft.entry!;
       entry.startedMs =
-        heir.startedMs && heir.startedMs + (startOf(run[0]!) - startOf(heir)) / TICKS_PER_MS;
+        heir.startedMs && heir.startedMs + (startOf(run[0]) - startOf(heir)) / TICKS_PER_MS;
       await archive.replace(entry, run, heir, () => describe(draft.info, run));
       isJoined = true;
       return goesOn ? draft : undefined;
