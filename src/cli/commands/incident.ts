@@ -38,9 +38,9 @@ export function recordingRow(recording: Recording): string {
     kind === 'voice' && kind,
     size(bytes),
     own && 'own',
-    callType !== 'normal' && callType,
     complete ? 'complete' : complete === false && reason !== null && 'INCOMPLETE',
     gaps.length > 0 && gapsText(recording),
+    callType !== 'normal' && callType,
     reason === null ? 'running' : ['interrupted', 'failed'].includes(reason) && reason,
   ];
   return printable(`${file}  ${notes.filter(Boolean).join(', ')}`);
