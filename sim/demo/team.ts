@@ -30,7 +30,7 @@ const PEERS = [
 export const clipOf = (name: string): string =>
   PEERS.find((peer) => peer.name === name)?.camera ?? 'sample';
 
-/** A team with fresh keys, which no one keeps. All but the drone record what they receive. */
+/** A team with fresh keys, which no one keeps. All but the drone record what they send and receive. */
 export function teamConfigs(): PeerConfig[] {
   const groups = [{ name: 'ops', address: loopbackGroupAddress(), maxTransmitters: 2 }];
   const team = parseScenario({
