@@ -12,12 +12,13 @@ export interface Verdict {
   wrong: number;
 }
 
-/** Reads the recordings back, and compares each with its sender's clip. */
+/** Reads back the recordings of what was received, and compares each with its sender's clip. */
 export async function verdictOn(archive: Archive): Promise<Verdict> {
   const digestsOf = async (file: string): Promise<number[]> =>
     (await loadClip(file)).frames.map(({ frame }) => digestOf(frame));
   const verdict = { frames: 0, gaps: 0, wrong: 0 };
-  for (const { file, name, part } of await archive.list()) {
+  for (const { file, name, part, own } of await archive.list()) {
+    if (own) continue;
     const sent = await digestsOf(clipOf(name));
     const places = (await digestsOf(join(archive.folder, file))).map((digest) =>
       sent.indexOf(digest),
