@@ -92,7 +92,8 @@ const DEFINITIONS: Record<string, Definition> = {
   },
   backfill_missing_seconds: {
     help: 'Footage that we lack and that a member has offered.',
-    read: ({ daemon }) => daemon.recording?.backfill?.missingMs && daemon.recording.backfill.missingMs / 1000,
+    read: ({ daemon }) =>
+      daemon.recording?.backfill?.missingMs && daemon.recording.backfill.missingMs / 1000,
   },
   backfill_bytes_total: {
     help: 'Footage that has been fetched.',
