@@ -99,6 +99,8 @@ function eventFields({ user, group }: Names): EventFields {
     'talker-started': { ...media, ...who, urgency: any },
     'talker-stopped': { ...media, ...who, ...anyOf('reason', 'cause', 'packets', 'lostMs') },
     'reception-gap': { ...media, ...who, ...anyOf('lostFrames', 'durationMs') },
+    'reception-forged': { ...media, ...who },
+    'talker-forged': { ...media, ...who },
     'reception-started': { ...media, ...who },
     'reception-ended': {
       ...media,

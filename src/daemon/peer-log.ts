@@ -16,6 +16,7 @@ function logEvent(log: Logger, event: PeerEvent): void {
       'detail' in event &&
       event.detail !== undefined) ||
     (event.type === 'alert-ended' && event.lost) ||
+    event.type.endsWith('-forged') ||
     event.type === 'peer-overdue' ||
     event.type === 'alert-raised';
   const level = isAlarming ? 'warn' : 'info';

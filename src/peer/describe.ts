@@ -238,6 +238,10 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
       return `${event.name} talks${event.urgency === 'emergency' ? ', in an EMERGENCY' : ''}`;
     case 'talker-stopped':
       return `${event.name} ${describeTalkEnd(event)}`;
+    case 'talker-forged':
+      return `FORGED VOICE: some of what was heard as ${event.name} came from another member`;
+    case 'reception-forged':
+      return `FORGED VIDEO: another member sent some as ${event.name}, and it was dropped`;
     case 'reception-gap':
       return `video from ${event.name} resumes after ${event.durationMs} ms; ${event.lostFrames} frames were lost`;
     case 'reception-started':

@@ -35,6 +35,8 @@ export type VoiceEvent =
   | Named<'talk'>
   | ({ type: 'talk-ended' } & TalkStats & Outcome)
   | ({ type: 'talker-started'; urgency: Urgency } & Party)
+  /** Someone else has sent voice in that user's name. From now on only what is proven is played. */
+  | ({ type: 'talker-forged' } & Party)
   | ({ type: 'talker-stopped' } & Party & TalkSummary);
 
 /** What happens in a call's transmission control and media. */
@@ -53,6 +55,8 @@ export type MediaEvent =
   | ({ type: 'reception-started' } & Party)
   /** The picture resumes after a loss that could not be repaired. */
   | ({ type: 'reception-gap'; lostFrames: number; durationMs: number } & Party)
+  /** Someone else has sent video or audio in that user's name, and it was dropped. */
+  | ({ type: 'reception-forged' } & Party)
   | ({ type: 'reception-ended' } & Party & ReceptionSummary);
 
 export type GroupEvent =

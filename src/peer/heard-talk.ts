@@ -2,6 +2,7 @@ import type { AudioPacket } from '../codec/frame.js';
 import type { Mark, RevokeCause, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { VoiceStats } from '../transport/voice-receiver.js';
+import type { Proof } from '../wire/proof.js';
 
 export interface TalkSummary extends VoiceStats {
   reason: 'released' | 'silent' | 'call-ended';
@@ -14,6 +15,8 @@ export interface TalkReader {
   recording?: boolean;
   /** Opus, in order. Timestamps count from the start of the talk, and skip what was lost. */
   onAudio(packet: AudioPacket): void;
+  /** @internal The talker's signature, already checked, over packets of the talk. */
+  onProof?(proof: Proof): void;
   onEnd?(summary: TalkSummary): void;
 }
 
@@ -28,6 +31,8 @@ export interface HeardTalk {
   readonly urgency: Urgency;
   /** @internal It names the talk and, once its talker has said so, its end. */
   readonly mark?: Mark;
+  /** @internal Of the talker, if it signs the talk. */
+  readonly certificate?: Uint8Array;
   /** Starts at its first packet if that is under 2 s old, or else at the next. Call the result to stop. */
   read(reader: TalkReader): () => void;
 }

@@ -5,14 +5,15 @@ import type { Timers } from '../protocol/timers.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, randomBits } from '../runtime/random.js';
 import { folded } from '../runtime/text.js';
-import type { Unlocked } from '../security/keyring.js';
+import type { Keyring, Unlocked } from '../security/keyring.js';
 import type { Whereabouts } from './presence/whereabouts.js';
 import type { StoredState } from './stored-state.js';
 
 /** Our own user: its settings, its place, and whether it is in trouble. */
 export class LocalUser {
-  /** A reload replaces it. */
+  /** A reload replaces these two. */
   config: PeerConfig;
+  keyring: Keyring | undefined;
   /** Those of the settings, with time added for the way through any relays. */
   timers: Timers;
   readonly whereabouts: Whereabouts;
@@ -30,6 +31,7 @@ export class LocalUser {
     onEmergency: () => void,
   ) {
     this.config = config;
+    this.keyring = keyring;
     this.timers = config.timers;
     this.whereabouts = whereabouts;
     this.self = { user: config.user.id, name: config.user.name, instance: randomBits(random, 32) };

@@ -11,7 +11,7 @@ import { type Clock, systemClock } from '../runtime/clock.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, systemRandom } from '../runtime/random.js';
 import { printable } from '../runtime/text.js';
-import { unlock } from '../security/keyring.js';
+import { type Keyring, unlock } from '../security/keyring.js';
 import type { Opener } from '../security/opener.js';
 import type { PrivateCall } from './direct/private-call.js';
 import type { PrivateSession } from './direct/private-session.js';
@@ -131,6 +131,11 @@ export class Peer extends EventEmitter<PeerEvents> {
   /** @internal Our own ID. */
   get user(): string {
     return this.#config.user.id;
+  }
+
+  /** @internal Undefined without keys. */
+  get keyring(): Keyring | undefined {
+    return this.#stack.user.keyring;
   }
 
   /** @internal Undefined unless we are affiliated to the group with that ID. */

@@ -1,7 +1,9 @@
 import type { AudioPacket, VideoFrame } from '../codec/frame.js';
 import type { Mark, RevokeCause, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
+import type { ProofKind } from '../security/proof.js';
 import type { ReceptionStats } from '../transport/track-receiver.js';
+import type { Proof } from '../wire/proof.js';
 
 export interface ReceptionSummary extends ReceptionStats {
   /** On demand it may also be `displaced` by a more important stream, or be `not-wanted` any more. */
@@ -21,6 +23,8 @@ export interface Reader {
   onAudio?(packet: AudioPacket): void;
   /** @internal Its sender has said how much the stream holds so far. */
   onMark?(mark: Mark): void;
+  /** @internal The sender's signature, already checked, over frames or audio of the stream. */
+  onProof?(kind: ProofKind, proof: Proof): void;
   onEnd?(summary: ReceptionSummary): void;
 }
 
@@ -38,6 +42,8 @@ export interface Reception {
   readonly tags: string[];
   /** @internal The latest. A sender of the first release gives none. */
   readonly mark?: Mark;
+  /** @internal Of the sender, if it signs the stream. */
+  readonly certificate?: Uint8Array;
   /** Starts at the last keyframe. Call the result to stop reading. */
   read(reader: Reader): () => void;
 }

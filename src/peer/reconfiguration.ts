@@ -38,6 +38,7 @@ export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined)
   const { config, keyring } = next;
   user.whereabouts.follow(config);
   user.config = config;
+  user.keyring = keyring;
   stack.followRates();
   mesh?.hurry();
   if (keyring) messenger.sealer!.rekey(keyring);

@@ -60,7 +60,8 @@ export interface MediaStatus {
     | null;
   /** How our last request or transmission ended. */
   lastOutcome: Outcome | null;
-  receiving: (Party & { urgency: Urgency } & ReceptionStats)[];
+  /** `signed`: each frame is shown to be that user's. Otherwise anyone in the call could have sent it. */
+  receiving: (Party & { urgency: Urgency; signed: boolean } & ReceptionStats)[];
   /** The other transmitters. */
   notReceiving: (Party & { reason: PassedOver })[];
 }
@@ -208,7 +209,7 @@ export interface PeerInfo extends Party {
 
 /**
  * `otherGroup` shares our address but not our ID; `otherWire` is in the encoding that the group does
- * not use; `unclaimedMedia` had no known transmitter.
+ * not use; `unclaimedMedia` had no known transmitter; `forged` media is not what its sender signed.
  */
 export const DROP_CAUSES = [
   'foreign',
@@ -218,6 +219,7 @@ export const DROP_CAUSES = [
   'otherGroup',
   'otherWire',
   'unclaimedMedia',
+  'forged',
   ...SEAL_FAILURES,
 ] as const;
 export type DropCause = (typeof DROP_CAUSES)[number];

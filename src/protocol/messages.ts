@@ -145,6 +145,23 @@ export interface StreamKey {
   otherKey?: Uint8Array;
   /** The newest SRTP packet index of each of its streams. */
   positions: { ssrc: number; index: number }[];
+  /** Its sender signs the stream, so nothing unsigned is of it. The first release does not. */
+  signing?: Signing;
+}
+
+export interface Signing {
+  /** As in its marks. */
+  stream: Uint8Array;
+  /** The numbers of the next proofs of its video and of its sound, so that old ones cannot pass for new. */
+  video: number;
+  audio: number;
+}
+
+/** Whose key signs. */
+export interface Author {
+  publicKey: Uint8Array;
+  /** It shows the same to a third party. */
+  certificate: Uint8Array;
 }
 
 /** How much of a stream came before one of its keyframes, so that a receiver can tell what it lacks. */
@@ -373,7 +390,7 @@ export interface Message<B extends Body = Body> {
   voice?: boolean;
   body: B;
   /** Not on the wire: what a sealed message proved of its sender, and the key that it came under. */
-  proof?: { may: Right[]; groupTags: number[]; keyId: number };
+  proof?: { may: Right[]; groupTags: number[]; keyId: number; author: Author };
   /** Not on the wire: it came in a 3GPP encoding. */
   wire?: '3gpp';
   /** Not on the wire: it came without our additions, so what they would say is assumed. */

@@ -1,6 +1,13 @@
 import type { KeyObject } from 'node:crypto';
 import { type Credential, decodeCredential, encodeCredential } from '../wire/sealed.js';
-import { SIGNATURE_BYTES, type Verifier, digest, isSigned, signed } from './primitives.js';
+import {
+  SIGNATURE_BYTES,
+  type Verifier,
+  digest,
+  isSigned,
+  signed,
+  verifierOf,
+} from './primitives.js';
 
 export const groupTag = (groupId: string): number =>
   digest('group', Buffer.from(groupId)).readUInt32BE();
@@ -22,4 +29,27 @@ export function readCredential(authority: Verifier, issued: Uint8Array): Credent
     issued.subarray(-SIGNATURE_BYTES),
   ];
   return isSigned(authority, signature, 'credential', bytes) ? decodeCredential(bytes) : undefined;
+}
+
+export interface Member {
+  credential: Credential;
+  fingerprint: string;
+  verifier: Verifier;
+  /** The same for every credential of one key pair. */
+  keyPair: string;
+}
+
+export function holderOf(credential: Credential, issued: Uint8Array): Member {
+  const { publicKey } = credential;
+  return {
+    credential,
+    fingerprint: fingerprint(issued),
+    verifier: verifierOf(publicKey),
+    keyPair: fingerprint(publicKey),
+  };
+}
+
+export function memberOf(authority: Verifier, issued: Uint8Array): Member | undefined {
+  const credential = readCredential(authority, issued);
+  return credential && holderOf(credential, issued);
 }

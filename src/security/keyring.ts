@@ -40,6 +40,8 @@ export interface Keyring extends Pick<
   teamId: string;
   secret: KeyObject;
   issued: Uint8Array;
+  /** For `readCertificate`. */
+  certificate: Uint8Array;
   credential: Credential;
 }
 
@@ -79,7 +81,8 @@ export function readKeyring(keys: string): Keyring {
   const credential = readCredential(authority, issued);
   const secret = secretKey('ed25519', bytesOf(content.secret));
   if (!credential || !rawPublicOf(secret).equals(credential.publicKey)) throw damaged;
-  return { ...content, authority, teamId: fingerprint(authority.raw), secret, issued, credential };
+  const teamId = fingerprint(authority.raw);
+  return { ...content, authority, teamId, secret, issued, certificate: issued, credential };
 }
 
 export interface Unlocked {

@@ -1,25 +1,11 @@
 import type { Message } from '../protocol/messages.js';
 import { RecentMap } from '../runtime/recent.js';
 import { type DecodeFailure, decodeControl } from '../wire/codec.js';
-import {
-  type Credential,
-  type Sealed,
-  type Signed,
-  decodeSealed,
-  decodeSigned,
-} from '../wire/sealed.js';
-import { fingerprint, groupTag, readCredential } from './credential.js';
+import { type Sealed, type Signed, decodeSealed, decodeSigned } from '../wire/sealed.js';
+import { type Member, groupTag, memberOf } from './credential.js';
 import { holdToCredential } from './permissions.js';
-import { type Verifier, isSigned, uint32, verifierOf } from './primitives.js';
+import { type Verifier, isSigned, uint32 } from './primitives.js';
 import { type SealKey, unsealed } from './seal.js';
-
-export interface Member {
-  credential: Credential;
-  fingerprint: string;
-  verifier: Verifier;
-  /** The same for every credential of one key pair. */
-  keyPair: string;
-}
 
 /** A decrypted message. Nothing in it counts until `verify` gives it. */
 export interface Unverified {
@@ -66,23 +52,16 @@ export class Opener {
     const isMember = key.group === undefined || credential.groups.includes(groupTag(key.group));
     if (!isMember || !holdToCredential(claimed, credential)) return 'notPermitted';
     const { may, groups: groupTags } = credential;
-    return { ...claimed, proof: { may, groupTags, keyId: key.id } };
+    const author = { publicKey: credential.publicKey, certificate: content.credential };
+    return { ...claimed, proof: { may, groupTags, keyId: key.id, author } };
   }
 
   #memberOf(authority: Verifier, issued: Uint8Array): Member | undefined {
     const name = Buffer.concat([authority.raw, issued]).toString('latin1');
     const known = this.#members.get(name);
     if (known) return known;
-    const credential = readCredential(authority, issued);
-    if (!credential) return undefined;
-    const { publicKey } = credential;
-    const member = {
-      credential,
-      fingerprint: fingerprint(issued),
-      verifier: verifierOf(publicKey),
-      keyPair: fingerprint(publicKey),
-    };
-    this.#members.set(name, member);
+    const member = memberOf(authority, issued);
+    if (member) this.#members.set(name, member);
     return member;
   }
 }

@@ -53,9 +53,10 @@ const claim = z.object({
   stalled: flag.optional(),
   codec: text(MAX_TAG_BYTES).optional(),
 });
+const stream = z.custom<Uint8Array>((value) => value instanceof Uint8Array && value.length === 8);
 const mark = z
   .object({
-    stream: z.custom<Uint8Array>((value) => value instanceof Uint8Array && value.length === 8),
+    stream,
     ticks: bits(48),
     frames: bits(32),
     audioPackets: bits(32),
@@ -116,6 +117,7 @@ const streamKey = z
     key: masterKey,
     otherKey: masterKey.optional(),
     positions: z.array(z.object({ ssrc, index: bits(47) })).max(8),
+    signing: z.object({ stream, video: bits(32), audio: bits(32) }).optional(),
   })
   .optional();
 const use = z

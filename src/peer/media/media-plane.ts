@@ -303,6 +303,7 @@ export class MediaPlane {
       receiving: this.#streams.withPicture().map(({ reception, stats }) => ({
         ...reception.from,
         urgency: reception.urgency,
+        signed: reception.certificate !== undefined,
         ...stats,
       })),
       notReceiving: this.#offered()

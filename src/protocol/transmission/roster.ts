@@ -1,6 +1,7 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { Recent } from '../../runtime/recent.js';
 import type {
+  Author,
   Claim,
   Message,
   StreamKey,
@@ -21,6 +22,8 @@ export interface KnownClaim extends Contender {
   repeatMs?: number;
   heardAt: number;
   streamKey?: StreamKey;
+  /** In a protected call. */
+  author?: Author;
   /** Its owner waits to be asked for it. */
   onDemand?: boolean;
   /** From the owner's last message. Absent while we know the claim only from its grant. */
@@ -199,6 +202,7 @@ export class Roster {
     entry.heardAt = now;
     entry.owner = { instance: sender.instance, sequence };
     entry.streamKey = 'streamKey' in body ? body.streamKey : undefined;
+    entry.author = message.proof?.author;
     entry.onDemand = message.onDemand;
     this.#put(entry);
   }
