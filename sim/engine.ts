@@ -83,6 +83,8 @@ export interface World {
   /** Asks for those streams, for as long as the step says. Resolves once it has begun to. */
   watch(peer: string, step: WatchStep): Promise<void>;
   status(peer: string): Promise<PeerStatus>;
+  /** What it has stored, if anything. It need not be running. */
+  storedBy(peer: string): unknown;
   /** Gives the recorder whatever is still due, and removes everything. Rejects if the run is unsound. */
   close(): Promise<void>;
 }

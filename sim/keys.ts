@@ -1,5 +1,6 @@
 /** Provisions a team that exists for one run, as `mcv provision` would. */
 import type { PeerConfig } from '../src/config/schema.js';
+import { keysForCapture } from '../src/peer/membership/capture-keys.js';
 import type { Random } from '../src/runtime/random.js';
 import { issueKeys } from '../src/security/authority.js';
 import type { Scenario } from './scenario/scenario.js';
@@ -23,5 +24,17 @@ export function provisioned(scenario: Scenario, random: Random): Scenario {
     ...peer,
     config: { ...peer.config, keys: keys.get(peer.config.user.id) },
   }));
+  return { ...scenario, peers };
+}
+
+/** With the keys that open all that was sent in a run, after a removal too. */
+export function withFieldSecrets(
+  scenario: Scenario,
+  storedBy: (peer: string) => unknown,
+): Scenario {
+  const peers = scenario.peers.map((peer) => {
+    const keys = peer.config.keys && keysForCapture(peer.config.keys, storedBy(peer.name));
+    return { ...peer, config: { ...peer.config, keys } };
+  });
   return { ...scenario, peers };
 }

@@ -1,7 +1,7 @@
 /** Walks a scenario's timeline on either engine. */
 import { McvError } from '../src/runtime/errors.js';
 import type { Engine } from './engine.js';
-import { provisioned } from './keys.js';
+import { provisioned, withFieldSecrets } from './keys.js';
 import type { RunRecord, StepRecord } from './results/record.js';
 import { Recorder } from './results/recorder.js';
 import { servedStreams } from './results/served-streams.js';
@@ -90,10 +90,11 @@ export async function runScenario(
     throw error;
   }
   await cast.dismiss();
+  const withLastKeys = withFieldSecrets(scenario, (peer) => world.storedBy(peer));
   await world.close();
   const { epochMs } = world;
   const record = {
-    scenario,
+    scenario: withLastKeys,
     engine: engine.name,
     seed,
     epochMs,

@@ -17,14 +17,21 @@ export type { PrivateCall } from './peer/direct/private-call.js';
 export type { PushOptions, Pushing } from './peer/direct/remote-push.js';
 export type { CallInfo, PeerEvent } from './peer/events.js';
 export type { HeardTalk, Listener, TalkReader, TalkSummary } from './peer/heard-talk.js';
+export { type EnrolOptions, type Enrolled, enrol } from './peer/membership/enrol.js';
+export type { FieldSettings } from './peer/membership/field-settings.js';
+export type { Invitation, InviteOptions } from './peer/membership/invitations.js';
+export type { RevokeOptions, Revoked } from './peer/membership/manager.js';
 export { type AnnounceOptions, Peer, type PeerOptions } from './peer/peer.js';
 export type { Reader, Reception, ReceptionSummary, Watcher } from './peer/reception.js';
 export type {
   AlertStatus,
   CallStatus,
+  DecisionInfo,
+  DecisionsFile,
   GroupStatus,
   LostAlertStatus,
   MemberLocation,
+  MembershipStatus,
   PeerInfo,
   PeerStatus,
   PrivateCallStatus,

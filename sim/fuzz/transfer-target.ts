@@ -1,7 +1,8 @@
 /** What the other side of a transfer could send, given to the parts that act on it. */
 import { seededRandom } from '../../src/runtime/random.js';
 import { VirtualClock } from '../../src/runtime/virtual-clock.js';
-import { KeyShare, TransferCipher } from '../../src/security/transfer-cipher.js';
+import { KeyShare } from '../../src/security/key-share.js';
+import { TransferCipher } from '../../src/security/transfer-cipher.js';
 import { AnswerSender } from '../../src/transport/transfer/answer-sender.js';
 import { Assembly } from '../../src/transport/transfer/assembly.js';
 import { type TransferBody, pieceOf, readTransferHeader } from '../../src/wire/transfer.js';

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { pathToFileURL } from 'node:url';
@@ -8,7 +8,7 @@ import { stringify } from 'yaml';
 import { Client } from '../../src/cli/client.js';
 import type { PeerConfig } from '../../src/config/schema.js';
 import type { PeerEvent } from '../../src/peer/events.js';
-import { McvError, causeOf } from '../../src/runtime/errors.js';
+import { McvError, causeOf, attempt } from '../../src/runtime/errors.js';
 import { packageFile } from '../../src/runtime/package-file.js';
 import { RADIO } from './network/layout.js';
 import type { LabNetwork } from './network/network.js';
@@ -82,6 +82,12 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     writeFileSync(join(folder, 'peer.yaml'), stringify({ ...config, interface: RADIO }), {
       mode: 0o600,
     });
+  }
+
+  get stored(): unknown {
+    return attempt((): unknown =>
+      JSON.parse(readFileSync(join(this.folder, 'state', 'state.json'), 'utf8')),
+    );
   }
 
   get pid(): number | undefined {

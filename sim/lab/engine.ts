@@ -142,6 +142,10 @@ class LabWorld implements World {
     return watch(this.#lab.daemon(peer).client, step, this.#ended.signal);
   }
 
+  storedBy(peer: string): unknown {
+    return this.#lab.daemon(peer).stored;
+  }
+
   status(peer: string): Promise<PeerStatus> {
     const { client } = this.#lab.daemon(peer);
     return client.get<PeerStatus>('status').catch(async (error: unknown) => {

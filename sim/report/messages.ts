@@ -10,6 +10,7 @@ import { Sealer } from '../../src/security/sealer.js';
 import { decode3gpp } from '../../src/wire/3gpp/codec.js';
 import { decodeMessage } from '../../src/wire/codec.js';
 import { type HopHeader, decodeHop, readHopHeader } from '../../src/wire/hop.js';
+import { isKeyingPacket } from '../../src/wire/keying.js';
 import type { Packet, RunRecord } from '../results/record.js';
 
 export interface ReadMessage {
@@ -66,6 +67,7 @@ export class MessageReader {
     const { datagram, destination } = packet;
     const header = readHopHeader(datagram);
     if (typeof header === 'object') return this.#readHop(packet, header);
+    if (isKeyingPacket(datagram)) return { type: 'keying', details: 'decisions and new keys' };
     if (Object.values(MDNS_GROUPS).some(({ address }) => address === destination.address))
       return readDiscovery(datagram);
     const message = this.open(packet);
@@ -76,7 +78,7 @@ export class MessageReader {
 
   /** A relay may lack the group's key, so what it carries is opened with its origin's. */
   #readHop(packet: Packet, header: HopHeader): ReadMessage {
-    const opened = openCaptured(packet.datagram, header, this.#sealers.get(packet.from)?.keysOf());
+    const opened = openCaptured(packet.datagram, header, this.#sealers.get(packet.from));
     const message = typeof opened === 'string' ? opened : decodeHop(opened.body);
     const carried = typeof message === 'string' ? undefined : message.carried;
     const origin = this.#namesByAddress.get(carried?.home?.address ?? '');

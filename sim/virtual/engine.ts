@@ -121,6 +121,10 @@ class VirtualWorld implements World {
     return Promise.resolve(this.#hosts.get(peer)!.peer.status());
   }
 
+  storedBy(peer: string): unknown {
+    return JSON.parse(this.#disks.get(peer) ?? 'null');
+  }
+
   close(): Promise<void> {
     for (const host of this.#hosts.values()) host.kill();
     return Promise.resolve();
@@ -139,7 +143,7 @@ class VirtualWorld implements World {
       config,
       cameraClip: config.camera === undefined ? undefined : clips.get(config.camera as string),
       store: {
-        read: () => JSON.parse(this.#disks.get(name) ?? 'null') as unknown,
+        read: () => this.storedBy(name),
         write: (state) => void this.#disks.set(name, JSON.stringify(state)),
       },
       link: this.#wrap(this.#radio.network.link(name), runtime),

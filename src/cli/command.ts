@@ -55,3 +55,10 @@ export function addCommand<Options = object>(
     else command.option(flags, description);
   return command.action(() => spec.run(new Invocation<Options>(command), ...command.args));
 }
+
+/** An option's values, with commas between. */
+export const listOf = (text: string | undefined): string[] | undefined =>
+  text
+    ?.split(',')
+    .map((one) => one.trim())
+    .filter(Boolean);

@@ -55,7 +55,8 @@ function filesWithKeys(folder: string): FoundFile[] {
     const read = (): FoundFile[] => {
       if (!statSync(file).isFile()) return [];
       const { keys } = readDocument(file, keysSchema);
-      return [{ file, keys, keyring: readKeyring(keys) }];
+      const keyring = readKeyring(keys);
+      return keyring.member.isGuest ? [] : [{ file, keys, keyring }];
     };
     return attempt(read) ?? [];
   });

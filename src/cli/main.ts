@@ -3,6 +3,7 @@ import { addCallCommands } from './commands/calls.js';
 import { addDaemonCommands } from './commands/daemon.js';
 import { addDecodeCommand } from './commands/decode.js';
 import { addIncidentCommands } from './commands/incident.js';
+import { addMembershipCommands } from './commands/membership.js';
 import { addPresenceCommands } from './commands/presence.js';
 import { addPrivateCommands } from './commands/private.js';
 import { addSetupCommands } from './commands/setup.js';
@@ -16,6 +17,7 @@ const program = addCommonOptions(
   newProgram('mcv', 'Off-network MCVideo: video directly between peers, with no server.'),
 );
 addSetupCommands(program);
+addMembershipCommands(program);
 addDaemonCommands(program);
 addIncidentCommands(program);
 addStateCommands(program);

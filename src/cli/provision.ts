@@ -4,12 +4,16 @@ import { MAX_FILE_BYTES } from '../config/document.js';
 import { loadWorkableTeam } from '../config/faults.js';
 import { memberFile } from '../config/member-file.js';
 import { type Team, groupsOf } from '../config/team.js';
+import { describeDecision } from '../peer/describe.js';
+import { told } from '../peer/membership/describe-decision.js';
+import { isParty } from '../protocol/parties.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { replacePrivateFile } from '../runtime/files.js';
 import { systemRandom } from '../runtime/random.js';
-import { printable } from '../runtime/text.js';
-import { type Member, issueKeys } from '../security/authority.js';
+import { printable, suggest } from '../runtime/text.js';
+import { type Member, issueKeys, verifierFor } from '../security/authority.js';
 import { fingerprint } from '../security/credential.js';
+import { readDecisionsFile } from './decisions-file.js';
 import { AUTHORITY_FILE, outdatedAuthority, readKeysFolder } from './keys-folder.js';
 
 interface FileState {
@@ -24,11 +28,42 @@ export interface Provisioned {
   removed: string[];
   /** Files in the folder with the keys of a user who is no member. */
   leftOver: string[];
+  /** The decisions that were news, in words. */
+  takenIn: string[];
+  /** The names of those in the team file who get no file, because a manager removed them. */
+  withheld: string[];
   changeover: boolean;
   warnings: string[];
 }
 
+export interface ProvisionOptions {
+  finish?: boolean;
+  rekey?: boolean;
+  /** A file from `mcv decisions --out`. */
+  decisions?: string;
+  /** Names or IDs. */
+  reinstate?: string[];
+}
+
+const OUTCOMES = {
+  admission: '; that ends with these files',
+  setting: '; these files go by the team file again',
+};
+
 const fingerprintOf = (text: string): string => fingerprint(Buffer.from(text));
+
+function idOf({ members }: Team, nameOrId: string): string {
+  const member = members.find(({ id, name }) => isParty({ user: id, name }, nameOrId));
+  if (member) return member.id;
+  const choices = suggest(
+    nameOrId,
+    members.map(({ name }) => name),
+  );
+  throw new McvError(
+    'invalid',
+    `--reinstate: the team file has no "${printable(nameOrId)}"; ${choices}`,
+  );
+}
 
 function membersOf(team: Team): Member[] {
   return team.members.map((member) => ({
@@ -58,25 +93,33 @@ function writeMember(
 }
 
 function provisionInto(
-  team: Team,
+  listed: Team,
   folder: string,
-  finish: boolean,
-  rekey: boolean,
+  { finish, rekey, decisions, reinstate = [] }: ProvisionOptions,
 ): Omit<Provisioned, 'warnings'> {
-  const paths = team.members.map(({ name }) => join(folder, `${name}.yaml`));
-  const { stored, found, signs } = readKeysFolder(folder, paths);
+  const pathOf = ({ name }: { name: string }): string => join(folder, `${name}.yaml`);
+  const { stored, found, signs } = readKeysFolder(folder, listed.members.map(pathOf));
+  if (decisions !== undefined && !stored)
+    throw new McvError(
+      'invalid',
+      `${folder} has no ${AUTHORITY_FILE}; name the folder that the team was provisioned into`,
+    );
   if (signs.length > 0 && !rekey) throw outdatedAuthority(folder, signs);
-  const { authority, keys, removed, changeover } = issueKeys(membersOf(team), {
+  const { authority, keys, removed, takenIn, changeover } = issueKeys(membersOf(listed), {
     random: systemRandom,
     previous: stored,
     finish,
     rekey: rekey ? { found: found.map(({ keyring }) => keyring) } : undefined,
+    decisions: decisions === undefined ? [] : readDecisionsFile(decisions, verifierFor(stored!)),
+    reinstate: reinstate.map((name) => idOf(listed, name)),
   });
+  const team = { ...listed, members: listed.members.filter(({ id }) => keys.has(id)) };
+  const paths = team.members.map(pathOf);
   const texts = team.members.map((member) => memberFile(team, member, keys.get(member.id)!));
   if (texts.some((text) => Buffer.byteLength(text) > MAX_FILE_BYTES)) {
     throw new McvError(
       'invalid',
-      "so many credentials are refused that a daemon would not read a member's file; start a new team in another folder",
+      "there are so many members or refused credentials that a daemon would not read a member's file; start a new team in another folder",
     );
   }
 
@@ -97,18 +140,26 @@ function provisionInto(
   const leftOver = found
     .filter(({ file, keyring }) => !paths.includes(file) && !keys.has(keyring.credential.user))
     .map(({ file }) => file);
-  return { authority: authorityFile, files, removed, leftOver, changeover };
+  return {
+    ...{ authority: authorityFile, files, leftOver, changeover },
+    removed: removed.filter((id) => !keys.has(id)),
+    takenIn: takenIn.map(
+      (one) =>
+        describeDecision(told(one, listed.groups)!) +
+        (one.removal ? '' : OUTCOMES[one.setting ? 'setting' : 'admission']),
+    ),
+    withheld: listed.members.filter(({ id }) => !keys.has(id)).map(({ name }) => name),
+  };
 }
 
 export function provision(
   teamFile: string,
   folder: string,
-  finish = false,
-  rekey = false,
+  options: ProvisionOptions = {},
 ): Provisioned {
   const { team, warnings } = loadWorkableTeam(teamFile);
   try {
-    return { ...provisionInto(team, folder, finish, rekey), warnings };
+    return { ...provisionInto(team, folder, options), warnings };
   } catch (error) {
     throw error instanceof McvError
       ? error
@@ -117,14 +168,21 @@ export function provision(
 }
 
 export function provisionedText(result: Provisioned): string {
-  const { authority, files, removed, leftOver, changeover } = result;
+  const { authority, files, removed, takenIn, withheld, leftOver, changeover } = result;
   const row = (state: string, text: string): string => printable(`${state.padEnd(10)}${text}`);
   return [
     ...files.map(({ file, state, editsKeptIn }) =>
       row(state, `${file}${editsKeptIn ? ` (your edits are in ${editsKeptIn})` : ''}`),
     ),
+    ...takenIn.map((words) => row('taken in', words)),
     ...removed.map((id) =>
       row('removed', `${id}: its credential is refused, and the keys that it had are replaced`),
+    ),
+    ...withheld.map((name) =>
+      row(
+        'withheld',
+        `${name} was removed by a manager; delete its entry from the team file, or use --reinstate`,
+      ),
     ),
     ...leftOver.map((file) =>
       row('left over', `${file}: it has a removed member's keys; copy it nowhere, and delete it`),

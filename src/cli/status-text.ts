@@ -6,7 +6,9 @@ import {
   PASSED_OVER,
   describeCall,
   describeHeardBy,
+  describeDecision,
   describeKeyHoldUp,
+  describeLacking,
   describeLocation,
   describeLostAlert,
   describeMismatch,
@@ -23,6 +25,7 @@ import type {
   PrivateCallStatus,
   RelayStatus,
   VoiceStatus,
+  MembershipStatus,
 } from '../peer/status.js';
 import type { Party } from '../protocol/parties.js';
 import { clockTime, size } from '../runtime/units.js';
@@ -235,6 +238,20 @@ function relayRows(relay: RelayStatus): string[] {
   ];
 }
 
+function membershipRows(membership: MembershipStatus): string[] {
+  const { decisions, lacking, changingKeys, removedBy } = membership;
+  return [
+    removedBy &&
+      row(
+        'REMOVED',
+        `by ${removedBy.name}: the team no longer hears this gateway, not even its alerts`,
+      ),
+    ...decisions.map((one) => row('decided', describeDecision(one))),
+    changingKeys && row('OLD KEYS', 'for a moment, while the others get the new ones'),
+    lacking.length > 0 && row('NOT YET', `confirmed by ${describeLacking(membership)}`),
+  ].filter((text) => typeof text === 'string');
+}
+
 export function statusText(status: GatewayStatus): string {
   // An older daemon has only `link`.
   const { user, name, link, links = [link], relay, groups, dropped, unheardBy } = status;
@@ -250,6 +267,7 @@ export function statusText(status: GatewayStatus): string {
       ...heldUpBy.map((one) => row('OLD KEYS', describeKeyHoldUp(one))),
     );
   }
+  if (status.membership) rows.push(...membershipRows(status.membership));
   for (const { sendErrors, lastSendError } of links)
     if (sendErrors) rows.push(row('not sent', `${sendErrors} datagrams; ${lastSendError}`));
   const drops = Object.entries(dropped).filter(([, count]) => count > 0);

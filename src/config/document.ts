@@ -22,8 +22,8 @@ export interface Problem {
   message: string;
 }
 
-function readBounded(file: string): Buffer {
-  const buffer = Buffer.alloc(MAX_FILE_BYTES + 1);
+function readBounded(file: string, maxBytes: number): Buffer {
+  const buffer = Buffer.alloc(maxBytes + 1);
   let length = 0;
   try {
     const descriptor = openSync(file, 'r');
@@ -37,8 +37,8 @@ function readBounded(file: string): Buffer {
   } catch (error) {
     throw new McvError('invalid', `cannot read ${file}: ${causeOf(error)}`);
   }
-  if (length > MAX_FILE_BYTES) {
-    throw new McvError('invalid', `${file}: larger than the limit of ${MAX_FILE_BYTES / 1024} KB`);
+  if (length > maxBytes) {
+    throw new McvError('invalid', `${file}: larger than the limit of ${maxBytes / 1024} KB`);
   }
   return buffer.subarray(0, length);
 }
@@ -85,15 +85,16 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown, where: Where): 
 
 interface ReadOptions {
   keepNullUnder?: string[];
+  maxBytes?: number;
 }
 
 /** For a caller that has more to say of the content: `where` gives a key's file and line. */
 export function readLocated<T>(
   file: string,
   schema: z.ZodType<T>,
-  { keepNullUnder = [] }: ReadOptions = {},
+  { keepNullUnder = [], maxBytes = MAX_FILE_BYTES }: ReadOptions = {},
 ): { content: T; where: Where } {
-  const text = decodeText(readBounded(file), file);
+  const text = decodeText(readBounded(file, maxBytes), file);
   const at = (offset: number): string => `${file}:${text.slice(0, offset).split('\n').length}`;
   const refuse: Refuse = (offset, message) => {
     throw new McvError('invalid', printable(`${at(offset)}: ${message}`));

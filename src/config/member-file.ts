@@ -21,7 +21,14 @@ function withoutDefaults(values: object, defaults: object): Plain {
   return Object.fromEntries(entries);
 }
 
-export function memberFile(team: Team, member: Team['members'][number], keys: string): string {
+type Member = Team['members'][number];
+
+export function memberFile(
+  team: Omit<Team, 'members'>,
+  member: Pick<Member, 'id' | 'name' | 'priority' | 'may' | 'groups'> & Partial<Member>,
+  keys: string,
+  command = 'provision',
+): string {
   const { id, name, priority, may } = member;
   const groups = groupsOf(team, member);
   const essentials = groups.map(({ name, id, address }) => ({ name, id, address }));
@@ -41,8 +48,8 @@ export function memberFile(team: Team, member: Team['members'][number], keys: st
       interface: team.interface,
       interfaces: team.interfaces,
     }),
-    organization: team.organization,
-    ...part((key) => !(key in userKeys)),
+    organization: member.organization ?? team.organization,
+    ...part((key) => !(key in userKeys) && key !== 'organization'),
     maxHops: member.maxHops ?? team.maxHops,
     ipVersion: groups.length === 0 && ipVersionFor(team) === 6 ? 6 : undefined,
   };
@@ -65,7 +72,7 @@ export function memberFile(team: Team, member: Team['members'][number], keys: st
     })),
     keys,
   };
-  const head = `# Written by "mcv provision". It holds secret keys: copy it to this member's gateway alone.
+  const head = `# Written by "mcv ${command}". It holds secret keys: copy it to this member's gateway alone.
 # The user's ID, name, priority and rights are fixed by the credential in "keys".\n`;
   return head + stringify(content, { lineWidth: 0, aliasDuplicateObjects: false });
 }

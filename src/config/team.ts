@@ -36,6 +36,7 @@ const SET_BY_THE_TEAM = {
 const ownKeys = {
   ...z.object(peerKeys).omit(SET_BY_THE_TEAM).shape,
   maxHops: hopsField.optional(),
+  organization: nameField.optional(),
 };
 
 export const teamSchema = section(

@@ -17,6 +17,7 @@ function logEvent(log: Logger, event: PeerEvent): void {
       event.detail !== undefined) ||
     (event.type === 'alert-ended' && event.lost) ||
     event.type.endsWith('-forged') ||
+    event.type === 'member-removed' ||
     event.type === 'peer-overdue' ||
     event.type === 'alert-raised';
   const level = isAlarming ? 'warn' : 'info';

@@ -10,6 +10,8 @@ import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from 
 import type { TalkSummary } from './heard-talk.js';
 import type {
   ContenderStatus,
+  DecisionInfo,
+  MembershipStatus,
   KeyHoldUp,
   LostAlertStatus,
   Mismatch,
@@ -251,6 +253,20 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
   }
 }
 
+const LOSSES = {
+  goodbye: 'said goodbye',
+  expired: 'is out of range',
+  removed: 'is no longer listened to',
+};
+
+export function describeDecision(decision: Omit<DecisionInfo, 'id' | 'inForce'>): string {
+  const { kind, by, member, organization, setting } = decision;
+  if (setting)
+    return `${by.name} set ${setting.key} to ${JSON.stringify(setting.value)} in ${setting.group}`;
+  if (kind === 'removal') return `${by.name} removed ${member!.name} from the team`;
+  return `${by.name} admitted ${member!.name} (${organization}) as a guest`;
+}
+
 function describeOwnEvent(event: OwnEvent): string {
   switch (event.type) {
     case 'link-changed':
@@ -262,7 +278,13 @@ function describeOwnEvent(event: OwnEvent): string {
     case 'peer-back':
       return `${event.name} is heard again, after ${Math.round(event.silentMs / 1000)} s`;
     case 'peer-lost':
-      return `${event.name} ${event.reason === 'goodbye' ? 'said goodbye' : 'is out of range'}`;
+      return `${event.name} ${LOSSES[event.reason]}`;
+    case 'member-removed':
+      return describeDecision({ kind: 'removal', by: event.by, member: event });
+    case 'guest-admitted':
+      return describeDecision({ ...event, kind: 'admission', member: event });
+    case 'setting-decided':
+      return describeDecision({ ...event, kind: 'setting' });
     case 'camera-used':
       return `${event.by.name} turned on our camera${event.to === event.by.name ? '' : `, for ${event.to}`}`;
     case 'video-relayed':
@@ -301,3 +323,8 @@ export const describeKeyHoldUp = ({ name, reason }: KeyHoldUp): string =>
   reason === 'old-file'
     ? `${name} has an older file, so a removed member can still read what we send`
     : `${name} runs the first release, so our video keeps a key that a removed member may have`;
+
+export const describeLacking = ({ lacking }: MembershipStatus): string =>
+  lacking
+    .map(({ name, firstRelease }) => name + (firstRelease ? ' (first release, so never)' : ''))
+    .join(', ');

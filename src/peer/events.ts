@@ -90,7 +90,10 @@ export type OwnEvent =
   | { type: 'link-changed'; interface: string; up: boolean; reason?: string }
   | ({ type: 'peer-found'; sameUser: boolean } & Party)
   | ({ type: 'peer-overdue' | 'peer-back'; silentMs: number } & Party)
-  | ({ type: 'peer-lost'; reason: 'goodbye' | 'expired' } & Party)
+  | ({ type: 'peer-lost'; reason: 'goodbye' | 'expired' | 'removed' } & Party)
+  | ({ type: 'member-removed'; by: Party } & Party)
+  | ({ type: 'guest-admitted'; by: Party; organization: string } & Party)
+  | { type: 'setting-decided'; by: Party; setting: { group: string; key: string; value: unknown } }
   | { type: 'camera-used'; purpose: 'pull' | 'remote-push'; by: Party; to: string }
   | { type: 'video-relayed'; by: Party; to: string }
   | { type: 'push-requested'; by: Party; source: string; to: string }

@@ -50,8 +50,9 @@ export class Messenger {
   /** Gives the message the next number. */
   write<B extends Body>(address: Address, body: B, encoding: Encoding): [Message<B>, Uint8Array] {
     const head = { sender: this.#deps.self, sequence: ++this.#sequence, paced: true };
-    const message = { ...head, ...address, body };
     const isOpen = 'encode' in encoding;
+    const decided = isOpen ? undefined : this.sealer!.decided;
+    const message = { ...head, ...(decided !== undefined && { decided }), ...address, body };
     return [message, isOpen ? encoding.encode(message) : this.sealer!.seal(message, encoding)];
   }
 

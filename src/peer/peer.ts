@@ -19,6 +19,17 @@ import type { PushOptions, Pushing } from './direct/remote-push.js';
 import type { CallInfo, PeerEvent } from './events.js';
 import type { HeardTalk, Listener } from './heard-talk.js';
 import { type Interest, Interests, type Offer } from './interests.js';
+import type { FieldSettings } from './membership/field-settings.js';
+import type { Invitation, InviteOptions } from './membership/invitations.js';
+import {
+  type RevokeOptions,
+  type Revoked,
+  protectedGroup,
+  revoke,
+  setSettings,
+} from './membership/manager.js';
+import type { Membership } from './membership/membership.js';
+import { decisionsFileOf } from './membership/report.js';
 import { watchThroughOutages } from './outages.js';
 import { type OwnStream, OwnStreams } from './own-stream.js';
 import { ask } from './queries.js';
@@ -26,7 +37,7 @@ import type { Reception, Watcher } from './reception.js';
 import { reload } from './reconfiguration.js';
 import { peersOf, sdpOf, statusOf } from './report.js';
 import { Stack, type StackOptions } from './stack.js';
-import type { PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
+import type { DecisionsFile, PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
 import type { Store } from './stored-state.js';
 import type { Talk, TalkOptions } from './talk.js';
 import { Targets, requireFix, requireLocation, requireName } from './targets.js';
@@ -185,6 +196,23 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   get #targets(): Targets {
     return new Targets(this.#stack);
+  }
+
+  get #membership(): Membership {
+    const { membership } = this.#stack;
+    if (membership) return membership;
+    throw new McvError(
+      'refused',
+      'only a team with keys has managers; get keys with: mcv init --team',
+    );
+  }
+
+  get #manager(): Membership {
+    const membership = this.#membership;
+    if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
+    this.#stack.user.require('manage');
+    if (!membership.sealer.isRemoved) return membership;
+    throw new McvError('refused', `${this.#config.user.name} has been removed from the team`);
   }
 
   get #config(): PeerConfig {
@@ -496,6 +524,27 @@ export class Peer extends EventEmitter<PeerEvents> {
   sharePosition(isShared: boolean): void {
     this.#stack.user.whereabouts.share(isShared);
     this.#tellPosition();
+  }
+
+  /** Removes a member from the team, and has everyone else change keys. It works with the link down too. */
+  revoke(user: string, options: RevokeOptions = {}): Revoked {
+    const alerts = this.#stack.groups.all.flatMap((group) => group.alerts.status());
+    return revoke(this.#manager, user, options, (id) => alerts.some((alert) => alert.user === id));
+  }
+
+  /** Gives a code with which one gateway in radio range can `enrol` as a guest. */
+  invite(name: string, options: InviteOptions): Invitation {
+    return this.#manager.invitations.invite(name, options);
+  }
+
+  /** Changes settings of a protected group for all its members. */
+  set(group: string, settings: FieldSettings): void {
+    setSettings(this.#manager, protectedGroup(this.#stack.user, group), settings);
+  }
+
+  /** All that managers have decided, as far as we know. */
+  decisions(): DecisionsFile {
+    return decisionsFileOf(this.#membership, this.#stack.user);
   }
 
   /** Releases any transmission and leaves every call. Resolves once the others have been told. */

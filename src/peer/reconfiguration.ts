@@ -4,6 +4,7 @@ import { ipVersionFor } from '../config/links.js';
 import type { GroupConfig } from '../config/schema.js';
 import type { Camera } from '../io/sources/source.js';
 import type { Unlocked } from '../security/keyring.js';
+import { canAllFollow } from './media/media-channel.js';
 import { usesRelays } from './relaying.js';
 import type { Stack } from './stack.js';
 
@@ -13,11 +14,17 @@ function identityOf({ config, keyring }: Unlocked): unknown {
   return [user.id, user.name, discoveryGroup, timers, keyring?.teamId, ipVersionFor(config)];
 }
 
-/** New keys count as a change, since whoever had the old ones has those of the running streams. */
-function isGroupKept(group: GroupConfig, before: Unlocked, after: Unlocked): boolean {
+/** Running streams follow new keys, unless someone hears them who could not. They must then start again. */
+function isGroupKept(
+  group: GroupConfig,
+  before: Unlocked,
+  after: Unlocked,
+  canRekey: boolean,
+): boolean {
   return (
     after.config.groups.some((other) => isDeepStrictEqual(other, group)) &&
-    isDeepStrictEqual(before.keyring?.groups[group.id], after.keyring?.groups[group.id])
+    (canRekey ||
+      isDeepStrictEqual(before.keyring?.groups[group.id], after.keyring?.groups[group.id]))
   );
 }
 
@@ -28,7 +35,8 @@ export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined)
   if (!isDeepStrictEqual(identityOf(before), identityOf(next))) return false;
   const { links, mesh } = stack.router;
   if (usesRelays(next.config, links.slice(1)) !== (mesh !== undefined)) return false;
-  const kept = groups.all.filter(({ config }) => isGroupKept(config, before, next));
+  const canRekey = canAllFollow(stack.neighbours.directory);
+  const kept = groups.all.filter(({ written }) => isGroupKept(written, before, next, canRekey));
   for (const group of groups.all.filter((group) => !kept.includes(group))) {
     group.deaffiliate();
     group.alerts.close();
@@ -42,9 +50,13 @@ export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined)
   stack.followRates();
   mesh?.hurry();
   if (keyring) messenger.sealer!.rekey(keyring);
+  if (keyring?.member.fingerprint !== before.keyring?.member.fingerprint)
+    stack.membership?.invitations.withdrawAll();
   stack.camera.replace(camera);
   stack.direct.followSettings();
   groups.renew(kept);
+  stack.membership?.followKeys();
+  stack.followDecisions();
   stack.introduce();
   stack.followUrgency();
   return true;

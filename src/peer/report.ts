@@ -3,6 +3,7 @@ import type { Device } from '../protocol/presence/directory.js';
 import { McvError } from '../runtime/errors.js';
 import { writePlayerSdp } from '../wire/sdp.js';
 import { type GroupSession, infoOf } from './group/group-session.js';
+import { membershipStatusOf } from './membership/report.js';
 import { relayStatusOf } from './relay-report.js';
 import type { Stack } from './stack.js';
 import type { CallStatus, GroupStatus, KeyHoldUp, PeerInfo, PeerStatus } from './status.js';
@@ -75,6 +76,7 @@ export function statusOf(stack: Stack): PeerStatus {
           heldUpBy: keyHoldUpsOf(stack, sealer.laggards),
         }
       : null,
+    membership: stack.membership ? membershipStatusOf(stack.membership, user) : null,
     groups: groups.map((group) => groupStatusOf(group, stack.clock.now())),
     privateCalls: stack.calls.live().map((session) => session.status()),
     alerts: groups.flatMap(({ alerts }) => alerts.status()),

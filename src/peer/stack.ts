@@ -3,6 +3,7 @@ import type { PeerConfig } from '../config/schema.js';
 import type { Camera } from '../io/sources/source.js';
 import type { Link } from '../net/link.js';
 import { Router } from '../net/router.js';
+import type { IsRemoved } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
 import type { Activity } from '../protocol/presence/messages.js';
 import { stretched } from '../protocol/timers.js';
@@ -27,6 +28,7 @@ import type { Interests } from './interests.js';
 import { LocalUser } from './local-user.js';
 import type { MediaPlane, MediaPlaneDeps } from './media/media-plane.js';
 import type { VoicePlane } from './media/voice-plane.js';
+import { Membership, storedMembership } from './membership/membership.js';
 import { Messenger } from './messenger.js';
 import type { OwnStreams } from './own-stream.js';
 import { Neighbours } from './presence/neighbours.js';
@@ -71,6 +73,8 @@ export class Stack {
   readonly sharing: Sharing;
   readonly positions: Positions;
   readonly transfers: TransferDesk;
+  /** Absent without keys. */
+  readonly membership: Membership | undefined;
   isClosing = false;
   readonly #replays: ReplayGuard | undefined;
   readonly #stopFollowingLinks: (() => void)[];
@@ -92,7 +96,9 @@ export class Stack {
     }));
     this.#replays =
       keyring && new ReplayGuard(clock, state.heard, (marks) => state.setHeard(marks));
-    const sealer = keyring && new Sealer(keyring, clock, random, this.#replays, options.opener);
+    const stored = keyring && storedMembership(state, keyring);
+    const sealer =
+      keyring && new Sealer(keyring, clock, random, this.#replays, options.opener, stored);
     const relaying = relayingFor({
       ...{ clock, random, user, sealer, dropped, moreLinks },
       directory: () => this.neighbours.directory,
@@ -110,11 +116,7 @@ export class Stack {
     }));
     const neighbours = (this.neighbours = new Neighbours({
       ...{ clock, random, user, events, router, messenger },
-      onFound: () => {
-        this.sharing.welcome();
-        this.positions.welcome();
-        for (const { alerts } of this.groups.all) alerts.welcome();
-      },
+      onFound: () => this.#welcome(),
       transmits: () => this.#activity().transmitting,
     }));
     const { directory } = neighbours;
@@ -162,6 +164,15 @@ export class Stack {
       crowd: neighbours.crowd,
       sendToGroups: (report) => this.groups.sendToTeam(() => report),
     });
+    this.membership =
+      sealer &&
+      new Membership({
+        ...{ clock, random, user, events, router, sealer, stored },
+        neighbours: () => router.mesh?.context.neighbourhood.up().length ?? directory.size,
+        onDecided: () => this.followDecisions(),
+        onCaughtUp: (wasCutOff) => (wasCutOff ? this.#greet() : neighbours.advertiseSoon()),
+        onMemberCaughtUp: () => this.#welcome(),
+      });
     this.#stopFollowingLinks = router.links.map((one) =>
       one.onChange(() => this.#linkChanged(one)),
     );
@@ -197,6 +208,22 @@ export class Stack {
     this.positions.follow();
   }
 
+  /** Ends all that we have with those who are no longer members, and takes up what managers have set. */
+  followDecisions(): void {
+    const { membership, user, neighbours, calls, messenger } = this;
+    if (!membership) return;
+    const isRemoved: IsRemoved = (peer) =>
+      peer.instance !== user.self.instance && !membership.members.counts(peer);
+    for (const session of calls.live())
+      if (session.remote && isRemoved(session.remote))
+        session.tell({ type: 'user.end', reason: 'not-permitted' });
+    for (const group of this.groups.all.filter((one) => one.followDecisions(isRemoved))) {
+      messenger.mismatches.forgetGroup(group.config);
+      this.sharing.announceSoon();
+    }
+    neighbours.directory.expel(isRemoved);
+  }
+
   /** Every transmission follows our user's emergency state and alerts. */
   followUrgency(): void {
     this.events.defer(() => {
@@ -208,6 +235,7 @@ export class Stack {
     const { clock, groups, calls, neighbours, remotePush, pushService, sharing, direct } = this;
     const { controlTries, controlRepeatMs } = this.user.timers;
     this.isClosing = true;
+    this.membership?.close();
     this.positions.close();
     this.transfers.close();
     for (const stop of this.#stopFollowingLinks) stop();
@@ -247,6 +275,12 @@ export class Stack {
     const { interface: name, up, reason } = link.status();
     this.events.emit({ type: 'link-changed', interface: name, up, reason });
     if (up) this.events.defer(() => this.#greet());
+  }
+
+  #welcome(): void {
+    this.sharing.welcome();
+    this.positions.welcome();
+    for (const { alerts } of this.groups.all) alerts.welcome();
   }
 
   #greet(): void {

@@ -273,6 +273,38 @@ export interface KeyHoldUp extends Party {
   reason: 'old-file' | 'first-release';
 }
 
+/** What a manager has decided. */
+export interface DecisionInfo {
+  id: string;
+  kind: 'removal' | 'admission' | 'setting';
+  by: Party;
+  /** Who was removed or admitted, and a guest's organization. */
+  member?: Party;
+  organization?: string;
+  setting?: { group: string; key: string; value: unknown };
+  /** False once a later decision or the peer file has undone it. */
+  inForce: boolean;
+}
+
+/** What `mcv provision` takes in. It holds no secret, and only `signed` is believed. */
+export interface DecisionsFile {
+  version: 1;
+  team: string;
+  decisions: DecisionInfo[];
+  signed: string[];
+}
+
+export interface MembershipStatus {
+  /** Those in force. */
+  decisions: DecisionInfo[];
+  /** The members who have not been heard with them all, and with the new keys. */
+  lacking: (Party & { firstRelease: boolean })[];
+  /** We still send with keys that a removed member has. */
+  changingKeys: boolean;
+  /** Who has removed our own user. */
+  removedBy: Party | null;
+}
+
 export interface PeerStatus {
   user: string;
   name: string;
@@ -284,6 +316,8 @@ export interface PeerStatus {
   relay: RelayStatus | null;
   /** Null without keys. `oldKeys`: a gateway in range with an older file keeps us on its keys. */
   security: { team: string; generation: number; oldKeys: boolean; heldUpBy: KeyHoldUp[] } | null;
+  /** Null without keys. */
+  membership: MembershipStatus | null;
   groups: GroupStatus[];
   privateCalls: PrivateCallStatus[];
   alerts: AlertStatus[];

@@ -41,11 +41,12 @@ const stateSchema = z.looseObject({
     .catch(undefined),
   heardAlerts: z.record(z.string(), z.array(storedAlert)).optional().catch(undefined),
   sharesPosition: z.boolean().optional().catch(undefined),
+  membership: z.unknown().optional(),
 });
 
 const versioned = z.object({ version: z.number() });
 
-/** What outlasts a restart: the user's emergency, alerts, and which sealed messages were heard. */
+/** What outlasts a restart: the user's emergency, alerts, decisions, and which sealed messages were heard. */
 export class StoredState {
   readonly #store: Store | undefined;
   readonly #state: z.output<typeof stateSchema>;
@@ -85,6 +86,16 @@ export class StoredState {
 
   setHeard(marks: Marks): void {
     this.#state.heard = marks;
+    this.#write();
+  }
+
+  /** It has a version of its own. */
+  get membership(): unknown {
+    return this.#state.membership;
+  }
+
+  setMembership(membership: object): void {
+    this.#state.membership = membership;
     this.#write();
   }
 

@@ -22,6 +22,7 @@ export const RIGHTS = [
   'pull',
   'remote-push',
   'cancel-others',
+  'manage',
 ] as const;
 export type Right = (typeof RIGHTS)[number];
 
@@ -378,6 +379,8 @@ export interface Message<B extends Body = Body> {
   sequence: number;
   /** Its sender reads `repeatMs`, and allows for a crowd's slower pace. */
   paced?: boolean;
+  /** Names the managers' decisions that its sender goes by, if there are any. */
+  decided?: number;
   /** The MCVideo group ID or, in a one-to-one message, the discovery group. */
   group: string;
   /** The user that a one-to-one message is for. */

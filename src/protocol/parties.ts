@@ -45,3 +45,6 @@ export function partyOf({ user, name }: Party): Party {
 
 export const isSameEndpoint = (a: Endpoint, b: Endpoint): boolean =>
   a.port === b.port && a.address === b.address;
+
+/** Tells the running peers whose credentials no longer count. */
+export type IsRemoved = (peer: Pick<Sender, 'user' | 'instance'>) => boolean;

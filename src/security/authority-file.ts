@@ -17,6 +17,10 @@ export const authoritySchema = z.object({
     }),
   ),
   refused: z.array(z.string()),
+  /** The IDs of those whom a manager removed, for as long as the team file still lists them. */
+  withheld: z.array(z.string()).optional(),
+  /** As in a keyring. */
+  settled: z.array(z.string()).optional(),
 });
 
 export type Authority = z.output<typeof authoritySchema>;

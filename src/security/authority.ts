@@ -5,9 +5,17 @@ import { McvError } from '../runtime/errors.js';
 import { type Random, randomBytes } from '../runtime/random.js';
 import type { Authority } from './authority-file.js';
 import { fingerprint, groupTag, issueCredential } from './credential.js';
-import { type Keyring, type SharedKeys, bytesOf, writeKeyring } from './keyring.js';
-import { SECRET_BYTES, rawPublicOf, secretKey } from './primitives.js';
+import type { Decision } from './decision.js';
+import {
+  type Keyring,
+  type RosterEntry,
+  type SharedKeys,
+  bytesOf,
+  writeKeyring,
+} from './keyring.js';
+import { SECRET_BYTES, type Verifier, rawPublicOf, secretKey, verifierOf } from './primitives.js';
 import { catchUp } from './rollback.js';
+import { takeIn } from './take-in.js';
 
 /** Each one keeps another old key alive, and discovery is sent under them all. */
 const MAX_OPEN_CHANGEOVERS = 4;
@@ -27,6 +35,8 @@ export interface Issued {
   keys: Map<string, string>;
   /** The IDs of those who were members and are no longer. */
   removed: string[];
+  /** Those of the decisions that were news. */
+  takenIn: Decision[];
   /** Old keys or old credentials still count, until a run with `finish`. */
   changeover: boolean;
 }
@@ -38,29 +48,39 @@ interface IssueOptions {
   finish?: boolean;
   /** Replace every shared key and key pair. These keyrings may know more than `previous` does. */
   rekey?: { found: Keyring[] };
+  /** What managers have decided, and the IDs of those who stay all the same, with a new key pair. */
+  decisions?: Decision[];
+  reinstate?: string[];
 }
 
 const signerOf = ({ secret }: Authority): KeyObject => secretKey('ed25519', bytesOf(secret));
 
+export const verifierFor = (authority: Authority): Verifier =>
+  verifierOf(rawPublicOf(signerOf(authority)));
+
+const publicKeyOf = ({ secret }: { secret: string }): Buffer =>
+  rawPublicOf(secretKey('ed25519', bytesOf(secret)));
+
 /** The `teamId` of the keyrings that it issues. */
-export const teamIdOf = (authority: Authority): string =>
-  fingerprint(rawPublicOf(signerOf(authority)));
+export const teamIdOf = (authority: Authority): string => fingerprint(verifierFor(authority).raw);
 
 function replaceKeys(
   authority: Authority,
   members: Member[],
   newSecret: () => string,
   all: boolean,
+  guestGroups: string[],
 ): string[] {
   const byId = new Map(members.map((member) => [member.id, member]));
   const removed = Object.keys(authority.members).filter((id) => !byId.has(id));
-  const leftGroups = new Set(
-    Object.entries(authority.members).flatMap(([id, { groups }]) =>
+  const leftGroups = new Set([
+    ...Object.entries(authority.members).flatMap(([id, { groups }]) =>
       groups.filter((group) => !byId.get(id)?.groups.includes(group)),
     ),
-  );
+    ...guestGroups,
+  ]);
   const exposed = [
-    ...(all || removed.length > 0 ? [authority.team] : []),
+    ...(all || removed.length + guestGroups.length > 0 ? [authority.team] : []),
     ...(all ? Object.keys(authority.groups) : [...leftGroups]).map((id) => authority.groups[id]!),
   ];
   if (exposed.length > 0) authority.generation++;
@@ -75,8 +95,8 @@ function replaceKeys(
 
 /** Keeps every key that no one has lost the right to, so that other gateways need not be touched. */
 export function issueKeys(
-  members: Member[],
-  { random, previous, finish, rekey }: IssueOptions,
+  listed: Member[],
+  { random, previous, finish, rekey, decisions = [], reinstate = [] }: IssueOptions,
 ): Issued {
   const newSecret = (): string => randomBytes(random, SECRET_BYTES).toString('base64url');
   const newKeys = (): SharedKeys => [{ generation: 0, key: newSecret() }];
@@ -90,13 +110,28 @@ export function issueKeys(
     refused: [],
   };
   for (const keyring of rekey?.found ?? []) catchUp(authority, keyring, newSecret);
-  const removed = replaceKeys(authority, members, newSecret, Boolean(previous && rekey));
+  const taken = takeIn(authority, decisions, (id) => {
+    const record = Object.hasOwn(authority.members, id) ? authority.members[id] : undefined;
+    return record ? [fingerprint(publicKeyOf(record)), ...record.credentials] : [];
+  });
+  const out = [...(authority.withheld ?? []), ...taken.removed];
+  const staying = listed.filter(({ id }) => !out.includes(id));
+  const members = listed.filter((one) => staying.includes(one) || reinstate.includes(one.id));
+  authority.withheld = listed.filter((one) => !members.includes(one)).map(({ id }) => id);
+  if (authority.withheld.length === 0) delete authority.withheld;
+  const removed = replaceKeys(
+    authority,
+    staying,
+    newSecret,
+    Boolean(previous && rekey),
+    taken.guestGroups,
+  );
   const signer = signerOf(authority);
 
   const credentials = members.map(({ id, name, priority, may, groups }) => {
     const record = (authority.members[id] ??= { secret: newSecret(), groups, credentials: [] });
     const issue = (): Buffer => {
-      const publicKey = rawPublicOf(secretKey('ed25519', bytesOf(record.secret)));
+      const publicKey = publicKeyOf(record);
       return issueCredential(signer, {
         user: id,
         name,
@@ -131,20 +166,28 @@ export function issueKeys(
       `${MAX_OPEN_CHANGEOVERS} changeovers are still open; run with --finish`,
     );
   }
-  const { generation, team, refused } = authority;
+  const { generation, team, refused, settled } = authority;
+  const roster = members.some(({ may }) => may.includes('manage'))
+    ? members.map(({ id, name }): RosterEntry => {
+        const record = authority.members[id]!;
+        return [id, name, fingerprint(publicKeyOf(record)), record.credentials];
+      })
+    : undefined;
   const common = {
     generation,
     team,
     refused,
+    settled,
     authority: rawPublicOf(signer).toString('base64url'),
   };
-  const keys = members.map(({ id, groups }, index): [string, string] => [
+  const keys = members.map(({ id, groups, may }, index): [string, string] => [
     id,
     writeKeyring({
       ...common,
       secret: authority.members[id]!.secret,
       credential: credentials[index]!.toString('base64url'),
       groups: Object.fromEntries(groups.map((group) => [group, authority.groups[group]!])),
+      roster: may.includes('manage') ? roster : undefined,
     }),
   ]);
   const pending = [
@@ -155,6 +198,7 @@ export function issueKeys(
     authority,
     keys: new Map(keys),
     removed,
+    takenIn: taken.news,
     changeover: pending.some(({ length }) => length > 1),
   };
 }

@@ -1,4 +1,5 @@
 import { type Member, memberOf } from './credential.js';
+import { readDecision } from './decision.js';
 import type { Verifier } from './primitives.js';
 
 /**
@@ -6,5 +7,5 @@ import type { Verifier } from './primitives.js';
  * its credential, and a guest's is the decision that admitted it.
  */
 export function readCertificate(authority: Verifier, certificate: Uint8Array): Member | undefined {
-  return memberOf(authority, certificate);
+  return memberOf(authority, certificate) ?? readDecision(authority, certificate)?.admission?.guest;
 }

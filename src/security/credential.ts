@@ -1,4 +1,6 @@
 import type { KeyObject } from 'node:crypto';
+import { attempt } from '../runtime/errors.js';
+import { party } from '../wire/validation.js';
 import { type Credential, decodeCredential, encodeCredential } from '../wire/sealed.js';
 import {
   SIGNATURE_BYTES,
@@ -37,9 +39,11 @@ export interface Member {
   verifier: Verifier;
   /** The same for every credential of one key pair. */
   keyPair: string;
+  /** Its credential counts only with a manager's decision. */
+  isGuest?: true;
 }
 
-export function holderOf(credential: Credential, issued: Uint8Array): Member {
+function holderOf(credential: Credential, issued: Uint8Array): Member {
   const { publicKey } = credential;
   return {
     credential,
@@ -52,4 +56,17 @@ export function holderOf(credential: Credential, issued: Uint8Array): Member {
 export function memberOf(authority: Verifier, issued: Uint8Array): Member | undefined {
   const credential = readCredential(authority, issued);
   return credential && holderOf(credential, issued);
+}
+
+/** It is made from the key, so that no manager can admit a guest under another's ID. */
+export const guestIdOf = (publicKey: Uint8Array): string => `guest:${fingerprint(publicKey)}`;
+
+/** Whom an unsigned credential describes. */
+export function guestOf(issued: Uint8Array): Member | undefined {
+  return attempt(() => {
+    const credential = decodeCredential(issued);
+    const isValid =
+      credential.user === guestIdOf(credential.publicKey) && party.safeParse(credential).success;
+    return isValid ? { ...holderOf(credential, issued), isGuest: true as const } : undefined;
+  });
 }

@@ -27,6 +27,8 @@ const LAST_COUNTER = 2 ** 32 - 1;
 const WINDOW = 4096;
 const MAX_SESSIONS = 1024;
 
+type TeamKeys = Pick<Sealer, 'keysOf' | 'currentKey' | 'teamKey' | 'isOutdated'>;
+
 interface Session {
   id: Uint8Array;
   key: Uint8Array;
@@ -59,25 +61,25 @@ function decrypted(
 export function openCaptured(
   datagram: Uint8Array,
   header: HopHeader,
-  teamKeys: SealKey[] | undefined,
+  teamKeys: Pick<Sealer, 'teamKey'> | undefined,
 ): { body: Uint8Array; isProtected: boolean } | 'noKeys' | 'wrongKey' | 'tampered' {
   if (header.session.every((octet) => octet === 0))
     return { body: datagram.subarray(HOP_HEADER_BYTES), isProtected: false };
-  const teamKey = teamKeys?.find(({ id }) => id === header.keyId);
+  const teamKey = teamKeys?.teamKey(header.keyId);
   if (!teamKey) return teamKeys ? 'wrongKey' : 'noKeys';
   const body = decrypted(datagram, header, derive(teamKey.key, 'hop', header.session));
   return body ? { body, isProtected: true } : 'tampered';
 }
 
 export class TeamHopCipher implements HopCipher {
-  readonly #sealer: Pick<Sealer, 'keysOf' | 'currentKey'>;
+  readonly #sealer: TeamKeys;
   readonly #runtime: Runtime;
   readonly #own = new RecentMap<number, Session>(MAX_SESSIONS);
   readonly #heard = new RecentMap<string, HeardSession>(MAX_SESSIONS);
   /** Apart, so that a flood of old captures cannot make us forget what a neighbour has sent. */
   readonly #kept = new RecentMap<string, HeardSession>(MAX_SESSIONS);
 
-  constructor(sealer: Pick<Sealer, 'keysOf' | 'currentKey'>, runtime: Runtime) {
+  constructor(sealer: TeamKeys, runtime: Runtime) {
     this.#sealer = sealer;
     this.#runtime = runtime;
   }
@@ -95,7 +97,7 @@ export class TeamHopCipher implements HopCipher {
   open(link: number, datagram: Uint8Array): Uint8Array | HopFailure {
     const header = readHopHeader(datagram);
     if (typeof header === 'string') return header;
-    const teamKey = this.#sealer.keysOf().find(({ id }) => id === header.keyId);
+    const teamKey = this.#sealer.teamKey(header.keyId);
     if (!teamKey) return 'wrongKey';
     const name = sessionOf(datagram);
     const known = this.#kept.get(name) ?? this.#heard.get(name);
@@ -107,6 +109,10 @@ export class TeamHopCipher implements HopCipher {
     if (!known) this.#heard.set(name, session);
     session.window.note(header.counter);
     return body;
+  }
+
+  isOutdated(datagram: Uint8Array): boolean {
+    return this.#sealer.isOutdated(this.#sealer.teamKey(asBuffer(datagram).readUInt32BE(4))!);
   }
 
   keep(datagram: Uint8Array): void {
@@ -146,6 +152,10 @@ export class OpenHopCipher implements HopCipher {
     const header = readHopHeader(datagram);
     if (typeof header === 'string') return header;
     return header.keyId === this.#keyId ? datagram.subarray(HOP_HEADER_BYTES) : 'wrongKey';
+  }
+
+  isOutdated(): boolean {
+    return false;
   }
 
   keep(): void {}

@@ -4,10 +4,14 @@ import { z } from 'zod';
 import type { PeerConfig } from '../config/schema.js';
 import { McvError } from '../runtime/errors.js';
 import type { Credential } from '../wire/sealed.js';
-import { fingerprint, groupTag, readCredential } from './credential.js';
+import { readCertificate } from './certificate.js';
+import { type Member, fingerprint, groupTag } from './credential.js';
+import { type StoredField, fieldSchema } from './field.js';
 import { type Verifier, digest, rawPublicOf, secretKey, verifierOf } from './primitives.js';
 
-const PREFIX = 'mcv-keys-1.';
+/** A guest's keys are of version 2, which the first release could not use. */
+const WRITTEN = /^mcv-keys-(\d+)\.([^.]*)\.?([^.]*)/;
+const VERSIONS = { member: '1', guest: '2' };
 
 export const secretField = z.base64url().length(43);
 /** Oldest first. More than one means that a changeover is under way. */
@@ -16,7 +20,11 @@ export const sharedKeysField = z
   .min(1);
 export type SharedKeys = z.output<typeof sharedKeysField>;
 
-const contentSchema = z.object({
+/** A member's ID and name, the fingerprint of its key pair, and those of its credentials that count. */
+const rosterEntry = z.tuple([z.string(), z.string(), z.string(), z.array(z.string())]);
+export type RosterEntry = z.output<typeof rosterEntry>;
+
+export const keyringSchema = z.object({
   /** Rises whenever a key is replaced. */
   generation: z.uint32(),
   authority: secretField,
@@ -27,14 +35,24 @@ const contentSchema = z.object({
   groups: z.record(z.string(), sharedKeysField),
   /** Fingerprints of credentials. */
   refused: z.array(z.string()),
+  /** The IDs of the settings from the field that the authority has taken in. */
+  settled: z.array(z.string()).optional(),
+  /** Only a manager's. */
+  roster: z.array(rosterEntry).optional(),
+  /** Only a guest's: the decision that admitted it, and what else had been decided by then. */
+  admission: z.base64url().optional(),
+  field: fieldSchema.optional(),
 });
 
-export type KeyringContent = z.output<typeof contentSchema>;
+export type KeyringContent = z.output<typeof keyringSchema>;
 
 export interface Keyring extends Pick<
   KeyringContent,
-  'generation' | 'team' | 'groups' | 'refused'
+  'generation' | 'team' | 'groups' | 'refused' | 'roster' | 'field'
 > {
+  settled: string[];
+  /** We, as the others know us. */
+  member: Member;
   authority: Verifier;
   /** The authority's fingerprint, which every member of a team has in common. */
   teamId: string;
@@ -51,38 +69,46 @@ const checksum = (text: string): string =>
 
 export function writeKeyring(content: KeyringContent): string {
   const text = Buffer.from(JSON.stringify(content)).toString('base64url');
-  return `${PREFIX}${text}.${checksum(text)}`;
+  return `mcv-keys-${VERSIONS[content.admission ? 'guest' : 'member']}.${text}.${checksum(text)}`;
 }
 
-function contentOf(written: string): KeyringContent | undefined {
-  const [text = '', sum] = written.slice(PREFIX.length).split('.');
+function contentOf(text = '', sum = ''): KeyringContent | undefined {
   try {
     return sum === checksum(text)
-      ? contentSchema.parse(JSON.parse(bytesOf(text).toString()))
+      ? keyringSchema.parse(JSON.parse(bytesOf(text).toString()))
       : undefined;
   } catch {
     return undefined;
   }
 }
 
+/** For keys that `readKeyring` has taken. */
+export function withField(keys: string, field: StoredField): string {
+  const [, , text, sum] = WRITTEN.exec(keys.replace(/\s/g, ''))!;
+  return writeKeyring({ ...contentOf(text, sum)!, field });
+}
+
 export function readKeyring(keys: string): Keyring {
-  const written = keys.replace(/\s/g, '');
-  if (!written.startsWith(PREFIX) && /^mcv-keys-\d+\./.test(written)) {
+  const [, version, text, sum] = WRITTEN.exec(keys.replace(/\s/g, '')) ?? [];
+  if (version && !Object.values(VERSIONS).includes(version)) {
     throw new McvError('invalid', 'keys: they are from a later release; upgrade mcvideo-direct');
   }
   const damaged = new McvError(
     'invalid',
     'keys: damaged or cut short; copy the file that "mcv provision" wrote again',
   );
-  const content = written.startsWith(PREFIX) ? contentOf(written) : undefined;
+  const content = contentOf(text, sum);
   if (!content) throw damaged;
   const authority = verifierOf(bytesOf(content.authority));
   const issued = bytesOf(content.credential);
-  const credential = readCredential(authority, issued);
+  const certificate = content.admission ? bytesOf(content.admission) : issued;
+  const member = readCertificate(authority, certificate);
   const secret = secretKey('ed25519', bytesOf(content.secret));
-  if (!credential || !rawPublicOf(secret).equals(credential.publicKey)) throw damaged;
-  const teamId = fingerprint(authority.raw);
-  return { ...content, authority, teamId, secret, issued, certificate: issued, credential };
+  if (member?.fingerprint !== fingerprint(issued)) throw damaged;
+  const { credential } = member;
+  if (!rawPublicOf(secret).equals(credential.publicKey)) throw damaged;
+  const own = { secret, issued, certificate, credential, member };
+  return { settled: [], ...content, ...own, authority, teamId: fingerprint(authority.raw) };
 }
 
 export interface Unlocked {

@@ -2,7 +2,7 @@ import type { Message } from '../protocol/messages.js';
 import { RecentMap } from '../runtime/recent.js';
 import { type DecodeFailure, decodeControl } from '../wire/codec.js';
 import { type Sealed, type Signed, decodeSealed, decodeSigned } from '../wire/sealed.js';
-import { type Member, groupTag, memberOf } from './credential.js';
+import { type Member, groupTag, guestOf, memberOf } from './credential.js';
 import { holdToCredential } from './permissions.js';
 import { type Verifier, isSigned, uint32 } from './primitives.js';
 import { type SealKey, unsealed } from './seal.js';
@@ -60,7 +60,7 @@ export class Opener {
     const name = Buffer.concat([authority.raw, issued]).toString('latin1');
     const known = this.#members.get(name);
     if (known) return known;
-    const member = memberOf(authority, issued);
+    const member = memberOf(authority, issued) ?? guestOf(issued);
     if (member) this.#members.set(name, member);
     return member;
   }

@@ -10,6 +10,8 @@ export interface SealKey {
   generation: number;
   /** The group that it is for. Absent for one-to-one messages and discovery. */
   group?: string;
+  /** The ID of the field secret that is mixed into it. */
+  secret?: string;
 }
 
 const SALT_BYTES = 16;
@@ -20,12 +22,15 @@ export function sealKeyOf(key: Uint8Array, generation = 0, group?: string): Seal
   return { id: derive(key, 'key id').readUInt32BE(), key, generation, group };
 }
 
-/** Returns the datagram. */
-export function sealed(plain: Uint8Array, { id: keyId, key }: SealKey, random: Random): Uint8Array {
+export function boxed(plain: Uint8Array, { id: keyId, key }: SealKey, random: Random): Sealed {
   const salt = randomBytes(random, SALT_BYTES);
   const ciphertext = encrypt(derive(key, 'seal', salt), NONCE, uint32(keyId), plain);
-  return encodeSealed({ keyId, salt, ciphertext });
+  return { keyId, salt, ciphertext };
 }
+
+/** Returns the datagram. */
+export const sealed = (plain: Uint8Array, key: SealKey, random: Random): Uint8Array =>
+  encodeSealed(boxed(plain, key, random));
 
 export function unsealed({ salt, ciphertext }: Sealed, { id, key }: SealKey): Buffer | undefined {
   return decrypt(derive(key, 'seal', salt), NONCE, uint32(id), ciphertext);

@@ -58,6 +58,8 @@ export interface HopCipher {
   /** Gives one packet or, during a changeover of keys and if asked to, one under each. */
   seal(link: number, purpose: HopPurpose, body: Uint8Array, underEveryKey?: boolean): Uint8Array[];
   open(link: number, datagram: Uint8Array): Uint8Array | HopFailure;
+  /** This packet, which was opened, may be from a removed member. */
+  isOutdated(datagram: Uint8Array): boolean;
   /** This packet came from a neighbour that hears us. */
   keep(datagram: Uint8Array): void;
 }

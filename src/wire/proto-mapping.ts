@@ -4,7 +4,10 @@ import { packageFile } from '../runtime/package-file.js';
 
 export type Plain = Record<string, unknown>;
 
-export const schema = protobuf.loadSync(packageFile('src/wire/mcvideo.proto')).resolveAll();
+export const loadSchema = (file: string): protobuf.Namespace =>
+  protobuf.loadSync(file).resolveAll();
+
+export const schema = loadSchema(packageFile('src/wire/mcvideo.proto'));
 
 /** `transmissionRequest` is `transmission-request` outside the schema. */
 export const kebab = (camel: string): string =>

@@ -57,7 +57,7 @@ export function encodeCredential({ may, ...rest }: Credential): Uint8Array {
   return encode('Credential', { ...rest, rights });
 }
 
-/** Only for bytes whose signature by the authority has been checked. */
+/** It throws for bytes that are none, and checks nothing in them. */
 export function decodeCredential(bytes: Uint8Array): Credential {
   const { rights, ...rest } = toPlain(Credential!, Credential!.decode(bytes));
   const may = RIGHTS.filter((_, bit) => (rights as number) & (1 << bit));

@@ -21,7 +21,7 @@ import { isPrintable } from '../runtime/text.js';
 /** An IPv6 address at its longest. */
 const MAX_ADDRESS_BYTES = 45;
 
-const text = (maxBytes: number): z.ZodString =>
+export const text = (maxBytes: number): z.ZodString =>
   z
     .string()
     .min(1)
@@ -313,6 +313,7 @@ const body = z.discriminatedUnion('type', [
 const message: z.ZodType<Message> = z.object({
   sender,
   paced: flag.optional(),
+  decided: bits(32).optional(),
   to: id.optional(),
   sequence: bits(53),
   group: id,

@@ -10,7 +10,11 @@ const keyOf = (id) => ({ id, key: Buffer.alloc(32, id) });
 const BODY = Buffer.from('the body');
 
 function cipherOf(seed, keys = [keyOf(1)], clock = new VirtualClock()) {
-  const sealer = { keysOf: () => keys, currentKey: () => keys.at(-1) };
+  const sealer = {
+    keysOf: () => keys,
+    currentKey: () => keys.at(-1),
+    teamKey: (id) => keys.find((key) => key.id === id),
+  };
   return new TeamHopCipher(sealer, { clock, random: seededRandom(seed) });
 }
 

@@ -40,7 +40,7 @@ class Folder {
 
   provision(members, { finish = false, rekey = false } = {}) {
     writeFileSync(`${this.path}.yaml`, stringify({ version: 1, groups, members }));
-    return provision(`${this.path}.yaml`, this.path, finish, rekey);
+    return provision(`${this.path}.yaml`, this.path, { finish, rekey });
   }
 
   /** Returns what restores it. */

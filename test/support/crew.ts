@@ -1,7 +1,9 @@
+import { createHash } from 'node:crypto';
 import { MemoryNetwork } from '../../src/index.js';
 import { Team, frame } from './team.js';
 
-const bytesOf = ({ nalUnits }) => Buffer.concat(nalUnits).toString('base64');
+const bytesOf = ({ nalUnits }) =>
+  createHash('sha1').update(Buffer.concat(nalUnits)).digest('base64');
 
 /** The first `count` frames that `Crew.send` sends, as `Crew.watch` notes them. */
 export const framesUpTo = (count) => Array.from({ length: count }, (_, at) => bytesOf(frame(at)));

@@ -2,7 +2,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { URGENCIES } from '../../src/protocol/messages.js';
 import { seededRandom } from '../../src/runtime/random.js';
-import { KeyShare, TransferCipher } from '../../src/security/transfer-cipher.js';
+import { KeyShare } from '../../src/security/key-share.js';
+import { TransferCipher } from '../../src/security/transfer-cipher.js';
 import { NO_ARRIVALS, hasArrived, withArrival } from '../../src/transport/transfer/arrivals.js';
 import {
   MAX_ANSWER_BYTES,

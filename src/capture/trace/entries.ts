@@ -150,6 +150,12 @@ export interface TransferFinding extends Pick<TransferHeader, 'session' | 'count
   bytes: number;
 }
 
+/** Of the exchange of decisions, or of an enrolment. No stored key opens more than its first step. */
+export interface KeyingFinding {
+  kind: 'keying';
+  bytes: number;
+}
+
 export interface StreamStartFinding {
   kind: 'stream-start';
   stream: Stream | 'voice';
@@ -167,6 +173,7 @@ export type Finding =
   | RepairRequestFinding
   | HopFinding
   | TransferFinding
+  | KeyingFinding
   | StreamStartFinding;
 
 /** Its origin is that of its first packet. */

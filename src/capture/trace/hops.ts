@@ -69,7 +69,7 @@ export class Hops {
     if (header === 'foreign') return void this.#seen.add(crc32(udp.datagram));
     if (typeof header === 'string') return { finding: unreadable(udp, header) };
     if (udp.missingBytes) return { finding: unreadable(udp) };
-    const opened = openCaptured(udp.datagram, header, this.#sealer?.keysOf());
+    const opened = openCaptured(udp.datagram, header, this.#sealer);
     if (typeof opened === 'string') {
       const { keyId } = header;
       return {

@@ -229,6 +229,8 @@ function titleAndDetails(entry: Exclude<Trace.TraceEntry, Trace.Totals>): [strin
       return [entry.kind, requestText(entry)];
     case 'hop':
       return [`hop-${entry.type}`, hopText(entry)];
+    case 'keying':
+      return ['keying', `decisions, new keys or an enrolment; ${entry.bytes} bytes`];
     case 'transfer':
       return [`transfer-${entry.type}`, transferText(entry)];
     case 'stream-start':

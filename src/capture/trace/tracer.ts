@@ -1,3 +1,4 @@
+import { isKeyingPacket } from '../../wire/keying.js';
 import { isRtpOrRtcp } from '../../wire/rtp.js';
 import { endpointText } from '../../runtime/ip.js';
 import { systemRandom } from '../../runtime/random.js';
@@ -5,7 +6,7 @@ import { VirtualClock } from '../../runtime/virtual-clock.js';
 import type { Keyring } from '../../security/keyring.js';
 import { Sealer } from '../../security/sealer.js';
 import type { Frame } from '../file/format.js';
-import { type Datagram, DatagramReader } from '../network/datagrams.js';
+import { type Datagram, DatagramReader, sentBytesOf } from '../network/datagrams.js';
 import { ipPacketIn, linkTypeName } from '../network/link-layer.js';
 import { readStandard } from './3gpp.js';
 import { readControl } from './control.js';
@@ -35,6 +36,7 @@ type Read = Exclude<Finding, StreamStartFinding>;
 
 const COUNTED_AS = {
   message: 'messages',
+  keying: 'messages',
   discovery: 'discovery',
   rtp: 'rtp',
   rtcp: 'rtcp',
@@ -135,6 +137,7 @@ export class Tracer {
   #read(udp: Datagram): Read[] {
     const parties = this.#parties;
     if (isMdns(udp)) return listOf(readDiscovery(udp, parties, this.#sealer));
+    if (isKeyingPacket(udp.datagram)) return [{ kind: 'keying', bytes: sentBytesOf(udp) }];
     const transfer = readTransfer(udp);
     if (transfer) return [transfer];
     const standard = readStandard(udp, parties);

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { createReadStream } from 'node:fs';
+import { createReadStream, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { type Readable, addAbortSignal } from 'node:stream';
 import type { TraceEntry } from '../../capture/trace/entries.js';
 import { McvError, causeOf, errorCode } from '../../runtime/errors.js';
@@ -8,11 +9,28 @@ import type { Keyring } from '../../security/keyring.js';
 import { addCommand } from '../command.js';
 import { interruption } from '../program.js';
 
-async function keyringIn(file: string): Promise<Keyring | undefined> {
+function stateIn(folder: string): unknown {
+  const file = join(folder, 'state.json');
+  try {
+    return JSON.parse(readFileSync(file, 'utf8'));
+  } catch (error) {
+    // The parser's own words could quote a secret.
+    const cause = error instanceof SyntaxError ? 'it is damaged' : causeOf(error);
+    throw new McvError('invalid', `cannot read ${file}: ${cause}`);
+  }
+}
+
+async function keyringIn(
+  file: string,
+  stateFolder: string | undefined,
+): Promise<Keyring | undefined> {
   const { loadUnlocked } = await import('../../daemon/settings.js');
-  const { keyring } = loadUnlocked(file);
+  const { keyring, config } = loadUnlocked(file);
   if (!keyring) process.stderr.write(`${file} holds no keys, so protected traffic stays sealed.\n`);
-  return keyring;
+  if (!keyring || stateFolder === undefined) return keyring;
+  const { keysForCapture } = await import('../../peer/membership/capture-keys.js');
+  const { readKeyring } = await import('../../security/keyring.js');
+  return readKeyring(keysForCapture(config.keys!, stateIn(stateFolder)));
 }
 
 function openInput(file: string): Readable {
@@ -35,7 +53,7 @@ const drained = (): Promise<void> =>
 const needsKeys = (entry: TraceEntry): boolean => entry.kind === 'totals' && entry.sealed > 0;
 
 export function addDecodeCommand(program: Command): void {
-  addCommand<{ config?: string; packets?: boolean }>(program, {
+  addCommand<{ config?: string; stateDir?: string; packets?: boolean }>(program, {
     usage: 'decode <file>',
     summary: 'show a pcap or pcapng capture as a trace of messages (- is standard input)',
     examples: [
@@ -44,12 +62,18 @@ export function addDecodeCommand(program: Command): void {
     ],
     options: {
       '--config <file>': "a member's file, whose keys open its groups' protected traffic",
+      '--state-dir <dir>': "that member's state folder, for guests, and for what follows a removal",
       '--packets': 'list each RTP packet and report, besides the summary of each stream',
     },
-    async run({ options: { config, packets, json } }, file) {
+    async run({ options: { config, stateDir, packets, json } }, file) {
+      if (stateDir !== undefined && config === undefined)
+        throw new McvError(
+          'invalid',
+          '--state-dir needs the file of the same gateway, with --config',
+        );
       const { decodeCapture } = await import('../../capture/decode.js');
       const { entryText } = await import('../../capture/trace/text.js');
-      const keyring = config === undefined ? undefined : await keyringIn(config);
+      const keyring = config === undefined ? undefined : await keyringIn(config, stateDir);
       const lineOf = (entry: TraceEntry): string =>
         `${printable(json ? JSON.stringify(entry) : entryText(entry))}\n`;
       // Ctrl-C ends a live trace with its summaries.

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addCommand } from '../command.js';
+import { addCommand, listOf } from '../command.js';
 
 const warn = (lines: string[]): void => lines.forEach((line) => process.stderr.write(`${line}\n`));
 
@@ -27,7 +27,13 @@ export function addSetupCommands(program: Command): void {
     },
   });
 
-  addCommand<{ out: string; finish?: boolean; rekey?: boolean }>(program, {
+  addCommand<{
+    out: string;
+    finish?: boolean;
+    rekey?: boolean;
+    decisions?: string;
+    reinstate?: string;
+  }>(program, {
     usage: 'provision <team>',
     summary: "write each member's file, with its keys; run it again after any change to the team",
     examples: ['mcv provision team.yaml --out keys', 'mcv provision team.yaml --out keys --rekey'],
@@ -35,11 +41,13 @@ export function addSetupCommands(program: Command): void {
       '--finish': 'every gateway has its latest file: drop the old keys and credentials',
       '--rekey':
         "replace the team's, every group's and every member's key, as after restoring a backup",
+      '--decisions <file>': 'take in what managers decided over the air, from: mcv decisions --out',
+      '--reinstate <users>': 'overrule the removal of these members, with commas between',
     },
     async run(invocation, team) {
       const { provision, provisionedText } = await import('../provision.js');
-      const { out, finish, rekey } = invocation.options;
-      const result = provision(team, out, finish, rekey);
+      const { out, reinstate, ...options } = invocation.options;
+      const result = provision(team, out, { ...options, reinstate: listOf(reinstate) });
       warn(result.warnings);
       invocation.print(result, provisionedText(result));
     },

@@ -1,8 +1,10 @@
 /** What a user can ask of a peer with one request and one answer: each is a route and a scenario step. */
 import type { z } from 'zod';
-import { flag, keyword, section, text } from '../../config/fields.js';
-import { criteriaKeys, fixKeys, locationKeys } from '../../config/schema.js';
+import { flag, keyword, list, section, text } from '../../config/fields.js';
+import { criteriaKeys, fixKeys, locationKeys, nameField } from '../../config/schema.js';
 import type { PushOptions } from '../../peer/direct/remote-push.js';
+import { settableKeys } from '../../peer/membership/field-settings.js';
+import { inviteKeys } from '../../peer/membership/invitations.js';
 import type { Peer } from '../../peer/peer.js';
 import { McvError } from '../../runtime/errors.js';
 
@@ -151,6 +153,18 @@ export const ACTIONS: Record<string, Action> = {
   'share-position': action('POST', { share: flag() }, (peer, { share }) =>
     peer.sharePosition(share),
   ),
+  revoke: action(
+    'POST',
+    { user, keep: list(user, 64).optional(), force: flag().optional() },
+    (peer, { user, ...options }) => peer.revoke(user, options),
+  ),
+  invite: action('POST', { name: nameField, ...inviteKeys }, (peer, { name, ...options }) =>
+    peer.invite(name, options),
+  ),
+  set: action('POST', { group, ...settableKeys }, (peer, { group, ...settings }) =>
+    peer.set(group, settings),
+  ),
+  decisions: action('GET', {}, (peer) => peer.decisions()),
   affiliate: action('POST', { group }, (peer, { group }) => peer.affiliate(group)),
   deaffiliate: action('POST', { group }, (peer, { group }) => peer.deaffiliate(group)),
 };

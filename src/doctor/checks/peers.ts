@@ -1,5 +1,5 @@
 import { describeKeyHoldUp, describeMismatch } from '../../peer/describe.js';
-import type { MismatchKind, PeerInfo } from '../../peer/status.js';
+import type { MembershipStatus, MismatchKind, PeerInfo } from '../../peer/status.js';
 import { type Verdict, ok, problem, unchecked, warning } from '../finding.js';
 import type { RunningDaemon } from '../subject.js';
 
@@ -25,6 +25,27 @@ function noOne({ status: { security, groups } }: RunningDaemon): Verdict {
 export const heardPeers = ({ peers }: RunningDaemon): PeerInfo[] =>
   peers.filter(({ overdue }) => !overdue);
 
+function checkDecisions({ removedBy, lacking }: MembershipStatus): Verdict[] {
+  if (removedBy)
+    return [
+      problem(
+        `${removedBy.name} has removed this gateway from the team`,
+        'ask a manager to invite it again, or get a new file from mcv provision',
+      ),
+    ];
+  return lacking.map(({ name, firstRelease }) =>
+    firstRelease
+      ? warning(
+          `${name} runs the first release, which takes no decision of a manager`,
+          `upgrade ${name}'s gateway`,
+        )
+      : warning(
+          `${name} has not confirmed the managers' latest decisions`,
+          `bring ${name} within range of any other gateway of the team`,
+        ),
+  );
+}
+
 /** Someone who has left is no fault of this gateway, but must not pass unsaid. */
 export function checkMembers({ peers, status }: RunningDaemon): Verdict[] {
   const ago = (ms: number): string => `last heard ${Math.round(ms / 1000)} s ago`;
@@ -48,6 +69,7 @@ export function checkMembers({ peers, status }: RunningDaemon): Verdict[] {
     ...failedCameras.map(({ name }) =>
       warning(`${name}'s camera gives no video`, `run mcv doctor on ${name}'s gateway`),
     ),
+    ...(status.membership ? checkDecisions(status.membership) : []),
     ...(status.security?.heldUpBy ?? []).map((one) =>
       warning(
         describeKeyHoldUp(one),

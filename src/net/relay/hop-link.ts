@@ -57,6 +57,12 @@ export class HopLink {
     this.queue = new SendQueue(clock, rate, (flow, datagram) => sendOn(link, flow, datagram));
   }
 
+  /** Where a packet goes that is for all. */
+  everyone(): Endpoint[] {
+    const { group, farEnds } = this.#options;
+    return group ? [group] : farEnds();
+  }
+
   sendToAll(body: HopBody, sending: Sending): void {
     this.#multicast(body, sending, undefined);
   }
@@ -67,8 +73,7 @@ export class HopLink {
   }
 
   #multicast(body: HopBody, sending: Sending, to: number | undefined): void {
-    const { group, farEnds } = this.#options;
-    this.#send(group ? [group] : farEnds(), body, sending, ++this.#serial, to);
+    this.#send(this.everyone(), body, sending, ++this.#serial, to);
   }
 
   #send(

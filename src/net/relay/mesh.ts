@@ -10,6 +10,7 @@ import {
   decodeHop,
   isHopPacket,
 } from '../../wire/hop.js';
+import { isKeyingPacket } from '../../wire/keying.js';
 import { isLoopProbe } from '../../wire/loop-probe.js';
 import type { Link } from '../link.js';
 import { Addresses } from './addresses.js';
@@ -177,6 +178,7 @@ export class Mesh {
     links.push(hopLink);
     const onDirect = (datagram: Uint8Array, source: Endpoint): void => {
       if (group ? !isHopPacket(datagram) : calls && !isSameEndpoint(calls, source)) return;
+      if (isKeyingPacket(datagram)) return;
       this.#receive(hopLink, datagram, source, group || calls ? 'unicast' : 'caller');
     };
     this.#stops.push(link.listenDirect(onDirect));
@@ -199,6 +201,9 @@ export class Mesh {
     const body = cipher.open(link.index, datagram);
     const message = typeof body === 'string' ? body : decodeHop(body);
     if (typeof message === 'string') return this.#options.onDropped(message);
+    // An alert is signed, and its sender may be unable to hear of the new keys.
+    if (cipher.isOutdated(datagram) && !message.carried?.isAlert)
+      return this.#options.onDropped('wrongKey');
     const { from, to, serial, hello, byUplink } = message;
     const isForOther = to !== undefined && to !== self;
     if (from === self || byUplink !== link.isUplink || (isForOther && how !== 'multicast')) return;

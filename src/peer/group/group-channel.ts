@@ -15,7 +15,7 @@ import type { MediaPort } from '../../transport/track.js';
 import { type Coder, type GroupCoderPort, PROTOBUF } from '../../wire/coders.js';
 import { isLoopProbe } from '../../wire/loop-probe.js';
 import { isRtpOrRtcp } from '../../wire/rtp.js';
-import type { Address, Messenger } from '../messenger.js';
+import type { Address, Encoding, Messenger } from '../messenger.js';
 
 /** RTCP for audio is sent for other players; we do not read it. */
 const MEDIA_PORTS = ['video', 'videoRtcp', 'audio', 'repair'] as const;
@@ -122,17 +122,19 @@ export class GroupChannel {
         ? PRESENCE_PRIORITY
         : this.packetPriority(type).signalling;
     const { messenger } = this.#deps;
-    const encoding = this.#coder ?? messenger.sealer!.currentKey(id);
-    return messenger.send(
-      {
-        to: { address, port },
-        priority,
-        isAlert: body.type === 'alert' || body.type === 'alert-cancel',
-      },
-      { ...this.#address, callId },
-      body,
-      encoding,
-    );
+    const isAlert = body.type === 'alert' || body.type === 'alert-cancel';
+    const send = (encoding: Encoding): Message<B> =>
+      messenger.send(
+        { to: { address, port }, priority, isAlert },
+        { ...this.#address, callId },
+        body,
+        encoding,
+      );
+    if (this.#coder) return send(this.#coder);
+    // A removed member can read this copy too, but a mayday must reach everyone.
+    const oldKey = family === 'alert' && messenger.sealer!.firstReleaseKey(id);
+    if (oldKey) send(oldKey);
+    return send(messenger.sealer!.currentKey(id));
   }
 
   /** The standard has no coding for it. */

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { GroupConfig } from '../../config/schema.js';
 import type { Call } from '../../protocol/calls/call.js';
 import type { CallEvent, CallNotice, CallRequest } from '../../protocol/calls/group-call-setup.js';
@@ -5,14 +6,15 @@ import { GroupCall } from '../../protocol/calls/group-call.js';
 import { type TypeChange, compareTypes } from '../../protocol/calls/type-change.js';
 import type { Crowd } from '../../protocol/crowd.js';
 import { type Body, type CallType, type Message, isOf } from '../../protocol/messages.js';
-import { type Contact, type Party, partyOf } from '../../protocol/parties.js';
+import { type Contact, type IsRemoved, type Party, partyOf } from '../../protocol/parties.js';
 import { NonAskers } from '../../protocol/reception/non-askers.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import type { CallInfo, GroupEvent } from '../events.js';
-import type { OnDemand } from '../media/media-channel.js';
+import { type OnDemand, sealingOf } from '../media/media-channel.js';
 import { MediaPlane, type MediaPlaneDeps } from '../media/media-plane.js';
 import { VoicePlane } from '../media/voice-plane.js';
+import { withFieldSettings } from '../membership/field-settings.js';
 import type { Messenger } from '../messenger.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
 import { GroupAlerts } from './group-alerts.js';
@@ -34,7 +36,10 @@ export interface GroupSessionDeps extends MediaPlaneDeps {
 
 /** One group at one peer: its affiliation, its call and that call's media. */
 export class GroupSession {
+  /** With what managers have set. It changes in place, so that a running call goes by it. */
   readonly config: GroupConfig;
+  /** As the peer file has it. */
+  readonly written: GroupConfig;
   readonly plane: MediaPlane;
   /** Every affiliated member hears a talk, in the call or not. */
   readonly voice: VoicePlane;
@@ -56,8 +61,10 @@ export class GroupSession {
   /** Only where reception is on demand. */
   readonly #nonAskers: NonAskers | undefined;
 
-  constructor(deps: GroupSessionDeps, group: GroupConfig, hasRoom: () => boolean) {
-    this.config = group;
+  constructor(deps: GroupSessionDeps, written: GroupConfig, hasRoom: () => boolean) {
+    const { sealer } = deps.messenger;
+    const group = (this.config = withFieldSettings(written, sealer?.field.decisions));
+    this.written = written;
     this.#deps = deps;
     this.#hasRoom = hasRoom;
     this.#urgency = new OwnUrgency(deps.user);
@@ -84,12 +91,7 @@ export class GroupSession {
     this.#crowd = crowd;
     this.alerts = new GroupAlerts(deps, group, (body) => channel.sendMessage(body), crowd);
     const sealing =
-      group.security === 'none'
-        ? undefined
-        : {
-            generation: () => deps.messenger.sealer!.currentKey(group.id).generation,
-            canAllFollow: () => deps.directory.all().every(({ canAsk }) => canAsk),
-          };
+      group.security === 'none' ? undefined : sealingOf(sealer!, group.id, deps.directory);
     this.plane = new MediaPlane(deps, {
       sealing,
       target: group.name,
@@ -123,12 +125,10 @@ export class GroupSession {
       self: partyOf(deps.user.self),
       media: channel.ownMedia,
       askUser: group.answer === 'ask',
-      inactivityMs: limitMs(group.inactivitySeconds),
-      maxDurationMs: limitMs(group.maxCallSeconds),
+      limitMs: (of: 'inactivity' | 'maxCall' | 'emergency' | 'imminentPeril') =>
+        limitMs(group[`${of}Seconds`]),
       lastActiveAt: () => this.plane.lastActiveAt,
       hasRoom,
-      emergencyMs: limitMs(group.emergencySeconds),
-      imminentPerilMs: limitMs(group.imminentPerilSeconds),
       retyped: (change, previous) => this.#retyped(change, previous),
       send: (body, callId) =>
         body.type === 'type-end' ? channel.sendMessage(body, callId) : this.send(body, callId),
@@ -155,6 +155,17 @@ export class GroupSession {
 
   get isInCall(): boolean {
     return this.control.state === 'in-call';
+  }
+
+  /** Returns whether a setting has changed. */
+  followDecisions(isRemoved: IsRemoved): boolean {
+    if (this.config.security === 'none') return false;
+    this.plane.expel(isRemoved);
+    this.voice.expel(isRemoved);
+    const next = withFieldSettings(this.written, this.#deps.messenger.sealer!.field.decisions);
+    const hasChanged = !isDeepStrictEqual(next, this.config);
+    Object.assign(this.config, next);
+    return hasChanged;
   }
 
   /** Sends to the group, while we are affiliated. */

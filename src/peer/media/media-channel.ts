@@ -3,6 +3,7 @@ import type { Crowd } from '../../protocol/crowd.js';
 import type { Mark, Message, TransmissionBody, Urgency } from '../../protocol/messages.js';
 import type { Directory } from '../../protocol/presence/directory.js';
 import type { ReceptionRequest } from '../../protocol/reception/messages.js';
+import type { Sealer } from '../../security/sealer.js';
 import type { StreamRoute } from '../../transport/track.js';
 import type { MediaEvent } from '../events.js';
 
@@ -29,11 +30,20 @@ export interface OnDemand {
 }
 
 export interface Sealing {
-  /** Of the key that claims are sealed with now. */
+  /** Of the key that claims are sealed with now. A field secret counts for more than any file's key. */
   generation(): number;
   /** Every member that is heard can follow a stream whose key changes. The first release cannot. */
   canAllFollow(): boolean;
 }
+
+export const canAllFollow = (directory: Directory): boolean =>
+  directory.all().every(({ canAsk }) => canAsk);
+
+export const sealingOf = (sealer: Sealer, group: string, directory: Directory): Sealing => ({
+  generation: () => sealer.turn * 2 ** 32 + sealer.currentKey(group).generation,
+  // Under a field secret, the first release cannot read our claims anyway.
+  canAllFollow: () => sealer.currentKey(group).secret !== undefined || canAllFollow(directory),
+});
 
 /** Where one call's transmission control and media go, and its rules for them. */
 export interface MediaChannel extends StreamRoute {

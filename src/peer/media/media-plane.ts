@@ -1,8 +1,13 @@
 import type { Message, TransmissionBody, Urgency } from '../../protocol/messages.js';
-import { partyOf } from '../../protocol/parties.js';
+import { type IsRemoved, partyOf } from '../../protocol/parties.js';
 import type { Activity } from '../../protocol/presence/messages.js';
 import { TransmissionControl } from '../../protocol/transmission/control.js';
-import type { Departure, KnownClaim, Roster } from '../../protocol/transmission/roster.js';
+import {
+  type Departure,
+  type KnownClaim,
+  type Roster,
+  isOfRemoved,
+} from '../../protocol/transmission/roster.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBytes } from '../../runtime/random.js';
@@ -99,8 +104,12 @@ export class MediaPlane {
           return user.config.tags;
         },
         approach: settings.arbitration,
-        limit: settings.maxTransmitters,
-        maxTransmitMs: limitMs(settings.maxTransmitSeconds),
+        get limit() {
+          return settings.maxTransmitters;
+        },
+        get maxTransmitMs() {
+          return limitMs(settings.maxTransmitSeconds);
+        },
         acknowledge: settings.acknowledge,
         lentPriority: (to) => {
           const loan = this.#loans.get(to);
@@ -227,6 +236,13 @@ export class MediaPlane {
     this.#reportedArbitrator = undefined;
     this.#streams.endAll();
     this.#reception?.review();
+  }
+
+  expel(isRemoved: IsRemoved): void {
+    this.#control.roster.expel(isRemoved);
+    // A stream outlasts its slot for as long as its packets come.
+    for (const stream of this.#streams.all())
+      if (isOfRemoved(stream.claim, isRemoved)) stream.end('released', undefined, 'other');
   }
 
   requireIdle(): void {

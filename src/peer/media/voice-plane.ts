@@ -1,5 +1,5 @@
 import type { Message, TransmissionBody, Urgency } from '../../protocol/messages.js';
-import { partyOf } from '../../protocol/parties.js';
+import { type IsRemoved, partyOf } from '../../protocol/parties.js';
 import { TransmissionControl } from '../../protocol/transmission/control.js';
 import type { Departure, KnownClaim } from '../../protocol/transmission/roster.js';
 import { Timer } from '../../runtime/clock.js';
@@ -52,7 +52,9 @@ export class VoicePlane {
         approach: settings.arbitration,
         // The two sides of a private call may interrupt each other.
         limit: channel.isPrivate ? 2 : 1,
-        maxTransmitMs: 1000 * settings.maxTalkSeconds,
+        get maxTransmitMs() {
+          return 1000 * settings.maxTalkSeconds;
+        },
         acknowledge: settings.acknowledge,
         lentPriority: () => undefined,
         send: (body) => {
@@ -95,6 +97,10 @@ export class VoicePlane {
     this.talk?.cutOff('call-ended', detail);
     for (const [ssrc, talk] of this.#incoming)
       talk.end({ reason: 'call-ended' }, () => this.#forget(ssrc));
+  }
+
+  expel(isRemoved: IsRemoved): void {
+    this.#control.roster.expel(isRemoved);
   }
 
   start(options: TalkOptions): Talk {

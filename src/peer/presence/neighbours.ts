@@ -122,6 +122,10 @@ export class Neighbours {
     this.#discovery.introduce();
   }
 
+  advertiseSoon(): void {
+    this.#discovery.answerSoon();
+  }
+
   noteHeard(from: Contact, { body, bare, paced }: Message): void {
     const device = this.directory.noteHeard(from, from.endpoint, this.#discovery.validMs, paced);
     if (!device) return;

@@ -4,8 +4,8 @@ import type { Contact, Sender } from '../../protocol/parties.js';
 import { Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
-import type { Keyring } from '../../security/keyring.js';
-import { KeyShare, TransferCipher } from '../../security/transfer-cipher.js';
+import { KeyShare } from '../../security/key-share.js';
+import { TransferCipher } from '../../security/transfer-cipher.js';
 import { NO_ARRIVALS, withArrival } from '../../transport/transfer/arrivals.js';
 import { Assembly } from '../../transport/transfer/assembly.js';
 import {
@@ -39,7 +39,7 @@ interface Ask extends AskOptions {
 interface Session {
   number: number;
   /** It proved who the holder is. A reload may have withdrawn that. */
-  keyring: Keyring | undefined;
+  era: number | undefined;
   /** Until the holder has accepted. */
   secret: KeyShare | undefined;
   share: Uint8Array | undefined;
@@ -214,7 +214,7 @@ export class Asker {
       return this.fail(new McvError('failed', `${name} does not answer`));
     }
     this.#contact = this.#holders.deviceOf(this.#holder) ?? this.#contact;
-    if (this.#session?.keyring !== sealer?.keyring) this.#session = undefined;
+    if (this.#session?.era !== sealer?.era) this.#session = undefined;
     const session = this.#session ?? this.#newSession();
     if (!session.open || silentMs >= SILENCE_MS.reopen) {
       const body = { askerSession: session.number, keyShare: session.share };
@@ -236,7 +236,7 @@ export class Asker {
     this.#forgetAnswer();
     return (this.#session = {
       number: randomBits(random, 32),
-      keyring: sealer?.keyring,
+      era: sealer?.era,
       secret,
       share: secret?.share,
       arrivals: NO_ARRIVALS,

@@ -1,7 +1,6 @@
 import { SPARE_PRIORITY } from '../../net/send-queue.js';
 import { type TransferAccept, URGENCIES } from '../../protocol/messages.js';
 import type { Endpoint } from '../../protocol/parties.js';
-import type { Keyring } from '../../security/keyring.js';
 import type { TransferCipher } from '../../security/transfer-cipher.js';
 import { AnswerSender } from '../../transport/transfer/answer-sender.js';
 import { Assembly } from '../../transport/transfer/assembly.js';
@@ -39,7 +38,7 @@ interface Served {
 export class ServedSession {
   readonly port: ServedPort;
   /** It proved who the asker is. A reload may have withdrawn that. */
-  readonly keyring: Keyring | undefined;
+  readonly era: number | undefined;
   heardAt: number;
   ask: Served | undefined;
   /** The rank of the request that is being answered, even if its asker has given up. */
@@ -54,7 +53,7 @@ export class ServedSession {
     const flow = { to: port.endpoint, priority: SPARE_PRIORITY, lane: 'spare' } as const;
     this.#deps = deps;
     this.port = port;
-    this.keyring = sealer?.keyring;
+    this.era = sealer?.era;
     this.heardAt = clock.now();
     this.#sender = new AnswerSender({
       clock,

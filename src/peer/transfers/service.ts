@@ -2,7 +2,8 @@ import type { Message, TransferAccept, TransferOpen } from '../../protocol/messa
 import { type Contact, isSameEndpoint } from '../../protocol/parties.js';
 import { Timer } from '../../runtime/clock.js';
 import { randomBits } from '../../runtime/random.js';
-import { KeyShare, TransferCipher } from '../../security/transfer-cipher.js';
+import { KeyShare } from '../../security/key-share.js';
+import { TransferCipher } from '../../security/transfer-cipher.js';
 import type { TransferDeps } from './deps.js';
 import { counterpartOf } from './parties.js';
 import { ServedSession } from './served-session.js';
@@ -52,8 +53,8 @@ export class TransferService {
     for (const number of this.#sessions.keys()) this.#drop(number);
   }
 
-  #isTrusted({ keyring }: ServedSession): boolean {
-    return keyring === this.#deps.sealer?.keyring;
+  #isTrusted({ era }: ServedSession): boolean {
+    return era === this.#deps.sealer?.era;
   }
 
   #open(message: Message<TransferOpen>, { user, endpoint }: Contact): TransferAccept | undefined {

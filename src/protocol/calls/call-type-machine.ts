@@ -7,8 +7,7 @@ import { type TypeChange, compareChanges, compareTypes } from './type-change.js'
 export interface CallTypePort extends Runtime {
   timers: Timers;
   user: string;
-  emergencyMs: number;
-  imminentPerilMs: number;
+  limitMs(of: 'emergency' | 'imminentPeril'): number;
   changed(change: TypeChange, previous: TypeChange): void;
   /** Tells the group of a change that we made. `ended` is the type that it replaced. */
   tell(change: TypeChange, ended: CallType): void;
@@ -58,8 +57,8 @@ const timeOut = { target: 'normal', actions: ['lapse', 'report'] } as const;
 export const callTypeMachine = setup({
   types: { context: {} as Context, events: {} as CallTypeEvent, input: {} as CallTypePort },
   delays: {
-    TFG13: ({ context }) => remainingMs(context, context.port.emergencyMs),
-    TFG14: ({ context }) => remainingMs(context, context.port.imminentPerilMs),
+    TFG13: ({ context }) => remainingMs(context, context.port.limitMs('emergency')),
+    TFG14: ({ context }) => remainingMs(context, context.port.limitMs('imminentPeril')),
     TFG11: ({ context: { tries, port } }) =>
       tries < port.timers.controlTries ? port.timers.controlRepeatMs : port.timers.typeRepeatMs,
   },

@@ -25,8 +25,7 @@ export interface CallPort extends Runtime {
   askUser: boolean;
   /** False while we are in as many calls as we may be. */
   hasRoom(): boolean;
-  inactivityMs: number;
-  maxDurationMs: number;
+  limitMs(of: 'inactivity' | 'maxCall'): number;
   /** When we last knew anyone to transmit. */
   lastActiveAt(): number;
   /** Another member of a crowd has just asked whether a call is running. */
@@ -79,7 +78,7 @@ function current({ call, port }: Context): Call {
 }
 
 const untilMaxDurationMs = (call: Call, port: CallPort): number =>
-  call.over ? 0 : call.startedAt + port.maxDurationMs - port.clock.now();
+  call.over ? 0 : call.startedAt + port.limitMs('maxCall') - port.clock.now();
 
 /** A member that no one hears cannot ask for the call, so a new one is announced more than once. */
 function refreshMsOf({ originator, startedAt, refreshMs }: Call, port: CallPort): number {
@@ -91,7 +90,7 @@ function refreshMsOf({ originator, startedAt, refreshMs }: Call, port: CallPort)
 function untilInactiveMs({ change, lastActiveAt }: Call, port: CallPort): number {
   const limitMs = change.type === 'broadcast' ? port.timers.broadcastIdleMs : Infinity;
   const activeAt = change.type === 'normal' ? lastActiveAt : Math.max(lastActiveAt, change.at);
-  return activeAt + Math.min(limitMs, port.inactivityMs) - port.clock.now();
+  return activeAt + Math.min(limitMs, port.limitMs('inactivity')) - port.clock.now();
 }
 
 const isAsWeKnowIt = (other: Call, call: Call): boolean =>

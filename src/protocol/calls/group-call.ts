@@ -26,7 +26,7 @@ const LONGEST_ENQUIRY_PAUSE_MS = 8000;
 const STRANGER_FORGOTTEN_MS = 2000;
 
 export type GroupCallPort = Omit<CallPort, 'isAskedForUs'> &
-  Pick<CallTypePort, 'emergencyMs' | 'imminentPerilMs'> & {
+  Pick<CallTypePort, 'limitMs'> & {
     crowd: Crowd | undefined;
     retyped(change: TypeChange, previous: TypeChange): void;
   };

@@ -1,6 +1,6 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { Recent, RecentMap } from '../../runtime/recent.js';
-import { type Endpoint, type Sender, isParty } from '../parties.js';
+import { type Endpoint, type IsRemoved, type Sender, isParty } from '../parties.js';
 import type { Activity, Advert, Capabilities, PositionReport } from './messages.js';
 import { periodOf } from './pace.js';
 import { type Expectation, beating, graceMs, missedAt } from './roll-call.js';
@@ -35,7 +35,7 @@ export interface Device extends Sender, Expectation {
 export interface DirectoryListener {
   /** `rivals` are other devices of the same user, which may be its former selves. */
   onFound(device: Device, rivals: Device[]): void;
-  onLost(device: Device, reason: 'goodbye' | 'expired'): void;
+  onLost(device: Device, reason: 'goodbye' | 'expired' | 'removed'): void;
   onOverdue(device: Device): void;
   /** It was overdue, after this much silence. */
   onBack(device: Device, silentMs: number): void;
@@ -188,6 +188,12 @@ export class Directory {
     if (listsUs || hadTime) device.hearsUs = listsUs;
   }
 
+  /** Forgets those who have been removed from the team, so that they are not missed. */
+  expel(isRemoved: IsRemoved): void {
+    for (const device of this.overdue().filter(isRemoved)) this.#overdue.delete(device.user);
+    for (const device of this.all().filter(isRemoved)) this.#forget(device, 'removed');
+  }
+
   close(): void {
     this.#sweep.stop();
   }
@@ -196,11 +202,15 @@ export class Directory {
     const device = this.get(instance);
     if (device?.user !== user) return;
     this.#departed.add(instance);
-    this.#devices.delete(instance);
+    this.#overdue.delete(user);
+    this.#forget(device, 'goodbye');
+  }
+
+  #forget(device: Device, reason: 'goodbye' | 'removed'): void {
+    this.#devices.delete(device.instance);
     this.#watched.delete(device);
     this.#unpaced.delete(device);
-    this.#overdue.delete(user);
-    this.#listener.onLost(device, 'goodbye');
+    this.#listener.onLost(device, reason);
   }
 
   /** A silent peer's grace counts from when we notice, so that a stall of our own makes no one overdue. */

@@ -114,7 +114,7 @@ export class Discovery {
     if (advert)
       this.#directory.noteAdvert(advert, address, listsUs, isInDoubt ? Infinity : acquaintanceMs);
     if (advert) this.noteHeard(advert.instance);
-    if (asking && !listsUs) this.#answerSoon(advert && this.#callsForUs(advert));
+    if (asking && !listsUs) this.answerSoon(advert && this.#callsForUs(advert));
     if (asking && advert && this.#asksForAllMissed(advert)) this.#rollCallHeardAt = clock.now();
     this.#settleSearches();
   }
@@ -128,7 +128,7 @@ export class Discovery {
       this.#pauses = INTRODUCTION_MS.slice(1);
       this.#introduction.start(spreadAmong(this.#directory.size) * this.#port.random());
     }
-    this.#answerSoon();
+    this.answerSoon();
   }
 
   /** Asks those who have been silent for too long to speak up. */
@@ -146,7 +146,20 @@ export class Discovery {
 
   /** Takes any sign of life. */
   noteHeard(instance: number): void {
-    if (this.#unlisted.size > 0 && this.#unlisted.delete(instance)) this.#answerSoon();
+    if (this.#unlisted.size > 0 && this.#unlisted.delete(instance)) this.answerSoon();
+  }
+
+  answerSoon(isCalledFor = false): void {
+    this.#isCalledFor ||= isCalledFor;
+    const isInLine = this.#turn.isAwaited && this.#port.crowd.isPresent && !this.#isCalledFor;
+    if (this.#answer.running || isInLine) return;
+    const { clock, random, timers } = this.#port;
+    const { size } = this.#directory;
+    const spreadMs = spreadAmong(size);
+    const restMs = this.#sentAt + Math.max(MIN_ANSWER_GAP_MS, spreadMs) - clock.now();
+    const gapMs = Math.min(size * ANSWER_GAP_MS_PER_PEER, LONGEST_ANSWER_GAP * timers.reachMs);
+    const turnMs = this.#allowance.spend(clock.now(), gapMs);
+    this.#answer.start(Math.max(restMs, turnMs, spreadMs * random()));
   }
 
   sayGoodbye(): void {
@@ -214,19 +227,6 @@ export class Discovery {
     this.#periodic.start(this.#periodMs * (0.8 + 0.4 * this.#port.random()));
     const isQuestion = asking || introduces;
     this.#port.send(this.#advert(isQuestion), isQuestion);
-  }
-
-  #answerSoon(isCalledFor = false): void {
-    this.#isCalledFor ||= isCalledFor;
-    const isInLine = this.#turn.isAwaited && this.#port.crowd.isPresent && !this.#isCalledFor;
-    if (this.#answer.running || isInLine) return;
-    const { clock, random, timers } = this.#port;
-    const { size } = this.#directory;
-    const spreadMs = spreadAmong(size);
-    const restMs = this.#sentAt + Math.max(MIN_ANSWER_GAP_MS, spreadMs) - clock.now();
-    const gapMs = Math.min(size * ANSWER_GAP_MS_PER_PEER, LONGEST_ANSWER_GAP * timers.reachMs);
-    const turnMs = this.#allowance.spend(clock.now(), gapMs);
-    this.#answer.start(Math.max(restMs, turnMs, spreadMs * random()));
   }
 
   #introduceAgain(): void {

@@ -8,7 +8,7 @@ import type {
   TransmissionBody,
   TransmissionRelease,
 } from '../messages.js';
-import type { Party, Sender } from '../parties.js';
+import type { IsRemoved, Party, Sender } from '../parties.js';
 import type { Timers } from '../timers.js';
 import { type Contender, bestFirst, contenderOf } from './order.js';
 
@@ -50,6 +50,9 @@ const MAX_ENDED = 512;
 const SLOW_LEASE_REPEATS = 5;
 /** Time for the next waiter to be heard asking, before the one behind it would. */
 export const PASS_OVER_STEP_MS = 200;
+
+export const isOfRemoved = ({ user, owner }: KnownClaim, isRemoved: IsRemoved): boolean =>
+  owner !== undefined && isRemoved({ user, instance: owner.instance });
 
 const holds = ({ standing }: Pick<KnownClaim, 'standing'>): boolean =>
   standing === 'granted' || standing === 'transmitting';
@@ -173,6 +176,13 @@ export class Roster {
     if (entry.standing !== 'transmitting') this.#put({ ...entry, standing: 'transmitting' });
   }
 
+  /** Their media would otherwise keep their slots. */
+  expel(isRemoved: IsRemoved): void {
+    for (const entry of this.#entries.values())
+      if (isOfRemoved(entry, isRemoved))
+        this.#release(entry, { ssrc: entry.ssrc, revoked: 'other' });
+  }
+
   close(): void {
     this.#expiry.stop();
   }
@@ -227,7 +237,7 @@ export class Roster {
       this.#listener.onChanged(entry);
   }
 
-  #release({ user }: Sender, { ssrc, lastSequence, revoked }: Release): void {
+  #release({ user }: Party, { ssrc, lastSequence, revoked }: Release): void {
     const entry = this.get(ssrc);
     if ((entry && entry.user !== user) || !this.#ended.add(ssrc)) return;
     if (entry) this.#remove(entry, { reason: 'released', ssrc, lastSequence, revoked });
