@@ -15,6 +15,7 @@ import { machine } from './machine.js';
 import type { BenchOptions } from './options.js';
 import { presence } from './presence.js';
 import { relays, relaysInLab } from './relays/reach.js';
+import { removal, removalInLab } from './removal.js';
 import { soak } from './soak.js';
 import { sweep } from './sweep.js';
 import { videoOnChannel } from './video/channel.js';
@@ -37,6 +38,8 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'relays-cost': relayCost,
   voice,
   'voice-lab': voiceInLab,
+  removal,
+  'removal-lab': removalInLab,
   sweep,
   arbitration,
   'arbitration-protected': arbitrationProtected,

@@ -45,6 +45,7 @@ import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import type { Corpus, Target } from './corpus.js';
 import { hopPackets } from './hop-target.js';
 import { filterTimes, incidentLog, manifests } from './incident-targets.js';
+import { codes, decisions, enrolments, gifts, greetings, welcomes } from './keying-targets.js';
 import { gpsdReports, uasPackets } from './position-targets.js';
 import { transferPackets } from './transfer-target.js';
 
@@ -337,6 +338,13 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   }),
 
   RTCP: () => ({ samples: rtcpPackets(), parse: (input) => isTaken(parseRtcp(input)) }),
+
+  'keying: offers and asks': greetings,
+  'keying: gifts': gifts,
+  'keying: decisions': decisions,
+  'enrolment: packets': enrolments,
+  'enrolment: welcome': welcomes,
+  'enrolment: code': codes,
 
   SRTP: (corpus) => {
     const { sender, receiver } = ciphers();

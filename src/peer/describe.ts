@@ -5,6 +5,7 @@ import type { Party } from '../protocol/parties.js';
 import type { Position } from '../protocol/presence/messages.js';
 import type { Wire } from '../protocol/presence/shared-settings.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
+import { printable } from '../runtime/text.js';
 import { clockTime } from '../runtime/units.js';
 import type { CallInfo, GroupEvent, OwnEvent, PrivateEvent, UntimedEvent } from './events.js';
 import type { TalkSummary } from './heard-talk.js';
@@ -262,7 +263,7 @@ const LOSSES = {
 export function describeDecision(decision: Omit<DecisionInfo, 'id' | 'inForce'>): string {
   const { kind, by, member, organization, setting } = decision;
   if (setting)
-    return `${by.name} set ${setting.key} to ${JSON.stringify(setting.value)} in ${setting.group}`;
+    return `${by.name} set ${setting.key} to ${printable(JSON.stringify(setting.value))} in ${setting.group}`;
   if (kind === 'removal') return `${by.name} removed ${member!.name} from the team`;
   return `${by.name} admitted ${member!.name} (${organization}) as a guest`;
 }

@@ -21,7 +21,8 @@ export class Managed extends Crew {
         ...(name.startsWith('chief') && MANAGER),
         ...settings[name],
       };
-      this.provision(this.configOf(name, this.settings[name]));
+      const { may, priority, groups } = this.settings[name];
+      this.provision(this.configOf(name, { may, priority, groups }));
     }
     for (const name of this.names) this.restart(name);
     this.run(3000);

@@ -6,7 +6,7 @@ import type { Link } from '../../net/link.js';
 import type { Right } from '../../protocol/messages.js';
 import { type Party, partyOf } from '../../protocol/parties.js';
 import { type Clock, Timer, systemClock } from '../../runtime/clock.js';
-import { McvError, causeOf } from '../../runtime/errors.js';
+import { McvError, attempt, causeOf } from '../../runtime/errors.js';
 import type { IpVersion } from '../../runtime/ip.js';
 import { type Random, randomBytes, systemRandom } from '../../runtime/random.js';
 import { readDecision } from '../../security/decision.js';
@@ -54,7 +54,8 @@ const welcomeSchema = z.object({
 });
 
 export function enrolledBy(welcome: Uint8Array, secret: Buffer, interfaceName: string): Enrolled {
-  const given = welcomeSchema.parse(JSON.parse(Buffer.from(welcome).toString()));
+  const given = attempt(() => welcomeSchema.parse(JSON.parse(Buffer.from(welcome).toString())));
+  if (!given) throw new McvError('invalid', 'it may be from a later release');
   const keys = writeKeyring({ ...given.keys, secret: secret.toString('base64url') });
   const { credential, teamId: team, authority, certificate } = readKeyring(keys);
   const { user: id, name, priority, may } = credential;
@@ -64,7 +65,9 @@ export function enrolledBy(welcome: Uint8Array, secret: Buffer, interfaceName: s
     keys,
     interfaceName,
   );
-  const by = partyOf(readDecision(authority, certificate)!.by.credential);
+  const admission = readDecision(authority, certificate);
+  if (!admission) throw new McvError('invalid', 'it admits no guest');
+  const by = partyOf(admission.by.credential);
   const groups = config.groups.map((group) => group.name);
   return { ...partyOf(credential), file, team, by, organization: config.organization, groups, may };
 }
@@ -124,7 +127,6 @@ export async function enrol(options: EnrolOptions): Promise<Enrolled> {
   try {
     return enrolledBy(welcome, secret, link.status().interface);
   } catch (error) {
-    const cause = error instanceof McvError ? causeOf(error) : 'it may be from a later release';
-    throw new McvError('failed', `the manager's answer cannot be used: ${cause}`);
+    throw new McvError('failed', `the manager's answer cannot be used: ${causeOf(error)}`);
   }
 }

@@ -52,7 +52,7 @@ export interface MembershipDeps extends ForUser {
   onDecided(): void;
   /** We go by other decisions than our last message said. With `wasCutOff`, we have missed things. */
   onCaughtUp(wasCutOff: boolean): void;
-  /** A member has come to go by the same, and may have missed things. */
+  /** A member has come to go by the same after us, and may have missed things. */
   onMemberCaughtUp(): void;
 }
 
@@ -66,6 +66,7 @@ export class Membership {
   readonly #exchange: Exchange;
   readonly #timers: Record<'make' | 'switch' | 'save' | 'uplinks', Timer>;
   #wasCutOff = false;
+  #caughtUpAt = -Infinity;
 
   constructor(deps: MembershipDeps) {
     const { clock, router, sealer, user } = deps;
@@ -137,7 +138,9 @@ export class Membership {
     if (paced && decided !== sealer.decided && !sealer.isChangingSecret)
       this.#exchange.pace.noteSign(member.keyPair, true);
     if (!this.members.note(member, sender, decided)) return;
-    if (decided !== undefined && decided === sealer.decided) this.#deps.onMemberCaughtUp();
+    const isLate = this.#deps.clock.now() > this.#caughtUpAt + this.#leadMs;
+    if (isLate && decided !== undefined && decided === sealer.decided)
+      this.#deps.onMemberCaughtUp();
     const isKept = sealer.field.decisions.size > 0 || this.#deps.user.may('manage');
     if (isKept && !this.#timers.save.running) this.#timers.save.start(SAVE_DELAY_MS);
   }
@@ -200,6 +203,7 @@ export class Membership {
     if (needsSecret && !this.#timers.make.running)
       this.#timers.make.start(this.#gapMs * (MAKE_AFTER.least + MAKE_AFTER.spread * random()));
     if (sealer.decided === decided) return;
+    this.#caughtUpAt = clock.now();
     this.#deps.onCaughtUp(this.#wasCutOff);
     this.#wasCutOff = false;
   }

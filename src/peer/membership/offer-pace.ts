@@ -4,7 +4,7 @@ import { RecentMap } from '../../runtime/recent.js';
 
 /** In gaps. The first few come close together, since each hop waits for the one before. */
 const NEWS_PAUSES = [0, 1, 1, 2, 2, 4, 8];
-const LONGEST_PAUSE_MS = 30_000;
+const LONGEST_PAUSE_MS = { team: 3000, other: 30_000 };
 /** Anyone can make up new signs, so together they get little. */
 const NEW_SIGNS = { count: 8, perMs: 8000 };
 const MAX_SIGNS = 256;
@@ -45,8 +45,9 @@ export class OfferPace {
     const now = clock.now();
     const known = this.#signs.get(sign);
     if (known ? now < known.nextAt : !isFromTeam && !this.#admitsNewSign(now)) return;
-    const isOld = !known || now > known.nextAt + 2 * LONGEST_PAUSE_MS;
-    const pauseMs = isOld ? this.#deps.gapMs() : Math.min(1.5 * known.pauseMs, LONGEST_PAUSE_MS);
+    const longestMs = LONGEST_PAUSE_MS[isFromTeam ? 'team' : 'other'];
+    const isOld = !known || now > known.nextAt + 2 * longestMs;
+    const pauseMs = isOld ? this.#deps.gapMs() : Math.min(1.5 * known.pauseMs, longestMs);
     this.#signs.set(sign, { nextAt: now + pauseMs, pauseMs });
     if (!this.#reply.running) this.#reply.start(this.#deps.gapMs() * (0.2 + random()));
   }

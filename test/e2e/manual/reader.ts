@@ -26,6 +26,8 @@ export class Reader {
   #network;
   #shells = new Map();
   #typed = 0;
+  /** What a reader would type for the word CODE. */
+  #code;
 
   constructor(folder) {
     this.#folder = folder;
@@ -88,7 +90,8 @@ export class Reader {
     };
     if (LOOKS.test(command))
       return eventually(async () => check(await this.#enter(machine, command)));
-    const result = await this.#enter(machine, command);
+    const result = await this.#enter(machine, command.replace(/\bCODE\b/, this.#code));
+    this.#code = /^Code: (.*)/.exec(result.output())?.[1] ?? this.#code;
     return command.endsWith('&') ? eventually(() => check(result)) : check(result);
   }
 
