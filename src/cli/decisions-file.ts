@@ -1,6 +1,7 @@
 /** Reads what `mcv decisions --out` wrote. */
 import { z } from 'zod';
 import { readDocument } from '../config/document.js';
+import { formatVersion } from '../config/fields.js';
 import { McvError } from '../runtime/errors.js';
 import { printable } from '../runtime/text.js';
 import { fingerprint } from '../security/credential.js';
@@ -14,7 +15,7 @@ const WRONG = 'expected a file from "mcv decisions --out"';
 
 const fileSchema = z.object(
   {
-    version: z.literal(1, `${WRONG} of this release`),
+    version: formatVersion(),
     team: z.string(WRONG),
     signed: z.array(z.string(WRONG), WRONG).max(MAX_DECISIONS),
   },
