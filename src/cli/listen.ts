@@ -23,7 +23,9 @@ export async function listen(invocation: Invocation<ListenFlags>, target: string
   const signal = AbortSignal.any([interruption(), broken.signal]);
   const progress = new Progress();
   const output = await openVoiceOutput({ ...options, onFailure: () => broken.abort() });
-  const { request, response } = client.open('GET', 'listen', { target, from: options.from });
+  // A file can wait for each run's proof, and a loudspeaker or a pipe cannot.
+  const live = (options.output ?? '-') === '-';
+  const { request, response } = client.open('GET', 'listen', { target, from: options.from, live });
   let talker: Party | undefined;
   let summary: TalkSummary | undefined;
   let packets = 0;

@@ -26,6 +26,8 @@ export interface AssemblerOptions<Frame> {
   parameterSets?: Uint8Array[];
   /** Some cameras send several NAL units as one, with the start codes of Annex B between them. */
   mayHoldStartCodes?: boolean;
+  /** The sender is ours. Every whole frame is passed on as it was packed, for a proof to judge. */
+  isExact?: boolean;
   onFrame: (frame: Frame) => void;
   /** A frame arrived in part, or depends on one that did not arrive whole. */
   onSkip: () => void;
@@ -38,12 +40,22 @@ export interface Assembler<Parts> {
   end(missing: Gap): void;
 }
 
+/** Room in a payload for octets that decoders skip. */
+export interface Padding {
+  /** Undefined if they do not fit. An empty payload gives one that holds no media. */
+  add(payload: Uint8Array, bytes: Uint8Array): Uint8Array | undefined;
+  /** Undefined if it is malformed. */
+  take(padded: Uint8Array): { payload: Uint8Array; bytes: Uint8Array } | undefined;
+}
+
 /** A frame is a picture or a packet of audio. `Parts` is the codec's own reading of a payload. */
 export interface Codec<Frame extends { timestamp: number }, Parts = unknown> {
   readonly payloadType: number;
   readonly clockRate: number;
   /** RTP's marker bit closes each frame. */
   readonly marksFrames: boolean;
+  /** Where it is given, proofs ride in it and not in RTP's padding. */
+  readonly padding?: Padding;
   bytesOf(frame: Frame): number;
   /** For one stream, whose frames it must be given in order. */
   ranker(): (frame: Frame) => Rank;
@@ -107,6 +119,8 @@ export interface VideoCodec extends Codec<VideoFrame> {
   /** Whether an RTP payload cannot well be of another codec. */
   isPlainlyOurs(payload: Uint8Array): boolean;
   frameOf(nalUnits: Uint8Array[], timestamp: number): VideoFrame;
+  /** RTP leaves out the others, which mean nothing to a decoder. */
+  isCarried(nal: Uint8Array): boolean;
   isDelimiter(nal: Uint8Array): boolean;
   isSlice(nal: Uint8Array): boolean;
   isParameterSet(nal: Uint8Array): boolean;

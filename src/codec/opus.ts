@@ -7,6 +7,7 @@ import {
   TICKS_PER_MS,
   VIDEO_TICKS_PER_SECOND,
 } from './frame.js';
+import { OPUS_PADDING } from './opus-padding.js';
 
 /** Opus counts time at this rate, whatever was encoded. */
 export const OPUS_SAMPLE_RATE = 48_000;
@@ -43,6 +44,8 @@ export const OPUS: Codec<AudioPacket, Uint8Array> = {
   payloadType: OPUS_PAYLOAD_TYPE,
   clockRate: OPUS_SAMPLE_RATE,
   marksFrames: false,
+  // The first release refuses audio that has RTP padding.
+  padding: OPUS_PADDING,
   bytesOf: ({ payload }) => payload.length,
   ranker: () => () => 'disposable',
   completer: () => (packet) => {

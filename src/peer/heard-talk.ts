@@ -13,6 +13,11 @@ export interface TalkSummary extends VoiceStats {
 export interface TalkReader {
   /** The talk is being stored. */
   recording?: boolean;
+  /**
+   * It plays the talk now, and takes packets before they are proven to be the talker's. Without
+   * this, a protected talk comes in runs of about half a second, each after its verdict.
+   */
+  live?: boolean;
   /** Opus, in order. Timestamps count from the start of the talk, and skip what was lost. */
   onAudio(packet: AudioPacket): void;
   /** @internal The talker's signature, already checked, over packets of the talk. */

@@ -65,6 +65,8 @@ interface Run {
 export class OwnStream {
   readonly id: Buffer;
   readonly facts: StreamFacts;
+  /** Of its next proofs. They go on rising, so that one transmission cannot be replayed in the next. */
+  readonly proofNumbers = { video: 0, audio: 0 };
   hasAudio = false;
   hasEnded = false;
   keeper: Keeper | undefined;

@@ -22,6 +22,7 @@ import type { ForUser } from './event-queue.js';
 import { type Progress, named } from './events.js';
 import { type Claimed, type FloorEvents, FloorRequest } from './floor-request.js';
 import { KeyChange } from './media/key-change.js';
+import { Signatory } from './media/signatory.js';
 import { type VoiceChannel, mayHoldVideoBack } from './media/voice-channel.js';
 import type { OwnStream, OwnStreams } from './own-stream.js';
 import type { TalkStats } from './status.js';
@@ -88,9 +89,13 @@ export class Talk extends FloorRequest<FloorEvents> {
     this.cipher = channel.isProtected
       ? SrtpCipher.forSending(random, ssrc, firstSequence)
       : NO_CIPHER;
-    this.#keys = new KeyChange(deps, channel, this.cipher);
+    const signatory = channel.isProtected
+      ? new Signatory(deps, channel, streamIdOf(ssrc, firstSequence))
+      : undefined;
+    this.#keys = new KeyChange(deps, channel, this.cipher, signatory);
     this.sender = new VoiceSender({
       ...{ clock, random, router, ssrc, firstSequence, self: user.self, cipher: this.cipher },
+      sign: signatory?.sign,
       route: {
         endpointOf: () => channel.endpoint(),
         mediaPriority: () => channel.priorityOf(this.urgency),
@@ -206,6 +211,7 @@ export class Talk extends FloorRequest<FloorEvents> {
   protected stopMedia(outcome: Outcome): number | undefined {
     this.#drain.stop();
     this.#silence.stop();
+    this.sender.prove();
     this.#channel.emit({ type: 'talk-ended', ...this.stats, ...outcome });
     this.settle(outcome);
     this.#own?.end();

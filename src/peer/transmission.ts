@@ -24,6 +24,7 @@ import { type Claimed, type FloorEvents, FloorRequest } from './floor-request.js
 import { Delivery, type DeliveryDeps } from './media/delivery.js';
 import { KeyChange } from './media/key-change.js';
 import type { MediaChannel, MediaSettings } from './media/media-channel.js';
+import { Signatory } from './media/signatory.js';
 import type { OwnStream, OwnStreams } from './own-stream.js';
 
 export interface TransmitOptions {
@@ -151,8 +152,9 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
     this.#channel = channel;
     this.#options = options;
     this.#check = formatCheck(channel.settings);
-    [this.stream, this.#id] = raises ? [raises.stream, raises.#id] : this.#newStream();
-    this.keys = new KeyChange(deps, channel, this.stream.cipher);
+    const [stream, id, signatory] = raises ? [raises.stream, raises.#id] : this.#newStream();
+    [this.stream, this.#id] = [stream, id];
+    this.keys = new KeyChange(deps, channel, stream.cipher, signatory);
     this.delivery = new Delivery(deps, channel, {
       stream: this.stream,
       urgency: () => this.urgency,
@@ -280,7 +282,7 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
     if (this.state === 'transmitting') this.stream.audio.rtp.write(packet);
   }
 
-  #newStream(): [StreamSender, Buffer] {
+  #newStream(): [StreamSender, Buffer, Signatory | undefined] {
     const { random, user, router } = this.#deps;
     const channel = this.#channel;
     const [ssrc, firstSequence] = [randomBits(random, 32), randomBits(random, 16)];
@@ -288,6 +290,13 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
       ? SrtpCipher.forSending(random, ssrc, firstSequence)
       : NO_CIPHER;
     const id = this.#options.continues?.id ?? streamIdOf(randomBits(random, 32), ssrc);
+    const tracks = tracksFor(channel.settings.videoMode);
+    const signatory = channel.isProtected
+      ? new Signatory(this.#deps, channel, id, {
+          numbers: this.#options.continues?.proofNumbers,
+          deadlineMs: tracks.video.deadlineMs,
+        })
+      : undefined;
     const sender = new StreamSender({
       ...this.#deps,
       ...{ ssrc, firstSequence, cipher },
@@ -296,7 +305,8 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
       route: channel,
       urgency: () => this.urgency,
       destinations: (port) => this.delivery.destinations(port),
-      tracks: tracksFor(channel.settings.videoMode),
+      tracks,
+      sign: signatory?.sign,
       maxDatagramBytes: user.config.maxDatagramBytes - (router.mesh ? HOP_OVERHEAD_BYTES : 0),
       repair: user.config.repair,
       hasOtherPlayers: !channel.isProtected && !channel.isPrivate,
@@ -306,7 +316,7 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
         this.#tellRate();
       },
     });
-    return [sender, id];
+    return [sender, id, signatory];
   }
 
   /** A recording keeps its quality and the link gets fewer frames, but a mayday must be seen now. */

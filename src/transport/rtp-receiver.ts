@@ -1,9 +1,13 @@
 import type { Assembler, Codec, Gap } from '../codec/codec.js';
 import { TICKS_PER_MS, VIDEO_TICKS_PER_SECOND } from '../codec/frame.js';
 import { type Clock, Timer } from '../runtime/clock.js';
+import type { Proof } from '../wire/proof.js';
 import type { ReportBlock, SenderReport } from '../wire/rtcp.js';
 import { type RtpHeader, STREAM_TIME_BITS, parseRtp } from '../wire/rtp.js';
 import { ReorderBuffer } from './reorder-buffer.js';
+import { RunCheck, type RunCheckOptions } from './run-check.js';
+import type { Sample } from './run-digest.js';
+import { unpack } from './signing.js';
 
 /** How long the last packets may trail the notice that the stream has ended. */
 export const LINGER_MS = 300;
@@ -23,6 +27,8 @@ export interface RtpReceiverOptions<Frame extends { timestamp: number }> {
   /** From an SDP. */
   parameterSets?: Uint8Array[];
   mayHoldStartCodes?: boolean;
+  /** Its sender signs it, so frames wait for their proof. */
+  checking?: Omit<RunCheckOptions, 'onSample' | 'onSkip'>;
   onFrame: (frame: Frame) => void;
 }
 
@@ -33,12 +39,14 @@ export interface ReceiverStats {
   /** Without duplicates and packets that came too late. */
   packets: number;
   lostPackets: number;
-  /** Frames seen but not delivered: incomplete, or waiting for a keyframe after a loss. */
+  /** Frames seen but not delivered: incomplete, unproven, or waiting for a keyframe after a loss. */
   damagedFrames: number;
 }
 
 interface ReceivedPacket extends RtpHeader {
+  /** Undefined for a packet of audio that holds only a proof. */
   parts: unknown;
+  proof: Proof | undefined;
   size: number;
   arrivalMs: number;
 }
@@ -53,12 +61,13 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     damagedFrames: 0,
   };
   /** Its sender is known to keep one timeline, so no jump in it is taken for a restart. */
-  keepsTime = false;
+  keepsTime: boolean;
   readonly #clock: Clock;
   readonly #reorder: ReorderBuffer<ReceivedPacket>;
   readonly #needsStreamTime: boolean;
   readonly #options: RtpReceiverOptions<Frame>;
   readonly #linger: Timer;
+  readonly #check: RunCheck | undefined;
   #codec: Codec<Frame> | undefined;
   #assembler: Assembler<unknown> | undefined;
   #lastSequence: number | undefined;
@@ -68,15 +77,24 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
   /** The time of `previous`, without wraps and jumps. */
   #ticks = 0;
   #frameArrivalMs = 0;
+  #frameAgeMs = 0;
   #jitterTicks = 0;
   #senderReport: { ntpMiddle: number; atMs: number } | undefined;
 
   constructor(options: RtpReceiverOptions<Frame>) {
-    const { clock, firstSequence, waitMs } = options;
+    const { clock, firstSequence, waitMs, checking } = options;
     this.#options = options;
     this.#needsStreamTime = options.needsStreamTime ?? false;
     this.#clock = clock;
     this.#linger = new Timer(clock, () => this.flush());
+    this.keepsTime = checking !== undefined;
+    this.#check =
+      checking &&
+      new RunCheck({
+        ...checking,
+        onSample: (sample, waitedMs) => this.#deliver(sample as unknown as Frame, waitedMs),
+        onSkip: () => this.stats.damagedFrames++,
+      });
     this.#reorder = new ReorderBuffer({
       clock,
       firstSequence,
@@ -89,17 +107,32 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
   receive(datagram: Uint8Array): boolean {
     const packet = parseRtp(datagram);
     const codec = this.#codec ?? this.#options.codecFor(datagram[1]! & 0x7f);
-    const parts = packet && codec.parsePayload(packet.payload);
+    if (!packet) return false;
+    const signed = this.#check && unpack(codec, datagram, packet);
+    const { payload } = signed ?? packet;
+    const proof = signed?.proof;
+    const parts = codec.parsePayload(payload);
+    const isReadable = parts !== undefined || (proof !== undefined && payload.length === 0);
     // On any other track, an extension with that ID means something else.
-    const streamTime = this.#needsStreamTime ? packet?.streamTime : undefined;
-    if (!parts || (this.#needsStreamTime && streamTime === undefined)) return false;
+    const streamTime = this.#needsStreamTime ? packet.streamTime : undefined;
+    if (!isReadable || (this.#needsStreamTime && streamTime === undefined)) return false;
     if (this.#closed) return true;
     this.#codec = codec;
     this.#assembler ??= this.#assemblerOf(codec);
     const { ssrc, sequence, timestamp, marker } = packet;
     const size = datagram.length;
     const arrivalMs = this.#clock.now();
-    this.#reorder.push({ ssrc, sequence, timestamp, marker, streamTime, parts, size, arrivalMs });
+    this.#reorder.push({
+      ssrc,
+      sequence,
+      timestamp,
+      marker,
+      streamTime,
+      parts,
+      proof,
+      size,
+      arrivalMs,
+    });
     if (this.#outstanding === 0) this.flush();
     return true;
   }
@@ -123,6 +156,7 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     const missing = this.#outstanding;
     this.stats.lostPackets += missing ?? 0;
     this.#assembler?.end(missing ?? 'unknown');
+    this.#check?.giveUp();
     this.close();
   }
 
@@ -152,9 +186,18 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
     return this.#ticks + ((step << shift) >> shift);
   }
 
-  /** How long the frame being delivered has been here, from its first packet. */
+  /** How long the frame being delivered took to become whole, from its first packet. */
   get frameAgeMs(): number {
-    return this.#clock.now() - this.#frameArrivalMs;
+    return this.#frameAgeMs;
+  }
+
+  /** It rises whenever something is missed. */
+  get faults(): number {
+    return this.stats.lostPackets + this.stats.damagedFrames + (this.#check?.holes ?? 0);
+  }
+
+  get awaitsProof(): boolean {
+    return this.#check?.isWaiting ?? false;
   }
 
   noteSenderReport({ ntpTimestamp }: SenderReport): void {
@@ -180,18 +223,27 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
   }
 
   #assemblerOf(codec: Codec<Frame>): Assembler<unknown> {
-    const { parameterSets, mayHoldStartCodes, onFrame } = this.#options;
+    const { parameterSets, mayHoldStartCodes } = this.#options;
+    const check = this.#check;
     return codec.assembler({
       parameterSets,
       mayHoldStartCodes,
+      isExact: check !== undefined,
       onFrame: (frame) => {
-        if (this.#closed) return;
-        this.stats.frames++;
-        this.stats.bytes += codec.bytesOf(frame);
-        onFrame(frame);
+        const ageMs = this.#clock.now() - this.#frameArrivalMs;
+        if (check) check.add(frame as unknown as Sample, ageMs);
+        else this.#deliver(frame, ageMs);
       },
-      onSkip: () => this.stats.damagedFrames++,
+      onSkip: () => (check ? check.skip() : this.stats.damagedFrames++),
     });
+  }
+
+  #deliver(frame: Frame, ageMs: number): void {
+    if (this.#closed) return;
+    this.#frameAgeMs = ageMs;
+    this.stats.frames++;
+    this.stats.bytes += this.#codec!.bytesOf(frame);
+    this.#options.onFrame(frame);
   }
 
   #assemble(packet: ReceivedPacket, gap: Gap): void {
@@ -205,10 +257,12 @@ export class RtpReceiver<Frame extends { timestamp: number }> {
       packet.arrivalMs,
       isSameFrame ? this.#frameArrivalMs : Infinity,
     );
-    const { parts, marker, size, streamTime } = packet;
+    const { parts, proof, marker, size, streamTime } = packet;
     this.#ticks = streamTime === undefined ? this.#unwrap(packet, gap) : this.timeOf(streamTime);
     this.#previous = packet;
-    this.#assembler!.push({ parts, timestamp: this.#ticks, marker, size }, gap);
+    this.#check?.notePacket(size, gap);
+    if (parts) this.#assembler!.push({ parts, timestamp: this.#ticks, marker, size }, gap);
+    if (proof && !this.#closed) this.#check!.prove(proof);
   }
 
   /** A time that neither wraps, nor jumps when the sender restarts. */

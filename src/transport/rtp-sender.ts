@@ -11,6 +11,9 @@ import {
   ntpTime,
 } from '../wire/rtcp.js';
 import { RTP_HEADER_BYTES, TIMED_HEADER_BYTES, writeRtpHeader } from '../wire/rtp.js';
+import type { Sample } from './run-digest.js';
+import { type RunSigner, copyOf } from './run-signer.js';
+import { withProof } from './signing.js';
 
 const REPORT_INTERVAL_MS = 1000;
 /** Advice is meant most for those who lose most. */
@@ -66,6 +69,8 @@ export interface SlowLink {
 }
 
 interface QueuedFrame {
+  /** Only in a signed track. */
+  sample: Sample | undefined;
   packets: Buffer[];
   rank: Rank;
   isLeading: boolean;
@@ -93,6 +98,7 @@ export interface RtpSenderOptions<Frame extends { timestamp: number }> extends R
   /** With the RTP header. */
   maxDatagramBytes: number;
   link?: SlowLink;
+  signer?: RunSigner;
   advice?: () => Advice | undefined;
   sendRtp: (burst: Burst) => void;
   sendRtcp?: (datagram: Uint8Array) => void;
@@ -124,6 +130,8 @@ export class RtpSender<Frame extends { timestamp: number }> {
   #queue: QueuedFrame[] = [];
   #backlog = 0;
   #payloadBytes = 0;
+  /** Of the last packet sent. */
+  #sentTicks = 0;
   #ended = false;
   #onDrained: (() => void)[] = [];
 
@@ -154,7 +162,7 @@ export class RtpSender<Frame extends { timestamp: number }> {
   /** Throws McvError for an oversized frame. Does nothing after `finish` or `abort`. */
   write(given: Frame): void {
     if (this.#ended) return;
-    const { codecOf, clock, time, link, maxDatagramBytes } = this.#options;
+    const { codecOf, clock, time, link, signer, maxDatagramBytes } = this.#options;
     const codec = this.#coding?.codec ?? codecOf(given);
     this.#coding ??= { codec, complete: codec.completer(), rank: codec.ranker() };
     const frame = this.#coding.complete(given);
@@ -173,10 +181,33 @@ export class RtpSender<Frame extends { timestamp: number }> {
     if (packets.length === 0) return;
     const queuedAt = link?.busyMs() ?? 0;
     const bytes = codec.bytesOf(frame);
-    this.#queue.push({ packets, rank, isLeading, isAfterBreak, bytes, ticks, queuedAt, sent: 0 });
+    const sample = signer && (frame as unknown as Sample);
+    const queued = {
+      sample,
+      packets,
+      rank,
+      isLeading,
+      isAfterBreak,
+      bytes,
+      ticks,
+      queuedAt,
+      sent: 0,
+    };
+    this.#queue.push(queued);
     this.#backlog += packets.length;
     this.#followRate(packets.length);
     this.#pacer.sendDue();
+    // It is digested when it leaves, and by then the caller may have reused its memory.
+    if (sample && this.#queue.at(-1) === queued) queued.sample = copyOf(sample);
+  }
+
+  /** Proves what has left, in a packet of its own. Returns false if nothing awaits a proof. */
+  closeRun(): boolean {
+    const proof = this.#options.signer?.close();
+    if (!proof) return false;
+    const packets = [this.#packetFor(proof)];
+    this.#options.sendRtp({ packets, rank: 'disposable', startsFrame: false, endsFrame: false });
+    return true;
   }
 
   /** Takes no more frames, and calls back once the queue is empty, by sending or by `abort`. */
@@ -253,33 +284,64 @@ export class RtpSender<Frame extends { timestamp: number }> {
     if (isBroken) this.#gate.isOpen = false;
   }
 
-  #number(packets: Buffer[], { ticks, packets: all }: QueuedFrame): void {
+  #number(packets: Buffer[], ticks: number, last?: Buffer): void {
     const { ssrc, firstSequence, saysStreamTime } = this.#options;
     const { codec } = this.#coding!;
     const timestamp = this.#rtpTime(ticks);
     const streamTime = saysStreamTime ? ticks : undefined;
     for (const packet of packets) {
       const sequence = firstSequence + this.stats.packets++;
-      const marker = codec.marksFrames && packet === all.at(-1);
+      const marker = codec.marksFrames && packet === last;
       writeRtpHeader(packet, codec.payloadType, { ssrc, sequence, timestamp, marker, streamTime });
       this.#payloadBytes += packet.length - this.#headerBytes;
     }
-    this.#backlog -= packets.length;
+    this.#sentTicks = ticks;
+  }
+
+  /** Undefined if the packet has no room for it. */
+  #carrying(packet: Buffer, proof: Buffer): Buffer | undefined {
+    const { signer, link, maxDatagramBytes } = this.#options;
+    const carrier = withProof(this.#coding!.codec, packet, proof);
+    if (!carrier || carrier.length > maxDatagramBytes) return undefined;
+    const added = carrier.subarray(packet.length);
+    const isOwn = packet.length === this.#headerBytes;
+    signer!.noteCost(isOwn ? carrier.length : added.length, isOwn);
+    link?.noteFrame([added]);
+    return carrier;
+  }
+
+  #packetFor(proof: Buffer): Buffer {
+    const empty = Buffer.alloc(this.#headerBytes);
+    this.#number([empty], this.#sentTicks);
+    return this.#carrying(empty, proof)!;
+  }
+
+  /** `packets` are the frame's last. If its run ends here, they get the proof. */
+  #sign({ sample, packets: all }: QueuedFrame, packets: Buffer[]): void {
+    const signer = this.#options.signer!;
+    if (!signer.add(sample!, all)) return;
+    const proof = signer.close()!;
+    const carrier = this.#carrying(packets.at(-1)!, proof);
+    if (carrier) packets[packets.length - 1] = carrier;
+    else packets.push(this.#packetFor(proof));
   }
 
   #send(credit: number): number | undefined {
-    const { link } = this.#options;
+    const { link, signer } = this.#options;
     if (link) this.#dropOverdue(link);
     const frame = this.#queue[0];
     if (!frame) return void this.#settle();
     const room = link?.room() ?? { packets: Infinity, waitMs: 0 };
     if (room.packets === 0) return void this.#linkTimer.start(room.waitMs);
     const startsFrame = frame.sent === 0;
+    if (startsFrame && signer?.endsBefore(frame.sample!)) this.closeRun();
     const count = Math.min(room.packets, Math.floor(credit) + 1);
     const packets = frame.packets.slice(frame.sent, frame.sent + count);
     const endsFrame = (frame.sent += packets.length) === frame.packets.length;
-    this.#number(packets, frame);
+    this.#number(packets, frame.ticks, frame.packets.at(-1));
+    this.#backlog -= packets.length;
     if (endsFrame) {
+      if (signer) this.#sign(frame, packets);
       this.#queue.shift();
       this.stats.frames++;
       this.stats.bytes += frame.bytes;
@@ -291,6 +353,7 @@ export class RtpSender<Frame extends { timestamp: number }> {
 
   #settle(): void {
     if (!this.#ended || this.#queue.length > 0) return;
+    this.closeRun();
     this.#reportTimer.stop();
     for (const done of this.#onDrained.splice(0)) done();
   }

@@ -6,6 +6,7 @@ import { type Need, type RepairRequest, readRepair, writeRequest } from '../wire
 import { type SenderReport, buildReceiverReport } from '../wire/rtcp.js';
 import { parseRtp } from '../wire/rtp.js';
 import { ssrcOf, streamOf } from '../wire/streams.js';
+import type { Checking } from './run-check.js';
 import { type Outage, TrackReceiver } from './track-receiver.js';
 import { type StreamOptions, type TrackKind, sendRtcp } from './track.js';
 
@@ -23,10 +24,12 @@ export interface StreamReceiverOptions extends StreamOptions {
   since: number;
   /** What relays add to the round trip. */
   wayMs: number;
+  /** Its sender signs it. */
+  checking?: Checking;
   /** On average. */
   reportIntervalMs(): number;
   onFrame(frame: VideoFrame, outage: Outage | undefined): void;
-  /** On the audio's own timeline: `video.receiver.timeOf` puts it on the video's. */
+  /** On the audio's own timeline: `timeOf` puts it on the video's. */
   onAudio(packet: AudioPacket): void;
 }
 
@@ -42,6 +45,8 @@ export class StreamReceiver {
   #reports = 0;
   #lateMs = 0;
   #isEnding = false;
+  /** The video is over, and the last proof of the audio is still to come. */
+  #isLingering = false;
 
   constructor(options: StreamReceiverOptions) {
     const { tracks, clock } = options;
@@ -69,9 +74,15 @@ export class StreamReceiver {
     const packet = cipher.unprotectRtp(datagram);
     if (typeof packet === 'string') return packet;
     if (!this.#take(packet)) return 'malformed';
+    if (this.#isLingering && !this.audio.receiver.awaitsProof) this.audio.receiver.flush();
     if (!this.#reportTimer.running && !this.#isEnding)
       this.#reportIn(FIRST_REPORT_MS * (1 + random()));
     return undefined;
+  }
+
+  /** In a signed stream the proofs give both tracks one timeline, which no forged packet can move. */
+  timeOf({ timestamp }: AudioPacket): number {
+    return this.#options.checking ? timestamp : this.video.receiver.timeOf(timestamp);
   }
 
   noteSenderReport(report: SenderReport): void {
@@ -96,7 +107,8 @@ export class StreamReceiver {
   finish(lastSequence: number | undefined, done: () => void): void {
     this.video.finish(lastSequence, () => {
       this.audio.finish(undefined, done);
-      this.audio.receiver.flush();
+      this.#isLingering = lastSequence !== undefined && this.audio.receiver.awaitsProof;
+      if (!this.#isLingering) this.audio.receiver.flush();
     });
   }
 

@@ -9,6 +9,7 @@ import type { RepairRequest } from '../wire/repair.js';
 import type { Advice, RtcpCompound } from '../wire/rtcp.js';
 import type { Listener } from './receiver-reports.js';
 import { type SenderStats, type SlowLink } from './rtp-sender.js';
+import type { Sign } from './signing.js';
 import { StreamLoad } from './stream-load.js';
 import { TrackSender, type TrackSenderOptions } from './track-sender.js';
 import type { StreamOptions } from './track.js';
@@ -47,6 +48,8 @@ export interface StreamSenderOptions
   origin: number;
   /** Our own receivers need no sender reports on audio, but other players do. */
   hasOtherPlayers: boolean;
+  /** Only in a protected call. */
+  sign?: Sign;
   onRate(kbps: number): void;
 }
 
@@ -66,11 +69,12 @@ export class StreamSender {
   #startedAt: number | undefined;
 
   constructor(options: StreamSenderOptions) {
-    const { tracks, origin } = options;
+    const { tracks, origin, clock, sign } = options;
     const load = (this.#load = new StreamLoad({ ...options, deadlineMs: tracks.video.deadlineMs }));
     const common = {
       ...options,
       time: { origin },
+      signing: sign && { clock, sign, all: [], overheadBytes: () => this.#overheadBytes },
       plan: () => load.plan,
       roundTripMs: () =>
         Math.max(...this.#tracks.map(({ reports }) => reports.medianRoundTripMs())),
@@ -173,6 +177,11 @@ export class StreamSender {
     for (const { rtp } of this.#tracks) rtp.goodbye();
   }
 
+  get #overheadBytes(): number {
+    const { cipher, route } = this.#options;
+    return cipher.overheadBytes + headerBytesOf(route.endpointOf('video').address);
+  }
+
   get #tracks(): (TrackSender<VideoFrame> | TrackSender<AudioPacket>)[] {
     return [this.video, this.audio];
   }
@@ -207,7 +216,7 @@ export class StreamSender {
   }
 
   #link(): SlowLink {
-    const { router, route, tracks, cipher, maxDatagramBytes } = this.#options;
+    const { router, route, tracks, maxDatagramBytes } = this.#options;
     const { scheduler } = router;
     return {
       busyMs: () => scheduler.busyMs,
@@ -218,7 +227,7 @@ export class StreamSender {
         return { packets, waitMs: LEAD_MS / 2 - Math.max(leftMs, -LEAD_MS) };
       },
       noteFrame: (packets) => {
-        const extra = cipher.overheadBytes + headerBytesOf(route.endpointOf('video').address);
+        const extra = this.#overheadBytes;
         const bytes = packets.reduce((sum, { length }) => sum + length + extra, 0);
         this.#load.noteOffered(bytes);
       },

@@ -9,6 +9,7 @@ import { HEARD_UNIT_BYTES, type ReportBlock, type Timing } from '../wire/rtcp.js
 import { sequenceDistance, sequenceOf, timestampOf } from '../wire/rtp.js';
 import { LateEntry } from './late-entry.js';
 import { RtpReceiver } from './rtp-receiver.js';
+import type { Checking } from './run-check.js';
 import type { Track } from './track.js';
 
 export interface ReceptionStats {
@@ -26,7 +27,7 @@ export interface ReceptionStats {
   kbps: number;
   /** How long frames wait here for repair, on average. */
   delayMs: number;
-  /** Heard in part, or not decodable after a loss. */
+  /** Heard in part, unproven, or not decodable after a loss. */
   damagedFrames: number;
 }
 
@@ -41,6 +42,7 @@ export interface TrackReceiverOptions<Frame> extends Runtime {
   since: number;
   wayMs?: number;
   wasShed?(): boolean;
+  checking?: Checking;
   pace: RequestPace;
   router: Pick<Router, 'mediaBytes'>;
   /** With no needs, it asks to be caught up. */
@@ -78,13 +80,14 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
   #delayMs = 0;
 
   constructor(track: Track<Frame>, options: TrackReceiverOptions<Frame>) {
-    const { clock, firstSequence } = options;
-    const { codecFor, deadlineMs } = track;
+    const { clock, firstSequence, checking } = options;
+    const { kind, codecFor, deadlineMs } = track;
     this.#track = track;
     this.#options = options;
     this.receiver = new RtpReceiver({
       codecFor,
-      needsStreamTime: track.kind === 'audio',
+      needsStreamTime: kind === 'audio',
+      checking: checking && { ...checking, kind },
       clock,
       firstSequence,
       waitMs: deadlineMs,
@@ -240,8 +243,7 @@ export class TrackReceiver<Frame extends { timestamp: number }> {
   }
 
   #deliver(frame: Frame): void {
-    const { lostPackets, damagedFrames } = this.receiver.stats;
-    const faults = lostPackets + damagedFrames;
+    const { faults } = this.receiver;
     const last = this.#delivered ?? { timestamp: frame.timestamp, faults, intervalTicks: 0 };
     const stepTicks = frame.timestamp - last.timestamp;
     let { intervalTicks } = last;

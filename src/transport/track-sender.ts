@@ -9,6 +9,7 @@ import { buildRtp, sequenceOf } from '../wire/rtp.js';
 import { payloadTypeOf, ssrcOf } from '../wire/streams.js';
 import { ReceiverReports } from './receiver-reports.js';
 import { type Burst, RtpSender, type RtpSenderOptions, type StreamTime } from './rtp-sender.js';
+import { RunSigner, type RunSignerOptions } from './run-signer.js';
 import {
   type MediaPort,
   type StreamOptions,
@@ -24,6 +25,7 @@ export interface TrackSenderOptions
   maxDatagramBytes: number;
   repair: { budgetPercent: number; minParityPercent: number };
   sendsReports: boolean;
+  signing?: RunSignerOptions;
   urgency: () => Urgency;
   /** Where its packets go now: to the group, to single receivers, or nowhere. */
   destinations: (port: MediaPort) => Endpoint[];
@@ -43,7 +45,7 @@ export class TrackSender<Frame extends { timestamp: number }> {
   #repairPackets = 0;
 
   constructor({ kind, codecOf, deadlineMs }: Track<Frame>, options: TrackSenderOptions) {
-    const { clock, cipher, route, router, repair, plan, roundTripMs } = options;
+    const { clock, cipher, route, router, repair, plan, roundTripMs, signing } = options;
     this.#kind = kind;
     this.#options = options;
     this.ssrc = ssrcOf(kind, options.ssrc);
@@ -53,6 +55,7 @@ export class TrackSender<Frame extends { timestamp: number }> {
       codecOf,
       ssrc: this.ssrc,
       cname: options.self.user,
+      signer: signing && new RunSigner(kind, signing, () => void this.rtp.closeRun()),
       saysStreamTime: kind === 'audio',
       maxDatagramBytes: options.maxDatagramBytes - cipher.overheadBytes - REPAIR_OVERHEAD_BYTES,
       sendRtp: (burst) => this.#sendBurst(burst),
@@ -81,9 +84,13 @@ export class TrackSender<Frame extends { timestamp: number }> {
   }
 
   abort(): void {
+    const { router, signing } = this.#options;
+    router.scheduler.discard(this.repair);
+    // The last proof covers what the scheduler still holds, so that must leave too.
+    if (!signing) router.scheduler.discard(this);
+    if (this.rtp.closeRun()) this.repair.markPosition();
     this.repair.close();
     this.rtp.abort();
-    this.#options.router.scheduler.discard(this);
   }
 
   #sendBurst({ packets, rank, startsFrame, endsFrame }: Burst): void {
@@ -138,7 +145,7 @@ export class TrackSender<Frame extends { timestamp: number }> {
       lane: this.#kind === 'audio' ? 'audio' : own.lane,
       isForPeers: cipher !== NO_CIPHER,
       stream: own.stream,
-      owner: this,
+      owner: port === 'repair' ? this.repair : this,
       onSent: own.onSent,
     };
     for (const to of this.#options.destinations(port)) router.send({ to, ...flow }, sealed);

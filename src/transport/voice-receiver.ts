@@ -2,9 +2,10 @@ import { type AudioPacket, VIDEO_TICKS_PER_SECOND } from '../codec/frame.js';
 import { AUDIO_CODEC, audioTicksOf } from '../codec/registry.js';
 import { Timer } from '../runtime/clock.js';
 import type { SrtpFailure } from '../security/srtp.js';
+import { type Proof, readProof } from '../wire/proof.js';
 import { readBlocks } from '../wire/redundancy.js';
 import { buildQueueWarning, buildReceiverReport } from '../wire/rtcp.js';
-import { parseRtp, sequenceDistance } from '../wire/rtp.js';
+import { paddingOf, parseRtp, sequenceDistance } from '../wire/rtp.js';
 import { type StreamOptions, sendRtcp } from './track.js';
 import { VoiceDelay } from './voice-delay.js';
 
@@ -14,12 +15,16 @@ import { VoiceDelay } from './voice-delay.js';
  */
 const WAIT_MS = { inRange: 20, relayed: 200, relayedStart: 600 };
 const MAX_HELD = 256;
+const MAX_HELD_PROOFS = 16;
 /** The loss that is reported is that of about this many of the newest datagrams. */
 const LOSS_WINDOW = 200;
 /** Of the time between reports: before the first, and between two that warn of a queue. */
 const REPORT_SHARE = { first: 0.4, warning: 0.1 };
 /** A talk that crosses relays has longer to arrive, and their repairs hold it up now and then. */
 const RELAYED_QUEUE_MS = 80;
+
+const ticksOf = (samples: number): number =>
+  Math.round((samples * VIDEO_TICKS_PER_SECOND) / AUDIO_CODEC.clockRate);
 
 export interface VoiceStats {
   packets: number;
@@ -37,6 +42,8 @@ export interface VoiceReceiverOptions extends Omit<StreamOptions, 'tracks'> {
   sendsVideo(): boolean;
   /** In order. Timestamps count from the start of the talk. */
   onAudio(packet: AudioPacket): void;
+  /** Not yet checked. It comes after the packet that carried it. */
+  onProof?(proof: Proof): void;
   /** It has waited in a queue for this much longer than it may. */
   onQueue: (excessMs: number) => void;
 }
@@ -47,6 +54,8 @@ export class VoiceReceiver {
   readonly #options: VoiceReceiverOptions;
   /** By timestamp. */
   readonly #held = new Map<number, { payload: Uint8Array; ticks: number; at: number }>();
+  /** In the order of the packets that carried them. */
+  readonly #proofs: { proof: Proof; ticks: number }[] = [];
   readonly #hole: Timer;
   readonly #report: Timer;
   readonly #ending: Timer;
@@ -83,11 +92,11 @@ export class VoiceReceiver {
       if (this.#excessMs >= 1 && !this.#look.running) this.#look.start(0);
     }
     for (const { offset, payload } of blocks) {
-      const samples = packet!.timestamp - offset;
-      const timestamp = Math.round((samples * VIDEO_TICKS_PER_SECOND) / AUDIO_CODEC.clockRate);
+      const timestamp = ticksOf(packet!.timestamp - offset);
       if (timestamp < this.#nextTicks || this.#held.has(timestamp)) continue;
       this.#held.set(timestamp, { payload, ticks: audioTicksOf(payload)!, at: clock.now() });
     }
+    this.#holdProof(paddingOf(plain), ticksOf(packet!.timestamp));
     this.#passOn();
     return undefined;
   }
@@ -98,6 +107,21 @@ export class VoiceReceiver {
     this.#report.stop();
     this.#ending.start(lastSequence === undefined ? 0 : this.#waitMs);
     this.#passOn();
+  }
+
+  #holdProof(padding: Uint8Array | undefined, ticks: number): void {
+    const proof = padding && readProof(padding);
+    if (!proof || this.#proofs.length === MAX_HELD_PROOFS) return;
+    this.#proofs.push({ proof, ticks });
+    this.#proofs.sort((a, b) => a.ticks - b.ticks);
+    this.#passOnProofs();
+  }
+
+  #passOnProofs(): void {
+    while ((this.#proofs[0]?.ticks ?? Infinity) < this.#nextTicks) {
+      const { proof } = this.#proofs.shift()!;
+      this.#options.onProof?.(proof);
+    }
   }
 
   get #excessMs(): number {
@@ -136,6 +160,7 @@ export class VoiceReceiver {
         this.stats.lostMs += (1000 * missingTicks) / VIDEO_TICKS_PER_SECOND;
       this.#nextTicks = timestamp + ticks;
       this.#options.onAudio({ payload, timestamp });
+      this.#passOnProofs();
     }
     if (this.#ending.running && this.#end!.lastSequence === this.#highest) this.#ending.start(0);
   }

@@ -7,8 +7,10 @@ import { RecentMap } from '../runtime/recent.js';
 import { NO_CIPHER } from '../security/media-cipher.js';
 import { type Block, fitsAsCopy, writeBlocks } from '../wire/redundancy.js';
 import type { RtcpCompound } from '../wire/rtcp.js';
-import { STREAM_TIME_BITS, buildRtp } from '../wire/rtp.js';
+import { STREAM_TIME_BITS, buildRtp, withPadding } from '../wire/rtp.js';
+import type { Sign } from './signing.js';
 import type { StreamOptions } from './track.js';
+import { VOICE_PROOF_BYTES, VoiceSigner } from './voice-signer.js';
 
 /** How often each packet is sent. There is no time to ask for a lost one, so it rides in the next few. */
 const SENDINGS = { least: 2, most: 4, risk: 0.001 };
@@ -20,10 +22,14 @@ const MAX_LISTENERS = 1024;
 const MOST_SHARE = 0.7;
 /** IP, UDP, RTP and SRTP. */
 const HEADER_BYTES = 64;
+/** No later proof repeats the last, so it is sent at least this often. */
+const LAST_PROOFS = 2;
 
 export interface VoiceSenderOptions extends Omit<StreamOptions, 'tracks'> {
   firstSequence: number;
   maxDatagramBytes: number;
+  /** Only in a protected call. */
+  sign?: Sign;
   /** Undefined while it is not known. */
   channelKbps(): number | undefined;
   /** A listener says that the talk waits in a queue. */
@@ -35,6 +41,8 @@ export class VoiceSender {
   packets = 0;
   readonly #options: VoiceSenderOptions;
   readonly #reports = new RecentMap<number, { loss: number; at: number }>(MAX_LISTENERS);
+  readonly #signer: VoiceSigner | undefined;
+  #lastProofs = 0;
   /** Oldest first, with timestamps in samples. */
   #recent: AudioPacket[] = [];
   #samples = 0;
@@ -43,6 +51,7 @@ export class VoiceSender {
 
   constructor(options: VoiceSenderOptions) {
     this.#options = options;
+    this.#signer = options.sign && new VoiceSigner(options.sign);
   }
 
   get lastSequence(): number | undefined {
@@ -63,14 +72,25 @@ export class VoiceSender {
     this.#recent = [...this.#recent, { payload, timestamp: this.#samples }].slice(-sendings);
     this.#samples += (durationMs * AUDIO_CODEC.clockRate) / 1000;
     this.packets++;
-    this.#send();
+    this.#send(this.#signer?.add(payload));
   }
 
   /** After the last packet, sends the copies that it is still owed. Returns false once there are none. */
   repeatTail(): boolean {
-    this.#recent.shift();
-    if (this.#recent.length > 0) this.#send();
-    return this.#recent.length > 0;
+    if (this.#recent.length > 1) this.#recent.shift();
+    else if (!this.#owesProof) return false;
+    this.#lastProofs++;
+    this.#send(this.#signer?.close());
+    return true;
+  }
+
+  /** For a talk that is cut off: proves at once what has been sent. */
+  prove(): void {
+    while (this.#owesProof) this.repeatTail();
+  }
+
+  get #owesProof(): boolean {
+    return this.#signer !== undefined && this.packets > 0 && this.#lastProofs < LAST_PROOFS;
   }
 
   receiveReports({ receptionReports }: RtcpCompound): void {
@@ -96,22 +116,24 @@ export class VoiceSender {
     return Math.max(1, Math.min(wanted, Math.floor(roomBytes / (bytes + 4))));
   }
 
-  #send(): void {
+  #send(proof: Uint8Array | undefined): void {
     const { clock, router, route, cipher, ssrc, firstSequence, maxDatagramBytes } = this.#options;
     const { timestamp } = this.#recent.at(-1)!;
     const blocks: Block[] = [];
-    let roomBytes = maxDatagramBytes - HEADER_BYTES;
+    let roomBytes = maxDatagramBytes - HEADER_BYTES - (proof ? VOICE_PROOF_BYTES : 0);
     for (const packet of this.#recent.toReversed()) {
       const block = { offset: timestamp - packet.timestamp, payload: packet.payload };
       roomBytes -= block.payload.length + 4;
       if (blocks.length > 0 && (roomBytes < 0 || !fitsAsCopy(block))) break;
       blocks.unshift(block);
     }
+    const payload = writeBlocks(blocks);
+    this.#signer?.noteSent(HEADER_BYTES + payload.length);
     const datagram = buildRtp(VOICE_PAYLOAD_TYPE, {
       ...{ ssrc, timestamp, marker: this.#datagrams === 0 },
       sequence: firstSequence + this.#datagrams++,
       streamTime: Math.round(TICKS_PER_MS * clock.now()) % 2 ** STREAM_TIME_BITS,
-      payload: writeBlocks(blocks),
+      payload,
     });
     router.send(
       {
@@ -120,7 +142,7 @@ export class VoiceSender {
         isForPeers: cipher !== NO_CIPHER,
         stream: { ssrc, role: 'carried', urgency: VOICE_URGENCY },
       },
-      [cipher.protectRtp(datagram)],
+      [cipher.protectRtp(proof ? withPadding(datagram, proof) : datagram)],
     );
   }
 }

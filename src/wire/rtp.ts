@@ -4,6 +4,7 @@ import { asBuffer } from '../runtime/bytes.js';
 export const RTP_HEADER_BYTES = 12;
 export const RTP_VERSION = 2;
 const MARKER = 0x80;
+const PADDED = 0x20;
 const EXTENDED = 0x10;
 const MAX_HEADER_BYTES = 1024;
 
@@ -57,7 +58,7 @@ export function rtpHeaderBytes(datagram: Uint8Array): number {
 export function parseRtp(datagram: Uint8Array): MediaPacket | undefined {
   const ssrc = rtpSsrc(datagram);
   const start = rtpHeaderBytes(datagram);
-  const end = datagram.length - (datagram[0]! & 0x20 ? datagram.at(-1)! : 0);
+  const end = datagram.length - (datagram[0]! & PADDED ? datagram.at(-1)! : 0);
   if (ssrc === undefined || start > end || start > MAX_HEADER_BYTES) return undefined;
   const hasTime =
     start === TIMED_HEADER_BYTES &&
@@ -91,6 +92,21 @@ export function buildRtp(payloadType: number, packet: MediaPacket): Buffer {
   const datagram = Buffer.allocUnsafe(headerBytes + packet.payload.length);
   datagram.set(packet.payload, headerBytes);
   return writeRtpHeader(datagram, payloadType, packet);
+}
+
+/** A copy that carries up to 254 octets as its padding, which other receivers skip. */
+export function withPadding(datagram: Uint8Array, bytes: Uint8Array): Buffer {
+  const padded = Buffer.concat([datagram, bytes, Uint8Array.of(bytes.length + 1)]);
+  padded[0]! |= PADDED;
+  return padded;
+}
+
+/** Of a datagram that `parseRtp` takes. */
+export const paddingOf = (datagram: Uint8Array): Uint8Array | undefined =>
+  datagram[0]! & PADDED ? datagram.subarray(datagram.length - datagram.at(-1)!, -1) : undefined;
+
+export function setMarker(datagram: Uint8Array): void {
+  datagram[1]! |= MARKER;
 }
 
 /** How far a 16-bit sequence number is ahead of another, the short way round. */

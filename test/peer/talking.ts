@@ -23,12 +23,13 @@ export function speak(team, name, count, { target = 'ops', isQuiet = () => false
 }
 
 /** Every talk that a peer hears, with the numbers of its packets and when each came. */
-export function hear(team, name) {
+export function hear(team, name, { live = true } = {}) {
   const talks = [];
   team.peers[name].on('talk', (talk) => {
     const heard = { talk, from: talk.from.name, numbers: [], at: [] };
     talks.push(heard);
     talk.read({
+      live,
       onAudio: ({ payload }) => {
         heard.numbers.push((payload[1] << 8) | payload[2]);
         heard.at.push(team.clock.now());

@@ -7,8 +7,8 @@ import { frameOf } from './sei.js';
 import { type NalSyntax, topLayerIn } from './syntax.js';
 
 /** Bounds a frame made of tiny or padded packets: the largest frame fits in 128-byte payloads. */
-const MAX_PACKETS_PER_FRAME = 32_768;
-const MAX_DATAGRAM_BYTES_PER_FRAME = 8 * 1024 * 1024;
+export const MAX_PACKETS_PER_FRAME = 32_768;
+export const MAX_DATAGRAM_BYTES_PER_FRAME = 8 * 1024 * 1024;
 
 class Draft {
   readonly depacketizer = new Depacketizer();

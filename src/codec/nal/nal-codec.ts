@@ -2,6 +2,7 @@ import type { DecoderSetup, Rank, VideoCodec } from '../codec.js';
 import { VIDEO_TICKS_PER_SECOND, type VideoFrame, totalBytes, withinLimits } from '../frame.js';
 import { readAnnexB } from './byte-stream.js';
 import { parsePayload } from './depacketizer.js';
+import { ExactAssembler } from './exact-assembler.js';
 import { FrameAssembler } from './frame-assembler.js';
 import { packetize } from './packetizer.js';
 import { ParameterSetRepeater } from './parameter-sets.js';
@@ -63,10 +64,12 @@ export function nalCodec(syntax: NalSyntax, parts: NalCodecParts): VideoCodec {
     packetize: ({ nalUnits }, maxBytes, headerBytes) =>
       packetize(syntax, nalUnits, maxBytes, headerBytes),
     parsePayload: (payload) => parsePayload(syntax, payload),
-    assembler: (options) => new FrameAssembler(syntax, options),
+    assembler: (options) =>
+      new (options.isExact ? ExactAssembler : FrameAssembler)(syntax, options),
     nalTypesIn: (payload) =>
       parsePayload(syntax, payload)?.map(({ header }) => syntax.typeOf(header)),
     frameOf: (nalUnits, timestamp) => frameOf(syntax, nalUnits, timestamp),
+    isCarried: (nal) => syntax.isCarried(nal),
     isSlice: (nal) => syntax.isSlice(nal),
     isParameterSet: (nal) => syntax.parameterSetTypes.includes(syntax.typeOf(nal)),
     isDelimiter: (nal) => syntax.typeOf(nal) === syntax.types.aud,

@@ -56,6 +56,7 @@ export class TalkQueue {
     const turn: Turn = { talk, waiting: [], given: [], hasEnded: false, hasLost: false };
     this.#turns.push(turn);
     turn.stopReading = talk.read({
+      live: true,
       onAudio: (packet) => {
         turn.waiting.push({ packet, at: this.#clock.now() });
         this.#play();

@@ -4,15 +4,17 @@ import { partyOf } from '../../protocol/parties.js';
 import type { KnownClaim } from '../../protocol/transmission/roster.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
 import { firstMarkOf, streamIdOf } from '../../transport/marks.js';
+import { VoiceCheck } from '../../transport/voice-check.js';
 import { VoiceReceiver } from '../../transport/voice-receiver.js';
 import type { HeardTalk, TalkReader, TalkSummary } from '../heard-talk.js';
+import { ClaimedAuthor } from './claimed-author.js';
 import type { IncomingDeps } from './incoming.js';
 import { type VoiceChannel, mayHoldVideoBack } from './voice-channel.js';
 
 /** A reader that comes this soon after the start gets the talk whole. */
 const START_KEPT_MS = 2000;
 /** In an open group anyone can send any number of packets in that time. */
-const MAX_KEPT = 1024;
+const MAX_KEPT = 2048;
 
 /** Between one listener's reports, on average. A crowd reports less often. */
 const reportIntervalMs = (peers: number): number => Math.max(1000, 100 * peers);
@@ -25,7 +27,11 @@ export class IncomingTalk {
   readonly #cipher: MediaCipher;
   readonly #receiver: VoiceReceiver;
   readonly #readers = new Set<TalkReader>();
-  #start: AudioPacket[] = [];
+  readonly #author: ClaimedAuthor | undefined;
+  readonly #check: VoiceCheck | undefined;
+  /** What the first readers were given. */
+  #start: ((reader: TalkReader) => void)[] = [];
+  #wasForged = false;
   #startedAt: number | undefined;
   #ending: Pick<TalkSummary, 'reason' | 'cause'> | undefined;
   #summary: TalkSummary | undefined;
@@ -37,7 +43,19 @@ export class IncomingTalk {
     this.#deps = deps;
     this.#channel = channel;
     this.#cipher = isProtected ? SrtpCipher.forReceiving(random, ssrc, streamKey!) : NO_CIPHER;
+    const author = (this.#author = ClaimedAuthor.of(claim, channel, deps.user));
+    this.#check =
+      author &&
+      new VoiceCheck({
+        judge: author,
+        allowanceMs: deps.user.config.unprovenVoiceMs,
+        onLive: (packet) => this.#give((reader) => reader.live && reader.onAudio(packet)),
+        onJudged: (packet) => this.#give((reader) => reader.live || reader.onAudio(packet)),
+        onProof: (proof) => this.#give((reader) => reader.onProof?.(proof)),
+        onForged: () => this.#noteForgery(),
+      });
     this.talk = {
+      ...(author && { certificate: author.certificate }),
       ...{ target, isPrivate, isProtected, urgency, from: partyOf(claim) },
       mark: firstMarkOf(streamIdOf(ssrc, claim.firstSequence ?? 0)),
       read: (reader) => this.#read(reader),
@@ -53,6 +71,7 @@ export class IncomingTalk {
       reportIntervalMs: reportIntervalMs(isPrivate ? 1 : directory.size),
       sendsVideo: () => channel.sendsVideo(claim.user),
       onAudio: (packet) => this.#deliver(packet),
+      onProof: (proof) => this.#check?.prove(proof),
       onQueue: (excessMs) =>
         mayHoldVideoBack(channel, deps.user) && router.scheduler.budget.noteTalkQueue(excessMs),
     });
@@ -69,7 +88,9 @@ export class IncomingTalk {
     return !failure;
   }
 
-  ownerIsHeard({ urgency, streamKey }: KnownClaim): void {
+  ownerIsHeard({ user, urgency, streamKey }: KnownClaim): void {
+    if (this.#channel.isProtected && user !== this.talk.from.user) return;
+    this.#author?.follow(streamKey?.signing);
     this.talk.urgency = urgency;
     this.#cipher.follow(streamKey);
   }
@@ -91,7 +112,12 @@ export class IncomingTalk {
     this.#receiver.finish(lastSequence, () => {
       onClosed();
       if (!this.isHeard) return;
-      const summary = (this.#summary = { ...this.#receiver.stats, ...this.#ending! });
+      const { mark } = this.talk;
+      this.#check?.end(mark.isEnd ? mark.ticks : Infinity);
+      const { packets, lostMs } = this.#receiver.stats;
+      const withheld = this.#check?.withheld ?? { packets: 0, ms: 0 };
+      const stats = { packets: packets - withheld.packets, lostMs: lostMs + withheld.ms };
+      const summary = (this.#summary = { ...stats, ...this.#ending! });
       this.#channel.emit({ type: 'talker-stopped', ...this.talk.from, ...summary });
       for (const reader of this.#readers) reader.onEnd?.(summary);
       this.#readers.clear();
@@ -103,7 +129,7 @@ export class IncomingTalk {
   }
 
   #read(reader: TalkReader): () => void {
-    for (const packet of this.#isYoung ? this.#start : []) reader.onAudio(packet);
+    for (const give of this.#isYoung ? this.#start : []) give(reader);
     if (this.#summary) reader.onEnd?.(this.#summary);
     else this.#readers.add(reader);
     return () => void this.#readers.delete(reader);
@@ -116,8 +142,19 @@ export class IncomingTalk {
       this.#channel.emit({ type: 'talker-started', ...from, urgency });
       this.#deps.events.offerTalk(this.talk);
     }
+    if (this.#check) this.#check.add(packet);
+    else this.#give((reader) => reader.onAudio(packet));
+  }
+
+  #give(give: (reader: TalkReader) => void): void {
     if (!this.#isYoung) this.#start = [];
-    else if (this.#start.length < MAX_KEPT) this.#start.push(packet);
-    for (const reader of [...this.#readers]) reader.onAudio(packet);
+    else if (this.#start.length < MAX_KEPT) this.#start.push(give);
+    for (const reader of [...this.#readers]) give(reader);
+  }
+
+  #noteForgery(): void {
+    this.#deps.dropped.forged++;
+    if (!this.#wasForged) this.#channel.emit({ type: 'talker-forged', ...this.talk.from });
+    this.#wasForged = true;
   }
 }

@@ -7,14 +7,17 @@ import type { Directory } from '../../protocol/presence/directory.js';
 import type { KnownClaim } from '../../protocol/transmission/roster.js';
 import { Timer } from '../../runtime/clock.js';
 import { type MediaCipher, NO_CIPHER, SrtpCipher } from '../../security/media-cipher.js';
-import { FrameFeed } from '../../transport/frame-feed.js';
+import { FrameFeed, MAX_CACHED_FRAMES } from '../../transport/frame-feed.js';
+import { originOf } from '../../transport/marks.js';
 import { StreamReceiver } from '../../transport/stream-receiver.js';
 import type { Outage, ReceptionStats } from '../../transport/track-receiver.js';
-import { tracksFor } from '../../transport/track.js';
+import { type TrackKind, tracksFor } from '../../transport/track.js';
+import type { Proof } from '../../wire/proof.js';
 import type { ForUser } from '../event-queue.js';
 import type { Offer } from '../interests.js';
 import type { Reader, Reception, ReceptionSummary } from '../reception.js';
 import type { DropCounts } from '../status.js';
+import { ClaimedAuthor } from './claimed-author.js';
 import { type MediaChannel, reportIntervalMs } from './media-channel.js';
 
 /** Audio that comes before the first frame is kept for it. */
@@ -67,8 +70,12 @@ export class Incoming {
   /** Those that keep the stream coming. */
   readonly #subscriptions = new Set<() => void>();
   readonly #silence: Timer;
-  /** Undefined from the first frame on. */
-  #earlyAudio: AudioPacket[] | undefined = [];
+  readonly #author: ClaimedAuthor | undefined;
+  /** Those of the frames from the last keyframe on, for a new reader. */
+  #proofs: Proof[] = [];
+  #wasForged = false;
+  /** With its proofs. Undefined from the first frame on. */
+  #earlyAudio: (AudioPacket | Proof)[] | undefined = [];
   #ending: Pick<ReceptionSummary, 'reason' | 'cause'> | undefined;
   #heardAt = -Infinity;
   readonly #demand: RelayReader;
@@ -92,6 +99,7 @@ export class Incoming {
       ? SrtpCipher.forReceiving(deps.random, ssrc, from.streamKey!)
       : NO_CIPHER;
     this.#silence = new Timer(deps.clock, () => this.end('silent'));
+    const author = (this.#author = ClaimedAuthor.of(from, channel, deps.user));
     this.stream = new StreamReceiver({
       ...deps,
       ...{ ssrc, firstSequence, since, wayMs },
@@ -99,11 +107,21 @@ export class Incoming {
       route: channel,
       tracks,
       cipher: this.cipher,
+      checking: author && {
+        judge: author,
+        origin: originOf(author.stream),
+        onProof: (kind, proof) => this.#deliverProof(kind, proof),
+        onForged: () => this.#noteForgery(),
+      },
       reportIntervalMs: () => reportIntervalMs(deps.directory, channel),
       onFrame: (frame, outage) => this.#deliver(frame, outage),
       onAudio: (packet) => this.#deliverAudio(packet),
     });
-    this.reception = { ...offerOf(channel, from), read: (reader) => this.#read(reader) };
+    this.reception = {
+      ...offerOf(channel, from),
+      ...(author && { certificate: author.certificate }),
+      read: (reader) => this.#read(reader),
+    };
     const patienceMs = tracks.video.deadlineMs;
     const isAtStart = this.#openedAt - from.since < patienceMs;
     this.#demand = {
@@ -160,6 +178,9 @@ export class Incoming {
   }
 
   ownerIsHeard(claim: KnownClaim): void {
+    // Once its slot has lapsed, another member can claim the same SSRC.
+    if (this.#channel.isProtected && claim.user !== this.claim.user) return;
+    this.#author?.follow(claim.streamKey?.signing);
     this.claim = claim;
     this.reception.urgency = claim.urgency;
     this.cipher.follow(claim.streamKey);
@@ -195,6 +216,11 @@ export class Incoming {
   }
 
   #read(reader: Reader): () => void {
+    let owed = [...this.#proofs];
+    const giveProofs = (): void => {
+      if (this.#readers.has(reader)) for (const proof of owed) reader.onProof?.('video', proof);
+      owed = [];
+    };
     const unsubscribe = this.#feed.subscribe({
       onFrame: (frame) => {
         reader.onFrame(frame);
@@ -202,8 +228,12 @@ export class Incoming {
         this.#readers.add(reader);
         this.#deps.events.noteActivity();
       },
-      onEnd: () => reader.onEnd?.(this.#summary()),
+      onEnd: () => {
+        giveProofs();
+        reader.onEnd?.(this.#summary());
+      },
     });
+    giveProofs();
     if (!reader.passive) this.#subscriptions.add(unsubscribe);
     return () => {
       unsubscribe();
@@ -221,16 +251,33 @@ export class Incoming {
       this.#deps.events.offer(this.reception);
     }
     if (outage) this.#channel.emit({ type: 'reception-gap', ...from, ...outage });
+    if (frame.keyframe) this.#proofs = [];
     this.#feed.push(frame);
-    for (const packet of early ?? []) this.#deliverAudio(packet, frame.timestamp);
+    for (const one of early ?? []) {
+      if ('payload' in one) this.#deliverAudio(one, frame.timestamp);
+      else this.#deliverProof('audio', one);
+    }
+  }
+
+  #deliverProof(kind: TrackKind, proof: Proof): void {
+    if (this.#earlyAudio) return this.#keepEarly(proof);
+    if (kind === 'video' && this.#proofs.length < MAX_CACHED_FRAMES) this.#proofs.push(proof);
+    for (const reader of [...this.#readers]) reader.onProof?.(kind, proof);
+  }
+
+  #keepEarly(one: AudioPacket | Proof): void {
+    if (this.#earlyAudio!.push(one) > MAX_EARLY_AUDIO) this.#earlyAudio!.shift();
+  }
+
+  #noteForgery(): void {
+    this.#deps.dropped.forged++;
+    if (!this.#wasForged) this.#channel.emit({ type: 'reception-forged', ...this.reception.from });
+    this.#wasForged = true;
   }
 
   #deliverAudio(packet: AudioPacket, notBefore = -Infinity): void {
-    if (this.#earlyAudio) {
-      if (this.#earlyAudio.push(packet) > MAX_EARLY_AUDIO) this.#earlyAudio.shift();
-      return;
-    }
-    const timestamp = this.stream.video.receiver.timeOf(packet.timestamp);
+    if (this.#earlyAudio) return this.#keepEarly(packet);
+    const timestamp = this.stream.timeOf(packet);
     if (timestamp < notBefore) return;
     for (const reader of this.#readers) reader.onAudio?.({ payload: packet.payload, timestamp });
   }

@@ -2,6 +2,7 @@ import type { StreamKey } from '../../protocol/messages.js';
 import type { MediaCipher } from '../../security/media-cipher.js';
 import type { ForUser } from '../event-queue.js';
 import type { MediaChannel } from './media-channel.js';
+import type { Signatory } from './signatory.js';
 
 /** So many claims tell of a new key before it is used. */
 const LEAD_HEARTBEATS = 4;
@@ -16,11 +17,18 @@ export class KeyChange {
   readonly #deps: ForUser;
   readonly #channel: Pick<MediaChannel, 'sealing'>;
   readonly #cipher: MediaCipher;
+  readonly #signatory: Signatory | undefined;
   /** The oldest generation that the stream's newest key has been told under. */
   #generation = Infinity;
   #step: { at: number; take(): void } | undefined;
 
-  constructor(deps: ForUser, channel: Pick<MediaChannel, 'sealing'>, cipher: MediaCipher) {
+  constructor(
+    deps: ForUser,
+    channel: Pick<MediaChannel, 'sealing'>,
+    cipher: MediaCipher,
+    signatory?: Signatory,
+  ) {
+    this.#signatory = signatory;
     this.#deps = deps;
     this.#channel = channel;
     this.#cipher = cipher;
@@ -37,7 +45,9 @@ export class KeyChange {
     if (sealing && this.isHeldUp && sealing.canAllFollow()) this.#begin();
     if (sealing) this.#generation = Math.min(this.#generation, sealing.generation());
     if (this.#step && this.#deps.clock.now() >= this.#step.at) this.#step.take();
-    return this.#cipher.streamKey();
+    const streamKey = this.#cipher.streamKey();
+    if (streamKey && this.#signatory) streamKey.signing = this.#signatory.signing;
+    return streamKey;
   }
 
   #begin(): void {

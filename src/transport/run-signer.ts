@@ -1,0 +1,121 @@
+import { codecOf } from '../codec/registry.js';
+import { type Clock, Timer } from '../runtime/clock.js';
+import { writeProof } from '../wire/proof.js';
+import { RunDigest, type Sample } from './run-digest.js';
+import { MAX_RUN, PROOF_SHARE, type Sign, endOf, isInStep } from './signing.js';
+import type { TrackKind } from './track.js';
+
+/** A stream has about 15 proofs a second at most, since each costs every receiver a signature check. */
+const LEAST_GAP_MS = 62;
+/** For a stream too thin to pay for its proofs, this counts for more than the bytes. */
+const LONGEST_WAIT_MS = 400;
+/** After this long with no frame, a proof that can be paid for goes in a packet of its own. */
+const IDLE = { leastMs: 70, intervals: 1.5 };
+const CREDIT_BYTES = { most: 2000, least: -600 };
+/** A track that has sent nothing for this long has no part in the budget. */
+const RESTING_MS = 1000;
+
+export interface RunSignerOptions {
+  clock: Clock;
+  sign: Sign;
+  /** What a packet takes on the air, beyond its RTP. */
+  overheadBytes(): number;
+  /** The signers of all the stream's tracks, which share its budget equally. This one joins them. */
+  all: RunSigner[];
+}
+
+interface OpenRun {
+  digest: RunDigest;
+  since: number;
+  bytes: number;
+  isLeading: boolean;
+  isEntry: boolean;
+}
+
+/** Digests the frames of one track as they leave, and decides where its runs end. */
+export class RunSigner {
+  readonly #kind: TrackKind;
+  readonly #options: RunSignerOptions;
+  readonly #timer: Timer;
+  #run: OpenRun | undefined;
+  #audioDueTicks = 0;
+  #credit = 0;
+  #addedAt = -Infinity;
+  #signedAt = -Infinity;
+
+  /** `onDue` is to call `close`, because no frame has come that could carry the proof. */
+  constructor(kind: TrackKind, options: RunSignerOptions, onDue: () => void) {
+    this.#kind = kind;
+    this.#options = options;
+    this.#timer = new Timer(options.clock, onDue);
+    options.all.push(this);
+  }
+
+  /** Whether the open run must end before this one leaves. Readers start at keyframes, and skip leading frames. */
+  endsBefore(sample: Sample): boolean {
+    if (!this.#run) return false;
+    if ('payload' in sample) return !isInStep(sample, this.#audioDueTicks);
+    return sample.keyframe || this.#run.isLeading !== 'leading' in sample;
+  }
+
+  /** Takes a frame whose last packet is about to leave. Returns whether its run should end with it. */
+  add(sample: Sample, packets: Uint8Array[]): boolean {
+    const { clock, all } = this.#options;
+    const now = clock.now();
+    const intervalMs = now - this.#addedAt;
+    this.#addedAt = now;
+    if ('payload' in sample)
+      this.#audioDueTicks = endOf(sample, this.#run ? this.#audioDueTicks : sample.timestamp);
+    const isKeyframe = 'keyframe' in sample && sample.keyframe;
+    const run = (this.#run ??= {
+      ...{ digest: new RunDigest(), since: now, bytes: 0 },
+      ...{ isLeading: 'leading' in sample, isEntry: isKeyframe || 'payload' in sample },
+    });
+    run.digest.add(asCarried(sample));
+
+    let bytes = packets.length * this.#options.overheadBytes();
+    for (const { length } of packets) bytes += length;
+    run.bytes += bytes;
+    const active = all.filter((signer) => now - signer.#addedAt < RESTING_MS);
+    for (const signer of active) signer.#pay((-PROOF_SHARE * bytes) / active.length);
+
+    const isFull = run.digest.count >= MAX_RUN.samples || run.bytes >= MAX_RUN.bytes;
+    const leftMs = run.since + LONGEST_WAIT_MS - now;
+    const restMs = this.#signedAt + LEAST_GAP_MS * active.length - now;
+    const isPaidFor = this.#credit >= 0;
+    if (isKeyframe || isFull || intervalMs >= leftMs || (isPaidFor && restMs <= 0)) return true;
+    const idleMs = Math.max(IDLE.leastMs, Math.max(0, restMs) + IDLE.intervals * intervalMs);
+    this.#timer.start(isPaidFor ? Math.min(idleMs, leftMs) : leftMs);
+    return false;
+  }
+
+  /** The proof of the open run, if there is one. */
+  close(): Buffer | undefined {
+    const run = this.#run;
+    if (!run) return undefined;
+    this.#run = undefined;
+    this.#timer.stop();
+    this.#signedAt = this.#options.clock.now();
+    return writeProof(this.#options.sign(this.#kind, [run.digest.finish()], run.isEntry));
+  }
+
+  /** What a proof has added to the track. */
+  noteCost(bytes: number, hasOwnPacket: boolean): void {
+    this.#pay(bytes + (hasOwnPacket ? this.#options.overheadBytes() : 0));
+  }
+
+  #pay(bytes: number): void {
+    this.#credit = Math.max(CREDIT_BYTES.least, Math.min(CREDIT_BYTES.most, this.#credit - bytes));
+  }
+}
+
+function asCarried(sample: Sample): Sample {
+  if ('payload' in sample) return sample;
+  const codec = codecOf(sample);
+  return { ...sample, nalUnits: sample.nalUnits.filter((nal) => codec.isCarried(nal)) };
+}
+
+export const copyOf = (sample: Sample): Sample =>
+  'payload' in sample
+    ? { ...sample, payload: Buffer.from(sample.payload) }
+    : { ...sample, nalUnits: sample.nalUnits.map((nal) => Buffer.from(nal)) };
