@@ -109,7 +109,7 @@ export async function listen(
   from: string,
   onAudio: (packet: AudioPacket) => void,
 ): Promise<void> {
-  const response = await client.stream('GET', 'listen', { target, from });
+  const response = await client.stream('GET', 'listen', { target, from, live: true });
   for await (const record of readRecords(chunksOf(response)))
     if ('audio' in record) onAudio(record.audio);
 }

@@ -150,7 +150,7 @@ class VirtualWorld implements World {
     host.peer.on('event', (event) => recorder.event(name, event, this.now()));
     host.peer.on('talk', (talk) => {
       const note = recorder.hearing(name, talk);
-      talk.read({ onAudio: (packet) => note(packet, this.now()) });
+      talk.read({ live: true, onAudio: (packet) => note(packet, this.now()) });
     });
     host.peer.follow({
       wants: () => false,
