@@ -2,6 +2,7 @@ import { Argument } from 'commander';
 import { newProgram, runProgram } from '../../src/cli/program.js';
 import { arbitration, arbitrationInLab, arbitrationProtected } from './arbitration.js';
 import { archive } from './archive.js';
+import { authorship } from './authorship.js';
 import { backfill } from './backfill.js';
 import { consoleDelay } from './console.js';
 import { control } from './control.js';
@@ -52,6 +53,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'video-entry': videoEntry,
   'video-entry-lab': videoEntryInLab,
   'video-memory': videoMemory,
+  authorship,
   console: consoleDelay,
   export: exportCost,
 };

@@ -303,10 +303,9 @@ export class RtpSender<Frame extends { timestamp: number }> {
     const { signer, link, maxDatagramBytes } = this.#options;
     const carrier = withProof(this.#coding!.codec, packet, proof);
     if (!carrier || carrier.length > maxDatagramBytes) return undefined;
-    const added = carrier.subarray(packet.length);
-    const isOwn = packet.length === this.#headerBytes;
-    signer!.noteCost(isOwn ? carrier.length : added.length, isOwn);
-    link?.noteFrame([added]);
+    const ownBytes = packet.length > this.#headerBytes ? packet.length : 0;
+    signer!.noteCarrier(carrier, ownBytes);
+    link?.noteFrame([carrier.subarray(ownBytes)]);
     return carrier;
   }
 

@@ -88,7 +88,7 @@ export class RunCheck {
     const all = this.#take();
     const held = all.slice(-run.count);
     const isNext = proof.number === this.#next;
-    const isNew = proof.number >= Math.max(this.#next, judge.floorOf(kind));
+    const isNew = proof.number >= this.#next && judge.isLive(kind, proof);
     const isComplete = held.length === run.count;
     const samples = isNew && isComplete ? this.#samplesOf(held, run) : undefined;
     const isProven = samples !== undefined && judge.isGenuine(kind, proof);

@@ -2,9 +2,11 @@ import { codecOf } from '../codec/registry.js';
 import { type Clock, Timer } from '../runtime/clock.js';
 import { writeProof } from '../wire/proof.js';
 import { RunDigest, type Sample } from './run-digest.js';
-import { MAX_RUN, PROOF_SHARE, type Sign, endOf, isInStep } from './signing.js';
+import { MAX_RUN, type Sign, endOf, isInStep } from './signing.js';
 import type { TrackKind } from './track.js';
 
+/** Of what a stream's packets take on the air. The rest of 3% is for its claim. */
+const PROOF_SHARE = 0.028;
 /** A stream has about 15 proofs a second at most, since each costs every receiver a signature check. */
 const LEAST_GAP_MS = 62;
 /** For a stream too thin to pay for its proofs, this counts for more than the bytes. */
@@ -37,6 +39,7 @@ export class RunSigner {
   readonly #kind: TrackKind;
   readonly #options: RunSignerOptions;
   readonly #timer: Timer;
+  readonly #plainBytes = new WeakMap<Uint8Array, number>();
   #run: OpenRun | undefined;
   #audioDueTicks = 0;
   #credit = 0;
@@ -60,8 +63,7 @@ export class RunSigner {
 
   /** Takes a frame whose last packet is about to leave. Returns whether its run should end with it. */
   add(sample: Sample, packets: Uint8Array[]): boolean {
-    const { clock, all } = this.#options;
-    const now = clock.now();
+    const now = this.#options.clock.now();
     const intervalMs = now - this.#addedAt;
     this.#addedAt = now;
     if ('payload' in sample)
@@ -76,12 +78,11 @@ export class RunSigner {
     let bytes = packets.length * this.#options.overheadBytes();
     for (const { length } of packets) bytes += length;
     run.bytes += bytes;
-    const active = all.filter((signer) => now - signer.#addedAt < RESTING_MS);
-    for (const signer of active) signer.#pay((-PROOF_SHARE * bytes) / active.length);
+    const tracks = this.#earn(bytes);
 
     const isFull = run.digest.count >= MAX_RUN.samples || run.bytes >= MAX_RUN.bytes;
     const leftMs = run.since + LONGEST_WAIT_MS - now;
-    const restMs = this.#signedAt + LEAST_GAP_MS * active.length - now;
+    const restMs = this.#signedAt + LEAST_GAP_MS * tracks - now;
     const isPaidFor = this.#credit >= 0;
     if (isKeyframe || isFull || intervalMs >= leftMs || (isPaidFor && restMs <= 0)) return true;
     const idleMs = Math.max(IDLE.leastMs, Math.max(0, restMs) + IDLE.intervals * intervalMs);
@@ -99,9 +100,29 @@ export class RunSigner {
     return writeProof(this.#options.sign(this.#kind, [run.digest.finish()], run.isEntry));
   }
 
-  /** What a proof has added to the track. */
-  noteCost(bytes: number, hasOwnPacket: boolean): void {
-    this.#pay(bytes + (hasOwnPacket ? this.#options.overheadBytes() : 0));
+  /** A packet with a proof leaves. Without it, that would have had `plainBytes`, or 0 if it would not be. */
+  noteCarrier(packet: Uint8Array, plainBytes: number): void {
+    this.#plainBytes.set(packet, plainBytes);
+    this.#pay(packet.length - plainBytes + (plainBytes > 0 ? 0 : this.#options.overheadBytes()));
+  }
+
+  /** Parity is as long as the longest packet of its block, so a proof can be paid for several times. */
+  noteParity(sources: Uint8Array[], count: number): void {
+    let [longest, plain] = [0, 0];
+    for (const packet of sources) {
+      longest = Math.max(longest, packet.length);
+      plain = Math.max(plain, this.#plainBytes.get(packet) ?? packet.length);
+    }
+    this.#earn(count * (plain + this.#options.overheadBytes()));
+    this.#pay(count * (longest - plain));
+  }
+
+  /** Returns how many tracks share it. */
+  #earn(bytes: number): number {
+    const { clock, all } = this.#options;
+    const active = all.filter((signer) => clock.now() - signer.#addedAt < RESTING_MS);
+    for (const signer of active) signer.#pay((-PROOF_SHARE * bytes) / active.length);
+    return active.length;
   }
 
   #pay(bytes: number): void {

@@ -17,13 +17,11 @@ export type Sign = (kind: ProofKind, runs: Run[], isEntry?: boolean) => Proof;
 
 /** Knows whose stream it is. */
 export interface ProofJudge {
-  /** A proof with a lower number is too old to be live. */
-  floorOf(kind: ProofKind): number;
+  /** By its number, it is not too old. */
+  isLive(kind: ProofKind, proof: Proof): boolean;
   isGenuine(kind: ProofKind, proof: Proof): boolean;
 }
 
-/** Of what a stream's packets take on the air. The rest of 3% is for the claim, and for parity over proofs. */
-export const PROOF_SHARE = 0.026;
 /** A run ends once it has reached either. */
 export const MAX_RUN = { samples: 256, bytes: 1024 * 1024 };
 

@@ -50,12 +50,13 @@ export class TrackSender<Frame extends { timestamp: number }> {
     this.#options = options;
     this.ssrc = ssrcOf(kind, options.ssrc);
     this.reports = new ReceiverReports(clock);
+    const signer = signing && new RunSigner(kind, signing, () => void this.rtp.closeRun());
     this.rtp = new RtpSender({
       ...options,
       codecOf,
       ssrc: this.ssrc,
       cname: options.self.user,
-      signer: signing && new RunSigner(kind, signing, () => void this.rtp.closeRun()),
+      signer,
       saysStreamTime: kind === 'audio',
       maxDatagramBytes: options.maxDatagramBytes - cipher.overheadBytes - REPAIR_OVERHEAD_BYTES,
       sendRtp: (burst) => this.#sendBurst(burst),
@@ -75,6 +76,7 @@ export class TrackSender<Frame extends { timestamp: number }> {
       backlogMs: (lane) => router.scheduler.backlogMs(route.mediaPriority(), lane),
       linkKbps: () => router.scheduler.kbps,
       send: (packet, lane) => this.#sendRepair(packet, lane),
+      onParity: (sources, count) => signer?.noteParity(sources, count),
     });
   }
 

@@ -4,8 +4,8 @@ import type { Proof, Run } from '../wire/proof.js';
 import { isRunOf } from './run-digest.js';
 import type { ProofJudge } from './signing.js';
 
-/** Of the time that is proven, what goes back to the allowance. */
-const REFILL = 0.25;
+/** Of the time that is proven, what goes back to the allowance. Bursts of loss can break a third of all runs. */
+const REFILL = 0.5;
 /** Over 10 s of speech. Older packets will get no proof. */
 const MAX_PENDING = 512;
 
@@ -55,7 +55,7 @@ export class VoiceCheck {
   /** Call it once all that will come of its runs has been added. */
   prove(proof: Proof): void {
     const { judge } = this.#options;
-    if (proof.number < Math.max(this.#next, judge.floorOf('voice'))) return;
+    if (proof.number < this.#next || !judge.isLive('voice', proof)) return;
     if (!judge.isGenuine('voice', proof)) return this.#noteForgery();
     this.#next = proof.number + 1;
     // The next proof repeats the last run, but could say no more of it than this one.

@@ -2,8 +2,10 @@ import { TICKS_PER_MS } from '../codec/frame.js';
 import { audioTicksOf } from '../codec/registry.js';
 import { MAX_RUNS, type Run, proofBytes, writeProof } from '../wire/proof.js';
 import { RunDigest } from './run-digest.js';
-import { PROOF_SHARE, type Sign } from './signing.js';
+import type { Sign } from './signing.js';
 
+/** Of what a talk's packets take on the air. The rest of 3% is for its claim. */
+const PROOF_SHARE = 0.024;
 /** As RTP padding. */
 export const VOICE_PROOF_BYTES = proofBytes(MAX_RUNS) + 1;
 /** Listeners may play only so much that awaits its proof, so this counts for more than the bytes. */

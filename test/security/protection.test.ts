@@ -78,7 +78,10 @@ test('a protected team works, and the air shows no name, no video and no packet 
     { name: 'robert', capabilities: { tags: ['thermal'] } },
   ]);
   team.run(3050);
-  expect(frames(team, 'robert')).toEqual([['alice', transmission.stats.frames]]);
+  const { frames: sent } = transmission.stats;
+  transmission.finish();
+  team.run(10);
+  expect(frames(team, 'robert')).toEqual([['alice', sent]]);
   expect(team.eventsOf('alice', 'reception-ended')).toMatchObject([{ frames: 30 }]);
   expect([dropped(team, 'alice'), dropped(team, 'robert')]).toEqual([{}, {}]);
   const datagrams = [...team.air, ...team.background].map(({ datagram }) => datagram);
@@ -508,6 +511,8 @@ test('a peer that can only listen gets the video', () => {
   team.start(['alice', 'bob']);
   const transmission = team.transmit('alice');
   team.run(2000);
+  transmission.finish();
+  team.run(10);
   expect(frames(team, 'bob')).toEqual([['alice', transmission.stats.frames]]);
 });
 

@@ -22,6 +22,8 @@ export interface RepairSenderOptions {
   backlogMs(lane?: Lane): number;
   linkKbps: () => number;
   send(packet: RepairPacket, lane: Lane): void;
+  /** So many parity packets have been sent for this block. */
+  onParity?(sources: Uint8Array[], count: number): void;
 }
 
 export interface RepairStats {
@@ -329,6 +331,7 @@ export class RepairSender {
     }
     this.#credit = Math.max(-CREDIT_PACKETS, this.#credit - count);
     this.stats.parityPackets += count;
+    if (count > 0) this.#options.onParity?.(packets, count);
     return count;
   }
 

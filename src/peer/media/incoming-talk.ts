@@ -55,7 +55,9 @@ export class IncomingTalk {
         onForged: () => this.#noteForgery(),
       });
     this.talk = {
-      ...(author && { certificate: author.certificate }),
+      get certificate() {
+        return author?.certificate;
+      },
       ...{ target, isPrivate, isProtected, urgency, from: partyOf(claim) },
       mark: firstMarkOf(streamIdOf(ssrc, claim.firstSequence ?? 0)),
       read: (reader) => this.#read(reader),
@@ -88,9 +90,10 @@ export class IncomingTalk {
     return !failure;
   }
 
-  ownerIsHeard({ user, urgency, streamKey }: KnownClaim): void {
+  ownerIsHeard(claim: KnownClaim): void {
+    const { user, urgency, streamKey } = claim;
     if (this.#channel.isProtected && user !== this.talk.from.user) return;
-    this.#author?.follow(streamKey?.signing);
+    this.#author?.follow(claim);
     this.talk.urgency = urgency;
     this.#cipher.follow(streamKey);
   }

@@ -119,7 +119,9 @@ export class Incoming {
     });
     this.reception = {
       ...offerOf(channel, from),
-      ...(author && { certificate: author.certificate }),
+      get certificate() {
+        return author?.certificate;
+      },
       read: (reader) => this.#read(reader),
     };
     const patienceMs = tracks.video.deadlineMs;
@@ -180,7 +182,7 @@ export class Incoming {
   ownerIsHeard(claim: KnownClaim): void {
     // Once its slot has lapsed, another member can claim the same SSRC.
     if (this.#channel.isProtected && claim.user !== this.claim.user) return;
-    this.#author?.follow(claim.streamKey?.signing);
+    this.#author?.follow(claim);
     this.claim = claim;
     this.reception.urgency = claim.urgency;
     this.cipher.follow(claim.streamKey);
