@@ -158,7 +158,7 @@ export const peerKeys = {
   user: section(userKeys),
   camera: cameraField.optional(),
   microphone: text('an ALSA or PulseAudio device such as default', 256).optional(),
-  unprovenVoiceMs: wholeNumber(0, 10_000).default(1500),
+  unprovenVoiceMs: wholeNumber(0, 10_000).default(3000),
   tags,
   organization: nameField.default('unnamed'),
   location: section(locationKeys).optional(),
