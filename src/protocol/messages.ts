@@ -152,7 +152,7 @@ export interface StreamKey {
 export interface Signing {
   /** As in its marks. */
   stream: Uint8Array;
-  /** The numbers of the next proofs of its video and of its sound, so that old ones cannot pass for new. */
+  /** The lowest numbers that a live proof of its video and of its sound may have, so that old ones cannot pass for new. */
   video: number;
   audio: number;
 }
