@@ -6,7 +6,7 @@ import { MAX_RUN, type Sign, endOf, isInStep } from './signing.js';
 import type { TrackKind } from './track.js';
 
 /** Of what a stream's packets take on the air. The rest of 3% is for its claim. */
-const PROOF_SHARE = 0.028;
+const PROOF_SHARE = 0.027;
 /** A stream has about 15 proofs a second at most, since each costs every receiver a signature check. */
 const LEAST_GAP_MS = 62;
 /** For a stream too thin to pay for its proofs, this counts for more than the bytes. */
@@ -125,8 +125,15 @@ export class RunSigner {
     return active.length;
   }
 
+  /** What one track cannot pay for proofs that could not wait, the other does. */
   #pay(bytes: number): void {
-    this.#credit = Math.max(CREDIT_BYTES.least, Math.min(CREDIT_BYTES.most, this.#credit - bytes));
+    const { least, most } = CREDIT_BYTES;
+    const unpaid = Math.max(0, least - (this.#credit - bytes));
+    for (const signer of this.#options.all)
+      signer.#credit = Math.max(
+        least,
+        Math.min(most, signer.#credit - (signer === this ? bytes : unpaid)),
+      );
   }
 }
 
