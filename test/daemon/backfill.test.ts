@@ -156,7 +156,9 @@ describe('after an outage', () => {
     crew.crash('helmet');
     await crew.pass(10_000);
     crew.ranges = 'medic-post';
-    await crew.until(async () => expect(await framesOf(crew, 'post')).toEqual(camera.given));
+    // What followed its last keyframe was still to be proven.
+    const proven = camera.given.slice(0, 271);
+    await crew.until(async () => expect(await framesOf(crew, 'post')).toEqual(proven));
     // No one knows how it ended.
     expect(await crew.list('post')).toMatchObject([
       { complete: false, gaps: [{ durationMs: null }] },
