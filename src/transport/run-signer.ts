@@ -108,13 +108,18 @@ export class RunSigner {
 
   /** Parity is as long as the longest packet of its block, so a proof can be paid for several times. */
   noteParity(sources: Uint8Array[], count: number): void {
-    let [longest, plain] = [0, 0];
+    let [longest, plain, own] = [0, 0, 0];
     for (const packet of sources) {
       longest = Math.max(longest, packet.length);
-      plain = Math.max(plain, this.#plainBytes.get(packet) ?? packet.length);
+      const bytes = this.#plainBytes.get(packet) ?? packet.length;
+      plain = Math.max(plain, bytes);
+      if (bytes === 0) own++;
     }
-    this.#earn(count * (plain + this.#options.overheadBytes()));
-    this.#pay(count * (longest - plain));
+    const overhead = this.#options.overheadBytes();
+    // A proof in a packet of its own also draws its share of the parity.
+    const unsigned = count * (1 - own / sources.length) * (plain + overhead);
+    this.#earn(unsigned);
+    this.#pay(count * (longest + overhead) - unsigned);
   }
 
   /** Returns how many tracks share it. */

@@ -166,9 +166,10 @@ describe('repair', () => {
     const team = stream({ receivers: 1 });
     team.drops = ({ type }) => type === 'repair' || (type === 'rtp' && team.sentAt.length === 71);
     team.runOut();
-    expect([...team.got.r0]).toEqual(team.all.filter((index) => index < 70 || index >= 120));
+    // Frame 70 carried the proof of the one before.
+    expect([...team.got.r0]).toEqual(team.all.filter((index) => index < 69 || index >= 120));
     expect(team.eventsOf('r0', 'reception-gap')).toMatchObject([
-      { name: 'alice', lostFrames: 50, durationMs: 1700 },
+      { name: 'alice', lostFrames: 51, durationMs: 1733 },
     ]);
   });
 
@@ -210,7 +211,7 @@ describe('late entry', () => {
 
   test("brings only the keyframe's blocks when the rest does not fit", () => {
     const team = entering(280, { frames: 330, make: (index) => footage(index, 300) });
-    expect([...team.got.r0]).toEqual([0, 1, ...team.all.slice(300)]);
+    expect([...team.got.r0]).toEqual([0, ...team.all.slice(300)]);
     expect(team.got.r0.at[0] - team.enteredAt).toBeLessThan(500);
     expect(team.transmission.stats.catchUpPackets).toBeLessThan(100);
   });

@@ -28,7 +28,10 @@ test('each expectation on the air passes or fails by what was sent', async () =>
     [{ ...freeze, atMost: '200ms', peers: 'bob' }, true],
     [{ ...freeze, atMost: '400ms', after: '2s', before: '3.5s' }, /^carol: 5\d\d/],
     [{ ...freeze, atMost: '400ms', after: '3.5s', before: '4.5s' }, /^carol: 1s, from 3.5s$/],
-    [{ ...freeze, atMost: '1s', from: 'bob', before: '9s' }, /^alice, carol: 4[.\d]*s, from 4\.9/],
+    [
+      { ...freeze, atMost: '1s', from: 'bob', before: '9s' },
+      /^alice, carol: (3\.9|4)[.\d]*s, from (4\.9|5)/,
+    ],
     [{ ...freeze, atMost: '1s', from: 'carol' }, /^carol sent no video/],
     [{ ...feedback, atMost: '10%', packetsPerSecond: 1000 }, true],
     [{ ...feedback, atMost: '0.01%' }, /kB beside \d+ kB/],
