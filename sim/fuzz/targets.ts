@@ -47,6 +47,7 @@ import { hopPackets } from './hop-target.js';
 import { filterTimes, incidentLog, manifests } from './incident-targets.js';
 import { codes, decisions, enrolments, gifts, greetings, welcomes } from './keying-targets.js';
 import { gpsdReports, uasPackets } from './position-targets.js';
+import { proofs, signedAudio, signedVideo } from './proof-targets.js';
 import { transferPackets } from './transfer-target.js';
 
 const SSRC = 0xcafe0000;
@@ -345,6 +346,10 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
   'enrolment: packets': enrolments,
   'enrolment: welcome': welcomes,
   'enrolment: code': codes,
+
+  proofs,
+  'signed video': signedVideo,
+  'signed audio': signedAudio,
 
   SRTP: (corpus) => {
     const { sender, receiver } = ciphers();
