@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { ListedRecording } from '../daemon/api/recordings-routes.js';
 import { socketToCall } from '../daemon/api/socket-path.js';
 import type { GatewayStatus } from '../daemon/gateway.js';
@@ -10,6 +11,7 @@ import type { Source } from '../export/source.js';
 import type { PeerStatus } from '../peer/status.js';
 import { McvError } from '../runtime/errors.js';
 import type { SignedHead } from '../security/manifest.js';
+import { verifierOf } from '../security/primitives.js';
 import { Client, chunksOf, jsonLinesOf } from './client.js';
 
 export interface ExportOptions extends IncidentFilter, CopyOptions {
@@ -18,15 +20,25 @@ export interface ExportOptions extends IncidentFilter, CopyOptions {
 }
 
 function sourceAt(client: Client): Source {
+  const unlessGone = (route: string, file: string): Promise<IncomingMessage | undefined> =>
+    client.stream('GET', route, { file }).catch((error: unknown) => {
+      if (error instanceof McvError && error.kind === 'invalid') return undefined;
+      throw error;
+    });
   return {
     name: async () => (await client.get<PeerStatus>('status')).name,
     cautions: async (filter) => cautionsOf(await client.get<GatewayStatus>('status'), filter),
     recordings: (filter) => client.get<ListedRecording[]>('recordings', { ...filter }),
-    download: (file) =>
-      client.stream('GET', 'recording', { file }).then(chunksOf, (error: unknown) => {
-        if (error instanceof McvError && error.kind === 'invalid') return undefined;
-        throw error;
-      }),
+    async download(file) {
+      const response = await unlessGone('recording', file);
+      return response && chunksOf(response);
+    },
+    async proofs(file) {
+      const response = await unlessGone('proofs', file);
+      if (!response) return undefined;
+      const authority = verifierOf(Buffer.from(String(response.headers['mcv-authority']), 'hex'));
+      return { authority, chunks: chunksOf(response) };
+    },
     async *entries(filter) {
       yield* jsonLinesOf<IncidentEntry>(await client.stream('GET', 'incident', { ...filter }));
     },

@@ -20,6 +20,8 @@ async function measureTalk(path: string): Promise<Indexed> {
   return { durationMs: Math.round((1000 * samples) / OPUS_SAMPLE_RATE), holes: [] };
 }
 
+export const isOfTheDisk = (error: unknown): boolean => /^E[A-Z]+$/.test(errorCode(error) ?? '');
+
 /** Resolves with the number of bytes. */
 export async function save(chunks: AsyncIterable<Uint8Array>, path: string): Promise<number> {
   const file = await open(path, 'w');
@@ -51,8 +53,7 @@ export async function finishCopy(
       : writeIndexed(draft, path, signal));
     found = { ...measured, complete: isRunning ? false : complete };
   } catch (error) {
-    const isOfTheDisk = /^E[A-Z]+$/.test(errorCode(error) ?? '');
-    if (signal?.aborted || isOfTheDisk) throw error;
+    if (signal?.aborted || isOfTheDisk(error)) throw error;
     // It is evidence all the same, and a player may get more out of it than we can.
     found = { complete: false, durationMs: null, holes: [], damage: causeOf(error) };
   }

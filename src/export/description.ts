@@ -1,6 +1,12 @@
 /** What recordings.json says of each file. The page reads the same. */
 import type { ListedRecording } from '../daemon/api/recordings-routes.js';
 
+export const DESCRIPTIONS = 'recordings.json';
+
+/** `audio` is the sound of a video. */
+export type Track = 'video' | 'audio' | 'voice';
+export type Proven = Partial<Record<Track, { provenMs: number; unprovenMs: number }>>;
+
 /** A stretch of a file's own timeline. */
 export interface Span {
   atMs: number;
@@ -16,6 +22,9 @@ export type ExportedRecording = ListedRecording & {
   holes: Span[];
   /** Why it is copied byte for byte, with no index. */
   damage?: string;
+  /** The path of its sender's proofs, and what they showed when it was exported. */
+  proofs?: string;
+  proven?: Proven;
 };
 
 export interface ExportedRecordings {

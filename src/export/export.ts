@@ -4,24 +4,26 @@ import { type IncidentFilter, fixedFilter } from '../daemon/incident/times.js';
 import { McvError, causeOf, errorCode } from '../runtime/errors.js';
 import { flushToDisk } from '../runtime/files.js';
 import { type ExportSigner, signerOf } from '../security/manifest.js';
+import { PROOFS, PROOFS_DRAFT } from './copy-proofs.js';
 import { CSV_HEAD, csvRow } from './csv.js';
-import type { ExportedRecordings } from './description.js';
+import { DESCRIPTIONS, type ExportedRecordings } from './description.js';
 import { type ListedFile, MANIFEST, hashOfFile, hashOfList, manifestText } from './manifest.js';
 import type { PageHead } from './page-data.js';
 import { entryLine, pageFrame, pageLine } from './page.js';
-import { type CopyOptions, DRAFT, copyRecordings } from './recordings.js';
+import { type CopyOptions, DRAFT, copyRecordings, pathsOf } from './recordings.js';
+import { type Sender, sendersOf } from './senders.js';
 import type { Source } from './source.js';
 import { TextFile } from './text-file.js';
 import { Tracks } from './tracks.js';
 
 const TEXTS = {
   page: 'index.html',
-  recordings: 'recordings.json',
+  recordings: DESCRIPTIONS,
   csv: 'timeline.csv',
   lines: 'timeline.jsonl',
   tracks: 'tracks.geojson',
 };
-const MEDIA_FOLDERS = ['video', 'voice'];
+const MEDIA_FOLDERS = ['video', 'voice', PROOFS];
 
 export interface ExportSummary {
   folder: string;
@@ -36,6 +38,7 @@ export interface ExportSummary {
   entries: number;
   bytes: number;
   signer: ExportSigner;
+  senders: Sender[];
 }
 
 /** Resolves with whether the folder had to be made. */
@@ -53,7 +56,7 @@ async function claim(folder: string): Promise<boolean> {
 }
 
 async function undo(folder: string, isNew: boolean): Promise<void> {
-  for (const name of [MANIFEST, DRAFT, ...Object.values(TEXTS), ...MEDIA_FOLDERS])
+  for (const name of [MANIFEST, DRAFT, PROOFS_DRAFT, ...Object.values(TEXTS), ...MEDIA_FOLDERS])
     await rm(join(folder, name), { recursive: true, force: true });
   if (isNew) await rmdir(folder);
 }
@@ -116,10 +119,11 @@ async function fill(
     );
 
   const files: ListedFile[] = [];
-  for (const path of [...Object.values(TEXTS), ...recordings.map(({ path }) => path)])
+  for (const path of [...Object.values(TEXTS), ...recordings.flatMap(pathsOf)])
     files.push({ path, ...(await hashOfFile(join(folder, path), { flush: true, signal })) });
   for (const kind of MEDIA_FOLDERS) {
-    if (recordings.some((one) => one.kind === kind)) await flushToDisk(join(folder, kind));
+    if (files.some(({ path }) => path.startsWith(`${kind}/`)))
+      await flushToDisk(join(folder, kind));
     else await rm(join(folder, kind), { recursive: true, force: true });
   }
   const head = await source.sign(filter, hashOfList(files));
@@ -141,6 +145,7 @@ async function fill(
       entries,
       bytes: files.reduce((sum, { bytes }) => sum + bytes, 0),
       signer,
+      senders: sendersOf(recordings, signer),
     },
   };
 }

@@ -52,8 +52,21 @@ async function sampleBytesIn(file: FileHandle, size: number): Promise<number> {
   return bytes;
 }
 
+export function inputOf(file: FileHandle, size: number): Input {
+  const source = new CustomSource({
+    getSize: () => size,
+    read: async (start, end) =>
+      (await file.read(Buffer.alloc(end - start), { position: start })).buffer,
+    prefetchProfile: 'fileSystem',
+    handleUnhandledError: () => {},
+  });
+  return new Input({ source, formats: [MP4] });
+}
+
 /** `packets()` would read far ahead of a slow disk. */
-async function* packetsOf(track: InputTrack | null): AsyncGenerator<EncodedPacket, undefined> {
+export async function* packetsOf(
+  track: InputTrack | null,
+): AsyncGenerator<EncodedPacket, undefined> {
   if (!track) return;
   const sink = new EncodedPacketSink(track);
   for (let at = await sink.getFirstPacket(); at; at = await sink.getNextPacket(at)) yield at;
@@ -156,14 +169,7 @@ export async function writeIndexed(
   try {
     const { size } = await recording.stat();
     const expected = await sampleBytesIn(recording, size);
-    const source = new CustomSource({
-      getSize: () => size,
-      read: async (start, end) =>
-        (await recording.read(Buffer.alloc(end - start), { position: start })).buffer,
-      prefetchProfile: 'fileSystem',
-      handleUnhandledError: () => {},
-    });
-    const input = new Input({ source, formats: [MP4] });
+    const input = inputOf(recording, size);
     copy = await open(to, 'w');
     // The index goes at the end, or the whole video would wait in memory for it.
     const format = new Mp4OutputFormat({ fastStart: false });

@@ -11,6 +11,7 @@ import {
   hexField,
   signerOf,
 } from '../security/manifest.js';
+import { type Verifier, verifierOf } from '../security/primitives.js';
 
 export const MANIFEST = 'manifest.json';
 
@@ -18,6 +19,13 @@ const fileSchema = z.object({ path: z.string(), bytes: z.int(), sha256: hexField
 const manifestSchema = headSchema.extend({ signature: hexField(64), files: z.array(fileSchema) });
 
 export type ListedFile = z.output<typeof fileSchema>;
+
+export interface Difference {
+  path: string;
+  /** `forged`: it is as the manifest has it, but contradicts its sender's proofs. */
+  kind: 'changed' | 'added' | 'removed' | 'unreadable' | 'wrong-signer' | 'forged';
+  detail?: string;
+}
 
 export const hashOfList = (files: ListedFile[]): string =>
   createHash('sha256').update(JSON.stringify(files)).digest('hex');
@@ -31,6 +39,8 @@ export interface ReadManifest {
   fault?: string;
   signer?: ExportSigner;
   signedAt?: string;
+  /** Of the signer's team. */
+  authority?: Verifier;
   /** Absent unless this is the list that its head was made for. */
   files?: ListedFile[];
 }
@@ -49,7 +59,8 @@ export function readManifest(bytes: Buffer): ReadManifest {
   if (!signer)
     return { files, fault: 'it was edited, or signed by a key that is not that of its gateway' };
   if (!bytes.equals(Buffer.from(text))) return { files, fault: 'its layout was edited' };
-  return { files, signer, signedAt: head.signedAt };
+  const authority = head.team ? verifierOf(Buffer.from(head.team.authority, 'hex')) : undefined;
+  return { files, signer, signedAt: head.signedAt, authority };
 }
 
 /** Kept for the next file, or thousands of small ones would each leave one to the collector. */

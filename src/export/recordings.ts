@@ -5,6 +5,7 @@ import type { ListedRecording } from '../daemon/api/recordings-routes.js';
 import type { IncidentFilter } from '../daemon/incident/times.js';
 import { FORMATS } from '../daemon/recordings/info.js';
 import { folded } from '../runtime/text.js';
+import { PROOFS_DRAFT, fetchProofs, keepProofs } from './copy-proofs.js';
 import { finishCopy, save } from './copy-recording.js';
 import type { ExportedRecording, ExportedRecordings } from './description.js';
 import type { Source } from './source.js';
@@ -51,6 +52,9 @@ export function safeName(
     return name;
   }
 }
+
+export const pathsOf = ({ path, proofs }: ExportedRecording): string[] =>
+  proofs ? [path, proofs] : [path];
 
 const endOf = ({ endedAt }: ListedRecording): number =>
   endedAt === null ? Infinity : Date.parse(endedAt);
@@ -131,7 +135,12 @@ class Copier {
     const bytes = await save(counted(), draft);
     const path = earlier?.exported.path ?? `${kind}/${safeName(listed, this.#names)}`;
     await mkdir(join(this.#folder, kind), { recursive: true });
+    const proofs = await fetchProofs(this.#source, listed, this.#folder, draft);
     const found = await finishCopy(listed, draft, join(this.#folder, path), signal);
+    if (found && earlier?.exported.proofs) await rm(join(this.#folder, earlier.exported.proofs));
+    if (found && proofs && !found.damage)
+      Object.assign(found, await keepProofs(proofs, this.#folder, path, signal));
+    if (proofs) await rm(join(this.#folder, PROOFS_DRAFT));
     Object.assign(progress, { files: progress.files + 1, bytes: bytesAfter });
     onProgress?.({ ...progress });
     if (!found) return true;
@@ -149,7 +158,7 @@ class Copier {
     for (const [file, listed] of this.#missing) if (isJoined(listed)) this.#missing.delete(file);
     for (const [file, { listed, exported }] of this.#copies) {
       if (!isJoined(listed)) continue;
-      await rm(join(this.#folder, exported.path));
+      for (const path of pathsOf(exported)) await rm(join(this.#folder, path));
       this.#copies.delete(file);
     }
   }

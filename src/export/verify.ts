@@ -4,12 +4,17 @@ import { dirname, join } from 'node:path';
 import { McvError, causeOf, errorCode } from '../runtime/errors.js';
 import type { ExportSigner } from '../security/manifest.js';
 import {
+  type Difference,
   type ListedFile,
   MANIFEST,
   type ReadManifest,
   hashOfFile,
   readManifest,
 } from './manifest.js';
+import type { Sender } from './senders.js';
+import { verifyProofs } from './verify-proofs.js';
+
+export type { Difference };
 
 /** Several times the manifest of the fullest archive. */
 const MAX_MANIFEST_BYTES = 128 * 1024 * 1024;
@@ -21,12 +26,6 @@ export interface VerifyOptions {
   key?: string;
 }
 
-export interface Difference {
-  path: string;
-  kind: 'changed' | 'added' | 'removed' | 'unreadable' | 'wrong-signer';
-  detail?: string;
-}
-
 export interface Verification {
   ok: boolean;
   /** Null unless the manifest's signature holds. */
@@ -35,6 +34,8 @@ export interface Verification {
   /** How many files were compared with the manifest. */
   files: number;
   differences: Difference[];
+  /** What is proven to be whose. Empty unless the manifest's signature holds. */
+  senders: Sender[];
 }
 
 function idOf(option: string, given: string | undefined, digits: number): string | undefined {
@@ -82,7 +83,11 @@ async function changeOf(
 }
 
 /** It walks what is there, so no path from the manifest is ever opened. */
-async function compare(folder: string, files: ListedFile[]): Promise<Difference[]> {
+async function compare(
+  folder: string,
+  files: ListedFile[],
+): Promise<{ differences: Difference[]; intact: Map<string, string> }> {
+  const intact = new Map<string, string>();
   const unseen = new Map(files.map((file) => [file.path, file]));
   const folders = new Set(files.map(({ path }) => dirname(path)));
   const differences: Difference[] = [];
@@ -101,6 +106,7 @@ async function compare(folder: string, files: ListedFile[]): Promise<Difference[
         unseen.delete(listed.path);
         const change = await changeOf(join(folder, path), entry, listed);
         if (change) differences.push({ path, ...change });
+        else intact.set(listed.path, path);
       } else if (entry.isDirectory()) {
         if (!folders.has(path)) differences.push({ path: `${path}/`, kind: 'added' });
       } else if (path !== MANIFEST) {
@@ -115,10 +121,10 @@ async function compare(folder: string, files: ListedFile[]): Promise<Difference[
   }
   await walk('');
   for (const path of unseen.keys()) differences.push({ path, kind: 'removed' });
-  return differences.sort((a, b) => (a.path < b.path ? -1 : 1));
+  return { differences: differences.sort((a, b) => (a.path < b.path ? -1 : 1)), intact };
 }
 
-/** Compares an export with its signed manifest. It needs no daemon. */
+/** Compares an export with its signed manifest and its senders' proofs. It needs no daemon. */
 export async function verifyExport(
   folder: string,
   options: VerifyOptions = {},
@@ -128,12 +134,18 @@ export async function verifyExport(
   await readdir(folder).catch((error: unknown) => {
     throw new McvError('invalid', `cannot read the folder ${folder}: ${causeOf(error)}`);
   });
-  const { kind = 'changed', fault, signer, signedAt, files } = await manifestIn(folder);
+  const { kind = 'changed', fault, signer, signedAt, files, authority } = await manifestIn(folder);
   const wrong = signer && wrongSigner(signer, { team, key });
+  const found = files && (await compare(folder, files));
+  const proofs =
+    found &&
+    signer &&
+    (await verifyProofs({ folder, signer, authority, files, intact: found.intact }));
   const differences: Difference[] = [
     ...(fault ? [{ path: MANIFEST, kind, detail: fault }] : []),
     ...(wrong ? [{ path: MANIFEST, kind: 'wrong-signer' as const, detail: wrong }] : []),
-    ...(files ? await compare(folder, files) : []),
+    ...(found?.differences ?? []),
+    ...(proofs?.differences ?? []),
   ];
   return {
     ok: differences.length === 0,
@@ -141,5 +153,6 @@ export async function verifyExport(
     signedAt: signedAt ?? null,
     files: files?.length ?? 0,
     differences,
+    senders: proofs?.senders ?? [],
   };
 }

@@ -2,7 +2,8 @@
 import type { KeyObject } from 'node:crypto';
 import { z } from 'zod';
 import type { Party } from '../protocol/parties.js';
-import { fingerprint, readCredential } from './credential.js';
+import { readCertificate } from './certificate.js';
+import { fingerprint } from './credential.js';
 import type { Keyring } from './keyring.js';
 import { digest, isSigned, rawPublicOf, signed, verifierOf } from './primitives.js';
 
@@ -49,13 +50,13 @@ export function signHead(
     ...content,
     publicKey: hex(rawPublicOf(secret)),
     team: keyring
-      ? { authority: hex(keyring.authority.raw), credential: hex(keyring.issued) }
+      ? { authority: hex(keyring.authority.raw), credential: hex(keyring.certificate) }
       : null,
   };
   return { ...head, signature: hex(signed(secret, LABEL, Buffer.from(JSON.stringify(head)))) };
 }
 
-/** Undefined unless the signature holds, and any credential is that of this key and this gateway. */
+/** Undefined unless the signature holds, and any certificate is that of this key and this gateway. */
 export function signerOf({ signature, ...head }: SignedHead): ExportSigner | undefined {
   const publicKey = bytesOf(head.publicKey);
   const content = Buffer.from(JSON.stringify(head));
@@ -64,7 +65,8 @@ export function signerOf({ signature, ...head }: SignedHead): ExportSigner | und
   const key = digest('fingerprint', publicKey).toString('hex', 0, 16);
   if (!head.team) return { user, name, key, team: null };
   const authority = bytesOf(head.team.authority);
-  const credential = readCredential(verifierOf(authority), bytesOf(head.team.credential));
+  const { credential } =
+    readCertificate(verifierOf(authority), bytesOf(head.team.credential)) ?? {};
   const isVouched =
     credential?.user === user && credential.name === name && publicKey.equals(credential.publicKey);
   return isVouched ? { user, name, key, team: fingerprint(authority) } : undefined;

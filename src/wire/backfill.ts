@@ -13,6 +13,7 @@ export const MAX_HAVE = 200;
 const MAX_CATALOGUE_BYTES = 4 * 1024 * 1024;
 const MAX_FRAME_BYTES = 5 * 1024 * 1024;
 const MAX_AUDIO_BYTES = 4096;
+const MAX_PROOFS_BYTES = 16 * 1024 * 1024;
 const MAX_SAMPLES = 200_000;
 
 const schema = protobuf.loadSync(packageFile('src/wire/backfill.proto')).resolveAll();
@@ -53,6 +54,7 @@ const MESSAGES = {
       z.object({ ticks, frames: samples(MAX_FRAME_BYTES), audio: samples(MAX_AUDIO_BYTES) }),
     ),
     ...{ end: ticks, whole: spans, codec: z.enum(CODEC_NAMES).optional() },
+    proofs: bytes(MAX_PROOFS_BYTES).optional(),
   }),
 };
 

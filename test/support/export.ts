@@ -30,10 +30,15 @@ export function sourceOf(held = [], entries = [], { keyring, seed = 1 } = {}) {
     held,
     name: async () => name,
     cautions: async () => [],
-    recordings: async () => source.held.map((one) => ({ ...one, content: undefined })).reverse(),
+    recordings: async () =>
+      source.held.map((one) => ({ ...one, content: undefined, proofFile: undefined })).reverse(),
     async download(file) {
       const found = source.held.find((one) => one.file === file);
       return found && Readable.from([found.content]);
+    },
+    async proofs(file) {
+      const { proofFile } = source.held.find((one) => one.file === file) ?? {};
+      return proofFile && { authority: keyring.authority, chunks: Readable.from([proofFile]) };
     },
     entries: () => Readable.from(entries),
     sign: async (filter, filesSha256) =>

@@ -4,6 +4,7 @@ import type { Recording } from '../../daemon/recordings/archive.js';
 import { type IncidentFilter, fixedFilter } from '../../daemon/incident/times.js';
 import type { ExportSummary } from '../../export/export.js';
 import type { ExportProgress } from '../../export/recordings.js';
+import { senderText } from '../../export/senders.js';
 import type { Verification, VerifyOptions } from '../../export/verify.js';
 import { printable } from '../../runtime/text.js';
 import { size } from '../../runtime/units.js';
@@ -62,6 +63,7 @@ function exportText(summary: ExportSummary): string {
       : []),
     ...missing.map((file) => `NOT EXPORTED: ${file} was gone, or still empty`),
     ...cautions.map((caution) => `NOTE: ${caution}`),
+    ...summary.senders.map(senderText),
     signerText(signer),
     `Open ${pathToFileURL(`${folder}/index.html`).href}`,
   ];
@@ -69,7 +71,7 @@ function exportText(summary: ExportSummary): string {
 }
 
 function verificationText(
-  { ok, signer, signedAt, files, differences }: Verification,
+  { ok, signer, signedAt, files, differences, senders }: Verification,
   { team, key }: VerifyOptions,
 ): string {
   const isUnchecked = ok && !team && !key;
@@ -78,6 +80,7 @@ function verificationText(
       ({ kind, path, detail }) =>
         `${kind.replace('-', ' ').padEnd(7)} ${path}${detail ? `: ${detail}` : ''}`,
     ),
+    ...senders.map(senderText),
     ...(signer ? [signerText(signer)] : []),
     ok
       ? `Verified: ${counted(files, 'file')} are as they were signed at ${signedAt}`

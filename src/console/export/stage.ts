@@ -21,15 +21,23 @@ function shortfallOf({ startedAt, endedAt, durationMs, reason }: Clip['recording
   return shortMs > SHORTFALL_MS ? [`${lengthText(shortMs)} shorter than by the clock`] : [];
 }
 
+/** As the export found it. Only `mcv verify` can show that the page itself is true. */
+function authorshipOf({ own, proven }: Clip['recording']): string {
+  if (own) return 'recorded at the source';
+  if (!proven) return 'sender not proven';
+  const isAll = Object.values(proven).every(({ unprovenMs }) => unprovenMs === 0);
+  return isAll ? 'signed by its sender' : 'partly signed by its sender';
+}
+
 export function notesOn({ recording }: Clip): string[] {
-  const { urgency, own, reason, complete, damage } = recording;
+  const { urgency, reason, complete, damage } = recording;
   const state =
     reason === null ? 'still recording when exported' : damage ? 'damaged' : 'incomplete';
   return [
     ...(urgency === 'normal' ? [] : [urgency]),
     complete === null ? 'not known to be complete' : complete ? 'complete' : state,
     ...shortfallOf(recording),
-    ...(own ? ['recorded at the source'] : []),
+    authorshipOf(recording),
   ];
 }
 

@@ -9,6 +9,7 @@ import { readClock } from '../incident/read.js';
 import { Selection, filterKeys } from '../incident/selection.js';
 import type { Archive, Recording } from '../recordings/archive.js';
 import { FORMATS } from '../recordings/info.js';
+import { proofFileOf } from '../recordings/proof-file.js';
 import { type Exchange, answer, queryOf } from './exchange.js';
 
 /**
@@ -62,6 +63,23 @@ const parameters = section({
   file: text("a recording's file", 255),
   pass: text('a pass', 64).optional(),
 });
+
+/** It goes at the client's pace, so a long recording costs no memory. */
+export async function proofs(exchange: Exchange): Promise<void> {
+  const { gateway, response } = exchange;
+  const wanted = queryOf(exchange, parameters).file;
+  const found = await fromArchive(exchange, (archive) => archive.find(wanted));
+  const { keyring } = gateway.peer;
+  if (!found?.isProtected || !keyring)
+    return answer(response, 404, {
+      error: { kind: 'invalid', message: 'there is no such recording of a protected call' },
+    });
+  response.writeHead(200, {
+    'content-type': 'application/octet-stream',
+    'mcv-authority': Buffer.from(keyring.authority.raw).toString('hex'),
+  });
+  await pipeline(proofFileOf(gateway.roles.recorder!.archive, found), response);
+}
 
 /** The name is looked up in the list, and is never taken as a path. */
 export async function recording(exchange: Exchange): Promise<void> {

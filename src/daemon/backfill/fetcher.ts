@@ -14,11 +14,13 @@ import {
   encodeBackfill,
 } from '../../wire/backfill.js';
 import type { Archive } from '../recordings/archive.js';
+import { spansOf } from '../recordings/holdings.js';
 import type { RecordingKind } from '../recordings/info.js';
-import { type Span, lengthOf, minus, union, within } from '../recordings/spans.js';
-import type { Patches } from './patches.js';
+import { type Span, common, lengthOf, minus, union, within } from '../recordings/spans.js';
+import type { Fetched, Patches } from './patches.js';
 import { type Piece, haveOf, pairsOf, unpacked } from './pieces.js';
-import { type Offered, type Want, accepted, rankOf, wantOf } from './wants.js';
+import { vetted } from './vetting.js';
+import { type Offered, type Want, accepted, hasSound, isHearsay, rankOf, wantOf } from './wants.js';
 
 const MAX_HOLDERS = 64;
 const MAX_AT_ONCE = 3;
@@ -30,6 +32,9 @@ const PIECE_MS = 2000;
 const FIRST_PIECE_BYTES = 64 * 1024;
 /** A piece that takes this long was sized for a faster link, and is asked for again in smaller ones. */
 const SLOW_PIECE_MS = 3 * PIECE_MS;
+/** After so many pieces that brought nothing, the footage that a holder only passes on comes last. */
+const MAX_FRUITLESS = 3;
+const MAX_ASKED_SPANS = 1024;
 const STALLED_MS = 3000;
 const REST_MS = { holder: 2000, first: 5000, longest: 3_600_000 };
 
@@ -62,6 +67,10 @@ interface Source {
   offers: RecentMap<string, Offered>;
   /** The holder as it was when we last looked, and what it then said. */
   looked?: { at: number; holder: Holder; epoch: number; revision: number };
+  /** By stream: what it has offered, and has been asked for. */
+  asked: RecentMap<string, Pick<Offered, 'whole' | 'held'>>;
+  /** How many of the last pieces of others' protected footage brought nothing. */
+  fruitless: number;
   restUntil: number;
   pieceBytes: number;
   /** When it was last asked, or something last came from it. */
@@ -74,8 +83,18 @@ type Job = Want & { source: Source };
 const nameOf = ({ source: { holder }, offer }: Job): string =>
   `${holder.instance} ${holder.visit} ${offer.key}`;
 
+const isDoubted = ({ offer, source }: Job): boolean =>
+  isHearsay(offer) && source.fruitless >= MAX_FRUITLESS;
+
+/** So that we never ask twice for what it turned out not to have, or cannot prove. */
+function withoutAsked(offer: Offered, { asked }: Source): void {
+  for (const kind of ['whole', 'held'] as const)
+    offer[kind] = minus(offer[kind], asked.get(offer.key)?.[kind] ?? []);
+}
+
 /** Emergencies first. Then the newest stream, from its own sender, or else from the nearest member. */
 const inOrder = (a: Job, b: Job): number =>
+  Number(isDoubted(a)) - Number(isDoubted(b)) ||
   rankOf(b) - rankOf(a) ||
   Number(b.source.isInReach) - Number(a.source.isInReach) ||
   Number(b.offer.isFirstHand) - Number(a.offer.isFirstHand) ||
@@ -177,16 +196,18 @@ export class Fetcher {
     for (const source of this.#sources.values()) source.isInReach = false;
     for (const holder of this.#peer.transfers.holders()) {
       const known = this.#sources.get(holder.instance);
-      const source = known ?? {
+      const source: Source = known ?? {
         ...{
           holder,
           isInReach: true,
           isBusy: false,
           restUntil: 0,
           movedAt: 0,
+          fruitless: 0,
           pieceBytes: FIRST_PIECE_BYTES,
         },
         offers: new RecentMap<string, Offered>(MAX_OFFERS),
+        asked: new RecentMap(MAX_OFFERS),
       };
       this.#sources.set(holder.instance, Object.assign(source, { holder, isInReach: true }));
     }
@@ -276,6 +297,7 @@ export class Fetcher {
     for (const given of offers.reverse()) {
       const offer = accepted(given, from, this.#peer, this.#archive.clock.wallTime());
       if (!offer) continue;
+      withoutAsked(offer, source);
       source.offers.set(offer.key, offer);
       await this.#patches.note(offer);
     }
@@ -354,6 +376,7 @@ export class Fetcher {
     );
     const ours = isVoice ? [] : await this.#patches.ours(key, [from, to]);
     const piece = { stream, from, to, enoughBytes, have: haveOf(ours, from) };
+    if (isHearsay(offer)) source.fruitless++;
     const message = await this.#askForPiece(source, piece, urgency);
     if (!message) return;
     const groups = unpacked(message, ours);
@@ -361,10 +384,50 @@ export class Fetcher {
     if (message.end <= from || (isVoice && groups.length !== 1))
       throw new McvError('failed', 'it does not have it yet');
     const whole = within(pairsOf(message.whole), span);
-    const fetched = { groups, codec: message.codec, urgency, span, whole };
-    await (isVoice ? this.#patches.replaceTalk(offer, fetched) : this.#patches.add(offer, fetched));
-    // So that we never ask twice for what it turned out not to have.
+    const endTicks = isVoice ? message.end : offer.endTicks;
+    const said = { groups, codec: message.codec, urgency, span, whole, endTicks };
+    const [believed, fetched] = offer.isProtected
+      ? await this.#vetted(offer, message, said)
+      : [offer, said];
+    const before = this.#amountOf(key);
+    await (isVoice
+      ? this.#patches.replaceTalk(believed, fetched)
+      : this.#patches.add(believed, fetched));
     const asked: Span[] = isVoice ? offer.held : [span];
+    if (isHearsay(offer)) {
+      const earlier = source.asked.get(key);
+      const after = (kind: 'whole' | 'held'): Span[] =>
+        union([...(earlier?.[kind] ?? []), ...common(offer[kind], asked)]).slice(-MAX_ASKED_SPANS);
+      source.asked.set(key, { whole: after('whole'), held: after('held') });
+    }
     Object.assign(offer, { whole: minus(offer.whole, asked), held: minus(offer.held, asked) });
+    if (this.#amountOf(key) > before) source.fruitless = 0;
+    else if (isHearsay(offer) && source.fruitless >= MAX_FRUITLESS)
+      throw new McvError('failed', 'it cannot prove what it offers');
+  }
+
+  /** The offer and the piece, with the sender's word in the place of the lender's. */
+  async #vetted(offer: Offered, piece: Piece, said: Fetched): Promise<[Offered, Fetched]> {
+    const { parts, patches } = this.#archive.holdings.of(offer.key);
+    const isSounding = hasSound([...parts, ...patches]) || (offer.isFirstHand && offer.hasAudio);
+    const claim = { ...offer, hasAudio: offer.hasAudio || isSounding };
+    const proven = await vetted(claim, piece, said.groups, this.#peer.keyring!.authority);
+    const { groups, proofs, endTicks, name = offer.name } = proven;
+    const hasAudio = isSounding || groups.some(({ audio }) => audio.length > 0);
+    // The sender may have left out frames that no proof tells of, and an honest lender knows.
+    const whole = offer.isVoice ? proven.whole : common(said.whole, proven.whole);
+    return [
+      { ...offer, name, hasAudio },
+      {
+        ...{ ...said, groups, proofs, codec: groups[0]?.frames[0]?.codec },
+        ...(isHearsay(offer) && { whole, endTicks }),
+      },
+    ];
+  }
+
+  #amountOf(key: string): number {
+    const { parts, patches } = this.#archive.holdings.of(key);
+    const files = [...parts, ...patches];
+    return lengthOf(spansOf(files, 'whole')) + lengthOf(spansOf(files, 'held'));
   }
 }

@@ -1,17 +1,19 @@
-import { TICKS_PER_MS } from '../../codec/frame.js';
+import { type AudioPacket, TICKS_PER_MS } from '../../codec/frame.js';
 import type { CodecName, Urgency } from '../../protocol/messages.js';
 import { McvError } from '../../runtime/errors.js';
 import { MAX_HAVE } from '../../wire/backfill.js';
-import type { Archive } from '../recordings/archive.js';
-import { type Group, groupsOf } from '../recordings/groups.js';
+import type { Signed } from '../../wire/proof-file.js';
+import type { Archive, RecordingFile } from '../recordings/archive.js';
+import { type Group, groupsOf, mergeAudio } from '../recordings/groups.js';
 import { NEVER, spansOf, timeAt } from '../recordings/holdings.js';
 import type { RecordingInfo } from '../recordings/info.js';
 import type { Joiner, Limits } from '../recordings/joiner.js';
 import { NO_ROOM_TO_FETCH } from '../recordings/quota.js';
 import { LONGEST_HOLE_TICKS, Segment } from '../recordings/segment.js';
-import { type Span, endOf, union, within } from '../recordings/spans.js';
+import { type Span, endOf, minus, union, within } from '../recordings/spans.js';
+import { talkIn } from '../recordings/talks.js';
 import { isAbove } from '../recordings/track.js';
-import type { Offered } from './wants.js';
+import { type Offered, fitsOurs, hasSound, isHearsay } from './wants.js';
 
 /** A file to which nothing has been added for this long is joined as it is. */
 const IDLE_MS = 10_000;
@@ -24,6 +26,9 @@ export interface Fetched {
   /** The holder had nothing more in this span. */
   span: Span;
   whole: Span[];
+  /** Where the stream ends, if that can be believed. */
+  endTicks?: number;
+  proofs?: Signed[];
 }
 
 interface Open {
@@ -91,6 +96,7 @@ export class Patches {
   async add(offer: Offered, fetched: Fetched): Promise<void> {
     const { groups, whole, span, urgency } = fetched;
     if (!groups[0]) return this.note(offer, whole);
+    if (offer.isProtected && offer.hasAudio) await this.#distrustMute(offer.key);
     const { segment } = Object.assign(await this.#openFor(offer, fetched), {
       lastTicks: groups.at(-1)!.ticks,
       usedAt: this.#archive.clock.now(),
@@ -98,31 +104,41 @@ export class Patches {
     try {
       for (const group of groups) await segment.copy(group);
       await segment.flush();
+      await this.#keepProofs(offer, fetched, segment);
     } catch (error) {
       await this.close(offer.key);
       throw error;
     }
     const footage = segment.info.footage!;
-    footage.held = union([...footage.held, span]);
-    footage.endTicks = offer.endTicks;
+    // What a lender only says that it lacks, another may have.
+    footage.held = union([...footage.held, ...(isHearsay(offer) ? [] : [span])]);
+    footage.endTicks = fetched.endTicks ?? footage.endTicks;
+    if (isHearsay(offer)) footage.saidEndTicks = offer.endTicks;
     segment.noteWhole(whole);
     await segment.describe(
       isAbove(urgency, segment.info.urgency) ? { urgency, callType: urgency } : {},
     );
   }
 
-  /** A talk takes the place of all that we had of it. */
+  /** A whole talk takes the place of all that we had of it. One that is only partly proven adds to that. */
   async replaceTalk(offer: Offered, fetched: Fetched): Promise<void> {
-    const { parts } = this.#archive.holdings.of(offer.key);
-    const info = this.#infoFor(offer, fetched, 0);
-    const endTicks = fetched.span[1];
+    const { parts, endTicks: knownEnd } = this.#archive.holdings.of(offer.key);
+    const { endTicks = knownEnd, whole } = fetched;
+    let { audio } = fetched.groups[0]!;
+    if (fetched.endTicks === undefined) {
+      if (minus(whole, spansOf(parts, 'held')).length === 0) return this.note(offer);
+      audio = mergeAudio([...audio, ...(await this.#talkBeyond(offer.key, whole))]);
+    }
+    const info = this.#infoFor(offer, fetched, audio[0]?.timestamp ?? 0);
     Object.assign(info.footage!, { role: 'draft', endTicks });
+    if (endTicks === undefined) info.footage!.saidEndTicks = offer.endTicks;
     const draft = new Segment(this.#archive, info, true);
     draft.spares = parts;
     try {
-      await draft.copy(fetched.groups[0]!);
-      await draft.close('fetched', timeAt(info, endTicks));
+      await draft.copy({ ticks: 0, frames: [], audio });
+      await draft.close('fetched', timeAt(info, endOf(info.footage!.held)));
       if (draft.failure) throw draft.failure.error;
+      await this.#keepProofs(offer, fetched, draft);
       await this.#archive.replace(await draft.entry!, parts, parts[0]);
     } catch (error) {
       await draft.discard();
@@ -131,16 +147,21 @@ export class Patches {
   }
 
   /** Takes what an offer says of the stream's end, and that nothing is missing in these spans. */
-  async note({ key, endTicks, isVoice }: Offered, whole: Span[] = []): Promise<void> {
+  async note(offer: Offered, whole: Span[] = []): Promise<void> {
+    const { key, endTicks, isVoice } = offer;
+    if (!fitsOurs(offer, this.#archive.holdings)) return;
     const { parts, patches, endTicks: known } = this.#archive.holdings.of(key);
     const files = parts.length > 0 ? parts : patches;
     const at = whole[0]?.[0] ?? NEVER;
     const file = files.findLast(({ info }) => info.footage.startTicks <= at) ?? files[0];
-    const isEndNews = endTicks !== undefined && endTicks > (known ?? -1);
-    if (!file || file.info.own || isVoice || (whole.length === 0 && !isEndNews)) return;
+    if (!file || file.info.own || (isVoice && !isHearsay(offer))) return;
     const { footage } = file.info;
+    const isEndNews = isHearsay(offer)
+      ? known === undefined && (endTicks ?? 0) > (footage.saidEndTicks ?? 0)
+      : endTicks !== undefined && endTicks > (known ?? -1);
+    if (whole.length === 0 && !isEndNews) return;
     footage.whole = union([...footage.whole, ...whole]);
-    if (isEndNews) footage.endTicks = endTicks;
+    if (isEndNews) footage[isHearsay(offer) ? 'saidEndTicks' : 'endTicks'] = endTicks;
     await this.#archive.save(file);
   }
 
@@ -157,6 +178,40 @@ export class Patches {
     return this.#archive.clock.now() - this.#open.get(key)!.usedAt > IDLE_MS;
   }
 
+  async #keepProofs({ key }: Offered, { proofs }: Fetched, segment: Segment): Promise<void> {
+    if (!proofs) return;
+    await this.#archive.proofs.keep(key, proofs);
+    await this.#archive.reserve(await segment.entry!, 0);
+  }
+
+  /** The stream has proved to have sound, so what was lent to us without any is not whole after all. */
+  async #distrustMute(key: string): Promise<void> {
+    const { holdings } = this.#archive;
+    if (hasSound([...holdings.of(key).parts, ...holdings.of(key).patches])) return;
+    await this.close(key);
+    for (const file of [...holdings.of(key).parts, ...holdings.of(key).patches]) {
+      Object.assign(file.info.footage, { held: spansOf([file], 'held'), whole: [] });
+      await this.#archive.save(file);
+    }
+  }
+
+  /** What we hold of a talk outside these spans. */
+  #talkBeyond(key: string, spans: Span[]): Promise<AudioPacket[]> {
+    const choose = (): RecordingFile[] => this.#archive.holdings.of(key).parts;
+    return this.#archive.reading(choose, async (files, entries) => {
+      const packets: AudioPacket[] = [];
+      for (const [place, { file }] of files.entries()) {
+        const { startTicks, held } = entries[place]!.info.footage!;
+        const wanted = minus(held, spans);
+        for (const { payload, timestamp: step } of (await talkIn([file])).audio) {
+          const timestamp = startTicks + step;
+          if (within(wanted, [timestamp, timestamp + 1])[0]) packets.push({ payload, timestamp });
+        }
+      }
+      return packets;
+    });
+  }
+
   async #openFor(offer: Offered, fetched: Fetched): Promise<Open> {
     const { ticks } = fetched.groups[0]!;
     const { segmentMs, segmentBytes } = this.#limits();
@@ -166,7 +221,8 @@ export class Patches {
       const lengthMs = (ticks - segment.info.footage!.startTicks) / TICKS_PER_MS;
       const follows =
         ticks > lastTicks && ticks < Math.min(untilTicks, lastTicks + LONGEST_HOLE_TICKS);
-      if (follows && lengthMs < segmentMs && segment.bytes < segmentBytes) return open;
+      const isFit = follows && (segment.info.footage!.hasAudio || !offer.hasAudio);
+      if (isFit && lengthMs < segmentMs && segment.bytes < segmentBytes) return open;
       await this.close(offer.key);
     }
     const segment = new Segment(

@@ -4,8 +4,8 @@ import type { Counterpart } from '../../peer/transfers/transfers.js';
 import { URGENCIES, type Urgency } from '../../protocol/messages.js';
 import type { Offer } from '../../wire/backfill.js';
 import type { RecordingFile } from '../recordings/archive.js';
-import { type Holdings, NEVER, spansOf } from '../recordings/holdings.js';
-import { type Span, minus, union, within } from '../recordings/spans.js';
+import { type Holdings, NEVER, type Part, spansOf } from '../recordings/holdings.js';
+import { type Span, common, minus, union, within } from '../recordings/spans.js';
 import { keyOfName, pairsOf } from './pieces.js';
 
 /** An offer that we could take up. */
@@ -46,7 +46,8 @@ export function accepted(
   const group = offer.isPrivate ? undefined : peer.groupWith(audience);
   const isTrusted = group?.isProtected ? offer.isProtected && holder.isMemberOf(audience) : true;
   const isForUs = offer.isPrivate ? isFirstHand && audience === peer.user : group !== undefined;
-  if (!isForUs || !isTrusted) return undefined;
+  const isProvable = holder.isProven && peer.keyring !== undefined;
+  if (!isForUs || !isTrusted || (offer.isProtected && !isProvable)) return undefined;
   const [whole, emergency] = [pairsOf(offer.whole), pairsOf(offer.emergency)];
   const offered = {
     ...offer,
@@ -57,24 +58,45 @@ export function accepted(
   };
   if (offer.isVoice || peer.receives(offer.tags)) return offered;
   // An emergency passes the user's choice of categories.
-  const inEmergency = (spans: Span[]): Span[] => minus(spans, minus(spans, emergency));
+  const inEmergency = (spans: Span[]): Span[] => common(spans, emergency);
   return { ...offered, whole: inEmergency(whole), held: inEmergency(offered.held) };
 }
 
+/** A lender that says something else than our own files of that stream is not listened to. */
+export function fitsOurs(offer: Offered, holdings: Holdings<RecordingFile>): boolean {
+  const { parts, patches } = holdings.of(offer.key);
+  return [...parts, ...patches].every(
+    ({ info }) =>
+      (offer.isProtected || !info.footage.isProtected) && offer.isVoice === (info.kind === 'voice'),
+  );
+}
+
+/** Its holder's word for what is whole, and for where it ends, needs proof. */
+export const isHearsay = (offer: Offered): boolean => offer.isProtected && !offer.isFirstHand;
+
+export const hasSound = (files: Part<unknown>[]): boolean =>
+  files.some(({ info }) => info.footage.hasAudio);
+
 function lackingOf(offer: Offered, holdings: Holdings<RecordingFile>): Span[] {
   const { parts, patches, endTicks, isRunning } = holdings.of(offer.key);
-  if (parts[0]?.info.own) return [];
+  if (parts[0]?.info.own || !fitsOurs(offer, holdings)) return [];
   const [files, gone] = [[...parts, ...patches], holdings.letGo.of(offer.key)];
   const ours = (kind: 'whole' | 'held'): Span[] => union([...spansOf(files, kind), ...gone]);
   if (offer.isVoice) {
     // Its sender's copy has the pauses that ours leaves out, so the two cannot be mixed.
     const isWhole = (whole: Span[], end = NEVER): boolean => minus([[0, end]], whole).length === 0;
-    const isWanted = !isRunning && gone.length === 0 && !isWhole(ours('whole'), endTicks);
+    const end = endTicks ?? (isHearsay(offer) ? offer.endTicks : undefined);
+    const isWanted = !isRunning && gone.length === 0 && !isWhole(ours('whole'), end);
     return isWanted && isWhole(offer.whole, offer.endTicks)
       ? within([[0, NEVER]], [0, offer.endTicks!])
       : [];
   }
-  const lacking = union([...minus(offer.whole, ours('whole')), ...minus(offer.held, ours('held'))]);
+  // No proof says that a stream has sound, so a lender may have kept that from us.
+  const isMute = offer.isProtected && offer.hasAudio && !hasSound(files);
+  const lacking = union([
+    ...minus(offer.whole, isMute ? gone : ours('whole')),
+    ...minus(offer.held, ours('held')),
+  ]);
   return within(lacking, [0, holdings.running.get(offer.key)?.settledTicks ?? NEVER]);
 }
 
@@ -86,7 +108,7 @@ export function wantOf(offer: Offered, holdings: Holdings<RecordingFile>): Want 
     normal: [[0, NEVER]],
   };
   for (const urgency of URGENCIES.toReversed()) {
-    const [next] = minus(spans, minus(spans, byUrgency[urgency]));
+    const [next] = common(spans, byUrgency[urgency]);
     if (next) return { offer, spans, next, urgency };
   }
   return undefined;

@@ -8,11 +8,12 @@ import { SerialQueue } from '../../runtime/serial-queue.js';
 import { checkDisk, explained, isFull } from '../disk.js';
 import { Folder } from './folder.js';
 import { KeyframeIndex, type Opened } from './groups.js';
-import { Holdings } from './holdings.js';
+import { Holdings, keyOf } from './holdings.js';
 import { INFO_FILE, type RecordingInfo, stemOf, writeInfo } from './info.js';
 import { LetGo } from './let-go.js';
 import { type Recording, listingOf } from './listing.js';
 import { OpenVideo } from './open-video.js';
+import { ProofStore } from './proof-store.js';
 import { NO_ROOM_TO_FETCH, isFinished, leastWanted, rankOf } from './quota.js';
 import { describeAsItIs } from './recovery.js';
 import {
@@ -37,6 +38,7 @@ export class Archive {
   readonly folder: string;
   readonly clock: Clock;
   readonly holdings: Holdings<RecordingFile>;
+  readonly proofs: ProofStore;
   quotaBytes: number;
   /** Is told of each listed recording that is deleted to make room. */
   onDeleted: ((info: RecordingInfo, file: string) => void) | undefined;
@@ -62,6 +64,7 @@ export class Archive {
     this.clock = clock;
     this.folder = folder;
     this.holdings = new Holdings(letGo);
+    this.proofs = new ProofStore(folder, this.holdings, log, clock);
     this.quotaBytes = quotaBytes;
     this.#log = log;
     this.#place = new Folder(folder, log);
@@ -69,7 +72,7 @@ export class Archive {
   }
 
   get usedBytes(): number {
-    return this.#usedBytes + OVERHEAD_BYTES * this.#entries.size;
+    return this.#usedBytes + this.proofs.usedBytes + OVERHEAD_BYTES * this.#entries.size;
   }
 
   /** Newest first. */
@@ -257,6 +260,7 @@ export class Archive {
       }
       for (const { video } of this.#pending) await video?.close();
       await this.holdings.letGo.save();
+      await this.proofs.close();
       this.#holdOnly([]);
       this.#place.leave();
     });
@@ -288,10 +292,11 @@ export class Archive {
     this.#holdOnly(all.sort((a, b) => parseInt(a.stem) - parseInt(b.stem)));
     for (const entry of all) if (entry.isAway) this.#forget(entry);
     for (const stem of stems) this.#lastNumber = Math.max(this.#lastNumber, parseInt(stem));
+    this.proofs.load();
   }
 
   #holdOnly(entries: RecordingFile[]): void {
-    for (const all of [this.#entries, this.#pending, this.holdings]) all.clear();
+    for (const all of [this.#entries, this.#pending, this.holdings, this.proofs]) all.clear();
     this.#usedBytes = 0;
     for (const entry of entries) this.#add(entry);
   }
@@ -312,6 +317,7 @@ export class Archive {
     this.#entries.delete(entry.stem);
     this.#usedBytes -= entry.bytes;
     this.holdings.delete(entry, isReplaced);
+    this.proofs.release(keyOf(entry.info));
     this.#pending.delete(entry);
   }
 

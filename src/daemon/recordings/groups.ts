@@ -14,7 +14,7 @@ import { McvError } from '../../runtime/errors.js';
 
 /** A file holds audio within this of the pictures beside it. */
 const AUDIO_SPREAD_TICKS = 3 * VIDEO_TICKS_PER_SECOND;
-const ROUNDING_TICKS = 8;
+export const ROUNDING_TICKS = 8;
 /** A group is held in memory, and travels as one answer. */
 const MAX_GROUP_BYTES = 24 * 1024 * 1024;
 

@@ -15,7 +15,7 @@ export interface Gap {
 export interface Verdict {
   /** Counts the files of one stream, from 1. */
   part: number;
-  /** Null where that cannot be known, because its sender gave no marks. */
+  /** Null where that cannot be known, because its sender gave no marks or only others have said where it ends. */
   complete: boolean | null;
   gaps: Gap[];
 }
@@ -28,6 +28,8 @@ export interface Holding<File> {
   /** What has been fetched, and is not yet joined to them. */
   patches: Part<File>[];
   endTicks: number | undefined;
+  /** Only while `endTicks` is not known. */
+  saidEndTicks: number | undefined;
   isRunning: boolean;
 }
 
@@ -42,6 +44,8 @@ export const keyOf = ({ user, footage }: RecordingInfo): string | undefined =>
 
 export const spansOf = (files: Part<unknown>[], kind: 'whole' | 'held'): Span[] =>
   union(files.flatMap(({ info }) => [...info.footage.whole, ...info.footage[kind]]));
+
+export const reachOf = (files: Part<unknown>[]): number => endOf(spansOf(files, 'held'));
 
 /** Our clock's reading at that time of a file's stream. */
 export const timeAt = ({ startedAt, footage }: RecordingInfo, ticks: number): string =>
@@ -92,7 +96,7 @@ export class Holdings<File extends { info: RecordingInfo }> {
     const place = stream.parts.indexOf(file);
     if (place >= 0 && !isReplaced) {
       const [from, to] = rangeOf(stream.parts, place);
-      this.letGo.add(key, [[from, to === NEVER ? endOf(spansOf([file], 'held')) : to]]);
+      this.letGo.add(key, [[from, to === NEVER ? reachOf([file]) : to]]);
     }
     if (place >= 0) stream.parts.splice(place, 1);
     else stream.patches = stream.patches.filter((one) => one !== file);
@@ -120,7 +124,14 @@ export class Holdings<File extends { info: RecordingInfo }> {
     if (last?.own && !isRunning && ['interrupted', 'continued'].includes(last.reason ?? ''))
       ends.push(endOf(last.footage.whole));
     const endTicks = ends.reduce((a, b) => Math.max(a, b), -1);
-    return { parts, patches, endTicks: endTicks < 0 ? undefined : endTicks, isRunning };
+    const files = [...parts, ...patches];
+    const said = files.reduce((a, { info }) => Math.max(a, info.footage.saidEndTicks ?? 0), 0);
+    const isSaid = endTicks < 0 && said > 0 && said >= reachOf(files);
+    return {
+      ...{ parts, patches, isRunning },
+      endTicks: endTicks < 0 ? undefined : endTicks,
+      saidEndTicks: isSaid ? said : undefined,
+    };
   }
 
   /** Whether we are recording that stream, and have lost none of it. */
@@ -134,8 +145,8 @@ export class Holdings<File extends { info: RecordingInfo }> {
 
   /** What these files of a stream lack, in the order of its timeline. */
   verdictsOf(key: string, files: Set<File>): [File, Verdict][] {
-    const { parts, endTicks } = this.of(key);
-    const untilTicks = endTicks ?? this.running.get(key)?.settledTicks ?? NEVER;
+    const { parts, endTicks, saidEndTicks, isRunning } = this.of(key);
+    const untilTicks = endTicks ?? this.running.get(key)?.settledTicks ?? saidEndTicks ?? NEVER;
     const lacksStart = this.letGo.of(key)[0]?.[0] === 0;
     const firstPart = Math.max(parts[0]?.info.part ?? 1, lacksStart ? 2 : 1);
     return parts.flatMap((file, place): [File, Verdict][] => {
@@ -150,7 +161,9 @@ export class Holdings<File extends { info: RecordingInfo }> {
       );
       const isSettled = file.info.reason !== null && (endTicks !== undefined || untilTicks >= to);
       const part = firstPart + place;
-      return [[file, { part, complete: isSettled && gaps.length === 0, gaps }]];
+      const isOnHearsay = !isSettled && !isRunning && saidEndTicks !== undefined;
+      const complete = gaps.length === 0 && (isOnHearsay ? null : isSettled);
+      return [[file, { part, complete, gaps }]];
     });
   }
 

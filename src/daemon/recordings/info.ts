@@ -27,6 +27,8 @@ const footageSchema = z.object({
   whole: spansField,
   /** Where the stream ends, once that is known. */
   endTicks: z.number().optional(),
+  /** Where it ends by the word of a member that is not its sender, which nothing proves. */
+  saidEndTicks: z.number().optional(),
   /** Neither is listed. A patch was fetched and waits to be joined. A draft is a join in the making. */
   role: z.enum(['patch', 'draft']).optional(),
 });

@@ -1,13 +1,12 @@
 import type { Logger } from 'pino';
 import { TICKS_PER_MS } from '../../codec/frame.js';
-import { URGENCIES } from '../../protocol/messages.js';
 import { causeOf } from '../../runtime/errors.js';
 import type { Archive, RecordingFile } from './archive.js';
 import { type Group, groupsOf } from './groups.js';
-import { type Part, spansOf, startOf, timeAt } from './holdings.js';
+import { type Part, reachOf, spansOf, startOf, timeAt } from './holdings.js';
 import { type RecordingInfo, kindOf } from './info.js';
+import { rankOf } from './quota.js';
 import { LONGEST_HOLE_TICKS, Segment } from './segment.js';
-import { endOf } from './spans.js';
 import type { Track } from './track.js';
 
 /** A join writes its files again, so on a bad link it must not wear out the disk. */
@@ -32,7 +31,6 @@ export interface JoinerPort {
   trackOf(key: string): Track | undefined;
 }
 
-const reachOf = (files: File[]): number => endOf(spansOf(files, 'held'));
 const bytesOf = (files: File[]): number => files.reduce((sum, { bytes }) => sum + bytes, 0);
 const isPatch = ({ info }: File): boolean => info.footage.role === 'patch';
 const wasFull = (run: File[]): boolean =>
@@ -75,13 +73,14 @@ function draftOf(archive: Archive, run: File[], heir: File): Segment {
 /** What the files of a run say together. */
 function describe(info: RecordingInfo, run: File[]): void {
   const ends = run.flatMap(({ info }) => info.footage.endTicks ?? []);
-  const rankOf = ({ info }: File): number => URGENCIES.indexOf(info.urgency);
+  const said = run.flatMap(({ info }) => info.footage.saidEndTicks ?? []);
   const { callType, urgency } = run.toSorted((a, b) => rankOf(b) - rankOf(a))[0]!.info;
   Object.assign(info, { callType, urgency });
   Object.assign(info.footage!, {
     whole: spansOf(run, 'whole'),
     held: spansOf(run, 'held'),
     ...(ends.length > 0 && { endTicks: Math.max(...ends) }),
+    ...(said.length > 0 && { saidEndTicks: Math.max(...said) }),
   });
 }
 

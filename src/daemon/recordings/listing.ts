@@ -1,6 +1,6 @@
 /** Recordings as users see them. */
 import { type Holdings, type Verdict, keyOf } from './holdings.js';
-import { type RecordingInfo, type RecordingKind, kindOf } from './info.js';
+import { type Footage, type RecordingInfo, type RecordingKind, kindOf } from './info.js';
 import { type RecordingFile, nameOf } from './shelf.js';
 
 export type Recording = RecordingInfo &
@@ -11,7 +11,7 @@ export type Recording = RecordingInfo &
     own: boolean;
     /** The ID of its stream, which all its parts share. */
     stream: string | null;
-  };
+  } & Partial<Pick<Footage, 'audience' | 'isProtected' | 'startTicks'>>;
 
 function recordingOf(entry: RecordingFile, verdict: Verdict | undefined): Recording {
   const { footage, ...info } = entry.info;
@@ -20,6 +20,11 @@ function recordingOf(entry: RecordingFile, verdict: Verdict | undefined): Record
     ...info,
     ...{ kind: kindOf(entry.info), file: nameOf(entry), bytes: entry.bytes },
     ...{ own: info.own ?? false, stream: footage?.stream ?? null },
+    ...(footage && {
+      audience: footage.audience,
+      isProtected: footage.isProtected,
+      startTicks: footage.startTicks,
+    }),
     ...(verdict ?? { complete: isCutShort ? false : null, gaps: [] }),
   };
 }

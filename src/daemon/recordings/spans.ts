@@ -29,6 +29,9 @@ export function minus(spans: readonly Span[], taken: readonly Span[]): Span[] {
   return left;
 }
 
+export const common = (spans: readonly Span[], others: readonly Span[]): Span[] =>
+  minus(spans, minus(spans, others));
+
 export const within = (spans: readonly Span[], [from, to]: Span): Span[] =>
   spans.map(([a, b]): Span => [Math.max(a, from), Math.min(b, to)]).filter(([a, b]) => a < b);
 

@@ -3,6 +3,7 @@ import { type Mark, URGENCIES, type Urgency } from '../../protocol/messages.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import { MarkCheck, offsetOf } from '../../transport/marks.js';
+import type { SignedRuns } from '../../wire/proof-file.js';
 import type { Archive } from './archive.js';
 import { NEVER, keyOf, timeAt } from './holdings.js';
 import type { Footage, RecordingInfo } from './info.js';
@@ -18,6 +19,7 @@ const SAVE_MS = 5000;
 const KEYFRAME_WAIT_MS = 12_000;
 const MAX_SKEW_MS = 2000;
 const MAX_UNSETTLED_FILES = 32;
+const MAX_EARLY_PROOFS = 512;
 
 export type Rank = Pick<RecordingInfo, 'callType' | 'urgency'>;
 
@@ -67,6 +69,8 @@ export class Track {
   /** How far our own video is known to be whole. */
   #ownTicks: number | undefined;
   #closed: Promise<unknown> = Promise.resolve();
+  /** Those that came before there was a file for what they prove. */
+  readonly #proofs: SignedRuns[] = [];
   #held: (() => void)[] | undefined;
   #onWaitOver = (): void => {};
   #onKeyframe: (() => void) | undefined;
@@ -123,6 +127,11 @@ export class Track {
   noteMark(mark: Mark): void {
     if (this.#arrivedMs !== undefined) this.#release();
     this.#inTurn(() => this.#check?.noteMark(mark));
+  }
+
+  noteProof(proof: SignedRuns): void {
+    if (this.#proofs.push(proof) > MAX_EARLY_PROOFS) this.#proofs.shift();
+    this.#inTurn(() => this.#keepProofs());
   }
 
   /** A file keeps the highest rank that it had. Returns whether a failed track may now take room that it could not. */
@@ -195,10 +204,16 @@ export class Track {
 
   /** Only once its file is closed, or what is still in memory would seem to be missing. */
   #leave(): void {
-    const { running } = this.#port.archive.holdings;
+    const { holdings, proofs } = this.#port.archive;
     if (!this.key) return;
-    if (running.get(this.key) === this) running.delete(this.key);
+    if (holdings.running.get(this.key) === this) holdings.running.delete(this.key);
+    proofs.release(this.key);
     this.#port.onNews(this.key);
+  }
+
+  #keepProofs(): void {
+    if (!this.key || !this.current) return;
+    for (const proof of this.#proofs.splice(0)) this.#port.archive.proofs.add(this.key, proof);
   }
 
   #inTurn(task: () => void): void {
@@ -238,6 +253,7 @@ export class Track {
       void this.#endSegment('continued');
     if (!this.#segment && this.#clock.now() >= this.#retryAt) this.#begin(start, ticks, mark);
     if (!this.#segment) return;
+    this.#keepProofs();
     if (mark && isReceivedVideo && !this.#check) {
       this.#check = new MarkCheck((span) => this.#noteWhole(span));
       this.#check.noteMark(mark);

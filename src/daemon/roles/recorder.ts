@@ -142,6 +142,8 @@ export class Recorder implements Role {
       talk.read({
         recording: true,
         onAudio: (packet) => track.writeAudio(packet),
+        onProof: (proof) =>
+          track.noteProof({ kind: 'voice', proof, certificate: talk.certificate! }),
         onEnd: ({ reason }) => this.#end(track, reason),
       });
     const track = this.#newTrack(receivedSubject(this.#context.peer, talk), { start });
@@ -155,6 +157,8 @@ export class Recorder implements Role {
         onFrame: (frame) => track.write(frame),
         onAudio: (packet) => track.writeAudio(packet),
         onMark: (mark) => track.noteMark(mark),
+        onProof: (kind, proof) =>
+          track.noteProof({ kind, proof, certificate: reception.certificate! }),
         onEnd: ({ reason }) => this.#end(track, reason),
       });
     const track = this.#newTrack(receivedSubject(this.#context.peer, reception), { start });
