@@ -16,6 +16,7 @@ const STREAMS: Record<string, string> = {
   '/v1/watch': FOLLOWING,
   '/v1/receptions': FOLLOWING,
   '/v1/recording': FOLLOWING,
+  '/v1/proofs': FOLLOWING,
   '/v1/incident': FOLLOWING,
   '/v1/listen': FOLLOWING,
   '/v1/transmit': 'transmitting',

@@ -6,7 +6,7 @@ import { incident, sign } from './incident-routes.js';
 import { listen } from './listen-route.js';
 import { health, metrics } from './monitoring-routes.js';
 import { receptions } from './receptions-route.js';
-import { recording, recordings } from './recordings-routes.js';
+import { proofs, recording, recordings } from './recordings-routes.js';
 import { talk } from './talk-route.js';
 import { transmit } from './transmit-route.js';
 import { watch } from './watch-route.js';
@@ -39,6 +39,7 @@ export const ROUTES: Record<string, Handler> = {
   'GET /v1/metrics': metrics,
   'GET /v1/recordings': recordings,
   'GET /v1/recording': recording,
+  'GET /v1/proofs': proofs,
   'GET /v1/incident': incident,
   'POST /v1/sign': sign,
   'GET /v1/events': events,
