@@ -1,11 +1,14 @@
 /** What recording gateways send each other, and the fragments of their own files. */
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { timesHad, unpacked } from '../../src/daemon/backfill/pieces.js';
+import { runsOf, soundIn } from '../../src/daemon/backfill/vouching.js';
+import { runOf } from '../../src/transport/run-digest.js';
 import { joinSample } from '../../src/codec/length-prefixed.js';
 import { samplesIn } from '../../src/io/containers/mp4-fragments.js';
 import { mp4Fragment } from '../../src/io/containers/mp4-writer.js';
 import { McvError } from '../../src/runtime/errors.js';
 import { decodeBackfill, encodeBackfill } from '../../src/wire/backfill.js';
+import { type Signed, readProofs, writeProofs } from '../../src/wire/proof-file.js';
 import type { Target } from './corpus.js';
 
 const stream = { id: Buffer.alloc(8, 7), user: 'sip:a', audience: 'sip:ops' };
@@ -57,6 +60,24 @@ export function pieces(): Target {
         if (error instanceof McvError) return false;
         throw error;
       }
+    },
+  };
+}
+
+/** What it reads is also held against some sound, as a sender's own nonsense would be. */
+export function proofFiles(): Target {
+  const [certificate, signature] = [Buffer.alloc(9, 1), Buffer.alloc(64, 2)];
+  const sound = [0, 1800].map((timestamp) => ({ timestamp, payload: Buffer.of(0x78, 1) }));
+  const tally = { from: 0, to: 3600, frames: 0, packets: 2, isEnd: true, signature };
+  const all: Signed[] = [
+    { kind: 'voice', certificate, proof: { number: 4, runs: [runOf(sound)], signature } },
+    { kind: 'tally', certificate, tally },
+  ];
+  return {
+    samples: [writeProofs(all)],
+    parse(input) {
+      const read = readProofs(input);
+      return read !== undefined && !soundIn(sound, runsOf(read, 'voice')).isContradicted;
     },
   };
 }

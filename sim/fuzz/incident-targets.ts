@@ -2,6 +2,7 @@
 import { entriesIn } from '../../src/daemon/incident/entry.js';
 import { fixedFilter } from '../../src/daemon/incident/times.js';
 import { hashOfList, manifestText, readManifest } from '../../src/export/manifest.js';
+import { readDescriptions } from '../../src/export/verify-proofs.js';
 import { McvError } from '../../src/runtime/errors.js';
 import type { Target } from './corpus.js';
 
@@ -29,6 +30,17 @@ export function filterTimes(): Target {
         throw error;
       }
     },
+  };
+}
+
+export function descriptions(): Target {
+  const recording = {
+    ...{ path: 'video/1.mp4', proofs: 'proofs/1.proofs', kind: 'video', user: 'sip:a', name: 'a' },
+    ...{ stream: '07'.repeat(8), audience: 'sip:ops', startTicks: 0, durationMs: 900 },
+  };
+  return {
+    samples: [Buffer.from(JSON.stringify({ version: 1, recordings: [recording] }))],
+    parse: (input) => readDescriptions(Buffer.from(input)) !== undefined,
   };
 }
 

@@ -156,7 +156,12 @@ describe('after an outage', () => {
     crew.crash('helmet');
     await crew.pass(10_000);
     crew.ranges = 'medic-post';
-    await crew.until(async () => expect(await framesOf(crew, 'post')).toEqual(camera.given));
+    // Its last run was never signed.
+    const heard = await framesOf(crew, 'medic');
+    expect(heard.length).toBeGreaterThan(camera.given.length - 15);
+    await crew.until(async () =>
+      expect(await framesOf(crew, 'post')).toEqual(camera.given.slice(0, heard.length)),
+    );
     // No one knows how it ended.
     expect(await crew.list('post')).toMatchObject([
       { complete: false, gaps: [{ durationMs: null }] },

@@ -12,7 +12,7 @@ import { OPS, idOf } from '../support/team.js';
 import { Lenders, WITH_SOUND, soundAt } from './proofs.js';
 
 const scratch = scratchFolder();
-const TEAM = { name: 'team', id: 'sip:team@example.org', address: '239.77.0.2' };
+const TEAM = { name: 'team', id: 'sip:team@example.org', address: '239.77.0.2', security: 'none' };
 /** Only its sender could say that it ends there. */
 const GAPLESS = { complete: null, gaps: [] };
 const WHOLE = { complete: true, gaps: [] };
@@ -116,6 +116,28 @@ describe('an honest member', () => {
       'proven video': 20_000,
       'proven audio': 19_980,
     });
+  });
+
+  test('loses no sound where one part ends and the next begins', async () => {
+    const crew = new Lenders(scratch, 'medic-helmet');
+    const record = { segmentSeconds: 3 };
+    await crew.bootAll({ helmet: { record: false }, medic: { record }, post: {} });
+    crew.shoot('helmet', { count: 300, audioAt: soundAt });
+    await crew.pass(15_000);
+    expect((await crew.list('medic')).length).toBeGreaterThan(2);
+    crew.ranges = 'medic-post';
+    await crew.holds('post', [GAPLESS]);
+    expect(await provenAt(crew, 'post')).toEqual({ 'proven video': 10_000, 'proven audio': 9980 });
+  });
+
+  test('passes on a stream while it still runs, and leaves no gap', async () => {
+    const crew = new Lenders(scratch, 'helmet-medic-post');
+    await crew.bootAll({ helmet: { record: false }, medic: {}, post: {} });
+    const camera = crew.shoot('helmet', { count: 600, audioAt: soundAt });
+    await crew.pass(21_000);
+    await crew.holds('post', [GAPLESS]);
+    expect(await crew.frames('post')).toEqual(camera.given);
+    expect(crew.warnings).toEqual([]);
   });
 
   test('lends a talk, and adds what it can prove to one with a hole', async () => {
@@ -240,7 +262,15 @@ describe('a lender that lies', () => {
   };
   const WITHHELD = {
     'a group': {
-      Piece: (piece) => (piece.groups = piece.groups.filter(({ ticks }) => ticks !== 90_000)),
+      Piece: ({ groups }) => {
+        const place = groups.findIndex(({ ticks }) => ticks === 90_000);
+        if (place < 0) return;
+        const [{ audio }] = groups.splice(place, 1);
+        const heir = groups[Math.max(0, place - 1)];
+        heir?.audio.push(
+          ...audio.map((one) => ({ ...one, ticks: one.ticks + 90_000 - heir.ticks })),
+        );
+      },
     },
     'the end of each group': {
       Piece: ({ groups, proofs }) => {
@@ -278,6 +308,31 @@ describe('a lender that lies', () => {
       await recovers(crew, camera);
     },
   );
+
+  test('cannot call whole what the sender itself left out on a slow link', async () => {
+    const crew = new Lenders(scratch, 'helmet-liar');
+    await crew.bootAll({ helmet: { record: false, linkKbps: 560 }, liar: LENDS_ONLY, post: {} });
+    const camera = crew.shoot('helmet', { count: 600, frameAt: WITH_SOUND.frameAt });
+    await crew.pass(25_000);
+    const Piece = (piece, { from }) => (piece.whole = [from, piece.end]);
+    await meets(
+      crew,
+      { Piece, Catalogue: offers((offer) => (offer.whole = [0, offer.endTicks])) },
+      30_000,
+    );
+    const [{ gaps, startedAt }] = await crew.list('post');
+    const got = new Set(await crew.frames('post'));
+    const lostMs = camera.given.flatMap((frame, index) =>
+      got.has(frame) ? [] : (1000 * index) / 30,
+    );
+    const isInGap = (ms) =>
+      gaps.some((gap) => {
+        const atMs = Date.parse(gap.startedAt) - Date.parse(startedAt);
+        return ms >= atMs && ms <= atMs + gap.durationMs + 1;
+      });
+    expect(lostMs).not.toEqual([]);
+    expect(lostMs.filter((ms) => !isInGap(ms))).toEqual([]);
+  });
 
   test('cannot rename the sender', async () => {
     const { crew } = await filmed();

@@ -23,10 +23,13 @@ function noticesOf({ head, recordings, events }: Incident): string[] {
   const incomplete = recordings.filter(({ complete, holes }) => !(complete ?? holes.length === 0));
   const isCorrected =
     events.some(({ clockTime }) => clockTime) || recordings.some((one) => one.correctedStartedAt);
+  const unproven = recordings.filter(({ own, proven }) => !own && !proven);
   const goesBack = events.some(({ at }, index) => at < (events[index - 1]?.at ?? at) - 1000);
   return [
     incomplete.length > 0 &&
       `Incomplete recordings: ${incomplete.length} of ${recordings.length}. The timeline shows what is known to be missing.`,
+    unproven.length > 0 &&
+      `Recordings with no proof of who sent them: ${unproven.length} of ${recordings.length}. "mcv verify" says what is proven.`,
     head.missing.length > 0 && `Gone or still empty during the export: ${head.missing.join(', ')}.`,
     ...head.cautions,
     events.some(({ type }) => type === 'recording-deleted') &&

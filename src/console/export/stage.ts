@@ -25,8 +25,10 @@ function shortfallOf({ startedAt, endedAt, durationMs, reason }: Clip['recording
 function authorshipOf({ own, proven }: Clip['recording']): string {
   if (own) return 'recorded at the source';
   if (!proven) return 'sender not proven';
-  const isAll = Object.values(proven).every(({ unprovenMs }) => unprovenMs === 0);
-  return isAll ? 'signed by its sender' : 'partly signed by its sender';
+  const [track, amounts] = Object.entries(proven).find(([, one]) => one.unprovenMs > 0) ?? [];
+  if (!amounts) return 'signed by its sender';
+  if (track === 'video') return 'only partly signed by its sender';
+  return `signed by its sender, except for ${Math.ceil(amounts.unprovenMs / 100) / 10} s of sound`;
 }
 
 export function notesOn({ recording }: Clip): string[] {

@@ -14,9 +14,10 @@ import {
   encodeBackfill,
 } from '../../wire/backfill.js';
 import type { Archive } from '../recordings/archive.js';
-import { spansOf } from '../recordings/holdings.js';
+import { NEVER, spansOf } from '../recordings/holdings.js';
 import type { RecordingKind } from '../recordings/info.js';
-import { type Span, common, lengthOf, minus, union, within } from '../recordings/spans.js';
+import { RUN_REACH_TICKS } from '../recordings/proof-store.js';
+import { type Span, common, endOf, lengthOf, minus, union, within } from '../recordings/spans.js';
 import type { Fetched, Patches } from './patches.js';
 import { type Piece, haveOf, pairsOf, unpacked } from './pieces.js';
 import { vetted } from './vetting.js';
@@ -396,8 +397,15 @@ export class Fetcher {
     const asked: Span[] = isVoice ? offer.held : [span];
     if (isHearsay(offer)) {
       const earlier = source.asked.get(key);
+      // The newest of a running stream may have been lent before all its proofs had come.
+      const settled = within(asked, [
+        0,
+        offer.isRunning ? endOf(offer.held) - RUN_REACH_TICKS : NEVER,
+      ]);
       const after = (kind: 'whole' | 'held'): Span[] =>
-        union([...(earlier?.[kind] ?? []), ...common(offer[kind], asked)]).slice(-MAX_ASKED_SPANS);
+        union([...(earlier?.[kind] ?? []), ...common(offer[kind], settled)]).slice(
+          -MAX_ASKED_SPANS,
+        );
       source.asked.set(key, { whole: after('whole'), held: after('held') });
     }
     Object.assign(offer, { whole: minus(offer.whole, asked), held: minus(offer.held, asked) });

@@ -45,7 +45,13 @@ function ageOf(file: File, clock: Clock): number {
   return Math.max(0, Math.round(fileAgeMs > 0 ? ageMs : reachOf([file]) / TICKS_PER_MS));
 }
 
-/** With all the sound that was read, which reaches `marginTicks` beyond the groups. */
+/** How far sound is read beyond the groups that are lent, since its proofs are of whole runs. */
+function marginOf(files: File[]): number {
+  const { own, footage } = files[0]!.info;
+  return footage.isProtected && !own && hasSound(files) ? RUN_REACH_TICKS : 0;
+}
+
+/** With all the sound that was read. */
 type Read = Loan & { audio: AudioPacket[] };
 
 async function talkOf(opened: Opened[], files: File[]): Promise<Read> {
@@ -54,13 +60,9 @@ async function talkOf(opened: Opened[], files: File[]): Promise<Read> {
   return { groups, audio, end: ticks, whole: spansOf(files, 'whole') };
 }
 
-async function videoOf(
-  opened: Opened[],
-  files: File[],
-  request: PieceRequest,
-  marginTicks: number,
-): Promise<Read> {
+async function videoOf(opened: Opened[], files: File[], request: PieceRequest): Promise<Read> {
   const { from, to } = request;
+  const marginTicks = marginOf(files);
   const had = timesHad(request);
   const audio: AudioPacket[][] = [];
   let groups: Group[] = [];
@@ -186,16 +188,19 @@ export class Lender {
         (file) => reachOf([file]) > request.from && file.info.footage.startTicks < to,
       );
       to = Math.min(to, files[MAX_OPEN_FILES]?.info.footage.startTicks ?? to);
-      return files.length > 0 ? files.slice(0, MAX_OPEN_FILES) : all.slice(-1);
+      if (!files[0]) return all.slice(-1);
+      // A run of sound may reach into the parts on either side.
+      const [first, more] = [all.indexOf(files[0]), marginOf(files) > 0 ? 1 : 0];
+      const count = Math.min(files.length, MAX_OPEN_FILES);
+      return all.slice(Math.max(0, first - more), all.indexOf(files[count - 1]!) + 1 + more);
     };
     return this.#archive.reading(choose, async (opened, entries) => {
       const files = entries as File[];
       const { info } = files[0]!;
       const { isProtected, codec } = info.footage;
-      const marginTicks = isProtected && !info.own && hasSound(files) ? RUN_REACH_TICKS : 0;
       const read = await (kindOf(info) === 'voice'
         ? talkOf(opened, files)
-        : videoOf(opened, files, { ...request, to }, marginTicks));
+        : videoOf(opened, files, { ...request, to }));
       const { groups, proofs } = isProtected
         ? await this.#vouchedFor(request.stream, read, info)
         : { ...read, proofs: undefined };

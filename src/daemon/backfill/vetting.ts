@@ -24,6 +24,8 @@ import type { Offered } from './wants.js';
 
 /** Numbers do not show what the sender itself left out, so a pause that is longer than both counts as a gap. */
 const HOLE = { ticks: VIDEO_TICKS_PER_SECOND / 2, frames: 4 };
+/** Where this share of the frames come at one rate, to within a tenth, a single one is missed. */
+const STEADY_SHARE = 0.6;
 
 type Claim = Pick<
   Offered,
@@ -66,7 +68,10 @@ function evenUntil(frames: VideoFrame[], nextTicks: number | undefined): number 
   const times = frames.map(({ timestamp }) => timestamp).sort((a, b) => a - b);
   const pauses = times.slice(1).map((time, at) => time - times[at]!);
   const usual = pauses.length > 2 ? pauses.toSorted((a, b) => a - b)[pauses.length >> 1]! : 0;
-  const longest = Math.max(HOLE.ticks, HOLE.frames * usual);
+  const steady = pauses.filter((pause) => Math.abs(pause - usual) < usual / 10).length;
+  // A stream may stop between a frame and the B-frames that are shown before it.
+  const isSteady = nextTicks !== undefined && steady > STEADY_SHARE * pauses.length;
+  const longest = isSteady ? 1.5 * usual : Math.max(HOLE.ticks, HOLE.frames * usual);
   const last = times.find((time, at) => (times[at + 1] ?? nextTicks ?? Infinity) - time > longest);
   return last === undefined ? nextTicks! : last + 1;
 }

@@ -1,4 +1,5 @@
 import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
+import { PACKET_TICKS } from '../../codec/opus.js';
 import { type Mark, URGENCIES, type Urgency } from '../../protocol/messages.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
@@ -17,6 +18,8 @@ const MARK_WAIT_MS = 600;
 const SAVE_MS = 5000;
 /** A camera may give a keyframe as seldom as every 10 s. */
 const KEYFRAME_WAIT_MS = 12_000;
+/** Sound waits for its own proof, and so may come this long after its picture. */
+const SOUND_WAIT_MS = 1000;
 const MAX_SKEW_MS = 2000;
 const MAX_UNSETTLED_FILES = 32;
 const MAX_EARLY_PROOFS = 512;
@@ -63,6 +66,8 @@ export class Track {
   #segment: Segment | undefined;
   /** The current file, and those before it of which more may yet prove whole. */
   #unsettled: Segment[] = [];
+  /** The file before the current one, while the last of its sound may still come. */
+  #outgoing: { segment: Segment; untilTicks: number; close(): void } | undefined;
   #check: MarkCheck | undefined;
   /** From the timestamps that we are given to the stream's timeline. */
   #offset: number | undefined;
@@ -119,6 +124,9 @@ export class Track {
       const isVoice = this.#subject.who.kind === 'voice';
       if (isVoice) this.#prepare(given);
       const packet = { ...given, timestamp: given.timestamp + (this.#offset ?? 0) };
+      if (packet.timestamp < (this.#outgoing?.untilTicks ?? -Infinity))
+        this.#outgoing!.segment.writeAudio(packet);
+      else this.#outgoing?.close();
       this.#segment?.writeAudio(packet);
       this.#check?.noteAudio(packet);
     });
@@ -250,7 +258,7 @@ export class Track {
     const footage = this.#segment?.info.footage;
     const isApart = footage ? ticks - endOf(footage.held) > LONGEST_HOLE_TICKS : mark !== undefined;
     if (this.#segment && (isApart || this.#port.isFull(this.#segment)))
-      void this.#endSegment('continued');
+      void this.#endSegment('continued', isReceivedVideo && footage?.hasAudio ? ticks : undefined);
     if (!this.#segment && this.#clock.now() >= this.#retryAt) this.#begin(start, ticks, mark);
     if (!this.#segment) return;
     this.#keepProofs();
@@ -348,13 +356,33 @@ export class Track {
     void this.#segment?.describe();
   }
 
-  #endSegment(reason: string): Promise<unknown> {
+  /** With `nextTicks`, the file is first given the sound from before that time. */
+  #endSegment(reason: string, nextTicks?: number): Promise<unknown> {
+    this.#outgoing?.close();
     const segment = this.#segment;
     this.#segment = undefined;
     if (!segment) return this.#closed;
     if (segment.failure) this.#check = this.#ownTicks = undefined;
-    const closed = segment.close(reason);
+    const closed =
+      nextTicks === undefined
+        ? segment.close(reason)
+        : this.#closeLater(segment, reason, nextTicks);
     this.#port.onClosing(closed);
     return (this.#closed = Promise.all([this.#closed, closed]).then(() => {}));
+  }
+
+  #closeLater(segment: Segment, reason: string, nextTicks: number): Promise<void> {
+    const endedAt = new Date(this.#clock.wallTime()).toISOString();
+    return new Promise((resolve) => {
+      const close = (): void => {
+        wait.stop();
+        this.#outgoing = undefined;
+        resolve(segment.close(reason, endedAt));
+      };
+      const wait = new Timer(this.#clock, close);
+      wait.start(SOUND_WAIT_MS);
+      // The next file may find no room for a packet at its very start.
+      this.#outgoing = { segment, untilTicks: nextTicks + PACKET_TICKS / 2, close };
+    });
   }
 }
