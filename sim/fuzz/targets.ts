@@ -40,11 +40,17 @@ import { writeRtpHeader } from '../../src/wire/rtp.js';
 import { readSdp, writeSdp } from '../../src/wire/sdp.js';
 import { type Sealed, decodeSealed } from '../../src/wire/sealed.js';
 import { parserOf3gpp, samplesOf3gpp } from './3gpp-targets.js';
-import { backfillRequests, catalogues, mp4Fragments, pieces } from './backfill-targets.js';
+import {
+  backfillRequests,
+  catalogues,
+  mp4Fragments,
+  pieces,
+  proofFiles,
+} from './backfill-targets.js';
 import { captureFiles, capturedDatagrams } from './capture-targets.js';
 import type { Corpus, Target } from './corpus.js';
 import { hopPackets } from './hop-target.js';
-import { filterTimes, incidentLog, manifests } from './incident-targets.js';
+import { descriptions, filterTimes, incidentLog, manifests } from './incident-targets.js';
 import { gpsdReports, uasPackets } from './position-targets.js';
 import { transferPackets } from './transfer-target.js';
 
@@ -286,11 +292,15 @@ export const TARGETS: Record<string, (corpus: Corpus) => Target> = {
 
   'fragment of a recording': mp4Fragments,
 
+  'file of proofs': proofFiles,
+
   'incident log': incidentLog,
 
   'time of a filter': filterTimes,
 
   'manifest of an export': manifests,
+
+  'recordings of an export': descriptions,
 
   'capture files': captureFiles,
 
