@@ -1,12 +1,17 @@
 /** Reads an exported recording back onto its stream's timeline, a little at a time. */
 import { type FileHandle, readFile } from 'node:fs/promises';
 import type { Input } from 'mediabunny';
-import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../codec/frame.js';
+import {
+  type AudioPacket,
+  VIDEO_TICKS_PER_SECOND,
+  type VideoFrame,
+  totalBytes,
+} from '../codec/frame.js';
 import { splitSample } from '../codec/length-prefixed.js';
 import { VIDEO_CODECS } from '../codec/registry.js';
 import { beginsGroup } from '../daemon/recordings/runs.js';
 import { talkIn } from '../daemon/recordings/talks.js';
-import { pagesOf } from '../io/containers/ogg.js';
+import { type Page, packetsOf as packetsOnPage, pagesOf } from '../io/containers/ogg.js';
 import { inputOf, packetsOf } from './indexed-mp4.js';
 
 /** More than this between two keyframes is not held, and so is not proven. */
@@ -60,6 +65,10 @@ export async function samplesOfVideo(file: FileHandle, startTicks: number): Prom
   }
 }
 
+/** What is left over would be played as the start of the next page's first packet. */
+const endsWithPacket = (page: Page): boolean =>
+  totalBytes(packetsOnPage(page)) === page.body.length;
+
 export async function samplesOfTalk(file: FileHandle, startTicks: number): Promise<Samples> {
   const { size } = await file.stat();
   if (size > MAX_TALK_BYTES) throw new Error('it is too long to be checked');
@@ -67,7 +76,8 @@ export async function samplesOfTalk(file: FileHandle, startTicks: number): Promi
   const pages = [...pagesOf(await readFile(file))];
   const last = pages.at(-1);
   const isOneTalk = pages.every(
-    (page, at) => page.hasSamples === at >= 2 && page.serial === last!.serial,
+    (page, at) =>
+      page.hasSamples === at >= 2 && page.serial === last!.serial && endsWithPacket(page),
   );
   if (!last || last.start + last.bytes.length < size || !isOneTalk)
     throw new Error('its pages are not those of a recording');

@@ -70,7 +70,9 @@ function shareText({ track, standing, durationMs }: Share): string {
 
 export function senderText({ user, name, footage }: Sender): string {
   const parts = Object.entries(STANDINGS).flatMap(([standing, words]) => {
-    const shares = footage.filter((share) => share.standing === standing);
+    const shares = Object.keys(TRACKS).flatMap((track) =>
+      footage.filter((share) => share.standing === standing && share.track === track),
+    );
     return shares.length > 0 ? `${words}: ${shares.map(shareText).join(', ')}` : [];
   });
   return `From ${name} (${user}), ${parts.join('; ') || 'only silence'}`;

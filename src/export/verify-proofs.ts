@@ -7,6 +7,7 @@ import { attempt, causeOf } from '../runtime/errors.js';
 import type { ExportSigner } from '../security/manifest.js';
 import type { Verifier } from '../security/primitives.js';
 import { type SignedRuns, ticksOf } from '../wire/proof-file.js';
+import { isOfTheDisk } from './copy-recording.js';
 import { DESCRIPTIONS, type Proven } from './description.js';
 import type { Difference, ListedFile } from './manifest.js';
 import { checkRecording } from './proofs.js';
@@ -99,7 +100,11 @@ export async function verifyProofs({
         });
     const [media, proofs] = [placeOf(path), placeOf(recording.proofs)];
     const onFault = (error: unknown): undefined =>
-      void differences.push({ path, kind: 'forged', detail: causeOf(error) });
+      void differences.push({
+        path,
+        kind: isOfTheDisk(error) ? 'unreadable' : 'forged',
+        detail: causeOf(error),
+      });
     const proven =
       media && proofs
         ? await provenOf(recording, { media, proofs }, authority).catch(onFault)

@@ -334,6 +334,13 @@ describe('a lender that lies', () => {
     expect(lostMs.filter((ms) => !isInGap(ms))).toEqual([]);
   });
 
+  test('and never answers gives way to one that does', async () => {
+    const { crew, camera } = await filmed();
+    await meets(crew, { Request: ({ piece }) => piece && new Promise(() => {}) }, 5000);
+    crew.ranges = 'liar-post-medic';
+    await crew.until(async () => expect(await crew.frames('post')).toEqual(camera.given), 300_000);
+  });
+
   test('cannot rename the sender', async () => {
     const { crew } = await filmed();
     await meets(crew, { Catalogue: offers((offer) => (offer.name = 'medic')) });

@@ -26,7 +26,7 @@ export class Lenders extends Recorders {
       serve(async (bytes, from) => {
         const lies = name === 'liar' ? this.lies : {};
         const request = decodeBackfill('Request', bytes);
-        lies.Request?.(request);
+        await lies.Request?.(request);
         const kind = request.piece ? 'Piece' : 'Catalogue';
         const given = await answer(encodeBackfill('Request', request), from);
         const message = decodeBackfill(kind, Buffer.from(given));

@@ -35,6 +35,8 @@ const FIRST_PIECE_BYTES = 64 * 1024;
 const SLOW_PIECE_MS = 3 * PIECE_MS;
 /** After so many pieces that brought nothing, the footage that a holder only passes on comes last. */
 const MAX_FRUITLESS = 3;
+/** After this, such a piece gives way to another holder's. It doubles with each that brought nothing. */
+const PATIENCE_MS = 15_000;
 const MAX_ASKED_SPANS = 1024;
 const STALLED_MS = 3000;
 const REST_MS = { holder: 2000, first: 5000, longest: 3_600_000 };
@@ -72,6 +74,8 @@ interface Source {
   asked: RecentMap<string, Pick<Offered, 'whole' | 'held'>>;
   /** How many of the last pieces of others' protected footage brought nothing. */
   fruitless: number;
+  /** The piece that is on its way. */
+  piece?: { askedAt: number; over: AbortController };
   restUntil: number;
   pieceBytes: number;
   /** When it was last asked, or something last came from it. */
@@ -165,6 +169,7 @@ export class Fetcher {
     for (const source of sources)
       if (isFree(source) && this.#isLookDue(source)) this.#run(source, () => this.#look(source));
     const possible = this.#jobs.filter((job) => job.source.isInReach && !this.#isResting(job));
+    this.#giveUpSlow(possible);
     const taken = new Set(this.#fetching.keys());
     for (const job of possible) {
       const { source, offer } = job;
@@ -191,6 +196,17 @@ export class Fetcher {
     this.#stopping.abort();
     await Promise.all(this.#work);
     for (const key of this.#patches.keys) await this.#patches.close(key);
+  }
+
+  /** Or a member could keep a stream from us by never finishing its answer. */
+  #giveUpSlow(possible: Job[]): void {
+    for (const [key, source] of this.#fetching) {
+      const waitedMs = this.#archive.clock.now() - (source.piece?.askedAt ?? Infinity);
+      if (waitedMs < PATIENCE_MS * 2 ** source.fruitless) continue;
+      const jobs = possible.filter(({ offer }) => offer.key === key);
+      const isRelayed = jobs.some((job) => job.source === source && isHearsay(job.offer));
+      if (isRelayed && jobs.length > 1) source.piece!.over.abort();
+    }
   }
 
   #followHolders(): void {
@@ -330,7 +346,7 @@ export class Fetcher {
       .some((one) => one.instance === instance && one.visit === visit);
   }
 
-  /** Undefined if it was given up as too large for the link. */
+  /** Undefined if it was given up as too large for the link, or too slow. */
   async #askForPiece(
     source: Source,
     piece: PieceRequest,
@@ -350,6 +366,7 @@ export class Fetcher {
     this.#stopping.signal.throwIfAborted();
     this.#stopping.signal.addEventListener('abort', stop);
     source.pieceBytes = FIRST_PIECE_BYTES;
+    source.piece = { askedAt, over };
     try {
       const options = { urgency, onProgress, signal: over.signal };
       const { message, bytes } = await this.#ask(source, { piece }, 'Piece', options);
@@ -362,6 +379,7 @@ export class Fetcher {
       if (over.signal.aborted) return undefined;
       throw error;
     } finally {
+      source.piece = undefined;
       this.#stopping.signal.removeEventListener('abort', stop);
     }
   }

@@ -5,7 +5,7 @@ import { McvError } from '../../runtime/errors.js';
 import { Author } from '../../security/author.js';
 import { groupTag } from '../../security/credential.js';
 import type { Verifier } from '../../security/primitives.js';
-import { type Signed, type Tally, readProofs } from '../../wire/proof-file.js';
+import { type Signed, type Tally, readProofs, ticksOf } from '../../wire/proof-file.js';
 import { type Group, mergeAudio } from '../recordings/groups.js';
 import { NEVER } from '../recordings/holdings.js';
 import { byTicks, endOfPacket, isSilence, provenFrames } from '../recordings/runs.js';
@@ -13,7 +13,7 @@ import { type Span, common, union } from '../recordings/spans.js';
 import type { Piece } from './pieces.js';
 import {
   type Sound,
-  closerOf,
+  closersIn,
   packetsIn,
   runsOf,
   signersOf,
@@ -63,16 +63,20 @@ async function proofsOf(
   return found;
 }
 
-/** Up to where a group has no hole, if its next frame is at that time. */
-function evenUntil(frames: VideoFrame[], nextTicks: number | undefined): number {
+/** Up to where a group has no hole, given the times of the runs that close it. */
+function evenUntil(frames: VideoFrame[], [nextTicks, leadingTicks]: number[]): number {
   const times = frames.map(({ timestamp }) => timestamp).sort((a, b) => a - b);
   const pauses = times.slice(1).map((time, at) => time - times[at]!);
   const usual = pauses.length > 2 ? pauses.toSorted((a, b) => a - b)[pauses.length >> 1]! : 0;
   const steady = pauses.filter((pause) => Math.abs(pause - usual) < usual / 10).length;
   // A stream may stop between a frame and the B-frames that are shown before it.
   const isSteady = nextTicks !== undefined && steady > STEADY_SHARE * pauses.length;
-  const longest = isSteady ? 1.5 * usual : Math.max(HOLE.ticks, HOLE.frames * usual);
-  const last = times.find((time, at) => (times[at + 1] ?? nextTicks ?? Infinity) - time > longest);
+  const last = times.find((time, at) => {
+    // The next group may have frames of its own in the pause before its keyframe.
+    const isExact = isSteady && (at < pauses.length || leadingTicks === undefined);
+    const longest = isExact ? 1.5 * usual : Math.max(HOLE.ticks, HOLE.frames * usual);
+    return (times[at + 1] ?? nextTicks ?? Infinity) - time > longest;
+  });
   return last === undefined ? nextTicks! : last + 1;
 }
 
@@ -153,6 +157,7 @@ export async function vetted(
     claim.hasAudio || audio.length > 0 ? heardSpans(sound, claim.endTicks) : [[0, NEVER]];
   const found: Vetted = { groups: [], whole: [], name, proofs: [...sound.proofs.keys()] };
   const tallies = all.filter((one) => one.kind === 'tally');
+  const closersOf = closersIn(runsOf(all, 'video'));
   for (const [place, group] of groups.entries()) {
     const { ticks } = group;
     // Any frames after those are ones that we had.
@@ -165,10 +170,10 @@ export async function vetted(
       ({ timestamp }) => timestamp >= ticks && timestamp < (nextTicks ?? NEVER) + PACKET_TICKS,
     );
     found.groups.push({ ...group, audio: own });
-    const closer = closerOf(chain, video.get(nextTicks ?? piece.end));
-    const even = evenUntil(frames, closer && (nextTicks ?? piece.end));
+    const closers = closersOf(chain, nextTicks ?? piece.end);
+    const even = evenUntil(frames, closers.map(ticksOf));
     found.whole.push(...common([[ticks, even]], heard));
-    found.proofs.push(...chain.proofs, ...(closer ? [closer] : []));
+    found.proofs.push(...chain.proofs, ...closers);
     for (const one of tallies) {
       const { from, to, isEnd, ...counts } = one.tally;
       if (ticks < from || ticks >= to || counts.frames !== frames.length) continue;

@@ -106,9 +106,23 @@ export const runsOf = (all: Signed[], kind: SignedRuns['kind']): SignedRuns[] =>
 
 export const isLent = ({ proof }: SignedRuns): boolean => proof.number === LENT;
 
-/** The next run, which shows that nothing was sent between this chain and that time. */
-export const closerOf = ({ proofs }: Chain, next: SignedRuns[] = []): SignedRuns | undefined =>
-  next.find((one) => follows(one, proofs.at(-1)!));
+/**
+ * Finds the run after a chain, which shows that nothing was sent between that and the next keyframe. If
+ * frames follow that keyframe which are shown before it, their run comes too.
+ */
+export function closersIn(all: SignedRuns[]): (chain: Chain, ticks: number) => SignedRuns[] {
+  const byNumber = new Map(all.map((one) => [one.proof.number, one]));
+  const after = (last: SignedRuns | undefined): SignedRuns | undefined => {
+    const next = last && byNumber.get(last.proof.number + 1);
+    return next && follows(next, last) ? next : undefined;
+  };
+  return ({ proofs }, ticks) => {
+    const next = after(proofs.at(-1));
+    if (!next || ticksOf(next) !== ticks) return [];
+    const leading = after(next);
+    return leading && ticksOf(leading) < ticks ? [next, leading] : [next];
+  };
+}
 
 export interface Sound {
   /** Those that are needed, with what each proves. */
@@ -156,15 +170,15 @@ export function provenLoan(
   audio: AudioPacket[],
   all: Signed[],
 ): { groups: Group[]; proofs: Signed[] } {
-  const video = byTicks(runsOf(all, 'video'));
+  const [video, closersOf] = [byTicks(runsOf(all, 'video')), closersIn(runsOf(all, 'video'))];
   const groups: Group[] = [];
   const proofs = new Set<Signed>();
   for (const [place, { ticks, frames }] of given.entries()) {
     const chain = provenFrames(frames, video);
     if (frames.length > 0 && chain.count === 0) continue;
     groups.push({ ticks, frames: frames.slice(0, chain.count), audio: [] });
-    const closer = frames[0] && closerOf(chain, video.get(given[place + 1]?.ticks ?? end));
-    for (const one of [...chain.proofs, ...(closer ? [closer] : [])]) proofs.add(one);
+    const closers = closersOf(chain, given[place + 1]?.ticks ?? end);
+    for (const one of [...chain.proofs, ...closers]) proofs.add(one);
   }
   if (!groups[0]) return { groups, proofs: [] };
   const from = groups[0].ticks;

@@ -1,10 +1,14 @@
 /** ffmpeg judges the file that is joined from live video and from what was fetched. */
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { SILENCE } from '../../../src/codec/opus.js';
+import { codecOf } from '../../../src/codec/registry.js';
 import { loadClip } from '../../../src/io/sources/clip.js';
+import { verifyExport } from '../../../src/index.js';
+import { Lenders } from '../../daemon/proofs.js';
 import { Recorders } from '../../daemon/recorders.js';
 import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';
@@ -68,4 +72,53 @@ describe.skipIf(lacks('ffmpeg'))('a recording that was made whole', () => {
     expect(audioIn(joined)).toEqual(audioIn(own));
     expect(crew.warnings).toEqual([]);
   });
+});
+
+describe.skipIf(lacks('ffmpeg'))('a recording that a third member made whole', () => {
+  test.each(Object.keys(CLIPS))(
+    '%s with KLV is proven in its export, bit for bit',
+    async (name) => {
+      const file = makeClip(join(scratch, `lent ${name}.mp4`), [
+        '-frames:v',
+        '450',
+        ...CLIPS[name],
+      ]);
+      const { frames } = await loadClip(file);
+      const crew = new Lenders(scratch, '', { group: { codecs: ['h264', 'h265'] } });
+      await crew.bootAll({ helmet: { record: false }, medic: {}, post: {} });
+      const frameAt = (index) => {
+        const { frame } = frames[index];
+        return codecOf(frame).withKlv(frame, Buffer.from(`klv ${index}`));
+      };
+      crew.ranges = 'helmet-medic';
+      await crew.pass(3000);
+      crew.shoot('helmet', { count: 450, frameAt, audioAt });
+      for (const [durationMs, ranges] of [
+        [2300, 'helmet-medic'],
+        [4100, 'post-helmet-medic'],
+        [3200, 'helmet-medic'],
+        [9000, 'post-helmet-medic'],
+      ]) {
+        crew.ranges = ranges;
+        await crew.pass(durationMs);
+      }
+      crew.ranges = 'medic-post';
+      await crew.holds('post', [{ gaps: [] }]);
+      const folder = join(scratch, `export ${name}`);
+      await crew.export('post', folder);
+      const { ok, senders } = await verifyExport(folder);
+      expect([ok, senders[0].footage]).toMatchObject([
+        true,
+        [
+          { track: 'video', standing: 'proven', durationMs: 15_000 },
+          { track: 'audio', standing: 'proven' },
+        ],
+      ]);
+      const copy = join(folder, 'video', readdirSync(join(folder, 'video'))[0]);
+      expect(frameHashes(copy)).toEqual(frameHashes(file));
+      const said = Array.from({ length: 749 }, (_, index) => md5(audioAt(index)));
+      expect(audioIn(copy)).toEqual(said.filter((hash) => hash !== md5(SILENCE)));
+      expect(crew.warnings).toEqual([]);
+    },
+  );
 });
