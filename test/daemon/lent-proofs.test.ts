@@ -334,6 +334,18 @@ describe('a lender that lies', () => {
     expect(lostMs.filter((ms) => !isInGap(ms))).toEqual([]);
   });
 
+  test('cannot keep from us the rest of a group that no one holds whole', async () => {
+    const { crew, camera } = await filmed();
+    const Piece = ({ groups }) => groups.forEach(({ frames }) => frames.splice(1));
+    await meets(crew, { Piece });
+    expect(await crew.frames('post')).toHaveLength(4);
+    const Catalogue = offers((offer) => Object.assign(offer, { held: offer.whole, whole: [] }));
+    crew.crash('liar');
+    crew.boot('liar');
+    await meets(crew, { Catalogue });
+    expect(await crew.frames('post')).toEqual(camera.given);
+  });
+
   test('and never answers gives way to one that does', async () => {
     const { crew, camera } = await filmed();
     await meets(crew, { Request: ({ piece }) => piece && new Promise(() => {}) }, 5000);

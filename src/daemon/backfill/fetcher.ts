@@ -446,7 +446,7 @@ export class Fetcher {
       { ...offer, name, hasAudio },
       {
         ...{ ...said, groups, proofs, codec: groups[0]?.frames[0]?.codec },
-        ...(isHearsay(offer) && { whole, endTicks }),
+        ...(isHearsay(offer) && { whole, endTicks, held: proven.held }),
       },
     ];
   }

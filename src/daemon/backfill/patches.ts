@@ -26,6 +26,8 @@ export interface Fetched {
   /** The holder had nothing more in this span. */
   span: Span;
   whole: Span[];
+  /** Takes the place of `span` if only its proofs are believed. Another holder may have the rest. */
+  held?: Span[];
   /** Where the stream ends, if that can be believed. */
   endTicks?: number;
   proofs?: Signed[];
@@ -101,6 +103,8 @@ export class Patches {
       lastTicks: groups.at(-1)!.ticks,
       usedAt: this.#archive.clock.now(),
     });
+    const footage = segment.info.footage!;
+    const heldBefore = union(footage.held);
     try {
       for (const group of groups) await segment.copy(group);
       await segment.flush();
@@ -109,9 +113,7 @@ export class Patches {
       await this.close(offer.key);
       throw error;
     }
-    const footage = segment.info.footage!;
-    // What a lender only says that it lacks, another may have.
-    footage.held = union([...footage.held, ...(isHearsay(offer) ? [] : [span])]);
+    footage.held = union(fetched.held ? [...heldBefore, ...fetched.held] : [...footage.held, span]);
     footage.endTicks = fetched.endTicks ?? footage.endTicks;
     if (isHearsay(offer)) footage.saidEndTicks = offer.endTicks;
     segment.noteWhole(whole);

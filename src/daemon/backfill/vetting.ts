@@ -34,6 +34,8 @@ type Claim = Pick<
 
 export interface Vetted {
   groups: Group[];
+  /** Where it has all the frames that were sent. */
+  held: Span[];
   /** Where the proofs show that nothing is left out. */
   whole: Span[];
   /** Where the sender says that the stream ends. */
@@ -114,14 +116,14 @@ function vettedTalk({ isFirstHand }: Claim, sound: Sound, all: Signed[]): Vetted
   if (!tally) {
     const audio = mergeAudio([...sound.proofs.values()].flat().flatMap(({ samples }) => samples));
     const whole = union(audio.map((one): Span => [one.timestamp, endOfPacket(one)]));
-    return { groups: [{ ticks: 0, frames: [], audio }], whole, proofs };
+    return { groups: [{ ticks: 0, frames: [], audio }], whole, held: [], proofs };
   }
   const sounding = timed(sound);
   const isAll = tally.from === 0 && (tally.isEnd || isFirstHand);
   if (!isAll || tally.frames > 0 || packetsIn(sounding, [0, tally.to]) !== tally.packets)
     throw unproven('only a part of the talk that its sender signed');
   const groups = [{ ticks: 0, frames: [], audio: withSilence(sounding, tally.to) }];
-  return { groups, whole: [[0, tally.to]], endTicks: tally.to, proofs };
+  return { groups, whole: [[0, tally.to]], held: [], endTicks: tally.to, proofs };
 }
 
 function withSilence(sounding: AudioPacket[], endTicks: number): AudioPacket[] {
@@ -145,7 +147,7 @@ export async function vetted(
   groups: Group[],
   authority: Verifier,
 ): Promise<Vetted> {
-  if (groups.length === 0) return { groups, whole: [], proofs: [] };
+  if (groups.length === 0) return { groups, whole: [], held: [], proofs: [] };
   const { proofs: all, name } = await proofsOf(claim, piece, authority);
   const given = mergeAudio(groups.flatMap(({ audio }) => audio)).filter((one) => !isSilence(one));
   const sound = soundIn(given, claim.isVoice ? talkProofsIn(all) : runsOf(all, 'audio'));
@@ -155,7 +157,7 @@ export async function vetted(
   const [video, audio] = [byTicks(runsOf(all, 'video')), timed(sound)];
   const heard: Span[] =
     claim.hasAudio || audio.length > 0 ? heardSpans(sound, claim.endTicks) : [[0, NEVER]];
-  const found: Vetted = { groups: [], whole: [], name, proofs: [...sound.proofs.keys()] };
+  const found: Vetted = { groups: [], whole: [], held: [], name, proofs: [...sound.proofs.keys()] };
   const tallies = all.filter((one) => one.kind === 'tally');
   const closersOf = closersIn(runsOf(all, 'video'));
   for (const [place, group] of groups.entries()) {
@@ -172,6 +174,8 @@ export async function vetted(
     found.groups.push({ ...group, audio: own });
     const closers = closersOf(chain, nextTicks ?? piece.end);
     const even = evenUntil(frames, closers.map(ticksOf));
+    const latest = frames.reduce((most, { timestamp }) => Math.max(most, timestamp), ticks);
+    found.held.push([ticks, closers[0] ? ticksOf(closers[0]) : latest + 1]);
     found.whole.push(...common([[ticks, even]], heard));
     found.proofs.push(...chain.proofs, ...closers);
     for (const one of tallies) {
@@ -183,5 +187,5 @@ export async function vetted(
       if (isEnd) found.endTicks = to;
     }
   }
-  return { ...found, whole: union(found.whole) };
+  return { ...found, whole: union(found.whole), held: union(found.held) };
 }

@@ -93,7 +93,7 @@ test('released recordings are filtered, exported and verified, under a key that 
   const tampered = await mcv('post', 'verify one');
   expect(tampered.status).toBe(1);
   expect(tampered.stdout).toMatch(
-    /^changed timeline.csv\nadded {3}video\/\ufffd\[2J\n.*\nNOT VERIFIED: 2 differences\n$/,
+    /^changed timeline.csv\nadded {3}video\/\ufffd\[2J\nFrom alice .* first release: 0.2 s of video\n.*\nNOT VERIFIED: 2 differences\n$/,
   );
   expect(await mcv('post', 'export --out three')).toMatchObject({ status: 4 });
   expect(existsSync(team.file('three'))).toBe(false);

@@ -129,6 +129,8 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))("an export's page, in Chromium", ()
       await page.getByText(text).first().waitFor();
     };
     await see(0, 'Incomplete recordings: 3 of 3');
+    await see(0, 'Recordings with no proof of who sent them: 3 of 3');
+    await see(0, 'sender not proven');
     await see(0, "The gateway's clock stepped");
     await see(1.4, 'Frames are missing here');
     await showsColour('lime');
