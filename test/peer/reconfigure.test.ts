@@ -86,7 +86,10 @@ test('after a reload a removed member is refused, and the running stream gets a 
   const team = new Team({ keys: true });
   team.inCall(['alice', 'carol']);
   const stream = team.transmit('alice');
-  team.run(500);
+  let stolen = 0;
+  team.peers.carol.watch('ops', { onFrame: () => stolen++ });
+  team.run(1500);
+  const before = stolen;
   team.members.delete(idOf('carol'));
   const groups = [{ ...OPS, security: undefined }];
   const keys = team.issue({ finish: true }).get(idOf('alice'));
@@ -97,9 +100,10 @@ test('after a reload a removed member is refused, and the running stream gets a 
     keys,
   });
   await team.settle(team.peers.alice.reconfigure({ config, link: team.links.alice }));
-  expect(stream.state).toBe('ended');
-  team.run(5000);
-  team.transmit('alice');
+  team.run(10_000);
+  expect(stream.state).toBe('transmitting');
+  expect(before).toBeGreaterThan(5);
+  expect(stolen).toBeLessThan(before + 15);
   team.transmit('carol');
   team.run(3000);
   expect([team.transmitters('alice'), team.transmitters('carol')]).toEqual([['alice'], ['carol']]);

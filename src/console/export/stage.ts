@@ -21,15 +21,25 @@ function shortfallOf({ startedAt, endedAt, durationMs, reason }: Clip['recording
   return shortMs > SHORTFALL_MS ? [`${lengthText(shortMs)} shorter than by the clock`] : [];
 }
 
+/** As the export found it. Only `mcv verify` can show that the page itself is true. */
+function authorshipOf({ own, proven }: Clip['recording']): string {
+  if (own) return 'recorded at the source';
+  if (!proven) return 'sender not proven';
+  const [track, amounts] = Object.entries(proven).find(([, one]) => one.unprovenMs > 0) ?? [];
+  if (!amounts) return 'signed by its sender';
+  if (track === 'video') return 'only partly signed by its sender';
+  return `signed by its sender, except for ${Math.ceil(amounts.unprovenMs / 100) / 10} s of sound`;
+}
+
 export function notesOn({ recording }: Clip): string[] {
-  const { urgency, own, reason, complete, damage } = recording;
+  const { urgency, reason, complete, damage } = recording;
   const state =
     reason === null ? 'still recording when exported' : damage ? 'damaged' : 'incomplete';
   return [
     ...(urgency === 'normal' ? [] : [urgency]),
     complete === null ? 'not known to be complete' : complete ? 'complete' : state,
     ...shortfallOf(recording),
-    ...(own ? ['recorded at the source'] : []),
+    authorshipOf(recording),
   ];
 }
 

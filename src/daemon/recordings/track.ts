@@ -1,8 +1,10 @@
 import type { AudioPacket, VideoFrame } from '../../codec/frame.js';
+import { PACKET_TICKS } from '../../codec/opus.js';
 import { type Mark, URGENCIES, type Urgency } from '../../protocol/messages.js';
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { causeOf } from '../../runtime/errors.js';
 import { MarkCheck, offsetOf } from '../../transport/marks.js';
+import type { SignedRuns } from '../../wire/proof-file.js';
 import type { Archive } from './archive.js';
 import { NEVER, keyOf, timeAt } from './holdings.js';
 import type { Footage, RecordingInfo } from './info.js';
@@ -16,8 +18,11 @@ const MARK_WAIT_MS = 600;
 const SAVE_MS = 5000;
 /** A camera may give a keyframe as seldom as every 10 s. */
 const KEYFRAME_WAIT_MS = 12_000;
+/** Sound waits for its own proof, and so may come this long after its picture. */
+const SOUND_WAIT_MS = 1000;
 const MAX_SKEW_MS = 2000;
 const MAX_UNSETTLED_FILES = 32;
+const MAX_EARLY_PROOFS = 512;
 
 export type Rank = Pick<RecordingInfo, 'callType' | 'urgency'>;
 
@@ -61,12 +66,16 @@ export class Track {
   #segment: Segment | undefined;
   /** The current file, and those before it of which more may yet prove whole. */
   #unsettled: Segment[] = [];
+  /** The file before the current one, while the last of its sound may still come. */
+  #outgoing: { segment: Segment; untilTicks: number; close(): void } | undefined;
   #check: MarkCheck | undefined;
   /** From the timestamps that we are given to the stream's timeline. */
   #offset: number | undefined;
   /** How far our own video is known to be whole. */
   #ownTicks: number | undefined;
   #closed: Promise<unknown> = Promise.resolve();
+  /** Those that came before there was a file for what they prove. */
+  readonly #proofs: SignedRuns[] = [];
   #held: (() => void)[] | undefined;
   #onWaitOver = (): void => {};
   #onKeyframe: (() => void) | undefined;
@@ -115,6 +124,9 @@ export class Track {
       const isVoice = this.#subject.who.kind === 'voice';
       if (isVoice) this.#prepare(given);
       const packet = { ...given, timestamp: given.timestamp + (this.#offset ?? 0) };
+      if (packet.timestamp < (this.#outgoing?.untilTicks ?? -Infinity))
+        this.#outgoing!.segment.writeAudio(packet);
+      else this.#outgoing?.close();
       this.#segment?.writeAudio(packet);
       this.#check?.noteAudio(packet);
     });
@@ -123,6 +135,11 @@ export class Track {
   noteMark(mark: Mark): void {
     if (this.#arrivedMs !== undefined) this.#release();
     this.#inTurn(() => this.#check?.noteMark(mark));
+  }
+
+  noteProof(proof: SignedRuns): void {
+    if (this.#proofs.push(proof) > MAX_EARLY_PROOFS) this.#proofs.shift();
+    this.#inTurn(() => this.#keepProofs());
   }
 
   /** A file keeps the highest rank that it had. Returns whether a failed track may now take room that it could not. */
@@ -195,10 +212,16 @@ export class Track {
 
   /** Only once its file is closed, or what is still in memory would seem to be missing. */
   #leave(): void {
-    const { running } = this.#port.archive.holdings;
+    const { holdings, proofs } = this.#port.archive;
     if (!this.key) return;
-    if (running.get(this.key) === this) running.delete(this.key);
+    if (holdings.running.get(this.key) === this) holdings.running.delete(this.key);
+    proofs.release(this.key);
     this.#port.onNews(this.key);
+  }
+
+  #keepProofs(): void {
+    if (!this.key || !this.current) return;
+    for (const proof of this.#proofs.splice(0)) this.#port.archive.proofs.add(this.key, proof);
   }
 
   #inTurn(task: () => void): void {
@@ -235,9 +258,10 @@ export class Track {
     const footage = this.#segment?.info.footage;
     const isApart = footage ? ticks - endOf(footage.held) > LONGEST_HOLE_TICKS : mark !== undefined;
     if (this.#segment && (isApart || this.#port.isFull(this.#segment)))
-      void this.#endSegment('continued');
+      void this.#endSegment('continued', isReceivedVideo && footage?.hasAudio ? ticks : undefined);
     if (!this.#segment && this.#clock.now() >= this.#retryAt) this.#begin(start, ticks, mark);
     if (!this.#segment) return;
+    this.#keepProofs();
     if (mark && isReceivedVideo && !this.#check) {
       this.#check = new MarkCheck((span) => this.#noteWhole(span));
       this.#check.noteMark(mark);
@@ -332,13 +356,33 @@ export class Track {
     void this.#segment?.describe();
   }
 
-  #endSegment(reason: string): Promise<unknown> {
+  /** With `nextTicks`, the file is first given the sound from before that time. */
+  #endSegment(reason: string, nextTicks?: number): Promise<unknown> {
+    this.#outgoing?.close();
     const segment = this.#segment;
     this.#segment = undefined;
     if (!segment) return this.#closed;
     if (segment.failure) this.#check = this.#ownTicks = undefined;
-    const closed = segment.close(reason);
+    const closed =
+      nextTicks === undefined
+        ? segment.close(reason)
+        : this.#closeLater(segment, reason, nextTicks);
     this.#port.onClosing(closed);
     return (this.#closed = Promise.all([this.#closed, closed]).then(() => {}));
+  }
+
+  #closeLater(segment: Segment, reason: string, nextTicks: number): Promise<void> {
+    const endedAt = new Date(this.#clock.wallTime()).toISOString();
+    return new Promise((resolve) => {
+      const close = (): void => {
+        wait.stop();
+        this.#outgoing = undefined;
+        resolve(segment.close(reason, endedAt));
+      };
+      const wait = new Timer(this.#clock, close);
+      wait.start(SOUND_WAIT_MS);
+      // The next file may find no room for a packet at its very start.
+      this.#outgoing = { segment, untilTicks: nextTicks + PACKET_TICKS / 2, close };
+    });
   }
 }

@@ -20,7 +20,7 @@ const TYPES: Record<string, string> = {
 };
 
 /** The page words things as the commands do. */
-const SHARED_MODULES = ['peer/describe.js', 'runtime/units.js'];
+const SHARED_MODULES = ['peer/describe.js', 'runtime/text.js', 'runtime/units.js'];
 
 function read(file: string): Buffer {
   try {
