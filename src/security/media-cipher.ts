@@ -17,7 +17,7 @@ export interface MediaCipher {
   swapKeys(): void;
   dropOtherKey(): void;
   protectRtp(datagram: Uint8Array): Uint8Array;
-  unprotectRtp(datagram: Uint8Array): Uint8Array | SrtpFailure;
+  unprotectRtp(datagram: Uint8Array, mayRepeat?: boolean): Uint8Array | SrtpFailure;
   protectRtcp(datagram: Uint8Array): Uint8Array;
   unprotectRtcp(datagram: Uint8Array): Uint8Array | SrtpFailure;
 }
@@ -166,9 +166,11 @@ export class SrtpCipher implements MediaCipher {
     return this.#current.rtp.protect(datagram);
   }
 
-  unprotectRtp(datagram: Uint8Array): Uint8Array | SrtpFailure {
-    const plain = this.#current.rtp.unprotect(datagram);
-    return typeof plain === 'string' ? orElse(plain, this.#other?.rtp.unprotect(datagram)) : plain;
+  unprotectRtp(datagram: Uint8Array, mayRepeat?: boolean): Uint8Array | SrtpFailure {
+    const plain = this.#current.rtp.unprotect(datagram, mayRepeat);
+    return typeof plain === 'string'
+      ? orElse(plain, this.#other?.rtp.unprotect(datagram, mayRepeat))
+      : plain;
   }
 
   protectRtcp(datagram: Uint8Array): Uint8Array {

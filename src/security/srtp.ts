@@ -93,14 +93,18 @@ export class Srtp {
     return encrypt(this.#key.key, nonceOf(this.#key, ssrc, index), header, payload, header);
   }
 
-  unprotect(datagram: Uint8Array): Buffer | SrtpFailure {
+  /** With `mayRepeat`, a packet is opened even if its index has been used. */
+  unprotect(datagram: Uint8Array, mayRepeat = false): Buffer | SrtpFailure {
     if (datagram.length < RTP_HEADER_BYTES + TAG_BYTES) return 'tampered';
     const packet = asBuffer(datagram);
     const ssrc = packet.readUInt32BE(8);
     const stream = this.#streams.get(ssrc);
     const index = indexNear(stream?.index, packet.readUInt16BE(2));
     if (index < 0) return 'tampered';
-    if (stream && (index <= stream.index - RTP_WINDOW || !stream.window.isNew(index)))
+    if (
+      stream &&
+      (index <= stream.index - RTP_WINDOW || !(mayRepeat || stream.window.isNew(index)))
+    )
       return 'replayed';
     const header = packet.subarray(0, rtpHeaderBytes(packet));
     const sealed = packet.subarray(header.length);

@@ -2,7 +2,6 @@
 import { createHash } from 'node:crypto';
 import type { AudioPacket, VideoFrame } from '../codec/frame.js';
 import { codecOf } from '../codec/registry.js';
-import { uint32 } from '../security/primitives.js';
 import { DIGEST_BYTES, type Run } from '../wire/proof.js';
 
 /** Its timestamp is on the stream's timeline. */
@@ -29,8 +28,10 @@ export class RunDigest {
   }
 
   #take(parts: Uint8Array[], stepTicks: number): this {
-    const head = [stepTicks >>> 0, parts.length, ...parts.map(({ length }) => length)];
-    this.#hash.update(Buffer.concat(head.map(uint32)));
+    const head = Buffer.allocUnsafe(8 + 4 * parts.length);
+    let at = head.writeUInt32BE(parts.length, head.writeUInt32BE(stepTicks >>> 0));
+    for (const { length } of parts) at = head.writeUInt32BE(length, at);
+    this.#hash.update(head);
     for (const part of parts) this.#hash.update(part);
     return this;
   }

@@ -7,8 +7,8 @@ import type { TrackKind } from './track.js';
 
 /** Of what a stream's packets take on the air. The rest of 3% is for its claim. */
 const PROOF_SHARE = 0.027;
-/** A stream has about 15 proofs a second at most, since each costs every receiver a signature check. */
-const LEAST_GAP_MS = 62;
+/** A track has under 8 proofs a second, since each costs every receiver a signature check. */
+const LEAST_GAP_MS = 128;
 /** For a stream too thin to pay for its proofs, this counts for more than the bytes. */
 const LONGEST_WAIT_MS = 400;
 /** After this long with no frame, a proof that can be paid for goes in a packet of its own. */
@@ -78,11 +78,11 @@ export class RunSigner {
     let bytes = packets.length * this.#options.overheadBytes();
     for (const { length } of packets) bytes += length;
     run.bytes += bytes;
-    const tracks = this.#earn(bytes);
+    this.#earn(bytes);
 
     const isFull = run.digest.count >= MAX_RUN.samples || run.bytes >= MAX_RUN.bytes;
     const leftMs = run.since + LONGEST_WAIT_MS - now;
-    const restMs = this.#signedAt + LEAST_GAP_MS * tracks - now;
+    const restMs = this.#signedAt + LEAST_GAP_MS - now;
     const isPaidFor = this.#credit >= 0;
     if (isKeyframe || isFull || intervalMs >= leftMs || (isPaidFor && restMs <= 0)) return true;
     const idleMs = Math.max(IDLE.leastMs, Math.max(0, restMs) + IDLE.intervals * intervalMs);
@@ -122,12 +122,10 @@ export class RunSigner {
     this.#pay(count * (longest + overhead) - unsigned);
   }
 
-  /** Returns how many tracks share it. */
-  #earn(bytes: number): number {
+  #earn(bytes: number): void {
     const { clock, all } = this.#options;
     const active = all.filter((signer) => clock.now() - signer.#addedAt < RESTING_MS);
     for (const signer of active) signer.#pay((-PROOF_SHARE * bytes) / active.length);
-    return active.length;
   }
 
   /** What one track cannot pay for proofs that could not wait, the other does. */

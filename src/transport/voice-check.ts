@@ -56,12 +56,18 @@ export class VoiceCheck {
   prove(proof: Proof): void {
     const { judge } = this.#options;
     if (proof.number < this.#next || !judge.isLive('voice', proof)) return;
-    if (!judge.isGenuine('voice', proof)) return this.#noteForgery();
+    if (!judge.isGenuine('voice', proof)) return this.noteForgery();
     this.#next = proof.number + 1;
     // The next proof repeats the last run, but could say no more of it than this one.
     this.#settle(Math.max(...proof.runs.map((run) => this.#judge(run))));
     this.#options.onProof(proof);
     this.#play();
+  }
+
+  /** From now on only what is proven is passed on. */
+  noteForgery(): void {
+    this.#allowanceTicks = this.#mostTicks = 0;
+    this.#options.onForged();
   }
 
   /** The talk is over, and nothing of it lies at or after that time. */
@@ -83,7 +89,7 @@ export class VoiceCheck {
     const packets = own.map(({ packet }) => packet);
     const verdict = isRunOf(packets, run) ? 'proven' : 'forged';
     for (const one of own) one.verdict = verdict;
-    if (verdict === 'forged') this.#noteForgery();
+    if (verdict === 'forged') this.noteForgery();
     return end;
   }
 
@@ -114,10 +120,5 @@ export class VoiceCheck {
       played.ticks += next.ticks;
       this.#options.onLive(next.packet);
     }
-  }
-
-  #noteForgery(): void {
-    this.#allowanceTicks = this.#mostTicks = 0;
-    this.#options.onForged();
   }
 }

@@ -1,6 +1,7 @@
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND } from '../codec/frame.js';
 import { AUDIO_CODEC, audioTicksOf } from '../codec/registry.js';
 import { Timer } from '../runtime/clock.js';
+import { RecentMap } from '../runtime/recent.js';
 import type { SrtpFailure } from '../security/srtp.js';
 import { type Proof, readProof } from '../wire/proof.js';
 import { readBlocks } from '../wire/redundancy.js';
@@ -44,6 +45,8 @@ export interface VoiceReceiverOptions extends Omit<StreamOptions, 'tracks'> {
   onAudio(packet: AudioPacket): void;
   /** Not yet checked. It comes after the packet that carried it. */
   onProof?(proof: Proof): void;
+  /** In a signed talk: two packets differ that are for the same moment. */
+  onConflict?: () => void;
   /** It has waited in a queue for this much longer than it may. */
   onQueue: (excessMs: number) => void;
 }
@@ -62,6 +65,8 @@ export class VoiceReceiver {
   readonly #delay = new VoiceDelay();
   /** Runs once all that has come is read, or a stall of our own would pass for a queue. */
   readonly #look: Timer;
+  /** The latest packets, by their RTP timestamp. */
+  readonly #said = new RecentMap<number, Uint8Array>(MAX_HELD);
   #warnedAt = -Infinity;
   #nextTicks = 0;
   #highest: number | undefined;
@@ -80,7 +85,10 @@ export class VoiceReceiver {
   receive(datagram: Uint8Array): SrtpFailure | 'malformed' | undefined {
     const { cipher, clock, random, reportIntervalMs } = this.#options;
     const plain = cipher.unprotectRtp(datagram);
+    if (plain === 'replayed' && this.#options.onConflict)
+      this.#compare(cipher.unprotectRtp(datagram, true));
     if (typeof plain === 'string') return plain;
+    if (this.#options.onConflict) this.#compare(plain);
     const packet = parseRtp(plain);
     const blocks = packet && readBlocks(packet.payload);
     if (!blocks?.every(({ payload }) => audioTicksOf(payload))) return 'malformed';
@@ -107,6 +115,16 @@ export class VoiceReceiver {
     this.#report.stop();
     this.#ending.start(lastSequence === undefined ? 0 : this.#waitMs);
     this.#passOn();
+  }
+
+  /** A talker says one thing at a time. So a forger is found out at once, unless it also keeps the talker from us. */
+  #compare(plain: Uint8Array | SrtpFailure): void {
+    const packet = typeof plain === 'string' ? undefined : parseRtp(plain);
+    for (const { offset, payload } of (packet && readBlocks(packet.payload)) ?? []) {
+      const known = this.#said.get(packet!.timestamp - offset);
+      if (!known) this.#said.set(packet!.timestamp - offset, payload);
+      else if (Buffer.compare(known, payload) !== 0) this.#options.onConflict!();
+    }
   }
 
   #holdProof(padding: Uint8Array | undefined, ticks: number): void {

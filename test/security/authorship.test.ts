@@ -10,7 +10,9 @@ import { offsetOf, originOf } from '../../src/transport/marks.js';
 import { isRunOf, runOf } from '../../src/transport/run-digest.js';
 import { unpack } from '../../src/transport/signing.js';
 import { writeProof } from '../../src/wire/proof.js';
+import { Srtp } from '../../src/security/srtp.js';
 import { buildRtp, paddingOf, parseRtp, withPadding } from '../../src/wire/rtp.js';
+import { isVoice } from '../../src/wire/streams.js';
 import { hear, said, speak, upTo } from '../peer/talking.js';
 import { Crew } from '../support/crew.js';
 import { OPS, Team, frame, idOf } from '../support/team.js';
@@ -553,6 +555,32 @@ describe('a talk', () => {
     asNeighbour(team, 'voice', (packet) => [stripped(packet)]);
     const { live, waiting } = talked(team, 700);
     expect([live.numbers, waiting.numbers]).toEqual([upTo(ms / 20), upTo(ms / 20)]);
+  });
+
+  test('into which a member slips a word ahead of the talker is found out at once', () => {
+    const team = inCall();
+    const link = team.network.link('forger');
+    team.drops = ({ from, datagram, destination }, to) => {
+      const key = team.air.findLast(({ body }) => body?.streamKey)?.body.streamKey.key;
+      const plain =
+        from === 'alice' && to === 'bob' && isVoice(datagram) && new Srtp(key).unprotect(datagram);
+      if (!plain || newest(plain) !== 50) return false;
+      const { sequence, timestamp, ...head } = parseRtp(plain);
+      const payload = Buffer.concat([Buffer.of(97), said(9999).payload]);
+      const next = { ...head, payload, sequence: sequence + 1, timestamp: timestamp + 960 };
+      team.clock.setTimeout(
+        () => link.send(destination, new Srtp(key).protect(buildRtp(101, next))),
+        5,
+      );
+      return false;
+    };
+    const { waiting } = talked(team, 200);
+    const [started, forged] = ['talker-started', 'talker-forged'].map(
+      (type) => team.eventsOf('bob', type)[0],
+    );
+    expect(forged.at - started.at).toBeLessThan(20 * 53);
+    expect(waiting.numbers).not.toContain(9999);
+    expect(waiting.numbers.slice(-60)).toEqual(upTo(200).slice(-60));
   });
 
   test('is not made longer by packets after its end', () => {

@@ -74,6 +74,7 @@ export class IncomingTalk {
       sendsVideo: () => channel.sendsVideo(claim.user),
       onAudio: (packet) => this.#deliver(packet),
       onProof: (proof) => this.#check?.prove(proof),
+      onConflict: this.#check && (() => this.#check!.noteForgery()),
       onQueue: (excessMs) =>
         mayHoldVideoBack(channel, deps.user) && router.scheduler.budget.noteTalkQueue(excessMs),
     });
