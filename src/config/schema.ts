@@ -158,6 +158,7 @@ export const peerKeys = {
   user: section(userKeys),
   camera: cameraField.optional(),
   microphone: text('an ALSA or PulseAudio device such as default', 256).optional(),
+  proofsPerSecond: wholeNumber(3, 100).default(8),
   unprovenVoiceMs: wholeNumber(0, 10_000).default(3000),
   tags,
   organization: nameField.default('unnamed'),

@@ -307,6 +307,7 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
       destinations: (port) => this.delivery.destinations(port),
       tracks,
       sign: signatory?.sign,
+      proofsPerSecond: user.config.proofsPerSecond,
       maxDatagramBytes: user.config.maxDatagramBytes - (router.mesh ? HOP_OVERHEAD_BYTES : 0),
       repair: user.config.repair,
       hasOtherPlayers: !channel.isProtected && !channel.isPrivate,

@@ -7,8 +7,6 @@ import type { TrackKind } from './track.js';
 
 /** Of what a stream's packets take on the air. The rest of 3% is for its claim. */
 const PROOF_SHARE = 0.027;
-/** A track has under 8 proofs a second, since each costs every receiver a signature check. */
-const LEAST_GAP_MS = 128;
 /** For a stream too thin to pay for its proofs, this counts for more than the bytes. */
 const LONGEST_WAIT_MS = 400;
 /** After this long with no frame, a proof that can be paid for goes in a packet of its own. */
@@ -20,6 +18,8 @@ const RESTING_MS = 1000;
 export interface RunSignerOptions {
   clock: Clock;
   sign: Sign;
+  /** In each track. Every one costs each receiver a signature check. */
+  proofsPerSecond: number;
   /** What a packet takes on the air, beyond its RTP. */
   overheadBytes(): number;
   /** The signers of all the stream's tracks, which share its budget equally. This one joins them. */
@@ -82,7 +82,7 @@ export class RunSigner {
 
     const isFull = run.digest.count >= MAX_RUN.samples || run.bytes >= MAX_RUN.bytes;
     const leftMs = run.since + LONGEST_WAIT_MS - now;
-    const restMs = this.#signedAt + LEAST_GAP_MS - now;
+    const restMs = this.#signedAt + 1000 / this.#options.proofsPerSecond - now;
     const isPaidFor = this.#credit >= 0;
     if (isKeyframe || isFull || intervalMs >= leftMs || (isPaidFor && restMs <= 0)) return true;
     const idleMs = Math.max(IDLE.leastMs, Math.max(0, restMs) + IDLE.intervals * intervalMs);

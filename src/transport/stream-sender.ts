@@ -50,6 +50,7 @@ export interface StreamSenderOptions
   hasOtherPlayers: boolean;
   /** Only in a protected call. */
   sign?: Sign;
+  proofsPerSecond: number;
   onRate(kbps: number): void;
 }
 
@@ -69,12 +70,18 @@ export class StreamSender {
   #startedAt: number | undefined;
 
   constructor(options: StreamSenderOptions) {
-    const { tracks, origin, clock, sign } = options;
+    const { tracks, origin, clock, sign, proofsPerSecond } = options;
     const load = (this.#load = new StreamLoad({ ...options, deadlineMs: tracks.video.deadlineMs }));
     const common = {
       ...options,
       time: { origin },
-      signing: sign && { clock, sign, all: [], overheadBytes: () => this.#overheadBytes },
+      signing: sign && {
+        clock,
+        sign,
+        proofsPerSecond,
+        all: [],
+        overheadBytes: () => this.#overheadBytes,
+      },
       plan: () => load.plan,
       roundTripMs: () =>
         Math.max(...this.#tracks.map(({ reports }) => reports.medianRoundTripMs())),

@@ -376,3 +376,21 @@ describe('the authority', () => {
 });
 
 test.each([1, 2])('partitions, restarts and managers who act apart: seed %i', survivesFaults);
+
+test('a timer that fires just early, on a clock that runs meanwhile, still changes the keys', () => {
+  for (let earlyMs = 1; earlyMs < 2; earlyMs += 0.1) {
+    const crew = new Managed(['chief', 'thief']);
+    const clock = crew.clocks.chief;
+    const { now, setTimeout } = clock;
+    let [at, reads] = [0, 0];
+    clock.now = () => {
+      [at, reads] = [now(), now() === at ? reads + 1 : 0];
+      return at + Math.min(0.9, 0.15 * reads);
+    };
+    clock.setTimeout = (task, delayMs) =>
+      setTimeout(task, delayMs > 1000 ? delayMs - earlyMs : delayMs);
+    crew.peers.chief.revoke('thief');
+    crew.run(2000);
+    expect(crew.membership('chief').changingKeys).toBe(false);
+  }
+});

@@ -196,8 +196,9 @@ export class Membership {
     const { sealer } = this;
     const { clock, random } = this.#deps;
     const { decided } = sealer;
-    sealer.followField();
+    // First, or a secret that became usable between the two would be waited for by no timer.
     const { nextUsableAt, needsSecret } = sealer.field;
+    sealer.followField();
     if (nextUsableAt < Infinity) this.#timers.switch.start(nextUsableAt - clock.now() + 1);
     // Nothing puts this off, so no one can keep us waiting with offers.
     if (needsSecret && !this.#timers.make.running)
