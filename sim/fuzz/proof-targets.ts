@@ -54,6 +54,7 @@ function signedTrack<Frame extends Sample>(
     {
       clock,
       all: [],
+      proofsPerSecond: 8,
       overheadBytes: () => 44,
       sign: (_, runs) => ({ number: number++, runs, signature }),
     },

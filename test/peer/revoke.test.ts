@@ -378,7 +378,7 @@ describe('the authority', () => {
 test.each([1, 2])('partitions, restarts and managers who act apart: seed %i', survivesFaults);
 
 test('a timer that fires just early, on a clock that runs meanwhile, still changes the keys', () => {
-  for (let earlyMs = 1; earlyMs < 2; earlyMs += 0.1) {
+  for (let earlyMs = 0.15; earlyMs < 1; earlyMs += 0.1) {
     const crew = new Managed(['chief', 'thief']);
     const clock = crew.clocks.chief;
     const { now, setTimeout } = clock;

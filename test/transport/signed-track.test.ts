@@ -18,7 +18,7 @@ function across(codec, frames, isLost = () => false) {
   const result = { forged: 0, proven: 0 };
   let number = 0;
   const sign = (_, runs) => ({ number: number++, runs, signature: Buffer.alloc(64) });
-  const options = { clock, sign, all: [], overheadBytes: () => 44 };
+  const options = { clock, sign, all: [], proofsPerSecond: 8, overheadBytes: () => 44 };
   const signer = new RunSigner('video', options, () => sender.closeRun());
   const time = { origin: 2 ** 32 - 5000 };
   const { sender, rtp } = makeSender({ clock, signer, time, codecOf: () => codec });
