@@ -71,6 +71,8 @@ export interface World {
   setLinks(changes: LinkChange[]): Promise<void>;
   /** Resolves once the peer answers. */
   start(peer: string): Promise<void>;
+  /** Has a peer that is not running use that code. Resolves with the text of its new file. */
+  enrol(peer: string, code: string): Promise<string>;
   /** Like `kill -9` or, if `graceful`, like SIGTERM. */
   kill(peer: string, graceful: boolean): Promise<void>;
   /** Moves the peer's wall clock, and no other. Steps add up, and outlast a restart. */

@@ -16,8 +16,9 @@ function keysByUser(configs: PeerConfig[], random: Random): Map<string, string> 
 }
 
 export function provisioned(scenario: Scenario, random: Random): Scenario {
+  const guests = scenario.timeline.flatMap((step) => ('invitedBy' in step ? step.peer : []));
   const keys = keysByUser(
-    scenario.peers.map(({ config }) => config),
+    scenario.peers.filter(({ name }) => !guests.includes(name)).map(({ config }) => config),
     random,
   );
   const peers = scenario.peers.map((peer) => ({

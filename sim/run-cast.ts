@@ -1,7 +1,10 @@
+import { parse } from 'yaml';
 import type { AudioPacket } from '../src/codec/frame.js';
 import { apiError } from '../src/daemon/api/exchange.js';
 import type { Clip } from '../src/io/sources/clip.js';
 import { describeOutcome, describeTalkOutcome } from '../src/peer/describe.js';
+import type { Invitation } from '../src/peer/membership/invitations.js';
+import { McvError } from '../src/runtime/errors.js';
 import type { PeerStatus } from '../src/peer/status.js';
 import type { Outcome } from '../src/protocol/transmission/port.js';
 import type { World } from './engine.js';
@@ -11,6 +14,7 @@ import { looped, padded } from './scenario/clips.js';
 import type {
   ActionStep,
   PeerStep,
+  Scenario,
   TalkStep,
   TransmitStep,
   WatchStep,
@@ -34,6 +38,7 @@ export class Cast {
   readonly #world: World;
   readonly #recorder: Recorder;
   readonly #media: Media;
+  readonly #peers: Scenario['peers'];
   /** For each running peer: resolves once it answers. */
   readonly #ready = new Map<string, Promise<unknown>>();
   readonly #stopping = new Map<string, Promise<unknown>>();
@@ -41,11 +46,13 @@ export class Cast {
   /** An engine that cannot start, kill or step a peer has not run the scenario. */
   #fault: { cause: unknown } | undefined;
 
-  constructor(world: World, recorder: Recorder, media: Media, running: string[]) {
+  constructor(world: World, recorder: Recorder, media: Media, peers: Scenario['peers']) {
     this.#world = world;
     this.#recorder = recorder;
     this.#media = media;
-    for (const peer of running) this.#ready.set(peer, Promise.resolve());
+    this.#peers = peers;
+    for (const { name, runningAtStart } of peers)
+      if (runningAtStart) this.#ready.set(name, Promise.resolve());
   }
 
   take(step: PeerStep, record: StepRecord): void {
@@ -63,7 +70,10 @@ export class Cast {
     if (kind === 'kill') return;
     this.#ready.set(
       peer,
-      this.#after(this.#stopping.get(peer), () => this.#world.start(peer)),
+      this.#after(this.#stopping.get(peer), async () => {
+        if (step.invitedBy) await this.#admit(peer, step.invitedBy);
+        await this.#world.start(peer);
+      }),
     );
   }
 
@@ -90,6 +100,17 @@ export class Cast {
     return Promise.resolve(earlier)
       .then(task)
       .catch((cause: unknown) => (this.#fault ??= { cause }));
+  }
+
+  /** The guest keeps its settings in the scenario, and takes only the keys. */
+  async #admit(name: string, manager: string): Promise<void> {
+    if (!this.#ready.has(manager))
+      throw new McvError('invalid', `${manager} is not running, and so cannot invite ${name}`);
+    await this.#ready.get(manager);
+    const { config } = this.#peers.find((peer) => peer.name === name)!;
+    const groups = config.groups.filter(({ security }) => !security).map(({ id }) => id);
+    const { code } = (await this.#world.act(manager, 'invite', { name, groups })) as Invitation;
+    config.keys = (parse(await this.#world.enrol(name, code)) as { keys: string }).keys;
   }
 
   #kill(peer: string, graceful: boolean): void {

@@ -51,8 +51,7 @@ export async function runScenario(
   const times = new Set([...ticks, ...timeline.map(({ atMs }) => atMs), ...checkpoints]);
 
   const world = await engine.open({ scenario, seed, links, topology, clips, recorder, signal });
-  const running = peers.filter((peer) => peer.runningAtStart).map(({ name }) => name);
-  const cast = new Cast(world, recorder, { clips, speech }, running);
+  const cast = new Cast(world, recorder, { clips, speech }, peers);
 
   async function updateLinks(atMs: number): Promise<void> {
     const changes = topology.changes(atMs);

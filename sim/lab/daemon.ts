@@ -1,10 +1,11 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { pathToFileURL } from 'node:url';
-import { stringify } from 'yaml';
+import { promisify } from 'node:util';
+import { parse, stringify } from 'yaml';
 import { Client } from '../../src/cli/client.js';
 import type { PeerConfig } from '../../src/config/schema.js';
 import type { PeerEvent } from '../../src/peer/events.js';
@@ -103,6 +104,27 @@ export class LabDaemon extends EventEmitter<DaemonEvents> {
     const loaded = Promise.race([new Promise((resolve) => child.once('message', resolve)), end]);
     this.#spare = { child, end, loaded };
     await loaded;
+  }
+
+  /** Runs `mcv enrol`, and puts the keys that it gets in the daemon's file. Resolves with what it wrote. */
+  async enrol(code: string): Promise<string> {
+    const [written, own] = [join(this.folder, `${code}.yaml`), join(this.folder, 'peer.yaml')];
+    const mcv = [process.execPath, packageFile('bin/mcv.js'), 'enrol', code];
+    const [program, ...args] = this.#network.command(this.name, [
+      ...mcv,
+      '--interface',
+      RADIO,
+      '--out',
+      written,
+    ]);
+    await promisify(execFile)(program!, args).catch(({ stderr }: { stderr: string }) => {
+      throw new McvError('failed', `${this.name} could not enrol: ${stderr.trim()}`);
+    });
+    const [config, guest] = [own, written].map(
+      (file) => parse(readFileSync(file, 'utf8')) as PeerConfig,
+    );
+    writeFileSync(own, stringify({ ...config, keys: guest!.keys }));
+    return stringify(guest);
   }
 
   /** Resolves once the daemon answers. */

@@ -118,6 +118,10 @@ class LabWorld implements World {
     daemon.loadSpare().catch((error: unknown) => this.#cutShort.abort(error));
   }
 
+  enrol(peer: string, code: string): Promise<string> {
+    return this.#lab.daemon(peer).enrol(code);
+  }
+
   kill(peer: string, graceful: boolean): Promise<void> {
     return this.#lab.daemon(peer).kill(graceful);
   }

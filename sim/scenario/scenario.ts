@@ -88,7 +88,8 @@ export type PeerStep =
   | TalkStep
   | WatchStep
   | ActionStep
-  | { kind: 'start' | 'restart'; peer: string }
+  /** With `invitedBy` it has no keys, and first enrols as that manager's guest. */
+  | { kind: 'start' | 'restart'; peer: string; invitedBy?: string }
   | { kind: 'kill'; peer: string; graceful?: boolean }
   | { kind: 'step-clock'; peer: string; byMs: number };
 

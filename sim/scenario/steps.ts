@@ -177,6 +177,9 @@ function faultSteps(names: Names): Record<string, Steps> {
     start: life('start'),
     kill: life('kill'),
     restart: life('restart'),
+    enrol: section({ ...ofPeers, by: names.peer }).transform(({ at, peer, by }) =>
+      peer.map((peer) => ({ kind: 'start', atMs: at, peer, invitedBy: by })),
+    ),
     'shut-down': section(ofPeers).transform(({ at, peer }) =>
       peer.map((peer) => ({ kind: 'kill', atMs: at, peer, graceful: true })),
     ),

@@ -1,8 +1,10 @@
 /** The daemon's own Peer, on a clock and a radio that a seed decides. */
 import { setImmediate as promisesSettled } from 'node:timers/promises';
 import { checked } from '../../src/config/document.js';
+import { ipVersionFor } from '../../src/config/links.js';
 import { ACTIONS } from '../../src/daemon/api/actions.js';
 import type { Link } from '../../src/net/link.js';
+import { enrol } from '../../src/peer/membership/enrol.js';
 import type { PeerStatus } from '../../src/peer/status.js';
 import type { Outcome } from '../../src/protocol/transmission/port.js';
 import { type Random, type Runtime, randomBits, seededRandom } from '../../src/runtime/random.js';
@@ -79,6 +81,25 @@ class VirtualWorld implements World {
 
   start(peer: string): Promise<void> {
     return Promise.resolve(this.#boot(peer));
+  }
+
+  /** Time stands still while the runner waits for a peer to start, so this moves it on. */
+  async enrol(peer: string, code: string): Promise<string> {
+    const ipVersion = ipVersionFor(
+      this.#setup.scenario.peers.find(({ name }) => name === peer)!.config,
+    );
+    const link = this.#radio.network.link(peer);
+    const enrolled = enrol({
+      code,
+      link,
+      ipVersion,
+      clock: this.#clock,
+      random: this.#newRandom(),
+    });
+    let isOver = false;
+    void Promise.allSettled([enrolled]).then(() => (isOver = true));
+    while (!isOver) await this.advanceTo(this.now() + SLICE_MS.acting);
+    return (await enrolled).file;
   }
 
   kill(peer: string, graceful: boolean): Promise<void> {
