@@ -299,8 +299,7 @@ describe('a link that is too slow', () => {
   ])(
     'one of %i kbit/s that drops what does not fit is found, at a loss of %d',
     (rateKbps, loss, leastFrames) => {
-      // With loss, about one seed in six misses one of these bounds.
-      const team = stream({ receivers: 2, frames: 1200, seed: 2 });
+      const team = stream({ receivers: 2, frames: 1200 });
       let freeAt = 0;
       team.drops = (sent) => {
         if (sent.from !== 'alice') return false;
