@@ -47,7 +47,7 @@ function eventFields({ user, group }: Names): EventFields {
     'peer-lost': { ...who, reason: any },
     'member-removed': { ...who, by: party },
     'guest-admitted': { ...anyOf('user', 'name', 'organization'), by: party },
-    'setting-decided': { by: party, setting: partOf({ group, ...anyOf('key', 'value') }) },
+    'setting-decided': { ...who, setting: partOf({ group, ...anyOf('key', 'value') }) },
     'camera-used': { by: party, ...anyOf('purpose', 'to') },
     'video-relayed': { by: party, to: any },
     'push-requested': { by: party, source: user, to: any },

@@ -96,7 +96,7 @@ function provisionInto(
   listed: Team,
   folder: string,
   { finish, rekey, decisions, reinstate = [] }: ProvisionOptions,
-): Omit<Provisioned, 'warnings'> {
+): Provisioned {
   const pathOf = ({ name }: { name: string }): string => join(folder, `${name}.yaml`);
   const { stored, found, signs } = readKeysFolder(folder, listed.members.map(pathOf));
   if (decisions !== undefined && !stored)
@@ -105,14 +105,17 @@ function provisionInto(
       `${folder} has no ${AUTHORITY_FILE}; name the folder that the team was provisioned into`,
     );
   if (signs.length > 0 && !rekey) throw outdatedAuthority(folder, signs);
-  const { authority, keys, removed, takenIn, changeover } = issueKeys(membersOf(listed), {
-    random: systemRandom,
-    previous: stored,
-    finish,
-    rekey: rekey ? { found: found.map(({ keyring }) => keyring) } : undefined,
-    decisions: decisions === undefined ? [] : readDecisionsFile(decisions, verifierFor(stored!)),
-    reinstate: reinstate.map((name) => idOf(listed, name)),
-  });
+  const { authority, keys, removed, takenIn, changedManagers, changeover } = issueKeys(
+    membersOf(listed),
+    {
+      random: systemRandom,
+      previous: stored,
+      finish,
+      rekey: rekey ? { found: found.map(({ keyring }) => keyring) } : undefined,
+      decisions: decisions === undefined ? [] : readDecisionsFile(decisions, verifierFor(stored!)),
+      reinstate: reinstate.map((name) => idOf(listed, name)),
+    },
+  );
   const team = { ...listed, members: listed.members.filter(({ id }) => keys.has(id)) };
   const paths = team.members.map(pathOf);
   const texts = team.members.map((member) => memberFile(team, member, keys.get(member.id)!));
@@ -136,12 +139,23 @@ function provisionInto(
     const file = paths[index]!;
     return writeMember(file, texts[index]!, before.get(name), keysIn.get(file) === keys.get(id));
   });
-  store(Object.fromEntries(team.members.map(({ name }, at) => [name, fingerprintOf(texts[at]!)])));
+  const written = team.members.map(({ name }, at) => [name, fingerprintOf(texts[at]!)] as const);
+  // So that a withheld member's old file is not later taken for one with edits.
+  const kept = [...before].filter(([name]) => listed.members.some((one) => one.name === name));
+  store(Object.fromEntries([...kept, ...written]));
   const leftOver = found
     .filter(({ file, keyring }) => !paths.includes(file) && !keys.has(keyring.credential.user))
     .map(({ file }) => file);
   return {
     ...{ authority: authorityFile, files, leftOver, changeover },
+    warnings: team.members
+      .filter(({ id }) => changedManagers.includes(id))
+      .map(({ name, may }) => {
+        const change = may.includes('manage')
+          ? 'is a manager, and its credential changes'
+          : 'loses the right "manage"';
+        return `${name} ${change}, so any guests and settings of its end with these files`;
+      }),
     removed: removed.filter((id) => !keys.has(id)),
     takenIn: takenIn.map(
       (one) =>
@@ -159,7 +173,8 @@ export function provision(
 ): Provisioned {
   const { team, warnings } = loadWorkableTeam(teamFile);
   try {
-    return { ...provisionInto(team, folder, options), warnings };
+    const result = provisionInto(team, folder, options);
+    return { ...result, warnings: [...warnings, ...result.warnings] };
   } catch (error) {
     throw error instanceof McvError
       ? error
@@ -189,7 +204,9 @@ export function provisionedText(result: Provisioned): string {
     ),
     files.some(({ state }) => state !== 'unchanged')
       ? 'Copy each new or changed file to its gateway, and run there: mcv daemon --config FILE, or mcv reload'
-      : `No key was replaced. If you meant to remove a member, ${AUTHORITY_FILE} may be an old copy: provision with --rekey.`,
+      : withheld.length > 0
+        ? 'No key was replaced in this run.'
+        : `No key was replaced. If you meant to remove a member, ${AUTHORITY_FILE} may be an old copy: provision with --rekey.`,
     changeover &&
       'Old keys and credentials still count, so that gateways can change one at a time. Once all have, provision with --finish.',
     `Keep ${authority} off the gateways, and back it up after each run: it holds every key.`,

@@ -264,6 +264,7 @@ export function describeDecision(decision: Omit<DecisionInfo, 'id' | 'inForce'>)
   const { kind, by, member, organization, setting } = decision;
   if (setting)
     return `${by.name} set ${setting.key} to ${printable(JSON.stringify(setting.value))} in ${setting.group}`;
+  if (decision.isReplaced) return `${by.name} removed an earlier gateway of ${member!.name}`;
   if (kind === 'removal') return `${by.name} removed ${member!.name} from the team`;
   return `${by.name} admitted ${member!.name} (${organization}) as a guest`;
 }
@@ -285,7 +286,7 @@ function describeOwnEvent(event: OwnEvent): string {
     case 'guest-admitted':
       return describeDecision({ ...event, kind: 'admission', member: event });
     case 'setting-decided':
-      return describeDecision({ ...event, kind: 'setting' });
+      return describeDecision({ ...event, kind: 'setting', by: event });
     case 'camera-used':
       return `${event.by.name} turned on our camera${event.to === event.by.name ? '' : `, for ${event.to}`}`;
     case 'video-relayed':

@@ -93,7 +93,8 @@ export type OwnEvent =
   | ({ type: 'peer-lost'; reason: 'goodbye' | 'expired' | 'removed' } & Party)
   | ({ type: 'member-removed'; by: Party } & Party)
   | ({ type: 'guest-admitted'; by: Party; organization: string } & Party)
-  | { type: 'setting-decided'; by: Party; setting: { group: string; key: string; value: unknown } }
+  /** Its user is the manager. */
+  | ({ type: 'setting-decided'; setting: { group: string; key: string; value: unknown } } & Party)
   | { type: 'camera-used'; purpose: 'pull' | 'remote-push'; by: Party; to: string }
   | { type: 'video-relayed'; by: Party; to: string }
   | { type: 'push-requested'; by: Party; source: string; to: string }

@@ -282,6 +282,8 @@ export interface DecisionInfo {
   member?: Party;
   organization?: string;
   setting?: { group: string; key: string; value: unknown };
+  /** Of a removal: that user has since been given another key pair, which counts. */
+  isReplaced?: true;
   /** False once a later decision or the peer file has undone it. */
   inForce: boolean;
 }

@@ -14,6 +14,8 @@ export const authoritySchema = z.object({
       groups: z.array(z.string()),
       /** Fingerprints of the credentials that still count, the current one last. */
       credentials: z.array(z.string()),
+      /** The current one has the right `manage`, so guests may hang on it. */
+      manages: z.literal(true).optional(),
     }),
   ),
   refused: z.array(z.string()),

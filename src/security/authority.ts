@@ -37,6 +37,8 @@ export interface Issued {
   removed: string[];
   /** Those of the decisions that were news. */
   takenIn: Decision[];
+  /** The IDs of those who were managers, and whose credentials are replaced. */
+  changedManagers: string[];
   /** Old keys or old credentials still count, until a run with `finish`. */
   changeover: boolean;
 }
@@ -63,6 +65,22 @@ const publicKeyOf = ({ secret }: { secret: string }): Buffer =>
 
 /** The `teamId` of the keyrings that it issues. */
 export const teamIdOf = (authority: Authority): string => fingerprint(verifierFor(authority).raw);
+
+function credentialFor(
+  signer: KeyObject,
+  { id: user, name, priority, may, groups }: Member,
+  record: { secret: string },
+): Buffer {
+  const publicKey = publicKeyOf(record);
+  return issueCredential(signer, {
+    user,
+    name,
+    priority,
+    may,
+    publicKey,
+    groups: groups.map(groupTag).sort(),
+  });
+}
 
 function replaceKeys(
   authority: Authority,
@@ -119,35 +137,41 @@ export function issueKeys(
   const members = listed.filter((one) => staying.includes(one) || reinstate.includes(one.id));
   authority.withheld = listed.filter((one) => !members.includes(one)).map(({ id }) => id);
   if (authority.withheld.length === 0) delete authority.withheld;
+  const signer = signerOf(authority);
+  // Their guests will be refused with the old credential, and must then not go on reading.
+  const changedManagers = staying.filter((member) => {
+    const record = Object.hasOwn(authority.members, member.id)
+      ? authority.members[member.id]
+      : undefined;
+    return (
+      record?.manages &&
+      record.credentials.at(-1) !== fingerprint(credentialFor(signer, member, record))
+    );
+  });
+  const guestGroups = [
+    ...taken.guestGroups,
+    ...changedManagers.flatMap(({ id }) => authority.members[id]!.groups),
+  ];
   const removed = replaceKeys(
     authority,
     staying,
     newSecret,
     Boolean(previous && rekey),
-    taken.guestGroups,
+    guestGroups,
   );
-  const signer = signerOf(authority);
 
-  const credentials = members.map(({ id, name, priority, may, groups }) => {
+  const credentials = members.map((member) => {
+    const { id, may, groups } = member;
     const record = (authority.members[id] ??= { secret: newSecret(), groups, credentials: [] });
-    const issue = (): Buffer => {
-      const publicKey = publicKeyOf(record);
-      return issueCredential(signer, {
-        user: id,
-        name,
-        priority,
-        may,
-        publicKey,
-        groups: groups.map(groupTag).sort(),
-      });
-    };
-    let issued = issue();
+    let issued = credentialFor(signer, member, record);
     // A member that is given back what it once had would get the very credential that was refused.
     if (authority.refused.includes(fingerprint(issued))) {
       record.secret = newSecret();
-      issued = issue();
+      issued = credentialFor(signer, member, record);
     }
     record.groups = groups;
+    if (may.includes('manage')) record.manages = true;
+    else delete record.manages;
     record.credentials = [
       ...record.credentials.filter((old) => old !== fingerprint(issued)),
       fingerprint(issued),
@@ -199,6 +223,7 @@ export function issueKeys(
     keys: new Map(keys),
     removed,
     takenIn: taken.news,
+    changedManagers: changedManagers.map(({ id }) => id),
     changeover: pending.some(({ length }) => length > 1),
   };
 }

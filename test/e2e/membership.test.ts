@@ -113,7 +113,12 @@ describe.skipIf(lacks('ffmpeg'))('real daemons, in order', () => {
   });
 
   test('provision takes the decisions in, and never writes the removed member a file again', async () => {
-    await mcv('alice', 'decisions', '--out', 'decisions.json');
+    for (const [file, status] of [
+      ['decisions.json', 0],
+      ['decisions.json', 0],
+      ['guest.yaml', 1],
+    ])
+      expect(await mcv('alice', 'decisions', '--out', file)).toMatchObject({ status });
     const before = readFileSync(team.file('keys/thief.yaml'), 'utf8');
     const { stdout } = await provision('--decisions', 'decisions.json');
     expect(stdout.match(/^taken in/gm)).toHaveLength(3);
@@ -141,7 +146,7 @@ describe.skipIf(lacks('ffmpeg'))('real daemons, in order', () => {
     );
     expect([elsewhere.status, existsSync(team.file('other'))]).toEqual([2, false]);
 
-    expect((await provision('--reinstate', 'thief')).stdout).not.toContain('withheld');
+    expect((await provision('--reinstate', 'thief')).stdout).not.toMatch(/withheld|edits/);
     for (const name of NAMES) await mcv(name, 'reload');
     await eventually(async () =>
       expect((await team.get('thief', 'status')).membership).toMatchObject({

@@ -103,6 +103,7 @@ describe('a guest', () => {
     crew.run(30_000);
     expect(crew.audienceOf('alice')).toEqual(['chief1', 'kept']);
     expect(crew.membership('doubtful').removedBy.name).toBe('chief1');
+    expect(() => crew.peers.chief1.revoke('chief2', { keep: ['doubtful'] })).toThrow('too late');
   });
 
   test('loses its keys when the authority takes the decisions in', async () => {
@@ -117,6 +118,16 @@ describe('a guest', () => {
     crew.run(20_000);
     expect(crew.audienceOf('alice')).toEqual(['chief', 'thief']);
     expect(crew.audienceOf('engine7')).toEqual([]);
+  });
+
+  test("loses its keys when its manager's credential is replaced", async () => {
+    const crew = new Managed(THREE);
+    await crew.admit('chief', 'engine7');
+    crew.settings.chief = { maxHops: 1 };
+    crew.provision(crew.configOf('chief'));
+    const keys = crew.issue({ finish: true });
+    for (const name of THREE) await crew.reload(name, keys);
+    expect(crew.audienceOf('alice')).toEqual(['chief', 'thief']);
   });
 
   test('takes no camera, command or address to send to from its manager', async () => {

@@ -345,6 +345,10 @@ describe('the authority', () => {
     for (const name of ['chief', 'alice', 'bob']) await crew.reload(name, keys);
     crew.run(20_000);
     expect(crew.membership('bob').removedBy).toBeNull();
+    expect(crew.membership('alice').decisions.map(({ isReplaced }) => isReplaced)).toEqual([
+      true,
+      undefined,
+    ]);
     expect(crew.audienceOf('bob')).toEqual(['alice', 'chief']);
     expect(crew.audienceOf('alice')).toEqual(['bob', 'chief']);
   });

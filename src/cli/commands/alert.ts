@@ -25,7 +25,11 @@ async function receiptText({ client }: Invocation<AlertFlags>, group: string): P
   const names = receivers(status);
   if (names.length > 0)
     return `Received by: ${names.join(', ')}. "mcv status" shows when a person has acknowledged it.`;
-  const why = status.link.up ? '' : `, because the link is down: ${status.link.reason}`;
+  const removedBy = status.membership?.removedBy;
+  const removed = removedBy
+    ? `, because ${removedBy.name} has removed this gateway from the team`
+    : '';
+  const why = status.link.up ? removed : `, because the link is down: ${status.link.reason}`;
   return `NO ONE HAS RECEIVED IT YET${why}. It is repeated until it is cancelled.`;
 }
 

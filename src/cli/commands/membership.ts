@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { describeDecision, describeLacking } from '../../peer/describe.js';
 import type { Invitation } from '../../peer/membership/invitations.js';
 import type { Revoked } from '../../peer/membership/manager.js';
 import type { DecisionsFile, PeerInfo, PeerStatus } from '../../peer/status.js';
-import { McvError, causeOf } from '../../runtime/errors.js';
-import { printable } from '../../runtime/text.js';
+import { McvError, attempt, causeOf } from '../../runtime/errors.js';
+import { printable, suggest } from '../../runtime/text.js';
 import { briefly } from '../briefly.js';
 import type { Client } from '../client.js';
 import { addCommand, listOf } from '../command.js';
@@ -33,10 +33,17 @@ async function spreadText(client: Client): Promise<string> {
   return `NOT YET CONFIRMED by ${describeLacking(membership!)}. It goes on spreading; "mcv status" shows who is left.`;
 }
 
+/** Any other file is not replaced, since it may hold keys. */
+const holdsDecisions = (file: string): boolean =>
+  attempt(
+    () => statSync(file).isFile() && 'signed' in (JSON.parse(readFileSync(file, 'utf8')) as object),
+  ) ?? false;
+
 function invitationText({ name, code, groups, may, organization, validMs }: Invitation): string {
   return [
     `Code: ${code}`,
     `It admits one gateway as ${name} (${organization}) to ${groups.join(', ')}, with the rights: ${may.join(', ') || 'none'}.`,
+    'It can also fetch what those groups have recorded before.',
     `Tell it to no one else. Within ${validMs / 60_000} minutes, and in radio range of this gateway, run there:`,
     `  mcv enrol ${code} --interface NAME --out guest.yaml`,
   ].join('\n');
@@ -109,6 +116,7 @@ export function addMembershipCommands(program: Command): void {
         revoked,
         `Removed ${revoked.name} (${revoked.user})${guests && `, and its guests: ${guests}`}.`,
       );
+      if (guests && !json) invocation.print(revoked, 'To let one of them back in, use: mcv invite');
       if (!json) invocation.print(revoked, await spreadText(invocation.client));
     },
   });
@@ -120,8 +128,14 @@ export function addMembershipCommands(program: Command): void {
     summary: 'as a manager, change a setting of a group for all its members',
     examples: ['mcv set ops maxTransmitters 3', 'mcv set ops codecs h264,h265'],
     async run(invocation, group, key, text) {
-      if (['arbitration', 'wire', 'group'].includes(key))
+      if (['arbitration', 'wire'].includes(key))
         throw new McvError('invalid', `${key} cannot change while calls run; change the team file`);
+      const { SETTABLE } = await import('../../peer/membership/field-settings.js');
+      if (!SETTABLE.some((one) => one === key))
+        throw new McvError(
+          'invalid',
+          `"${printable(key)}" is no setting that a manager can change; ${suggest(key, [...SETTABLE])}`,
+        );
       const value = key === 'codecs' ? listOf(text) : numberOr(text);
       const result = await invocation.client.post('set', { group, [key]: value });
       invocation.print(result, printable(`Set ${key} to ${text} in ${group}.`));
@@ -138,7 +152,10 @@ export function addMembershipCommands(program: Command): void {
       const all = await invocation.client.get<DecisionsFile>('decisions');
       const { out } = invocation.options;
       try {
-        if (out !== undefined) writeFileSync(out, `${JSON.stringify(all, null, 2)}\n`);
+        if (out !== undefined)
+          writeFileSync(out, `${JSON.stringify(all, null, 2)}\n`, {
+            flag: holdsDecisions(out) ? 'w' : 'wx',
+          });
       } catch (error) {
         throw new McvError('failed', `cannot write ${out}: ${causeOf(error)}`);
       }

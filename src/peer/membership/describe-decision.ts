@@ -28,7 +28,7 @@ export function told(
 export function eventOf(decision: Decision, user: LocalUser): UntimedEvent | undefined {
   const { kind, by, member, organization, setting } = told(decision, user.config.groups) ?? {};
   if (!by) return undefined;
-  if (setting) return { type: 'setting-decided', by, setting };
+  if (setting) return { type: 'setting-decided', ...by, setting };
   if (kind === 'removal') return { type: 'member-removed', by, ...member! };
   return { type: 'guest-admitted', by, ...member!, organization: organization! };
 }

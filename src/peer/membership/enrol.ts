@@ -111,7 +111,7 @@ export async function enrol(options: EnrolOptions): Promise<Enrolled> {
         return repeat.start(REPEAT_MS);
       }
       const unanswered =
-        "no manager answers: come within radio range of the manager's gateway, or ask for a new code, which lasts 10 minutes";
+        "no manager answers: come within radio range of the manager's gateway, or ask for a new code; each lasts 10 minutes, or until the same name is invited again";
       reject(
         up
           ? new McvError('refused', unanswered)

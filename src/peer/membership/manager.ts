@@ -99,8 +99,13 @@ export function revoke(
   const { decisions } = field;
   const all = desk.members.all();
   const before = decisions.removals.findLast(({ removal }) => isParty(removal, name));
-  if (before && !all.some((one) => isParty(one, name)))
-    return { ...partyOf(before.removal), guests: [] };
+  if (before && !all.some((one) => isParty(one, name))) {
+    if (keep.length === 0) return { ...partyOf(before.removal), guests: [] };
+    throw new McvError(
+      'refused',
+      `${before.removal.name} has already been removed, so it is too late to keep a guest; invite it again`,
+    );
+  }
   const target = only(all, name, 'member that this gateway knows of');
   if (target.user === keyring.credential.user)
     throw new McvError(

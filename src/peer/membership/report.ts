@@ -6,7 +6,7 @@ import { told } from './describe-decision.js';
 import { effectOf } from './field-settings.js';
 import type { Membership } from './membership.js';
 
-function decisionsOf({ sealer }: Membership, { config }: LocalUser): DecisionInfo[] {
+function decisionsOf({ sealer, members }: Membership, { config }: LocalUser): DecisionInfo[] {
   const { decisions } = sealer.field;
   const applies = (one: Decision): boolean =>
     config.groups.every((group) => group.id !== one.setting!.group || effectOf(one, group));
@@ -16,9 +16,12 @@ function decisionsOf({ sealer }: Membership, { config }: LocalUser): DecisionInf
     ...decisions.settings().filter(applies),
   ];
   const inForce = new Set(counted.map(({ id }) => id));
+  const users = new Set(decisions.removals.length > 0 ? members.all().map(({ user }) => user) : []);
   return decisions.all().flatMap((decision) => {
     const info = told(decision, config.groups);
-    return info ? { id: decision.id, ...info, inForce: inForce.has(decision.id) } : [];
+    const replaced = decision.removal &&
+      users.has(decision.removal.user) && { isReplaced: true as const };
+    return info ? { id: decision.id, ...info, ...replaced, inForce: inForce.has(decision.id) } : [];
   });
 }
 
