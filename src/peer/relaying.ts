@@ -24,6 +24,7 @@ export interface RelayingDeps extends Runtime {
   dropped: DropCounts;
   moreLinks: Link[];
   directory(): Directory;
+  isRemoved: (gateway: number) => boolean;
   /** The gateways within our hops. */
   reached(): Iterable<number>;
   /** Some have come within reach that may know nothing of us. */
@@ -61,6 +62,7 @@ export function relayingFor(deps: RelayingDeps): Relaying | undefined {
       : new OpenHopCipher(user.config.discoveryGroup),
     settings: () => settingsOf(user.config),
     airMs: (bytes) => airMsOf(bytes, user.config.linkKbps || user.config.wifiRates?.multicastKbps),
+    isRemoved: deps.isRemoved,
     peers: () => deps.directory().all(),
     onDropped: (cause) => deps.dropped[cause]++,
     onWays: () => settled.running || settled.start(SETTLE_MS),

@@ -102,6 +102,7 @@ export class Stack {
     const relaying = relayingFor({
       ...{ clock, random, user, sealer, dropped, moreLinks },
       directory: () => this.neighbours.directory,
+      isRemoved: (gateway) => this.membership?.members.isRemoved(gateway) ?? false,
       reached: () => this.router.mesh!.ways.keys(),
       onStrangers: () => this.isClosing || this.#greet(),
     });

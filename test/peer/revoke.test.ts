@@ -40,6 +40,18 @@ describe('a removal', () => {
     },
   );
 
+  test('takes the removed gateway out of the ways at once', () => {
+    const crew = new Managed('alice-thief-bob alice-one-two-bob alice-chief', { maxHops: 4 });
+    const seen = crew.watch('bob');
+    crew.send('alice', 450);
+    crew.run(3000);
+    expect(crew.sees('bob', 'alice').via).toEqual(['thief']);
+    crew.peers.chief.revoke('thief');
+    crew.run(20_000);
+    expect(crew.sees('bob', 'alice').via).toEqual(['two', 'one']);
+    expect(seen.slice(-270)).toEqual(framesUpTo(450).slice(-270));
+  });
+
   test('changes the key of a talk', () => {
     const crew = new Managed(FOUR);
     const heard = { bob: 0, thief: 0 };

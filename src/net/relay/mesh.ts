@@ -34,6 +34,8 @@ const BY_HOP = -1;
 export interface MeshOptions extends Runtime, Pick<RelayContext, 'self' | 'settings' | 'airMs'> {
   cipher: HopCipher;
   peers: () => Contact[];
+  /** It will soon be unable to read what we send, so no way may lead through it. */
+  isRemoved(gateway: number): boolean;
   onDropped(cause: HopFailure): void;
   /** The ways to other gateways may have changed. */
   onWays(): void;
@@ -201,10 +203,10 @@ export class Mesh {
     const body = cipher.open(link.index, datagram);
     const message = typeof body === 'string' ? body : decodeHop(body);
     if (typeof message === 'string') return this.#options.onDropped(message);
+    const { from, to, serial, hello, byUplink, carried } = message;
     // An alert is signed, and its sender may be unable to hear of the new keys.
-    if (cipher.isOutdated(datagram) && !message.carried?.isAlert)
+    if (this.#options.isRemoved(from) || (cipher.isOutdated(datagram) && !carried?.isAlert))
       return this.#options.onDropped('wrongKey');
-    const { from, to, serial, hello, byUplink } = message;
     const isForOther = to !== undefined && to !== self;
     if (from === self || byUplink !== link.isUplink || (isForOther && how !== 'multicast')) return;
     const neighbour = neighbourhood.admit(link, message, source, how === 'caller');

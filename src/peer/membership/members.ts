@@ -34,6 +34,7 @@ export class Members {
   readonly #sealer: Sealer;
   readonly #heard = new RecentMap<string, Heard>(MAX_MEMBERS);
   readonly #devices = new RecentMap<string, Member>(MAX_MEMBERS);
+  #removed: { era: number; instances: Set<number> } | undefined;
 
   constructor(sealer: Sealer, stored: Heard[]) {
     this.#sealer = sealer;
@@ -48,7 +49,10 @@ export class Members {
   note(member: Member, { instance, user, name }: Sender, decided: number | undefined): boolean {
     const { keyPair, fingerprint } = member;
     const device = `${instance} ${user}`;
-    if (this.#devices.get(device) !== member) this.#devices.set(device, member);
+    if (this.#devices.get(device) !== member) {
+      this.#devices.set(device, member);
+      this.#removed = undefined;
+    }
     const known = this.#heard.get(keyPair);
     if (known?.fingerprint === fingerprint && known.decided === decided) return false;
     this.#heard.set(keyPair, { user, name, keyPair, fingerprint, decided });
@@ -59,6 +63,22 @@ export class Members {
   counts({ instance, user }: Pick<Sender, 'instance' | 'user'>): boolean {
     const member = this.#devices.get(`${instance} ${user}`);
     return member !== undefined && !this.#sealer.refusalOf(member);
+  }
+
+  /** Only if no one who counts has used that instance, since a member can give another's as its own. */
+  isRemoved(instance: number): boolean {
+    if (this.#removed?.era !== this.#sealer.era) {
+      const instances = (counts: boolean): number[] =>
+        [...this.#devices]
+          .filter(([, member]) => !this.#sealer.refusalOf(member) === counts)
+          .map(([device]) => parseInt(device));
+      const counted = new Set(instances(true));
+      this.#removed = {
+        era: this.#sealer.era,
+        instances: new Set(instances(false).filter((one) => !counted.has(one))),
+      };
+    }
+    return this.#removed.instances.has(instance);
   }
 
   /** Those who have not been removed, ourselves too. */
