@@ -18,5 +18,7 @@ timeline:
 
 expect:
   - { that: status, at: 7.5s, peers: chief, match: { membership: { lacking: [bob] } } }
-  - { that: status, peers: [chief, alice, bob], match: { alerts: [], membership: { lacking: [] } } }
+  - { that: status, peers: [chief, alice, bob], match: { alerts: [] } }
+  - { that: status, peers: chief, match: { membership: { lacking: [] } } }
+  - { that: frames-intact, from: alice, peers: chief, atLeast: 100% }
   - { that: status, peers: lost, match: { membership: { removedBy: chief } } }

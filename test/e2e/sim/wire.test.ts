@@ -10,11 +10,11 @@ import { stripAdditionsOf } from '../../support/stripped.js';
 
 const in3gpp = (name) => withWire(loadScenario(name), '3gpp');
 
-// They expect a crowd's slower pace, and these encodings keep the standard's timers.
-const unpaced = builtInScenarios().filter((name) => !name.startsWith('crowd-'));
+// These encodings keep the standard's timers, and not a crowd's slower pace. They have no keys either.
+const possible = builtInScenarios().filter((name) => !/^(crowd-|guest$|revoke$)/.test(name));
 
 describe.each([0, 10])('in the 3GPP encodings, with %i percent of loss added', (percent) => {
-  test.each(unpaced)('%s passes', async (name) => {
+  test.each(possible)('%s passes', async (name) => {
     expect(await failuresOf(withAddedLoss(in3gpp(name), percent / 100), [1])).toEqual([]);
   });
 });
