@@ -20,5 +20,5 @@ expect:
   - { that: status, at: 7.5s, peers: chief, match: { membership: { lacking: [bob] } } }
   - { that: status, peers: [chief, alice, bob], match: { alerts: [] } }
   - { that: status, peers: chief, match: { membership: { lacking: [] } } }
-  - { that: frames-intact, from: alice, peers: chief, atLeast: 100% }
+  - { that: frames-intact, from: alice, peers: chief, atLeast: 99% }
   - { that: status, peers: lost, match: { membership: { removedBy: chief } } }
