@@ -128,8 +128,10 @@ export function issueKeys(
     refused: [],
   };
   for (const keyring of rekey?.found ?? []) catchUp(authority, keyring, newSecret);
+  const recordOf = (id: string): Authority['members'][string] | undefined =>
+    Object.hasOwn(authority.members, id) ? authority.members[id] : undefined;
   const taken = takeIn(authority, decisions, (id) => {
-    const record = Object.hasOwn(authority.members, id) ? authority.members[id] : undefined;
+    const record = recordOf(id);
     return record ? [fingerprint(publicKeyOf(record)), ...record.credentials] : [];
   });
   const out = [...(authority.withheld ?? []), ...taken.removed];
@@ -140,9 +142,7 @@ export function issueKeys(
   const signer = signerOf(authority);
   // Their guests will be refused with the old credential, and must then not go on reading.
   const changedManagers = staying.filter((member) => {
-    const record = Object.hasOwn(authority.members, member.id)
-      ? authority.members[member.id]
-      : undefined;
+    const record = recordOf(member.id);
     return (
       record?.manages &&
       record.credentials.at(-1) !== fingerprint(credentialFor(signer, member, record))

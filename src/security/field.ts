@@ -28,7 +28,7 @@ export interface Secret {
   usableAt: number;
 }
 
-const textOf = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url');
+export const textOf = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url');
 const idOf = (secret: Uint8Array): string => digest('secret id', secret).toString('hex', 0, 16);
 
 /** What has been decided in the field, and the secrets that keep those who were removed out. */

@@ -1,6 +1,6 @@
 /** Proofs as they are stored, lent and exported. docs/reference/recordings.md gives the layout. */
 import { asBuffer } from '../runtime/bytes.js';
-import { type Proof, readProof, writeProof } from './proof.js';
+import { type Proof, readProof, writeProof, SIGNATURE_BYTES } from './proof.js';
 
 export const PROOF_FILE_HEAD = Buffer.from('mcv-proofs 1\n');
 /** The number of each proof that a sender signs from its own recording. */
@@ -9,7 +9,6 @@ export const LENT = 0xffff_ffff;
 const TYPES = [undefined, 'certificate', 'video', 'audio', 'voice', 'tally'] as const;
 const RECORD_HEAD_BYTES = 3;
 const TALLY_BYTES = 6 + 6 + 4 + 4 + 1;
-const SIGNATURE_BYTES = 64;
 
 /** A sender's word for all that its stream holds in a span of one group of pictures, or in a talk. */
 export interface Tally {

@@ -4,7 +4,7 @@ import { asBuffer } from '../runtime/bytes.js';
 export const DIGEST_BYTES = 16;
 export const MAX_RUNS = 2;
 export const MAX_RUN_SAMPLES = 0xffff;
-const SIGNATURE_BYTES = 64;
+export const SIGNATURE_BYTES = 64;
 const NUMBER_BYTES = 4;
 const RUN_BYTES = 6 + 2 + DIGEST_BYTES;
 

@@ -11,6 +11,7 @@ import { folded } from '../../runtime/text.js';
 import { groupTag, guestIdOf } from '../../security/credential.js';
 import { MAX_GUEST_GROUPS } from '../../security/decision.js';
 import { welcomeFor } from '../../security/enrolment.js';
+import { textOf } from '../../security/field.js';
 import { keyOfCode, newCode } from '../../security/invitation-code.js';
 import type { KeyringContent } from '../../security/keyring.js';
 import { type SealKey, boxed, unsealed } from '../../security/seal.js';
@@ -161,7 +162,6 @@ export class Invitations {
       groups: tags,
     });
     const admission = decide(this.#desk, { admission: { credential, organization } });
-    const textOf = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url');
     const { generation, team, refused, settled } = keyring;
     const keys: Omit<KeyringContent, 'secret'> = {
       ...{ generation, team, refused, settled },
