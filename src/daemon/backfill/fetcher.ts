@@ -18,10 +18,10 @@ import { NEVER, spansOf } from '../recordings/holdings.js';
 import type { RecordingKind } from '../recordings/info.js';
 import { RUN_REACH_TICKS } from '../recordings/proof-store.js';
 import { type Span, common, endOf, lengthOf, minus, union, within } from '../recordings/spans.js';
-import type { Fetched, Patches } from './patches.js';
+import type { Patches } from './patches.js';
 import { type Piece, haveOf, pairsOf, unpacked } from './pieces.js';
-import { vetted } from './vetting.js';
-import { type Offered, type Want, accepted, hasSound, isHearsay, rankOf, wantOf } from './wants.js';
+import { believedOf } from './vetting.js';
+import { type Offered, type Want, accepted, isHearsay, rankOf, wantOf } from './wants.js';
 
 const MAX_HOLDERS = 64;
 const MAX_AT_ONCE = 3;
@@ -406,7 +406,13 @@ export class Fetcher {
     const endTicks = isVoice ? message.end : offer.endTicks;
     const said = { groups, codec: message.codec, urgency, span, whole, endTicks };
     const [believed, fetched] = offer.isProtected
-      ? await this.#vetted(offer, message, said)
+      ? await believedOf(
+          offer,
+          message,
+          said,
+          this.#archive.holdings,
+          this.#peer.keyring!.authority,
+        )
       : [offer, said];
     const before = this.#amountOf(key);
     await (isVoice
@@ -430,25 +436,6 @@ export class Fetcher {
     if (this.#amountOf(key) > before) source.fruitless = 0;
     else if (isHearsay(offer) && source.fruitless >= MAX_FRUITLESS)
       throw new McvError('failed', 'it cannot prove what it offers');
-  }
-
-  /** The offer and the piece, with the sender's word in the place of the lender's. */
-  async #vetted(offer: Offered, piece: Piece, said: Fetched): Promise<[Offered, Fetched]> {
-    const { parts, patches } = this.#archive.holdings.of(offer.key);
-    const isSounding = hasSound([...parts, ...patches]) || (offer.isFirstHand && offer.hasAudio);
-    const claim = { ...offer, hasAudio: offer.hasAudio || isSounding };
-    const proven = await vetted(claim, piece, said.groups, this.#peer.keyring!.authority);
-    const { groups, proofs, endTicks, name = offer.name } = proven;
-    const hasAudio = isSounding || groups.some(({ audio }) => audio.length > 0);
-    // The sender may have left out frames that no proof tells of, and an honest lender knows.
-    const whole = offer.isVoice ? proven.whole : common(said.whole, proven.whole);
-    return [
-      { ...offer, name, hasAudio },
-      {
-        ...{ ...said, groups, proofs, codec: groups[0]?.frames[0]?.codec },
-        ...(isHearsay(offer) && { whole, endTicks, held: proven.held }),
-      },
-    ];
   }
 
   #amountOf(key: string): number {

@@ -6,10 +6,12 @@ import { Author } from '../../security/author.js';
 import { groupTag } from '../../security/credential.js';
 import type { Verifier } from '../../security/primitives.js';
 import { type Signed, type Tally, readProofs, ticksOf } from '../../wire/proof-file.js';
+import type { Archive } from '../recordings/archive.js';
 import { type Group, mergeAudio } from '../recordings/groups.js';
 import { NEVER } from '../recordings/holdings.js';
 import { byTicks, endOfPacket, isSilence, provenFrames } from '../recordings/runs.js';
 import { type Span, common, union } from '../recordings/spans.js';
+import type { Fetched } from './patches.js';
 import type { Piece } from './pieces.js';
 import {
   type Sound,
@@ -20,7 +22,7 @@ import {
   soundIn,
   talkProofsIn,
 } from './vouching.js';
-import type { Offered } from './wants.js';
+import { type Offered, hasSound, isHearsay } from './wants.js';
 
 /** Numbers do not show what the sender itself left out, so a pause that is longer than both counts as a gap. */
 const HOLE = { ticks: VIDEO_TICKS_PER_SECOND / 2, frames: 4 };
@@ -188,4 +190,29 @@ export async function vetted(
     }
   }
   return { ...found, whole: union(found.whole), held: union(found.held) };
+}
+
+/** The offer and the piece, with the sender's word in the place of the lender's. */
+export async function believedOf(
+  offer: Offered,
+  piece: Piece,
+  said: Fetched,
+  holdings: Archive['holdings'],
+  authority: Verifier,
+): Promise<[Offered, Fetched]> {
+  const { parts, patches } = holdings.of(offer.key);
+  const isSounding = hasSound([...parts, ...patches]) || (offer.isFirstHand && offer.hasAudio);
+  const claim = { ...offer, hasAudio: offer.hasAudio || isSounding };
+  const proven = await vetted(claim, piece, said.groups, authority);
+  const { groups, proofs, endTicks, name = offer.name } = proven;
+  const hasAudio = isSounding || groups.some(({ audio }) => audio.length > 0);
+  // The sender may have left out frames that no proof tells of, and an honest lender knows.
+  const whole = offer.isVoice ? proven.whole : common(said.whole, proven.whole);
+  return [
+    { ...offer, name, hasAudio },
+    {
+      ...{ ...said, groups, proofs, codec: groups[0]?.frames[0]?.codec },
+      ...(isHearsay(offer) && { whole, endTicks, held: proven.held }),
+    },
+  ];
 }
