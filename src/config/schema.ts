@@ -9,7 +9,7 @@ import {
   RIGHTS,
 } from '../protocol/messages.js';
 import { isGroup } from '../protocol/parties.js';
-import { WIRES } from '../protocol/presence/shared-settings.js';
+import { PREEMPTIONS, WIRES } from '../protocol/presence/shared-settings.js';
 import { RECEPTION_MODES } from '../protocol/reception/messages.js';
 import { TIMER_TABLE, type Timers } from '../protocol/timers.js';
 import { folded, suggest } from '../runtime/text.js';
@@ -105,6 +105,7 @@ export const groupKeys = {
   wire: keyword(WIRES).default('protobuf'),
   arbitration: keyword(['single', 'self']).default('single'),
   maxTransmitters: wholeNumber(1, 32).default(2),
+  preemption: keyword(PREEMPTIONS).optional(),
   maxTransmitSeconds: number(0, WEEK_SECONDS).default(0),
   maxTalkSeconds: number(1, 43_200).default(TALK_SECONDS),
   acknowledge: flag().default(false),
@@ -180,6 +181,7 @@ export const peerKeys = {
     designated: flag().default(true),
     notifyRelayed: flag().default(true),
     inactivitySeconds: number(1, WEEK_SECONDS).default(600),
+    maxCallSeconds: number(0, WEEK_SECONDS).default(0),
     videoMode,
     signallingPriority: packetPriority.default(3),
     mediaPriority: packetPriority.default(6),

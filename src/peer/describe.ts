@@ -30,6 +30,7 @@ export const CAUSES = {
   'receive-only': 'the call is a broadcast',
   'not-allowed': 'the group does not allow this video',
   'source-failed': 'its source failed',
+  stopped: 'another member stopped it',
   other: 'no cause was given',
 };
 

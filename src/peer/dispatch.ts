@@ -46,5 +46,11 @@ export function dispatch(to: Recipients, message: Message, { neighbour }: Hop): 
   else if (isOf('position', message)) to.positions.receive(message);
   else if (!isOf('push', message)) (group ?? to.calls).receive(message, from);
   else if (message.body.type !== 'push-request') to.remotePush.receive(message, from);
-  else to.pushService.receive({ ...message, body: message.body }, from, group);
+  else {
+    // TS 24.281 13.3.2.3.1 sends a request for a group to the source alone.
+    const named =
+      message.body.group === undefined ? undefined : to.groups.named(message.body.group);
+    const recipient = group ?? (named?.config.wire === '3gpp' ? named : undefined);
+    to.pushService.receive({ ...message, body: message.body }, from, recipient);
+  }
 }

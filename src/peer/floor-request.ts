@@ -67,12 +67,13 @@ export abstract class FloorRequest<
   }
 
   /** @internal Asks for permission. Until then the request waits for its call. */
-  submit(control: TransmissionControl): void {
+  submit(control: TransmissionControl, startsCall = false): void {
     if (this.#control || this.outcome) return;
     const [events, emitter] = [this.#events, this.#emitter];
     this.#control = control;
     control.transmit({
       ...this.claimed(),
+      startsCall,
       urgency: () => this.urgency,
       onQueued: (position) => {
         this.#state = 'queued';

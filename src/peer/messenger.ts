@@ -59,7 +59,7 @@ export class Messenger {
   /** Returns the message as it was sent. */
   send<B extends Body>(flow: Flow, address: Address, body: B, encoding: Encoding): Message<B> {
     const [message, datagram] = this.write(address, body, encoding);
-    this.#deps.router.send(flow, [datagram]);
+    if (datagram.length > 0) this.#deps.router.send(flow, [datagram]);
     return message;
   }
 

@@ -151,7 +151,7 @@ export class Stack {
     const calls: PrivateCalls = new PrivateCalls({ ...media, sealer, direct, neighbours, camera });
     this.calls = calls;
     this.remotePush = new RemotePush({ clock, random, user, events, direct });
-    this.pushService = new PushService({ clock, random, user, events, direct, calls, camera });
+    this.pushService = new PushService({ ...media, direct, calls, camera });
     this.sharing = new Sharing({
       ...{ clock, random, user, directory, camera },
       crowd: neighbours.crowd,

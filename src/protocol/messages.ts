@@ -229,6 +229,7 @@ export const REVOKE_CAUSES = [
   'time-limit',
   'other',
   'source-failed',
+  'stopped',
 ] as const;
 export type RevokeCause = (typeof REVOKE_CAUSES)[number];
 

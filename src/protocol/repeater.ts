@@ -5,6 +5,8 @@ const PERSISTENT_REPEAT_MS = 1000;
 
 interface Repetition {
   send: () => void;
+  /** Between the quick repeats, where it is not the usual time. */
+  everyMs?: number;
   /** Goes on after the quick repeats, ever more slowly, until it is cancelled. */
   persistent?: boolean;
   /** Called once the quick repeats have gone unanswered. */
@@ -26,7 +28,7 @@ export class Repeater {
     return this.#running.has(key);
   }
 
-  start(key: number, { send, persistent, onUnanswered }: Repetition): void {
+  start(key: number, { send, everyMs, persistent, onUnanswered }: Repetition): void {
     const { controlRepeatMs, controlTries, heartbeatMs } = this.#timers;
     let sent = 0;
     const step = (): void => {
@@ -36,7 +38,7 @@ export class Repeater {
         if (!this.has(key)) return;
       }
       sent++;
-      if (sent <= controlTries) timer.start(controlRepeatMs);
+      if (sent <= controlTries) timer.start(everyMs ?? controlRepeatMs);
       else timer.start(sent <= 3 * controlTries ? heartbeatMs : PERSISTENT_REPEAT_MS);
       send();
     };

@@ -1,7 +1,7 @@
 /** The one door to the encodings of open messages. Those who use it need not know which there are. */
 
 import type { Device } from '../protocol/presence/directory.js';
-import type { Body, Message } from '../protocol/messages.js';
+import { type Body, type Message, SIGNALLING_PORT } from '../protocol/messages.js';
 import type { Endpoint, Sender } from '../protocol/parties.js';
 import type { Wire } from '../protocol/presence/shared-settings.js';
 import type { Clock } from '../runtime/clock.js';
@@ -62,7 +62,7 @@ export function peek(datagram: Uint8Array): Message | undefined {
   return typeof message === 'string' ? undefined : message;
 }
 
-/** Some messages are protobuf whatever the group's encoding. */
+/** The standard has no message for some of ours. */
 export const showsWire: (body: Body) => boolean = has3gppCoding;
 
 /** MONP has no place for a push's challenge. It is never protected, so one would prove nothing. */
@@ -71,6 +71,9 @@ export const canEchoChallenge = ({ wire }: Message): boolean => wire !== '3gpp';
 /** Where its sender hears one-to-one traffic. */
 export const replyEndpointOf = ({ sender, bare }: Message, source: Endpoint): Endpoint =>
   bare ? replyEndpoint(sender, source) : source;
+
+/** It is known only from bare messages, so it has the standard's procedures and no more. */
+export const followsOnlyStandard = ({ port }: Endpoint): boolean => port === SIGNALLING_PORT;
 
 export const namesItsSender = ({ sender, bare }: Message): boolean =>
   !(bare && isAnonymous(sender));

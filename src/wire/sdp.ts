@@ -70,10 +70,19 @@ export function writeSdp(media: MediaDescription, id = 0, titled = true): string
   return write(session);
 }
 
-/** The same for MONP, where a private call also names the port of its audio's RTCP (10.3.1.1.2). */
-export function writeStandardSdp(media: MediaDescription, id: number): string {
+/**
+ * The same for MONP, to the letter of 9.3.1.1.2 and 10.3.1.1.2. We claim no `mc_queueing`, since our
+ * queue needs our additions. A pull has no transmission control.
+ */
+export function writeStandardSdp(media: MediaDescription, id: number, isPull = false): string {
   const session = callSessionOf(media, id);
-  if (media.direction) session.media[0]!.rtcp = { port: media.videoPort };
+  const [audio, video, control] = session.media;
+  if (media.direction) {
+    audio!.rtcp = video!.rtcp = { port: media.videoPort };
+    video!.description = 'video';
+  }
+  control!.invalid = [{ value: 'fmtp:MCVideo mc_priority=255' }];
+  if (isPull) session.media.pop();
   return write(session);
 }
 
@@ -102,13 +111,15 @@ export function writePlayerSdp(
 const isPort = (port: unknown): port is number =>
   Number.isInteger(port) && Number(port) >= 1024 && Number(port) < 65_535;
 
-/** Undefined unless the SDP describes H.264 video and transmission control on usable ports. */
+/** Undefined unless the SDP describes H.264 video and, but for a pull, transmission control on usable ports. */
 export function readSdp(sdp: string): MediaDescription | undefined {
   const { connection, media } = parse(sdp);
   const video = media.find(
     ({ type, rtp }) => type === 'video' && rtp.some(({ codec }) => /^h264$/i.test(codec)),
   );
-  const controlPort = media.find(({ type }) => type === 'application')?.port;
+  const isOneWay = video?.direction === 'recvonly' || video?.direction === 'sendonly';
+  const rtcpPort = isOneWay ? video.port + (video.rtcpMux ? 0 : 1) : undefined;
+  const controlPort = media.find(({ type }) => type === 'application')?.port ?? rtcpPort;
   const address = String((video?.connection ?? connection)?.ip).split('/')[0]!;
   if (!isIP(address) || !isPort(video?.port) || !isPort(controlPort)) return undefined;
   const lacksPortsAbove = !video.direction && video.port + PORT_OFFSETS.repair > 65_535;

@@ -14,7 +14,7 @@ import {
 } from '../protocol/messages.js';
 import { MAX_BLOOM_BYTES } from '../protocol/presence/bloom.js';
 import type { Advert } from '../protocol/presence/messages.js';
-import { WIRES } from '../protocol/presence/shared-settings.js';
+import { PREEMPTIONS, WIRES } from '../protocol/presence/shared-settings.js';
 import { MAX_ASKED_STREAMS } from '../protocol/reception/messages.js';
 import { isPrintable } from '../runtime/text.js';
 
@@ -138,6 +138,7 @@ const sharedSettings = z.object({
   emergencySeconds: bits(32),
   imminentPerilSeconds: bits(32),
   wire: z.enum(WIRES),
+  preemption: z.enum(PREEMPTIONS).optional(),
   codecs: text(MAX_TAG_BYTES).optional(),
 });
 const sender = party.extend({ instance: bits(32) });
@@ -258,6 +259,8 @@ const body = z.discriminatedUnion('type', [
     queue: flag.optional(),
     emergency: flag.optional(),
     overridePriority: bits(8).optional(),
+    group: id.optional(),
+    wantsRelay: flag.optional(),
   }),
   z.object({
     type: z.literal('push-trying'),

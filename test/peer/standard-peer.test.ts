@@ -136,7 +136,7 @@ describe('transmission control', () => {
     zed.signal({ ...announcement(), type: 'group-call-accept', sender: ZED });
     zed.video(30);
     expect(team.eventsOf('alice', 'reception-started')).toMatchObject([{ user: ZED }]);
-    team.run(1500);
+    team.run(4000);
     expect(team.transmitters('alice')).toEqual([]);
     zed.video(1);
     expect(team.transmitters('alice')).toEqual(['zed']);

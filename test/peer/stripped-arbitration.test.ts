@@ -22,7 +22,7 @@ describe.each(ROLES)('with the additions of $names stripped', ({ names }) => {
   test.each(['single', 'self'])(
     '%s arbitration refuses, overrides and frees slots',
     async (how) => {
-      const team = inCall({ arbitration: how, acknowledge: true });
+      const team = inCall({ arbitration: how, acknowledge: true, preemption: 'override' });
       const transmit = (name, options) => {
         const transmission = team.transmit(name, options);
         team.run(2000);

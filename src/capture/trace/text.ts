@@ -4,7 +4,7 @@ import type { Endpoint } from '../../protocol/parties.js';
 import { endpointText } from '../../runtime/ip.js';
 import { rate, size } from '../../runtime/units.js';
 import { INDICATOR } from '../../wire/3gpp/rtcp-app.js';
-import { LIMIT_REACHED, REVOKE_CODES } from '../../wire/3gpp/transmission-control.js';
+import { LIMIT_REACHED, revokeCauseOf } from '../../wire/3gpp/transmission-control.js';
 import type { LinkState } from '../../wire/hop.js';
 import type { Stream } from '../../wire/streams.js';
 import { fieldsText, hex32, messageDetails } from '../words.js';
@@ -69,8 +69,8 @@ function indicatorText(indicator: number): string {
 
 /** One code means one thing in a rejection, and another in a revoke. */
 function causeText(type: string, { code, text }: { code: number; text?: string }): string {
-  const codes = type === 'transmission-revoked' ? REVOKE_CODES : { 'limit-reached': LIMIT_REACHED };
-  const meaning = listed(Object.entries(codes).find(([, known]) => known === code)?.[0], text);
+  const rejection = code === LIMIT_REACHED ? 'limit-reached' : undefined;
+  const meaning = listed(type === 'transmission-revoked' ? revokeCauseOf(code) : rejection, text);
   return meaning ? `${code} (${meaning})` : `${code}`;
 }
 

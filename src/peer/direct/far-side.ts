@@ -3,6 +3,7 @@ import type { Endpoint, MediaDescription } from '../../protocol/parties.js';
 import type { Timers } from '../../protocol/timers.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { MediaPort } from '../../transport/track.js';
+import { followsOnlyStandard } from '../../wire/coders.js';
 
 /**
  * Where the other side of a private call is, and when it was heard. One of ours has a single port
@@ -21,6 +22,12 @@ export class FarSide {
     this.#clock = clock;
     this.#endpoint = endpoint;
     this.#heardAt = clock.now();
+  }
+
+  /** Also before it has answered. */
+  get isStandard(): boolean {
+    const endpoint = this.#endpoint();
+    return this.isBare || (endpoint !== undefined && followsOnlyStandard(endpoint));
   }
 
   noteHeard({ body, bare }: Message): void {

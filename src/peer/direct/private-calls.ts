@@ -159,7 +159,7 @@ export class PrivateCalls {
     });
     session.remote = from;
     session.noteHeard(message);
-    const ask = purpose === 'call' && (manual || config.privateCalls.answer === 'ask');
+    const ask = manual || (purpose === 'call' && config.privateCalls.answer === 'ask');
     session.tell({
       type: 'setup',
       ask,

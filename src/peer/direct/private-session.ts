@@ -24,7 +24,7 @@ import {
 } from '../../protocol/messages.js';
 import type { Contact, MediaDescription, Party } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
-import { Timer } from '../../runtime/clock.js';
+import { Timer, limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { CallKey } from '../../security/call-key.js';
 import type { Sealer } from '../../security/sealer.js';
@@ -127,6 +127,8 @@ export class PrivateSession {
         videoMode: config.privateCalls.videoMode,
       },
       admits: () => this.#open.receiving,
+      isStandard: () => this.far.isStandard,
+      preempts: () => false,
       sendControl: (body) => sendControl(body),
       endpointOf: (port) => this.far.endpointOf(port),
       mediaPriority: () => config.privateCalls.mediaPriority,
@@ -151,6 +153,9 @@ export class PrivateSession {
     const port: PrivateCallPort = {
       clock,
       timers,
+      isStandard: () => this.far.isStandard,
+      isManual: plan.manual,
+      maxCallMs: limitMs(config.privateCalls.maxCallSeconds),
       heardAt: () => this.far.silentSince(this.state === 'active', timers),
       send: (body) => this.#send(body),
       sendAccept: () =>
@@ -406,7 +411,7 @@ export class PrivateSession {
       else this.voice.shut(this.#noVoice);
       this.#windUp.start(0);
       this.plan.onActive?.();
-    } else {
+    } else if (this.state !== 'ringing') {
       this.state = 'ringing';
       this.#emit({ type: `private-call-${notice.type}`, purpose });
     }

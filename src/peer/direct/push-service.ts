@@ -2,6 +2,7 @@ import type { Camera } from '../../io/sources/source.js';
 import type { EndReason, PushBody, PushRequest } from '../../protocol/calls/messages.js';
 import type { Message } from '../../protocol/messages.js';
 import { type Contact, partyOf } from '../../protocol/parties.js';
+import type { Directory } from '../../protocol/presence/directory.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBytes } from '../../runtime/random.js';
@@ -20,6 +21,7 @@ const CHALLENGE_BYTES = 16;
 
 export interface PushServiceDeps extends ForUser {
   direct: DirectChannel;
+  directory: Directory;
   calls: PrivateCalls;
   camera: CameraService;
 }
@@ -52,7 +54,7 @@ export class PushService {
     const { self, config, timers } = this.#deps.user;
     const recipient = group ?? body.recipient;
     if (recipient === undefined) return;
-    const to = typeof recipient === 'string' ? recipient : recipient.config.name;
+    const to = this.#nameOf(recipient);
     const served = this.#remembered(`${from.instance} ${callId}`, () =>
       this.#deps.events.emit({
         type: 'push-requested',
@@ -72,8 +74,9 @@ export class PushService {
     if (served.started || !isFresh) this.#deps.direct.send(from, served.answer, callId);
     if (served.started || (!isFresh && canEchoChallenge(message))) return;
     served.started = true;
-    this.#serve(body, recipient, from, (answer) => {
-      served.answer = answer;
+    const about = group ? { group: group.config.id } : { recipient: body.recipient };
+    this.#serve(message, recipient, from, (answer) => {
+      served.answer = answer.type === 'push-result' ? { ...answer, ...about } : answer;
       this.#results.start(callId, {
         send: () => this.#deps.direct.send(from, served.answer, callId),
       });
@@ -88,7 +91,7 @@ export class PushService {
   }
 
   #serve(
-    request: PushRequest,
+    { body: request, bare }: Message<PushRequest>,
     recipient: GroupSession | string,
     by: Contact,
     answer: (body: PushBody) => void,
@@ -101,6 +104,7 @@ export class PushService {
     const reportQueued = (position: number): void => answer({ type: 'push-trying', position });
     if (!may.includes('push') || (emergency && !may.includes('emergency')))
       return report(camera.exists ? 'not-permitted' : 'no-camera');
+    if (request.wantsRelay) return report('media-failure');
     if (group?.plane.isLive && (queue || emergency || overridePriority !== undefined)) {
       if (emergency) group.raiseOnRequest();
       return this.#followRunning(group, report, queue ? reportQueued : () => report('busy'));
@@ -110,7 +114,12 @@ export class PushService {
     const override = overridePriority !== undefined && may.includes('override');
     const start = (source: Camera): Transmission | void => {
       try {
+        // TS 24.281 13.3.2.3.2. A call that is running is not silenced for it.
+        const isBroadcast = bare && group?.control.state === 'idle' && may.includes('broadcast');
+        if (isBroadcast)
+          group.announce({ callType: 'broadcast', confirm: false, push: true }).catch(() => {});
         return this.#transmit(recipient, by, { queue, emergency, override }, report)
+          .once('end', () => isBroadcast && group.endBroadcast())
           .once('queued', reportQueued)
           .feed(source, () => report());
       } catch (error) {
@@ -118,7 +127,7 @@ export class PushService {
         report('busy');
       }
     };
-    const cold = camera.forUse('remote-push', by, group?.name ?? request.recipient!);
+    const cold = camera.forUse('remote-push', by, this.#nameOf(recipient));
     const mayTakeSlot = emergency || overridePriority !== undefined || user.sendsEmergencies;
     if (!camera.hasFailed && !(group && mayTakeSlot)) return void start(cold);
     // A dead camera must not cost a working one its slot.
@@ -149,6 +158,11 @@ export class PushService {
       if (transmission.state !== 'queued' || this.#isClosed) return;
       stillQueued(1 + plane.status().queue.findIndex(({ user }) => user === self.user));
     }, timers.reachMs / 2);
+  }
+
+  #nameOf(recipient: GroupSession | string): string {
+    if (typeof recipient !== 'string') return recipient.name;
+    return this.#deps.directory.named(recipient)[0]?.name ?? recipient;
   }
 
   #remembered(key: string, onNew: () => void): Served {

@@ -6,6 +6,7 @@ import { Timer } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
 import { randomBits } from '../../runtime/random.js';
 import { Recent, RecentMap } from '../../runtime/recent.js';
+import { followsOnlyStandard } from '../../wire/coders.js';
 import { describeEnding } from '../describe.js';
 import type { ForUser } from '../event-queue.js';
 import type { GroupSession } from '../group/group-session.js';
@@ -39,9 +40,12 @@ interface Asked {
   settle?: (failure: EndReason | undefined, position?: number) => void;
 }
 
-function whyBusy(group: GroupSession, { user, name }: Party): string {
-  return group.plane.status().transmitters.some((other) => other.user === user)
-    ? `${group.name} is busy: ${name} already transmits there`
+const transmitsIn = (group: GroupSession, { user }: Party): boolean =>
+  group.plane.status().transmitters.some((other) => other.user === user);
+
+function whyBusy(group: GroupSession, source: Party): string {
+  return transmitsIn(group, source)
+    ? `${group.name} is busy: ${source.name} already transmits there`
     : `${group.name} is busy: it has no free slot; a push can queue, override or be an emergency`;
 }
 
@@ -72,11 +76,15 @@ export class RemotePush {
       emergency: options.emergency || undefined,
       overridePriority: options.override ? config.user.priority : undefined,
     };
+    // It would take each repeat for a new request, and says nothing of a push to a group (TS 24.281 13.3.2).
+    const isStandard = followsOnlyStandard(source.endpoint);
     // Each repeat also fetches a result that was lost.
     const repeat = (): void => {
+      if (isStandard && !isUser && transmitsIn(recipient, source)) return asked.settle?.(undefined);
       if (clock.now() >= asked.deadline)
         return asked.settle?.(asked.trying ? 'lost' : 'unreachable');
       asked.timer.start(asked.trying ? timers.heartbeatMs : timers.privateRepeatMs);
+      if (isStandard) return;
       if (isUser) return void this.#deps.direct.send(source, request, id);
       // We may be the arbitrator, or the one who has to give way.
       if (options.override) recipient.plane.lendPriority(source.user, config.user.priority);
@@ -113,6 +121,10 @@ export class RemotePush {
               : describeEnding(who, { reason: failure, by: 'them' });
         reject(new McvError('refused', `${source.name} did not push to ${to}: ${cause}`));
       };
+      if (isStandard) {
+        const group = isUser ? undefined : recipient.config.id;
+        this.#deps.direct.send(source, { ...request, group }, id);
+      }
       repeat();
     });
   }
@@ -125,7 +137,7 @@ export class RemotePush {
     });
   }
 
-  receive({ body, callId }: Message<PushBody>, from: Contact): void {
+  receive({ body, callId, bare }: Message<PushBody>, from: Contact): void {
     if (body.type === 'relay-notice') {
       if (!this.#noticesHeard.add(`${from.instance} ${callId}`)) return;
       return this.#deps.events.emit({
@@ -134,7 +146,10 @@ export class RemotePush {
         to: body.recipient,
       });
     }
-    const asked = this.#asked.get(callId ?? -1);
+    // 13.3.2.2.2 and 13.3.2.2.6 draw a new call identifier for each answer.
+    const isAwaited = (one: Asked): boolean =>
+      !!bare && !!one.settle && one.source.user === from.user;
+    const asked = this.#asked.get(callId ?? -1) ?? [...this.#asked.values()].find(isAwaited);
     if (asked?.source.user !== from.user) return;
     const source = partyOf(from);
     if (body.type === 'push-trying' && !asked.trying && asked.settle) {

@@ -12,7 +12,7 @@ import {
 } from '../../protocol/messages.js';
 import type { Endpoint, MediaDescription } from '../../protocol/parties.js';
 import type { MediaPort } from '../../transport/track.js';
-import { type Coder, type GroupCoderPort, PROTOBUF } from '../../wire/coders.js';
+import { type Coder, type GroupCoderPort, PROTOBUF, showsWire } from '../../wire/coders.js';
 import { isLoopProbe } from '../../wire/loop-probe.js';
 import { isRtpOrRtcp } from '../../wire/rtp.js';
 import type { Address, Encoding, Messenger } from '../messenger.js';
@@ -95,6 +95,7 @@ export class GroupChannel {
     const wanted = new Map<string, [number, Receiver]>([
       [`messages ${SIGNALLING_PORT}`, [SIGNALLING_PORT, onMessage]],
       [`messages ${controlPort}`, [controlPort, onMessage]],
+      [`messages ${this.ownMedia.controlPort}`, [this.ownMedia.controlPort, onMessage]],
       ['voice', [this.voiceEndpoint.port, onVoice]],
       ...MEDIA_PORTS.map((name) => videoPort + PORT_OFFSETS[name]).map(
         (port): [string, [number, Receiver]] => [`media ${port}`, [port, onMedia]],
@@ -114,7 +115,7 @@ export class GroupChannel {
   sendMessage<B extends Body>(body: B, callId?: number): Message<B> {
     const family = familyOf(body);
     const { address, id } = this.#group;
-    const port = family === 'transmission' ? this.#media.controlPort : SIGNALLING_PORT;
+    const [port, otherPort] = this.#portsFor(body);
     const type =
       family === 'alert' ? 'emergency' : body.type === 'announcement' ? body.callType : undefined;
     const priority =
@@ -123,13 +124,14 @@ export class GroupChannel {
         : this.packetPriority(type).signalling;
     const { messenger } = this.#deps;
     const isAlert = body.type === 'alert' || body.type === 'alert-cancel';
-    const send = (encoding: Encoding): Message<B> =>
+    const send = (encoding: Encoding, to = port): Message<B> =>
       messenger.send(
-        { to: { address, port }, priority, isAlert },
+        { to: { address, port: to }, priority, isAlert },
         { ...this.#address, callId },
         body,
         encoding,
       );
+    if (otherPort) send(this.#coder!, otherPort);
     if (this.#coder) return send(this.#coder);
     // A removed member can read this copy too, but a mayday must reach everyone.
     const oldKey = family === 'alert' && messenger.sealer!.firstReleaseKey(id);
@@ -150,6 +152,14 @@ export class GroupChannel {
 
   endpointOf(port: MediaPort): Endpoint {
     return { address: this.#group.address, port: this.#media.videoPort + PORT_OFFSETS[port] };
+  }
+
+  /** With `wire: 3gpp`, port 8809 takes only MONP. The rest goes to members in the call and out of it. */
+  #portsFor(body: Body): [port: number, other?: number] {
+    const [ofCall, own] = [this.#media.controlPort, this.ownMedia.controlPort];
+    if (familyOf(body) === 'transmission') return [ofCall];
+    if (this.#group.wire !== '3gpp' || showsWire(body)) return [SIGNALLING_PORT];
+    return own === ofCall ? [own] : [own, ofCall];
   }
 
   get #address(): Address {

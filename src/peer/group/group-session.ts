@@ -5,8 +5,15 @@ import type { CallEvent, CallNotice, CallRequest } from '../../protocol/calls/gr
 import { GroupCall } from '../../protocol/calls/group-call.js';
 import { type TypeChange, compareTypes } from '../../protocol/calls/type-change.js';
 import type { Crowd } from '../../protocol/crowd.js';
-import { type Body, type CallType, type Message, isOf } from '../../protocol/messages.js';
+import {
+  type Body,
+  type CallType,
+  type Message,
+  type Urgency,
+  isOf,
+} from '../../protocol/messages.js';
 import { type Contact, type IsRemoved, type Party, partyOf } from '../../protocol/parties.js';
+import { preemptionOf } from '../../protocol/presence/shared-settings.js';
 import { NonAskers } from '../../protocol/reception/non-askers.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
@@ -86,8 +93,9 @@ export class GroupSession {
       onVoice: (datagram) => this.voice.receiveMedia(datagram),
     });
     this.channel = channel;
+    const isStandard = group.wire === '3gpp';
     // The standard's encodings cannot state a pace, and outsiders are not in our directory.
-    const crowd = group.wire === '3gpp' || this.isOpenBesideKeys ? undefined : deps.crowd;
+    const crowd = isStandard || this.isOpenBesideKeys ? undefined : deps.crowd;
     this.#crowd = crowd;
     this.alerts = new GroupAlerts(deps, group, (body) => channel.sendMessage(body), crowd);
     const sealing =
@@ -102,6 +110,8 @@ export class GroupSession {
       settings: group,
       onDemand: this.#nonAskers && this.#onDemand(this.#nonAskers),
       admits: (user) => this.#mayTransmit(user),
+      isStandard: () => isStandard,
+      preempts: (urgency) => this.#preempts(urgency),
       sendControl: (body) => channel.sendMessage(body, this.control.call?.id),
       endpointOf: (port) => channel.endpointOf(port),
       mediaPriority: () => channel.packetPriority().media,
@@ -125,6 +135,7 @@ export class GroupSession {
       self: partyOf(deps.user.self),
       media: channel.ownMedia,
       askUser: group.answer === 'ask',
+      isStandard,
       limitMs: (of: 'inactivity' | 'maxCall' | 'emergency' | 'imminentPeril') =>
         limitMs(group[`${of}Seconds`]),
       lastActiveAt: () => this.plane.lastActiveAt,
@@ -274,10 +285,14 @@ export class GroupSession {
     return call;
   }
 
-  leave(): void {
-    this.#requestedType = 'normal';
+  endBroadcast(): void {
     if (this.#change?.type === 'broadcast' && this.#mayTransmit(this.#deps.user.self.user))
       this.control.setType('normal');
+  }
+
+  leave(): void {
+    this.#requestedType = 'normal';
+    this.endBroadcast();
     this.control.send({ type: 'user.leave' });
     // While probing there is no call to leave, but a request may be waiting for one.
     this.plane.callLeft();
@@ -365,6 +380,13 @@ export class GroupSession {
         this.channel.sendMessage({ type: 'reception-request', ...streams, unicast });
       },
     };
+  }
+
+  /** TS 24.581 7.2.1.2: a request that is less urgent than the call stops no one. */
+  #preempts(urgency: Urgency): boolean {
+    const type = this.#change?.type ?? 'normal';
+    const isUrgentEnough = type === 'broadcast' || compareTypes(urgency, type) >= 0;
+    return isUrgentEnough && preemptionOf(this.config) === 'priority';
   }
 
   #mayTransmit(user: string): boolean {
@@ -459,10 +481,11 @@ export class GroupSession {
       case 'incoming':
         return this.#emit({ type: 'call-incoming', call });
       case 'joined':
+      case 'originated':
         this.channel.open(notice.call.media);
         this.#emit({ type: 'call-joined', call });
         this.#deps.events.defer(() => this.#applyType());
-        return this.plane.callJoined();
+        return this.plane.callJoined(notice.type === 'originated');
       case 'merged':
         // Unlike TS 24.281, transmissions carry on: only the call's identity changes.
         this.channel.open(notice.call.media);

@@ -3,6 +3,7 @@ import type { Crowd } from '../../protocol/crowd.js';
 import type { Mark, Message, TransmissionBody, Urgency } from '../../protocol/messages.js';
 import type { Directory } from '../../protocol/presence/directory.js';
 import type { ReceptionRequest } from '../../protocol/reception/messages.js';
+import type { ControlPort } from '../../protocol/transmission/port.js';
 import type { Sealer } from '../../security/sealer.js';
 import type { StreamRoute } from '../../transport/track.js';
 import type { MediaEvent } from '../events.js';
@@ -46,7 +47,7 @@ export const sealingOf = (sealer: Sealer, group: string, directory: Directory): 
 });
 
 /** Where one call's transmission control and media go, and its rules for them. */
-export interface MediaChannel extends StreamRoute {
+export interface MediaChannel extends StreamRoute, Pick<ControlPort, 'isStandard' | 'preempts'> {
   /** The name of the group, or of the other user. */
   readonly target: string;
   /** Its ID. */

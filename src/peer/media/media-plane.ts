@@ -111,6 +111,9 @@ export class MediaPlane {
           return limitMs(settings.maxTransmitSeconds);
         },
         acknowledge: settings.acknowledge,
+        grantsEveryone: channel.isPrivate,
+        isStandard: () => channel.isStandard(),
+        preempts: (urgency) => channel.preempts(urgency),
         lentPriority: (to) => {
           const loan = this.#loans.get(to);
           return loan && clock.now() < loan.until ? loan.priority : undefined;
@@ -220,13 +223,13 @@ export class MediaPlane {
     this.#reception?.reviewSoon();
   }
 
-  callJoined(): void {
+  callJoined(isOriginator = false): void {
     this.#inCall = true;
     this.#deps.events.defer(() => {
       if (!this.#inCall) return;
       for (const entry of this.#control.roster.transmitters()) this.#transmitterStarted(entry);
       this.#reportArbitrator();
-      this.#latest?.submit(this.#control);
+      this.#latest?.submit(this.#control, isOriginator);
     });
   }
 

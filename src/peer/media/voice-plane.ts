@@ -56,6 +56,8 @@ export class VoicePlane {
           return 1000 * settings.maxTalkSeconds;
         },
         acknowledge: settings.acknowledge,
+        isStandard: () => false,
+        preempts: () => false,
         lentPriority: () => undefined,
         send: (body) => {
           this.#control.roster.note(

@@ -7,6 +7,7 @@ import { type TypeChange, compareChanges, compareTypes } from './type-change.js'
 export interface CallTypePort extends Runtime {
   timers: Timers;
   user: string;
+  isStandard: boolean;
   limitMs(of: 'emergency' | 'imminentPeril'): number;
   changed(change: TypeChange, previous: TypeChange): void;
   /** Tells the group of a change that we made. `ended` is the type that it replaced. */
@@ -41,6 +42,14 @@ function after(last: TypeChange, port: CallTypePort, type: CallType): TypeChange
 const remainingMs = ({ change, port }: Context, limitMs: number): number =>
   change!.at + limitMs - port.clock.now();
 
+/** How often a change is told, and how many of those come quickly. A raise is always hurried. */
+function tellingOf({ change, port }: Context): { all: number; quick: number } {
+  const { controlTries, typeEndTries } = port.timers;
+  if (port.isStandard && change!.type === 'normal') return { all: typeEndTries, quick: 0 };
+  if (port.isStandard && change!.type === 'broadcast') return { all: 1, quick: 0 };
+  return { all: 2 * controlTries, quick: controlTries };
+}
+
 const ourChange = ['report', 'tell'] as const;
 
 const inCall = {
@@ -59,8 +68,10 @@ export const callTypeMachine = setup({
   delays: {
     TFG13: ({ context }) => remainingMs(context, context.port.limitMs('emergency')),
     TFG14: ({ context }) => remainingMs(context, context.port.limitMs('imminentPeril')),
-    TFG11: ({ context: { tries, port } }) =>
-      tries < port.timers.controlTries ? port.timers.controlRepeatMs : port.timers.typeRepeatMs,
+    TFG11: ({ context }) => {
+      const { controlRepeatMs, typeRepeatMs } = context.port.timers;
+      return context.tries < tellingOf(context).quick ? controlRepeatMs : typeRepeatMs;
+    },
   },
   guards: {
     is: ({ context }, type: CallType) => context.change!.type === type,
@@ -71,7 +82,7 @@ export const callTypeMachine = setup({
       compareChanges(heard(event), change!) > 0 &&
       compareTypes(heard(event).type, change!.type) < 0 &&
       heard(event).ends !== change!.id,
-    triesLeft: ({ context: { tries, port } }) => tries < 2 * port.timers.controlTries,
+    triesLeft: ({ context }) => context.tries < tellingOf(context).all,
   },
   actions: {
     adopt: assign(({ context, event }) => ({ previous: context.change, change: heard(event) })),

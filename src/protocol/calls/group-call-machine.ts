@@ -4,6 +4,16 @@ const join = { target: '#inCall', actions: ['store', 'tellJoined'] } as const;
 const joinStored = { target: '#inCall', actions: 'tellJoined' } as const;
 const probe = { target: '#probing', actions: 'storeRequest' } as const;
 
+const announce = { type: 'sendAnnouncement', params: { answer: false } } as const;
+const originate = ['originate', announce, 'tellOriginated'] as const;
+
+/** TS 24.281 9.4.2.4.1: it needs no probe. */
+const broadcast = {
+  guard: 'startsBroadcast',
+  target: '#inCall',
+  actions: ['storeRequest', ...originate],
+} as const;
+
 const broadcastEnded = {
   target: '#ignoring',
   actions: ['markOver', { type: 'tellLeft', params: 'broadcast-ended' }],
@@ -36,7 +46,10 @@ const askingUser = groupCallSetup.createStateConfig({
   },
 });
 
-/** The basic group call: TS 23.281 7.1.3.3 to 7.1.3.7, in the seven states of TS 24.281 9.3.2. */
+/**
+ * The group call: TS 23.281 7.1.3.3 to 7.1.3.7, in the seven states of TS 24.281 9.3.2. A group has
+ * one call at a time, so the four states of a broadcast (9.4.2) are in the same chart.
+ */
 export const groupCallMachine = groupCallSetup.createMachine({
   id: 'groupCall',
   context: ({ input }) => ({
@@ -51,12 +64,12 @@ export const groupCallMachine = groupCallSetup.createMachine({
   states: {
     idle: {
       id: 'idle',
-      description: 'S1',
+      description: 'S1, B1',
       entry: 'forget',
       exit: 'dropConsent',
       initial: 'quiet',
       on: {
-        'user.announce': probe,
+        'user.announce': [broadcast, probe],
         'user.join': { target: '.enquiring', actions: 'consent' },
         'user.leave': { actions: 'dropConsent' },
         announcement: offered,
@@ -80,16 +93,7 @@ export const groupCallMachine = groupCallSetup.createMachine({
     probing: {
       id: 'probing',
       description: 'S2',
-      after: {
-        TFG1: {
-          target: 'inCall',
-          actions: [
-            'originate',
-            { type: 'sendAnnouncement', params: { answer: false } },
-            'tellJoined',
-          ],
-        },
-      },
+      after: { TFG1: { target: 'inCall', actions: originate } },
       on: { announcement: [{ guard: 'expired' }, join], 'user.leave': 'leftWhileProbing' },
       initial: 'repeating',
       states: {
@@ -107,12 +111,13 @@ export const groupCallMachine = groupCallSetup.createMachine({
       on: {
         'user.leave': { target: 'ignoring', actions: { type: 'tellLeft', params: 'left' } },
         broadcastEnded,
-        announceNow: { actions: { type: 'sendAnnouncement', params: { answer: false } } },
+        announceNow: { actions: announce },
       },
       states: {
         announcing: {
-          initial: 'periodic',
+          initial: 'choosing',
           on: {
+            retyped: { guard: 'isStandard', target: '.choosing' },
             announcement: [
               {
                 guard: 'rivalWins',
@@ -125,14 +130,32 @@ export const groupCallMachine = groupCallSetup.createMachine({
             ],
           },
           states: {
-            periodic: {
+            choosing: {
+              always: [
+                { guard: 'ourBroadcast', target: 'broadcasting' },
+                { guard: 'inBroadcast', target: 'listening' },
+                'periodic',
+              ],
+            },
+            broadcasting: {
+              description: 'B2',
+              after: { TFB2: { target: 'broadcasting', reenter: true, actions: announce } },
+              on: { probe: 'answering', announcement: { guard: 'sameCall' } },
+            },
+            listening: {
+              description: 'B2',
               after: {
-                TFG2: {
-                  target: 'periodic',
-                  reenter: true,
-                  actions: { type: 'sendAnnouncement', params: { answer: false } },
-                },
+                TFB1: { target: '#idle', actions: { type: 'tellLeft', params: 'max-duration' } },
               },
+              on: {
+                announcement: [
+                  { guard: 'sameCall', actions: 'noteActivity' },
+                  { guard: 'noRival' },
+                ],
+              },
+            },
+            periodic: {
+              after: { TFG2: { target: 'periodic', reenter: true, actions: announce } },
               on: {
                 probe: 'answering',
                 enquire: 'answering',
@@ -151,14 +174,14 @@ export const groupCallMachine = groupCallSetup.createMachine({
               id: 'answering',
               after: {
                 answerDelay: {
-                  target: 'periodic',
+                  target: 'choosing',
                   actions: { type: 'sendAnnouncement', params: { answer: true } },
                 },
               },
               on: {
                 announcement: {
                   guard: 'answeredByAnother',
-                  target: 'periodic',
+                  target: 'choosing',
                   actions: 'noteActivity',
                 },
               },
@@ -197,7 +220,7 @@ export const groupCallMachine = groupCallSetup.createMachine({
       },
     },
 
-    asking: { id: 'asking', description: 'S4', ...askingUser },
+    asking: { id: 'asking', description: 'S4, B3', ...askingUser },
     askingToConfirm: { id: 'askingToConfirm', description: 'S5', ...askingUser },
 
     ignoring: {
@@ -205,7 +228,12 @@ export const groupCallMachine = groupCallSetup.createMachine({
       description: 'S6',
       entry: 'noteLeaving',
       on: {
-        'user.announce': [{ guard: 'storedCallLive', ...joinStored }, probe],
+        'user.announce': [
+          broadcast,
+          { guard: 'inBroadcast', ...probe },
+          { guard: 'storedCallLive', ...joinStored },
+          probe,
+        ],
         'user.join': [
           { guard: 'storedCallLive', ...joinStored },
           { target: 'idle.enquiring', actions: 'consent' },
@@ -214,19 +242,30 @@ export const groupCallMachine = groupCallSetup.createMachine({
           // Our addition: a call that began or was raised after we left is not what we declined.
           { guard: 'newCall', target: 'idle', actions: 'offerAgain' },
           { guard: 'outdated' },
-          { target: '.remembering', actions: 'store' },
+          { target: '.choosing', actions: 'store' },
         ],
-        broadcastEnded: { actions: 'markOver' },
+        broadcastEnded: { target: '.choosing', actions: 'markOver' },
       },
-      initial: 'remembering',
-      states: { remembering: { after: { TFG5: '#idle' } } },
+      initial: 'choosing',
+      states: {
+        choosing: {
+          always: [
+            { guard: 'broadcastOver', target: 'justEnded' },
+            { guard: 'inBroadcast', target: 'sameBroadcast' },
+            'remembering',
+          ],
+        },
+        remembering: { after: { TFG5: '#idle' } },
+        sameBroadcast: { description: 'B4', after: { TFB1: '#idle' } },
+        justEnded: { after: { lateCopies: '#idle' }, on: { announcement: { guard: 'sameId' } } },
+      },
     },
 
     leftWhileProbing: {
       description: 'S7',
       after: { TFG1: 'idle' },
       on: {
-        'user.announce': probe,
+        'user.announce': [broadcast, probe],
         'user.join': { target: 'idle.enquiring', actions: 'consent' },
         announcement: { target: 'ignoring', actions: 'store' },
       },

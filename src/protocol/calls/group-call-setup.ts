@@ -12,7 +12,7 @@ export type LeaveReason =
   'left' | 'rejected' | 'unanswered' | 'inactivity' | 'max-duration' | 'broadcast-ended';
 
 export type CallNotice =
-  | { type: 'incoming' | 'joined'; call: Call }
+  | { type: 'incoming' | 'joined' | 'originated'; call: Call }
   | { type: 'merged'; call: Call; previous: Call }
   | { type: 'left'; call: Call; reason: LeaveReason }
   | { type: 'none-found' };
@@ -23,6 +23,8 @@ export interface CallPort extends Runtime {
   self: Party;
   media: MediaDescription;
   askUser: boolean;
+  /** It goes by the letter of TS 24.281 9.3 and 9.4, where our own procedures differ. */
+  isStandard: boolean;
   /** False while we are in as many calls as we may be. */
   hasRoom(): boolean;
   limitMs(of: 'inactivity' | 'maxCall'): number;
@@ -66,6 +68,8 @@ export interface Context {
 const EXPIRY_MARGIN_MS = 100;
 /** Members answer a call that is being set up (7.1.3.3), and not one that they find running. */
 const SETUP_AGE_MS = 1000;
+/** A broadcast's end may overtake its last repeat. */
+const LATE_COPY_MS = 1000;
 
 function heard(event: CallEvent): Call {
   assertEvent(event, 'announcement');
@@ -84,11 +88,12 @@ const untilMaxDurationMs = (call: Call, port: CallPort): number =>
 function refreshMsOf({ originator, startedAt, refreshMs }: Call, port: CallPort): number {
   const isOurNewCall =
     originator.user === port.self.user && port.clock.now() - startedAt < NEW_CALL.forMs;
-  return isOurNewCall ? Math.min(refreshMs, NEW_CALL.refreshMs) : refreshMs;
+  return isOurNewCall && !port.isStandard ? Math.min(refreshMs, NEW_CALL.refreshMs) : refreshMs;
 }
 
 function untilInactiveMs({ change, lastActiveAt }: Call, port: CallPort): number {
-  const limitMs = change.type === 'broadcast' ? port.timers.broadcastIdleMs : Infinity;
+  const limitMs =
+    change.type === 'broadcast' && !port.isStandard ? port.timers.broadcastIdleMs : Infinity;
   const activeAt = change.type === 'normal' ? lastActiveAt : Math.max(lastActiveAt, change.at);
   return activeAt + Math.min(limitMs, port.limitMs('inactivity')) - port.clock.now();
 }
@@ -103,6 +108,13 @@ const isLive = (call: Call, port: CallPort): boolean =>
 const isOursToTell = ({ call, port }: Context): boolean =>
   call!.change.version > 0 && call!.change.by === port.self.user;
 
+/** TS 24.281 9.4: only its originator tells of such a broadcast. */
+const isStandardBroadcast = ({ call, port }: Context): boolean =>
+  port.isStandard && call!.change.type === 'broadcast';
+
+const isWonBy = ({ call, port }: Context, rival: Call): boolean =>
+  !isSameCall(rival, call!) && isLive(rival, port) && winsMerge(rival, call!, port.clock.now());
+
 /** The guards, actions and delays that the group call chart names. */
 export const groupCallSetup = setup({
   types: { context: {} as Context, events: {} as CallEvent, input: {} as CallPort },
@@ -114,6 +126,9 @@ export const groupCallSetup = setup({
     TFG4: ({ context }) => context.port.timers.askUserMs,
     TFG5: ({ context }) => context.port.timers.ignoreCallMs,
     TFG6: ({ context }) => untilMaxDurationMs(context.call!, context.port),
+    TFB1: ({ context }) => context.port.timers.broadcastMs,
+    TFB2: ({ context }) => context.port.timers.broadcastRepeatMs,
+    lateCopies: LATE_COPY_MS,
     T230: ({ context }) => untilInactiveMs(current(context), context.port),
     answerDelay: ({ context }) => context.port.timers.answerSpreadMs * context.port.random(),
     enquiryRepeat: ({ context }) => context.port.timers.enquiryMs / 3,
@@ -137,10 +152,17 @@ export const groupCallSetup = setup({
       event.type === 'announcement' &&
       event.probeResponse &&
       isAsWeKnowIt(event.call, context.call!),
-    rivalWins: ({ context: { call, port }, event }) =>
-      !isSameCall(heard(event), call!) &&
-      isLive(heard(event), port) &&
-      winsMerge(heard(event), call!, port.clock.now()),
+    rivalWins: ({ context, event }) => isWonBy(context, heard(event)),
+    noRival: ({ context, event }) => !isWonBy(context, heard(event)),
+    sameId: ({ context, event }) => isSameCall(heard(event), context.call!),
+    isStandard: ({ context }) => context.port.isStandard,
+    startsBroadcast: ({ context, event }) =>
+      context.port.isStandard &&
+      event.type === 'user.announce' &&
+      event.request.callType === 'broadcast',
+    inBroadcast: ({ context }) => isStandardBroadcast(context),
+    ourBroadcast: ({ context }) => isStandardBroadcast(context) && isOursToTell(context),
+    broadcastOver: ({ context: { call, port } }) => port.isStandard && call!.over === true,
     notYetAnswering: not(stateIn('#answering')),
     newCall: ({ context: { call, leftAt }, event }) => {
       const { startedAt, change } = heard(event);
@@ -151,7 +173,7 @@ export const groupCallSetup = setup({
     inactive: ({ context }) => untilInactiveMs(current(context), context.port) < 1,
     acceptWanted: ({ context: { call, port } }) =>
       call!.originator.user !== port.self.user &&
-      (call!.confirm || port.clock.now() - call!.startedAt < SETUP_AGE_MS),
+      (call!.confirm || (!port.isStandard && port.clock.now() - call!.startedAt < SETUP_AGE_MS)),
     oneAcceptIsEnough: ({ context }) => !context.call!.confirm,
   },
   actions: {
@@ -204,6 +226,8 @@ export const groupCallSetup = setup({
       port.send({ type: 'accept', callType: call!.change.type }, call!.id),
     tellIncoming: ({ context: { port, call } }) => port.notify({ type: 'incoming', call: call! }),
     tellJoined: ({ context: { port, call } }) => port.notify({ type: 'joined', call: call! }),
+    tellOriginated: ({ context: { port, call } }) =>
+      port.notify({ type: 'originated', call: call! }),
     tellMerged: ({ context: { port, call }, event }) =>
       port.notify({ type: 'merged', call: heard(event), previous: call! }),
     tellLeft: ({ context: { port, call } }, reason: LeaveReason) =>

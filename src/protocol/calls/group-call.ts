@@ -147,12 +147,14 @@ export class GroupCall {
 
   #followCall(notice: CallNotice): void {
     if (notice.type === 'left') this.#typeActor.send({ type: 'call.left' });
-    if (notice.type !== 'joined' && notice.type !== 'merged') return;
+    if (notice.type === 'none-found' || notice.type === 'left' || notice.type === 'incoming')
+      return;
     const { id, change } = notice.call;
     this.#lastCallId = id;
     this.#typeActor.send({ type: 'call.joined', change });
     const isOurNews = change.type !== 'normal' && change.by === this.#port.self.user;
-    if (isOurNews) this.#typeActor.send({ type: 'tell' });
+    const isToldOnce = this.#port.isStandard && change.type === 'broadcast';
+    if (isOurNews && !isToldOnce) this.#typeActor.send({ type: 'tell' });
   }
 
   #tell(change: TypeChange, ended: CallType): void {

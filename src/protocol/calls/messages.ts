@@ -84,13 +84,17 @@ export interface PushRequest {
   emergency?: boolean;
   /** At the limit, stop a transmitter whose priority is below this, which is the requester's. */
   overridePriority?: number;
+  /** Only in MONP: the ID of the group that it is for, in a request that is sent to the source alone. */
+  group?: string;
+  /** Only in MONP: it asks for another's video, and not for the camera. */
+  wantsRelay?: boolean;
 }
 
 export type PushBody =
   | PushRequest
   /** `position` is the source's in the queue. */
   | { type: 'push-trying'; challenge?: Uint8Array; position?: number }
-  /** `failure` is absent once the video flows. */
-  | { type: 'push-result'; failure?: EndReason }
+  /** `failure` is absent once the video flows. Only MONP says whom it is for. */
+  | { type: 'push-result'; failure?: EndReason; recipient?: string; group?: string }
   /** 7.4.3.3: tells a source that its video is being passed on. */
   | { type: 'relay-notice'; recipient: string };

@@ -12,6 +12,11 @@ export interface Ending {
 export interface PrivateCallPort {
   clock: Clock;
   timers: Timers;
+  /** The other side has only the standard, so its counters hold in place of our patience. */
+  isStandard(): boolean;
+  isManual: boolean;
+  /** Infinity for none. */
+  maxCallMs: number;
   /** When anything of this call last came from the other side. */
   heardAt(): number;
   sendSetup(): void;
@@ -40,25 +45,36 @@ export interface Context {
 const silenceLeftMs = ({ port }: Context): number =>
   port.heardAt() + port.timers.privateSilenceMs - port.clock.now();
 
+/** CFP1, CFP3 and CFP4, or else this long. */
+const patienceMs = ({ port }: Context, ourMs: number): number =>
+  port.isStandard() ? port.timers.privateTries * port.timers.privateRepeatMs : ourMs;
+
 const privateCallSetup = setup({
   types: { context: {} as Context, events: {} as PrivateCallEvent, input: {} as PrivateCallPort },
   delays: {
     TFP1: ({ context }) => context.port.timers.privateRepeatMs,
     TFP2: ({ context }) => context.port.timers.askUserMs,
-    TFP7: ({ context }) => context.port.timers.privateSilenceMs,
-    reach: ({ context }) => context.port.timers.reachMs,
+    TFP5: ({ context }) => context.port.maxCallMs,
+    TFP7: ({ context: { port } }) =>
+      port.isStandard() ? port.timers.ignorePrivateMs : port.timers.privateSilenceMs,
+    reach: ({ context }) => patienceMs(context, context.port.timers.reachMs),
     keepalive: ({ context }) => context.port.timers.privateSilenceMs / 12,
     silence: ({ context }) => silenceLeftMs(context),
-    releaseEnd: ({ context: { port } }) =>
-      2 * port.timers.controlTries * port.timers.privateRepeatMs,
+    releaseEnd: ({ context }) => {
+      const { controlTries, privateRepeatMs } = context.port.timers;
+      return patienceMs(context, 2 * controlTries * privateRepeatMs);
+    },
   },
   guards: {
     refused: ({ event }) => event.type === 'setup' && event.refusal !== undefined,
     mustAsk: ({ event }) => event.type === 'setup' && event.ask,
+    isStandard: ({ context }) => context.port.isStandard(),
+    mayRingUnheard: ({ context: { port } }) => port.isStandard() && port.isManual,
     silent: ({ context }) => silenceLeftMs(context) < 1,
   },
   actions: {
     endAs: assign((_, reason: EndReason) => ({ ending: { reason, by: 'us' as const } })),
+    endUnanswered: assign({ ending: { reason: 'no-answer', by: 'them' } }),
     endAsTold: assign(({ event }) => {
       assertEvent(event, ['user.end', 'notFound', 'reject', 'release', 'setup']);
       const reason = event.type === 'setup' ? event.refusal! : event.reason;
@@ -98,6 +114,14 @@ function giveUp<Reason extends EndReason>(
   return { target: '#releasing', actions: [{ type: 'endAs', params: reason }, 'notifyEnded'] };
 }
 
+/** 10.3.2.4.2.4 and 10.3.2.4.3.5 send no release. */
+const unreachable = [
+  { ...giveUp('unreachable'), guard: 'isStandard', target: '#ended' },
+  giveUp('unreachable'),
+] as const;
+
+const tellRinging = { type: 'notify', params: 'ringing' } as const;
+
 /** Our addition: a peer that has vanished ends the call. */
 const listening = privateCallSetup.createStateConfig({
   initial: 'waiting',
@@ -120,6 +144,7 @@ export const privateCallMachine = privateCallSetup.createMachine({
   initial: 'idle',
   states: {
     idle: {
+      description: 'P0',
       on: {
         'user.call': 'discovering',
         setup: [
@@ -140,6 +165,7 @@ export const privateCallMachine = privateCallSetup.createMachine({
     },
 
     calling: {
+      description: 'P2',
       on: {
         accept: { target: 'active', actions: 'sendAcceptAck' },
         reject: { target: 'ended', actions: ['endAsTold', 'notifyEnded'] },
@@ -150,9 +176,12 @@ export const privateCallMachine = privateCallSetup.createMachine({
       initial: 'unanswered',
       states: {
         unanswered: {
-          after: { reach: giveUp('unreachable') },
+          after: { reach: [{ guard: 'mayRingUnheard', target: 'waiting' }, ...unreachable] },
           on: {
-            ringing: { target: 'ringingThere', actions: { type: 'notify', params: 'ringing' } },
+            ringing: [
+              { guard: 'isStandard', target: 'waiting', actions: tellRinging },
+              { target: 'ringingThere', actions: tellRinging },
+            ],
           },
           initial: 'repeating',
           states: {
@@ -161,6 +190,10 @@ export const privateCallMachine = privateCallSetup.createMachine({
               after: { TFP1: { target: 'repeating', reenter: true } },
             },
           },
+        },
+        waiting: {
+          after: { TFP2: { target: '#ended', actions: ['endUnanswered', 'notifyEnded'] } },
+          on: { ringing: { actions: tellRinging } },
         },
         ringingThere: {
           type: 'parallel',
@@ -183,6 +216,7 @@ export const privateCallMachine = privateCallSetup.createMachine({
 
     ringing: {
       ...listening,
+      description: 'P5',
       entry: ['sendRinging', { type: 'notify', params: 'incoming' }],
       after: {
         TFP2: {
@@ -199,7 +233,8 @@ export const privateCallMachine = privateCallSetup.createMachine({
     },
 
     accepting: {
-      after: { reach: giveUp('unreachable') },
+      description: 'P5',
+      after: { reach: unreachable },
       on: { acceptAck: 'active', release: released, 'user.end': release },
       initial: 'repeating',
       states: {
@@ -208,8 +243,10 @@ export const privateCallMachine = privateCallSetup.createMachine({
     },
 
     active: {
+      description: 'P4',
       entry: { type: 'notify', params: 'active' },
       type: 'parallel',
+      after: { TFP5: giveUp('finished') },
       // The callee repeats its accept until it hears that we have it.
       on: { accept: { actions: 'sendAcceptAck' }, release: released, 'user.end': release },
       states: {
@@ -229,6 +266,7 @@ export const privateCallMachine = privateCallSetup.createMachine({
 
     releasing: {
       id: 'releasing',
+      description: 'P3',
       after: { releaseEnd: 'ended' },
       on: { releaseAck: 'ended', release: { target: 'ended', actions: 'sendReleaseAck' } },
       initial: 'repeating',
@@ -243,6 +281,7 @@ export const privateCallMachine = privateCallSetup.createMachine({
     // The other side may have missed our last word, so its repeats get that word again.
     ended: {
       id: 'ended',
+      description: 'P1',
       after: { TFP7: 'forgotten' },
       on: {
         setup: { actions: 'sendReject' },

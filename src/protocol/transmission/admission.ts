@@ -1,4 +1,5 @@
 import { type Contender, bestFirst, outranks } from './order.js';
+import type { ControlPort } from './port.js';
 
 export type Admission =
   { verdict: 'room' } | { verdict: 'full' } | { verdict: 'pre-empt'; victim: Contender };
@@ -16,13 +17,15 @@ export function mayPreempt(requester: Contender, override: boolean, holder: Cont
   return (override || requester.urgency === 'emergency') && outranks(requester, holder);
 }
 
-/** A request as it counts at the limit: with the priority that was lent to it, as an override. */
-export function withLentPriority<Request extends { priority: number }>(
+/** A request as it counts at the limit: with any priority that was lent to it, and perhaps as an override. */
+export function atLimit<Request extends Pick<Contender, 'priority' | 'urgency'>>(
+  port: Pick<ControlPort, 'lentPriority' | 'preempts'>,
+  user: string,
   claim: Request,
   override: boolean,
-  lent: number | undefined,
 ): { claim: Request; override: boolean } {
-  if (lent === undefined) return { claim, override };
+  const lent = port.lentPriority(user);
+  if (lent === undefined) return { claim, override: override || port.preempts(claim.urgency) };
   return { claim: { ...claim, priority: Math.max(claim.priority, lent) }, override: true };
 }
 

@@ -8,7 +8,7 @@ import { partyOf } from '../parties.js';
 import { Repeater } from '../repeater.js';
 import { admit, excess } from './admission.js';
 import { type Contender, claimOf, contenderOf } from './order.js';
-import type { ControlPort } from './port.js';
+import { type ControlPort, grantRepeatMs } from './port.js';
 import type { KnownClaim, Roster } from './roster.js';
 
 export type Revocation = Pick<TransmissionRevoked, 'cause' | 'inFavourOf' | 'forEmergency'>;
@@ -65,6 +65,7 @@ export class Arbiter {
   grant(grantee: Contender, arbitrateNext = false): void {
     const { clock, maxTransmitMs, acknowledge } = this.#port;
     this.#answers.start(grantee.ssrc, {
+      everyMs: grantRepeatMs(this.#port),
       send: () =>
         this.#port.send({
           type: 'transmission-granted',
@@ -150,6 +151,8 @@ export class Arbiter {
       // A victim that is dead or deaf must not hold up the one who overrides it.
       onUnanswered: () => this.#grantHeirOf(ssrc),
     });
+    // TS 24.581 7.2.3.5.8 does not wait for it at all.
+    if (this.#port.isStandard()) this.#grantHeirOf(ssrc);
   }
 
   #grantHeirOf(victimSsrc: number): void {

@@ -3,7 +3,7 @@ import { startActor } from '../actor.js';
 import type { Message, TransmissionAck, TransmissionBody } from '../messages.js';
 import { partyOf } from '../parties.js';
 import { Repeater } from '../repeater.js';
-import { withLentPriority } from './admission.js';
+import { atLimit } from './admission.js';
 import { Arbiter } from './arbiter.js';
 import type { ParticipantEvent } from './participant-setup.js';
 import type { Claimant, ControlPort, Outcome } from './port.js';
@@ -78,9 +78,11 @@ export class TransmissionControl {
     this.roster.note(message);
     switch (body.type) {
       case 'transmission-request': {
-        const lent = this.#port.lentPriority(sender.user);
-        const request = { ...body, ...withLentPriority(body.claim, body.override, lent) };
-        return this.#tell({ type: 'request', message: { ...message, body: request } });
+        const counted = atLimit(this.#port, sender.user, body.claim, body.override);
+        const request = { ...message, body: { ...body, ...counted } };
+        // TS 24.581 7.2.3.3.5: a bare peer asks even where no one arbitrates, as in a private call.
+        if (message.bare && this.#port.grantsEveryone) return this.#arbiter.answer(request);
+        return this.#tell({ type: 'request', message: request });
       }
       case 'arbitration-taken':
         if (body.ackRequired) this.#acknowledge(body.claim.ssrc, body.type);

@@ -5,7 +5,7 @@ import {
   type Transmitting,
 } from '../messages.js';
 import { type Party, partyOf } from '../parties.js';
-import { type Admission, admit, excess, waitersAhead, withLentPriority } from './admission.js';
+import { type Admission, admit, atLimit, excess, waitersAhead } from './admission.js';
 import { type Contender, claimOf, turnAfter, turnAmong } from './order.js';
 import type { Basis, Claimant, ControlPort, Outcome } from './port.js';
 import { QueuePace } from './queue-pace.js';
@@ -53,8 +53,8 @@ export class OwnClaim {
 
   /** What we would answer to our own request, going by what we hear. */
   admission(): Admission {
-    const lent = this.#port.lentPriority(this.contender.user);
-    const { claim, override } = withLentPriority(this.contender, this.claimant.override, lent);
+    const { contender, claimant } = this;
+    const { claim, override } = atLimit(this.#port, contender.user, contender, claimant.override);
     return admit(claim, override, {
       limit: this.#port.limit,
       holders: this.#others(this.#roster.holders()),

@@ -5,7 +5,13 @@ import { mayPreempt } from './admission.js';
 import type { Arbiter, Revocation, SelfRevoke } from './arbiter.js';
 import { type Contender, bestFirst, claimOf, contenderOf } from './order.js';
 import { OwnClaim } from './own-claim.js';
-import type { Basis, Claimant, ControlPort, Outcome } from './port.js';
+import {
+  type Basis,
+  type Claimant,
+  type ControlPort,
+  type Outcome,
+  grantRepeatMs,
+} from './port.js';
 import type { KnownClaim, Roster } from './roster.js';
 
 export interface ParticipantInput {
@@ -86,8 +92,9 @@ export const participantSetup = setup({
   types: { context: {} as Context, events: {} as ParticipantEvent, input: {} as ParticipantInput },
   delays: {
     T201: ({ context }) => context.port.timers.requestRepeatMs,
-    T205: ({ context }) => context.port.timers.controlRepeatMs,
     T206: ({ context }) => Math.max(0, context.durationMs - context.port.timers.warningMs),
+    T208: ({ context: { port } }) =>
+      port.isStandard() ? port.timers.handoverRepeatMs : port.timers.controlRepeatMs,
     timeLimit: ({ context }) => context.durationMs,
     deadline: ({ context }) => context.port.timers.requestDeadlineMs,
     claimRepeat: ({ context }) => context.port.timers.claimRepeatMs,
@@ -99,8 +106,7 @@ export const participantSetup = setup({
       const place = roster.transmitters().findIndex(({ ssrc }) => ssrc === own!.claimant.ssrc);
       return port.timers.takeoverMs * (1 + place / 3);
     },
-    successorSilent: ({ context: { port } }) =>
-      port.timers.controlRepeatMs * port.timers.controlTries,
+    successorSilent: ({ context: { port } }) => grantRepeatMs(port) * port.timers.controlTries,
   },
   guards: {
     triesLeft: ({ context }) => context.tries < context.port.timers.requestTries,
@@ -118,6 +124,21 @@ export const participantSetup = setup({
     roomOrVictim: ({ context }) => verdict(context) !== 'full',
     victimFound: ({ context }) => verdict(context) === 'pre-empt',
     arbitratorHeard: ({ context }) => otherArbitrator(context) !== undefined,
+    // One that has only the standard does not repeat its claim, so it may be long gone.
+    arbitratorRepeats: ({ context }) => {
+      const arbitrator = otherArbitrator(context);
+      return arbitrator !== undefined && !arbitrator.bare;
+    },
+    originates: ({ context: { port, roster }, event }) =>
+      event.type === 'user.transmit' &&
+      event.claimant.startsCall === true &&
+      port.isStandard() &&
+      roster.holders().length === 0,
+    // It would otherwise take arbitration from our successor. An emergency may.
+    mustTurnAway: ({ context: { roster }, event }) => {
+      const { bare, body } = requestOf(event);
+      return bare === true && body.claim.urgency !== 'emergency' && !roster.get(body.claim.ssrc);
+    },
     noArbitratorHeard: ({ context }) => otherArbitrator(context) === undefined,
     // As when the process was held up for longer than the deadline.
     noOneToWaitFor: ({ context }) =>
@@ -176,11 +197,14 @@ export const participantSetup = setup({
     sendHandover: ({ context }) => {
       const next = successor(context);
       if (next) context.own!.sendHandover(next);
+      // T208 is too long for those who missed it to wait.
+      if (context.port.isStandard() && context.tries === 0) context.release(context.own!.release());
     },
 
     answerRequest: ({ context, event }) => context.arbiter.answer(requestOf(event)),
     review: ({ context }) => context.arbiter.review(),
     resign: ({ context }) => context.arbiter.resign(),
+    grantSelf: ({ context: { arbiter, own } }) => arbiter.grant(own!.contender),
     grantSuccessor: ({ context, event }) => {
       assertEvent(event, 'revokedSelf');
       context.arbiter.grant(event.successor!, true);
@@ -205,7 +229,7 @@ export const participantSetup = setup({
         ackRequired: port.acknowledge,
       });
     },
-    refuseOverride: ({ context, event }) => {
+    refuse: ({ context, event }) => {
       const { user, ssrc } = requester(context, event);
       const ackRequired = context.port.acknowledge;
       context.port.send({

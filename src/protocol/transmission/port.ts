@@ -19,10 +19,20 @@ export interface ControlPort extends Runtime {
   maxTransmitMs: number;
   /** Ask the addressee to acknowledge each grant, rejection and revoke. */
   acknowledge: boolean;
+  /** There is a slot for each party. */
+  grantsEveryone?: boolean;
+  /** It goes by the letter of TS 24.581 7.2, where our own procedures differ. */
+  isStandard(): boolean;
+  /** Whether a request of that urgency needs no override to stop one that it outranks (7.2.1.2). */
+  preempts(urgency: Urgency): boolean;
   /** The priority of whoever has just asked for that user's camera with an override. */
   lentPriority(user: string): number | undefined;
   send(body: TransmissionBody): void;
 }
+
+/** T205. */
+export const grantRepeatMs = (port: ControlPort): number =>
+  port.isStandard() ? port.timers.grantRepeatMs : port.timers.controlRepeatMs;
 
 /** Why this peer itself ends a transmission. `detail` then says more, in words. */
 type LocalCause = 'call-ended' | 'receive-only' | 'not-allowed';
@@ -57,6 +67,8 @@ export interface Claimant {
   /** As a claim says it. */
   codec?(): string | undefined;
   queue: boolean;
+  /** We have just started the call for it. */
+  startsCall?: boolean;
   streamKey(): StreamKey | undefined;
   channelUse(): ChannelUse | undefined;
   onQueued(position: number): void;

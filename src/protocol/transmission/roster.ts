@@ -24,6 +24,8 @@ export interface KnownClaim extends Contender {
   streamKey?: StreamKey;
   /** In a protected call. */
   author?: Author;
+  /** Its owner sends none of our additions, so only its video renews it. */
+  bare?: boolean;
   /** Its owner waits to be asked for it. */
   onDemand?: boolean;
   /** From the owner's last message. Absent while we know the claim only from its grant. */
@@ -147,12 +149,13 @@ export class Roster {
       case 'transmitting':
         return this.#noteOwn(message, body.claim, 'transmitting');
       case 'transmission-granted':
-        return this.reserve(body.grantee, body.claim);
+        return this.reserve(body.grantee, body.claim, bare);
       case 'transmission-revoked': {
-        const revokesItself = this.get(body.ssrc)?.owner?.instance === sender.instance;
-        return revokesItself
-          ? this.#release(sender, { ssrc: body.ssrc, revoked: body.cause })
-          : undefined;
+        // The owner's release follows, unless it has revoked itself or has only the standard.
+        const entry = this.get(body.ssrc);
+        if (entry?.bare || entry?.owner?.instance === sender.instance)
+          this.#release(entry, { ssrc: body.ssrc, revoked: body.cause });
+        return;
       }
       case 'transmission-release':
       case 'arbitration-release':
@@ -161,11 +164,12 @@ export class Roster {
   }
 
   /** Holds a slot for a requester until it is heard to use it. */
-  reserve(grantee: Party, claim: Claim): void {
+  reserve(grantee: Party, claim: Claim, isBareGrant = false): void {
     if (this.get(claim.ssrc)?.standing === 'transmitting') return;
     const now = this.#clock.now();
     const contender = contenderOf(grantee, { ...claim, ageMs: 0 }, now);
-    this.#put({ ...contender, standing: 'granted', arbitrates: false, heardAt: now });
+    const bare = isBareGrant || this.#bareRequests.has(claim.ssrc);
+    this.#put({ ...contender, standing: 'granted', arbitrates: false, bare, heardAt: now });
   }
 
   /** Media renews a slot as its owner's messages do. */
@@ -214,6 +218,7 @@ export class Roster {
     entry.streamKey = 'streamKey' in body ? body.streamKey : undefined;
     entry.author = message.proof?.author;
     entry.onDemand = message.onDemand;
+    entry.bare = message.bare;
     this.#put(entry);
   }
 
@@ -264,7 +269,8 @@ export class Roster {
   }
 
   #lapsesAt(entry: KnownClaim): number {
-    const { heartbeatMs, leaseMs } = this.#timers;
+    const { heartbeatMs, streamSilenceMs } = this.#timers;
+    const leaseMs = entry.bare ? streamSilenceMs : this.#timers.leaseMs;
     const isBrief = entry.standing === 'claiming' || this.#beginsUnheard(entry);
     const slowMs = entry.standing === 'queued' ? SLOW_LEASE_REPEATS * (entry.repeatMs ?? 0) : 0;
     return entry.heardAt + (isBrief ? heartbeatMs : Math.max(leaseMs, slowMs));

@@ -52,7 +52,7 @@ export const selfArbitrationMachine = participantSetup.createMachine({
         'user.stop': cancel,
         request: [
           { guard: 'mustGiveWay', target: 'idle', actions: ['giveWay', 'sendRelease'] },
-          { guard: 'aimedAtUs', actions: 'refuseOverride' },
+          { guard: 'aimedAtUs', actions: 'refuse' },
         ],
         // The newcomer may not have heard us yet.
         tentative: { guard: 'nearLimit', actions: 'sendTaken' },

@@ -8,13 +8,22 @@ const whileAsking = {
   'user.stop': cancel,
 } as const;
 
-/** Transmission control with one arbitrator: TS 23.281 7.7.2.3 and 7.7.2.4 to 7.7.2.10. */
+/** Transmission control with one arbitrator: TS 23.281 7.7.2.3 to 7.7.2.10; TS 24.581 7.2.3. */
 export const singleArbitratorMachine = participantSetup.createMachine({
   id: 'singleArbitrator',
   context: initialContext,
   initial: 'idle',
   states: {
-    idle,
+    idle: {
+      ...idle,
+      on: {
+        'user.transmit': [
+          // 7.2.3.2.2.
+          { guard: 'originates', target: '#arbitrating', actions: ['takeRequest', 'grantSelf'] },
+          { target: 'pendingRequest', actions: 'takeRequest' },
+        ],
+      },
+    },
 
     pendingRequest: {
       id: 'pendingRequest',
@@ -41,7 +50,7 @@ export const singleArbitratorMachine = participantSetup.createMachine({
             T201: [
               { guard: 'fullInCrowd', target: '#queued' },
               {
-                guard: 'arbitratorHeard',
+                guard: 'arbitratorRepeats',
                 target: 'repeating',
                 reenter: true,
                 actions: 'resetTries',
@@ -151,6 +160,8 @@ export const singleArbitratorMachine = participantSetup.createMachine({
       // Requests are left to the successor, or both could give away the same slot.
       on: {
         heartbeat: { guard: 'arbitratorHeard', target: 'idle' },
+        departure: { guard: 'noSuccessorLeft', target: 'idle' },
+        request: { guard: 'mustTurnAway', actions: 'refuse' },
         'user.transmit': { target: 'pendingRequest', actions: 'takeRequest' },
       },
       initial: 'choosing',
@@ -165,7 +176,7 @@ export const singleArbitratorMachine = participantSetup.createMachine({
         naming: {
           entry: ['sendHandover', 'countTry'],
           after: {
-            T205: [
+            T208: [
               { guard: 'handoverTriesLeft', target: 'naming', reenter: true },
               { target: 'choosing', actions: 'passOver' },
             ],

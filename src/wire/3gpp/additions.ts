@@ -36,9 +36,14 @@ function swapped(
   return copy;
 }
 
-/** A message with no envelope, whose SDP and whose texts that are `stated` are left empty. */
-export function encodeAdditions(message: Message, { body, ...head }: Stated): Uint8Array {
-  const plain = plainOf({ ...message, body: { ...message.body, media: undefined } as Body });
+/** A message with no envelope, whose texts that are `stated`, and as a rule whose SDP, are left empty. */
+export function encodeAdditions(
+  message: Message,
+  { body, ...head }: Stated,
+  withSdp = false,
+): Uint8Array {
+  const kept = withSdp ? message.body : ({ ...message.body, media: undefined } as Body);
+  const plain = plainOf({ ...message, body: kept }, false);
   const stated = { ...head, [FIELD_OF_TYPE.get(message.body.type)!]: body };
   const rest = swapped(plain, stated, (own, other) => (own === other ? '' : own));
   return Control.encode(fromPlain(Control, rest)).finish();

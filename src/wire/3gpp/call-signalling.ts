@@ -1,5 +1,11 @@
 /** Our call, alert, private call and push messages as MONP messages. */
-import type { AlertBody, EndReason, PrivateBody, PushBody } from '../../protocol/calls/messages.js';
+import type {
+  AlertBody,
+  EndReason,
+  PrivateBody,
+  PushBody,
+  PushRequest,
+} from '../../protocol/calls/messages.js';
 import type { CallBody, CallType, Message } from '../../protocol/messages.js';
 import type { MediaDescription } from '../../protocol/parties.js';
 import { writeStandardSdp } from '../sdp.js';
@@ -14,6 +20,11 @@ export interface SignallingFacts {
   originator?: string;
   /** The sender is the one who was called. */
   isCallee?: boolean;
+  isPull?: boolean;
+  /** The call's offer has a MIKEY message, which we cannot open. */
+  isKeyed?: boolean;
+  /** The ID of the user that a push is for, whom our message may give by name. */
+  recipient?: string;
 }
 
 export const MONP_CALL_TYPE = {
@@ -33,6 +44,8 @@ const MONP_REASON: Partial<Record<EndReason, MonpReason>> = {
 };
 
 const MAX_REFRESH_MS = 0xffff;
+/** Only the announcement that starts a call asks for confirmation (9.3.2.4.3.1, 9.3.2.4.4.1). */
+const SETUP_MS = 100;
 /** The element cannot be empty. */
 const NO_MEDIA = 'v=0\r\n';
 
@@ -41,16 +54,20 @@ export type SignallingBody = CallBody | AlertBody | PrivateBody | PushBody;
 /** Undefined for the few that MONP has no message for. */
 export function monpOf(
   { sender: { user: sender }, group, to = sender, callId = 0, body }: Message<SignallingBody>,
-  { startTime = 0, changeTime = startTime, originator = sender, isCallee }: SignallingFacts,
+  facts: SignallingFacts,
 ): MonpMessage | undefined {
+  const { startTime = 0, changeTime = startTime, originator = sender, isCallee } = facts;
   const call = { callId, caller: isCallee ? to : sender, callee: isCallee ? sender : to };
   const sdpOf = (media?: MediaDescription): string =>
-    media ? writeStandardSdp(media, callId) : NO_MEDIA;
+    media ? writeStandardSdp(media, callId, facts.isPull) : NO_MEDIA;
   switch (body.type) {
     case 'probe':
       return { type: 'group-call-probe', group };
     case 'announcement': {
-      const lastChanger = body.stamp?.by ?? body.originator.user;
+      // 9.3.3.4.8.7: a type that has run out, and so ends itself, is the originator's change.
+      const hasLapsed = body.callType === 'normal' && body.stamp?.id === body.stamp?.ends;
+      const lastChanger = (!hasLapsed && body.stamp?.by) || body.originator.user;
+      const startsCall = sender === body.originator.user && body.ageMs < SETUP_MS;
       const callType = MONP_CALL_TYPE[body.callType];
       const common = { callId, callType, group, sdp: sdpOf(body.media) };
       if (body.callType === 'broadcast')
@@ -63,7 +80,7 @@ export function monpOf(
         lastChanger,
         refreshMs: Math.min(body.refreshMs, MAX_REFRESH_MS),
         originator: body.originator.user,
-        confirm: body.confirm || undefined,
+        confirm: (body.confirm && startsCall) || undefined,
         probeResponse: body.probeResponse || undefined,
       };
     }
@@ -92,7 +109,8 @@ export function monpOf(
         type: 'private-call-setup-request',
         ...call,
         commencement: body.manual ? 'manual' : 'automatic',
-        callType: 'private',
+        // 17.2.11 has no code for a pull, which its SDP marks.
+        callType: body.purpose === 'push' ? 'private-push' : 'private',
         sdp: sdpOf(body.media),
       };
     case 'private-ringing':
@@ -101,8 +119,10 @@ export function monpOf(
       return { type: 'private-call-accept', ...call, sdp: sdpOf(body.media) };
     case 'private-accept-ack':
       return { type: 'private-call-accept-ack', ...call };
-    case 'private-reject':
-      return { type: 'private-call-reject', ...call, reason: MONP_REASON[body.reason] ?? 'failed' };
+    case 'private-reject': {
+      const reason = facts.isKeyed ? 'security-failure' : (MONP_REASON[body.reason] ?? 'failed');
+      return { type: 'private-call-reject', ...call, reason };
+    }
     // MONP can release only the whole call.
     case 'private-release':
       return body.direction === 'both' ? { type: 'private-call-release', ...call } : undefined;
@@ -110,9 +130,13 @@ export function monpOf(
       return body.direction === 'both' ? { type: 'private-call-release-ack', ...call } : undefined;
     case 'push-request': {
       const request = { callId, requester: sender, pushOriginator: body.source };
-      return body.recipient === undefined
-        ? { type: 'group-remote-video-push-request', ...request, recipientGroup: group }
-        : { type: 'private-remote-video-push-request', ...request, recipientUser: body.recipient };
+      const [recipientUser, recipientGroup] = [
+        facts.recipient ?? body.recipient,
+        body.group ?? group,
+      ];
+      return recipientUser === undefined
+        ? { type: 'group-remote-video-push-request', ...request, recipientGroup }
+        : { type: 'private-remote-video-push-request', ...request, recipientUser };
     }
     case 'push-trying':
       return { type: 'video-push-trying-response', callId };
@@ -123,6 +147,8 @@ export function monpOf(
         notifier: sender,
         notified: to,
         result: body.failure ? 'failure' : 'success',
+        recipientUser: facts.recipient,
+        recipientGroup: body.group,
         reason: body.failure && (MONP_REASON[body.failure] ?? 'failed'),
       };
     case 'private-keepalive':
@@ -156,4 +182,15 @@ export function statedInMonp(monp: MonpMessage): Stated {
       recipient: texts.recipientUser,
     },
   };
+}
+
+type PushRequestType = `${'private' | 'group'}-remote-video-push-request`;
+
+/** 13.3.2.2.3: without Video Information, the video is the source's camera. */
+export function pushRequestOf(monp: MonpMessage<PushRequestType>): PushRequest {
+  const { pushOriginator: source, videoInformation } = monp;
+  const wantsRelay = (videoInformation && videoInformation.id !== source) || undefined;
+  const to =
+    'recipientUser' in monp ? { recipient: monp.recipientUser } : { group: monp.recipientGroup };
+  return { type: 'push-request', source, wantsRelay, ...to };
 }

@@ -117,7 +117,9 @@ export class CallTimes {
   #replaces(times: Times, stated: StatedChange, known: TypeChange, ended?: CallType): boolean {
     if (ended) return ended === known.type;
     const knownTime = this.#timeOf(times, known) ?? times.startTime ?? 0;
-    if (compareTypes(stated.type, known.type) <= 0) return stated.time > knownTime;
+    const raise = compareTypes(stated.type, known.type);
+    // 9.3.3.4.7.2: an announcement lowers the type only in the name of whoever set it.
+    if (raise <= 0) return stated.time > knownTime && (raise === 0 || stated.by === known.by);
     // Only the times of one user's clock can show that a raise is old.
     return stated.type === 'broadcast' || stated.by !== known.by || stated.time >= knownTime;
   }

@@ -2,7 +2,6 @@ import {
   ACKNOWLEDGEABLE,
   type Claim,
   type Message,
-  REVOKE_CAUSES,
   type TransmissionBody,
   URGENCIES,
   type Urgency,
@@ -22,8 +21,8 @@ import {
   ACKNOWLEDGED_TYPES,
   type ControlFacts,
   LIMIT_REACHED,
-  REVOKE_CODES,
   durationMsOf,
+  revokeCauseOf,
 } from './transmission-control.js';
 
 const MAX_CLAIMS = 512;
@@ -40,7 +39,12 @@ interface Known {
   owner: Sender | undefined;
   callId: number | undefined;
   hasPermission: boolean;
+  arbitrates?: boolean;
+  /** It has named the next arbitrator. */
+  hasHandedOver?: boolean;
   releasedAt?: number;
+  /** Its end was another's word, which its owner may have missed. */
+  wasRevoked?: boolean;
 }
 
 export interface ControlDraft {
@@ -70,9 +74,24 @@ export class Claims {
   factsFor(message: Message<TransmissionBody>): ControlFacts {
     const { body } = message;
     this.note(message);
-    if ('claim' in body && body.type !== 'transmission-granted') this.#ownSsrc = body.claim.ssrc;
-    const target = body.type === 'transmission-request' ? body.targetSsrc : undefined;
-    return { ownSsrc: this.#ownSsrc, targetUser: this.#known.get(target ?? -1)?.contender.user };
+    const isGrant = body.type === 'transmission-granted';
+    if ('claim' in body && (!isGrant || body.grantee.user === message.sender.user))
+      this.#ownSsrc = body.claim.ssrc;
+    const ownSsrc = this.#ownSsrc;
+    if (body.type === 'transmission-request')
+      return { ownSsrc, targetUser: this.#known.get(body.targetSsrc ?? -1)?.contender.user };
+    if (body.type === 'transmission-release') {
+      const known = this.#known.get(body.ssrc);
+      return { ownSsrc, arbitrated: known?.arbitrates, isUnsaid: known?.hasHandedOver };
+    }
+    if (isGrant ? !body.arbitrateNext : body.type !== 'arbitration-release') return { ownSsrc };
+    const own = this.#known.get(ownSsrc ?? -1);
+    if (own) own.hasHandedOver = true;
+    const others = this.#port
+      .roster()
+      .holders()
+      .filter(({ ssrc }) => ssrc !== ownSsrc);
+    return { ownSsrc, transmitters: others.map(({ user, ssrc }) => ({ user, ssrc })) };
   }
 
   note({ sender, body, callId, bare }: Message<TransmissionBody>, from?: Endpoint): void {
@@ -80,7 +99,11 @@ export class Claims {
     if (from && !bare) this.#sendersOfAdditions.add(endpointText(from));
     const known = this.#known.get('claim' in body ? body.claim.ssrc : body.ssrc);
     if (body.type === 'transmission-release' || body.type === 'arbitration-release') {
-      if (known?.contender.user === sender.user) known.releasedAt = now;
+      if (known?.contender.user === sender.user)
+        Object.assign(known, { releasedAt: now, wasRevoked: false });
+    } else if (body.type === 'transmission-revoked') {
+      if (known && this.#port.roster().get(body.ssrc)?.bare)
+        Object.assign(known, { releasedAt: now, wasRevoked: true });
     } else if (body.type === 'transmission-granted') {
       if (known?.hasPermission || known?.releasedAt !== undefined) return;
       const contender = contenderOf(body.grantee, { ...body.claim, ageMs: 0 }, now);
@@ -89,43 +112,96 @@ export class Claims {
     } else if ('claim' in body) {
       const contender = contenderOf(sender, body.claim, now);
       const hasPermission = body.type !== 'transmission-request';
-      this.#known.set(contender.ssrc, { contender, owner: sender, callId, hasPermission });
+      const arbitrates = body.type === 'arbitration-taken' && !body.tentative;
+      const state = { callId, hasPermission, arbitrates };
+      this.#known.set(contender.ssrc, { contender, owner: sender, ...state });
     }
   }
 
   /** `late` is a copy of what is over; `unsupported` has no meaning off the network. */
-  read(packet: ControlPacket, from: Endpoint): ControlDraft | 'late' | 'unsupported' {
+  read(packet: ControlPacket, from: Endpoint): ControlDraft[] | 'late' | 'unsupported' {
     const { type, ssrc, user } = packet;
     const named = packet.videoSsrc ?? packet.audioSsrc;
-    // A call's originator may grant itself.
-    const grantsItself = type === 'transmission-granted' && named === ssrc;
-    if (type === 'transmission-request') return this.#ownClaim(packet, ssrc, from, false);
-    if (type === 'transmission-arbitration-taken' || grantsItself)
-      return this.#ownClaim(packet, named ?? ssrc, from, true);
-    if (type === 'transmission-release' || type === 'transmission-arbitration-release')
-      return this.#release(packet, from);
+    const isRequest = type === 'transmission-request';
+    if (
+      isRequest ||
+      type === 'transmission-arbitration-taken' ||
+      this.#grantsItself(packet, from)
+    ) {
+      const draft = this.#ownClaim(packet, isRequest ? ssrc : (named ?? ssrc), from, !isRequest);
+      return draft === 'late' ? draft : [draft];
+    }
+    if (type === 'transmission-release' || type === 'transmission-arbitration-release') {
+      const release = this.#release(packet, from);
+      return [...this.#listedIn(packet, release.sender), release];
+    }
     const body = this.#answer(packet, named ?? this.#latestOf(user)?.contender.ssrc);
     if (!body) return 'unsupported';
-    return { sender: this.#running(ssrc)?.owner ?? this.#port.senders.at(from), body };
+    const sender = this.#known.get(ssrc)?.owner ?? this.#port.senders.at(from);
+    return [...this.#listedIn(packet, sender), { sender, body }];
   }
 
-  /** Keeps, or gives back, the slot of a peer that shows it only by its video. */
-  behind(ssrc: number, from: Endpoint): ControlDraft | undefined {
+  /** 7.2.3.2.7 and 7.2.3.7.3: whoever answers a request is the arbitrator, and says so no other way. */
+  arbitratorOf(packet: ControlPacket, { sender, body }: ControlDraft): ControlDraft[] {
+    const isAnswer =
+      body.type === 'transmission-rejected' ||
+      (body.type === 'transmission-granted' && !body.arbitrateNext);
+    const holders = this.#port.roster().holders();
+    const holder = holders.find(({ user }) => user === sender.user);
+    const ssrc = holder?.ssrc ?? packet.ssrc;
+    const known = this.#known.get(ssrc);
+    if (!isAnswer || holder?.arbitrates || known?.releasedAt !== undefined) return [];
+    const claim = this.#claim(sender, ssrc, {}, true);
+    if (!known) claim.ageMs = FOUND_AGE_MS;
+    const taken = {
+      type: 'arbitration-taken',
+      claim,
+      tentative: false,
+      ackRequired: false,
+    } as const;
+    return [{ sender, body: taken }];
+  }
+
+  /** Keeps, or gives back, the slot of a peer that shows it only by its video. A pull's `isAwaited`. */
+  behind(ssrc: number, from: Endpoint, isAwaited = false): ControlDraft | undefined {
     const { clock, senders } = this.#port;
     const roster = this.#port.roster();
     if (roster.get(ssrc) || this.#sendersOfAdditions.has(endpointText(from))) return undefined;
     const now = clock.now();
     const known = this.#known.get(ssrc);
-    if (known?.releasedAt !== undefined) return undefined;
-    if (!known) {
+    const goesOn = known?.wasRevoked && now - known.releasedAt! > UNCLAIMED_MS;
+    if (known?.releasedAt !== undefined && !goesOn) return undefined;
+    if (!known && !isAwaited) {
       if (!this.#unclaimedSince.has(ssrc)) this.#unclaimedSince.set(ssrc, now);
       if (now - this.#unclaimedSince.get(ssrc)! < UNCLAIMED_MS) return undefined;
     }
     const sender = known?.owner ?? senders.at(from, known?.contender.user);
     if (roster.holders().some(({ user }) => user === sender.user)) return undefined;
     const claim = this.#claim(sender, ssrc, {}, true);
-    if (!known) claim.ageMs = FOUND_AGE_MS;
+    if (!known && !isAwaited) claim.ageMs = FOUND_AGE_MS;
     return { sender, body: { type: 'transmitting', claim }, callId: known?.callId };
+  }
+
+  /** 7.2.3.2.2. That grant need name no SSRC, which one to another must (7.2.3.5.4). */
+  #grantsItself(packet: ControlPacket, from: Endpoint): boolean {
+    const { type, ssrc, user, videoSsrc, audioSsrc } = packet;
+    const { senders } = this.#port;
+    if (type !== 'transmission-granted' || user === undefined || user === senders.self.user)
+      return false;
+    const named = videoSsrc ?? audioSsrc;
+    if (named === ssrc || senders.at(from).user === user) return true;
+    return named === undefined && !this.#running(ssrc);
+  }
+
+  /** 7.2.3.7.8: those in a handover's list keep their slots, heard or not. */
+  #listedIn({ transmitters = [] }: ControlPacket, sender: Sender): ControlDraft[] {
+    const unknown = transmitters.filter(({ ssrc }) => !this.#port.roster().get(ssrc));
+    return unknown.map(({ user, ssrc }) => {
+      const grantee = this.#port.senders.party(user);
+      const claim = this.#claim(grantee, ssrc, {}, true);
+      const terms = { durationMs: 0, arbitrateNext: false, ackRequired: false };
+      return { sender, body: { type: 'transmission-granted', grantee, claim, ...terms } };
+    });
   }
 
   #running(ssrc: number): Known | undefined {
@@ -194,7 +270,7 @@ export class Claims {
     const named = this.#known.get(packet.videoSsrc ?? packet.audioSsrc ?? -1);
     const next = (named ?? this.#latestOf(packet.transmittingUser))?.contender;
     const body: TransmissionBody =
-      packet.type === 'transmission-arbitration-release' && next
+      packet.type === 'transmission-arbitration-release' && next && next.ssrc !== ssrc
         ? { type: 'arbitration-release', ssrc, successor: next.user, successorSsrc: next.ssrc }
         : { type: 'transmission-release', ssrc };
     return { sender, body, callId: known?.callId };
@@ -209,7 +285,7 @@ export class Claims {
       const acknowledged = ACKNOWLEDGEABLE.find((ours) => ACKNOWLEDGED_TYPES[ours] === of);
       return acknowledged && { type: 'transmission-ack', ssrc: packet.ssrc, acknowledged };
     }
-    // The standard's Revoked names no one: it is for the transmitter that ranks last.
+    // The table in 9.2.10 has no User ID. Without one, it is for the transmitter that ranks last.
     const isForLast = type === 'transmission-revoked' && packet.user === undefined;
     const ssrc = named ?? (isForLast ? this.#port.roster().holders().at(-1)?.ssrc : undefined);
     const user = packet.user ?? this.#known.get(ssrc ?? -1)?.contender.user;
@@ -235,7 +311,7 @@ export class Claims {
       user,
       ssrc,
       ackRequired,
-      cause: REVOKE_CAUSES.find((cause) => REVOKE_CODES[cause] === rejectCause?.code) ?? 'other',
+      cause: revokeCauseOf(rejectCause?.code),
       inFavourOf: overridingUser ? senders.party(overridingUser) : undefined,
       forEmergency: this.#latestOf(overridingUser)?.contender.urgency === 'emergency',
     };

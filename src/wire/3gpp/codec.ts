@@ -28,11 +28,19 @@ export interface Reading {
   message?: Message | DecodeFailure;
 }
 
-/** False for what stays protobuf, because no 3GPP coding of it is known. */
+/** False for what the standard has no message for. */
 export function has3gppCoding(body: Body): boolean {
   if (body.type === 'private-keepalive' || body.type === 'relay-notice') return false;
   if ('direction' in body) return body.direction === 'both';
   return !['presence', 'position', 'discovery', 'reception', 'transfer'].includes(familyOf(body));
+}
+
+/** Our APP packet alone, which a reader that knows only the standard skips. */
+export function encodeAdditionsAlone(message: Message): Uint8Array {
+  const { body, sender } = message;
+  const ssrc = 'claim' in body ? body.claim.ssrc : sender.instance;
+  const additions = encodeAdditions(message, statedInControl());
+  return encodeTransmissionControl([{ type: 'additions', ssrc, ackRequired: false, additions }]);
 }
 
 export function encode3gpp(
@@ -40,18 +48,19 @@ export function encode3gpp(
   facts: SignallingFacts & ControlFacts = {},
 ): Uint8Array {
   if (isOf('transmission', message)) {
-    const { body, sender } = message;
-    const packet = controlPacketOf(message, facts);
-    const ssrc = packet?.ssrc ?? ('claim' in body ? body.claim.ssrc : sender.instance);
+    const packet = !facts.isUnsaid && controlPacketOf(message, facts);
+    if (!packet) return encodeAdditionsAlone(message);
     const additions = encodeAdditions(message, statedInControl(packet));
     return encodeTransmissionControl([
-      ...(packet ? [packet] : []),
-      { type: 'additions', ssrc, ackRequired: false, additions },
+      packet,
+      { type: 'additions', ssrc: packet.ssrc, ackRequired: false, additions },
     ]);
   }
   const monp = has3gppCoding(message.body) && monpOf(message as Message<SignallingBody>, facts);
   if (!monp) return encodeMessage(message);
-  return encodeMonp({ ...monp, additions: encodeAdditions(message, statedInMonp(monp)) });
+  // The first release takes no SDP without a section for transmission control, as a pull's is.
+  const additions = encodeAdditions(message, statedInMonp(monp), facts.isPull);
+  return encodeMonp({ ...monp, additions });
 }
 
 function readSignalling(datagram: Uint8Array): Reading[] | DecodeFailure {

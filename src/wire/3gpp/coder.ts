@@ -12,6 +12,7 @@ export type Decoded = Message | DecodeFailure | 'otherGroup' | 'otherWire';
 
 /** Codes open messages, and remembers what it takes to complete bare ones. */
 export interface Coder {
+  /** Empty if there is nothing to send. */
   encode(message: Message): Uint8Array;
   /** Never throws, whatever the bytes. */
   decode(datagram: Uint8Array, from: Endpoint): Decoded[];

@@ -5,6 +5,7 @@ import { attempt } from '../../runtime/errors.js';
 import { Recent, RecentMap } from '../../runtime/recent.js';
 import { decodeMessage, encodeMessage } from '../codec.js';
 import { readSdp } from '../sdp.js';
+import { pushRequestOf } from './call-signalling.js';
 import { Claims, type ControlDraft } from './claims.js';
 import { type Reading, encode3gpp, has3gppCoding, read3gpp } from './codec.js';
 import { type Coder, type CoderPort, type Decoded, type Draft, completed } from './coder.js';
@@ -25,7 +26,7 @@ const END_REASON: Record<MonpReason, EndReason> = {
   failed: 'no-answer',
 };
 
-/** MONP has no known mark for a pull or a push, so the offer's direction tells. */
+/** A pull has no call type, and nor has the first release's push, so the offer's direction tells. */
 const PURPOSE_OF_OFFER = { sendrecv: 'call', recvonly: 'pull', sendonly: 'push' } as const;
 
 /** A private call or a push request. It keeps the encoding of its first message. */
@@ -37,9 +38,15 @@ interface Exchange {
   isAnswered?: boolean;
   /** Absent unless it is a private call that is not over. */
   purpose?: Purpose;
+  isPull?: boolean;
   /** The other side, once it has been heard bare. */
   bare?: { sender: Sender; address: string };
 }
+
+const NOTHING = new Uint8Array();
+
+/** 10.3.2.4.3.2: it offers a key by MIKEY-SAKKE. */
+const isKeyed = (monp: MonpMessage): boolean => 'sdp' in monp && /^a=key-mgmt:/m.test(monp.sdp);
 
 const keyOf = (callId: number, user = ''): string => `${callId} ${user}`;
 
@@ -53,10 +60,11 @@ function releaseReasonOf(exchange: Exchange | undefined): EndReason {
 }
 
 function privateBodyOf(monp: OfPrivateCall, exchange: Exchange | undefined): PrivateBody {
-  const media = 'sdp' in monp ? attempt(() => readSdp(monp.sdp)) : undefined;
+  const media = 'sdp' in monp && !isKeyed(monp) ? attempt(() => readSdp(monp.sdp)) : undefined;
   switch (monp.type) {
     case 'private-call-setup-request': {
-      const purpose = PURPOSE_OF_OFFER[media?.direction ?? 'sendrecv'];
+      const isPush = monp.callType === 'private-push';
+      const purpose = isPush ? 'push' : PURPOSE_OF_OFFER[media?.direction ?? 'sendrecv'];
       return { type: 'private-setup', purpose, manual: monp.commencement === 'manual', media };
     }
     case 'private-call-ringing':
@@ -81,6 +89,7 @@ export class DirectCoder implements Coder {
   /** By the other user and the call ID. */
   readonly #exchanges = new RecentMap<string, Exchange>(MAX_EXCHANGES);
   readonly #bareAddresses = new Recent<string>(MAX_EXCHANGES);
+  readonly #keyedCalls = new Recent<string>(MAX_EXCHANGES);
   #arrivals = 0;
 
   constructor(port: DirectCoderPort) {
@@ -89,11 +98,25 @@ export class DirectCoder implements Coder {
   }
 
   encode(message: Message): Uint8Array {
-    if (message.voice || !has3gppCoding(message.body)) return encodeMessage(message);
-    const { is3gpp, weBegan } = this.#follow(message, message.to!, this.#port.prefers3gpp(), true);
+    const { body, to, callId = 0 } = message;
+    const { senders } = this.#port;
+    // A stranger's port 8809 takes only MONP.
+    if (message.voice || !has3gppCoding(body))
+      return senders.isStranger(to) ? NOTHING : encodeMessage(message);
+    const exchange = this.#follow(message, to!, this.#port.prefers3gpp(), true);
+    const { is3gpp, weBegan, isPull } = exchange;
     if (!is3gpp) return encodeMessage(message);
-    const facts = isOf('transmission', message) && this.#claims.factsFor(message);
-    return encode3gpp(message, facts || { isCallee: !weBegan });
+    if (isOf('transmission', message)) {
+      const facts = this.#claims.factsFor(message);
+      // 12.3.2.1.2: a pull has no transmission control.
+      return isPull && senders.isStranger(to)
+        ? NOTHING
+        : encode3gpp(message, { ...facts, isUnsaid: isPull });
+    }
+    const recipient =
+      'recipient' in body ? body.recipient && senders.idOf(body.recipient) : undefined;
+    const isKeyed = this.#keyedCalls.has(keyOf(callId, to));
+    return encode3gpp(message, { isCallee: !weBegan, isPull, isKeyed, recipient });
   }
 
   decode(datagram: Uint8Array, from: Endpoint): Decoded[] {
@@ -109,7 +132,11 @@ export class DirectCoder implements Coder {
 
   claimBehind(ssrc: number, from: Endpoint): Message | undefined {
     if (!this.#bareAddresses.has(from.address)) return undefined;
-    const claim = this.#claims.behind(ssrc, from);
+    const isPulled = [...this.#exchanges.values()].some(
+      ({ bare, weBegan, purpose }) =>
+        bare?.address === from.address && weBegan && purpose === 'pull',
+    );
+    const claim = this.#claims.behind(ssrc, from, isPulled);
     const draft = claim && this.#inCall(claim, from);
     const message = draft && this.#noted(completed(draft, this.#port.group, 0), from);
     return typeof message === 'object' ? message : undefined;
@@ -135,7 +162,12 @@ export class DirectCoder implements Coder {
     const beganAt = this.#port.clock.now();
     const exchange = this.#exchanges.get(key) ?? { callId, is3gpp, weBegan: isOurs, beganAt };
     if (body.type === 'private-setup')
-      Object.assign(exchange, { is3gpp, weBegan: isOurs, purpose: body.purpose });
+      Object.assign(exchange, {
+        is3gpp,
+        weBegan: isOurs,
+        purpose: body.purpose,
+        isPull: body.purpose === 'pull',
+      });
     if (body.type === 'private-accept') exchange.isAnswered = true;
     if (body.type === 'private-release' || body.type === 'private-reject') delete exchange.purpose;
     this.#exchanges.set(key, exchange);
@@ -143,9 +175,9 @@ export class DirectCoder implements Coder {
   }
 
   #fromBare({ monp, control }: Reading, from: Endpoint): Decoded | 'late' {
-    const claim = control && this.#claims.read(control, from);
-    if (typeof claim === 'string') return claim;
-    const draft = claim ? this.#inCall(claim, from) : this.#draftOf(monp!, from);
+    const claims = control && this.#claims.read(control, from);
+    if (typeof claims === 'string') return claims;
+    const draft = claims ? this.#inCall(claims.at(-1)!, from) : this.#draftOf(monp!, from);
     return draft ? completed(draft, this.#port.group, ++this.#arrivals) : 'otherGroup';
   }
 
@@ -176,13 +208,12 @@ export class DirectCoder implements Coder {
       const { callId, caller, callee } = monp;
       const isToCaller = caller === self && monp.type !== 'private-call-setup-request';
       const [to, user] = isToCaller ? [caller, callee] : [callee, caller];
+      if (isKeyed(monp)) this.#keyedCalls.add(keyOf(callId, user));
       const body = privateBodyOf(monp, this.#exchanges.get(keyOf(callId, user)));
       return draft(callId, body, to, user);
     }
-    if (monp.type === 'private-remote-video-push-request') {
-      const { callId, pushOriginator: source, recipientUser: recipient } = monp;
-      return draft(callId, { type: 'push-request', source, recipient }, source, monp.requester);
-    }
+    if ('requester' in monp)
+      return draft(monp.callId, pushRequestOf(monp), monp.pushOriginator, monp.requester);
     if (monp.type === 'video-push-trying-response')
       return draft(monp.callId, { type: 'push-trying' }, self);
     if (monp.type !== 'notify-video-push') return undefined;

@@ -12,10 +12,16 @@ import { attempt } from '../../runtime/errors.js';
 import { decodeMessage } from '../codec.js';
 import { readSdp } from '../sdp.js';
 import { AlertIds } from './alert-ids.js';
-import { MONP_CALL_TYPE, groupOf } from './call-signalling.js';
+import { MONP_CALL_TYPE, groupOf, pushRequestOf } from './call-signalling.js';
 import { CallTimes } from './call-times.js';
 import { Claims } from './claims.js';
-import { type Reading, encode3gpp, has3gppCoding, read3gpp } from './codec.js';
+import {
+  type Reading,
+  encode3gpp,
+  encodeAdditionsAlone,
+  has3gppCoding,
+  read3gpp,
+} from './codec.js';
 import { type Coder, type CoderPort, type Decoded, type Draft, completed } from './coder.js';
 import type { MonpCallType, MonpMessage } from './monp.js';
 
@@ -66,6 +72,7 @@ export class GroupCoder implements Coder {
 
   encode(message: Message): Uint8Array {
     const { sender, body, callId = 0 } = message;
+    if (!has3gppCoding(body)) return encodeAdditionsAlone(message);
     if (isOf('transmission', message)) {
       const callType = this.#port.call()?.change.type;
       return encode3gpp(message, { ...this.#claims.factsFor(message), callType });
@@ -79,11 +86,13 @@ export class GroupCoder implements Coder {
     const readings = read3gpp(datagram);
     if (readings === 'foreign') return [this.#fromProtobuf(datagram)];
     if (typeof readings === 'string') return [readings];
-    return readings.flatMap((reading) => {
-      const message = reading.message ?? this.#fromBare(reading, from);
-      if (typeof message === 'string') return message === 'late' ? [] : message;
-      return message.group === this.#port.group ? this.#noted(message, reading, from) : message;
-    });
+    return readings.flatMap((reading) =>
+      (reading.message ? [reading.message] : this.#fromBare(reading, from)).map((message) =>
+        typeof message === 'object' && message.group === this.#port.group
+          ? this.#noted(message, reading, from)
+          : message,
+      ),
+    );
   }
 
   claimBehind(ssrc: number, from: Endpoint): Message | undefined {
@@ -92,6 +101,7 @@ export class GroupCoder implements Coder {
     return typeof message === 'object' ? this.#noted(message, {}, from) : undefined;
   }
 
+  /** The first release sends in protobuf what the standard has no message for. */
   #fromProtobuf(datagram: Uint8Array): Decoded {
     const message = decodeMessage(datagram);
     if (typeof message === 'string' || message.group !== this.#port.group) return message;
@@ -113,13 +123,19 @@ export class GroupCoder implements Coder {
     return { ...message, body: { ...body, stamp } };
   }
 
-  #fromBare({ monp, control }: Reading, from: Endpoint): Decoded | 'late' {
+  #fromBare({ monp, control }: Reading, from: Endpoint): Decoded[] {
     const { group } = this.#port;
-    if (monp && groupOf(monp) !== group) return 'otherGroup';
-    const draft = monp ? this.#draftOf(monp, from) : this.#claims.read(control!, from);
-    if (typeof draft === 'string') return draft;
-    const callId = monp && 'callId' in monp ? monp.callId : undefined;
-    return completed({ ...draft, callId }, group, ++this.#arrivals);
+    const complete = (draft: Draft, callId?: number): Decoded =>
+      completed({ ...draft, callId }, group, ++this.#arrivals);
+    if (monp) {
+      const draft = groupOf(monp) === group ? this.#draftOf(monp, from) : 'otherGroup';
+      if (typeof draft === 'string') return [draft];
+      return [complete(draft, 'callId' in monp ? monp.callId : undefined)];
+    }
+    const drafts = this.#claims.read(control!, from);
+    if (typeof drafts === 'string') return drafts === 'late' ? [] : [drafts];
+    const arbitrator = this.#claims.arbitratorOf(control!, drafts.at(-1)!);
+    return [...arbitrator, ...drafts].map((draft) => complete(draft));
   }
 
   #draftOf(monp: MonpMessage, from: Endpoint): Draft | 'malformed' {
@@ -151,7 +167,7 @@ export class GroupCoder implements Coder {
         return draft({ type, alertId: 0, user: monp.originator }, monp.sender);
       }
       case 'group-remote-video-push-request':
-        return draft({ type: 'push-request', source: monp.pushOriginator }, monp.requester);
+        return draft(pushRequestOf(monp), monp.requester);
       default:
         return 'malformed';
     }

@@ -1,4 +1,4 @@
-/** The off-network call signalling messages, modelled on TS 24.281 clause 17. */
+/** The off-network call signalling messages, as TS 24.281 clause 17 codes them. */
 import { attempt } from '../../runtime/errors.js';
 import { ADDITIONS_NAME, OctetReader, textOf, unsigned } from './octets.js';
 
@@ -16,7 +16,7 @@ const CALL_TYPES = [
   'emergency-group',
   'imminent-peril-group',
   'private',
-  'emergency-private',
+  'private-push',
 ] as const;
 const COMMENCEMENT_MODES = ['automatic', 'manual'] as const;
 const REASONS = ['reject', 'media-failure', 'busy', 'security-failure', 'failed'] as const;
@@ -25,6 +25,9 @@ const SOURCE_KINDS = ['user', 'group'] as const;
 
 export type MonpCallType = (typeof CALL_TYPES)[number];
 export type MonpReason = (typeof REASONS)[number];
+
+/** 17.2.1: a message with one is discarded, wherever it stands. */
+class ReservedValue extends Error {}
 
 interface Coding<Value> {
   read(reader: OctetReader): Value;
@@ -39,7 +42,7 @@ const integer = (size: number): Coding<number> => ({
 const oneOf = <Word extends string>(words: readonly Word[], first = 0): Coding<Word> => ({
   read: (reader) => {
     const word = words[reader.unsigned(1) - first];
-    if (!word) throw new RangeError('reserved value');
+    if (!word) throw new ReservedValue();
     return word;
   },
   write: (word) => unsigned(words.indexOf(word) + first, 1),
@@ -64,13 +67,13 @@ const present: Coding<true> = { read: () => true, write: () => new Uint8Array() 
 const sourceKind = oneOf(SOURCE_KINDS);
 const videoInformation: Coding<{ kind: (typeof SOURCE_KINDS)[number]; id: string }> = {
   read: (reader) => {
-    // It may have an outer length, which is then three more than that of the ID.
+    // The message's table gives it an outer length, three more than the ID's, and 17.2.17 gives none.
     const lengthAt = (offset: number): number =>
       reader.peek(offset)! * 256 + reader.peek(offset + 1)!;
     if (lengthAt(0) === lengthAt(3) + 3) reader.take(2);
     return { kind: sourceKind.read(reader), id: text.read(reader) };
   },
-  write: ({ kind, id }) => Buffer.concat([sourceKind.write(kind), text.write(id)]),
+  write: ({ kind, id }) => octets.write(Buffer.concat([sourceKind.write(kind), text.write(id)])),
 };
 
 const ELEMENTS = {
@@ -99,7 +102,7 @@ const ELEMENTS = {
   notified: text,
   confirm: present,
   probeResponse: present,
-  /** Its inner form is not known. */
+  /** 17.2.12 names a structure for it, and no coding. */
   location: octets,
   videoInformation,
 };
@@ -107,27 +110,23 @@ const ELEMENTS = {
 type Name = keyof typeof ELEMENTS;
 type Values = { [N in Name]: ReturnType<(typeof ELEMENTS)[N]['read']> };
 
-/** We send the first. The second is the same figure of the standard's table, read as decimal. */
 const IEIS = {
-  confirm: [0x80, 80],
-  probeResponse: [0x81, 81],
-  location: [0x78, 78],
-  videoInformation: [0x79],
-  recipientUser: [0x7a],
-  recipientGroup: [0x7b],
-  reason: [0x20],
-} satisfies Partial<Record<Name, number[]>>;
+  confirm: 0x80,
+  probeResponse: 0x81,
+  location: 0x78,
+  videoInformation: 0x79,
+  recipientUser: 0x7a,
+  recipientGroup: 0x7b,
+  reason: 0x20,
+} satisfies Partial<Record<Name, number>>;
 
 interface Layout {
   fixed: readonly Name[];
-  /** Another order that is in use, tried when `fixed` does not fit. */
-  otherOrder?: readonly Name[];
   optional?: readonly (keyof typeof IEIS)[];
 }
 
 const TYPE_END = {
   fixed: ['callId', 'changeTime', 'lastChanger', 'group', 'originator'],
-  otherOrder: ['callId', 'group', 'changeTime', 'lastChanger', 'originator'],
 } as const;
 const OF_PRIVATE_CALL = { fixed: ['callId', 'caller', 'callee'] } as const;
 const ALERT_REPLY = { fixed: ['group', 'originator', 'sender'] } as const;
@@ -204,44 +203,41 @@ export function encodeMonp(message: MonpMessage): Uint8Array {
     ...fixed.map(written),
     ...optional
       .filter((name) => elements[name] !== undefined)
-      .flatMap((name) => [Uint8Array.of(IEIS[name][0]!), written(name)]),
+      .flatMap((name) => [Uint8Array.of(IEIS[name]), written(name)]),
     ...(additions
       ? [Uint8Array.of(ADDITIONS_IEI), octets.write(Buffer.concat([ADDITIONS_MARK, additions]))]
       : []),
   ]);
 }
 
-/** Keeps what it has read when it meets an element that is broken, or whose size it cannot know. */
+/** TS 24.379 I.2.2.7: the IEI of an unknown element gives its format. */
+function readUnknown(reader: OctetReader, iei: number): Uint8Array {
+  if (iei >= 0x80) return new Uint8Array();
+  return iei >= 0x78 ? octets.read(reader) : reader.take(reader.unsigned(1));
+}
+
+/** Keeps what it has read when it meets an element that is cut short. */
 function readOptional(reader: OctetReader, { optional = [] }: Layout, into: Elements): void {
-  attempt(() => {
+  try {
     while (reader.left > 0) {
       const iei = reader.unsigned(1);
-      const name = optional.find((candidate) => IEIS[candidate].includes(iei));
+      const name = optional.find((candidate) => IEIS[candidate] === iei);
       if (name) {
         const value = codingOf(name).read(reader);
         into[name] ??= value;
-      } else if (iei >= 0x78 && iei <= 0x7f) {
-        const value = octets.read(reader);
-        const mark = value.subarray(0, ADDITIONS_MARK.length);
-        if (iei === ADDITIONS_IEI && ADDITIONS_MARK.equals(mark))
-          into.additions ??= value.subarray(mark.length);
-      } else if (iei < 0x80) {
-        return;
+        continue;
       }
+      const value = readUnknown(reader, iei);
+      const mark = value.subarray(0, ADDITIONS_MARK.length);
+      if (iei === ADDITIONS_IEI && ADDITIONS_MARK.equals(mark))
+        into.additions ??= value.subarray(mark.length);
     }
-  });
+  } catch (error) {
+    if (error instanceof ReservedValue) throw error;
+  }
 }
 
-function read(content: Uint8Array, layout: Layout, order: readonly Name[]): Elements | undefined {
-  return attempt(() => {
-    const reader = new OctetReader(content);
-    const elements = Object.fromEntries(order.map((name) => [name, codingOf(name).read(reader)]));
-    readOptional(reader, layout, elements);
-    return elements;
-  });
-}
-
-/** Whether it starts as MONP does: with the carrier or, as older releases may, with a type. */
+/** Whether it starts as MONP does: with the carrier or, as the standard's earlier releases do, with a type. */
 export function isMonp([first = 0]: Uint8Array): boolean {
   return first === CARRIER || TYPES[first - FIRST_TYPE] !== undefined;
 }
@@ -252,9 +248,11 @@ export function decodeMonp(datagram: Uint8Array): MonpMessage | undefined {
   const type = TYPES[message[0]! - FIRST_TYPE];
   if (!type) return undefined;
   const layout: Layout = MONP_LAYOUTS[type];
-  const content = message.subarray(1);
-  const elements =
-    read(content, layout, layout.fixed) ??
-    (layout.otherOrder && read(content, layout, layout.otherOrder));
-  return elements && ({ type, ...elements } as MonpMessage);
+  const reader = new OctetReader(message.subarray(1));
+  return attempt(() => {
+    const fixed = layout.fixed.map((name) => [name, codingOf(name).read(reader)] as const);
+    const elements: Elements = Object.fromEntries(fixed);
+    readOptional(reader, layout, elements);
+    return { type, ...elements } as MonpMessage;
+  });
 }

@@ -1,4 +1,4 @@
-/** Transmission control as RTCP APP packets, modelled on TS 24.581 clause 9. */
+/** Transmission control as RTCP APP packets, as TS 24.581 clause 9 codes them. */
 import { attempt } from '../../runtime/errors.js';
 import { ADDITIONS_NAME, OctetReader, textOf, unsigned } from './octets.js';
 
@@ -150,7 +150,10 @@ const FIELDS = {
 };
 
 type FieldName = keyof typeof FIELDS;
-export type ControlFields = { [N in FieldName]?: ReturnType<(typeof FIELDS)[N]['read']> };
+export type ControlFields = { [N in FieldName]?: ReturnType<(typeof FIELDS)[N]['read']> } & {
+  /** 7.2.3.5.6: in a handover, the others who transmit. Each is a further User ID, then an SSRC. */
+  transmitters?: { user: string; ssrc: number }[];
+};
 
 export interface ControlPacket extends ControlFields {
   type: ControlType;
@@ -185,19 +188,24 @@ function app(subtype: number, ssrc: number, name: string, data: Uint8Array): Buf
   return Buffer.concat([...header, unsigned(ssrc, 4), Buffer.from(name), data]);
 }
 
+function encodeField(name: FieldName, value: unknown): Buffer {
+  const field = fieldOf(name);
+  const octets = field.write(value);
+  return padded(Uint8Array.of(field.ids[0]!), unsigned(octets.length, 1), octets);
+}
+
 function encode(packet: AppPacket): Buffer {
   if (packet.type === 'additions') {
     const { ssrc, additions } = packet;
     return app(0, ssrc, ADDITIONS_NAME, padded(unsigned(additions.length, 2), additions));
   }
-  const { type, ssrc, ackRequired, ...fields } = packet;
+  const { type, ssrc, ackRequired, transmitters = [], ...fields } = packet;
   const { name, code } = CONTROL_CODES[type];
-  const data = Object.entries(fields).flatMap(([key, value]) => {
-    if (value === undefined) return [];
-    const field = fieldOf(key as FieldName);
-    const octets = field.write(value);
-    return padded(Uint8Array.of(field.ids[0]!), unsigned(octets.length, 1), octets);
-  });
+  const data = Object.entries(fields).flatMap(([key, value]) =>
+    value === undefined ? [] : encodeField(key as FieldName, value),
+  );
+  for (const one of transmitters)
+    data.push(encodeField('user', one.user), encodeField('videoSsrc', one.ssrc));
   return app(ackRequired ? code | ACK_BIT : code, ssrc, name, Buffer.concat(data));
 }
 
@@ -206,18 +214,26 @@ export function encodeTransmissionControl(packets: AppPacket[]): Uint8Array {
   return Buffer.concat(packets.map(encode));
 }
 
-/** Skips a field that is unknown or of the wrong size. Of two with one ID, the first counts. */
+/** 9.1.4: skips a field that is unknown or broken. Of two with one ID, the first counts. */
 function readFields(reader: OctetReader): ControlFields {
-  const fields: Record<string, unknown> = {};
-  while (reader.left > 0) {
-    const id = reader.unsigned(1);
-    const lengthSize = id < FIRST_LONG_FIELD ? 1 : 2;
-    const octets = reader.take(reader.unsigned(lengthSize));
-    reader.take(paddingAfter(1 + lengthSize + octets.length));
-    const name = NAME_OF_ID.get(id);
-    const value = name && attempt(() => fieldOf(name).read(octets));
-    if (value !== undefined) fields[name!] ??= value;
-  }
+  const fields: Record<string, unknown> & ControlFields = {};
+  let listed: string | undefined;
+  attempt(() => {
+    while (reader.left > 0) {
+      const id = reader.unsigned(1);
+      const lengthSize = id < FIRST_LONG_FIELD ? 1 : 2;
+      const octets = reader.take(reader.unsigned(lengthSize));
+      reader.take(paddingAfter(1 + lengthSize + octets.length));
+      const name = NAME_OF_ID.get(id);
+      const value = name && attempt(() => fieldOf(name).read(octets));
+      if (value === undefined) continue;
+      const user = listed;
+      listed = name === 'user' && fields.user !== undefined ? (value as string) : undefined;
+      if (user !== undefined && (name === 'videoSsrc' || name === 'audioSsrc'))
+        (fields.transmitters ??= []).push({ user, ssrc: value as number });
+      else (fields as Record<string, unknown>)[name!] ??= value;
+    }
+  });
   return fields;
 }
 

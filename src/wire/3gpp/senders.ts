@@ -1,6 +1,12 @@
 import { crc32 } from 'node:zlib';
 import { MAX_NAME_BYTES, SIGNALLING_PORT } from '../../protocol/messages.js';
-import { type Endpoint, type Party, type Sender, partyOf } from '../../protocol/parties.js';
+import {
+  type Endpoint,
+  type Party,
+  type Sender,
+  isParty,
+  partyOf,
+} from '../../protocol/parties.js';
 import type { Device } from '../../protocol/presence/directory.js';
 
 const ANONYMOUS = 'unknown:';
@@ -47,6 +53,16 @@ export class Senders {
     if (device) return { ...partyOf(device), instance: device.instance };
     const party = this.party(user ?? `${ANONYMOUS}${address}`);
     return { ...party, instance: instanceOf(party.user, address) };
+  }
+
+  /** Whether that user is known only from bare messages. */
+  isStranger(user: string | undefined): boolean {
+    const devices = this.#devices().filter((device) => device.user === user);
+    return devices.length > 0 && devices.every((one) => isStranger(one, one.endpoint.address));
+  }
+
+  idOf(nameOrId: string): string {
+    return [this.self, ...this.#devices()].find((one) => isParty(one, nameOrId))?.user ?? nameOrId;
   }
 
   party(user: string): Party {

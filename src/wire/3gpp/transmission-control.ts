@@ -23,20 +23,39 @@ export interface ControlFacts {
   ownSsrc?: number;
   /** Whose transmission a request is aimed at. */
   targetUser?: string;
+  /** Those who transmit beside the sender. */
+  transmitters?: ControlFields['transmitters'];
+  /** The claim that a release ends was the arbitrator's. */
+  arbitrated?: boolean;
+  /** The standard's procedure sends nothing here, so only our additions go. */
+  isUnsaid?: boolean;
 }
 
 export const LIMIT_REACHED = 1;
 const OTHER_CAUSE = 255;
 const FROM_PARTICIPANT = 0;
 const MAX_DURATION_SECONDS = 0xffff;
+/** What a datagram has left for the list in a handover. */
+const MAX_LIST_BYTES = 500;
 
-export const REVOKE_CODES: Record<RevokeCause, number> = {
-  'over-limit': 1,
+/** 7.2.3.5.7 pre-empts with the cause of a rejection, where 9.2.10.2 would have 4. */
+const REVOKE_CODES: Record<RevokeCause, number> = {
+  'pre-empted': LIMIT_REACHED,
+  'over-limit': LIMIT_REACHED,
   'time-limit': 2,
-  'pre-empted': 4,
+  stopped: 5,
   other: OTHER_CAUSE,
   'source-failed': OTHER_CAUSE,
 };
+
+const CAUSE_OF_CODE: Record<number, RevokeCause> = {
+  1: 'pre-empted',
+  2: 'time-limit',
+  4: 'pre-empted',
+  5: 'stopped',
+};
+
+export const revokeCauseOf = (code = OTHER_CAUSE): RevokeCause => CAUSE_OF_CODE[code] ?? 'other';
 
 export const ACKNOWLEDGED_TYPES: Record<TransmissionAck['acknowledged'], ControlType> = {
   'transmission-granted': 'transmission-granted',
@@ -50,15 +69,24 @@ const streamsOf = ({ ssrc, audio }: Claim): ControlFields => ({
   videoSsrc: ssrc,
 });
 
+/** As many as fit, but for the one who takes over. */
+function listed({ transmitters = [] }: ControlFacts, next: number): ControlFacts['transmitters'] {
+  let bytes = 0;
+  return transmitters
+    .filter(({ ssrc }) => ssrc !== next)
+    .filter(({ user }) => (bytes += Buffer.byteLength(user) + 13) <= MAX_LIST_BYTES);
+}
+
 /** Undefined for those that the standard has no message for. */
 export function controlPacketOf(
   { sender, sequence, body }: Message<TransmissionBody>,
-  { callType = 'normal', ownSsrc = sender.instance, targetUser }: ControlFacts,
+  facts: ControlFacts,
 ): ControlPacket | undefined {
+  const { callType = 'normal', ownSsrc = sender.instance, targetUser } = facts;
   const { user } = sender;
   const ackRequired = 'ackRequired' in body && body.ackRequired;
-  // A claim has its own urgency: in an emergency call, only the emergency pre-empts.
-  const urgency = 'claim' in body ? body.claim.urgency : callType;
+  // A claim has its own urgency, and a release or a revoke has none (7.2.3.5.5, 7.2.3.5.7).
+  const urgency = 'claim' in body ? body.claim.urgency : 'normal';
   const indicator =
     INDICATOR[callType === 'broadcast' && urgency === 'normal' ? callType : urgency];
   const packet = (type: ControlType, ssrc: number, fields: ControlFields): ControlPacket => ({
@@ -85,9 +113,14 @@ export function controlPacketOf(
         user: body.grantee.user,
         indicator,
         transmittingUser: body.arbitrateNext ? body.grantee.user : undefined,
+        transmitters: body.arbitrateNext ? listed(facts, body.claim.ssrc) : undefined,
       });
-    case 'transmission-release':
-      return packet('transmission-release', body.ssrc, { user, indicator });
+    case 'transmission-release': {
+      // 7.2.3.5.5: only this makes the others forget their arbitrator.
+      const type = facts.arbitrated ? 'transmission-arbitration-release' : body.type;
+      const sequenceNumber = facts.arbitrated ? sequence % 0x10000 : undefined;
+      return packet(type, body.ssrc, { user, sequenceNumber, indicator });
+    }
     case 'transmission-rejected':
       return packet('transmission-rejected', ownSsrc, {
         rejectCause: { code: body.cause === 'limit-reached' ? LIMIT_REACHED : OTHER_CAUSE },
@@ -122,6 +155,7 @@ export function controlPacketOf(
         indicator,
         transmittingUser: body.successor,
         videoSsrc: body.successorSsrc,
+        transmitters: listed(facts, body.successorSsrc),
       });
     case 'transmission-ack': {
       const { name, code } = CONTROL_CODES[ACKNOWLEDGED_TYPES[body.acknowledged]];

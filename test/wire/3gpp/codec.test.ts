@@ -49,12 +49,12 @@ test('with the longest IDs, names and tags, every message fits 1,200 bytes', () 
 });
 
 test("a private call's offer has audio, video and control, in that order", () => {
-  const media = { address: '10.0.0.1', videoPort: 5000, controlPort: 5000, direction: 'recvonly' };
+  const media = { address: '10.0.0.1', videoPort: 5000, controlPort: 5000, direction: 'sendrecv' };
   const { sdp, caller, callee, commencement } = decodeMonp(
     encode3gpp({
       ...{ sender: { user: 'sip:a', name: 'a', instance: 1 }, sequence: 1, group: 'default' },
       ...{ to: 'sip:b', callId: 7 },
-      body: { type: 'private-setup', purpose: 'pull', manual: true, media },
+      body: { type: 'private-setup', purpose: 'call', manual: true, media },
     }),
   );
   expect([caller, callee, commencement]).toEqual(['sip:a', 'sip:b', 'manual']);
@@ -65,7 +65,8 @@ test("a private call's offer has audio, video and control, in that order", () =>
     'i=audio component of MCVideo',
     'a=rtcp:5000',
     'm=video 5000 RTP/AVP 96',
-    'i=video component of MCVideo',
+    'i=video',
+    'a=rtcp:5000',
     'm=application 5000 udp MCVideo',
   ]);
 });

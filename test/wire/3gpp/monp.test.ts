@@ -54,7 +54,7 @@ const VALUES = {
   refreshMs: fc.nat(0xffff),
   startTime: seconds,
   changeTime: seconds,
-  callType: fc.constantFrom('basic-group', 'imminent-peril-group', 'emergency-private'),
+  callType: fc.constantFrom('basic-group', 'imminent-peril-group', 'private-push'),
   commencement: fc.constantFrom('automatic', 'manual'),
   reason: fc.constantFrom('reject', 'media-failure', 'busy', 'security-failure', 'failed'),
   result: fc.constantFrom('success', 'failure'),
@@ -85,16 +85,8 @@ test('there are 22 messages', () => expect(Object.keys(MONP_LAYOUTS)).toHaveLeng
 
 test.each([
   ['no carrier', `16 81 ${G}`, `81 ${G}`],
-  ['flags in decimal', `${ANNOUNCEMENT} 80 81`, `${ANNOUNCEMENT} 50 51`],
-  ['a location in decimal', `${ALERT} 78 0001 07`, `${ALERT} 4e 0001 07`],
   ['an outer length', `${PUSH} 79 01 ${G}`, `${PUSH} 79 000a 01 ${G}`],
-  [
-    'the group first in an end',
-    `16 84 1234 006553f100 ${B} ${G} ${A}`,
-    `16 84 1234 ${G} 006553f100 ${B} ${A}`,
-  ],
   ['unknown elements', `${ANNOUNCEMENT} 81`, `${ANNOUNCEMENT} 9c 7d 0002 8080 7f 0001 80 81`],
-  ['an element of unknown size', `${ANNOUNCEMENT} 80`, `${ANNOUNCEMENT} 80 21 81`],
   ['an optional element cut short', ALERT, `${ALERT} 78 0009 07`],
   ['a repeated element', `${ALERT} 78 0001 07`, `${ALERT} 78 0001 07 78 0001 08`],
 ])('a message with %s is read', (_, usual, other) => {

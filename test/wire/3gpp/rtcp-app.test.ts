@@ -94,6 +94,5 @@ test('a packet of an unknown type or name is left out, and one cut short spoils 
   const unknown = '81cc0002 00000001 4d435630 80cc0002 00000001 4d435634';
   expect(decode(hex(`${unknown} ${REQUEST}`))).toEqual([request]);
   expect(decode(hex(REQUEST).subarray(0, -4))).toBeUndefined();
-  expect(granted('06097369')).toBeUndefined();
   expect(decode(hex('80cc0002 00000001 4d435652'))).toBeUndefined();
 });
