@@ -36,6 +36,7 @@ export type {
   PeerStatus,
   PrivateCallStatus,
   RelayStatus,
+  Stopped,
   TransmissionState,
 } from './peer/status.js';
 export type { Store } from './peer/stored-state.js';
@@ -43,6 +44,7 @@ export type { Talk, TalkOptions } from './peer/talk.js';
 export type { Transmission, TransmitOptions } from './peer/transmission.js';
 export type { Direction } from './protocol/calls/messages.js';
 export type { Ending } from './protocol/calls/private-call-machine.js';
+export type { CameraLimits } from './protocol/camera.js';
 export type { CallType, RevokeCause, Urgency } from './protocol/messages.js';
 export type { Endpoint, Party } from './protocol/parties.js';
 export type {

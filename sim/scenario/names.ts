@@ -10,6 +10,7 @@ export interface Names {
   peer: z.ZodType<string>;
   /** One name or a list. The name of an entry with a `count` stands for all of its peers. */
   peers: z.ZodType<string[]>;
+  peerOrAlias: z.ZodType<string>;
   /** A peer's name or its ID. */
   user: z.ZodType<string>;
   group: z.ZodType<string>;
@@ -28,6 +29,7 @@ function nameOf<T>(what: string, meanings: [string, T][]): z.ZodType<T> {
 
 export function namesOf({ peers, groups, families }: Team): Names {
   const everyone = peers.map(({ name }) => name);
+  const aliases = [...new Set(peers.flatMap(({ config }) => config.user.aliases))];
   const among = (what: string, names: string[]): z.ZodType<string> =>
     nameOf(
       what,
@@ -43,9 +45,10 @@ export function namesOf({ peers, groups, families }: Team): Names {
   return {
     everyone,
     peer: among('peer', everyone),
+    peerOrAlias: among('peer', [...everyone, ...aliases]),
     peers: depending((value) => (Array.isArray(value) ? several : one)),
     user: among('peer', [...everyone, ...peers.map(({ config }) => config.user.id)]),
     group: among('group', groups),
-    target: among('group or peer', [...groups, ...everyone]),
+    target: among('group or peer', [...groups, ...everyone, ...aliases]),
   };
 }

@@ -53,15 +53,16 @@ function transmitSteps(team: Team, names: Names, file: string): Steps {
     queue: option,
     emergency: option,
     push: option,
+    ambient: option,
     ...requestKeys,
   }).transform((step) => {
-    const { override, anyway, queue, emergency, push } = step;
+    const { override, anyway, queue, emergency, push, ambient } = step;
     return step.peer.map((peer) => ({
       kind: 'transmit',
       atMs: step.at,
       peer,
       target: step.target ?? firstGroupOf(team, peer),
-      options: withoutUnset({ override, anyway, queue, emergency, push }),
+      options: withoutUnset({ override, anyway, queue, emergency, push, ambient }),
       clip: step.source,
       kbps: step.rate,
       durationMs: step.for ?? (step.loop || !step.source ? Infinity : undefined),
@@ -122,9 +123,10 @@ function actionSteps(action: string, { parameters }: Action, team: Team, names: 
     (key) => key === 'group' || (key === 'target' && required.includes(key)),
   );
   const ofTeam = {
-    group: names.group,
+    group: action === 'downgrade' ? names.target : names.group,
     target: names.target,
-    user: names.peer,
+    user: names.peerOrAlias,
+    to: names.peerOrAlias,
     relay: names.peer,
     by: names.peer,
   };

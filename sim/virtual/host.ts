@@ -75,6 +75,8 @@ export class Host {
       camera,
       store,
       opener,
+      // It takes the limits, but has no encoder to meet them with.
+      canLimit: () => true,
       clock: this.#clock,
       link: mortal,
     });

@@ -9,6 +9,7 @@ import {
   describeDecision,
   describeKeyHoldUp,
   describeLacking,
+  describeLimits,
   describeLocation,
   describeLostAlert,
   describeMismatch,
@@ -111,6 +112,13 @@ function groupRows(group: GroupStatus): string[] {
     rows.push(row('arbitrator', arbitration === 'self' ? 'each peer for itself' : name));
     rows.push(row('transmitting', `${who}; ${transmitters.length} of ${maxTransmitters}`));
   }
+  if (group.stoppedBy)
+    rows.push(
+      row(
+        'STOPPED',
+        `by ${group.stoppedBy.name}; our video stays off until it is asked for, or we have an emergency`,
+      ),
+    );
   rows.push(...group.queue.map((waiter, index) => row(`queue ${index + 1}`, contender(waiter))));
   return [...rows, ...mediaRows(group)];
 }
@@ -119,7 +127,8 @@ function privateRows(call: PrivateCallStatus): string[] {
   const { name, purpose, state, outgoing, maySend, mayReceive } = call;
   const hint = state === 'ringing' && !outgoing ? `; run: mcv accept ${name}` : '';
   const oneWay = maySend === mayReceive ? '' : `, ${maySend ? 'sending' : 'receiving'} only`;
-  return [`private ${purpose} with ${name}: ${state}${oneWay}${hint}`, ...mediaRows(call)];
+  const kind = `${call.emergency ? 'EMERGENCY ' : ''}${call.ambient ? 'ambient' : 'private'}`;
+  return [`${kind} ${purpose} with ${name}: ${state}${oneWay}${hint}`, ...mediaRows(call)];
 }
 
 function alertRows(alert: AlertStatus, isOurs: boolean): string[] {
@@ -128,6 +137,7 @@ function alertRows(alert: AlertStatus, isOurs: boolean): string[] {
   const hint = isOurs ? '' : `; run: mcv alert --acknowledge --user ${name}`;
   return [
     `EMERGENCY ALERT in ${group} from ${name} (${organization})${place}, for ${clockTime(ageMs)}`,
+    ...(alert.recipient ? [row('only for', alert.recipient)] : []),
     ...(isOurs ? [row('received by', names(receivedBy) || 'NO ONE YET')] : []),
     acknowledgedByPerson.length > 0
       ? row('acknowledged', `by ${names(acknowledgedByPerson)}`)
@@ -280,6 +290,15 @@ export function statusText(status: GatewayStatus): string {
   if (status.location || hidden)
     rows.push(
       row('position', (status.location ? describeLocation(status.location) : 'unknown') + hidden),
+    );
+  if (status.aliases?.length) rows.push(row('alias', status.aliases.join(', ')));
+  const { cameraLimits } = status;
+  if (cameraLimits)
+    rows.push(
+      row(
+        'our video',
+        `${describeLimits(cameraLimits)}, set by ${cameraLimits.by.name}; to undo it: mcv camera ${name} --reset`,
+      ),
     );
   const hasAlert = status.alerts.some((alert) => alert.user === user);
   const until = hasAlert ? 'mcv alert --cancel' : 'mcv downgrade GROUP';

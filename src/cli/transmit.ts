@@ -67,7 +67,7 @@ async function send(
   push: boolean,
   onNotice: (notice: Notice) => void,
 ): Promise<Ended | undefined> {
-  const { loop, audio, microphone, override, anyway, queue, emergency } = options;
+  const { loop, audio, microphone, override, anyway, queue, emergency, ambient } = options;
   const signal = interruption();
   const { link, groups, daemon } = await client.get<GatewayStatus>('status');
   let source: Source | undefined;
@@ -94,7 +94,7 @@ async function send(
     const from = source
       ? { source: 'body', audio: source.hasAudio, live }
       : { ...own, audio: audio === false ? audio : undefined };
-    const query = { target, override, anyway, queue, emergency, push, ...from };
+    const query = { target, override, anyway, queue, emergency, push, ambient, ...from };
     const { request, response } = client.open('POST', 'transmit', query, `progress=${PROGRESS_MS}`);
     let accepted = false;
     signal.addEventListener('abort', () => {

@@ -22,6 +22,7 @@ export interface WatchFlags {
   from?: string;
   output?: string;
   follow?: boolean;
+  ambient?: boolean;
 }
 
 interface Watched {
@@ -81,7 +82,8 @@ export async function watch(
     recording && statSync(options.output!, { throwIfNoEntry: false })?.isFile() !== false;
   // An older daemon has no such parameter, and its groups list no codecs.
   const codecs = groups[0]?.codecs && (output.codec ?? CODEC_NAMES.join());
-  const query = { target, from: options.from, follow: options.follow, pull, recording, codecs };
+  const { from, follow, ambient } = options;
+  const query = { target, from, follow, pull, ambient, recording, codecs };
   const prefer = isFile ? `batch=${FILE_BATCH_MS}` : undefined;
   const { request, response } = client.open('GET', 'watch', query, prefer);
   let ticker: NodeJS.Timeout | undefined;

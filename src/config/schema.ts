@@ -1,7 +1,9 @@
 import { z } from 'zod';
+import { LIMIT_RANGES, isEncodableSize } from '../protocol/camera.js';
 import {
   CODEC_NAMES,
   type CodecName,
+  MAX_ALIASES,
   MAX_ID_BYTES,
   MAX_NAME_BYTES,
   MAX_TAGS,
@@ -52,6 +54,7 @@ const uri = (example: string): z.ZodString =>
 export const nameField = text('a name', MAX_NAME_BYTES);
 
 const tagField = text('a tag', MAX_TAG_BYTES);
+export const aliasField = text('a role such as incident-commander', MAX_TAG_BYTES);
 const tags = list(tagField, MAX_TAGS).default([]);
 const resolutions = list(pictureSize, MAX_TAGS).default([]);
 const videoMode = keyword(['urgent', 'non-urgent', 'non-real-time']).default('urgent');
@@ -87,6 +90,12 @@ export const criteriaKeys = {
   near: section({ ...locationKeys, metres: number(0, 40_000_000) }).optional(),
 };
 
+export const cameraLimitKeys = {
+  size: pictureSize.refine(isEncodableSize, 'use even sides from 64 to 4096').optional(),
+  frameRate: wholeNumber(...LIMIT_RANGES.frameRate).optional(),
+  kbps: wholeNumber(...LIMIT_RANGES.kbps).optional(),
+};
+
 export const userKeys = {
   id: uri('sip:alice@example.org'),
   name: nameField,
@@ -95,6 +104,8 @@ export const userKeys = {
   mayCall: list(text('a name or an ID', MAX_ID_BYTES), 1024).optional(),
   receive: tags,
   emergencyGroup: text('the name of a group', MAX_ID_BYTES).optional(),
+  alertRecipient: text('the name or ID of a user', MAX_ID_BYTES).optional(),
+  aliases: list(aliasField, MAX_ALIASES).default([]),
 };
 
 export const groupKeys = {
@@ -158,6 +169,7 @@ export const peerKeys = {
     .optional(),
   user: section(userKeys),
   camera: cameraField.optional(),
+  allowAmbientViewing: flag().default(false),
   microphone: text('an ALSA or PulseAudio device such as default', 256).optional(),
   proofsPerSecond: wholeNumber(3, 100).default(8),
   unprovenVoiceMs: wholeNumber(0, 10_000).default(3000),
@@ -185,6 +197,7 @@ export const peerKeys = {
     videoMode,
     signallingPriority: packetPriority.default(3),
     mediaPriority: packetPriority.default(6),
+    emergencyPriority: packetPriorities(1, 4),
   }).prefault({}),
   groups: list(section(groupKeys), 64),
   maxDatagramBytes: wholeNumber(500, 8900).default(1200),
@@ -207,14 +220,34 @@ export const peerKeys = {
 
 /** With more, a sealed capability announcement would not fit a datagram. */
 const MAX_OFFER_BYTES = 360;
+const ALIAS_TURN_BYTES = 8;
 
 export function checkOffer(
-  { tags, capabilities }: { tags: string[]; capabilities: Record<string, string[]> },
+  offer: { tags: string[]; aliases: string[]; capabilities: Record<string, string[]> },
   context: z.RefinementCtx,
 ): void {
-  if (Buffer.byteLength([tags, ...Object.values(capabilities)].join()) <= MAX_OFFER_BYTES) return;
-  const message = `shorten the tags and capabilities to ${MAX_OFFER_BYTES} bytes in all`;
+  const { tags, aliases, capabilities } = offer;
+  const texts = [[...tags, ...aliases], ...Object.values(capabilities)];
+  const mostBytes = MAX_OFFER_BYTES - ALIAS_TURN_BYTES * aliases.length;
+  if (Buffer.byteLength(texts.join()) <= mostBytes) return;
+  const what = aliases.length > 0 ? 'tags, aliases' : 'tags';
+  const message = `shorten the ${what} and capabilities to ${mostBytes} bytes in all`;
   context.addIssue({ code: 'custom', path: ['capabilities'], message });
+}
+
+/** A name comes before an alias wherever one is looked up, so it would hide this one. */
+export function checkAliases(
+  aliases: string[],
+  named: { name: string }[],
+  path: PropertyKey[],
+  context: z.RefinementCtx,
+): void {
+  refuseRepeats(aliases.map(folded), (index) => [...path, 'aliases', index], context);
+  aliases.forEach((alias, index) => {
+    if (!named.some(({ name }) => folded(name) === folded(alias))) return;
+    const message = `${quoted(alias)} is the name of a member or a group; choose another`;
+    context.addIssue({ code: 'custom', path: [...path, 'aliases', index], message });
+  });
 }
 
 function check3gpp(groups: GroupConfig[], context: z.RefinementCtx): void {
@@ -263,9 +296,10 @@ export const peerSchema = section(peerKeys, BELOW).superRefine((config, context)
   const {
     groups,
     keys,
-    user: { emergencyGroup },
+    user: { emergencyGroup, aliases },
   } = config;
-  checkOffer(config, context);
+  checkOffer({ ...config, aliases }, context);
+  checkAliases(aliases, [...groups, config.user], ['user'], context);
   checkGroups(groups, context);
   groups.forEach(({ security, wire }, index) => {
     if (security === 'none' || wire === '3gpp' || keys !== undefined) return;

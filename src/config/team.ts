@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { isGroup } from '../protocol/parties.js';
-import { folded } from '../runtime/text.js';
+import { folded, suggest } from '../runtime/text.js';
 import { readDocument } from './document.js';
-import { formatVersion, isSection, list, refuseRepeats, section, text } from './fields.js';
+import { formatVersion, isSection, list, quoted, refuseRepeats, section, text } from './fields.js';
 import { checkLinks, hopsField, refuseIdle } from './links.js';
 import { checkRoles, groupsNamedBy } from './roles.js';
 import {
   type GroupConfig,
+  checkAliases,
   checkGroups,
   checkOffer,
   groupKeys,
@@ -76,6 +77,18 @@ export const teamSchema = section(
   }
   team.members.forEach((member, index) => {
     const at = (...path: PropertyKey[]): PropertyKey[] => ['members', index, ...path];
+    const { aliases, groups, alertRecipient } = member;
+    checkAliases(aliases, [...team.groups, ...team.members], at(), context);
+    if (aliases.length > 0 && aliases.length + groups.length >= MAX_GROUPS_PER_MEMBER) {
+      const message = `keep its groups and aliases below ${MAX_GROUPS_PER_MEMBER} in all`;
+      context.addIssue({ code: 'custom', path: at('aliases'), message });
+    }
+    const recipients = team.members.flatMap(({ name, aliases }) => [name, ...aliases]);
+    const known = [...recipients, ...team.members.map(({ id }) => id)].map(folded);
+    if (alertRecipient && !known.includes(folded(alertRecipient))) {
+      const message = `no member or alias ${quoted(alertRecipient)}; ${suggest(alertRecipient, recipients)}`;
+      context.addIssue({ code: 'custom', path: at('alertRecipient'), message });
+    }
     refuseIdle({ ...member, maxHops: member.maxHops ?? team.maxHops }, at(), context);
     refuseStrangeGroups(
       team.groups,

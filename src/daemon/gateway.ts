@@ -3,10 +3,12 @@ import type { Logger } from 'pino';
 import type { TakConfig } from '../config/roles.js';
 import { type PeerConfig, codecsOf } from '../config/schema.js';
 import { cameraIn } from '../io/in-codecs.js';
+import { findFfmpeg } from '../io/sources/ffmpeg-log.js';
 import type { Camera } from '../io/sources/source.js';
 import { Peer } from '../peer/peer.js';
 import type { PeerStatus } from '../peer/status.js';
 import { systemClock } from '../runtime/clock.js';
+import { attempt } from '../runtime/errors.js';
 import type { BackfillStatus } from './backfill/fetcher.js';
 import { FileStore } from './file-store.js';
 import { LogFiles } from './incident/files.js';
@@ -18,6 +20,8 @@ import type { RtspStatus } from './roles/rtsp.js';
 import type { Settings } from './settings.js';
 import { Sources } from './sources.js';
 import { Tally } from './tally.js';
+
+const LIMITS = 'cameraLimits';
 
 export interface GatewayStatus extends PeerStatus {
   daemon: {
@@ -86,12 +90,19 @@ export class Gateway {
         moreLinks,
         camera: this.#cameraOf(config),
         store,
-        convert: cameraIn,
+        convert: (camera, codecs, wanted) =>
+          cameraIn(camera, codecs, {
+            wanted,
+            onUnmet: (cause) =>
+              problems.raise(LIMITS, `our video is sent without its limits: ${cause}`),
+          }),
+        canLimit: () => attempt(findFfmpeg) !== undefined,
       });
     } catch (error) {
       this.links.close();
       throw error;
     }
+    this.peer.on('event', ({ type }) => type === 'camera-limited' && problems.clear(LIMITS));
     this.tally = new Tally(this.peer);
     this.roles = new Roles(
       { peer: this.peer, problems, log, incident: this.incident },

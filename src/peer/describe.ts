@@ -1,6 +1,7 @@
 /** Events and outcomes in words, for terminals and logs. */
 import type { EndReason } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
+import type { CameraLimits } from '../protocol/camera.js';
 import type { Party } from '../protocol/parties.js';
 import type { Position } from '../protocol/presence/messages.js';
 import type { Wire } from '../protocol/presence/shared-settings.js';
@@ -94,6 +95,7 @@ export function describeOutcome(outcome: Outcome): string {
   if (!('cause' in outcome)) return outcome.result;
   const { result, cause, by, detail } = outcome;
   if (detail) return result === 'refused' ? detail : `ended: ${detail}`;
+  if (cause === 'stopped' && by) return `stopped by ${by.name}`;
   if (cause === 'unanswered') return `no answer${by ? ` from ${by.name}` : ''}: ${CAUSES[cause]}`;
   const winner = result === 'revoked' ? outcome.inFavourOf : undefined;
   const favour = winner
@@ -167,7 +169,7 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
     case 'call-type-changed':
       return `call ${event.call.id} is now ${event.call.type}`;
     case 'alert-raised':
-      return `EMERGENCY ALERT from ${event.name} (${event.organization})${event.location ? ` at ${describeLocation(event.location)}` : ''}${event.ageMs ? `, raised ${clockTime(event.ageMs)} earlier` : ''}`;
+      return `EMERGENCY ALERT from ${event.name} (${event.organization})${event.recipient ? ` for ${event.recipient} alone` : ''}${event.location ? ` at ${describeLocation(event.location)}` : ''}${event.ageMs ? `, raised ${clockTime(event.ageMs)} earlier` : ''}`;
     case 'alert-acknowledged':
       return `the gateway of ${event.name} received our alert`;
     case 'alert-acknowledged-by-person':
@@ -176,14 +178,20 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
       return event.by
         ? `the alert of ${event.name} was cancelled by ${event.by.name}`
         : `LOST ALERT: ${event.name} is no longer heard, and has not cancelled`;
+    case 'alert-widened':
+      return `${event.recipient} has not received our alert, so it now goes to everyone`;
+    case 'stop-confirmed':
+      return `we stopped the ${event.what} of ${event.name}`;
     case 'alert-dismissed':
       return `the lost alert of ${event.name} was dismissed`;
     case 'private-call-incoming':
-      return 'incoming private call; accept or reject it';
+      return `incoming ${event.emergency ? 'EMERGENCY ' : ''}private ${event.purpose}; accept or reject it`;
+    case 'private-call-changed':
+      return `the private call is ${event.emergency ? 'now an EMERGENCY' : 'no longer an emergency'}`;
     case 'private-call-ringing':
       return 'ringing';
     case 'private-call-started':
-      return `private ${event.purpose} started${event.requestedBy ? `, at the request of ${event.requestedBy.name}` : ''}`;
+      return `${event.emergency ? 'EMERGENCY ' : ''}private ${event.purpose} started${event.requestedBy ? `, at the request of ${event.requestedBy.name}` : ''}`;
     case 'private-direction-released':
       return `no longer ${event.direction} video`;
     case 'private-call-ended':
@@ -270,6 +278,15 @@ export function describeDecision(decision: Omit<DecisionInfo, 'id' | 'inForce'>)
   return `${by.name} admitted ${member!.name} (${organization}) as a guest`;
 }
 
+export function describeLimits({ size, frameRate, kbps }: CameraLimits): string {
+  const limits = [
+    size,
+    frameRate && `at most ${frameRate} frames a second`,
+    kbps && `at most ${kbps} kbit/s`,
+  ];
+  return limits.filter(Boolean).join(', ') || 'what its camera gives';
+}
+
 function describeOwnEvent(event: OwnEvent): string {
   switch (event.type) {
     case 'link-changed':
@@ -290,6 +307,14 @@ function describeOwnEvent(event: OwnEvent): string {
       return describeDecision({ ...event, kind: 'setting', by: event });
     case 'camera-used':
       return `${event.by.name} turned on our camera${event.to === event.by.name ? '' : `, for ${event.to}`}`;
+    case 'camera-limited':
+      return `${event.by.name} set the video of ${event.name} to ${describeLimits(event.limits)}`;
+    case 'alias-taken':
+      return `${event.name} is now ${event.alias}`;
+    case 'alias-dropped':
+      return `${event.name} is no longer ${event.alias}${event.to ? `, since ${event.to.name} has taken that over` : ''}`;
+    case 'ambient-viewing':
+      return `ambient viewing of ${event.viewed.name} by ${event.viewer.name}, which ${event[event.startedBy].name} asked for, ${event.state === 'refused' ? 'did not begin' : event.state}`;
     case 'video-relayed':
       return `${event.by.name} passes our video on to ${event.to}`;
     case 'push-requested':

@@ -1,6 +1,7 @@
 import type { Hop } from '../net/router.js';
 import { type Message, isOf } from '../protocol/messages.js';
 import { namesItsSender, replyEndpointOf } from '../wire/coders.js';
+import type { CameraControl } from './direct/camera-control.js';
 import type { PrivateCalls } from './direct/private-calls.js';
 import type { PushService } from './direct/push-service.js';
 import type { RemotePush } from './direct/remote-push.js';
@@ -19,6 +20,7 @@ interface Recipients {
   positions: Positions;
   remotePush: RemotePush;
   pushService: PushService;
+  cameraControl: CameraControl;
   transfers: TransferDesk;
 }
 
@@ -44,6 +46,7 @@ export function dispatch(to: Recipients, message: Message, { neighbour }: Hop): 
     to.transfers.holders.note(message);
   } else if (isOf('transfer', message)) to.transfers.receive(message, from);
   else if (isOf('position', message)) to.positions.receive(message);
+  else if (isOf('camera', message)) to.cameraControl.receive(message, from);
   else if (!isOf('push', message)) (group ?? to.calls).receive(message, from);
   else if (message.body.type !== 'push-request') to.remotePush.receive(message, from);
   else {

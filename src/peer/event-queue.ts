@@ -7,6 +7,8 @@ import type { Reception } from './reception.js';
 
 export interface PeerListener {
   onEvent(event: PeerEvent): void;
+  /** For the record, and not to be shown. */
+  onAudit(event: PeerEvent): void;
   onReception(reception: Reception): void;
   onTalk(talk: HeardTalk): void;
   /** We may have begun or ceased to send, receive or record. */
@@ -37,9 +39,9 @@ export class EventQueue {
     if (!this.#timer.running) this.#timer.start(0);
   }
 
-  emit(event: UntimedEvent): void {
+  emit(event: UntimedEvent, to: 'onEvent' | 'onAudit' = 'onEvent'): void {
     const time = new Date(this.#clock.wallTime()).toISOString();
-    this.defer(() => this.#listener.onEvent({ ...event, time }));
+    this.defer(() => this.#listener[to]({ ...event, time }));
     if (/^(reception|transmit)-/.test(event.type)) this.noteActivity();
   }
 

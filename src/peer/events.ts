@@ -1,13 +1,14 @@
 import type { LeaveReason } from '../protocol/calls/group-call-setup.js';
 import type { EndReason, Purpose } from '../protocol/calls/messages.js';
 import type { Ending } from '../protocol/calls/private-call-machine.js';
+import type { CameraLimits } from '../protocol/camera.js';
 import type { CallType, RevokeCause, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { Position } from '../protocol/presence/messages.js';
 import type { Basis, Outcome } from '../protocol/transmission/port.js';
 import type { TalkSummary } from './heard-talk.js';
 import type { ReceptionSummary } from './reception.js';
-import type { ContenderStatus, TalkStats } from './status.js';
+import type { ContenderStatus, Stopped, TalkStats } from './status.js';
 
 export interface CallInfo {
   id: number;
@@ -68,20 +69,31 @@ export type GroupEvent =
   | { type: 'call-left'; call: CallInfo; reason: LeaveReason }
   | { type: 'call-type-changed'; call: CallInfo; previous: CallType; by: string }
   | ({ type: 'call-accepted' } & Party)
+  /** That user has stopped, because we said so. */
+  | ({ type: 'stop-confirmed'; what: Stopped['what'] } & Party)
+  /** The one user that our alert was for has not received it, so it now goes to the whole group. */
+  | { type: 'alert-widened'; recipient: string }
   /** That user's gateway has received our alert. It does not say that anyone has seen it. */
   | ({ type: 'alert-acknowledged' } & Party)
   | ({ type: 'alert-acknowledged-by-person'; by: Party } & Party)
   | ({ type: 'alert-dismissed' } & Party)
   /** It has `ageMs` if it is first heard over 2 s after it was raised. */
-  | ({ type: 'alert-raised'; organization: string; location?: Position; ageMs?: number } & Party)
+  | ({
+      type: 'alert-raised';
+      organization: string;
+      location?: Position;
+      ageMs?: number;
+      recipient?: string;
+    } & Party)
   /** Either `by` cancelled it, or it is `lost`: no longer heard, and now among the lost alerts. */
   | ({ type: 'alert-ended'; by?: Party; lost?: true } & Party);
 
 export type PrivateEvent =
   | MediaEvent
   | VoiceEvent
-  | { type: 'private-call-incoming' | 'private-call-ringing'; purpose: Purpose }
-  | { type: 'private-call-started'; purpose: Purpose; requestedBy?: Party }
+  | { type: 'private-call-incoming' | 'private-call-ringing'; purpose: Purpose; emergency?: true }
+  | { type: 'private-call-started'; purpose: Purpose; requestedBy?: Party; emergency?: true }
+  | { type: 'private-call-changed'; emergency: boolean }
   | { type: 'private-direction-released'; direction: 'sending' | 'receiving' }
   | ({ type: 'private-call-ended'; purpose: Purpose } & Ending);
 
@@ -96,6 +108,19 @@ export type OwnEvent =
   /** Its user is the manager. */
   | ({ type: 'setting-decided'; setting: { group: string; key: string; value: unknown } } & Party)
   | { type: 'camera-used'; purpose: 'pull' | 'remote-push'; by: Party; to: string }
+  /** Its user's gateway now sends its video within these. */
+  | ({ type: 'camera-limited'; by: Party; limits: CameraLimits } & Party)
+  | ({ type: 'alias-taken'; alias: string } & Party)
+  /** `to` has taken it over. */
+  | ({ type: 'alias-dropped'; alias: string; to?: Party } & Party)
+  /** At the gateway that is viewed, it is an `audit` and no `event`. */
+  | {
+      type: 'ambient-viewing';
+      state: 'started' | 'ended' | 'refused';
+      viewer: Party;
+      viewed: Party;
+      startedBy: 'viewer' | 'viewed';
+    }
   | { type: 'video-relayed'; by: Party; to: string }
   | { type: 'push-requested'; by: Party; source: string; to: string }
   | { type: 'push-trying' | 'push-result'; source: Party; to: string; failure?: EndReason };

@@ -1,4 +1,5 @@
 import type { PeerConfig } from '../config/schema.js';
+import type { CameraLimits } from '../protocol/camera.js';
 import type { Right } from '../protocol/messages.js';
 import type { Sender } from '../protocol/parties.js';
 import type { Timers } from '../protocol/timers.js';
@@ -58,6 +59,23 @@ export class LocalUser {
     return categories.length === 0 || tags.some((tag) => categories.includes(folded(tag)));
   }
 
+  /** Whether each of our groups allows video of that size. */
+  maySend(size: string): boolean {
+    return this.config.groups.every(
+      ({ resolutions }) => resolutions.length === 0 || resolutions.includes(size),
+    );
+  }
+
+  /** What our video is held to. A reload may have ruled the size out since. */
+  get cameraLimits(): CameraLimits {
+    const { size, frameRate, kbps } = this.state.get('cameraLimits') ?? {};
+    return {
+      ...(size && this.maySend(size) && { size }),
+      ...(frameRate && { frameRate }),
+      ...(kbps && { kbps }),
+    };
+  }
+
   get hasAlert(): boolean {
     return this.config.groups.some(({ id }) => this.state.alertIn(id) !== undefined);
   }
@@ -67,9 +85,10 @@ export class LocalUser {
     return this.state.inEmergency && this.may('emergency');
   }
 
-  /** It stays on while any of our alerts is. */
+  /** It stays on while any of our alerts is. It lifts any stop that another member has put on us. */
   setEmergency(isOn: boolean): void {
     if (isOn || !this.hasAlert) this.state.setEmergency(isOn);
+    if (isOn) this.state.set('stoppedBy', undefined);
     this.#onEmergency();
   }
 

@@ -35,6 +35,8 @@ export interface OwnStreamDeps {
   clock: Clock;
   /** It is asked for each frame that is kept. */
   urgency(): Urgency;
+  /** A recording would show it. */
+  isHidden?: boolean;
   /** Gives a camera's video in a codec that the call allows, and in that one if there has been one. */
   fit?(camera: Camera, codec: CodecName | undefined): Camera;
 }
@@ -225,6 +227,7 @@ export class OwnStreams {
 
   start(id: Buffer, facts: StreamFacts, deps: OwnStreamDeps): OwnStream {
     const stream: OwnStream = new OwnStream(id, facts, deps, () => this.#running.delete(stream));
+    if (deps.isHidden) return stream;
     this.#running.add(stream);
     stream.keeper = this.#keep?.(stream);
     return stream;

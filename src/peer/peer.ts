@@ -4,8 +4,9 @@ import type { Camera } from '../io/sources/source.js';
 import type { Link } from '../net/link.js';
 import type { Direction } from '../protocol/calls/messages.js';
 import { RIGHT_TO_SET } from '../protocol/calls/type-change.js';
+import type { CameraLimits } from '../protocol/camera.js';
 import type { CallType, Right } from '../protocol/messages.js';
-import { isParty } from '../protocol/parties.js';
+import { type Party, isParty, partyOf } from '../protocol/parties.js';
 import type { Criteria, Fix, Location } from '../protocol/presence/messages.js';
 import { type Clock, systemClock } from '../runtime/clock.js';
 import { McvError } from '../runtime/errors.js';
@@ -13,10 +14,12 @@ import { type Random, systemRandom } from '../runtime/random.js';
 import { printable } from '../runtime/text.js';
 import { type Keyring, unlock } from '../security/keyring.js';
 import type { Opener } from '../security/opener.js';
+import { acknowledgeAlert, cancelAlert, dismissAlert, raiseAlert } from './alerting.js';
 import type { PrivateCall } from './direct/private-call.js';
 import type { PrivateSession } from './direct/private-session.js';
 import type { PushOptions, Pushing } from './direct/remote-push.js';
 import type { CallInfo, PeerEvent } from './events.js';
+import { stopOther } from './group/stop-other.js';
 import type { HeardTalk, Listener } from './heard-talk.js';
 import { type Interest, Interests, type Offer } from './interests.js';
 import type { FieldSettings } from './membership/field-settings.js';
@@ -32,15 +35,16 @@ import type { Membership } from './membership/membership.js';
 import { decisionsFileOf } from './membership/report.js';
 import { watchThroughOutages } from './outages.js';
 import { type OwnStream, OwnStreams } from './own-stream.js';
+import { passOn } from './passing-on.js';
 import { ask } from './queries.js';
 import type { Reception, Watcher } from './reception.js';
 import { reload } from './reconfiguration.js';
 import { peersOf, sdpOf, statusOf } from './report.js';
 import { Stack, type StackOptions } from './stack.js';
-import type { DecisionsFile, PeerInfo, PeerStatus, PrivateCallStatus } from './status.js';
+import type { DecisionsFile, PeerInfo, PeerStatus, PrivateCallStatus, Stopped } from './status.js';
 import type { Store } from './stored-state.js';
 import type { Talk, TalkOptions } from './talk.js';
-import { Targets, requireFix, requireLocation, requireName } from './targets.js';
+import { Targets, requireFix, requireLimits, requireLocation, requireName } from './targets.js';
 import { Transfers } from './transfers/transfers.js';
 import type { Transmission, TransmissionDeps, TransmitOptions } from './transmission.js';
 
@@ -60,6 +64,8 @@ export interface PeerOptions {
   store?: Store;
   /** @internal Without it, a camera in a codec that the call does not allow is stopped. */
   convert?: TransmissionDeps['convert'];
+  /** @internal Whether `convert` can also change the size and the rates of our video. */
+  canLimit?: () => boolean;
   /** @internal Peers in one process can share the work of opening sealed messages. */
   opener?: Opener;
 }
@@ -73,6 +79,8 @@ export interface AnnounceOptions {
 
 interface PeerEvents {
   event: [event: PeerEvent];
+  /** What must be logged and must not be shown: that this gateway is viewed ambiently. */
+  audit: [event: PeerEvent];
   /** Comes just before a stream's first frame. Listening asks for every stream that is on demand. */
   reception: [reception: Reception];
   /** Comes just before the first packet of another user's talk. */
@@ -81,7 +89,7 @@ interface PeerEvents {
 
 /**
  * One MCVideo user on its links. It starts at once. A group or user is named by its name or its ID;
- * a target is a group if one has that name, else a user. Whatever a user can get wrong is a McvError.
+ * a user also by a functional alias. A target is a group if one has that name, else a user. Whatever a user can get wrong is a McvError.
  */
 export class Peer extends EventEmitter<PeerEvents> {
   /** @internal */
@@ -95,7 +103,7 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   constructor(options: PeerOptions) {
     const { config, link, clock = systemClock, random = systemRandom } = options;
-    const { moreLinks = [], camera, store, opener, convert } = options;
+    const { moreLinks = [], camera, store, opener, convert, canLimit = () => false } = options;
     super();
     this.setMaxListeners(0);
     this.#options = {
@@ -108,7 +116,9 @@ export class Peer extends EventEmitter<PeerEvents> {
       store,
       opener,
       convert,
+      canLimit,
       onEvent: (event) => this.emit('event', event),
+      onAudit: (event) => this.emit('audit', event),
       interests: this.#interests,
       transferState: this.transfers.state,
       ownStreams: this.ownStreams,
@@ -132,6 +142,11 @@ export class Peer extends EventEmitter<PeerEvents> {
   /** @internal Whether we have a request or transmission in that group, with video still to come. */
   isLiveIn(group: string): boolean {
     return this.#stack.groups.named(group)?.plane.isLive ?? false;
+  }
+
+  /** @internal Whether another member has stopped our video there, and nothing has lifted that. */
+  isStoppedIn(group: string): boolean {
+    return this.#stack.groups.named(group)?.stoppedBy !== undefined;
   }
 
   /** @internal */
@@ -187,11 +202,14 @@ export class Peer extends EventEmitter<PeerEvents> {
     const group = this.#stack.groups.named(target);
     if (group) group.requireAffiliation();
     else this.#targets.known(target);
+    const { directory } = this.#stack.neighbours;
+    const is = (party: Party, named: string): boolean =>
+      isParty(party, named) || party.user === directory.holderOf(named)?.user;
     return (offer) =>
-      (from === undefined || isParty(offer.from, from)) &&
+      (from === undefined || is(offer.from, from)) &&
       (group
         ? !offer.isPrivate && offer.target === group.config.name
-        : offer.isPrivate && isParty(offer.from, target));
+        : offer.isPrivate && is(offer.from, target));
   }
 
   get #targets(): Targets {
@@ -283,11 +301,18 @@ export class Peer extends EventEmitter<PeerEvents> {
   }
 
   /**
-   * Clears our emergency state, and returns the group's call to normal or ends a broadcast.
+   * Clears our emergency state, and returns the group's call, or our private call with a user, to normal or ends a broadcast.
    * Returns the call's type, which stays if another user set it and we may not cancel that.
    */
-  downgrade(group: string): CallType | null {
-    const session = this.#targets.group(group);
+  downgrade(target: string): CallType | null {
+    const { groups, calls, user } = this.#stack;
+    const privately = groups.named(target) ? [] : calls.ours(target);
+    if (privately.length > 0) {
+      user.setEmergency(false);
+      for (const call of privately) call.setEmergency(false);
+      return privately.some(({ isEmergency }) => isEmergency) ? 'emergency' : 'normal';
+    }
+    const session = this.#targets.group(target);
     session.downgrade();
     return session.isInCall ? session.control.call!.change.type : null;
   }
@@ -303,48 +328,28 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Starts or joins the call, and asks for permission to transmit. */
   transmit(target: string, options: TransmitOptions = {}): Transmission {
-    const { override, emergency, push } = options;
+    const { override, emergency, ambient, push = ambient } = options;
     this.#require(override && 'override', emergency && 'emergency', push && 'push');
     const group = this.#stack.groups.named(target);
-    if (group) return group.transmit(options);
-    if (emergency)
+    if (ambient) this.#targets.user(target);
+    else if (group) return group.transmit(options);
+    if (ambient && !this.#config.allowAmbientViewing)
       throw new McvError(
-        'invalid',
-        `an emergency needs a group, and "${printable(target)}" is none`,
+        'refused',
+        "not permitted: this gateway's file does not set allowAmbientViewing",
       );
+    // A mayday to a group whose name is mistyped must say so at once.
+    if (emergency) this.#targets.groupOrUser(target);
     const { calls } = this.#stack;
     if (!push && !calls.callWith(target)) this.#require('private-call');
-    return calls.start(requireName(target), { purpose: push ? 'push' : 'call' }).transmit(options);
+    const purpose = push || ambient ? 'push' : 'call';
+    return calls.start(requireName(target), { purpose, emergency, ambient }).transmit(options);
   }
 
   /** Passes on the video that we are receiving from `source`, and tells that user so. */
   relay(target: string, source: string, options: TransmitOptions = {}): Transmission {
-    const offers = this.#stack.planes().flatMap((plane) => plane.offers());
-    const named = [...this.receptions(), ...offers].filter(({ from }) => isParty(from, source));
-    // Anyone can take a member's name in an open group.
-    const reception = named.find(({ isProtected }) => isProtected) ?? named[0];
-    if (!reception)
-      throw new McvError('refused', `no video from "${printable(source)}" is being received`);
-    const { neighbours, remotePush } = this.#stack;
-    if (reception.isProtected)
-      this.#targets.refuseOpenGroup(target, 'protected video is not passed on to it');
-    const audio = reception.hasAudio && options.audio !== false;
-    return this.transmit(target, { ...options, push: true, audio }).feed(
-      (reader) => {
-        const watcher = { ...reader, onEnd: () => reader.onEnd() };
-        if ('read' in reception) return (reception as Reception).read(watcher);
-        const isSame = ({ target, isPrivate, from }: Offer): boolean =>
-          !isPrivate && target === reception.target && from.user === reception.from.user;
-        return this.#interests.watchFirst(this.receptions(), isSame, watcher);
-      },
-      () => {
-        const [device] = neighbours.directory.named(reception.from.user);
-        const name =
-          this.#stack.groups.named(target)?.config.name ?? this.#stack.calls.live(target)[0]?.name;
-        if (device && name && this.#config.privateCalls.notifyRelayed)
-          remotePush.tellRelayed(device, name);
-      },
-    );
+    const parts = { peer: this, stack: this.#stack, interests: this.#interests };
+    return passOn(parts, target, source, options);
   }
 
   /**
@@ -370,12 +375,27 @@ export class Peer extends EventEmitter<PeerEvents> {
   /** Ends our video or withdraws our request or, with neither, ends our talk. Returns whether there was one. */
   stop(target: string): boolean {
     const group = this.#stack.groups.named(target);
-    const sessions = group ? [group] : this.#stack.calls.live(this.#targets.known(target));
+    const sessions = group ? [group] : this.#stack.calls.ours(this.#targets.known(target));
     const transmissions = sessions.flatMap(({ plane }) => plane.transmission ?? []);
     const talks = sessions.flatMap(({ voice }) => voice.talk ?? []);
     const stopped = transmissions.length > 0 ? transmissions : talks;
     for (const request of stopped) request.stop();
     return stopped.length > 0;
+  }
+
+  /** Ends another user's video or request in a group or, with neither, that user's talk. Resolves once it has. */
+  async stopOther(group: string, user: string): Promise<Stopped> {
+    const session = this.#targets.group(group);
+    const { neighbours, events } = this.#stack;
+    if (isParty(this.#stack.user.self, user))
+      throw new McvError(
+        'invalid',
+        `${this.#config.user.name} is this peer; to stop our own, name no user`,
+      );
+    this.#require('stop-others');
+    const stopped = await stopOther(session, neighbours.directory.resolve(user));
+    events.emit({ type: 'stop-confirmed', group: session.name, ...stopped });
+    return stopped;
   }
 
   /** Follows the running stream from its last keyframe, or else the next. Call the result to stop. */
@@ -428,23 +448,28 @@ export class Peer extends EventEmitter<PeerEvents> {
     return sdpOf(this.#targets.group(group));
   }
 
-  /** Starts a private call. With `manual`, the other user must accept it. */
-  call(user: string, { manual = false }: { manual?: boolean } = {}): PrivateCall {
-    this.#require('private-call');
+  /** Starts a private call, or makes ours an `emergency`. With `manual`, the other user must accept it. */
+  call(
+    user: string,
+    { manual, emergency }: { manual?: boolean; emergency?: boolean } = {},
+  ): PrivateCall {
+    this.#require('private-call', emergency && 'emergency');
     return this.#handle(
-      this.#stack.calls.start(this.#targets.user(user), { purpose: 'call', manual }),
+      this.#stack.calls.start(this.#targets.user(user), { purpose: 'call', manual, emergency }),
     );
   }
 
-  /** Gets a user's camera. */
-  pull(user: string): PrivateCall {
-    this.#require('pull');
-    return this.#handle(this.#stack.calls.start(this.#targets.user(user), { purpose: 'pull' }));
+  /** Gets a user's camera. With `ambient` that does not show there, if that gateway's file allows it. */
+  pull(user: string, { ambient }: { ambient?: boolean } = {}): PrivateCall {
+    this.#require(ambient ? 'ambient' : 'pull');
+    return this.#handle(
+      this.#stack.calls.start(this.#targets.user(user), { purpose: 'pull', ambient }),
+    );
   }
 
   /** Ends every private call with a user, or one direction of its video. Returns how many. */
   hangup(user?: string, direction: Direction = 'both'): number {
-    const sessions = this.#stack.calls.live(
+    const sessions = this.#stack.calls.ours(
       user === undefined ? undefined : this.#targets.known(user),
     );
     const names = [...new Set(sessions.map(({ name }) => name))];
@@ -456,44 +481,55 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /**
    * Raises an emergency alert, which is repeated until it is cancelled, and makes our transmissions
-   * emergencies. Each call is a new alert to the others. Returns the group's name.
+   * emergencies. Each call is a new alert to the others. With `to` it is for that user alone, unless
+   * that user's gateway does not receive it. Returns the group's name.
    */
-  alert(group?: string): string {
-    const session = this.#targets.group(group ?? this.#targets.emergencyGroup());
-    session.requireAffiliation();
-    session.alerts.raise();
-    return session.config.name;
+  alert(group?: string, { to }: { to?: string } = {}): string {
+    return raiseAlert(this.#stack, group, to);
   }
 
   /** Cancels our alert or, with the `cancel-others` right, another user's. Returns whether there was one. */
   cancelAlert(group?: string, user?: string): boolean {
-    const sessions =
-      group === undefined ? this.#targets.alertGroups(user) : [this.#targets.group(group)];
-    if (this.#closing) throw new McvError('failed', 'the peer is shutting down');
-    return sessions.map(({ alerts }) => alerts.cancel(user)).includes(true);
+    return cancelAlert(this.#stack, group, user);
   }
 
   /** Tells that user, and the group, that our user has seen the alert. Returns the groups that have it. */
   acknowledgeAlert(group: string | undefined, user: string): string[] {
-    const found = this.#targets.alertsOf(
-      user,
-      group === undefined ? undefined : this.#targets.group(group),
-    );
-    const reachable = found.filter(({ session }) => session.isAffiliated);
-    if (reachable.length === 0) found[0]!.session.requireAffiliation();
-    for (const { session, alert } of reachable) session.alerts.acknowledge(alert);
-    return reachable.map(({ session }) => session.name);
+    return acknowledgeAlert(this.#stack, group, user);
   }
 
   /** Removes that user's lost alert, at this peer only. Returns the groups that had it. */
   dismissAlert(group: string | undefined, user: string): string[] {
-    const found = this.#targets.alertsOf(
-      user,
-      group === undefined ? undefined : this.#targets.group(group),
-    );
-    const lost = found.filter(({ alert }) => alert.state !== 'on');
-    for (const { session, alert } of lost.length > 0 ? lost : found) session.alerts.dismiss(alert);
-    return lost.map(({ session }) => session.name);
+    return dismissAlert(this.#stack, group, user);
+  }
+
+  /** Takes a role of `user.aliases`, by which others can then name us. Returns who had it until now. */
+  takeAlias(alias: string): Party | undefined {
+    return this.#stack.aliases.take(alias);
+  }
+
+  /** Returns whether we had it. */
+  dropAlias(alias: string): boolean {
+    return this.#stack.aliases.drop(alias);
+  }
+
+  /**
+   * Changes the video that a user's gateway sends, from its next keyframe on. With `reset`, the limits
+   * that are not named are lifted. Resolves with those that now hold.
+   */
+  async limitCamera(
+    user: string,
+    { reset = false, ...named }: CameraLimits & { reset?: boolean },
+  ): Promise<Party & { limits: CameraLimits }> {
+    const { cameraControl, user: own } = this.#stack;
+    const change = { reset, limits: requireLimits(named) };
+    if (!reset && Object.values(named).every((value) => value === undefined))
+      throw new McvError('invalid', 'give a size, a frame rate or a bit rate, or reset them');
+    if (isParty(own.self, user))
+      return { ...partyOf(own.self), limits: cameraControl.setOwn(change) };
+    this.#require('control-camera');
+    const device = await this.#targets.find(this.#targets.user(user));
+    return { ...partyOf(device), limits: await cameraControl.ask(device, change) };
   }
 
   /** Asks for capabilities. Resolves with those who answered and match. */

@@ -54,6 +54,7 @@ export function reload(stack: Stack, next: Unlocked, camera: Camera | undefined)
     stack.membership?.invitations.withdrawAll();
   stack.camera.replace(camera);
   stack.direct.followSettings();
+  stack.calls.followSettings();
   groups.renew(kept);
   stack.membership?.followKeys();
   stack.followDecisions();

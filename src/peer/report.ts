@@ -29,6 +29,7 @@ function groupStatusOf(session: GroupSession, now: number): GroupStatus {
     incomingCall: state === 'asking' ? callStatus() : null,
     ...session.plane.status(),
     voice: session.voice.status(),
+    stoppedBy: session.stoppedBy ?? null,
   };
 }
 
@@ -43,9 +44,9 @@ export function sdpOf({ config, name, isInCall, channel, control, plane }: Group
   return writePlayerSdp(channel.media, control.call!.id, plane.hasAudio, isH265);
 }
 
-export function peersOf({ neighbours }: Stack, devices: Device[]): PeerInfo[] {
+export function peersOf({ neighbours, aliases }: Stack, devices: Device[]): PeerInfo[] {
   return devices
-    .map((device) => neighbours.info(device))
+    .map((device) => ({ ...neighbours.info(device), aliases: aliases.of(device) }))
     .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
@@ -78,7 +79,7 @@ export function statusOf(stack: Stack): PeerStatus {
       : null,
     membership: stack.membership ? membershipStatusOf(stack.membership, user) : null,
     groups: groups.map((group) => groupStatusOf(group, stack.clock.now())),
-    privateCalls: stack.calls.live().map((session) => session.status()),
+    privateCalls: stack.calls.shown().map((session) => session.status()),
     alerts: groups.flatMap(({ alerts }) => alerts.status()),
     lostAlerts: groups.flatMap(({ alerts }) => alerts.lost()),
     overdue: neighbours.overdue(),
@@ -88,6 +89,8 @@ export function statusOf(stack: Stack): PeerStatus {
     emergency: user.state.inEmergency,
     location: user.whereabouts.position ?? null,
     sharesPosition: user.whereabouts.isShared,
+    aliases: stack.aliases.own.map(({ name }) => name),
+    cameraLimits: structuredClone(user.state.get('cameraLimits')) ?? null,
     cameraUses: stack.camera.uses(),
     unheardBy: heard.filter(({ hearsUs }) => hearsUs === false).map(partyOf),
     mismatches: mismatches.list(),

@@ -14,6 +14,7 @@ import type { Opener } from '../security/opener.js';
 import { ReplayGuard } from '../security/replay-guard.js';
 import { Sealer } from '../security/sealer.js';
 import { transmissionOf } from '../wire/streams.js';
+import { CameraControl } from './direct/camera-control.js';
 import { CameraService } from './direct/camera-service.js';
 import { DirectChannel } from './direct/direct-channel.js';
 import { PrivateCalls } from './direct/private-calls.js';
@@ -31,6 +32,7 @@ import type { VoicePlane } from './media/voice-plane.js';
 import { Membership, storedMembership } from './membership/membership.js';
 import { Messenger } from './messenger.js';
 import type { OwnStreams } from './own-stream.js';
+import { Aliases } from './presence/aliases.js';
 import { Neighbours } from './presence/neighbours.js';
 import { Positions } from './presence/positions.js';
 import { Sharing } from './presence/sharing.js';
@@ -50,6 +52,7 @@ export interface StackOptions extends Runtime, Omit<PeerListener, 'onActivity'> 
   store: Store | undefined;
   opener: Opener | undefined;
   convert: MediaPlaneDeps['convert'];
+  canLimit(): boolean;
   interests: Interests;
   transferState: TransferState;
   ownStreams: OwnStreams;
@@ -70,6 +73,8 @@ export class Stack {
   readonly calls: PrivateCalls;
   readonly remotePush: RemotePush;
   readonly pushService: PushService;
+  readonly cameraControl: CameraControl;
+  readonly aliases: Aliases;
   readonly sharing: Sharing;
   readonly positions: Positions;
   readonly transfers: TransferDesk;
@@ -152,8 +157,17 @@ export class Stack {
     this.calls = calls;
     this.remotePush = new RemotePush({ clock, random, user, events, direct });
     this.pushService = new PushService({ ...media, direct, calls, camera });
+    this.cameraControl = new CameraControl({
+      ...media,
+      direct,
+      canLimit: () => options.canLimit(),
+    });
+    const aliases = (this.aliases = new Aliases({
+      ...media,
+      announce: () => this.sharing.announceSurely(),
+    }));
     this.sharing = new Sharing({
-      ...{ clock, random, user, directory, camera },
+      ...{ clock, random, user, directory, camera, aliases },
       crowd: neighbours.crowd,
       activity: () => this.#activity(),
       revision: () => transferState.answer && transferState.revision,
@@ -239,6 +253,7 @@ export class Stack {
     this.membership?.close();
     this.positions.close();
     this.transfers.close();
+    this.cameraControl.close();
     for (const stop of this.#stopFollowingLinks) stop();
     for (const plane of this.planes()) plane.transmission?.stop();
     for (const voice of this.voices()) voice.talk?.stop();
@@ -264,7 +279,7 @@ export class Stack {
   }
 
   #activity(): Activity {
-    const all = this.planes().map((plane) => plane.activity());
+    const all = [...this.groups.all, ...this.calls.shown()].map(({ plane }) => plane.activity());
     return {
       transmitting: all.some(({ transmitting }) => transmitting),
       receiving: all.some(({ receiving }) => receiving),

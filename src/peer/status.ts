@@ -2,6 +2,7 @@ import type { LinkStatus } from '../net/link.js';
 import type { RelayCounts } from '../net/relay/context.js';
 import type { CallState } from '../protocol/calls/group-call.js';
 import type { Purpose } from '../protocol/calls/messages.js';
+import type { CameraLimits } from '../protocol/camera.js';
 import type { CodecName, CallType, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { Activity, Capabilities, Location, Position } from '../protocol/presence/messages.js';
@@ -114,6 +115,13 @@ export interface GroupStatus extends MediaStatus {
   /** The call that waits for the user to accept or reject it. */
   incomingCall: CallStatus | null;
   voice: VoiceStatus;
+  /** Who has stopped our video there. `transmitTo` stays off until we are asked again, or have an emergency. */
+  stoppedBy: Party | null;
+}
+
+/** Whom we have stopped. A `request` is one for video that was queued. */
+export interface Stopped extends Party {
+  what: 'video' | 'request' | 'talk';
 }
 
 export interface PrivateCallStatus extends Pick<
@@ -130,6 +138,11 @@ export interface PrivateCallStatus extends Pick<
   outgoing: boolean;
   maySend: boolean;
   mayReceive: boolean;
+  /** Either side has made it one. */
+  emergency: boolean;
+  /** We are viewing. At the gateway that is viewed, such a call is not listed. */
+  ambient: boolean;
+  packetPriority: GroupStatus['packetPriority'];
   voice: VoiceStatus;
 }
 
@@ -138,6 +151,8 @@ export interface AlertStatus extends Party {
   organization: string;
   location: Position | null;
   ageMs: number;
+  /** The one user that it is for. Absent when it is for the whole group. */
+  recipient?: string;
   /** Those whose gateways have it. Known only to the alert's sender. */
   receivedBy: Party[];
   /** @deprecated The same as `receivedBy`. */
@@ -189,6 +204,8 @@ export interface CameraUse {
 
 /** A peer in reach. Null is not known. */
 export interface PeerInfo extends Party {
+  /** The functional aliases that it has taken. */
+  aliases: string[];
   address: string;
   /** 1 for a neighbour. */
   hops: number;
@@ -334,6 +351,10 @@ export interface PeerStatus {
   /** Our own. */
   location: Position | null;
   sharesPosition: boolean;
+  /** The functional aliases that we have taken. */
+  aliases: string[];
+  /** What our video is held to, and who last changed that. */
+  cameraLimits: (CameraLimits & { by: Party }) | null;
   /** Newest first. */
   cameraUses: CameraUse[];
   /** Peers that we hear and that do not hear us. */

@@ -3,7 +3,7 @@ import { checked } from '../config/document.js';
 import { attempt } from '../runtime/errors.js';
 import { isPrintable } from '../runtime/text.js';
 import type { Marks } from '../security/replay-guard.js';
-import { position } from '../wire/validation.js';
+import { aliases, cameraLimits, position } from '../wire/validation.js';
 
 /** Keeps what must outlast a restart. The state is plain JSON. */
 export interface Store {
@@ -27,8 +27,6 @@ const storedAlert = party.extend({
   storedAt: z.number(),
 });
 
-export type StoredAlert = z.output<typeof storedAlert>;
-
 // Loose, so that what a later release wrote is kept when this one writes. A part that is damaged is
 // left out, because a peer that does not start can raise no alert.
 const stateSchema = z.looseObject({
@@ -42,14 +40,24 @@ const stateSchema = z.looseObject({
   heardAlerts: z.record(z.string(), z.array(storedAlert)).optional().catch(undefined),
   sharesPosition: z.boolean().optional().catch(undefined),
   membership: z.unknown().optional(),
+  alertRecipients: z.record(z.string(), text).optional().catch(undefined),
+  stoppedBy: z.record(z.string(), party).optional().catch(undefined),
+  aliases: aliases.optional().catch(undefined),
+  cameraLimits: cameraLimits.extend({ by: party }).optional().catch(undefined),
 });
+
+type State = z.output<typeof stateSchema>;
+
+/** The parts that are left out while there is nothing in them. */
+type Part = 'sharesPosition' | 'aliases' | 'cameraLimits' | GroupPart;
+type GroupPart = 'heardAlerts' | 'alertRecipients' | 'stoppedBy';
 
 const versioned = z.object({ version: z.number() });
 
-/** What outlasts a restart: the user's emergency, alerts, decisions, and which sealed messages were heard. */
+/** What outlasts a restart: the user's emergency and choices, alerts, what others have decided, and which sealed messages were heard. */
 export class StoredState {
   readonly #store: Store | undefined;
-  readonly #state: z.output<typeof stateSchema>;
+  readonly #state: State;
 
   constructor(store: Store | undefined) {
     this.#store = store;
@@ -69,15 +77,25 @@ export class StoredState {
     this.#write();
   }
 
-  /** The user's own choice, where it is not that of the file. */
-  get sharesPosition(): boolean | undefined {
-    return this.#state.sharesPosition;
+  get<Key extends Part>(key: Key): State[Key] {
+    return this.#state[key];
   }
 
-  setSharesPosition(isShared: boolean | undefined): void {
-    if (isShared === undefined) delete this.#state.sharesPosition;
-    else this.#state.sharesPosition = isShared;
+  set<Key extends Part>(key: Key, value: State[Key]): void {
+    if (value === undefined && !(key in this.#state)) return;
+    if (value === undefined) delete this.#state[key];
+    else this.#state[key] = value;
     this.#write();
+  }
+
+  setIn<Key extends GroupPart>(
+    key: Key,
+    groupId: string,
+    value: NonNullable<State[Key]>[string] | undefined,
+  ): void {
+    const all = Object.entries<unknown>({ ...this.#state[key], [groupId]: value });
+    const kept = all.filter(([, one]) => one !== undefined);
+    this.set(key, (kept.length > 0 ? Object.fromEntries(kept) : undefined) as State[Key]);
   }
 
   get heard(): Marks {
@@ -106,18 +124,6 @@ export class StoredState {
   setAlert(groupId: string, alertId: number | undefined): void {
     if (alertId === undefined) delete this.#state.alerts[groupId];
     else this.#state.alerts[groupId] = alertId;
-    this.#write();
-  }
-
-  heardAlertsIn(groupId: string): StoredAlert[] {
-    return this.#state.heardAlerts?.[groupId] ?? [];
-  }
-
-  setHeardAlerts(groupId: string, alerts: StoredAlert[]): void {
-    const all = { ...this.#state.heardAlerts, [groupId]: alerts };
-    const kept = Object.entries(all).filter(([, alerts]) => alerts.length > 0);
-    if (kept.length > 0) this.#state.heardAlerts = Object.fromEntries(kept);
-    else delete this.#state.heardAlerts;
     this.#write();
   }
 

@@ -1,7 +1,8 @@
 import { checked } from '../config/document.js';
 import { section, text } from '../config/fields.js';
-import { criteriaKeys, fixKeys, locationKeys } from '../config/schema.js';
+import { cameraLimitKeys, criteriaKeys, fixKeys, locationKeys } from '../config/schema.js';
 import type { HeardAlert } from '../protocol/calls/heard-alerts.js';
+import type { CameraLimits } from '../protocol/camera.js';
 import { MAX_ID_BYTES } from '../protocol/messages.js';
 import { isParty } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
@@ -49,7 +50,8 @@ export class Targets {
   }
 
   /** Another user's alerts, on or lost, in one group or in all. There is at least one. */
-  alertsOf(user: string, group?: GroupSession): { session: GroupSession; alert: HeardAlert }[] {
+  alertsOf(user: string, named?: string): { session: GroupSession; alert: HeardAlert }[] {
+    const group = named === undefined ? undefined : this.group(named);
     const found = (group ? [group] : this.#stack.groups.all).flatMap((session) => {
       const alert = session.alerts.find(user);
       return alert ? [{ session, alert }] : [];
@@ -73,9 +75,13 @@ export class Targets {
     return requireName(nameOrId);
   }
 
+  groupOrUser(target: string): void {
+    if (this.#stack.neighbours.directory.named(target).length === 0) this.group(target);
+  }
+
   known(user: string): string {
     const { neighbours, calls } = this.#stack;
-    if (calls.live(user).length > 0 || neighbours.directory.named(user).length > 0) return user;
+    if (calls.ours(user).length > 0 || neighbours.directory.named(user).length > 0) return user;
     throw neighbours.notInRange(user);
   }
 
@@ -119,6 +125,8 @@ const criteria = section(criteriaKeys);
 export const requireName = (value: string): string => checked(nameField, value, () => 'user');
 export const requireLocation = (value: Location): Location =>
   checked(location, value, () => 'location');
+export const requireLimits = (value: CameraLimits): CameraLimits =>
+  checked(section(cameraLimitKeys), value, () => '');
 export const requireFix = (value: Fix): Fix => checked(fix, value, () => 'fix');
 export const requireCriteria = (value: Partial<Criteria>): Criteria =>
   checked(criteria, value, () => '');

@@ -8,6 +8,7 @@ import { codecOf, titlesOf } from '../codec/registry.js';
 import type { Camera } from '../io/sources/source.js';
 import { FIRST_FRAME_MS, STALL_MS } from '../io/sources/supervision.js';
 import type { Router } from '../net/router.js';
+import type { CameraLimits } from '../protocol/camera.js';
 import type { Mark, Urgency } from '../protocol/messages.js';
 import { partyOf } from '../protocol/parties.js';
 import type { Outcome } from '../protocol/transmission/port.js';
@@ -35,13 +36,15 @@ export interface TransmitOptions {
   /** At the limit, wait for a slot. */
   queue?: boolean;
   /**
-   * Ranks above every other transmission, and makes the group's call an emergency. Needs the
+   * Ranks above every other transmission, and makes the call an emergency. Needs the
    * `emergency` right. If we already transmit or wait, that transmission is raised in place, and the
    * one that is returned has ended as `raised`.
    */
   emergency?: boolean;
   /** To a user: a one-way call that needs no answer and ends with the video. Needs the `push` right. */
   push?: boolean;
+  /** To a user: a push that does not show here. Needs `allowAmbientViewing`, and that user the `ambient` right. */
+  ambient?: boolean;
   /** There will be audio. */
   audio?: boolean;
   /** @internal It carries this stream on, and ends it only if the user stops it. */
@@ -58,8 +61,8 @@ interface TransmissionEvents extends FloorEvents {
 export interface TransmissionDeps extends DeliveryDeps {
   router: Router;
   ownStreams: OwnStreams;
-  /** Gives a camera's video in one of these codecs. */
-  convert?: (camera: Camera, codecs: readonly CodecName[]) => Camera;
+  /** Gives a camera's video in one of these codecs, and within limits that may change. */
+  convert?: (camera: Camera, codecs: readonly CodecName[], limits: () => CameraLimits) => Camera;
 }
 
 /** A player reads RTCP before RTP, so BYE must not follow the last packet closely. */
@@ -100,7 +103,7 @@ function formatCheck({
 
 export function startVideoStream(
   { clock, user, ownStreams, convert }: TransmissionDeps,
-  { target, audience, isPrivate, isProtected, settings }: MediaChannel,
+  { target, audience, isPrivate, isProtected, isHidden, settings }: MediaChannel,
   id: Buffer,
 ): OwnStream {
   const from = partyOf(user.self);
@@ -110,7 +113,11 @@ export function startVideoStream(
     {
       clock,
       urgency: () => (user.sendsEmergencies ? 'emergency' : 'normal'),
-      fit: convert && ((camera, codec) => convert(camera, codec ? [codec] : settings.codecs)),
+      isHidden,
+      fit:
+        convert &&
+        ((camera, codec) =>
+          convert(camera, codec ? [codec] : settings.codecs, () => user.cameraLimits)),
     },
   );
 }

@@ -1,6 +1,7 @@
 /** The control messages, independent of how they are coded on the wire. */
 
 import type { AlertBody, PrivateBody, PushBody } from './calls/messages.js';
+import type { CameraBody } from './camera.js';
 import type { MediaDescription, Party, Sender } from './parties.js';
 import type { Advert, PositionReport, PresenceBody } from './presence/messages.js';
 import type { ReceptionRequest } from './reception/messages.js';
@@ -23,6 +24,9 @@ export const RIGHTS = [
   'remote-push',
   'cancel-others',
   'manage',
+  'ambient',
+  'stop-others',
+  'control-camera',
 ] as const;
 export type Right = (typeof RIGHTS)[number];
 
@@ -326,6 +330,7 @@ interface Families {
   push: PushBody;
   presence: PresenceBody;
   position: PositionReport;
+  camera: CameraBody;
   transfer: TransferOpen | TransferAccept;
   /** Only ever sealed, inside discovery records. */
   discovery: { type: 'advert' } & Omit<Advert, keyof Sender | 'paced'>;
@@ -370,6 +375,8 @@ const FAMILY_OF: Record<Body['type'], keyof Families> = {
   'capability-announcement': 'presence',
   'activity-announcement': 'presence',
   'position-report': 'position',
+  'camera-request': 'camera',
+  'camera-result': 'camera',
   'transfer-open': 'transfer',
   'transfer-accept': 'transfer',
 };
@@ -417,6 +424,7 @@ export const MAX_ID_BYTES = 96;
 export const MAX_NAME_BYTES = 64;
 export const MAX_TAG_BYTES = 32;
 export const MAX_TAGS = 8;
+export const MAX_ALIASES = 4;
 
 /** This bounds how long a silent waiter stays in a queue. */
 export const MAX_QUEUE_REPEAT_MS = 120_000;

@@ -4,7 +4,7 @@ import type { Right } from '../protocol/messages.js';
 import { McvError } from '../runtime/errors.js';
 import { type Random, randomBytes } from '../runtime/random.js';
 import type { Authority } from './authority-file.js';
-import { fingerprint, groupTag, issueCredential } from './credential.js';
+import { aliasTag, fingerprint, groupTag, issueCredential } from './credential.js';
 import type { Decision } from './decision.js';
 import {
   type Keyring,
@@ -27,6 +27,7 @@ export interface Member {
   may: Right[];
   /** The IDs of its protected groups. */
   groups: string[];
+  aliases?: string[];
 }
 
 export interface Issued {
@@ -68,7 +69,7 @@ export const teamIdOf = (authority: Authority): string => fingerprint(verifierFo
 
 function credentialFor(
   signer: KeyObject,
-  { id: user, name, priority, may, groups }: Member,
+  { id: user, name, priority, may, groups, aliases = [] }: Member,
   record: { secret: string },
 ): Buffer {
   const publicKey = publicKeyOf(record);
@@ -79,6 +80,7 @@ function credentialFor(
     may,
     publicKey,
     groups: groups.map(groupTag).sort(),
+    aliases: aliases.map(aliasTag).sort(),
   });
 }
 

@@ -1,5 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import { attempt } from '../runtime/errors.js';
+import { folded } from '../runtime/text.js';
 import { party } from '../wire/validation.js';
 import { type Credential, decodeCredential, encodeCredential } from '../wire/sealed.js';
 import {
@@ -13,6 +14,12 @@ import {
 
 export const groupTag = (groupId: string): number =>
   digest('group', Buffer.from(groupId)).readUInt32BE();
+
+export const aliasTag = (alias: string): number =>
+  digest('alias', Buffer.from(folded(alias))).readUInt32BE();
+
+export const allowsAlias = ({ aliases = [] }: Credential, alias: string): boolean =>
+  aliases.includes(aliasTag(alias));
 
 /** Names a credential, or an authority's key, in lists and to people. */
 export const fingerprint = (bytes: Uint8Array): string =>

@@ -37,6 +37,7 @@ export function signDecision(
 const isWithin = (guest: Credential, manager: Credential): boolean =>
   guest.priority <= manager.priority &&
   guest.may.every((right) => right !== 'manage' && manager.may.includes(right)) &&
+  !guest.aliases?.length &&
   guest.groups.length <= MAX_GUEST_GROUPS &&
   guest.groups.every((group) => manager.groups.includes(group));
 

@@ -5,7 +5,7 @@ import type { PeerConfig } from '../config/schema.js';
 import { McvError } from '../runtime/errors.js';
 import type { Credential } from '../wire/sealed.js';
 import { readCertificate } from './certificate.js';
-import { type Member, fingerprint, groupTag } from './credential.js';
+import { type Member, allowsAlias, fingerprint, groupTag } from './credential.js';
 import { type StoredField, fieldSchema } from './field.js';
 import { type Verifier, digest, rawPublicOf, secretKey, verifierOf } from './primitives.js';
 
@@ -140,7 +140,8 @@ export function unlock(config: PeerConfig): Unlocked {
       `keys: there is none for the group ${group.name}; add it to this member in the team file and provision again, or say "security: none"`,
     );
   }
-  const vouched = { id, name, priority, may };
+  const aliases = config.user.aliases.filter((alias) => allowsAlias(keyring.credential, alias));
+  const vouched = { id, name, priority, may, aliases };
   const canonical = (value: unknown): string =>
     JSON.stringify(Array.isArray(value) ? [...new Set(value)].sort() : value);
   const overruled = Object.entries(vouched)

@@ -25,6 +25,8 @@ export interface Credential extends Party {
   may: Right[];
   /** A tag of each group's ID. */
   groups: number[];
+  /** The same of each functional alias that the user may take. */
+  aliases?: number[];
   publicKey: Uint8Array;
 }
 

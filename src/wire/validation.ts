@@ -1,8 +1,10 @@
 /** What a decoded message must hold before any machine sees it. */
 import { z } from 'zod';
 import { DIRECTIONS, END_REASONS, PURPOSES } from '../protocol/calls/messages.js';
+import { CAMERA_FAILURES, LIMIT_RANGES, isEncodableSize } from '../protocol/camera.js';
 import {
   ACKNOWLEDGEABLE,
+  MAX_ALIASES,
   MAX_ID_BYTES,
   MAX_NAME_BYTES,
   MAX_QUEUE_REPEAT_MS,
@@ -141,6 +143,16 @@ const sharedSettings = z.object({
   preemption: z.enum(PREEMPTIONS).optional(),
   codecs: text(MAX_TAG_BYTES).optional(),
 });
+const within = ([min, max]: readonly [number, number]): z.ZodOptional<z.ZodNumber> =>
+  z.number().min(min).max(max).optional();
+export const cameraLimits = z.object({
+  size: z.string().refine(isEncodableSize).optional(),
+  frameRate: within(LIMIT_RANGES.frameRate),
+  kbps: within(LIMIT_RANGES.kbps),
+});
+export const aliases = z
+  .array(z.object({ name: text(MAX_TAG_BYTES), turn: bits(32) }))
+  .max(MAX_ALIASES);
 const sender = party.extend({ instance: bits(32) });
 
 const body = z.discriminatedUnion('type', [
@@ -225,6 +237,7 @@ const body = z.discriminatedUnion('type', [
     organization: text(MAX_NAME_BYTES),
     location: position.optional(),
     ageMs,
+    recipient: id.optional(),
   }),
   z.object({
     type: z.literal(['alert-ack', 'alert-cancel', 'alert-cancel-ack']),
@@ -240,8 +253,11 @@ const body = z.discriminatedUnion('type', [
     requestedBy: party.optional(),
     keyShare,
     hearsVoice: flag.optional(),
+    emergency: flag.optional(),
+    ambient: flag.optional(),
   }),
-  z.object({ type: z.literal(['private-ringing', 'private-accept-ack', 'private-keepalive']) }),
+  z.object({ type: z.literal(['private-ringing', 'private-accept-ack']) }),
+  z.object({ type: z.literal('private-keepalive'), emergency: flag.optional() }),
   z.object({
     type: z.literal('private-accept'),
     media: media.optional(),
@@ -294,6 +310,7 @@ const body = z.discriminatedUnion('type', [
     }),
     settings: sharedSettings.optional(),
     revision: bits(32).optional(),
+    aliases: aliases.transform((all) => (all.length > 0 ? all : undefined)).optional(),
     activity,
     validMs,
   }),
@@ -304,6 +321,17 @@ const body = z.discriminatedUnion('type', [
     validMs,
   }),
   z.object({ type: z.literal('position-report'), position: position.optional(), validMs }),
+  z.object({
+    type: z.literal('camera-request'),
+    instance: bits(32),
+    reset: flag,
+    limits: cameraLimits,
+  }),
+  z.object({
+    type: z.literal('camera-result'),
+    limits: cameraLimits,
+    failure: z.enum(CAMERA_FAILURES).optional(),
+  }),
   z.object({ type: z.literal('transfer-open'), askerSession: bits(32), keyShare }),
   z.object({
     type: z.literal('transfer-accept'),

@@ -105,12 +105,24 @@ const revokeCause = fc.constantFrom(
   'time-limit',
   'other',
   'source-failed',
+  'stopped',
 );
+const limits = fc.record({
+  size: optional(fc.constantFrom('640x360', '64x4096')),
+  frameRate: optional(fc.integer({ min: 1, max: 60 })),
+  kbps: optional(fc.integer({ min: 50, max: 50_000 })),
+});
 
 export const BODIES = {
   advert: { port, designated: flag, canAsk: optional(flag), heard: bytes, validMs: bits(20) },
   'type-end': { ended: callType, stamp },
-  alert: { alertId: bits(32), organization: letters(16), location: optional(position), ageMs },
+  alert: {
+    alertId: bits(32),
+    organization: letters(16),
+    location: optional(position),
+    ageMs,
+    recipient: optional(id),
+  },
   'alert-ack': alertReply,
   'alert-cancel': alertReply,
   'alert-cancel-ack': alertReply,
@@ -119,12 +131,13 @@ export const BODIES = {
     manual: flag,
     media: offer,
     requestedBy: optional(party),
+    emergency: optional(flag),
     hearsVoice: optional(flag),
   },
   'private-ringing': {},
   'private-accept': { media: offer, keyShare: optional(bytes), hearsVoice: optional(flag) },
   'private-accept-ack': {},
-  'private-keepalive': {},
+  'private-keepalive': { emergency: optional(flag) },
   'private-reject': { reason },
   'private-release': { direction, reason },
   'private-release-ack': { direction },
@@ -139,6 +152,11 @@ export const BODIES = {
   'push-trying': { challenge: optional(bytes), position: optional(bits(16)) },
   'push-result': { failure: optional(reason) },
   'relay-notice': { recipient: id },
+  'camera-request': { instance: bits(32), reset: flag, limits },
+  'camera-result': {
+    limits,
+    failure: optional(fc.constantFrom('cannot-encode', 'size-not-allowed')),
+  },
   'capability-request': request,
   'activity-request': request,
   'capability-announcement': {
@@ -153,6 +171,9 @@ export const BODIES = {
       location,
     }),
     revision: optional(bits(32)),
+    aliases: optional(
+      fc.array(fc.record({ name: letters(8), turn: bits(32) }), { minLength: 1, maxLength: 4 }),
+    ),
     settings: optional(
       fc.record({
         arbitration: fc.constantFrom('single', 'self'),

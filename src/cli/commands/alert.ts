@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { PeerStatus } from '../../peer/status.js';
+import type { AlertStatus, PeerStatus } from '../../peer/status.js';
 import { isParty } from '../../protocol/parties.js';
 import { McvError } from '../../runtime/errors.js';
 import { briefly } from '../briefly.js';
@@ -10,21 +10,25 @@ interface AlertFlags {
   acknowledge?: boolean;
   dismiss?: boolean;
   user?: string;
+  to?: string;
 }
 
 /** An alert that is on has not necessarily reached anyone, and its user must know which it is. */
 async function receiptText({ client }: Invocation<AlertFlags>, group: string): Promise<string> {
-  const receivers = ({ alerts, user }: PeerStatus): string[] =>
-    (alerts.find((alert) => alert.group === group && alert.user === user)?.receivedBy ?? []).map(
-      ({ name }) => name,
-    );
+  const ours = ({ alerts, user }: PeerStatus): AlertStatus | undefined =>
+    alerts.find((alert) => alert.group === group && alert.user === user);
+  const receivers = (status: PeerStatus): string[] =>
+    (ours(status)?.receivedBy ?? []).map(({ name }) => name);
   const status = await briefly(
     () => client.get<PeerStatus>('status'),
     (status) => !status.link.up || receivers(status).length > 0,
   );
   const names = receivers(status);
+  const { recipient } = ours(status) ?? {};
+  if (recipient && status.link.up && !names.includes(recipient))
+    return `It is for ${recipient}, WHO HAS NOT RECEIVED IT YET. If that lasts a few seconds, it goes to everyone.`;
   if (names.length > 0)
-    return `Received by: ${names.join(', ')}. "mcv status" shows when a person has acknowledged it.`;
+    return `${recipient ? `It is for ${recipient} alone. ` : ''}Received by: ${names.join(', ')}. "mcv status" shows when a person has acknowledged it.`;
   const removedBy = status.membership?.removedBy;
   const removed = removedBy
     ? `, because ${removedBy.name} has removed this gateway from the team`
@@ -46,7 +50,7 @@ function cancelText(before: PeerStatus, result: { cancelled?: boolean }, user?: 
 }
 
 async function alert(invocation: Invocation<AlertFlags>, group: string | undefined): Promise<void> {
-  const { cancel, acknowledge, dismiss, user, json } = invocation.options;
+  const { cancel, acknowledge, dismiss, user, to, json } = invocation.options;
   if ((acknowledge || dismiss) && user === undefined)
     throw new McvError('invalid', 'name whose alert it is, with --user');
   const before = cancel && !json ? await invocation.client.get<PeerStatus>('status') : undefined;
@@ -56,6 +60,7 @@ async function alert(invocation: Invocation<AlertFlags>, group: string | undefin
     acknowledge,
     dismiss,
     user,
+    to,
   });
   if (cancel) return invocation.print(result, before ? cancelText(before, result, user) : '');
   if (acknowledge)
@@ -70,10 +75,21 @@ export function addAlertCommand(program: Command): void {
   addCommand<AlertFlags>(program, {
     usage: 'alert [group]',
     summary: 'raise an emergency alert, by default in the emergency group, or answer an alert',
-    examples: ['mcv alert ops', 'mcv alert --acknowledge --user alice', 'mcv alert ops --cancel'],
+    examples: [
+      'mcv alert ops',
+      'mcv alert --to incident-commander',
+      'mcv alert --acknowledge --user alice',
+      'mcv alert ops --cancel',
+    ],
     options: { '--user <user>': 'whose alert to acknowledge, dismiss or cancel' },
     run: alert,
   })
+    .addOption(
+      new Option(
+        '--to <user>',
+        'alert this user alone, and everyone if that user does not receive it',
+      ).conflicts(['cancel', 'acknowledge', 'dismiss', 'user']),
+    )
     .addOption(
       new Option('--cancel', 'cancel your alert, or that of the user named by --user').conflicts([
         'acknowledge',

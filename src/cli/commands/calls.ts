@@ -60,7 +60,7 @@ export function addCallCommands(program: Command): void {
   addAlertCommand(program);
 
   addCommand(program, {
-    usage: 'downgrade <group>',
+    usage: 'downgrade <target>',
     summary: 'return your video and the call to normal after an emergency, or end a broadcast',
     examples: ['mcv downgrade ops'],
     async run(invocation, group) {

@@ -1,7 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { describeLocation } from '../../peer/describe.js';
+import type { Party } from '../../protocol/parties.js';
 import { unlessZero } from '../../protocol/presence/position.js';
 import type { PeerInfo } from '../../peer/status.js';
+import { McvError } from '../../runtime/errors.js';
+import { printable } from '../../runtime/text.js';
 import { type Invocation, addCommand } from '../command.js';
 
 function activityText({ overdue, onlyRelays, activity }: PeerInfo): string {
@@ -37,11 +40,13 @@ function distanceText({ location }: PeerInfo): string {
 function peersText(peers: PeerInfo[]): string {
   const hasRelays = peers.some(({ hops }) => hops > 1);
   const ifRelayed = (...cells: string[]): string[] => (hasRelays ? cells : []);
+  const hasAliases = peers.some(({ aliases }) => aliases?.length);
   const hasPositions = peers.some(({ location }) => location);
   const ifPlaced = (...cells: string[]): string[] => (hasPositions ? cells : []);
   const rows = [
     [
       'NAME',
+      ...(hasAliases ? ['ALIAS'] : []),
       'ADDRESS',
       ...ifRelayed('HOPS', 'VIA'),
       'HEARD',
@@ -52,6 +57,7 @@ function peersText(peers: PeerInfo[]): string {
     ],
     ...peers.map((peer) => [
       peer.name,
+      ...(hasAliases ? [peer.aliases.join(', ') || '-'] : []),
       peer.address,
       ...ifRelayed(String(peer.hops), peer.via ? peer.via.join(' > ') || '-' : 'NO ROUTE'),
       `${Math.round(peer.lastHeardMs / 1000)} s ago`,
@@ -132,6 +138,24 @@ export function addPresenceCommands(program: Command): void {
         await invocation.client.post('activity', { target }),
         'No one answered',
       ),
+  });
+
+  addCommand(program, {
+    usage: 'alias <take|drop> <name>',
+    summary: 'take or drop a role by which others can call you, such as incident-commander',
+    examples: ['mcv alias take incident-commander', 'mcv alias drop incident-commander'],
+    async run(invocation, verb, name) {
+      if (verb !== 'take' && verb !== 'drop')
+        throw new McvError('invalid', 'say "mcv alias take NAME" or "mcv alias drop NAME"');
+      const result = await invocation.client.post<{ from?: Party | null; dropped?: boolean }>(
+        'alias',
+        { [verb]: name },
+      );
+      const { from, dropped } = result;
+      const taken = `We are now ${name}${from ? `, in place of ${from.name}` : ''}`;
+      const left = dropped ? `We are no longer ${name}` : `We were not ${name}`;
+      invocation.print(result, printable(verb === 'take' ? taken : left));
+    },
   });
 
   addCommand<{ at?: { latitude: number; longitude: number }; share?: string }>(program, {

@@ -4,12 +4,15 @@ import { addCommand } from '../command.js';
 import { interruption } from '../program.js';
 
 export function addPrivateCommands(program: Command): void {
-  addCommand<{ manual?: boolean }>(program, {
+  addCommand<{ manual?: boolean; emergency?: boolean }>(program, {
     usage: 'call <user>',
     summary:
       'start a private call and wait for the answer; then use "mcv transmit USER" and "mcv watch USER"',
-    examples: ['mcv call bob --manual'],
-    options: { '--manual': 'ring, so that the other user must accept' },
+    examples: ['mcv call bob --manual', 'mcv call incident-commander --emergency'],
+    options: {
+      '--manual': 'ring, so that the other user must accept',
+      '--emergency': 'give the call the priority of an emergency, also one that is running',
+    },
     async run(invocation, user) {
       const { client, options } = invocation;
       interruption().addEventListener(
@@ -20,8 +23,10 @@ export function addPrivateCommands(program: Command): void {
       const result = await client.post<{ call: PrivateCallStatus }>('call', {
         user,
         manual: options.manual,
+        emergency: options.emergency,
       });
-      invocation.print(result, `In a private call with ${result.call.name}`);
+      const kind = result.call.emergency ? 'an emergency' : 'a';
+      invocation.print(result, `In ${kind} private call with ${result.call.name}`);
     },
   });
 

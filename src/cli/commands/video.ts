@@ -1,4 +1,7 @@
 import { type Command, Option } from 'commander';
+import { describeLimits } from '../../peer/describe.js';
+import type { Stopped } from '../../peer/status.js';
+import type { CameraLimits } from '../../protocol/camera.js';
 import type { Party } from '../../protocol/parties.js';
 import { addCommand } from '../command.js';
 import type { TransmitFlags } from '../transmit.js';
@@ -55,11 +58,17 @@ export function addVideoCommands(program: Command): void {
     )
     .option('--queue', 'if every slot is in use, wait for one');
 
-  addCommand(program, {
+  addCommand<{ user?: string }>(program, {
     usage: 'stop <target>',
     summary: 'stop transmitting or waiting for a slot or, with no video to stop, stop talking',
-    examples: ['mcv stop ops'],
+    examples: ['mcv stop ops', 'mcv stop ops --user drone'],
+    options: { '--user <user>': 'stop this user in the group, and not ourselves' },
     async run(invocation, target) {
+      const { user } = invocation.options;
+      if (user !== undefined) {
+        const other = await invocation.client.post<Stopped>('stop', { target, user });
+        return invocation.print(other, `Stopped the ${other.what} of ${other.name} in ${target}`);
+      }
       const result = await invocation.client.post<{ stopped: boolean }>('stop', { target });
       invocation.print(
         result,
@@ -83,8 +92,11 @@ export function addVideoCommands(program: Command): void {
   addCommand<WatchFlags>(program, {
     usage: 'pull <user>',
     summary: "turn on a user's camera and play or save it, until it ends or you press Ctrl-C",
-    examples: ['mcv pull drone --output drone.mp4'],
-    options: { '--output <out>': OUTPUT },
+    examples: ['mcv pull drone --output drone.mp4', 'mcv pull alice --ambient'],
+    options: {
+      '--output <out>': OUTPUT,
+      '--ambient': 'show nothing at that gateway, whose file must allow it',
+    },
     run: async (invocation, user) => (await loadWatch()).watch(invocation, user, true),
   });
 
@@ -136,8 +148,41 @@ export function addVideoCommands(program: Command): void {
     )
     .addOption(
       new Option(
+        '--ambient',
+        'to a user: show nothing at this gateway, whose file must allow it',
+      ).conflicts(['by', 'relay', 'queue', 'override']),
+    )
+    .addOption(
+      new Option(
         '--by <user>',
         "make this user's gateway send its camera, and return once it is sending or queued",
       ).conflicts(['source', 'loop', 'microphone', 'audio']),
     );
+
+  addCommand<{ size?: string; frameRate?: string; kbps?: string; reset?: boolean }>(program, {
+    usage: 'camera <user>',
+    summary: "change the size, frame rate or bit rate of the video that a user's gateway sends",
+    examples: [
+      'mcv camera drone --size 640x360 --frame-rate 10 --kbps 300',
+      'mcv camera drone --reset',
+    ],
+    options: {
+      '--size <size>': 'the size of the picture, such as 640x360',
+      '--frame-rate <n>': 'at most this many frames a second',
+      '--kbps <n>': 'at most this many kbit/s',
+      '--reset': 'go back to what the camera gives, but for what is named here',
+    },
+    async run(invocation, user) {
+      const { size, frameRate, kbps, reset } = invocation.options;
+      const change = { user, size, frameRate, kbps, reset };
+      const result = await invocation.client.post<Party & { limits: CameraLimits }>(
+        'camera',
+        change,
+      );
+      invocation.print(
+        result,
+        `From its next keyframe, the video of ${result.name} is ${describeLimits(result.limits)}`,
+      );
+    },
+  });
 }

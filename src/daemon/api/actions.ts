@@ -1,7 +1,14 @@
 /** What a user can ask of a peer with one request and one answer: each is a route and a scenario step. */
 import type { z } from 'zod';
 import { flag, keyword, list, section, text } from '../../config/fields.js';
-import { criteriaKeys, fixKeys, locationKeys, nameField } from '../../config/schema.js';
+import {
+  aliasField,
+  cameraLimitKeys,
+  criteriaKeys,
+  fixKeys,
+  locationKeys,
+  nameField,
+} from '../../config/schema.js';
 import type { PushOptions } from '../../peer/direct/remote-push.js';
 import { settableKeys } from '../../peer/membership/field-settings.js';
 import { inviteKeys } from '../../peer/membership/invitations.js';
@@ -56,21 +63,31 @@ const alertKeys = {
   acknowledge: flag().optional(),
   dismiss: flag().optional(),
   user: user.optional(),
+  to: user.optional(),
 };
 
 function alert(peer: Peer, parameters: z.output<z.ZodObject<typeof alertKeys>>): unknown {
-  const { group, cancel, acknowledge, dismiss, user } = parameters;
+  const { group, cancel, acknowledge, dismiss, user, to } = parameters;
   if ([cancel, acknowledge, dismiss].filter(Boolean).length > 1)
     throw new McvError('invalid', 'give only one of cancel, acknowledge and dismiss');
+  if (to !== undefined && (cancel || acknowledge || dismiss))
+    throw new McvError('invalid', 'to: it is only for raising an alert');
   if (cancel) return { cancelled: peer.cancelAlert(group, user) };
   if (!acknowledge && !dismiss) {
-    if (user === undefined) return { group: peer.alert(group) };
+    if (user === undefined) return { group: peer.alert(group, { to }) };
     throw new McvError('invalid', 'a user can be named only to cancel, acknowledge or dismiss');
   }
   if (user === undefined) throw new McvError('invalid', 'user: missing; name whose alert it is');
   return acknowledge
     ? { acknowledged: true, groups: peer.acknowledgeAlert(group, user) }
     : { dismissed: true, groups: peer.dismissAlert(group, user) };
+}
+
+function alias(peer: Peer, { take, drop }: { take?: string; drop?: string }): unknown {
+  if ((take === undefined) === (drop === undefined))
+    throw new McvError('invalid', 'give either take or drop');
+  const result = take ? { from: peer.takeAlias(take) ?? null } : { dropped: peer.dropAlias(drop!) };
+  return { ...result, aliases: peer.status().aliases };
 }
 
 function setLocation(
@@ -87,7 +104,11 @@ function setLocation(
 /** By name. The route of each is `/v1/NAME`. */
 export const ACTIONS: Record<string, Action> = {
   sdp: action('GET', { group }, (peer, { group }) => ({ sdp: peer.sdp(group) })),
-  stop: action('POST', { target }, (peer, { target }) => ({ stopped: peer.stop(target) })),
+  stop: action('POST', { target, user: user.optional() }, async (peer, { target, user }) =>
+    user === undefined
+      ? { stopped: peer.stop(target) }
+      : { stopped: true, ...(await peer.stopOther(target, user)) },
+  ),
   release: action('POST', { target }, async (peer, { target }) => {
     const talk = peer.talkTo(target);
     talk?.finish();
@@ -116,11 +137,15 @@ export const ACTIONS: Record<string, Action> = {
     emergency: peer.status().emergency,
   })),
   alert: action('POST', alertKeys, alert),
-  call: action('POST', { user, manual: flag().optional() }, async (peer, { user, manual }) => ({
-    call: await peer.call(user, { manual }).answered(),
-  })),
-  pull: action('POST', { user }, async (peer, { user }) => ({
-    call: await peer.pull(user).answered(),
+  call: action(
+    'POST',
+    { user, manual: flag().optional(), emergency: flag().optional() },
+    async (peer, { user, ...options }) => ({
+      call: await peer.call(user, options).answered(),
+    }),
+  ),
+  pull: action('POST', { user, ambient: flag().optional() }, async (peer, { user, ambient }) => ({
+    call: await peer.pull(user, { ambient }).answered(),
   })),
   hangup: action(
     'POST',
@@ -139,6 +164,12 @@ export const ACTIONS: Record<string, Action> = {
     },
     push,
   ),
+  camera: action(
+    'POST',
+    { user, ...cameraLimitKeys, reset: flag().optional() },
+    (peer, { user, ...change }) => peer.limitCamera(user, change),
+  ),
+  alias: action('POST', { take: aliasField.optional(), drop: aliasField.optional() }, alias),
   peers: action('GET', {}, (peer) => peer.peers()),
   query: action('POST', { target, ...criteriaKeys }, (peer, { target, ...criteria }) =>
     peer.query(target, criteria),

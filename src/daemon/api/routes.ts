@@ -21,9 +21,11 @@ function events({ peer, response }: Exchange): void {
 }
 
 /** With the link down there is no transmission to stop, but the camera may be on for its recording. */
-async function stop(exchange: Exchange): Promise<{ stopped: boolean }> {
-  const { target } = (await parametersOf(exchange, ACTIONS.stop!.parameters)) as { target: string };
+async function stop(exchange: Exchange): Promise<unknown> {
+  const parameters = await parametersOf(exchange, ACTIONS.stop!.parameters);
+  const { target, user } = parameters as { target: string; user?: string };
   const { peer, roles } = exchange.gateway;
+  if (user !== undefined) return ACTIONS.stop!.run(peer, parameters);
   return { stopped: peer.stop(target) || (roles.transmitter?.pauseIfRecording(target) ?? false) };
 }
 

@@ -20,6 +20,7 @@ const parameters = section({
   from: text('the user whose video is relayed', 256).optional(),
   detach: flag().optional(),
   push: flag().optional(),
+  ambient: flag().optional(),
   audio: flag().optional(),
   loop: flag().optional(),
   live: flag().optional(),

@@ -2,7 +2,7 @@ import { toAnnexB } from '../../codec/annex-b.js';
 import { flag, keyword, section, text } from '../../config/fields.js';
 import { describeEnding } from '../../peer/describe.js';
 import type { Watcher } from '../../peer/reception.js';
-import { causeOf } from '../../runtime/errors.js';
+import { McvError, causeOf } from '../../runtime/errors.js';
 import { readIn } from '../read-in.js';
 import { type Exchange, codecsParameter, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
@@ -19,6 +19,7 @@ const parameters = section({
   target: text('a name or an ID', 256),
   from: text('the name or ID of a user', 256).optional(),
   pull: flag().default(false),
+  ambient: flag().optional(),
   follow: flag().default(false),
   recording: flag().optional(),
   format: keyword(['records', 'h264', 'h265']).default('records'),
@@ -28,7 +29,9 @@ const parameters = section({
 /** A pull lasts no longer than the request, so a client that dies turns the camera off. */
 export async function watch(exchange: Exchange): Promise<void> {
   const { peer, response } = exchange;
-  const { target, from, format, codecs, pull, follow, recording } = queryOf(exchange, parameters);
+  const query = queryOf(exchange, parameters);
+  const { target, from, format, codecs, pull, ambient, follow, recording } = query;
+  if (ambient && !pull) throw new McvError('invalid', 'ambient: it needs pull');
   const raw = format !== 'records';
   const batch = new BatchWriter(response, preferredMs(exchange, 'batch') ?? 0);
   const notify = (notice: WatchNotice): void => {
@@ -61,7 +64,7 @@ export async function watch(exchange: Exchange): Promise<void> {
       response.end();
     },
   };
-  const call = pull ? peer.pull(target) : undefined;
+  const call = pull ? peer.pull(target, { ambient }) : undefined;
   const fail = (message: string): void => {
     notify({ type: 'failed', message });
     response.end();

@@ -42,7 +42,8 @@ export function followPeer(
     if (!up)
       log.note(noteOf({ type: 'link-changed', time: '', interface: name, up, reason }, self()));
   }
-  peer.on('event', (event) => log.note(noteOf(event, self())));
+  for (const kind of ['event', 'audit'] as const)
+    peer.on(kind, (event) => log.note(noteOf(event, self())));
   look.start(0);
   return () => {
     look.stop();

@@ -44,7 +44,7 @@ interface Opened {
   stall: AbortController;
 }
 
-/** Keeps the camera going to a group as one stream. Only the user's own `stop` ends that. */
+/** Keeps the camera going to a group as one stream. Only a `stop` ends that, our user's or another's. */
 export class Transmitter implements Role {
   readonly #context: RoleContext;
   readonly #sources: Sources;
@@ -130,6 +130,7 @@ export class Transmitter implements Role {
     const { signal: stopping } = this.#stopping;
     const { group } = this.#settings;
     if (this.#stream?.hasEnded) this.#closeCamera();
+    while (peer.isStoppedIn(group)) await once(peer, 'event', { signal: stopping });
     const stream = (this.#stream =
       this.#stream?.hasEnded === false ? this.#stream : peer.startStream(group));
     while (!peer.status().link.up && !stream.keeper)
@@ -166,7 +167,7 @@ export class Transmitter implements Role {
     const outcome = await transmission.feed(source).ended();
     over.abort();
     const { cause, detail } = 'cause' in outcome ? outcome : {};
-    if (cause === 'not-allowed') stream.end();
+    if (cause === 'not-allowed' || cause === 'stopped') stream.end();
     if (cause === 'source-failed' || outcome.result === 'finished' || stream.hasEnded)
       this.#closeCamera();
     if (cause === 'source-failed') throw new CameraFailure(detail);

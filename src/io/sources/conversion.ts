@@ -2,6 +2,7 @@ import type { Writable } from 'node:stream';
 import type { Rotation } from '../../codec/codec.js';
 import { type CodecName, KeyframeGate, type VideoFrame, totalBytes } from '../../codec/frame.js';
 import { codecOf } from '../../codec/registry.js';
+import type { CameraLimits } from '../../protocol/camera.js';
 import { systemClock } from '../../runtime/clock.js';
 import { MpegTsMuxer } from '../containers/mpeg-ts.js';
 import { EncoderRate } from './encoder-rate.js';
@@ -22,8 +23,9 @@ interface Writing {
 
 /** Encodes frames that we already have, on their own timeline. */
 export class Conversion {
-  readonly rate = new EncoderRate(systemClock);
+  readonly rate: EncoderRate;
   readonly #codec: CodecName;
+  readonly #limits: CameraLimits;
   readonly #stopping = new AbortController();
   /** For the next run, from a keyframe on. Undefined while one is under way. */
   #kept: VideoFrame[] | undefined = [];
@@ -32,8 +34,10 @@ export class Conversion {
   #rotation: Rotation = 0;
   #hasEnded = false;
 
-  constructor(codec: CodecName) {
+  constructor(codec: CodecName, limits: CameraLimits = {}) {
+    this.#limits = limits;
     this.#codec = codec;
+    this.rate = new EncoderRate(systemClock, limits.kbps);
   }
 
   write(frame: VideoFrame): void {
@@ -65,7 +69,12 @@ export class Conversion {
 
   async *frames(): AsyncGenerator<VideoFrame> {
     const codec = codecOf({ codec: this.#codec });
-    const options = { codecs: [this.#codec], rate: this.rate, notify: () => {} };
+    const options = {
+      codecs: [this.#codec],
+      rate: this.rate,
+      limits: this.#limits,
+      notify: () => {},
+    };
     const ffmpeg = new FfmpegInput(this.#input(), options);
     // Frames may be left for one more run, as after a change of codec.
     for (let isLast = false; !isLast && (!this.#hasEnded || this.#kept?.length);) {

@@ -13,6 +13,7 @@ const LASTING_MS = 15_000;
 /** Chooses an encoder's bit rate. It falls at once, and rises only after a calm on the link. */
 export class EncoderRate {
   readonly #clock: Clock;
+  readonly #mostKbps: number;
   readonly #fall: Timer;
   readonly #rise: Timer;
   #step = 0;
@@ -22,14 +23,15 @@ export class EncoderRate {
   #fellAtMs = -Infinity;
   #roseAtMs = -Infinity;
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, mostKbps = Infinity) {
+    this.#mostKbps = mostKbps;
     this.#clock = clock;
     this.#fall = new Timer(clock, () => this.#lower());
     this.#rise = new Timer(clock, () => this.#raise());
   }
 
   get kbps(): number {
-    return STEPS_KBPS[this.#step]!;
+    return Math.min(this.#mostKbps, STEPS_KBPS[this.#step]!);
   }
 
   /** Takes what the link has for the video: Infinity when it has room. */

@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream';
 import type { VideoCodec } from '../../codec/codec.js';
 import { type AudioPacket, VIDEO_TICKS_PER_SECOND, type VideoFrame } from '../../codec/frame.js';
 import { USUAL_CODEC } from '../../codec/registry.js';
+import type { CameraLimits } from '../../protocol/camera.js';
 import { FlvReader } from '../containers/flv.js';
 import { PID } from '../containers/mpeg-ts-packets.js';
 import { MpegTsReader } from '../containers/mpeg-ts-reader.js';
@@ -26,8 +27,9 @@ export interface Plan {
   /** Without one, the video is copied. */
   encoder?: Encoder;
   kbps: number;
-  /** Only where ffmpeg does not find it. */
+  /** Only where ffmpeg does not find it, or frames are left out. */
   frameRate?: number;
+  limits?: Pick<CameraLimits, 'size' | 'frameRate'>;
   withAudio: boolean;
   /** The number of the input's KLV stream. */
   klvStream?: number;
@@ -67,10 +69,27 @@ function containerArgs(plan: Plan): string[] {
   ];
 }
 
+/** Frames are left out and never doubled, and a picture of another shape gets borders. */
+function limitFilters({ size, frameRate }: Plan['limits'] = {}): string[] {
+  const sides = size?.replace('x', ':');
+  const slot = (time: string): string => `floor(${time}*${frameRate}+0.01)`;
+  return [
+    ...(frameRate
+      ? [`select='isnan(prev_selected_t)+gt(${slot('t')},${slot('prev_selected_t')})'`]
+      : []),
+    ...(sides
+      ? [
+          `scale=${sides}:force_original_aspect_ratio=decrease:force_divisible_by=2`,
+          `pad=${sides}:-1:-1`,
+        ]
+      : []),
+  ];
+}
+
 export function argsOf(plan: Plan, { args, copyArgs = [] }: Opened): string[] {
   const { kind, encoder, kbps, frameRate, withAudio, fromTicks } = plan;
   const mayJump = kind === 'device' || kind === 'stream';
-  const filters = mayJump ? [`setpts=${WITHOUT_JUMPS}`] : [];
+  const filters = [...(mayJump ? [`setpts=${WITHOUT_JUMPS}`] : []), ...limitFilters(plan.limits)];
   return [
     ...LOG_ARGS,
     ...(fromTicks > 0 ? ['-ss', (fromTicks / VIDEO_TICKS_PER_SECOND).toFixed(6)] : []),

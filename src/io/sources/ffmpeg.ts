@@ -27,6 +27,7 @@ export interface FfmpegOptions {
   codecs: readonly CodecName[];
   notify: Notify;
   rate: EncoderRate;
+  limits?: Plan['limits'];
   /** Gets any audio, on the frames' timeline, once the first keyframe has been taken. */
   onAudio?: (packet: AudioPacket) => void;
 }
@@ -107,7 +108,7 @@ export class FfmpegInput {
 
   async #plan(withAudio: boolean, fromTicks: number): Promise<Plan> {
     const { kind } = this.#input;
-    const { codecs, rate, notify } = this.#options;
+    const { codecs, rate, limits, notify } = this.#options;
     const common = { kind, withAudio, fromTicks, kbps: rate.kbps, klvStream: this.#klvStream };
     const passed = kind === 'frames' ? undefined : this.#passing(this.#codec);
     if (passed) return { ...common, codec: passed };
@@ -118,8 +119,8 @@ export class FfmpegInput {
       if (this.#encoder.isHardware)
         notify(`its video is encoded in hardware, by ${this.#encoder.name}`);
     }
-    const frameRate = this.#lacksFrameRate ? FRAME_RATE.unfound : undefined;
-    return { ...common, codec: codecOf({ codec }), encoder: this.#encoder, frameRate };
+    const frameRate = this.#lacksFrameRate ? FRAME_RATE.unfound : limits?.frameRate;
+    return { ...common, codec: codecOf({ codec }), encoder: this.#encoder, frameRate, limits };
   }
 
   /** What the log has shown that the plan did not allow for. Each result takes that in. */

@@ -44,19 +44,29 @@ export class CameraService {
     return this.#uses.map((use) => ({ ...use }));
   }
 
-  /** The camera as it is now, for one use that goes on record when it is turned on. */
-  forUse(purpose: CameraUse['purpose'], party: Party, to: string): Camera {
+  /** The camera as it is now. */
+  unrecorded(): Camera {
     const camera = this.#camera;
+    return (reader) => {
+      if (camera) return camera(reader);
+      reader.onEnd(new Error('there is no camera any more'));
+      return () => {};
+    };
+  }
+
+  /** The same, for one use that goes on record when it is turned on. */
+  forUse(purpose: CameraUse['purpose'], party: Party, to: string): Camera {
+    const camera = this.unrecorded();
     return (reader) => {
       const time = new Date(this.#deps.clock.wallTime()).toISOString();
       const use = { purpose, by: partyOf(party), to, time, active: true };
       const kept = this.#uses.filter(({ active }, index) => active || index < MAX_PAST_USES);
       this.#uses = [use, ...kept];
       this.#deps.events.emit({ type: 'camera-used', purpose, by: use.by, to });
-      const stop = camera ? camera(reader) : reader.onEnd(new Error('there is no camera any more'));
+      const stop = camera(reader);
       return () => {
         use.active = false;
-        stop?.();
+        stop();
       };
     };
   }

@@ -54,12 +54,11 @@ export class DirectChannel {
     contact: Contact,
     body: B,
     callId?: number,
-    callKey?: SealKey,
-    voice?: true,
+    { callKey, voice, priority }: { callKey?: SealKey; voice?: true; priority?: number } = {},
   ): Message<B> {
     const { messenger, user } = this.#deps;
     const { discoveryGroup: group, privateCalls } = user.config;
-    const flow = { to: contact.endpoint, priority: privateCalls.signallingPriority };
+    const flow = { to: contact.endpoint, priority: priority ?? privateCalls.signallingPriority };
     const encoding = this.#coder ?? callKey ?? messenger.sealer!.currentKey();
     return messenger.send(
       flow,

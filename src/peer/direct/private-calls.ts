@@ -13,7 +13,9 @@ import { PrivateSession, type PrivateSessionDeps, type SessionPlan } from './pri
 /** Ended calls are kept a while to answer repeats, so this is well above any limit on calls. */
 const MAX_SESSIONS = 256;
 
-type CallOptions = Pick<SessionPlan, 'purpose' | 'requestedBy'> & { manual?: boolean };
+type CallOptions = Pick<SessionPlan, 'purpose' | 'requestedBy' | 'emergency' | 'ambient'> & {
+  manual?: boolean;
+};
 
 export interface PrivateCallsDeps extends PrivateSessionDeps {
   neighbours: Neighbours;
@@ -38,10 +40,27 @@ export class PrivateCalls {
   }
 
   /** The calls that are not over; with `user`, only those with that user. */
-  live(user?: string): PrivateSession[] {
+  live(named?: string): PrivateSession[] {
+    const user = named && this.#deps.directory.resolve(named);
     const isWith = ({ remote, plan }: PrivateSession): boolean =>
       user === undefined || (remote ? isParty(remote, user) : folded(plan.target) === folded(user));
     return [...this.#sessions].filter((session) => !session.ending && isWith(session));
+  }
+
+  /** Those that our user knows of, and so may end (TS 23.281 7.6.3.5). */
+  ours(user?: string): PrivateSession[] {
+    return this.live(user).filter(({ isHidden, plan }) => !isHidden || plan.outgoing);
+  }
+
+  shown(): PrivateSession[] {
+    return this.live().filter(({ isHidden }) => !isHidden);
+  }
+
+  /** Ends any ambient viewing that our settings or rights no longer allow. */
+  followSettings(): void {
+    for (const session of this.live())
+      if (session.plan.ambient && !this.#allowsAmbient(session.isHidden))
+        session.tell({ type: 'user.end', reason: 'not-permitted' });
   }
 
   /** The two-way call with a user. There is at most one, beside any pulls and pushes. */
@@ -52,9 +71,12 @@ export class PrivateCalls {
   start(user: string, { manual = false, ...options }: CallOptions): PrivateSession {
     const { config, self } = this.#deps.user;
     const running = options.purpose === 'call' ? this.callWith(user) : undefined;
+    if (options.emergency) running?.setEmergency(true);
     if (running?.isAsking) running.answer(true);
     if (running) return running;
-    if (this.#isFull())
+    if (
+      this.#isFull({ ...options, emergency: options.emergency || this.#deps.user.sendsEmergencies })
+    )
       throw new McvError(
         'refused',
         `already in ${config.privateCalls.max} private calls, the limit`,
@@ -121,8 +143,20 @@ export class PrivateCalls {
     for (const session of this.#sessions) session.close();
   }
 
-  #isFull(): boolean {
-    return this.live().length >= this.#deps.user.config.privateCalls.max;
+  /** An emergency call always has room. Hidden calls are counted apart, or they would show by taking some. */
+  #isFull({
+    purpose,
+    emergency,
+    ambient,
+  }: Pick<PrivateSetup, 'purpose' | 'emergency' | 'ambient'>): boolean {
+    const counted = ambient ? this.live().filter(({ plan }) => plan.ambient) : this.shown();
+    const isUrgent = emergency && purpose === 'call';
+    return !isUrgent && counted.length >= this.#deps.user.config.privateCalls.max;
+  }
+
+  #allowsAmbient(areWeViewed: boolean): boolean {
+    const { user } = this.#deps;
+    return areWeViewed ? user.config.allowAmbientViewing : user.may('ambient');
   }
 
   #open(plan: Omit<SessionPlan, 'onForgotten'>): PrivateSession {
@@ -141,7 +175,8 @@ export class PrivateCalls {
     const { config } = this.#deps.user;
     // 7.2.3.4: of a user's devices, only the designated one answers.
     if (!config.privateCalls.designated || this.#sessions.size >= MAX_SESSIONS) return;
-    const { purpose, manual, requestedBy } = setup;
+    const { purpose, manual, requestedBy, ambient } = setup;
+    if (ambient && (purpose === 'call' || manual)) return;
     if (purpose === 'call' && !this.#makeWayFor(setup, callId, sequence, from)) return;
     const refusal = this.#refusalOf(setup);
     const session = this.#open({
@@ -149,12 +184,14 @@ export class PrivateCalls {
       purpose,
       manual,
       requestedBy,
+      ambient,
       outgoing: false,
       target: from.name,
       onActive: () => {
         const { camera } = this.#deps;
         if (purpose !== 'pull') return;
-        session.transmit({ audio: camera.hasAudio }).feed(camera.forUse(purpose, from, from.name));
+        const source = ambient ? camera.unrecorded() : camera.forUse(purpose, from, from.name);
+        session.transmit({ audio: camera.hasAudio }).feed(source);
       },
     });
     session.remote = from;
@@ -192,8 +229,10 @@ export class PrivateCalls {
     return false;
   }
 
-  #refusalOf({ purpose }: PrivateSetup): EndReason | undefined {
+  #refusalOf(setup: PrivateSetup): EndReason | undefined {
+    const { purpose, ambient } = setup;
+    if (ambient && !this.#allowsAmbient(purpose === 'pull')) return 'not-permitted';
     if (purpose === 'pull' && !this.#deps.camera.exists) return 'no-camera';
-    return this.#isFull() ? 'busy' : undefined;
+    return this.#isFull(setup) ? 'busy' : undefined;
   }
 }

@@ -22,7 +22,12 @@ import {
   familyOf,
   isOf,
 } from '../../protocol/messages.js';
-import type { Contact, MediaDescription, Party } from '../../protocol/parties.js';
+import {
+  type Contact,
+  type MediaDescription,
+  type Party,
+  partyOf,
+} from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { Timer, limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
@@ -51,6 +56,9 @@ export interface SessionPlan {
   /** The other user, as our user named it or as it names itself. */
   target: string;
   requestedBy?: Party;
+  /** Our user has made it an emergency. */
+  emergency?: boolean;
+  ambient?: boolean;
   onActive?(): void;
   onForgotten(): void;
 }
@@ -70,6 +78,8 @@ export class PrivateSession {
   readonly plane: MediaPlane;
   readonly voice: VoicePlane;
   readonly far: FarSide;
+  /** We are viewed in it, ambiently: only the incident log is told. */
+  readonly isHidden: boolean;
   remote: Contact | undefined;
   state: PrivateCallStatus['state'] = 'calling';
   ending: Ending | undefined;
@@ -84,6 +94,8 @@ export class PrivateSession {
   readonly #watchers = new Set<() => void>();
   #activeAt = 0;
   #hearsVoice = false;
+  #isTheirEmergency = false;
+  #wasEmergency = false;
   #failure: McvError | undefined;
 
   constructor(deps: PrivateSessionDeps, plan: SessionPlan) {
@@ -94,6 +106,7 @@ export class PrivateSession {
     this.far = new FarSide(clock, () => this.remote?.endpoint);
     const callKey = (this.#callKey = sealer && new CallKey(sealer, deps.random));
     const weSend = (plan.purpose === 'push') === plan.outgoing;
+    this.isHidden = plan.ambient === true && weSend;
     this.#open = {
       sending: plan.purpose === 'call' || weSend,
       receiving: plan.purpose === 'call' || !weSend,
@@ -104,7 +117,11 @@ export class PrivateSession {
     const audience = (): string => this.remote?.user ?? plan.target;
     const sendControl = (body: TransmissionBody, voice?: true): Message<TransmissionBody> => {
       const contact = { ...this.remote!, endpoint: this.far.endpointOf('control') };
-      return direct.send(contact, body, plan.callId, callKey?.key, voice);
+      return direct.send(contact, body, plan.callId, {
+        callKey: callKey?.key,
+        voice,
+        priority: this.#priority.signalling,
+      });
     };
     this.plane = new MediaPlane(deps, {
       get target() {
@@ -114,6 +131,7 @@ export class PrivateSession {
         return audience();
       },
       isPrivate: true,
+      isHidden: this.isHidden,
       isProtected: sealer !== undefined,
       settings: {
         arbitration: 'self',
@@ -131,7 +149,7 @@ export class PrivateSession {
       preempts: () => false,
       sendControl: (body) => sendControl(body),
       endpointOf: (port) => this.far.endpointOf(port),
-      mediaPriority: () => config.privateCalls.mediaPriority,
+      mediaPriority: () => this.#priority.media,
       emit: (event) => this.#emitMedia(event),
     });
     this.voice = new VoicePlane(deps, {
@@ -146,14 +164,14 @@ export class PrivateSession {
       settings: { arbitration: 'self', acknowledge: false, maxTalkSeconds: TALK_SECONDS },
       endpoint: () => this.far.endpointOf('voice'),
       sendsVideo: (user) => this.plane.roster.holders().some((claim) => claim.user === user),
-      priorityOf: () => config.privateCalls.signallingPriority,
+      priorityOf: () => this.#priority.signalling,
       sendControl: (body) => sendControl(body, true),
       emit: (event) => this.#emit(event),
     });
     const port: PrivateCallPort = {
       clock,
       timers,
-      isStandard: () => this.far.isStandard,
+      isStandard: () => this.far.isStandard && !this.#isOurEmergency,
       isManual: plan.manual,
       maxCallMs: limitMs(config.privateCalls.maxCallSeconds),
       heardAt: () => this.far.silentSince(this.state === 'active', timers),
@@ -166,12 +184,14 @@ export class PrivateSession {
           hearsVoice: true,
         }),
       sendSetup: () => {
-        const { purpose, manual, requestedBy } = plan;
+        const { purpose, manual, requestedBy, ambient } = plan;
         this.#send({
           type: 'private-setup',
           purpose,
           manual,
           requestedBy,
+          ambient,
+          emergency: this.#isOurEmergency || undefined,
           media: this.#media(),
           keyShare: callKey?.share,
           hearsVoice: true,
@@ -188,6 +208,11 @@ export class PrivateSession {
 
   get isAsking(): boolean {
     return !this.plan.outgoing && this.state === 'ringing' && !this.ending;
+  }
+
+  /** Either side can make it one, and it stays so until both have taken that back. */
+  get isEmergency(): boolean {
+    return this.#isOurEmergency || this.#isTheirEmergency;
   }
 
   /** Whether a release of this direction would end anything. */
@@ -226,6 +251,8 @@ export class PrivateSession {
         'refused',
         `our video to ${this.name} was released; hang up and call again`,
       );
+    if (options.emergency) this.setEmergency(true);
+    if (options.emergency && this.plane.isLive) return this.plane.raised();
     return this.plane.transmit(options, this.#urgency);
   }
 
@@ -237,6 +264,15 @@ export class PrivateSession {
   followUrgency(): void {
     this.plane.setUrgency(this.#urgency);
     this.voice.followUrgency();
+    if (this.state !== 'active' || this.ending || this.#wasEmergency === this.isEmergency) return;
+    this.#wasEmergency = this.isEmergency;
+    this.#emit({ type: 'private-call-changed', emergency: this.isEmergency });
+    this.#send({ type: 'private-keepalive' });
+  }
+
+  setEmergency(isOn: boolean): void {
+    this.plan.emergency = isOn;
+    this.followUrgency();
   }
 
   hangup(direction: Direction = 'both'): void {
@@ -265,8 +301,14 @@ export class PrivateSession {
   }
 
   noteHeard(message: Message): void {
+    const { body, sequence } = message;
     this.far.noteHeard(message);
-    this.lastSequence = Math.max(this.lastSequence, message.sequence);
+    const saysSo = body.type === 'private-setup' || body.type === 'private-keepalive';
+    if (saysSo && sequence >= this.lastSequence) {
+      this.#isTheirEmergency = body.emergency ?? false;
+      this.followUrgency();
+    }
+    this.lastSequence = Math.max(this.lastSequence, sequence);
   }
 
   /** A bare caller acknowledges our accept only once, so its video counts as that too. */
@@ -291,6 +333,8 @@ export class PrivateSession {
       case 'private-ringing':
         return this.tell({ type: 'ringing' });
       case 'private-accept':
+        if (this.isHidden && message.proof?.may.includes('ambient') === false)
+          return this.tell({ type: 'user.end', reason: 'not-permitted' });
         return this.tell(
           this.agreeOn(body) ? { type: 'accept' } : { type: 'user.end', reason: 'media-failure' },
         );
@@ -321,6 +365,9 @@ export class PrivateSession {
       purpose,
       outgoing,
       ...directions,
+      emergency: this.isEmergency,
+      ambient: this.plan.ambient ?? false,
+      packetPriority: this.#priority,
       sending,
       receiving,
       lastOutcome,
@@ -336,7 +383,19 @@ export class PrivateSession {
   }
 
   get #urgency(): Urgency {
-    return this.#deps.user.sendsEmergencies ? 'emergency' : 'normal';
+    return this.#isOurEmergency ? 'emergency' : 'normal';
+  }
+
+  get #isOurEmergency(): boolean {
+    return this.plan.emergency === true || this.#deps.user.sendsEmergencies;
+  }
+
+  /** TS 23.281 A.5-3. */
+  get #priority(): PrivateCallStatus['packetPriority'] {
+    const { emergencyPriority, signallingPriority, mediaPriority } =
+      this.#deps.user.config.privateCalls;
+    if (this.isEmergency) return { ...emergencyPriority };
+    return { signalling: signallingPriority, media: mediaPriority };
   }
 
   get #noVoice(): string {
@@ -362,8 +421,12 @@ export class PrivateSession {
   }
 
   #send(body: PrivateBody): void {
-    const key = needsCallKey(body) ? this.#callKey?.key : undefined;
-    if (this.remote) this.#deps.direct.send(this.remote, body, this.plan.callId, key);
+    if (!this.remote) return;
+    const callKey = needsCallKey(body) ? this.#callKey?.key : undefined;
+    const isRaised = body.type === 'private-keepalive' && this.#isOurEmergency;
+    const said = isRaised ? { ...body, emergency: true } : body;
+    const priority = this.#priority.signalling;
+    this.#deps.direct.send(this.remote, said, this.plan.callId, { callKey, priority });
   }
 
   #closeDirection(direction: OneWay): void {
@@ -394,6 +457,7 @@ export class PrivateSession {
   #notice(notice: Parameters<PrivateCallPort['notify']>[0]): void {
     if (notice.type === 'forgotten') return this.plan.onForgotten();
     const { purpose, requestedBy } = this.plan;
+    const urgent = this.isEmergency && { emergency: true as const };
     if (notice.type === 'ended') {
       this.ending = { reason: notice.reason, by: notice.by };
       this.#windUp.stop();
@@ -402,10 +466,13 @@ export class PrivateSession {
       this.plane.callLeft(why);
       this.voice.shut(why);
       this.#emit({ type: 'private-call-ended', purpose, ...this.ending });
+      this.#logAmbient(this.state === 'active' ? 'ended' : 'refused');
     } else if (notice.type === 'active') {
       this.state = 'active';
       this.#activeAt = this.#deps.clock.now();
-      this.#emit({ type: 'private-call-started', purpose, requestedBy });
+      this.#wasEmergency = this.isEmergency;
+      this.#emit({ type: 'private-call-started', purpose, requestedBy, ...urgent });
+      this.#logAmbient('started');
       this.plane.callJoined();
       if (this.#hearsVoice) this.voice.open();
       else this.voice.shut(this.#noVoice);
@@ -413,7 +480,7 @@ export class PrivateSession {
       this.plan.onActive?.();
     } else if (this.state !== 'ringing') {
       this.state = 'ringing';
-      this.#emit({ type: `private-call-${notice.type}`, purpose });
+      this.#emit({ type: `private-call-${notice.type}`, purpose, ...urgent });
     }
     for (const check of this.#watchers) check();
   }
@@ -427,7 +494,17 @@ export class PrivateSession {
     else if (this.plan.purpose !== 'call') this.#deps.events.defer(() => this.hangup());
   }
 
+  #logAmbient(state: 'started' | 'ended' | 'refused'): void {
+    if (!this.plan.ambient || !this.remote) return;
+    const [us, them] = [partyOf(this.#deps.user.self), partyOf(this.remote)];
+    const [viewer, viewed] = this.isHidden ? [them, us] : [us, them];
+    const startedBy = this.plan.purpose === 'pull' ? 'viewer' : 'viewed';
+    const event = { type: 'ambient-viewing', state, viewer, viewed, startedBy } as const;
+    this.#deps.events.emit(event, this.isHidden ? 'onAudit' : 'onEvent');
+  }
+
   #emit(event: PrivateEvent): void {
+    if (this.isHidden) return;
     this.#deps.events.emit({
       ...event,
       with: this.remote?.user ?? this.plan.target,

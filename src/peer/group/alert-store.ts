@@ -25,7 +25,8 @@ export class AlertStore {
     this.#groupId = groupId;
     this.#alerts = alerts;
     this.#timer = new Timer(clock, () => this.#write());
-    for (const { storedAt, ageMs, silentMs, ...alert } of state.heardAlertsIn(groupId)) {
+    for (const { storedAt, ageMs, silentMs, ...alert } of state.get('heardAlerts')?.[groupId] ??
+      []) {
       const offMs = clock.wallTime() - storedAt;
       const then = clock.now() - (offMs > 0 && offMs < LONGEST_OFF_MS ? offMs : 0);
       alerts.restore({
@@ -69,7 +70,7 @@ export class AlertStore {
         storedAt: Math.round(this.#clock.wallTime()),
       };
     });
-    this.#state.setHeardAlerts(this.#groupId, stored);
+    this.#state.setIn('heardAlerts', this.#groupId, stored.length > 0 ? stored : undefined);
     if (stored.length > 0) this.#timer.start(REFRESH_MS);
     else this.#timer.stop();
   }

@@ -5,6 +5,7 @@ import type { AlertBody } from '../../protocol/calls/messages.js';
 import type { Crowd } from '../../protocol/crowd.js';
 import type { Message } from '../../protocol/messages.js';
 import { isParty, partyOf } from '../../protocol/parties.js';
+import type { Directory } from '../../protocol/presence/directory.js';
 import type { Position } from '../../protocol/presence/messages.js';
 import { validityOf } from '../../protocol/presence/pace.js';
 import { aged } from '../../protocol/presence/position.js';
@@ -18,12 +19,18 @@ import { AlertStore } from './alert-store.js';
 /** An alert that is first heard later than this says how old it is. */
 const LATE_MS = 2000;
 
-function eventOf(notice: AlertNotice, now: number): GroupEvent | undefined {
+function eventOf(
+  notice: AlertNotice,
+  now: number,
+  to: { recipient?: string },
+): GroupEvent | undefined {
   const { user, name, organization, location, since } = notice.alert;
   const age = now - since > LATE_MS && { ageMs: Math.round(now - since) };
   switch (notice.type) {
     case 'raised':
-      return { type: 'alert-raised', user, name, organization, location, ...age };
+      return { type: 'alert-raised', user, name, organization, location, ...age, ...to };
+    case 'widened':
+      return { type: 'alert-widened', recipient: to.recipient! };
     case 'received':
       return { type: 'alert-acknowledged', ...notice.by };
     case 'acknowledged':
@@ -39,14 +46,21 @@ function eventOf(notice: AlertNotice, now: number): GroupEvent | undefined {
   }
 }
 
+type GroupAlertsDeps = ForUser & { directory: Directory };
+
 /** A group's alerts as the user sees them: with rights, events, and a memory across restarts. */
 export class GroupAlerts {
-  readonly #deps: ForUser;
+  readonly #deps: GroupAlertsDeps;
   readonly #group: GroupConfig;
   readonly #alerts: Alerts;
   readonly #store: AlertStore;
 
-  constructor(deps: ForUser, group: GroupConfig, send: (body: AlertBody) => void, crowd?: Crowd) {
+  constructor(
+    deps: GroupAlertsDeps,
+    group: GroupConfig,
+    send: (body: AlertBody) => void,
+    crowd?: Crowd,
+  ) {
     const { clock, random, user } = deps;
     this.#deps = deps;
     this.#group = group;
@@ -68,17 +82,19 @@ export class GroupAlerts {
 
   /** Raises again the alert that was on when the peer last stopped. Returns whether there was one. */
   resume(): boolean {
-    const alertId = this.#deps.user.state.alertIn(this.#group.id);
-    if (alertId !== undefined) this.#alerts.raise(alertId);
+    const { state } = this.#deps.user;
+    const alertId = state.alertIn(this.#group.id);
+    if (alertId !== undefined)
+      this.#alerts.raise(alertId, state.get('alertRecipients')?.[this.#group.id]);
     return alertId !== undefined;
   }
 
   /** Always under a new ID, since others may hold the one that is on for cancelled. */
-  raise(): void {
+  raise(recipient?: string): void {
     const { user, random } = this.#deps;
     user.require('alert');
     const alertId = randomBits(random, 32);
-    this.#alerts.raise(alertId);
+    this.#alerts.raise(alertId, recipient);
     user.setEmergency(true);
     user.setAlert(this.#group.id, alertId);
   }
@@ -169,6 +185,7 @@ export class GroupAlerts {
       ...partyOf(alert),
       group: this.#group.name,
       organization: alert.organization,
+      ...this.#shown(alert.recipient),
       location: this.#locationOf(alert) ?? null,
       ageMs: Math.round(this.#deps.clock.now() - alert.since),
       acknowledgedByPerson: [...alert.acknowledgedBy.values()],
@@ -182,10 +199,20 @@ export class GroupAlerts {
     return alert.location && aged(alert.location, clock.now() - alert.heardAt, validMs);
   }
 
+  #shown(recipient: string | undefined): { recipient?: string } {
+    if (recipient === undefined) return {};
+    const { user, directory } = this.#deps;
+    const party = isParty(user.self, recipient) ? user.self : directory.named(recipient)[0];
+    return { recipient: party?.name ?? recipient };
+  }
+
   #notice(notice: AlertNotice): void {
-    const event = eventOf(notice, this.#deps.clock.now());
+    const recipient = notice.type === 'widened' ? notice.recipient : notice.alert.recipient;
+    const event = eventOf(notice, this.#deps.clock.now(), this.#shown(recipient));
     if (event) this.#deps.events.emit({ ...event, group: this.#group.name });
     if (!('receivedBy' in notice.alert)) return this.#store.noteChange();
+    if (notice.type === 'received' || notice.type === 'acknowledged') return;
+    this.#deps.user.state.setIn('alertRecipients', this.#group.id, this.#alerts.own?.recipient);
     if (notice.type !== 'cancelled') return;
     this.#deps.user.setAlert(this.#group.id, undefined);
   }

@@ -17,6 +17,7 @@ import { preemptionOf } from '../../protocol/presence/shared-settings.js';
 import { NonAskers } from '../../protocol/reception/non-askers.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
+import { Recent } from '../../runtime/recent.js';
 import type { CallInfo, GroupEvent } from '../events.js';
 import { type OnDemand, sealingOf } from '../media/media-channel.js';
 import { MediaPlane, type MediaPlaneDeps } from '../media/media-plane.js';
@@ -29,6 +30,7 @@ import { GroupChannel } from './group-channel.js';
 import { OwnUrgency } from './own-urgency.js';
 
 const MAX_ACCEPTED = 256;
+const MAX_MEMBERS = 1024;
 
 export const infoOf = ({ id, change, originator }: Call): CallInfo => ({
   id,
@@ -55,6 +57,8 @@ export class GroupSession {
   readonly control: GroupCall;
   /** Those who were heard to accept the call. */
   readonly accepted = new Map<string, Party>();
+  /** The IDs of those who have been heard in the group. */
+  readonly members = new Recent<string>(MAX_MEMBERS);
   readonly #waiters: { resolve(call: CallInfo): void; reject(error: McvError): void }[] = [];
   #affiliated = false;
   /** The type that the user asked for, until we are in a call that can be given it. */
@@ -166,6 +170,10 @@ export class GroupSession {
 
   get isInCall(): boolean {
     return this.control.state === 'in-call';
+  }
+
+  get stoppedBy(): Party | undefined {
+    return this.#deps.user.state.get('stoppedBy')?.[this.config.id];
   }
 
   /** Returns whether a setting has changed. */
@@ -326,12 +334,14 @@ export class GroupSession {
     if (isOwnEmergency && this.#change?.type !== 'emergency') this.#callFollowsVideo = true;
     this.#request(request);
     this.#urgency.setRequested(emergency && isRequested);
+    this.#deps.user.state.setIn('stoppedBy', this.config.id, undefined);
     return plane.transmit(options, this.#urgency.current);
   }
 
   /** Takes every message of the group, whichever part it is for. */
   noteMember(message: Message): void {
     this.#nonAskers?.note(message);
+    this.members.add(message.sender.user);
   }
 
   receive(message: Message, from: Contact): void {
@@ -500,6 +510,8 @@ export class GroupSession {
   }
 
   #emit(event: GroupEvent): void {
+    if (event.type === 'transmit-ended' && 'cause' in event && event.cause === 'stopped')
+      this.#deps.user.state.setIn('stoppedBy', this.config.id, event.by);
     this.#deps.events.emit({ ...event, group: this.config.name });
   }
 }

@@ -53,6 +53,8 @@ export interface MediaChannel extends StreamRoute, Pick<ControlPort, 'isStandard
   /** Its ID. */
   readonly audience: string;
   readonly isPrivate: boolean;
+  /** Nothing at this gateway shows it. */
+  readonly isHidden?: boolean;
   readonly crowd?: Crowd;
   readonly isProtected: boolean;
   /** Only in a protected group. */

@@ -163,6 +163,10 @@ export class MediaPlane {
     return this.#control.roster;
   }
 
+  get floor(): Pick<TransmissionControl, 'roster' | 'stopOther'> {
+    return this.#control;
+  }
+
   get lastActiveAt(): number {
     return this.#control.roster.lastActiveAt;
   }

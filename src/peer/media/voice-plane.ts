@@ -80,6 +80,10 @@ export class VoicePlane {
     return this.#latest?.outcome ? undefined : this.#latest;
   }
 
+  get floor(): Pick<TransmissionControl, 'roster' | 'stopOther'> {
+    return this.#control;
+  }
+
   get lastActiveAt(): number {
     return this.#control.roster.lastActiveAt;
   }

@@ -8,6 +8,7 @@ import type { Decisions } from '../../security/decisions.js';
 
 export const SETTABLE = [
   'maxTransmitters',
+  'preemption',
   'maxTransmitSeconds',
   'maxTalkSeconds',
   'inactivitySeconds',
@@ -25,6 +26,10 @@ export const settableKeys = Object.fromEntries(
   SETTABLE.map((key) => [key, z.optional(groupKeys[key].unwrap())]),
 ) as unknown as { [Key in Settable]: z.ZodOptional<z.ZodType<GroupConfig[Key]>> };
 
+/** What a decision says that it replaces, so that it lapses once the file says otherwise. */
+export const textOf = (written: GroupConfig, key: Settable): string =>
+  JSON.stringify(written[key] ?? null);
+
 /** What that decision makes of a group as its file has it, or undefined if it does not apply. */
 export function effectOf(
   { setting, by }: Decision,
@@ -32,10 +37,7 @@ export function effectOf(
 ): FieldSettings | undefined {
   const key = SETTABLE.find((one) => one === setting?.key);
   if (!key || setting!.group !== written.id || written.security === 'none') return undefined;
-  if (
-    setting!.was !== JSON.stringify(written[key]) ||
-    !by.credential.groups.includes(groupTag(written.id))
-  )
+  if (setting!.was !== textOf(written, key) || !by.credential.groups.includes(groupTag(written.id)))
     return undefined;
   return attempt(() => ({ [key]: groupKeys[key].parse(JSON.parse(setting!.value)) }));
 }

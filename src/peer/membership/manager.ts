@@ -9,7 +9,7 @@ import { type Decision, readDecision, signDecision } from '../../security/decisi
 import type { Sealer } from '../../security/sealer.js';
 import { type Keying, MAX_KEPT_GUESTS, MAX_MARKS } from '../../wire/keying.js';
 import type { LocalUser } from '../local-user.js';
-import { type FieldSettings, type Settable, settableKeys } from './field-settings.js';
+import { type FieldSettings, type Settable, settableKeys, textOf } from './field-settings.js';
 import type { KnownMember, Members } from './members.js';
 
 export interface RevokeOptions {
@@ -146,7 +146,7 @@ export function setSettings(desk: Desk, written: GroupConfig, given: FieldSettin
       2 ** 32 - 1,
       1 + Math.max(0, ...counted.map(({ setting }) => setting!.version)),
     );
-    const values = { value: JSON.stringify(value), was: JSON.stringify(written[key]) };
+    const values = { value: JSON.stringify(value), was: textOf(written, key) };
     decide(desk, { setting: { group: written.id, key, version, ...values } });
   }
 }

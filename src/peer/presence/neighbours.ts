@@ -172,7 +172,8 @@ export class Neighbours {
 
   notInRange(nameOrId: string): McvError {
     const { config, hasKeys } = this.#deps.user;
-    const names = [...config.groups, ...this.directory.all()].map(({ name }) => name);
+    const devices = this.directory.all().flatMap((device) => [device, ...(device.aliases ?? [])]);
+    const names = [...config.groups, ...devices].map(({ name }) => name);
     const choices = suggest(nameOrId, [...new Set(names)]);
     const hearsOutsiders = hasKeys && config.groups.some(({ security }) => security === 'none');
     const who = hearsOutsiders
@@ -184,7 +185,7 @@ export class Neighbours {
     );
   }
 
-  info(device: Device): PeerInfo {
+  info(device: Device): Omit<PeerInfo, 'aliases'> {
     const { instance, user, name, endpoint, designated, heardAt, hearsUs, overdue } = device;
     const { capabilities, activity } = device;
     const now = this.#deps.clock.now();

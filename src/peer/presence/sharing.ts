@@ -19,12 +19,14 @@ import { PacedReply } from '../../protocol/presence/paced-reply.js';
 import { Timer } from '../../runtime/clock.js';
 import type { Runtime } from '../../runtime/random.js';
 import type { LocalUser } from '../local-user.js';
+import type { Aliases } from './aliases.js';
 
 export interface SharingDeps extends Runtime {
   user: LocalUser;
   directory: Directory;
   crowd: Crowd;
   camera: { exists: boolean; hasFailed: boolean };
+  aliases: Pick<Aliases, 'own' | 'note'>;
   activity(): Activity;
   /** Undefined unless we serve transfers. */
   revision(): number | undefined;
@@ -38,6 +40,8 @@ export type QueryTarget = ((request: PresenceRequest) => void) | Contact;
 /** How long an answer is cached where there are no periodic announcements. */
 const ANSWER_VALID_MS = 60_000;
 const MIN_NEWS_GAP_MS = 1000;
+/** An alias is announced even where nothing else is. */
+const ALIAS_SECONDS = 15;
 const PROMPT_WELCOMES = 3;
 const MAX_PENDING_ANSWERS = 32;
 
@@ -53,6 +57,7 @@ export class Sharing {
   readonly #allowance = new Allowance(PROMPT_WELCOMES);
   #announcedAt = -Infinity;
   #announcedActivity = '';
+  #repeatsLeft = 0;
 
   constructor(deps: SharingDeps) {
     this.#deps = deps;
@@ -79,10 +84,16 @@ export class Sharing {
 
   /** Announces ahead of the period, because something has changed. */
   announceSoon(): void {
-    const { user, clock, random } = this.#deps;
-    if (user.config.capabilitySeconds === 0 || this.#news.running || this.#isInLine) return;
+    const { clock, random } = this.#deps;
+    if (this.#seconds === 0 || this.#news.running || this.#isInLine) return;
     const restMs = Math.max(0, this.#announcedAt + MIN_NEWS_GAP_MS - clock.now());
     this.#news.start(restMs + 2 * spreadAmong(this.#deps.directory.size) * random());
+  }
+
+  /** For news that must not wait a whole period if one announcement is lost. */
+  announceSurely(): void {
+    this.#repeatsLeft = this.#deps.user.timers.controlTries;
+    this.announceSoon();
   }
 
   noteActivity(): void {
@@ -119,6 +130,7 @@ export class Sharing {
     const times = { heardAt, expiresAt: heardAt + body.validMs };
     device.activity = { value: body.activity, ...times };
     if ('capabilities' in body) device.capabilities = { value: body.capabilities, ...times };
+    if ('capabilities' in body) this.#deps.aliases.note(device, body.aliases);
     if (body.queryId !== undefined) this.#queries.get(body.queryId)?.noteAnswer(from.instance);
   }
 
@@ -138,9 +150,16 @@ export class Sharing {
     return this.#deps.user.config.groups.length;
   }
 
+  /** Between announcements, or 0 for none. */
+  get #seconds(): number {
+    const { user, aliases } = this.#deps;
+    const hasAlias = this.#repeatsLeft > 0 || aliases.own.length > 0;
+    return user.config.capabilitySeconds || (hasAlias ? ALIAS_SECONDS : 0);
+  }
+
   get #periodMs(): number {
-    const { directory, user, crowd } = this.#deps;
-    const usualMs = periodAmong(directory.size, 1000 * user.config.capabilitySeconds);
+    const { directory, crowd } = this.#deps;
+    const usualMs = periodAmong(directory.size, 1000 * this.#seconds);
     return Math.max(usualMs, crowd.periodMs('capabilities', this.#groups));
   }
 
@@ -159,8 +178,7 @@ export class Sharing {
     queryId?: number,
     settings?: SharedSettings,
   ): PresenceBody {
-    const validMs =
-      this.#deps.user.config.capabilitySeconds > 0 ? validityOf(this.#periodMs) : ANSWER_VALID_MS;
+    const validMs = this.#seconds > 0 ? validityOf(this.#periodMs) : ANSWER_VALID_MS;
     const common = { queryId, activity: this.#deps.activity(), validMs };
     return type === 'activity-request'
       ? { type: 'activity-announcement', ...common }
@@ -170,6 +188,7 @@ export class Sharing {
           capabilities: this.#capabilities(),
           settings,
           revision: this.#deps.revision(),
+          aliases: this.#deps.aliases.own,
         };
   }
 
@@ -178,12 +197,14 @@ export class Sharing {
     this.#news.stop();
     this.#welcome.stop();
     this.#turn.cancel();
+    if (this.#seconds === 0) return;
     this.#periodic.start(this.#periodMs * (0.8 + 0.4 * random()));
     this.#announcedAt = clock.now();
     this.#announcedActivity = JSON.stringify(this.#deps.activity());
     this.#deps.sendToGroups((group) =>
       this.#announcement('capability-request', undefined, sharedSettingsOf(group)),
     );
+    if (this.#repeatsLeft > 0 && --this.#repeatsLeft > 0) this.announceSoon();
   }
 
   #answer({ type, queryId, criteria, spreadMs, answered }: PresenceRequest, asker: Contact): void {

@@ -42,11 +42,14 @@ export class Whereabouts {
 
   /** An alert carries the position all the same. */
   get isShared(): boolean {
-    return this.#state.sharesPosition ?? this.#settings.sharePosition;
+    return this.#state.get('sharesPosition') ?? this.#settings.sharePosition;
   }
 
   share(isShared: boolean): void {
-    this.#state.setSharesPosition(isShared === this.#settings.sharePosition ? undefined : isShared);
+    this.#state.set(
+      'sharesPosition',
+      isShared === this.#settings.sharePosition ? undefined : isShared,
+    );
   }
 
   set(location: Location | undefined): void {

@@ -1,4 +1,5 @@
 import type { Actor } from 'xstate';
+import { Timer } from '../../runtime/clock.js';
 import { Recent } from '../../runtime/recent.js';
 import { startActor } from '../actor.js';
 import type { Message } from '../messages.js';
@@ -30,6 +31,7 @@ export class Alerts {
   readonly #port: AlertsPort;
   readonly #actor: Actor<typeof alertMachine>;
   readonly #ownIds = new Recent<number>(MAX_ALERTS);
+  readonly #widening: Timer;
   #hurriedAt = -Infinity;
   #own: OwnAlert | undefined;
   #lastAlertId = 0;
@@ -38,12 +40,13 @@ export class Alerts {
     const { clock, timers } = port;
     this.#port = port;
     this.heard = new HeardAlerts(port);
+    this.#widening = new Timer(clock, () => this.#widen());
     const sendAlert = (): void => {
       const own = this.#own!;
       own.location = port.location();
-      const { alertId, organization, location, since } = own;
+      const { alertId, organization, location, since, recipient } = own;
       const ageMs = Math.round(clock.now() - since);
-      port.send({ type: 'alert', alertId, organization, location, ageMs });
+      port.send({ type: 'alert', alertId, organization, location, ageMs, recipient });
     };
     const sendCancel = (): void => this.#sendCancel(this.#lastAlertId);
     this.#actor = startActor(alertMachine, { timers, sendAlert, sendCancel }, clock);
@@ -53,9 +56,11 @@ export class Alerts {
     return this.#own;
   }
 
-  /** It takes the place of any alert of ours that is on, and keeps that one's age. */
-  raise(alertId: number): void {
-    const { self, organization, clock } = this.#port;
+  /** It takes the place of any alert of ours that is on, keeps that one's age, and never reaches fewer. */
+  raise(alertId: number, to?: string): void {
+    const { self, organization, clock, timers } = this.#port;
+    const recipient = !this.#own || this.#own.recipient === to ? to : undefined;
+    if (recipient) this.#widening.start(timers.alertRepeatMs);
     this.#ownIds.add((this.#lastAlertId = alertId));
     this.#own = {
       ...self,
@@ -63,6 +68,7 @@ export class Alerts {
       organization,
       location: this.#port.location(),
       since: this.#own?.since ?? clock.now(),
+      recipient,
       receivedBy: new Map(),
       acknowledgedBy: new Map(),
     };
@@ -100,6 +106,7 @@ export class Alerts {
   /** Stops repeating, without cancelling: the alert is still on after a restart. */
   close(): void {
     this.#actor.stop();
+    this.#widening.stop();
     this.heard.close();
   }
 
@@ -121,6 +128,16 @@ export class Alerts {
       if (byPerson && noteParty(alert.acknowledgedBy, from))
         this.#port.notify({ type: 'acknowledged', alert, by: from });
     }
+  }
+
+  /** A mayday that its one recipient has not received must reach whoever can. */
+  #widen(): void {
+    const alert = this.#own;
+    const recipient = alert?.recipient;
+    if (!recipient || [...alert.receivedBy.values()].some((one) => isParty(one, recipient))) return;
+    alert.recipient = undefined;
+    this.#port.notify({ type: 'widened', alert, recipient });
+    this.repeatQuickly();
   }
 
   #sendCancel(alertId: number): void {

@@ -41,6 +41,8 @@ export interface KnownAlert extends Party {
   organization: string;
   location: Position | undefined;
   since: number;
+  /** The one user that it is for. */
+  recipient?: string;
   /** By user ID: the people who have said that they saw it. */
   acknowledgedBy: Map<string, Party>;
 }
@@ -53,6 +55,7 @@ export interface HeardAlert extends KnownAlert {
 
 export type AlertNotice =
   | { type: 'raised' | 'repeated' | 'lost' | 'dismissed'; alert: KnownAlert }
+  | { type: 'widened'; alert: KnownAlert; recipient: string }
   | { type: 'received' | 'acknowledged' | 'cancelled'; alert: KnownAlert; by: Party };
 
 export interface AlertContext extends Runtime {
@@ -170,6 +173,9 @@ export class HeardAlerts {
     const location = unlessZero(told.location);
     const { clock, timers } = this.#port;
     const { user, instance } = sender;
+    const { recipient } = told;
+    // One that we already show goes on, or it would seem to be lost.
+    if (recipient && !isParty(this.#port.self, recipient) && !this.#heard.has(user)) return;
     // Its sender missed our cancel.
     if (this.#cancelledByUs.has(`${alertId} ${user}`)) return this.#sendCancel(user, alertId);
     if (this.#ended.isLate(user, alertId, instance)) return;
@@ -193,6 +199,7 @@ export class HeardAlerts {
     const lastFix = !isNewId && alert.location?.ageMs !== undefined ? alert.location : undefined;
     alert.location = location ?? (lastFix && aged(lastFix, heardAt - alert.heardAt, -1));
     Object.assign(alert, said);
+    alert.recipient = recipient;
     heard.instance = instance;
     heard.expiry.start(timers.alertLifetimeMs);
     this.#port.notify({ type: isNews ? 'raised' : 'repeated', alert });
@@ -229,7 +236,7 @@ export class HeardAlerts {
   #ackSoon(heard: Heard): void {
     const { clock, timers, random, crowd } = this.#port;
     // A crowd that answered all at once would drown the alert's repeats, and its own answers.
-    const spreadMs = crowd?.spreadMs('ack') ?? 0;
+    const spreadMs = heard.alert.recipient ? 0 : (crowd?.spreadMs('ack') ?? 0);
     if (spreadMs > 0 && heard.ack.running) return;
     heard.acksSent++;
     heard.ackedAt = clock.now();

@@ -9,6 +9,8 @@ export interface Alert {
   organization: string;
   location?: Position;
   ageMs: number;
+  /** The one user that it is for, by name or ID. Absent when it is for the whole group. */
+  recipient?: string;
 }
 
 /** `user` raised the alert, whoever sends this. */
@@ -56,11 +58,16 @@ export interface PrivateSetup {
   keyShare?: Uint8Array;
   /** The sender can hear a talk in this call. */
   hearsVoice?: boolean;
+  emergency?: boolean;
+  /** 7.6: a pull or push that does not show at the gateway that sends the video. */
+  ambient?: boolean;
 }
 
 export type PrivateBody =
   | PrivateSetup
-  | { type: 'private-ringing' | 'private-accept-ack' | 'private-keepalive' }
+  | { type: 'private-ringing' | 'private-accept-ack' }
+  /** `emergency`: its sender makes the call one. */
+  | { type: 'private-keepalive'; emergency?: boolean }
   | {
       type: 'private-accept';
       media?: MediaDescription;

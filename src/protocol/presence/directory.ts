@@ -1,7 +1,8 @@
 import { type Clock, Timer } from '../../runtime/clock.js';
 import { Recent, RecentMap } from '../../runtime/recent.js';
+import { folded } from '../../runtime/text.js';
 import { type Endpoint, type IsRemoved, type Sender, isParty } from '../parties.js';
-import type { Activity, Advert, Capabilities, PositionReport } from './messages.js';
+import type { Activity, Advert, Alias, Capabilities, PositionReport } from './messages.js';
 import { periodOf } from './pace.js';
 import { type Expectation, beating, graceMs, missedAt } from './roll-call.js';
 
@@ -28,6 +29,8 @@ export interface Device extends Sender, Expectation {
   hearsUs: boolean | null;
   capabilities?: Cached<Capabilities>;
   activity?: Cached<Activity>;
+  /** As it last announced them. */
+  aliases?: Alias[];
   /** Its latest report, which is kept when it is stale. */
   position?: PositionReport & { heardAt: number; sequence: number };
 }
@@ -44,6 +47,15 @@ export interface DirectoryListener {
   /** We transmit, so our receivers should be reporting. */
   expectsReports(): boolean;
 }
+
+interface Holder {
+  user: string;
+  turn: number;
+}
+
+/** Every peer comes to the same order, so that one holder is left. */
+export const lastTakenFirst = (a: Holder, b: Holder): number =>
+  b.turn - a.turn || (a.user < b.user ? -1 : 1);
 
 const MAX_DEVICES = 1024;
 const MAX_DEPARTED = 256;
@@ -101,8 +113,25 @@ export class Directory {
     return [...this.#overdue.values()];
   }
 
+  /** Whoever took that alias last, of those in range. */
+  holderOf(alias: string): Holder | undefined {
+    const claims = this.all().flatMap((device) =>
+      (device.aliases ?? [])
+        .filter(({ name }) => folded(name) === folded(alias))
+        .map((held) => ({ user: device.user, turn: held.turn })),
+    );
+    return claims.sort(lastTakenFirst)[0];
+  }
+
+  /** The ID of its holder for an alias, and anything else as it is. A name comes before an alias. */
+  resolve(target: string): string {
+    const isName = this.all().some((device) => isParty(device, target));
+    return (!isName && this.holderOf(target)?.user) || target;
+  }
+
   /** The device to call comes first: a designated one, then the one heard last. */
-  named(nameOrId: string): Device[] {
+  named(target: string): Device[] {
+    const nameOrId = this.resolve(target);
     return this.all()
       .filter((device) => isParty(device, nameOrId))
       .sort((a, b) => Number(b.designated) - Number(a.designated) || b.heardAt - a.heardAt);

@@ -69,6 +69,12 @@ export interface PresenceRequest {
   answered: Uint8Array;
 }
 
+/** A role that a user has taken. Of two who have it, the higher `turn` took it later, and keeps it. */
+export interface Alias {
+  name: string;
+  turn: number;
+}
+
 export interface CapabilityAnnouncement {
   type: 'capability-announcement';
   queryId?: number;
@@ -77,6 +83,7 @@ export interface CapabilityAnnouncement {
   settings?: SharedSettings;
   /** Present if its sender serves transfers. */
   revision?: number;
+  aliases?: Alias[];
   activity: Activity;
   validMs: number;
 }

@@ -1,7 +1,7 @@
 import type { Actor } from 'xstate';
 import { startActor } from '../actor.js';
 import type { Message, TransmissionAck, TransmissionBody } from '../messages.js';
-import { partyOf } from '../parties.js';
+import { type Party, partyOf } from '../parties.js';
 import { Repeater } from '../repeater.js';
 import { atLimit } from './admission.js';
 import { Arbiter } from './arbiter.js';
@@ -10,6 +10,7 @@ import type { Claimant, ControlPort, Outcome } from './port.js';
 import { type KnownClaim, Roster, type RosterListener } from './roster.js';
 import { selfArbitrationMachine } from './self-arbitration-machine.js';
 import { singleArbitratorMachine } from './single-arbitrator-machine.js';
+import { stopClaim } from './stopper.js';
 
 type ParticipantMachine = typeof singleArbitratorMachine | typeof selfArbitrationMachine;
 
@@ -72,6 +73,11 @@ export class TransmissionControl {
     this.#actor.send({ type: 'user.stop', outcome });
   }
 
+  /** Resolves with whether its owner has given it up. */
+  stopOther(claim: KnownClaim): Promise<boolean> {
+    return stopClaim(this.#port, this.roster, claim);
+  }
+
   /** Takes a message from another peer. */
   receive(message: Message<TransmissionBody>): void {
     const { body, sender } = message;
@@ -106,6 +112,8 @@ export class TransmissionControl {
       this.#tell({ type: 'granted', by, durationMs, arbitrateNext });
     } else if (body.type === 'transmission-rejected') {
       this.#tell({ type: 'rejected', by, cause: body.cause });
+    } else if (body.cause === 'stopped') {
+      this.#obeyStop(by);
     } else {
       const { cause, inFavourOf, forEmergency } = body;
       this.#tell({ type: 'revoked', by, cause, inFavourOf, forEmergency });
@@ -117,6 +125,14 @@ export class TransmissionControl {
     this.#arbiter.resign();
     this.#releases.cancelAll();
     this.roster.close();
+  }
+
+  /** It holds in every state, the arbitrator's too, but never against an emergency. */
+  #obeyStop(by: Party): void {
+    if (this.#actor.getSnapshot().context.own!.contender.urgency === 'emergency') return;
+    const result =
+      this.roster.get(this.#ssrc!)?.standing === 'transmitting' ? 'revoked' : 'refused';
+    this.stop({ result, cause: 'stopped', by });
   }
 
   #isIdle(): boolean {

@@ -32,7 +32,9 @@ export interface Reading {
 export function has3gppCoding(body: Body): boolean {
   if (body.type === 'private-keepalive' || body.type === 'relay-notice') return false;
   if ('direction' in body) return body.direction === 'both';
-  return !['presence', 'position', 'discovery', 'reception', 'transfer'].includes(familyOf(body));
+  return !['presence', 'position', 'discovery', 'reception', 'camera', 'transfer'].includes(
+    familyOf(body),
+  );
 }
 
 /** Our APP packet alone, which a reader that knows only the standard skips. */

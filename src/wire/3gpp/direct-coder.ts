@@ -100,12 +100,13 @@ export class DirectCoder implements Coder {
   encode(message: Message): Uint8Array {
     const { body, to, callId = 0 } = message;
     const { senders } = this.#port;
+    const mayBe3gpp = this.#port.prefers3gpp() && !('ambient' in body && body.ambient);
+    const exchange =
+      !message.voice && has3gppCoding(body) && this.#follow(message, to!, mayBe3gpp, true);
     // A stranger's port 8809 takes only MONP.
-    if (message.voice || !has3gppCoding(body))
+    if (!exchange || !exchange.is3gpp)
       return senders.isStranger(to) ? NOTHING : encodeMessage(message);
-    const exchange = this.#follow(message, to!, this.#port.prefers3gpp(), true);
-    const { is3gpp, weBegan, isPull } = exchange;
-    if (!is3gpp) return encodeMessage(message);
+    const { weBegan, isPull } = exchange;
     if (isOf('transmission', message)) {
       const facts = this.#claims.factsFor(message);
       // 12.3.2.1.2: a pull has no transmission control.
