@@ -97,9 +97,9 @@ test('a protected team works, and the air shows no name, no video and no packet 
   expect(Math.max(...datagrams.map(({ length }) => length))).toBeLessThanOrEqual(1200);
 });
 
-test('the largest messages fit the smallest MTU of IPv6', () => {
+test.each([0, 1, 4])('the largest messages fit the smallest MTU of IPv6; %i aliases', (count) => {
   const long = (letter, bytes) => letter.repeat(bytes);
-  const groups = Array.from({ length: 32 }, (_, index) => ({
+  const groups = Array.from({ length: count ? 31 - count : 32 }, (_, index) => ({
     ...OPS,
     ...{ maxTransmitSeconds: 604_800, inactivitySeconds: 604_800, maxCallSeconds: 604_800 },
     ...{ emergencySeconds: 604_800, imminentPerilSeconds: 604_800 },
@@ -107,14 +107,15 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
     id: `sip:${index}`.padEnd(96, 'g'),
     address: `ff12:1111:2222:3333:4444:5555:6666:7${100 + index}`,
   }));
+  const aliases = Array.from({ length: count }, (_, index) => `${index}`.padEnd(32, 'r'));
   const member = (letter) => ({
     groups,
     organization: long('o', 64),
     discoveryGroup: long('d', 64),
-    tags: Array(8).fill(long('t', 32)),
+    tags: Array(8 - count).fill(long('t', 32)),
     location: { latitude: 1, longitude: 1 },
-    capabilities: { features: Array(3).fill(long('f', 28)) },
-    user: { id: `sip:${long(letter, 92)}`, name: long(letter, 64) },
+    capabilities: { features: Array(3).fill(long('f', 28 - 2 * count)) },
+    user: { id: `sip:${long(letter, 92)}`, name: long(letter, 64), aliases },
   });
   // Adverts and queries grow with the number of peers in range.
   const { bloomOf } = bloom;
@@ -125,7 +126,8 @@ test('the largest messages fit the smallest MTU of IPv6', () => {
   onTestFinished(() => vi.mocked(bloom.bloomOf).mockRestore());
   const team = new Team({ keys: true });
   const { a } = team.start({ a: member('a'), b: member('b') });
-  a.alert();
+  for (const alias of aliases) a.takeAlias(alias);
+  a.alert(undefined, { to: long('b', 64) });
   team.transmit('a');
   team.run(1000);
   team.transmit('b');
@@ -370,12 +372,44 @@ describe('refused', () => {
       },
       { to: 'bob', callId: 1 },
     );
-    expect(dropped(team, 'bob')).toEqual({ notPermitted: 6 });
+    const terms = { cause: 'stopped', forEmergency: false, ackRequired: false };
+    send({ type: 'transmission-revoked', user: idOf('bob'), ssrc: 1, ...terms });
+    const direct = { to: 'bob', callId: 2 };
+    send({ type: 'camera-request', instance: 1, reset: true, limits: {} }, direct);
+    send({ type: 'private-keepalive', emergency: true }, direct);
+    expect(dropped(team, 'bob')).toEqual({ notPermitted: 9 });
     expect(team.peers.bob.status()).toMatchObject({
       alerts: [{ name: 'alice' }],
       privateCalls: [],
       cameraUses: [],
     });
+  });
+
+  test('ambient viewing with only the right to pull, and a role that is not in the credential', () => {
+    const team = protectedCall({
+      alice: { user: { aliases: ['commander'] }, may: ['ambient'] },
+      bob: { camera: () => () => {}, allowAmbientViewing: true },
+      mallory: { may: puller, user: { aliases: ['driver'] } },
+    });
+    team.peers.alice.takeAlias('commander');
+    team.peers.alice.pull('bob', { ambient: true });
+    team.run(2000);
+    team.kill('mallory');
+    const { send } = insider(team, 'mallory');
+    send(team.sent('private-setup')[0].body, { to: 'bob', callId: 1 });
+    expect(dropped(team, 'bob')).toEqual({ notPermitted: 1 });
+    const { body } = team.background.findLast(({ body }) => body?.aliases?.length);
+    const aliases = ['commander', 'driver'].map((name) => ({ name, turn: 9 }));
+    send({ ...body, aliases }, { to: 'bob' });
+    expect(
+      team.peers.bob
+        .peers()
+        .flatMap(({ name, aliases }) => aliases.map((one) => [name, one]))
+        .sort(),
+    ).toEqual([
+      ['alice', 'commander'],
+      ['mallory', 'driver'],
+    ]);
   });
 
   test('an emergency, or its cancel, from a member who may not', () => {

@@ -110,7 +110,9 @@ export class Team {
   }
 
   /** Starts a peer, or starts it again. `Release` is the Peer class of another release. */
-  add(name, { wallOffsetMs = 0, camera, overrule, Release, moreLinks, ...settings } = {}) {
+  add(name, options = {}) {
+    const { wallOffsetMs = 0, overrule, Release, ...rest } = options;
+    const { camera, moreLinks, convert, canLimit, ...settings } = rest;
     let config = this.configOf(name, settings);
     if (this.keys) config = { ...this.provision(config), ...overrule };
     const life = (this.#alive[name] = {});
@@ -120,6 +122,8 @@ export class Team {
       config,
       camera,
       moreLinks,
+      convert,
+      canLimit,
       opener: Release ? undefined : this.#opener,
       store: {
         read: () => this.stored[name],
