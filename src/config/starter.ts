@@ -106,6 +106,7 @@ members:
     id: sip:alice@example.org
     priority: 10 # 0 to 255; higher wins
     may: [emergency, alert, broadcast, private-call, push, query, override, pull]
+    # A commander may also want remote-push, cancel-others, stop-others and control-camera.
     # Add manage for one or two who may remove members and admit guests over the air.
     groups: [ops]
   - name: bob
