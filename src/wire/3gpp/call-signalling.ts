@@ -18,6 +18,8 @@ export interface SignallingFacts {
   changeTime?: number;
   /** Of the group call. */
   originator?: string;
+  /** Of the group call, as we heard it. */
+  sdp?: string;
   /** The sender is the one who was called. */
   isCallee?: boolean;
   isPull?: boolean;
@@ -69,7 +71,7 @@ export function monpOf(
       const lastChanger = (!hasLapsed && body.stamp?.by) || body.originator.user;
       const startsCall = sender === body.originator.user && body.ageMs < SETUP_MS;
       const callType = MONP_CALL_TYPE[body.callType];
-      const common = { callId, callType, group, sdp: sdpOf(body.media) };
+      const common = { callId, callType, group, sdp: facts.sdp ?? sdpOf(body.media) };
       if (body.callType === 'broadcast')
         return { type: 'group-call-broadcast', ...common, originator: lastChanger };
       return {

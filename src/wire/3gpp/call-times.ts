@@ -2,6 +2,7 @@ import { crc32 } from 'node:zlib';
 import type { Call } from '../../protocol/calls/call.js';
 import { type TypeChange, changeOf, compareTypes } from '../../protocol/calls/type-change.js';
 import type { Announcement, CallType, TypeEnd, TypeStamp } from '../../protocol/messages.js';
+import type { MediaDescription } from '../../protocol/parties.js';
 import type { Clock } from '../../runtime/clock.js';
 import { RecentMap } from '../../runtime/recent.js';
 import type { SignallingFacts } from './call-signalling.js';
@@ -9,6 +10,8 @@ import type { SignallingFacts } from './call-signalling.js';
 const MAX_CALLS = 16;
 const MAX_CHANGES = 16;
 const MAX_TIME = 2 ** 40 - 1;
+/** What a datagram has left for another's SDP, beside IDs of the usual length and our additions. */
+const MAX_SDP_BYTES = 800;
 
 /** A change of a call's type as MONP states it. A broadcast states no time, and has 0. */
 export interface StatedChange {
@@ -20,12 +23,17 @@ export interface StatedChange {
 interface Times {
   originator?: string;
   startTime?: number;
+  /** The first that we heard with these ports. */
+  sdp?: { text: string; ports: string };
   /** Each change that we have met, by its `idOf`. */
   changes: RecentMap<number, { time: number; change: TypeChange }>;
 }
 
 /** Every peer gives a change that came bare this same ID. */
 const idOf = ({ type, by, time }: StatedChange): number => crc32(`${type} ${time} ${by}`);
+
+const portsOf = ({ address, videoPort, controlPort }: MediaDescription): string =>
+  `${address} ${videoPort} ${controlPort}`;
 
 const typeOf = (body: Announcement | TypeEnd): CallType =>
   body.type === 'type-end' ? 'normal' : body.callType;
@@ -47,11 +55,15 @@ export class CallTimes {
     const times = this.#of(callId, body.type === 'announcement' ? body.originator.user : undefined);
     if (body.type === 'announcement') times.startTime ??= this.#timeAgo(body.ageMs);
     const { originator, startTime = 0 } = times;
-    if (!body.stamp) return { originator, startTime };
+    const isAsHeard = body.type === 'announcement' && times.sdp?.ports === portsOf(body.media);
+    const sdp = isAsHeard ? times.sdp!.text : undefined;
+    if (!body.stamp) return { originator, startTime, sdp };
     const change = changeOf(typeOf(body), body.stamp, this.#clock.now());
     let time = this.#timeOf(times, change);
     if (time === undefined) {
-      const isFromStart = body.type === 'announcement' && body.stamp.ageMs >= body.ageMs;
+      // A call that we have only just heard of looks no older than our raise of it.
+      const isFromStart =
+        body.type === 'announcement' && change.by === originator && body.stamp.ageMs >= body.ageMs;
       const last = Math.max(startTime, ...[...times.changes.values()].map(({ time }) => time));
       // A strict reader takes only a later time, whatever our clock says.
       const later = Math.min(MAX_TIME, Math.max(last + 1, this.#timeAgo(body.stamp.ageMs)));
@@ -59,11 +71,18 @@ export class CallTimes {
       time = isOfBroadcast ? 0 : isFromStart ? startTime : later;
       times.changes.set(idOf({ ...change, time }), { time, change });
     }
-    return { originator, startTime, changeTime: time };
+    return { originator, startTime, sdp, changeTime: time };
   }
 
   noteStart(callId: number, originator: string, startTime: number | undefined): void {
     this.#of(callId, originator).startTime ??= startTime;
+  }
+
+  /** 9.3.2.4.4.1 repeats the stored SDP. Ours would give a late joiner other codecs than the call's. */
+  noteSdp(callId: number, text: string, media: MediaDescription): void {
+    const [times, ports] = [this.#of(callId), portsOf(media)];
+    if (times.sdp?.ports !== ports && Buffer.byteLength(text) <= MAX_SDP_BYTES)
+      times.sdp = { text, ports };
   }
 
   /** Takes a stamp from our additions. One that builds on a bare copy of a change is put right. */

@@ -114,10 +114,12 @@ export class GroupCoder implements Coder {
     if (isOf('transmission', message)) this.#claims.note(message, from);
     if (isOf('alert', message))
       return { ...message, body: this.#alerts.note(sender.user, message.body) };
-    if (bare || !monp || (body.type !== 'announcement' && body.type !== 'type-end')) return message;
-    if (body.type === 'announcement')
+    if (!monp || (body.type !== 'announcement' && body.type !== 'type-end')) return message;
+    if (body.type === 'announcement') {
       this.#times.noteStart(callId, body.originator.user, startTimeOf(monp));
-    if (!body.stamp) return message;
+      if ('sdp' in monp) this.#times.noteSdp(callId, monp.sdp, body.media);
+    }
+    if (bare || !body.stamp) return message;
     const type = body.type === 'type-end' ? 'normal' : body.callType;
     const stamp = this.#times.adopt(callId, type, body.stamp, changeTimeOf(monp));
     return { ...message, body: { ...body, stamp } };
