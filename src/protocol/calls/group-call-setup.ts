@@ -104,13 +104,16 @@ const isAsWeKnowIt = (other: Call, call: Call): boolean =>
 const isLive = (call: Call, port: CallPort): boolean =>
   Math.min(untilMaxDurationMs(call, port), untilInactiveMs(call, port)) > EXPIRY_MARGIN_MS;
 
-/** Whoever set the type goes on saying so, since a protected group may believe no one else. */
-const isOursToTell = ({ call, port }: Context): boolean =>
+const isOurType = ({ call, port }: Context): boolean =>
   call!.change.version > 0 && call!.change.by === port.self.user;
 
 /** TS 24.281 9.4: only its originator tells of such a broadcast. */
 const isStandardBroadcast = ({ call, port }: Context): boolean =>
   port.isStandard && call!.change.type === 'broadcast';
+
+/** Whoever set the type goes on saying so, since a protected group may believe no one else. */
+const isOursToTell = (context: Context): boolean =>
+  isOurType(context) && (!context.port.isStandard || isStandardBroadcast(context));
 
 const isWonBy = ({ call, port }: Context, rival: Call): boolean =>
   !isSameCall(rival, call!) && isLive(rival, port) && winsMerge(rival, call!, port.clock.now());
@@ -161,7 +164,7 @@ export const groupCallSetup = setup({
       event.type === 'user.announce' &&
       event.request.callType === 'broadcast',
     inBroadcast: ({ context }) => isStandardBroadcast(context),
-    ourBroadcast: ({ context }) => isStandardBroadcast(context) && isOursToTell(context),
+    ourBroadcast: ({ context }) => isStandardBroadcast(context) && isOurType(context),
     broadcastOver: ({ context: { call, port } }) => port.isStandard && call!.over === true,
     notYetAnswering: not(stateIn('#answering')),
     newCall: ({ context: { call, leftAt }, event }) => {

@@ -179,6 +179,8 @@ export const privateCallMachine = privateCallSetup.createMachine({
           after: { reach: [{ guard: 'mayRingUnheard', target: 'waiting' }, ...unreachable] },
           on: {
             ringing: [
+              // 10.3.2.4.2.3 leaves TFP1 running.
+              { guard: 'mayRingUnheard', actions: tellRinging },
               { guard: 'isStandard', target: 'waiting', actions: tellRinging },
               { target: 'ringingThere', actions: tellRinging },
             ],
@@ -285,7 +287,11 @@ export const privateCallMachine = privateCallSetup.createMachine({
       after: { TFP7: 'forgotten' },
       on: {
         setup: { actions: 'sendReject' },
-        release: { actions: 'sendReleaseAck' },
+        release: [
+          // 10.3.2.4.4.8 starts TFP7 again.
+          { guard: 'isStandard', target: 'ended', reenter: true, actions: 'sendReleaseAck' },
+          { actions: 'sendReleaseAck' },
+        ],
         accept: { actions: 'sendRelease' },
       },
     },
