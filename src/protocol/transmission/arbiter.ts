@@ -40,14 +40,16 @@ export class Arbiter {
   }
 
   /** 7.7.2.4, 7.7.2.5, 7.7.2.7 and 7.7.2.8. */
-  answer({ sender, body }: Message<TransmissionRequest>): void {
+  answer({ sender, body, bare }: Message<TransmissionRequest>): void {
     const { clock, limit } = this.#port;
     const requester = contenderOf(sender, body.claim, clock.now());
     const { ssrc } = requester;
     const standing = this.#roster.get(ssrc)?.standing;
-    if (this.#roster.hasEnded(ssrc) || standing === 'transmitting' || this.#isBusyWith(ssrc))
-      return;
-    if (standing === 'granted') return this.grant(requester);
+    if (this.#roster.hasEnded(ssrc) || this.#isBusyWith(ssrc)) return;
+    // A bare peer may keep its SSRC, and we missed its release. Unanswered, it would take arbitration.
+    if (standing === 'granted' || (standing === 'transmitting' && bare))
+      return this.grant(requester);
+    if (standing === 'transmitting') return;
 
     const admission = admit(requester, body.override, {
       limit,

@@ -150,6 +150,7 @@ export const participantSetup = setup({
     betterRequest: ({ context, event }) =>
       !requestOf(event).body.queued &&
       bestFirst(requester(context, event), context.own!.contender) < 0,
+    isBare: ({ event }) => requestOf(event).bare === true,
     namesUs: ({ event }) =>
       (event.type === 'granted' && event.arbitrateNext) ||
       (event.type === 'handover' && event.toUs),

@@ -1,3 +1,4 @@
+import { and } from 'xstate';
 import { initialContext, participantSetup } from './participant-setup.js';
 import { cancel, idle, noAnswer, noSlot, queued } from './shared-states.js';
 
@@ -39,11 +40,16 @@ export const singleArbitratorMachine = participantSetup.createMachine({
         ...whileAsking,
         rejected: [{ guard: 'anyway', target: '#transmitting' }, ...noSlot],
         // 7.7.2.10: let the better request take arbitration first.
-        request: { guard: 'betterRequest', actions: 'resetTries' },
+        request: [
+          { guard: and(['isBare', 'betterRequest']), target: '.yielding' },
+          { guard: 'betterRequest', actions: 'resetTries' },
+        ],
         handover: { actions: 'resetTries' },
       },
       initial: 'repeating',
       states: {
+        // 7.2.3.7.11. One of ours may ask for seconds, so we go on asking beside it.
+        yielding: { entry: ['resetTries', 'countTry'], after: { T201: 'repeating' } },
         repeating: {
           entry: ['sendRequest', 'countTry'],
           after: {

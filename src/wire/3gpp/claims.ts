@@ -26,8 +26,11 @@ import {
 } from './transmission-control.js';
 
 const MAX_CLAIMS = 512;
-/** A peer may use an SSRC again. Sooner after its release than this, a claim is a late copy. */
-const REUSE_MS = 250;
+/**
+ * A peer may use an SSRC again. Sooner after its release than this, a claim is a late copy. It is
+ * less than two T201, so that the last of a new request's three tries is always heard.
+ */
+const REUSE_MS = 75;
 /** Video may overtake its claim. After this long, none is coming. */
 const UNCLAIMED_MS = 500;
 /** Video that we find running is older than it looks, and has a start that we missed. */
@@ -43,8 +46,6 @@ interface Known {
   /** It has named the next arbitrator. */
   hasHandedOver?: boolean;
   releasedAt?: number;
-  /** Its end was another's word, which its owner may have missed. */
-  wasRevoked?: boolean;
 }
 
 export interface ControlDraft {
@@ -99,11 +100,9 @@ export class Claims {
     if (from && !bare) this.#sendersOfAdditions.add(endpointText(from));
     const known = this.#known.get('claim' in body ? body.claim.ssrc : body.ssrc);
     if (body.type === 'transmission-release' || body.type === 'arbitration-release') {
-      if (known?.contender.user === sender.user)
-        Object.assign(known, { releasedAt: now, wasRevoked: false });
+      if (known?.contender.user === sender.user) known.releasedAt = now;
     } else if (body.type === 'transmission-revoked') {
-      if (known && this.#port.roster().get(body.ssrc)?.bare)
-        Object.assign(known, { releasedAt: now, wasRevoked: true });
+      if (known && this.#port.roster().get(body.ssrc)?.bare) known.releasedAt = now;
     } else if (body.type === 'transmission-granted') {
       if (known?.hasPermission || known?.releasedAt !== undefined) return;
       const contender = contenderOf(body.grantee, { ...body.claim, ageMs: 0 }, now);
@@ -169,8 +168,8 @@ export class Claims {
     if (roster.get(ssrc) || this.#sendersOfAdditions.has(endpointText(from))) return undefined;
     const now = clock.now();
     const known = this.#known.get(ssrc);
-    const goesOn = known?.wasRevoked && now - known.releasedAt! > UNCLAIMED_MS;
-    if (known?.releasedAt !== undefined && !goesOn) return undefined;
+    // 7.2.3.4.7: it may have missed a revoke, or we its next claim.
+    if (now - (known?.releasedAt ?? -Infinity) <= UNCLAIMED_MS) return undefined;
     if (!known && !isAwaited) {
       if (!this.#unclaimedSince.has(ssrc)) this.#unclaimedSince.set(ssrc, now);
       if (now - this.#unclaimedSince.get(ssrc)! < UNCLAIMED_MS) return undefined;
@@ -248,7 +247,9 @@ export class Claims {
     const { user = packet.transmittingUser, overridingUser, overriddenUser, ackRequired } = packet;
     const known = this.#running(ssrc);
     const sender = known?.owner ?? this.#port.senders.at(from, user);
-    const claim = this.#claim(sender, ssrc, packet, isTaken);
+    // 7.2.1.2: a request that states no rank has the lowest, whatever that SSRC asked before.
+    const said = isTaken ? packet : { priority: 0, indicator: INDICATOR.normal, ...packet };
+    const claim = this.#claim(sender, ssrc, said, isTaken);
     const body: TransmissionBody = isTaken
       ? { type: 'arbitration-taken', claim, tentative: false, ackRequired }
       : {
