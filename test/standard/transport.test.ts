@@ -97,8 +97,7 @@ test('9.3.1.1.1, 10.3.1.1.1, 13.3.1: port 8809 gets only MONP, in a group and on
   );
 });
 
-// The call's keepalives go out in protobuf once the silent device has lapsed from the list of peers.
-test.fails('10.3.1.1.1: port 8809 gets only MONP however long a private call lasts', () => {
+test('10.3.1.1.1: port 8809 gets only MONP however long a private call lasts', () => {
   const { zed, run } = scene();
   const call = { callId: 3, caller: ZED, callee: ALICE };
   zed.tell('setup', { ...call, mode: 0, callType: PRIVATE, sdp: zed.sdp() });

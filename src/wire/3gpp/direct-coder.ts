@@ -103,16 +103,14 @@ export class DirectCoder implements Coder {
     const mayBe3gpp = this.#port.prefers3gpp() && !('ambient' in body && body.ambient);
     const exchange =
       !message.voice && has3gppCoding(body) && this.#follow(message, to!, mayBe3gpp, true);
-    // A stranger's port 8809 takes only MONP.
-    if (!exchange || !exchange.is3gpp)
-      return senders.isStranger(to) ? NOTHING : encodeMessage(message);
+    // A stranger's port 8809 takes only MONP. A silent one is forgotten long before its call ends.
+    const isStranger = senders.isStranger(to) || this.#exchanges.get(keyOf(callId, to))?.bare;
+    if (!exchange || !exchange.is3gpp) return isStranger ? NOTHING : encodeMessage(message);
     const { weBegan, isPull } = exchange;
     if (isOf('transmission', message)) {
       const facts = this.#claims.factsFor(message);
       // 12.3.2.1.2: a pull has no transmission control.
-      return isPull && senders.isStranger(to)
-        ? NOTHING
-        : encode3gpp(message, { ...facts, isUnsaid: isPull });
+      return isPull && isStranger ? NOTHING : encode3gpp(message, { ...facts, isUnsaid: isPull });
     }
     const recipient =
       'recipient' in body ? body.recipient && senders.idOf(body.recipient) : undefined;
