@@ -3,14 +3,22 @@ import { isParty } from '../protocol/parties.js';
 import { McvError } from '../runtime/errors.js';
 import { printable } from '../runtime/text.js';
 import type { Interests, Offer } from './interests.js';
-import type { Peer } from './peer.js';
 import type { Reception } from './reception.js';
 import type { Stack } from './stack.js';
 import { Targets } from './targets.js';
 import type { Transmission, TransmitOptions } from './transmission.js';
 
+interface Parts {
+  peer: {
+    receptions(): Reception[];
+    transmit(target: string, options: TransmitOptions): Transmission;
+  };
+  stack: Stack;
+  interests: Interests;
+}
+
 export function passOn(
-  { peer, stack, interests }: { peer: Peer; stack: Stack; interests: Interests },
+  { peer, stack, interests }: Parts,
   target: string,
   source: string,
   options: TransmitOptions,

@@ -12,7 +12,7 @@ function crew({ alice, chief = viewer, ...options } = {}) {
   const audit = [];
   team.peers.alice.on('audit', (event) => audit.push(event));
   team.events.alice.length = 0;
-  return { team, camera, audit, settings, ...team.peers };
+  return { team, camera, audit, ...team.peers };
 }
 
 const STARTS = {
@@ -47,12 +47,11 @@ describe.each(['viewer', 'viewed'])('started by the %s', (startedBy) => {
 
   test('it ends when a reload takes the permission away', async () => {
     const all = crew();
-    const { team, alice, camera, settings } = all;
+    const { team, alice, camera } = all;
     STARTS[startedBy](all);
     team.run(2000);
     expect(camera.on).toBe(true);
-    const { camera: _, ...file } = settings;
-    const config = team.provision(team.configOf('alice', { ...file, allowAmbientViewing: false }));
+    const config = team.provision(team.configOf('alice'));
     await alice.reconfigure({ config, camera, link: team.links.alice });
     team.run(2000);
     expect([camera.on, all.chief.status().privateCalls]).toEqual([false, []]);

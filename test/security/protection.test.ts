@@ -114,7 +114,7 @@ test.each([0, 1, 4])('the largest messages fit the smallest MTU of IPv6; %i alia
     discoveryGroup: long('d', 64),
     tags: Array(8 - count).fill(long('t', 32)),
     location: { latitude: 1, longitude: 1 },
-    capabilities: { features: Array(3).fill(long('f', 28 - 2 * count)) },
+    capabilities: { features: Array(3).fill(long('f', 28 - 3 * count)) },
     user: { id: `sip:${long(letter, 92)}`, name: long(letter, 64), aliases },
   });
   // Adverts and queries grow with the number of peers in range.

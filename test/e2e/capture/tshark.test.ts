@@ -96,6 +96,12 @@ describe.skipIf(lacks(...NEEDS)).each([
     trace = parsed((await mcvDecode(original, '--json', '--packets').done).stdout);
   }, 300_000);
 
+  test('call signalling has a time to live of 255', async () => {
+    const query = ['-Y', 'udp.dstport == 8809', '-Tfields', '-e', 'ip.ttl', '-e', 'ipv6.hlim'];
+    const text = await tool('tshark', '-n', '-r', original, ...query);
+    expect(new Set(text.trim().split(/\s+/))).toEqual(new Set(['255']));
+  });
+
   test('tshark finds no malformed packet, and agrees with mcv decode on each', async () => {
     const fields = ['frame.number', 'frame.time_epoch', 'rtp.ssrc', 'rtp.seq', 'rtcp.pt'];
     fields.push('rtcp.app.name', 'rtcp.length_check', '_ws.malformed', '_ws.expert.severity');

@@ -57,6 +57,7 @@ test.each([
   ...['alert', 'alert-after-restart', 'arbitrator-crash', 'broadcast', 'capabilities'],
   ...['crossed-calls', 'emergency', 'group-call', 'imminent-peril', 'late-join', 'manual-call'],
   ...['mayday', 'override', 'private-call', 'pull', 'push', 'queue', 'remote-push'],
+  ...['alias', 'ambient-viewing', 'camera-control', 'emergency-private', 'stop-other'],
 ])('%s passes when everything goes through a relay', async (name) => {
   expect(await failuresOf(behindRelay(name), [1])).toEqual([]);
 });
