@@ -23,10 +23,10 @@ function token(): string {
   return encodeURIComponent(localStorage.getItem(TOKEN_KEY) ?? '');
 }
 
-async function request(route: string, init: RequestInit): Promise<Response> {
+export async function request(route: string, init: RequestInit): Promise<Response> {
   const response = await fetch(`/v1/${route}`, {
     ...init,
-    headers: { authorization: `Bearer ${token()}` },
+    headers: { ...(init.headers as object), authorization: `Bearer ${token()}` },
   });
   if (response.ok) return response;
   const { error } = (await response.json()) as { error: ApiError };

@@ -324,6 +324,13 @@ export interface MembershipStatus {
   removedBy: Party | null;
 }
 
+/** Two gateways that are in range of each other, by name. */
+export interface RadioLink {
+  between: [string, string];
+  /** The share of packets that its worse direction loses. Null if that is not known. */
+  loss: number | null;
+}
+
 export interface PeerStatus {
   user: string;
   name: string;

@@ -19,12 +19,13 @@ interface DaemonFlags {
   httpName?: string;
   tlsCert?: string;
   tlsKey?: string;
+  map?: string;
 }
 
-function webOptions({ http, httpName, tlsCert, tlsKey }: DaemonFlags): WebOptions | undefined {
+function webOptions({ http, httpName, tlsCert, tlsKey, map }: DaemonFlags): WebOptions | undefined {
   if (http === undefined) {
-    if (httpName ?? tlsCert ?? tlsKey)
-      throw new McvError('invalid', '--http-name, --tls-cert and --tls-key need --http');
+    if (httpName ?? tlsCert ?? tlsKey ?? map)
+      throw new McvError('invalid', '--http-name, --map, --tls-cert and --tls-key need --http');
     return undefined;
   }
   const address = parseHostPort(http.replace(/^:?(\d+)$/, '127.0.0.1:$1'));
@@ -35,7 +36,7 @@ function webOptions({ http, httpName, tlsCert, tlsKey }: DaemonFlags): WebOption
     );
   if (!tlsCert !== !tlsKey) throw new McvError('invalid', 'give both --tls-cert and --tls-key');
   const tls = tlsCert && tlsKey ? { certificate: tlsCert, key: tlsKey } : undefined;
-  return { address, names: httpName?.split(','), tls };
+  return { address, names: httpName?.split(','), tls, map };
 }
 
 async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
@@ -83,17 +84,21 @@ export function addDaemonCommands(program: Command): void {
       '--http-name <names>': 'other names by which browsers reach it, with commas between',
       '--tls-cert <file>': 'serve it over TLS, with this certificate (PEM)',
       '--tls-key <file>': "the certificate's key (PEM)",
+      '--map <file>': "the console's map: a PMTiles or MBTiles file",
       '--log-all': 'log every line, without summing up repeats',
     },
     run: ({ options }) => runDaemon(options),
   }).requiredOption('--config <file>', "the peer's file");
 
-  addCommand(program, {
+  addCommand<{ viewOnly?: boolean }>(program, {
     usage: 'console',
     summary: "print the console's address, token included",
     examples: ['mcv console', 'xdg-open "$(mcv console | head -n 1)"'],
+    options: { '--view-only': 'print the address for a wall screen, which can only watch' },
     async run(invocation) {
-      const found = await invocation.client.get<{ urls: string[] }>('console');
+      const found = await invocation.client.get<{ urls: string[] }>(
+        invocation.options.viewOnly ? 'console?viewOnly=true' : 'console',
+      );
       invocation.print(found, found.urls.join('\n'));
     },
   });

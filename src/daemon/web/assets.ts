@@ -22,6 +22,9 @@ const TYPES: Record<string, string> = {
 /** The page words things as the commands do. */
 const SHARED_MODULES = ['peer/describe.js', 'runtime/text.js', 'runtime/units.js'];
 
+/** The page loads these when they are first used. */
+const ON_USE = /^console\/(map|phone)\//;
+
 function read(file: string): Buffer {
   try {
     return readFileSync(file);
@@ -31,9 +34,12 @@ function read(file: string): Buffer {
 }
 
 /** By the path that each is served under. */
-export function loadAssets(): Map<string, Asset> {
+export function loadAssets(more: Record<string, string> = {}): Map<string, Asset> {
   const { resolve } = createRequire(import.meta.url);
-  const own = readdirSync(packageFile('dist/src/console')).filter((name) => name.endsWith('.js'));
+  const own = readdirSync(packageFile('dist/src/console'), {
+    recursive: true,
+    encoding: 'utf8',
+  }).filter((name) => name.endsWith('.js') && !name.startsWith('export/'));
   const modules = [...own.map((name) => `console/${name}`), ...SHARED_MODULES];
   const files = {
     '/': packageFile('assets/console/index.html'),
@@ -41,6 +47,7 @@ export function loadAssets(): Map<string, Asset> {
     '/icon.svg': packageFile('assets/console/icon.svg'),
     '/vendor/mpegts.js': resolve('mpegts.js'),
     '/vendor/preact.js': join(dirname(resolve('preact/package.json')), 'dist/preact.mjs'),
+    ...more,
     ...Object.fromEntries(modules.map((name) => [`/${name}`, packageFile(`dist/src/${name}`)])),
   };
   const assets = new Map(
@@ -50,7 +57,7 @@ export function loadAssets(): Map<string, Asset> {
     ]),
   );
   // Named up front, the modules are fetched together instead of import by import.
-  const preloads = [...modules, 'vendor/preact.js'].map(
+  const preloads = [...modules.filter((name) => !ON_USE.test(name)), 'vendor/preact.js'].map(
     (name) => `<link rel="modulepreload" href="/${name}" />`,
   );
   const page = assets.get('/')!;
@@ -65,6 +72,7 @@ export function contentPolicy(page: Asset): string {
     "default-src 'self'",
     `script-src 'self' 'sha256-${createHash('sha256').update(importMap).digest('base64')}'`,
     "media-src 'self' blob:",
+    "img-src 'self' blob: data:",
     "base-uri 'none'",
     "form-action 'none'",
     "frame-ancestors 'none'",

@@ -6,6 +6,7 @@ import { McvError, causeOf } from '../../runtime/errors.js';
 import type { HostPort } from '../../runtime/host-port.js';
 import { listenOnPort } from '../../runtime/tcp-server.js';
 import { type Asset, loadAssets } from './assets.js';
+import { type MapPart, openMap } from './map.js';
 
 export interface WebOptions {
   address: HostPort;
@@ -13,11 +14,14 @@ export interface WebOptions {
   names?: string[];
   /** PEM files. */
   tls?: { certificate: string; key: string };
+  /** A PMTiles or MBTiles file. */
+  map?: string;
 }
 
 export interface WebPort {
   server: Server;
   assets: Map<string, Asset>;
+  map: MapPart;
   /** The one that it really has. */
   address: HostPort;
   /** What it may be called, beside the address that a request came to. */
@@ -54,12 +58,15 @@ function tlsServer({
 
 export const isAnyAddress = ({ host }: HostPort): boolean => host === '0.0.0.0' || host === '::';
 
-export async function openWebPort({ address, names = [], tls }: WebOptions): Promise<WebPort> {
+export async function openWebPort(options: WebOptions): Promise<WebPort> {
+  const { address, names = [], tls } = options;
+  const map = await openMap(options.map);
   const [server, certificate] = tls ? tlsServer(tls) : [createServer(SERVER_OPTIONS)];
   return {
     server,
     certificate,
-    assets: loadAssets(),
+    map,
+    assets: loadAssets(map.files),
     address: await listenOnPort(server, address),
     names: isAnyAddress(address) ? names : [...names, address.host],
   };

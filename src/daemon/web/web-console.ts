@@ -8,6 +8,8 @@ import { recordings } from '../api/recordings-routes.js';
 import type { Gateway } from '../gateway.js';
 import { type Asset, contentPolicy } from './assets.js';
 import { type Site, deniedSite, deniedToken } from './guard.js';
+import type { MapPart } from './map.js';
+import { Phones } from './phones.js';
 import { type WebPort, isAnyAddress } from './port.js';
 import { passFor, tokenIn } from './token.js';
 
@@ -47,6 +49,8 @@ export class WebConsole {
   readonly #assets: Map<string, Asset>;
   readonly #policy: string;
   readonly #address: HostPort;
+  readonly #phones: Phones;
+  readonly #map: MapPart;
 
   constructor(gateway: Gateway, routes: Record<string, Handler>, port: WebPort) {
     const { server, address, names, certificate, assets } = port;
@@ -57,12 +61,14 @@ export class WebConsole {
     this.#assets = assets;
     this.#policy = contentPolicy(assets.get('/')!);
     this.#server = server;
+    this.#phones = new Phones(gateway);
+    this.#map = port.map;
     // Whoever came while the peer was starting has no one listening, and should try again.
     server.closeAllConnections();
     serveClients(gateway, {
       name: "the console's port",
       server,
-      routes: webRoutes(routes, token),
+      routes: { ...webRoutes(routes, token), ...this.#phones.routes, ...this.#map.routes },
       intercept: (request, response) => this.#intercept(request, response),
     });
   }
@@ -94,6 +100,8 @@ export class WebConsole {
 
   close(): void {
     this.#server.close().closeAllConnections();
+    this.#phones.close();
+    this.#map.close();
   }
 
   #intercept(request: IncomingMessage, response: ServerResponse): boolean {
