@@ -20,6 +20,7 @@ import {
 import type {
   AlertStatus,
   CameraUse,
+  ChannelStatus,
   ContenderStatus,
   GroupStatus,
   LostAlertStatus,
@@ -223,6 +224,14 @@ function linkRow(link: LinkStatus, isOneOfSeveral: boolean): string {
   return row('link', `${name} up${details}`);
 }
 
+function channelRow({ capacityKbps, usedKbps, full }: ChannelStatus): string {
+  const of = capacityKbps === null ? '' : ` of ${capacityKbps}`;
+  return row(
+    'channel',
+    `video takes ${usedKbps}${of} kbit/s${full ? '; FULL, so senders are held back' : ''}`,
+  );
+}
+
 function relayRows(relay: RelayStatus): string[] {
   const { maxHops, relaysForOthers, neighbours, outOfReach, blockedBy, streams } = relay;
   const blocked = blockedBy.length > 0 ? `; not relayed by ${blockedBy.join(', ')}` : '';
@@ -266,6 +275,7 @@ export function statusText(status: GatewayStatus): string {
   // An older daemon has only `link`.
   const { user, name, link, links = [link], relay, groups, dropped, unheardBy } = status;
   const rows = [`${name} (${user})`, ...links.map((one) => linkRow(one, links.length > 1))];
+  if (status.channel?.usedKbps) rows.push(channelRow(status.channel));
   if (relay) rows.push(...relayRows(relay));
   if (status.security) {
     const { team, generation, oldKeys, heldUpBy = [] } = status.security;

@@ -69,7 +69,9 @@ export class ThroughOutages {
   takes(reception: Reception): boolean {
     if (reception === this.#reception) return true;
     const isFlowing = !this.#outage && this.#peer.clock.now() - this.#frameAt < STILL_MS;
-    if (this.#isOver || isFlowing || !haveOneSender(reception, this.#reception)) return false;
+    const isSame =
+      haveOneSender(reception, this.#reception) && reception.call === this.#reception.call;
+    if (this.#isOver || isFlowing || !isSame) return false;
     this.#stopReading?.();
     this.#look.stop();
     this.#outage = undefined;

@@ -467,11 +467,19 @@ export class Peer extends EventEmitter<PeerEvents> {
     );
   }
 
-  /** Ends every private call with a user, or one direction of its video. Returns how many. */
-  hangup(user?: string, direction: Direction = 'both'): number {
-    const sessions = this.#stack.calls.ours(
-      user === undefined ? undefined : this.#targets.known(user),
-    );
+  /** @internal Our pull of that kind from that user, if one is running or is being set up. */
+  runningPull(user: string, { ambient = false }: { ambient?: boolean }): PrivateCall | undefined {
+    const session = this.#stack.calls
+      .ours(this.#targets.user(user))
+      .find(({ plan }) => plan.purpose === 'pull' && plan.outgoing && !plan.ambient === !ambient);
+    return session && this.#handle(session);
+  }
+
+  /** Ends every private call with a user or only that with this `id`, or one direction of its video. Returns how many. */
+  hangup(user?: string, direction: Direction = 'both', id?: number): number {
+    const sessions = this.#stack.calls
+      .ours(user === undefined ? undefined : this.#targets.known(user))
+      .filter(({ plan }) => id === undefined || plan.callId === id);
     const names = [...new Set(sessions.map(({ name }) => name))];
     if (names.length > 1) throw new McvError('invalid', `name one of: ${names.join(', ')}`);
     const affected = sessions.filter((session) => session.carries(direction));

@@ -33,6 +33,8 @@ export interface Reception {
   /** The name of the group or, in a private call, of the other user. */
   readonly target: string;
   readonly isPrivate: boolean;
+  /** The `id` of its private call. A call and a pull with one user can run at once. */
+  readonly call?: number;
   readonly isProtected: boolean;
   readonly hasAudio: boolean;
   readonly from: Party;

@@ -4,10 +4,10 @@ import { type Way, gatewaysOn } from '../net/relay/topology.js';
 import type { Directory } from '../protocol/presence/directory.js';
 import type { PeerInfo, RelayStatus } from './status.js';
 
-const rounded = (share: number): number => Math.round(1000 * share) / 1000;
+export const rounded = (share: number): number => Math.round(1000 * share) / 1000;
 
 /** A relay of another discovery group, or one that we have only just met, is known by its number. */
-const nameOf = (gateway: number, directory: Directory): string =>
+export const nameOf = (gateway: number, directory: Directory): string =>
   directory.get(gateway)?.name ?? `#${gateway.toString(16).padStart(8, '0')}`;
 
 export function wayTo(

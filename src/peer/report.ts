@@ -2,6 +2,7 @@ import { type Party, partyOf } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
 import { McvError } from '../runtime/errors.js';
 import { writePlayerSdp } from '../wire/sdp.js';
+import { channelStatusOf, radioLinksOf } from './channel-report.js';
 import { type GroupSession, infoOf } from './group/group-session.js';
 import { membershipStatusOf } from './membership/report.js';
 import { relayStatusOf } from './relay-report.js';
@@ -17,6 +18,7 @@ function groupStatusOf(session: GroupSession, now: number): GroupStatus {
     confirm: call.confirm,
     push: call.push,
     typeSetBy: call.change.by,
+    mayDowngrade: session.mayDowngrade,
     accepted: [...session.accepted.values()],
   });
   return {
@@ -64,11 +66,19 @@ export function statusOf(stack: Stack): PeerStatus {
   const { sealer, mismatches } = stack.messenger;
   const groups = stack.groups.all;
   const heard = neighbours.directory.all().filter(({ overdue }) => !overdue);
+  const shown = {
+    groups: groups.map((group) => groupStatusOf(group, stack.clock.now())),
+    privateCalls: stack.calls.shown().map((session) => session.status()),
+  };
   return {
     ...partyOf(user.self),
+    may: [...user.config.user.may],
+    priority: user.config.user.priority,
     link: router.status(),
     links: router.statuses(),
     relay: router.mesh ? relayStatusOf(router.mesh, neighbours.directory) : null,
+    radioLinks: radioLinksOf(stack, heard, [...shown.groups, ...shown.privateCalls]),
+    channel: channelStatusOf(stack),
     security: sealer
       ? {
           team: sealer.keyring.teamId,
@@ -78,8 +88,7 @@ export function statusOf(stack: Stack): PeerStatus {
         }
       : null,
     membership: stack.membership ? membershipStatusOf(stack.membership, user) : null,
-    groups: groups.map((group) => groupStatusOf(group, stack.clock.now())),
-    privateCalls: stack.calls.shown().map((session) => session.status()),
+    ...shown,
     alerts: groups.flatMap(({ alerts }) => alerts.status()),
     lostAlerts: groups.flatMap(({ alerts }) => alerts.lost()),
     overdue: neighbours.overdue(),

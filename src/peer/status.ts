@@ -3,7 +3,7 @@ import type { RelayCounts } from '../net/relay/context.js';
 import type { CallState } from '../protocol/calls/group-call.js';
 import type { Purpose } from '../protocol/calls/messages.js';
 import type { CameraLimits } from '../protocol/camera.js';
-import type { CodecName, CallType, Urgency } from '../protocol/messages.js';
+import type { CodecName, CallType, Right, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { Activity, Capabilities, Location, Position } from '../protocol/presence/messages.js';
 import type { Approach, Wire } from '../protocol/presence/shared-settings.js';
@@ -55,6 +55,8 @@ export interface MediaStatus {
         state: TransmissionState;
         urgency: Urgency;
         stalled: boolean;
+        /** Until `maxTransmitSeconds` ends it. Null with no limit, and before it is on the air. */
+        remainingMs: number | null;
         delivery: DeliveryMode;
         receivers: ReceiverStatus[];
       } & TransmissionStats)
@@ -92,6 +94,8 @@ export interface CallStatus {
   push: boolean;
   /** The user who last set its type. In a broadcast, only that user transmits. */
   typeSetBy: string;
+  /** A downgrade by our user would change its type. */
+  mayDowngrade: boolean;
   /** Those who were heard to accept. Only confirm mode has every member do so. */
   accepted: Party[];
 }
@@ -331,15 +335,33 @@ export interface RadioLink {
   loss: number | null;
 }
 
+/** The video on the channel, as far as this gateway hears of it. */
+export interface ChannelStatus {
+  /** `linkKbps`, or else what the running streams have found. Null if neither is known. */
+  capacityKbps: number | null;
+  /** The sum of the senders' known rates. */
+  usedKbps: number;
+  /** Some of them are held back for want of room. */
+  full: boolean;
+  /** `target` is our name for the group or, in a private call, the other user's name. */
+  senders: (Party & { target: string; kbps: number | null; urgency: Urgency })[];
+}
+
 export interface PeerStatus {
   user: string;
   name: string;
+  /** Our user's rights and priority. In a team with keys they are the credential's. */
+  may: Right[];
+  priority: number;
   /** The first link that is up, or else the first. */
   link: LinkStatus;
   /** Every radio and uplink. One that we call is down while its other end does not answer. */
   links: LinkStatus[];
   /** Null with one hop on one link. */
   relay: RelayStatus | null;
+  /** Each pair once, the nearest first. Without relays, only our own are known. */
+  radioLinks: RadioLink[];
+  channel: ChannelStatus;
   /** Null without keys. `oldKeys`: a gateway in range with an older file keeps us on its keys. */
   security: { team: string; generation: number; oldKeys: boolean; heldUpBy: KeyHoldUp[] } | null;
   /** Null without keys. */

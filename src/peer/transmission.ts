@@ -12,6 +12,7 @@ import type { CameraLimits } from '../protocol/camera.js';
 import type { Mark, Urgency } from '../protocol/messages.js';
 import { partyOf } from '../protocol/parties.js';
 import type { Outcome } from '../protocol/transmission/port.js';
+import { limitMs } from '../runtime/clock.js';
 import { causeOf } from '../runtime/errors.js';
 import { randomBits } from '../runtime/random.js';
 import { printable } from '../runtime/text.js';
@@ -130,6 +131,8 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
   readonly delivery: Delivery;
   /** @internal */
   readonly keys: KeyChange;
+  /** @internal What the arbitrator allows, which may be less than our own settings do. */
+  grantedMs = Infinity;
   readonly #deps: TransmissionDeps;
   readonly #channel: MediaChannel;
   readonly #options: TransmitOptions;
@@ -144,6 +147,7 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
   #rates = { linkKbps: Infinity, toldKbps: Infinity };
   #isSteady = false;
   #frameDueAt = Infinity;
+  #endsAt = Infinity;
   #codec: CodecName | undefined;
 
   /** @internal With `raises`, it only made that one an emergency, and has ended. */
@@ -177,6 +181,12 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
   /** @internal Its source should give video, and does not. */
   get isStalled(): boolean {
     return !this.stream.hasEnded && this.#deps.clock.now() > this.#frameDueAt;
+  }
+
+  /** @internal Until its time limit, if it is on the air and has one. */
+  get remainingMs(): number | null {
+    const leftMs = Math.max(0, Math.round(this.#endsAt - this.#deps.clock.now()));
+    return leftMs < Infinity ? leftMs : null;
   }
 
   /** @internal What our claim says of the stream. */
@@ -256,6 +266,8 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
   protected report(progress: Progress): void {
     const own = (this.#own ??=
       this.#options.continues ?? startVideoStream(this.#deps, this.#channel, this.#id));
+    const allowedMs = Math.min(limitMs(this.#channel.settings.maxTransmitSeconds), this.grantedMs);
+    if (progress.type === 'granted') this.#endsAt = this.#deps.clock.now() + allowedMs;
     own.carriedAs = () => this.urgency;
     own.hasAudio = this.#options.audio ?? false;
     this.#channel.emit(named('transmit', progress));

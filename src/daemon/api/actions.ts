@@ -1,6 +1,6 @@
 /** What a user can ask of a peer with one request and one answer: each is a route and a scenario step. */
 import type { z } from 'zod';
-import { flag, keyword, list, section, text } from '../../config/fields.js';
+import { flag, keyword, list, section, text, wholeNumber } from '../../config/fields.js';
 import {
   aliasField,
   cameraLimitKeys,
@@ -39,6 +39,7 @@ const group = text('the name or ID of a group', 256);
 const target = text('a name or an ID', 256);
 
 const user = text('the name or ID of a user', 256);
+export const callIdField = wholeNumber(0, 0xffff);
 const callType = keyword(['normal', 'emergency', 'imminent-peril', 'broadcast']);
 
 async function push(
@@ -145,12 +146,16 @@ export const ACTIONS: Record<string, Action> = {
     }),
   ),
   pull: action('POST', { user, ambient: flag().optional() }, async (peer, { user, ambient }) => ({
-    call: await peer.pull(user, { ambient }).answered(),
+    call: await (peer.runningPull(user, { ambient }) ?? peer.pull(user, { ambient })).answered(),
   })),
   hangup: action(
     'POST',
-    { user: user.optional(), only: keyword(['sending', 'receiving']).optional() },
-    (peer, { user, only }) => ({ ended: peer.hangup(user, only) }),
+    {
+      user: user.optional(),
+      id: callIdField.optional(),
+      only: keyword(['sending', 'receiving']).optional(),
+    },
+    (peer, { user, id, only }) => ({ ended: peer.hangup(user, only, id) }),
   ),
   push: action(
     'POST',

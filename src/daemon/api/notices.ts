@@ -42,6 +42,8 @@ export type ReceptionsNotice = { stream: number } & (
       type: 'started';
       target: string;
       isPrivate: boolean;
+      /** The `id` of its private call. */
+      call?: number;
       from: Party;
       urgency: Urgency;
       audio: boolean;

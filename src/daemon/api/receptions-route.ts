@@ -10,6 +10,7 @@ import { isParty } from '../../protocol/parties.js';
 import { causeOf } from '../../runtime/errors.js';
 import { onEachReception } from '../each-reception.js';
 import { readIn } from '../read-in.js';
+import { callIdField } from './actions.js';
 import { type Exchange, codecsParameter, preferredMs, queryOf } from './exchange.js';
 import { FrameGate } from './frame-gate.js';
 import type { ReceptionsNotice } from './notices.js';
@@ -29,6 +30,7 @@ const parameters = section({
   stream: wholeNumber(1, Number.MAX_SAFE_INTEGER).optional(),
   target: text('a name or an ID', 256).optional(),
   from: text('the name or ID of a user', 256).optional(),
+  call: callIdField.optional(),
   ask: flag().default(true),
   follow: flag().default(false),
 });
@@ -105,7 +107,9 @@ export function receptions(exchange: Exchange): void {
   } = queryOf(exchange, parameters);
   const isOfTarget = filter.target === undefined ? () => true : peer.streamsOf(filter.target);
   const matches = (offer: Offer): boolean =>
-    isOfTarget(offer) && (filter.from === undefined || isParty(offer.from, filter.from));
+    isOfTarget(offer) &&
+    (filter.call === undefined || offer.call === filter.call) &&
+    (filter.from === undefined || isParty(offer.from, filter.from));
   const batch = new BatchWriter(response, preferredMs(exchange, 'batch') ?? 0);
   const notify = (notice: ReceptionsNotice): void => {
     if (response.writableLength > MAX_UNREAD_BYTES) response.destroy();
@@ -120,7 +124,7 @@ export function receptions(exchange: Exchange): void {
     const stream = only ?? numberOf(reception);
     const isAsked = numberOf(reception) === stream || aliases.get(reception)?.has(stream);
     if (reading.has(reception) || !isAsked || !matches(reception)) return;
-    const { target, isPrivate, from, urgency } = reception;
+    const { target, isPrivate, call, from, urgency } = reception;
     const coder = (format === 'mpegts' ? mpegTsCoder : plainCoder)(audio && reception.hasAudio);
     const gate = new FrameGate(response);
     notify({
@@ -128,6 +132,7 @@ export function receptions(exchange: Exchange): void {
       stream,
       target,
       isPrivate,
+      call,
       from,
       urgency,
       audio: reception.hasAudio,

@@ -109,6 +109,24 @@ export class Budget {
     return bytes + (kbps * (this.#clock.now() - at)) / 8;
   }
 
+  /** What that stream's sender last said that it sends, unless that was long ago. */
+  sentKbps(ssrc: number): number | undefined {
+    const stream = this.#streams.get(ssrc);
+    return stream && this.#clock.now() - stream.heardAt <= FORGOTTEN_MS
+      ? stream.sentKbps
+      : undefined;
+  }
+
+  /** Whether any of these streams gets less than it needs of what the channel was found to carry. */
+  holdsBack(ssrcs: number[]): boolean {
+    const capacityKbps = this.#lessTalks(this.#finder.capacityKbps);
+    if (capacityKbps === Infinity || ssrcs.length === 0) return false;
+    const shares = sharesOf(capacityKbps, [...this.#streams.values()]);
+    return [...this.#streams].some(
+      ([ssrc, { neededKbps }], place) => shares[place]!.kbps < neededKbps && ssrcs.includes(ssrc),
+    );
+  }
+
   /** The most that this stream of ours could have for repair beyond what it needs. */
   spareKbps(ssrc: number): number {
     const [own, all] = [this.#streams.get(ssrc), [...this.#streams.values()]];

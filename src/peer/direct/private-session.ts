@@ -130,6 +130,9 @@ export class PrivateSession {
       get audience() {
         return audience();
       },
+      get call() {
+        return plan.callId;
+      },
       isPrivate: true,
       isHidden: this.isHidden,
       isProtected: sealer !== undefined,

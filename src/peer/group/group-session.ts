@@ -172,6 +172,13 @@ export class GroupSession {
     return this.control.state === 'in-call';
   }
 
+  /** Whether `downgrade` would change the call's type. */
+  get mayDowngrade(): boolean {
+    const [change, { user }] = [this.#change, this.#deps];
+    if (!change || change.type === 'normal') return false;
+    return change.by === user.self.user || user.may('cancel-others');
+  }
+
   get stoppedBy(): Party | undefined {
     return this.#deps.user.state.get('stoppedBy')?.[this.config.id];
   }
@@ -273,16 +280,12 @@ export class GroupSession {
   /** Clears the user's emergency state, and returns the call to normal or ends our broadcast. */
   downgrade(): void {
     const { user } = this.#deps;
-    const change = this.#change;
+    const [change, mayDowngrade] = [this.#change, this.mayDowngrade];
     const wasUrgent = user.state.inEmergency || this.#urgency.current !== 'normal';
     user.setEmergency(false);
     this.#urgency.clear();
-    if (!change || change.type === 'normal') return;
-    if (change.by !== user.self.user) {
-      if (wasUrgent && !user.may('cancel-others')) return;
-      user.require('cancel-others');
-    }
-    this.control.setType('normal');
+    if (mayDowngrade) this.control.setType('normal');
+    else if (change && change.type !== 'normal' && !wasUrgent) user.require('cancel-others');
   }
 
   answer(accept: boolean): CallInfo {

@@ -47,6 +47,7 @@ export function offerOf(channel: MediaChannel, claim: KnownClaim): Offer {
     from: partyOf(claim),
     urgency: claim.urgency,
     isPrivate: channel.isPrivate,
+    ...(channel.isPrivate && { call: channel.call }),
     isProtected: channel.isProtected,
     hasAudio: claim.audio,
     tags: claim.tags,

@@ -53,6 +53,8 @@ export interface MediaChannel extends StreamRoute, Pick<ControlPort, 'isStandard
   /** Its ID. */
   readonly audience: string;
   readonly isPrivate: boolean;
+  /** The ID of a private call. */
+  readonly call?: number;
   /** Nothing at this gateway shows it. */
   readonly isHidden?: boolean;
   readonly crowd?: Crowd;

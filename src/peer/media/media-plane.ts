@@ -214,6 +214,15 @@ export class MediaPlane {
     return this.#streams.withPicture().map(({ reception }) => reception);
   }
 
+  /** Who transmits, also outside the call, and at what rate: as it says, or else as it arrives. */
+  onAir(): { claim: KnownClaim; kbps: number | null }[] {
+    const { budget } = this.#deps.router.scheduler;
+    return this.#control.roster.transmitters().map((claim) => ({
+      claim,
+      kbps: budget.sentKbps(claim.ssrc) ?? this.#streams.get(claim.ssrc)?.stats.kbps ?? null,
+    }));
+  }
+
   /** The streams that could be asked for. */
   offers(): Offer[] {
     const claims = this.#reception ? this.#offered() : [];
@@ -276,6 +285,9 @@ export class MediaPlane {
   }
 
   receiveControl(message: Message<TransmissionBody>): void {
+    const [{ body }, own] = [message, this.transmission];
+    if (body.type === 'transmission-granted' && body.claim.ssrc === own?.stream.ssrc)
+      own.grantedMs = body.durationMs || Infinity;
     this.#control.receive(message);
     this.#reportArbitrator();
     this.#noteUse(message.body);
@@ -317,6 +329,7 @@ export class MediaPlane {
             state: own.state,
             urgency: this.urgency,
             stalled: own.isStalled,
+            remainingMs: own.remainingMs,
             delivery: own.delivery.mode,
             ...own.stats,
             receivers: this.#receiversOf(own),
