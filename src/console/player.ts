@@ -18,6 +18,8 @@ const BEHIND = { wanted: 0.1, hurry: 0.18, jump: 0.5 };
 const FIRST_SHOWING_MS = 50;
 const HURRIED_RATE = 1.15;
 
+export const playsH265 = (): boolean => mpegts.getFeatureList().mseH265Playback;
+
 /** Shows MPEG-TS as it is pushed, close to its newest frame. */
 export class Player {
   readonly #video: HTMLVideoElement;
@@ -32,7 +34,7 @@ export class Player {
       this.#loader = loader;
       for (const packets of this.#waiting.splice(0)) this.push(packets);
     };
-    // All tiles share one connection, since a browser opens only six to a host.
+    // The library's own loaders cannot read our records.
     class Pushed extends mpegts.BaseLoader {
       constructor() {
         super('pushed');

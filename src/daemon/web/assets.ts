@@ -47,6 +47,7 @@ export function loadAssets(more: Record<string, string> = {}): Map<string, Asset
     '/icon.svg': packageFile('assets/console/icon.svg'),
     '/vendor/mpegts.js': resolve('mpegts.js'),
     '/vendor/preact.js': join(dirname(resolve('preact/package.json')), 'dist/preact.mjs'),
+    '/vendor/uqr.js': join(dirname(resolve('uqr')), 'index.mjs'),
     ...more,
     ...Object.fromEntries(modules.map((name) => [`/${name}`, packageFile(`dist/src/${name}`)])),
   };

@@ -3,11 +3,12 @@ import type { X509Certificate } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { hostname } from 'node:os';
 import { parseHostPort } from '../../runtime/host-port.js';
-import { isSameSecret, passFor } from './token.js';
+import { type Tickets, isSameSecret, passFor, viewTokenOf } from './token.js';
 
 export interface Site {
   scheme: 'http' | 'https';
   token: string;
+  tickets: Tickets;
   /** What it may be called, beside the address that a request came to. */
   names: string[];
   certificate?: X509Certificate;
@@ -44,15 +45,26 @@ export function deniedSite(request: IncomingMessage, site: Site): Denial | undef
   return undefined;
 }
 
-export function deniedToken(
-  { method, headers }: IncomingMessage,
-  url: URL,
-  { token }: Site,
-): Denial | undefined {
+/** What a wall screen needs. `watch` is not among them, since it can turn on a camera. */
+const VIEWING = /^GET \/v1\/(status|peers|events|receptions|map(\/.*)?)$/;
+
+export function accessOf({ headers }: IncomingMessage, site: Site): 'full' | 'view' | undefined {
   const [, bearer = ''] = /^bearer (.*)$/i.exec(headers.authorization ?? '') ?? [];
-  const { file = '', pass = '' } = Object.fromEntries(url.searchParams);
-  const isRecording = method === 'GET' && url.pathname === '/v1/recording';
-  if (isSameSecret(bearer, token) || (isRecording && isSameSecret(pass, passFor(token, file))))
-    return undefined;
-  return { status: 401, message: 'the token is missing or wrong; "mcv console" prints it' };
+  if (isSameSecret(bearer, site.token)) return 'full';
+  return isSameSecret(bearer, viewTokenOf(site.token)) ? 'view' : undefined;
+}
+
+export function deniedToken(request: IncomingMessage, url: URL, site: Site): Denial | undefined {
+  const route = `${request.method} ${url.pathname}`;
+  const { file = '', pass = '', ticket = '' } = Object.fromEntries(url.searchParams);
+  const access = accessOf(request, site);
+  const isAllowed =
+    access === 'full' ||
+    (access === 'view' && VIEWING.test(route)) ||
+    (route === 'GET /v1/recording' && isSameSecret(pass, passFor(site.token, file))) ||
+    (route === 'GET /v1/export' && site.tickets.redeem(ticket));
+  if (isAllowed) return undefined;
+  return access
+    ? { status: 403, message: 'this token is for viewing only' }
+    : { status: 401, message: 'the token is missing or wrong; "mcv console" prints it' };
 }

@@ -7,6 +7,7 @@ import type { HostPort } from '../../runtime/host-port.js';
 import { listenOnPort } from '../../runtime/tcp-server.js';
 import { type Asset, loadAssets } from './assets.js';
 import { type MapPart, openMap } from './map.js';
+import { TunnelRequest } from './tunnel.js';
 
 export interface WebOptions {
   address: HostPort;
@@ -31,7 +32,7 @@ export interface WebPort {
 }
 
 /** A tablet that walks out of range closes nothing, so the kernel has to notice. */
-const SERVER_OPTIONS = { keepAlive: true, keepAliveInitialDelay: 10_000, headersTimeout: 10_000 };
+const SERVER_OPTIONS = { keepAlive: true, keepAliveInitialDelay: 10_000, headersTimeout: 10_000, IncomingMessage: TunnelRequest };
 
 function readPem(file: string): Buffer {
   try {

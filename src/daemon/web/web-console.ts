@@ -1,45 +1,17 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { networkInterfaces } from 'node:os';
-import { McvError } from '../../runtime/errors.js';
 import { type HostPort, hostPortText } from '../../runtime/host-port.js';
 import { serveClients } from '../api/clients.js';
-import { type Exchange, type Handler, answer, urlOf } from '../api/exchange.js';
-import { recordings } from '../api/recordings-routes.js';
+import { type Handler, answer, urlOf } from '../api/exchange.js';
 import type { Gateway } from '../gateway.js';
 import { type Asset, contentPolicy } from './assets.js';
 import { type Site, deniedSite, deniedToken } from './guard.js';
 import type { MapPart } from './map.js';
 import { Phones } from './phones.js';
 import { type WebPort, isAnyAddress } from './port.js';
-import { passFor, tokenIn } from './token.js';
-
-/** These show the token, read the daemon's file, pass other peers' video on, or sign as the gateway. */
-const SOCKET_ONLY = [
-  'GET /v1/console',
-  'POST /v1/reload',
-  'POST /v1/push',
-  'POST /v1/talk',
-  'POST /v1/sign',
-];
-
-/** The control API as an HTTP client gets it. */
-function webRoutes(routes: Record<string, Handler>, token: string): Record<string, Handler> {
-  const transmit = (exchange: Exchange): unknown => {
-    const { source = '' } = Object.fromEntries(exchange.url.searchParams);
-    if (['camera', 'sample'].includes(source)) return routes['POST /v1/transmit']!(exchange);
-    throw new McvError('invalid', 'source: over HTTP it is camera or sample');
-  };
-  return {
-    ...Object.fromEntries(Object.entries(routes).filter(([route]) => !SOCKET_ONLY.includes(route))),
-    'POST /v1/transmit': transmit,
-    'GET /v1/recordings': async (exchange) =>
-      (await recordings(exchange)).map((recording) => {
-        const { file } = recording;
-        const query = new URLSearchParams({ file, pass: passFor(token, file) });
-        return { ...recording, url: `/v1/recording?${query.toString()}` };
-      }),
-  };
-}
+import { webRoutes } from './routes.js';
+import { Tickets, tokenIn, viewTokenOf } from './token.js';
+import { serveTunnels } from './tunnel.js';
 
 /** The console's page and the control API on a TCP port, behind a token. */
 export class WebConsole {
@@ -51,24 +23,26 @@ export class WebConsole {
   readonly #address: HostPort;
   readonly #phones: Phones;
   readonly #map: MapPart;
+  readonly #closeTunnels: () => void;
 
   constructor(gateway: Gateway, routes: Record<string, Handler>, port: WebPort) {
     const { server, address, names, certificate, assets } = port;
     const token = tokenIn(gateway.status().daemon.stateFolder, gateway.log);
     this.#gateway = gateway;
     this.#address = address;
-    this.#site = { scheme: certificate ? 'https' : 'http', token, names, certificate };
+    this.#site = { scheme: certificate ? 'https' : 'http', token, tickets: new Tickets(), names, certificate };
     this.#assets = assets;
     this.#policy = contentPolicy(assets.get('/')!);
     this.#server = server;
     this.#phones = new Phones(gateway);
     this.#map = port.map;
+    this.#closeTunnels = serveTunnels(server);
     // Whoever came while the peer was starting has no one listening, and should try again.
     server.closeAllConnections();
     serveClients(gateway, {
       name: "the console's port",
       server,
-      routes: { ...webRoutes(routes, token), ...this.#phones.routes, ...this.#map.routes },
+      routes: { ...webRoutes(routes, this.#site), ...this.#phones.routes, ...this.#map.routes },
       intercept: (request, response) => this.#intercept(request, response),
     });
   }
@@ -86,8 +60,9 @@ export class WebConsole {
   }
 
   /** Each address that it can be opened at. The token is in the fragment, which is never sent. */
-  urls(): string[] {
-    const { scheme, token, names } = this.#site;
+  urls(viewOnly = false): string[] {
+    const { scheme, names } = this.#site;
+    const token = viewOnly ? viewTokenOf(this.#site.token) : this.#site.token;
     const { host, port } = this.#address;
     const everywhere = Object.values(networkInterfaces())
       .flatMap((addresses) => addresses ?? [])
@@ -100,6 +75,7 @@ export class WebConsole {
 
   close(): void {
     this.#server.close().closeAllConnections();
+    this.#closeTunnels();
     this.#phones.close();
     this.#map.close();
   }
