@@ -28,7 +28,7 @@ import type {
   VoiceStatus,
   MembershipStatus,
 } from '../peer/status.js';
-import type { Party } from '../protocol/parties.js';
+import { type Party, isGroup } from '../protocol/parties.js';
 import { clockTime, size } from '../runtime/units.js';
 
 const row = (label: string, text: string): string => `  ${label.padEnd(13)}${text}`;
@@ -100,7 +100,7 @@ function voiceRows({ talkers, queue, talking }: VoiceStatus): string[] {
   ];
 }
 
-function groupRows(group: GroupStatus): string[] {
+function groupRows(group: GroupStatus, transmitTo: string | undefined): string[] {
   const { call, transmitters, maxTransmitters, arbitration, arbitrator } = group;
   const rows = [
     `${group.name} (${group.address}, ${describeProtection(group.protected, group.wire)}): ${callText(group)}`,
@@ -112,7 +112,7 @@ function groupRows(group: GroupStatus): string[] {
     rows.push(row('arbitrator', arbitration === 'self' ? 'each peer for itself' : name));
     rows.push(row('transmitting', `${who}; ${transmitters.length} of ${maxTransmitters}`));
   }
-  if (group.stoppedBy)
+  if (group.stoppedBy && transmitTo !== undefined && isGroup(group, transmitTo))
     rows.push(
       row(
         'STOPPED',
@@ -301,9 +301,9 @@ export function statusText(status: GatewayStatus): string {
       ),
     );
   const hasAlert = status.alerts.some((alert) => alert.user === user);
-  const until = hasAlert ? 'mcv alert --cancel' : 'mcv downgrade GROUP';
+  const until = hasAlert ? 'mcv alert --cancel' : `mcv downgrade ${groups[0]?.name}`;
   if (status.emergency)
-    rows.push(row('emergency', `all our video and calls are emergencies, until: ${until}`));
+    rows.push(row('emergency', `whatever we start is an emergency, until: ${until}`));
   return [
     ...rows,
     ...daemonRows(status.daemon),
@@ -319,7 +319,7 @@ export function statusText(status: GatewayStatus): string {
     ),
     ...status.alerts.flatMap((alert) => alertRows(alert, alert.user === user)),
     ...status.lostAlerts.flatMap(lostAlertRows),
-    ...groups.flatMap(groupRows),
+    ...groups.flatMap((group) => groupRows(group, status.daemon?.transmitTo?.group)),
     ...status.privateCalls.flatMap(privateRows),
   ].join('\n');
 }

@@ -12,6 +12,7 @@ import { McvError } from '../runtime/errors.js';
 import { clockTime, size } from '../runtime/units.js';
 import { chunksOf, daemonWentAway } from './client.js';
 import type { Invocation } from './command.js';
+import { groupWhereOnAir } from './on-air.js';
 import { interruption } from './program.js';
 import { PROGRESS_MS, Progress } from './progress.js';
 
@@ -53,9 +54,18 @@ function summaryOf(watched: Watched, elapsedMs: number): string {
     .join('; ');
 }
 
-function waitingText(groups: GroupStatus[], target: string, from: string | undefined): string {
+function waitingText(
+  groups: GroupStatus[],
+  target: string,
+  from: string | undefined,
+  isPull: boolean,
+): string {
   const group = groups.find((group) => isGroup(group, target));
-  if (!group) return `Waiting for video from ${target}`;
+  if (!group) {
+    const other = !isPull && groupWhereOnAir(groups, target);
+    const hint = ` in a private call; for the video in ${other}, run: mcv watch ${other} --from ${target}`;
+    return `Waiting for video from ${target}${other ? hint : ''}`;
+  }
   const command = group.state === 'asking' ? 'accept' : group.state === 'ignoring' && 'join';
   const hint = command ? `; we are outside its call, so run: mcv ${command} ${group.name}` : '';
   return `Waiting for video in ${target}${from ? ` from ${from}` : ''}${hint}`;
@@ -106,7 +116,7 @@ export async function watch(
       if (!('notice' in record)) continue;
       const notice = record.notice as WatchNotice;
       if (notice.type === 'waiting') {
-        progress.note(waitingText(groups, target, options.from));
+        progress.note(waitingText(groups, target, options.from, pull));
       } else if (notice.type === 'failed') {
         throw new McvError('refused', notice.message);
       } else if (notice.type === 'started') {

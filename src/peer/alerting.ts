@@ -1,5 +1,4 @@
 /** What a user does about alerts, in whichever groups they are. */
-import { isParty } from '../protocol/parties.js';
 import { McvError } from '../runtime/errors.js';
 import type { GroupSession } from './group/group-session.js';
 import type { Stack } from './stack.js';
@@ -29,16 +28,17 @@ export function raiseAlert(
   const named = to ?? (isUser ? target : group ? undefined : user.config.user.alertRecipient);
   // One that is not in range is no reason to hold a mayday back.
   const other = named && (directory.named(named)[0]?.user ?? requireName(named));
-  const isOurs = (name: string): boolean => isParty(user.self, name) || stack.aliases.has(name);
-  const recipient = other && !isOurs(other) ? other : undefined;
-  const session = group ? new Targets(stack).group(group) : groupFor(stack, recipient);
+  const targets = new Targets(stack);
+  const recipient = other && !targets.isUs(other) && !groups.named(other) ? other : undefined;
+  const session = group ? targets.group(group) : groupFor(stack, recipient);
   session.requireAffiliation();
   session.alerts.raise(recipient);
   return session.name;
 }
 
-export function cancelAlert(stack: Stack, group?: string, user?: string): boolean {
+export function cancelAlert(stack: Stack, group?: string, named?: string): boolean {
   const targets = new Targets(stack);
+  const user = named && targets.resolve(named);
   const sessions = group === undefined ? targets.alertGroups(user) : [targets.group(group)];
   if (stack.isClosing) throw new McvError('failed', 'the peer is shutting down');
   return sessions.map(({ alerts }) => alerts.cancel(user)).includes(true);

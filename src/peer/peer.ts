@@ -312,6 +312,8 @@ export class Peer extends EventEmitter<PeerEvents> {
       for (const call of privately) call.setEmergency(false);
       return privately.some(({ isEmergency }) => isEmergency) ? 'emergency' : 'normal';
     }
+    if (!groups.named(target) && this.#stack.neighbours.directory.named(target).length > 0)
+      throw new McvError('refused', `there is no private call with ${printable(target)}`);
     const session = this.#targets.group(target);
     session.downgrade();
     return session.isInCall ? session.control.call!.change.type : null;
@@ -387,7 +389,7 @@ export class Peer extends EventEmitter<PeerEvents> {
   async stopOther(group: string, user: string): Promise<Stopped> {
     const session = this.#targets.group(group);
     const { neighbours, events } = this.#stack;
-    if (isParty(this.#stack.user.self, user))
+    if (this.#targets.isUs(user))
       throw new McvError(
         'invalid',
         `${this.#config.user.name} is this peer; to stop our own, name no user`,
@@ -525,7 +527,7 @@ export class Peer extends EventEmitter<PeerEvents> {
     const change = { reset, limits: requireLimits(named) };
     if (!reset && Object.values(named).every((value) => value === undefined))
       throw new McvError('invalid', 'give a size, a frame rate or a bit rate, or reset them');
-    if (isParty(own.self, user))
+    if (this.#targets.isUs(user))
       return { ...partyOf(own.self), limits: cameraControl.setOwn(change) };
     this.#require('control-camera');
     const device = await this.#targets.find(this.#targets.user(user));

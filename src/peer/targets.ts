@@ -53,7 +53,7 @@ export class Targets {
   alertsOf(user: string, named?: string): { session: GroupSession; alert: HeardAlert }[] {
     const group = named === undefined ? undefined : this.group(named);
     const found = (group ? [group] : this.#stack.groups.all).flatMap((session) => {
-      const alert = session.alerts.find(user);
+      const alert = session.alerts.find(this.resolve(user));
       return alert ? [{ session, alert }] : [];
     });
     if (found.length > 0) return found;
@@ -61,7 +61,7 @@ export class Targets {
     const where = group ? ` in ${group.name}` : '';
     throw new McvError(
       'refused',
-      isParty(self, user)
+      this.isUs(user)
         ? `${self.name} is this peer; to end our own alert, cancel it`
         : `there is no alert from "${printable(user)}"${where}`,
     );
@@ -72,7 +72,19 @@ export class Targets {
       this.#stack.groups.named(nameOrId) &&
       this.#stack.neighbours.directory.named(nameOrId).length === 0;
     if (isGroup) throw new McvError('invalid', `${nameOrId} is a group; name a user`);
+    if (this.#stack.aliases.has(nameOrId))
+      throw new McvError('invalid', `${nameOrId} is our own role; name another user`);
     return requireName(nameOrId);
+  }
+
+  /** The ID of its holder for a role, which may be our own, and anything else as it is. */
+  resolve(user: string): string {
+    const { neighbours, aliases } = this.#stack;
+    return aliases.has(user) ? this.#stack.user.self.user : neighbours.directory.resolve(user);
+  }
+
+  isUs(user: string): boolean {
+    return isParty(this.#stack.user.self, this.resolve(user));
   }
 
   groupOrUser(target: string): void {

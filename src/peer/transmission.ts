@@ -47,7 +47,7 @@ export interface TransmitOptions {
   ambient?: boolean;
   /** There will be audio. */
   audio?: boolean;
-  /** @internal It carries this stream on, and ends it only if the user stops it. */
+  /** @internal It carries this stream on, and ends it only if a user stops it. */
   continues?: OwnStream;
 }
 
@@ -267,7 +267,8 @@ export class Transmission extends FloorRequest<TransmissionEvents> {
     this.settle(outcome);
     this.stream.abort();
     if (this.#own) this.#own.carriedAs = undefined;
-    if (!this.#options.continues || outcome.result === 'stopped') this.#own?.end();
+    const isStopped = ('cause' in outcome ? outcome.cause : outcome.result) === 'stopped';
+    if (!this.#options.continues || isStopped) this.#own?.end();
     this.#deps.clock.setTimeout(() => this.stream.goodbye(), GOODBYE_DELAY_MS);
     return this.stream.video.rtp.lastSequence;
   }

@@ -36,6 +36,17 @@ test.each([
   expect(alice.hangup(ROLE)).toBe(2);
 });
 
+test("a role names its holder's alert, and its holder itself", async () => {
+  const { team, chief, alice } = crew();
+  chief.takeAlias(ROLE);
+  chief.alert();
+  team.run(2000);
+  expect(alice.acknowledgeAlert(undefined, ROLE)).toEqual(['ops']);
+  expect(() => chief.call(ROLE)).toThrow('is our own role');
+  expect(await chief.limitCamera(ROLE, { reset: true })).toMatchObject({ name: 'chief' });
+  expect(chief.cancelAlert(undefined, ROLE)).toBe(true);
+});
+
 test("the last to take it has it, and it is no one's once that user drops it", async () => {
   const { team, chief, deputy, alice } = crew();
   chief.takeAlias(ROLE);

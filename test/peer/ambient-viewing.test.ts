@@ -76,7 +76,7 @@ describe('it is refused', () => {
       alice: { allowAmbientViewing: undefined },
     });
     expect(await team.settle(chief.pull('alice', { ambient: true }).answered())).toMatchObject({
-      message: expect.stringContaining('does not permit it'),
+      message: expect.stringContaining('the file of alice does not set allowAmbientViewing'),
     });
     expect([camera.on, team.events.alice]).toEqual([false, []]);
     expect(audit).toMatchObject([{ state: 'refused', viewer: { name: 'chief' } }]);

@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import type { AlertStatus, PeerStatus } from '../../peer/status.js';
 import { isParty } from '../../protocol/parties.js';
 import { McvError } from '../../runtime/errors.js';
+import { suggest } from '../../runtime/text.js';
 import { briefly } from '../briefly.js';
 import { type Invocation, addCommand } from '../command.js';
 
@@ -14,7 +15,10 @@ interface AlertFlags {
 }
 
 /** An alert that is on has not necessarily reached anyone, and its user must know which it is. */
-async function receiptText({ client }: Invocation<AlertFlags>, group: string): Promise<string> {
+async function receiptText(
+  { client, options }: Invocation<AlertFlags>,
+  group: string,
+): Promise<string> {
   const ours = ({ alerts, user }: PeerStatus): AlertStatus | undefined =>
     alerts.find((alert) => alert.group === group && alert.user === user);
   const receivers = (status: PeerStatus): string[] =>
@@ -27,8 +31,11 @@ async function receiptText({ client }: Invocation<AlertFlags>, group: string): P
   const { recipient } = ours(status) ?? {};
   if (recipient && status.link.up && !names.includes(recipient))
     return `It is for ${recipient}, WHO HAS NOT RECEIVED IT YET. If that lasts a few seconds, it goes to everyone.`;
+  const whose = recipient
+    ? `${recipient} alone`
+    : options.to && `everyone, and not only for ${options.to}`;
   if (names.length > 0)
-    return `${recipient ? `It is for ${recipient} alone. ` : ''}Received by: ${names.join(', ')}. "mcv status" shows when a person has acknowledged it.`;
+    return `${whose ? `It is for ${whose}. ` : ''}Received by: ${names.join(', ')}. "mcv status" shows when a person has acknowledged it.`;
   const removedBy = status.membership?.removedBy;
   const removed = removedBy
     ? `, because ${removedBy.name} has removed this gateway from the team`
@@ -43,7 +50,9 @@ function cancelText(before: PeerStatus, result: { cancelled?: boolean }, user?: 
   if (!result.cancelled) {
     const ended =
       isOurs && before.emergency && !before.alerts.some((alert) => alert.user === before.user);
-    return `There was no such alert${ended ? ', but our emergency has ended' : ''}`;
+    const others = [...before.alerts, ...(before.lostAlerts ?? [])].map(({ name }) => name);
+    const hint = !isOurs && others.length > 0 ? `; ${suggest(user, others)}` : '';
+    return `There was no such alert${ended ? ', but our emergency has ended' : hint}`;
   }
   if (isOurs) return 'Cancelled';
   return `Cancelled. The video of ${user} stays an emergency until ${user} ends that, or you run: mcv downgrade GROUP`;

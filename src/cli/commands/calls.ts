@@ -61,15 +61,20 @@ export function addCallCommands(program: Command): void {
 
   addCommand(program, {
     usage: 'downgrade <target>',
-    summary: 'return your video and the call to normal after an emergency, or end a broadcast',
-    examples: ['mcv downgrade ops'],
+    summary:
+      "return your video and a group's or a private call to normal after an emergency, or end a broadcast",
+    examples: ['mcv downgrade ops', 'mcv downgrade bob'],
     async run(invocation, group) {
       const result = await invocation.client.post<{ type: string | null; emergency: boolean }>(
         'downgrade',
         { group },
       );
+      const rest =
+        result.type === 'emergency' && !result.emergency
+          ? ', until the user who made it so downgrades it'
+          : '';
       const call = result.type
-        ? `The call of ${group} is of type ${result.type}`
+        ? `The call with ${group} is of type ${result.type}${rest}`
         : `Done; we are in no call of ${group} now`;
       invocation.print(
         result,

@@ -1,9 +1,10 @@
 import { type Command, Option } from 'commander';
 import { describeLimits } from '../../peer/describe.js';
-import type { Stopped } from '../../peer/status.js';
+import type { PeerStatus, Stopped } from '../../peer/status.js';
 import type { CameraLimits } from '../../protocol/camera.js';
 import type { Party } from '../../protocol/parties.js';
 import { addCommand } from '../command.js';
+import { groupWhereOnAir } from '../on-air.js';
 import type { TransmitFlags } from '../transmit.js';
 import { tuneForVideo } from '../v8-flags.js';
 import type { WatchFlags } from '../watch.js';
@@ -70,10 +71,15 @@ export function addVideoCommands(program: Command): void {
         return invocation.print(other, `Stopped the ${other.what} of ${other.name} in ${target}`);
       }
       const result = await invocation.client.post<{ stopped: boolean }>('stop', { target });
-      invocation.print(
-        result,
-        result.stopped ? `Stopped transmitting to ${target}` : `Was not transmitting to ${target}`,
+      if (result.stopped) return invocation.print(result, `Stopped transmitting to ${target}`);
+      const group = groupWhereOnAir(
+        (await invocation.client.get<PeerStatus>('status')).groups,
+        target,
       );
+      const hint = group
+        ? `; to stop that user's video, run: mcv stop ${group} --user ${target}`
+        : '';
+      invocation.print(result, `Was not transmitting to ${target}${hint}`);
     },
   });
 

@@ -167,7 +167,7 @@ export class Transmitter implements Role {
     const outcome = await transmission.feed(source).ended();
     over.abort();
     const { cause, detail } = 'cause' in outcome ? outcome : {};
-    if (cause === 'not-allowed' || cause === 'stopped') stream.end();
+    if (cause === 'not-allowed') stream.end();
     if (cause === 'source-failed' || outcome.result === 'finished' || stream.hasEnded)
       this.#closeCamera();
     if (cause === 'source-failed') throw new CameraFailure(detail);

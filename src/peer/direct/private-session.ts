@@ -292,7 +292,7 @@ export class PrivateSession {
   async answered(): Promise<PrivateCallStatus> {
     await this.#until(() => this.state === 'active');
     if (this.state === 'active') return this.status();
-    throw this.#failure ?? new McvError('refused', describeEnding(this.name, this.ending!));
+    throw this.#failure ?? new McvError('refused', this.#whyEnded);
   }
 
   async ended(): Promise<Ending> {
@@ -382,6 +382,14 @@ export class PrivateSession {
     this.#callKey?.forget();
   }
 
+  get #whyEnded(): string {
+    const { name, ending, plan } = this;
+    if (!plan.ambient || ending!.reason !== 'not-permitted') return describeEnding(name, ending!);
+    return this.isHidden
+      ? `${name} lacks the right "ambient", or no longer takes the video`
+      : `the file of ${name} does not set allowAmbientViewing`;
+  }
+
   get #urgency(): Urgency {
     return this.#isOurEmergency ? 'emergency' : 'normal';
   }
@@ -462,7 +470,7 @@ export class PrivateSession {
       this.ending = { reason: notice.reason, by: notice.by };
       this.#windUp.stop();
       this.#releases.cancelAll();
-      const why = this.#failure?.message ?? describeEnding(this.name, this.ending);
+      const why = this.#failure?.message ?? this.#whyEnded;
       this.plane.callLeft(why);
       this.voice.shut(why);
       this.#emit({ type: 'private-call-ended', purpose, ...this.ending });

@@ -1,7 +1,7 @@
 import { isParty, partyOf } from '../../protocol/parties.js';
 import type { KnownClaim } from '../../protocol/transmission/roster.js';
 import { McvError } from '../../runtime/errors.js';
-import { printable } from '../../runtime/text.js';
+import { printable, suggest } from '../../runtime/text.js';
 import type { MediaPlane } from '../media/media-plane.js';
 import type { Stopped } from '../status.js';
 import type { GroupSession } from './group-session.js';
@@ -18,9 +18,12 @@ export async function stopOther(group: GroupSession, user: string): Promise<Stop
   const [first] = claims;
   if (!first) {
     const who = `"${printable(user)}"`;
+    const { roster } = group.plane.floor;
+    const names = [...roster.holders(), ...roster.waiters()].map(({ name }) => name);
+    const hint = names.length > 0 ? `; ${suggest(user, names)}` : '';
     throw new McvError(
       'refused',
-      `${who} is not transmitting, talking or waiting in ${group.name}`,
+      `${who} is not transmitting, talking or waiting in ${group.name}${hint}`,
     );
   }
   const ids = [...new Set(claims.map((claim) => claim.user))];

@@ -52,7 +52,7 @@ describe.skipIf(lacks('ffmpeg'))('real daemons with keys, in order', () => {
     const camera = team.file('clip.mp4');
     const may = ['ambient', 'stop-others', 'control-camera', 'remote-push', 'private-call'];
     const members = [
-      { name: 'chief', may, aliases: ['incident-commander'], privateCalls: { answer: 'auto' } },
+      { name: 'chief', may, aliases: ['incident-commander'], record: true },
       { name: 'drone', camera, transmitTo: 'ops' },
       { name: 'alice', camera, allowAmbientViewing: true, alertRecipient: 'incident-commander' },
     ].map((member) => ({
@@ -103,9 +103,15 @@ describe.skipIf(lacks('ffmpeg'))('real daemons with keys, in order', () => {
   });
 
   test('an unattended sender that is stopped stays off across a restart, until it is asked', async () => {
+    expect(await said('chief', 'stop', 'drone')).toContain('run: mcv stop ops --user drone');
     expect(await said('chief', 'stop', 'ops', '--user', 'drone')).toBe(
       'Stopped the video of drone in ops\n',
     );
+    await eventually(async () =>
+      expect(await team.get('chief', 'recordings')).toMatchObject([{ reason: 'released' }]),
+    );
+    const [{ gaps }] = await team.get('chief', 'recordings');
+    expect(gaps.filter(({ durationMs }) => durationMs === null)).toEqual([]);
     await team.kill('drone', 'SIGKILL');
     await start('drone');
     await meet('drone');
