@@ -1,13 +1,14 @@
 // Makes the built-in clips in assets/. Each is computed from fixed seeds, with no footage, and its
 // last frame leads into its first. Needs ffmpeg with libx264, and the DejaVu Sans Mono font.
-// Run: npm run build && node scripts/make-sample.js [sample] [drone] [thermal]
+// Run: npm run build && node scripts/make-sample.js [sample] [drone] [thermal] [phone]
 import { fileURLToPath } from 'node:url';
 import { drone } from './sample/drone.js';
 import { encode, FRAMES } from './sample/encode.js';
 import { helmet } from './sample/helmet.js';
+import { phone } from './sample/phone.js';
 import { thermal } from './sample/thermal.js';
 
-const VIEWS = { sample: helmet, drone, thermal };
+const VIEWS = { sample: helmet, drone, thermal, phone };
 
 const known = Object.keys(VIEWS);
 const names = process.argv.length > 2 ? process.argv.slice(2) : known;

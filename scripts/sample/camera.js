@@ -1,7 +1,7 @@
 import { length } from './math.js';
 
-export const WIDTH = 640;
-export const HEIGHT = 360;
+export const LANDSCAPE = [640, 360];
+export const PORTRAIT = [360, 640];
 
 /**
  * Takes one RGB picture. In the world, x is right, y is up and z is ahead, in metres.
@@ -9,17 +9,18 @@ export const HEIGHT = 360;
  * `x, y, z`, its direction in `dx, dy, dz`, and its place in the picture in `u, v`.
  */
 export function photograph(pose, shade) {
-  const { position, yaw, pitch, roll, zoom, barrel = 0 } = pose;
+  const { position, yaw, pitch, roll, zoom, barrel = 0, size = LANDSCAPE } = pose;
+  const [width, height] = size;
   const [x, y, z] = position;
   const [cosYaw, cosPitch, cosRoll] = [yaw, pitch, roll].map(Math.cos);
   const [sinYaw, sinPitch, sinRoll] = [yaw, pitch, roll].map(Math.sin);
   const ray = { x, y, z, dx: 0.5, dy: 0.5, dz: 0.5, u: 0.5, v: 0.5 };
   const color = new Float64Array(3);
-  const pixels = new Uint8ClampedArray(WIDTH * HEIGHT * 3);
-  for (let row = 0, at = 0; row < HEIGHT; row++) {
-    for (let column = 0; column < WIDTH; column++) {
-      const u = (ray.u = (2 * column + 1 - WIDTH) / WIDTH);
-      const v = (ray.v = (HEIGHT - 2 * row - 1) / WIDTH);
+  const pixels = new Uint8ClampedArray(width * height * 3);
+  for (let row = 0, at = 0; row < height; row++) {
+    for (let column = 0; column < width; column++) {
+      const u = (ray.u = (2 * column + 1 - width) / width);
+      const v = (ray.v = (height - 2 * row - 1) / width);
       const depth = zoom - barrel * (u * u + v * v);
       const scale = 1 / length(u, v, depth);
       const right = u * cosRoll - v * sinRoll;

@@ -1,11 +1,12 @@
 import { execFileSync } from 'node:child_process';
-import { HEIGHT, WIDTH } from './camera.js';
+import { LANDSCAPE } from './camera.js';
 
 const FRAMES_PER_SECOND = 30;
 export const FRAMES = 4 * FRAMES_PER_SECOND;
 
 const TEXT =
   'drawtext=font=DejaVu Sans Mono:fontsize=15:fontcolor=white:borderw=1:bordercolor=black@0.6';
+const [WIDTH, HEIGHT] = LANDSCAPE;
 const CROSSHAIR = [
   [-16, -1, 10, 2],
   [6, -1, 10, 2],
@@ -26,6 +27,7 @@ function overlay({ labels: [topLeft, topRight, bottomLeft], hasCrosshair }) {
 
 /** Tests, scenarios and benchmarks count on this size, rate, profile and keyframe interval. */
 export function encode(view, pixels, path) {
+  const { size = LANDSCAPE } = view;
   const filters = [
     'setsar=1',
     'format=yuv444p',
@@ -36,7 +38,7 @@ export function encode(view, pixels, path) {
   execFileSync(
     'ffmpeg',
     [
-      ...['-v', 'error', '-y', '-f', 'rawvideo', '-pix_fmt', 'rgb24', '-s', `${WIDTH}x${HEIGHT}`],
+      ...['-v', 'error', '-y', '-f', 'rawvideo', '-pix_fmt', 'rgb24', '-s', size.join('x')],
       ...['-r', `${FRAMES_PER_SECOND}`, '-i', '-', '-filter_threads', '1', '-vf', filters.join()],
       ...['-c:v', 'libx264', '-preset', 'veryslow', '-profile:v', 'main', '-pix_fmt', 'yuv420p'],
       ...['-crf', '23', '-maxrate', '650k', '-bufsize', '400k', '-refs', '3'],

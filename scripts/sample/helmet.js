@@ -36,7 +36,7 @@ function tunnel(x, y, z, hit) {
   return gap;
 }
 
-function firefighter(phase, origin) {
+export function firefighter(phase, origin) {
   const side = (sign) => {
     const swing = sign * wave(phase, STRIDES, 0.15);
     const lift = Math.max(0, sign * wave(phase, STRIDES, 0.45));
@@ -82,7 +82,7 @@ const COLORS = {
 const STRIPE_HEIGHTS = [0.36, 0.88, 1.25];
 
 /** How much of the torch's light a surface sends back. */
-function paint(color, { part, x, y, z, facing }, walked) {
+export function paint(color, { part, x, y, z, facing }, walked) {
   const base = COLORS[part];
   let shade = 0.25 + 0.75 * facing;
   if (part === 'suit') {
