@@ -1,6 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { newProgram, runProgram, subcommand } from '../src/cli/program.js';
 import { WIRES } from '../src/protocol/presence/shared-settings.js';
+import type { DemoOptions } from './demo/demo.js';
 import { addLabCommands } from './lab/commands.js';
 import type { RunFlags } from './run-command.js';
 
@@ -22,7 +23,7 @@ const program = newProgram('mcv-sim', 'Run a whole mcvideo-direct team on one ma
 subcommand(
   program,
   'demo',
-  'four peers on loopback take turns to send, with a console to watch them in',
+  'play a small incident on loopback, with relays, a map and a mayday, and open its console',
   'mcv-sim demo --seconds 10',
 )
   .option(
@@ -30,7 +31,8 @@ subcommand(
     'end after this long (default: at Ctrl-C or, with no terminal, after one round)',
     positiveNumber,
   )
-  .action(async (options: { seconds?: number }) => (await import('./demo/demo.js')).demo(options));
+  .option('--no-open', 'only print the address of the console, and open no browser')
+  .action(async (options: DemoOptions) => (await import('./demo/demo.js')).demo(options));
 
 subcommand(
   program,

@@ -6,115 +6,126 @@ import { interruption } from '../../src/cli/program.js';
 import { number, section } from '../../src/config/fields.js';
 import { parametersOf } from '../../src/daemon/api/exchange.js';
 import type { Daemon, DaemonOptions } from '../../src/daemon/daemon.js';
+import type { Gateway } from '../../src/daemon/gateway.js';
 import type { Archive } from '../../src/daemon/recordings/archive.js';
-import { describeEvent } from '../../src/peer/describe.js';
-import type { PeerEvent } from '../../src/peer/events.js';
 import type { Peer } from '../../src/peer/peer.js';
 import { McvError } from '../../src/runtime/errors.js';
+import { packageFile } from '../../src/runtime/package-file.js';
 import { startOnLoopback } from '../loopback.js';
-import { LossyLink } from './lossy-link.js';
+import { Air, RangedLink } from './air.js';
+import { narrate } from './narration.js';
+import { openInBrowser } from './open-browser.js';
+import { type Name, ROUND_MS, fixOf, placeOf } from './places.js';
 import { playRound } from './story.js';
-import { teamConfigs } from './team.js';
-import { verdictOn } from './verdict.js';
+import { COMMANDER, clipOf, teamConfigs } from './team.js';
+import { describeVerdict, verdictOn } from './verdict.js';
 
-/** Enough to follow the story, without each peer saying the same. */
-const TOLD = /^(transmit-|private-call-(started|ended))/;
-const TOLD_AT_CONSOLE = /^(call-|reception-|alert-)/;
-/** For the last frames to reach the recordings. */
-const DRAIN_MS = 300;
+export interface DemoOptions {
+  seconds?: number;
+  open: boolean;
+}
 
-/** The console, with a link whose loss it can set. */
-function consoleOptions(): Partial<DaemonOptions> {
-  let link: LossyLink;
+const STEP_MS = 250;
+/** How long the post gets, at the end, to fetch what it lacks. */
+const BACKFILL_MS = 20_000;
+
+/** The console, which can add loss to the post's link. */
+function consoleOptions(link: () => RangedLink): Partial<DaemonOptions> {
   return {
-    web: { address: { host: '127.0.0.1', port: 0 } },
-    openLink: (name) => (link = new LossyLink(name)),
+    web: { address: { host: '127.0.0.1', port: 0 }, map: packageFile('assets/demo.pmtiles') },
     routes: {
-      'GET /v1/status': ({ gateway }) => ({ ...gateway.status(), demo: { loss: link.loss } }),
+      'GET /v1/status': ({ gateway }) => ({
+        ...gateway.status(),
+        demo: { loss: link().addedLoss },
+      }),
       'POST /v1/demo': async (exchange) => {
-        link.loss = (await parametersOf(exchange, section({ loss: number(0, 1) }))).loss;
+        link().addedLoss = (await parametersOf(exchange, section({ loss: number(0, 1) }))).loss;
         return {};
       },
     },
   };
 }
 
-function narrate(peers: Peer[], url: string): void {
-  const startedAt = performance.now();
-  for (const peer of peers) {
-    const { name } = peer.status();
-    const isTold = ({ type }: PeerEvent): boolean =>
-      TOLD.test(type) || (peer === peers.at(-1) && TOLD_AT_CONSOLE.test(type));
-    peer.on('event', (event) => {
-      const seconds = ((performance.now() - startedAt) / 1000).toFixed(2).padStart(6);
-      if (isTold(event)) console.log(`${seconds} s  ${name.padEnd(6)} ${describeEvent(event)}`);
-    });
-  }
-  console.log('Four peers, no server: real UDP multicast on loopback, encrypted.');
-  console.log('Two may transmit at once. In each round alice sends her helmet camera and a drone');
-  console.log(
-    'joins her. bob queues with a thermal camera, and alice overrides him in an emergency.',
-  );
-  console.log(`\nWatch it at carol's console: ${url}\n`);
-}
-
-async function judge(archives: Map<string, Archive>): Promise<void> {
-  let isDamaged = false;
-  console.log();
-  for (const [name, archive] of archives) {
-    const { frames, gaps, wrong } = await verdictOn(archive);
-    isDamaged ||= wrong > 0;
-    const how =
-      wrong > 0
-        ? 'NOT what was sent'
-        : gaps > 0
-          ? `each as it was sent (gaps: ${gaps})`
-          : 'identical to what was sent';
-    if (frames > 0) console.log(`${name} recorded ${frames} frames, ${how}: ${archive.folder}`);
-  }
-  if (isDamaged) throw new McvError('failed', 'video was damaged on loopback');
+/** Turns the cameras off, and waits until the post's recordings lack nothing. */
+async function finishRecordings(
+  gateways: Gateway[],
+  archive: Archive,
+  interrupted: AbortSignal,
+): Promise<void> {
+  for (const { roles } of gateways) await roles.transmitter?.stop();
+  const isWhole = async (): Promise<boolean> =>
+    (await archive.list()).every(({ own, complete }) => own || complete !== false);
+  const deadline = performance.now() + BACKFILL_MS;
+  do await sleep(STEP_MS);
+  while (!interrupted.aborted && performance.now() < deadline && !(await isWhole()));
 }
 
 /** At a terminal it runs until Ctrl-C; otherwise for one round. `seconds` replaces either. */
-export async function demo({ seconds }: { seconds?: number }): Promise<void> {
+export async function demo({ seconds, open }: DemoOptions): Promise<void> {
   const stopping = new AbortController();
   const stop = stopping.signal;
   const interrupted = interruption();
   interrupted.addEventListener('abort', () => stopping.abort());
   const folder = mkdtempSync(join(tmpdir(), 'mcv-demo-'));
-  const daemons: Daemon[] = [];
-  const archives = new Map<string, Archive>();
+  const air = new Air();
+  const links = new Map<Name, RangedLink>();
+  const daemons = new Map<Name, Daemon>();
+  const startedAt = performance.now();
+  const elapsedMs = (): number => performance.now() - startedAt;
+  const walking = setInterval(() => {
+    for (const [name, link] of links) link.place = placeOf(name, elapsedMs());
+    for (const [name, { gateway }] of daemons) gateway.peer.noteFix(fixOf(name, elapsedMs()));
+  }, STEP_MS);
+  const start = async (config: ReturnType<typeof teamConfigs>[number]): Promise<Daemon> => {
+    const name = config.user.name as Name;
+    const daemon = await startOnLoopback(config, join(folder, name), {
+      ...(name === 'post' && consoleOptions(() => links.get(name)!)),
+      openLink: (on) => links.set(name, new RangedLink(on, air, placeOf(name, 0))).get(name)!,
+    });
+    daemons.set(name, daemon);
+    return daemon;
+  };
+  /** A camera that the user has limited is encoded anew, and no longer sends its clip's frames. */
+  const limited = new Set<string>();
   let received = 0;
+  let archive: Archive;
   try {
-    for (const config of teamConfigs()) {
-      const { name } = config.user;
-      const daemon = await startOnLoopback(
-        config,
-        join(folder, name),
-        name === 'carol' ? consoleOptions() : {},
-      );
-      daemons.push(daemon);
-      const { recorder } = daemon.gateway.roles;
-      if (recorder) archives.set(name, recorder.archive);
-    }
-    const peers = daemons.map(({ gateway }) => gateway.peer);
-    const [alice, bob, drone] = peers as [Peer, Peer, Peer];
-    const { url } = daemons.at(-1)!.console();
-    const isEndless = seconds === undefined && process.stdout.isTTY;
-    narrate(peers, url);
-    bob.on('reception', () => {
-      if (received++ === 0 && seconds !== undefined)
+    const [postConfig, ...others] = teamConfigs();
+    const post = await start(postConfig!);
+    const { url } = post.console();
+    archive = post.gateway.roles.recorder!.archive;
+    post.gateway.peer.takeAlias(COMMANDER);
+    post.gateway.peer.on('event', (event) => {
+      if (event.type === 'camera-limited') limited.add(event.name);
+      if (event.type === 'reception-started' && received++ === 0 && seconds !== undefined)
         setTimeout(() => stopping.abort(), 1000 * seconds).unref();
     });
+    narrate(post.gateway, url, elapsedMs, stop);
+    for (const config of others) await start(config);
+    if (open && process.stdout.isTTY) await openInBrowser(url);
+
+    const gateways = [...daemons.values()].map(({ gateway }) => gateway);
+    const peers = gateways.map(({ config, peer }) => [config.user.name, peer]);
+    const team = Object.fromEntries(peers) as Record<Name, Peer>;
+    const isEndless = seconds === undefined && process.stdout.isTTY;
+    let round = 0;
     do {
-      await playRound({ alice, bob, drone }, stop);
+      await playRound(team, () => elapsedMs() - round * ROUND_MS, stop);
+      round++;
       if (isEndless && !stop.aborted) console.log(`\nAgain, until Ctrl-C. The console: ${url}\n`);
     } while (!stop.aborted && received > 0 && (isEndless || seconds !== undefined));
-    await sleep(DRAIN_MS);
+    stopping.abort();
+    await finishRecordings(gateways, archive, interrupted);
   } finally {
-    await Promise.all(daemons.map((daemon) => daemon.stop()));
+    clearInterval(walking);
+    await Promise.all([...daemons.values()].map((daemon) => daemon.stop()));
   }
-  await judge(archives);
+  const verdict = await verdictOn(archive, (name) =>
+    limited.has(name) ? undefined : clipOf(name),
+  );
+  if (verdict.frames > 0)
+    console.log(`\npost recorded ${describeVerdict(verdict)}: ${archive.folder}`);
+  if (verdict.wrong > 0) throw new McvError('failed', 'video was damaged on loopback');
   if (received === 0 && !interrupted.aborted)
     throw new McvError('failed', 'no video crossed loopback');
 }

@@ -1,71 +1,53 @@
-/** What the peers of the demo do, through the library as any program would. */
+/** What the people of the demo do. Their cameras are on by `transmitTo`, and the outage comes of alice's walk. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openSource } from '../../src/io/sources/open.js';
+import { openVoice } from '../../src/io/sources/voice.js';
 import type { Peer } from '../../src/peer/peer.js';
-import type { TransmitOptions } from '../../src/peer/transmission.js';
 import { McvError } from '../../src/runtime/errors.js';
-import { clipOf } from './team.js';
+import { type Name, ROUND_MS } from './places.js';
+import { GROUP } from './team.js';
 
-const TURN_MS = 8000;
-/** How far into one peer's turn the next one asks. */
-const ASK_MS = 3000;
+type Team = Record<Name, Peer>;
 
-interface Turn extends TransmitOptions {
-  durationMs?: number;
-  onGranted?: () => void;
+/** Asking to transmit lifts a stop, and `transmitTo` then carries on. */
+function resumeCameras(team: Team): void {
+  for (const peer of Object.values(team))
+    if (peer.isStoppedIn(GROUP) && peer !== team.post) peer.transmit(GROUP).stop();
 }
 
-/** Sends the peer's clip for one turn, unless it is overridden or the demo ends. */
-async function takeTurn(
-  peer: Peer,
-  { durationMs = TURN_MS, onGranted, ...options }: Turn,
-  stop: AbortSignal,
-): Promise<void> {
-  if (stop.aborted) return;
-  const source = await openSource(clipOf(peer.status().name), { loop: true });
-  const over = new AbortController();
-  try {
-    const transmission = peer.transmit('ops', { queue: true, ...options });
-    const finish = (): void =>
-      transmission.state === 'transmitting' ? void source.close() : transmission.stop();
-    if (stop.aborted) finish();
-    stop.addEventListener('abort', finish, { signal: over.signal });
-    transmission.once('granted', () => {
-      onGranted?.();
-      sleep(durationMs, undefined, { signal: over.signal }).then(finish, () => {});
-    });
-    await transmission.feed(source).ended();
-  } catch (error) {
-    // The user at the console has done something that rules this turn out.
-    if (!(error instanceof McvError)) throw error;
-  } finally {
-    over.abort();
-    await source.close();
-  }
+async function announce({ carol }: Team, signal: AbortSignal): Promise<void> {
+  const voice = await openVoice({ source: 'sample', signal });
+  carol.talk(GROUP, { queue: true }).feed(voice);
 }
 
-/**
- * alice sends, and the drone joins her for the rest of the round. bob waits in the queue for her
- * place, and then she raises an alert and overrides him in an emergency.
- */
+function endMayday({ bob }: Team): void {
+  bob.cancelAlert(GROUP);
+  bob.downgrade(GROUP);
+}
+
+const STEPS: [atMs: number, step: (team: Team, stop: AbortSignal) => unknown][] = [
+  [0, resumeCameras],
+  [4000, announce],
+  [26_000, ({ bob }) => bob.alert(GROUP)],
+  [50_000, endMayday],
+];
+
+/** `elapsedMs` is the time since this round began. */
 export async function playRound(
-  { alice, bob, drone }: Record<'alice' | 'bob' | 'drone', Peer>,
+  team: Team,
+  elapsedMs: () => number,
   stop: AbortSignal,
 ): Promise<void> {
-  const turns: Promise<void>[] = [];
-  const after = (delayMs: number, turn: () => Promise<void>): void =>
-    void turns.push(sleep(delayMs, undefined, { signal: stop }).then(turn, () => {}));
-  const emergency = async (): Promise<void> => {
-    alice.alert('ops');
-    await takeTurn(alice, { emergency: true }, stop);
-    alice.cancelAlert('ops');
-    alice.downgrade('ops');
-  };
-  const othersJoin = (): void => {
-    after(ASK_MS, () => takeTurn(drone, { durationMs: 2 * TURN_MS }, stop));
-    after(2 * ASK_MS, () => takeTurn(bob, { onGranted: () => after(ASK_MS, emergency) }, stop));
-  };
-  await takeTurn(alice, { onGranted: othersJoin }, stop);
-  for (const turn of turns) await turn;
-  if (turns.length === 0) await sleep(ASK_MS, undefined, { signal: stop }).catch(() => {});
+  const until = (atMs: number): Promise<void> =>
+    sleep(Math.max(0, atMs - elapsedMs()), undefined, { signal: stop }).catch(() => {});
+  for (const [atMs, step] of STEPS) {
+    await until(atMs);
+    if (stop.aborted) return;
+    try {
+      await step(team, stop);
+    } catch (error) {
+      // The user at the console has done something that rules this step out.
+      if (!(error instanceof McvError) && !stop.aborted) throw error;
+    }
+  }
+  await until(ROUND_MS);
 }

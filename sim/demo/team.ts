@@ -7,39 +7,54 @@ import { provisioned } from '../keys.js';
 import { loopbackGroupAddress } from '../loopback.js';
 import { parseScenario } from '../scenario/load.js';
 
-const PEERS = [
-  {
-    name: 'alice',
-    priority: 5,
-    camera: 'sample',
-    tags: ['helmet'],
-    location: { latitude: 46.558, longitude: 8.561 },
-  },
-  { name: 'bob', priority: 5, camera: packageFile('assets/thermal.mp4'), tags: ['thermal'] },
-  // It outranks bob, so that an emergency takes his place and the overview stays.
-  { name: 'drone', priority: 7, camera: packageFile('assets/drone.mp4'), tags: ['aerial'] },
-  {
-    name: 'carol',
-    priority: 10,
-    may: [...RIGHTS],
-    location: { latitude: 46.556, longitude: 8.565 },
-  },
+export const GROUP = 'ops';
+export const COMMANDER = 'incident-commander';
+
+const filming = (camera: string, tag: string): { camera: string } & Record<string, unknown> => ({
+  camera,
+  tags: [tag],
+  priority: 5,
+  // Of routine video it takes only the post's, which spares the CPU.
+  receive: ['command'],
+});
+
+const CAMERAS = [
+  { name: 'alice', ...filming('sample', 'helmet') },
+  { name: 'bob', ...filming(packageFile('assets/thermal.mp4'), 'thermal') },
+  { name: 'carol', ...filming(packageFile('assets/phone.mp4'), 'phone') },
+  { name: 'drone', ...filming(packageFile('assets/drone.mp4'), 'aerial'), relayForOthers: false },
 ];
 
-/** What a peer sends. carol has no camera, so her console sends the sample. */
-export const clipOf = (name: string): string =>
-  PEERS.find((peer) => peer.name === name)?.camera ?? 'sample';
+const PEERS = [
+  { name: 'post', priority: 10, may: [...RIGHTS], aliases: [COMMANDER], tags: ['command'] },
+  { name: 'relay', groups: [] },
+  ...CAMERAS,
+];
 
-/** A team with fresh keys, which no one keeps. All but the drone record what they send and receive. */
+export const clipOf = (name: string): string | undefined =>
+  CAMERAS.find((peer) => peer.name === name)?.camera;
+
+/** The post records everyone. Each camera keeps its own video, to lend it for backfill. */
+function rolesOf(name: string): object {
+  if (name === 'post') return { record: { quotaMegabytes: 100 } };
+  return clipOf(name) ? { transmitTo: GROUP, record: { quotaMegabytes: 20, backfill: false } } : {};
+}
+
+/** A team with fresh keys, which no one keeps. One slot is left for the user. */
 export function teamConfigs(): PeerConfig[] {
-  const groups = [{ name: 'ops', address: loopbackGroupAddress(), maxTransmitters: 2 }];
+  const group = {
+    name: GROUP,
+    address: loopbackGroupAddress(),
+    maxTransmitters: CAMERAS.length + 1,
+    reception: 'on-demand',
+  };
   const team = parseScenario({
     version: 1,
     peers: PEERS,
-    groups,
-    everyPeer: { organization: 'Demo team' },
+    groups: [group],
+    everyPeer: { organization: 'Demo team', maxHops: 4 },
   });
   return provisioned(team, systemRandom).peers.map(({ name, config }) =>
-    parseConfig({ ...config, ...(name !== 'drone' && { record: { quotaMegabytes: 20 } }) }),
+    parseConfig({ ...config, ...rolesOf(name) }),
   );
 }

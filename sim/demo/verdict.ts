@@ -2,32 +2,42 @@ import { join } from 'node:path';
 import type { Archive } from '../../src/daemon/recordings/archive.js';
 import { loadClip } from '../../src/io/sources/clip.js';
 import { digestOf } from '../results/recorder.js';
-import { clipOf } from './team.js';
 
 export interface Verdict {
   frames: number;
-  /** Where a frame does not follow the one before it in the clip. */
+  /** Stretches that neither came live nor were fetched. */
   gaps: number;
   /** Frames that are none of the clip's. */
   wrong: number;
 }
 
-/** Reads back the recordings of what was received, and compares each with its sender's clip. */
-export async function verdictOn(archive: Archive): Promise<Verdict> {
-  const digestsOf = async (file: string): Promise<number[]> =>
-    (await loadClip(file)).frames.map(({ frame }) => digestOf(frame));
+const digestsOf = async (file: string): Promise<number[]> =>
+  (await loadClip(file)).frames.map(({ frame }) => digestOf(frame));
+
+/** Reads back the video that was received, and compares it with its sender's clip, if that has one. */
+export async function verdictOn(
+  archive: Pick<Archive, 'list' | 'folder'>,
+  clipOf: (name: string) => string | undefined,
+): Promise<Verdict> {
   const verdict = { frames: 0, gaps: 0, wrong: 0 };
-  for (const { file, name, part, own } of await archive.list()) {
-    if (own) continue;
-    const sent = await digestsOf(clipOf(name));
+  for (const { file, name, kind, gaps } of await archive.list()) {
+    const clip = clipOf(name);
+    if (!clip || kind !== 'video') continue;
+    const sent = await digestsOf(clip);
     const places = (await digestsOf(join(archive.folder, file))).map((digest) =>
       sent.indexOf(digest),
     );
-    const expected = (index: number): number | undefined =>
-      index > 0 ? (places[index - 1]! + 1) % sent.length : part === 1 ? 0 : places[0];
+    const jumps = places.slice(1).filter((place, at) => place !== (places[at]! + 1) % sent.length);
     verdict.frames += places.length;
     verdict.wrong += places.filter((place) => place < 0).length;
-    verdict.gaps += places.filter((place, index) => place !== expected(index)).length;
+    // Only the recorder knows of a gap at either end, or of one that is as long as the clip.
+    verdict.gaps += Math.max(jumps.length, gaps.length);
   }
   return verdict;
+}
+
+export function describeVerdict({ frames, gaps, wrong }: Verdict): string {
+  if (wrong > 0) return `${frames} frames, NOT what was sent`;
+  if (gaps > 0) return `${frames} frames, each as it was sent (gaps: ${gaps})`;
+  return `${frames} frames, identical to what was sent`;
 }

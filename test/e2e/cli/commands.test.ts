@@ -21,7 +21,7 @@ describe('with no daemon', () => {
       env: { TMPDIR: team.folder },
     }).done;
     expect(stdout).toMatch(/console: http:\/\/127.0.0.1:\d+\/#token=/);
-    expect(stdout.match(/recorded [1-9]\d* frames, identical/g)).toHaveLength(2);
+    expect(stdout.match(/recorded [1-9]\d* frames, identical/g)).toHaveLength(1);
     expect(status).toBe(0);
   });
 });

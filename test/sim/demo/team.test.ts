@@ -7,10 +7,10 @@ import { sourcePath } from '../../../src/io/sources/file.js';
 
 const senders = teamConfigs().filter(({ camera }) => camera);
 
-test('three peers of the demo have a camera, and no frame is in two places', async () => {
+test('four peers of the demo have a camera, and no frame is in two places', async () => {
   const clips = await Promise.all(senders.map(({ camera }) => loadClip(camera)));
   const digests = clips.flatMap(({ frames }) => frames.map(({ frame }) => digestOf(frame)));
-  expect(new Set(digests).size).toBe(3 * 120);
+  expect(new Set(digests).size).toBe(4 * 120);
 });
 
 test.each(senders)('$user.name sends what a pull gets: a small clip of 4 s', async (config) => {
