@@ -82,6 +82,8 @@ describe.skipIf(lacks(...NEEDS)).each([
     const clip = makeBeepingClip(file('beeps.mp4'), 1, noise);
     const captures = await Promise.all(Object.entries(CAPTURES).map(startCapture));
     await field.start();
+    // Whoever starts the call has no need to ask for a slot.
+    await field.act('bob', 'announce', { group: 'ops' });
     const transmit = ['mcv', 'transmit', 'ops', '--source', clip, '--loop', '--detach'];
     await field.exec('alice', transmit);
     const conditions = { ...PERFECT_LINK, loss: 0.3 };

@@ -374,7 +374,10 @@ describe('a link that is too slow', () => {
 
   test('an emergency goes before other video, and control before both', () => {
     const team = new Team();
-    const { alice } = team.start({ alice: { linkKbps: 1000 }, bob: {} });
+    const { alice } = team.start({
+      alice: { linkKbps: 1000, privateCalls: { emergencyPriority: { media: 6 } } },
+      bob: {},
+    });
     const [normal, urgent] = [alice.transmit('bob'), alice.transmit('ops', { emergency: true })];
     team.run(400);
     team.air = [];
