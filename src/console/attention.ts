@@ -149,8 +149,8 @@ export function concernsOf(model: Model, status: Status): Concern[] {
       fact(`overdue ${member.user}`, 'caution', `${member.name} is OVERDUE`, [`Last heard ${ago(member.lastHeardMs)}`, wayTo(member.location)].filter(Boolean).join(' · '), member.location ? [locate(model, member)] : []),
     ),
     ...groups.flatMap(({ id, name, call }) =>
-      call && call.type !== 'normal'
-        ? fact(`type ${id}`, call.type === 'broadcast' ? 'info' : call.type === 'emergency' ? 'danger' : 'caution', `${CALL_TYPES[call.type]} in ${name}`, `The group's call has this type`, call.mayDowngrade && model.may() ? [backToNormal(model, id, name)] : [])
+      call && call.type !== 'normal' && !alerts.some(({ group }) => group === name)
+        ? fact(`type ${id}`, call.type === 'broadcast' ? 'info' : call.type === 'emergency' ? 'danger' : 'caution', `${CALL_TYPES[call.type]} in ${name}`, call.type === 'broadcast' ? 'Only the one who began it may go on air' : 'Its video goes before other traffic', call.mayDowngrade && model.may() ? [backToNormal(model, id, name)] : [])
         : [],
     ),
     ...(status.emergency && !alerts.some(({ user }) => user === status.user) && groups[0]

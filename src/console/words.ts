@@ -27,8 +27,9 @@ export const timeOfDay = (time: string | number): string =>
 
 export const sentence = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
-export const ago = (ms: number): string =>
-  `${ms < 60_000 ? `${Math.round(ms / 1000)} s` : clockTime(ms)} ago`;
+export const lasting = (ms: number): string => ms < 60_000 ? `${Math.round(ms / 1000)}\u00a0s` : clockTime(ms);
+
+export const ago = (ms: number): string => `${lasting(ms)} ago`;
 
 export const bitRate = (kbps: number): string =>
   kbps < 1000 ? `${Math.round(kbps)} kbit/s` : `${(kbps / 1000).toFixed(1)} Mbit/s`;

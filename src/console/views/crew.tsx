@@ -149,7 +149,7 @@ export function MemberDetails({ member, ...view }: View & { member: Member }): V
   return (
     <>
       <div class="grid">
-        <Button text="Show on map" icon="map" run={() => model.screen.locate(user)} />
+        <Button text="Show on map" run={() => model.screen.locate(user)} />
         {!peer?.onlyRelays && <Contacting member={member} {...view} />}
         <Directing member={member} {...view} />
       </div>

@@ -26,7 +26,7 @@ const UNCONNECTED = {
 function Header(view: View): VNode {
   const { model, status } = view;
   const { screen, connection } = model;
-  const { name, user, link, aliases, alerts, viewOnly } = status;
+  const { name, user, link, alerts, viewOnly } = status;
   const isUp = connection === 'connected' && link.up;
   const isAlerting = alerts.some((alert) => alert.user === user);
   const state = connection !== 'connected' ? 'No gateway' : link.up ? 'Link up' : 'LINK DOWN';
@@ -36,7 +36,7 @@ function Header(view: View): VNode {
     <header>
       <div class="words">
         <h1>{isolated(name)}</h1>
-        <span class={isUp ? 'up' : 'down'}>{isolated([state, ...aliases, viewOnly && 'view only'].filter(Boolean).join(' · '))}</span>
+        <span class={isUp ? 'up' : 'down'}>{isolated([state, viewOnly && 'view only'].filter(Boolean).join(' · '))}</span>
       </div>
       {model.may() && status.groups.length > 0 && <RadioSwitch {...view} />}
       <Button text="Daylight" icon="day" look="tool" isOn={screen.theme === 'day'} run={() => screen.toggleTheme()} />

@@ -65,10 +65,10 @@ function Chart({ model, recordings, entries }: { model: Model; recordings: Playa
 }
 
 const BACKFILL = {
-  fetching: 'being fetched from',
-  waiting: 'waiting to be fetched from',
-  stalled: 'asked for, with no answer yet from',
-  'out-of-reach': 'held out of reach, by',
+  fetching: 'is coming from',
+  waiting: 'will be fetched from',
+  stalled: 'is overdue from',
+  'out-of-reach': 'is out of reach, with',
   failed: 'could not be fetched from',
 };
 
@@ -76,12 +76,12 @@ function Footage({ status }: View): VNode {
   const { recording } = status.daemon;
   if (!recording) return <p class="quiet">This gateway does not record video.</p>;
   const { usedBytes, quotaBytes, backfill } = recording;
-  const [next, ...rest] = backfill?.streams ?? [];
+  const [next] = backfill?.streams ?? [];
   return (
     <p class="quiet footage">
-      {size(usedBytes)} of {size(quotaBytes)} used.{' '}
+      Recordings take {size(usedBytes)} of {size(quotaBytes)}.{' '}
       {next
-        ? isolated(`${clockTime(backfill!.missingMs)} of footage is missing. That of ${next.name} is ${BACKFILL[next.state]} ${next.from}${rest.length > 0 ? `, and ${rest.length} more follow` : ''}.`)
+        ? isolated(`${clockTime(backfill!.missingMs)} of footage is missing. The next part ${BACKFILL[next.state]} ${next.from}.`)
         : backfill && (backfill.joining > 0 ? 'Fetched footage is being joined.' : 'No member has offered footage that we lack.')}
     </p>
   );

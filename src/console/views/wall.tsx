@@ -5,7 +5,7 @@ import type { Urgency } from '../../protocol/messages.js';
 import { gatewayTime } from '../api.js';
 import type { Feed } from '../feed.js';
 import type { Model, Status } from '../model.js';
-import { CALL_TYPES, ago, bitRate, isolated } from '../words.js';
+import { CALL_TYPES, bitRate, isolated, lasting } from '../words.js';
 import { Action, Button, Chip, type View } from './parts.js';
 
 const ORDER: Urgency[] = ['emergency', 'imminent-peril', 'normal'];
@@ -31,13 +31,13 @@ function warningOf(feed: Feed, { claim, isOverLimit }: Facts, isConnected: boole
   const { state, ageMs, failure } = feed;
   if (state === 'live') return undefined;
   const why = {
-    waiting: !isConnected ? 'NOT LIVE' : isOverLimit ? 'Too many videos at once' : 'Waiting for the picture',
-    stalled: claim?.stalled ? 'Its camera gives no video' : 'STALLED',
+    waiting: !isConnected ? 'NOT LIVE' : isOverLimit ? 'Too many videos at once' : ageMs === undefined ? 'Waiting for the picture' : 'Waiting',
+    stalled: claim?.stalled ? 'NO CAMERA' : 'STALLED',
     lost: 'SIGNAL LOST',
     slow: 'This device cannot keep up',
     unplayable: failure ? `It cannot be shown: ${failure}` : 'This browser cannot play this video',
   }[state];
-  return ageMs === undefined ? why : `${why} · last picture ${ago(ageMs)}`;
+  return ageMs === undefined ? why : `${why} · ${lasting(ageMs)} old`;
 }
 
 function Signal({ stats }: { stats: NonNullable<Facts['stats']> }): VNode {
@@ -163,14 +163,14 @@ function Empty({ model, status }: View): VNode {
 
 const LEAST_TILE = { width: 170, height: 110 };
 
-/** The number of columns that gives the largest pictures. */
-export function columnsFor(count: number, width: number, height: number): number {
+/** The number of columns that gives the largest pictures, without scrolling if that can be. */
+function columnsFor(count: number, width: number, height: number): number {
   const most = Math.max(1, Math.min(count, Math.floor(width / LEAST_TILE.width)));
   const pictureWidth = (columns: number): number =>
     Math.min(width / columns, (height / Math.ceil(count / columns)) * (16 / 9));
-  return Array.from({ length: most }, (_, index) => index + 1).reduce((best, columns) =>
-    pictureWidth(columns) > pictureWidth(best) ? columns : best,
-  );
+  return Array.from({ length: most }, (_, index) => index + 1)
+    .filter((columns) => Math.ceil(count / columns) * (LEAST_TILE.height + 8) <= height)
+    .reduce((best, columns) => (pictureWidth(columns) > pictureWidth(best) ? columns : best), most);
 }
 
 function arrange(wall: HTMLElement): void {
