@@ -5,12 +5,13 @@ import { join, resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { problemLines } from '../config/document.js';
 import { ownFaults } from '../config/faults.js';
+import { flag, section } from '../config/fields.js';
 import { systemClock } from '../runtime/clock.js';
 import { McvError, causeOf } from '../runtime/errors.js';
 import { SerialQueue } from '../runtime/serial-queue.js';
 import { serveClients } from './api/clients.js';
 import { ControlSocket } from './api/control-socket.js';
-import type { Handler } from './api/exchange.js';
+import { type Exchange, type Handler, queryOf } from './api/exchange.js';
 import { ROUTES } from './api/routes.js';
 import { type FolderLock, lockFolder } from './folder-lock.js';
 import { Gateway, type GatewayOptions } from './gateway.js';
@@ -47,18 +48,29 @@ export interface DaemonOptions {
   routes?: Record<string, Handler>;
 }
 
+export interface ConsoleAddresses {
+  url: string;
+  urls: string[];
+  /** The SHA-256 of the certificate, with TLS. */
+  fingerprint?: string;
+  /** What a phone installs, with `--tls auto`. */
+  authority?: { path: string; fingerprint: string };
+}
+
+const consoleParameters = section({ viewOnly: flag().optional() });
+
 interface OpenWeb {
   port: WebPort;
   WebConsole: typeof WebConsole;
 }
 
 /** Its code is loaded only when the console is asked for. */
-async function openWeb(options: WebOptions): Promise<OpenWeb> {
+async function openWeb(options: WebOptions, stateFolder: string, log: Logger): Promise<OpenWeb> {
   const [{ openWebPort }, { WebConsole }] = await Promise.all([
     import('./web/port.js'),
     import('./web/web-console.js'),
   ]);
-  return { WebConsole, port: await openWebPort(options) };
+  return { WebConsole, port: await openWebPort(options, stateFolder, log) };
 }
 
 const isFolderMade = (folder: string): Promise<boolean> =>
@@ -79,6 +91,7 @@ export class Daemon {
   #lock: FolderLock;
   #upkeep: Upkeep[] = [];
   #web: WebConsole | undefined;
+  #webPort: WebPort | undefined;
   #isStopping = false;
 
   private constructor(
@@ -95,7 +108,8 @@ export class Daemon {
     const routes = (this.#routes = {
       ...ROUTES,
       'POST /v1/reload': () => this.reload(),
-      'GET /v1/console': () => this.console(),
+      'GET /v1/console': (exchange: Exchange) =>
+        this.console(queryOf(exchange, consoleParameters).viewOnly),
       ...options.routes,
     });
     serveClients(gateway, { name: 'the control socket', server: socket.server, routes });
@@ -121,7 +135,7 @@ export class Daemon {
     try {
       // Before the peer, so that a daemon that cannot start is never on the air.
       await loadRoles(config);
-      web = options.web && (await openWeb(options.web));
+      web = options.web && (await openWeb(options.web, stateFolder, log));
       socket = await ControlSocket.open(socketPath);
       const gateway = new Gateway(settings, { configFile, stateFolder, log, openLink });
       daemon = new Daemon(options, gateway, socket, lock);
@@ -153,10 +167,23 @@ export class Daemon {
     return daemon;
   }
 
-  console(): { url: string; urls: string[] } {
-    const urls = this.#web?.urls();
-    if (urls?.[0]) return { url: urls[0], urls };
-    throw new McvError('failed', 'the console is off; start the daemon with --http 127.0.0.1:8080');
+  console(viewOnly = false): ConsoleAddresses {
+    const urls = this.#web?.urls(viewOnly);
+    if (!urls?.[0])
+      throw new McvError(
+        'failed',
+        'the console is off; start the daemon with --http 127.0.0.1:8080',
+      );
+    const { certificate, authority } = this.#webPort!;
+    return {
+      url: urls[0],
+      urls,
+      fingerprint: certificate?.fingerprint256,
+      authority: authority && {
+        path: authority.path,
+        fingerprint: authority.certificate.fingerprint256,
+      },
+    };
   }
 
   /** Reads the file again. If it is wrong, this rejects and the settings in force stay. */
@@ -203,6 +230,7 @@ export class Daemon {
 
   async #begin(settings: Settings, web: OpenWeb | undefined, stateFolder: string): Promise<void> {
     this.#web = web && new web.WebConsole(this.gateway, this.#routes, web.port);
+    this.#webPort = web?.port;
     this.#web?.logAddress();
     await this.gateway.roles.follow(settings.config);
     await this.#settle(settings);

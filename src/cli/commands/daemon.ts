@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { socketToServe } from '../../daemon/api/socket-path.js';
-import type { Daemon } from '../../daemon/daemon.js';
+import type { ConsoleAddresses, Daemon } from '../../daemon/daemon.js';
 import type { WebOptions } from '../../daemon/web/port.js';
 import { McvError } from '../../runtime/errors.js';
 import { parseHostPort } from '../../runtime/host-port.js';
@@ -17,13 +17,27 @@ interface DaemonFlags {
   logAll?: boolean;
   http?: string;
   httpName?: string;
+  tls?: string;
   tlsCert?: string;
   tlsKey?: string;
   map?: string;
 }
 
-function webOptions({ http, httpName, tlsCert, tlsKey, map }: DaemonFlags): WebOptions | undefined {
+function tlsOptions({ tls, tlsCert, tlsKey }: DaemonFlags): WebOptions['tls'] {
+  if (tls === undefined) {
+    if (!tlsCert !== !tlsKey) throw new McvError('invalid', 'give both --tls-cert and --tls-key');
+    return tlsCert && tlsKey ? { certificate: tlsCert, key: tlsKey } : undefined;
+  }
+  if (tls !== 'auto') throw new McvError('invalid', `--tls: expected auto, not "${tls}"`);
+  if (tlsCert ?? tlsKey)
+    throw new McvError('invalid', 'give either --tls auto, or --tls-cert and --tls-key');
+  return tls;
+}
+
+function webOptions(flags: DaemonFlags): WebOptions | undefined {
+  const { http, httpName, tls, tlsCert, tlsKey, map } = flags;
   if (http === undefined) {
+    if (tls !== undefined) throw new McvError('invalid', '--tls needs --http');
     if (httpName ?? tlsCert ?? tlsKey ?? map)
       throw new McvError('invalid', '--http-name, --map, --tls-cert and --tls-key need --http');
     return undefined;
@@ -34,9 +48,20 @@ function webOptions({ http, httpName, tlsCert, tlsKey, map }: DaemonFlags): WebO
       'invalid',
       `--http: expected HOST:PORT, such as 127.0.0.1:8080, not "${http}"`,
     );
-  if (!tlsCert !== !tlsKey) throw new McvError('invalid', 'give both --tls-cert and --tls-key');
-  const tls = tlsCert && tlsKey ? { certificate: tlsCert, key: tlsKey } : undefined;
-  return { address, names: httpName?.split(','), tls, map };
+  return { address, names: httpName?.split(','), tls: tlsOptions(flags), map };
+}
+
+/** For a person at a terminal. A phone finds nothing at a loopback address, so that gets no code. */
+async function phoneLines({ urls, fingerprint, authority }: ConsoleAddresses): Promise<string[]> {
+  const url = urls.find((one) => !/^(127\.|localhost$|\[::1\]$)/.test(new URL(one).hostname));
+  const lines = url ? [(await import('../qr.js')).qrCode(url)] : [];
+  if (fingerprint) lines.push(`The console's certificate has the SHA-256 ${fingerprint}`);
+  if (authority)
+    lines.push(
+      `To trust it, install ${new URL(authority.path, url ?? urls[0]).href}`,
+      `That file has the SHA-256 ${authority.fingerprint}`,
+    );
+  return lines;
 }
 
 async function runDaemon(options: DaemonFlags & CommonOptions): Promise<void> {
@@ -82,6 +107,7 @@ export function addDaemonCommands(program: Command): void {
       '--state-dir <dir>': 'where to keep what must outlast a restart',
       '--http <host:port>': 'serve the console there; a port alone is on loopback',
       '--http-name <names>': 'other names by which browsers reach it, with commas between',
+      '--tls <auto>': 'serve it over TLS, with a certificate that the gateway makes',
       '--tls-cert <file>': 'serve it over TLS, with this certificate (PEM)',
       '--tls-key <file>': "the certificate's key (PEM)",
       '--map <file>': "the console's map: a PMTiles or MBTiles file",
@@ -96,10 +122,12 @@ export function addDaemonCommands(program: Command): void {
     examples: ['mcv console', 'xdg-open "$(mcv console | head -n 1)"'],
     options: { '--view-only': 'print the address for a wall screen, which can only watch' },
     async run(invocation) {
-      const found = await invocation.client.get<{ urls: string[] }>(
+      const found = await invocation.client.get<ConsoleAddresses>(
         invocation.options.viewOnly ? 'console?viewOnly=true' : 'console',
       );
       invocation.print(found, found.urls.join('\n'));
+      if (invocation.options.json || !process.stdout.isTTY) return;
+      for (const line of await phoneLines(found)) invocation.print(found, line);
     },
   });
 
