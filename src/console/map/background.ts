@@ -9,6 +9,8 @@ import type { Theme } from './vector-style.js';
 import { vectorLayer } from './vector.js';
 
 const RETRY_MS = 15_000;
+/** Well out of view, and still a length that a browser takes. */
+const FAR_PIXELS = 20_000;
 
 const causeOf = (error: unknown): string =>
   error instanceof Refusal ? error.message : 'the gateway did not send it';
@@ -32,6 +34,7 @@ export class Background {
   constructor(map: LeafletMap, onChange: () => void) {
     this.#map = map;
     this.#onChange = onChange;
+    map.on('zoom moveend', () => this.#clip());
     void this.#load();
   }
 
@@ -75,7 +78,23 @@ export class Background {
       return this.#fail(`No background: ${causeOf(error)}`);
     }
     this.#replaceLayer();
+    this.#clip();
     this.#onChange();
+  }
+
+  /** A tile at the edge is blank beyond the file's bounds, which would pass for empty ground. */
+  #clip(): void {
+    if (!this.bounds) return;
+    const map = this.#map;
+    const corners = [this.bounds.getNorthWest(), this.bounds.getSouthEast()];
+    const centre = map.latLngToLayerPoint(map.getCenter());
+    const near = (value: number, middle: number): string =>
+      `${Math.max(middle - FAR_PIXELS, Math.min(value, middle + FAR_PIXELS))}px`;
+    const [left, top, right, bottom] = corners
+      .map((corner) => map.latLngToLayerPoint(corner))
+      .flatMap(({ x, y }) => [near(x, centre.x), near(y, centre.y)]);
+    map.getPane('tilePane')!.style.clipPath =
+      `polygon(${left} ${top}, ${right} ${top}, ${right} ${bottom}, ${left} ${bottom})`;
   }
 
   #replaceLayer(): void {

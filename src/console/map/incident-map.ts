@@ -9,7 +9,7 @@ import type { Box } from './label-layout.js';
 import { L, loadLeaflet } from './libraries.js';
 import { Links } from './links.js';
 import { Markers } from './markers.js';
-import { type MapData, type Member, conditionOf, membersOf } from './members.js';
+import { type MapData, type Member, membersOf, needsHelp } from './members.js';
 import { TrackLines } from './tracks.js';
 import type { Theme } from './vector-style.js';
 import { Viewpoint } from './viewpoint.js';
@@ -162,7 +162,6 @@ class MapView implements IncidentMap {
     this.#showAll.classList.toggle('imap-on', this.#viewpoint.showsAll);
     if (this.#hasMoved) this.#gridMetres = this.#grid.draw();
     const inView = this.#map.getBounds();
-    const needsHelp = (one: Member): boolean => !['stale', 'well'].includes(conditionOf(one));
     this.#footer.show(
       members.filter(({ place }) => !place),
       members.filter((one) => one.place && needsHelp(one) && !inView.contains(one.place.at)),

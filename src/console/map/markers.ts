@@ -1,8 +1,15 @@
 import type { Circle, Map as LeafletMap, Marker } from 'leaflet';
 import { isolated, make, refill } from './elements.js';
-import { type Box, type Placed, layOut } from './label-layout.js';
+import { type Box, type Placed, layOut, leaderOf } from './label-layout.js';
 import { L } from './libraries.js';
-import { CONDITIONS, type Member, type Place, conditionOf, warningsOf } from './members.js';
+import {
+  CONDITIONS,
+  type Member,
+  type Place,
+  conditionOf,
+  needsHelp,
+  warningsOf,
+} from './members.js';
 
 /** One member: a mark, a ring for its accuracy, and a label that is its button. */
 class Pin {
@@ -15,6 +22,7 @@ class Pin {
   readonly #ring: Circle;
   #drawn = '';
   rank = 0;
+  isUrgent = false;
   spot: number | undefined;
 
   constructor(map: LeafletMap, { at }: Place, onPress: () => void) {
@@ -58,6 +66,7 @@ class Pin {
     const drawn = [at, accuracyMetres, courseDegrees, stale, condition, kind, isSelected].join();
     if (drawn === this.#drawn) return isRelabelled;
     this.#drawn = drawn;
+    this.isUrgent = isSelected || needsHelp(member);
     this.rank = 4 * CONDITIONS.indexOf(condition) + (isSelected ? 0 : isRelay ? 2 : 1);
     this.#root.className = `imap-pin imap-${kind} imap-${condition}`;
     this.#root.classList.toggle('imap-old', stale);
@@ -73,9 +82,7 @@ class Pin {
   /** With no spot, the label shows only while it has the focus. */
   put(mark: Box, placed: Placed | undefined): void {
     const [x, y] = placed ? [placed.x - mark.x, placed.y - mark.y] : [19, -mark.height / 2];
-    const nearest = (from: number, length: number): number =>
-      Math.max(from, Math.min(0, from + length));
-    const [east, south] = [nearest(x, mark.width), nearest(y, mark.height)];
+    const [east, south] = placed ? leaderOf(mark, placed) : [0, 0];
     this.spot = placed?.spot;
     this.label.classList.toggle('imap-unplaced', !placed);
     this.label.style.translate = `${x}px ${y}px`;
@@ -125,8 +132,8 @@ export class Markers {
       .sort((a, b) => a.rank - b.rank)
       .map((pin) => {
         const { x, y } = this.#map.latLngToContainerPoint(pin.marker.getLatLng());
-        const { offsetWidth, offsetHeight } = pin.label;
-        return { pin, x, y, width: offsetWidth, height: offsetHeight, spot: pin.spot };
+        const { label, spot, isUrgent } = pin;
+        return { pin, x, y, width: label.offsetWidth, height: label.offsetHeight, spot, isUrgent };
       });
     const inView = all.filter(({ x, y }) => x >= 0 && y >= 0 && x <= width && y <= height);
     const spots = layOut(inView, { x: 0, y: 0, width, height }, obstacles);

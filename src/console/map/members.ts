@@ -43,6 +43,9 @@ export function conditionOf({ hasAlert, lostAlertMs, overdueMs, place }: Member)
   return place?.stale ? 'stale' : 'well';
 }
 
+export const needsHelp = (member: Member): boolean =>
+  !['stale', 'well'].includes(conditionOf(member));
+
 /** What is wrong, a line for each thing. */
 export function warningsOf({ hasAlert, lostAlertMs, overdueMs, place }: Member): string[] {
   const silentMs = overdueMs ?? lostAlertMs;

@@ -66,8 +66,8 @@ export function styleOf(
   const dot = new library.CircleSymbolizer({ radius: 2.5, fill: colours.text });
   const dashes = new library.LineSymbolizer({
     dash: [4, 3],
-    dashColor: colours.outline,
-    dashWidth: 1.5,
+    color: colours.outline,
+    width: 1.5,
   });
   const isStreet = (kind: string): boolean => !MAIN.test(kind) && !NARROW.test(kind);
   // A layer of areas may cover the others, so those are faint.
@@ -97,6 +97,7 @@ export function styleOf(
         new library.LineLabelSymbolizer({
           ...lettering('500 12px'),
           position: library.LineLabelPlacement.Center,
+          repeatDistance: 500,
         }),
       ),
       ...rules(

@@ -16,6 +16,7 @@ export class TileFile {
   readonly #waiting = new Map<number, (answer: Answer) => void>();
   #worker: Worker | undefined;
   #nextId = 0;
+  #hasFailed = false;
 
   constructor(path: string) {
     this.#path = path;
@@ -23,6 +24,7 @@ export class TileFile {
 
   /** After a failure, the next call opens the file afresh. */
   async describe(): Promise<TileSet> {
+    if (this.#hasFailed && this.#waiting.size === 0) this.close();
     return (await this.#ask()) as TileSet;
   }
 
@@ -45,10 +47,12 @@ export class TileFile {
       this.#waiting.set(question.id, resolve);
     });
     if (failure === undefined) return value;
+    this.#hasFailed = true;
     throw failed(failure);
   }
 
   #start(): Worker {
+    this.#hasFailed = false;
     const worker = new Worker(packageFile('dist/src/io/tiles/worker.js'), {
       workerData: this.#path,
       resourceLimits: { maxOldGenerationSizeMb: HEAP_MB },
