@@ -27,13 +27,22 @@ export interface Concern {
   flag?: string;
 }
 
-const choice = (model: Model, text: string, label: string, route: string, parameters: object): Choice => ({
+const choice = (
+  model: Model,
+  text: string,
+  label: string,
+  route: string,
+  parameters: object,
+): Choice => ({
   text,
   label,
   run: () => model.act(label, route, parameters),
 });
 
-function placeOf({ peers, status }: Model, { user, location }: LostAlertStatus | AlertStatus): string {
+function placeOf(
+  { peers, status }: Model,
+  { user, location }: LostAlertStatus | AlertStatus,
+): string {
   const member = [...peers, ...status!.overdue].find((one) => one.user === user);
   if (!location) return 'position not known';
   return [wayTo(member?.location), describeLocation(location)].filter(Boolean).join(' at ');
@@ -49,7 +58,11 @@ function cancelling(model: Model, { user, name, group }: AlertStatus, isOurs: bo
   const label = isOurs ? 'Cancel my alert' : `Cancel the alert of ${name}`;
   const text = `Everyone in ${group} will be told that ${isOurs ? 'you no longer need' : `${name} no longer needs`} help.`;
   const run = (): unknown => model.act(label, 'alert', { group, user, cancel: true });
-  return { text: 'Cancel', label, run: () => model.screen.ask({ title: `${label}?`, text, verb: 'Cancel the alert', run }) };
+  return {
+    text: 'Cancel',
+    label,
+    run: () => model.screen.ask({ title: `${label}?`, text, verb: 'Cancel the alert', run }),
+  };
 }
 
 function alertConcern(model: Model, status: Status, alert: AlertStatus): Concern {
@@ -58,16 +71,30 @@ function alertConcern(model: Model, status: Status, alert: AlertStatus): Concern
   const seen = seers.length > 0 ? `Acknowledged by ${namesOf(seers)}` : 'Not acknowledged';
   const common = { key, tone: 'danger', flag: 'MAYDAY' } as const;
   if (user === status.user) {
-    const received = receivedBy.length > 0 ? `received by ${namesOf(receivedBy)}` : 'NO ONE HAS RECEIVED IT YET';
+    const received =
+      receivedBy.length > 0 ? `received by ${namesOf(receivedBy)}` : 'NO ONE HAS RECEIVED IT YET';
     const detail = `${seers.length > 0 ? `${seen} · ` : ''}${received} · ${clockTime(ageMs)}`;
-    return { ...common, title: 'YOUR MAYDAY is on', detail, choices: model.may() ? [cancelling(model, alert, true)] : [] };
+    return {
+      ...common,
+      title: 'YOUR MAYDAY is on',
+      detail,
+      choices: model.may() ? [cancelling(model, alert, true)] : [],
+    };
   }
   const isDone = seers.some((seer) => seer.user === status.user);
-  const acknowledge = choice(model, isDone ? 'Acknowledged' : 'Acknowledge', `Acknowledge the alert of ${name}`, 'alert', { group, user, acknowledge: true });
+  const acknowledge = choice(
+    model,
+    isDone ? 'Acknowledged' : 'Acknowledge',
+    `Acknowledge the alert of ${name}`,
+    'alert',
+    { group, user, acknowledge: true },
+  );
   return {
     ...common,
     title: `MAYDAY from ${name}`,
-    detail: [clockTime(ageMs), seen, placeOf(model, alert), `${organization}, in ${group}`].join(' · '),
+    detail: [clockTime(ageMs), seen, placeOf(model, alert), `${organization}, in ${group}`].join(
+      ' · ',
+    ),
     alarm: (model.may() ? isDone : seers.length > 0) ? undefined : 'alert',
     choices: [
       ...(model.may() ? [{ ...acknowledge, isDone }] : []),
@@ -90,21 +117,50 @@ function lostConcern(model: Model, alert: LostAlertStatus): Concern {
     detail: `Last heard ${estimated ? 'about ' : ''}${ago(lastHeardMs)}, not cancelled · ${placeOf(model, alert)}`,
     choices: [
       ...(alert.location ? [locate(model, alert)] : []),
-      ...(model.may() ? [{ text: 'Dismiss', label, run: () => model.screen.ask({ title: `${label}?`, text, verb: 'Dismiss the alert', run }) }] : []),
+      ...(model.may()
+        ? [
+            {
+              text: 'Dismiss',
+              label,
+              run: () =>
+                model.screen.ask({ title: `${label}?`, text, verb: 'Dismiss the alert', run }),
+            },
+          ]
+        : []),
     ],
   };
 }
 
-function ringing(model: Model, target: string, name: string, title: string, detail: string): Concern {
-  const answer = (text: string): Choice => choice(model, text, `${text} the call of ${name}`, text.toLowerCase(), { target });
+function ringing(
+  model: Model,
+  target: string,
+  name: string,
+  title: string,
+  detail: string,
+): Concern {
+  const answer = (text: string): Choice =>
+    choice(model, text, `${text} the call of ${name}`, text.toLowerCase(), { target });
   const choices = model.may() ? [answer('Accept'), answer('Reject')] : [];
-  return { key: `ring ${target}`, tone: 'caution', title, detail, choices, alarm: 'ring', flag: title };
+  return {
+    key: `ring ${target}`,
+    tone: 'caution',
+    title,
+    detail,
+    choices,
+    alarm: 'ring',
+    flag: title,
+  };
 }
 
 function privateConcern(model: Model, call: PrivateCallStatus): Concern {
   const { id, with: user, name, purpose, state, maySend, emergency } = call;
-  const what = purpose === 'call' ? `call with ${name}` : maySend ? `video to ${name}` : `video from ${name}`;
-  const send: Choice = { text: 'Send video', label: `Send video to ${name}`, run: () => model.screen.open({ kind: 'air', target: user }) };
+  const what =
+    purpose === 'call' ? `call with ${name}` : maySend ? `video to ${name}` : `video from ${name}`;
+  const send: Choice = {
+    text: 'Send video',
+    label: `Send video to ${name}`,
+    run: () => model.screen.open({ kind: 'air', target: user }),
+  };
   const canSend = purpose === 'call' && state === 'active' && maySend && !call.sending;
   return {
     key: `private ${id}`,
@@ -112,27 +168,64 @@ function privateConcern(model: Model, call: PrivateCallStatus): Concern {
     title: `${emergency ? 'EMERGENCY' : call.ambient ? 'Ambient' : 'Private'} ${what}`,
     detail: { calling: 'Calling', ringing: 'Ringing', active: 'Connected' }[state],
     choices: model.may()
-      ? [choice(model, 'Hang up', `Hang up the ${what}`, 'hangup', { id }), ...(purpose === 'call' ? [{ ...send, isDone: !canSend }] : [])]
+      ? [
+          choice(model, 'Hang up', `Hang up the ${what}`, 'hangup', { id }),
+          ...(purpose === 'call' ? [{ ...send, isDone: !canSend }] : []),
+        ]
       : [],
   };
 }
 
-const fact = (key: string, tone: Concern['tone'], title: string, detail: string, choices: Choice[] = []): Concern => ({ key, tone, title, detail, choices });
+const fact = (
+  key: string,
+  tone: Concern['tone'],
+  title: string,
+  detail: string,
+  choices: Choice[] = [],
+): Concern => ({ key, tone, title, detail, choices });
 
 /** Whatever makes the rest of the page doubtful comes first. */
 function cutOff(model: Model, { link, membership }: Status): Concern[] {
   const age = ago(performance.now() - model.heardAt);
   const flag = 'CUT OFF';
   if (model.connection !== 'connected')
-    return [{ ...fact('gateway', 'caution', 'The gateway does not answer', `All that you see is from ${age}. This page reconnects by itself`), flag }];
+    return [
+      {
+        ...fact(
+          'gateway',
+          'caution',
+          'The gateway does not answer',
+          `All that you see is from ${age}. This page reconnects by itself`,
+        ),
+        flag,
+      },
+    ];
   if (membership?.removedBy)
-    return [{ ...fact('removed', 'caution', 'This gateway is out of the team', `${membership.removedBy.name} has removed it, so no one hears it`), flag }];
-  return link.up ? [] : [{ ...fact('link', 'caution', 'The link is down', `No one hears you: ${link.reason}`), flag }];
+    return [
+      {
+        ...fact(
+          'removed',
+          'caution',
+          'This gateway is out of the team',
+          `${membership.removedBy.name} has removed it, so no one hears it`,
+        ),
+        flag,
+      },
+    ];
+  return link.up
+    ? []
+    : [
+        {
+          ...fact('link', 'caution', 'The link is down', `No one hears you: ${link.reason}`),
+          flag,
+        },
+      ];
 }
 
 export function concernsOf(model: Model, status: Status): Concern[] {
   const { alerts, lostAlerts, groups, privateCalls, overdue, daemon } = status;
-  const isRinging = ({ state, outgoing }: PrivateCallStatus): boolean => state === 'ringing' && !outgoing;
+  const isRinging = ({ state, outgoing }: PrivateCallStatus): boolean =>
+    state === 'ringing' && !outgoing;
   const maydays = alerts.map((alert) => alertConcern(model, status, alert));
   const cut = cutOff(model, status);
   const isStale = model.connection !== 'connected';
@@ -140,26 +233,90 @@ export function concernsOf(model: Model, status: Status): Concern[] {
     ...(isStale ? cut : []),
     ...maydays.filter(({ alarm }) => alarm),
     // A call rings for only a while, and a mayday that has been acknowledged is known.
-    ...privateCalls.filter(isRinging).map(({ with: user, name, emergency }) => ringing(model, user, name, `${name} is calling`, emergency ? 'An EMERGENCY private call' : 'A private call')),
-    ...groups.flatMap(({ id, name, incomingCall: call }) => call ? ringing(model, id, name, `${call.originator.name} is calling ${name}`, `${CALL_TYPES[call.type]} group call`) : []),
+    ...privateCalls
+      .filter(isRinging)
+      .map(({ with: user, name, emergency }) =>
+        ringing(
+          model,
+          user,
+          name,
+          `${name} is calling`,
+          emergency ? 'An EMERGENCY private call' : 'A private call',
+        ),
+      ),
+    ...groups.flatMap(({ id, name, incomingCall: call }) =>
+      call
+        ? ringing(
+            model,
+            id,
+            name,
+            `${call.originator.name} is calling ${name}`,
+            `${CALL_TYPES[call.type]} group call`,
+          )
+        : [],
+    ),
     ...maydays.filter(({ alarm }) => !alarm),
     ...lostAlerts.map((alert) => lostConcern(model, alert)),
     ...(isStale ? [] : cut),
     ...overdue.map((member) =>
-      fact(`overdue ${member.user}`, 'caution', `${member.name} is OVERDUE`, [`Last heard ${ago(member.lastHeardMs)}`, wayTo(member.location)].filter(Boolean).join(' · '), member.location ? [locate(model, member)] : []),
+      fact(
+        `overdue ${member.user}`,
+        'caution',
+        `${member.name} is OVERDUE`,
+        [`Last heard ${ago(member.lastHeardMs)}`, wayTo(member.location)]
+          .filter(Boolean)
+          .join(' · '),
+        member.location ? [locate(model, member)] : [],
+      ),
     ),
     ...groups.flatMap(({ id, name, call }) =>
       call && call.type !== 'normal' && !alerts.some(({ group }) => group === name)
-        ? fact(`type ${id}`, call.type === 'broadcast' ? 'info' : call.type === 'emergency' ? 'danger' : 'caution', `${CALL_TYPES[call.type]} in ${name}`, call.type === 'broadcast' ? 'Only the one who began it may go on air' : 'Its video goes before other traffic', call.mayDowngrade && model.may() ? [backToNormal(model, id, name)] : [])
+        ? fact(
+            `type ${id}`,
+            call.type === 'broadcast' ? 'info' : call.type === 'emergency' ? 'danger' : 'caution',
+            `${CALL_TYPES[call.type]} in ${name}`,
+            call.type === 'broadcast'
+              ? 'Only the one who began it may go on air'
+              : 'Its video goes before other traffic',
+            call.mayDowngrade && model.may() ? [backToNormal(model, id, name)] : [],
+          )
         : [],
     ),
     ...(status.emergency && !alerts.some(({ user }) => user === status.user) && groups[0]
-      ? [fact('state', 'danger', 'You are in an emergency', 'Whatever you start is an emergency', model.may() ? [{ ...choice(model, 'End', 'End my emergency', 'alert', { cancel: true }) }] : [])]
+      ? [
+          fact(
+            'state',
+            'danger',
+            'You are in an emergency',
+            'Whatever you start is an emergency',
+            model.may()
+              ? [{ ...choice(model, 'End', 'End my emergency', 'alert', { cancel: true }) }]
+              : [],
+          ),
+        ]
       : []),
-    ...status.cameraUses.filter(({ active }) => active).map(({ by, to }) => fact(`camera ${by.user} ${to}`, 'caution', `${by.name} has your camera on`, `Its video goes to ${to}`)),
+    ...status.cameraUses
+      .filter(({ active }) => active)
+      .map(({ by, to }) =>
+        fact(
+          `camera ${by.user} ${to}`,
+          'caution',
+          `${by.name} has your camera on`,
+          `Its video goes to ${to}`,
+        ),
+      ),
     ...privateCalls.filter((call) => !isRinging(call)).map((call) => privateConcern(model, call)),
-    ...status.failedCameras.map(({ user, name }) => fact(`failed ${user}`, 'caution', `The camera of ${name} has failed`, 'It should be on, and gives no video')),
-    ...daemon.problems.map(({ subject, message }) => fact(`problem ${subject}`, 'caution', 'This gateway has a problem', message)),
+    ...status.failedCameras.map(({ user, name }) =>
+      fact(
+        `failed ${user}`,
+        'caution',
+        `The camera of ${name} has failed`,
+        'It should be on, and gives no video',
+      ),
+    ),
+    ...daemon.problems.map(({ subject, message }) =>
+      fact(`problem ${subject}`, 'caution', 'This gateway has a problem', message),
+    ),
   ];
 }
 
@@ -167,5 +324,9 @@ function backToNormal(model: Model, group: string, name: string): Choice {
   const label = `Return ${name} to normal`;
   const text = 'Its video then no longer has priority over other traffic.';
   const run = (): unknown => model.act(label, 'downgrade', { group });
-  return { text: 'Back to normal', label, run: () => model.screen.ask({ title: `${label}?`, text, verb: 'Back to normal', run }) };
+  return {
+    text: 'Back to normal',
+    label,
+    run: () => model.screen.ask({ title: `${label}?`, text, verb: 'Back to normal', run }),
+  };
 }

@@ -77,7 +77,8 @@ export class Feed {
   /** Call it often. It goes by what the element has played, not by what has come. */
   watch(canAsk: boolean): void {
     const now = performance.now();
-    const isHidden = this.#hiddenAt !== undefined && now - this.#hiddenAt > (this.#request ? LINGER_MS : -1);
+    const isHidden =
+      this.#hiddenAt !== undefined && now - this.#hiddenAt > (this.#request ? LINGER_MS : -1);
     if (!canAsk || (isHidden && !this.hasAudioOn)) return this.rest();
     if (!this.#request && now >= this.#retryAt) void this.#ask();
     const { currentTime, seeking, readyState } = this.#video;
@@ -126,9 +127,18 @@ export class Feed {
     const request = (this.#request = new AbortController());
     const { from, group: target, call } = this.source;
     const codecs = this.#takesH265 ? 'h264,h265' : 'h264';
-    const query = { format: 'mpegts', target, call, from: from.user, codecs, audio: this.hasAudioOn };
+    const query = {
+      format: 'mpegts',
+      target,
+      call,
+      from: from.user,
+      codecs,
+      audio: this.hasAudioOn,
+    };
     try {
-      for await (const record of readRecords(chunksOf(routeOf('receptions', query), request.signal))) {
+      for await (const record of readRecords(
+        chunksOf(routeOf('receptions', query), request.signal),
+      )) {
         if (request.signal.aborted) return;
         if ('keyframe' in record) this.#push(record);
         else if (record.type === 'failed') this.failure = record.message;
@@ -146,7 +156,8 @@ export class Feed {
   }
 
   #push(picture: Picture): void {
-    if (picture.keyframe) this.element.dataset.rotation = String((this.#rotation = picture.rotation));
+    if (picture.keyframe)
+      this.element.dataset.rotation = String((this.#rotation = picture.rotation));
     if (this.#player && picture.isLeadIn) return;
     const now = performance.now();
     this.#gapsMs = [this.#gapsMs[1], this.#player ? now - this.#cameAt : 0];
@@ -186,7 +197,9 @@ export class Feed {
   #keepPicture(): void {
     const { videoWidth: width, videoHeight: height } = this.#video;
     if (!this.#isShowing || width === 0) return;
-    Object.assign(this.#still, { width, height }).getContext('2d')!.drawImage(this.#video, 0, 0, width, height);
+    Object.assign(this.#still, { width, height })
+      .getContext('2d')!
+      .drawImage(this.#video, 0, 0, width, height);
   }
 
   #closePlayer(): void {

@@ -54,7 +54,8 @@ export class Feeds {
       const absentMs = now - this.#absentAt.get(feed)!;
       const isHeard = peers.some(({ user, overdue }) => user === feed.source.from.user && !overdue);
       feed.isLost ||= this.#fellSilent.has(feed) || !status.link.up;
-      if (feed.isLost ? isHeard && absentMs > RETURN_MS : absentMs > EXPLANATION_MS) this.remove(feed);
+      if (feed.isLost ? isHeard && absentMs > RETURN_MS : absentMs > EXPLANATION_MS)
+        this.remove(feed);
     }
     const lost = [...this.#absentAt.keys()].filter(({ isLost }) => isLost);
     for (const feed of lost.slice(0, -MAX_LOST)) this.remove(feed);
@@ -74,7 +75,9 @@ export class Feeds {
   /** `isCovered` says which are in the page's view but behind something. */
   watch(isConnected: boolean, isCovered: (feed: Feed) => boolean): void {
     for (const feed of this.all.values()) {
-      feed.setOnScreen(!document.hidden && this.#inView.get(feed.element) !== false && !isCovered(feed));
+      feed.setOnScreen(
+        !document.hidden && this.#inView.get(feed.element) !== false && !isCovered(feed),
+      );
       feed.watch(isConnected && !feed.isLost);
     }
   }

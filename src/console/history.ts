@@ -13,7 +13,9 @@ const WAIT_MS = 30_000;
 export const MAX_ENTRIES = 500;
 
 async function textOf(path: string, parameters: object): Promise<string> {
-  const response = await request(routeOf(path, parameters), { signal: AbortSignal.timeout(WAIT_MS) });
+  const response = await request(routeOf(path, parameters), {
+    signal: AbortSignal.timeout(WAIT_MS),
+  });
   return response.text();
 }
 

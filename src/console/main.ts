@@ -9,11 +9,14 @@ import { isolated } from './words.js';
 const model: Model = new Model(() => {
   const { status, screen, sound, connection } = model;
   const concerns = status && connection !== 'denied' ? concernsOf(model, status) : [];
-  const isOnAir = connection === 'connected' && sendingsOf(status!).some(({ state }) => state === 'transmitting');
+  const isOnAir =
+    connection === 'connected' && sendingsOf(status!).some(({ state }) => state === 'transmitting');
   const flags = new Set([...concerns.map(({ flag }) => flag), isOnAir && 'ON AIR']);
   document.title = isolated([...flags, status?.name, 'mcvideo-direct'].filter(Boolean).join(' · '));
   document.documentElement.dataset.theme = screen.theme;
-  sound.setAlarm(connection === 'connected' ? concerns.find(({ alarm }) => alarm)?.alarm : undefined);
+  sound.setAlarm(
+    connection === 'connected' ? concerns.find(({ alarm }) => alarm)?.alarm : undefined,
+  );
   steadily(() => render(h(Page, { model, concerns }), document.body));
 });
 guardClicks();

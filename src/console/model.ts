@@ -173,6 +173,7 @@ export class Model {
 
 function whyFailed(error: unknown): string {
   if (error instanceof Refusal) return plainly(error.message);
-  const isOurs = error instanceof Error && error.name === 'Error' && !/connection/.test(error.message);
+  const isOurs =
+    error instanceof Error && error.name === 'Error' && !/connection/.test(error.message);
   return isOurs ? error.message : 'the gateway does not answer';
 }

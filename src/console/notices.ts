@@ -20,7 +20,9 @@ export type Sending = NonNullable<MediaStatus['sending']> & {
 
 export const sendingsOf = ({ groups, privateCalls }: PeerStatus): Sending[] =>
   [...groups, ...privateCalls].flatMap((call) =>
-    call.sending ? { ...call.sending, name: call.name, target: 'with' in call ? call.with : call.id } : [],
+    call.sending
+      ? { ...call.sending, name: call.name, target: 'with' in call ? call.with : call.id }
+      : [],
   );
 
 /** What has happened that the user must hear of, and that the status no longer shows. */
@@ -62,7 +64,9 @@ export class Notices {
         return trouble ? this.add(trouble) : undefined;
       }
       case 'call-left':
-        return event.reason === 'unanswered' ? this.add(`Missed call in ${event.group}`) : undefined;
+        return event.reason === 'unanswered'
+          ? this.add(`Missed call in ${event.group}`)
+          : undefined;
       case 'transmit-requested':
         return void (this.airEnding = undefined);
       case 'transmit-warning':
@@ -85,7 +89,10 @@ export class Notices {
     const running = sendingsOf(after).map(({ target }) => target);
     for (const { name, target } of sendingsOf(before))
       if (!running.includes(target))
-        this.#endAir(name, hasRestarted ? 'the gateway restarted' : 'it ended while this page was cut off');
+        this.#endAir(
+          name,
+          hasRestarted ? 'the gateway restarted' : 'it ended while this page was cut off',
+        );
     this.#calls.clear();
     this.noteCalls(after);
   }

@@ -39,7 +39,10 @@ export class Screen {
     addEventListener('keydown', ({ key }) => key === 'Escape' && this.back());
     addEventListener('resize', changed);
     document.addEventListener('visibilitychange', changed);
-    document.addEventListener('fullscreenchange', () => document.fullscreenElement || this.setFull(false));
+    document.addEventListener(
+      'fullscreenchange',
+      () => document.fullscreenElement || this.setFull(false),
+    );
   }
 
   get isWide(): boolean {
@@ -82,7 +85,9 @@ export class Screen {
   setFull(isFull: boolean): void {
     this.#set({ isFull });
     if (isFull === Boolean(document.fullscreenElement) || !document.fullscreenEnabled) return;
-    (isFull ? document.documentElement.requestFullscreen() : document.exitFullscreen()).catch(() => {});
+    (isFull ? document.documentElement.requestFullscreen() : document.exitFullscreen()).catch(
+      () => {},
+    );
   }
 
   toggleTheme(): void {

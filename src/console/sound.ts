@@ -4,7 +4,11 @@ const MUTED_KEY = 'mcv-muted';
 const REPEAT_MS = 2500;
 const NOTE_SECONDS = 0.2;
 /** In Hz. 0 is a rest. */
-const TUNES = { alert: [960, 720, 960, 720, 960, 720], ring: [620, 780, 0, 620, 780], news: [520, 390] };
+const TUNES = {
+  alert: [960, 720, 960, 720, 960, 720],
+  ring: [620, 780, 0, 620, 780],
+  news: [520, 390],
+};
 
 /** The page's own sounds. A browser allows none before the first tap or key. */
 export class Sound {
@@ -15,7 +19,9 @@ export class Sound {
 
   constructor() {
     for (const type of ['click', 'keydown'])
-      addEventListener(type, () => void (this.#context ??= new AudioContext()).resume(), { capture: true });
+      addEventListener(type, () => void (this.#context ??= new AudioContext()).resume(), {
+        capture: true,
+      });
   }
 
   get isBlocked(): boolean {

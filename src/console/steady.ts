@@ -47,7 +47,12 @@ function isAccident(event: MouseEvent, button: HTMLElement): boolean {
   if (button.getAttribute('aria-disabled') === 'true') return true;
   if (detail === 0) return false;
   if (placed.get(button)!.at > pressedAt) return true;
-  return before !== undefined && before.button !== button && at - before.at < SETTLE_MS && Math.hypot(x - before.x, y - before.y) < SAME_PLACE_PX;
+  return (
+    before !== undefined &&
+    before.button !== button &&
+    at - before.at < SETTLE_MS &&
+    Math.hypot(x - before.x, y - before.y) < SAME_PLACE_PX
+  );
 }
 
 export function guardClicks(): void {
@@ -75,12 +80,15 @@ function focus(element: Element | null | undefined): boolean {
 export function steadily(render: () => void): void {
   const focused = document.activeElement;
   const holders: Element[] = [];
-  for (let part = focused; part && part !== document.body; part = part.parentElement) holders.push(part);
+  for (let part = focused; part && part !== document.body; part = part.parentElement)
+    holders.push(part);
   render();
   settle();
   const closed = [...openers].filter(([layer]) => !layer.isConnected);
   for (const [layer] of closed) openers.delete(layer);
-  const opened = [...document.querySelectorAll('[data-layer]')].find((layer) => !openers.has(layer));
+  const opened = [...document.querySelectorAll('[data-layer]')].find(
+    (layer) => !openers.has(layer),
+  );
   if (opened) {
     openers.set(opened, closed[0]?.[1] ?? focused);
     focus(opened);

@@ -7,7 +7,8 @@ import type { Party } from '../protocol/parties.js';
 import type { Outcome } from '../protocol/transmission/port.js';
 import { clockTime } from '../runtime/units.js';
 
-const RTL = '\\u0590-\\u08ff\\ufb1d-\\ufdff\\ufe70-\\ufefc\\u{10800}-\\u{10fff}\\u{1e800}-\\u{1efff}';
+const RTL =
+  '\\u0590-\\u08ff\\ufb1d-\\ufdff\\ufe70-\\ufefc\\u{10800}-\\u{10fff}\\u{1e800}-\\u{1efff}';
 const RTL_RUN = new RegExp(`[${RTL}]+(?:[ -][${RTL}]+)*`, 'gu');
 
 /** Keeps each right-to-left name in a line from turning the words and figures around it. */
@@ -27,14 +28,24 @@ export const timeOfDay = (time: string | number): string =>
 
 export const sentence = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
-export const lasting = (ms: number): string => ms < 60_000 ? `${Math.round(ms / 1000)}\u00a0s` : clockTime(ms);
+export const lasting = (ms: number): string =>
+  ms < 60_000 ? `${Math.round(ms / 1000)}\u00a0s` : clockTime(ms);
 
 export const ago = (ms: number): string => `${lasting(ms)} ago`;
 
 export const bitRate = (kbps: number): string =>
   kbps < 1000 ? `${Math.round(kbps)} kbit/s` : `${(kbps / 1000).toFixed(1)} Mbit/s`;
 
-const POINTS = ['north', 'north-east', 'east', 'south-east', 'south', 'south-west', 'west', 'north-west'];
+const POINTS = [
+  'north',
+  'north-east',
+  'east',
+  'south-east',
+  'south',
+  'south-west',
+  'west',
+  'north-west',
+];
 
 /** From us, where both places are known. */
 export function wayTo(location: MemberLocation | null | undefined): string | undefined {

@@ -24,9 +24,17 @@ function stateOf(model: Model, status: Status): [look: string, word: string, det
   const all = sendingsOf(status);
   const detail = all.map(detailOf).join('; ');
   if (model.connection !== 'connected')
-    return ['unknown', 'NOT KNOWN', all.length > 0 ? 'You were on air, and may still be' : 'The gateway does not answer'];
+    return [
+      'unknown',
+      'NOT KNOWN',
+      all.length > 0 ? 'You were on air, and may still be' : 'The gateway does not answer',
+    ];
   if (all.some(({ state }) => state === 'transmitting'))
-    return ['on', all.some(({ urgency }) => urgency === 'emergency') ? 'ON AIR, EMERGENCY' : 'ON AIR', detail];
+    return [
+      'on',
+      all.some(({ urgency }) => urgency === 'emergency') ? 'ON AIR, EMERGENCY' : 'ON AIR',
+      detail,
+    ];
   if (all.length > 0) {
     const queue = status.groups.find(({ sending }) => sending?.state === 'queued')?.queue ?? [];
     const place = 1 + queue.findIndex(({ user }) => user === status.user);
@@ -37,7 +45,9 @@ function stateOf(model: Model, status: Status): [look: string, word: string, det
 }
 
 function talkText({ groups, privateCalls, user }: Status): string {
-  const talkers = [...groups, ...privateCalls].flatMap(({ voice }) => voice.talkers).filter((one) => one.user !== user);
+  const talkers = [...groups, ...privateCalls]
+    .flatMap(({ voice }) => voice.talkers)
+    .filter((one) => one.user !== user);
   return talkers.length > 0 ? `${namesOf(talkers)} is talking` : '';
 }
 
@@ -75,33 +85,61 @@ function HoldToTalk({ model }: { model: Model }): VNode {
       onContextMenu={(event) => event.preventDefault()}
     >
       <Icon name="talk" />
-      <span>{{ idle: 'Hold to talk', requesting: 'Wait', queued: 'Wait', talking: 'Speak now' }[talk]}</span>
+      <span>
+        {{ idle: 'Hold to talk', requesting: 'Wait', queued: 'Wait', talking: 'Speak now' }[talk]}
+      </span>
     </button>
   );
+}
+
+function makeEmergency({ phone, status }: Model, { target }: Sending): Promise<unknown> {
+  const emergency = true;
+  if (phone.camera?.target === target) return phone.camera.start(target, { emergency });
+  if (!status!.groups.some(({ id }) => id === target)) return post('call', { user: target, emergency });
+  // The source counts only if the running one has stalled.
+  return post('transmit', { target, emergency, source: 'camera', detach: true });
 }
 
 function Controls({ model, status }: View): VNode {
   const { screen, phone } = model;
   const all = sendingsOf(status);
   const routine = all.filter(({ urgency }) => urgency !== 'emergency');
-  const each = (sendings: Sending[], route: string, more: object = {}): Promise<unknown> =>
-    Promise.all(sendings.map(({ target }) => post(route, { target, ...more })));
   const isOpening = phone.camera?.state === 'opening';
   const stop = (): void => {
-    void model.attempt('Stop', () => each(all, 'stop').finally(() => phone.camera?.stop()));
+    void model.attempt('Stop', () => Promise.all(all.map(({ target }) => post('stop', { target }))).finally(() => phone.camera?.stop()));
     if (isOpening || model.connection !== 'connected') phone.camera?.stop();
   };
   const raise = (label: string): unknown =>
     all.length > 0
-      ? model.attempt(label, () => each(routine, 'transmit', { source: 'camera', emergency: true, detach: true }))
+      ? model.attempt(label, () => Promise.all(routine.map((one) => makeEmergency(model, one))))
       : screen.open({ kind: 'air', emergency: true });
   return (
     <div class="controls">
-      <Action model={model} text="Go on air" icon="video" look="main" isOff={status.groups.every(({ sending }) => sending)} run={() => screen.open({ kind: 'air' })} />
+      <Action
+        model={model}
+        text="Go on air"
+        icon="video"
+        look="main"
+        isOff={status.groups.every(({ sending }) => sending)}
+        run={() => screen.open({ kind: 'air' })}
+      />
       {model.may('emergency') && (
-        <Action model={model} text="Emergency" icon="alert" look="risky" meaning={all.length > 0 ? 'raise' : 'start'} isOff={all.length > 0 && routine.length === 0} run={raise} />
+        <Action
+          model={model}
+          text="Emergency"
+          icon="alert"
+          look="risky"
+          meaning={all.length > 0 ? 'raise' : 'start'}
+          isOff={all.length > 0 && routine.length === 0}
+          run={raise}
+        />
       )}
-      <button type="button" class="stop" aria-disabled={all.length === 0 && !isOpening} onClick={stop}>
+      <button
+        type="button"
+        class="stop"
+        aria-disabled={all.length === 0 && !isOpening}
+        onClick={stop}
+      >
         <Icon name="stop" />
         <span>Stop</span>
       </button>
@@ -140,7 +178,9 @@ export function RadioSheet({ model, status }: View): VNode {
 
 const radioTargets = ({ groups, privateCalls }: Status): { target: string; name: string }[] => [
   ...groups.filter(({ affiliated }) => affiliated).map(({ id, name }) => ({ target: id, name })),
-  ...privateCalls.filter(({ purpose, state }) => purpose === 'call' && state === 'active').map((call) => ({ target: call.with, name: `${call.name}, privately` })),
+  ...privateCalls
+    .filter(({ purpose, state }) => purpose === 'call' && state === 'active')
+    .map((call) => ({ target: call.with, name: `${call.name}, privately` })),
 ];
 
 function turnOnRadio(model: Model, target: string): void {
@@ -157,5 +197,14 @@ export function RadioSwitch({ model, status }: View): VNode {
     else if (only && !second) turnOnRadio(model, only.target);
     else model.screen.open({ kind: 'radio' });
   };
-  return <Action model={model} text="Radio" icon="radio" look={`tool ${radio?.state ?? ''}`} isOn={isOn} run={toggle} />;
+  return (
+    <Action
+      model={model}
+      text="Radio"
+      icon="radio"
+      look={`tool ${radio?.state ?? ''}`}
+      isOn={isOn}
+      run={toggle}
+    />
+  );
 }

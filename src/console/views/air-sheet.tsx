@@ -7,11 +7,13 @@ import { Action, Button, type View } from './parts.js';
 type AirSheet = Extract<Sheet, { kind: 'air' }>;
 type Manner = { queue?: true; override?: true; emergency?: true };
 
-const isFull = ({ transmitters, maxTransmitters }: GroupStatus): boolean => transmitters.length >= maxTransmitters;
+const isFull = ({ transmitters, maxTransmitters }: GroupStatus): boolean =>
+  transmitters.length >= maxTransmitters;
 
 function roomText(group: GroupStatus): string {
   const { name, transmitters, maxTransmitters, queue } = group;
-  if (!isFull(group)) return `${transmitters.length} of ${maxTransmitters} slots in ${name} are in use.`;
+  if (!isFull(group))
+    return `${transmitters.length} of ${maxTransmitters} slots in ${name} are in use.`;
   const waiting = queue.length > 0 ? ` Waiting: ${namesOf(queue)}.` : '';
   return `Every slot in ${name} is in use, by ${namesOf(transmitters)}.${waiting}`;
 }
@@ -21,7 +23,8 @@ export function AirChoices({ model, status, sheet }: View & { sheet: AirSheet })
   const { screen, phone } = model;
   const { hasCamera } = status.daemon;
   const groups = status.groups.filter(({ affiliated, sending }) => affiliated && !sending);
-  const { target = groups[0]?.id, source = hasCamera || !phone.canRecord ? 'gateway' : 'device' } = sheet;
+  const { target = groups[0]?.id, source = hasCamera || !phone.canRecord ? 'gateway' : 'device' } =
+    sheet;
   const group = status.groups.find(({ id }) => id === target);
   if (!target) return <p>There is no group in which you could go on air. See Team.</p>;
 
@@ -46,22 +49,63 @@ export function AirChoices({ model, status, sheet }: View & { sheet: AirSheet })
       {group && groups.length > 1 && (
         <div class="options" role="group" aria-label="To">
           {groups.map(({ id, name }) => (
-            <Button key={id} text={name} isOn={id === target} run={() => screen.open({ ...sheet, target: id })} />
+            <Button
+              key={id}
+              text={name}
+              isOn={id === target}
+              run={() => screen.open({ ...sheet, target: id })}
+            />
           ))}
         </div>
       )}
       <div class="options" role="group" aria-label="From">
-        <Button text={hasCamera ? "The gateway's camera" : 'A test clip'} isOn={source === 'gateway'} run={() => screen.open({ ...sheet, source: 'gateway' })} />
-        {phone.canRecord && <Button text="This device's camera" isOn={source === 'device'} run={() => screen.open({ ...sheet, source: 'device' })} />}
+        <Button
+          text={hasCamera ? "The gateway's camera" : 'A test clip'}
+          isOn={source === 'gateway'}
+          run={() => screen.open({ ...sheet, source: 'gateway' })}
+        />
+        {phone.canRecord && (
+          <Button
+            text="This device's camera"
+            isOn={source === 'device'}
+            run={() => screen.open({ ...sheet, source: 'device' })}
+          />
+        )}
       </div>
       <div class="choices">
         {sheet.emergency ? (
-          <Action model={model} text="Start emergency video" look="danger" run={(label) => start(label, { emergency: true })} />
+          <Action
+            model={model}
+            text="Start emergency video"
+            look="danger"
+            run={(label) => start(label, { emergency: true })}
+          />
         ) : (
           <>
-            <Action model={model} text="Start" look="main" isOff={full} run={(label) => start(label, {})} />
-            {group && <Action model={model} text="Wait for a slot" isOff={!full} run={(label) => start(label, { queue: true })} />}
-            {group && model.may('override') && <Action model={model} text="Take a slot" look="risky" isOff={!canOverride} run={override} />}
+            <Action
+              model={model}
+              text="Start"
+              look="main"
+              isOff={full}
+              run={(label) => start(label, {})}
+            />
+            {group && (
+              <Action
+                model={model}
+                text="Wait for a slot"
+                isOff={!full}
+                run={(label) => start(label, { queue: true })}
+              />
+            )}
+            {group && model.may('override') && (
+              <Action
+                model={model}
+                text="Take a slot"
+                look="risky"
+                isOff={!canOverride}
+                run={override}
+              />
+            )}
           </>
         )}
       </div>

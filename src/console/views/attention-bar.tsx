@@ -50,7 +50,9 @@ export function AttentionBar({ model, concerns }: View & { concerns: Concern[] }
             <Icon name="good" />
             <div class="words">
               <strong>No alerts, and no one is overdue</strong>
-              {sound.isBlocked && <span>Tap anywhere, so that alerts and calls can make a sound</span>}
+              {sound.isBlocked && (
+                <span>Tap anywhere, so that alerts and calls can make a sound</span>
+              )}
             </div>
           </li>
         )}

@@ -24,16 +24,26 @@ export function membersOf({ peers }: Model, { alerts, lostAlerts, overdue }: Sta
   const members = new Map<string, Member>();
   const is = (user: string) => (one: Party) => one.user === user;
   const silent = lostAlerts.map(({ user, name, lastHeardMs }) => ({ user, name, lastHeardMs }));
-  const heardLast = peers.toSorted((a, b) => b.lastHeardMs - a.lastHeardMs).map((peer) => ({ ...peer, peer }));
+  const heardLast = peers
+    .toSorted((a, b) => b.lastHeardMs - a.lastHeardMs)
+    .map((peer) => ({ ...peer, peer }));
   for (const one of [...silent, ...overdue, ...heardLast]) {
     const hasAlert = [...alerts, ...lostAlerts].some(is(one.user));
-    members.set(one.user, { ...one, hasAlert, isOverdue: !('peer' in one) || overdue.some(is(one.user)) });
+    members.set(one.user, {
+      ...one,
+      hasAlert,
+      isOverdue: !('peer' in one) || overdue.some(is(one.user)),
+    });
   }
-  const rank = ({ hasAlert, isOverdue, peer }: Member): number => (hasAlert ? 0 : isOverdue ? 1 : peer?.onlyRelays ? 3 : 2);
+  const rank = ({ hasAlert, isOverdue, peer }: Member): number =>
+    hasAlert ? 0 : isOverdue ? 1 : peer?.onlyRelays ? 3 : 2;
   return [...members.values()].sort((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name));
 }
 
-function marksOf({ user, peer, hasAlert, isOverdue }: Member, { groups }: Status): [tone: string, text: string][] {
+function marksOf(
+  { user, peer, hasAlert, isOverdue }: Member,
+  { groups }: Status,
+): [tone: string, text: string][] {
   const has = (all: Party[]): boolean => all.some((one) => one.user === user);
   const marks: [boolean | undefined, string, string][] = [
     [hasAlert, 'danger', 'MAYDAY'],
@@ -48,7 +58,8 @@ function marksOf({ user, peer, hasAlert, isOverdue }: Member, { groups }: Status
   return marks.filter(([isSo]) => isSo).map(([, tone, text]) => [tone, text]);
 }
 
-const reachOf = (peer: PeerInfo): string => (peer.hops === 1 ? 'direct' : peer.via ? `through ${peer.via.join(', ')}` : 'no route');
+const reachOf = (peer: PeerInfo): string =>
+  peer.hops === 1 ? 'direct' : peer.via ? `through ${peer.via.join(', ')}` : 'no route';
 
 export function RollCall({ model, status }: View): VNode {
   const members = membersOf(model, status);
@@ -56,24 +67,35 @@ export function RollCall({ model, status }: View): VNode {
   return (
     <Panel title="Roll call" class="crew">
       <p class="count">
-        {members.length - missing} heard{missing > 0 && <Chip tone="caution" text={`${missing} overdue`} />}
+        {members.length - missing} heard
+        {missing > 0 && <Chip tone="caution" text={`${missing} overdue`} />}
       </p>
       <ul class="rows">
         {members.map((member) => {
           const { user, name, peer, location, lastHeardMs, isOverdue } = member;
-          const details = [isOverdue ? `Last heard ${ago(lastHeardMs)}` : undefined, wayTo(location), peer && !isOverdue && reachOf(peer)];
+          const details = [
+            isOverdue ? `Last heard ${ago(lastHeardMs)}` : undefined,
+            wayTo(location),
+            peer && !isOverdue && reachOf(peer),
+          ];
           return (
             <li key={user}>
-              <button type="button" class="row" onClick={() => model.screen.open({ kind: 'member', user })}>
+              <button
+                type="button"
+                class="row"
+                onClick={() => model.screen.open({ kind: 'member', user })}
+              >
                 <span class="words">
                   <strong>
                     {isolated(name)} <small>{isolated(peer?.aliases.join(', ') ?? '')}</small>
                   </strong>
                   <span>{isolated(sentence(details.filter(Boolean).join(' · ')))}</span>
                 </span>
-                {marksOf(member, status).slice(0, 2).map(([tone, text]) => (
-                  <Chip key={text} tone={tone} text={text} />
-                ))}
+                {marksOf(member, status)
+                  .slice(0, 2)
+                  .map(([tone, text]) => (
+                    <Chip key={text} tone={tone} text={text} />
+                  ))}
               </button>
             </li>
           );
@@ -88,19 +110,51 @@ function Contacting({ model, status, member }: View & { member: Member }): VNode
   const { user, name, peer } = member;
   const isAway = !peer || member.isOverdue;
   const hasCamera = !isAway && peer.capabilities?.camera !== false;
-  const running = (purpose: string): boolean => status.privateCalls.some((call) => call.with === user && call.purpose === purpose && (purpose === 'call' || call.outgoing));
-  const action = (text: string, label: string, isOff: boolean, route: string, parameters: object): VNode => (
-    <Action {...{ model, text, label, isOff }} run={() => { model.screen.show('video'); void model.act(label, route, parameters); }} />
+  const running = (purpose: string): boolean =>
+    status.privateCalls.some(
+      (call) =>
+        call.with === user && call.purpose === purpose && (purpose === 'call' || call.outgoing),
+    );
+  const action = (
+    text: string,
+    label: string,
+    isOff: boolean,
+    route: string,
+    parameters: object,
+  ): VNode => (
+    <Action
+      {...{ model, text, label, isOff }}
+      run={() => {
+        model.screen.show('video');
+        void model.act(label, route, parameters);
+      }}
+    />
   );
   return (
     <>
-      {model.may('private-call') && action('Call', `Call ${name}`, isAway || running('call'), 'call', { user })}
-      {model.may('pull') && action('View camera', `View the camera of ${name}`, !hasCamera || running('pull'), 'pull', { user })}
-      {model.may('ambient') && action('View unnoticed', `View ${name} unnoticed`, !hasCamera || running('pull'), 'pull', { user, ambient: true })}
+      {model.may('private-call') &&
+        action('Call', `Call ${name}`, isAway || running('call'), 'call', { user })}
+      {model.may('pull') &&
+        action('View camera', `View the camera of ${name}`, !hasCamera || running('pull'), 'pull', {
+          user,
+        })}
+      {model.may('ambient') &&
+        action('View unnoticed', `View ${name} unnoticed`, !hasCamera || running('pull'), 'pull', {
+          user,
+          ambient: true,
+        })}
       {model.may('remote-push') &&
-        status.groups.filter(({ affiliated }) => affiliated).map(({ id, name: group, transmitters, queue }) =>
-          action(`Put on air in ${group}`, `Put ${name} on air in ${group}`, !hasCamera || [...transmitters, ...queue].some((one) => one.user === user), 'push', { target: id, by: user, queue: true }),
-        )}
+        status.groups
+          .filter(({ affiliated }) => affiliated)
+          .map(({ id, name: group, transmitters, queue }) =>
+            action(
+              `Put on air in ${group}`,
+              `Put ${name} on air in ${group}`,
+              !hasCamera || [...transmitters, ...queue].some((one) => one.user === user),
+              'push',
+              { target: id, by: user, queue: true },
+            ),
+          )}
     </>
   );
 }
@@ -108,7 +162,11 @@ function Contacting({ model, status, member }: View & { member: Member }): VNode
 function Directing({ model, status, member }: View & { member: Member }): VNode {
   const { user, name, peer, hasAlert } = member;
   const { screen } = model;
-  const claims = status.groups.flatMap(({ id, transmitters, queue }) => [...transmitters, ...queue].filter((one) => one.user === user).map(({ urgency }) => ({ id, urgency })));
+  const claims = status.groups.flatMap(({ id, transmitters, queue }) =>
+    [...transmitters, ...queue]
+      .filter((one) => one.user === user)
+      .map(({ urgency }) => ({ id, urgency })),
+  );
   const claim = claims.find(({ urgency }) => urgency !== 'emergency');
   const limit = async (label: string, change: object, done: string): Promise<void> => {
     if (await model.act(label, 'camera', { user, ...change })) model.tell(done, true);
@@ -125,18 +183,52 @@ function Directing({ model, status, member }: View & { member: Member }): VNode 
       title: `${label}?`,
       text: `Do this if the gateway is lost or stolen. It will no longer see or hear the team, and its maydays will not be heard.`,
       verb: `Remove ${name}`,
-      run: async () => (await model.act(label, 'revoke', { user })) && model.tell(`${name} is removed. Team shows who has not heard of it yet`, true),
+      run: async () =>
+        (await model.act(label, 'revoke', { user })) &&
+        model.tell(`${name} is removed. Team shows who has not heard of it yet`, true),
     });
   return (
     <>
       {model.may('control-camera') && (
         <>
-          <Action model={model} text="Lower quality" label={`Lower the quality of ${name}`} isOff={!peer} run={(label) => limit(label, LOW_QUALITY, `${name} now sends at a lower quality`)} />
-          <Action model={model} text="Full quality" label={`Restore the quality of ${name}`} isOff={!peer} run={(label) => limit(label, { reset: true }, `${name} now sends what its camera gives`)} />
+          <Action
+            model={model}
+            text="Lower quality"
+            label={`Lower the quality of ${name}`}
+            isOff={!peer}
+            run={(label) => limit(label, LOW_QUALITY, `${name} now sends at a lower quality`)}
+          />
+          <Action
+            model={model}
+            text="Full quality"
+            label={`Restore the quality of ${name}`}
+            isOff={!peer}
+            run={(label) =>
+              limit(label, { reset: true }, `${name} now sends what its camera gives`)
+            }
+          />
         </>
       )}
-      {model.may('stop-others') && <Action model={model} text="Stop video" label={`Stop the video of ${name}`} look="risky" isOff={!claim} run={stop} />}
-      {model.may('manage') && status.membership && <Action model={model} text="Remove from team" label={`Remove ${name} from the team`} look="risky" isOff={hasAlert} run={remove} />}
+      {model.may('stop-others') && (
+        <Action
+          model={model}
+          text="Stop video"
+          label={`Stop the video of ${name}`}
+          look="risky"
+          isOff={!claim}
+          run={stop}
+        />
+      )}
+      {model.may('manage') && status.membership && (
+        <Action
+          model={model}
+          text="Remove from team"
+          label={`Remove ${name} from the team`}
+          look="risky"
+          isOff={hasAlert}
+          run={remove}
+        />
+      )}
     </>
   );
 }
@@ -153,7 +245,11 @@ export function MemberDetails({ member, ...view }: View & { member: Member }): V
         {!peer?.onlyRelays && <Contacting member={member} {...view} />}
         <Directing member={member} {...view} />
       </div>
-      <p class="chips">{marksOf(member, status).map(([tone, text]) => <Chip key={text} tone={tone} text={text} />)}</p>
+      <p class="chips">
+        {marksOf(member, status).map(([tone, text]) => (
+          <Chip key={text} tone={tone} text={text} />
+        ))}
+      </p>
       <Facts
         rows={{
           Role: peer?.aliases.join(', '),

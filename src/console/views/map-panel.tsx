@@ -19,7 +19,8 @@ export class MapPanel extends Component<View, { hasFailed: boolean }> {
     const { model, status } = this.props;
     const { screen, peers } = model;
     if (!this.#element?.offsetWidth) return;
-    if (!this.#map && (screen.view === 'map' || performance.now() > AFTER_VIDEO_MS)) void this.#open();
+    if (!this.#map && (screen.view === 'map' || performance.now() > AFTER_VIDEO_MS))
+      void this.#open();
     this.#map?.setTheme(screen.theme);
     this.#map?.update({ status, peers });
     if (!this.#map || !screen.wanted) return;
@@ -35,7 +36,9 @@ export class MapPanel extends Component<View, { hasFailed: boolean }> {
     return (
       <section class="map" aria-label="Map">
         <div ref={(element) => void (this.#element = element)} />
-        {this.state.hasFailed && <p class="empty">The map could not be loaded. Reload this page.</p>}
+        {this.state.hasFailed && (
+          <p class="empty">The map could not be loaded. Reload this page.</p>
+        )}
       </section>
     );
   }
@@ -46,7 +49,9 @@ export class MapPanel extends Component<View, { hasFailed: boolean }> {
     this.#isOpening = true;
     try {
       const { openMap } = await import('../map/incident-map.js');
-      this.#map = await openMap(this.#element!, { onSelect: (user) => model.screen.open({ kind: 'member', user }) });
+      this.#map = await openMap(this.#element!, {
+        onSelect: (user) => model.screen.open({ kind: 'member', user }),
+      });
       model.changed();
     } catch {
       this.setState({ hasFailed: true });

@@ -13,14 +13,21 @@ import { Team } from './team.js';
 import { Timeline } from './timeline.js';
 import { Wall } from './wall.js';
 
-const VIEWS: Record<ViewName, string> = { video: 'Video', map: 'Map', crew: 'Crew', timeline: 'Timeline', team: 'Team' };
+const VIEWS: Record<ViewName, string> = {
+  video: 'Video',
+  map: 'Map',
+  crew: 'Crew',
+  timeline: 'Timeline',
+  team: 'Team',
+};
 const NOTICES_SHOWN = 2;
 
 const UNCONNECTED = {
   connecting: 'Connecting to the gateway',
   connected: '',
   lost: 'The gateway does not answer. This page reconnects by itself.',
-  denied: 'This page needs a token. Run "mcv console" on the gateway, and open the address that it prints.',
+  denied:
+    'This page needs a token. Run "mcv console" on the gateway, and open the address that it prints.',
 };
 
 function Header(view: View): VNode {
@@ -31,27 +38,52 @@ function Header(view: View): VNode {
   const isAlerting = alerts.some((alert) => alert.user === user);
   const state = connection !== 'connected' ? 'No gateway' : link.up ? 'Link up' : 'LINK DOWN';
   // A mayday is never guarded or asked about. Pressed again, it must not start its acknowledgements over.
-  const alert = (label: string): unknown => (isAlerting ? screen.open({ kind: 'attention' }) : model.act(label, 'alert'));
+  const alert = (label: string): unknown =>
+    isAlerting ? screen.open({ kind: 'attention' }) : model.act(label, 'alert');
   return (
     <header>
       <div class="words">
         <h1>{isolated(name)}</h1>
-        <span class={isUp ? 'up' : 'down'}>{isolated([state, viewOnly && 'view only'].filter(Boolean).join(' · '))}</span>
+        <span class={isUp ? 'up' : 'down'}>
+          {isolated([state, viewOnly && 'view only'].filter(Boolean).join(' · '))}
+        </span>
       </div>
       {model.may() && status.groups.length > 0 && <RadioSwitch {...view} />}
-      <Button text="Daylight" icon="day" look="tool" isOn={screen.theme === 'day'} run={() => screen.toggleTheme()} />
-      {model.may('alert') && status.groups.length > 0 && <Button text="MAYDAY" label="Raise a MAYDAY" icon="alert" look="danger mayday" run={alert} />}
+      <Button
+        text="Daylight"
+        icon="day"
+        look="tool"
+        isOn={screen.theme === 'day'}
+        run={() => screen.toggleTheme()}
+      />
+      {model.may('alert') && status.groups.length > 0 && (
+        <Button
+          text="MAYDAY"
+          label="Raise a MAYDAY"
+          icon="alert"
+          look="danger mayday"
+          run={alert}
+        />
+      )}
     </header>
   );
 }
 
 function Tabs({ model }: View): VNode {
   const { screen } = model;
-  const names = (Object.keys(VIEWS) as ViewName[]).filter((name) => name !== 'timeline' || model.may());
+  const names = (Object.keys(VIEWS) as ViewName[]).filter(
+    (name) => name !== 'timeline' || model.may(),
+  );
   return (
     <nav aria-label="Views">
       {names.map((name) => (
-        <button key={name} type="button" class={`tab-${name}`} aria-current={screen.view === name && 'page'} onClick={() => screen.show(name)}>
+        <button
+          key={name}
+          type="button"
+          class={`tab-${name}`}
+          aria-current={screen.view === name && 'page'}
+          onClick={() => screen.show(name)}
+        >
           <Icon name={name} />
           <span>{VIEWS[name]}</span>
         </button>
@@ -71,7 +103,11 @@ function Notices({ model }: View): VNode {
           <p role="alert">
             {isolated(text)} {index === 0 && earlier > 0 && <small>(and {earlier} earlier)</small>}
           </p>
-          <Button text="OK" label={`OK: ${text}`} run={() => (notices.dismiss((one) => one.id === id), model.changed())} />
+          <Button
+            text="OK"
+            label={`OK: ${text}`}
+            run={() => (notices.dismiss((one) => one.id === id), model.changed())}
+          />
         </div>
       ))}
     </div>
@@ -104,7 +140,8 @@ function Console({ concerns, ...view }: View & { concerns: Concern[] }): VNode {
 
 export function Page({ model, concerns }: { model: Model; concerns: Concern[] }): VNode {
   const { status, connection } = model;
-  if (status && connection !== 'denied') return <Console model={model} status={status} concerns={concerns} />;
+  if (status && connection !== 'denied')
+    return <Console model={model} status={status} concerns={concerns} />;
   return (
     <main class="unconnected">
       <h1>mcvideo-direct</h1>

@@ -42,7 +42,15 @@ export function Chip({ tone = 'plain', text }: { tone?: string; text: string }):
   return <span class={`chip ${tone}`}>{isolated(text)}</span>;
 }
 
-export function Panel({ title, class: look = '', children }: { title: string; class?: string; children: ComponentChildren }): VNode {
+export function Panel({
+  title,
+  class: look = '',
+  children,
+}: {
+  title: string;
+  class?: string;
+  children: ComponentChildren;
+}): VNode {
   return (
     <section class={`panel ${look}`} aria-label={title}>
       <h2>{title}</h2>
@@ -52,10 +60,16 @@ export function Panel({ title, class: look = '', children }: { title: string; cl
 }
 
 /** Rows that have no value are left out. */
-export function Facts({ rows }: { rows: Record<string, string | false | null | undefined> }): VNode {
+export function Facts({
+  rows,
+}: {
+  rows: Record<string, string | false | null | undefined>;
+}): VNode {
   return (
     <dl>
-      {Object.entries(rows).flatMap(([term, text]) => (text ? [<dt>{term}</dt>, <dd>{isolated(text)}</dd>] : []))}
+      {Object.entries(rows).flatMap(([term, text]) =>
+        text ? [<dt>{term}</dt>, <dd>{isolated(text)}</dd>] : [],
+      )}
     </dl>
   );
 }
@@ -73,7 +87,13 @@ interface ButtonProps {
 /** One that only changes what is shown, or that must never be deaf. */
 export function Button({ text, label = text, icon, look, isOn, run }: ButtonProps): VNode {
   return (
-    <button type="button" class={look} aria-label={label} aria-pressed={isOn} onClick={() => run(label)}>
+    <button
+      type="button"
+      class={look}
+      aria-label={label}
+      aria-pressed={isOn}
+      onClick={() => run(label)}
+    >
       {icon && <Icon name={icon} />}
       <span>{text}</span>
     </button>
@@ -81,7 +101,9 @@ export function Button({ text, label = text, icon, look, isOn, run }: ButtonProp
 }
 
 /** One that acts. Its element goes with its meaning, and `steady.ts` guards it. Off, it keeps its place and the focus. */
-export function Action(props: ButtonProps & { model: Model; isOff?: boolean; meaning?: string }): VNode {
+export function Action(
+  props: ButtonProps & { model: Model; isOff?: boolean; meaning?: string },
+): VNode {
   const { model, text, label = text, icon, look, isOn, isOff, meaning = label, run } = props;
   return (
     <button

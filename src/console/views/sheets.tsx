@@ -37,15 +37,30 @@ function contentOf(view: View, sheet: Sheet, concerns: Concern[]): [title: strin
       return ['Radio', <RadioSheet {...view} />];
     case 'air': {
       const call = status.privateCalls.find((one) => one.with === sheet.target);
-      return [sheet.emergency ? 'Emergency video' : call ? `Send video to ${call.name}` : 'Go on air', <AirChoices sheet={sheet} {...view} />];
+      return [
+        sheet.emergency ? 'Emergency video' : call ? `Send video to ${call.name}` : 'Go on air',
+        <AirChoices sheet={sheet} {...view} />,
+      ];
     }
     case 'member': {
       const member = membersOf(model, status).find(({ user }) => user === sheet.user);
-      const none = <p>{sheet.user === status.user ? 'This is your own gateway.' : 'This member is no longer in reach.'}</p>;
-      return [member?.name ?? 'Member', member ? <MemberDetails member={member} {...view} /> : none];
+      const none = (
+        <p>
+          {sheet.user === status.user
+            ? 'This is your own gateway.'
+            : 'This member is no longer in reach.'}
+        </p>
+      );
+      return [
+        member?.name ?? 'Member',
+        member ? <MemberDetails member={member} {...view} /> : none,
+      ];
     }
     case 'recording':
-      return [`RECORDING of ${sheet.recording.name}`, <Playback key={sheet.recording.file} {...sheet} />];
+      return [
+        `RECORDING of ${sheet.recording.name}`,
+        <Playback key={sheet.recording.file} {...sheet} />,
+      ];
     case 'invite':
       return ['Invite a guest', <InviteForm {...view} />];
     case 'invitation':
@@ -55,12 +70,22 @@ function contentOf(view: View, sheet: Sheet, concerns: Concern[]): [title: strin
   }
 }
 
-export function SheetLayer({ sheet, concerns, ...view }: View & { sheet: Sheet; concerns: Concern[] }): VNode {
+export function SheetLayer({
+  sheet,
+  concerns,
+  ...view
+}: View & { sheet: Sheet; concerns: Concern[] }): VNode {
   const [title, body] = contentOf(view, sheet, concerns);
   const close = (): void => view.model.screen.open(undefined);
   return (
     <div class="backdrop">
-      <section key={sheet.kind} class={`sheet ${sheet.kind}-sheet`} role="dialog" aria-label={title} data-layer>
+      <section
+        key={sheet.kind}
+        class={`sheet ${sheet.kind}-sheet`}
+        role="dialog"
+        aria-label={title}
+        data-layer
+      >
         <div class="toolbar">
           <h2>{isolated(title)}</h2>
           <Button text="Close" icon="close" look="tool" run={close} />

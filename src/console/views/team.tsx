@@ -1,6 +1,11 @@
 /** The groups, the channel, and this gateway. */
 import { type VNode, h } from 'preact';
-import { describeDecision, describeLacking, describeLimits, describeMismatch } from '../../peer/describe.js';
+import {
+  describeDecision,
+  describeLacking,
+  describeLimits,
+  describeMismatch,
+} from '../../peer/describe.js';
 import type { GroupStatus } from '../../peer/status.js';
 import { clockTime } from '../../runtime/units.js';
 import { CALL_TYPES, bitRate, isolated, namesOf, sentence } from '../words.js';
@@ -10,7 +15,8 @@ const LOSS_STEPS = [0, 0.05, 0.1, 0.2, 0.4, 0.6];
 const LAST_DECISIONS = 8;
 
 function Group({ model, group }: View & { group: GroupStatus }): VNode {
-  const { id, name, call, affiliated, state, transmitters, maxTransmitters, queue, sending } = group;
+  const { id, name, call, affiliated, state, transmitters, maxTransmitters, queue, sending } =
+    group;
   const act = (route: string) => (label: string) => model.act(label, route, { group: id });
   const leave = (label: string): void =>
     model.screen.ask({
@@ -19,7 +25,11 @@ function Group({ model, group }: View & { group: GroupStatus }): VNode {
       verb: 'Leave',
       run: () => act('leave')(label),
     });
-  const outside = !affiliated ? 'Switched off' : state === 'ignoring' ? 'Outside the call' : 'No call';
+  const outside = !affiliated
+    ? 'Switched off'
+    : state === 'ignoring'
+      ? 'Outside the call'
+      : 'No call';
   return (
     <li class="card" aria-label={`Group ${name}`}>
       <div class="toolbar">
@@ -27,18 +37,39 @@ function Group({ model, group }: View & { group: GroupStatus }): VNode {
         {model.may() && (
           <div class="actions">
             {affiliated ? (
-              <Action model={model} text="Join" label={`Join the call in ${name}`} isOff={call !== null} run={act(state === 'ignoring' ? 'join' : 'announce')} />
+              <Action
+                model={model}
+                text="Join"
+                label={`Join the call in ${name}`}
+                isOff={call !== null}
+                run={act(state === 'ignoring' ? 'join' : 'announce')}
+              />
             ) : (
-              <Action model={model} text="Switch on" label={`Switch on ${name}`} run={act('affiliate')} />
+              <Action
+                model={model}
+                text="Switch on"
+                label={`Switch on ${name}`}
+                run={act('affiliate')}
+              />
             )}
-            <Action model={model} text="Leave" label={`Leave the call in ${name}`} isOff={!call} run={leave} />
+            <Action
+              model={model}
+              text="Leave"
+              label={`Leave the call in ${name}`}
+              isOff={!call}
+              run={leave}
+            />
           </div>
         )}
       </div>
       <Facts
         rows={{
-          Call: call ? `${CALL_TYPES[call.type]}, begun by ${call.originator.name} ${clockTime(call.ageMs)} ago` : outside,
-          'On air': call ? `${namesOf(transmitters) || 'No one'} (${transmitters.length} of ${maxTransmitters})` : 'Not known',
+          Call: call
+            ? `${CALL_TYPES[call.type]}, begun by ${call.originator.name} ${clockTime(call.ageMs)} ago`
+            : outside,
+          'On air': call
+            ? `${namesOf(transmitters) || 'No one'} (${transmitters.length} of ${maxTransmitters})`
+            : 'Not known',
           Waiting: call ? namesOf(queue) || 'No one' : 'Not known',
           Security: group.protected ? 'Encrypted' : 'Open to anyone in range',
         }}
@@ -53,14 +84,19 @@ function Channel({ status }: View): VNode {
   return (
     <Panel title="Channel">
       <p class="figure">
-        <strong>{bitRate(usedKbps)}</strong> {capacityKbps === null ? 'of video. How much the channel carries is not known yet.' : `of about ${bitRate(capacityKbps)}`}{' '}
+        <strong>{bitRate(usedKbps)}</strong>{' '}
+        {capacityKbps === null
+          ? 'of video. How much the channel carries is not known yet.'
+          : `of about ${bitRate(capacityKbps)}`}{' '}
         {full && <Chip tone="caution" text="Full: video is held back" />}
       </p>
       <ul class="uses">
         {senders.map(({ user, name, target, kbps, urgency }) => (
           <li key={`${user} ${target}`}>
             <span>{isolated(name)}</span>
-            <span class="meter"><i class={urgency} style={{ width: `${(100 * (kbps ?? 0)) / scale}%` }} /></span>
+            <span class="meter">
+              <i class={urgency} style={{ width: `${(100 * (kbps ?? 0)) / scale}%` }} />
+            </span>
             <span class="quiet">{kbps === null ? 'not known' : bitRate(kbps)}</span>
           </li>
         ))}
@@ -84,9 +120,19 @@ function Members({ model, status }: View): VNode | null {
       {decisions.slice(-LAST_DECISIONS).map((decision) => (
         <p key={decision.id}>{isolated(describeDecision(decision))}</p>
       ))}
-      {decisions.length === 0 && <p class="quiet">No member has been added or removed in the field.</p>}
-      {lacking.length > 0 && <p><Chip tone="caution" text={`Not yet confirmed by ${describeLacking(membership)}`} /></p>}
-      {changingKeys && <p><Chip tone="caution" text="A removed member can still read what we send" /></p>}
+      {decisions.length === 0 && (
+        <p class="quiet">No member has been added or removed in the field.</p>
+      )}
+      {lacking.length > 0 && (
+        <p>
+          <Chip tone="caution" text={`Not yet confirmed by ${describeLacking(membership)}`} />
+        </p>
+      )}
+      {changingKeys && (
+        <p>
+          <Chip tone="caution" text="A removed member can still read what we send" />
+        </p>
+      )}
     </Panel>
   );
 }
@@ -99,13 +145,22 @@ function ThisGateway({ model, status }: View): VNode {
     <Panel title="This gateway">
       <div class="toolbar">
         <p class="quiet">Alerts and calls make a sound on this device.</p>
-        <Button text="Sounds" icon="audio" isOn={!sound.isMuted} run={() => (sound.toggle(), model.changed())} />
+        <Button
+          text="Sounds"
+          icon="audio"
+          isOn={!sound.isMuted}
+          run={() => (sound.toggle(), model.changed())}
+        />
       </div>
       <Facts
         rows={{
-          Links: links.map((link) => `${link.interface} is ${link.up ? 'up' : `DOWN: ${link.reason}`}`).join('; '),
+          Links: links
+            .map((link) => `${link.interface} is ${link.up ? 'up' : `DOWN: ${link.reason}`}`)
+            .join('; '),
           Role: aliases.join(', '),
-          'Our video': cameraLimits && `${sentence(describeLimits(cameraLimits))}, set by ${cameraLimits.by.name}`,
+          'Our video':
+            cameraLimits &&
+            `${sentence(describeLimits(cameraLimits))}, set by ${cameraLimits.by.name}`,
           Stopped: stopped && `By ${stopped.stoppedBy!.name}, in ${stopped.name}`,
           Mismatches: mismatches.map(describeMismatch).join('; '),
         }}
@@ -123,14 +178,21 @@ export function Team(view: View): VNode {
         <Panel title="Demo: lose more packets on the way here">
           <div class="options">
             {LOSS_STEPS.map((loss) => (
-              <Button key={loss} text={`${100 * loss}%`} isOn={loss === demo.loss} run={() => model.act('Set the loss', 'demo', { loss })} />
+              <Button
+                key={loss}
+                text={`${100 * loss}%`}
+                isOn={loss === demo.loss}
+                run={() => model.act('Set the loss', 'demo', { loss })}
+              />
             ))}
           </div>
         </Panel>
       )}
       <Panel title="Groups">
         <ul class="cards">
-          {status.groups.map((group) => <Group key={group.id} group={group} {...view} />)}
+          {status.groups.map((group) => (
+            <Group key={group.id} group={group} {...view} />
+          ))}
         </ul>
       </Panel>
       <Members {...view} />

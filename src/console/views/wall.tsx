@@ -22,16 +22,27 @@ function factsOf({ source }: Feed, { groups, privateCalls, alerts, lostAlerts }:
   const group = groups.find(({ name }) => name === source.group);
   const stats = (group ?? privateCalls.find(({ id }) => id === source.call))?.receiving.find(isIt);
   const claim = group?.transmitters.find(isIt);
-  const urgency = (stats ?? claim)?.urgency ?? ([...alerts, ...lostAlerts].some(isIt) ? 'emergency' : 'normal');
+  const urgency =
+    (stats ?? claim)?.urgency ?? ([...alerts, ...lostAlerts].some(isIt) ? 'emergency' : 'normal');
   return { stats, claim, urgency, isOverLimit: group?.notReceiving.find(isIt)?.reason === 'limit' };
 }
 
 /** A picture that does not move always says why, and how old it is. */
-function warningOf(feed: Feed, { claim, isOverLimit }: Facts, isConnected: boolean): string | undefined {
+function warningOf(
+  feed: Feed,
+  { claim, isOverLimit }: Facts,
+  isConnected: boolean,
+): string | undefined {
   const { state, ageMs, failure } = feed;
   if (state === 'live') return undefined;
   const why = {
-    waiting: !isConnected ? 'NOT LIVE' : isOverLimit ? 'Too many videos at once' : ageMs === undefined ? 'Waiting for the picture' : 'Waiting',
+    waiting: !isConnected
+      ? 'NOT LIVE'
+      : isOverLimit
+        ? 'Too many videos at once'
+        : ageMs === undefined
+          ? 'Waiting for the picture'
+          : 'Waiting',
     stalled: claim?.stalled ? 'NO CAMERA' : 'STALLED',
     lost: 'SIGNAL LOST',
     slow: 'This device cannot keep up',
@@ -73,12 +84,38 @@ function Tools({ model, feed }: { model: Model; feed: Feed }): VNode {
     <div class="tools" data-layer role="group" aria-label="Enlarged video">
       <Button text="Back" icon="back" run={() => screen.enlarge(undefined)} />
       <Button text="Snapshot" icon="snapshot" look="tool" run={() => saveSnapshot(model, feed)} />
-      <Button text="Full screen" icon="full" look="tool" isOn={screen.isFull} run={() => screen.setFull(!screen.isFull)} />
-      <Button text="Member" label={`Member ${name}`} icon="crew" look="tool" run={() => screen.open({ kind: 'member', user })} />
+      <Button
+        text="Full screen"
+        icon="full"
+        look="tool"
+        isOn={screen.isFull}
+        run={() => screen.setFull(!screen.isFull)}
+      />
+      <Button
+        text="Member"
+        label={`Member ${name}`}
+        icon="crew"
+        look="tool"
+        run={() => screen.open({ kind: 'member', user })}
+      />
       {feed.isLost ? (
-        <Action model={model} text="Remove" icon="close" look="tool" run={() => (feeds.remove(feed), screen.enlarge(undefined))} />
+        <Action
+          model={model}
+          text="Remove"
+          icon="close"
+          look="tool"
+          run={() => (feeds.remove(feed), screen.enlarge(undefined))}
+        />
       ) : (
-        feed.hasAudio && <Button text="Audio" icon="audio" look="tool" isOn={feed.hasAudioOn} run={() => feeds.toggleAudio(feed)} />
+        feed.hasAudio && (
+          <Button
+            text="Audio"
+            icon="audio"
+            look="tool"
+            isOn={feed.hasAudioOn}
+            run={() => feeds.toggleAudio(feed)}
+          />
+        )
       )}
     </div>
   );
@@ -104,14 +141,28 @@ function Tile({ model, status, feed }: View & { feed: Feed }): VNode {
       data-state={feed.state}
     >
       <div class="screen" ref={mount} />
-      <button type="button" class="cover" aria-label={`Enlarge ${from.name}`} onClick={() => screen.enlarge(feed)} />
+      <button
+        type="button"
+        class="cover"
+        aria-label={`Enlarge ${from.name}`}
+        onClick={() => screen.enlarge(feed)}
+      />
       <div class="marks">
-        {urgency !== 'normal' && <Chip tone={urgency === 'emergency' ? 'danger' : 'caution'} text={CALL_TYPES[urgency]} />}
-        {warning && <Chip tone={feed.ageMs === undefined && feed.state === 'waiting' ? 'plain' : 'caution'} text={warning} />}
+        {urgency !== 'normal' && (
+          <Chip tone={urgency === 'emergency' ? 'danger' : 'caution'} text={CALL_TYPES[urgency]} />
+        )}
+        {warning && (
+          <Chip
+            tone={feed.ageMs === undefined && feed.state === 'waiting' ? 'plain' : 'caution'}
+            text={warning}
+          />
+        )}
       </div>
       <div class="caption">
         <h3>{isolated(from.name)}</h3>
-        <span class="where">{isolated([...roles, where, feed.hasAudioOn && 'audio on'].filter(Boolean).join(' · '))}</span>
+        <span class="where">
+          {isolated([...roles, where, feed.hasAudioOn && 'audio on'].filter(Boolean).join(' · '))}
+        </span>
         {stats && feed.state === 'live' && <Signal stats={stats} />}
       </div>
       {screen.enlarged === feed && <Tools model={model} feed={feed} />}
@@ -135,7 +186,13 @@ function Preview({ model }: View): VNode {
       <div class="caption">
         <h3>Your camera</h3>
       </div>
-      <Action model={model} text="Flip" label="Flip the camera" look="flip" run={(label) => model.attempt(label, () => camera.flip())} />
+      <Action
+        model={model}
+        text="Flip"
+        label="Flip the camera"
+        look="flip"
+        run={(label) => model.attempt(label, () => camera.flip())}
+      />
     </article>
   );
 }
@@ -143,7 +200,9 @@ function Preview({ model }: View): VNode {
 /** It says only what the gateway can know. */
 function Empty({ model, status }: View): VNode {
   const { groups, link } = status;
-  const outside = groups.filter(({ affiliated, state }) => !affiliated || !['idle', 'probing', 'in-call'].includes(state));
+  const outside = groups.filter(
+    ({ affiliated, state }) => !affiliated || !['idle', 'probing', 'in-call'].includes(state),
+  );
   const isSending = groups.some(({ sending }) => sending?.state === 'transmitting');
   const text =
     model.connection !== 'connected' || !link.up
@@ -154,9 +213,15 @@ function Empty({ model, status }: View): VNode {
   return (
     <div class="empty">
       <p>{isolated(text)}</p>
-      {model.may() && outside.map(({ id, name, affiliated }) => (
-        <Action key={id} model={model} text={`${affiliated ? 'Join' : 'Switch on'} ${name}`} run={(label) => model.act(label, affiliated ? 'join' : 'affiliate', { group: id })} />
-      ))}
+      {model.may() &&
+        outside.map(({ id, name, affiliated }) => (
+          <Action
+            key={id}
+            model={model}
+            text={`${affiliated ? 'Join' : 'Switch on'} ${name}`}
+            run={(label) => model.act(label, affiliated ? 'join' : 'affiliate', { group: id })}
+          />
+        ))}
     </div>
   );
 }
@@ -183,9 +248,15 @@ export function Wall(view: View): VNode {
   const { feeds, phone, screen } = view.model;
   const all = [...feeds.all];
   const hasPreview = phone.camera?.stream !== undefined;
-  if (screen.enlarged && !all.some(([, feed]) => feed === screen.enlarged)) screen.enlarge(undefined);
+  if (screen.enlarged && !all.some(([, feed]) => feed === screen.enlarged))
+    screen.enlarge(undefined);
   return (
-    <section class="wall" aria-label="Live video" data-enlarged={screen.enlarged !== undefined} ref={(wall) => void (wall && queueMicrotask(() => arrange(wall)))}>
+    <section
+      class="wall"
+      aria-label="Live video"
+      data-enlarged={screen.enlarged !== undefined}
+      ref={(wall) => void (wall && queueMicrotask(() => arrange(wall)))}
+    >
       {all.map(([key, feed]) => (
         <Tile key={key} feed={feed} {...view} />
       ))}

@@ -41,7 +41,12 @@ export interface WebPort {
 }
 
 /** A tablet that walks out of range closes nothing, so the kernel has to notice. */
-const SERVER_OPTIONS = { keepAlive: true, keepAliveInitialDelay: 10_000, headersTimeout: 10_000, IncomingMessage: TunnelRequest };
+const SERVER_OPTIONS = {
+  keepAlive: true,
+  keepAliveInitialDelay: 10_000,
+  headersTimeout: 10_000,
+  IncomingMessage: TunnelRequest,
+};
 
 function readPem(file: string): Buffer {
   try {

@@ -30,7 +30,13 @@ export class WebConsole {
     const token = tokenIn(gateway.status().daemon.stateFolder, gateway.log);
     this.#gateway = gateway;
     this.#address = address;
-    this.#site = { scheme: certificate ? 'https' : 'http', token, tickets: new Tickets(), names, certificate };
+    this.#site = {
+      scheme: certificate ? 'https' : 'http',
+      token,
+      tickets: new Tickets(),
+      names,
+      certificate,
+    };
     this.#assets = assets;
     this.#policy = contentPolicy(assets.get('/')!);
     this.#server = server;

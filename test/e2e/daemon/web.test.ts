@@ -4,6 +4,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
+import WebSocket from 'ws';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { byteRange } from '../../../src/daemon/api/recordings-routes.js';
 import { Daemons, eventually } from '../../support/commands.js';
@@ -44,6 +45,14 @@ describe("the console's port", () => {
     ]);
   });
   const noToken = { headers: { authorization: '' } };
+  const tunnelled = (route, token, origin) =>
+    new Promise((resolve, reject) => {
+      let text = '';
+      new WebSocket(`ws://${site.url.host}/v1/${route}`, ['mcv1', token], { origin })
+        .on('message', (data) => (text += data))
+        .on('close', () => resolve(text))
+        .on('error', reject);
+    });
 
   test('is off unless asked for, and a port alone is on loopback', async () => {
     expect(await team.mcv('plain', 'console').done).toMatchObject({
@@ -86,6 +95,42 @@ describe("the console's port", () => {
       expect([await status({ host }), await status({ host }, '/')]).toEqual([403, 403]);
     for (const origin of ['http://evil.test', 'null', 'http://127.0.0.1:1'])
       expect(await status({ origin })).toBe(403);
+  });
+
+  test('a view-only token watches, and can neither act nor turn on a camera', async () => {
+    const link = (await team.mcv('web', 'console', '--view-only').done).stdout.trim();
+    const headers = { authorization: `Bearer ${link.split('#token=')[1]}` };
+    expect(link).not.toContain(site.token);
+    expect(JSON.parse((await site.ask('/v1/status', { headers })).body).viewOnly).toBe(true);
+    for (const path of [
+      'watch?target=plain&pull=true',
+      'recordings',
+      'incident',
+      'export',
+      'self-test',
+    ])
+      expect(await site.status(`/v1/${path}`, { headers }), path).toBe(403);
+    for (const path of ['alert', 'stop?target=ops', 'ticket', 'whip?target=ops', 'status'])
+      expect(await site.status(`/v1/${path}`, { headers, method: 'POST' }), path).toBe(403);
+    expect(await tunnelled('pull?user=plain', link.split('#token=')[1])).toMatch(/^HTTP\S+ 403/);
+  });
+
+  test('a WebSocket is checked like any request, and an offer of HTTP/2 is passed over', async () => {
+    expect(await tunnelled('pull?user=plain', site.token)).toMatch(/^HTTP\S+ 409[^]*"pull\\"/);
+    expect(await tunnelled('events', 'wrong')).toMatch(/^HTTP\S+ 401/);
+    expect(await tunnelled('events', site.token, 'http://evil.test')).toMatch(/^HTTP\S+ 403/);
+    const headers = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c' };
+    expect(await site.status('/v1/status', { headers })).toBe(200);
+  });
+
+  test('a ticket starts one export, and opens nothing else', async () => {
+    const ticket = async () =>
+      JSON.parse((await site.ask('/v1/ticket', { method: 'POST' })).body).ticket;
+    expect(await site.status(`/v1/status?ticket=${await ticket()}`, noToken)).toBe(401);
+    const path = `/v1/export?since=never&ticket=${await ticket()}`;
+    expect([await site.status(path, noToken), await site.status(path, noToken)]).toEqual([
+      400, 401,
+    ]);
   });
 
   test('serves no file but its own, and sends only the camera or the sample', async () => {
