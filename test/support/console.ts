@@ -40,7 +40,7 @@ export class Tab {
   region = (name) => this.page.getByRole('region', { name, exact: true });
   tile = (name) => this.page.getByRole('article', { name: `Video from ${name}` });
   see = (text, within = this.page) => within.getByText(text).first().waitFor();
-  air = (word) => this.see(word, this.page.getByRole('contentinfo'));
+  air = (word) => this.see(word, this.page.locator('footer > p'));
 
   /** A user's second tap is not where the first was, or comes later, so this one is by the keyboard. */
   async press(...names) {

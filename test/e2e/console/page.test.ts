@@ -16,7 +16,7 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
   const timers = { alertRepeatMs: 500, alertLifetimeMs: 5000 };
   const may = ['alert', 'emergency', 'private-call', 'pull', 'override', 'stop-others'];
   const base = { user: { priority: 9, may }, record: true, timers };
-  let browser, context, tab, page, url;
+  let bo, browser, context, tab, page, url;
 
   const mcv = async (name, line) =>
     expect(await team.mcv(name, ...line.split(' ')).done).toMatchObject({ status: 0 });
@@ -43,11 +43,11 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
       team.start('ana', {
         user: { name: HOSTILE },
         tags: ['<b>bold</b>'],
-        camera: 'sample',
+        camera: makeClip(team.file('long.mp4'), ['-frames:v', '3000']),
         timers,
         location,
       }),
-      team.start('bo', { camera: clip, timers, user: { priority: 5 } }),
+      team.start('bo', (bo = { camera: clip, timers, user: { priority: 5 } })),
     ]);
     url = (await team.mcv('base', 'console').done).stdout.trim();
     browser = await launchChromium();
@@ -248,16 +248,11 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     await statusBecomes('ana', { privateCalls: [{ state: 'active' }] });
     await tab.member(HOSTILE, `View the camera of ${HOSTILE}`);
     await tab.see('private', tab.tile(HOSTILE));
-    team.processes.ana.child.kill('SIGSTOP');
-    try {
-      await tab.member(HOSTILE);
-      expect(
-        await tab.button(`View the camera of ${HOSTILE}`).getAttribute('data-off'),
-      ).not.toBeNull();
-      await tab.press(`Hang up the video from ${HOSTILE}`);
-    } finally {
-      team.processes.ana.child.kill('SIGCONT');
-    }
+    await tab.member(HOSTILE);
+    expect(
+      await tab.button(`View the camera of ${HOSTILE}`).getAttribute('data-off'),
+    ).not.toBeNull();
+    await tab.press(`Hang up the video from ${HOSTILE}`);
     await statusBecomes('ana', { privateCalls: [{ purpose: 'call' }] });
     await mcv('ana', 'hangup');
     await tab.see('No alerts');
@@ -383,14 +378,10 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
   });
 
   test('says why a pull failed, in plain words', async () => {
-    await tab.member('bo');
-    team.processes.bo.child.kill('SIGSTOP');
-    try {
-      await tab.press('View the camera of bo');
-      await tab.see('View the camera of bo failed: bo is out of range, or does not hear us');
-    } finally {
-      team.processes.bo.child.kill('SIGCONT');
-    }
+    team.configure('bo', { ...bo, privateCalls: { max: 0 } });
+    await mcv('bo', 'reload');
+    await tab.member('bo', 'View the camera of bo');
+    await tab.see('View the camera of bo failed: bo is busy');
     await tab.press(/^OK/);
   });
 
