@@ -1,3 +1,4 @@
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import type { TakConfig } from '../config/roles.js';
@@ -51,6 +52,8 @@ export interface GatewayOptions {
   stateFolder: string;
   log: Logger;
   openLink?: OpenLink;
+  /** Of the control socket. Without it there is no export to download. */
+  socketPath?: string;
 }
 
 /** What a daemon runs: a Peer on real links, with its camera and its unattended roles. */
@@ -63,6 +66,9 @@ export class Gateway {
   readonly log: Logger;
   readonly store: FileStore;
   readonly incident: IncidentLog;
+  readonly socketPath: string | undefined;
+  /** Holds an export while it is downloaded. */
+  readonly exportFolder: string;
   links: Links;
   readonly #options: GatewayOptions;
   #settings: Settings;
@@ -73,6 +79,10 @@ export class Gateway {
     this.#options = options;
     this.#settings = settings;
     this.log = log;
+    this.socketPath = options.socketPath;
+    this.exportFolder = join(stateFolder, 'export-download');
+    // A daemon that was killed may have left one. If it stays, the next export says why.
+    rm(this.exportFolder, { recursive: true, force: true }).catch(() => {});
     const problems = (this.problems = new Problems(log));
     const { link, moreLinks } = (this.links = new Links(settings, options.openLink));
     this.sources = new Sources(() => ({

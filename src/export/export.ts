@@ -67,7 +67,7 @@ async function writeTexts(
   folder: string,
   head: PageHead,
   copied: ExportedRecordings,
-  signal?: AbortSignal,
+  { signal, audit }: CopyOptions,
 ): Promise<{ entries: number; deletions: number }> {
   const page = new TextFile(join(folder, TEXTS.page));
   const csv = new TextFile(join(folder, TEXTS.csv));
@@ -82,7 +82,7 @@ async function writeTexts(
   await csv.write(CSV_HEAD);
   await map.write(tracks.head());
   const count = { entries: 0, deletions: 0 };
-  for await (const entry of source.entries(head.filter)) {
+  for await (const entry of source.entries({ ...head.filter, audit })) {
     signal?.throwIfAborted();
     count.entries++;
     if (entry.type === 'recording-deleted') count.deletions++;
@@ -112,7 +112,7 @@ async function fill(
   if (recordings.length + missing.length === 0 && names.length > 0)
     cautions.push(`No recording matches ${names.join(' in ')}; check the spelling and the time.`);
   const pageHead = { gateway, filter, missing, cautions };
-  const { entries, deletions } = await writeTexts(source, folder, pageHead, copied, signal);
+  const { entries, deletions } = await writeTexts(source, folder, pageHead, copied, options);
   if (deletions > 0)
     cautions.push(
       `Recordings that the gateway had deleted to make room: ${deletions}. The log names them.`,

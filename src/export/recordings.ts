@@ -25,6 +25,8 @@ export interface ExportProgress {
 export interface CopyOptions {
   onProgress?: (progress: ExportProgress) => void;
   signal?: AbortSignal;
+  /** @internal False leaves out of the log that this gateway was viewed ambiently. */
+  audit?: boolean;
 }
 
 interface Copy {

@@ -17,6 +17,6 @@ export interface Source {
   proofs(
     file: string,
   ): Promise<{ authority: Verifier; chunks: AsyncIterable<Uint8Array> } | undefined>;
-  entries(filter: IncidentFilter): AsyncIterable<IncidentEntry>;
+  entries(filter: IncidentFilter & { audit?: boolean }): AsyncIterable<IncidentEntry>;
   sign(filter: IncidentFilter, filesSha256: string): Promise<SignedHead>;
 }

@@ -2,7 +2,7 @@ import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { z } from 'zod';
-import { section, text } from '../../config/fields.js';
+import { keyword, section, text } from '../../config/fields.js';
 import { McvError, causeOf, errorCode } from '../../runtime/errors.js';
 import { ClockHistory } from '../incident/clock-history.js';
 import { readClock } from '../incident/read.js';
@@ -59,15 +59,18 @@ export async function recordings(exchange: Exchange): Promise<ListedRecording[]>
     });
 }
 
-const parameters = section({
-  file: text("a recording's file", 255),
-  pass: text('a pass', 64).optional(),
+const fileKeys = { file: text("a recording's file", 255), pass: text('a pass', 64).optional() };
+const proofsParameters = section(fileKeys);
+/** With no `codecs` it is given as it is, since an export needs the very frames. */
+const recordingParameters = section({
+  ...fileKeys,
+  codecs: keyword(['h264', 'h265', 'h264,h265']).optional(),
 });
 
 /** It goes at the client's pace, so a long recording costs no memory. */
 export async function proofs(exchange: Exchange): Promise<void> {
   const { gateway, response } = exchange;
-  const wanted = queryOf(exchange, parameters).file;
+  const wanted = queryOf(exchange, proofsParameters).file;
   const found = await fromArchive(exchange, (archive) => archive.find(wanted));
   const { keyring } = gateway.peer;
   if (!found?.isProtected || !keyring)
@@ -84,21 +87,24 @@ export async function proofs(exchange: Exchange): Promise<void> {
 /** The name is looked up in the list, and is never taken as a path. */
 export async function recording(exchange: Exchange): Promise<void> {
   const { gateway, request, response } = exchange;
-  const wanted = queryOf(exchange, parameters).file;
+  const { file: wanted, codecs } = queryOf(exchange, recordingParameters);
   const found = await fromArchive(exchange, (archive) => archive.find(wanted));
+  const path = found && join(gateway.roles.recorder!.archive.folder, found.file);
   const file =
-    found &&
-    (await open(join(gateway.roles.recorder!.archive.folder, found.file)).catch(
-      (error: unknown) => {
-        // The quota or backfill may have removed it since.
-        if (errorCode(error) !== 'ENOENT') throw error;
-      },
-    ));
+    path &&
+    (await open(path).catch((error: unknown) => {
+      // The quota or backfill may have removed it since.
+      if (errorCode(error) !== 'ENOENT') throw error;
+    }));
   if (!file)
     return answer(response, 404, {
       error: { kind: 'invalid', message: 'there is no such recording' },
     });
   try {
+    if (codecs === 'h264' && found.kind === 'video') {
+      const { isH265, sendAsH264 } = await import('./converted-recording.js');
+      if (await isH265(file)) return await sendAsH264(response, path);
+    }
     const { size } = await file.stat();
     const range = byteRange(request.headers.range, size);
     const { start, end } = range ?? { start: 0, end: size - 1 };

@@ -43,6 +43,7 @@ export const ROUTES: Record<string, Handler> = {
   'GET /v1/recording': recording,
   'GET /v1/proofs': proofs,
   'GET /v1/incident': incident,
+  'GET /v1/export': async (exchange) => (await import('./export-route.js')).exportZip(exchange),
   'POST /v1/sign': sign,
   'GET /v1/events': events,
   'GET /v1/watch': watch,

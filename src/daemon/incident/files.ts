@@ -1,4 +1,4 @@
-import { appendFile, mkdir, readFile, readdir, rm, stat } from 'node:fs/promises';
+import { appendFile, mkdir, open, readFile, readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorCode } from '../../runtime/errors.js';
 import { flushToDisk } from '../../runtime/files.js';
@@ -14,6 +14,9 @@ import {
 
 /** Left free for the state file, and for alerts. */
 const MIN_FREE_BYTES = 64 * 1024;
+
+/** Enough for a file's first few entries. */
+const HEAD_BYTES = 4096;
 
 const unlessAbsent =
   <Empty>(empty: Empty) =>
@@ -45,6 +48,19 @@ export class LogFiles {
 
   async read(lane: Lane, number: number): Promise<Iterable<IncidentEntry>> {
     return entriesIn(await readFile(this.#path(lane, number), 'utf8').catch(unlessAbsent('')));
+  }
+
+  /** The sequence number that a file begins with, if its head shows one. */
+  async firstSequence(lane: Lane, number: number): Promise<number | undefined> {
+    const file = await open(this.#path(lane, number)).catch(unlessAbsent(undefined));
+    if (!file) return undefined;
+    try {
+      const { buffer, bytesRead } = await file.read(Buffer.alloc(HEAD_BYTES));
+      const [first] = entriesIn(buffer.toString('utf8', 0, bytesRead));
+      return first?.sequence;
+    } finally {
+      await file.close();
+    }
   }
 
   /** The entry with the highest sequence number. */

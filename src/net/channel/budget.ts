@@ -11,6 +11,9 @@ import { type WifiSettings, kbpsInEmergency } from './wifi.js';
 
 const MAX_STREAMS = 256;
 const NEW_MS = 400;
+const MEAN_MS = 2000;
+/** A sender's meter forgets 100 ms at a time, so on average it holds 350 ms of its 400. */
+const METERED_SHARE = 350 / 400;
 /** Media leaves this much of a configured rate for what never waits. */
 const MEDIA_SHARE = 0.92;
 /** A stream whose rate is not known yet gets this much of the most that it could. */
@@ -109,12 +112,11 @@ export class Budget {
     return bytes + (kbps * (this.#clock.now() - at)) / 8;
   }
 
-  /** What that stream's sender last said that it sends, unless that was long ago. */
+  /** What that stream has sent lately, unless its sender has long said nothing of it. */
   sentKbps(ssrc: number): number | undefined {
     const stream = this.#streams.get(ssrc);
-    return stream && this.#clock.now() - stream.heardAt <= FORGOTTEN_MS
-      ? stream.sentKbps
-      : undefined;
+    if (!stream || this.#clock.now() - stream.heardAt > FORGOTTEN_MS) return undefined;
+    return Math.round(stream.meanKbps / METERED_SHARE);
   }
 
   /** Whether any of these streams gets less than it needs of what the channel was found to carry. */
@@ -193,9 +195,16 @@ export class Budget {
     for (const [other, stream] of this.#streams)
       if (heardAt - stream.heardAt > FORGOTTEN_MS) this.#streams.delete(other);
     if (urgency !== 'normal') this.#finder.noteUrgent();
-    const since = this.#streams.get(ssrc)?.since ?? heardAt;
+    const {
+      since = heardAt,
+      heardAt: lastAt = 0,
+      meanKbps: mean = 0,
+    } = this.#streams.get(ssrc) ?? {};
+    const spanMs = Math.min(MEAN_MS, heardAt - since);
+    const meanKbps =
+      mean + (use.sentKbps - mean) * Math.min(1, spanMs ? (heardAt - lastAt) / spanMs : 1);
     if (this.#streams.size < MAX_STREAMS || isOwn || this.#streams.has(ssrc))
-      this.#streams.set(ssrc, { ...use, urgency, isOwn, since, heardAt });
+      this.#streams.set(ssrc, { ...use, urgency, isOwn, since, heardAt, meanKbps });
     this.#divide();
   }
 

@@ -22,6 +22,8 @@ export interface LinkNews extends QueueNews {
 
 export interface Stream extends Demand, Pick<ChannelUse, 'mediaKbps' | 'sentKbps'> {
   isOwn: boolean;
+  /** `sentKbps` over some keyframes. It is only shown. */
+  meanKbps: number;
   since: number;
   heardAt: number;
 }
