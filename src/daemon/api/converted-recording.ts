@@ -11,6 +11,9 @@ import { sendOutput } from './program-output.js';
 const MAX_CONVERSIONS = 3;
 const MOST_KBPS = 4000;
 
+/** ffmpeg 9 fails on a rotation that both the container and the SEI state, and 5.1 refuses this cure. */
+const WITHOUT_SEI = ['-bsf:v', 'filter_units=remove_types=39'];
+
 let running = 0;
 
 /** A file too damaged to tell is given as it is. */
@@ -29,9 +32,19 @@ export async function sendAsH264(response: ServerResponse, path: string): Promis
     ...['-movflags', 'frag_keyframe+empty_moov+default_base_moof', '-f', 'mp4', 'pipe:1'],
   ];
   const headers = { 'content-type': 'video/mp4', 'accept-ranges': 'none' };
+  const send = (first: string[]): Promise<void> =>
+    sendOutput(response, {
+      task: 'the conversion',
+      path: findFfmpeg(),
+      args: [...first, ...args],
+      headers,
+    });
   running++;
   try {
-    await sendOutput(response, { task: 'the conversion', path: findFfmpeg(), args, headers });
+    await send([]).catch((error: unknown) => {
+      if (response.headersSent) throw error;
+      return send(WITHOUT_SEI).catch(() => Promise.reject(error as Error));
+    });
   } finally {
     running--;
   }
