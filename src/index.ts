@@ -36,6 +36,8 @@ export type {
   PeerStatus,
   PrivateCallStatus,
   RelayStatus,
+  ChannelStatus,
+  RadioLink,
   Stopped,
   TransmissionState,
 } from './peer/status.js';

@@ -137,7 +137,7 @@ export class Daemon {
       await loadRoles(config);
       web = options.web && (await openWeb(options.web, stateFolder, log));
       socket = await ControlSocket.open(socketPath);
-      const gateway = new Gateway(settings, { configFile, stateFolder, log, openLink });
+      const gateway = new Gateway(settings, { configFile, stateFolder, log, openLink, socketPath });
       daemon = new Daemon(options, gateway, socket, lock);
     } catch (error) {
       socket?.server.close();

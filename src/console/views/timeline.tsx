@@ -253,6 +253,13 @@ export class Playback extends Component<
   { failures: number }
 > {
   override state = { failures: 0 };
+  #player: HTMLMediaElement | null = null;
+
+  /** A player that is only removed keeps its connection, and any conversion behind that. */
+  override componentWillUnmount(): void {
+    this.#player?.removeAttribute('src');
+    this.#player?.load();
+  }
 
   override render(): VNode {
     const { recording, atSeconds = 0 } = this.props;
@@ -263,6 +270,7 @@ export class Playback extends Component<
     const source = `${url}${mayConvert && failures === 0 ? '' : '&codecs=h264'}#t=${Math.floor(atSeconds)}`;
     const shared = {
       src: source,
+      ref: (player: HTMLMediaElement | null) => void (this.#player = player ?? this.#player),
       controls: true,
       autoplay: true,
       onError: () => this.setState({ failures: failures + 1 }),

@@ -18,6 +18,7 @@ const STREAMS: Record<string, string> = {
   '/v1/recording': FOLLOWING,
   '/v1/proofs': FOLLOWING,
   '/v1/incident': FOLLOWING,
+  '/v1/export': FOLLOWING,
   '/v1/listen': FOLLOWING,
   '/v1/transmit': 'transmitting',
   '/v1/talk': 'transmitting',

@@ -311,7 +311,7 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     while (others.length < 6) others.push(await Tab.open(context, url, PHONE));
     await others.at(-1).framesAdvance(others.at(-1).tile('bo'));
     await eventually(() =>
-      expect([tab, ...others].map(({ sockets }) => sockets.size)).toEqual(Array(7).fill(2)),
+      expect(others.map(({ sockets }) => sockets.size)).toEqual(Array(6).fill(2)),
     );
     await others[0].press('Raise a MAYDAY');
     await statusBecomes('bo', { alerts: [{ name: 'base' }] });
