@@ -107,7 +107,7 @@ export function addDaemonCommands(program: Command): void {
       '--state-dir <dir>': 'where to keep what must outlast a restart',
       '--http <host:port>': 'serve the console there; a port alone is on loopback',
       '--http-name <names>': 'other names by which browsers reach it, with commas between',
-      '--tls <auto>': 'serve it over TLS, with a certificate that the gateway makes',
+      '--tls <mode>': 'with "auto", serve it over TLS with a certificate that the gateway makes',
       '--tls-cert <file>': 'serve it over TLS, with this certificate (PEM)',
       '--tls-key <file>': "the certificate's key (PEM)",
       '--map <file>': "the console's map: a PMTiles or MBTiles file",

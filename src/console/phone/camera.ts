@@ -58,6 +58,17 @@ interface Run {
   wakeLock?: Promise<WakeLockSentinel | undefined>;
 }
 
+async function addTracks(rtc: RTCPeerConnection, run: Run): Promise<void> {
+  for (const track of run.stream!.getTracks()) {
+    const { sender } = rtc.addTransceiver(track, { direction: 'sendonly' });
+    if (track.kind === 'video') run.sender = sender;
+  }
+  // A group may allow only certain sizes, so a slow link should cost frames instead.
+  const parameters = run.sender!.getParameters();
+  parameters.degradationPreference = 'maintain-resolution';
+  await run.sender!.setParameters(parameters).catch(() => {});
+}
+
 /** Sends this device's camera as the gateway's own transmission. */
 export class BrowserCamera {
   readonly #hooks: Hooks;
@@ -140,16 +151,8 @@ export class BrowserCamera {
     if (this.#run !== run) return stopTracks(stream.getTracks());
     this.#show(run, stream);
     const session = (run.session = new Session((reason) => this.#fail(run, reason)));
-    for (const track of stream.getTracks()) {
-      const { sender } = session.rtc.addTransceiver(track, { direction: 'sendonly' });
-      if (track.kind === 'video') run.sender = sender;
-    }
-    // A group may allow only certain sizes, so a slow link should cost frames instead.
-    const parameters = run.sender!.getParameters();
-    parameters.degradationPreference = 'maintain-resolution';
-    await run.sender!.setParameters(parameters).catch(() => {});
     const isOpen = await session
-      .open(routeOf(run.target, options), ANSWER_WAIT_MS)
+      .open(routeOf(run.target, options), ANSWER_WAIT_MS, (rtc) => addTracks(rtc, run))
       .catch((error: unknown) => {
         throw inPlainWords(error);
       });

@@ -143,12 +143,13 @@ export class Radio {
   async #connect(tuning: Tuning): Promise<void> {
     const session = (tuning.session = new Session((reason) => this.#onLoss(tuning, reason)));
     const direction = tuning.microphone ? 'sendrecv' : 'recvonly';
-    const { sender, receiver } = session.rtc.addTransceiver('audio', { direction });
-    tuning.sender = sender;
     const query = new URLSearchParams({ target: tuning.target });
-    await session.open(`radio?${query.toString()}`, ANSWER_WAIT_MS);
+    await session.open(`radio?${query.toString()}`, ANSWER_WAIT_MS, (rtc) => {
+      const { sender, receiver } = rtc.addTransceiver('audio', { direction });
+      tuning.sender = sender;
+      this.#speaker.srcObject = new MediaStream([receiver.track]);
+    });
     if (session.isOver) return;
-    this.#speaker.srcObject = new MediaStream([receiver.track]);
     this.#speaker.play().catch(({ name }: Error) => {
       if (name === 'NotAllowedError')
         this.#hooks.onFault('The browser keeps the radio silent. Turn the radio off and on.');

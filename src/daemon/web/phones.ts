@@ -158,7 +158,8 @@ export class Phones {
 
   #forget({ id, purpose, transmission }: Session, fault: string | undefined): void {
     const outcome = transmission?.outcome;
-    const reason = fault ?? (outcome && 'cause' in outcome ? describeOutcome(outcome) : undefined);
+    const isCutOff = outcome && 'cause' in outcome;
+    const reason = fault ?? (isCutOff ? (outcome.detail ?? describeOutcome(outcome)) : undefined);
     if (fault) this.#gateway.log.warn(`a phone's ${purpose} has ended: ${fault}`);
     this.#sessions.delete(id);
     this.#endings.set(id, { state: 'ended', reason });
@@ -167,7 +168,8 @@ export class Phones {
 
   #state(exchange: Exchange): SessionState {
     const { session: id } = queryOf(exchange, section({ session }));
-    if (this.#sessions.has(id)) return { state: 'on' };
+    const found = this.#sessions.get(id);
+    if (found) return { state: found.link.isConnected ? 'on' : 'connecting' };
     return (
       this.#endings.get(id) ?? { state: 'ended', reason: 'the gateway no longer knows this phone' }
     );

@@ -67,6 +67,10 @@ export class Connection extends EventEmitter<LinkEvents> implements Link {
     });
   }
 
+  get isConnected(): boolean {
+    return !this.#isClosed && this.#heardAt !== undefined;
+  }
+
   /** Returns the SDP answer. If it rejects, the connection is closed. */
   async answer({ sdp }: Offer, purpose: Purpose): Promise<string> {
     const rtc = this.#rtc;
@@ -137,7 +141,7 @@ export class Connection extends EventEmitter<LinkEvents> implements Link {
   }
 
   #connected(kind: 'audio' | 'video'): RTCRtpTransceiver | undefined {
-    if (this.#isClosed || this.#heardAt === undefined) return undefined;
+    if (!this.isConnected) return undefined;
     return this.#rtc.getTransceivers().find((one) => one.kind === kind);
   }
 

@@ -12,6 +12,7 @@ export interface LinkEvents {
 
 /** A WebRTC connection to one client, as its camera and its radio see it. */
 export interface Link extends EventEmitter<LinkEvents> {
+  readonly isConnected: boolean;
   askForKeyframe(): void;
   limitRate(kbps: number): void;
   sendAudio(packet: Omit<MediaPacket, 'ssrc'>): void;

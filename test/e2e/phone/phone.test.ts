@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launchChromium } from '../../../sim/browser.js';
 import { LabNetwork } from '../../../sim/lab/network/network.js';
+import { tool } from '../../../sim/lab/network/tools.js';
 import { MAX_SESSIONS } from '../../../src/daemon/web/phones.js';
 import { offerOf } from '../../io/whip/support.js';
 import { LAB_NEEDS } from '../../sim/lab/network/stations.js';
@@ -255,7 +256,16 @@ describe.skipIf(lacks(...LAB_NEEDS, 'chromium', 'ffmpeg', 'tshark', 'curl'))('a 
   });
 
   test('talks while its button is held, from before the press arrives', async () => {
-    await page.evaluate(() => radio.turnOn('ops'));
+    // The first try is cut off from the gateway, so that it has to begin again.
+    const nft = (rules) => team.exec('base', [tool('nft'), rules]).done;
+    const phone = team.network.address('phone');
+    await nft(
+      `table ip cut { chain in { type filter hook input priority 0; ip saddr ${phone} ip protocol udp drop; }; }`,
+    );
+    const turningOn = page.evaluate(() => radio.turnOn('ops'));
+    await page.waitForRequest((request) => request.method() === 'DELETE');
+    await nft('delete table ip cut');
+    await turningOn;
     const listen = await saving('listen', 'talk.ogg');
     await page.route('**/radio/press*', async (route) => {
       await statPasses('outbound-rtp', 'audio', 'packetsSent', 15);
