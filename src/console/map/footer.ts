@@ -14,7 +14,6 @@ const WORDS = {
 export interface Key {
   qualities: Quality[];
   hasTracks: boolean;
-  gridMetres: number | undefined;
   attribution: string;
 }
 
@@ -47,13 +46,12 @@ export class Footer {
     nameLine(this.outOfView, 'Out of view:', outOfView);
     refill(this.#problem, problem, () => (problem ? [problem] : []));
     refill(this.#key, key, () => {
-      const { qualities, hasTracks, gridMetres: metres, attribution } = key;
+      const { qualities, hasTracks, attribution } = key;
       const sample = (kind: string, words: string): HTMLElement =>
         make('span', '', make('span', `imap-sample imap-${kind}`), words);
       return [
         ...qualities.map((one, index) => sample(one, index === 0 ? `${one} link` : one)),
         hasTracks && sample('way', 'track'),
-        metres && sample('square', metres < 1000 ? `${metres} m` : `${metres / 1000} km`),
         attribution && make('bdi', 'imap-attribution', attribution),
       ].filter((part) => typeof part === 'object');
     });

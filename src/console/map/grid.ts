@@ -18,8 +18,8 @@ export class Grid {
     this.#lines = L.polyline([], options).addTo(map);
   }
 
-  /** Returns the side of a square in metres, or undefined if there are none. */
-  draw(): number | undefined {
+  /** Returns the size of a square in words, or nothing if there are none. */
+  draw(): string | undefined {
     const map = this.#map;
     if (map.getZoom() < MIN_ZOOM) return void this.#lines.setLatLngs([]);
     // It is rounded so that the lines stay put while the map is moved.
@@ -42,6 +42,6 @@ export class Grid {
       ...columns.map((x) => ends(rows).map((y) => map.unproject([x, y]))),
       ...rows.map((y) => ends(columns).map((x) => map.unproject([x, y]))),
     ]);
-    return metres;
+    return metres < 1000 ? `Grid ${metres} m` : `Grid ${metres / 1000} km`;
   }
 }

@@ -36,6 +36,7 @@ function button(name: string, className: string, onclick: () => void): HTMLButto
 
 class MapView implements IncidentMap {
   readonly #view = make('div', 'imap-view');
+  readonly #gridSize = make('p', 'imap-grid-size');
   readonly #footer = new Footer();
   readonly #showAll = button('Show all', 'imap-all', () => this.#follow('all'));
   readonly #buttons = make(
@@ -63,7 +64,6 @@ class MapView implements IncidentMap {
   #members: Member[] = [];
   #radioLinks: RadioLink[] = [];
   #selected: string | undefined;
-  #gridMetres: number | undefined;
   #hasMoved = true;
   /** It has a size, and is not closed. */
   #isShown = false;
@@ -83,6 +83,7 @@ class MapView implements IncidentMap {
     }));
     const draw = (): void => this.#draw();
     this.#scale = L.control.scale({ imperial: false }).addTo(map).getContainer()!;
+    this.#scale.prepend(this.#gridSize);
     this.#viewpoint = new Viewpoint(map);
     this.#background = new Background(map, () => {
       if (this.#viewpoint.showsAll) this.#viewpoint.follow('all');
@@ -160,7 +161,8 @@ class MapView implements IncidentMap {
     const background = this.#background;
     this.#viewpoint.keep(members, background.bounds);
     this.#showAll.classList.toggle('imap-on', this.#viewpoint.showsAll);
-    if (this.#hasMoved) this.#gridMetres = this.#grid.draw();
+    if (this.#hasMoved) this.#gridSize.textContent = this.#grid.draw() ?? '';
+    this.#gridSize.hidden = background.fillsView;
     const inView = this.#map.getBounds();
     this.#footer.show(
       members.filter(({ place }) => !place),
@@ -169,7 +171,6 @@ class MapView implements IncidentMap {
       {
         qualities: this.#links.show(this.#radioLinks, members),
         hasTracks: this.#tracks.show(members, this.#selected),
-        gridMetres: background.fillsView ? undefined : this.#gridMetres,
         attribution: background.set?.attribution ?? '',
       },
     );

@@ -11,6 +11,9 @@ import {
   warningsOf,
 } from './members.js';
 
+/** A tap this near to a mark is meant for it, as a gloved finger's may be. */
+const REACH_PIXELS = 26;
+
 /** One member: a mark, a ring for its accuracy, and a label that is its button. */
 class Pin {
   readonly label = make('button', 'imap-label');
@@ -32,8 +35,8 @@ class Pin {
     this.#ring.addTo(map);
     this.label.type = 'button';
     let pressedAt = [0, 0];
-    this.#root.onpointerdown = ({ x, y }) => (pressedAt = [x, y]);
-    this.#root.onclick = ({ x, y, detail }) => {
+    this.label.onpointerdown = ({ x, y }) => (pressedAt = [x, y]);
+    this.label.onclick = ({ x, y, detail }) => {
       // A drag of the map that began here ends with a click too. A key's click has no detail.
       if (detail === 0 || Math.hypot(x - pressedAt[0]!, y - pressedAt[1]!) < 12) onPress();
     };
@@ -105,6 +108,16 @@ export class Markers {
   constructor(map: LeafletMap, onPress: (user: string) => void) {
     this.#map = map;
     this.#onPress = onPress;
+    map.on('click', ({ containerPoint, originalEvent }) => {
+      if ((originalEvent.target as Element).closest('.imap-label')) return;
+      const [nearest] = [...this.#pins]
+        .map(([user, { marker }]) => ({
+          user,
+          pixels: map.latLngToContainerPoint(marker.getLatLng()).distanceTo(containerPoint),
+        }))
+        .sort((a, b) => a.pixels - b.pixels);
+      if (nearest && nearest.pixels <= REACH_PIXELS) onPress(nearest.user);
+    });
   }
 
   /** Returns whether the labels have to be arranged again. */

@@ -172,13 +172,14 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
     expect(await page.locator('.imap-footer p').allTextContents()).toEqual([
       'No position: eve',
       '',
-      'good linkfairpoor50 m',
+      'good linkfairpoor',
     ]);
     const dashes = await page
       .locator('.imap-link')
       .evaluateAll((all) => all.map((line) => getComputedStyle(line).strokeDasharray));
     expect(new Set(dashes).size).toBe(3);
     expect(await page.locator('.imap-heading:visible').count()).toBe(1);
+    expect(await page.locator('.imap-grid-size').textContent()).toBe('Grid 50 m');
     // The squares are as wide as the key says: di is 150 m west of us.
     const [first, second] = (await page.locator('.imap-grid').getAttribute('d')).match(
       /(?<=M)-?\d+/g,
@@ -223,8 +224,10 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
     for (const key of ['Tab', 'Tab', 'Tab']) await page.keyboard.press(key);
     await update(mapData([peerAt('ana', spot(10, 10), { aliases: ['attack-2'] })]));
     await page.keyboard.press('Enter');
-    await label('base').click();
-    expect(await page.evaluate(() => window.selected)).toEqual([idOf('ana'), idOf('base')]);
+    await label('ana').click();
+    const [x, y] = await markOf('base');
+    await page.mouse.click(x, y + 22);
+    expect(await page.evaluate(() => window.selected)).toEqual(['ana', 'ana', 'base'].map(idOf));
     expect(await page.locator('[aria-current=true]').textContent()).toBe('base you');
   });
 
@@ -241,9 +244,11 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
     await page.getByText('Out of view: ana EMERGENCY ALERT').waitFor();
     await press('Show all');
     await eventually(async () => expect(await isInView(await markOf('ana'))).toBe(true));
-    await press('Zoom in');
+    await page.locator('.imap-view').press('+');
     await update(anaAt(9001));
     expect(await isInView(await markOf('ana'))).toBe(false);
+    await press('Zoom out');
+    expect(await isInView(await markOf('ana'))).toBe(true);
   });
 
   test('centres on a member who is known only by a lost alert, and leaves nothing when closed', async () => {
@@ -292,9 +297,9 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
     await eventually(async () => expect(await groundAt(-300, 200)).toBe('#c80000'));
     await eventually(async () => expect(await groundAt(300, -500)).toBe('#c8c800'));
     expect(await page.locator('.imap-attribution').innerHTML()).toBe('© Test town');
-    expect(await page.locator('.imap-square').count()).toBe(0);
+    expect(await page.locator('.imap-grid-size').isVisible()).toBe(false);
     await groundAt(5000, 0);
-    expect(await page.locator('.imap-square').count()).toBe(1);
+    expect(await page.locator('.imap-grid-size').isVisible()).toBe(true);
     expect(requests.join()).not.toContain('protomaps');
   });
 

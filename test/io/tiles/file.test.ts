@@ -188,8 +188,8 @@ test('a damaged PMTiles file gives a sound description or an error', async () =>
         .then(async (reader) => (await reader.read(TOWN), reader.set))
         .catch((error) => error)
         .finally(() => handle.close());
-      if (set instanceof Error) return expect(set.message).not.toBe('');
-      expect(set.minZoom <= set.maxZoom && set.maxZoom <= 24).toBe(true);
+      if (set instanceof Error) expect(set.message).not.toBe('');
+      else expect(set.minZoom <= set.maxZoom && set.maxZoom <= 24).toBe(true);
     }),
   );
 });
