@@ -1,6 +1,5 @@
 import type { GridLayer, LatLngBounds, Map as LeafletMap } from 'leaflet';
-import type { MapInfo } from '../../daemon/web/map.js';
-import type { TileSet } from '../../io/tiles/tiles.js';
+import type { MapInfo, TileSet } from '../../daemon/web/map.js';
 import { Refusal, get } from '../api.js';
 import { L, loadProtomaps } from './libraries.js';
 import { rasterLayer } from './raster.js';

@@ -1,5 +1,5 @@
 import type { Coords, DoneCallback, GridLayer, GridLayerOptions } from 'leaflet';
-import type { TileSet } from '../../io/tiles/tiles.js';
+import type { TileSet } from '../../daemon/web/map.js';
 import { make } from './elements.js';
 import { L } from './libraries.js';
 import type { TileQueue } from './tile-queue.js';

@@ -1,6 +1,6 @@
 import type { GridLayer, GridLayerOptions } from 'leaflet';
 import type * as Protomaps from 'protomaps-leaflet';
-import type { TileSet } from '../../io/tiles/tiles.js';
+import type { TileSet } from '../../daemon/web/map.js';
 import type { TileIndex, TileQueue } from './tile-queue.js';
 import { type Theme, landColour, styleOf } from './vector-style.js';
 

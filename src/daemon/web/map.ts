@@ -9,6 +9,8 @@ import { type Exchange, type Handler, queryOf } from '../api/exchange.js';
 import type { Problems } from '../problems.js';
 import { type Tracks, readTracks } from './map/tracks.js';
 
+export type { TileSet };
+
 /** Both are null if the daemon was given no file. */
 export interface MapInfo {
   tiles: TileSet | null;
