@@ -1,8 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { LANDSCAPE } from './camera.js';
 
-const FRAMES_PER_SECOND = 30;
-export const FRAMES = 4 * FRAMES_PER_SECOND;
+export const SECONDS = 4;
+/** Tests, scenarios and benchmarks count on the sample's size, rate, profile and keyframe interval. */
+export const FULL = { frameRate: 30, kbps: 650 };
+/** The demo carries four streams over eight hops in one thread. */
+export const LIGHT = { frameRate: 15, kbps: 300 };
 
 const TEXT =
   'drawtext=font=DejaVu Sans Mono:fontsize=15:fontcolor=white:borderw=1:bordercolor=black@0.6';
@@ -25,9 +28,8 @@ function overlay({ labels: [topLeft, topRight, bottomLeft], hasCrosshair }) {
   ];
 }
 
-/** Tests, scenarios and benchmarks count on this size, rate, profile and keyframe interval. */
 export function encode(view, pixels, path) {
-  const { size = LANDSCAPE } = view;
+  const { size = LANDSCAPE, frameRate, kbps } = view;
   const filters = [
     'setsar=1',
     'format=yuv444p',
@@ -39,10 +41,10 @@ export function encode(view, pixels, path) {
     'ffmpeg',
     [
       ...['-v', 'error', '-y', '-f', 'rawvideo', '-pix_fmt', 'rgb24', '-s', size.join('x')],
-      ...['-r', `${FRAMES_PER_SECOND}`, '-i', '-', '-filter_threads', '1', '-vf', filters.join()],
+      ...['-r', `${frameRate}`, '-i', '-', '-filter_threads', '1', '-vf', filters.join()],
       ...['-c:v', 'libx264', '-preset', 'veryslow', '-profile:v', 'main', '-pix_fmt', 'yuv420p'],
-      ...['-crf', '23', '-maxrate', '650k', '-bufsize', '400k', '-refs', '3'],
-      ...['-g', `${FRAMES_PER_SECOND}`, '-sc_threshold', '0', '-bf', '0', '-threads', '1'],
+      ...['-crf', '23', '-maxrate', `${kbps}k`, '-bufsize', '400k', '-refs', '3'],
+      ...['-g', `${frameRate}`, '-sc_threshold', '0', '-bf', '0', '-threads', '1'],
       ...['-fflags', '+bitexact', '-movflags', '+faststart', path],
     ],
     { input: pixels, stdio: ['pipe', 'inherit', 'inherit'] },

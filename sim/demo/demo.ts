@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { interruption } from '../../src/cli/program.js';
 import { number, section } from '../../src/config/fields.js';
+import type { PeerConfig } from '../../src/config/schema.js';
 import { parametersOf } from '../../src/daemon/api/exchange.js';
 import type { Daemon, DaemonOptions } from '../../src/daemon/daemon.js';
 import type { Gateway } from '../../src/daemon/gateway.js';
@@ -26,6 +27,7 @@ export interface DemoOptions {
 }
 
 const STEP_MS = 250;
+const FIRST_PICTURE_MS = 60_000;
 /** How long the post gets, at the end, to fetch what it lacks. */
 const BACKFILL_MS = 20_000;
 
@@ -46,18 +48,26 @@ function consoleOptions(link: () => RangedLink): Partial<DaemonOptions> {
   };
 }
 
+async function waitFor(
+  isDone: () => boolean | Promise<boolean>,
+  longestMs: number,
+  signal: AbortSignal,
+): Promise<void> {
+  const deadline = performance.now() + longestMs;
+  do await sleep(STEP_MS);
+  while (!signal.aborted && performance.now() < deadline && !(await isDone()));
+}
+
 /** Turns the cameras off, and waits until the post's recordings lack nothing. */
 async function finishRecordings(
   gateways: Gateway[],
   archive: Archive,
   interrupted: AbortSignal,
 ): Promise<void> {
-  for (const { roles } of gateways) await roles.transmitter?.stop();
+  await Promise.all(gateways.flatMap(({ roles }) => roles.transmitter?.stop() ?? []));
   const isWhole = async (): Promise<boolean> =>
     (await archive.list()).every(({ own, complete }) => own || complete !== false);
-  const deadline = performance.now() + BACKFILL_MS;
-  do await sleep(STEP_MS);
-  while (!interrupted.aborted && performance.now() < deadline && !(await isWhole()));
+  await waitFor(isWhole, BACKFILL_MS, interrupted);
 }
 
 /** At a terminal it runs until Ctrl-C; otherwise for one round. `seconds` replaces either. */
@@ -70,13 +80,14 @@ export async function demo({ seconds, open }: DemoOptions): Promise<void> {
   const air = new Air();
   const links = new Map<Name, RangedLink>();
   const daemons = new Map<Name, Daemon>();
-  const startedAt = performance.now();
-  const elapsedMs = (): number => performance.now() - startedAt;
+  /** The story begins with the first picture, however long the daemons take to start. */
+  let startedAt: number | undefined;
+  const elapsedMs = (): number => (startedAt === undefined ? 0 : performance.now() - startedAt);
   const walking = setInterval(() => {
     for (const [name, link] of links) link.place = placeOf(name, elapsedMs());
     for (const [name, { gateway }] of daemons) gateway.peer.noteFix(fixOf(name, elapsedMs()));
   }, STEP_MS);
-  const start = async (config: ReturnType<typeof teamConfigs>[number]): Promise<Daemon> => {
+  const start = async (config: PeerConfig): Promise<Daemon> => {
     const name = config.user.name as Name;
     const daemon = await startOnLoopback(config, join(folder, name), {
       ...(name === 'post' && consoleOptions(() => links.get(name)!)),
@@ -87,7 +98,6 @@ export async function demo({ seconds, open }: DemoOptions): Promise<void> {
   };
   /** A camera that the user has limited is encoded anew, and no longer sends its clip's frames. */
   const limited = new Set<string>();
-  let received = 0;
   let archive: Archive;
   try {
     const [postConfig, ...others] = teamConfigs();
@@ -97,8 +107,7 @@ export async function demo({ seconds, open }: DemoOptions): Promise<void> {
     post.gateway.peer.takeAlias(COMMANDER);
     post.gateway.peer.on('event', (event) => {
       if (event.type === 'camera-limited') limited.add(event.name);
-      if (event.type === 'reception-started' && received++ === 0 && seconds !== undefined)
-        setTimeout(() => stopping.abort(), 1000 * seconds).unref();
+      if (event.type === 'reception-started') startedAt ??= performance.now();
     });
     narrate(post.gateway, url, elapsedMs, stop);
     for (const config of others) await start(config);
@@ -108,12 +117,13 @@ export async function demo({ seconds, open }: DemoOptions): Promise<void> {
     const peers = gateways.map(({ config, peer }) => [config.user.name, peer]);
     const team = Object.fromEntries(peers) as Record<Name, Peer>;
     const isEndless = seconds === undefined && process.stdout.isTTY;
-    let round = 0;
-    do {
+    await waitFor(() => startedAt !== undefined, FIRST_PICTURE_MS, stop);
+    if (seconds !== undefined) setTimeout(() => stopping.abort(), 1000 * seconds).unref();
+    for (let round = 0; startedAt !== undefined && !stop.aborted; round++) {
+      if (round > 0 && isEndless) console.log(`\nAgain, until Ctrl-C. The console: ${url}\n`);
       await playRound(team, () => elapsedMs() - round * ROUND_MS, stop);
-      round++;
-      if (isEndless && !stop.aborted) console.log(`\nAgain, until Ctrl-C. The console: ${url}\n`);
-    } while (!stop.aborted && received > 0 && (isEndless || seconds !== undefined));
+      if (!isEndless && seconds === undefined) break;
+    }
     stopping.abort();
     await finishRecordings(gateways, archive, interrupted);
   } finally {
@@ -126,6 +136,6 @@ export async function demo({ seconds, open }: DemoOptions): Promise<void> {
   if (verdict.frames > 0)
     console.log(`\npost recorded ${describeVerdict(verdict)}: ${archive.folder}`);
   if (verdict.wrong > 0) throw new McvError('failed', 'video was damaged on loopback');
-  if (received === 0 && !interrupted.aborted)
+  if (startedAt === undefined && !interrupted.aborted)
     throw new McvError('failed', 'no video crossed loopback');
 }

@@ -10,19 +10,19 @@ import { parseScenario } from '../scenario/load.js';
 export const GROUP = 'ops';
 export const COMMANDER = 'incident-commander';
 
-const filming = (camera: string, tag: string): { camera: string } & Record<string, unknown> => ({
-  camera,
-  tags: [tag],
+const filming = (clip: string): { camera: string } & Record<string, unknown> => ({
+  camera: packageFile(`assets/${clip}.mp4`),
+  tags: [clip],
   priority: 5,
   // Of routine video it takes only the post's, which spares the CPU.
   receive: ['command'],
 });
 
 const CAMERAS = [
-  { name: 'alice', ...filming('sample', 'helmet') },
-  { name: 'bob', ...filming(packageFile('assets/thermal.mp4'), 'thermal') },
-  { name: 'carol', ...filming(packageFile('assets/phone.mp4'), 'phone') },
-  { name: 'drone', ...filming(packageFile('assets/drone.mp4'), 'aerial'), relayForOthers: false },
+  { name: 'alice', ...filming('helmet') },
+  { name: 'bob', ...filming('thermal') },
+  { name: 'carol', ...filming('phone') },
+  { name: 'drone', ...filming('drone'), relayForOthers: false },
 ];
 
 const PEERS = [
@@ -30,6 +30,9 @@ const PEERS = [
   { name: 'relay', groups: [] },
   ...CAMERAS,
 ];
+
+/** One thread checks every signature for six gateways, so they sign less often than by default. */
+const THRIFT = { proofsPerSecond: 4, timers: { heartbeatMs: 800, leaseMs: 2500 } };
 
 export const clipOf = (name: string): string | undefined =>
   CAMERAS.find((peer) => peer.name === name)?.camera;
@@ -52,7 +55,7 @@ export function teamConfigs(): PeerConfig[] {
     version: 1,
     peers: PEERS,
     groups: [group],
-    everyPeer: { organization: 'Demo team', maxHops: 4 },
+    everyPeer: { organization: 'Demo team', maxHops: 4, ...THRIFT },
   });
   return provisioned(team, systemRandom).peers.map(({ name, config }) =>
     parseConfig({ ...config, ...rolesOf(name) }),

@@ -7,7 +7,7 @@ import { MCV_SIM, eventually, run } from '../support/commands.js';
 import { lacks } from '../support/needs.js';
 
 const CLIPS = {
-  alice: 'assets/sample.mp4',
+  alice: 'assets/helmet.mp4',
   bob: 'assets/thermal.mp4',
   carol: 'assets/phone.mp4',
   drone: 'assets/drone.mp4',
@@ -54,12 +54,15 @@ async function startDemo(...flags) {
 }
 
 describe.skipIf(lacks('ffmpeg'))('the demo', () => {
-  test.each(Object.values(CLIPS))('%s moves, and loops without a jump', (file) => {
-    const pictures = thumbnails(file);
-    const steps = pictures.slice(1).map((picture, index) => difference(picture, pictures[index]));
-    expect(difference(pictures[0], pictures[60])).toBeGreaterThan(3);
-    expect(difference(pictures.at(-1), pictures[0])).toBeLessThan(1.25 * Math.max(...steps));
-  });
+  test.each(['assets/sample.mp4', ...Object.values(CLIPS)])(
+    '%s moves, and loops without a jump',
+    (file) => {
+      const pictures = thumbnails(file);
+      const steps = pictures.slice(1).map((picture, index) => difference(picture, pictures[index]));
+      expect(difference(pictures[0], pictures[pictures.length / 2])).toBeGreaterThan(3);
+      expect(difference(pictures.at(-1), pictures[0])).toBeLessThan(1.25 * Math.max(...steps));
+    },
+  );
 
   test('plays a round with relays, an outage and a mayday, and the post lacks no frame', async () => {
     const { said, api, done } = await startDemo();

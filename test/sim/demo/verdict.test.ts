@@ -13,7 +13,7 @@ test.each([
   ['180 frames, identical to what was sent', [...sent.slice(60), ...sent], []],
   ['90 frames, each as it was sent (gaps: 1)', [...sent.slice(0, 30), ...sent.slice(60)], []],
   ['240 frames, each as it was sent (gaps: 1)', [...sent, ...sent], [{ durationMs: 4000 }]],
-  ['240 frames, NOT what was sent', [...sent, ...other], []],
+  ['180 frames, NOT what was sent', [...sent, ...other], []],
 ])('%s', async (words, frames, gaps) => {
   const nalUnits = frames.flatMap(({ frame }) => frame.nalUnits);
   const bytes = Buffer.concat(nalUnits.flatMap((nal) => [Buffer.of(0, 0, 0, 1), nal]));
