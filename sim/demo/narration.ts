@@ -14,6 +14,7 @@ function wayFrom(post: Peer, user: string): string {
 }
 
 function lineOf(post: Peer, event: PeerEvent): string | undefined {
+  if ('with' in event) return undefined;
   switch (event.type) {
     case 'reception-started':
       return `${event.name}'s video arrives${wayFrom(post, event.user)}`;

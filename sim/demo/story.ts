@@ -26,7 +26,7 @@ function endMayday({ bob }: Team): void {
 
 const STEPS: [atMs: number, step: (team: Team, stop: AbortSignal) => unknown][] = [
   [0, resumeCameras],
-  [4000, announce],
+  [8000, announce],
   [26_000, ({ bob }) => bob.alert(GROUP)],
   [50_000, endMayday],
 ];

@@ -71,7 +71,7 @@ describe.skipIf(lacks('ffmpeg'))('the demo', () => {
     await said(/carol speaks/);
     const before = await members();
     expect(before.bob).toMatchObject({ hops: 2, via: ['relay'], location: { measured: true } });
-    await said(/alice's video arrives, through \w+ and relay[^]*alice's video is lost/);
+    await said(/alice's video is lost[^]*alice's video arrives, through carol and relay/);
     await said(/ALERT from bob/);
     await api('alert', { acknowledge: true, user: 'bob' });
     await eventually(async () => {
