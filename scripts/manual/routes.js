@@ -5,10 +5,10 @@ import { ROUTES } from '../../dist/src/daemon/api/routes.js';
 import { jsonSchemaOf } from '../json-schema.js';
 import { UNWRITTEN, code, rowsByKey, table } from './markdown.js';
 
-/** A running daemon adds a few routes to `ROUTES`. */
+/** A running daemon adds a few routes to `ROUTES`. Those of the map and of phones have pages of their own. */
 const routesInSource = () =>
   readdirSync('src/daemon', { recursive: true })
-    .filter((file) => file.endsWith('.ts'))
+    .filter((file) => file.endsWith('.ts') && !/^web\/(map|phone)/.test(file))
     .sort()
     .flatMap(
       (file) => readFileSync(`src/daemon/${file}`, 'utf8').match(/\w+ \/v1\/\w+(?=':)/g) ?? [],

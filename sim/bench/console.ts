@@ -1,5 +1,5 @@
 /** How soon the console shows a picture, and how far behind the daemon it stays. */
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -18,16 +18,19 @@ import { printTable, timesText } from './table.js';
 import { COUNTER, type Footage, footage } from './video/footage.js';
 import { numbered, send } from './video/rig.js';
 
-const GROUPS = numbered('group', 4);
 const OPENINGS = 10;
 const OPENING_MS = 4000;
 const PERIODS = 5;
 const SAMPLE_MS = 500;
+/** What nine cameras on one channel can send. */
+const SMALL = { sides: '640:360', kbps: 500 };
+/** The size of the laptop's screen. */
+const VIEWPORT = { width: 1440, height: 900 };
 
 /** Runs in the page. Gives the time, and the number that each tile's picture shows now. */
 const READ_TILES = `(() => {
   const canvas = (window.probe ??= new OffscreenCanvas(${COUNTER.bits}, 1).getContext('2d', { willReadFrequently: true }));
-  const tiles = [...document.querySelectorAll('article')].map((tile) => {
+  const tiles = [...document.querySelectorAll('article[data-state=live]')].map((tile) => {
     const time = Date.now();
     canvas.drawImage(tile.querySelector('video'), 0, 0, ${COUNTER.bits * COUNTER.side}, ${COUNTER.side}, 0, 0, ${COUNTER.bits}, 1);
     const pixels = canvas.getImageData(0, 0, ${COUNTER.bits}, 1).data;
@@ -57,37 +60,52 @@ function noteArrivals(peer: Peer, clip: Footage): Map<string, number> {
   return arrivals;
 }
 
-async function open(browser: Browser, url: string): Promise<{ page: Page; picturesMs: number[] }> {
-  const page = await browser.newPage();
+/** Of all the browser's processes, with what they share counted once. */
+async function browserMegabytes(browser: Browser): Promise<number> {
+  const session = await browser.newBrowserCDPSession();
+  const { processInfo } = await session.send('SystemInfo.getProcessInfo');
+  await session.detach();
+  const kilobytesOf = ({ id }: { id: number }): number =>
+    Number(/^Pss: +(\d+)/m.exec(readFileSync(`/proc/${id}/smaps_rollup`, 'utf8'))![1]);
+  return Math.round(processInfo.reduce((sum, one) => sum + kilobytesOf(one), 0) / 1000);
+}
+
+async function open(
+  browser: Browser,
+  url: string,
+  groups: string[],
+): Promise<{ page: Page; picturesMs: number[] }> {
+  const page = await browser.newPage({ viewport: VIEWPORT });
   await page.addInitScript(NOTE_PICTURES);
   await page.goto(url);
   await sleep(OPENING_MS / 2);
   const picturesMs = await page.evaluate<number[]>('pictures');
-  return { page, picturesMs: GROUPS.map((_, index) => picturesMs[index] ?? Infinity) };
+  return { page, picturesMs: groups.map((_, index) => picturesMs[index] ?? Infinity) };
 }
 
 async function measure(
   browser: Browser,
   url: string,
+  groups: string[],
   arrivals: Map<string, number>,
   durationMs: number,
 ): Promise<void> {
   const openings: number[][] = [];
   while (openings.length < OPENINGS) {
-    const { page, picturesMs } = await open(browser, url);
+    const { page, picturesMs } = await open(browser, url, groups);
     openings.push(picturesMs);
     await page.close();
   }
   const rows = [
-    [`${GROUPS.length} streams`, 'Median, p99, worst', 'Target'],
+    [`${groups.length} streams`, 'Median, p99, worst', 'Browser, daemons'],
     [
       `Opening to the first picture, of ${OPENINGS}`,
       timesText(openings.map((times) => times[0]!)),
-      '1000 ms',
+      '',
     ],
     ['Opening to a picture in every tile', timesText(openings.map((times) => times.at(-1)!)), ''],
   ];
-  const { page } = await open(browser, url);
+  const { page } = await open(browser, url, groups);
   for (let period = 1; period <= PERIODS; period++) {
     const behindMs: number[] = [];
     for (
@@ -97,7 +115,7 @@ async function measure(
     ) {
       const tiles =
         await page.evaluate<{ group: string; time: number; frame: number }[]>(READ_TILES);
-      for (const name of GROUPS) {
+      for (const name of groups) {
         const tile = tiles.find(({ group }) => group === name);
         behindMs.push(
           tile ? tile.time - (arrivals.get(`${name} ${tile.frame}`) ?? -Infinity) : Infinity,
@@ -107,18 +125,22 @@ async function measure(
     rows.push([
       `Behind the daemon, up to minute ${((period * durationMs) / PERIODS / 60_000).toFixed(1)}`,
       timesText(behindMs),
-      '500 ms',
+      `${await browserMegabytes(browser)} MB, ${Math.round(process.memoryUsage.rss() / 1e6)} MB`,
     ]);
   }
   printTable(rows);
 }
 
-export async function consoleDelay({ quick }: BenchOptions): Promise<void> {
-  const durationMs = quick ? 30_000 : 10 * 60_000;
-  const clip = await footage({ seconds: 28, counter: true });
-  const groups = GROUPS.map((name, index) => ({ name, address: loopbackGroupAddress(index) }));
+async function run(count: number, clip: Footage, durationMs: number): Promise<void> {
+  const names = numbered('group', count);
+  const groups = names.map((name, index) => ({ name, address: loopbackGroupAddress(index) }));
   const { peers } = provisioned(
-    parseScenario({ version: 1, peers: ['sender', 'viewer'], groups }),
+    parseScenario({
+      version: 1,
+      peers: ['sender', 'viewer'],
+      groups,
+      everyPeer: { maxGroupCalls: count },
+    }),
     systemRandom,
   );
   const folder = mkdtempSync(join(tmpdir(), 'mcv-bench-'));
@@ -134,15 +156,21 @@ export async function consoleDelay({ quick }: BenchOptions): Promise<void> {
     const arrivals = noteArrivals(viewer.gateway.peer, clip);
     const client = new Client(join(folder, 'sender', 'mcv.sock'));
     // They end with the daemon. One that ends sooner shows as a tile that is missing.
-    for (const target of GROUPS)
+    for (const target of names)
       send({ client }, clip, { target, durationMs: 2 * durationMs + OPENINGS * OPENING_MS }).catch(
         () => {},
       );
     await sleep(OPENING_MS);
-    await measure(browser, viewer.console().url, arrivals, durationMs);
+    await measure(browser, viewer.console().url, names, arrivals, durationMs);
   } finally {
     await browser.close();
     await Promise.all(daemons.map((daemon) => daemon.stop()));
     rmSync(folder, { recursive: true, force: true });
   }
+}
+
+export async function consoleDelay({ quick }: BenchOptions): Promise<void> {
+  const clip = { seconds: 28, counter: true };
+  await run(4, await footage(clip), quick ? 30_000 : 10 * 60_000);
+  await run(9, await footage({ ...clip, ...SMALL }), quick ? 30_000 : 60 * 60_000);
 }

@@ -2,18 +2,17 @@
 const KEYS = { full: 'mcv-token', view: 'mcv-view-token' };
 const TAB_KEY = 'mcv-tab-token';
 
-let given: string | null = null;
-let current = '';
+/** It is taken out of the address, where an onlooker or a screenshot would get it. */
+function takeGiven(): string | null {
+  const found = new URLSearchParams(location.hash.slice(1)).get('token');
+  if (found) history.replaceState(null, '', location.pathname);
+  return found;
+}
+
+let given = takeGiven();
+let current = given ?? '';
 
 export const token = (): string => encodeURIComponent(current);
-
-/** It is taken out of the address, where an onlooker or a screenshot would get it. */
-function takeGiven(): void {
-  const found = new URLSearchParams(location.hash.slice(1)).get('token');
-  if (!found) return;
-  given = found;
-  history.replaceState(null, '', location.pathname);
-}
 
 /**
  * Tries the link's token and then the stored ones, until `ask` gives an answer. Only one that works
@@ -22,7 +21,7 @@ function takeGiven(): void {
 export async function withWorkingToken<Answer extends { viewOnly: boolean }>(
   ask: () => Promise<Answer | undefined>,
 ): Promise<Answer | undefined> {
-  takeGiven();
+  given = takeGiven() ?? given;
   const stored = Object.values(KEYS).map((key) => localStorage.getItem(key));
   for (const candidate of new Set([given, sessionStorage.getItem(TAB_KEY), ...stored])) {
     if (!candidate) continue;

@@ -11,14 +11,14 @@ const anaIn = (...data) => membersOf(mapData(...data)).find(({ name }) => name =
 describe('the members on the map', () => {
   test('one who shares no position is where its alert says', () => {
     const ana = anaIn([peerAt('ana', null)], { alerts: [party('ana', { location: spot(5, 0) })] });
-    expect([ana.place.at, warningsOf(ana)]).toEqual([at(5), ['EMERGENCY ALERT']]);
+    expect([ana.place.at, warningsOf(ana)]).toEqual([at(5), ['MAYDAY']]);
   });
 
   test('a live position wins over that of a lost alert', () => {
     const lostAlerts = [party('ana', { location: spot(5, 0), lastHeardMs: 9000 })];
     const ana = anaIn([peerAt('ana', spot(50, 0))], { lostAlerts });
     expect(ana.place).toMatchObject({ at: at(50), stale: false });
-    expect(warningsOf(ana)).toEqual(['LOST ALERT 0:09']);
+    expect(warningsOf(ana)).toEqual(['LOST MAYDAY 0:09']);
   });
 
   test('one who is overdue has no heading, and says if its position is older than its silence', () => {

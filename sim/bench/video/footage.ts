@@ -29,6 +29,8 @@ export interface Encoding {
   seconds: number;
   gopSeconds?: number;
   kbps?: number;
+  /** Such as 640:360. */
+  sides?: string;
   /** Only the first frame is an IDR picture, and a refresh takes `gopSeconds`. */
   intraRefresh?: boolean;
   /** Each frame shows its number. */
@@ -42,6 +44,7 @@ export async function footage({
   seconds,
   gopSeconds = 2,
   kbps = 2000,
+  sides = '1280:720',
   intraRefresh,
   counter,
 }: Encoding): Promise<Footage> {
@@ -49,7 +52,7 @@ export async function footage({
     throw new McvError('failed', 'no footage to send: apt install forensics-samples-files');
   }
   const options = [
-    `-an -vf scale=1280:720,loop=-1:${RECORDING_FRAMES},setpts=N/${FRAME_RATE}/TB${counter ? counterFilters() : ''}`,
+    `-an -vf scale=${sides},loop=-1:${RECORDING_FRAMES},setpts=N/${FRAME_RATE}/TB${counter ? counterFilters() : ''}`,
     `-r ${FRAME_RATE} -frames:v ${seconds * FRAME_RATE} -c:v libx264 -preset veryfast`,
     `-tune zerolatency -threads 1 -b:v ${kbps}k -maxrate ${kbps}k -bufsize ${kbps / 2}k -sc_threshold 0`,
     `-g ${gopSeconds * FRAME_RATE} -intra-refresh ${intraRefresh ? 1 : 0} -f mp4`,

@@ -4,8 +4,8 @@ import { CONDITIONS, type Member, conditionOf } from './members.js';
 
 const MAX_NAMES = 6;
 const WORDS = {
-  alert: 'EMERGENCY ALERT',
-  lost: 'LOST ALERT',
+  alert: 'MAYDAY',
+  lost: 'LOST MAYDAY',
   overdue: 'OVERDUE',
   stale: '',
   well: '',

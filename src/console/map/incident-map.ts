@@ -114,7 +114,7 @@ class MapView implements IncidentMap {
 
   update(data: MapData): void {
     this.#members = membersOf(data);
-    this.#radioLinks = (data.status as { radioLinks?: RadioLink[] }).radioLinks ?? [];
+    this.#radioLinks = data.status.radioLinks;
     this.#tracks.extend(this.#members);
     this.#draw();
   }

@@ -52,8 +52,8 @@ export function warningsOf({ hasAlert, lostAlertMs, overdueMs, place }: Member):
   // A silence says that the position is as old, but not that it is much older.
   const isOlder = place?.stale && (silentMs === undefined || place.ageMs > silentMs + 30_000);
   return [
-    hasAlert && 'EMERGENCY ALERT',
-    lostAlertMs !== undefined && `LOST ALERT ${clockTime(lostAlertMs)}`,
+    hasAlert && 'MAYDAY',
+    lostAlertMs !== undefined && `LOST MAYDAY ${clockTime(lostAlertMs)}`,
     overdueMs !== undefined && `OVERDUE ${clockTime(overdueMs)}`,
     isOlder && `Position ${clockTime(place.ageMs)} old`,
   ].filter((line) => typeof line === 'string');

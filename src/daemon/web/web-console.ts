@@ -42,6 +42,7 @@ export class WebConsole {
     this.#server = server;
     this.#phones = new Phones(gateway);
     this.#map = port.map;
+    void this.#map.check(gateway.problems);
     this.#closeTunnels = serveTunnels(server);
     // Whoever came while the peer was starting has no one listening, and should try again.
     server.closeAllConnections();
@@ -60,9 +61,7 @@ export class WebConsole {
       `the console is on ${hostPortText(this.#address)}; "mcv console" prints its address with the token`,
     );
     if (scheme === 'http' && !/^(127\.|::1$)/.test(this.#address.host))
-      log.warn(
-        "the console's video and token cross the network in the clear; give --tls-cert and --tls-key",
-      );
+      log.warn("the console's video and token cross the network in the clear; give --tls auto");
   }
 
   /** Each address that it can be opened at. The token is in the fragment, which is never sent. */

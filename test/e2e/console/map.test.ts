@@ -161,12 +161,12 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
     expect(await page.locator('.imap-label').allTextContents()).toEqual([
       'base you',
       'ana attack-1',
-      'bo EMERGENCY ALERT',
+      'bo MAYDAY',
       HOSTILE,
       'ليلى Position 3:20 old',
       'box-1 relay',
       'di OVERDUE 0:42',
-      'cy LOST ALERT 1:15',
+      'cy LOST MAYDAY 1:15',
     ]);
     expect(await page.locator('.imap img').count()).toBe(0);
     expect(await page.locator('.imap-footer p').allTextContents()).toEqual([
@@ -192,7 +192,7 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
   test('appears from display: none at the smallest size, with no label on another', async () => {
     await open('plain', { style: { display: 'none', width: '360px', height: '300px' } });
     await resize({ display: 'block' });
-    await label('EMERGENCY ALERT').waitFor();
+    await label(/(?<!LOST )MAYDAY/).waitFor();
     const all = await boxes('.imap-label:not(.imap-unplaced), .imap-button');
     expect(
       await page.locator(':is(.imap-alert, .imap-lost, .imap-overdue) .imap-unplaced').count(),
@@ -207,7 +207,7 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
     for (const { width, height } of await boxes('.imap-button'))
       expect(Math.min(width, height)).toBe(48);
     await resize({ width: '100%', height: '100%' });
-    await eventually(async () => expect((await markOf('LOST ALERT'))[0]).toBeGreaterThan(700));
+    await eventually(async () => expect((await markOf('LOST MAYDAY'))[0]).toBeGreaterThan(700));
     expect(await page.locator('.imap-unplaced').count()).toBe(0);
   });
 
@@ -241,7 +241,7 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
     await page.mouse.move(480, 480, { steps: 3 });
     await page.mouse.up();
     await update(anaAt(9000));
-    await page.getByText('Out of view: ana EMERGENCY ALERT').waitFor();
+    await page.getByText('Out of view: ana MAYDAY').waitFor();
     await press('Show all');
     await eventually(async () => expect(await isInView(await markOf('ana'))).toBe(true));
     await page.locator('.imap-view').press('+');
@@ -254,9 +254,9 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
   test('centres on a member who is known only by a lost alert, and leaves nothing when closed', async () => {
     await open('plain');
     await page.evaluate((user) => window.map.focus(user), idOf('cy'));
-    const [[x, y], [view]] = [await markOf('LOST ALERT'), await boxes('.imap-view')];
+    const [[x, y], [view]] = [await markOf('LOST MAYDAY'), await boxes('.imap-view')];
     expect(Math.hypot(x - middleOf(view)[0], y - middleOf(view)[1])).toBeLessThan(3);
-    expect(await label('LOST ALERT').getAttribute('aria-current')).toBe('true');
+    expect(await label('LOST MAYDAY').getAttribute('aria-current')).toBe('true');
     await page.evaluate(() => window.map.close());
     expect(await page.locator('main *').count()).toBe(0);
   });

@@ -348,7 +348,7 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
         if (step === 'Timeline') await page.locator('.chart').waitFor();
         const { sides, width } = await page.evaluate(() => ({
           width: document.documentElement.scrollWidth,
-          sides: [...document.querySelectorAll('button')]
+          sides: [...document.querySelectorAll('button:not(.imap-label)')]
             .filter((one) => one.checkVisibility())
             .map((one) => [one.textContent, Math.min(one.offsetWidth, one.offsetHeight)]),
         }));
