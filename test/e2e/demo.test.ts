@@ -68,7 +68,7 @@ describe.skipIf(lacks('ffmpeg'))('the demo', () => {
     const { said, api, done } = await startDemo();
     const members = async () =>
       Object.fromEntries((await api('peers')).map((peer) => [peer.name, peer]));
-    await said(/carol speaks/);
+    await said(/\d s +carol speaks/);
     const before = await members();
     expect(before.bob).toMatchObject({ hops: 2, via: ['relay'], location: { measured: true } });
     await said(/alice's video is lost[^]*alice's video arrives, through carol and relay/);
@@ -110,7 +110,7 @@ describe.skipIf(lacks('ffmpeg'))('the demo', () => {
     await api('stop', { target: 'ops', user: 'drone' });
     await api('revoke', { user: 'alice' });
     await said(/drone's video ends/);
-    await said(/carol speaks/);
+    await said(/\d s +carol speaks/);
     child.kill('SIGINT');
     const { status, stdout, stderr } = await done;
     expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
