@@ -51,7 +51,8 @@ export class History {
   async export(): Promise<void> {
     const { ticket } = await post<{ ticket: string }>('ticket');
     const href = `/v1/${routeOf('export', { since: this.#since, ticket })}`;
-    Object.assign(document.createElement('a'), { href, target: '_blank' }).click();
+    // In a tab of its own, a refusal does not take the console's place.
+    open(href);
   }
 
   get #since(): string | undefined {

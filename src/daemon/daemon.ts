@@ -43,7 +43,7 @@ export interface DaemonOptions {
   stateFolder?: string;
   log: Logger;
   web?: WebOptions;
-  /** The demo's: a link that loses packets, and the routes that set how many. */
+  /** The demo's: a link with a range, and the routes that make it lose more. */
   openLink?: GatewayOptions['openLink'];
   routes?: Record<string, Handler>;
 }

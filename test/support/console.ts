@@ -36,19 +36,22 @@ export class Tab {
     return tab;
   }
 
-  button = (name) => this.page.getByRole('button', { name, exact: typeof name === 'string' });
+  /** Its name may begin with the words that are on it. */
+  button = (name) =>
+    this.page.getByRole('button', {
+      name: name.exec ? name : new RegExp(`(?<!^OK)(^|: )${name.replace(/[^\w ]/g, '\\$&')}$`),
+    });
   region = (name) => this.page.getByRole('region', { name, exact: true });
   tile = (name) => this.page.getByRole('article', { name: `Video from ${name}` });
   see = (text, within = this.page) => within.getByText(text).first().waitFor();
   air = (word) => this.see(word, this.page.locator('footer > p'));
 
-  /** A user's second tap is not where the first was, or comes later, so this one is by the keyboard. */
+  /** As by the keyboard, and once the button has settled. */
   async press(...names) {
     for (const name of names) {
-      const button = this.button(name).and(
-        this.page.locator(':not([aria-disabled=true], [inert] *)'),
-      );
-      await button.last().press('Enter');
+      const button = this.button(name).and(this.page.locator(':not([inert] *)')).last();
+      const press = (one) => one.ariaDisabled !== 'true' && (one.focus(), one.click(), true);
+      await eventually(async () => expect(await button.evaluate(press), String(name)).toBe(true));
     }
   }
 

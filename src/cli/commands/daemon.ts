@@ -122,9 +122,9 @@ export function addDaemonCommands(program: Command): void {
     examples: ['mcv console', 'xdg-open "$(mcv console | head -n 1)"'],
     options: { '--view-only': 'print the address for a wall screen, which can only watch' },
     async run(invocation) {
-      const found = await invocation.client.get<ConsoleAddresses>(
-        invocation.options.viewOnly ? 'console?viewOnly=true' : 'console',
-      );
+      const found = await invocation.client.get<ConsoleAddresses>('console', {
+        viewOnly: invocation.options.viewOnly,
+      });
       invocation.print(found, found.urls.join('\n'));
       if (invocation.options.json || !process.stdout.isTTY) return;
       for (const line of await phoneLines(found)) invocation.print(found, line);

@@ -84,13 +84,17 @@ interface ButtonProps {
   run(label: string): unknown;
 }
 
+/** Someone who steers by voice says the words that are on the button. */
+const nameOf = (text: string, label: string): string =>
+  label.toLowerCase().includes(text.toLowerCase()) ? label : `${text}: ${label}`;
+
 /** One that only changes what is shown, or that must never be deaf. */
 export function Button({ text, label = text, icon, look, isOn, run }: ButtonProps): VNode {
   return (
     <button
       type="button"
       class={look}
-      aria-label={label}
+      aria-label={nameOf(text, label)}
       aria-pressed={isOn}
       onClick={() => run(label)}
     >
@@ -110,7 +114,7 @@ export function Action(
       key={meaning}
       type="button"
       class={look}
-      aria-label={label}
+      aria-label={nameOf(text, label)}
       aria-pressed={isOn}
       aria-busy={model.pending.has(label)}
       data-meaning={meaning}

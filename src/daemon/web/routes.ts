@@ -12,7 +12,7 @@ export function webRoutes(routes: Record<string, Handler>, site: Site): Record<s
   const transmit = (exchange: Exchange): unknown => {
     const { source = '' } = Object.fromEntries(exchange.url.searchParams);
     if (['camera', 'sample'].includes(source)) return routes['POST /v1/transmit']!(exchange);
-    throw new McvError('invalid', 'source: over HTTP it is camera or sample');
+    throw new McvError('invalid', 'source: over HTTP it is camera or sample, in the query string');
   };
   /** Other peers' video is not passed on from here, and `by` rules that out. */
   const push = (exchange: Exchange): unknown => {

@@ -25,7 +25,13 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in a group with H.265
     });
 
   beforeAll(async () => {
-    const source = makeClip(team.file('clip.mp4'), [...ENCODERS.h265, '-s', '320x180']);
+    const source = makeClip(team.file('clip.mp4'), [
+      ...ENCODERS.h265,
+      '-s',
+      '320x180',
+      '-aspect',
+      '16:9',
+    ]);
     await Promise.all([
       team.start('base', { group }, { flags: ['--http', '0'] }),
       team.start('ana', { group, camera: { source, rotation: 90 }, transmitTo: 'ops' }),

@@ -48,7 +48,7 @@ describe("the console's port", () => {
   const tunnelled = (route, token, origin) =>
     new Promise((resolve, reject) => {
       let text = '';
-      new WebSocket(`ws://${site.url.host}/v1/${route}`, ['mcv1', token], { origin })
+      new WebSocket(`ws://127.0.0.1:${site.url.port}/v1/${route}`, ['mcv1', token], { origin })
         .on('message', (data) => (text += data))
         .on('close', () => resolve(text))
         .on('error', reject);
@@ -98,7 +98,7 @@ describe("the console's port", () => {
   });
 
   test('a view-only token watches, and can neither act nor turn on a camera', async () => {
-    const link = (await team.mcv('web', 'console', '--view-only').done).stdout.trim();
+    const [link] = (await team.mcv('web', 'console', '--view-only').done).stdout.split('\n');
     const headers = { authorization: `Bearer ${link.split('#token=')[1]}` };
     expect(link).not.toContain(site.token);
     expect(JSON.parse((await site.ask('/v1/status', { headers })).body).viewOnly).toBe(true);
