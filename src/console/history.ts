@@ -5,7 +5,7 @@ import { post, request, routeOf } from './api.js';
 export type Playable = ListedRecording & { url: string };
 
 /** By the span that the API takes. */
-export const PERIODS = { '1h': 'Last hour', '24h': 'Last 24 hours', all: 'Everything' };
+export const PERIODS = { '1h': '1 hour', '24h': '24 hours', all: 'All' };
 export type Period = keyof typeof PERIODS;
 
 const REFRESH_MS = 3000;

@@ -18,7 +18,13 @@ const BEHIND = { wanted: 0.1, hurry: 0.18, jump: 0.5 };
 const FIRST_SHOWING_MS = 50;
 const HURRIED_RATE = 1.15;
 
-export const playsH265 = (): boolean => mpegts.getFeatureList().mseH265Playback;
+const { ManagedMediaSource } = window as { ManagedMediaSource?: typeof MediaSource };
+
+/** An iPhone has only the managed kind of source. The library's own list of features is slow to make. */
+export const playsH265 = (): boolean =>
+  (ManagedMediaSource ?? window.MediaSource)?.isTypeSupported(
+    'video/mp4; codecs="hvc1.1.6.L93.B0"',
+  ) ?? false;
 
 /** Shows MPEG-TS as it is pushed, close to its newest frame. */
 export class Player {

@@ -81,7 +81,7 @@ interface ButtonProps {
   icon?: IconName;
   look?: string;
   isOn?: boolean;
-  run(label: string): unknown;
+  run: (label: string) => unknown;
 }
 
 /** Someone who steers by voice says the words that are on the button. */

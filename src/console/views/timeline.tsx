@@ -6,7 +6,7 @@ import { gatewayTime } from '../api.js';
 import { MAX_ENTRIES, PERIODS, type Period, type Playable } from '../history.js';
 import type { Model } from '../model.js';
 import { playsH265 } from '../player.js';
-import { CALL_TYPES, isolated, sentence, timeOfDay } from '../words.js';
+import { isolated, sentence, timeOfDay } from '../words.js';
 import { Action, Button, Chip, Panel, type View } from './parts.js';
 
 const MOST_ROWS = 200;
@@ -107,8 +107,8 @@ function Chart({
         ))}
       </p>
       <p class="key">
-        <i class="video" /> Video <i class="video emergency" /> Emergency <i class="voice" /> Voice{' '}
-        <i class="gap" /> Missing <i class="mayday" /> Mayday
+        <i class="video" /> Video <i class="video emergency" /> During an emergency{' '}
+        <i class="voice" /> Voice <i class="gap" /> Missing <i class="mayday" /> Mayday
       </p>
     </div>
   );
@@ -167,7 +167,10 @@ function rowsOf(model: Model, recordings: Playable[], entries: IncidentEntry[]):
               <span>{isolated(sentence(recordingText(recording)))}</span>
             </span>
             {recording.urgency !== 'normal' && (
-              <Chip tone="danger" text={CALL_TYPES[recording.urgency]} />
+              <Chip
+                tone="danger"
+                text={recording.urgency === 'emergency' ? 'In an emergency' : 'In peril'}
+              />
             )}
             <Chip tone="accent" text="Play" />
           </button>

@@ -29,6 +29,10 @@ export function webRoutes(routes: Record<string, Handler>, site: Site): Record<s
     'POST /v1/transmit': transmit,
     'POST /v1/push': push,
     'POST /v1/ticket': () => ({ ticket: site.tickets.issue() }),
+    'GET /v1/export': (exchange) => {
+      exchange.url.searchParams.delete('ticket');
+      return routes['GET /v1/export']!(exchange);
+    },
     'GET /v1/recordings': async (exchange) =>
       (await recordings(exchange)).map((recording) => {
         const { file } = recording;

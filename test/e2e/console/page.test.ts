@@ -282,6 +282,7 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     call = team.mcv('bo', 'call', 'base', '--manual');
     await tab.see('bo is calling');
     await mcv('bo', 'hangup');
+    expect((await call.done).status).toBe(3);
     await tab.see(/Missed call from bo at \d\d:/);
     await tab.press(/^OK/, 'Video');
   });

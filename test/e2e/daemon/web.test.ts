@@ -128,9 +128,8 @@ describe("the console's port", () => {
       JSON.parse((await site.ask('/v1/ticket', { method: 'POST' })).body).ticket;
     expect(await site.status(`/v1/status?ticket=${await ticket()}`, noToken)).toBe(401);
     const path = `/v1/export?since=never&ticket=${await ticket()}`;
-    expect([await site.status(path, noToken), await site.status(path, noToken)]).toEqual([
-      400, 401,
-    ]);
+    expect(String((await site.ask(path, noToken)).body)).toMatch(/"since: /);
+    expect(await site.status(path, noToken)).toBe(401);
   });
 
   test('serves no file but its own, and sends only the camera or the sample', async () => {
