@@ -1,6 +1,7 @@
 /** Where are they? */
 import { Component, type VNode, h } from 'preact';
 import type { IncidentMap } from '../map/incident-map.js';
+import type { RelayFinder } from '../map/relay-finder.js';
 import type { View } from './parts.js';
 
 /** The pictures come first, and the map's code is not fetched on a phone that never shows it. */
@@ -9,6 +10,7 @@ const AFTER_VIDEO_MS = 800;
 export class MapPanel extends Component<View, { hasFailed: boolean }> {
   #element: HTMLElement | null = null;
   #map: IncidentMap | undefined;
+  #relays: RelayFinder | undefined;
   #isOpening = false;
 
   override componentDidMount(): void {
@@ -23,6 +25,7 @@ export class MapPanel extends Component<View, { hasFailed: boolean }> {
       void this.#open();
     this.#map?.setTheme(screen.theme);
     this.#map?.update({ status, peers });
+    if (model.may('query')) this.#relays?.follow(peers);
     if (!this.#map || !screen.wanted) return;
     this.#map.focus(screen.wanted);
     screen.wanted = undefined;
@@ -52,6 +55,7 @@ export class MapPanel extends Component<View, { hasFailed: boolean }> {
       this.#map = await openMap(this.#element!, {
         onSelect: (user) => model.screen.open({ kind: 'member', user }),
       });
+      this.#relays = new (await import('../map/relay-finder.js')).RelayFinder();
       model.changed();
     } catch {
       this.setState({ hasFailed: true });

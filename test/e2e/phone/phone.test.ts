@@ -10,6 +10,7 @@ import { MAX_SESSIONS } from '../../../src/daemon/web/phones.js';
 import { offerOf } from '../../io/whip/support.js';
 import { LAB_NEEDS } from '../../sim/lab/network/stations.js';
 import { Daemons, MCV, eventually } from '../../support/commands.js';
+import { Tab } from '../../support/console.js';
 import { lacks } from '../../support/needs.js';
 import { PACKET_BYTES, decoded } from '../../support/sound.js';
 import { complaintsOf, frameHashes, makeClip } from '../../support/video.js';
@@ -310,6 +311,29 @@ describe.skipIf(lacks(...LAB_NEEDS, 'chromium', 'ffmpeg', 'tshark', 'curl'))('a 
     await page.context().close();
     const back = ['link set radio0 up', `route add default via ${address}`];
     await team.network.configure('phone', 'ip', ...back);
+  });
+
+  test("is worked by the console's buttons", async () => {
+    const options = { ignoreHTTPSErrors: true, permissions: ['camera', 'microphone'] };
+    const context = await browser.newContext(options);
+    const tab = await Tab.open(context, url, { width: 390, height: 720 });
+    await tab.press('Go on air', "This device's camera", 'Start');
+    await framesArrive(5);
+    await tab.framesAdvance(tab.page.getByRole('article', { name: 'Your camera' }));
+    await tab.press('Emergency');
+    await tab.air('ON AIR, EMERGENCY');
+    await tab.press('Stop', 'Radio');
+    await airIsFree();
+    await tab.page.getByRole('article').waitFor({ state: 'detached' });
+    await tab.page.locator('.talk.ready').hover();
+    await tab.page.mouse.down();
+    await tab.see('Speak now');
+    await eventually(async () => expect((await groupAt('bob')).voice.talkers).toHaveLength(1));
+    await tab.page.mouse.up();
+    await eventually(async () => expect((await groupAt('bob')).voice.talkers).toEqual([]));
+    expect([tab.faults, await tab.page.locator('.notice').allInnerTexts()]).toEqual([[], []]);
+    await context.close();
+    await team.mcv('base', 'downgrade', 'ops').done;
   });
 
   test.skipIf(!hasWhip)('may be ffmpeg, whose pictures arrive unchanged', async () => {
