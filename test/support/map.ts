@@ -26,6 +26,7 @@ export const peerAt = (name, location, more = {}) =>
 export const mapData = (peers = [], status = {}) => ({
   status: party('base', {
     ...{ aliases: [], location: spot(0, 0), alerts: [], lostAlerts: [], overdue: [] },
+    radioLinks: [],
     ...status,
   }),
   peers,
