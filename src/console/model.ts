@@ -66,7 +66,7 @@ export class Model {
     this.notices = new Notices(() => this.sound.chime());
     this.phone = new Phone({
       onChange: () => this.#refreshSoon(),
-      onFault: (text) => this.tell(text),
+      onFault: (text) => this.tell(text, text.endsWith('hung up.')),
     });
   }
 

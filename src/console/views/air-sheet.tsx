@@ -26,6 +26,8 @@ export function AirChoices({ model, status, sheet }: View & { sheet: AirSheet })
   const { target = groups[0]?.id, source = hasCamera || !phone.canRecord ? 'gateway' : 'device' } =
     sheet;
   const group = status.groups.find(({ id }) => id === target);
+  const isCallOver = !group && !status.privateCalls.some((call) => call.with === target);
+  if (sheet.target && isCallOver) return <p>That call has ended.</p>;
   if (!target) return <p>There is no group in which you could go on air. See Team.</p>;
 
   const start = (label: string, manner: Manner): void => {
@@ -72,7 +74,7 @@ export function AirChoices({ model, status, sheet }: View & { sheet: AirSheet })
           />
         )}
       </div>
-      <div class="choices">
+      <div class="choices" key={target}>
         {sheet.emergency ? (
           <Action
             model={model}

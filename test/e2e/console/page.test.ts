@@ -254,8 +254,10 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     ).not.toBeNull();
     await tab.press(`Hang up the video from ${HOSTILE}`);
     await statusBecomes('ana', { privateCalls: [{ purpose: 'call' }] });
+    await tab.press(`Send video to ${HOSTILE}`);
     await mcv('ana', 'hangup');
-    await tab.see('No alerts');
+    await tab.see('That call has ended');
+    expect(await tab.button('Start').count()).toBe(0);
     expect(await notices()).toEqual([]);
     expect(await focused()).not.toBe('BODY');
     await tab.press('Video');
