@@ -10,6 +10,7 @@ import { Claims, type ControlDraft } from './claims.js';
 import { type Reading, encode3gpp, has3gppCoding, read3gpp } from './codec.js';
 import { type Coder, type CoderPort, type Decoded, type Draft, completed } from './coder.js';
 import type { MonpMessage, MonpReason } from './monp.js';
+import { isStranger } from './senders.js';
 
 export interface DirectCoderPort extends CoderPort {
   /** Whether what we start is to be in the 3GPP encodings. */
@@ -104,13 +105,14 @@ export class DirectCoder implements Coder {
     const exchange =
       !message.voice && has3gppCoding(body) && this.#follow(message, to!, mayBe3gpp, true);
     // A stranger's port 8809 takes only MONP. A silent one is forgotten long before its call ends.
-    const isStranger = senders.isStranger(to) || this.#exchanges.get(keyOf(callId, to))?.bare;
-    if (!exchange || !exchange.is3gpp) return isStranger ? NOTHING : encodeMessage(message);
+    const { bare } = this.#exchanges.get(keyOf(callId, to)) ?? {};
+    const toStranger = senders.isStranger(to) || (bare && isStranger(bare.sender, bare.address));
+    if (!exchange || !exchange.is3gpp) return toStranger ? NOTHING : encodeMessage(message);
     const { weBegan, isPull } = exchange;
     if (isOf('transmission', message)) {
       const facts = this.#claims.factsFor(message);
       // 12.3.2.1.2: a pull has no transmission control.
-      return isPull && isStranger ? NOTHING : encode3gpp(message, { ...facts, isUnsaid: isPull });
+      return isPull && toStranger ? NOTHING : encode3gpp(message, { ...facts, isUnsaid: isPull });
     }
     const recipient =
       'recipient' in body ? body.recipient && senders.idOf(body.recipient) : undefined;

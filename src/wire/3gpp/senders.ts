@@ -14,7 +14,7 @@ const ANONYMOUS = 'unknown:';
 const instanceOf = (user: string, address: string): number => crc32(`${user} ${address}`);
 
 /** Known only from its bare messages, and not by discovery. */
-const isStranger = ({ user, instance }: Sender, address: string): boolean =>
+export const isStranger = ({ user, instance }: Sender, address: string): boolean =>
   instance === instanceOf(user, address);
 
 /** `sip:alice@example.org` is alice. */

@@ -49,7 +49,8 @@ describe.skipIf(lacks('ffmpeg'))('a gateway with a speaker, which records', () =
     onTestFinished(() => browser.close());
     const page = await browser.newPage();
     await page.goto(await consoleUrl());
-    await page.getByRole('button', { name: /^Play .*\.ogg$/ }).click();
+    await page.getByRole('button', { name: 'Timeline' }).click();
+    await page.getByRole('button', { name: /Voice of .*Play/ }).click();
     const audio = page.getByRole('dialog').locator('audio');
     await eventually(async () =>
       expect(await audio.evaluate(({ currentTime }) => currentTime)).toBeGreaterThan(0.2),
