@@ -95,7 +95,8 @@ function HoldToTalk({ model }: { model: Model }): VNode {
 function makeEmergency({ phone, status }: Model, { target }: Sending): Promise<unknown> {
   const emergency = true;
   if (phone.camera?.target === target) return phone.camera.start(target, { emergency });
-  if (!status!.groups.some(({ id }) => id === target)) return post('call', { user: target, emergency });
+  if (!status!.groups.some(({ id }) => id === target))
+    return post('call', { user: target, emergency });
   // The source counts only if the running one has stalled.
   return post('transmit', { target, emergency, source: 'camera', detach: true });
 }
@@ -106,7 +107,11 @@ function Controls({ model, status }: View): VNode {
   const routine = all.filter(({ urgency }) => urgency !== 'emergency');
   const isOpening = phone.camera?.state === 'opening';
   const stop = (): void => {
-    void model.attempt('Stop', () => Promise.all(all.map(({ target }) => post('stop', { target }))).finally(() => phone.camera?.stop()));
+    void model.attempt('Stop', () =>
+      Promise.all(all.map(({ target }) => post('stop', { target }))).finally(() =>
+        phone.camera?.stop(),
+      ),
+    );
     if (isOpening || model.connection !== 'connected') phone.camera?.stop();
   };
   const raise = (label: string): unknown =>
