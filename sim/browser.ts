@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { Browser } from 'playwright-core';
 import { McvError } from '../src/runtime/errors.js';
 import { findProgram } from '../src/runtime/find-program.js';
+import { shellWord } from '../src/runtime/text.js';
 
 /** WebRTC sends on every interface that it finds, so a browser that uses it runs in a lab. */
 export interface Phone {
@@ -14,8 +15,6 @@ export interface Phone {
   /** A WAV file for its microphone. Without one it beeps. */
   voice?: string;
 }
-
-const shellWord = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
 
 /**
  * The system's Chromium, headless, with no name to resolve and so no way off this machine. As a

@@ -1,4 +1,4 @@
-import { Refusal, request } from '../api.js';
+import { Refusal, request, routeOf } from '../api.js';
 import { type Hooks, NO_ANSWER, Session } from './session.js';
 
 type Facing = 'environment' | 'user';
@@ -35,12 +35,6 @@ async function openCamera(facingMode: Facing, audio: boolean): Promise<MediaStre
       cause,
     });
   }
-}
-
-function routeOf(target: string, options: StartOptions): string {
-  const flags = (['queue', 'override', 'emergency'] as const).filter((name) => options[name]);
-  const query = new URLSearchParams([['target', target], ...flags.map((name) => [name, 'true'])]);
-  return `whip?${query.toString()}`;
 }
 
 const inPlainWords = (error: unknown): Error =>
@@ -98,11 +92,13 @@ export class BrowserCamera {
       if (!options.emergency) return running.started;
       await running.started?.catch(() => {});
       if (this.#run !== running) return this.start(target, options);
-      await request(routeOf(target, options), { method: 'POST' }).catch((error: unknown) => {
-        throw error instanceof Refusal
-          ? error
-          : new Error(`No emergency was raised: ${NO_ANSWER}.`);
-      });
+      await request(routeOf('whip', { target, ...options }), { method: 'POST' }).catch(
+        (error: unknown) => {
+          throw error instanceof Refusal
+            ? error
+            : new Error(`No emergency was raised: ${NO_ANSWER}.`);
+        },
+      );
       return;
     }
     if (running && !options.emergency)
@@ -152,7 +148,9 @@ export class BrowserCamera {
     this.#show(run, stream);
     const session = (run.session = new Session((reason) => this.#fail(run, reason)));
     const isOpen = await session
-      .open(routeOf(run.target, options), ANSWER_WAIT_MS, (rtc) => addTracks(rtc, run))
+      .open(routeOf('whip', { target: run.target, ...options }), ANSWER_WAIT_MS, (rtc) =>
+        addTracks(rtc, run),
+      )
       .catch((error: unknown) => {
         throw inPlainWords(error);
       });

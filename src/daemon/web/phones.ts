@@ -6,6 +6,7 @@ import type { Offer, Purpose } from '../../io/whip/offer.js';
 import { describeOutcome, describeTalkOutcome } from '../../peer/describe.js';
 import type { Transmission } from '../../peer/transmission.js';
 import { McvError } from '../../runtime/errors.js';
+import { RecentMap } from '../../runtime/recent.js';
 import { type Exchange, type Handler, answer, jsonLines, queryOf } from '../api/exchange.js';
 import type { Gateway } from '../gateway.js';
 import type { PressNotice, SessionState } from './phone-notices.js';
@@ -68,7 +69,7 @@ export class Phones {
     'POST /v1/radio/release': (exchange) => this.#release(exchange),
   };
   readonly #sessions = new Map<string, Session>();
-  readonly #endings = new Map<string, SessionState>();
+  readonly #endings = new RecentMap<string, SessionState>(MAX_ENDINGS);
   readonly #gateway: Gateway;
   #isClosed = false;
 
@@ -163,7 +164,6 @@ export class Phones {
     if (fault) this.#gateway.log.warn(`a phone's ${purpose} has ended: ${fault}`);
     this.#sessions.delete(id);
     this.#endings.set(id, { state: 'ended', reason });
-    if (this.#endings.size > MAX_ENDINGS) this.#endings.delete(this.#endings.keys().next().value!);
   }
 
   #state(exchange: Exchange): SessionState {
