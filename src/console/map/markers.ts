@@ -55,7 +55,8 @@ class Pin {
     const { at, accuracyMetres, courseDegrees, stale } = place;
     const condition = conditionOf(member);
     const warnings = warningsOf(member);
-    const roles = isUs ? ['you'] : isRelay ? ['relay'] : aliases;
+    const relay = /\brelay\b/i.test(name) ? [] : ['relay'];
+    const roles = isUs ? ['you'] : isRelay ? relay : aliases;
     const isRelabelled = refill(this.label, [name, roles, warnings], () => [
       make(
         'span',
