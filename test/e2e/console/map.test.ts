@@ -155,6 +155,16 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
     await team.stopAll();
   });
 
+  test('calls a box a relay, unless its name already does', async () => {
+    await open('plain');
+    const names = ['relay', 'Relay-2', 'relayed'];
+    await update(
+      mapData(names.map((name, index) => peerAt(name, spot(80 * index, 60), { onlyRelays: true }))),
+    );
+    await label('relayed').waitFor();
+    expect(await label('relay').allTextContents()).toEqual(['relay', 'Relay-2', 'relayed relay']);
+  });
+
   test('says in words who needs help, on a grid, and shows names as text', async () => {
     await open('plain');
     await page.locator('.imap-key', { hasText: 'good link' }).waitFor();
