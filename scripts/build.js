@@ -8,7 +8,7 @@ export function isBuilt() {
   const sources = ['src', 'sim'].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).map((file) => join(folder, file)),
   );
-  return sources.every((file) => changedAt(file) <= changedAt('dist/.tsbuildinfo'));
+  return sources.every((file) => changedAt(file) <= changedAt('dist/console/main.js'));
 }
 
 export const build = () => npm('Building', ['run', '--silent', 'build']);

@@ -32,8 +32,10 @@ test('the console is served every module that it imports', () => {
   const imported = [...assets]
     .filter(([path]) => /^\/(?!vendor).*\.js$/.test(path))
     .flatMap(([path, { body }]) =>
-      [...String(body).matchAll(/^import .*'(\..*)';$/gm)].map(([, to]) => join(dirname(path), to)),
+      [...String(body).matchAll(/(?:from |import\()"(\.[^"]*)"/g)].map(([, to]) =>
+        join(dirname(path), to),
+      ),
     );
-  expect(imported).toContain('/peer/describe.js');
+  expect(imported).toEqual(expect.arrayContaining(['/console/page.js', '/console/radio.js']));
   expect(imported.filter((path) => !assets.has(path))).toEqual([]);
 });

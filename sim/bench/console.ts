@@ -19,8 +19,10 @@ import { COUNTER, type Footage, footage } from './video/footage.js';
 import { numbered, send } from './video/rig.js';
 
 const OPENINGS = 10;
-const OPENING_MS = 4000;
-const PERIODS = 5;
+const OPENING_MS = 2000;
+/** A new window keeps the browser busy for a while by itself. */
+const SETTLE_MS = 1000;
+const PERIODS = 6;
 const SAMPLE_MS = 500;
 /** What nine cameras on one channel can send. */
 const SMALL = { sides: '640:360', kbps: 500 };
@@ -74,11 +76,13 @@ async function open(
   browser: Browser,
   url: string,
   groups: string[],
+  settleMs: number,
 ): Promise<{ page: Page; picturesMs: number[] }> {
   const page = await browser.newPage({ viewport: VIEWPORT });
   await page.addInitScript(NOTE_PICTURES);
+  await sleep(settleMs);
   await page.goto(url);
-  await sleep(OPENING_MS / 2);
+  await sleep(OPENING_MS);
   const picturesMs = await page.evaluate<number[]>('pictures');
   return { page, picturesMs: groups.map((_, index) => picturesMs[index] ?? Infinity) };
 }
@@ -90,22 +94,20 @@ async function measure(
   arrivals: Map<string, number>,
   durationMs: number,
 ): Promise<void> {
-  const openings: number[][] = [];
-  while (openings.length < OPENINGS) {
-    const { page, picturesMs } = await open(browser, url, groups);
-    openings.push(picturesMs);
-    await page.close();
+  const rows = [[`${groups.length} streams`, 'Median, p99, worst', 'Browser, daemons']];
+  for (const [where, settleMs] of Object.entries({ 'an open tab': SETTLE_MS, 'a new window': 0 })) {
+    const openings: number[][] = [];
+    while (openings.length < OPENINGS) {
+      const { page, picturesMs } = await open(browser, url, groups, settleMs);
+      openings.push(picturesMs);
+      await page.close();
+    }
+    rows.push(
+      [`The first picture, in ${where}`, timesText(openings.map((times) => times[0]!)), ''],
+      ['A picture in every tile', timesText(openings.map((times) => times.at(-1)!)), ''],
+    );
   }
-  const rows = [
-    [`${groups.length} streams`, 'Median, p99, worst', 'Browser, daemons'],
-    [
-      `Opening to the first picture, of ${OPENINGS}`,
-      timesText(openings.map((times) => times[0]!)),
-      '',
-    ],
-    ['Opening to a picture in every tile', timesText(openings.map((times) => times.at(-1)!)), ''],
-  ];
-  const { page } = await open(browser, url, groups);
+  const { page } = await open(browser, url, groups, SETTLE_MS);
   for (let period = 1; period <= PERIODS; period++) {
     const behindMs: number[] = [];
     for (
@@ -157,10 +159,11 @@ async function run(count: number, clip: Footage, durationMs: number): Promise<vo
     const client = new Client(join(folder, 'sender', 'mcv.sock'));
     // They end with the daemon. One that ends sooner shows as a tile that is missing.
     for (const target of names)
-      send({ client }, clip, { target, durationMs: 2 * durationMs + OPENINGS * OPENING_MS }).catch(
-        () => {},
-      );
-    await sleep(OPENING_MS);
+      send({ client }, clip, {
+        target,
+        durationMs: 2 * durationMs + 5 * OPENINGS * OPENING_MS,
+      }).catch(() => {});
+    await sleep(2 * OPENING_MS);
     await measure(browser, viewer.console().url, names, arrivals, durationMs);
   } finally {
     await browser.close();
@@ -171,6 +174,6 @@ async function run(count: number, clip: Footage, durationMs: number): Promise<vo
 
 export async function consoleDelay({ quick }: BenchOptions): Promise<void> {
   const clip = { seconds: 28, counter: true };
-  await run(4, await footage(clip), quick ? 30_000 : 10 * 60_000);
+  await run(4, await footage(clip), quick ? 30_000 : 3 * 60_000);
   await run(9, await footage({ ...clip, ...SMALL }), quick ? 30_000 : 60 * 60_000);
 }

@@ -82,7 +82,7 @@ export class Feed {
     if (!canAsk || (isHidden && !this.hasAudioOn)) return this.rest();
     if (!this.#request && now >= this.#retryAt) void this.#ask();
     const { currentTime, seeking, readyState } = this.#video;
-    if (!this.#player) return;
+    if (!this.#player?.hasBegun) return;
     this.#player.keepUp();
     const hasPicture = !seeking && readyState >= HTMLMediaElement.HAVE_CURRENT_DATA;
     if (hasPicture && currentTime !== this.#position) this.#noteShown();
@@ -135,6 +135,8 @@ export class Feed {
       codecs,
       audio: this.hasAudioOn,
     };
+    // The browser gets it ready while the gateway is being asked.
+    this.#openPlayer();
     try {
       for await (const record of readRecords(
         chunksOf(routeOf('receptions', query), request.signal),
@@ -144,7 +146,7 @@ export class Feed {
         else if (record.type === 'failed') this.failure = record.message;
         else if (record.type === 'started') {
           // Each stream has a timeline of its own.
-          this.#closePlayer();
+          if (this.#player?.hasBegun) this.#openPlayer();
           this.hasAudio = record.audio;
           this.failure = undefined;
         }
@@ -158,16 +160,17 @@ export class Feed {
   #push(picture: Picture): void {
     if (picture.keyframe)
       this.element.dataset.rotation = String((this.#rotation = picture.rotation));
-    if (this.#player && picture.isLeadIn) return;
+    const { hasBegun } = this.#player!;
+    this.#player!.push(picture);
+    if (hasBegun && picture.isLeadIn) return;
     const now = performance.now();
-    this.#gapsMs = [this.#gapsMs[1], this.#player ? now - this.#cameAt : 0];
+    this.#gapsMs = [this.#gapsMs[1], hasBegun ? now - this.#cameAt : 0];
     this.#cameAt = now;
-    if (!this.#player && picture.keyframe) this.#openPlayer();
-    this.#player?.push(picture.packets);
+    if (!hasBegun) this.#startedAt = now;
   }
 
   #openPlayer(): void {
-    this.#startedAt = performance.now();
+    this.#closePlayer();
     this.#video.muted = !this.hasAudioOn;
     const fail = (): void => {
       if (player !== this.#player) return;

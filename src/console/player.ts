@@ -1,15 +1,15 @@
 import type Library from 'mpegts.js';
+import type { Picture } from './records.js';
 
 /** The page loads it as a plain script. */
 declare const mpegts: (typeof Library)['default'];
 type Loader = InstanceType<typeof mpegts.BaseLoader>;
+type Settings = NonNullable<Parameters<typeof mpegts.createPlayer>[1]>;
 
 const SETTINGS = {
   enableStashBuffer: false,
   lazyLoad: false,
   deferLoadAfterSourceOpen: false,
-  // The browser evicts what has been played. The library would also remove what is still needed,
-  // where IDR pictures are far apart.
   autoCleanupSourceBuffer: false,
 };
 
@@ -17,6 +17,8 @@ const SETTINGS = {
 const BEHIND = { wanted: 0.1, hurry: 0.18, jump: 0.5 };
 const FIRST_SHOWING_MS = 50;
 const HURRIED_RATE = 1.15;
+/** In seconds. Played video is freed in steps of this length, up to a margin before an IDR picture. */
+const FREEING = { step: 10, margin: 1 };
 
 const { ManagedMediaSource } = window as { ManagedMediaSource?: typeof MediaSource };
 
@@ -28,27 +30,38 @@ export const playsH265 = (): boolean =>
 
 /** Shows MPEG-TS as it is pushed, close to its newest frame. */
 export class Player {
+  /** It has been given a picture to start from. */
+  hasBegun = false;
   readonly #video: HTMLVideoElement;
   readonly #player: ReturnType<typeof mpegts.createPlayer>;
   #loader: Loader | undefined;
+  /** The library's own copy, which it reads as it goes. */
+  #settings: Settings = {};
   #waiting: Uint8Array<ArrayBuffer>[] = [];
   #offset = 0;
+  /** Where the last two IDR pictures are, in seconds, or a little before. */
+  #idrTimes: [number, number] = [0, 0];
+  #followsLeadIn = false;
   #hasShown = false;
 
   constructor(video: HTMLVideoElement, onError: () => void) {
-    const opened = (loader: Loader): void => {
+    const opened = (loader: Loader, settings: Settings): void => {
       this.#loader = loader;
-      for (const packets of this.#waiting.splice(0)) this.push(packets);
+      this.#settings = settings;
+      for (const packets of this.#waiting.splice(0)) this.#load(packets);
     };
     // The library's own loaders cannot read our records.
     class Pushed extends mpegts.BaseLoader {
-      constructor() {
+      readonly #given: Settings;
+
+      constructor(_seeker: unknown, settings: Settings) {
         super('pushed');
+        this.#given = settings;
       }
 
       override open(): void {
         this._status = mpegts.LoaderStatus.kBuffering;
-        queueMicrotask(() => opened(this));
+        queueMicrotask(() => opened(this, this.#given));
       }
 
       override abort(): void {
@@ -71,14 +84,16 @@ export class Player {
     );
   }
 
-  push(packets: Uint8Array<ArrayBuffer>): void {
-    if (!this.#loader) return void this.#waiting.push(packets);
-    this.#loader.onDataArrival?.(
-      packets.slice().buffer,
-      this.#offset,
-      (this.#offset += packets.length),
-    );
-    this.keepUp();
+  push({ packets, keyframe, isLeadIn }: Picture): void {
+    const isIdr = keyframe && !isLeadIn && !this.#followsLeadIn;
+    this.#followsLeadIn = isLeadIn;
+    if (this.hasBegun ? isLeadIn : !keyframe) return;
+    this.hasBegun = true;
+    const { buffered } = this.#video;
+    if (isIdr && buffered.length > 0)
+      this.#idrTimes = [this.#idrTimes[1], buffered.end(buffered.length - 1)];
+    this.#freePlayed();
+    this.#load(packets);
   }
 
   /** A little behind, it plays faster; further, it jumps. So it cannot drift. */
@@ -102,5 +117,26 @@ export class Player {
 
   close(): void {
     this.#player.destroy();
+  }
+
+  #load(packets: Uint8Array<ArrayBuffer>): void {
+    if (!this.#loader) return void this.#waiting.push(packets);
+    this.#loader.onDataArrival?.(
+      packets.slice().buffer,
+      this.#offset,
+      (this.#offset += packets.length),
+    );
+    this.keepUp();
+  }
+
+  /**
+   * The library frees video by its age alone, and the browser then drops every frame up to the next
+   * IDR picture. So the age is always that of one which has been played.
+   */
+  #freePlayed(): void {
+    const age = this.#video.currentTime - this.#idrTimes[0];
+    this.#settings.autoCleanupSourceBuffer = age > 0;
+    this.#settings.autoCleanupMinBackwardDuration = age + FREEING.margin;
+    this.#settings.autoCleanupMaxBackwardDuration = age + FREEING.margin + FREEING.step;
   }
 }

@@ -6,23 +6,13 @@ import { packageFile } from '../runtime/package-file.js';
 import { locationIn } from './location.js';
 import type { PageLine } from './page-data.js';
 
-/** They are joined into one script in this order, so no two may use one name at their top level. */
-const MODULES = [
-  'runtime/text',
-  'protocol/presence/position',
-  ...['dom', 'incident', 'axis', 'stage', 'lanes', 'map', 'entries', 'main'].map(
-    (name) => `console/export/${name}`,
-  ),
-];
-
 const read = (path: string): Promise<string> => readFile(packageFile(path), 'utf8');
 const allowing = (text: string): string =>
   `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
 
 /** What comes before the data, and after it. */
 export async function pageFrame(): Promise<[string, string]> {
-  const modules = await Promise.all(MODULES.map((name) => read(`dist/src/${name}.js`)));
-  const script = modules.join('').replace(/^import .*$/gm, '');
+  const script = await read('dist/export-page.js');
   const style = await read('assets/export/style.css');
   const policy = `default-src 'none'; media-src 'self' file:; base-uri 'none'; script-src ${allowing(script)}; style-src ${allowing(style)}`;
   const [before, after] = (await read('assets/export/index.html'))

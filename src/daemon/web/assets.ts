@@ -19,12 +19,6 @@ const TYPES: Record<string, string> = {
   '.mjs': 'text/javascript; charset=utf-8',
 };
 
-/** The page words things as the commands do. */
-const SHARED_MODULES = ['peer/describe.js', 'runtime/text.js', 'runtime/units.js'];
-
-/** The page loads these when they are first used. */
-const ON_USE = /^console\/(map|phone)\//;
-
 function read(file: string): Buffer {
   try {
     return readFileSync(file);
@@ -36,11 +30,7 @@ function read(file: string): Buffer {
 /** By the path that each is served under. */
 export function loadAssets(more: Record<string, string> = {}): Map<string, Asset> {
   const { resolve } = createRequire(import.meta.url);
-  const own = readdirSync(packageFile('dist/src/console'), {
-    recursive: true,
-    encoding: 'utf8',
-  }).filter((name) => name.endsWith('.js') && !name.startsWith('export/'));
-  const modules = [...own.map((name) => `console/${name}`), ...SHARED_MODULES];
+  const scripts = readdirSync(packageFile('dist/console')).map((name) => `console/${name}`);
   const files = {
     '/': packageFile('assets/console/index.html'),
     '/style.css': packageFile('assets/console/style.css'),
@@ -49,21 +39,14 @@ export function loadAssets(more: Record<string, string> = {}): Map<string, Asset
     '/vendor/preact.js': join(dirname(resolve('preact/package.json')), 'dist/preact.mjs'),
     '/vendor/uqr.js': join(dirname(resolve('uqr')), 'index.mjs'),
     ...more,
-    ...Object.fromEntries(modules.map((name) => [`/${name}`, packageFile(`dist/src/${name}`)])),
+    ...Object.fromEntries(scripts.map((name) => [`/${name}`, packageFile(`dist/${name}`)])),
   };
-  const assets = new Map(
+  return new Map(
     Object.entries(files).map(([path, file]) => [
       path,
       { type: TYPES[extname(file)]!, body: read(file) },
     ]),
   );
-  // Named up front, the modules are fetched together instead of import by import.
-  const preloads = [...modules.filter((name) => !ON_USE.test(name)), 'vendor/preact.js'].map(
-    (name) => `<link rel="modulepreload" href="/${name}" />`,
-  );
-  const page = assets.get('/')!;
-  page.body = Buffer.from(page.body.toString().replace('</head>', `${preloads.join('')}</head>`));
-  return assets;
 }
 
 /** The page loads nothing from elsewhere, runs no script but ours, and cannot be framed. */

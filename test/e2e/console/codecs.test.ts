@@ -93,3 +93,37 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in a group with H.265
     await tab.air(/ENDS IN 0:\d\d/);
   });
 });
+
+describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, left open', () => {
+  const team = new Daemons();
+  let browser;
+  afterAll(() => Promise.all([browser?.close(), team.stopAll()]));
+
+  test('frees what it has played, unless later pictures still need it', async () => {
+    const group = { maxTransmitters: 2, maxTransmitSeconds: 0 };
+    const source = makeClip(
+      team.file('long.mp4'),
+      '-g 3000 -sc_threshold 0 -frames:v 3000'.split(' '),
+    );
+    await Promise.all([
+      team.start('base', { group }, { flags: ['--http', '0'] }),
+      team.start('often', { group, camera: 'sample', transmitTo: 'ops' }),
+      team.start('once', { group, camera: { source } }),
+    ]);
+    browser = await launchChromium();
+    const tab = await Tab.open(browser, (await team.mcv('base', 'console').done).stdout.trim());
+    await tab.framesAdvance(tab.tile('often'));
+    team.mcv('once', 'transmit', 'ops');
+    const videoOf = (name) => tab.tile(name).locator('video');
+    const held = (name) =>
+      videoOf(name).evaluate(({ buffered, currentTime }) => ({
+        from: buffered.start(0),
+        at: currentTime,
+      }));
+
+    await eventually(async () => expect((await held('once')).at).toBeGreaterThan(15));
+    await eventually(async () => expect((await held('often')).from).toBeGreaterThan(5));
+    expect((await held('once')).from).toBeLessThan(1);
+    for (const name of ['often', 'once']) await tab.framesAdvance(tab.tile(name));
+  });
+});

@@ -91,7 +91,7 @@ describe.skipIf(lacks('chromium'))('the map, in Chromium', () => {
     await prepare?.();
     await page.goto(urls[name]);
     await page.evaluate(
-      `import('/console/map/incident-map.js').then((all) => void (window.openMap = all.openMap))`,
+      `import('/console/incident-map.js').then((all) => void (window.openMap = all.openMap))`,
     );
     await page.evaluate(async (style) => {
       window.host = document.body.appendChild(document.createElement('main'));

@@ -68,8 +68,8 @@ describe.skipIf(lacks(...LAB_NEEDS, 'chromium', 'ffmpeg', 'tshark', 'curl'))('a 
         getUserMedia({ audio: audio && raw, video: video && { ...video, ...window.picture } });
       window.faults = [];
       const hooks = { onChange() {}, onFault: (text) => faults.push(text) };
-      window.camera = new (await import('/console/phone/camera.js')).BrowserCamera(hooks);
-      window.radio = new (await import('/console/phone/radio.js')).Radio(hooks);
+      window.camera = new (await import('/console/camera.js')).BrowserCamera(hooks);
+      window.radio = new (await import('/console/radio.js')).Radio(hooks);
     })()`);
   }
 
