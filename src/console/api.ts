@@ -21,6 +21,9 @@ export function routeOf(path: string, parameters: object): string {
   return `${path}?${new URLSearchParams(given.map(([key, value]) => [key, String(value)])).toString()}`;
 }
 
+export const pause = (ms: number): Promise<void> =>
+  new Promise((resolve) => setTimeout(resolve, ms));
+
 let clockOffsetMs = 0;
 
 /** With no network, the gateway's clock can be far from this device's. */

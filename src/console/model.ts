@@ -2,7 +2,7 @@ import type { GatewayStatus } from '../daemon/gateway.js';
 import type { PeerEvent } from '../peer/events.js';
 import type { PeerInfo } from '../peer/status.js';
 import type { Right } from '../protocol/messages.js';
-import { Refusal, chunksOf, get, linesOf, post } from './api.js';
+import { Refusal, chunksOf, get, linesOf, pause, post } from './api.js';
 import { Feeds } from './feeds.js';
 import { History } from './history.js';
 import { Notices } from './notices.js';
@@ -19,8 +19,6 @@ const POLL_MS = 1000;
 const LEAST_POLL_MS = 100;
 const RECONNECT_MS = 500;
 const WATCH_MS = 200;
-
-const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
 function statusUnlessDenied(): Promise<Status | undefined> {
   return get<Status>('status').catch((error: unknown) => {

@@ -1,10 +1,6 @@
 import type { BrowserCamera } from './phone/camera.js';
 import type { Radio } from './phone/radio.js';
-
-interface Hooks {
-  onChange(): void;
-  onFault(text: string): void;
-}
+import type { Hooks } from './phone/session.js';
 
 /** This device as a camera and a radio. The code of each is fetched when it is first used. */
 export class Phone {

@@ -1,5 +1,6 @@
 import { type Party, partyOf } from '../protocol/parties.js';
 import type { Device } from '../protocol/presence/directory.js';
+import { preemptionOf } from '../protocol/presence/shared-settings.js';
 import { McvError } from '../runtime/errors.js';
 import { writePlayerSdp } from '../wire/sdp.js';
 import { channelStatusOf, radioLinksOf } from './channel-report.js';
@@ -24,6 +25,7 @@ function groupStatusOf(session: GroupSession, now: number): GroupStatus {
   return {
     ...{ name, id, address, affiliated: session.isAffiliated, protected: security !== 'none' },
     ...{ wire, arbitration, maxTransmitters, state },
+    preemption: preemptionOf(session.config),
     reception: session.config.reception,
     codecs: [...session.config.codecs],
     packetPriority: session.channel.packetPriority(),

@@ -6,7 +6,7 @@ import type { CameraLimits } from '../protocol/camera.js';
 import type { CodecName, CallType, Right, Urgency } from '../protocol/messages.js';
 import type { Party } from '../protocol/parties.js';
 import type { Activity, Capabilities, Location, Position } from '../protocol/presence/messages.js';
-import type { Approach, Wire } from '../protocol/presence/shared-settings.js';
+import type { Approach, Preemption, Wire } from '../protocol/presence/shared-settings.js';
 import type { ReceptionMode } from '../protocol/reception/messages.js';
 import type { Outcome } from '../protocol/transmission/port.js';
 import { SEAL_FAILURES } from '../security/sealer.js';
@@ -109,6 +109,7 @@ export interface GroupStatus extends MediaStatus {
   wire: Wire;
   arbitration: Approach;
   maxTransmitters: number;
+  preemption: Preemption;
   reception: ReceptionMode;
   codecs: CodecName[];
   state: CallState;

@@ -1,5 +1,5 @@
 import type { PressNotice } from '../../daemon/web/phone-notices.js';
-import { Refusal, request } from '../api.js';
+import { Refusal, linesOf, request } from '../api.js';
 import { type Hooks, NO_ANSWER, Session, reasonOf } from './session.js';
 
 const ANSWER_WAIT_MS = 15_000;
@@ -36,14 +36,10 @@ async function openMicrophone(): Promise<MediaStreamTrack | undefined> {
   return stream?.getAudioTracks()[0];
 }
 
-async function* noticesOf({ body }: Response): AsyncGenerator<PressNotice> {
-  const reader = body!.pipeThrough(new TextDecoderStream()).getReader();
-  let rest = '';
-  for (let read = await reader.read(); !read.done; read = await reader.read()) {
-    const lines = (rest + read.value).split('\n');
-    rest = lines.pop()!;
-    for (const line of lines) yield JSON.parse(line) as PressNotice;
-  }
+/** Not every browser can iterate over a stream by itself. */
+async function* bodyOf({ body }: Response): AsyncGenerator<Uint8Array> {
+  const reader = body!.getReader();
+  for (let read = await reader.read(); !read.done; read = await reader.read()) yield read.value;
 }
 
 /** Hears a group or a user, and talks there while its button is held. */
@@ -182,7 +178,7 @@ export class Radio {
   async #follow(press: Press): Promise<void> {
     let reason: string | undefined = NO_ANSWER;
     try {
-      for await (const notice of noticesOf(await press.sent)) {
+      for await (const notice of linesOf<PressNotice>(bodyOf(await press.sent))) {
         if (notice.type === 'ended') reason = notice.reason;
         else press.state = notice.type === 'queued' ? 'queued' : 'talking';
         this.#hooks.onChange();

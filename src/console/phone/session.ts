@@ -1,5 +1,5 @@
 import type { SessionState } from '../../daemon/web/phone-notices.js';
-import { Refusal, request } from '../api.js';
+import { Refusal, pause, request } from '../api.js';
 
 const POLL_MS = 1000;
 const POLL_WAIT_MS = 4000;
@@ -17,8 +17,6 @@ export interface Hooks {
 /** The words for an error, to follow a colon. A request that failed has none that help. */
 export const reasonOf = (error: unknown): string =>
   error instanceof Refusal ? error.message : NO_ANSWER;
-
-const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** Adds the tracks to a new connection. */
 type SetUp = (rtc: RTCPeerConnection) => unknown;

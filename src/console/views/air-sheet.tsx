@@ -39,12 +39,14 @@ export function AirChoices({ model, status, sheet }: View & { sheet: AirSheet })
   const full = group !== undefined && isFull(group);
   const last = full ? group.transmitters.at(-1) : undefined;
   const canOverride = last?.urgency === 'normal' && last.priority < status.priority;
+  // There a plain request would cut off the transmitter that it outranks, and needs no right to.
+  const preempts = group?.preemption === 'priority';
   const override = (): void =>
     screen.ask({
       title: `Take the slot of ${last!.name}?`,
       text: `The video of ${last!.name} ends, for everyone in ${group!.name}.`,
       verb: 'Take the slot',
-      run: () => start('Take the slot', { override: true }),
+      run: () => start('Take the slot', model.may('override') ? { override: true } : {}),
     });
   return (
     <>
@@ -95,11 +97,11 @@ export function AirChoices({ model, status, sheet }: View & { sheet: AirSheet })
               <Action
                 model={model}
                 text="Wait for a slot"
-                isOff={!full}
+                isOff={!full || (preempts && canOverride)}
                 run={(label) => start(label, { queue: true })}
               />
             )}
-            {group && model.may('override') && (
+            {group && (preempts || model.may('override')) && (
               <Action
                 model={model}
                 text="Take a slot"

@@ -20,7 +20,7 @@ interface Member extends Party {
 }
 
 /** One for each user, those in trouble first. */
-export function membersOf({ peers }: Model, { alerts, lostAlerts, overdue }: Status): Member[] {
+export function rollOf({ peers }: Model, { alerts, lostAlerts, overdue }: Status): Member[] {
   const members = new Map<string, Member>();
   const is = (user: string) => (one: Party) => one.user === user;
   const silent = lostAlerts.map(({ user, name, lastHeardMs }) => ({ user, name, lastHeardMs }));
@@ -62,7 +62,7 @@ const reachOf = (peer: PeerInfo): string =>
   peer.hops === 1 ? 'direct' : peer.via ? `through ${peer.via.join(', ')}` : 'no route';
 
 export function RollCall({ model, status }: View): VNode {
-  const members = membersOf(model, status);
+  const members = rollOf(model, status);
   const missing = members.filter(({ isOverdue }) => isOverdue).length;
   return (
     <Panel title="Roll call" class="crew">

@@ -7,7 +7,7 @@ import { isolated } from '../words.js';
 import { RadioSheet } from './air-bar.js';
 import { AirChoices } from './air-sheet.js';
 import { AllConcerns } from './attention-bar.js';
-import { MemberDetails, membersOf } from './crew.js';
+import { MemberDetails, rollOf } from './crew.js';
 import { InvitationCode, InviteForm } from './invite.js';
 import { Action, Button, type View } from './parts.js';
 import { Playback } from './timeline.js';
@@ -43,7 +43,7 @@ function contentOf(view: View, sheet: Sheet, concerns: Concern[]): [title: strin
       ];
     }
     case 'member': {
-      const member = membersOf(model, status).find(({ user }) => user === sheet.user);
+      const member = rollOf(model, status).find(({ user }) => user === sheet.user);
       const none = (
         <p>
           {sheet.user === status.user

@@ -169,6 +169,23 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     expect(await notices()).toEqual([]);
   });
 
+  test('where priority alone takes a slot, offers no wait that would cut someone off', async () => {
+    team.configure('base', { ...base, group: { preemption: 'priority' } });
+    await mcv('base', 'reload');
+    await mcv('ana', 'transmit ops --loop --detach');
+    await onAir([HOSTILE, 'bo']);
+    await tab.press('Go on air');
+    const isOff = (name) => tab.button(name).evaluate((one) => one.ariaDisabled === 'true');
+    await eventually(async () =>
+      expect([await isOff('Wait for a slot'), await isOff('Take a slot')]).toEqual([true, false]),
+    );
+    await page.keyboard.press('Escape');
+    team.configure('base', base);
+    await mcv('base', 'reload');
+    await mcv('ana', 'stop ops');
+    await onAir(['bo']);
+  });
+
   test('puts an emergency first, and says that it took our slot', async () => {
     await tab.press('Go on air', 'A test clip', 'Start');
     await mcv('bo', 'transmit ops --emergency');
