@@ -7,7 +7,7 @@ import type { Endpoint } from '../../src/protocol/parties.js';
 import { RecentMap } from '../../src/runtime/recent.js';
 import type { Place } from './places.js';
 
-export const RANGE_METRES = { clean: 95, longest: 115 };
+const RANGE_METRES = { clean: 95, longest: 115 };
 const MAX_ADVERTS = 256;
 
 export function lossBetween([x, y]: Place, [otherX, otherY]: Place): number {

@@ -34,7 +34,7 @@ export const warningAt = (path: Problem['path'], message: string | false | undef
   message ? [{ path, message, isWarning: true }] : [];
 
 /** It does not quote the camera, which may hold a password. */
-export function cameraFault(camera: string): string | false {
+function cameraFault(camera: string): string | false {
   if (hasScheme(camera)) return urlFault(camera);
   if (isMeantAsUrl(camera)) return 'start a URL with rtsp:// or the like, and a path with ./';
   if (camera.endsWith('/')) return 'it is a folder; name a file or a device';

@@ -154,7 +154,7 @@ const timerKeys = Object.fromEntries(
   ]),
 ) as Record<keyof Timers, z.ZodDefault<z.ZodType<number, number>>>;
 
-export const timersSection = section(timerKeys)
+const timersSection = section(timerKeys)
   .refine(({ leaseMs, heartbeatMs }) => leaseMs >= 3 * heartbeatMs, {
     path: ['leaseMs'],
     message: 'make it at least three times heartbeatMs, or live transmitters lose their slots',

@@ -18,7 +18,7 @@ import {
 } from './schema.js';
 
 /** With more, a credential would not fit a datagram beside the largest message. */
-export const MAX_GROUPS_PER_MEMBER = 32;
+const MAX_GROUPS_PER_MEMBER = 32;
 
 /** It becomes a file's name, on whatever system the files are carried over. */
 const fileName = nameField.regex(

@@ -19,7 +19,7 @@ export interface FetchedProofs {
   authority: Verifier;
 }
 
-export const proofsPathOf = (path: string): string => `${PROOFS}/${parse(path).name}.proofs`;
+const proofsPathOf = (path: string): string => `${PROOFS}/${parse(path).name}.proofs`;
 
 /** A join may have given it an earlier start since it was listed. */
 async function startOf(draft: string): Promise<number | undefined> {

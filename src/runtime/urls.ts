@@ -42,7 +42,7 @@ export const hostFault = (host: string): string | false =>
 
 const SCHEMES = ['rtsp', 'rtsps', 'rtmp', 'srt', 'udp', 'rtp'] as const;
 export type Scheme = (typeof SCHEMES)[number];
-export const SCHEMES_TEXT = 'rtsp://, rtsps://, rtmp://, srt://, udp:// or rtp://';
+const SCHEMES_TEXT = 'rtsp://, rtsps://, rtmp://, srt://, udp:// or rtp://';
 
 const LISTEN = /[?&]listen$/i;
 const PIN = /^#sha256=((?:[\da-f]{2}:?){32})$/i;

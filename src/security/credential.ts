@@ -32,7 +32,7 @@ export function issueCredential(authority: KeyObject, credential: Credential): B
 }
 
 /** Undefined unless this authority issued it. */
-export function readCredential(authority: Verifier, issued: Uint8Array): Credential | undefined {
+function readCredential(authority: Verifier, issued: Uint8Array): Credential | undefined {
   const [bytes, signature] = [
     issued.subarray(0, -SIGNATURE_BYTES),
     issued.subarray(-SIGNATURE_BYTES),

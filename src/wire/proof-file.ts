@@ -2,7 +2,7 @@
 import { asBuffer } from '../runtime/bytes.js';
 import { type Proof, readProof, writeProof, SIGNATURE_BYTES } from './proof.js';
 
-export const PROOF_FILE_HEAD = Buffer.from('mcv-proofs 1\n');
+const PROOF_FILE_HEAD = Buffer.from('mcv-proofs 1\n');
 /** The number of each proof that a sender signs from its own recording. */
 export const LENT = 0xffff_ffff;
 

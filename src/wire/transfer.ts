@@ -7,7 +7,7 @@ export const MAX_ANSWER_BYTES = 32 * 2 ** 20;
 export const TRANSFER_HEADER_BYTES = 12;
 export const PIECE_HEAD_BYTES = 14;
 /** So that an answer has a bounded number of pieces. */
-export const MIN_PIECE_BYTES = 256;
+const MIN_PIECE_BYTES = 256;
 /** How many packets an acknowledgement tells of, besides the highest. */
 export const EARLIER_PACKETS = 32;
 

@@ -62,7 +62,7 @@ export async function decoded(capture, options) {
   return { ...sorted(entries), fault };
 }
 
-export function sorted(entries) {
+function sorted(entries) {
   const of = (kind) => entries.filter((entry) => entry.kind === kind);
   return { entries, of, totals: of('totals')[0] };
 }

@@ -1,6 +1,6 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 
-export const FLASHES = "color=black:s=160x120:r=30,negate=enable='between(mod(t,1),0.49,0.59)'";
+const FLASHES = "color=black:s=160x120:r=30,negate=enable='between(mod(t,1),0.49,0.59)'";
 export const BEEPS = "aevalsrc='0.5*sin(2*PI*880*t)*between(mod(t,1),0.5,0.6)':s=44100";
 
 /** A clip that flashes and beeps half way through each second. Later options win. */

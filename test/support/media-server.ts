@@ -16,7 +16,7 @@ export function lacksNewerTools() {
   return true;
 }
 
-export function selfSigned(folder) {
+function selfSigned(folder) {
   const [key, cert] = ['key.pem', 'cert.pem'].map((name) => join(folder, name));
   const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=camera';
   const names = ['-addext', 'subjectAltName=IP:127.0.0.1'];

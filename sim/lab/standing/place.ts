@@ -12,7 +12,7 @@ const STALE_AFTER_MS = 5000;
 const POLL_MS = 50;
 
 /** Always a folder of our own inside the user's, because it is removed with all that it holds. */
-export const labFolder = (): string =>
+const labFolder = (): string =>
   resolve(process.env.MCV_LAB_DIR || tmpdir(), `mcv-lab-${process.getuid?.()}`);
 
 export const ownerSocket = (folder: string): string => join(folder, 'lab.sock');

@@ -28,7 +28,7 @@ const DELIMITER_BODY = 0x50;
 
 const seiHeader = (slice: Uint8Array): Uint8Array => Uint8Array.of(NalType.sei << 1, slice[1]! & 7);
 
-export const H265_SYNTAX: NalSyntax = {
+const H265_SYNTAX: NalSyntax = {
   name: 'h265',
   headerBytes: HEADER_BYTES,
   types: NalType,

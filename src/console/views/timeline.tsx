@@ -27,7 +27,7 @@ const lengthOf = (recording: Playable): number =>
       : gatewayTime() - startOf(recording),
   );
 
-export function recordingText(recording: Playable): string {
+function recordingText(recording: Playable): string {
   const { group, endedAt, bytes, complete } = recording;
   const parts = [
     group ? `in ${group}` : 'private',

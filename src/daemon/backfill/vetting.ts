@@ -143,7 +143,7 @@ function withSilence(sounding: AudioPacket[], endTicks: number): AudioPacket[] {
  * Throws unless the sender signed every frame that was lent, and the sound that the proofs name. Other
  * sound is dropped. `groups` are the piece's, unpacked.
  */
-export async function vetted(
+async function vetted(
   claim: Claim,
   piece: Piece,
   groups: Group[],

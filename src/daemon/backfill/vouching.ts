@@ -104,7 +104,7 @@ export async function* signersOf(
 export const runsOf = (all: Signed[], kind: SignedRuns['kind']): SignedRuns[] =>
   all.filter((one): one is SignedRuns => one.kind === kind);
 
-export const isLent = ({ proof }: SignedRuns): boolean => proof.number === LENT;
+const isLent = ({ proof }: SignedRuns): boolean => proof.number === LENT;
 
 /**
  * Finds the run after a chain, which shows that nothing was sent between that and the next keyframe. If

@@ -1,7 +1,7 @@
 import { createHash, createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import type { Request } from './requests.js';
 
-export const RTSP_USER = 'mcv';
+const RTSP_USER = 'mcv';
 const REALM = 'mcvideo-direct';
 
 const md5 = (...parts: string[]): string => createHash('md5').update(parts.join(':')).digest('hex');

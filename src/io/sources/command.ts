@@ -8,7 +8,7 @@ import { Session } from './feed.js';
 import type { Input } from './ffmpeg-inputs.js';
 import { OwnTiming, sniff } from './pipe.js';
 
-export function findCommand(name: string): string {
+function findCommand(name: string): string {
   const path = name.includes('/') ? name : findProgram(name);
   if (path) return path;
   throw new McvError('failed', 'there is no such program on PATH');

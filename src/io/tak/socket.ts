@@ -6,7 +6,7 @@ import { causeOf } from '../../runtime/errors.js';
 import { interfaceOf } from '../../runtime/interfaces.js';
 import { setOption } from '../../runtime/socket-options.js';
 
-export const TAK_GROUP = { address: '239.2.3.1', port: 6969 };
+const TAK_GROUP = { address: '239.2.3.1', port: 6969 };
 const MAX_UNSENT_DATAGRAMS = 256;
 
 function pin(socket: Socket, name: string, address: string): void {

@@ -5,7 +5,7 @@ import type { Edge, LinkState } from '../../wire/hop.js';
 export const MAX_GATEWAYS = 512;
 /** What a hop costs besides its tries. With it, two clean hops beat one that loses 17%. */
 const HOP_COST = 0.5;
-export const LEAST_COST = 1 + HOP_COST;
+const LEAST_COST = 1 + HOP_COST;
 /** The expected tries (ETX) would have 2. A weak radio link is also slow, and about to break. */
 const STEEPNESS = 5;
 /** A round trip of this length costs as much as one more try. */

@@ -26,7 +26,7 @@ import { type Sealed, encodeCredential } from '../../wire/sealed.js';
 import type { ForUser } from '../event-queue.js';
 import { type Desk, decide, protectedGroup } from './manager.js';
 
-export const INVITATION_MS = 600_000;
+const INVITATION_MS = 600_000;
 const MAX_OPEN = 32;
 /** A recorded request can be played again, and each answer is several datagrams. */
 const ANSWER_GAP_MS = 200;

@@ -4,7 +4,7 @@ import type { Stack } from '../stack.js';
 import type { Answered, AskOptions } from './asker.js';
 import type { Answerer, Holder, TransferState } from './parties.js';
 
-export { MAX_ANSWER_BYTES, MAX_REQUEST_BYTES } from '../../wire/transfer.js';
+export { MAX_REQUEST_BYTES } from '../../wire/transfer.js';
 export type { Answered, AskOptions } from './asker.js';
 export type { Answerer, Counterpart, Holder } from './parties.js';
 

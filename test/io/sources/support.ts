@@ -48,7 +48,7 @@ export class WatchedClock extends VirtualClock {
 }
 
 /** Plays a camera from the first frame that is asked for, and no faster than they are. */
-export function framesFrom(camera, listeners = {}) {
+function framesFrom(camera, listeners = {}) {
   const frames = [];
   let [ending, wake, resume, stop] = [];
   const reader = {
