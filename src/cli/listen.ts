@@ -4,9 +4,11 @@ import { OutputClosed } from '../io/outputs/output.js';
 import { openVoiceOutput } from '../io/outputs/voice.js';
 import { describeTalkEnd, describeTalkLength } from '../peer/describe.js';
 import type { TalkSummary } from '../peer/heard-talk.js';
+import type { PeerInfo } from '../peer/status.js';
 import type { Party } from '../protocol/parties.js';
 import { chunksOf, daemonWentAway } from './client.js';
 import type { Invocation } from './command.js';
+import { typoHint } from './on-air.js';
 import { interruption } from './program.js';
 import { Progress } from './progress.js';
 
@@ -22,6 +24,7 @@ export async function listen(invocation: Invocation<ListenFlags>, target: string
   const broken = new AbortController();
   const signal = AbortSignal.any([interruption(), broken.signal]);
   const progress = new Progress();
+  const hint = options.from && typoHint(await client.get<PeerInfo[]>('peers'), options.from);
   const output = await openVoiceOutput({ ...options, onFailure: () => broken.abort() });
   // A file can wait for each run's proof, and a loudspeaker or a pipe cannot.
   const live = (options.output ?? '-') === '-';
@@ -41,7 +44,7 @@ export async function listen(invocation: Invocation<ListenFlags>, target: string
       const notice = record.notice as ListenNotice;
       if (notice.type === 'waiting') {
         progress.note(
-          `Waiting for a talk of ${target}${options.from ? ` from ${options.from}` : ''}`,
+          `Waiting for a talk of ${target}${options.from ? ` from ${options.from}${hint}` : ''}`,
         );
       } else if (notice.type === 'started') {
         talker = notice.from;

@@ -1,7 +1,20 @@
-import type { GroupStatus } from '../peer/status.js';
+/** Hints for a command that is about to wait. */
+import type { GroupStatus, PeerInfo } from '../peer/status.js';
 import { isParty } from '../protocol/parties.js';
+import { suggest } from '../runtime/text.js';
 
 /** For a user who was named where a group was probably meant. */
 export function groupWhereOnAir(groups: GroupStatus[], user: string): string | undefined {
   return groups.find(({ transmitters }) => transmitters.some((one) => isParty(one, user)))?.name;
+}
+
+/** A name that is not in range is no error, since its user may yet come. */
+export function typoHint(peers: PeerInfo[], named: string | undefined): string {
+  // An older daemon gives no aliases.
+  const names = peers.flatMap(({ name, aliases = [] }) => [name, ...aliases]);
+  if (named === undefined || peers.some((peer) => isParty(peer, named))) return '';
+  const advice = suggest(named, names);
+  return names.includes(named) || !advice.startsWith('did')
+    ? ''
+    : `, who is not in range; ${advice}`;
 }

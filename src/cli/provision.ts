@@ -154,7 +154,7 @@ function provisionInto(
         const change = may.includes('manage')
           ? 'is a manager, and its credential changes'
           : 'loses the right "manage"';
-        return `${name} ${change}, so any guests and settings of its end with these files`;
+        return `${name} ${change}, so with these files any guests that it admitted are cut off, and any settings that it made are undone`;
       }),
     removed: removed.filter((id) => !keys.has(id)),
     takenIn: takenIn.map(

@@ -4,15 +4,15 @@ import type { WatchNotice } from '../daemon/api/notices.js';
 import { readRecords } from '../daemon/api/records.js';
 import { openOutput } from '../io/outputs/open.js';
 import { OutputClosed } from '../io/outputs/output.js';
-import { CAUSES } from '../peer/describe.js';
-import type { GroupStatus, PeerStatus } from '../peer/status.js';
+import { hadToStop } from '../peer/describe.js';
+import type { GroupStatus, PeerInfo, PeerStatus } from '../peer/status.js';
 import { CODEC_NAMES, type RevokeCause } from '../protocol/messages.js';
-import { type Party, isGroup } from '../protocol/parties.js';
+import { type Party, isGroup, isParty } from '../protocol/parties.js';
 import { McvError } from '../runtime/errors.js';
 import { clockTime, size } from '../runtime/units.js';
 import { chunksOf, daemonWentAway } from './client.js';
 import type { Invocation } from './command.js';
-import { groupWhereOnAir } from './on-air.js';
+import { groupWhereOnAir, typoHint } from './on-air.js';
 import { interruption } from './program.js';
 import { PROGRESS_MS, Progress } from './progress.js';
 
@@ -45,7 +45,7 @@ function summaryOf(watched: Watched, elapsedMs: number): string {
     `Received ${frames} frames (${size(bytes)}) from ${from.name} in ${clockTime(elapsedMs)}`,
     lostPackets && `packets not repaired: ${lostPackets}, frames lost: ${lostFrames}`,
     skippedFrames && `${skippedFrames} frames were skipped because the output was too slow`,
-    cause && `${from.name} had to stop: ${CAUSES[cause]}`,
+    cause && `${from.name} ${hadToStop(cause)}`,
     reason === 'silent' && `${from.name} fell silent`,
     reason === 'displaced' && 'a more important stream took its place, at maxReceivedStreams',
     reason === 'call-ended' && 'the call ended',
@@ -56,19 +56,22 @@ function summaryOf(watched: Watched, elapsedMs: number): string {
 
 function waitingText(
   groups: GroupStatus[],
+  peers: PeerInfo[],
   target: string,
   from: string | undefined,
   isPull: boolean,
 ): string {
   const group = groups.find((group) => isGroup(group, target));
   if (!group) {
+    if (peers.some((peer) => isParty(peer, target) && peer.capabilities?.cameraFailed))
+      return `Waiting for video from ${target}, which says that its CAMERA HAS FAILED`;
     const other = !isPull && groupWhereOnAir(groups, target);
     const hint = ` in a private call; for the video in ${other}, run: mcv watch ${other} --from ${target}`;
     return `Waiting for video from ${target}${other ? hint : ''}`;
   }
   const command = group.state === 'asking' ? 'accept' : group.state === 'ignoring' && 'join';
   const hint = command ? `; we are outside its call, so run: mcv ${command} ${group.name}` : '';
-  return `Waiting for video in ${target}${from ? ` from ${from}` : ''}${hint}`;
+  return `Waiting for video in ${target}${from ? ` from ${from}${typoHint(peers, from)}` : ''}${hint}`;
 }
 
 /** The output is opened here, not in the daemon, so that its path and rights are the caller's. */
@@ -81,6 +84,7 @@ export async function watch(
   const signal = interruption();
   const progress = new Progress();
   const { link, groups } = await client.get<PeerStatus>('status');
+  const peers = await client.get<PeerInfo[]>('peers');
   const output = await openOutput(options.output, {
     interfaceAddress: link.address,
     title: target,
@@ -116,7 +120,7 @@ export async function watch(
       if (!('notice' in record)) continue;
       const notice = record.notice as WatchNotice;
       if (notice.type === 'waiting') {
-        progress.note(waitingText(groups, target, options.from, pull));
+        progress.note(waitingText(groups, peers, target, options.from, pull));
       } else if (notice.type === 'failed') {
         throw new McvError('refused', notice.message);
       } else if (notice.type === 'started') {

@@ -4,7 +4,7 @@
  */
 import { isIPv4 } from 'node:net';
 import { isGroup, isParty } from '../protocol/parties.js';
-import { McvError } from '../runtime/errors.js';
+import { McvError, attempt } from '../runtime/errors.js';
 import { parseHostPort } from '../runtime/host-port.js';
 import { isMulticast } from '../runtime/ip.js';
 import { folded, suggest } from '../runtime/text.js';
@@ -12,9 +12,10 @@ import { addressOf, hasScheme, hostFault, isMeantAsUrl, urlFault } from '../runt
 import { type CameraConfig, commandOf, deviceKeysOf, sourceOf } from './camera.js';
 import { type Problem, type Where, problemLines, readLocated } from './document.js';
 import { quoted } from './fields.js';
+import { loadConfig } from './load.js';
 import { type ForwardConfig, gpsdAddressOf, type roleKeys } from './roles.js';
 import type { PeerConfig } from './schema.js';
-import { type Team, groupsOf, teamSchema } from './team.js';
+import { type Team, groupsOf, kindOfFile, teamSchema } from './team.js';
 
 /** A warning is for what is probably a slip, but may be meant or may work later. */
 export interface Fault extends Problem {
@@ -196,6 +197,8 @@ export function refuseFaults(faults: Fault[], where: Where): string[] {
 
 /** It looks at no file or device, since a team is provisioned away from its gateways. */
 export function loadWorkableTeam(file: string): { team: Team; warnings: string[] } {
+  if (kindOfFile(file) === 'peer' && attempt(() => loadConfig(file)))
+    throw new McvError('invalid', `${file} is one gateway's file; name the team file`);
   const { content: team, where } = readLocated(file, teamSchema);
   return { team, warnings: refuseFaults(teamFaults(team), where) };
 }

@@ -39,13 +39,17 @@ const choice = (
   run: () => model.act(label, route, parameters),
 });
 
-function placeOf(
+/** The way comes before `state`, and the coordinates after it, since a narrow bar cuts the line short. */
+function withPlace(
   { peers, status }: Model,
   { user, location }: LostAlertStatus | AlertStatus,
+  state: string,
 ): string {
   const member = [...peers, ...status!.overdue].find((one) => one.user === user);
-  if (!location) return 'position not known';
-  return [wayTo(member?.location), describeLocation(location)].filter(Boolean).join(' at ');
+  const parts = location
+    ? [wayTo(member?.location), state, describeLocation(location)]
+    : [state, 'position not known'];
+  return parts.filter(Boolean).join(' · ');
 }
 
 const locate = (model: Model, { user, name }: { user: string; name: string }): Choice => ({
@@ -92,7 +96,7 @@ function alertConcern(model: Model, status: Status, alert: AlertStatus): Concern
   return {
     ...common,
     title: `MAYDAY from ${name}`,
-    detail: [clockTime(ageMs), seen, placeOf(model, alert), `${organization}, in ${group}`].join(
+    detail: [clockTime(ageMs), withPlace(model, alert, seen), `${organization}, in ${group}`].join(
       ' · ',
     ),
     alarm: (model.may() ? isDone : seers.length > 0) ? undefined : 'alert',
@@ -113,8 +117,8 @@ function lostConcern(model: Model, alert: LostAlertStatus): Concern {
     key: `lost ${user} ${group}`,
     tone: 'danger',
     flag: 'MAYDAY',
-    title: `MAYDAY from ${name} is no longer heard`,
-    detail: `Last heard ${estimated ? 'about ' : ''}${ago(lastHeardMs)}, not cancelled · ${placeOf(model, alert)}`,
+    title: `LOST MAYDAY: ${name}`,
+    detail: `Last heard ${estimated ? 'about ' : ''}${ago(lastHeardMs)} · ${withPlace(model, alert, 'Not cancelled')}`,
     choices: [
       ...(alert.location ? [locate(model, alert)] : []),
       ...(model.may()

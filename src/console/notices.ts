@@ -61,7 +61,8 @@ export class Notices {
         const state = this.#calls.get(key);
         const trouble = troubleOf(event, state === 'active', state !== 'incoming');
         this.#calls.delete(key);
-        return trouble ? this.add(trouble) : undefined;
+        const isGood = event.reason === 'finished';
+        return trouble ? this.add(trouble, { isAnswer: isGood, isGood }) : undefined;
       }
       case 'call-left':
         return event.reason === 'unanswered'

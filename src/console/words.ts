@@ -53,7 +53,7 @@ export function wayTo(location: MemberLocation | null | undefined): string | und
   if (typeof metres !== 'number' || typeof bearingDegrees !== 'number') return undefined;
   const distance = metres < 1000 ? `${Math.round(metres)} m` : `${(metres / 1000).toFixed(1)} km`;
   const way = `${distance} ${POINTS[Math.round(bearingDegrees / 45) % 8]}`;
-  return location!.stale ? `${way}, ${ago(location!.ageMs)}` : way;
+  return location!.stale ? `was ${way} ${ago(location!.ageMs)}` : way;
 }
 
 /** The daemon's messages name settings and options, which no one can change from here. */
@@ -86,13 +86,15 @@ export function whyEnded(outcome: Outcome): string | undefined {
 
 type Ended = Extract<PeerEvent, { type: 'private-call-ended' }>;
 
-/** A call that either side ends in the usual way is no news. */
+/** A call that either side hangs up is no news. */
 export function troubleOf(event: Ended, wasActive: boolean, isOurs: boolean): string | undefined {
   const { withName: name, purpose, reason, by } = event;
   if (!wasActive) {
     const isMissed = !isOurs && purpose === 'call' && !(reason === 'rejected' && by === 'us');
     return isMissed ? `Missed call from ${name} at ${timeOfDay(event.time)}` : undefined;
   }
+  if (purpose !== 'call' && reason === 'finished' && by === 'them')
+    return `The private video of ${name} has come to its end`;
   if (['hung-up', 'finished', 'cancelled'].includes(reason)) return undefined;
   const what = purpose === 'call' ? 'The call with' : 'The private video with';
   return `${what} ${name} has ended: ${describeEnding(name, event)}`;

@@ -202,11 +202,14 @@ export class Daemon {
         );
         throw error;
       }
+      const [was, is] = [this.gateway.config.user, settings.config.user];
       await this.gateway.reconfigure(settings);
       await this.#settle(settings);
       problems.clear('config');
       log.info(`reloaded ${configFile}`);
-      return { warning: settings.warning };
+      const other = `this gateway is now ${is.name} (${is.id}), and was ${was.name} (${was.id})`;
+      const warnings = [settings.warning, was.id !== is.id && other].filter(Boolean);
+      return { warning: warnings.join('; ') || undefined };
     });
   }
 

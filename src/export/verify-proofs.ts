@@ -27,13 +27,17 @@ const describedSchema = z.object({
   isProtected: z.boolean().optional(),
   startTicks: z.int().optional(),
   proofs: z.string().optional(),
+  complete: z.boolean().nullish(),
+});
+const descriptionsSchema = z.object({
+  recordings: z.array(describedSchema),
+  cautions: z.array(z.string()).default([]),
 });
 
 type Described = z.output<typeof describedSchema>;
 
-export function readDescriptions(bytes: Buffer): Described[] | undefined {
-  const schema = z.object({ recordings: z.array(describedSchema) });
-  return attempt(() => schema.parse(JSON.parse(bytes.toString())).recordings);
+export function readDescriptions(bytes: Buffer): z.output<typeof descriptionsSchema> | undefined {
+  return attempt(() => descriptionsSchema.parse(JSON.parse(bytes.toString())));
 }
 
 export interface CheckedFolder {
@@ -75,18 +79,19 @@ export async function verifyProofs({
   authority,
   files,
   intact,
-}: CheckedFolder): Promise<{ senders: Sender[]; differences: Difference[] }> {
+}: CheckedFolder): Promise<{ senders: Sender[]; differences: Difference[]; cautions?: string[] }> {
   const listed = new Map(files.map(({ path, bytes }) => [path, bytes]));
   const placeOf = (path = ''): string | undefined =>
     intact.has(path) ? join(folder, intact.get(path)!) : undefined;
   const place = placeOf(DESCRIPTIONS);
   if (!place && listed.has(DESCRIPTIONS)) return { senders: [], differences: [] };
   const isReadable = place && listed.get(DESCRIPTIONS)! <= MAX_DESCRIPTIONS_BYTES;
-  const recordings = isReadable ? readDescriptions(await readFile(place)) : undefined;
-  if (!recordings) {
+  const described = isReadable ? readDescriptions(await readFile(place)) : undefined;
+  if (!described) {
     const detail = 'it does not describe recordings';
     return { senders: [], differences: [{ path: DESCRIPTIONS, kind: 'unreadable', detail }] };
   }
+  const { recordings, cautions } = described;
   const [judged, differences] = [[] as Judged[], [] as Difference[]];
   const undescribed = new Set([...listed.keys()].filter((path) => FOOTAGE.test(path)));
   for (const recording of recordings) {
@@ -113,5 +118,8 @@ export async function verifyProofs({
   }
   for (const path of undescribed)
     differences.push({ path, kind: 'added', detail: `${DESCRIPTIONS} does not say whose it is` });
-  return { senders: sendersOf(judged, signer), differences };
+  const incomplete = recordings.filter(({ complete }) => complete === false).length;
+  if (incomplete > 0)
+    cautions.unshift(`Incomplete recordings: ${incomplete}. The page shows where.`);
+  return { senders: sendersOf(judged, signer), differences, cautions };
 }

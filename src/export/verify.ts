@@ -36,6 +36,8 @@ export interface Verification {
   differences: Difference[];
   /** What is proven to be whose. Empty unless the manifest's signature holds. */
   senders: Sender[];
+  /** What the export itself says that it lacks. */
+  cautions: string[];
 }
 
 function idOf(option: string, given: string | undefined, digits: number): string | undefined {
@@ -132,7 +134,8 @@ export async function verifyExport(
   const team = idOf('team', options.team, 16);
   const key = idOf('key', options.key, 32);
   await readdir(folder).catch((error: unknown) => {
-    throw new McvError('invalid', `cannot read the folder ${folder}: ${causeOf(error)}`);
+    const cause = errorCode(error) === 'ENOTDIR' ? 'it is a file; unpack it first' : causeOf(error);
+    throw new McvError('invalid', `cannot read the folder ${folder}: ${cause}`);
   });
   const { kind = 'changed', fault, signer, signedAt, files, authority } = await manifestIn(folder);
   const wrong = signer && wrongSigner(signer, { team, key });
@@ -154,5 +157,6 @@ export async function verifyExport(
     files: files?.length ?? 0,
     differences,
     senders: proofs?.senders ?? [],
+    cautions: proofs?.cautions ?? [],
   };
 }

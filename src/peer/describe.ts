@@ -125,9 +125,13 @@ export function describeHeardBy({ heardBy }: TalkStats): string {
   return names ? `received by ${names}` : 'NO ONE has reported receiving it';
 }
 
+/** A member who is removed from the team is stopped with no cause of its own. */
+export const hadToStop = (cause: keyof typeof CAUSES): string =>
+  cause === 'other' ? 'had to stop' : `had to stop: ${CAUSES[cause]}`;
+
 export function describeTalkEnd({ reason, cause, lostMs }: TalkSummary): string {
   const how = cause
-    ? `had to stop: ${CAUSES[cause]}`
+    ? hadToStop(cause)
     : reason === 'silent'
       ? 'is no longer heard'
       : 'stopped talking';
@@ -216,7 +220,7 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
     case 'transmitter-changed':
       return `${event.name} now transmits with ${describeRank(event)}`;
     case 'transmitter-stopped':
-      if (event.revoked) return `${event.name} had to stop: ${CAUSES[event.revoked]}`;
+      if (event.revoked) return `${event.name} ${hadToStop(event.revoked)}`;
       return `${event.name} ${event.reason === 'released' ? 'stopped transmitting' : 'fell silent'}`;
     case 'transmit-requested':
       return 'asking to transmit';
@@ -259,14 +263,14 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
     case 'reception-started':
       return `receiving video from ${event.name}`;
     case 'reception-ended':
-      return `video from ${event.name} ${RECEPTION_ENDS[event.reason]}${event.cause ? `: ${CAUSES[event.cause]}` : ''} (${event.frames} frames, ${event.lostPackets} packets lost)`;
+      return `video from ${event.name} ${RECEPTION_ENDS[event.reason]}${event.cause && event.cause !== 'other' ? `: ${CAUSES[event.cause]}` : ''} (${event.frames} frames, ${event.lostPackets} packets lost)`;
   }
 }
 
 const LOSSES = {
   goodbye: 'said goodbye',
   expired: 'is out of range',
-  removed: 'is no longer listened to',
+  removed: 'is out of the team, and is ignored',
 };
 
 export function describeDecision(decision: Omit<DecisionInfo, 'id' | 'inForce'>): string {
@@ -314,7 +318,7 @@ function describeOwnEvent(event: OwnEvent): string {
     case 'alias-dropped':
       return `${event.name} is no longer ${event.alias}${event.to ? `, since ${event.to.name} has taken that over` : ''}`;
     case 'ambient-viewing':
-      return `ambient viewing of ${event.viewed.name} by ${event.viewer.name}, which ${event[event.startedBy].name} asked for, ${event.state === 'refused' ? 'did not begin' : event.state}`;
+      return `ambient viewing of ${event.viewed.name} by ${event.viewer.name} ${event.state === 'refused' ? 'did not begin' : event.state} (${event[event.startedBy].name} asked for it)`;
     case 'video-relayed':
       return `${event.by.name} passes our video on to ${event.to}`;
     case 'push-requested':
@@ -322,7 +326,7 @@ function describeOwnEvent(event: OwnEvent): string {
     case 'push-trying':
       return `${event.source.name} is trying to push to ${event.to}`;
     case 'push-result':
-      return `${event.source.name} ${event.failure ? `failed (${event.failure}) to push` : 'is pushing'} to ${event.to}`;
+      return `${event.source.name} ${event.failure ? 'could not push' : 'is pushing'} to ${event.to}${event.failure ? ` (${event.failure})` : ''}`;
   }
 }
 

@@ -574,7 +574,10 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Removes a member from the team, and has everyone else change keys. It works with the link down too. */
   revoke(user: string, options: RevokeOptions = {}): Revoked {
-    const alerts = this.#stack.groups.all.flatMap((group) => group.alerts.status());
+    const alerts = this.#stack.groups.all.flatMap((group) => [
+      ...group.alerts.status(),
+      ...group.alerts.lost(),
+    ]);
     return revoke(this.#manager, user, options, (id) => alerts.some((alert) => alert.user === id));
   }
 

@@ -59,11 +59,15 @@ export class Targets {
     if (found.length > 0) return found;
     const { self } = this.#stack.user;
     const where = group ? ` in ${group.name}` : '';
+    const others = (group ? [group] : this.#stack.groups.all)
+      .flatMap(({ alerts }) => [...alerts.status(), ...alerts.lost()])
+      .flatMap((alert) => (alert.user === self.user ? [] : alert.name));
+    const hint = others.length > 0 ? `; ${suggest(user, [...new Set(others)])}` : '';
     throw new McvError(
       'refused',
       this.isUs(user)
         ? `${self.name} is this peer; to end our own alert, cancel it`
-        : `there is no alert from "${printable(user)}"${where}`,
+        : `there is no alert from "${printable(user)}"${where}${hint}`,
     );
   }
 

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { toAnnexB } from '../../src/codec/annex-b.js';
 import { loadClip } from '../../src/io/sources/clip.js';
-import { Daemons, MCV, oneLine } from '../support/commands.js';
+import { Daemons, MCV, eventually, oneLine } from '../support/commands.js';
 
 describe('with no daemon', () => {
   const team = new Daemons();
@@ -17,6 +17,10 @@ describe('with no daemon', () => {
     expect(await mcv('init', 'a.yaml')).toMatchObject({
       status: 2,
       stderr: oneLine('already exists'),
+    });
+    expect(await mcv('provision', 'a.yaml', '--out', 'keys')).toMatchObject({
+      status: 2,
+      stderr: oneLine("one gateway's file; name the team file"),
     });
     expect(await mcv('daemon', '--config', 'a.yaml')).toMatchObject({
       status: 2,
@@ -64,5 +68,31 @@ describe('with two daemons on loopback', () => {
     });
     expect(JSON.parse((await watch.done).stdout)).toMatchObject({ frames: 20, reason: 'released' });
     expect(readFileSync(team.file('out.h264')).equals(sent)).toBe(true);
+  });
+
+  test('a mistyped name gets a hint, also where a command would only wait', async () => {
+    for (const [command, output] of [
+      ['watch', 'typo.h264'],
+      ['listen', 'typo.ogg'],
+    ]) {
+      const waiting = team.mcv('bob', command, 'ops', '--from', 'alcie', '--output', output);
+      await waiting.said(/alcie, who is not in range; did you mean "alice"\?/);
+      waiting.child.kill('SIGINT');
+      await waiting.done;
+    }
+    await team.mcv('alice', 'alert').done;
+    await eventually(async () => expect((await team.get('bob', 'status')).alerts).toHaveLength(1));
+    const answer = async (...args) => team.mcv('bob', 'alert', ...args).done;
+    expect((await answer('--acknowledge', '--user', 'alcie')).stderr).toContain(
+      'did you mean "alice"?',
+    );
+    expect((await answer('--cancel')).stdout).toContain('add --user');
+  });
+
+  test("a reload with another user's file says so", async () => {
+    team.configure('bob', { user: { id: 'sip:carol@example.org', name: 'carol' } });
+    expect((await team.mcv('bob', 'reload').done).stdout).toMatch(
+      /but this gateway is now carol .* and was bob/,
+    );
   });
 });

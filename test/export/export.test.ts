@@ -231,6 +231,8 @@ test('an export says what its gateway is still fetching, has deleted, or cannot 
   ]);
   for (const file of ['index.html', 'recordings.json'])
     expect(readFileSync(join(folder, file), 'utf8')).toContain('had not been fetched from medic');
+  expect((await verifyExport(folder)).cautions).toContain(cautions[0]);
+  await expect(verifyExport(join(folder, 'index.html'))).rejects.toThrow('unpack it first');
   expect(cautionsOf({ daemon: { recording: null } }, {})).toEqual([
     expect.stringMatching(/"record" off/),
   ]);

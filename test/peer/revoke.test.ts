@@ -213,10 +213,22 @@ describe('a mayday', () => {
     const crew = new Managed(FOUR);
     crew.peers.thief.alert();
     crew.run(500);
-    expect(() => crew.peers.chief.revoke('thief')).toThrow('thief has an emergency alert on');
+    expect(() => crew.peers.chief.revoke('thief')).toThrow('thief has an emergency alert');
     crew.peers.chief.revoke('thief', { force: true });
     crew.run(40_000);
     expect(crew.peers.alice.status().lostAlerts).toMatchObject([{ name: 'thief' }]);
+  });
+
+  test('holds a removal back while it is lost too, until it is dismissed', () => {
+    const crew = new Managed(FOUR);
+    crew.peers.bob.alert();
+    crew.run(500);
+    crew.kill('bob');
+    crew.run(120_000);
+    expect(crew.peers.chief.status().alerts).toEqual([]);
+    expect(() => crew.peers.chief.revoke('bob')).toThrow('alert that is not cancelled');
+    crew.peers.chief.dismissAlert(undefined, 'bob');
+    expect(crew.peers.chief.revoke('bob')).toMatchObject({ name: 'bob' });
   });
 });
 

@@ -51,7 +51,8 @@ function cancelText(before: PeerStatus, result: { cancelled?: boolean }, user?: 
     const ended =
       isOurs && before.emergency && !before.alerts.some((alert) => alert.user === before.user);
     const others = [...before.alerts, ...(before.lostAlerts ?? [])].map(({ name }) => name);
-    const hint = !isOurs && others.length > 0 ? `; ${suggest(user, others)}` : '';
+    const advice = isOurs ? "to cancel another member's, add --user" : suggest(user, others);
+    const hint = others.length > 0 ? `; ${advice}` : '';
     return `There was no such alert${ended ? ', but our emergency has ended' : hint}`;
   }
   if (isOurs) return 'Cancelled';

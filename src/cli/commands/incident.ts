@@ -71,7 +71,7 @@ function exportText(summary: ExportSummary): string {
 }
 
 function verificationText(
-  { ok, signer, signedAt, files, differences, senders }: Verification,
+  { ok, signer, signedAt, files, differences, senders, cautions }: Verification,
   { team, key }: VerifyOptions,
 ): string {
   const isUnchecked = ok && !team && !key;
@@ -80,6 +80,7 @@ function verificationText(
       ({ kind, path, detail }) =>
         `${kind.replace('-', ' ').padEnd(7)} ${path}${detail ? `: ${detail}` : ''}`,
     ),
+    ...cautions.map((caution) => `NOTE: ${caution}`),
     ...senders.map(senderText),
     ...(signer ? [signerText(signer)] : []),
     ok

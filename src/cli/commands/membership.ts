@@ -102,7 +102,8 @@ export function addMembershipCommands(program: Command): void {
     examples: ['mcv revoke bob', 'mcv revoke carol --keep engine7'],
     options: {
       '--keep <guests>': "those of a manager's guests who stay, with commas between",
-      '--force': 'even if the user has an alert on, or gateways of the first release are cut off',
+      '--force':
+        'even if the user has an alert that is on or lost, or gateways of the first release are cut off',
     },
     async run(invocation, user) {
       const { keep, force, json } = invocation.options;

@@ -176,7 +176,9 @@ export function addPresenceCommands(program: Command): void {
       if (at || !share) {
         await invocation.client.post('location', { ...at });
         const known = unlessZero(at);
-        lines.push(known ? `We are at ${describeLocation(known)}` : 'Our location is unknown');
+        lines.push(
+          known ? `We are at ${describeLocation(known)}` : 'Cleared: our location is now unknown',
+        );
       }
       invocation.print({}, lines.join('\n'));
     },

@@ -64,7 +64,7 @@ export function lanesFor(
   const [timeline, lanes] = [byId('timeline'), byId('lanes')];
   const ruler = laneOf('UTC', []);
   const marks = events
-    .filter(toneOf)
+    .filter((entry) => entry.type === 'alert-raised' || toneOf(entry) === 'warning')
     .map((entry) =>
       bar(axis, `mark ${toneOf(entry)}`, { from: entry.at, to: entry.at }, entry.text),
     );

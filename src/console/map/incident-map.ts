@@ -163,10 +163,9 @@ class MapView implements IncidentMap {
     this.#showAll.classList.toggle('imap-on', this.#viewpoint.showsAll);
     if (this.#hasMoved) this.#gridSize.textContent = this.#grid.draw() ?? '';
     this.#gridSize.hidden = background.fillsView;
-    const inView = this.#map.getBounds();
     this.#footer.show(
       members.filter(({ place }) => !place),
-      members.filter((one) => one.place && needsHelp(one) && !inView.contains(one.place.at)),
+      members.filter((one) => one.place && needsHelp(one) && !this.#shows(one.place.at)),
       background.problem,
       {
         qualities: this.#links.show(this.#radioLinks, members),
@@ -177,6 +176,15 @@ class MapView implements IncidentMap {
     if (this.#markers.show(members, this.#selected) || this.#hasMoved)
       this.#markers.arrange(this.#obstacles());
     this.#hasMoved = false;
+  }
+
+  /** What lies under the buttons is out of view too. */
+  #shows(at: [number, number]): boolean {
+    const { x, y } = this.#map.latLngToContainerPoint(at);
+    const buttons = this.#obstacles()[0]!;
+    const isCovered =
+      x >= buttons.x && x <= buttons.x + buttons.width && y <= buttons.y + buttons.height;
+    return !isCovered && this.#map.getBounds().contains(at);
   }
 
   #obstacles(): Box[] {

@@ -5,11 +5,20 @@ import { isolated } from '../words.js';
 import { Action, Button, Icon, type View } from './parts.js';
 
 const CONCERN_PX = 600;
+const TWO_CHOICES_PX = 600;
 
-function Item({ model, concern, most }: { model: Model; concern: Concern; most: number }): VNode {
+interface ItemProps {
+  model: Model;
+  concern: Concern;
+  most: number;
+  /** It colours this many empty places after its own, and its buttons stay where they would be beside others. */
+  spare?: number;
+}
+
+function Item({ model, concern, most, spare = 0 }: ItemProps): VNode {
   const { tone, title, detail, choices } = concern;
   return (
-    <li class={`concern ${tone}`}>
+    <li class={`concern ${tone}`} style={{ '--spare': spare }}>
       <div class="words">
         <strong role={tone === 'info' ? 'status' : 'alert'}>{isolated(title)}</strong>
         <span>{isolated(detail)}</span>
@@ -37,13 +46,19 @@ export function AllConcerns({ model, concerns }: { model: Model; concerns: Conce
 /** Who needs help. It is always there and always as high, so that nothing moves when an alert comes. */
 export function AttentionBar({ model, concerns }: View & { concerns: Concern[] }): VNode {
   const { screen, sound } = model;
-  const shown = concerns.slice(0, screen.isWide ? Math.floor((innerWidth - 80) / CONCERN_PX) : 1);
+  const places = screen.isWide ? Math.floor((innerWidth - 80) / CONCERN_PX) : 1;
+  const most = innerHeight > 500 && innerWidth >= TWO_CHOICES_PX ? 2 : 1;
+  const shown = concerns.slice(0, places);
   const rest = concerns.slice(shown.length);
   return (
     <section class="attention" aria-label="Needs attention" data-calm={concerns.length === 0}>
-      <ul>
+      <ul style={{ '--places': places }}>
         {shown.map((concern) => (
-          <Item key={concern.key} most={screen.isWide ? 2 : 1} {...{ model, concern }} />
+          <Item
+            key={concern.key}
+            spare={concern === shown.at(-1) ? places - shown.length : 0}
+            {...{ model, concern, most }}
+          />
         ))}
         {concerns.length === 0 && (
           <li class="concern calm">

@@ -35,11 +35,20 @@ function Header(view: View): VNode {
   const { screen, connection } = model;
   const { name, user, link, alerts, viewOnly } = status;
   const isUp = connection === 'connected' && link.up;
-  const isAlerting = alerts.some((alert) => alert.user === user);
+  const isAlerting = connection === 'connected' && alerts.some((alert) => alert.user === user);
   const state = connection !== 'connected' ? 'No gateway' : link.up ? 'Link up' : 'LINK DOWN';
   // A mayday is never guarded or asked about. Pressed again, it must not start its acknowledgements over.
-  const alert = (label: string): unknown =>
-    isAlerting ? screen.open({ kind: 'attention' }) : model.act(label, 'alert');
+  const alert = async (label: string): Promise<void> => {
+    if (isAlerting) return screen.open({ kind: 'attention' });
+    if (model.pending.has(label)) return;
+    if (await model.act(label, 'alert')) return;
+    screen.ask({
+      title: 'Your MAYDAY may NOT have gone out',
+      text: 'The gateway has not confirmed it. Call for help by other means too.',
+      verb: 'Try again',
+      run: () => alert(label),
+    });
+  };
   return (
     <header>
       <div class="words">
@@ -58,10 +67,10 @@ function Header(view: View): VNode {
       />
       {model.may('alert') && status.groups.length > 0 && (
         <Button
-          text="MAYDAY"
-          label="Raise a MAYDAY"
-          icon="alert"
-          look="danger mayday"
+          text={isAlerting ? 'MAYDAY ON' : 'MAYDAY'}
+          label={isAlerting ? 'MAYDAY ON: show it' : 'Raise a MAYDAY'}
+          icon={isAlerting ? undefined : 'alert'}
+          look={`danger mayday ${isAlerting ? 'on' : ''}`}
           run={alert}
         />
       )}

@@ -64,9 +64,8 @@ function Group({ model, group }: View & { group: GroupStatus }): VNode {
       </div>
       <Facts
         rows={{
-          Call: call
-            ? `${CALL_TYPES[call.type]}, begun by ${call.originator.name} ${clockTime(call.ageMs)} ago`
-            : outside,
+          Call: call ? `Begun by ${call.originator.name} ${clockTime(call.ageMs)} ago` : outside,
+          'Type now': call && CALL_TYPES[call.type],
           'On air': call
             ? `${namesOf(transmitters) || 'No one'} (${transmitters.length} of ${maxTransmitters})`
             : 'Not known',
@@ -122,6 +121,9 @@ function Members({ model, status }: View): VNode | null {
       ))}
       {decisions.length === 0 && (
         <p class="quiet">No member has been added or removed in the field.</p>
+      )}
+      {decisions.length > 0 && lacking.length === 0 && (
+        <p class="quiet">Every member that this gateway knows of has heard this.</p>
       )}
       {lacking.length > 0 && (
         <p>

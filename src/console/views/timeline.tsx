@@ -10,6 +10,7 @@ import { isolated, sentence, timeOfDay } from '../words.js';
 import { Action, Button, Chip, Panel, type View } from './parts.js';
 
 const MOST_ROWS = 200;
+const KEY = { video: 'Video', voice: 'Voice', gap: 'Missing', mayday: 'Mayday' };
 const TICKS = [0, 0.25, 0.5, 0.75, 1];
 
 /** What a commander would tell of the incident. The rest is the protocol at work. */
@@ -36,6 +37,21 @@ function recordingText(recording: Playable): string {
     endedAt && complete === false && 'INCOMPLETE',
   ];
   return parts.filter(Boolean).join(' · ');
+}
+
+/** Until it was cancelled or dismissed. One that was lost and never taken back is still on. */
+function maydayMs(raised: IncidentEntry, entries: IncidentEntry[], { status }: Model): number {
+  const isIt = ({ user, group }: Pick<IncidentEntry, 'user' | 'group'>): boolean =>
+    user === raised.user && group === raised.group;
+  const end = entries.find(
+    (one) =>
+      one.sequence > raised.sequence &&
+      isIt(one) &&
+      /^alert-(raised|ended|dismissed)$/.test(one.type) &&
+      !one.lost,
+  );
+  if (end) return timeOf(end) - timeOf(raised);
+  return [...status!.alerts, ...status!.lostAlerts].some(isIt) ? gatewayTime() - timeOf(raised) : 0;
 }
 
 /** A lane for each member. The list below it offers the same to a keyboard. */
@@ -74,7 +90,7 @@ function Chart({
               .map((one) => (
                 <Fragment key={one.file}>
                   <i
-                    class={`${one.kind} ${one.urgency}`}
+                    class={one.kind}
                     style={place(startOf(one), lengthOf(one))}
                     onClick={play(one)}
                   />
@@ -95,7 +111,7 @@ function Chart({
                 <i
                   key={entry.sequence}
                   class="mayday"
-                  style={{ left: share(timeOf(entry) - from) }}
+                  style={place(timeOf(entry), maydayMs(entry, entries, model))}
                 />
               ))}
           </div>
@@ -107,8 +123,11 @@ function Chart({
         ))}
       </p>
       <p class="key">
-        <i class="video" /> Video <i class="video emergency" /> During an emergency{' '}
-        <i class="voice" /> Voice <i class="gap" /> Missing <i class="mayday" /> Mayday
+        {Object.entries(KEY).map(([look, text]) => (
+          <span key={look}>
+            <i class={look} /> {text}
+          </span>
+        ))}
       </p>
     </div>
   );
@@ -165,13 +184,15 @@ function rowsOf(model: Model, recordings: Playable[], entries: IncidentEntry[]):
                 {isolated(`${recording.kind === 'voice' ? 'Voice' : 'Video'} of ${recording.name}`)}
               </strong>
               <span>{isolated(sentence(recordingText(recording)))}</span>
+              {recording.urgency !== 'normal' && (
+                <span>
+                  <Chip
+                    tone="danger"
+                    text={`Includes ${recording.urgency === 'emergency' ? 'an emergency' : 'a peril'}`}
+                  />
+                </span>
+              )}
             </span>
-            {recording.urgency !== 'normal' && (
-              <Chip
-                tone="danger"
-                text={recording.urgency === 'emergency' ? 'In an emergency' : 'In peril'}
-              />
-            )}
             <Chip tone="accent" text="Play" />
           </button>
         </li>
@@ -227,7 +248,12 @@ export function Timeline(view: View): VNode {
           text="Export"
           label="Export this period"
           look="main"
-          run={(label) => model.attempt(label, () => history.export())}
+          run={(label) =>
+            model.attempt(label, async () => {
+              await history.export();
+              model.tell('The export is being made. Your browser will download it', true);
+            })
+          }
         />
       </div>
       <Footage {...view} />

@@ -15,7 +15,7 @@ import type { KnownMember, Members } from './members.js';
 export interface RevokeOptions {
   /** The guests of that manager who stay, by name or ID. */
   keep?: string[];
-  /** Even if that user has an alert on, or a gateway of the first release would be cut off. */
+  /** Even if that user has an alert that is on or lost, or a gateway of the first release would be cut off. */
   force?: boolean;
 }
 
@@ -78,7 +78,7 @@ function requireSafe({ sealer }: Desk, target: KnownMember, alerter: Party | und
   if (alerter)
     throw new McvError(
       'refused',
-      `${alerter.name} has an emergency alert on, which would no longer be heard; to go on all the same, use --force`,
+      `${alerter.name} has an emergency alert that is not cancelled, and would no longer be heard; to go on all the same, use --force`,
     );
   const old = sealer.firstReleaseMembers.filter(({ user }) => user !== target.user);
   if (old.length === 0) return;

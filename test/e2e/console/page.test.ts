@@ -138,7 +138,8 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     expect([
       await tab.button('Stop').isVisible(),
       await tab.region('Needs attention').isVisible(),
-    ]).toEqual([true, true]);
+      await tab.button('Raise a MAYDAY').isVisible(),
+    ]).toEqual([true, true, true]);
     await tab.press('Back');
     await page.waitForFunction(() => !document.fullscreenElement);
     await tab.framesAdvance(tab.tile(HOSTILE));
@@ -325,6 +326,28 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     expect((await call.done).status).toBe(3);
   });
 
+  test('a mayday that the gateway does not confirm says so, and can be tried again', async () => {
+    await page.route('**/v1/alert', (route) => route.abort(), { times: 1 });
+    await tab.press('Raise a MAYDAY');
+    await tab.see('Your MAYDAY may NOT have gone out');
+    await tab.press('Try again');
+    await tab.button(/^MAYDAY ON/).waitFor();
+    await mcv('base', 'alert --cancel');
+    await mcv('base', 'downgrade ops');
+    await tab.see('No alerts');
+  });
+
+  test("a second alert leaves the first one's buttons where they are", async () => {
+    await mcv('ana', 'alert');
+    const acknowledge = tab.button(`Acknowledge the alert of ${HOSTILE}`);
+    const place = await acknowledge.boundingBox();
+    await mcv('base', 'alert');
+    await tab.see('YOUR MAYDAY is on');
+    expect(await acknowledge.boundingBox()).toEqual(place);
+    for (const name of ['ana', 'base']) await mcv(name, 'alert --cancel');
+    await tab.button('Raise a MAYDAY').waitFor();
+  });
+
   test('seven tabs, each with video, leave a mayday its connection', async () => {
     await mcv('bo', 'transmit ops --loop --detach');
     const others = [];
@@ -358,6 +381,7 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
   test.each([
     [PHONE, ['Video', 'Map', 'Crew', 'Timeline', 'Team', 'Go on air', /more/]],
     [{ width: 740, height: 360 }, ['Video']],
+    [{ width: 820, height: 1180 }, ['Video']],
     [LAPTOP, ['Daylight', 'Timeline', 'Team', 'Video', 'Enlarge bo', 'Member bo']],
   ])(
     'at %j, everything fits, a glove can hit it, and axe finds nothing serious',
@@ -392,7 +416,7 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     );
     await statusBecomes('ana', { alerts: [{ acknowledgedByPerson: [{ name: 'base' }] }] });
     await team.kill('ana', 'SIGKILL');
-    await tab.see(`MAYDAY from ${HOSTILE} is no longer heard`);
+    await tab.see(`LOST MAYDAY: ${HOSTILE}`);
     await tab.press(`Dismiss the lost alert of ${HOSTILE}`, 'Dismiss the alert');
     await statusBecomes('base', { alerts: [], lostAlerts: [] });
   });
@@ -408,6 +432,13 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
   test('exports the period as a download', async () => {
     await tab.press('Timeline');
     await tab.see(/EMERGENCY ALERT from bo/);
+    // bo's video ran before and after the mayday, which alone is red.
+    const lane = page.locator('.chart > span:text-is("bo") + .lane');
+    const [red, whole] = await Promise.all(
+      [lane.locator('.mayday'), lane].map((one) => one.boundingBox()),
+    );
+    expect(red.width).toBeGreaterThan(3);
+    expect(red.x + red.width).toBeLessThan(whole.x + whole.width - 3);
     const [download] = await Promise.all([
       page.waitForEvent('download'),
       tab.press('Export this period'),

@@ -120,14 +120,11 @@ export class Reader {
   /** What the prose tells the reader to do, or to expect, beside the commands. */
   #actions = {
     save: (machine, file, block) => writeFileSync(join(this.#folder, machine, file), block),
-    member: (block) => {
-      const [entry] = parse(block);
+    member: (name, block) =>
       this.#editMembers((members) =>
-        members.some(({ name }) => name === entry.name)
-          ? members.map((member) => (member.name === entry.name ? entry : member))
-          : [...members, entry],
-      );
-    },
+        members.map((member) => (member.name === name ? { ...member, ...parse(block) } : member)),
+      ),
+    'new-member': (block) => this.#editMembers((members) => [...members, ...parse(block)]),
     setting: (block) => this.#editTeam(() => parse(block)),
     remove: (gone) => this.#editMembers((members) => members.filter(({ name }) => name !== gone)),
     'out-of-range': (...machines) => this.#setRange(false, ...machines),
