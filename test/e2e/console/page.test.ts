@@ -434,11 +434,13 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))('the console, in Chromium', () => {
     await tab.see(/EMERGENCY ALERT from bo/);
     // bo's video ran before and after the mayday, which alone is red.
     const lane = page.locator('.chart > span:text-is("bo") + .lane');
-    const [red, whole] = await Promise.all(
-      [lane.locator('.mayday'), lane].map((one) => one.boundingBox()),
-    );
-    expect(red.width).toBeGreaterThan(3);
-    expect(red.x + red.width).toBeLessThan(whole.x + whole.width - 3);
+    await eventually(async () => {
+      const [red, whole] = await Promise.all(
+        [lane.locator('.mayday'), lane].map((one) => one.boundingBox()),
+      );
+      expect(red.width).toBeGreaterThan(3);
+      expect(red.x + red.width).toBeLessThan(whole.x + whole.width - 3);
+    });
     const [download] = await Promise.all([
       page.waitForEvent('download'),
       tab.press('Export this period'),
