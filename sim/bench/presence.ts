@@ -34,14 +34,17 @@ async function measured<T>(
 const msText = (values: number[], share: number): string =>
   `${Math.round(percentile(values, share))} ms`;
 
-async function newPeer(): Promise<Row[]> {
+async function newPeer(startMs: number): Promise<Row[]> {
   const peers = 50;
-  const timeline = [{ at: '8s', peer: `peer${peers}`, do: 'start' }];
-  const times = await measured(20, { peers, timeline }, ({ events }) => {
-    const found = events.filter(({ atMs, event }) => atMs >= 8000 && event.type === 'peer-found');
+  const timeline = [{ at: `${startMs}ms`, peer: `peer${peers}`, do: 'start' }];
+  const duration = `${startMs + 10_000}ms`;
+  const times = await measured(20, { peers, timeline, duration }, ({ events }) => {
+    const found = events.filter(
+      ({ atMs, event }) => atMs >= startMs && event.type === 'peer-found',
+    );
     const lastMs = (atNewcomer: boolean): number => {
       const some = found.filter(({ peer }) => (peer === `peer${peers}`) === atNewcomer);
-      return some.length === peers - 1 ? some.at(-1)!.atMs - 8000 : Infinity;
+      return some.length === peers - 1 ? some.at(-1)!.atMs - startMs : Infinity;
     };
     return { shown: lastMs(false), knowsAll: lastMs(true) };
   });
@@ -51,7 +54,11 @@ async function newPeer(): Promise<Row[]> {
       1,
     );
   return [
-    ['A new peer shows at 49 others, worst of 20', worst('shown'), '1 s'],
+    [
+      `A peer that starts ${startMs / 1000} s after 49 others shows there, worst of 20`,
+      worst('shown'),
+      '1 s',
+    ],
     ['It lists all 49, worst of 20', worst('knowsAll'), '1 s'],
   ];
 }
@@ -135,6 +142,7 @@ async function query(): Promise<Row[]> {
 
 export async function presence(): Promise<void> {
   const rows: Row[] = [['Figure, protected', 'Measured', 'Target']];
-  for (const figures of [newPeer, privateCall, idleTraffic, query]) rows.push(...(await figures()));
+  for (const startMs of [SETTLED_MS, 8000]) rows.push(...(await newPeer(startMs)));
+  for (const figures of [privateCall, idleTraffic, query]) rows.push(...(await figures()));
   printTable(rows);
 }
