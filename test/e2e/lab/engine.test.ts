@@ -24,9 +24,9 @@ const noteLoadsIn = (log) => `
 describe.skipIf(lacks(...ENGINE_NEEDS))('the lab engine', () => {
   const folder = scratchFolder();
 
-  // These measure a share of frames that rests on real timing, which no seed fixes.
+  // These measure a share of frames or of speech that rests on real timing, which no seed fixes.
   const measurements =
-    /^(distant-receiver|emergency-(in|shares)-|fair-share|heavy-loss|long-delay|relay-|request-storm)/;
+    /^(distant-receiver|emergency-(in|shares)-|fair-share|heavy-loss|long-delay|relay-|request-storm|voice-beside)/;
   const forTheLab = builtInScenarios().filter(
     (name) => !loadScenario(name).radio.wifi && !measurements.test(name),
   );
