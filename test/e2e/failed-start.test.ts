@@ -42,7 +42,7 @@ function withState(name, state) {
 function without(file) {
   const copy = team.file('package');
   rmSync(copy, { recursive: true, force: true });
-  for (const part of ['package.json', 'bin', 'dist/src', 'assets/console'])
+  for (const part of ['package.json', 'bin', 'dist/src', 'dist/console', 'assets/console'])
     cpSync(part, `${copy}/${part}`, { recursive: true });
   for (const part of ['node_modules', 'src']) symlinkSync(resolve(part), `${copy}/${part}`);
   rmSync(`${copy}/${file}`);
