@@ -19,9 +19,9 @@ const TYPES: Record<string, string> = {
   '.mjs': 'text/javascript; charset=utf-8',
 };
 
-function read(file: string): Buffer {
+function read<Content>(file: string, reader: (file: string) => Content): Content {
   try {
-    return readFileSync(file);
+    return reader(file);
   } catch (error) {
     throw new McvError('failed', `cannot read ${file}, a part of the console: ${causeOf(error)}`);
   }
@@ -30,7 +30,9 @@ function read(file: string): Buffer {
 /** By the path that each is served under. */
 export function loadAssets(more: Record<string, string> = {}): Map<string, Asset> {
   const { resolve } = createRequire(import.meta.url);
-  const scripts = readdirSync(packageFile('dist/console')).map((name) => `console/${name}`);
+  const scripts = read(packageFile('dist/console'), (folder) => readdirSync(folder)).map(
+    (name) => `console/${name}`,
+  );
   const files = {
     '/': packageFile('assets/console/index.html'),
     '/style.css': packageFile('assets/console/style.css'),
@@ -44,7 +46,7 @@ export function loadAssets(more: Record<string, string> = {}): Map<string, Asset
   return new Map(
     Object.entries(files).map(([path, file]) => [
       path,
-      { type: TYPES[extname(file)]!, body: read(file) },
+      { type: TYPES[extname(file)]!, body: read(file, (one) => readFileSync(one)) },
     ]),
   );
 }
