@@ -1,6 +1,9 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { Client, jsonLinesOf } from '../../src/cli/client.js';
 import { toAnnexB } from '../../src/codec/annex-b.js';
+import { frameRecord } from '../../src/daemon/api/records.js';
 import { loadClip } from '../../src/io/sources/clip.js';
 import { Daemons, MCV, eventually, oneLine } from '../support/commands.js';
 
@@ -68,6 +71,22 @@ describe('with two daemons on loopback', () => {
     });
     expect(JSON.parse((await watch.done).stdout)).toMatchObject({ frames: 20, reason: 'released' });
     expect(readFileSync(team.file('out.h264')).equals(sent)).toBe(true);
+  });
+
+  test('a sender that is still writing when its video is stopped learns why', async () => {
+    const record = frameRecord((await loadClip('sample')).frames[0].frame);
+    const client = new Client(team.socket('alice'));
+    const { request, response } = client.open('POST', 'transmit', { target: 'ops' });
+    const types = [];
+    for await (const { type } of jsonLinesOf(await response)) {
+      types.push(type);
+      if (type !== 'granted') continue;
+      // This process reads nothing until the daemon has answered, and it has written again.
+      execFileSync(MCV[0], [...MCV.slice(1), 'stop', 'ops', '--socket', team.socket('alice')]);
+      request.write(record);
+    }
+    expect(types.at(-1)).toBe('ended');
+    request.destroy();
   });
 
   test('a mistyped name gets a hint, also where a command would only wait', async () => {

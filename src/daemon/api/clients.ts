@@ -1,5 +1,5 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import { Server as TlsServer } from 'node:tls';
 import { type ErrorKind, McvError } from '../../runtime/errors.js';
 import type { Gateway } from '../gateway.js';
@@ -8,6 +8,7 @@ import type { ApiError } from './notices.js';
 
 /** Of each kind, so that no kind can crowd out another. */
 const MAX_CLIENTS = 128;
+const LINGER_MS = 5000;
 
 const FOLLOWING = 'following events or video';
 /** The routes that last as long as their client likes, by what such a client is doing. */
@@ -56,6 +57,20 @@ async function serve(
     if (response.headersSent) response.destroy();
     else answer(response, HTTP_STATUS[error.kind], { error });
   }
+}
+
+/**
+ * Node closes as soon as the answer is out. A client that is still sending would then fail on its
+ * next write, and never read why its video or talk has ended (RFC 9112 9.6).
+ */
+function lingerWhileSending(request: IncomingMessage): void {
+  const { socket } = request;
+  socket.destroySoon = () => {
+    if (request.complete) return Socket.prototype.destroySoon.call(socket);
+    socket.end();
+    request.resume();
+    setTimeout(() => socket.destroy(), LINGER_MS).unref();
+  };
 }
 
 export interface Door {
@@ -131,6 +146,7 @@ class Clients {
       answer(response, 503, refusal);
       return false;
     }
+    if (doing !== FOLLOWING) lingerWhileSending(request);
     this.#move(request.socket, undefined);
     this.#streams.set(doing, count() + 1);
     response.once('close', () => {
