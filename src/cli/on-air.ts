@@ -1,7 +1,7 @@
 /** Hints for a command that is about to wait. */
 import type { GroupStatus, PeerInfo } from '../peer/status.js';
 import { isParty } from '../protocol/parties.js';
-import { suggest } from '../runtime/text.js';
+import { nearestTo } from '../runtime/text.js';
 
 /** For a user who was named where a group was probably meant. */
 export function groupWhereOnAir(groups: GroupStatus[], user: string): string | undefined {
@@ -10,11 +10,9 @@ export function groupWhereOnAir(groups: GroupStatus[], user: string): string | u
 
 /** A name that is not in range is no error, since its user may yet come. */
 export function typoHint(peers: PeerInfo[], named: string | undefined): string {
+  if (named === undefined || peers.some((peer) => isParty(peer, named))) return '';
   // An older daemon gives no aliases.
   const names = peers.flatMap(({ name, aliases = [] }) => [name, ...aliases]);
-  if (named === undefined || peers.some((peer) => isParty(peer, named))) return '';
-  const advice = suggest(named, names);
-  return names.includes(named) || !advice.startsWith('did')
-    ? ''
-    : `, who is not in range; ${advice}`;
+  const meant = names.includes(named) ? undefined : nearestTo(named, names);
+  return meant ? `, who is not in range; did you mean "${meant}"?` : '';
 }

@@ -15,7 +15,7 @@ import { quoted } from './fields.js';
 import { loadConfig } from './load.js';
 import { type ForwardConfig, gpsdAddressOf, type roleKeys } from './roles.js';
 import type { PeerConfig } from './schema.js';
-import { type Team, groupsOf, kindOfFile, teamSchema } from './team.js';
+import { type Team, groupsOf, teamSchema } from './team.js';
 
 /** A warning is for what is probably a slip, but may be meant or may work later. */
 export interface Fault extends Problem {
@@ -197,8 +197,11 @@ export function refuseFaults(faults: Fault[], where: Where): string[] {
 
 /** It looks at no file or device, since a team is provisioned away from its gateways. */
 export function loadWorkableTeam(file: string): { team: Team; warnings: string[] } {
-  if (kindOfFile(file) === 'peer' && attempt(() => loadConfig(file)))
+  try {
+    const { content: team, where } = readLocated(file, teamSchema);
+    return { team, warnings: refuseFaults(teamFaults(team), where) };
+  } catch (error) {
+    if (!attempt(() => loadConfig(file))) throw error;
     throw new McvError('invalid', `${file} is one gateway's file; name the team file`);
-  const { content: team, where } = readLocated(file, teamSchema);
-  return { team, warnings: refuseFaults(teamFaults(team), where) };
+  }
 }

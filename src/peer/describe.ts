@@ -126,8 +126,10 @@ export function describeHeardBy({ heardBy }: TalkStats): string {
 }
 
 /** A member who is removed from the team is stopped with no cause of its own. */
-export const hadToStop = (cause: keyof typeof CAUSES): string =>
-  cause === 'other' ? 'had to stop' : `had to stop: ${CAUSES[cause]}`;
+const because = (cause: keyof typeof CAUSES | undefined): string =>
+  cause && cause !== 'other' ? `: ${CAUSES[cause]}` : '';
+
+export const hadToStop = (cause: keyof typeof CAUSES): string => `had to stop${because(cause)}`;
 
 export function describeTalkEnd({ reason, cause, lostMs }: TalkSummary): string {
   const how = cause
@@ -263,7 +265,7 @@ function describeCallEvent(event: GroupEvent | PrivateEvent, withName = ''): str
     case 'reception-started':
       return `receiving video from ${event.name}`;
     case 'reception-ended':
-      return `video from ${event.name} ${RECEPTION_ENDS[event.reason]}${event.cause && event.cause !== 'other' ? `: ${CAUSES[event.cause]}` : ''} (${event.frames} frames, ${event.lostPackets} packets lost)`;
+      return `video from ${event.name} ${RECEPTION_ENDS[event.reason]}${because(event.cause)} (${event.frames} frames, ${event.lostPackets} packets lost)`;
   }
 }
 

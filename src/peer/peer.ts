@@ -574,11 +574,10 @@ export class Peer extends EventEmitter<PeerEvents> {
 
   /** Removes a member from the team, and has everyone else change keys. It works with the link down too. */
   revoke(user: string, options: RevokeOptions = {}): Revoked {
-    const alerts = this.#stack.groups.all.flatMap((group) => [
-      ...group.alerts.status(),
-      ...group.alerts.lost(),
-    ]);
-    return revoke(this.#manager, user, options, (id) => alerts.some((alert) => alert.user === id));
+    const { groups } = this.#stack;
+    return revoke(this.#manager, user, options, (id) =>
+      groups.all.some(({ alerts }) => alerts.has(id)),
+    );
   }
 
   /** Gives a code with which one gateway in radio range can `enrol` as a guest. */

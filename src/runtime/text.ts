@@ -30,14 +30,20 @@ function editDistance(a: string, b: string): number {
   return row[b.length]!;
 }
 
-/** Tells the user what to write instead of `word`: the nearest choice, or all of them. */
-export function suggest(word: string, choices: readonly string[]): string {
+/** The choice that `word` may be a slip for. */
+export function nearestTo(word: string, choices: readonly string[]): string | undefined {
   const typed = folded(word).slice(0, 64);
   const [nearest] = choices
     .map((choice) => ({ choice, distance: editDistance(typed, folded(choice)) }))
     .filter(({ distance }) => distance <= Math.min(Math.max(2, typed.length / 3), typed.length / 2))
     .sort((a, b) => a.distance - b.distance);
-  if (nearest) return `did you mean "${nearest.choice}"?`;
+  return nearest?.choice;
+}
+
+/** Tells the user what to write instead of `word`: the nearest choice, or all of them. */
+export function suggest(word: string, choices: readonly string[]): string {
+  const nearest = nearestTo(word, choices);
+  if (nearest !== undefined) return `did you mean "${nearest}"?`;
   const listed = choices.length > 24 ? [...choices.slice(0, 24), '...'] : choices;
   return choices.length > 0 ? `use one of: ${listed.join(', ')}` : 'there are none';
 }

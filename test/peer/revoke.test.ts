@@ -213,7 +213,9 @@ describe('a mayday', () => {
     const crew = new Managed(FOUR);
     crew.peers.thief.alert();
     crew.run(500);
-    expect(() => crew.peers.chief.revoke('thief')).toThrow('thief has an emergency alert');
+    expect(() => crew.peers.chief.revoke('thief')).toThrow(
+      'thief has an emergency alert that is not cancelled',
+    );
     crew.peers.chief.revoke('thief', { force: true });
     crew.run(40_000);
     expect(crew.peers.alice.status().lostAlerts).toMatchObject([{ name: 'thief' }]);
