@@ -4,6 +4,8 @@ import { type Clip, type Gap, type Row, holds } from './incident.js';
 
 /** While it plays, a seek costs more than a small drift does. */
 const DRIFT_SECONDS = { playing: 0.4, paused: 0.01 };
+/** Chromium can leave the old picture up when a paused video seeks twice in quick succession. */
+const REPAINT = { afterMs: 300, stepSeconds: 0.001 };
 /** With more members than this, only those who have something to show take room. */
 const ALWAYS_SHOWN = 4;
 const SHORTFALL_MS = 3000;
@@ -54,6 +56,7 @@ class Deck {
   gap: Gap | undefined;
   /** The file may hold some of the frames of a gap, and those must not be hidden. */
   hasPicture = false;
+  #soughtAt: number | undefined;
 
   constructor(row: Row) {
     this.row = row;
@@ -84,13 +87,28 @@ class Deck {
     const isPlaying = speed > 0 && seconds < media.duration;
     const drift = isPlaying ? DRIFT_SECONDS.playing * Math.max(1, speed) : DRIFT_SECONDS.paused;
     const lagSeconds = seconds - media.currentTime;
-    if (!media.seeking && Math.abs(lagSeconds) > drift) media.currentTime = seconds;
-    if (!isPlaying) return media.pause();
+    if (!media.seeking && Math.abs(lagSeconds) > drift) {
+      media.currentTime = seconds;
+      this.#soughtAt = performance.now();
+    }
+    if (!isPlaying) return this.#hold(seconds);
+    this.#soughtAt = undefined;
     // Starting and seeking take time, which is made up by playing a little faster.
     const rate = speed * (Math.abs(lagSeconds) < 0.08 ? 1 : lagSeconds > 0 ? 1.1 : 0.9);
     if (media.playbackRate !== rate) media.playbackRate = rate;
     // A clip that has ended would start again from its beginning.
     if (media.paused && !media.ended) media.play().catch(() => {});
+  }
+
+  /** Pauses, and seeks once more when all is still. A seek to the same time would be skipped. */
+  #hold(seconds: number): void {
+    const { media } = this;
+    media.pause();
+    if (this.#soughtAt === undefined) return;
+    if (media.seeking) this.#soughtAt = performance.now();
+    if (performance.now() - this.#soughtAt < REPAINT.afterMs) return;
+    this.#soughtAt = undefined;
+    media.currentTime = seconds + REPAINT.stepSeconds;
   }
 }
 

@@ -110,6 +110,24 @@ describe.skipIf(lacks('chromium', 'ffmpeg'))("an export's page, in Chromium", ()
     expect(faults).toEqual([]);
   });
 
+  test('shows the picture of where a quick drag along the timeline ends', async () => {
+    await writeExport(sourceOf([recordingOf(1, await record(clip))], []), team.file('drag'), {});
+    const { page, goTo, showsColour } = await open(team.file('drag'));
+    await goTo(at(5.5));
+    await showsColour('cyan');
+    for (let last = 1; last <= 30; last++) {
+      const times = [last + 2, last + 1, last].map((second) => at((second % 6) + 0.1));
+      await page.evaluate(async (times) => {
+        const video = document.querySelector('video');
+        for (const time of times) {
+          location.hash = new Date(time).toJSON();
+          await new Promise((resolve) => (video.onseeked = resolve));
+        }
+      }, times);
+      await showsColour(COLOURS[last % 6]);
+    }
+  });
+
   test('shows gaps as gaps, the right picture after one, and skips an idle night', async () => {
     const whole = await record(clip, { withAudio: true });
     const gaps = [
