@@ -315,7 +315,7 @@ export class Peer extends EventEmitter<PeerEvents> {
     if (!groups.named(target) && this.#stack.neighbours.directory.named(target).length > 0)
       throw new McvError('refused', `there is no private call with ${printable(target)}`);
     const session = this.#targets.group(target);
-    session.downgrade();
+    session.callType.downgrade();
     return session.isInCall ? session.control.call!.change.type : null;
   }
 

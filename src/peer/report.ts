@@ -19,7 +19,7 @@ function groupStatusOf(session: GroupSession, now: number): GroupStatus {
     confirm: call.confirm,
     push: call.push,
     typeSetBy: call.change.by,
-    mayDowngrade: session.mayDowngrade,
+    mayDowngrade: session.callType.mayDowngrade,
     accepted: [...session.accepted.values()],
   });
   return {

@@ -18,16 +18,10 @@ import {
   type Body,
   type Message,
   type TransmissionBody,
-  type Urgency,
   familyOf,
   isOf,
 } from '../../protocol/messages.js';
-import {
-  type Contact,
-  type MediaDescription,
-  type Party,
-  partyOf,
-} from '../../protocol/parties.js';
+import type { Contact, MediaDescription, Party } from '../../protocol/parties.js';
 import { Repeater } from '../../protocol/repeater.js';
 import { Timer, limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
@@ -40,8 +34,10 @@ import { VoicePlane } from '../media/voice-plane.js';
 import type { PrivateCallStatus } from '../status.js';
 import type { Talk, TalkOptions } from '../talk.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
+import { logAmbient } from './ambient-log.js';
 import type { DirectChannel } from './direct-channel.js';
 import { FarSide } from './far-side.js';
+import { PrivateUrgency } from './private-urgency.js';
 
 export interface PrivateSessionDeps extends MediaPlaneDeps {
   sealer: Sealer | undefined;
@@ -56,7 +52,7 @@ export interface SessionPlan {
   /** The other user, as our user named it or as it names itself. */
   target: string;
   requestedBy?: Party;
-  /** Our user has made it an emergency. */
+  /** Our user starts it as an emergency. */
   emergency?: boolean;
   ambient?: boolean;
   onActive?(): void;
@@ -88,14 +84,13 @@ export class PrivateSession {
   readonly #deps: PrivateSessionDeps;
   readonly #actor: Actor<typeof privateCallMachine>;
   readonly #open: Record<OneWay, boolean>;
+  readonly #urgency: PrivateUrgency;
   readonly #releases: Repeater;
   readonly #windUp: Timer;
   readonly #callKey: CallKey | undefined;
   readonly #watchers = new Set<() => void>();
   #activeAt = 0;
   #hearsVoice = false;
-  #isTheirEmergency = false;
-  #wasEmergency = false;
   #failure: McvError | undefined;
 
   constructor(deps: PrivateSessionDeps, plan: SessionPlan) {
@@ -103,6 +98,7 @@ export class PrivateSession {
     const { config, timers } = deps.user;
     this.plan = plan;
     this.#deps = deps;
+    this.#urgency = new PrivateUrgency(deps.user, plan.emergency ?? false);
     this.far = new FarSide(clock, () => this.remote?.endpoint);
     const callKey = (this.#callKey = sealer && new CallKey(sealer, deps.random));
     const weSend = (plan.purpose === 'push') === plan.outgoing;
@@ -120,7 +116,7 @@ export class PrivateSession {
       return direct.send(contact, body, plan.callId, {
         callKey: callKey?.key,
         voice,
-        priority: this.#priority.signalling,
+        priority: this.#urgency.priority.signalling,
       });
     };
     this.plane = new MediaPlane(deps, {
@@ -152,7 +148,7 @@ export class PrivateSession {
       preempts: () => false,
       sendControl: (body) => sendControl(body),
       endpointOf: (port) => this.far.endpointOf(port),
-      mediaPriority: () => this.#priority.media,
+      mediaPriority: () => this.#urgency.priority.media,
       emit: (event) => this.#emitMedia(event),
     });
     this.voice = new VoicePlane(deps, {
@@ -167,14 +163,14 @@ export class PrivateSession {
       settings: { arbitration: 'self', acknowledge: false, maxTalkSeconds: TALK_SECONDS },
       endpoint: () => this.far.endpointOf('voice'),
       sendsVideo: (user) => this.plane.roster.holders().some((claim) => claim.user === user),
-      priorityOf: () => this.#priority.signalling,
+      priorityOf: () => this.#urgency.priority.signalling,
       sendControl: (body) => sendControl(body, true),
       emit: (event) => this.#emit(event),
     });
     const port: PrivateCallPort = {
       clock,
       timers,
-      isStandard: () => this.far.isStandard && !this.#isOurEmergency,
+      isStandard: () => this.far.isStandard && !this.#urgency.isOurs,
       isManual: plan.manual,
       maxCallMs: limitMs(config.privateCalls.maxCallSeconds),
       heardAt: () => this.far.silentSince(this.state === 'active', timers),
@@ -194,7 +190,7 @@ export class PrivateSession {
           manual,
           requestedBy,
           ambient,
-          emergency: this.#isOurEmergency || undefined,
+          emergency: this.#urgency.isOurs || undefined,
           media: this.#media(),
           keyShare: callKey?.share,
           hearsVoice: true,
@@ -213,9 +209,8 @@ export class PrivateSession {
     return !this.plan.outgoing && this.state === 'ringing' && !this.ending;
   }
 
-  /** Either side can make it one, and it stays so until both have taken that back. */
   get isEmergency(): boolean {
-    return this.#isOurEmergency || this.#isTheirEmergency;
+    return this.#urgency.isEmergency;
   }
 
   /** Whether a release of this direction would end anything. */
@@ -256,7 +251,7 @@ export class PrivateSession {
       );
     if (options.emergency) this.setEmergency(true);
     if (options.emergency && this.plane.isLive) return this.plane.raised();
-    return this.plane.transmit(options, this.#urgency);
+    return this.plane.transmit(options, this.#urgency.ofOurVideo);
   }
 
   talk(options: TalkOptions): Talk {
@@ -265,16 +260,15 @@ export class PrivateSession {
   }
 
   followUrgency(): void {
-    this.plane.setUrgency(this.#urgency);
+    this.plane.setUrgency(this.#urgency.ofOurVideo);
     this.voice.followUrgency();
-    if (this.state !== 'active' || this.ending || this.#wasEmergency === this.isEmergency) return;
-    this.#wasEmergency = this.isEmergency;
+    if (this.state !== 'active' || this.ending || !this.#urgency.takeChange()) return;
     this.#emit({ type: 'private-call-changed', emergency: this.isEmergency });
     this.#send({ type: 'private-keepalive' });
   }
 
   setEmergency(isOn: boolean): void {
-    this.plan.emergency = isOn;
+    this.#urgency.isRaised = isOn;
     this.followUrgency();
   }
 
@@ -304,13 +298,9 @@ export class PrivateSession {
   }
 
   noteHeard(message: Message): void {
-    const { body, sequence } = message;
+    const { sequence } = message;
     this.far.noteHeard(message);
-    const saysSo = body.type === 'private-setup' || body.type === 'private-keepalive';
-    if (saysSo && sequence >= this.lastSequence) {
-      this.#isTheirEmergency = body.emergency ?? false;
-      this.followUrgency();
-    }
+    if (sequence >= this.lastSequence && this.#urgency.hear(message)) this.followUrgency();
     this.lastSequence = Math.max(this.lastSequence, sequence);
   }
 
@@ -370,7 +360,7 @@ export class PrivateSession {
       ...directions,
       emergency: this.isEmergency,
       ambient: this.plan.ambient ?? false,
-      packetPriority: this.#priority,
+      packetPriority: this.#urgency.priority,
       sending,
       receiving,
       lastOutcome,
@@ -391,22 +381,6 @@ export class PrivateSession {
     return this.isHidden
       ? `${name} lacks the right "ambient", or no longer takes the video`
       : `the file of ${name} does not set allowAmbientViewing`;
-  }
-
-  get #urgency(): Urgency {
-    return this.#isOurEmergency ? 'emergency' : 'normal';
-  }
-
-  get #isOurEmergency(): boolean {
-    return this.plan.emergency === true || this.#deps.user.sendsEmergencies;
-  }
-
-  /** TS 23.281 A.5-3. */
-  get #priority(): PrivateCallStatus['packetPriority'] {
-    const { emergencyPriority, signallingPriority, mediaPriority } =
-      this.#deps.user.config.privateCalls;
-    if (this.isEmergency) return { ...emergencyPriority };
-    return { signalling: signallingPriority, media: mediaPriority };
   }
 
   get #noVoice(): string {
@@ -434,9 +408,9 @@ export class PrivateSession {
   #send(body: PrivateBody): void {
     if (!this.remote) return;
     const callKey = needsCallKey(body) ? this.#callKey?.key : undefined;
-    const isRaised = body.type === 'private-keepalive' && this.#isOurEmergency;
+    const isRaised = body.type === 'private-keepalive' && this.#urgency.isOurs;
     const said = isRaised ? { ...body, emergency: true } : body;
-    const priority = this.#priority.signalling;
+    const priority = this.#urgency.priority.signalling;
     this.#deps.direct.send(this.remote, said, this.plan.callId, { callKey, priority });
   }
 
@@ -477,13 +451,13 @@ export class PrivateSession {
       this.plane.callLeft(why);
       this.voice.shut(why);
       this.#emit({ type: 'private-call-ended', purpose, ...this.ending });
-      this.#logAmbient(this.state === 'active' ? 'ended' : 'refused');
+      logAmbient(this.#deps, this, this.state === 'active' ? 'ended' : 'refused');
     } else if (notice.type === 'active') {
       this.state = 'active';
       this.#activeAt = this.#deps.clock.now();
-      this.#wasEmergency = this.isEmergency;
+      this.#urgency.takeChange();
       this.#emit({ type: 'private-call-started', purpose, requestedBy, ...urgent });
-      this.#logAmbient('started');
+      logAmbient(this.#deps, this, 'started');
       this.plane.callJoined();
       if (this.#hearsVoice) this.voice.open();
       else this.voice.shut(this.#noVoice);
@@ -503,15 +477,6 @@ export class PrivateSession {
     const { controlRepeatMs, controlTries } = this.#deps.user.timers;
     if (this.state === 'active') this.#windUp.start(controlRepeatMs * controlTries);
     else if (this.plan.purpose !== 'call') this.#deps.events.defer(() => this.hangup());
-  }
-
-  #logAmbient(state: 'started' | 'ended' | 'refused'): void {
-    if (!this.plan.ambient || !this.remote) return;
-    const [us, them] = [partyOf(this.#deps.user.self), partyOf(this.remote)];
-    const [viewer, viewed] = this.isHidden ? [them, us] : [us, them];
-    const startedBy = this.plan.purpose === 'pull' ? 'viewer' : 'viewed';
-    const event = { type: 'ambient-viewing', state, viewer, viewed, startedBy } as const;
-    this.#deps.events.emit(event, this.isHidden ? 'onAudit' : 'onEvent');
   }
 
   #emit(event: PrivateEvent): void {

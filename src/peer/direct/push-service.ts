@@ -106,7 +106,7 @@ export class PushService {
       return report(camera.exists ? 'not-permitted' : 'no-camera');
     if (request.wantsRelay) return report('media-failure');
     if (group?.plane.isLive && (queue || emergency || overridePriority !== undefined)) {
-      if (emergency) group.raiseOnRequest();
+      if (emergency) group.callType.raiseOnRequest();
       return this.#followRunning(group, report, queue ? reportQueued : () => report('busy'));
     }
     if (!camera.exists) return report('no-camera');
@@ -119,7 +119,7 @@ export class PushService {
         if (isBroadcast)
           group.announce({ callType: 'broadcast', confirm: false, push: true }).catch(() => {});
         return this.#transmit(recipient, by, { queue, emergency, override }, report)
-          .once('end', () => isBroadcast && group.endBroadcast())
+          .once('end', () => isBroadcast && group.callType.endBroadcast())
           .once('queued', reportQueued)
           .feed(source, () => report());
       } catch (error) {

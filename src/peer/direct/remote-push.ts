@@ -105,7 +105,7 @@ export class RemotePush {
       asked.settle = (failure, position) => {
         asked.timer.stop();
         asked.settle = undefined;
-        if (!failure && options.emergency && !isUser) recipient.raiseCall();
+        if (!failure && options.emergency && !isUser) recipient.callType.raiseCall();
         if (position !== undefined) return resolve({ ...partyOf(source), position });
         this.#deps.events.emit({ type: 'push-result', source: partyOf(source), to, failure });
         if (!failure) return resolve(partyOf(source));

@@ -1,19 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { GroupConfig } from '../../config/schema.js';
 import type { Call } from '../../protocol/calls/call.js';
-import type { CallEvent, CallNotice, CallRequest } from '../../protocol/calls/group-call-setup.js';
+import type { CallNotice, CallRequest } from '../../protocol/calls/group-call-setup.js';
 import { GroupCall } from '../../protocol/calls/group-call.js';
-import { type TypeChange, compareTypes } from '../../protocol/calls/type-change.js';
+import type { TypeChange } from '../../protocol/calls/type-change.js';
 import type { Crowd } from '../../protocol/crowd.js';
-import {
-  type Body,
-  type CallType,
-  type Message,
-  type Urgency,
-  isOf,
-} from '../../protocol/messages.js';
+import { type Body, type CallType, type Message, isOf } from '../../protocol/messages.js';
 import { type Contact, type IsRemoved, type Party, partyOf } from '../../protocol/parties.js';
-import { preemptionOf } from '../../protocol/presence/shared-settings.js';
 import { NonAskers } from '../../protocol/reception/non-askers.js';
 import { limitMs } from '../../runtime/clock.js';
 import { McvError } from '../../runtime/errors.js';
@@ -25,9 +18,9 @@ import { VoicePlane } from '../media/voice-plane.js';
 import { withFieldSettings } from '../membership/field-settings.js';
 import type { Messenger } from '../messenger.js';
 import type { Transmission, TransmitOptions } from '../transmission.js';
+import { GroupCallType } from './call-type.js';
 import { GroupAlerts } from './group-alerts.js';
 import { GroupChannel } from './group-channel.js';
-import { OwnUrgency } from './own-urgency.js';
 
 const MAX_ACCEPTED = 256;
 const MAX_MEMBERS = 1024;
@@ -61,12 +54,8 @@ export class GroupSession {
   readonly members = new Recent<string>(MAX_MEMBERS);
   readonly #waiters: { resolve(call: CallInfo): void; reject(error: McvError): void }[] = [];
   #affiliated = false;
-  /** The type that the user asked for, until we are in a call that can be given it. */
-  #requestedType: CallType = 'normal';
-  readonly #urgency: OwnUrgency;
+  readonly callType: GroupCallType;
   readonly #crowd: Crowd | undefined;
-  /** The call is an emergency only because our video is one, so it ends with our user's emergency. */
-  #callFollowsVideo = false;
   readonly alerts: GroupAlerts;
   readonly #hasRoom: () => boolean;
   /** Only where reception is on demand. */
@@ -78,14 +67,11 @@ export class GroupSession {
     this.written = written;
     this.#deps = deps;
     this.#hasRoom = hasRoom;
-    this.#urgency = new OwnUrgency(deps.user);
+    this.callType = new GroupCallType(deps.user, this);
     if (group.reception === 'on-demand')
       this.#nonAskers = new NonAskers(deps.clock, deps.directory);
     const channel = new GroupChannel(deps, group, {
-      callType: () =>
-        this.plane.urgency === 'emergency'
-          ? 'emergency'
-          : (this.#change?.type ?? this.#requestedType),
+      callType: () => this.callType.ofPackets,
       call: () => this.control.call,
       holdsCall: () => this.isInCall || this.isAsking,
       roster: () => this.plane.roster,
@@ -113,9 +99,9 @@ export class GroupSession {
       isProtected: group.security !== 'none',
       settings: group,
       onDemand: this.#nonAskers && this.#onDemand(this.#nonAskers),
-      admits: (user) => this.#mayTransmit(user),
+      admits: (user) => this.callType.mayTransmit(user),
       isStandard: () => isStandard,
-      preempts: (urgency) => this.#preempts(urgency),
+      preempts: (urgency) => this.callType.preempts(urgency),
       sendControl: (body) => channel.sendMessage(body, this.control.call?.id),
       endpointOf: (port) => channel.endpointOf(port),
       mediaPriority: () => channel.packetPriority().media,
@@ -172,13 +158,6 @@ export class GroupSession {
     return this.control.state === 'in-call';
   }
 
-  /** Whether `downgrade` would change the call's type. */
-  get mayDowngrade(): boolean {
-    const [change, { user }] = [this.#change, this.#deps];
-    if (!change || change.type === 'normal') return false;
-    return change.by === user.self.user || user.may('cancel-others');
-  }
-
   get stoppedBy(): Party | undefined {
     return this.#deps.user.state.get('stoppedBy')?.[this.config.id];
   }
@@ -225,6 +204,15 @@ export class GroupSession {
     throw new McvError('refused', `not affiliated to ${this.config.name}; affiliate first`);
   }
 
+  requireRoom(type: CallType): void {
+    this.requireAffiliation();
+    if (this.isInCall || type === 'emergency' || this.#hasRoom()) return;
+    throw new McvError(
+      'refused',
+      `already in ${this.#deps.user.config.maxGroupCalls} group calls, the limit; leave one`,
+    );
+  }
+
   enquire(): void {
     const { clock, random } = this.#deps;
     const ask = (): void => {
@@ -236,56 +224,18 @@ export class GroupSession {
   }
 
   announce(request: CallRequest): Promise<CallInfo> {
-    this.#request(request);
+    this.callType.request(request);
     return this.#onceInCall();
   }
 
-  /** Makes the call an emergency, and leaves our user's own state as it is. */
-  raiseCall(): void {
-    if (!this.#affiliated || this.#change?.type === 'emergency') return;
-    this.#enterAs({ callType: 'emergency', confirm: false, push: false });
-  }
-
-  /** Gives our running or queued transmission the urgency that it should have now. */
   followUrgency(): void {
-    const { plane } = this;
-    const isRising =
-      plane.transmission && plane.urgency !== 'emergency' && this.#urgency.isOwnEmergency;
-    if (isRising && this.#change?.type !== 'emergency' && this.#requestedType !== 'emergency') {
-      this.#callFollowsVideo = true;
-      this.raiseCall();
-    }
-    plane.setUrgency(this.#urgency.current);
-    this.voice.followUrgency();
-    if (this.#deps.user.state.inEmergency) return;
-    this.#urgency.forgetOverruling();
-    if (!this.#callFollowsVideo) return;
-    this.#callFollowsVideo = false;
-    const change = this.#change;
-    if (change?.type === 'emergency' && change.by === this.#deps.user.self.user)
-      this.control.setType('normal');
-  }
-
-  /** Raises our running or queued transmission, because another user asks for it as an emergency. */
-  raiseOnRequest(): void {
-    this.#urgency.setRequested(true);
-    this.followUrgency();
+    this.callType.followUrgency();
   }
 
   join(): Promise<CallInfo> {
-    this.#enter({ type: 'user.join' }, 'normal');
+    this.requireRoom('normal');
+    this.control.send({ type: 'user.join' });
     return this.#onceInCall();
-  }
-
-  /** Clears the user's emergency state, and returns the call to normal or ends our broadcast. */
-  downgrade(): void {
-    const { user } = this.#deps;
-    const [change, mayDowngrade] = [this.#change, this.mayDowngrade];
-    const wasUrgent = user.state.inEmergency || this.#urgency.current !== 'normal';
-    user.setEmergency(false);
-    this.#urgency.clear();
-    if (mayDowngrade) this.control.setType('normal');
-    else if (change && change.type !== 'normal' && !wasUrgent) user.require('cancel-others');
   }
 
   answer(accept: boolean): CallInfo {
@@ -296,49 +246,16 @@ export class GroupSession {
     return call;
   }
 
-  endBroadcast(): void {
-    if (this.#change?.type === 'broadcast' && this.#mayTransmit(this.#deps.user.self.user))
-      this.control.setType('normal');
-  }
-
   leave(): void {
-    this.#requestedType = 'normal';
-    this.endBroadcast();
+    this.callType.withdraw();
     this.control.send({ type: 'user.leave' });
     // While probing there is no call to leave, but a request may be waiting for one.
     this.plane.callLeft();
     this.#refuseWaiters(`left ${this.config.name} before its call began`);
   }
 
-  /** With `isRequested`, an emergency is that of the user who asked for our camera, and not ours. */
   transmit(options: TransmitOptions, isRequested = false): Transmission {
-    const { plane } = this;
-    const { emergency = false, push = false } = options;
-    const request: CallRequest = {
-      callType: emergency && !isRequested ? 'emergency' : 'normal',
-      confirm: false,
-      push,
-    };
-    if (emergency && plane.isLive) {
-      this.#request(request);
-      this.followUrgency();
-      return plane.raised();
-    }
-    // A transmission with no more video to give must not stand in an emergency's way.
-    if (emergency) plane.transmission?.stop();
-    plane.requireIdle();
-    const isOwnEmergency = this.#deps.user.sendsEmergencies;
-    if (!emergency && !isOwnEmergency && !this.#mayTransmit(this.#deps.user.self.user)) {
-      throw new McvError(
-        'refused',
-        `${this.config.name} is in a broadcast by ${this.#change!.by}; no one else may transmit`,
-      );
-    }
-    if (isOwnEmergency && this.#change?.type !== 'emergency') this.#callFollowsVideo = true;
-    this.#request(request);
-    this.#urgency.setRequested(emergency && isRequested);
-    this.#deps.user.state.setIn('stoppedBy', this.config.id, undefined);
-    return plane.transmit(options, this.#urgency.current);
+    return this.callType.transmit(options, isRequested);
   }
 
   /** Takes every message of the group, whichever part it is for. */
@@ -375,17 +292,13 @@ export class GroupSession {
     this.channel.close();
   }
 
-  get #change(): TypeChange | undefined {
-    return this.isInCall ? this.control.call!.change : undefined;
-  }
-
   #onDemand(nonAskers: NonAskers): OnDemand {
     return {
       hasNonAskers: () => nonAskers.isAnyHeard,
       // A user may have the right to alert, and not that to mark its video as an emergency.
       isForced: ({ user, urgency }) =>
         urgency === 'emergency' ||
-        (this.#change?.type === 'broadcast' && this.#change.by === user) ||
+        this.callType.isBroadcastBy(user) ||
         this.alerts.status().some((alert) => alert.user === user),
       request: (streams) => {
         const { home } = this.#deps.router;
@@ -395,67 +308,6 @@ export class GroupSession {
     };
   }
 
-  /** TS 24.581 7.2.1.2: a request that is less urgent than the call stops no one. */
-  #preempts(urgency: Urgency): boolean {
-    const type = this.#change?.type ?? 'normal';
-    const isUrgentEnough = type === 'broadcast' || compareTypes(urgency, type) >= 0;
-    return isUrgentEnough && preemptionOf(this.config) === 'priority';
-  }
-
-  #mayTransmit(user: string): boolean {
-    return this.#change?.type !== 'broadcast' || this.#change.by === user;
-  }
-
-  #request(request: CallRequest): void {
-    const callType = this.#deps.user.sendsEmergencies ? 'emergency' : request.callType;
-    const running = this.#change;
-    if (
-      callType === 'broadcast' &&
-      running &&
-      running.type !== 'normal' &&
-      running.by !== this.#deps.user.self.user
-    ) {
-      throw new McvError(
-        'refused',
-        `${this.config.name} is in a call of type ${running.type}, set by ${running.by}`,
-      );
-    }
-    this.#enterAs({ ...request, callType });
-    if (request.callType === 'emergency') this.#callFollowsVideo = false;
-    if (callType !== 'emergency') return;
-    this.#urgency.forgetOverruling();
-    this.#deps.user.setEmergency(true);
-  }
-
-  #enterAs(request: CallRequest): void {
-    this.#enter({ type: 'user.announce', request }, request.callType);
-    if (this.isInCall) this.#raiseToRequestedType();
-  }
-
-  #enter(event: CallEvent, type: CallType): void {
-    this.requireAffiliation();
-    if (!this.isInCall && type !== 'emergency' && !this.#hasRoom()) {
-      throw new McvError(
-        'refused',
-        `already in ${this.#deps.user.config.maxGroupCalls} group calls, the limit; leave one`,
-      );
-    }
-    if (compareTypes(type, this.#requestedType) > 0) this.#requestedType = type;
-    this.control.send(event);
-  }
-
-  #raiseToRequestedType(): void {
-    const [requested, running] = [this.#requestedType, this.#change];
-    this.#requestedType = 'normal';
-    if (!running || requested === 'normal') return;
-    // A second user's emergency takes the call over, so that the first cannot cancel it.
-    const takesOver =
-      requested === running.type &&
-      requested !== 'broadcast' &&
-      running.by !== this.#deps.user.self.user;
-    if (takesOver || compareTypes(requested, running.type) > 0) this.control.setType(requested);
-  }
-
   #onceInCall(): Promise<CallInfo> {
     if (this.isInCall) return Promise.resolve(infoOf(this.control.call!));
     return new Promise((resolve, reject) => this.#waiters.push({ resolve, reject }));
@@ -463,20 +315,15 @@ export class GroupSession {
 
   #retyped(change: TypeChange, previous: TypeChange): void {
     const call = { ...infoOf(this.control.call!), type: change.type };
-    this.#urgency.noteType(change, previous);
+    this.callType.noteChange(change, previous);
     if (change.type !== previous.type)
       this.#emit({ type: 'call-type-changed', call, previous: previous.type, by: change.by });
     this.#deps.events.defer(() => this.#applyType());
   }
 
-  /** Runs after the machines have settled on joining, merging or a change of type. */
   #applyType(): void {
     if (!this.isInCall) return;
-    this.#raiseToRequestedType();
-    this.#urgency.noteType(this.#change!);
-    this.followUrgency();
-    if (this.plane.urgency !== 'emergency' && !this.#mayTransmit(this.#deps.user.self.user))
-      this.plane.silence();
+    this.callType.apply();
     for (const waiter of this.#waiters.splice(0)) waiter.resolve(infoOf(this.control.call!));
   }
 
@@ -505,8 +352,7 @@ export class GroupSession {
         this.#deps.events.defer(() => this.#applyType());
         return this.#emit({ type: 'call-merged', call, previous: infoOf(notice.previous) });
       case 'left':
-        this.#urgency.clear();
-        this.#callFollowsVideo = false;
+        this.callType.noteLeft();
         this.plane.callLeft();
         return this.#emit({ type: 'call-left', call, reason: notice.reason });
     }
