@@ -34,3 +34,7 @@ export interface ExportedRecordings {
   /** They were listed, but were gone or still empty when their turn came. */
   missing: ListedRecording[];
 }
+
+/** Where the gateway could not tell, as with released recordings, the holes in the copy do. */
+export const isIncomplete = (one: { complete?: boolean | null; holes: unknown[] }): boolean =>
+  !(one.complete ?? one.holes.length === 0);

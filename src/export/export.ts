@@ -6,7 +6,7 @@ import { flushToDisk } from '../runtime/files.js';
 import { type ExportSigner, signerOf } from '../security/manifest.js';
 import { PROOFS, PROOFS_DRAFT } from './copy-proofs.js';
 import { CSV_HEAD, csvRow } from './csv.js';
-import { DESCRIPTIONS, type ExportedRecordings } from './description.js';
+import { DESCRIPTIONS, type ExportedRecordings, isIncomplete } from './description.js';
 import { type ListedFile, MANIFEST, hashOfFile, hashOfList, manifestText } from './manifest.js';
 import type { PageHead } from './page-data.js';
 import { entryLine, pageFrame, pageLine } from './page.js';
@@ -138,7 +138,7 @@ async function fill(
   const talks = recordings.filter(({ kind }) => kind === 'voice').length;
   return {
     ...{ folder: resolve(folder), videos: recordings.length - talks, talks },
-    incomplete: recordings.filter(({ complete, holes }) => !(complete ?? !holes[0])).length,
+    incomplete: recordings.filter(isIncomplete).length,
     ...{
       missing,
       cautions,

@@ -8,7 +8,7 @@ import type { ExportSigner } from '../security/manifest.js';
 import type { Verifier } from '../security/primitives.js';
 import { type SignedRuns, ticksOf } from '../wire/proof-file.js';
 import { isOfTheDisk } from './copy-recording.js';
-import { DESCRIPTIONS, type Proven } from './description.js';
+import { DESCRIPTIONS, type Proven, isIncomplete } from './description.js';
 import type { Difference, ListedFile } from './manifest.js';
 import { checkRecording } from './proofs.js';
 import { type Judged, type Sender, sendersOf } from './senders.js';
@@ -28,6 +28,7 @@ const describedSchema = z.object({
   startTicks: z.int().optional(),
   proofs: z.string().optional(),
   complete: z.boolean().nullish(),
+  holes: z.array(z.unknown()).default([]),
 });
 const descriptionsSchema = z.object({
   recordings: z.array(describedSchema),
@@ -118,7 +119,7 @@ export async function verifyProofs({
   }
   for (const path of undescribed)
     differences.push({ path, kind: 'added', detail: `${DESCRIPTIONS} does not say whose it is` });
-  const incomplete = recordings.filter(({ complete }) => complete === false).length;
+  const incomplete = recordings.filter(isIncomplete).length;
   if (incomplete > 0)
     cautions.unshift(`Incomplete recordings: ${incomplete}. The page shows where.`);
   return { senders: sendersOf(judged, signer), differences, cautions };

@@ -1,4 +1,5 @@
 /** The page of an export. One clock runs, and everything on the page follows it. */
+import { isIncomplete } from '../../export/description.js';
 import type { PageEntry } from '../../export/page-data.js';
 import { metresBetween } from '../../protocol/presence/position.js';
 import { Axis } from './axis.js';
@@ -20,7 +21,7 @@ const KEY_STEPS_MS: Record<string, number> = {
 };
 
 function noticesOf({ head, recordings, events }: Incident): string[] {
-  const incomplete = recordings.filter(({ complete, holes }) => !(complete ?? holes.length === 0));
+  const incomplete = recordings.filter(isIncomplete);
   const isCorrected =
     events.some(({ clockTime }) => clockTime) || recordings.some((one) => one.correctedStartedAt);
   const unproven = recordings.filter(({ own, proven }) => !own && !proven);

@@ -2,9 +2,11 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { writeExport } from '../../../src/export/export.js';
 import { writeIndexed } from '../../../src/export/indexed-mp4.js';
+import { verifyExport } from '../../../src/index.js';
 import { beepOffsets, flashesAndBeeps, inSync, makeBeepingClip } from '../../support/audio.js';
-import { RELEASED_VIDEO } from '../../support/export.js';
+import { RELEASED_VIDEO, recordingOf, sourceOf } from '../../support/export.js';
 import { lacks } from '../../support/needs.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { ENCODERS, complaintsOf, frameHashes, makeClip, shapeOf } from '../../support/video.js';
@@ -53,6 +55,17 @@ describe.skipIf(lacks('ffmpeg', 'ffprobe'))('an exported MP4, as ffmpeg reads it
   test.each(['h264', 'h265'])('has those of %s with B-frames and wide pixels', async (codec) => {
     const clip = makeClip(file(`${codec}.mp4`), [...ENCODERS[codec], '-vf', 'setsar=4/3']);
     expect((await indexed(codec, await record(clip))).holes).toEqual([]);
+  });
+
+  test('with a hole is incomplete to export and verify alike, where the gateway could not tell', async () => {
+    const whole = await record(makeBeepingClip(file('holed.mp4'), 6, ['-g', '30']));
+    const held = [whole, withoutFragments(whole, 2, 4)].map((content, index) =>
+      recordingOf(index + 1, content, { complete: null }),
+    );
+    expect((await writeExport(sourceOf(held), file('holed'), {})).incomplete).toBe(1);
+    expect((await verifyExport(file('holed'))).cautions).toEqual([
+      'Incomplete recordings: 1. The page shows where.',
+    ]);
   });
 
   test('stays turned', async () => {
