@@ -66,6 +66,7 @@ await runProgram(
     .addArgument(new Argument('[names...]', 'default: all').choices(Object.keys(BENCHMARKS)))
     .option('--quick', 'shorten the long benchmarks, and write no document')
     .option('--no-rivals', 'leave the rivals out of video and video-channel, and write no document')
+    .option('--parsers <text>', 'fuzz only the parsers whose name contains this')
     .action(async (names: string[], options: BenchOptions) => {
       console.log(`${machine()}\n`);
       for (const name of names.length > 0 ? names : Object.keys(BENCHMARKS)) {

@@ -3,4 +3,5 @@ export interface BenchOptions {
   quick?: boolean;
   /** Without them, it writes no document. */
   rivals: boolean;
+  parsers?: string;
 }
