@@ -1,8 +1,9 @@
+import type { Purpose } from '../../protocol/calls/messages.js';
 import { type Party, partyOf } from '../../protocol/parties.js';
 import type { MediaPlaneDeps } from '../media/media-plane.js';
 
 interface Viewing {
-  plan: { purpose: string; ambient?: boolean };
+  plan: { purpose: Purpose; ambient?: boolean };
   remote: Party | undefined;
   /** We are the viewed one. */
   isHidden: boolean;
