@@ -49,4 +49,6 @@ export interface Target {
   samples: Uint8Array[];
   /** Returns whether the input was taken. It may keep state, as its parser does in a peer. */
   parse(input: Uint8Array): boolean;
+  /** The mutations that it takes to fill its bounded caches, where those are large. */
+  fullAfter?: number;
 }

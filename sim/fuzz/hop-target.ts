@@ -36,6 +36,8 @@ export function hopPackets({ frames }: Corpus): Target {
   const link = network.link('camera');
   return {
     samples,
+    // Each of the three gateways remembers 8,192 flooded messages.
+    fullAfter: 500_000,
     parse: (input) => {
       link.send(HOP_GROUPS[4], input);
       clock.advance(2);

@@ -8,13 +8,13 @@ import { mutated } from './mutate.js';
 const BATCH = 500;
 /** Only a hang takes this long over one batch, however busy the machine is. */
 const HANG_MS = 30_000;
-/** Room for compiled code. Keeping 5 bytes of each of a million would pass it. */
+/** Room for compiled code and bounded caches. Keeping 3 bytes of each of a million would pass it. */
 export const MAX_GROWTH_BYTES = 2 * 1024 * 1024;
 
 export interface FuzzResult {
   /** The mutations that the parser took for valid. */
   taken: number;
-  /** Of live memory, in the second half of the run. A relay's caches take a third of a million to fill. */
+  /** Of live memory, from the end of the first tenth of the run, or from `fullAfter` in a run that gets there. */
   growthBytes: number;
 }
 
@@ -30,7 +30,8 @@ function liveBytes(): number {
 
 /** Throws, with the input in hex, if the parser throws or hangs. */
 export function fuzzTarget(target: Target, mutations: number, seed: number): FuzzResult {
-  const { samples } = target;
+  const { samples, fullAfter = 0 } = target;
+  const warmUp = Math.max(mutations / 10, fullAfter < mutations ? fullAfter : 0);
   const random = seededRandom(seed);
   let [done, taken] = [0, 0];
   let input: Buffer | undefined;
@@ -46,7 +47,7 @@ export function fuzzTarget(target: Target, mutations: number, seed: number): Fuz
   try {
     while (done < mutations) {
       script.runInContext(context, { timeout: HANG_MS });
-      if (done >= mutations / 2) before ??= liveBytes();
+      if (done >= warmUp) before ??= liveBytes();
     }
   } catch (cause) {
     throw new Error(`mutation ${done}: ${causeOf(cause)}: ${input?.toString('hex')}`, { cause });
